@@ -1,0 +1,1 @@
+//! Speech codecs of lmr-gateway.

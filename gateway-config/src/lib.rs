@@ -1,0 +1,1 @@
+//! The configuration of lmr-gateway and its validation.

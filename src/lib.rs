@@ -1,0 +1,4 @@
+//! An interworking gateway between 3GPP MCPTT and land mobile radio.
+
+mod clock;
+mod net;
