@@ -1,0 +1,258 @@
+//! A site as the gateway sees it: links, the groups that span them, and users.
+
+use std::net::{IpAddr, SocketAddr};
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use crate::{Address, CallTable, CallTypeId, IpRange, Rfss, SipUri, Suid};
+
+/// A checked configuration.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Config {
+    /// The `[gateway]` table.
+    pub gateway: Gateway,
+    /// The FRMCS call table with the site's changes.
+    pub call_table: CallTable,
+    /// In the order of the file; a [`LinkId`] is a position here.
+    pub links: Vec<Link>,
+    /// In the order of the file; a [`GroupId`] is a position here.
+    pub groups: Vec<Group>,
+    /// The identity table.
+    pub users: Vec<User>,
+}
+
+impl Config {
+    /// The link with this id.
+    pub fn link(&self, id: LinkId) -> &Link {
+        &self.links[id.0]
+    }
+
+    /// The group with this id.
+    pub fn group(&self, id: GroupId) -> &Group {
+        &self.groups[id.0]
+    }
+}
+
+/// The position of a link in [`Config::links`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct LinkId(pub usize);
+
+/// The position of a group in [`Config::groups`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct GroupId(pub usize);
+
+/// Stands for one distinct `zone` name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ZoneId(pub usize);
+
+/// Settings of the whole gateway.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Gateway {
+    /// Names this gateway in logs.
+    pub name: String,
+    /// Already resolved against the folder of the configuration file.
+    pub state_dir: PathBuf,
+    /// Where RTP and floor-control ports are taken from. Only even ones are used.
+    pub media_ports: RangeInclusive<u16>,
+    /// The longest that speech waits for a slower leg.
+    pub hold: Duration,
+    /// A call in which nobody has talked for this long is released (MCPTT's T4).
+    pub hang_time: Duration,
+    /// A talker who sends nothing for this long loses the floor (MCPTT's T1).
+    pub talker_timeout: Duration,
+    /// The most calls that wait at once. Emergencies are not counted.
+    pub queue_length: usize,
+    /// The longest that a call waits. Emergencies wait for ever.
+    pub queue_time: Duration,
+}
+
+/// A connection to one outside system.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Link {
+    /// Its position in [`Config::links`].
+    pub id: LinkId,
+    /// Unique among links.
+    pub name: String,
+    /// Calls at once; `None` is unlimited.
+    pub channels: Option<usize>,
+    /// Applied to speech from this link when it is transcoded.
+    pub gain_db: f32,
+    /// Whether speech from this link is levelled when it is transcoded.
+    pub automatic_level: bool,
+    /// The protocol and its settings.
+    pub kind: LinkKind,
+}
+
+/// The value of a link's `type`.
+#[derive(Clone, Debug, PartialEq)]
+pub enum LinkKind {
+    /// `mcptt`
+    Mcptt(McpttLink),
+    /// `p25-issi`
+    Issi(IssiLink),
+}
+
+/// What every link that speaks SIP has.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SipLink {
+    /// Listened on over both UDP and TCP. Media ports are taken on its IP.
+    pub listen: SocketAddr,
+    /// Where requests go.
+    pub peer: SocketAddr,
+    /// How requests go.
+    pub transport: SipTransport,
+    /// Addresses besides the peer's that may send signalling and exchange media.
+    pub allow: Vec<IpRange>,
+    /// How often the peer is probed with OPTIONS; `None` is never.
+    pub options_interval: Option<Duration>,
+    /// The session interval that we ask for (RFC 4028); `None` asks for none.
+    pub session_expires: Option<Duration>,
+    /// Answers a digest challenge.
+    pub credentials: Option<Credentials>,
+}
+
+impl SipLink {
+    /// Whether signalling from `ip` is served, and media may go there.
+    pub fn allows(&self, ip: IpAddr) -> bool {
+        let ip = ip.to_canonical();
+        ip == self.peer.ip() || self.allow.iter().any(|range| range.contains(ip))
+    }
+}
+
+/// The value of a link's `transport`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SipTransport {
+    /// `udp`
+    Udp,
+    /// `tcp`
+    Tcp,
+}
+
+/// A user name and password for SIP digest authentication.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Credentials {
+    /// The user name.
+    pub username: String,
+    /// The password. `Debug` leaves it out.
+    pub password: String,
+}
+
+impl std::fmt::Debug for Credentials {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Credentials").field("username", &self.username).finish_non_exhaustive()
+    }
+}
+
+/// An interworking function towards an MCPTT system.
+#[derive(Clone, Debug, PartialEq)]
+pub struct McpttLink {
+    /// Addresses and SIP settings.
+    pub sip: SipLink,
+    /// Radios appear as MCPTT users in this domain.
+    pub domain: String,
+    /// The MCPTT user that the gateway affiliates as, and that stands for an unknown talker.
+    pub identity: SipUri,
+    /// The Request-URI of our requests. Without it they name the user or group.
+    pub peer_psi: Option<SipUri>,
+    /// Takes an ad hoc emergency that no rule routes.
+    pub adhoc_emergency_group: Option<GroupId>,
+    /// Whether a caller must be affiliated or among `members`. An emergency never must.
+    pub require_affiliation: bool,
+    /// Whether the emergency's Resource-Priority makes an emergency without any indicator.
+    pub emergency_by_resource_priority: bool,
+    /// How long a group's emergency state may outlast its call (TNG2); `None` ends both together.
+    pub emergency_state: Option<Duration>,
+    /// The longest talk burst (T2). An emergency has no limit.
+    pub max_talk: Duration,
+    /// What we offer and send.
+    pub amr_wb: AmrWb,
+}
+
+/// AMR-WB settings. A peer's SDP and mode requests narrow them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct AmrWb {
+    /// The mode that we encode in, 0 to 8.
+    pub mode: u8,
+    /// Whether our offers list the octet-aligned packing before the bandwidth-efficient one.
+    pub octet_align: bool,
+    /// Whether pauses in speech that we encode are sent as comfort noise.
+    pub dtx: bool,
+    /// 1 to 12.
+    pub frames_per_packet: u8,
+}
+
+/// An ISSI link to one P25 RF subsystem.
+#[derive(Clone, Debug, PartialEq)]
+pub struct IssiLink {
+    /// Addresses and SIP settings.
+    pub sip: SipLink,
+    /// Ours.
+    pub rfss: Rfss,
+    /// The peer's.
+    pub peer_rfss: Rfss,
+    /// Stands for a talker who has no unit id by table or rule.
+    pub default_unit: Suid,
+    /// Unit ids in our own system that are lent to such talkers, so that radios can tell them apart.
+    pub unit_pool: Option<RangeInclusive<u32>>,
+    /// The lifetime that we ask for, or at most grant, in a group registration.
+    pub registration: Duration,
+    /// The heartbeat period that we ask of the peer, 1 to 255 s.
+    pub heartbeat: Duration,
+    /// Whether our calls wait for the peer's radio channels (confirmed calls).
+    pub confirmed_calls: bool,
+    /// 1 to 3.
+    pub frames_per_packet: u8,
+}
+
+/// People who talk together, whichever system each is on.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Group {
+    /// Its position in [`Config::groups`].
+    pub id: GroupId,
+    /// Unique among groups.
+    pub name: String,
+    /// The lowest type that a call of this group has.
+    pub call_type: CallTypeId,
+    /// Groups in one zone are heard by the same people.
+    pub zone: Option<ZoneId>,
+    /// The link whose system controls the group and its floor; `None` is the gateway.
+    pub home: Option<LinkId>,
+    /// MCPTT users who are invited without affiliating.
+    pub members: Vec<SipUri>,
+    /// The only kind of MCPTT call taken; `None` takes both and places prearranged calls.
+    pub session_type: Option<SessionType>,
+    /// At least one, at most one per link, in the order of the links.
+    pub legs: Vec<Leg>,
+}
+
+/// The two kinds of MCPTT group call.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SessionType {
+    /// `prearranged`: the members are invited.
+    Prearranged,
+    /// `chat`: each member joins.
+    Chat,
+}
+
+/// What a group is called on one link.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Leg {
+    /// The link.
+    pub link: LinkId,
+    /// [`Address::Mcptt`] on an `mcptt` link, [`Address::P25`] on a `p25-issi` link.
+    pub address: Address,
+}
+
+/// One person or radio, with an identity on each system where the rule would not give the right one.
+#[derive(Clone, Debug, PartialEq)]
+pub struct User {
+    /// Shown in logs.
+    pub name: Option<String>,
+    /// The MCPTT ID.
+    pub mcptt: Option<SipUri>,
+    /// The P25 unit.
+    pub p25: Option<Suid>,
+    /// The lowest type of a call that this user places or talks in.
+    pub call_type: Option<CallTypeId>,
+}
