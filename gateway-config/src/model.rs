@@ -93,6 +93,24 @@ pub enum LinkKind {
     Issi(IssiLink),
 }
 
+impl LinkKind {
+    /// The `type` as it is written in the file.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Mcptt(_) => "mcptt",
+            Self::Issi(_) => "p25-issi",
+        }
+    }
+
+    /// Its addresses and SIP settings.
+    pub fn sip(&self) -> &SipLink {
+        match self {
+            Self::Mcptt(link) => &link.sip,
+            Self::Issi(link) => &link.sip,
+        }
+    }
+}
+
 /// What every link that speaks SIP has.
 #[derive(Clone, Debug, PartialEq)]
 pub struct SipLink {
@@ -203,6 +221,14 @@ pub struct IssiLink {
     pub confirmed_calls: bool,
     /// 1 to 3.
     pub frames_per_packet: u8,
+}
+
+impl IssiLink {
+    /// Whether `suid` is in the pool.
+    pub(crate) fn lends(&self, suid: Suid) -> bool {
+        self.rfss.unit(suid.unit()) == suid
+            && self.unit_pool.as_ref().is_some_and(|pool| pool.contains(&suid.unit()))
+    }
 }
 
 /// People who talk together, whichever system each is on.

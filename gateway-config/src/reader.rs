@@ -1,0 +1,21 @@
+//! Reads TOML without stopping at the first mistake.
+//!
+//! A function that meets a bad value records the problem in the [`Source`] and returns `None`. Its
+//! caller goes on with a default, or skips the checks that need the value, so one pass finds every
+//! mistake and reports each once. What was built from a file with errors is thrown away.
+
+mod duration;
+mod names;
+mod secrets;
+mod source;
+mod spelling;
+mod syntax;
+mod table;
+mod value;
+
+pub(crate) use names::{Claims, Names};
+pub(crate) use source::Source;
+pub(crate) use spelling::{near_misses, nearest};
+pub(crate) use syntax::parse_toml;
+pub(crate) use table::{Schema, Table};
+pub(crate) use value::Value;

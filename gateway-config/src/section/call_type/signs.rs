@@ -1,0 +1,79 @@
+//! The `mcptt` and `p25` tables of a call type. Each changes only the signs that it names.
+
+use crate::identity::decimal;
+use crate::reader::{Claims, Schema, Value};
+use crate::{Indicator, McpttSigns, P25Priority, P25Signs, ResourcePriority};
+
+pub(super) const MCPTT: Schema = Schema {
+    title: "a call type's `mcptt`",
+    keys: &[&["indicator", "resource_priority", "user_requested_priority", "floor_priority"]],
+};
+
+pub(super) const P25: Schema =
+    Schema { title: "a call type's `p25`", keys: &[&["priority", "transmit"]] };
+
+const INDICATORS: &[(&str, Option<Indicator>)] = &[
+    ("emergency", Some(Indicator::Emergency)),
+    ("imminent-peril", Some(Indicator::ImminentPeril)),
+    ("none", None),
+];
+
+/// `requested` holds the values of `user_requested_priority` that are taken.
+pub(super) fn mcptt(
+    value: Value<'_>,
+    base: &McpttSigns,
+    requested: &mut Claims<u32>,
+) -> Option<McpttSigns> {
+    let table = value.table(&MCPTT)?;
+    Some(McpttSigns {
+        indicator: table.read("indicator", |v| v.choice(INDICATORS)).unwrap_or(base.indicator),
+        resource_priority: table
+            .read("resource_priority", resource_priority)
+            .unwrap_or_else(|| base.resource_priority.clone()),
+        user_requested_priority: table
+            .list("user_requested_priority", |value| requested_priority(value, requested))
+            .unwrap_or_default(),
+        floor_priority: table
+            .read("floor_priority", |value| value.integer(0..=255))
+            .unwrap_or(base.floor_priority),
+    })
+}
+
+pub(super) fn p25(value: Value<'_>, base: P25Signs) -> Option<P25Signs> {
+    let table = value.table(&P25)?;
+    Some(P25Signs {
+        priority: table.read("priority", p25_priority).unwrap_or(base.priority),
+        transmit: table.read("transmit", |value| value.integer(0..=255)).unwrap_or(base.transmit),
+    })
+}
+
+fn resource_priority(value: Value<'_>) -> Option<ResourcePriority> {
+    let sign: ResourcePriority =
+        value.parse("a Resource-Priority", "write it like \"mcpttp.15\"")?;
+    // RFC 8101 defines these two; other namespaces have priorities of their own.
+    if let Some((namespace @ ("mcpttp" | "mcpttq"), level)) = sign.as_str().split_once('.')
+        && decimal::<u8>(level).is_none_or(|level| level > 15)
+    {
+        return value.reject("is out of range", format!("use {namespace}.0 to {namespace}.15"));
+    }
+    Some(sign)
+}
+
+fn requested_priority(value: Value<'_>, requested: &mut Claims<u32>) -> Option<u32> {
+    let number = value.integer(0..=u32::MAX)?;
+    if let Some(line) = requested.rival(number, value) {
+        let message = format!("user-requested-priority {number} is claimed twice");
+        value
+            .error(message, format!("remove it here or on line {line}: it can mean only one type"));
+    }
+    Some(number)
+}
+
+fn p25_priority(value: Value<'_>) -> Option<P25Priority> {
+    let help = "write a level from 1 to 10, then ;a or (for an emergency) ;e, like \"4;a\"";
+    let priority: P25Priority = value.parse("a P25 priority", help)?;
+    if !(1..=10).contains(&priority.level) {
+        return value.reject("is out of range", help);
+    }
+    Some(priority)
+}

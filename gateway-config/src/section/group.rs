@@ -1,0 +1,150 @@
+//! `[[group]]`
+
+use std::collections::HashSet;
+
+use super::link::{Declared, GATEWAY};
+use super::zone::Zones;
+use crate::reader::{Claims, Names, Schema, Table, Value};
+use crate::{Address, CallTypeId, Group, GroupId, Leg, LinkId, SessionType, SipUri};
+
+pub(super) const SCHEMA: Schema = Schema {
+    title: "a [[group]]",
+    keys: &[&["name", "call_type", "zone", "home", "members", "session_type", "legs"]],
+};
+
+const SESSION_TYPES: &[(&str, SessionType)] =
+    &[("prearranged", SessionType::Prearranged), ("chat", SessionType::Chat)];
+
+/// The groups, and what the other tables need to know of them.
+pub(super) struct Groups<'a> {
+    pub names: Names<'a, GroupId>,
+    groups: Vec<Group>,
+    /// Groups with a mistake in `legs`. Until it is mended nobody knows which links they use, so
+    /// nothing else is held against their legs.
+    doubtful: HashSet<GroupId>,
+    used_links: HashSet<LinkId>,
+}
+
+impl Groups<'_> {
+    pub fn lacks_leg(&self, group: GroupId, link: LinkId) -> bool {
+        !self.doubtful.contains(&group)
+            && self.groups[group.0].legs.iter().all(|leg| leg.link != link)
+    }
+
+    pub fn leave_unused(&self, link: LinkId) -> bool {
+        self.doubtful.is_empty() && !self.used_links.contains(&link)
+    }
+
+    /// The most media ports that a call with one party on each leg takes.
+    pub fn largest_call(&self, links: &Declared<'_>) -> usize {
+        let ports = |leg: &Leg| Some(links.link_type(leg.link)?.media_ports);
+        let calls = self.groups.iter().map(|group| group.legs.iter().filter_map(ports).sum());
+        calls.max().unwrap_or(1)
+    }
+
+    pub fn into_model(self) -> Vec<Group> {
+        self.groups
+    }
+}
+
+pub(super) fn read<'a>(
+    root: &Table<'a>,
+    links: &Declared<'_>,
+    call_types: &Names<'_, CallTypeId>,
+    everyday: CallTypeId,
+) -> Groups<'a> {
+    let mut names = Names::new("group");
+    let mut zones = Zones::default();
+    let mut addresses = Claims::default();
+    let mut doubtful = HashSet::new();
+    let mut groups = Vec::new();
+
+    for table in root.tables("group").into_iter().filter_map(|value| value.table(&SCHEMA)) {
+        let id = GroupId(groups.len());
+        let name = table.require("name", "\"crew\"").and_then(|value| names.declare(value, id));
+        let legs = table.require("legs", "{ link-name = \"address\" }");
+        let group = Group {
+            id,
+            name: name.unwrap_or_default().to_owned(),
+            call_type: table.read("call_type", |v| call_types.resolve(v)).unwrap_or(everyday),
+            zone: table.read("zone", |value| zones.read(value)),
+            home: table.read("home", |value| links.names.resolve_or(value, &[GATEWAY])),
+            members: members(&table),
+            session_type: table.read("session_type", |value| value.choice(SESSION_TYPES)),
+            legs: legs.and_then(|v| read_legs(v, links, &mut addresses)).unwrap_or_default(),
+        };
+        if group.legs.is_empty() {
+            doubtful.insert(id);
+        } else {
+            check_against_legs(&group, &table, links);
+        }
+        groups.push(group);
+    }
+    zones.warn_of_near_misses();
+
+    let used_links = groups.iter().flat_map(|group| &group.legs).map(|leg| leg.link).collect();
+    Groups { names, groups, doubtful, used_links }
+}
+
+/// A member who is listed twice is invited once.
+fn members(table: &Table<'_>) -> Vec<SipUri> {
+    let mut listed = HashSet::new();
+    let members = table.list("members", |value| {
+        let member = value.sip_uri()?;
+        if !listed.insert(member.clone()) {
+            value.warn(format!("{member} is listed twice"), "remove one, or correct it");
+            return None;
+        }
+        Some(member)
+    });
+    members.unwrap_or_default()
+}
+
+/// All the legs, or `None` if any is wrong.
+fn read_legs(
+    value: Value<'_>,
+    links: &Declared<'_>,
+    addresses: &mut Claims<(LinkId, Address)>,
+) -> Option<Vec<Leg>> {
+    let entries = value.entries()?;
+    let read_leg = |&entry: &Value<'_>| {
+        let link = links.names.resolve_key(entry)?;
+        let address = (links.link_type(link)?.address)(entry)?;
+        if let Some(line) = addresses.rival((link, address.clone()), entry) {
+            let message = format!("{address} is in two groups on link `{}`", entry.key());
+            entry.error(message, format!("change it here or on line {line}"));
+        }
+        Some(Leg { link, address })
+    };
+    let mut legs: Vec<_> = entries.iter().filter_map(read_leg).collect();
+    if entries.is_empty() {
+        return value.reject("is empty", "give the group's address on each link that carries it");
+    }
+    legs.sort_by_key(|leg| leg.link);
+    (legs.len() == entries.len()).then_some(legs)
+}
+
+fn check_against_legs(group: &Group, table: &Table<'_>, links: &Declared<'_>) {
+    let has_members = |leg: &Leg| links.link_type(leg.link).is_some_and(|t| t.has_members);
+
+    if group.home.is_some_and(|home| group.legs.iter().all(|leg| leg.link != home)) {
+        let message = "`home` names a link on which this group has no leg";
+        table.place_of("home").error(message, "add that link to `legs`, or remove `home`");
+    }
+    let invites = group.legs.iter().any(|leg| has_members(leg) && group.home != Some(leg.link));
+    if !group.members.is_empty() && !invites {
+        let help = if group.legs.iter().any(has_members) {
+            "remove `members`: the group's home system invites them"
+        } else {
+            "add a leg on an mcptt link, or remove `members`"
+        };
+        let message = "`members` needs an mcptt leg that the gateway controls";
+        table.place_of("members").key_error(message, help);
+    }
+    if let [only] = &group.legs[..]
+        && !has_members(only)
+    {
+        let message = "this group has only one radio leg, so its calls go nowhere";
+        table.place_of("legs").warn(message, "add a leg on another link");
+    }
+}

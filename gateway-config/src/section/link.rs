@@ -1,0 +1,125 @@
+//! `[[link]]`: what all links have. Each `type` is one module and one entry in [`TYPES`].
+
+mod issi;
+mod mcptt;
+mod sip;
+
+use std::iter;
+
+use super::group::Groups;
+use crate::reader::{Claims, Names, Schema, Table, Value};
+use crate::{Address, Gateway, Link, LinkId, LinkKind};
+
+pub(super) use issi::suid;
+
+const TYPES: [&LinkType; 2] = [&mcptt::TYPE, &issi::TYPE];
+const UNSUPPORTED: [&str; 4] = ["tetra-pei", "p25-v24", "tetra-brew", "sip-audio"];
+
+const KEYS: &[&str] = &["name", "type", "channels", "gain_db", "automatic_level"];
+const ANY_TYPE: Schema = Schema { title: "a [[link]]", keys: &[KEYS] };
+
+/// What `home` calls the gateway itself.
+pub(super) const GATEWAY: &str = "gateway";
+
+/// How to read the links of one `type`.
+pub(super) struct LinkType {
+    name: &'static str,
+    schema: Schema,
+    /// The schemas of its inline tables.
+    parts: &'static [Schema],
+    /// How many even media ports one leg of a call takes.
+    pub media_ports: usize,
+    /// Whether it reaches MCPTT users one by one, rather than radios through their talkgroup.
+    pub has_members: bool,
+    /// Reads what a group is called on such a link.
+    pub address: fn(Value<'_>) -> Option<Address>,
+    read: fn(&Table<'_>, &mut Context<'_>) -> Option<LinkKind>,
+}
+
+/// The rest of the site, as one link's reader sees it.
+struct Context<'a> {
+    link: LinkId,
+    gateway: &'a Gateway,
+    groups: &'a Groups<'a>,
+    routes: &'a mut Claims<sip::Route>,
+}
+
+pub(super) fn schemas() -> impl Iterator<Item = &'static Schema> {
+    TYPES.into_iter().flat_map(|link_type| iter::once(&link_type.schema).chain(link_type.parts))
+}
+
+/// The links by name and type, which is all that groups need to know of them.
+pub(super) struct Declared<'a> {
+    pub names: Names<'a, LinkId>,
+    links: Vec<Declaration<'a>>,
+}
+
+struct Declaration<'a> {
+    table: Table<'a>,
+    name: Option<&'a str>,
+    link_type: Option<&'static LinkType>,
+}
+
+pub(super) fn declare<'a>(root: &Table<'a>) -> Declared<'a> {
+    let mut declared = Declared { names: Names::new("link"), links: Vec::new() };
+    let values = root.tables("link");
+    if values.is_empty() {
+        let help = "add a [[link]] for each system that the gateway joins";
+        root.place_of("link").error("the file has no link", help);
+    }
+    for common in values.into_iter().filter_map(|value| value.part_of_table(&ANY_TYPE)) {
+        let link_type = common.require("type", "\"mcptt\"").and_then(link_type);
+        let table = link_type.and_then(|t| common.header().table(&t.schema)).unwrap_or(common);
+        let id = LinkId(declared.links.len());
+        let name = table.require("name", "\"north\"").and_then(|v| declared.names.declare(v, id));
+        if name == Some(GATEWAY) {
+            let help = "rename it: home = \"gateway\" means the gateway itself";
+            table.place_of("name").error("a link cannot be named `gateway`", help);
+        }
+        declared.links.push(Declaration { table, name, link_type });
+    }
+    declared
+}
+
+fn link_type(value: Value<'_>) -> Option<&'static LinkType> {
+    let name = value.string()?;
+    if UNSUPPORTED.contains(&name) {
+        let supported = TYPES.map(|link_type| format!("`{}`", link_type.name)).join(", ");
+        let help = format!("remove this link and its legs; this version has {supported}");
+        value.error(format!("link type `{name}` is not supported by this version"), help);
+        return None;
+    }
+    value.choice(&TYPES.map(|link_type| (link_type.name, link_type)))
+}
+
+impl Declared<'_> {
+    /// `None` if the link's `type` is wrong.
+    pub fn link_type(&self, id: LinkId) -> Option<&'static LinkType> {
+        self.links[id.0].link_type
+    }
+
+    /// Reads the rest of each link.
+    pub fn read(&self, gateway: &Gateway, groups: &Groups<'_>) -> Vec<Link> {
+        let mut routes = Claims::default();
+        let links = self.links.iter().enumerate().filter_map(|(index, link)| {
+            link.read(&mut Context { link: LinkId(index), gateway, groups, routes: &mut routes })
+        });
+        links.collect()
+    }
+}
+
+impl Declaration<'_> {
+    fn read(&self, context: &mut Context<'_>) -> Option<Link> {
+        let table = &self.table;
+        let channels = table.read("channels", |value| value.integer(1..=65535));
+        let gain_db = table.read("gain_db", |value| value.number(-24.0..=24.0)).unwrap_or(0.0);
+        let automatic_level = table.flag("automatic_level");
+        let kind = (self.link_type?.read)(table, context)?;
+        let name = self.name?.to_owned();
+        if context.groups.leave_unused(context.link) {
+            let help = format!("add `{name}` to the `legs` of a group, or remove the link");
+            table.place_of("name").warn(format!("no group uses link `{name}`"), help);
+        }
+        Some(Link { id: context.link, name, channels, gain_db, automatic_level, kind })
+    }
+}

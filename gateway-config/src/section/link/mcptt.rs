@@ -1,0 +1,109 @@
+//! `type = "mcptt"`
+
+use std::time::Duration;
+
+use super::sip::{self, Protocol};
+use super::{Context, LinkType};
+use crate::identity::normal_host;
+use crate::reader::{Schema, Table, Value};
+use crate::section::TIMER;
+use crate::{Address, AmrWb, GroupId, LinkKind, McpttLink};
+
+pub(super) const TYPE: LinkType = LinkType {
+    name: "mcptt",
+    schema: Schema { title: "an mcptt [[link]]", keys: &[super::KEYS, sip::KEYS, KEYS] },
+    parts: &[AMR_WB],
+    // One for voice and one for floor control.
+    media_ports: 2,
+    has_members: true,
+    address: |value| value.sip_uri().map(Address::Mcptt),
+    read,
+};
+
+const KEYS: &[&str] = &[
+    "domain",
+    "identity",
+    "peer_psi",
+    "adhoc_emergency_group",
+    "require_affiliation",
+    "emergency_by_resource_priority",
+    "emergency_state",
+    "max_talk",
+    "amr_wb",
+];
+
+const AMR_WB: Schema =
+    Schema { title: "`amr_wb`", keys: &[&["mode", "octet_align", "dtx", "frames_per_packet"]] };
+
+/// In kbit/s; a mode's number is its position.
+const BIT_RATES: [f32; 9] = [6.60, 8.85, 12.65, 14.25, 15.85, 18.25, 19.85, 23.05, 23.85];
+
+/// Leaves room for a user part within the 255 bytes of an MCPTT ID.
+const MAX_DOMAIN: usize = 200;
+
+fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
+    let sip = sip::read(table, context, Some(Duration::from_mins(30)));
+    if let Some(sip) = &sip {
+        sip::claim_route(table, context, sip, Protocol::Mcptt);
+    }
+    let domain = table.require("domain", "\"iwf.rail.example\"").and_then(domain);
+    let identity = table
+        .read("identity", Value::sip_uri)
+        .or_else(|| format!("sip:gateway@{}", domain.as_ref()?).parse().ok());
+    let peer_psi = table.read("peer_psi", Value::sip_uri);
+    let adhoc_emergency_group = table.read("adhoc_emergency_group", |v| group_on_link(v, context));
+    let require_affiliation = table.flag("require_affiliation");
+    let emergency_by_resource_priority = table.flag("emergency_by_resource_priority");
+    let emergency_state = table.read("emergency_state", |v| v.off_or(|v| v.duration(TIMER)));
+    let max_talk = table.read("max_talk", |value| value.duration(TIMER));
+    let amr_wb = amr_wb(table.read("amr_wb", |value| value.table(&AMR_WB)));
+    Some(LinkKind::Mcptt(McpttLink {
+        sip: sip?,
+        domain: domain?,
+        identity: identity?,
+        peer_psi,
+        adhoc_emergency_group,
+        require_affiliation,
+        emergency_by_resource_priority,
+        emergency_state: emergency_state.flatten(),
+        max_talk: max_talk.unwrap_or(Duration::from_secs(30)),
+        amr_wb,
+    }))
+}
+
+fn domain(value: Value<'_>) -> Option<String> {
+    let domain = value.parse_with("a domain", "write it like \"iwf.rail.example\"", normal_host)?;
+    if domain.len() > MAX_DOMAIN {
+        return value.reject(format!("is longer than {MAX_DOMAIN} characters"), "shorten it");
+    }
+    Some(domain)
+}
+
+fn group_on_link(value: Value<'_>, context: &Context<'_>) -> Option<GroupId> {
+    let group = context.groups.names.resolve(value)?;
+    if context.groups.lacks_leg(group, context.link) {
+        let help = "add this link to that group's `legs`, or name another group";
+        return value.reject("names a group that has no leg on this link", help);
+    }
+    Some(group)
+}
+
+fn amr_wb(table: Option<Table<'_>>) -> AmrWb {
+    let get = |key| table.as_ref()?.get(key);
+    AmrWb {
+        mode: get("mode").and_then(mode).unwrap_or(2),
+        octet_align: get("octet_align").and_then(Value::boolean).unwrap_or(false),
+        dtx: get("dtx").and_then(Value::boolean).unwrap_or(false),
+        frames_per_packet: get("frames_per_packet").and_then(|v| v.integer(1..=12)).unwrap_or(1),
+    }
+}
+
+fn mode(value: Value<'_>) -> Option<u8> {
+    let rate = value.numeral().or_else(|| value.string())?.trim().parse::<f32>().ok();
+    (0..).zip(BIT_RATES).find_map(|(mode, known)| (Some(known) == rate).then_some(mode)).or_else(
+        || {
+            let rates = BIT_RATES.map(|rate| format!("{rate:.2}")).join(", ");
+            value.reject("is not an AMR-WB bit rate", format!("choose from {rates}"))
+        },
+    )
+}
