@@ -23,7 +23,7 @@ impl Secrets {
             at += gap + word.len();
             let secret = match word.to_ascii_lowercase().as_str() {
                 "sip" | "sips" => in_uri(rest),
-                word if names_a_password(word) => Some(after_key(rest)),
+                word if names_a_password(word) => after_key(rest),
                 _ => None,
             };
             if let Some(secret) = secret {
@@ -55,16 +55,18 @@ fn names_a_password(word: &str) -> bool {
 }
 
 /// From the value to the end of its last line, so that a stray quote inside it changes nothing.
-fn after_key(rest: &str) -> Range<usize> {
+fn after_key(rest: &str) -> Option<Range<usize>> {
     let value = rest.strip_prefix(['"', '\'']).unwrap_or(rest);
-    let value = value.trim_start_matches(|c: char| c.is_whitespace() || c == '=' || c == ':');
+    let value = value.trim_start_matches([' ', '\t']);
+    // Without a sign this may be prose, whose next line is no password.
+    let value = value.strip_prefix(['=', ':']).map_or(value, str::trim_start);
     let brackets = [("\"\"\"", "\"\"\""), ("'''", "'''"), ("[", "]"), ("{", "}")];
     let last_line = brackets.iter().find_map(|(open, close)| {
         let inside = value.strip_prefix(open)?;
         Some(inside.find(close).map_or("", |at| &inside[at..]))
     });
     let beyond = last_line.unwrap_or(value).trim_start_matches(|c| c != '\n');
-    rest.len() - value.len()..rest.len() - beyond.len()
+    Some(rest.len() - value.len()..rest.len() - beyond.len()).filter(|secret| !secret.is_empty())
 }
 
 /// The password of `sip:user:password@host`, given what follows the scheme.

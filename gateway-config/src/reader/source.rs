@@ -47,6 +47,11 @@ impl<'a> Source<'a> {
         self.line_starts[number - 1]..end
     }
 
+    /// Part of the text, safe to print and without any password.
+    pub fn quote(&self, span: Range<usize>) -> String {
+        printable(&self.secrets.get_or_init(|| Secrets::find(self.text)).hide(self.text, span))
+    }
+
     pub fn error(&self, span: Range<usize>, message: impl AsRef<str>, help: impl AsRef<str>) {
         self.report(Severity::Error, span, message.as_ref(), help.as_ref());
     }
@@ -77,8 +82,7 @@ impl<'a> Source<'a> {
         let boundary = |offset| self.text.floor_char_boundary(offset);
         let from = boundary(span.start.saturating_sub(CONTEXT)).max(line.start);
         let to = boundary(span.start + CONTEXT).min(line.end);
-        let secrets = self.secrets.get_or_init(|| Secrets::find(self.text));
-        let quote = |end| printable(&secrets.hide(self.text, from..end));
+        let quote = |end| self.quote(from..end);
 
         let text = quote(to).trim_end().to_owned();
         let indent = quote(span.start).chars().count();

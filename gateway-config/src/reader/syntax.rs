@@ -72,11 +72,13 @@ fn mend(message: &str) -> &'static str {
         "keep only one, or start a new table above this line with a header such as [[group]]"
     } else if says(&["escape", "unicode"]) {
         "put text that holds a backslash in single quotes, as in 'C:\\data'"
-    } else if says(&["basic string", "literal string"]) {
+    } else if says(&["invalid basic string", "invalid literal string"]) {
         "end the text with the same quote that starts it"
     } else if says(&["boolean"]) {
         "write true or false in lower case, and put other text in double quotes"
-    } else if says(&["quote", "number", "float", "integer", "leading zero", "date"]) {
+    } else if says(&["quote", "number", "float", "integer", "leading zero", "date"])
+        && !says(&["key"])
+    {
         "put text, addresses, ids and durations in double quotes"
     } else {
         "write each setting as key = value, close every bracket, and start comments with #"

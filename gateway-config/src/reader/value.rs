@@ -234,8 +234,8 @@ impl<'a> Value<'a> {
         self.key_span.0..self.key_span.1
     }
 
-    fn written(self) -> &'a str {
-        self.source.text().get(self.item.span()).unwrap_or_default()
+    fn written(self) -> String {
+        self.source.quote(self.item.span())
     }
 
     fn not_a_number<T: Display>(self, wanted: &str, range: &RangeInclusive<T>) -> Option<T> {

@@ -2,12 +2,14 @@
 
 use std::collections::HashMap;
 
+use unicode_normalization::UnicodeNormalization;
+
 use crate::ZoneId;
 use crate::reader::{Value, near_misses};
 
 #[derive(Default)]
 pub(super) struct Zones<'a> {
-    ids: HashMap<&'a str, ZoneId>,
+    ids: HashMap<String, ZoneId>,
     zones: Vec<Zone<'a>>,
 }
 
@@ -20,7 +22,8 @@ struct Zone<'a> {
 impl<'a> Zones<'a> {
     pub fn read(&mut self, value: Value<'a>) -> Option<ZoneId> {
         let name = value.name()?;
-        let id = *self.ids.entry(name).or_insert(ZoneId(self.zones.len()));
+        // Editors encode an accent in two ways that look the same.
+        let id = *self.ids.entry(name.nfc().collect()).or_insert(ZoneId(self.zones.len()));
         match self.zones.get_mut(id.0) {
             Some(zone) => zone.shared = true,
             None => self.zones.push(Zone { name, first_use: value, shared: false }),

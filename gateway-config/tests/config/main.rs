@@ -1,0 +1,13 @@
+//! The crate as its callers see it: files go in, and a model or problems come out.
+
+#![cfg(test)]
+
+mod call_table;
+mod files;
+mod groups;
+mod identities;
+mod keys;
+mod links;
+mod reports;
+mod site;
+mod sites;
