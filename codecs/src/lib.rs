@@ -1,1 +1,40 @@
-//! Speech codecs of lmr-gateway.
+//! Speech codecs of lmr-gateway: AMR-WB, IMBE and G.711 behind one [`Encoder`] and one [`Decoder`].
+//!
+//! Nothing here does I/O or reads a clock, and the same input always gives the same output.
+//! Coders carry state from frame to frame, so each stream needs its own.
+//!
+//! ```
+//! use lmr_codecs::{Codec, Format, Frame, amr_wb::Mode};
+//!
+//! let mut from_radio = lmr_codecs::decoder(Codec::Imbe);
+//! let mut to_mcptt = lmr_codecs::encoder(Format::AmrWb { mode: Mode::DEFAULT, dtx: false });
+//!
+//! let mut frames = Vec::new();
+//! to_mcptt.encode(&from_radio.decode(&Frame::imbe_silence()), &mut frames);
+//! to_mcptt.encode(&from_radio.conceal(), &mut frames); // a frame that never came
+//! assert_eq!(frames.len(), 2);
+//! ```
+
+pub mod amr_wb;
+pub mod file;
+
+mod bits;
+mod codec;
+mod decoder;
+mod dsp;
+mod encoder;
+mod error;
+mod frame;
+mod g711;
+mod imbe;
+mod level;
+mod pcm;
+mod resample;
+
+pub use codec::{Codec, Format};
+pub use decoder::{Decoder, decoder};
+pub use encoder::{Encoder, encoder};
+pub use error::Error;
+pub use frame::Frame;
+pub use level::Level;
+pub use pcm::{Pcm, SampleRate};

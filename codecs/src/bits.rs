@@ -1,0 +1,66 @@
+//! Bit strings, most significant bit first.
+
+/// Reads fields of up to eight bits.
+pub(crate) struct BitReader<'a> {
+    bytes: &'a [u8],
+    position: usize,
+}
+
+impl<'a> BitReader<'a> {
+    pub(crate) fn new(bytes: &'a [u8]) -> Self {
+        Self { bytes, position: 0 }
+    }
+
+    /// The next `width` bits. Zeros follow the end, so a caller checks the length just once.
+    pub(crate) fn read(&mut self, width: usize) -> u8 {
+        debug_assert!((1..=8).contains(&width));
+        let byte = |index| self.bytes.get(index).copied().unwrap_or(0);
+        let pair = u16::from_be_bytes([byte(self.position / 8), byte(self.position / 8 + 1)]);
+        let field = (pair << (self.position % 8)) >> (16 - width);
+        self.position += width;
+        field as u8
+    }
+
+    /// Skips to the next octet boundary.
+    pub(crate) fn align(&mut self) {
+        self.position = self.position.next_multiple_of(8);
+    }
+
+    /// The octets begun so far, which may be more than there are.
+    pub(crate) fn octets_read(&self) -> usize {
+        self.position.div_ceil(8)
+    }
+}
+
+/// Writes fields of up to eight bits.
+#[derive(Default)]
+pub(crate) struct BitWriter {
+    bytes: Vec<u8>,
+    /// Unwritten bits in the last octet.
+    free: usize,
+}
+
+impl BitWriter {
+    /// Appends the lowest `width` bits of `field`.
+    pub(crate) fn write(&mut self, width: usize, field: u8) {
+        debug_assert!((1..=8).contains(&width));
+        let [head, tail] = (u16::from(field << (8 - width)) << self.free).to_be_bytes();
+        if let Some(last) = self.bytes.last_mut() {
+            *last |= head;
+        }
+        if width > self.free {
+            self.bytes.push(tail);
+            self.free += 8;
+        }
+        self.free -= width;
+    }
+
+    /// Pads with zeros to the next octet boundary.
+    pub(crate) fn align(&mut self) {
+        self.free = 0;
+    }
+
+    pub(crate) fn into_bytes(self) -> Vec<u8> {
+        self.bytes
+    }
+}
