@@ -1,40 +1,45 @@
-//! Full-rate IMBE. So far only its framing: all speech is coded as silence.
+//! Full-rate IMBE, the vocoder of P25 Phase 1 (TIA-102.BABA): 88 bits for every 20 ms.
+//!
+//! A frame describes the speech at one instant as a fundamental and its harmonics, each with an
+//! amplitude and each either a tone (voiced) or a band of noise (unvoiced). Phase is not sent, so
+//! two correct decoders sound alike without their samples agreeing.
+//!
+//! ```text
+//! encoder:  tracker -> spectrum -> voicing -> envelope -> fields -> 11 bytes
+//! decoder:  11 bytes -> fields -> envelope -> enhance -> voiced + unvoiced
+//! ```
+//!
+//! Only `fields` and `envelope` must match other implementations exactly. The air interface's
+//! error correction is not here, because ISSI and V.24 carry frames without it.
+//!
+//! Samples are floats in 16-bit units, on which the thresholds depend. Harmonics are numbered from
+//! 1, and arrays hold harmonic `h` at index `h - 1`.
 
-use crate::Frame;
-use crate::decoder::FrameDecoder;
-use crate::encoder::FrameEncoder;
+mod dct;
+mod decoder;
+mod encoder;
+mod enhance;
+mod envelope;
+mod fields;
+mod fourier;
+mod model;
+mod noise;
+mod spectrum;
+mod tables;
+mod tracker;
+mod unvoiced;
+mod voiced;
+mod voicing;
+mod windows;
+
+pub(crate) use decoder::Decoder;
+pub(crate) use encoder::Encoder;
 
 pub(crate) const FRAME_BYTES: usize = 11;
+
+/// What P25 equipment sends when it has no speech.
 pub(crate) const SILENCE: [u8; FRAME_BYTES] =
     [0x04, 0x0c, 0xfd, 0x7b, 0xfb, 0x7d, 0xf2, 0x7b, 0x3d, 0x9e, 0x44];
 
-pub(crate) struct Encoder;
-pub(crate) struct Decoder;
-
-impl Encoder {
-    pub(crate) fn new() -> Self {
-        Self
-    }
-}
-
-impl Decoder {
-    pub(crate) fn new() -> Self {
-        Self
-    }
-}
-
-impl FrameEncoder for Encoder {
-    const DELAY: usize = 160;
-    fn encode(&mut self, _: &[i16]) -> Frame {
-        Frame::imbe_silence()
-    }
-}
-
-impl FrameDecoder for Decoder {
-    fn decode(&mut self, _: &Frame) -> Option<Vec<i16>> {
-        None
-    }
-    fn extrapolate(&mut self) -> Vec<i16> {
-        vec![0; 160]
-    }
-}
+/// Samples from one frame's instant to the next.
+const FRAME: usize = crate::Codec::Imbe.frame_samples();
