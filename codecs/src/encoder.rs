@@ -33,8 +33,8 @@ pub fn encoder(format: Format) -> Box<dyn Encoder> {
 
 /// The part of encoding that differs between codecs.
 pub(crate) trait FrameEncoder: Send + 'static {
-    /// Samples by which the decoded audio lags the input.
-    const DELAY: usize;
+    /// Samples of silence that must follow the input for all of it to be heard.
+    const TAIL: usize;
 
     /// Encodes exactly one frame of samples at the codec's rate.
     fn encode(&mut self, samples: &[i16]) -> Frame;
@@ -75,7 +75,7 @@ impl<E: FrameEncoder> Encoder for Framer<E> {
         self.flushed = false;
         let rate = self.codec.sample_rate();
         if pcm.rate == rate {
-            // Its last 2 ms are dropped: keeping them could yield a frame more than time has passed.
+            // Its last 2 ms are dropped: keeping them could yield one frame too many.
             self.resampler = None;
             self.pending.extend(&pcm.samples);
         } else {
@@ -92,7 +92,7 @@ impl<E: FrameEncoder> Encoder for Framer<E> {
         if let Some(resampler) = self.resampler.take() {
             resampler.finish(&mut self.pending);
         }
-        let padded = (self.pending.len() + E::DELAY).next_multiple_of(self.codec.frame_samples());
+        let padded = (self.pending.len() + E::TAIL).next_multiple_of(self.codec.frame_samples());
         self.pending.resize(padded, 0);
         self.encode_whole_frames(out);
     }

@@ -22,7 +22,7 @@ const FIXED_RANGE_DB: f32 = 96.0;
 /// The limiter leaves alone everything up to 3 dB below full scale.
 const KNEE: f32 = 0.7 * FULL_SCALE;
 
-/// The level control of one stream: a fixed gain, an optional slow automatic one and a soft limiter.
+/// For one stream: a fixed gain, an optional slow automatic one and a soft limiter.
 ///
 /// It adds no delay. With no gain and no automatic control it changes no sample.
 #[derive(Clone, Debug)]
@@ -32,7 +32,7 @@ pub struct Level {
 }
 
 impl Level {
-    /// With `automatic`, speech is steered towards -26 dBov, by at most 12 dB; `gain_db` comes on top.
+    /// With `automatic`, speech is steered up to 12 dB towards -26 dBov; `gain_db` comes on top.
     pub fn new(gain_db: f32, automatic: bool) -> Self {
         let gain_db = if gain_db.is_nan() { 0.0 } else { gain_db };
         Self {

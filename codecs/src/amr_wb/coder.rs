@@ -33,7 +33,7 @@ impl Encoder {
 
 impl FrameEncoder for Encoder {
     /// 5 ms of look-ahead, and 1 ms in the filters to and from the internal 12.8 kHz.
-    const DELAY: usize = 96;
+    const TAIL: usize = 96;
 
     fn encode(&mut self, samples: &[i16]) -> Frame {
         let index = self.mode.index();

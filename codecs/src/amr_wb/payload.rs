@@ -38,7 +38,7 @@ pub struct Payload {
 
 impl Payload {
     /// The most frames that [`parse`](Self::parse) accepts: one second, where 3GPP's `maxptime`
-    /// allows 12. Empty frames take six bits each, so without a bound one packet could claim minutes.
+    /// allows 12. An empty frame takes six bits, so unbounded, a packet could claim 40 s.
     pub const MAX_FRAMES: usize = 50;
 
     /// Reads a payload, whose length must be exactly what its table of contents implies. That is

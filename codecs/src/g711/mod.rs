@@ -28,7 +28,7 @@ impl Law {
 }
 
 impl FrameEncoder for Law {
-    const DELAY: usize = 0;
+    const TAIL: usize = 0;
 
     fn encode(&mut self, samples: &[i16]) -> Frame {
         let (codec, compress): (_, fn(i16) -> u8) = match self {

@@ -7,6 +7,7 @@ use super::enhance::enhance;
 use super::envelope::Envelope;
 use super::fields::Fields;
 use super::model::{Sound, band_of};
+use super::noise::Noise;
 use super::unvoiced::Unvoiced;
 use super::voiced::Voiced;
 use crate::decoder::FrameDecoder;
@@ -21,6 +22,7 @@ pub(crate) struct Decoder {
     /// The sound at the previous instant.
     sound: Sound,
     repeats: usize,
+    noise: Noise,
     voiced: Voiced,
     unvoiced: Unvoiced,
 }
@@ -31,14 +33,16 @@ impl Decoder {
             envelope: Envelope::new(),
             sound: Sound::SILENT,
             repeats: 0,
+            noise: Noise::new(),
             voiced: Voiced::new(),
             unvoiced: Unvoiced::new(),
         }
     }
 
     fn move_to(&mut self, sound: Sound) -> Vec<i16> {
-        let mut samples = self.unvoiced.synthesise(&sound);
-        self.voiced.synthesise(&self.sound, &sound, &mut samples);
+        let mut samples = self.unvoiced.synthesise(&sound, &self.noise);
+        self.voiced.synthesise(&self.sound, &sound, &self.noise, &mut samples);
+        self.noise.advance();
         self.sound = sound;
         samples.map(dsp::to_sample).to_vec()
     }

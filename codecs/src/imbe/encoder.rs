@@ -54,8 +54,8 @@ impl Encoder {
 }
 
 impl FrameEncoder for Encoder {
-    /// The analysis looks this far beyond the instant at which a decoder stops.
-    const DELAY: usize = REACH;
+    /// The look-ahead, and one more frame, in which a decoder lets the last sound die away.
+    const TAIL: usize = REACH + FRAME;
 
     fn encode(&mut self, samples: &[i16]) -> Frame {
         self.take_in(samples);

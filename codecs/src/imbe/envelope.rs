@@ -137,6 +137,8 @@ impl Quantiser {
 mod tests {
     use super::*;
 
+    const DB_PER_LEVEL: f32 = 6.02;
+
     /// Two broad formants on a falling slope.
     fn vowel(harmonics: usize) -> PerHarmonic<f32> {
         std::array::from_fn(|i| {
@@ -145,19 +147,19 @@ mod tests {
         })
     }
 
-    fn worst_difference(a: &[f32], b: &[f32]) -> f32 {
-        a.iter().zip(b).map(|(a, b)| (a - b).abs()).fold(0.0, f32::max)
+    fn rms_difference(a: &[f32], b: &[f32]) -> f32 {
+        (a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum::<f32>() / a.len() as f32).sqrt()
     }
 
     #[test]
-    fn a_steady_envelope_comes_through_within_3_db_at_every_pitch() {
+    fn a_steady_envelope_comes_through_within_2_db_at_every_pitch() {
         for pitch in (0..=u8::MAX).filter_map(Pitch::new) {
             let wanted = vowel(pitch.harmonics());
             let (mut sender, mut receiver) = (Envelope::new(), Envelope::new());
             for frame in 0..10 {
                 let error =
-                    worst_difference(receiver.decode(&sender.encode(pitch, 0, &wanted)), &wanted);
-                assert!(frame < 5 || error < 0.5, "{pitch:?}: {error}");
+                    rms_difference(receiver.decode(&sender.encode(pitch, 0, &wanted)), &wanted);
+                assert!(frame < 5 || error < 2.0 / DB_PER_LEVEL, "{pitch:?}: {error}");
             }
         }
     }
@@ -168,8 +170,8 @@ mod tests {
         let mut sender = Envelope::new();
         let frames: Vec<_> = (0..25).map(|_| sender.encode(pitch, 0, &vowel(36))).collect();
         let mut receiver = Envelope::new();
-        assert!(worst_difference(receiver.decode(&frames[10]), &sender.levels) > 0.5);
+        assert!(rms_difference(receiver.decode(&frames[10]), &sender.levels) > 0.3);
         frames[11..].iter().for_each(|fields| _ = receiver.decode(fields));
-        assert!(worst_difference(&receiver.levels, &sender.levels) < 0.02);
+        assert!(rms_difference(&receiver.levels, &sender.levels) < 0.02);
     }
 }

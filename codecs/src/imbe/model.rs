@@ -65,7 +65,6 @@ pub(super) struct Sound {
 }
 
 impl Sound {
-    /// Its pitch is the standard's initial one, as near as b0 can say.
     pub(super) const SILENT: Self =
-        Self { pitch: Pitch(94), voiced: [false; MAX_HARMONICS], amplitudes: [0.0; MAX_HARMONICS] };
+        Self { pitch: Pitch(0), voiced: [false; MAX_HARMONICS], amplitudes: [0.0; MAX_HARMONICS] };
 }

@@ -12,6 +12,7 @@ pub(super) const BLOCK_DEVIATIONS: [f32; 9] =
 
 /// The mean log2 amplitude for each value of b2.
 #[rustfmt::skip]
+#[allow(clippy::excessive_precision, reason = "six decimals throughout, as in the standard")]
 pub(super) const GAINS: [f32; 64] = [
     -2.842205, -2.694235, -2.558260, -2.382850, -2.221042, -2.095574, -1.980845, -1.836058,
     -1.645556, -1.417658, -1.261301, -1.125631, -0.958207, -0.781591, -0.555837, -0.346976,

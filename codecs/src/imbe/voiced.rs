@@ -15,24 +15,35 @@ const GLIDING_HARMONICS: usize = 7;
 /// A greater relative change of pitch is a new sound, not a movement of the old one.
 const MAX_GLIDE: f32 = 0.1;
 
+/// The standard's; it decides only where in the frame the pitch pulses of a stream fall.
+const INITIAL_FUNDAMENTAL: f32 = 0.02985 * PI;
+
 pub(super) struct Voiced {
-    /// The fundamental's phase at the previous instant.
+    /// The fundamental at the previous instant.
+    fundamental: f32,
+    /// Its phase there.
     phase: f32,
     /// Each harmonic's phase there, scatter included.
     phases: PerHarmonic<f32>,
-    rng: Noise,
 }
 
 impl Voiced {
     pub(super) fn new() -> Self {
-        Self { phase: 0.0, phases: [0.0; MAX_HARMONICS], rng: Noise::new() }
+        Self { fundamental: INITIAL_FUNDAMENTAL, phase: 0.0, phases: [0.0; MAX_HARMONICS] }
     }
 
     /// Adds to `out` the samples that lead from the instant of `old` to that of `new`.
-    pub(super) fn synthesise(&mut self, old: &Sound, new: &Sound, out: &mut [f32; FRAME]) {
-        let (old_pitch, new_pitch) = (old.pitch.fundamental(), new.pitch.fundamental());
+    pub(super) fn synthesise(
+        &mut self,
+        old: &Sound,
+        new: &Sound,
+        noise: &Noise,
+        out: &mut [f32; FRAME],
+    ) {
+        let (old_pitch, new_pitch) = (self.fundamental, new.pitch.fundamental());
+        self.fundamental = new_pitch;
         let old_phases = self.phases;
-        self.advance(old_pitch.midpoint(new_pitch), new);
+        self.advance(old_pitch.midpoint(new_pitch), new, noise);
         let steady = (new_pitch - old_pitch).abs() < MAX_GLIDE * new_pitch;
 
         let (mut fading, mut rising) = (Vec::new(), Vec::new());
@@ -59,14 +70,18 @@ impl Voiced {
 
     /// Harmonics locked in phase sound like a buzzer, so the upper three quarters are scattered,
     /// the more so the noisier the sound is.
-    fn advance(&mut self, mean_fundamental: f32, sound: &Sound) {
+    fn advance(&mut self, mean_fundamental: f32, sound: &Sound, noise: &Noise) {
         self.phase = (self.phase + mean_fundamental * FRAME as f32) % TAU;
         let harmonics = sound.pitch.harmonics();
         let unvoiced = sound.voiced[..harmonics].iter().filter(|&&voiced| !voiced).count();
         let scatter = TAU * unvoiced as f32 / harmonics as f32;
         self.phases = std::array::from_fn(|index| {
             let locked = self.phase * (index + 1) as f32 % TAU;
-            if index < harmonics / 4 { locked } else { locked + scatter * self.rng.next() }
+            if index < harmonics / 4 {
+                locked
+            } else {
+                locked + scatter * noise.for_harmonic(index)
+            }
         });
     }
 }
