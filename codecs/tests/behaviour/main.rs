@@ -1,0 +1,12 @@
+//! What the codecs promise, shown on synthetic signals. Needs nothing outside the crate.
+
+#![cfg(test)]
+
+mod amr_wb;
+mod concealment;
+mod files;
+mod framing;
+mod imbe;
+mod level;
+mod random_input;
+mod signal;
