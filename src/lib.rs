@@ -2,3 +2,4 @@
 
 mod clock;
 mod net;
+mod sip;

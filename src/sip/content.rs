@@ -1,0 +1,65 @@
+//! What a link adds to a message that the stack sends.
+
+use std::fmt::Display;
+
+use super::Part;
+use super::message::body;
+use super::message::headers::write_line;
+
+/// The extra headers and the body of something we send.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Content {
+    headers: Vec<(&'static str, String)>,
+    parts: Vec<Part>,
+    boundary: Option<&'static str>,
+}
+
+impl Content {
+    /// Adds a header, under its long name. Control characters in the value are sent as spaces.
+    #[must_use]
+    pub(crate) fn header(mut self, name: &'static str, value: impl Display) -> Self {
+        self.headers.push((name, value.to_string()));
+        self
+    }
+
+    /// Adds a body part. A lone part is sent unwrapped, and several as `multipart/mixed`.
+    #[must_use]
+    pub(crate) fn part(mut self, part: Part) -> Self {
+        self.parts.push(part);
+        self
+    }
+
+    /// Chooses the multipart boundary. Another is used if a part contains it.
+    #[must_use]
+    pub(crate) fn boundary(mut self, boundary: &'static str) -> Self {
+        self.boundary = Some(boundary);
+        self
+    }
+
+    pub(super) fn get(&self, name: &str) -> Option<&str> {
+        self.headers.iter().find(|(n, _)| n.eq_ignore_ascii_case(name)).map(|(_, v)| v.as_str())
+    }
+
+    /// Adds a header unless the link has given its own.
+    pub(super) fn or_header(self, name: &'static str, value: impl Display) -> Self {
+        if self.get(name).is_some() { self } else { self.header(name, value) }
+    }
+
+    /// Takes out every header of this name.
+    pub(super) fn remove(&mut self, name: &str) -> Vec<String> {
+        let removed = self.headers.extract_if(.., |(n, _)| n.eq_ignore_ascii_case(name));
+        removed.map(|(_, value)| value).collect()
+    }
+
+    pub(super) fn sdp(&self) -> Option<&Part> {
+        self.parts.iter().find(|part| part.content_type == "application/sdp")
+    }
+
+    /// Finishes a message whose start line and other headers are in `out`.
+    pub(super) fn write(&self, out: &mut Vec<u8>) {
+        for (name, value) in &self.headers {
+            write_line(out, &format!("{name}: {value}"));
+        }
+        body::write(out, &self.parts, self.boundary);
+    }
+}

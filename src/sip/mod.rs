@@ -1,0 +1,43 @@
+//! A SIP user agent (RFC 3261) that does no I/O, shared by the links that speak SIP.
+//!
+//! Messages, the time and a link's commands go into an [`Agent`]; packets, [`Event`]s and the
+//! next deadline come out, and are to be drained after every input. The layers are the RFC's:
+//!
+//! | Module | Job | Clause |
+//! |---|---|---|
+//! | `message`, `framer` | syntax | 7, 25 |
+//! | `transport` | where packets go | 18 |
+//! | `transaction` | retransmission and matching | 17; RFC 6026 |
+//! | `request`, `response`, `endpoint` | composing and sending | 8.1.1, 8.2.6 |
+//! | `digest` | answering challenges | 22; RFC 7616 |
+//! | `dialog` | tags, sequence numbers and routes | 12 |
+//! | `session` | INVITE, BYE and session timers | 13 to 15; RFC 4028 |
+//! | `subscription` | SUBSCRIBE and NOTIFY | RFC 6665 |
+//! | `agent` | the interface, and who gets each message | 8 |
+//!
+//! A clause cited without an RFC number is RFC 3261's.
+
+mod agent;
+mod content;
+mod dialog;
+mod digest;
+mod endpoint;
+mod event;
+mod framer;
+mod message;
+mod request;
+mod response;
+mod session;
+mod subscription;
+#[cfg(test)]
+mod tests;
+mod transaction;
+mod transport;
+
+pub(crate) use agent::Agent;
+pub(crate) use content::Content;
+pub(crate) use dialog::Addressing;
+pub(crate) use endpoint::Profile;
+pub(crate) use event::{Ending, Event, Failure, RequestId, SessionId, SubscriptionId};
+pub(crate) use framer::Framer;
+pub(crate) use message::{Malformed, Message, Method, Part, Status};

@@ -1,0 +1,76 @@
+//! Requests that we send (8.1.1).
+
+use super::digest::Answers;
+use super::message::headers::write_line;
+use super::message::syntax;
+use super::transport::{self, Hop};
+use super::{Content, Message, Method, Profile};
+use crate::net::Packet;
+
+/// A request, kept in pieces because its CANCEL, its ACK and its retries are all made from it.
+#[derive(Clone, Debug)]
+pub struct Request {
+    pub method: Method,
+    pub uri: String,
+    /// Empty until the request is sent.
+    pub branch: String,
+    pub routes: Vec<String>,
+    pub from: String,
+    pub to: String,
+    pub call_id: String,
+    pub cseq: u32,
+    pub content: Content,
+    pub answers: Answers,
+    pub hop: Hop,
+    /// Where to try next if `hop` turns out to be unreachable, best first.
+    pub fallbacks: Vec<Hop>,
+}
+
+impl Request {
+    pub fn is_in_dialog(&self) -> bool {
+        syntax::param(&self.to, "tag").is_some()
+    }
+
+    /// Moves on to the next choice of hop; `false` if there is none.
+    pub fn fall_back(&mut self) -> bool {
+        let has_fallback = !self.fallbacks.is_empty();
+        if has_fallback {
+            self.hop = self.fallbacks.remove(0);
+        }
+        has_fallback
+    }
+
+    /// The CANCEL of this INVITE (9.1).
+    pub fn cancel(&self, mut content: Content) -> Self {
+        content.remove("Route");
+        Self { method: Method::Cancel, content, answers: Answers::default(), ..self.clone() }
+    }
+
+    /// The ACK of a response to this INVITE, sent the way that the INVITE went (17.1.1.3).
+    pub fn ack(&self, response: &Message) -> Self {
+        let to = response.header("To").unwrap_or(&self.to).to_owned();
+        Self { method: Method::Ack, to, ..self.cancel(Content::default()) }
+    }
+
+    pub fn packet(&self, profile: &Profile) -> Packet {
+        let Hop { transport, remote } = self.hop;
+        let via = transport::via(profile, transport);
+        let mut out = Vec::new();
+        let mut line = |text: String| write_line(&mut out, &text);
+        line(format!("{} {} SIP/2.0", self.method, self.uri));
+        line(format!("Via: {via};branch={};rport", self.branch));
+        line("Max-Forwards: 70".to_owned());
+        for route in &self.routes {
+            line(format!("Route: {route}"));
+        }
+        line(format!("From: {}", self.from));
+        line(format!("To: {}", self.to));
+        line(format!("Call-ID: {}", self.call_id));
+        line(format!("CSeq: {} {}", self.cseq, self.method));
+        for (name, value) in self.answers.headers() {
+            line(format!("{name}: {value}"));
+        }
+        self.content.write(&mut out);
+        Packet { transport, local: profile.local, remote, payload: out.into() }
+    }
+}

@@ -1,0 +1,209 @@
+//! The requests that a peer sends in a session, and our responses (13.3, 14.2, 15.1.2).
+
+use super::timer::SessionTimer;
+use super::uac::Purpose;
+use super::{Session, State};
+use crate::clock::Instant;
+use crate::net::Packet;
+use crate::sip::dialog::Dialog;
+use crate::sip::endpoint::Endpoint;
+use crate::sip::transaction::{Backoff, TIMEOUT};
+use crate::sip::{Content, Ending, Event, Failure, Message, Method, RequestId, SessionId, Status};
+
+/// The INVITE or UPDATE that the link has yet to answer.
+pub struct Incoming {
+    id: RequestId,
+    request: Message,
+}
+
+/// Our 2xx to an INVITE. It is repeated on any transport, as a later hop may lose it (13.3.1.4).
+pub struct Unacknowledged {
+    response: Packet,
+    cseq: u32,
+    branch: String,
+    /// Whether the 2xx made the offer, so that the ACK is to bring the answer.
+    holds_offer: bool,
+    repeat: Backoff,
+    give_up_at: Instant,
+}
+
+impl Unacknowledged {
+    pub fn deadline(&self) -> Instant {
+        self.repeat.at.min(self.give_up_at)
+    }
+
+    /// ISSI equipment sends the ACK on the INVITE's branch, and not always with its number.
+    fn is_settled_by(&self, ack: &Message) -> bool {
+        ack.cseq() == self.cseq || (!self.branch.is_empty() && ack.branch() == self.branch)
+    }
+}
+
+impl Session {
+    /// Starts a session from a peer's first INVITE.
+    pub fn invited(
+        endpoint: &mut Endpoint,
+        now: Instant,
+        id: SessionId,
+        dialog: Dialog,
+        request: RequestId,
+        message: Message,
+    ) -> Self {
+        let mut session = Self::new(endpoint, id, dialog);
+        if let Some(content) = SessionTimer::objection(&message) {
+            endpoint.respond(now, request, Status::SESSION_INTERVAL_TOO_SMALL, content);
+            session.state = State::Terminated;
+        } else {
+            session.hold(endpoint, now, request, &message);
+            endpoint.emit(Event::Invited { session: id, request, message });
+        }
+        session
+    }
+
+    /// Keeps a request for the link, which may need another system's answer before it gives one.
+    fn hold(&mut self, endpoint: &mut Endpoint, now: Instant, id: RequestId, request: &Message) {
+        if request.method() == Some(&Method::Invite) {
+            endpoint.reply(now, id, Status::TRYING);
+        }
+        self.incoming = Some(Incoming { id, request: request.clone() });
+    }
+
+    /// The request that the link has yet to answer.
+    pub fn unanswered(&self) -> Option<RequestId> {
+        self.incoming.as_ref().map(|incoming| incoming.id)
+    }
+
+    /// Takes a re-INVITE or an UPDATE.
+    pub fn on_change(
+        &mut self,
+        endpoint: &mut Endpoint,
+        now: Instant,
+        request: RequestId,
+        message: Message,
+    ) {
+        let only_refreshes =
+            message.method() == Some(&Method::Update) && message.parts().is_empty();
+        if !self.is_live() {
+            endpoint.reply(now, request, Status::NO_SUCH_CALL);
+        } else if let Some(content) = SessionTimer::objection(&message) {
+            endpoint.respond(now, request, Status::SESSION_INTERVAL_TOO_SMALL, content);
+        } else if only_refreshes {
+            self.accept(endpoint, now, request, &message, Status::OK, Content::default());
+        } else if self.incoming.is_some() {
+            let content = Content::default().header("Retry-After", endpoint.rng.u8(0..=10));
+            endpoint.respond(now, request, Status::SERVER_ERROR, content);
+        } else if self.has_open_offer() {
+            endpoint.reply(now, request, Status::REQUEST_PENDING);
+        } else {
+            self.hold(endpoint, now, request, &message);
+            endpoint.emit(Event::Reinvited { session: self.id, request, message });
+        }
+    }
+
+    /// A re-INVITE that merely overtakes an ACK is not glare, unless that ACK is to bring an
+    /// answer (RFC 5407 3.1.4, 3.1.5).
+    fn has_open_offer(&self) -> bool {
+        self.outgoing.as_ref().is_some_and(|ours| !matches!(ours.purpose, Purpose::RefreshByUpdate))
+            || self.unacknowledged.as_ref().is_some_and(|ours| ours.holds_offer)
+    }
+
+    /// Sends the link's response to the [unanswered](Self::unanswered) request.
+    pub fn respond(
+        &mut self,
+        endpoint: &mut Endpoint,
+        now: Instant,
+        status: Status,
+        content: Content,
+    ) {
+        if status.is_provisional() {
+            if let Some(request) = self.unanswered() {
+                endpoint.respond(now, request, status, self.dialog.with_contact(content));
+            }
+        } else if !status.is_success() {
+            self.refuse_incoming(endpoint, now, status, content);
+            if matches!(self.state, State::Early) {
+                self.state = State::Terminated;
+            }
+        } else if let Some(Incoming { id, request }) = self.incoming.take() {
+            self.state = State::Confirmed;
+            self.accept(endpoint, now, id, &request, status, content);
+        }
+    }
+
+    fn accept(
+        &mut self,
+        endpoint: &mut Endpoint,
+        now: Instant,
+        id: RequestId,
+        request: &Message,
+        status: Status,
+        content: Content,
+    ) {
+        self.learn_from(request);
+        self.remember_sdp(&content);
+        let holds_offer = content.sdp().is_some() && request.part("application/sdp").is_none();
+        let content = self.timer.grant(now, request, self.dialog.with_contact(content));
+        if let Some(response) = endpoint.respond(now, id, status, content)
+            && request.method() == Some(&Method::Invite)
+        {
+            self.unacknowledged = Some(Unacknowledged {
+                response,
+                cseq: request.cseq(),
+                branch: request.branch().to_owned(),
+                holds_offer,
+                repeat: Backoff::up_to_t2(now),
+                give_up_at: now + TIMEOUT,
+            });
+        }
+    }
+
+    pub(super) fn refuse_incoming(
+        &mut self,
+        endpoint: &mut Endpoint,
+        now: Instant,
+        status: Status,
+        content: Content,
+    ) {
+        if let Some(incoming) = self.incoming.take() {
+            endpoint.respond(now, incoming.id, status, content);
+        }
+    }
+
+    /// The link has let the unanswered request lie for too long.
+    pub fn on_neglect(&mut self, endpoint: &mut Endpoint, now: Instant) {
+        self.refuse_incoming(endpoint, now, Status::SERVER_ERROR, Content::default());
+        if matches!(self.state, State::Early) {
+            self.terminate(endpoint, now, Ending::Failed(Failure::Timeout));
+        }
+    }
+
+    pub fn on_ack(&mut self, endpoint: &mut Endpoint, message: Message) {
+        if self.unacknowledged.take_if(|ours| ours.is_settled_by(&message)).is_some()
+            && self.is_live()
+        {
+            endpoint.emit(Event::Acknowledged { session: self.id, message });
+        }
+    }
+
+    /// Takes a CANCEL of the unanswered request. A re-INVITE is left to the link, which may have
+    /// made the change already (RFC 6141 3.8).
+    pub fn on_cancel(&mut self, endpoint: &mut Endpoint, now: Instant) {
+        if matches!(self.state, State::Early) {
+            self.terminate(endpoint, now, Ending::Cancelled);
+        }
+    }
+
+    pub fn on_bye(&mut self, endpoint: &mut Endpoint, now: Instant, request: RequestId) {
+        endpoint.reply(now, request, Status::OK);
+        self.terminate(endpoint, now, Ending::Bye);
+    }
+
+    pub(super) fn repeat_answer(&mut self, endpoint: &mut Endpoint, now: Instant) {
+        if self.unacknowledged.take_if(|ours| ours.give_up_at <= now).is_some() {
+            self.fail(endpoint, now, Ending::NoAck);
+        } else if let Some(ours) = &mut self.unacknowledged
+            && ours.repeat.fire(now)
+        {
+            endpoint.wire.send(ours.response.clone());
+        }
+    }
+}

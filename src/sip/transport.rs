@@ -1,0 +1,95 @@
+//! Where packets go (18).
+//!
+//! Names are never resolved, and an address written in a message is used only if the profile
+//! allows it, so a peer cannot make the gateway send to a third party.
+
+use std::net::SocketAddr;
+
+use super::Profile;
+use super::message::syntax::{self, SipUri};
+use crate::net::{Packet, Transport};
+
+pub const DEFAULT_PORT: u16 = 5060;
+
+/// One way of reaching the next SIP element.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Hop {
+    pub transport: Transport,
+    pub remote: SocketAddr,
+}
+
+impl Hop {
+    pub fn peer(profile: &Profile) -> Self {
+        Self { transport: profile.transport, remote: profile.peer }
+    }
+
+    pub fn tcp(remote: SocketAddr) -> Self {
+        Self { transport: Transport::Tcp, remote }
+    }
+
+    /// The connection that a packet came in on, if it came on one.
+    pub fn connection(packet: &Packet) -> Option<Self> {
+        (packet.transport == Transport::Tcp).then(|| Self::tcp(packet.remote))
+    }
+
+    /// The address in a URI, if it is an IP literal that we can and may send to.
+    pub fn in_uri(uri: &str, profile: &Profile) -> Option<Self> {
+        let uri = SipUri::parse(uri)?;
+        let ip = uri.address.ip()?;
+        let transport = match uri.param("transport").map(str::to_ascii_lowercase).as_deref() {
+            None => profile.transport,
+            Some("udp") => Transport::Udp,
+            Some("tcp") => Transport::Tcp,
+            Some(_) => return None,
+        };
+        let remote = SocketAddr::new(ip, uri.address.port.unwrap_or(DEFAULT_PORT));
+        let usable = ip.is_ipv4() == profile.local.is_ipv4() && (profile.allows)(ip);
+        usable.then_some(Self { transport, remote })
+    }
+}
+
+/// Our Via, up to its branch.
+pub fn via(profile: &Profile, transport: Transport) -> String {
+    let transport = match transport {
+        Transport::Udp => "UDP",
+        Transport::Tcp => "TCP",
+    };
+    let sent_by = match (&profile.via_host, profile.local.port()) {
+        (Some(name), DEFAULT_PORT) => name.clone(),
+        (Some(name), port) => format!("{name}:{port}"),
+        // Built anew to leave out an IPv6 scope, which means nothing to another host.
+        (None, port) => SocketAddr::new(profile.local.ip(), port).to_string(),
+    };
+    format!("SIP/2.0/{transport} {sent_by}")
+}
+
+/// Where responses to a request go (18.2.2; RFC 3581 4). It is always the host that sent it.
+pub fn return_address(via: &str, from: &Packet, peer: Option<SocketAddr>) -> Option<SocketAddr> {
+    let sent_by = syntax::sent_by(via)?;
+    let mut address = from.remote;
+    if from.transport == Transport::Udp && syntax::param(via, "rport").is_none() {
+        // ISSI peers send from an ephemeral port and name none, so only the profile knows theirs.
+        let peer = peer.filter(|peer| peer.ip().to_canonical() == address.ip().to_canonical());
+        address.set_port(sent_by.port.or(peer.map(|peer| peer.port())).unwrap_or(DEFAULT_PORT));
+    }
+    Some(address)
+}
+
+/// The top Via of a request with `received` and `rport` filled in (18.2.1; RFC 3581 4).
+pub fn stamp_via(via: &str, source: SocketAddr) -> String {
+    let ip = source.ip().to_canonical();
+    let wants_rport = syntax::param(via, "rport").is_some();
+    let is_stamp = |item: &str| {
+        let (name, _) = syntax::pair(item);
+        name.eq_ignore_ascii_case("received") || name.eq_ignore_ascii_case("rport")
+    };
+    let mut items: Vec<_> =
+        syntax::split(via, ';').filter(|item| !is_stamp(item)).map(str::to_owned).collect();
+    if wants_rport || syntax::sent_by(via).and_then(|sent_by| sent_by.ip()) != Some(ip) {
+        items.push(format!("received={ip}"));
+    }
+    if wants_rport {
+        items.push(format!("rport={}", source.port()));
+    }
+    items.join(";")
+}
