@@ -1,5 +1,22 @@
 //! An interworking gateway between 3GPP MCPTT and land mobile radio.
+//!
+//! This crate is a program: its interface is the command line and the configuration file, and
+//! [`main`] is all that it exports. `docs/architecture.md` is the guide to its modules.
 
+mod call;
+mod cli;
 mod clock;
+mod gateway;
+mod identity;
+mod journal;
+mod link;
+mod media;
 mod net;
+mod runtime;
+mod sim;
 mod sip;
+#[cfg(test)]
+mod tests;
+mod trace;
+
+pub use cli::main;

@@ -279,6 +279,6 @@ pub struct User {
     pub mcptt: Option<SipUri>,
     /// The P25 unit.
     pub p25: Option<Suid>,
-    /// The lowest type of a call that this user places or talks in.
+    /// The lowest type of a call that this user places.
     pub call_type: Option<CallTypeId>,
 }

@@ -16,7 +16,6 @@ pub(super) mod syntax;
 pub(crate) use body::Part;
 use headers::Headers;
 pub(super) use malformed::Cause;
-pub(crate) use malformed::Malformed;
 pub(crate) use method::Method;
 pub(crate) use status::Status;
 

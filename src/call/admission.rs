@@ -1,0 +1,79 @@
+//! Decisions between calls: which run, which are stopped, which wait and which are turned away.
+
+use std::collections::BTreeMap;
+
+use gateway_config::{GroupId, WhenBlocked};
+
+use super::contention::{self, Rival};
+use super::group_call::Call;
+use super::{Cause, Context};
+
+/// Gives every call that lacks something its turn, by priority and then age.
+pub(super) fn review(calls: &mut BTreeMap<GroupId, Call>, cx: &mut Context) {
+    for group in in_order(calls, cx, |call| call.claim().is_some()) {
+        // Stopping a call puts it in the line, so the line has to be drawn up again.
+        if serve(group, calls, cx) {
+            return review(calls, cx);
+        }
+    }
+
+    let queue = in_order(calls, cx, Call::is_queued);
+    for group in queue.into_iter().skip(cx.config.gateway.queue_length) {
+        if let Some(call) = calls.get_mut(&group) {
+            call.release(Cause::QueueFull, cx);
+            cx.touched.push(group);
+        }
+    }
+}
+
+fn in_order(
+    calls: &BTreeMap<GroupId, Call>,
+    cx: &Context,
+    wanted: impl Fn(&Call) -> bool,
+) -> Vec<GroupId> {
+    let mut chosen: Vec<&Call> = calls.values().filter(|call| wanted(call)).collect();
+    chosen.sort_by_key(|call| (cx.config.call_table[call.call_type].priority, call.id));
+    chosen.into_iter().map(|call| call.group).collect()
+}
+
+/// Gives one call what it can have. Returns whether that stopped another.
+fn serve(group: GroupId, calls: &mut BTreeMap<GroupId, Call>, cx: &mut Context) -> bool {
+    let Some((claim, is_new)) = calls.get(&group).and_then(|it| Some((it.claim()?, it.is_new())))
+    else {
+        return false;
+    };
+    let others = calls.values().filter(|call| call.group != group);
+    let holders: Vec<_> = others.filter_map(Call::as_holder).collect();
+    let plan = contention::plan(cx.config, &claim, &holders);
+    let call_type = &cx.config.call_table[claim.call_type];
+    cx.touched.push(group);
+
+    // An ordinary call starts whole or not at all, and stops nobody while it cannot. An emergency
+    // takes every leg that it can get.
+    let obstacle = plan.obstacles.first().filter(|_| claim.whole && !call_type.is_emergency());
+    if obstacle.is_none() {
+        for victim in &plan.victims {
+            let winner = Rival { group, call_type: claim.call_type, stake: victim.stake };
+            if let Some(call) = calls.get_mut(&victim.group) {
+                call.stop(winner, cx);
+                cx.touched.push(victim.group);
+            }
+        }
+    }
+
+    let Some(call) = calls.get_mut(&group) else { return false };
+    match obstacle {
+        None => call.run(&plan.obstacles, cx),
+        Some(&rival) if is_new && call_type.when_blocked == WhenBlocked::Refuse => {
+            call.refuse(rival, cx);
+        }
+        Some(&rival) if is_new => call.queue(rival, cx),
+        Some(_) if call.is_queued() => {}
+        // It went out beside another only as an emergency, and that has been cancelled.
+        Some(&rival) => {
+            call.stop(rival, cx);
+            return true;
+        }
+    }
+    obstacle.is_none() && !plan.victims.is_empty()
+}

@@ -1,0 +1,363 @@
+//! One call of one group, from its offer to its release.
+//!
+//! This file has the call's rank and its life; [`legs`] has the parties and [`talks`] the floor.
+
+mod legs;
+mod talks;
+
+use std::fmt::Display;
+
+use gateway_config::{CallTypeId, Config, GroupId, LinkId, WhenStopped};
+
+use super::contention::{Claim, Holder, Rival, Stake};
+use super::floor::Floor;
+use super::leg::{Admission, Leg, LegState};
+use super::{
+    CallId, CallInfo, Cause, Command, Context, Event, Offer, Order, PartyId, Revocation, SpurtId,
+};
+use crate::clock::{Instant, earliest};
+use crate::identity::Talker;
+use crate::journal::{Kind, Record};
+use crate::media::{CodecJob, Gate, Relay};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Phase {
+    /// Offered, and not yet weighed against the other calls.
+    New,
+    Queued {
+        since: Instant,
+    },
+    Running,
+    /// Finished but for speech that is still held for a slower leg.
+    Draining(Cause),
+    Over,
+}
+
+/// Who placed the call.
+struct Origin {
+    party: PartyId,
+    caller: Option<Talker>,
+    is_system: bool,
+    /// Its session was dropped to free a channel; the next one on that link takes its place.
+    set_aside: bool,
+}
+
+impl From<&Offer> for Origin {
+    fn from(offer: &Offer) -> Self {
+        let Offer { party, caller, is_system, .. } = offer.clone();
+        Self { party, caller, is_system, set_aside: false }
+    }
+}
+
+pub(super) struct Call {
+    pub(super) id: CallId,
+    pub(super) group: GroupId,
+    pub(super) call_type: CallTypeId,
+    phase: Phase,
+    /// It ran as an emergency, no longer is one, and must be weighed against the others again.
+    demoted: bool,
+    origin: Origin,
+    /// The highest `call_type` among those who placed the call.
+    callers_type: Option<CallTypeId>,
+    /// The types that signalling has claimed and not cancelled.
+    signs: Vec<CallTypeId>,
+    home: Option<LinkId>,
+    legs: Vec<Leg>,
+    floor: Floor,
+    /// A confirmed call gives out no floor before this time while a leg is still setting up.
+    confirm_by: Option<Instant>,
+    relay: Relay,
+    last_spurt: SpurtId,
+    /// Since when nobody has talked, asked to, or been played anything.
+    idle_since: Option<Instant>,
+}
+
+impl Call {
+    pub(super) fn new(id: CallId, group: GroupId, offer: Offer, cx: &mut Context) -> Self {
+        let settings = cx.config.group(group);
+        let mut call = Self {
+            id,
+            group,
+            call_type: settings.call_type,
+            phase: Phase::New,
+            demoted: false,
+            origin: Origin::from(&offer),
+            callers_type: offer.caller.as_ref().and_then(Talker::call_type),
+            signs: Vec::from_iter(offer.sign),
+            home: settings.home,
+            legs: settings.legs.iter().map(|leg| Leg::new(leg.link)).collect(),
+            floor: Floor::default(),
+            confirm_by: offer.confirm_within.map(|limit| cx.now + limit),
+            relay: Relay::new(cx.config.gateway.hold),
+            last_spurt: SpurtId { call: id, serial: 0 },
+            idle_since: None,
+        };
+        let (call_type, basis) = call.rank(cx.config);
+        call.call_type = call_type;
+        let Offer { party, caller, is_home, .. } = offer;
+        let reason = format!("{} by {basis}", cx.config.call_table[call_type].name);
+        call.record(cx, Kind::CallStarted, reason).link(party.link).talker(caller.as_ref());
+        call.add_party(party, caller, Admission::Offered, is_home);
+        cx.contested = true;
+        call
+    }
+
+    pub(super) fn handle(&mut self, link: LinkId, event: Event, cx: &mut Context) {
+        match event {
+            Event::Offered(offer) => self.offered(offer, cx),
+            Event::Inviting { party, who } => {
+                self.add_party(party, who, Admission::Admitted, false)
+            }
+            Event::Unreachable { why } => self.unreachable(link, &why, cx),
+            Event::Listening { party, reception } => self.listening(party, reception),
+            Event::Left { party, how } => self.left(party, &how, cx),
+            Event::Raised { sign } => self.raise(Some(sign), None, cx),
+            Event::Cancelled { by, sign } => self.cancel(link, by, sign, cx),
+            Event::TalkRequested(request) => self.talk_requested(request, cx),
+            Event::Voice { talk, frame } => self.voice(talk, frame, cx.now),
+            Event::TalkEnded { talk } => self.talk_ended(talk, "the talker let go", cx),
+            Event::HomeAnswered { party, spurt, verdict } => {
+                self.home_answered(party, spurt, verdict, cx)
+            }
+            Event::Muted { party, spurt, muted } => {
+                self.relay.set_gate(party, spurt, if muted { Gate::Muted } else { Gate::Open });
+            }
+        }
+    }
+
+    pub(super) fn handle_job(&mut self, job: CodecJob) {
+        self.relay.handle_job(job);
+    }
+
+    /// Does whatever is due, by the clock or because of what last happened.
+    pub(super) fn advance(&mut self, cx: &mut Context) {
+        let gateway = &cx.config.gateway;
+        if matches!(self.phase, Phase::Queued { since } if cx.now >= since + gateway.queue_time) {
+            self.release(Cause::QueueTimeout, cx);
+        }
+        if self.is_over() {
+            return;
+        }
+        self.advance_legs(cx);
+        // Playing first lets a listener finish the last spurt before the floor is given out.
+        self.play(cx);
+        self.advance_floor(cx);
+        self.play(cx);
+
+        // An emergency that waits for a channel waits for as long as it takes.
+        let waits = self.is_emergency(cx) && self.legs_in(LegState::Waiting).next().is_some();
+        let idle = self.phase == Phase::Running && !waits && self.floor.is_idle();
+        self.idle_since =
+            (idle && self.relay.is_empty()).then(|| self.idle_since.unwrap_or(cx.now));
+        if self.idle_since.is_some_and(|since| cx.now >= since + gateway.hang_time) {
+            self.release(Cause::Idle, cx);
+        }
+        if let Phase::Draining(cause) = self.phase {
+            self.close_drained_legs(cause, cx);
+        }
+    }
+
+    pub(super) fn next_deadline(&self, config: &Config) -> Option<Instant> {
+        let gateway = &config.gateway;
+        let queue = match self.phase {
+            Phase::Queued { since } => Some(since + gateway.queue_time),
+            _ => None,
+        };
+        earliest([
+            queue,
+            self.confirm_by,
+            self.idle_since.map(|since| since + gateway.hang_time),
+            self.floor.holder.as_ref().map(|talk| talk.active + gateway.talker_timeout),
+            self.legs_deadline(config),
+            self.relay.next_deadline(),
+        ])
+    }
+
+    pub(super) fn is_new(&self) -> bool {
+        self.phase == Phase::New
+    }
+
+    pub(super) fn is_queued(&self) -> bool {
+        matches!(self.phase, Phase::Queued { .. })
+    }
+
+    pub(super) fn is_over(&self) -> bool {
+        self.phase == Phase::Over
+    }
+
+    fn is_on_air(&self) -> bool {
+        matches!(self.phase, Phase::Running | Phase::Draining(_))
+    }
+
+    fn is_emergency(&self, cx: &Context) -> bool {
+        cx.config.call_table[self.call_type].is_emergency()
+    }
+
+    /// What the call lacks, if anything.
+    pub(super) fn claim(&self) -> Option<Claim> {
+        let whole = self.is_new() || self.is_queued() || (self.demoted && self.is_on_air());
+        let channels: Vec<_> = self.legs_in(LegState::Waiting).collect();
+        let claim = Claim { group: self.group, call_type: self.call_type, whole, channels };
+        (claim.whole || !claim.channels.is_empty()).then_some(claim)
+    }
+
+    pub(super) fn as_holder(&self) -> Option<Holder> {
+        self.is_on_air().then(|| Holder {
+            id: self.id,
+            group: self.group,
+            call_type: self.call_type,
+            channels: self
+                .legs
+                .iter()
+                .filter(|leg| leg.has_channel())
+                .map(|leg| leg.link)
+                .collect(),
+            talking: self.floor.holder.is_some(),
+        })
+    }
+
+    /// Puts the call on the air, on every leg but those that `obstacles` hold.
+    pub(super) fn run(&mut self, obstacles: &[Rival], cx: &mut Context) {
+        if let Phase::Queued { since } = self.phase {
+            let waited = cx.now.since(since);
+            self.record(cx, Kind::CallResumed, "its way is clear").elapsed(waited);
+        }
+        for rival in obstacles.iter().filter(|rival| rival.stake == Stake::Zone) {
+            let reason = format_args!("goes out beside {}", rival.describe(cx.config));
+            self.record(cx, Kind::EmergenciesOverlap, reason).rival(rival.group).alarm(true);
+        }
+        let is_new = self.is_new();
+        self.demoted = false;
+        if !self.is_on_air() {
+            self.phase = Phase::Running;
+        }
+        self.take_channels(obstacles, is_new, cx);
+    }
+
+    /// Holds back a new call.
+    pub(super) fn queue(&mut self, obstacle: Rival, cx: &mut Context) {
+        self.phase = Phase::Queued { since: cx.now };
+        let reason = format!("waits behind {}", obstacle.describe(cx.config));
+        self.record(cx, Kind::CallQueued, &reason).rival(obstacle.group);
+        self.note_trouble(&reason);
+    }
+
+    pub(super) fn refuse(&mut self, obstacle: Rival, cx: &mut Context) {
+        let reason = format!("cannot stop {}", obstacle.describe(cx.config));
+        self.record(cx, Kind::CallRefused, &reason).rival(obstacle.group);
+        self.note_trouble(&reason);
+        self.release(Cause::Blocked, cx);
+    }
+
+    /// Takes the call off the air in favour of `winner`.
+    pub(super) fn stop(&mut self, winner: Rival, cx: &mut Context) {
+        let queues = cx.config.call_table[self.call_type].when_stopped == WhenStopped::Queue
+            && self.phase == Phase::Running;
+        let fate = if queues { "queued" } else { "released" };
+        let reason = format_args!("{fate} in favour of {}", winner.describe(cx.config));
+        self.record(cx, Kind::CallStopped, reason).rival(winner.group);
+        if queues { self.suspend(cx) } else { self.release(Cause::Stopped, cx) }
+    }
+
+    fn suspend(&mut self, cx: &mut Context) {
+        self.phase = Phase::Queued { since: cx.now };
+        self.silence(Revocation::CallStopped, cx);
+        self.give_up_channels(cx);
+    }
+
+    pub(super) fn release(&mut self, cause: Cause, cx: &mut Context) {
+        if cause == Cause::Stopped {
+            self.silence(Revocation::CallStopped, cx);
+        }
+        self.end_talks(|_| true, "the call ended", cx);
+        self.relay.cut(|_| true, "the call ended");
+        self.play(cx);
+        self.close_legs(cause, cx);
+        let cut_short = self.is_emergency(cx) && cause == Cause::Shutdown;
+        self.record(cx, Kind::CallEnded, cause).alarm(cut_short);
+        self.phase = Phase::Over;
+        cx.contested = true;
+    }
+
+    /// Ends the call once the speech that it holds has been played.
+    fn finish(&mut self, cause: Cause, cx: &mut Context) {
+        match self.phase {
+            Phase::Running => {
+                self.phase = Phase::Draining(cause);
+                self.end_talks(|_| true, "the call ended", cx);
+            }
+            Phase::New | Phase::Queued { .. } => self.release(cause, cx),
+            Phase::Draining(_) | Phase::Over => {}
+        }
+    }
+
+    /// The highest of the group's type, the caller's and the signalled ones, and which that was.
+    fn rank(&self, config: &Config) -> (CallTypeId, &'static str) {
+        let group = (config.group(self.group).call_type, "its group");
+        let caller = self.callers_type.map(|id| (id, "its caller"));
+        let signs = self.signs.iter().map(|&id| (id, "its signalling"));
+        let claims = [group].into_iter().chain(caller).chain(signs);
+        claims.min_by_key(|&(id, _)| config.call_table[id].priority).unwrap_or(group)
+    }
+
+    fn raise(&mut self, sign: Option<CallTypeId>, caller: Option<&Talker>, cx: &mut Context) {
+        self.signs.extend(sign.filter(|sign| !self.signs.contains(sign)));
+        let types = self.callers_type.into_iter().chain(caller.and_then(Talker::call_type));
+        self.callers_type = cx.config.call_table.highest(types);
+        self.rerank(cx);
+    }
+
+    fn cancel(&mut self, link: LinkId, by: Option<PartyId>, sign: CallTypeId, cx: &mut Context) {
+        let in_danger = self.floor.holder.as_ref().filter(|talk| {
+            talk.emergency && talk.request.sign == Some(sign) && Some(talk.id().party) != by
+        });
+        if let Some(talk) = in_danger {
+            self.record(cx, Kind::CancelRefused, "another emergency user is talking")
+                .link(link)
+                .talker(talk.request.talker.as_ref());
+        } else {
+            self.signs.retain(|&other| other != sign);
+            self.rerank(cx);
+        }
+        // The link takes a cancel as done unless it is told otherwise.
+        if self.call_type == sign {
+            self.order(link, Command::Rerank(self.info()), cx);
+        }
+    }
+
+    fn rerank(&mut self, cx: &mut Context) {
+        let (call_type, basis) = self.rank(cx.config);
+        if call_type == self.call_type {
+            return;
+        }
+        let was_emergency = self.is_emergency(cx);
+        let table = &cx.config.call_table;
+        let (old, new) = (&table[self.call_type].name, &table[call_type].name);
+        self.call_type = call_type;
+        self.record(cx, Kind::CallReranked, format_args!("was {old}, now {new} by {basis}"));
+        for leg in self.legs.iter().filter(|leg| leg.engaged) {
+            self.order(leg.link, Command::Rerank(self.info()), cx);
+        }
+        match (was_emergency, self.is_emergency(cx)) {
+            (false, true) => self.reopen_legs(cx),
+            (true, false) => self.demoted = true,
+            _ => {}
+        }
+        cx.contested = true;
+    }
+
+    fn info(&self) -> CallInfo {
+        let (caller, has_talker) = (self.origin.caller.clone(), !self.floor.is_idle());
+        CallInfo { call_type: self.call_type, caller, has_talker }
+    }
+
+    fn order(&self, link: LinkId, command: Command, cx: &mut Context) {
+        cx.out.orders.push_back(Order { link, group: self.group, command });
+    }
+
+    fn record<'a>(&self, cx: &'a mut Context, kind: Kind, reason: impl Display) -> &'a mut Record {
+        let record = cx.out.journal.record(cx.now, kind, reason);
+        record.call = Some((self.id, self.call_type));
+        record.group(self.group)
+    }
+}

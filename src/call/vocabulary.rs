@@ -1,0 +1,290 @@
+//! The language in which links and the core talk.
+//!
+//! A group has at most one *call*. The call has a *leg* on each of the group's links, and a leg has
+//! any number of *parties*: an MCPTT dialog, a peer RF subsystem. A party's wish to speak is a
+//! *talk*; what it says while it has the floor is a *spurt*.
+
+use std::fmt;
+use std::time::Duration;
+
+use codecs::Frame;
+use gateway_config::{CallTypeId, LinkId};
+
+use crate::identity::Talker;
+use crate::media::Reception;
+
+/// Counts calls from the start of the gateway, so a greater one is newer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct CallId(pub(crate) u64);
+
+/// One far end of a leg. Its link makes up the serial number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct PartyId {
+    pub(crate) link: LinkId,
+    pub(crate) serial: u64,
+}
+
+/// One press of a talk button.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct TalkId {
+    pub(crate) party: PartyId,
+    pub(crate) serial: u64,
+}
+
+/// One unbroken turn at the floor.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct SpurtId {
+    pub(crate) call: CallId,
+    pub(crate) serial: u64,
+}
+
+/// What a link tells the core about one group.
+#[derive(Clone, Debug)]
+pub(crate) enum Event {
+    /// A party wants a call, or to join the one there is. The core answers with
+    /// [`Command::Admit`], [`Command::Wait`] or [`Command::Release`].
+    Offered(Offer),
+    /// The link is calling a party.
+    Inviting {
+        party: PartyId,
+        who: Option<Talker>,
+    },
+    /// [`Command::Connect`] found nobody to call.
+    Unreachable {
+        why: String,
+    },
+    /// The party can hear from now on, in this way; `None` when it no longer can.
+    Listening {
+        party: PartyId,
+        reception: Option<Reception>,
+    },
+    /// The party is gone, and its talks with it.
+    Left {
+        party: PartyId,
+        how: Departure,
+    },
+    /// Signalling says that the call is of this type, at least.
+    Raised {
+        sign: CallTypeId,
+    },
+    /// Signalling takes back such a sign.
+    Cancelled {
+        by: Option<PartyId>,
+        sign: CallTypeId,
+    },
+    /// Answered at once with [`Command::Floor`]. Sent again, it updates the talker and the rank.
+    TalkRequested(TalkRequest),
+    /// The next frame in order; `None` stands for one that was lost.
+    Voice {
+        talk: TalkId,
+        frame: Option<Frame>,
+    },
+    TalkEnded {
+        talk: TalkId,
+    },
+    /// What the group's home said to the request that [`Playback::Start`] made.
+    HomeAnswered {
+        party: PartyId,
+        spurt: SpurtId,
+        verdict: Verdict,
+    },
+    /// The party wants no more of this spurt, or wants it again.
+    Muted {
+        party: PartyId,
+        spurt: SpurtId,
+        muted: bool,
+    },
+}
+
+/// What the core tells a link about one group.
+#[derive(Clone, Debug)]
+pub(crate) enum Command {
+    /// Accept the party's offer.
+    Admit {
+        party: PartyId,
+        call: CallInfo,
+    },
+    /// Tell the party that the call is queued. [`Command::Admit`] follows when it runs.
+    Wait {
+        party: PartyId,
+        call: CallInfo,
+    },
+    /// Call whoever belongs to the group and is not here.
+    Connect(CallInfo),
+    /// The call was stopped and queued: free the radio channel.
+    Suspend,
+    /// The call's type changed.
+    Rerank(CallInfo),
+    /// The call is over on this leg: refuse what is unanswered and hang up on the rest.
+    Release(Cause),
+    Floor {
+        talk: TalkId,
+        verdict: Verdict,
+    },
+    Play {
+        party: PartyId,
+        playback: Playback,
+    },
+}
+
+/// A party's wish for a call.
+#[derive(Clone, Debug)]
+pub(crate) struct Offer {
+    pub(crate) party: PartyId,
+    pub(crate) caller: Option<Talker>,
+    /// The call type that its signalling claims.
+    pub(crate) sign: Option<CallTypeId>,
+    /// The party stands for many people, who have a call among themselves even with no other.
+    pub(crate) is_system: bool,
+    /// The party gives out the floor in its session, whatever the group's `home` says.
+    pub(crate) is_home: bool,
+    /// Nobody is to talk until every leg is up, or this time has passed.
+    pub(crate) confirm_within: Option<Duration>,
+}
+
+/// What a link needs in order to signal a call.
+#[derive(Clone, Debug)]
+pub(crate) struct CallInfo {
+    pub(crate) call_type: CallTypeId,
+    pub(crate) caller: Option<Talker>,
+    /// Somebody has the floor or wants it.
+    pub(crate) has_talker: bool,
+}
+
+/// A request for the floor.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct TalkRequest {
+    pub(crate) talk: TalkId,
+    pub(crate) talker: Option<Talker>,
+    /// The call type that the request signals. An emergency here makes an emergency talker.
+    pub(crate) sign: Option<CallTypeId>,
+    pub(crate) priority: TalkerPriority,
+    pub(crate) patience: Patience,
+}
+
+/// What a talker does when the floor is not to be had.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Patience {
+    /// Cannot be queued.
+    None,
+    /// Waits for a grant, but gives up when revoked.
+    Queues,
+    /// Stays keyed whatever it is told, like a radio, and is heard again when its turn comes.
+    StaysKeyed,
+}
+
+/// A talker's priority as its own protocol gave it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct TalkerPriority {
+    /// The most urgent call type whose talker priority it reaches; `None` for an everyday one.
+    pub(crate) band: Option<CallTypeId>,
+    /// Orders talkers within a band, but only those whose numbers are on the same scale.
+    pub(crate) level: u8,
+    pub(crate) scale: Scale,
+}
+
+/// Names a protocol's range of talker priorities.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Scale(pub(crate) &'static str);
+
+/// An answer about the floor.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Verdict {
+    Granted,
+    /// The group's home has been asked.
+    Pending,
+    /// The position counts from 1, and is unknown when the queue is the home's.
+    Queued {
+        position: Option<u8>,
+    },
+    Denied(Denial),
+    Revoked(Revocation),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum Denial {
+    #[error("someone else has the floor")]
+    Busy,
+    #[error("the call is not running")]
+    NoResources,
+    #[error("the floor queue is full")]
+    QueueFull,
+    #[error("the group's home refused or did not answer")]
+    ByHome,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum Revocation {
+    #[error("a talker of higher priority took the floor")]
+    Outranked,
+    #[error("the call was stopped")]
+    CallStopped,
+    #[error("nothing more came from the talker")]
+    Silent,
+    #[error("the group's home took the floor back")]
+    ByHome,
+}
+
+/// One party's share of a spurt: `Start`, any number of the middle two, `End`.
+#[derive(Clone, Debug)]
+pub(crate) enum Playback {
+    /// To the group's home this is a request for the floor, and voice waits for its grant.
+    Start(SpurtInfo),
+    /// The talker became known, or more urgent.
+    Update(SpurtInfo),
+    /// In the party's own codec; `None` stands for a frame that was lost on its way to us.
+    Voice(Option<Frame>),
+    End,
+}
+
+/// What listeners are told about a spurt.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct SpurtInfo {
+    pub(crate) id: SpurtId,
+    pub(crate) talker: Option<Talker>,
+    /// Whether the talker, and not just the call, is in an emergency.
+    pub(crate) emergency: bool,
+    pub(crate) priority: TalkerPriority,
+}
+
+/// How a party left.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Departure {
+    HungUp,
+    /// The link dropped it and nothing follows from that: its call was suspended, or another
+    /// session took its place.
+    SetAside,
+    Failed(String),
+}
+
+/// Why a call was refused or ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Cause {
+    CallerLeft,
+    HomeReleased,
+    Deserted,
+    Unreachable,
+    Idle,
+    Stopped,
+    Blocked,
+    QueueFull,
+    QueueTimeout,
+    Shutdown,
+}
+
+impl fmt::Display for Cause {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::CallerLeft => "the caller hung up",
+            Self::HomeReleased => "the group's home released the call",
+            Self::Deserted => "nobody is left to talk to",
+            Self::Unreachable => "nobody could be reached",
+            Self::Idle => "nobody talked for the hang time",
+            Self::Stopped => "pre-empted by a call of higher priority",
+            Self::Blocked => "a call that it cannot stop is in its way",
+            Self::QueueFull => "the call queue is full",
+            Self::QueueTimeout => "it waited longer than the queue allows",
+            Self::Shutdown => "the gateway is shutting down",
+        })
+    }
+}

@@ -1,0 +1,194 @@
+//! `lmr-gateway demo`: an emergency pre-empts an announcement, on loopback sockets.
+
+mod timeline;
+
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use anyhow::{Context, Result, ensure};
+use codecs::amr_wb::Mode;
+use codecs::{Codec, Format};
+use gateway_config::{Config, GroupId, LinkId, LinkKind};
+use tokio_util::sync::CancellationToken;
+
+use self::timeline::Timeline;
+use super::{print, write_file};
+use crate::call::Switch;
+use crate::clock::Instant;
+use crate::identity::{Directory, Identity};
+use crate::runtime::{Host, StartError};
+use crate::sim::clips::{ANNOUNCEMENT, EMERGENCY};
+use crate::sim::{self, Cue, Heard, Script};
+use crate::trace::Recording;
+
+const FRMCS: LinkId = LinkId(0);
+const P25: LinkId = LinkId(1);
+const CREW: GroupId = GroupId(0);
+const NOTICE: GroupId = GroupId(1);
+
+/// The story takes 14 s. If it has not ended by then, it is not going to.
+const TIME_LIMIT: Duration = Duration::from_secs(25);
+
+/// Show an emergency pre-empting an announcement, with simulated peers on loopback
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    /// Where to leave the capture and the recordings
+    #[arg(long, value_name = "DIR", default_value = "demo-out")]
+    out: PathBuf,
+}
+
+struct Cast {
+    gateway: Host<Switch>,
+    mcptt: Host<Script>,
+    p25: Host<Script>,
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
+    let out = &arguments.out;
+    std::fs::create_dir_all(out).with_context(|| format!("cannot create {}", out.display()))?;
+    let site = Config::parse(include_str!("site.toml"), Path::new("site.toml"))?;
+    let (announcement, emergency) = cues(&site)?;
+    print(format_args!(
+        "The gateway joins a simulated MCPTT system (frmcs) to a simulated P25 system (p25) that has\n\
+         one radio channel.\n\n  \
+         The driver, on a P25 radio:   \"{}\"\n  \
+         The control centre, on MCPTT: \"{}\"\n",
+        ANNOUNCEMENT.words, EMERGENCY.words
+    ))?;
+
+    let (timeline, mcptt, p25) = super::runtime()?.block_on(async {
+        let cast = assemble(&site, &announcement, &emergency)?;
+        let (story_over, gateway_gone) = (CancellationToken::new(), CancellationToken::new());
+        let mut timeline = Timeline::new(site.clone(), SystemTime::now(), story_over.clone())?;
+        let epoch = tokio::time::Instant::now();
+        let gateway = async {
+            let stop = tokio::time::timeout_at(epoch + TIME_LIMIT, story_over.cancelled());
+            let stop = async {
+                let _ = stop.await;
+                Duration::from_secs(1)
+            };
+            cast.gateway.run(epoch, stop, &mut timeline).await;
+            gateway_gone.cancel();
+        };
+        let peer = async |host: Host<Script>| {
+            let stop = async {
+                gateway_gone.cancelled().await;
+                Duration::ZERO
+            };
+            host.run(epoch, stop, &mut ()).await
+        };
+        let ((), mcptt, p25) = tokio::join!(gateway, peer(cast.mcptt), peer(cast.p25));
+        anyhow::Ok((timeline, mcptt, p25))
+    })?;
+
+    let queued_then_resumed = timeline.saw_resumption();
+    let files = [
+        (
+            "demo.pcap",
+            timeline.into_capture()?,
+            "every packet to and from the gateway, for Wireshark",
+        ),
+        ("heard-on-p25.wav", record(Codec::Imbe, &p25.heard), "what the crew's radios received"),
+        (
+            "heard-on-mcptt.wav",
+            record(Codec::AmrWb, &mcptt.heard),
+            "what the control centre received",
+        ),
+    ];
+    print("")?;
+    for (name, bytes, meaning) in files {
+        write_file(&out.join(name), &bytes)?;
+        print(format_args!("  {:<32} {meaning}", out.join(name).display()))?;
+    }
+
+    ensure!(
+        queued_then_resumed && mcptt.is_finished() && p25.is_finished(),
+        "the story did not run to its end"
+    );
+    ensure!(was_heard_whole(&emergency, &p25.heard), "the emergency was not heard whole on P25");
+    ensure!(
+        was_heard_whole(&announcement, &mcptt.heard),
+        "the announcement was not heard whole on MCPTT"
+    );
+    print(
+        "\nThe emergency was heard whole on P25, and the announcement was then heard whole on MCPTT.",
+    )?;
+    Ok(ExitCode::SUCCESS)
+}
+
+fn cues(site: &Config) -> Result<(Cue, Cue)> {
+    let directory = Directory::new(&site.users);
+    let announcement = Cue {
+        at: Instant::ZERO + Duration::from_millis(300),
+        group: CREW,
+        call_type: site.group(CREW).call_type,
+        talker: directory.talker(Identity::P25("abcde002001771".parse()?)),
+        frames: ANNOUNCEMENT.frames(Format::Imbe),
+    };
+    let emergency = Cue {
+        at: Instant::ZERO + Duration::from_millis(2600),
+        group: NOTICE,
+        call_type: site.call_table.emergency().id,
+        talker: directory.talker(Identity::Mcptt("sip:control@rail.example".parse()?)),
+        frames: EMERGENCY.frames(Format::AmrWb { mode: Mode::DEFAULT, dtx: false }),
+    };
+    Ok((announcement, emergency))
+}
+
+/// Binds all three systems, moving up to other ports while any that they need is taken.
+fn assemble(site: &Config, announcement: &Cue, emergency: &Cue) -> Result<Cast, StartError> {
+    let bind = |shift: u16| {
+        let mut site = site.clone();
+        for link in &mut site.links {
+            let sip = match &mut link.kind {
+                LinkKind::Mcptt(link) => &mut link.sip,
+                LinkKind::Issi(link) => &mut link.sip,
+            };
+            let shifted =
+                |address: SocketAddr| SocketAddr::new(address.ip(), address.port() + shift);
+            (sip.listen, sip.peer) = (shifted(sip.listen), shifted(sip.peer));
+        }
+        let peer = |link, media_ports, cue: &Cue| {
+            let mut config = sim::far_end(&site, link);
+            config.gateway.media_ports = media_ports;
+            if let (LinkKind::Mcptt(link), Identity::Mcptt(user)) =
+                (&mut config.links[0].kind, &cue.talker.identity)
+            {
+                link.identity = user.clone();
+            }
+            let config = Arc::new(config);
+            Host::bind(config.clone(), Script::new(config, vec![cue.clone()]))
+        };
+        let (mcptt, p25) =
+            (peer(FRMCS, 21000..=21999, emergency)?, peer(P25, 22000..=22999, announcement)?);
+        let site = Arc::new(site);
+        Ok(Cast { gateway: Host::bind(site.clone(), Switch::new(site))?, mcptt, p25 })
+    };
+    (1..50).fold(bind(0), |bound, attempt| bound.or_else(|_: StartError| bind(attempt * 8)))
+}
+
+fn record(codec: Codec, heard: &[Heard]) -> Vec<u8> {
+    let mut recording = Recording::new(codec);
+    for spurt in heard {
+        if let Some((start, _)) = spurt.frames.first() {
+            recording.add(
+                start.since(Instant::ZERO),
+                spurt.frames.iter().map(|(_, frame)| frame.as_ref()),
+            );
+        }
+    }
+    recording.into_wav()
+}
+
+/// Whether a spurt came from the cue's talker, in its group, with no frame missing.
+fn was_heard_whole(cue: &Cue, heard: &[Heard]) -> bool {
+    heard.iter().any(|spurt| {
+        let arrived = spurt.frames.iter().filter(|(_, frame)| frame.is_some()).count();
+        let by_the_talker =
+            spurt.talker.as_ref().is_some_and(|talker| talker.user == cue.talker.user);
+        spurt.group == cue.group && by_the_talker && arrived >= cue.frames.len()
+    })
+}

@@ -1,0 +1,66 @@
+//! The command line, one file per command.
+
+mod check;
+mod codec;
+mod demo;
+mod run;
+
+use std::io::{self, Write};
+use std::path::Path;
+use std::process::ExitCode;
+
+use anyhow::{Context, Result};
+use clap::Parser;
+
+/// Bridges 3GPP MCPTT group calls to land mobile radio, with FRMCS call priority.
+#[derive(Parser)]
+#[command(name = "lmr-gateway", version)]
+enum Command {
+    Demo(demo::Arguments),
+    Check(check::Arguments),
+    Run(run::Arguments),
+    Codec(codec::Arguments),
+}
+
+/// Runs the command that the program's arguments name.
+///
+/// The exit status is 0 for success, 1 for a failed check or run, and 2 for wrong usage.
+pub fn main() -> ExitCode {
+    let outcome = match Command::parse() {
+        Command::Demo(arguments) => demo::run(&arguments),
+        Command::Check(arguments) => check::run(&arguments),
+        Command::Run(arguments) => run::run(&arguments),
+        Command::Codec(arguments) => codec::run(&arguments),
+    };
+    outcome.unwrap_or_else(|error| {
+        // There is nowhere to report a failure to report.
+        let _ = writeln!(io::stderr(), "error: {error:#}");
+        ExitCode::FAILURE
+    })
+}
+
+/// Prints a result. A reader that has seen enough, such as `head`, is no error.
+fn print(text: impl std::fmt::Display) -> Result<()> {
+    match writeln!(io::stdout(), "{text}") {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(error).context("cannot write the result")
+        }
+        _ => Ok(()),
+    }
+}
+
+fn write_file(path: &Path, bytes: &[u8]) -> Result<()> {
+    std::fs::write(path, bytes).with_context(|| format!("cannot write {}", path.display()))
+}
+
+/// A count with its noun: "1 link", "2 links".
+fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+fn runtime() -> Result<tokio::runtime::Runtime> {
+    tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()
+        .context("cannot start the runtime")
+}

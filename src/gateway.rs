@@ -1,0 +1,200 @@
+//! The whole gateway as one state machine: the core, its links, and the routing between them.
+//!
+//! A driver hands it inputs with the time, and after each one drains [`Gateway::poll`] and sets a
+//! timer for [`Gateway::next_deadline`]. Given the same seed and inputs it gives the same outputs.
+
+use std::collections::VecDeque;
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use gateway_config::{Config, LinkId};
+
+use crate::call::{Core, Order, Outbox};
+use crate::clock::{Instant, earliest};
+use crate::identity::Directory;
+use crate::journal::{Discard, Record};
+use crate::link::{self, Claim, Commons, Io, Link, Ports, Sockets};
+use crate::media::CodecJob;
+use crate::net::Packet;
+use crate::sip::Message;
+
+pub(crate) enum Input {
+    Packet(Packet),
+    /// A TCP connection could not be made, or broke.
+    Unreachable {
+        remote: SocketAddr,
+    },
+    /// The driver had to drop something before it got here.
+    Discarded(Discard, String),
+    Job(CodecJob),
+    Timeout,
+    /// Release every call and take leave of every peer.
+    ShutDown,
+}
+
+pub(crate) enum Output {
+    Send(Packet),
+    /// A port that [`Sockets::open`] opened is no longer needed.
+    Close(SocketAddr),
+    /// To be [run](CodecJob::run), on any thread, and handed back.
+    Job(CodecJob),
+    Record(Record),
+}
+
+/// In service the core is a [`Switch`](crate::call::Switch). A simulated peer is the same links
+/// around a script.
+pub(crate) struct Gateway<C> {
+    config: Arc<Config>,
+    pub(crate) core: C,
+    outbox: Outbox,
+    /// Indexed by [`LinkId`].
+    links: Vec<Box<dyn Link>>,
+    commons: Commons,
+}
+
+impl<C: Core> Gateway<C> {
+    pub(crate) fn new(config: Arc<Config>, core: C, seed: u64, sockets: Box<dyn Sockets>) -> Self {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let links =
+            config.links.iter().map(|link| link::build(&config, link.id, rng.u64(..))).collect();
+        let commons = Commons {
+            directory: Directory::new(&config.users),
+            rng,
+            ports: Ports::new(config.gateway.media_ports.clone(), sockets),
+            packets: VecDeque::new(),
+            events: VecDeque::new(),
+            last_serial: 0,
+        };
+        Self { config, core, outbox: Outbox::default(), links, commons }
+    }
+
+    /// Whether a packet to this address would reach the gateway.
+    #[cfg(test)]
+    pub(crate) fn is_at(&self, address: SocketAddr) -> bool {
+        self.commons.ports.owner(address).is_some()
+            || self.config.links.iter().any(|link| link.kind.sip().listen == address)
+    }
+
+    /// How many media ports are open.
+    #[cfg(test)]
+    pub(crate) fn open_ports(&self) -> usize {
+        self.commons.ports.in_use()
+    }
+
+    pub(crate) fn start(&mut self, now: Instant) {
+        self.each_link(now, |link, io| link.start(io));
+    }
+
+    pub(crate) fn handle(&mut self, now: Instant, input: Input) {
+        match input {
+            Input::Packet(packet) => match self.commons.ports.owner(packet.local) {
+                Some(id) => self.with_link(id, now, |link, io| link.handle_media(&packet, io)),
+                None => self.handle_sip(now, &packet),
+            },
+            Input::Unreachable { remote } => {
+                self.each_link(now, |link, io| link.handle_unreachable(remote, io));
+            }
+            Input::Discarded(why, detail) => self.outbox.journal.discard(now, None, why, detail),
+            Input::Job(job) => self.core.handle_job(now, job, &mut self.outbox),
+            Input::Timeout => {
+                // Links first: what they were holding back came before the core's timers ran out.
+                self.each_link(now, |link, io| {
+                    if link.next_deadline().is_some_and(|at| at <= now) {
+                        link.handle_timeout(io);
+                    }
+                });
+                self.core.handle_timeout(now, &mut self.outbox);
+            }
+            Input::ShutDown => {
+                self.core.shut_down(now, &mut self.outbox);
+                self.exchange(now);
+                self.each_link(now, |link, io| link.shut_down(io));
+                self.outbox.journal.record_totals(now);
+            }
+        }
+        self.exchange(now);
+    }
+
+    fn handle_sip(&mut self, now: Instant, packet: &Packet) {
+        let links = || self.config.links.iter().filter(|it| it.kind.sip().listen == packet.local);
+        // Whatever still reaches a media port that has just been closed is of no interest.
+        if links().next().is_none() || packet.payload.iter().all(|byte| b"\r\n\0".contains(byte)) {
+            return;
+        }
+        // A stranger gets no answer, and its message is not even parsed.
+        let Some(allowed) = links().find(|link| link.kind.sip().allows(packet.remote.ip())) else {
+            let detail =
+                format_args!("SIP from {}, which is neither a peer nor in `allow`", packet.remote);
+            return self.outbox.journal.discard(now, None, Discard::Stranger, detail);
+        };
+        match Message::parse(packet.payload.clone()) {
+            Ok(message) => {
+                let claims =
+                    links().map(|link| (self.links[link.id.0].claim(&message, packet), link.id));
+                // Of equal claims the first link's wins.
+                let best = claims
+                    .filter(|(claim, _)| *claim != Claim::None)
+                    .rev()
+                    .max_by_key(|(claim, _)| *claim);
+                if let Some((_, id)) = best {
+                    self.with_link(id, now, |link, io| link.handle_sip(message, packet, io));
+                }
+            }
+            Err(malformed) => {
+                self.commons.packets.extend(malformed.reply(packet));
+                self.outbox.journal.discard(
+                    now,
+                    Some(allowed.id),
+                    Discard::MalformedSip,
+                    malformed,
+                );
+            }
+        }
+    }
+
+    fn with_link(&mut self, link: LinkId, now: Instant, act: impl FnOnce(&mut dyn Link, &mut Io)) {
+        let (commons, journal) = (&mut self.commons, &mut self.outbox.journal);
+        act(
+            self.links[link.0].as_mut(),
+            &mut Io { now, link, config: &self.config, commons, journal },
+        );
+    }
+
+    fn each_link(&mut self, now: Instant, mut act: impl FnMut(&mut dyn Link, &mut Io)) {
+        for index in 0..self.links.len() {
+            self.with_link(LinkId(index), now, &mut act);
+            self.exchange(now);
+        }
+    }
+
+    /// Lets the core and the links talk until neither has more to say. Every order that one event
+    /// causes is carried out before the next event is heard.
+    fn exchange(&mut self, now: Instant) {
+        loop {
+            while let Some(Order { link, group, command }) = self.outbox.orders.pop_front() {
+                self.with_link(link, now, |link, io| link.handle_command(group, command, io));
+            }
+            let Some((link, group, event)) = self.commons.events.pop_front() else { return };
+            self.core.handle_event(now, (link, group), event, &mut self.outbox);
+        }
+    }
+
+    /// Packets come first, so that neither codec work nor logging delays them.
+    pub(crate) fn poll(&mut self) -> Option<Output> {
+        (self.commons.packets.pop_front().map(Output::Send))
+            .or_else(|| self.outbox.jobs.pop_front().map(Output::Job))
+            .or_else(|| self.commons.ports.poll_closed().map(Output::Close))
+            .or_else(|| self.outbox.journal.poll().map(Output::Record))
+    }
+
+    pub(crate) fn next_deadline(&self) -> Option<Instant> {
+        earliest(
+            self.links.iter().map(|link| link.next_deadline()).chain([self.core.next_deadline()]),
+        )
+    }
+
+    /// After [`Input::ShutDown`]: whether every peer has answered.
+    pub(crate) fn is_settled(&self) -> bool {
+        self.links.iter().all(|link| link.is_settled())
+    }
+}

@@ -1,0 +1,219 @@
+//! What the gateway decided and why: one record per decision.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::fmt::Display;
+use std::time::Duration;
+
+use gateway_config::{CallTypeId, Config, GroupId, LinkId};
+use strum::IntoStaticStr;
+
+use crate::call::CallId;
+use crate::clock::Instant;
+use crate::identity::Talker;
+
+/// The `event` field of a log line. Operators filter on these names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub(crate) enum Kind {
+    CallStarted,
+    CallQueued,
+    CallRefused,
+    CallStopped,
+    CallResumed,
+    CallReranked,
+    CallEnded,
+    CancelRefused,
+    RerankRefused,
+    EmergenciesOverlap,
+    LegWaiting,
+    LegUp,
+    LegLate,
+    LegDown,
+    LegOutcome,
+    PartyLost,
+    FloorGranted,
+    FloorQueued,
+    FloorDenied,
+    FloorRevoked,
+    TalkerKnown,
+    TalkEnded,
+    SpeechDelivered,
+    SpeechLost,
+    LinkUp,
+    LinkDown,
+    RequestRefused,
+    Affiliation,
+    Registration,
+    EmergencyAlert,
+    EmergencyState,
+    EncryptedVoice,
+    UnitLent,
+    Discarded,
+}
+
+/// Why a packet was dropped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub(crate) enum Discard {
+    /// It came from an address that no link allows.
+    Stranger,
+    MalformedSip,
+    MalformedRtp,
+    MalformedFloor,
+    DuplicateRtp,
+    /// It came after its place in the stream had been given up.
+    LateRtp,
+    /// Speech from someone who does not hold the floor.
+    WithoutFloor,
+    /// A bound on a table or queue was reached.
+    Overflow,
+    /// The system would not take a packet of ours.
+    NotSent,
+}
+
+/// One decision or observation.
+#[derive(Clone, Debug)]
+pub(crate) struct Record {
+    pub(crate) at: Instant,
+    pub(crate) kind: Kind,
+    /// Someone should look at this.
+    pub(crate) alarm: bool,
+    pub(crate) call: Option<(CallId, CallTypeId)>,
+    pub(crate) group: Option<GroupId>,
+    pub(crate) link: Option<LinkId>,
+    pub(crate) talker: Option<Talker>,
+    /// The group whose call was in the way.
+    pub(crate) rival: Option<GroupId>,
+    /// A set-up time, a wait or a delay, as the kind implies.
+    pub(crate) elapsed: Option<Duration>,
+    pub(crate) frames: Option<u64>,
+    pub(crate) dropped: Option<u64>,
+    pub(crate) reason: String,
+}
+
+impl Record {
+    pub(crate) fn alarm(&mut self, alarm: bool) -> &mut Self {
+        self.alarm = alarm;
+        self
+    }
+
+    pub(crate) fn group(&mut self, group: GroupId) -> &mut Self {
+        self.group = Some(group);
+        self
+    }
+
+    pub(crate) fn link(&mut self, link: LinkId) -> &mut Self {
+        self.link = Some(link);
+        self
+    }
+
+    pub(crate) fn talker(&mut self, talker: Option<&Talker>) -> &mut Self {
+        self.talker = talker.cloned();
+        self
+    }
+
+    pub(crate) fn rival(&mut self, rival: GroupId) -> &mut Self {
+        self.rival = Some(rival);
+        self
+    }
+
+    pub(crate) fn elapsed(&mut self, elapsed: Duration) -> &mut Self {
+        self.elapsed = Some(elapsed);
+        self
+    }
+
+    pub(crate) fn frames(&mut self, frames: u64, dropped: u64) -> &mut Self {
+        (self.frames, self.dropped) = (Some(frames), Some(dropped));
+        self
+    }
+
+    /// Writes the record as one structured log event.
+    pub(crate) fn log(&self, config: &Config) {
+        let group_name = |id| config.group(id).name.as_str();
+        let talker = self.talker.as_ref().map(Talker::to_string);
+        macro_rules! log_at {
+            ($level:expr) => {
+                tracing::event!(
+                    $level,
+                    event = <&str>::from(self.kind),
+                    alarm = self.alarm.then_some(true),
+                    call = self.call.map(|(id, _)| id.0),
+                    group = self.group.map(group_name),
+                    call_type = self.call.map(|(_, id)| config.call_table[id].name.as_str()),
+                    link = self.link.map(|id| config.link(id).name.as_str()),
+                    talker,
+                    rival = self.rival.map(group_name),
+                    ms = self.elapsed.map(|elapsed| elapsed.as_micros() as f64 / 1000.0),
+                    frames = self.frames,
+                    dropped = self.dropped,
+                    reason = self.reason,
+                )
+            };
+        }
+        if self.alarm { log_at!(tracing::Level::WARN) } else { log_at!(tracing::Level::INFO) }
+    }
+}
+
+/// A reason may quote a peer, who must not be able to make a log line of any length.
+const LONGEST_REASON: usize = 400;
+
+/// Records on their way to the driver, and the counts of what was dropped.
+#[derive(Default)]
+pub(crate) struct Journal {
+    records: VecDeque<Record>,
+    discards: BTreeMap<(Option<LinkId>, Discard), u64>,
+}
+
+impl Journal {
+    /// Adds a record and returns it for its details to be filled in.
+    pub(crate) fn record(&mut self, at: Instant, kind: Kind, reason: impl Display) -> &mut Record {
+        let mut reason = reason.to_string();
+        reason.truncate(reason.floor_char_boundary(LONGEST_REASON));
+        self.records.push_back_mut(Record {
+            at,
+            kind,
+            alarm: false,
+            call: None,
+            group: None,
+            link: None,
+            talker: None,
+            rival: None,
+            elapsed: None,
+            frames: None,
+            dropped: None,
+            reason,
+        })
+    }
+
+    /// Counts a drop. Only the 1st, 2nd, 4th, 8th and so on of each kind make a record, so that a
+    /// flood of packets is not a flood of log lines.
+    pub(crate) fn discard(
+        &mut self,
+        at: Instant,
+        link: Option<LinkId>,
+        why: Discard,
+        detail: impl Display,
+    ) {
+        let count = self.discards.entry((link, why)).or_default();
+        *count += 1;
+        let count = *count;
+        if count.is_power_of_two() {
+            let reason = format_args!("{}: {detail}", <&str>::from(why));
+            let record = self.record(at, Kind::Discarded, reason);
+            (record.link, record.dropped) = (link, Some(count));
+        }
+    }
+
+    /// Records the exact count of every kind of drop.
+    pub(crate) fn record_totals(&mut self, at: Instant) {
+        for ((link, why), count) in self.discards.clone() {
+            let reason = format_args!("{}: total since start", <&str>::from(why));
+            let record = self.record(at, Kind::Discarded, reason);
+            (record.link, record.dropped) = (link, Some(count));
+        }
+    }
+
+    pub(crate) fn poll(&mut self) -> Option<Record> {
+        self.records.pop_front()
+    }
+}

@@ -1,0 +1,278 @@
+//! The `p25-issi` link: the gateway as a P25 RF subsystem (RFSS) facing one other.
+//!
+//! For each group we are either its home, which keeps registrations and gives out the floor, or a
+//! serving RFSS, which registers and asks.
+
+mod calls;
+mod inbound;
+mod outbound;
+pub(crate) mod payload;
+mod profile;
+mod registration;
+pub(crate) mod secrecy;
+mod session;
+mod stream;
+mod units;
+
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::net::SocketAddr;
+
+use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, Sgid};
+
+use self::profile::Code;
+pub(super) use self::profile::is_issi;
+use self::registration::Registrations;
+use self::session::{Session, Stage};
+use self::units::Units;
+use super::signalling::{self, Happening, Manners, Signalling};
+use super::{Claim, Io, Link};
+use crate::call::{Command, Departure, PartyId, Scale};
+use crate::clock::{Deadlines, Instant, earliest};
+use crate::journal::Kind;
+use crate::net::Packet;
+use crate::sip::{self, Addressing, Message, RequestId, SessionId};
+
+const SCALE: Scale = Scale("P25 transmit priority");
+
+/// What we are for one group.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Role {
+    Home,
+    Serving,
+}
+
+/// A session's place in the gateway.
+#[derive(Clone, Copy)]
+struct Seat {
+    group: GroupId,
+    sgid: Sgid,
+    role: Role,
+    party: PartyId,
+}
+
+pub(crate) struct IssiLink {
+    settings: gateway_config::IssiLink,
+    sip: Signalling,
+    groups: BTreeMap<GroupId, (Sgid, Role)>,
+    by_sgid: BTreeMap<Sgid, GroupId>,
+    registrations: Registrations,
+    units: Units,
+    /// The groups that the core wants connected, with the type of their call.
+    wanted: BTreeMap<GroupId, CallTypeId>,
+    /// A group has one call at a time, so one session.
+    sessions: BTreeMap<GroupId, Session>,
+    by_dialog: BTreeMap<SessionId, GroupId>,
+    by_port: BTreeMap<u16, GroupId>,
+    deadlines: Deadlines<GroupId>,
+}
+
+impl IssiLink {
+    pub(crate) fn new(
+        config: &Config,
+        id: LinkId,
+        settings: &gateway_config::IssiLink,
+        seed: u64,
+    ) -> Self {
+        let groups: BTreeMap<_, _> = super::legs_of(config, id)
+            .filter_map(|(group, address)| {
+                let Address::P25(sgid) = *address else { return None };
+                let role = if group.home == Some(id) { Role::Serving } else { Role::Home };
+                Some((group.id, (sgid, role)))
+            })
+            .collect();
+        let ours = format!("sip:{}", settings.rfss.domain());
+        let peer = format!("sip:{}", settings.peer_rfss.domain());
+        let manners = Manners {
+            via_host: Some(settings.rfss.domain()),
+            contact: format!("<{ours}>"),
+            allow: profile::ALLOW,
+            accept: profile::ACCEPT,
+            probe: Addressing { uri: peer.clone(), from: ours, to: peer },
+        };
+        Self {
+            settings: settings.clone(),
+            sip: Signalling::new(&settings.sip, manners, seed),
+            by_sgid: groups.iter().map(|(&group, &(sgid, _))| (sgid, group)).collect(),
+            groups,
+            registrations: Registrations::default(),
+            units: Units::new(settings),
+            wanted: BTreeMap::new(),
+            sessions: BTreeMap::new(),
+            by_dialog: BTreeMap::new(),
+            by_port: BTreeMap::new(),
+            deadlines: Deadlines::default(),
+        }
+    }
+
+    /// The group that a request is about.
+    fn subject(&self, request: &Message) -> Result<(GroupId, Sgid, Role), (Code, String)> {
+        let named = request.uri_in("To").unwrap_or_default();
+        let sgid =
+            profile::subject(request).map_err(|code| (code, format!("{named} is not a group")))?;
+        let unknown = || (Code::UnknownGroup, format!("no group has the leg {sgid}"));
+        let group = *self.by_sgid.get(&sgid).ok_or_else(unknown)?;
+        Ok((group, sgid, self.groups[&group].1))
+    }
+
+    fn refuse(&mut self, request: RequestId, code: Code, why: impl Display, io: &mut Io) {
+        io.record(Kind::RequestRefused, format_args!("{}: {why}", code.status()));
+        self.sip.agent.respond(
+            io.now,
+            request,
+            code.status(),
+            code.content(self.settings.rfss, why),
+        );
+    }
+
+    fn reschedule(&mut self, group: GroupId) {
+        self.deadlines.set(group, self.sessions.get(&group).and_then(Session::next_deadline));
+    }
+
+    fn drain(&mut self, io: &mut Io) {
+        while let Some(happening) = self.sip.poll(io) {
+            match happening {
+                Happening::Sip(event) => self.handle_event(event, io),
+                Happening::PeerUp { again } => self.renew_registrations(again, true, io.now),
+                Happening::PeerLost => {
+                    for group in self.sessions.keys().copied().collect::<Vec<_>>() {
+                        self.close(
+                            group,
+                            Some(Departure::Failed("the link is down".to_owned())),
+                            io,
+                        );
+                    }
+                }
+            }
+        }
+    }
+
+    fn handle_event(&mut self, event: sip::Event, io: &mut Io) {
+        use sip::Event::{Acknowledged, Answered, Ended, Invited, Reinvited, Request, Response};
+        let group =
+            signalling::session_of(&event).and_then(|dialog| self.by_dialog.get(&dialog).copied());
+        match (event, group) {
+            (Invited { session, request, message }, _) => {
+                self.handle_invite(session, request, &message, io)
+            }
+            (Request { request, message, .. }, _) => self.handle_register(request, &message, io),
+            (Response { request, outcome }, _) => self.handle_response(request, outcome, io),
+            (Reinvited { request, message, .. }, Some(group)) => {
+                self.handle_reinvite(group, request, &message, io)
+            }
+            (Answered { message, .. } | Acknowledged { message, .. }, Some(group)) => {
+                self.handle_answer(group, &message, io)
+            }
+            (Ended { cause, .. }, Some(group)) => self.handle_ended(group, &cause, io),
+            (event, Some(group)) => signalling::note(&event, group, io),
+            (_, None) => {}
+        }
+        group.inspect(|&group| self.reschedule(group));
+    }
+}
+
+impl Link for IssiLink {
+    fn start(&mut self, io: &mut Io) {
+        // With probes, the home's queries wait until the peer is known to be there.
+        self.renew_registrations(true, self.settings.sip.options_interval.is_none(), io.now);
+    }
+
+    fn claim(&self, message: &Message, packet: &Packet) -> Claim {
+        let peer = self.settings.peer_rfss.domain();
+        let named = message.via_host().is_some_and(|host| host.eq_ignore_ascii_case(&peer));
+        self.sip.claim(message, packet, profile::is_issi(message), named)
+    }
+
+    fn handle_sip(&mut self, message: Message, packet: &Packet, io: &mut Io) {
+        self.sip.handle_message(message, packet, io);
+        self.drain(io);
+    }
+
+    fn handle_unreachable(&mut self, remote: SocketAddr, io: &mut Io) {
+        self.sip.agent.handle_unreachable(io.now, remote);
+        self.drain(io);
+    }
+
+    fn handle_media(&mut self, packet: &Packet, io: &mut Io) {
+        let Some(&group) = self.by_port.get(&packet.local.port()) else { return };
+        if let Some(session) = self.sessions.get_mut(&group)
+            && self.sip.admits_media(packet.remote, io)
+        {
+            session.handle_media(packet, io);
+            self.reschedule(group);
+        }
+    }
+
+    fn handle_command(&mut self, group: GroupId, command: Command, io: &mut Io) {
+        let session = self.sessions.get_mut(&group);
+        match command {
+            Command::Admit { party, call } => self.answer(group, party, Some(call.call_type), io),
+            Command::Wait { party, .. } => self.answer(group, party, None, io),
+            Command::Connect(call) => {
+                self.wanted.insert(group, call.call_type);
+                self.connect(group, io);
+            }
+            Command::Rerank(call) => {
+                self.wanted.entry(group).and_modify(|wanted| *wanted = call.call_type);
+                self.rerank(group, call.call_type, io);
+                if self.registrations.is_withdrawn(group) {
+                    self.connect(group, io);
+                }
+            }
+            // The peer keeps a radio channel for as long as the dialog lasts.
+            Command::Suspend => {
+                self.wanted.remove(&group);
+                if session.is_some_and(|session| !matches!(session.stage, Stage::Offered(_))) {
+                    self.close(group, Some(Departure::SetAside), io);
+                }
+            }
+            Command::Release(cause) => {
+                self.wanted.remove(&group);
+                self.release(group, cause, io);
+            }
+            Command::Floor { talk, verdict } => {
+                session.into_iter().for_each(|session| session.handle_verdict(talk, verdict, io));
+            }
+            Command::Play { party, playback } => {
+                if let Some(session) = session.filter(|session| session.seat.party == party) {
+                    session.play(playback, &mut self.units, io);
+                }
+            }
+        }
+        self.reschedule(group);
+        self.drain(io);
+    }
+
+    fn handle_timeout(&mut self, io: &mut Io) {
+        self.sip.handle_timeout(io);
+        self.registrations_timeout(io);
+        while let Some(group) = self.deadlines.pop_due(io.now) {
+            let Some(session) = self.sessions.get_mut(&group) else { continue };
+            if !session.handle_timeout(io) {
+                self.close(group, Some(Departure::Failed("its heartbeats stopped".to_owned())), io);
+            } else if matches!(session.stage, Stage::Retrying(at) if at <= io.now) {
+                self.retry_invitation(group, io);
+            }
+            self.reschedule(group);
+        }
+        self.drain(io);
+    }
+
+    fn next_deadline(&self) -> Option<Instant> {
+        earliest([
+            self.sip.next_deadline(),
+            self.registrations.next_deadline(),
+            self.deadlines.next(),
+        ])
+    }
+
+    fn shut_down(&mut self, io: &mut Io) {
+        self.sip.stop_probing();
+        self.deregister_all(io);
+        self.drain(io);
+    }
+
+    fn is_settled(&self) -> bool {
+        self.sip.agent.is_settled()
+    }
+}

@@ -1,0 +1,186 @@
+//! Our own affiliation to the groups whose home is the peer: one for all our radios.
+
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::time::Duration;
+
+use gateway_config::{GroupId, SessionType};
+
+use super::presence::{self, Affiliation, Presence, Tuple};
+use super::roster::FOR_EVER;
+use super::{McpttLink, Timer, names};
+use crate::clock::Instant;
+use crate::journal::Kind;
+use crate::link::signalling::describe_refusal;
+use crate::link::{Io, backoff};
+use crate::sip::{Content, Failure, Message, Method, RequestId, SubscriptionId};
+
+/// Between one group's request and the next, so that a large site does not flood its peer.
+const STAGGER: Duration = Duration::from_millis(5);
+
+#[derive(Default)]
+struct Standing {
+    /// The server has notified that we are affiliated. A 200 only says that it heard us.
+    confirmed: bool,
+    failures: u32,
+    subscription: Option<SubscriptionId>,
+}
+
+#[derive(Default)]
+pub(super) struct Affiliations {
+    groups: BTreeMap<GroupId, Standing>,
+    publishing: BTreeMap<RequestId, GroupId>,
+    watching: BTreeMap<SubscriptionId, GroupId>,
+}
+
+impl McpttLink {
+    pub(super) fn affiliate_all(&mut self, io: &Io) {
+        let groups = self.groups.keys().copied().filter(|&group| !self.controls(group, io));
+        for (group, turn) in groups.collect::<Vec<_>>().into_iter().zip(0..) {
+            self.affiliate_at(group, io.now + STAGGER * turn, io);
+        }
+    }
+
+    pub(super) fn affiliate_at(&mut self, group: GroupId, at: Instant, io: &Io) {
+        if !self.controls(group, io) && !self.closing {
+            self.deadlines.set(Timer::Affiliate(group), Some(at));
+        }
+    }
+
+    fn about_affiliation(&self, group: GroupId, lifetime: u32) -> Content {
+        let info = self.subject_for_home(self.groups[&group].uri.clone(), None, None);
+        names::service(&self.settings)
+            .header("Event", "presence")
+            .header("Expires", lifetime)
+            .part(info.to_part())
+    }
+
+    fn publish(&mut self, group: GroupId, affiliated: bool, io: &mut Io) -> RequestId {
+        let (uri, user) = (&self.groups[&group].uri, self.settings.identity.to_string());
+        let affiliation = Affiliation { client: Some(user.clone()), ..Affiliation::default() };
+        let presence = Presence {
+            entity: uri.clone(),
+            tuples: vec![Tuple {
+                id: user,
+                affiliations: Vec::from_iter(affiliated.then_some(affiliation)),
+            }],
+            publication: Some(format!("{:016x}", io.commons.rng.u64(..))),
+            has_aliases: false,
+        };
+        let content = self
+            .about_affiliation(group, if affiliated { FOR_EVER } else { 0 })
+            .part(presence.to_part());
+        self.sip.agent.request(
+            io.now,
+            Method::Publish,
+            names::address(&self.settings, uri),
+            content,
+        )
+    }
+
+    pub(super) fn affiliate(&mut self, group: GroupId, io: &mut Io) {
+        if !self.affiliations.publishing.values().any(|&it| it == group) {
+            let request = self.publish(group, true, io);
+            self.affiliations.publishing.insert(request, group);
+        }
+    }
+
+    pub(super) fn handle_response(
+        &mut self,
+        request: RequestId,
+        outcome: Result<Message, Failure>,
+        io: &mut Io,
+    ) {
+        let Some(group) = self.affiliations.publishing.remove(&request) else { return };
+        match outcome {
+            Ok(response) if response.status().is_some_and(|status| status.is_success()) => {
+                self.watch(group, io)
+            }
+            Ok(response) => self.affiliation_failed(group, describe_refusal(&response), io),
+            Err(failure) => self.affiliation_failed(group, failure, io),
+        }
+    }
+
+    /// Subscribes to the outcome, afresh in case the server has restarted.
+    fn watch(&mut self, group: GroupId, io: &mut Io) {
+        let content =
+            self.about_affiliation(group, FOR_EVER).header("Accept", presence::CONTENT_TYPE);
+        let addressing = names::address(&self.settings, &self.groups[&group].uri);
+        let subscription = self.sip.agent.subscribe(io.now, addressing, content);
+        if let Some(old) =
+            self.affiliations.groups.entry(group).or_default().subscription.replace(subscription)
+        {
+            self.affiliations.watching.remove(&old);
+            self.sip.agent.forget(old);
+        }
+        self.affiliations.watching.insert(subscription, group);
+        if io.config.group(group).session_type == Some(SessionType::Chat) {
+            self.deadlines.set(Timer::JoinChat(group), Some(io.now));
+        }
+    }
+
+    fn affiliation_failed(&mut self, group: GroupId, why: impl Display, io: &mut Io) {
+        let standing = self.affiliations.groups.entry(group).or_default();
+        (standing.confirmed, standing.failures) = (false, standing.failures + 1);
+        if standing.failures == 1 {
+            io.record(Kind::Affiliation, format_args!("not affiliated: {why}"))
+                .group(group)
+                .alarm(true);
+        }
+        let again = io.now + backoff(standing.failures);
+        self.affiliate_at(group, again, io);
+    }
+
+    pub(super) fn handle_notify(
+        &mut self,
+        subscription: SubscriptionId,
+        message: &Message,
+        io: &mut Io,
+    ) {
+        let Some(&group) = self.affiliations.watching.get(&subscription) else { return };
+        let presence = match Presence::of(message) {
+            Ok(Some(presence)) => presence,
+            Ok(None) => return,
+            Err(why) => return io.discard(crate::journal::Discard::MalformedSip, why),
+        };
+        // A server may answer in either form: the group's users, or our user's groups.
+        let (uri, user) = (&self.groups[&group].uri, &self.settings.identity);
+        let is_us = |tuple: &&Tuple| {
+            presence.entity == *user || tuple.id.parse().ok().as_ref() == Some(user)
+        };
+        let mut listed = presence.tuples.iter().filter(is_us).flat_map(|tuple| &tuple.affiliations);
+        let ours = listed.find(|it| it.group.as_ref().unwrap_or(&presence.entity) == uri);
+        match ours.map(|it| it.status.as_deref().unwrap_or("affiliated")) {
+            Some("affiliating") => {}
+            Some("affiliated") => {
+                let standing = self.affiliations.groups.entry(group).or_default();
+                standing.failures = 0;
+                if !std::mem::replace(&mut standing.confirmed, true) {
+                    io.record(Kind::Affiliation, "affiliated").group(group);
+                }
+                self.deadlines.set(Timer::Affiliate(group), None);
+            }
+            _ => self.affiliation_failed(group, "the server does not list us", io),
+        }
+    }
+
+    pub(super) fn handle_subscription_end(&mut self, subscription: SubscriptionId, io: &mut Io) {
+        self.roster.forget_watcher(subscription);
+        if let Some(group) = self.affiliations.watching.remove(&subscription) {
+            self.affiliation_failed(
+                group,
+                "the server refused or ended the subscription that confirms it",
+                io,
+            );
+        }
+    }
+
+    pub(super) fn deaffiliate_all(&mut self, io: &mut Io) {
+        for (group, standing) in std::mem::take(&mut self.affiliations).groups {
+            if let Some(subscription) = standing.subscription {
+                self.sip.agent.forget(subscription);
+                self.publish(group, false, io);
+            }
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! Floor control with one peer: as the [`server`] towards a participant, or as a [`participant`].
+//!
+//! Neither arbitrates. They put the core's decisions on the wire and make them stick.
+
+pub(crate) mod message;
+mod participant;
+mod server;
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use gateway_config::{CallTypeId, GroupId};
+
+use self::message::{Field, FloorMessage, Kind};
+pub(super) use self::participant::Participant;
+pub(super) use self::server::{Ask, Server};
+use super::offer::FloorTerms;
+use super::signs;
+use crate::call::PartyId;
+use crate::clock::Instant;
+use crate::link::Io;
+use crate::media::Ssrc;
+
+/// Speech and floor control travel apart, so the last packets of a spurt may come this long after
+/// the message that ends it.
+const STRAGGLERS: Duration = Duration::from_millis(40);
+
+/// Speech this soon after a talk has ended is its tail, not a new talker.
+const AFTERMATH: Duration = Duration::from_millis(500);
+
+/// T7, T8, T20, T100 and T101: how soon an unanswered message is repeated.
+const REPEAT: Duration = Duration::from_secs(1);
+
+/// C7, C20, C100 and C101: how often in all.
+const TRIES: u8 = 3;
+
+/// A session's floor-control stream.
+pub(super) struct Channel {
+    pub(super) group: GroupId,
+    pub(super) party: PartyId,
+    pub(super) local: SocketAddr,
+    /// `None` while the peer has agreed to no floor control.
+    pub(super) terms: Option<FloorTerms>,
+    pub(super) ssrc: Ssrc,
+    pub(super) call_type: CallTypeId,
+    /// Messages that wait for our answer to an INVITE to go out before them.
+    pub(super) deferred: Option<Vec<FloorMessage>>,
+}
+
+impl Channel {
+    fn queueing(&self) -> bool {
+        self.terms.is_some_and(|terms| terms.options.queueing)
+    }
+
+    /// Sends a message, closed by the Floor Indicator that every kind but Ack carries.
+    fn send(&mut self, kind: Kind, fields: impl IntoIterator<Item = Field>, io: &mut Io) {
+        let indicator = signs::floor_indicator(&io.table()[self.call_type], self.queueing());
+        let closing = (kind != Kind::Ack).then_some(Field::Indicator(indicator));
+        let fields = fields.into_iter().chain(closing).collect();
+        let message = FloorMessage { kind, ack_wanted: false, ssrc: self.ssrc, fields };
+        match &mut self.deferred {
+            Some(deferred) if deferred.len() < 16 => deferred.push(message),
+            _ => self.transmit(&message, io),
+        }
+    }
+
+    fn transmit(&self, message: &FloorMessage, io: &mut Io) {
+        if let Some(terms) = self.terms {
+            io.send_media(self.local, terms.address, message.to_bytes());
+        }
+    }
+
+    pub(super) fn send_deferred(&mut self, io: &mut Io) {
+        for message in self.deferred.take().unwrap_or_default() {
+            self.transmit(&message, io);
+        }
+    }
+
+    /// `source` says what we are: 0 a participant, 2 the controlling function.
+    fn acknowledge(&mut self, message: &FloorMessage, source: u16, io: &mut Io) {
+        if message.ack_wanted {
+            self.send(
+                Kind::Ack,
+                [Field::Source(source), Field::MessageType(message.kind as u8)],
+                io,
+            );
+        }
+    }
+}
+
+/// A message that is sent again until it is answered, a few times at most.
+#[derive(Clone, Copy)]
+struct Repeat {
+    due: Instant,
+    left: u8,
+}
+
+impl Repeat {
+    /// For a message that has just been sent for the first time.
+    fn after(now: Instant) -> Option<Self> {
+        Some(Self { due: now + REPEAT, left: TRIES - 1 })
+    }
+
+    /// Whether to send again now. Clears the timer with the last try.
+    fn fire(timer: &mut Option<Self>, now: Instant) -> bool {
+        let Some(Self { left, .. }) = timer.take_if(|timer| timer.due <= now) else { return false };
+        *timer = (left > 1).then_some(Self { due: now + REPEAT, left: left - 1 });
+        true
+    }
+}

@@ -1,0 +1,355 @@
+//! A floor participant (TS 24.380, 6.2.4), on behalf of everyone behind the gateway.
+
+use std::time::Duration;
+
+use gateway_config::{CallTypeId, Indicator, SipUri};
+
+use super::message::{Field, FloorMessage, Kind};
+use super::{AFTERMATH, Channel, REPEAT, Repeat, STRAGGLERS, TRIES};
+use crate::call::{Denial, Event, Patience, Revocation, SpurtId, TalkId, TalkRequest, Verdict};
+use crate::clock::{Instant, earliest};
+use crate::identity::{Identity, Talker};
+use crate::journal::Discard;
+use crate::link::Io;
+use crate::link::mcptt::signs;
+
+/// T104: a queued request is asked after this often, in case its grant or denial was lost.
+const QUEUE_POLL: Duration = Duration::from_secs(5);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum State {
+    PendingRequest {
+        tries: u8,
+    },
+    Queued,
+    HasPermission,
+    /// Denied or revoked. An emergency asks again.
+    NoPermission,
+}
+
+/// One of our talkers, for whom we ask.
+struct Ours {
+    spurt: SpurtId,
+    user: SipUri,
+    priority: u8,
+    state: State,
+    due: Option<Instant>,
+}
+
+/// The talker whom the server has granted.
+struct Theirs {
+    request: TalkRequest,
+    /// It ends at this time, when the last packets have come.
+    ending: Option<Instant>,
+}
+
+impl Theirs {
+    fn is_not(&self, named: Option<&Identity>) -> bool {
+        self.ending.is_some()
+            || self.request.talker.as_ref().is_some_and(|it| Some(&it.identity) != named)
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Participant {
+    ours: Option<Ours>,
+    theirs: Option<Theirs>,
+    /// Who the last Floor Taken named, and what it indicated.
+    taken: (Option<Talker>, Option<Indicator>),
+    idle_since: Option<Instant>,
+    sequence: Option<u16>,
+    release: Option<Repeat>,
+    /// The server took our INVITE as a request, and whether it granted it there and then.
+    implicit: Option<bool>,
+}
+
+impl Participant {
+    /// Our implicit request was accepted. If no talker claims it at once, it is given back.
+    pub(crate) fn accept_implicit(&mut self, granted: bool, now: Instant) {
+        self.implicit = Some(granted);
+        self.release = Some(Repeat { due: now + STRAGGLERS, left: TRIES });
+    }
+
+    pub(crate) fn start(
+        &mut self,
+        spurt: SpurtId,
+        user: SipUri,
+        priority: u8,
+        channel: &mut Channel,
+        io: &mut Io,
+    ) {
+        self.release = None;
+        let state = State::PendingRequest { tries: 0 };
+        self.ours = Some(Ours { spurt, user, priority, state, due: None });
+        // A session without floor control is always open.
+        if self.implicit.take() == Some(true) || channel.terms.is_none() {
+            self.enter(State::HasPermission, Verdict::Granted, channel, io);
+        } else {
+            self.send_request(0, channel, io);
+        }
+    }
+
+    pub(crate) fn update(
+        &mut self,
+        user: SipUri,
+        priority: u8,
+        channel: &mut Channel,
+        io: &mut Io,
+    ) {
+        let Some(ours) = &mut self.ours else { return };
+        if (&ours.user, ours.priority) == (&user, priority) {
+            return;
+        }
+        (ours.user, ours.priority) = (user, priority);
+        // Asking again is the only way to give the server a new name or priority.
+        match ours.state {
+            State::HasPermission => channel.send(Kind::Request, request_fields(ours), io),
+            _ => self.send_request(0, channel, io),
+        }
+    }
+
+    pub(crate) fn end(&mut self, channel: &mut Channel, io: &mut Io) {
+        if self.ours.take().is_some_and(|ours| ours.state != State::NoPermission) {
+            self.send_release(channel, io);
+        }
+    }
+
+    fn send_request(&mut self, tries: u8, channel: &mut Channel, io: &mut Io) {
+        let Some(ours) = &mut self.ours else { return };
+        (ours.state, ours.due) =
+            (State::PendingRequest { tries: tries + 1 }, Some(io.now + REPEAT));
+        self.release = None;
+        channel.send(Kind::Request, request_fields(ours), io);
+    }
+
+    fn send_release(&mut self, channel: &mut Channel, io: &mut Io) {
+        channel.send(Kind::Release, [], io);
+        self.release = Repeat::after(io.now);
+    }
+
+    /// Moves our request to `state`, and tells the core if that is news.
+    fn enter(&mut self, state: State, verdict: Verdict, channel: &Channel, io: &mut Io) {
+        let Some(ours) = &mut self.ours else { return };
+        ours.due = match state {
+            State::Queued => Some(io.now + QUEUE_POLL),
+            State::NoPermission => Some(io.now + REPEAT),
+            State::HasPermission | State::PendingRequest { .. } => None,
+        };
+        if std::mem::replace(&mut ours.state, state) != state {
+            io.emit(
+                channel.group,
+                Event::HomeAnswered { party: channel.party, spurt: ours.spurt, verdict },
+            );
+        }
+    }
+
+    /// Whether a message announces a talker, for whom there must be a call.
+    pub(crate) fn announces_talker(&self, message: &FloorMessage) -> bool {
+        message.kind == Kind::Taken && !self.is_stale(message) && !self.names_ours(message)
+    }
+
+    /// Whether a message ends the present talker's talk by naming another.
+    pub(crate) fn changes_talker(&self, message: &FloorMessage) -> bool {
+        let named = named_in(message).map(Identity::Mcptt);
+        self.announces_talker(message)
+            && self.theirs.as_ref().is_some_and(|it| it.is_not(named.as_ref()))
+    }
+
+    pub(crate) fn has_talk(&self) -> bool {
+        self.theirs.is_some()
+    }
+
+    fn names_ours(&self, message: &FloorMessage) -> bool {
+        self.ours.as_ref().is_some_and(|ours| Some(&ours.user) == named_in(message).as_ref())
+    }
+
+    /// Taken and Idle share a counter, by which one that was overtaken is known.
+    fn is_stale(&self, message: &FloorMessage) -> bool {
+        let step =
+            message.sequence().zip(self.sequence).map(|(new, old)| new.wrapping_sub(old) as i16);
+        step.is_some_and(|step| (-16..0).contains(&step))
+    }
+
+    pub(crate) fn handle(
+        &mut self,
+        message: &FloorMessage,
+        sign: Option<CallTypeId>,
+        channel: &mut Channel,
+        io: &mut Io,
+    ) {
+        channel.acknowledge(message, 0, io);
+        if self.is_stale(message) {
+            return;
+        }
+        self.sequence = message.sequence().or(self.sequence);
+        let state = self.ours.as_ref().map(|ours| ours.state);
+        match (message.kind, state) {
+            (Kind::Granted, Some(_)) => {
+                self.end_theirs_soon(io.now);
+                self.enter(State::HasPermission, Verdict::Granted, channel, io);
+            }
+            (Kind::Granted | Kind::Revoke, None) if self.implicit.is_none() => {
+                self.send_release(channel, io)
+            }
+            (Kind::Deny, Some(State::PendingRequest { .. } | State::Queued)) => {
+                self.enter(State::NoPermission, Verdict::Denied(Denial::ByHome), channel, io);
+            }
+            (Kind::Revoke, Some(_)) => {
+                self.send_release(channel, io);
+                self.enter(State::NoPermission, Verdict::Revoked(Revocation::ByHome), channel, io);
+            }
+            (Kind::QueuePositionInfo, Some(State::PendingRequest { .. } | State::Queued)) => {
+                match message.queue_position() {
+                    Some(254) => self.send_request(0, channel, io),
+                    _ => self.enter(State::Queued, Verdict::Queued { position: None }, channel, io),
+                }
+            }
+            (Kind::Taken, _) if !self.names_ours(message) => {
+                if state == Some(State::HasPermission) {
+                    self.enter(
+                        State::NoPermission,
+                        Verdict::Revoked(Revocation::ByHome),
+                        channel,
+                        io,
+                    );
+                }
+                let talker = named_in(message).map(|uri| io.talker(Identity::Mcptt(uri)));
+                self.taken = (talker, message.indicator().and_then(|it| it.urgency()));
+                (self.release, self.idle_since) = (None, None);
+                self.announce_theirs(sign, channel, io);
+            }
+            (Kind::Idle, _) => {
+                // The server has taken a pause in our speech for its end.
+                if state == Some(State::HasPermission) {
+                    self.enter(State::PendingRequest { tries: 0 }, Verdict::Pending, channel, io);
+                    self.send_request(0, channel, io);
+                }
+                self.release.take_if(|_| self.implicit.is_none());
+                self.end_theirs_soon(io.now);
+            }
+            _ => {}
+        }
+    }
+
+    fn end_theirs_soon(&mut self, now: Instant) {
+        self.taken = (None, None);
+        if let Some(theirs) = &mut self.theirs {
+            theirs.ending.get_or_insert(now + STRAGGLERS);
+            self.idle_since = Some(now);
+        }
+    }
+
+    /// Tells the core of the server's talker: a new one, or more about the one that it knows.
+    fn announce_theirs(
+        &mut self,
+        sign: Option<CallTypeId>,
+        channel: &Channel,
+        io: &mut Io,
+    ) -> TalkId {
+        let (talker, indicator) = self.taken.clone();
+        if self.theirs.as_ref().is_some_and(|it| it.is_not(talker.as_ref().map(|it| &it.identity)))
+        {
+            self.finish(channel, io);
+        }
+        let (priority, indicated) = signs::of_talker(None, indicator, io.table());
+        let request = TalkRequest {
+            talk: self
+                .theirs
+                .as_ref()
+                .map_or_else(|| io.new_talk(channel.party), |it| it.request.talk),
+            talker,
+            sign: io.table().highest(indicated.into_iter().chain(sign)),
+            priority,
+            patience: Patience::StaysKeyed,
+        };
+        if self.theirs.as_ref().is_none_or(|theirs| theirs.request != request) {
+            io.emit(channel.group, Event::TalkRequested(request.clone()));
+        }
+        self.theirs.insert(Theirs { request, ending: None }).request.talk
+    }
+
+    /// Whether speech now would be a talker's, rather than the tail of the last or our own echo.
+    pub(crate) fn expects_speech(&self, channel: &Channel, now: Instant) -> bool {
+        let is_tail = self.idle_since.is_some_and(|at| now.since(at) < AFTERMATH);
+        let we_talk = channel.terms.is_some()
+            && self.ours.as_ref().is_some_and(|it| it.state == State::HasPermission);
+        self.theirs.is_some() || !(is_tail || we_talk)
+    }
+
+    /// The talk that a packet of speech belongs to. It may have overtaken its Floor Taken.
+    pub(crate) fn talk_for_speech(
+        &mut self,
+        sign: Option<CallTypeId>,
+        channel: &Channel,
+        io: &mut Io,
+    ) -> Option<TalkId> {
+        if let Some(theirs) = &self.theirs {
+            Some(theirs.request.talk)
+        } else if self.expects_speech(channel, io.now) {
+            Some(self.announce_theirs(sign, channel, io))
+        } else {
+            io.discard(Discard::WithoutFloor, "speech while the floor was idle or ours");
+            None
+        }
+    }
+
+    pub(crate) fn handle_verdict(&mut self, talk: TalkId, verdict: Verdict) {
+        if matches!(verdict, Verdict::Revoked(Revocation::Silent) | Verdict::Denied(_)) {
+            self.theirs.take_if(|theirs| theirs.request.talk == talk);
+        }
+    }
+
+    pub(crate) fn finish(&mut self, channel: &Channel, io: &mut Io) {
+        if let Some(theirs) = self.theirs.take() {
+            io.emit(channel.group, Event::TalkEnded { talk: theirs.request.talk });
+        }
+    }
+
+    pub(crate) fn is_ending(&self, now: Instant) -> bool {
+        self.theirs.as_ref().and_then(|theirs| theirs.ending).is_some_and(|at| at <= now)
+    }
+
+    /// The caller has passed on all speech that had come by now.
+    pub(crate) fn handle_timeout(&mut self, channel: &mut Channel, io: &mut Io) {
+        if self.is_ending(io.now) {
+            self.finish(channel, io);
+        }
+        if Repeat::fire(&mut self.release, io.now) {
+            self.implicit = None;
+            channel.send(Kind::Release, [], io);
+        }
+        let Some(ours) = self.ours.as_mut().filter(|ours| ours.due.is_some_and(|at| at <= io.now))
+        else {
+            return;
+        };
+        match ours.state {
+            State::PendingRequest { tries: TRIES.. } => {
+                self.enter(State::NoPermission, Verdict::Denied(Denial::ByHome), channel, io);
+            }
+            State::PendingRequest { tries } => self.send_request(tries, channel, io),
+            // The core ends the spurt of any talker but an emergency's long before this.
+            State::NoPermission => self.send_request(0, channel, io),
+            State::Queued => {
+                ours.due = Some(io.now + QUEUE_POLL);
+                channel.send(Kind::QueuePositionRequest, [], io);
+            }
+            State::HasPermission => ours.due = None,
+        }
+    }
+
+    pub(crate) fn next_deadline(&self) -> Option<Instant> {
+        earliest([
+            self.ours.as_ref().and_then(|ours| ours.due),
+            self.theirs.as_ref().and_then(|theirs| theirs.ending),
+            self.release.map(|release| release.due),
+        ])
+    }
+}
+
+fn named_in(taken: &FloorMessage) -> Option<SipUri> {
+    taken.granted_party()?.parse().ok()
+}
+
+fn request_fields(ours: &Ours) -> [Field; 2] {
+    [Field::Priority(ours.priority), Field::UserId(ours.user.to_string())]
+}

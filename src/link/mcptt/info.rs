@@ -1,0 +1,120 @@
+//! The mcptt-info body (TS 24.379, annex F.1), which names the user, the group and the emergency.
+
+use std::fmt::{Display, Write};
+
+use gateway_config::{Indicator, SipUri};
+
+use super::xml::{self, Escaped, XmlError};
+use crate::sip::{Message, Part};
+
+pub(super) const CONTENT_TYPE: &str = "application/vnd.3gpp.mcptt-info+xml";
+const ROOT: &str = "mcpttinfo";
+
+/// For each indicator, absent, true and false are three different things.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Info {
+    pub(crate) session_type: Option<String>,
+    pub(crate) request_uri: Option<SipUri>,
+    pub(crate) calling_user: Option<SipUri>,
+    pub(crate) calling_group: Option<SipUri>,
+    pub(crate) emergency: Option<bool>,
+    pub(crate) alert: Option<bool>,
+    pub(crate) imminent_peril: Option<bool>,
+    pub(crate) alert_received: Option<bool>,
+    pub(crate) adhoc_emergency: Option<bool>,
+    pub(crate) user_requested_priority: Option<u32>,
+}
+
+impl Info {
+    /// A message's mcptt-info; an empty one if it has none.
+    pub(crate) fn of(message: &Message) -> Result<Self, XmlError> {
+        message.part(CONTENT_TYPE).map_or_else(|| Ok(Self::default()), Self::parse)
+    }
+
+    /// Peers stray from the schema, so elements are taken in any order, wrapped or bare.
+    fn parse(bytes: &[u8]) -> Result<Self, XmlError> {
+        let document = xml::parse(ROOT, bytes)?;
+        let root = document.root_element();
+        if root.descendants().any(|node| {
+            node.attribute("type") == Some("Encrypted")
+                && node.tag_name().name() == "mcptt-request-uri"
+        }) {
+            return Err(XmlError::new(ROOT, "it is encrypted, which is not supported"));
+        }
+        let text = |name| xml::all(root, name).find_map(xml::text);
+        // A name that cannot be read must not cost an emergency its call, so it counts as absent.
+        let uri = |name| text(name).and_then(|text| text.parse().ok());
+        let flag = |name| match text(name).map(str::to_ascii_lowercase).as_deref() {
+            None => Ok(None),
+            Some("true" | "1") => Ok(Some(true)),
+            Some("false" | "0") => Ok(Some(false)),
+            Some(other) => {
+                Err(XmlError::new(ROOT, format_args!("<{name}> is {other:?}, not true or false")))
+            }
+        };
+        Ok(Self {
+            session_type: text("session-type").map(str::to_ascii_lowercase),
+            request_uri: uri("mcptt-request-uri"),
+            calling_user: uri("mcptt-calling-user-id"),
+            calling_group: uri("mcptt-calling-group-id"),
+            emergency: flag("emergency-ind")?,
+            alert: flag("alert-ind")?.or(flag("adhoc-alert-ind")?),
+            imminent_peril: flag("imminentperil-ind")?,
+            alert_received: flag("alert-ind-rcvd")?,
+            adhoc_emergency: flag("adhoc-emergency-ind")?,
+            user_requested_priority: text("user-requested-priority")
+                .and_then(|text| text.parse().ok()),
+        })
+    }
+
+    /// What the body says of one indicator. An ad hoc call has its own name for an emergency.
+    pub(crate) fn says(&self, indicator: Indicator) -> Option<bool> {
+        match indicator {
+            Indicator::Emergency => self.emergency.max(self.adhoc_emergency),
+            Indicator::ImminentPeril => self.imminent_peril,
+        }
+    }
+
+    pub(super) fn set(&mut self, indicator: Indicator, value: bool) {
+        match indicator {
+            Indicator::Emergency => self.emergency = Some(value),
+            Indicator::ImminentPeril => self.imminent_peril = Some(value),
+        }
+    }
+
+    /// Writes the body in the schema's order and form.
+    pub(super) fn to_part(&self) -> Part {
+        fn wrapped(name: &str, kind: &str, value: Option<impl Display>) -> String {
+            value.map_or_else(String::new, |value| {
+                format!("<{name} type=\"Normal\"><{kind}>{}</{kind}></{name}>", Escaped(value))
+            })
+        }
+        let uri = |name, value: &Option<SipUri>| wrapped(name, "mcpttURI", value.as_ref());
+        let flag = |name, value: Option<bool>| wrapped(name, "mcpttBoolean", value);
+
+        let mut params = String::new();
+        if let Some(session_type) = &self.session_type {
+            let _ = write!(params, "<session-type>{}</session-type>", Escaped(session_type));
+        }
+        params.extend([
+            uri("mcptt-request-uri", &self.request_uri),
+            uri("mcptt-calling-user-id", &self.calling_user),
+            uri("mcptt-calling-group-id", &self.calling_group),
+            flag("emergency-ind", self.emergency),
+            flag("alert-ind", self.alert),
+            flag("imminentperil-ind", self.imminent_peril),
+            flag("alert-ind-rcvd", self.alert_received),
+        ]);
+        if let Some(priority) = self.user_requested_priority {
+            let _ = write!(
+                params,
+                "<anyExt><user-requested-priority>{priority}</user-requested-priority></anyExt>"
+            );
+        }
+        let document = format!(
+            "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n\
+             <{ROOT} xmlns=\"urn:3gpp:ns:mcpttInfo:1.0\"><mcptt-Params>{params}</mcptt-Params></{ROOT}>"
+        );
+        Part::new(CONTENT_TYPE, document)
+    }
+}

@@ -1,0 +1,448 @@
+//! The `mcptt` link: the gateway as an interworking function (IWF) towards an MCPTT system.
+//!
+//! For a group whose home is that system we have the *participating* role: we affiliate, hold one
+//! session with its controlling server, and ask for the floor. For every other group we are
+//! *controlling*: we keep the affiliations, hold a session with each participant, and serve the
+//! floor.
+
+mod affiliation;
+mod emergency;
+pub(crate) mod floor;
+mod incoming;
+pub(crate) mod info;
+mod names;
+mod offer;
+mod outgoing;
+mod plane;
+mod presence;
+mod roster;
+mod session;
+mod signs;
+mod speech;
+mod xml;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::net::SocketAddr;
+
+use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, SessionType, SipUri};
+
+use self::affiliation::Affiliations;
+use self::names::Refusal;
+use self::roster::Roster;
+use self::session::{Session, Unanswered};
+use super::signalling::{self, Happening, Manners, Signalling, warning};
+use super::{Claim, Io, Link, backoff, issi};
+use crate::call::{CallInfo, Cause, Command, Departure, Event, PartyId};
+use crate::clock::{Deadlines, Instant, earliest};
+use crate::journal::Kind;
+use crate::net::Packet;
+use crate::sip::{self, Addressing, Content, Message, Method, RequestId, SessionId, Status};
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Timer {
+    Session(PartyId),
+    Affiliate(GroupId),
+    JoinChat(GroupId),
+    /// TNG2.
+    EmergencyState(GroupId),
+}
+
+struct Group {
+    uri: SipUri,
+    /// The user part of our Contact as its controlling function.
+    identity: String,
+    /// The call that the core wants everyone connected to.
+    call: Option<CallInfo>,
+    parties: BTreeSet<PartyId>,
+    in_emergency: bool,
+    failed_joins: u32,
+}
+
+pub(crate) struct McpttLink {
+    settings: gateway_config::McpttLink,
+    sip: Signalling,
+    groups: BTreeMap<GroupId, Group>,
+    by_uri: BTreeMap<SipUri, GroupId>,
+    by_identity: BTreeMap<String, GroupId>,
+    sessions: BTreeMap<PartyId, Session>,
+    by_dialog: BTreeMap<SessionId, PartyId>,
+    by_port: BTreeMap<u16, PartyId>,
+    roster: Roster,
+    affiliations: Affiliations,
+    deadlines: Deadlines<Timer>,
+    closing: bool,
+}
+
+impl McpttLink {
+    pub(crate) fn new(
+        config: &Config,
+        id: LinkId,
+        settings: &gateway_config::McpttLink,
+        seed: u64,
+    ) -> Self {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let groups: BTreeMap<_, _> = super::legs_of(config, id)
+            .filter_map(|(group, address)| {
+                let Address::Mcptt(uri) = address.clone() else { return None };
+                let (identity, parties) =
+                    (format!("session-{:016x}", rng.u64(..)), BTreeSet::new());
+                Some((
+                    group.id,
+                    Group {
+                        uri,
+                        identity,
+                        call: None,
+                        parties,
+                        in_emergency: false,
+                        failed_joins: 0,
+                    },
+                ))
+            })
+            .collect();
+        let peer = settings
+            .peer_psi
+            .as_ref()
+            .map_or_else(|| format!("sip:{}", settings.sip.peer), SipUri::to_string);
+        let manners = Manners {
+            via_host: None,
+            contact: names::contact(settings, None),
+            allow: names::ALLOW,
+            accept: names::ACCEPT,
+            probe: Addressing { uri: peer.clone(), from: settings.identity.to_string(), to: peer },
+        };
+        Self {
+            settings: settings.clone(),
+            sip: Signalling::new(&settings.sip, manners, rng.u64(..)),
+            by_uri: groups.iter().map(|(&id, group)| (group.uri.clone(), id)).collect(),
+            by_identity: groups.iter().map(|(&id, group)| (group.identity.clone(), id)).collect(),
+            groups,
+            sessions: BTreeMap::new(),
+            by_dialog: BTreeMap::new(),
+            by_port: BTreeMap::new(),
+            roster: Roster::default(),
+            affiliations: Affiliations::default(),
+            deadlines: Deadlines::default(),
+            closing: false,
+        }
+    }
+
+    fn controls(&self, group: GroupId, io: &Io) -> bool {
+        io.config.group(group).home != Some(io.link)
+    }
+
+    fn group_mut(&mut self, group: GroupId) -> &mut Group {
+        self.groups
+            .get_mut(&group)
+            .expect("only groups with a leg on this link are ever named to it")
+    }
+
+    fn contact(&self, group: GroupId, is_server: bool) -> String {
+        names::contact(&self.settings, is_server.then(|| self.groups[&group].identity.as_str()))
+    }
+
+    fn parties_where(&self, group: GroupId, chosen: impl Fn(&Session) -> bool) -> Vec<PartyId> {
+        let parties = self.groups[&group].parties.iter().copied();
+        parties.filter(|party| self.sessions.get(party).is_some_and(&chosen)).collect()
+    }
+
+    fn insert(&mut self, session: Session, io: &Io) {
+        let party = session.plane.party();
+        self.group_mut(session.group()).parties.insert(party);
+        self.by_dialog.insert(session.dialog, party);
+        self.by_port.extend(
+            [session.plane.speech_port, session.plane.channel.local].map(|it| (it.port(), party)),
+        );
+        self.sessions.insert(party, session);
+        self.reschedule(party, io);
+    }
+
+    /// Ends a session, and tells the core how unless it was the core's own wish.
+    fn close(&mut self, party: PartyId, how: Option<Departure>, io: &mut Io) {
+        self.close_with(party, how, Content::default(), io);
+    }
+
+    fn close_with(
+        &mut self,
+        party: PartyId,
+        how: Option<Departure>,
+        farewell: Content,
+        io: &mut Io,
+    ) {
+        let Some(mut session) = self.sessions.remove(&party) else { return };
+        let group = session.group();
+        session.plane.close(io);
+        self.sip.end(io.now, session.dialog, farewell);
+        self.group_mut(group).parties.remove(&party);
+        self.by_dialog.remove(&session.dialog);
+        self.by_port.remove(&session.plane.speech_port.port());
+        self.by_port.remove(&session.plane.channel.local.port());
+        self.deadlines.set(Timer::Session(party), None);
+        if let Some(how) = how.filter(|_| session.in_call) {
+            io.emit(group, Event::Left { party, how });
+        }
+        if !self.closing
+            && !self.controls(group, io)
+            && io.config.group(group).session_type == Some(SessionType::Chat)
+        {
+            self.deadlines.set(
+                Timer::JoinChat(group),
+                Some(io.now + backoff(self.groups[&group].failed_joins)),
+            );
+        }
+    }
+
+    fn reschedule(&mut self, party: PartyId, io: &Io) {
+        let deadline =
+            self.sessions.get(&party).and_then(|session| session.plane.next_deadline(io));
+        self.deadlines.set(Timer::Session(party), deadline);
+    }
+
+    fn refuse(&mut self, request: RequestId, refusal: &Refusal, emergency: bool, io: &mut Io) {
+        io.record(Kind::RequestRefused, format_args!("{}: {}", refusal.status, refusal.why))
+            .alarm(emergency);
+        self.sip.agent.respond(io.now, request, refusal.status, refusal.content(&self.settings));
+    }
+
+    /// A queued call keeps its dialog, so an offer is accepted whether the call runs or waits.
+    fn admit(&mut self, group: GroupId, party: PartyId, call: &CallInfo, io: &mut Io) {
+        let Some(session) = self.sessions.get_mut(&party).filter(|session| session.in_call) else {
+            return io.emit(group, Event::Left { party, how: Departure::HungUp });
+        };
+        session.set_call_type(call.call_type, &self.settings, io);
+        session.unanswered =
+            session.unanswered.map(|it| Unanswered { awaits_admission: false, ..it });
+        session.answer_if_ready(&mut self.sip, io);
+        session.report_reception(io);
+        self.reschedule(party, io);
+    }
+
+    fn rerank(&mut self, group: GroupId, call_type: CallTypeId, io: &mut Io) {
+        for party in self.parties_where(group, |session| session.in_call) {
+            self.sessions
+                .entry(party)
+                .and_modify(|it| it.set_call_type(call_type, &self.settings, io));
+            self.answer_cancel(party, io);
+            if let Some(session) = self.sessions.get_mut(&party) {
+                session.bring_up_to_date(&mut self.sip, io);
+                session.report_reception(io);
+            }
+            self.reschedule(party, io);
+        }
+    }
+
+    fn release(&mut self, group: GroupId, cause: Cause, io: &mut Io) {
+        for party in self.parties_where(group, |session| session.in_call) {
+            let Some(session) = self.sessions.get_mut(&party) else { continue };
+            if session.is_chat && cause != Cause::Shutdown {
+                session.leave_call(&mut self.sip, io);
+                self.reschedule(party, io);
+                continue;
+            }
+            if let Some(Unanswered { request, .. }) =
+                session.unanswered.filter(|_| !session.established)
+            {
+                let refusal = match cause {
+                    Cause::Blocked | Cause::QueueFull => Refusal::coded(
+                        Status::BUSY_HERE,
+                        103,
+                        format_args!("maximum simultaneous MCPTT group calls reached: {cause}"),
+                    ),
+                    Cause::Shutdown => Refusal::new(Status::SERVICE_UNAVAILABLE, cause),
+                    _ => Refusal::new(Status::TEMPORARILY_UNAVAILABLE, cause),
+                };
+                self.sip.agent.respond(
+                    io.now,
+                    request,
+                    refusal.status,
+                    refusal.content(&self.settings),
+                );
+            }
+            // RFC 4411 has a cause for pre-emption; anything else is said in words.
+            let farewell = match cause {
+                Cause::Stopped => {
+                    Content::default().header("Reason", "preemption;cause=1;text=\"UA Preemption\"")
+                }
+                _ => Content::default().header("Warning", warning(&self.settings.domain, cause)),
+            };
+            self.close_with(party, None, farewell, io);
+        }
+    }
+
+    fn drain(&mut self, io: &mut Io) {
+        while let Some(happening) = self.sip.poll(io) {
+            match happening {
+                Happening::Sip(event) => self.handle_event(event, io),
+                Happening::PeerUp { again: false } => {}
+                Happening::PeerUp { again: true } => self.affiliate_all(io),
+                Happening::PeerLost => {
+                    for party in self.sessions.keys().copied().collect::<Vec<_>>() {
+                        self.close(
+                            party,
+                            Some(Departure::Failed("the link is down".to_owned())),
+                            io,
+                        );
+                    }
+                }
+            }
+        }
+    }
+
+    fn handle_event(&mut self, event: sip::Event, io: &mut Io) {
+        use sip::Event::{
+            Acknowledged, Answered, Ended, Invited, Notified, Reinvited, Request, Response,
+            SubscriptionEnded,
+        };
+        let party =
+            signalling::session_of(&event).and_then(|dialog| self.by_dialog.get(&dialog).copied());
+        match (event, party) {
+            (Invited { session, request, message }, _) => {
+                self.handle_invite(session, request, &message, io)
+            }
+            (Reinvited { request, message, .. }, Some(party)) => {
+                self.handle_reinvite(party, request, &message, io)
+            }
+            (Answered { message, .. } | Acknowledged { message, .. }, Some(party)) => {
+                self.handle_answer(party, &message, io)
+            }
+            (Ended { cause, .. }, Some(party)) => self.handle_ended(party, &cause, io),
+            (Request { request, message, subscription }, _) => {
+                let outcome = match message.method() {
+                    Some(Method::Publish) => self.handle_publish(request, &message, io),
+                    Some(Method::Subscribe) => {
+                        self.handle_subscribe(request, &message, subscription, io)
+                    }
+                    Some(Method::Message) => self.handle_message(request, &message, io),
+                    // INFO: what it can say of a call's state, the floor messages say too.
+                    _ => {
+                        self.sip.agent.respond(io.now, request, Status::OK, Content::default());
+                        Ok(())
+                    }
+                };
+                outcome.unwrap_or_else(|refusal| self.refuse(request, &refusal, false, io));
+            }
+            (Response { request, outcome }, _) => self.handle_response(request, outcome, io),
+            (Notified { subscription, message }, _) => {
+                self.handle_notify(subscription, &message, io)
+            }
+            (SubscriptionEnded { subscription }, _) => {
+                self.handle_subscription_end(subscription, io)
+            }
+            (event, Some(party)) => signalling::note(&event, self.sessions[&party].group(), io),
+            (_, None) => {}
+        }
+        party.inspect(|&party| self.reschedule(party, io));
+    }
+}
+
+impl Link for McpttLink {
+    fn start(&mut self, io: &mut Io) {
+        self.affiliate_all(io);
+    }
+
+    fn claim(&self, message: &Message, packet: &Packet) -> Claim {
+        self.sip.claim(message, packet, !issi::is_issi(message), false)
+    }
+
+    fn handle_sip(&mut self, message: Message, packet: &Packet, io: &mut Io) {
+        self.sip.handle_message(message, packet, io);
+        self.drain(io);
+    }
+
+    fn handle_unreachable(&mut self, remote: SocketAddr, io: &mut Io) {
+        self.sip.agent.handle_unreachable(io.now, remote);
+        self.drain(io);
+    }
+
+    fn handle_media(&mut self, packet: &Packet, io: &mut Io) {
+        let Some(&party) = self.by_port.get(&packet.local.port()) else { return };
+        if let Some(session) = self.sessions.get_mut(&party)
+            && self.sip.admits_media(packet.remote, io)
+        {
+            let lasting =
+                self.groups[&session.group()].in_emergency.then(|| io.table().emergency().id);
+            session.handle_media(packet, lasting, io);
+            self.reschedule(party, io);
+        }
+    }
+
+    fn handle_command(&mut self, group: GroupId, command: Command, io: &mut Io) {
+        match command {
+            Command::Admit { party, call } | Command::Wait { party, call } => {
+                self.admit(group, party, &call, io)
+            }
+            Command::Connect(call) => {
+                self.group_mut(group).call = Some(call.clone());
+                self.lasting_emergency(group, io)
+                    .inspect(|&sign| io.emit(group, Event::Raised { sign }));
+                self.connect(group, &call, io);
+            }
+            Command::Rerank(call) => {
+                let (call_type, wanted) = (call.call_type, &mut self.group_mut(group).call);
+                let upgraded = wanted.is_some() && io.table()[call_type].is_emergency();
+                *wanted = wanted.take().map(|_| call.clone());
+                // An emergency is for everyone, also for those who had left the call.
+                if upgraded {
+                    self.connect(group, &call, io)
+                } else {
+                    self.rerank(group, call_type, io)
+                }
+            }
+            Command::Suspend => self.group_mut(group).call = None,
+            Command::Release(cause) => {
+                self.group_mut(group).call = None;
+                self.release(group, cause, io);
+            }
+            Command::Floor { talk, verdict } => {
+                if let Some(session) = self.sessions.get_mut(&talk.party) {
+                    session.handle_verdict(talk, verdict, &mut self.sip, io);
+                    self.reschedule(talk.party, io);
+                }
+            }
+            Command::Play { party, playback } => {
+                self.sessions
+                    .entry(party)
+                    .and_modify(|it| it.plane.play(playback, &self.settings, io));
+                self.reschedule(party, io);
+            }
+        }
+        self.drain(io);
+    }
+
+    fn handle_timeout(&mut self, io: &mut Io) {
+        self.sip.handle_timeout(io);
+        while let Some(timer) = self.deadlines.pop_due(io.now) {
+            match timer {
+                Timer::Session(party) => {
+                    self.sessions
+                        .entry(party)
+                        .and_modify(|session| session.plane.handle_timeout(io));
+                    self.reschedule(party, io);
+                }
+                Timer::Affiliate(_) | Timer::JoinChat(_) if self.closing => {}
+                Timer::Affiliate(group) => self.affiliate(group, io),
+                Timer::JoinChat(group) => self.join_chat(group, io),
+                Timer::EmergencyState(group) => self.expire_emergency_state(group, io),
+            }
+        }
+        self.drain(io);
+    }
+
+    fn next_deadline(&self) -> Option<Instant> {
+        earliest([self.sip.next_deadline(), self.deadlines.next()])
+    }
+
+    fn shut_down(&mut self, io: &mut Io) {
+        self.closing = true;
+        self.sip.stop_probing();
+        for party in self.sessions.keys().copied().collect::<Vec<_>>() {
+            self.close(party, None, io);
+        }
+        self.deaffiliate_all(io);
+        self.dissolve_roster(io);
+        self.drain(io);
+    }
+
+    fn is_settled(&self) -> bool {
+        self.sip.agent.is_settled()
+    }
+}

@@ -1,0 +1,124 @@
+//! The URIs, feature tags and warning codes of MCPTT signalling (TS 24.379).
+
+use std::fmt::Display;
+
+use gateway_config::{McpttLink, SipTransport, SipUri};
+
+use crate::identity::{Identity, Talker};
+use crate::link::signalling::{warning, warning_text};
+use crate::sip::{Addressing, Content, Message, Method, Status};
+
+pub(super) const ALLOW: &[Method] = &[
+    Method::Invite,
+    Method::Ack,
+    Method::Cancel,
+    Method::Bye,
+    Method::Update,
+    Method::Options,
+    Method::Info,
+    Method::Message,
+    Method::Publish,
+    Method::Subscribe,
+    Method::Notify,
+];
+pub(super) const ACCEPT: &str =
+    "application/sdp, multipart/mixed, application/vnd.3gpp.mcptt-info+xml, application/pidf+xml";
+
+const MCPTT_TAG: &str = "+g.3gpp.mcptt";
+const ICSI_TAG: &str = "+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt\"";
+
+/// A talker's MCPTT ID: its own, the table's, or its unit id in our domain.
+pub(super) fn user_of(talker: Option<&Talker>, link: &McpttLink) -> SipUri {
+    let named = talker.and_then(|talker| match &talker.identity {
+        Identity::Mcptt(uri) => Some(uri.clone()),
+        Identity::P25(suid) => {
+            let listed = talker.user.as_ref().and_then(|user| user.mcptt.clone());
+            listed.or_else(|| format!("sip:{suid}@{}", link.domain).parse().ok())
+        }
+    });
+    named.unwrap_or_else(|| link.identity.clone())
+}
+
+/// Our Contact. With a session identity it is the controlling function's, which a member can call
+/// to rejoin.
+pub(super) fn contact(link: &McpttLink, session_identity: Option<&str>) -> String {
+    let transport = if link.sip.transport == SipTransport::Tcp { ";transport=tcp" } else { "" };
+    let (user, focus) =
+        session_identity.map_or((link.identity.user(), ""), |user| (user, ";isfocus"));
+    format!("<sip:{user}@{}{transport}>;{MCPTT_TAG};{ICSI_TAG}{focus}", link.sip.listen)
+}
+
+pub(super) fn is_from_focus(request: &Message) -> bool {
+    let parameters = request.header("Contact").and_then(|contact| contact.rsplit('>').next());
+    parameters.is_some_and(|it| it.split(';').any(|it| it.trim().eq_ignore_ascii_case("isfocus")))
+}
+
+/// Addresses a request about `subject`, a user or a group, to the peer.
+pub(super) fn address(link: &McpttLink, subject: &SipUri) -> Addressing {
+    let uri = link.peer_psi.as_ref().unwrap_or(subject).to_string();
+    Addressing { uri, from: link.identity.to_string(), to: subject.to_string() }
+}
+
+/// The headers by which an IMS core routes a request to the MCPTT service.
+pub(super) fn service(link: &McpttLink) -> Content {
+    Content::default()
+        .header("Accept-Contact", format_args!("*;{MCPTT_TAG};require;explicit"))
+        .header("Accept-Contact", format_args!("*;{ICSI_TAG};require;explicit"))
+        .header("P-Asserted-Service", "urn:urn-7:3gpp-service.ims.icsi.mcptt")
+        .header("P-Asserted-Identity", format_args!("<{}>", link.identity))
+}
+
+/// A final response that turns a request down.
+pub(super) struct Refusal {
+    pub(super) status: Status,
+    /// The MCPTT warning code (clause 4.4), where there is one for the case.
+    code: Option<u16>,
+    pub(super) why: String,
+}
+
+impl Refusal {
+    pub(super) const NOT_AFFILIATED: u16 = 120;
+
+    pub(super) fn new(status: Status, why: impl Display) -> Self {
+        Self { status, code: None, why: why.to_string() }
+    }
+
+    pub(super) fn coded(status: Status, code: u16, why: impl Display) -> Self {
+        Self { code: Some(code), ..Self::new(status, why) }
+    }
+
+    pub(super) fn not_allowed(why: impl Display) -> Self {
+        Self::coded(Status::FORBIDDEN, 100, format_args!("function not allowed due to {why}"))
+    }
+
+    pub(super) fn unknown_group(group: Option<&SipUri>) -> Self {
+        let group = group.map_or("no group is named", SipUri::as_str);
+        Self::coded(
+            Status::NOT_FOUND,
+            163,
+            format_args!("the group identity indicated in the request does not exist: {group}"),
+        )
+    }
+
+    pub(super) fn content(&self, link: &McpttLink) -> Content {
+        let code = self.code.map_or_else(String::new, |code| format!("{code} "));
+        Content::default()
+            .header("Warning", warning(&link.domain, format_args!("{code}{}", self.why)))
+    }
+
+    pub(super) fn code_in(response: &Message) -> Option<u16> {
+        warning_text(response)?.split_ascii_whitespace().next()?.parse().ok()
+    }
+}
+
+impl From<super::xml::XmlError> for Refusal {
+    fn from(error: super::xml::XmlError) -> Self {
+        Self::new(Status::BAD_REQUEST, error)
+    }
+}
+
+impl From<crate::link::sdp::SdpError> for Refusal {
+    fn from(error: crate::link::sdp::SdpError) -> Self {
+        Self::new(error.status(), error)
+    }
+}

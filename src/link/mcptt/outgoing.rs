@@ -1,0 +1,194 @@
+//! Our INVITEs: to each member of a group that we control, or to the server that controls it.
+
+use gateway_config::{GroupId, SessionType, SipUri};
+
+use super::info::Info;
+use super::names::{self, Refusal};
+use super::offer::FloorOptions;
+use super::plane::{Floor, Plane};
+use super::session::Session;
+use super::{McpttLink, signs};
+use crate::call::{CallInfo, Departure, Event, PartyId};
+use crate::identity::Identity;
+use crate::journal::Kind;
+use crate::link::Io;
+use crate::link::signalling::departure;
+use crate::sip::{Ending, Message};
+
+impl McpttLink {
+    /// The mcptt-info of a request from the controlling function to a member.
+    pub(super) fn subject_for_member(
+        &self,
+        group: GroupId,
+        session_type: Option<String>,
+        member: Option<SipUri>,
+        calling_user: Option<SipUri>,
+    ) -> Info {
+        let calling_user = calling_user.or_else(|| Some(self.settings.identity.clone()));
+        let calling_group = Some(self.groups[&group].uri.clone());
+        Info { session_type, request_uri: member, calling_user, calling_group, ..Info::default() }
+    }
+
+    /// The mcptt-info of a request from a participating function to the controlling one.
+    pub(super) fn subject_for_home(
+        &self,
+        group: SipUri,
+        session_type: Option<String>,
+        calling_user: Option<SipUri>,
+    ) -> Info {
+        let calling_user = calling_user.or_else(|| Some(self.settings.identity.clone()));
+        Info { session_type, request_uri: Some(group), calling_user, ..Info::default() }
+    }
+
+    /// Brings everyone who belongs to the group into its call.
+    pub(super) fn connect(&mut self, group: GroupId, call: &CallInfo, io: &mut Io) {
+        let waiting = self.parties_where(group, |session| !session.in_call);
+        for party in &waiting {
+            self.sessions.get_mut(party).into_iter().for_each(|session| session.enter_call(io));
+        }
+        if !self.controls(group, io) {
+            if self.groups[&group].parties.is_empty() {
+                self.invite(group, None, Some(call), io);
+            }
+        } else {
+            // People join a chat group by themselves; only an emergency goes and gets them.
+            let settings = io.config.group(group);
+            let fetch = settings.session_type != Some(SessionType::Chat)
+                || io.table()[call.call_type].is_emergency();
+            let affiliated = self.roster.users_of(group).filter(|_| fetch);
+            let everyone: Vec<_> = settings.members.iter().chain(affiliated).cloned().collect();
+            for member in &everyone {
+                self.invite_member(group, member, io);
+            }
+            if everyone.is_empty() && self.groups[&group].parties.is_empty() {
+                let why =
+                    "nobody is affiliated or has joined, and the group lists no members".to_owned();
+                io.emit(group, Event::Unreachable { why });
+            }
+        }
+        // Last, so that those who are being called do not count as latecomers.
+        self.rerank(group, call.call_type, io);
+    }
+
+    /// Calls a member into the group's running call, unless they are in it.
+    pub(super) fn invite_member(&mut self, group: GroupId, member: &SipUri, io: &mut Io) {
+        if let Some(call) = self.groups[&group].call.clone()
+            && self.parties_where(group, |session| session.is_with(member)).is_empty()
+        {
+            self.invite(group, Some(member), Some(&call), io);
+        }
+    }
+
+    /// Invites `member`, or with `None` the group's home. Without a `call` it only joins a chat.
+    pub(super) fn invite(
+        &mut self,
+        group: GroupId,
+        member: Option<&SipUri>,
+        call: Option<&CallInfo>,
+        io: &mut Io,
+    ) {
+        let call_type = call.map_or(io.table().everyday(), |call| &io.table()[call.call_type]);
+        let who = member.map(|uri| io.talker(Identity::Mcptt(uri.clone())));
+        let mut plane = match Plane::open(
+            group,
+            member.is_some(),
+            call_type.is_emergency(),
+            &self.settings,
+            io,
+        ) {
+            Ok(plane) => plane,
+            Err(why) => return io.fail_invitation(group, who, &why),
+        };
+        (plane.user, plane.channel.call_type) = (who, call_type.id);
+
+        let is_chat = io.config.group(group).session_type == Some(SessionType::Chat);
+        let session_type = Some(if is_chat { "chat" } else { "prearranged" }.to_owned());
+        let caller =
+            Some(names::user_of(call.and_then(|call| call.caller.as_ref()), &self.settings));
+        let (uri, contact) =
+            (self.groups[&group].uri.clone(), self.contact(group, member.is_some()));
+        let addressing = names::address(&self.settings, member.unwrap_or(&uri));
+        let mut content = names::service(&self.settings).header("Contact", &contact);
+        let subject = match member {
+            Some(member) => {
+                content = content.header("Answer-Mode", "Auto");
+                self.subject_for_member(group, session_type, Some(member.clone()), caller)
+            }
+            None => self.subject_for_home(uri, session_type, caller),
+        };
+        let asks = member.is_none() && call.is_some_and(|call| call.has_talker);
+        let options = FloorOptions {
+            queueing: true,
+            priority: Some(u8::MAX),
+            implicit_request: asks,
+            granted: asks,
+        };
+        let content =
+            signs::mark(content.part(plane.describe(options)), subject.clone(), call_type, None);
+        let dialog = self.sip.invite(io.now, addressing, content);
+
+        let mut session = Session::new(dialog, plane, call_type.id, contact, subject);
+        if call.is_some() {
+            session.enter_call(io);
+        }
+        self.insert(session, io);
+    }
+
+    /// Takes the peer's SDP from its 2xx, or from its ACK when the INVITE had none.
+    pub(super) fn handle_answer(&mut self, party: PartyId, message: &Message, io: &mut Io) {
+        let Some(session) = self.sessions.get_mut(&party) else { return };
+        let options = match session.negotiate(message, &self.settings) {
+            Ok(options) if session.plane.terms.is_some() => options,
+            Ok(_) => {
+                return self.close(
+                    party,
+                    Some(Departure::Failed("its answer had no SDP".to_owned())),
+                    io,
+                );
+            }
+            Err(why) => return self.close(party, Some(Departure::Failed(why.to_string())), io),
+        };
+        let is_first = !std::mem::replace(&mut session.established, true);
+        if let (Floor::Participant(floor), Some(options), true) =
+            (&mut session.plane.floor, options, is_first)
+            && (options.implicit_request || options.granted)
+        {
+            floor.accept_implicit(options.granted, io.now);
+        }
+        self.sip.flush(io);
+        // What we said about the floor with our 200 may have come before it, and been dropped.
+        if is_first || message.method().is_some() {
+            session.plane.announce(io.now);
+        }
+        session.report_reception(io);
+        session.handle_early_media(io);
+        session.bring_up_to_date(&mut self.sip, io);
+        if is_first {
+            let group = session.group();
+            self.group_mut(group).failed_joins = 0;
+        }
+    }
+
+    pub(super) fn handle_ended(&mut self, party: PartyId, cause: &Ending, io: &mut Io) {
+        let Some(session) = self.sessions.get(&party) else { return };
+        let (group, only_chats) = (session.group(), !session.in_call && !session.plane.is_server());
+        if matches!(cause, Ending::Rejected(response) if Refusal::code_in(response) == Some(Refusal::NOT_AFFILIATED))
+        {
+            self.affiliate_at(group, io.now, io);
+        }
+        if only_chats {
+            io.record(Kind::Affiliation, format_args!("out of the chat session: {cause}"))
+                .group(group)
+                .alarm(true);
+        }
+        self.close(party, Some(departure(cause)), io);
+    }
+
+    /// Stays in the session of a chat group whose home is the peer, since nobody will call us.
+    pub(super) fn join_chat(&mut self, group: GroupId, io: &mut Io) {
+        if self.groups[&group].parties.is_empty() {
+            self.group_mut(group).failed_joins += 1;
+            self.invite(group, None, None, io);
+        }
+    }
+}

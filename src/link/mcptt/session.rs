@@ -1,0 +1,264 @@
+//! One dialog with a participant or with a group's controlling server.
+
+use gateway_config::{CallTypeId, GroupId, McpttLink, SipUri};
+
+use super::info::Info;
+use super::offer::{FloorOptions, Terms};
+use super::plane::{Floor, Plane};
+use super::signs;
+use crate::call::{Event, Offer, TalkId, Verdict};
+use crate::identity::Talker;
+use crate::link::sdp::{Description, SdpError};
+use crate::link::signalling::Signalling;
+use crate::link::{EarlyMedia, Io};
+use crate::media::Reception;
+use crate::net::Packet;
+use crate::sip::{Content, Message, RequestId, SessionId, Status};
+
+/// An INVITE or re-INVITE of the peer's that we have yet to answer.
+#[derive(Clone, Copy)]
+pub(super) struct Unanswered {
+    pub(super) request: RequestId,
+    /// The core has yet to say whether the party is let in.
+    pub(super) awaits_admission: bool,
+    /// The INVITE asked for the floor, and the answer is to say whether it got it.
+    pub(super) awaits_verdict: Option<TalkId>,
+    pub(super) implicit_request: bool,
+    /// It cancels this type, and the core has yet to say whether it may.
+    pub(super) cancels: Option<CallTypeId>,
+}
+
+pub(super) struct Session {
+    pub(super) dialog: SessionId,
+    pub(super) plane: Plane,
+    pub(super) established: bool,
+    pub(super) unanswered: Option<Unanswered>,
+    /// A chat session outlasts the calls that take place in it.
+    pub(super) is_chat: bool,
+    /// Whether the core counts it as a party at present.
+    pub(super) in_call: bool,
+    /// The type of call that the peer takes this to be.
+    pub(super) told: CallTypeId,
+    /// The Contact and the mcptt-info that name this session in our re-INVITEs.
+    pub(super) contact: String,
+    pub(super) subject: Info,
+    /// Which of our users the group's home invited.
+    pub(super) invitee: Option<SipUri>,
+    early: EarlyMedia,
+    /// What the core was last told that the peer can hear.
+    reported: Option<Reception>,
+}
+
+impl Session {
+    pub(super) fn new(
+        dialog: SessionId,
+        plane: Plane,
+        told: CallTypeId,
+        contact: String,
+        subject: Info,
+    ) -> Self {
+        let is_chat = subject.session_type.as_deref() == Some("chat");
+        Self {
+            dialog,
+            plane,
+            established: false,
+            unanswered: None,
+            is_chat,
+            in_call: false,
+            told,
+            contact,
+            subject,
+            invitee: None,
+            early: EarlyMedia::default(),
+            reported: None,
+        }
+    }
+
+    pub(super) fn group(&self) -> GroupId {
+        self.plane.channel.group
+    }
+
+    pub(super) fn is_with(&self, user: &SipUri) -> bool {
+        self.plane.is_server() && self.subject.request_uri.as_ref() == Some(user)
+    }
+
+    /// Takes in the SDP of a message, if it has any, and returns its floor options.
+    pub(super) fn negotiate(
+        &mut self,
+        message: &Message,
+        link: &McpttLink,
+    ) -> Result<Option<FloorOptions>, SdpError> {
+        let Some(description) = Description::of(message)? else { return Ok(None) };
+        let terms = Terms::read(&description, self.plane.formats(), &link.sip)?;
+        let options = terms.floor.map(|floor| floor.options);
+        self.plane.agree(terms);
+        Ok(options)
+    }
+
+    /// Asks the core for a call, or for a place in the one there is.
+    pub(super) fn offer(&mut self, caller: Option<Talker>, sign: Option<CallTypeId>, io: &mut Io) {
+        let is_home = !self.plane.is_server();
+        let offer = Offer {
+            party: self.plane.party(),
+            caller,
+            sign,
+            is_system: is_home,
+            is_home,
+            confirm_within: None,
+        };
+        io.emit(self.group(), Event::Offered(offer));
+        (self.in_call, self.reported) = (true, None);
+    }
+
+    /// Joins the session to a call that somebody else placed.
+    pub(super) fn enter_call(&mut self, io: &mut Io) {
+        let who = self.plane.user.clone();
+        io.emit(self.group(), Event::Inviting { party: self.plane.party(), who });
+        (self.in_call, self.reported) = (true, None);
+    }
+
+    /// The call is over, and the chat session stays.
+    pub(super) fn leave_call(&mut self, sip: &mut Signalling, io: &mut Io) {
+        self.in_call = false;
+        self.plane.fall_silent(io);
+        self.plane.channel.call_type = io.table().everyday().id;
+        let declared_by_peer = self.plane.sign.take().is_some();
+        if let Some(unanswered) = &mut self.unanswered {
+            (unanswered.awaits_admission, unanswered.awaits_verdict, unanswered.cancels) =
+                (false, None, None);
+        }
+        self.answer_if_ready(sip, io);
+        // A home keeps the group's state, so what it declared is for it to cancel.
+        if self.plane.is_server() || !declared_by_peer {
+            self.bring_up_to_date(sip, io);
+        }
+    }
+
+    /// `lasting` is the emergency that the group is still in from an earlier call.
+    pub(super) fn handle_media(
+        &mut self,
+        packet: &Packet,
+        lasting: Option<CallTypeId>,
+        io: &mut Io,
+    ) {
+        if self.plane.terms.is_none() {
+            return self.early.keep(packet, io);
+        }
+        let Some(input) = self.plane.read(packet, io) else { return };
+        if !self.in_call && self.plane.brings_talker(&input, io.now) {
+            self.offer(self.plane.user.clone(), lasting, io);
+        }
+        self.plane.handle(input, io);
+        self.report_reception(io);
+    }
+
+    pub(super) fn handle_early_media(&mut self, io: &mut Io) {
+        for packet in self.early.take() {
+            self.handle_media(&packet, None, io);
+        }
+    }
+
+    pub(super) fn handle_verdict(
+        &mut self,
+        talk: TalkId,
+        verdict: Verdict,
+        sip: &mut Signalling,
+        io: &mut Io,
+    ) {
+        self.plane.handle_verdict(talk, verdict, io);
+        if let Some(unanswered) = &mut self.unanswered {
+            unanswered.awaits_verdict.take_if(|awaited| *awaited == talk);
+        }
+        self.answer_if_ready(sip, io);
+    }
+
+    /// Tells the core when the peer becomes able to hear, or wants its speech another way.
+    pub(super) fn report_reception(&mut self, io: &mut Io) {
+        let reception = self.plane.reception().filter(|_| self.established);
+        if self.in_call && std::mem::replace(&mut self.reported, reception) != reception {
+            io.emit(self.group(), Event::Listening { party: self.plane.party(), reception });
+        }
+    }
+
+    /// The floor options of a description that asks for nothing and grants nothing.
+    pub(super) fn standing_options(&self) -> FloorOptions {
+        match self.plane.channel.terms {
+            Some(terms) => {
+                FloorOptions { implicit_request: false, granted: false, ..terms.options }
+            }
+            None => {
+                FloorOptions { queueing: true, priority: Some(u8::MAX), ..FloorOptions::default() }
+            }
+        }
+    }
+
+    /// Sends the 200 once everything that it has to say is known.
+    pub(super) fn answer_if_ready(&mut self, sip: &mut Signalling, io: &mut Io) {
+        let ready = |it: &mut Unanswered| {
+            !it.awaits_admission && it.awaits_verdict.is_none() && it.cancels.is_none()
+        };
+        let Some(Unanswered { request, implicit_request, .. }) = self.unanswered.take_if(ready)
+        else {
+            return;
+        };
+        let understands_grant = self.plane.channel.terms.is_some_and(|terms| terms.options.granted);
+        let holds_floor = matches!(&self.plane.floor, Floor::Server(floor) if floor.is_granted());
+        let granted = implicit_request && understands_grant && holds_floor;
+        let sdp = self.plane.describe(FloorOptions {
+            implicit_request,
+            granted,
+            ..self.standing_options()
+        });
+        let mut content = Content::default().header("Contact", &self.contact).part(sdp);
+
+        // Whoever joins late inherits the state of the call.
+        let call_type = self.plane.channel.call_type;
+        let indicator = |id: CallTypeId| io.table()[id].mcptt.indicator;
+        if self.plane.is_server() {
+            if let Some(actual) =
+                indicator(call_type).filter(|&it| Some(it) != indicator(self.told))
+            {
+                let mut info = Info::default();
+                info.set(actual, true);
+                content = content.part(info.to_part());
+            }
+            self.told = call_type;
+        }
+        sip.agent.respond(io.now, request, Status::OK, content);
+        sip.flush(io);
+        self.established = true;
+        self.plane.channel.send_deferred(io);
+        self.report_reception(io);
+    }
+
+    /// Tells the peer by re-INVITE if the call is no longer of the type that it believes.
+    pub(super) fn bring_up_to_date(&mut self, sip: &mut Signalling, io: &mut Io) {
+        let (table, call_type) = (io.table(), self.plane.channel.call_type);
+        if !self.established || self.unanswered.is_some() || call_type == self.told {
+            return;
+        }
+        let (new, old) = (&table[call_type], &table[std::mem::replace(&mut self.told, call_type)]);
+        let same = |it: &gateway_config::McpttSigns| (it.indicator, it.resource_priority.clone());
+        if same(&new.mcptt) != same(&old.mcptt) {
+            let sdp = self.plane.describe(self.standing_options());
+            let content = Content::default().header("Contact", &self.contact).part(sdp);
+            sip.agent.reinvite(
+                io.now,
+                self.dialog,
+                signs::mark(content, self.subject.clone(), new, Some(old)),
+            );
+        }
+    }
+
+    /// Takes the core's word on what type the call is.
+    pub(super) fn set_call_type(&mut self, call_type: CallTypeId, link: &McpttLink, io: &mut Io) {
+        let table = io.table();
+        if std::mem::replace(&mut self.plane.channel.call_type, call_type) != call_type {
+            // Its own claim ends with the state that it claimed, whoever cancelled that.
+            self.plane
+                .sign
+                .take_if(|sign| table[*sign].priority.outranks(table[call_type].priority));
+            self.plane.relabel(link, io);
+        }
+    }
+}

@@ -1,0 +1,60 @@
+//! Reading a peer's XML leniently, and writing ours safely.
+
+use std::fmt;
+
+use roxmltree::{Document, Node};
+
+#[derive(Debug, thiserror::Error)]
+#[error("malformed {body} body: {why}")]
+pub(crate) struct XmlError {
+    body: &'static str,
+    why: String,
+}
+
+impl XmlError {
+    pub(super) fn new(body: &'static str, why: impl fmt::Display) -> Self {
+        Self { body, why: why.to_string() }
+    }
+}
+
+/// Parses a document whose root must be named `root`. A DTD is refused, and with it every entity.
+pub(super) fn parse<'a>(root: &'static str, bytes: &'a [u8]) -> Result<Document<'a>, XmlError> {
+    let text = str::from_utf8(bytes).map_err(|_| XmlError::new(root, "it is not UTF-8"))?;
+    let text = text.trim_start_matches('\u{feff}').trim();
+    let document = Document::parse(text).map_err(|error| XmlError::new(root, error))?;
+    match document.root_element().tag_name().name() {
+        name if name == root => Ok(document),
+        name => Err(XmlError::new(root, format_args!("its root is <{name}>"))),
+    }
+}
+
+/// The elements below `node` with this name, under any prefix.
+pub(super) fn all<'a, 'i>(
+    node: Node<'a, 'i>,
+    name: &'static str,
+) -> impl Iterator<Item = Node<'a, 'i>> {
+    node.descendants().filter(move |node| node.is_element() && node.tag_name().name() == name)
+}
+
+/// An element's text, whether it stands there bare or in a wrapping child.
+pub(super) fn text<'a>(node: Node<'a, '_>) -> Option<&'a str> {
+    let texts = node.descendants().take(8).filter(Node::is_text).filter_map(|node| node.text());
+    texts.map(str::trim).find(|text| !text.is_empty())
+}
+
+/// Displays a value so that it stays text inside an element or a quoted attribute.
+pub(super) struct Escaped<T>(pub(super) T);
+
+impl<T: fmt::Display> fmt::Display for Escaped<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.to_string().chars().try_for_each(|c| match c {
+            '&' => f.write_str("&amp;"),
+            '<' => f.write_str("&lt;"),
+            '>' => f.write_str("&gt;"),
+            '"' => f.write_str("&quot;"),
+            '\'' => f.write_str("&apos;"),
+            c if c.is_control() => Ok(()),
+            c => write!(f, "{c}"),
+        })
+    }
+}

@@ -1,0 +1,5 @@
+//! The `lmr-gateway` program.
+
+fn main() -> std::process::ExitCode {
+    lmr_gateway::main()
+}

@@ -1,0 +1,172 @@
+//! Puts RTP packets back in order.
+//!
+//! A packet that is in order is passed on at once. Only a gap makes anything wait, and only for as
+//! long as the stream's own lateness suggests.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
+
+use crate::clock::Instant;
+
+/// Covers two neighbouring 20 ms packets that swapped places, with time to spare.
+const SHORTEST_WAIT: Duration = Duration::from_millis(40);
+
+/// Waiting longer would cost more in delay than a concealed frame costs in quality.
+const LONGEST_WAIT: Duration = Duration::from_millis(160);
+
+/// A jump of this many packets, either way, means that the sender started afresh.
+const RESTART: i64 = 128;
+
+/// What became of a packet.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Arrival {
+    Accepted,
+    Duplicate,
+    /// It had been given up for lost.
+    Late,
+}
+
+/// A packet in its turn.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct InOrder<T> {
+    pub(crate) packet: T,
+    /// How many packets before it never came.
+    pub(crate) lost: u16,
+}
+
+pub(crate) struct Reorder<T> {
+    /// The sequence number due next, counted on past the 16-bit wrap.
+    expected: Option<i64>,
+    early: BTreeMap<i64, (Instant, T)>,
+    ready: VecDeque<InOrder<T>>,
+    /// Bit n is set if packet `expected - 1 - n` came.
+    seen: u128,
+    wait: Duration,
+}
+
+impl<T> Default for Reorder<T> {
+    fn default() -> Self {
+        let (early, ready) = Default::default();
+        Self { expected: None, early, ready, seen: 0, wait: SHORTEST_WAIT }
+    }
+}
+
+impl<T> Reorder<T> {
+    pub(crate) fn push(&mut self, now: Instant, sequence: u16, packet: T) -> Arrival {
+        let expected = *self.expected.get_or_insert(sequence.into());
+        let ahead = i64::from(sequence.wrapping_sub(expected as u16) as i16);
+        if ahead.abs() >= RESTART {
+            self.restart();
+            return self.push(now, sequence, packet);
+        }
+        if ahead < 0 {
+            let bit = 1 << (-ahead - 1);
+            if self.seen & bit != 0 {
+                return Arrival::Duplicate;
+            }
+            self.seen |= bit;
+            self.wait = (self.wait * 2).min(LONGEST_WAIT);
+            return Arrival::Late;
+        }
+        if self.early.contains_key(&(expected + ahead)) {
+            return Arrival::Duplicate;
+        }
+        self.early.insert(expected + ahead, (now, packet));
+        Arrival::Accepted
+    }
+
+    /// Stops waiting for the packets that are missing.
+    pub(crate) fn flush(&mut self) {
+        while let Some(packet) = self.take_first() {
+            self.ready.push_back(packet);
+        }
+    }
+
+    /// Takes the next packet as the start of a new stream.
+    pub(crate) fn restart(&mut self) {
+        self.flush();
+        (self.expected, self.seen) = (None, 0);
+    }
+
+    /// The next packet, if it is in order or has waited long enough for those before it.
+    pub(crate) fn pop(&mut self, now: Instant) -> Option<InOrder<T>> {
+        if let Some(packet) = self.ready.pop_front() {
+            return Some(packet);
+        }
+        let in_order = self.early.keys().next().copied() == self.expected;
+        if in_order || self.deadline()? <= now { self.take_first() } else { None }
+    }
+
+    fn take_first(&mut self) -> Option<InOrder<T>> {
+        let (sequence, (_, packet)) = self.early.pop_first()?;
+        let lost = (sequence - self.expected.replace(sequence + 1)?) as u16;
+        self.seen = self.seen.unbounded_shl(u32::from(lost) + 1) | 1;
+        Some(InOrder { packet, lost })
+    }
+
+    pub(crate) fn deadline(&self) -> Option<Instant> {
+        self.early.values().map(|(arrived, _)| *arrived + self.wait).min()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn at(ms: u64) -> Instant {
+        Instant::ZERO + Duration::from_millis(ms)
+    }
+
+    /// Pushes each `(time, sequence)` and lists what comes out as `(time, sequence, lost)`.
+    fn run(arrivals: &[(u64, u16)]) -> Vec<(u64, u16, u16)> {
+        let mut reorder = Reorder::default();
+        let mut out = Vec::new();
+        for ms in 0..1000 {
+            for &(_, sequence) in arrivals.iter().filter(|(when, _)| *when == ms) {
+                reorder.push(at(ms), sequence, sequence);
+            }
+            while let Some(InOrder { packet, lost }) = reorder.pop(at(ms)) {
+                out.push((ms, packet, lost));
+            }
+        }
+        out
+    }
+
+    #[test]
+    fn packets_in_order_do_not_wait_even_across_the_wrap() {
+        let out = run(&[(0, 65534), (20, 65535), (40, 0), (60, 1)]);
+        assert_eq!(out, [(0, 65534, 0), (20, 65535, 0), (40, 0, 0), (60, 1, 0)]);
+    }
+
+    #[test]
+    fn swapped_packets_come_out_in_order() {
+        assert_eq!(run(&[(0, 65535), (40, 1), (45, 0)]), [(0, 65535, 0), (45, 0, 0), (45, 1, 0)]);
+    }
+
+    #[test]
+    fn a_gap_is_given_up_after_the_wait_and_counted() {
+        assert_eq!(run(&[(0, 1), (60, 4), (80, 5)]), [(0, 1, 0), (100, 4, 2), (100, 5, 0)]);
+    }
+
+    #[test]
+    fn a_late_packet_lengthens_the_wait() {
+        let out = run(&[(0, 1), (40, 3), (100, 2), (200, 5), (260, 4)]);
+        assert_eq!(out, [(0, 1, 0), (80, 3, 1), (260, 4, 0), (260, 5, 0)]);
+    }
+
+    #[test]
+    fn duplicates_are_told_from_latecomers() {
+        let mut reorder = Reorder::default();
+        let arrivals = [1, 1, 3, 3].map(|sequence| reorder.push(at(0), sequence, ()));
+        assert_eq!(arrivals, [Arrival::Accepted, Arrival::Duplicate].repeat(2)[..]);
+        while reorder.pop(at(500)).is_some() {}
+        let arrivals = [1, 2, 2].map(|sequence| reorder.push(at(500), sequence, ()));
+        assert_eq!(arrivals, [Arrival::Duplicate, Arrival::Late, Arrival::Duplicate]);
+    }
+
+    #[test]
+    fn a_sender_that_starts_afresh_is_followed_at_once() {
+        let out = run(&[(0, 5000), (20, 7), (40, 8), (60, 30000)]);
+        assert_eq!(out, [(0, 5000, 0), (20, 7, 0), (40, 8, 0), (60, 30000, 0)]);
+    }
+}

@@ -1,0 +1,219 @@
+//! One talker's speech, kept for as long as a listener needs it, with its transcodings.
+//!
+//! Frames are addressed by their position in the spurt, which stays valid as old ones are let go.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use codecs::{Codec, Encoder, Format, Frame, Level, Pcm};
+
+use super::job::{CodecJob, Decoding, Encoding, JobTicket, TrackId};
+use crate::call::{PartyId, SpurtInfo};
+use crate::clock::Instant;
+
+/// Frames per job. Few enough that a backlog never keeps a worker from an emergency for long.
+const BATCH: u64 = 4;
+
+pub(super) struct Slot {
+    pub(super) arrived: Instant,
+    /// `None` was lost on its way here.
+    pub(super) frame: Option<Frame>,
+    pcm: Option<Arc<Pcm>>,
+}
+
+impl Slot {
+    /// Whether this is known to be part of a pause.
+    pub(super) fn is_quiet(&self) -> bool {
+        self.frame.as_ref().is_some_and(Frame::is_dtx)
+            || self.pcm.as_ref().is_some_and(|pcm| pcm.is_quiet())
+    }
+}
+
+/// The spurt in another format, from some position on.
+struct Track {
+    id: TrackId,
+    format: Format,
+    encoder: Option<Box<dyn Encoder>>,
+    /// The position of `encoded[0]`.
+    first: u64,
+    encoded: VecDeque<Vec<Frame>>,
+    /// What the encoder still held at the end, once that is known.
+    tail: Option<Vec<Frame>>,
+}
+
+impl Track {
+    fn end(&self) -> u64 {
+        self.first + self.encoded.len() as u64
+    }
+}
+
+pub(super) struct Spurt {
+    pub(super) info: SpurtInfo,
+    pub(super) source: PartyId,
+    /// The talker has the floor, so that listeners other than the home may hear.
+    pub(super) open: bool,
+    pub(super) ended: bool,
+    /// Known from the first frame that arrives whole.
+    pub(super) codec: Option<Codec>,
+    /// The position of `slots[0]`.
+    first: u64,
+    slots: VecDeque<Slot>,
+    /// The position up to which slots have been decoded.
+    decoded: u64,
+    coder: Coder,
+    tracks: Vec<Track>,
+    last_track: TrackId,
+}
+
+enum Coder {
+    Unused(Level),
+    Idle(Decoding),
+    OutOnJob,
+}
+
+impl Spurt {
+    pub(super) fn new(info: SpurtInfo, source: PartyId, level: Level) -> Self {
+        Self {
+            info,
+            source,
+            open: false,
+            ended: false,
+            codec: None,
+            first: 0,
+            slots: VecDeque::new(),
+            decoded: 0,
+            coder: Coder::Unused(level),
+            tracks: Vec::new(),
+            last_track: TrackId(0),
+        }
+    }
+
+    /// The position that the next frame will have.
+    pub(super) fn end(&self) -> u64 {
+        self.first + self.slots.len() as u64
+    }
+
+    pub(super) fn slot(&self, position: u64) -> Option<&Slot> {
+        self.slots.get(usize::try_from(position.checked_sub(self.first)?).ok()?)
+    }
+
+    pub(super) fn push(&mut self, frame: Option<Frame>, now: Instant) {
+        self.codec = self.codec.or(frame.as_ref().map(Frame::codec));
+        // A loss before the first frame is nothing that could be concealed.
+        if self.codec.is_some() && !self.ended {
+            self.slots.push_back(Slot { arrived: now, frame, pcm: None });
+        }
+    }
+
+    /// Lets go of everything before `position`, and of the tracks that are not `in_use`.
+    pub(super) fn trim(&mut self, position: u64, in_use: &[TrackId]) {
+        while self.first < position && self.slots.pop_front().is_some() {
+            self.first += 1;
+        }
+        self.decoded = self.decoded.max(self.first);
+        self.tracks.retain(|track| in_use.contains(&track.id));
+        for track in &mut self.tracks {
+            while track.first < self.first {
+                track.encoded.pop_front();
+                track.first += 1;
+            }
+        }
+    }
+
+    /// A track in `format` that has, or will have, everything from `position` on.
+    pub(super) fn track_for(&mut self, format: Format, position: u64) -> TrackId {
+        let fits = |track: &&Track| track.format == format && track.first <= position;
+        if let Some(track) = self.tracks.iter().find(fits) {
+            return track.id;
+        }
+        self.last_track.0 += 1;
+        let (id, encoded) = (self.last_track, VecDeque::new());
+        self.tracks.push(Track { id, format, encoder: None, first: position, encoded, tail: None });
+        id
+    }
+
+    /// Changes a track's bit rate from its next frame on. The encoder keeps its state, and so
+    /// stays in step with the far decoder.
+    pub(super) fn retarget(&mut self, id: TrackId, format: Format) {
+        if let Some(track) = self.tracks.iter_mut().find(|track| track.id == id) {
+            track.format = format;
+        }
+    }
+
+    fn track(&self, id: TrackId) -> Option<&Track> {
+        self.tracks.iter().find(|track| track.id == id)
+    }
+
+    pub(super) fn encoded(&self, id: TrackId, position: u64) -> Option<&[Frame]> {
+        let track = self.track(id)?;
+        let index = usize::try_from(position.checked_sub(track.first)?).ok()?;
+        track.encoded.get(index).map(Vec::as_slice)
+    }
+
+    pub(super) fn tail(&self, id: TrackId) -> Option<&[Frame]> {
+        self.track(id)?.tail.as_deref()
+    }
+
+    /// The next piece of codec work, if there is any and none is under way. `find_pauses` asks for
+    /// decoding even though nobody needs another format.
+    pub(super) fn next_job(&mut self, ticket: JobTicket, find_pauses: bool) -> Option<CodecJob> {
+        let (from, end) = (self.decoded, self.end());
+        let unfinished = |track: &Track| track.end() < end || (self.ended && track.tail.is_none());
+        if !(self.tracks.iter().any(unfinished) || (find_pauses && from < end)) {
+            return None;
+        }
+        let codec = self.codec?;
+        let decoding = match std::mem::replace(&mut self.coder, Coder::OutOnJob) {
+            Coder::Unused(level) => Decoding { decoder: codecs::decoder(codec), level },
+            Coder::Idle(decoding) => decoding,
+            Coder::OutOnJob => return None,
+        };
+        let upto = end.min(from + BATCH);
+        let frames = (from..upto).filter_map(|at| Some(self.slot(at)?.frame.clone())).collect();
+
+        let mut encodings = Vec::new();
+        for index in 0..self.tracks.len() {
+            let start = self.tracks[index].end();
+            let stop = upto.min(start + BATCH).max(start);
+            let backlog = (start..stop.min(from)).filter_map(|at| self.slot(at)?.pcm.clone());
+            let backlog = backlog.collect();
+            let offset = |position: u64| (position.clamp(from, upto) - from) as usize;
+            let track = &mut self.tracks[index];
+            encodings.push(Encoding {
+                track: track.id,
+                format: track.format,
+                encoder: track.encoder.take(),
+                backlog,
+                fresh: offset(start)..offset(stop),
+                flush: self.ended && stop == end && track.tail.is_none(),
+                from: start,
+                encoded: Vec::new(),
+                tail: Vec::new(),
+            });
+        }
+        let spurt = self.info.id;
+        Some(CodecJob { ticket, spurt, decoding, from, frames, decoded: Vec::new(), encodings })
+    }
+
+    /// Stores a job's results, less those that were trimmed while it was out.
+    pub(super) fn absorb(&mut self, job: CodecJob) {
+        self.coder = Coder::Idle(job.decoding);
+        for (position, pcm) in (job.from..).zip(job.decoded) {
+            if let Some(index) = position.checked_sub(self.first) {
+                self.slots[index as usize].pcm = Some(pcm);
+                self.decoded = position + 1;
+            }
+        }
+        for work in job.encodings {
+            let Some(track) = self.tracks.iter_mut().find(|it| it.id == work.track) else {
+                continue;
+            };
+            let stale = (track.end() - work.from) as usize;
+            track.encoded.extend(work.encoded.into_iter().skip(stale));
+            track.encoder = work.encoder;
+            if work.flush {
+                track.tail = Some(work.tail);
+            }
+        }
+    }
+}

@@ -1,0 +1,209 @@
+//! Drives a [`Gateway`] with real sockets, the system's clock and codec threads.
+//!
+//! One task owns the gateway, so it needs no lock. Readers feed it through bounded queues; when
+//! those fill, the kernel's buffers take up the rest and then drop, as they would for any service.
+
+mod logger;
+mod tcp;
+mod udp;
+mod workers;
+
+use std::collections::BTreeSet;
+use std::io;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use gateway_config::Config;
+use tokio::sync::mpsc;
+
+pub(crate) use self::logger::Logger;
+use self::tcp::{Tcp, TcpEvent};
+use self::udp::Udp;
+use self::workers::Workers;
+use crate::call::Core;
+use crate::clock::Instant;
+use crate::gateway::{Gateway, Input, Output};
+use crate::journal::{Discard, Record};
+use crate::media::CodecJob;
+use crate::net::{Packet, Transport};
+
+/// Entries in each of the queues into the gateway's task.
+const QUEUE: usize = 1024;
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum StartError {
+    #[error("cannot listen on {address} ({protocol}): {source}{}", hint(source))]
+    Listen { address: SocketAddr, protocol: &'static str, source: io::Error },
+    #[error("cannot start a thread: {0}")]
+    Thread(io::Error),
+}
+
+fn hint(error: &io::Error) -> &'static str {
+    match error.kind() {
+        io::ErrorKind::AddrNotAvailable => "; `listen` must be an address of this machine",
+        io::ErrorKind::AddrInUse => "; another program has that port",
+        _ => "",
+    }
+}
+
+/// Sees what a running gateway does.
+pub(crate) trait Observer {
+    fn record(&mut self, _record: Record) {}
+
+    fn packet(&mut self, _at: Instant, _packet: &Packet, _outgoing: bool) {}
+}
+
+impl Observer for () {}
+
+/// The queues from the sockets. Each kind has its own and they take turns, so that a backlog of
+/// voice cannot delay signalling, nor a flood of signalling starve the voice.
+struct Inbox {
+    signalling: mpsc::Receiver<Packet>,
+    connections: mpsc::Receiver<TcpEvent>,
+    media: mpsc::Receiver<Packet>,
+}
+
+enum Arrival {
+    Packet(Packet),
+    Tcp(TcpEvent),
+}
+
+impl Inbox {
+    async fn recv(&mut self) -> Option<Arrival> {
+        tokio::select! {
+            Some(packet) = self.signalling.recv() => Some(Arrival::Packet(packet)),
+            Some(event) = self.connections.recv() => Some(Arrival::Tcp(event)),
+            Some(packet) = self.media.recv() => Some(Arrival::Packet(packet)),
+            else => None,
+        }
+    }
+}
+
+/// A gateway with its sockets bound.
+pub(crate) struct Host<C> {
+    gateway: Gateway<C>,
+    udp: Udp,
+    tcp: Tcp,
+    workers: Workers,
+    inbox: Inbox,
+    finished_jobs: mpsc::UnboundedReceiver<CodecJob>,
+}
+
+impl<C: Core> Host<C> {
+    /// Must be called within a tokio runtime.
+    pub(crate) fn bind(config: Arc<Config>, core: C) -> Result<Self, StartError> {
+        let (to_signalling, signalling) = mpsc::channel(QUEUE);
+        let (to_connections, connections) = mpsc::channel(QUEUE);
+        let (to_media, media) = mpsc::channel(QUEUE);
+        let (workers, finished_jobs) = Workers::start().map_err(StartError::Thread)?;
+        let (mut udp, sockets) = Udp::new(to_media);
+        let mut tcp = Tcp::new(config.clone(), to_connections);
+        for address in
+            config.links.iter().map(|link| link.kind.sip().listen).collect::<BTreeSet<_>>()
+        {
+            let failed = |protocol| move |source| StartError::Listen { address, protocol, source };
+            udp.listen(address, to_signalling.clone()).map_err(failed("UDP"))?;
+            tcp.listen(address).map_err(failed("TCP"))?;
+        }
+        let gateway = Gateway::new(config, core, fastrand::u64(..), sockets);
+        Ok(Self {
+            gateway,
+            udp,
+            tcp,
+            workers,
+            inbox: Inbox { signalling, connections, media },
+            finished_jobs,
+        })
+    }
+
+    /// Serves until `stop`, then releases every call, gives the peers as long to answer as `stop`
+    /// says, and hands back the core. The gateway's time counts from `epoch`.
+    pub(crate) async fn run(
+        mut self,
+        epoch: tokio::time::Instant,
+        stop: impl Future<Output = Duration>,
+        observer: &mut impl Observer,
+    ) -> C {
+        let now = || Instant::ZERO + epoch.elapsed();
+        let mut stop = std::pin::pin!(stop);
+        let mut timer = std::pin::pin!(tokio::time::sleep_until(epoch));
+        let mut give_up = None;
+        self.gateway.start(now());
+        loop {
+            self.carry_out(now(), observer);
+            if give_up.is_some_and(|at| self.gateway.is_settled() || now() >= at) {
+                return self.gateway.core;
+            }
+            let deadline = crate::clock::earliest([self.gateway.next_deadline(), give_up]);
+            let wake = deadline.map(|at| epoch + at.since(Instant::ZERO));
+            if let Some(wake) = wake.filter(|&wake| wake != timer.deadline()) {
+                timer.as_mut().reset(wake);
+            }
+            let input = tokio::select! {
+                biased;
+                patience = &mut stop, if give_up.is_none() => {
+                    give_up = Some(now() + patience);
+                    Input::ShutDown
+                }
+                () = &mut timer, if wake.is_some() => Input::Timeout,
+                Some(job) = self.finished_jobs.recv() => Input::Job(job),
+                Some(arrival) = self.inbox.recv() => match arrival {
+                    Arrival::Packet(packet) => Input::Packet(packet),
+                    Arrival::Tcp(event) => match self.tcp.handle(event) {
+                        Some(input) => input,
+                        None => continue,
+                    },
+                },
+            };
+            if matches!(&input, Input::Packet(packet) if packet.payload.starts_with(b"BYE ")) {
+                self.take_in_last_words(&now, observer).await;
+            }
+            self.feed(now(), input, observer);
+        }
+    }
+
+    /// Voice that was sent before a BYE may still sit in another socket, which the BYE will close.
+    async fn take_in_last_words(
+        &mut self,
+        now: &impl Fn() -> Instant,
+        observer: &mut impl Observer,
+    ) {
+        tokio::task::yield_now().await;
+        for _ in 0..self.inbox.media.len() {
+            if let Ok(packet) = self.inbox.media.try_recv() {
+                self.feed(now(), Input::Packet(packet), observer);
+            }
+        }
+    }
+
+    fn feed(&mut self, now: Instant, input: Input, observer: &mut impl Observer) {
+        if let Input::Packet(packet) = &input {
+            observer.packet(now, packet, false);
+        }
+        self.gateway.handle(now, input);
+    }
+
+    fn carry_out(&mut self, now: Instant, observer: &mut impl Observer) {
+        self.udp.adopt_new_ports();
+        while let Some(output) = self.gateway.poll() {
+            match output {
+                Output::Send(packet) => {
+                    observer.packet(now, &packet, true);
+                    let remote = packet.remote;
+                    let sent = match packet.transport {
+                        Transport::Udp => self.udp.send(&packet),
+                        Transport::Tcp => self.tcp.send(packet),
+                    };
+                    if let Err(error) = sent {
+                        let detail = format!("to {remote}: {error}");
+                        self.gateway.handle(now, Input::Discarded(Discard::NotSent, detail));
+                    }
+                }
+                Output::Close(address) => self.udp.close(address),
+                Output::Job(job) => self.workers.submit(job),
+                Output::Record(record) => observer.record(record),
+            }
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! UDP sockets: the fixed ones for SIP, and media ports that come and go with calls.
+
+use std::collections::HashMap;
+use std::io;
+use std::net::SocketAddr;
+use std::sync::{Arc, mpsc as std_mpsc};
+
+use bytes::Bytes;
+use socket2::SockRef;
+use tokio::net::UdpSocket;
+use tokio::sync::mpsc;
+use tokio_util::task::AbortOnDropHandle;
+
+use crate::link::Sockets;
+use crate::net::{Packet, Transport};
+
+const LARGEST_SIP: usize = 65_535;
+
+/// Twelve frames of the highest AMR-WB mode take 745 bytes. Anything cut off here is malformed.
+const LARGEST_MEDIA: usize = 2048;
+
+/// Room for a burst of INVITEs, as far as the system allows.
+const SIP_BUFFER: usize = 4 << 20;
+
+struct Port {
+    socket: Arc<UdpSocket>,
+    _reader: AbortOnDropHandle<()>,
+}
+
+/// Binds media ports for the gateway and passes them to [`Udp`].
+struct Binder(std_mpsc::Sender<(SocketAddr, UdpSocket)>);
+
+impl Sockets for Binder {
+    fn open(&mut self, address: SocketAddr) -> io::Result<()> {
+        self.0.send((address, bind(address)?)).map_err(io::Error::other)
+    }
+}
+
+fn bind(address: SocketAddr) -> io::Result<UdpSocket> {
+    let socket = std::net::UdpSocket::bind(address)?;
+    socket.set_nonblocking(true)?;
+    UdpSocket::from_std(socket)
+}
+
+pub(super) struct Udp {
+    ports: HashMap<SocketAddr, Port>,
+    bound: std_mpsc::Receiver<(SocketAddr, UdpSocket)>,
+    media: mpsc::Sender<Packet>,
+}
+
+impl Udp {
+    pub(super) fn new(media: mpsc::Sender<Packet>) -> (Self, Box<dyn Sockets>) {
+        let (binder, bound) = std_mpsc::channel();
+        (Self { ports: HashMap::new(), bound, media }, Box::new(Binder(binder)))
+    }
+
+    pub(super) fn listen(
+        &mut self,
+        address: SocketAddr,
+        inbox: mpsc::Sender<Packet>,
+    ) -> io::Result<()> {
+        let socket = bind(address)?;
+        SockRef::from(&socket).set_recv_buffer_size(SIP_BUFFER)?;
+        self.serve(address, socket, LARGEST_SIP, inbox);
+        Ok(())
+    }
+
+    pub(super) fn adopt_new_ports(&mut self) {
+        while let Ok((address, socket)) = self.bound.try_recv() {
+            self.serve(address, socket, LARGEST_MEDIA, self.media.clone());
+        }
+    }
+
+    fn serve(
+        &mut self,
+        local: SocketAddr,
+        socket: UdpSocket,
+        largest: usize,
+        inbox: mpsc::Sender<Packet>,
+    ) {
+        let socket = Arc::new(socket);
+        let reading = socket.clone();
+        let reader = tokio::spawn(async move {
+            let mut buffer = vec![0; largest];
+            loop {
+                // An error here reports on one earlier packet; the socket is still good.
+                let Ok((length, remote)) = reading.recv_from(&mut buffer).await else { continue };
+                let payload = Bytes::copy_from_slice(&buffer[..length]);
+                if inbox
+                    .send(Packet { transport: Transport::Udp, local, remote, payload })
+                    .await
+                    .is_err()
+                {
+                    return;
+                }
+            }
+        });
+        self.ports.insert(local, Port { socket, _reader: AbortOnDropHandle::new(reader) });
+    }
+
+    /// Never waits. It goes past tokio, which would refuse until it had polled a new socket once.
+    pub(super) fn send(&self, packet: &Packet) -> io::Result<()> {
+        let port = self.ports.get(&packet.local).ok_or(io::ErrorKind::NotConnected)?;
+        SockRef::from(&*port.socket).send_to(&packet.payload, &packet.remote.into()).map(drop)
+    }
+
+    pub(super) fn close(&mut self, address: SocketAddr) {
+        self.ports.remove(&address);
+    }
+}

@@ -1,0 +1,38 @@
+//! Spoken words for simulated talkers.
+//!
+//! The clips were made with `espeak-ng -v VOICE -s 165 -w clip.wav TEXT`, brought to a speech level
+//! with `sox clip.wav level.wav gain -n -6`, and stored with `lmr-gateway codec encode amr-wb --mode 23.85`.
+
+use codecs::{Codec, Format, Frame};
+
+pub(crate) struct Clip {
+    pub(crate) words: &'static str,
+    stored: &'static [u8],
+}
+
+/// Voice `en-gb`.
+pub(crate) const ANNOUNCEMENT: Clip = Clip {
+    words: "Driver to crew. We will stop at the next signal. Please check that all doors are locked.",
+    stored: include_bytes!("clips/announcement.awb"),
+};
+
+/// Voice `en-us+f3`.
+pub(crate) const EMERGENCY: Clip = Clip {
+    words: "Emergency. Stop the train now. There are people on the track.",
+    stored: include_bytes!("clips/emergency.awb"),
+};
+
+impl Clip {
+    /// The clip as a handset with this codec would send it.
+    pub(crate) fn frames(&self, format: Format) -> Vec<Frame> {
+        let stored = codecs::file::read_frames(Codec::AmrWb, self.stored)
+            .expect("the built-in clips are whole");
+        let (mut decoder, mut encoder) = (codecs::decoder(Codec::AmrWb), codecs::encoder(format));
+        let mut frames = Vec::new();
+        for frame in &stored {
+            encoder.encode(&decoder.decode(frame), &mut frames);
+        }
+        encoder.flush(&mut frames);
+        frames
+    }
+}

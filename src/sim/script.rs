@@ -1,0 +1,256 @@
+//! The people behind a simulated peer. They answer every call, let everyone talk, remember what
+//! they hear, and say their lines on cue.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::time::Duration;
+
+use codecs::Frame;
+use gateway_config::{CallTypeId, Config, GroupId, LinkId};
+
+use crate::call::{
+    CallId, CallInfo, Cause, Command, Core, Departure, Event, Order, Outbox, PartyId, Playback,
+    Scale, SpurtId, SpurtInfo, TalkId, TalkerPriority, Verdict,
+};
+use crate::clock::Instant;
+use crate::identity::Talker;
+
+/// Between the last word and hanging up.
+const AFTERTHOUGHT: Duration = Duration::from_millis(300);
+
+/// Someone places a call, says something and hangs up. If stopped, they start again when they can.
+#[derive(Clone)]
+pub(crate) struct Cue {
+    pub(crate) at: Instant,
+    pub(crate) group: GroupId,
+    pub(crate) call_type: CallTypeId,
+    pub(crate) talker: Talker,
+    pub(crate) frames: Vec<Frame>,
+}
+
+/// One spurt as it arrived.
+pub(crate) struct Heard {
+    pub(crate) group: GroupId,
+    pub(crate) talker: Option<Talker>,
+    /// `None` is a frame that was lost.
+    pub(crate) frames: Vec<(Instant, Option<Frame>)>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stage {
+    BeforeCue,
+    /// There is nobody to talk to, yet or again.
+    Waiting,
+    /// The button is pressed and the floor is not ours.
+    Asking(PartyId),
+    Talking {
+        to: PartyId,
+        frame: usize,
+        at: Instant,
+    },
+    HangingUp(Instant),
+    Done,
+}
+
+struct Line {
+    cue: Cue,
+    stage: Stage,
+}
+
+pub(crate) struct Script {
+    config: Arc<Config>,
+    lines: Vec<Line>,
+    listening: BTreeSet<(GroupId, PartyId)>,
+    /// Positions in `heard`.
+    talks: BTreeMap<TalkId, usize>,
+    pub(crate) heard: Vec<Heard>,
+    spurts: u64,
+}
+
+fn order(out: &mut Outbox, group: GroupId, command: Command) {
+    out.orders.push_back(Order { link: Script::LINK, group, command });
+}
+
+impl Script {
+    /// A simulated peer has one link.
+    pub(crate) const LINK: LinkId = LinkId(0);
+
+    pub(crate) fn new(config: Arc<Config>, cues: Vec<Cue>) -> Self {
+        let lines = cues.into_iter().map(|cue| Line { cue, stage: Stage::BeforeCue }).collect();
+        Self {
+            config,
+            lines,
+            listening: BTreeSet::new(),
+            talks: BTreeMap::new(),
+            heard: Vec::new(),
+            spurts: 0,
+        }
+    }
+
+    /// Whether every line has been said to its end.
+    pub(crate) fn is_finished(&self) -> bool {
+        self.lines.iter().all(|line| line.stage == Stage::Done)
+    }
+
+    fn set_stage(&mut self, group: GroupId, change: impl Fn(Stage) -> Option<Stage>) {
+        for line in self.lines.iter_mut().filter(|line| line.cue.group == group) {
+            line.stage = change(line.stage).unwrap_or(line.stage);
+        }
+    }
+
+    /// Takes one step of a line, if one is due. Returns whether it did.
+    fn step(&mut self, index: usize, now: Instant, out: &mut Outbox) -> bool {
+        let Line { cue, stage } = &mut self.lines[index];
+        let group = cue.group;
+        let mut play = |party, playback| order(out, group, Command::Play { party, playback });
+        *stage = match *stage {
+            Stage::BeforeCue if cue.at <= now => {
+                let call = CallInfo {
+                    call_type: cue.call_type,
+                    caller: Some(cue.talker.clone()),
+                    has_talker: true,
+                };
+                order(out, group, Command::Connect(call.clone()));
+                // The group may be in a call already, which this talker then raises.
+                order(out, group, Command::Rerank(call));
+                Stage::Waiting
+            }
+            Stage::Waiting => {
+                let Some(&(_, party)) = self.listening.iter().find(|(it, _)| *it == group) else {
+                    return false;
+                };
+                self.spurts += 1;
+                play(
+                    party,
+                    Playback::Start(SpurtInfo {
+                        id: SpurtId { call: CallId(0), serial: self.spurts },
+                        talker: Some(cue.talker.clone()),
+                        emergency: self.config.call_table[cue.call_type].is_emergency(),
+                        priority: TalkerPriority { band: None, level: 0, scale: Scale("none") },
+                    }),
+                );
+                match self.config.group(group).home {
+                    Some(_) => Stage::Asking(party),
+                    None => Stage::Talking { to: party, frame: 0, at: now },
+                }
+            }
+            Stage::Talking { to, frame, at } if at <= now => match cue.frames.get(frame) {
+                Some(next) => {
+                    play(to, Playback::Voice(Some(next.clone())));
+                    Stage::Talking { to, frame: frame + 1, at: at + next.codec().frame_duration() }
+                }
+                None => {
+                    play(to, Playback::End);
+                    Stage::HangingUp(now + AFTERTHOUGHT)
+                }
+            },
+            Stage::HangingUp(at) if at <= now => {
+                order(out, group, Command::Release(Cause::CallerLeft));
+                self.listening.retain(|(it, _)| *it != group);
+                Stage::Done
+            }
+            _ => return false,
+        };
+        true
+    }
+}
+
+impl Core for Script {
+    fn handle_event(
+        &mut self,
+        now: Instant,
+        (_, group): (LinkId, GroupId),
+        event: Event,
+        out: &mut Outbox,
+    ) {
+        match event {
+            Event::Offered(offer) => {
+                let call_type = offer.sign.unwrap_or(self.config.call_table.everyday().id);
+                let call = CallInfo { call_type, caller: offer.caller, has_talker: false };
+                order(out, group, Command::Admit { party: offer.party, call });
+            }
+            Event::Raised { sign: call_type } => {
+                order(
+                    out,
+                    group,
+                    Command::Rerank(CallInfo { call_type, caller: None, has_talker: false }),
+                );
+            }
+            Event::Cancelled { .. } => {
+                let call_type = self.config.call_table.everyday().id;
+                order(
+                    out,
+                    group,
+                    Command::Rerank(CallInfo { call_type, caller: None, has_talker: false }),
+                );
+            }
+            Event::Listening { party, reception: Some(_) } => {
+                self.listening.extend([(group, party)])
+            }
+            Event::Left { party, how } => {
+                self.listening.remove(&(group, party));
+                self.set_stage(group, |stage| match stage {
+                    Stage::Asking(to) | Stage::Talking { to, .. } if to == party => {
+                        Some(Stage::Waiting)
+                    }
+                    _ => None,
+                });
+                if how != Departure::SetAside && !self.listening.iter().any(|(it, _)| *it == group)
+                {
+                    order(out, group, Command::Release(Cause::Deserted));
+                }
+            }
+            Event::TalkRequested(request) => {
+                let index = *self.talks.entry(request.talk).or_insert(self.heard.len());
+                if index == self.heard.len() {
+                    self.heard.push(Heard { group, talker: None, frames: Vec::new() });
+                    order(
+                        out,
+                        group,
+                        Command::Floor { talk: request.talk, verdict: Verdict::Granted },
+                    );
+                }
+                self.heard[index].talker = request.talker;
+            }
+            Event::Voice { talk, frame } => {
+                if let Some(&index) = self.talks.get(&talk) {
+                    self.heard[index].frames.push((now, frame));
+                }
+            }
+            Event::TalkEnded { talk } => self.talks.retain(|&other, _| other != talk),
+            Event::HomeAnswered { party, verdict: Verdict::Granted, .. }
+            | Event::Muted { party, muted: false, .. } => {
+                let talking = Stage::Talking { to: party, frame: 0, at: now };
+                self.set_stage(group, |stage| (stage == Stage::Asking(party)).then_some(talking));
+            }
+            Event::HomeAnswered { party, .. } | Event::Muted { party, .. } => {
+                self.set_stage(group, |stage| {
+                    matches!(stage, Stage::Talking { .. }).then_some(Stage::Asking(party))
+                });
+            }
+            Event::Inviting { .. } | Event::Unreachable { .. } | Event::Listening { .. } => {}
+        }
+        self.handle_timeout(now, out);
+    }
+
+    fn handle_timeout(&mut self, now: Instant, out: &mut Outbox) {
+        for index in 0..self.lines.len() {
+            while self.step(index, now, out) {}
+        }
+    }
+
+    fn next_deadline(&self) -> Option<Instant> {
+        let due = |line: &Line| match line.stage {
+            Stage::BeforeCue => Some(line.cue.at),
+            Stage::Talking { at, .. } | Stage::HangingUp(at) => Some(at),
+            Stage::Waiting | Stage::Asking(_) | Stage::Done => None,
+        };
+        self.lines.iter().filter_map(due).min()
+    }
+
+    fn shut_down(&mut self, _now: Instant, out: &mut Outbox) {
+        for (group, _) in std::mem::take(&mut self.listening) {
+            order(out, group, Command::Release(Cause::Shutdown));
+        }
+    }
+}

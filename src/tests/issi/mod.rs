@@ -1,0 +1,1 @@
+//! The `p25-issi` link, from the wire.

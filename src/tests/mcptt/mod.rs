@@ -1,0 +1,1 @@
+//! The `mcptt` link, from the wire.

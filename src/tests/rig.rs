@@ -1,0 +1,149 @@
+//! What every wire test needs: a site, a way to send to it, and a look at what came back.
+
+use std::net::SocketAddr;
+use std::path::Path;
+use std::time::Duration;
+
+use bytes::Bytes;
+use codecs::amr_wb::Mode;
+use codecs::{Format, Frame};
+use gateway_config::{Config, GroupId, LinkId};
+
+use crate::clock::Instant;
+use crate::gateway::Input;
+use crate::identity::{Directory, Identity};
+use crate::journal::{Kind, Record};
+use crate::net::{Packet, Transport};
+use crate::sim::clips::ANNOUNCEMENT;
+use crate::sim::network::Network;
+use crate::sim::{Cue, Heard};
+
+pub(super) const FRMCS: LinkId = LinkId(0);
+pub(super) const P25: LinkId = LinkId(1);
+pub(super) const CREW: GroupId = GroupId(0);
+pub(super) const NOTICE: GroupId = GroupId(1);
+pub(super) const AMR_WB: Format = Format::AmrWb { mode: Mode::DEFAULT, dtx: false };
+
+pub(super) fn ms(milliseconds: u64) -> Duration {
+    Duration::from_millis(milliseconds)
+}
+
+/// Two links and two groups. Each field is TOML that is added to the table of that name.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Site<'a> {
+    pub(super) gateway: &'a str,
+    pub(super) frmcs: &'a str,
+    pub(super) p25: &'a str,
+    pub(super) crew: &'a str,
+    pub(super) notice: &'a str,
+    /// Further tables.
+    pub(super) more: &'a str,
+}
+
+impl Site<'_> {
+    pub(super) fn config(self) -> Config {
+        let Self { gateway, frmcs, p25, crew, notice, more } = self;
+        let text = format!(
+            r#"
+            [gateway]
+            {gateway}
+
+            [[link]]
+            name = "frmcs"
+            type = "mcptt"
+            listen = "127.0.0.10:5060"
+            peer = "127.0.0.20:5060"
+            domain = "iwf.rail.example"
+            {frmcs}
+
+            [[link]]
+            name = "p25"
+            type = "p25-issi"
+            listen = "127.0.0.10:5062"
+            peer = "127.0.0.30:5060"
+            rfss = "01.002.abcde"
+            peer_rfss = "02.002.abcde"
+            {p25}
+
+            [[group]]
+            name = "crew"
+            legs = {{ frmcs = "sip:crew@iwf.rail.example", p25 = "abcde0020001" }}
+            {crew}
+
+            [[group]]
+            name = "notice"
+            legs = {{ frmcs = "sip:notice@iwf.rail.example", p25 = "abcde0020002" }}
+            {notice}
+
+            {more}"#
+        );
+        Config::parse(&text, Path::new("site.toml")).unwrap()
+    }
+
+    pub(super) fn start(self) -> Network {
+        Network::new(self.config(), 1)
+    }
+}
+
+/// The first `count` frames of a spoken clip, over and over if it is too short.
+pub(super) fn speech(format: Format, count: usize) -> Vec<Frame> {
+    use std::collections::BTreeMap;
+    use std::sync::Mutex;
+    static CLIPS: Mutex<BTreeMap<Format, Vec<Frame>>> = Mutex::new(BTreeMap::new());
+    let mut clips = CLIPS.lock().unwrap();
+    let clip = clips.entry(format).or_insert_with(|| ANNOUNCEMENT.frames(format));
+    clip.iter().cycle().take(count).cloned().collect()
+}
+
+impl Network {
+    /// A datagram reaches the gateway now.
+    pub(super) fn receive(&mut self, from: SocketAddr, to: SocketAddr, payload: impl Into<Bytes>) {
+        let payload = payload.into();
+        self.input(Input::Packet(Packet {
+            transport: Transport::Udp,
+            local: to,
+            remote: from,
+            payload,
+        }));
+    }
+
+    /// Takes out what the gateway has sent to one address, each packet with its time.
+    pub(super) fn take_sent(&mut self, to: SocketAddr) -> Vec<(Instant, Packet)> {
+        self.sent.extract_if(.., |(_, packet)| packet.remote == to).collect()
+    }
+
+    pub(super) fn logged(&self, kind: Kind) -> Vec<&Record> {
+        self.records.iter().filter(|record| record.kind == kind).collect()
+    }
+
+    /// What the people behind a link's simulated peer have heard.
+    pub(super) fn heard(&self, link: LinkId) -> &[Heard] {
+        &self.peers[&link].core.heard
+    }
+
+    /// A line for a simulated peer: a radio's on a P25 link, a user's on an MCPTT link.
+    pub(super) fn cue(
+        &self,
+        link: LinkId,
+        at: Duration,
+        group: GroupId,
+        call_type: &str,
+        frames: usize,
+    ) -> Cue {
+        let (identity, format) = match self.config.link(link).kind {
+            gateway_config::LinkKind::Mcptt(_) => {
+                (Identity::Mcptt("sip:dispatcher@simulated.invalid".parse().unwrap()), AMR_WB)
+            }
+            gateway_config::LinkKind::Issi(_) => {
+                (Identity::P25("abcde002001771".parse().unwrap()), Format::Imbe)
+            }
+        };
+        Cue {
+            at: Instant::ZERO + at,
+            group,
+            call_type: self.config.call_table.named(call_type).unwrap().id,
+            talker: Directory::new(&self.config.users).talker(identity),
+            frames: speech(format, frames),
+        }
+    }
+}

@@ -1,0 +1,1 @@
+//! Whole sites with simulated peers on every link.

@@ -1,0 +1,7 @@
+//! Captures and recordings.
+
+mod recording;
+mod writer;
+
+pub(crate) use self::recording::Recording;
+pub(crate) use self::writer::CaptureWriter;
