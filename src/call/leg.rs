@@ -76,7 +76,7 @@ impl Leg {
     pub(super) fn is_pending(&self) -> bool {
         match self.state {
             LegState::Waiting | LegState::Dialling(_) => true,
-            LegState::Open => self.setup.is_some(),
+            LegState::Open => self.setup.is_some() && self.parties.is_empty(),
             LegState::Closed => false,
         }
     }

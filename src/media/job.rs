@@ -8,6 +8,7 @@ use std::sync::Arc;
 use codecs::{Decoder, Encoder, Format, Frame, Level, Pcm};
 use gateway_config::{GroupId, Priority};
 
+use super::pauses::Pauses;
 use crate::call::SpurtId;
 
 /// Where a job's results go, and how urgent it is.
@@ -25,7 +26,7 @@ pub(crate) struct CodecJob {
     /// The position in the spurt of the first of `frames`.
     pub(super) from: u64,
     pub(super) frames: Vec<Option<Frame>>,
-    pub(super) decoded: Vec<Arc<Pcm>>,
+    pub(super) decoded: Vec<Arc<Sound>>,
     pub(super) encodings: Vec<Encoding>,
 }
 
@@ -33,6 +34,13 @@ pub(crate) struct CodecJob {
 pub(super) struct Decoding {
     pub(super) decoder: Box<dyn Decoder>,
     pub(super) level: Level,
+    pub(super) pauses: Pauses,
+}
+
+/// One decoded frame.
+pub(super) struct Sound {
+    pcm: Pcm,
+    pub(super) is_pause: bool,
 }
 
 /// A job's work for one track.
@@ -44,7 +52,7 @@ pub(super) struct Encoding {
     /// The position in the spurt of the first input.
     pub(super) from: u64,
     /// Sound that an earlier job decoded.
-    pub(super) backlog: Vec<Arc<Pcm>>,
+    pub(super) backlog: Vec<Arc<Sound>>,
     /// Which of this job's own decoded frames follow the backlog.
     pub(super) fresh: std::ops::Range<usize>,
     /// The spurt ends here: what the encoder still holds goes into `tail`.
@@ -61,20 +69,21 @@ pub(super) struct TrackId(pub(super) u32);
 impl CodecJob {
     /// Does the work.
     pub(crate) fn run(&mut self) {
-        let Decoding { decoder, level } = &mut self.decoding;
+        let Decoding { decoder, level, pauses } = &mut self.decoding;
         for frame in &self.frames {
             let mut pcm = match frame {
                 Some(frame) => decoder.decode(frame),
                 None => decoder.conceal(),
             };
+            let is_pause = pauses.is_pause(&pcm);
             level.apply(&mut pcm);
-            self.decoded.push(Arc::new(pcm));
+            self.decoded.push(Arc::new(Sound { pcm, is_pause }));
         }
         for work in &mut self.encodings {
             let encoder = work.encoder.get_or_insert_with(|| codecs::encoder(work.format));
             encoder.retarget(work.format);
-            for pcm in work.backlog.iter().chain(&self.decoded[work.fresh.clone()]) {
-                encoder.encode(pcm, work.encoded.push_mut(Vec::new()));
+            for sound in work.backlog.iter().chain(&self.decoded[work.fresh.clone()]) {
+                encoder.encode(&sound.pcm, work.encoded.push_mut(Vec::new()));
             }
             // Only IMBE looks far enough ahead to be holding back part of a word. The others would
             // add a frame that the talker never sent for a few milliseconds of sound.

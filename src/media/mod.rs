@@ -5,6 +5,7 @@
 //! for the listeners who need that, and plays them out at each listener's own pace.
 
 mod job;
+mod pauses;
 mod relay;
 mod reorder;
 mod rtp;

@@ -37,6 +37,10 @@ struct Listener {
 }
 
 impl Listener {
+    fn new(link: LinkId, party: Option<PartyId>, who: Option<Talker>, is_home: bool) -> Self {
+        Self { link, party, who, is_home, reception: None, shares: Vec::new() }
+    }
+
     fn hears(&self, spurt: &Spurt) -> bool {
         self.party.map_or(self.link != spurt.source.link, |party| party != spurt.source)
     }
@@ -85,8 +89,7 @@ impl Relay {
     }
 
     fn enter(&mut self, link: LinkId, party: Option<PartyId>, who: Option<Talker>, is_home: bool) {
-        let mut listener =
-            Listener { link, party, who, is_home, reception: None, shares: Vec::new() };
+        let mut listener = Listener::new(link, party, who, is_home);
         let held = self.place_of(link).map_or(&[][..], |index| &self.listeners[index].shares);
         let shares = self.spurts.iter().filter(|spurt| listener.hears(spurt)).filter_map(|spurt| {
             let inherited = held.iter().find(|share| share.spurt == spurt.info.id).cloned();
@@ -94,6 +97,21 @@ impl Relay {
         });
         listener.shares = shares.collect();
         self.listeners.push(listener);
+    }
+
+    /// Keeps what a listener has yet to hear for whoever is next on its leg.
+    pub(crate) fn take_over_from(&mut self, party: PartyId) {
+        let Some(index) = self.index_of(party) else { return };
+        if self.place_of(party.link).is_some() {
+            return;
+        }
+        let mut place = Listener::new(party.link, None, None, false);
+        for share in &mut self.listeners[index].shares {
+            if let Some(spurt) = find(&mut self.spurts, share.spurt).filter(|it| place.hears(it)) {
+                place.shares.push(share.split_off(spurt));
+            }
+        }
+        self.listeners.push(place);
     }
 
     /// Returns who that was.
@@ -190,7 +208,7 @@ impl Relay {
     fn settle(&mut self, index: usize, chosen: impl Fn(&Spurt) -> bool, why: &str) {
         // While a leg's place is kept, it answers for those who are being called there.
         let Listener { link, party, .. } = self.listeners[index];
-        let accountable = party.is_none() || self.place_of(link).is_none();
+        let is_covered = party.is_some() && self.place_of(link).is_some();
         let listener = &mut self.listeners[index];
         for spurt in self.spurts.iter().filter(|spurt| chosen(spurt)) {
             let seat = listener.shares.iter().position(|share| share.spurt == spurt.info.id);
@@ -208,7 +226,7 @@ impl Relay {
                 delay: share.delay,
                 why: if unplayed > 0 { why } else { share.why_dropped }.to_owned(),
             };
-            if delivery.sent > 0 || (accountable && delivery.dropped > 0) {
+            if delivery.sent > 0 || (!is_covered && delivery.dropped > 0) {
                 self.outputs.push_back(Output::Delivered(spurt.info.clone(), delivery));
             }
         }

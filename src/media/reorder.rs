@@ -14,6 +14,9 @@ const SHORTEST_WAIT: Duration = Duration::from_millis(40);
 /// Waiting longer would cost more in delay than a concealed frame costs in quality.
 const LONGEST_WAIT: Duration = Duration::from_millis(160);
 
+/// Added to the lateness that was seen.
+const MARGIN: Duration = Duration::from_millis(10);
+
 /// A jump of this many packets, either way, means that the sender started afresh.
 const RESTART: i64 = 128;
 
@@ -41,13 +44,22 @@ pub(crate) struct Reorder<T> {
     ready: VecDeque<InOrder<T>>,
     /// Bit n is set if packet `expected - 1 - n` came.
     seen: u128,
+    /// When the packet came that last went ahead of missing ones. A latecomer is timed from then.
+    overtaken: Instant,
     wait: Duration,
 }
 
 impl<T> Default for Reorder<T> {
     fn default() -> Self {
         let (early, ready) = Default::default();
-        Self { expected: None, early, ready, seen: 0, wait: SHORTEST_WAIT }
+        Self {
+            expected: None,
+            early,
+            ready,
+            seen: 0,
+            overtaken: Instant::ZERO,
+            wait: SHORTEST_WAIT,
+        }
     }
 }
 
@@ -65,7 +77,7 @@ impl<T> Reorder<T> {
                 return Arrival::Duplicate;
             }
             self.seen |= bit;
-            self.wait = (self.wait * 2).min(LONGEST_WAIT);
+            self.wait = (now.since(self.overtaken) + MARGIN).clamp(self.wait, LONGEST_WAIT);
             return Arrival::Late;
         }
         if self.early.contains_key(&(expected + ahead)) {
@@ -98,8 +110,11 @@ impl<T> Reorder<T> {
     }
 
     fn take_first(&mut self) -> Option<InOrder<T>> {
-        let (sequence, (_, packet)) = self.early.pop_first()?;
+        let (sequence, (arrived, packet)) = self.early.pop_first()?;
         let lost = (sequence - self.expected.replace(sequence + 1)?) as u16;
+        if lost > 0 || self.seen == 0 {
+            self.overtaken = arrived;
+        }
         self.seen = self.seen.unbounded_shl(u32::from(lost) + 1) | 1;
         Some(InOrder { packet, lost })
     }
@@ -149,9 +164,9 @@ mod tests {
     }
 
     #[test]
-    fn a_late_packet_lengthens_the_wait() {
-        let out = run(&[(0, 1), (40, 3), (100, 2), (200, 5), (260, 4)]);
-        assert_eq!(out, [(0, 1, 0), (80, 3, 1), (260, 4, 0), (260, 5, 0)]);
+    fn the_wait_grows_to_the_lateness_that_was_seen() {
+        let out = run(&[(0, 1), (40, 3), (100, 2), (200, 5), (260, 4), (300, 7)]);
+        assert_eq!(out, [(0, 1, 0), (80, 3, 1), (260, 4, 0), (260, 5, 0), (370, 7, 1)]);
     }
 
     #[test]

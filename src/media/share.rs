@@ -120,6 +120,16 @@ impl Share {
         }
     }
 
+    /// Moves what has not been played to a new share.
+    pub(super) fn split_off(&mut self, spurt: &Spurt) -> Self {
+        let mut rest =
+            Self { next: std::mem::replace(&mut self.next, spurt.end()), ..Self::new(spurt) };
+        if self.sent == 0 {
+            rest.dropped = std::mem::take(&mut self.dropped);
+        }
+        rest
+    }
+
     /// When the next frame will have been held too long.
     pub(super) fn expiry(&self, spurt: &Spurt, hold: Duration) -> Option<Instant> {
         let slack = if self.clock.is_some() { PLAYING_SLACK } else { Duration::ZERO };

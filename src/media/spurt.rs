@@ -5,9 +5,10 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use codecs::{Codec, Encoder, Format, Frame, Level, Pcm};
+use codecs::{Codec, Encoder, Format, Frame, Level};
 
-use super::job::{CodecJob, Decoding, Encoding, JobTicket, TrackId};
+use super::job::{CodecJob, Decoding, Encoding, JobTicket, Sound, TrackId};
+use super::pauses::Pauses;
 use crate::call::{PartyId, SpurtInfo};
 use crate::clock::Instant;
 
@@ -18,14 +19,14 @@ pub(super) struct Slot {
     pub(super) arrived: Instant,
     /// `None` was lost on its way here.
     pub(super) frame: Option<Frame>,
-    pcm: Option<Arc<Pcm>>,
+    sound: Option<Arc<Sound>>,
 }
 
 impl Slot {
     /// Whether this is known to be part of a pause.
     pub(super) fn is_quiet(&self) -> bool {
         self.frame.as_ref().is_some_and(Frame::is_dtx)
-            || self.pcm.as_ref().is_some_and(|pcm| pcm.is_quiet())
+            || self.sound.as_ref().is_some_and(|sound| sound.is_pause)
     }
 }
 
@@ -101,7 +102,7 @@ impl Spurt {
         self.codec = self.codec.or(frame.as_ref().map(Frame::codec));
         // A loss before the first frame is nothing that could be concealed.
         if self.codec.is_some() && !self.ended {
-            self.slots.push_back(Slot { arrived: now, frame, pcm: None });
+            self.slots.push_back(Slot { arrived: now, frame, sound: None });
         }
     }
 
@@ -164,7 +165,9 @@ impl Spurt {
         }
         let codec = self.codec?;
         let decoding = match std::mem::replace(&mut self.coder, Coder::OutOnJob) {
-            Coder::Unused(level) => Decoding { decoder: codecs::decoder(codec), level },
+            Coder::Unused(level) => {
+                Decoding { decoder: codecs::decoder(codec), level, pauses: Pauses::default() }
+            }
             Coder::Idle(decoding) => decoding,
             Coder::OutOnJob => return None,
         };
@@ -175,7 +178,7 @@ impl Spurt {
         for index in 0..self.tracks.len() {
             let start = self.tracks[index].end();
             let stop = upto.min(start + BATCH).max(start);
-            let backlog = (start..stop.min(from)).filter_map(|at| self.slot(at)?.pcm.clone());
+            let backlog = (start..stop.min(from)).filter_map(|at| self.slot(at)?.sound.clone());
             let backlog = backlog.collect();
             let offset = |position: u64| (position.clamp(from, upto) - from) as usize;
             let track = &mut self.tracks[index];
@@ -198,9 +201,9 @@ impl Spurt {
     /// Stores a job's results, less those that were trimmed while it was out.
     pub(super) fn absorb(&mut self, job: CodecJob) {
         self.coder = Coder::Idle(job.decoding);
-        for (position, pcm) in (job.from..).zip(job.decoded) {
+        for (position, sound) in (job.from..).zip(job.decoded) {
             if let Some(index) = position.checked_sub(self.first) {
-                self.slots[index as usize].pcm = Some(pcm);
+                self.slots[index as usize].sound = Some(sound);
                 self.decoded = position + 1;
             }
         }

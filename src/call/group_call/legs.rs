@@ -198,6 +198,9 @@ impl Call {
         leg.parties.remove(seat);
         let vacated = leg.parties.is_empty();
         self.end_talks(|party| party == id, "the talker left the call", cx);
+        if vacated && self.is_on_air() {
+            self.relay.take_over_from(id);
+        }
         let who = self.relay.remove_listener(id);
         let (was_caller, emergency) = (self.origin.party == id, self.is_emergency(cx));
         let mid_sentence = (self.floor.holder.as_ref())
@@ -244,7 +247,6 @@ impl Call {
             Some(leg) if emergency => {
                 leg.state = LegState::Dialling(cx.now + REDIAL);
                 leg.setup.get_or_insert(Setup { since: cx.now, late: false });
-                self.relay.hold_for(link);
             }
             Some(_) => {
                 self.relay.stop_holding(link, why);

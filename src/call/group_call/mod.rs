@@ -139,6 +139,7 @@ impl Call {
             return;
         }
         self.advance_legs(cx);
+        self.drop_silent_talker(cx);
         // Playing first lets a listener finish the last spurt before the floor is given out.
         self.play(cx);
         self.advance_floor(cx);

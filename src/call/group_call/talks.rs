@@ -147,14 +147,16 @@ impl Call {
         }
     }
 
-    pub(super) fn advance_floor(&mut self, cx: &mut Context) {
+    pub(super) fn drop_silent_talker(&mut self, cx: &mut Context) {
         let silent = |talk: &mut Talk| cx.now >= talk.active + cx.config.gateway.talker_timeout;
         if let Some(talk) = self.floor.holder.take_if(silent) {
             talk.spurt.inspect(|&spurt| self.relay.end(spurt));
             self.tell(&talk, Verdict::Revoked(Revocation::Silent), cx);
             self.report_end(&talk, Revocation::Silent, cx);
         }
+    }
 
+    pub(super) fn advance_floor(&mut self, cx: &mut Context) {
         // Without its home, a group's other legs still talk among themselves.
         let (home_is_lost, emergency) = (!self.home_decides(), self.is_emergency(cx));
         if home_is_lost {
@@ -165,7 +167,7 @@ impl Call {
             self.seat(talk, "it cannot wait for the group's home", cx);
         }
 
-        let confirmed = self.legs.iter().all(|leg| !leg.is_pending());
+        let confirmed = self.is_on_air() && self.legs.iter().all(|leg| leg.setup.is_none());
         self.confirm_by.take_if(|limit| confirmed || emergency || *limit <= cx.now);
 
         while let Some((id, way)) = self.next_in_line(emergency) {

@@ -1,0 +1,7 @@
+//! The core alone, behind links that speak no protocol.
+
+mod bench;
+mod floor;
+mod invariants;
+mod priority;
+mod speech;
