@@ -106,25 +106,25 @@ impl Message {
         self.values("Via").next().unwrap_or_default()
     }
 
-    pub(super) fn branch(&self) -> &str {
+    pub(crate) fn branch(&self) -> &str {
         syntax::param(self.top_via(), "branch").unwrap_or_default()
     }
 
-    pub(super) fn call_id(&self) -> &str {
+    pub(crate) fn call_id(&self) -> &str {
         self.header("Call-ID").unwrap_or_default()
     }
 
-    pub(super) fn cseq(&self) -> u32 {
+    pub(crate) fn cseq(&self) -> u32 {
         self.cseq.0
     }
 
     /// The method of a request, or of the request that a response answers.
-    pub(super) fn cseq_method(&self) -> &Method {
+    pub(crate) fn cseq_method(&self) -> &Method {
         &self.cseq.1
     }
 
     /// The tag in From or To. A missing one is empty, and compares like any other (12.1.1).
-    pub(super) fn tag(&self, name: &str) -> &str {
+    pub(crate) fn tag(&self, name: &str) -> &str {
         self.header(name).and_then(|value| syntax::param(value, "tag")).unwrap_or_default()
     }
 }
