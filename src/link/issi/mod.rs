@@ -3,11 +3,14 @@
 //! For each group we are either its home, which keeps registrations and gives out the floor, or a
 //! serving RFSS, which registers and asks.
 
-mod calls;
+mod answering;
+mod calling;
+mod changing;
 mod inbound;
 mod outbound;
 pub(crate) mod payload;
 mod profile;
+mod ranking;
 mod registration;
 pub(crate) mod secrecy;
 mod session;
@@ -23,15 +26,16 @@ use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, Sgid};
 use self::profile::Code;
 pub(super) use self::profile::is_issi;
 use self::registration::Registrations;
-use self::session::{Session, Stage};
+use self::session::{Due, Session, Stage};
 use self::units::Units;
+use super::sdp::SdpError;
 use super::signalling::{self, Happening, Manners, Signalling};
-use super::{Claim, Io, Link};
-use crate::call::{Command, Departure, PartyId, Scale};
+use super::{Claim, Io, Link, NoPort};
+use crate::call::{Command, Departure, Event, PartyId, Scale};
 use crate::clock::{Deadlines, Instant, earliest};
 use crate::journal::Kind;
 use crate::net::Packet;
-use crate::sip::{self, Addressing, Message, RequestId, SessionId};
+use crate::sip::{self, Addressing, Content, Message, RequestId, SessionId};
 
 const SCALE: Scale = Scale("P25 transmit priority");
 
@@ -125,6 +129,42 @@ impl IssiLink {
         );
     }
 
+    fn refuse_media(&mut self, request: RequestId, error: &SdpError, emergency: bool, io: &mut Io) {
+        io.record(Kind::RequestRefused, error).alarm(emergency);
+        let warning = signalling::warning(&self.settings.rfss.domain(), error);
+        let content = Content::default().header("Warning", warning);
+        self.sip.agent.respond(io.now, request, error.status(), content);
+    }
+
+    fn open(
+        &mut self,
+        group: GroupId,
+        stage: Stage,
+        emergency: bool,
+        io: &mut Io,
+    ) -> Result<Session, NoPort> {
+        let (sgid, role) = self.groups[&group];
+        let local = io.open_port(self.settings.sip.listen.ip(), emergency)?;
+        let seat = Seat { group, sgid, role, party: io.new_party() };
+        self.by_port.insert(local.port(), group);
+        Ok(Session::new(seat, stage, local, &self.settings, io))
+    }
+
+    /// Ends the group's session, and tells the core how unless it was the core's own wish.
+    fn close(&mut self, group: GroupId, how: Option<Departure>, io: &mut Io) {
+        let Some(mut session) = self.sessions.remove(&group) else { return };
+        session.close(io);
+        self.deadlines.set(group, None);
+        self.by_port.remove(&session.stream.local.port());
+        if let Some(dialog) = session.dialog {
+            self.by_dialog.remove(&dialog);
+            self.sip.end(io.now, dialog, Content::default());
+        }
+        if let Some(how) = how {
+            io.emit(group, Event::Left { party: session.seat.party, how });
+        }
+    }
+
     fn reschedule(&mut self, group: GroupId) {
         self.deadlines.set(group, self.sessions.get(&group).and_then(Session::next_deadline));
     }
@@ -148,7 +188,10 @@ impl IssiLink {
     }
 
     fn handle_event(&mut self, event: sip::Event, io: &mut Io) {
-        use sip::Event::{Acknowledged, Answered, Ended, Invited, Reinvited, Request, Response};
+        use sip::Event::{
+            Acknowledged, Answered, Ended, Invited, Progress, ReinviteFailed, Reinvited, Request,
+            Response,
+        };
         let group =
             signalling::session_of(&event).and_then(|dialog| self.by_dialog.get(&dialog).copied());
         match (event, group) {
@@ -160,12 +203,23 @@ impl IssiLink {
             (Reinvited { request, message, .. }, Some(group)) => {
                 self.handle_reinvite(group, request, &message, io)
             }
-            (Answered { message, .. } | Acknowledged { message, .. }, Some(group)) => {
-                self.handle_answer(group, &message, io)
+            (Answered { message, .. }, Some(group)) => self.handle_answer(group, &message, io),
+            (Acknowledged { message, .. }, Some(group)) => {
+                self.take_description(group, &message, io)
             }
             (Ended { cause, .. }, Some(group)) => self.handle_ended(group, &cause, io),
-            (event, Some(group)) => signalling::note(&event, group, io),
-            (_, None) => {}
+            (event @ Progress { .. }, Some(group)) => {
+                signalling::note(&event, group, io);
+                self.handle_progress(group, io);
+            }
+            (event @ ReinviteFailed { .. }, Some(group)) => {
+                // One that only asked after a port is no refusal of the call's type.
+                let session = self.sessions.get_mut(&group);
+                if session.is_some_and(|session| session.ranking.refused()) {
+                    signalling::note(&event, group, io);
+                }
+            }
+            _ => {}
         }
         group.inspect(|&group| self.reschedule(group));
     }
@@ -228,7 +282,8 @@ impl Link for IssiLink {
             }
             Command::Release(cause) => {
                 self.wanted.remove(&group);
-                self.release(group, cause, io);
+                self.decline(group, cause, io);
+                self.close(group, None, io);
             }
             Command::Floor { talk, verdict } => {
                 session.into_iter().for_each(|session| session.handle_verdict(talk, verdict, io));
@@ -248,10 +303,14 @@ impl Link for IssiLink {
         self.registrations_timeout(io);
         while let Some(group) = self.deadlines.pop_due(io.now) {
             let Some(session) = self.sessions.get_mut(&group) else { continue };
-            if !session.handle_timeout(io) {
-                self.close(group, Some(Departure::Failed("its heartbeats stopped".to_owned())), io);
-            } else if matches!(session.stage, Stage::Retrying(at) if at <= io.now) {
-                self.retry_invitation(group, io);
+            match session.handle_timeout(io) {
+                Some(Due::Invite) => self.invite(group, io),
+                Some(Due::Reinvite) => self.reinvite(group, io),
+                Some(Due::Close) => {
+                    let how = Departure::Failed("its heartbeats stopped".to_owned());
+                    self.close(group, Some(how), io);
+                }
+                None => {}
             }
             self.reschedule(group);
         }

@@ -35,6 +35,12 @@ pub(super) struct Label {
     pub(super) emergency: bool,
 }
 
+impl Label {
+    fn urgency(self) -> (bool, u8) {
+        (self.emergency, self.word.transmit_priority)
+    }
+}
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum State {
     Requesting {
@@ -88,8 +94,9 @@ impl Outbound {
         Self { seat, frames_per_packet, last_tsn, spurt: None, ending: None }
     }
 
-    pub(super) fn is_transmitting(&self) -> bool {
-        self.spurt.as_ref().is_some_and(|spurt| spurt.state == State::Transmitting)
+    /// The label of the spurt that we are sending now.
+    pub(super) fn transmitting(&self) -> Option<Label> {
+        self.spurt.as_ref().filter(|it| it.state == State::Transmitting).map(|it| it.label)
     }
 
     pub(super) fn start(&mut self, id: SpurtId, label: Label, stream: &mut Stream, io: &mut Io) {
@@ -115,14 +122,32 @@ impl Outbound {
         stream.send(spurt.payload(kind), io);
     }
 
-    pub(super) fn relabel(&mut self, label: Label, now: Instant) {
-        if let Some(spurt) = &mut self.spurt {
-            // A request that has become an emergency is not left to wait its five seconds.
-            if spurt.state == State::Waiting && label.emergency && !spurt.label.emergency {
-                spurt.due = now;
-            }
-            spurt.label = label;
+    /// A spurt that the home is holding back asks again at once when it becomes more urgent.
+    pub(super) fn relabel(&mut self, label: Label, stream: &mut Stream, io: &mut Io) {
+        let Some(spurt) = &mut self.spurt else { return };
+        let before = std::mem::replace(&mut spurt.label, label);
+        if label.urgency() <= before.urgency() || self.seat.role == Role::Home {
+            return;
         }
+        match spurt.state {
+            State::Requesting { .. } | State::Waiting => self.request(stream, io),
+            // A muted spurt sends only heartbeats, which have no room for a transmit priority.
+            State::Muted | State::Rebuffed => {
+                let id = spurt.id;
+                self.start(id, label, stream, io);
+                self.report(Verdict::Pending, io);
+            }
+            State::Transmitting => {}
+        }
+    }
+
+    fn request(&mut self, stream: &mut Stream, io: &mut Io) {
+        let Some(spurt) = &mut self.spurt else { return };
+        if spurt.state == State::Waiting {
+            spurt.state = State::Requesting { since: io.now };
+        }
+        spurt.due = io.now + REQUEST_REPEAT;
+        stream.send(spurt.payload(PacketType::Request), io);
     }
 
     pub(super) fn voice(&mut self, frame: Option<&Frame>, stream: &mut Stream, io: &mut Io) {
@@ -162,7 +187,11 @@ impl Outbound {
     }
 
     pub(super) fn end(&mut self, stream: &mut Stream, io: &mut Io) {
-        if self.spurt.as_ref().is_some_and(|spurt| !spurt.blocks.is_empty()) {
+        if self
+            .spurt
+            .as_ref()
+            .is_some_and(|it| it.state == State::Transmitting && !it.blocks.is_empty())
+        {
             self.send_progress(stream, io);
         }
         if let Some(spurt) = self.spurt.take().filter(|spurt| spurt.state != State::Rebuffed) {
@@ -199,25 +228,31 @@ impl Outbound {
                 self.send_end(end, END_REPEAT.1, stream, io);
                 self.report(Verdict::Denied(Denial::ByHome), io);
             }
-            (PacketType::Mute, State::Transmitting | State::Muted)
-            | (PacketType::Unmute, State::Transmitting | State::Muted) => {
-                let muted = payload.packet_type == PacketType::Mute;
-                (spurt.state, spurt.due) = match muted {
-                    true => (State::Muted, io.now + MUTED_REPEAT),
-                    false => (State::Transmitting, io.now + KEEP_ALIVE),
-                };
-                spurt.blocks.clear();
-                stream.send(spurt.payload(PacketType::Heartbeat), io);
-                let (party, spurt) = (self.seat.party, spurt.id);
-                // What the home will not take of an emergency now is held for it, not dropped.
-                if muted && emergency && self.seat.role == Role::Serving {
-                    self.report(Verdict::Pending, io);
-                } else {
-                    io.emit(self.seat.group, Event::Muted { party, spurt, muted });
-                }
+            (
+                kind @ (PacketType::Mute | PacketType::Unmute),
+                State::Transmitting | State::Muted,
+            ) => {
+                self.set_muted(kind == PacketType::Mute, stream, io);
             }
             _ => {}
         }
+    }
+
+    fn set_muted(&mut self, muted: bool, stream: &mut Stream, io: &mut Io) {
+        let Some(spurt) = &mut self.spurt else { return };
+        (spurt.state, spurt.due) = match muted {
+            true => (State::Muted, io.now + MUTED_REPEAT),
+            false => (State::Transmitting, io.now + KEEP_ALIVE),
+        };
+        stream.send(spurt.payload(PacketType::Heartbeat), io);
+        // What the home will not take of an emergency now is held for it, not dropped.
+        if muted && spurt.label.emergency && self.seat.role == Role::Serving {
+            return self.report(Verdict::Pending, io);
+        }
+        if muted {
+            spurt.blocks.clear();
+        }
+        io.emit(self.seat.group, Event::Muted { party: self.seat.party, spurt: spurt.id, muted });
     }
 
     fn transmit(&mut self, stream: &mut Stream, io: &mut Io) {
@@ -249,13 +284,7 @@ impl Outbound {
                     false => self.report(Verdict::Denied(Denial::ByHome), io),
                 }
             }
-            State::Requesting { .. } | State::Waiting => {
-                if spurt.state == State::Waiting {
-                    spurt.state = State::Requesting { since: io.now };
-                }
-                spurt.due = io.now + REQUEST_REPEAT;
-                stream.send(spurt.payload(PacketType::Request), io);
-            }
+            State::Requesting { .. } | State::Waiting => self.request(stream, io),
             State::Rebuffed => {
                 let (id, label) = (spurt.id, spurt.label);
                 self.start(id, label, stream, io);

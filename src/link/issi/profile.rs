@@ -47,8 +47,13 @@ pub(super) fn subject(request: &Message) -> Result<Sgid, Code> {
     user.parse().map_err(|_| Code::UnknownGroup)
 }
 
+/// A header that cannot be read is still an emergency if it says so in any way.
 pub(super) fn priority_of(message: &Message) -> Option<P25Priority> {
-    message.header("Priority")?.parse().ok()
+    let header = message.header("Priority")?;
+    let is_emergency =
+        |word: &str| ["e", "emergency"].contains(&&*word.trim().to_ascii_lowercase());
+    let emergency = P25Priority { emergency: true, level: 1 };
+    header.parse().ok().or_else(|| header.split(';').any(is_emergency).then_some(emergency))
 }
 
 /// The call type that a Priority header claims. Every `e` is an emergency; the everyday value and

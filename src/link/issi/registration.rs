@@ -42,6 +42,13 @@ impl Registrations {
         self.standing.get(&group) == Some(&Standing::Withdrawn)
     }
 
+    /// A peer that calls has somebody in the group, whatever it said before.
+    pub(super) fn peer_called(&mut self, group: GroupId) {
+        if self.is_withdrawn(group) {
+            self.standing.remove(&group);
+        }
+    }
+
     pub(super) fn next_deadline(&self) -> Option<Instant> {
         self.due.next()
     }
@@ -102,10 +109,13 @@ impl IssiLink {
     }
 
     pub(super) fn deregister_all(&mut self, io: &mut Io) {
-        for (group, standing) in std::mem::take(&mut self.registrations).standing {
-            if standing == Standing::Registered
-                && matches!(self.groups.get(&group), Some((_, Role::Serving)))
-            {
+        let Registrations { standing, pending, .. } = std::mem::take(&mut self.registrations);
+        let registered = standing.into_iter().filter(|&(_, it)| it == Standing::Registered);
+        // A REGISTER that is still on its way may yet be granted.
+        let groups: BTreeSet<_> =
+            registered.map(|(group, _)| group).chain(pending.into_values()).collect();
+        for group in groups {
+            if matches!(self.groups.get(&group), Some((_, Role::Serving))) {
                 self.register(group, Duration::ZERO, io);
             }
         }
@@ -132,19 +142,22 @@ impl IssiLink {
             }
             // Not every RFSS knows the query, so a failure says nothing about its radios.
             (Role::Home, Err(_)) => {}
-            (Role::Serving, Ok(response)) => self.registered(group, &response, io),
-            (Role::Serving, Err(why)) => {
-                let standing = self.registrations.standing.entry(group).or_default();
-                let attempts =
-                    if let Standing::Failed { attempts } = *standing { attempts + 1 } else { 1 };
-                *standing = Standing::Failed { attempts };
-                self.registrations.due.set(group, Some(io.now + backoff(attempts)));
-                if attempts == 1 {
-                    io.record(Kind::Registration, format_args!("not registered: {why}"))
-                        .group(group)
-                        .alarm(true);
-                }
+            (Role::Serving, Ok(response)) if lifetime(&response) == Some(Duration::ZERO) => {
+                self.not_registered(group, "the home granted 0 s", io);
             }
+            (Role::Serving, Ok(response)) => self.registered(group, &response, io),
+            (Role::Serving, Err(why)) => self.not_registered(group, &why, io),
+        }
+    }
+
+    fn not_registered(&mut self, group: GroupId, why: &str, io: &mut Io) {
+        let standing = self.registrations.standing.entry(group).or_default();
+        let attempts = if let Standing::Failed { attempts } = *standing { attempts + 1 } else { 1 };
+        *standing = Standing::Failed { attempts };
+        self.registrations.due.set(group, Some(io.now + backoff(attempts)));
+        if attempts == 1 {
+            let record = io.record(Kind::Registration, format_args!("not registered: {why}"));
+            record.group(group).alarm(true);
         }
     }
 

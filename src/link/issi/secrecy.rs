@@ -2,7 +2,7 @@
 //!
 //! Three things say whether a spurt is encrypted: the service options on every packet, the header
 //! word at the start, and the encryption sync in every superframe. The last two crossed the air and
-//! may be corrupt, so a header alone only makes voice wait for the sync to confirm or refute it.
+//! may be corrupt, so one of them alone only makes voice wait for the next sync.
 
 use super::payload::{CLEAR, FramePlace, Payload, SyncPart, VoiceBlock};
 
@@ -10,9 +10,9 @@ use super::payload::{CLEAR, FramePlace, Payload, SyncPart, VoiceBlock};
 pub(crate) enum Finding {
     #[default]
     Clear,
-    /// The header named this algorithm.
+    /// The header, or one sync in a spurt that seemed clear, named this algorithm.
     Suspect(u8),
-    /// The algorithm is unknown if only the service options have said so.
+    /// The algorithm is unknown if only the service options or the call's set-up have said so.
     Encrypted(Option<u8>),
 }
 
@@ -20,6 +20,10 @@ pub(crate) enum Finding {
 #[derive(Default)]
 pub(crate) struct Secrecy {
     pub(crate) finding: Finding,
+    /// The call was set up as encrypted, so default service options prove nothing.
+    protected_call: bool,
+    /// Something has said "clear". Until then voice waits, for one superframe at most.
+    vouched: bool,
     /// This superframe's message indicator is not all zero, as it is in clear voice.
     keyed: bool,
     /// A sync has said "clear", so a repeated corrupt header is old news.
@@ -28,43 +32,85 @@ pub(crate) struct Secrecy {
 }
 
 impl Secrecy {
+    pub(super) fn in_protected_call() -> Self {
+        Self { protected_call: true, ..Self::default() }
+    }
+
     /// Takes in a packet and returns the frames that are now known to be clear, in order.
     pub(crate) fn sift(&mut self, payload: &Payload) -> Vec<VoiceBlock> {
-        let protected = payload.options.is_protected();
-        let named = payload.header.map(|word| word.algorithm).filter(|&id| id != CLEAR);
+        self.weigh_words(payload);
+        let mut clear = self.release();
+        for block in &payload.voice {
+            self.weigh_sync(block, payload.options.is_protected());
+            self.withheld.push(block.clone());
+            if self.withheld.len() > FramePlace::COUNT.into() {
+                self.stop_waiting();
+            }
+            clear.append(&mut self.release());
+        }
+        clear
+    }
+
+    /// The spurt is over. Returns the frames that were waiting and had nothing against them.
+    pub(crate) fn finish(&mut self) -> Vec<VoiceBlock> {
+        if !self.withheld.is_empty() {
+            self.stop_waiting();
+        }
+        self.release()
+    }
+
+    fn weigh_words(&mut self, payload: &Payload) {
+        let algorithm = payload.header.map(|word| word.algorithm);
+        // The service options come from the radio's link control, as its unit id does. After a
+        // late entry they are defaults until the station has decoded that.
+        let options_are_real = payload.options.is_emergency()
+            || payload.ptt.is_some_and(|word| word.talker().is_some());
+        self.vouched |= algorithm == Some(CLEAR) || (options_are_real && !self.protected_call);
+
+        let named = algorithm.filter(|&id| id != CLEAR);
         match (self.finding, named) {
             (Finding::Encrypted(_), _) => {}
-            _ if protected => self.finding = Finding::Encrypted(named),
+            _ if payload.options.is_protected() => self.finding = Finding::Encrypted(named),
             (_, Some(algorithm)) if !self.refuted => self.finding = Finding::Suspect(algorithm),
             _ => {}
         }
+    }
 
-        let mut clear = Vec::new();
-        for block in &payload.voice {
-            match block.sync() {
-                Some(SyncPart::MessageIndicator(part)) => self.keyed |= part != [0; 3],
-                Some(SyncPart::Algorithm(algorithm)) => {
-                    let keyed = std::mem::take(&mut self.keyed);
-                    if algorithm != CLEAR && keyed {
-                        self.finding = Finding::Encrypted(Some(algorithm));
-                    } else if algorithm == CLEAR && !keyed && !protected {
-                        (self.finding, self.refuted) = (Finding::Clear, true);
-                    }
+    /// Common algorithms are one bit away from "clear", so the message indicator has to agree.
+    fn weigh_sync(&mut self, block: &VoiceBlock, protected: bool) {
+        match block.sync() {
+            Some(SyncPart::MessageIndicator(part)) => self.keyed |= part != [0; 3],
+            Some(SyncPart::Algorithm(algorithm)) => {
+                let keyed = std::mem::take(&mut self.keyed);
+                if algorithm != CLEAR && keyed {
+                    self.finding = match self.finding {
+                        Finding::Clear if self.vouched => Finding::Suspect(algorithm),
+                        _ => Finding::Encrypted(Some(algorithm)),
+                    };
+                } else if algorithm == CLEAR && !keyed && !protected {
+                    (self.finding, self.refuted, self.vouched) = (Finding::Clear, true, true);
                 }
-                None => {}
             }
-            self.withheld.push(block.clone());
-            match self.finding {
-                Finding::Clear => clear.append(&mut self.withheld),
-                // A whole superframe has gone by and nothing in it has said "clear".
-                Finding::Suspect(algorithm) if self.withheld.len() > FramePlace::COUNT.into() => {
-                    self.finding = Finding::Encrypted(Some(algorithm));
-                    self.withheld.clear();
-                }
-                Finding::Suspect(_) => {}
-                Finding::Encrypted(_) => self.withheld.clear(),
-            }
+            None => {}
         }
-        clear
+    }
+
+    /// No sync has settled the matter, so whatever was said before stands.
+    fn stop_waiting(&mut self) {
+        match self.finding {
+            Finding::Clear if self.protected_call => self.finding = Finding::Encrypted(None),
+            Finding::Clear => self.vouched = true,
+            Finding::Suspect(algorithm) => self.finding = Finding::Encrypted(Some(algorithm)),
+            Finding::Encrypted(_) => {}
+        }
+    }
+
+    fn release(&mut self) -> Vec<VoiceBlock> {
+        match self.finding {
+            Finding::Clear if self.vouched => return std::mem::take(&mut self.withheld),
+            Finding::Clear | Finding::Suspect(_) => {}
+            Finding::Encrypted(_) => self.withheld.clear(),
+        }
+        Vec::new()
     }
 }

@@ -6,29 +6,39 @@ use std::time::Duration;
 use codecs::Format;
 use gateway_config::{CallTypeId, IssiLink, P25Priority};
 
-use super::inbound::{Circumstances, Inbound};
+use super::inbound::{Circumstances, Inbound, Rank};
 use super::outbound::{Label, Outbound};
 use super::payload::{PacketType, Payload, PttWord};
 use super::profile::{self, Endpoint, Parameter};
+use super::ranking::Ranking;
 use super::stream::Stream;
 use super::units::Units;
-use super::{SCALE, Seat};
+use super::{Role, SCALE, Seat};
 use crate::call::{Event, Playback, SpurtInfo, TalkId, Verdict};
 use crate::clock::{Instant, earliest};
 use crate::journal::Discard;
 use crate::link::{EarlyMedia, Io, sdp};
 use crate::media::{Reception, RtpPacket, is_rtcp};
 use crate::net::Packet;
-use crate::sip::{Content, Message, RequestId, SessionId};
+use crate::sip::{Content, Message, Part, RequestId, SessionId};
 
 /// Tgchstartconfirmed: the longest that a confirmed call waits for radio channels.
 pub(super) const CONFIRM_WITHIN: Duration = Duration::from_secs(5);
+
+/// Tgchconfirmsip: while the peer has no port there are no heartbeats, so a re-INVITE asks again.
+const ASK_FOR_PORT: Duration = Duration::from_secs(4);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Stage {
     /// The peer's INVITE waits for the core's decision.
     Offered(RequestId),
-    Calling,
+    Calling {
+        since: Instant,
+        /// The peer has said that the call has to wait.
+        queued: bool,
+        /// When an INVITE of higher priority takes this one's place.
+        replace_at: Option<Instant>,
+    },
     /// Our INVITE was turned down for a reason that passes: it is sent again at this time, unless
     /// the peer's own comes first.
     Retrying(Instant),
@@ -37,20 +47,29 @@ pub(super) enum Stage {
     },
 }
 
+/// What a session's timers ask of its link.
+pub(super) enum Due {
+    Invite,
+    Reinvite,
+    /// The peer's heartbeats have stopped.
+    Close,
+}
+
 pub(super) struct Session {
     pub(super) seat: Seat,
     pub(super) dialog: Option<SessionId>,
     pub(super) stage: Stage,
-    /// We sent the INVITE, and have done so this many times.
-    pub(super) invitations: u8,
+    pub(super) we_called: bool,
+    /// Our INVITE has had its second try.
+    pub(super) retried: bool,
     pub(super) call_type: CallTypeId,
-    /// The Priority header that stands in the dialog.
-    pub(super) priority: P25Priority,
-    /// What the peer's own Priority header last claimed.
-    pub(super) peer_sign: Option<CallTypeId>,
+    pub(super) ranking: Ranking,
+    /// The peer says that the call is encrypted.
+    protected: bool,
     pub(super) confirmed: bool,
     /// In a confirmed call, how long we still wait for the peer's radio channels.
     rf_wait: Option<Instant>,
+    ask_for_port: Option<Instant>,
     listening: bool,
     origin: sdp::Origin,
     pub(super) stream: Stream,
@@ -61,32 +80,51 @@ pub(super) struct Session {
 }
 
 impl Session {
-    pub(super) fn new(seat: Seat, local: SocketAddr, settings: &IssiLink, io: &mut Io) -> Self {
+    pub(super) fn new(
+        seat: Seat,
+        stage: Stage,
+        local: SocketAddr,
+        settings: &IssiLink,
+        io: &mut Io,
+    ) -> Self {
         Self {
             seat,
             dialog: None,
-            stage: Stage::Calling,
-            invitations: 0,
+            stage,
+            we_called: false,
+            retried: false,
             call_type: io.config.group(seat.group).call_type,
-            priority: io.table().everyday().p25.priority,
-            peer_sign: None,
+            ranking: Ranking::new(io.table().everyday().p25.priority),
+            protected: false,
             confirmed: false,
             rf_wait: None,
+            ask_for_port: None,
             listening: false,
             origin: sdp::Origin::new(&mut io.commons.rng),
             stream: Stream::new(local, seat.role, settings.heartbeat, io),
             early: EarlyMedia::default(),
-            inbound: Inbound::default(),
+            inbound: Inbound::new(seat),
             outbound: Outbound::new(seat, settings.frames_per_packet),
             playing: None,
         }
     }
 
+    /// The Priority header that the call's type asks for.
+    pub(super) fn wanted_priority(&self, io: &Io) -> P25Priority {
+        io.table()[self.call_type].p25.priority
+    }
+
+    pub(super) fn has_emergency_talker(&self) -> bool {
+        self.inbound.has_emergency_talker()
+    }
+
+    pub(super) fn description(&mut self) -> Part {
+        profile::describe(&mut self.origin, self.stream.local, self.stream.peer.payload_type)
+    }
+
     /// Our side of the call, for an INVITE or its answer.
     pub(super) fn content(&mut self, settings: &IssiLink) -> Content {
-        let sdp =
-            profile::describe(&mut self.origin, self.stream.local, self.stream.peer.payload_type);
-        let content = profile::about_group(self.seat.sgid, settings.rfss).part(sdp);
+        let content = profile::about_group(self.seat.sgid, settings.rfss).part(self.description());
         if self.confirmed {
             content
                 .part(Parameter::body(&[(Parameter::CONFIRMED, 1), (Parameter::RF_AVAILABLE, 1)]))
@@ -95,34 +133,40 @@ impl Session {
         }
     }
 
-    /// Notes what a message says of the peer's port and channels. Returns whether either changed.
+    /// Notes what a message says of the peer's port, channels and encryption. Returns whether any
+    /// of them changed.
     pub(super) fn learn(
         &mut self,
         endpoint: Option<Endpoint>,
         message: &Message,
         now: Instant,
     ) -> bool {
-        let before = (self.stream.peer, self.rf_wait.is_some());
+        let before = (self.stream.peer, self.rf_wait.is_some(), self.protected);
+        self.protected = Parameter::PROTECTED.of(message).map_or(self.protected, |flag| flag == 1);
         self.stream.peer = endpoint.unwrap_or(self.stream.peer);
         // Equipment that knows nothing of confirmed calls sends no parameters, and is not waited for.
         let default = Parameter::CONFIRMED.is_set(message).then_some(0);
         match Parameter::RF_AVAILABLE.of(message).or(default) {
-            Some(0) if self.confirmed && !self.listening => {
+            // Only the home waits. A serving RFSS is told to, when it asks for the floor.
+            Some(0) if self.confirmed && self.seat.role == Role::Home && !self.listening => {
                 self.rf_wait.get_or_insert(now + CONFIRM_WITHIN);
             }
             Some(_) => self.rf_wait = None,
             None => {}
         }
-        before != (self.stream.peer, self.rf_wait.is_some())
+        before != (self.stream.peer, self.rf_wait.is_some(), self.protected)
     }
 
-    /// Tells the core when the peer becomes able to hear, or unable.
+    /// Tells the core when the peer becomes able to hear, or unable, and what its signalling means
+    /// for the talkers that it has.
     pub(super) fn refresh(&mut self, io: &mut Io) {
         if !matches!(self.stage, Stage::Established { .. }) {
             return;
         }
         self.stream.refresh(io);
-        let listening = self.stream.peer.address.is_some() && self.rf_wait.is_none();
+        let has_port = self.stream.peer.address.is_some();
+        self.ask_for_port = (!has_port).then(|| self.ask_for_port.unwrap_or(io.now + ASK_FOR_PORT));
+        let listening = has_port && self.rf_wait.is_none();
         if std::mem::replace(&mut self.listening, listening) != listening {
             let reception = listening.then_some(Reception::of(Format::Imbe));
             io.emit(self.seat.group, Event::Listening { party: self.seat.party, reception });
@@ -130,10 +174,11 @@ impl Session {
         for packet in self.early.take() {
             self.handle_media(&packet, io);
         }
+        self.advance_inbound(io);
     }
 
     pub(super) fn handle_media(&mut self, packet: &Packet, io: &mut Io) {
-        if self.stage == Stage::Calling {
+        if matches!(self.stage, Stage::Calling { .. } | Stage::Retrying(_)) {
             return self.early.keep(packet, io);
         }
         if is_rtcp(&packet.payload) {
@@ -163,16 +208,24 @@ impl Session {
         self.advance_inbound(io);
     }
 
+    fn circumstances(&self, io: &Io) -> Circumstances {
+        let sending = self.playing.as_ref().zip(self.outbound.transmitting());
+        Circumstances {
+            emergency: self.ranking.peer_sign.filter(|&sign| io.table()[sign].is_emergency()),
+            protected: self.protected,
+            ours: sending.map(|(info, label)| Rank {
+                emergency: info.emergency,
+                transmit_priority: label.word.transmit_priority,
+            }),
+        }
+    }
+
     fn advance_inbound(&mut self, io: &mut Io) {
-        let state = Circumstances {
-            emergency: self.peer_sign.filter(|&sign| io.table()[sign].is_emergency()),
-            transmitting: self.outbound.is_transmitting(),
-        };
-        self.inbound.advance(self.seat, state, &mut self.stream, io);
+        self.inbound.advance(self.circumstances(io), &mut self.stream, io);
     }
 
     pub(super) fn handle_verdict(&mut self, talk: TalkId, verdict: Verdict, io: &mut Io) {
-        self.inbound.handle_verdict(talk, verdict, self.seat, &mut self.stream, io);
+        self.inbound.handle_verdict(talk, verdict, &mut self.stream, io);
     }
 
     pub(super) fn play(&mut self, playback: Playback, units: &mut Units, io: &mut Io) {
@@ -196,7 +249,7 @@ impl Session {
 
     pub(super) fn relabel(&mut self, units: &mut Units, io: &mut Io) {
         if let Some(info) = &self.playing {
-            self.outbound.relabel(self.label(info, units, io), io.now);
+            self.outbound.relabel(self.label(info, units, io), &mut self.stream, io);
         }
     }
 
@@ -208,36 +261,52 @@ impl Session {
             false => priority.band.map_or(0, |band| table[band].p25.transmit),
         };
         let unit = units.of(info.talker.as_ref(), io);
-        let word = PttWord { unit, transmit_priority: signs.transmit.max(own) };
+        // A home lets only a strictly higher priority interrupt. Whoever merely talks in an
+        // emergency call has to leave room for a radio that is in one.
+        let leaves_room =
+            self.seat.role == Role::Serving && signs.priority.emergency && !info.emergency;
+        let level = signs.transmit.max(own).saturating_sub(leaves_room.into());
+        let word = PttWord { unit, transmit_priority: level };
         Label { word, emergency: signs.priority.emergency }
     }
 
-    /// Returns whether the peer is still alive.
-    pub(super) fn handle_timeout(&mut self, io: &mut Io) -> bool {
+    pub(super) fn handle_timeout(&mut self, io: &mut Io) -> Option<Due> {
         self.rf_wait.take_if(|until| *until <= io.now);
+        let asks_for_port = self.ask_for_port.take_if(|at| *at <= io.now).is_some();
         self.refresh(io);
         self.advance_inbound(io);
         self.outbound.handle_timeout(&mut self.stream, io);
-        self.stream.handle_timeout(io)
+        if !self.stream.handle_timeout(io) {
+            Some(Due::Close)
+        } else if self.next_invitation().is_some_and(|at| at <= io.now) {
+            Some(Due::Invite)
+        } else {
+            asks_for_port.then_some(Due::Reinvite)
+        }
+    }
+
+    fn next_invitation(&self) -> Option<Instant> {
+        match self.stage {
+            Stage::Retrying(at) => Some(at),
+            Stage::Calling { replace_at, .. } => replace_at,
+            Stage::Offered(_) | Stage::Established { .. } => None,
+        }
     }
 
     pub(super) fn next_deadline(&self) -> Option<Instant> {
-        let retry = match self.stage {
-            Stage::Retrying(at) => Some(at),
-            _ => None,
-        };
-        let timers = [
+        earliest([
             self.stream.next_deadline(),
             self.inbound.next_deadline(),
             self.outbound.next_deadline(),
-        ];
-        earliest(timers.into_iter().chain([retry, self.rf_wait]))
+            self.next_invitation(),
+            self.rf_wait,
+            self.ask_for_port,
+        ])
     }
 
     /// Passes on the last of the peer's voice, ends ours, and frees the port.
     pub(super) fn close(&mut self, io: &mut Io) {
-        self.inbound.hurry();
-        self.advance_inbound(io);
+        self.inbound.close(self.circumstances(io), &mut self.stream, io);
         self.outbound.end(&mut self.stream, io);
         io.close_port(self.stream.local);
     }

@@ -35,9 +35,17 @@ impl Units {
             (&Identity::P25(suid), _) | (_, Some(suid)) => return suid,
             (Identity::Mcptt(uri), None) => uri,
         };
-        let number = uri.user().parse().ok().filter(|number| RADIO_IDS.contains(number));
-        let by_name = uri.user().parse().ok().or(number.map(|number| self.rfss.unit(number)));
-        by_name.or_else(|| self.lend(uri, talker, io)).unwrap_or(self.default_unit)
+        self.by_name(uri.user()).or_else(|| self.lend(uri, talker, io)).unwrap_or(self.default_unit)
+    }
+
+    /// A whole unit in 14 hex digits, or one of our system's in decimal.
+    fn by_name(&self, name: &str) -> Option<Suid> {
+        if let Ok(suid) = name.parse::<Suid>() {
+            return RADIO_IDS.contains(&suid.unit()).then_some(suid);
+        }
+        // With a plus sign it would parse too, but is a telephone number.
+        let number = name.parse().ok().filter(|_| !name.starts_with('+'))?;
+        RADIO_IDS.contains(&number).then(|| self.rfss.unit(number))
     }
 
     /// The search starts at a hash of the name, so that a user keeps an id across restarts unless

@@ -1,0 +1,135 @@
+//! The peer's INVITE: refusing it, settling a collision with ours, and answering it.
+
+use std::time::Duration;
+
+use gateway_config::{CallTypeId, GroupId, P25Priority};
+
+use super::calling::CROSSING;
+use super::profile::{self, Code, Endpoint, Parameter};
+use super::ranking::Ranking;
+use super::session::{CONFIRM_WITHIN, Session, Stage};
+use super::{IssiLink, Role};
+use crate::call::{Cause, Departure, Event, Offer, PartyId};
+use crate::clock::Instant;
+use crate::journal::Kind;
+use crate::link::Io;
+use crate::sip::{Message, RequestId, SessionId, Status};
+
+/// What a missing Priority header counts as in a collision.
+const LOWEST: P25Priority = P25Priority { emergency: false, level: 1 };
+
+/// Our INVITE has been sent four times by then, and the next may be 16 s away. A peer that calls
+/// now is not made to wait for it.
+const STALE: Duration = Duration::from_millis(3500);
+
+/// Whether an INVITE with `theirs` crosses our own and loses. The home wins a tie.
+fn loses_to(ours: &Session, theirs: P25Priority, now: Instant) -> bool {
+    let crosses = match ours.stage {
+        Stage::Calling { since, .. } => now.since(since) < STALE,
+        Stage::Established { since } => ours.we_called && now.since(since) < CROSSING,
+        Stage::Offered(_) | Stage::Retrying(_) => false,
+    };
+    let at_home = ours.seat.role == Role::Home;
+    crosses && (ours.ranking.latest(), at_home) > (theirs, !at_home)
+}
+
+impl IssiLink {
+    pub(super) fn handle_invite(
+        &mut self,
+        dialog: SessionId,
+        request: RequestId,
+        message: &Message,
+        io: &mut Io,
+    ) {
+        let (group, _, role) = match self.subject(message) {
+            Ok(subject) => subject,
+            Err((code, why)) => return self.refuse(request, code, why, io),
+        };
+        let priority = profile::priority_of(message);
+        let sign = priority.and_then(|priority| profile::sign_of(priority, io.table()));
+        let priority = priority.unwrap_or(LOWEST);
+        let emergency = io.is_emergency(group, &[sign, self.wanted.get(&group).copied()]);
+        if Parameter::PROTECTED.is_set(message) {
+            let why = "an encrypted call cannot be bridged";
+            io.record(Kind::EncryptedVoice, why).group(group).alarm(true);
+            // An emergency is taken all the same: the other side must at least learn of it.
+            if !emergency {
+                return self.refuse(request, Code::ProtectedCallRefused, why, io);
+            }
+        }
+        let endpoint = match Endpoint::of(message, &self.settings.sip) {
+            Ok(endpoint) => endpoint,
+            Err(error) => return self.refuse_media(request, &error, emergency, io),
+        };
+        let ours = self.sessions.get_mut(&group);
+        if let Some(ours) = ours.filter(|ours| loses_to(ours, priority, io.now)) {
+            // The INVITE is lost, but not its claim: the caller will talk in our dialog.
+            if let Some(sign) = sign.filter(|_| priority.emergency) {
+                ours.ranking.peer_sign = Some(sign);
+                io.emit(group, Event::Raised { sign });
+            }
+            return self.refuse(request, Code::CollidingCall, "it crossed our own call", io);
+        }
+        let mut session = match self.open(group, Stage::Offered(request), emergency, io) {
+            Ok(session) => session,
+            Err(error) => return self.refuse(request, Code::NoRtpResource, error, io),
+        };
+        // Ours lost the collision, or the peer has restarted and forgotten it.
+        self.close(group, Some(Departure::SetAside), io);
+        self.registrations.peer_called(group);
+
+        session.dialog = Some(dialog);
+        session.ranking = Ranking::new(priority);
+        session.ranking.peer_sign = sign;
+        session.confirmed = Parameter::CONFIRMED.is_set(message);
+        session.learn(endpoint, message, io.now);
+        let offer = Offer {
+            party: session.seat.party,
+            caller: None,
+            sign,
+            is_system: true,
+            is_home: role == Role::Serving,
+            confirm_within: (session.confirmed && role == Role::Home).then_some(CONFIRM_WITHIN),
+        };
+        io.emit(group, Event::Offered(offer));
+        self.by_dialog.insert(dialog, group);
+        self.sessions.insert(group, session);
+    }
+
+    /// Answers with 200 if the call is `admitted`, with 183 if it is queued.
+    pub(super) fn answer(
+        &mut self,
+        group: GroupId,
+        party: PartyId,
+        admitted: Option<CallTypeId>,
+        io: &mut Io,
+    ) {
+        let Some(session) = self.sessions.get_mut(&group).filter(|it| it.seat.party == party)
+        else {
+            return io.emit(group, Event::Left { party, how: Departure::HungUp });
+        };
+        let Stage::Offered(request) = session.stage else { return };
+        let Some(call_type) = admitted else {
+            // No re-INVITE is possible yet, so our port is a queued peer's way to declare an
+            // emergency without calling afresh.
+            let content = Code::WaitingForRf.content(self.settings.rfss, "the call is queued");
+            let content = content.part(session.description());
+            return self.sip.agent.respond(io.now, request, Code::WaitingForRf.status(), content);
+        };
+        self.sip.agent.respond(io.now, request, Status::OK, session.content(&self.settings));
+        self.sip.flush(io);
+        (session.stage, session.call_type) = (Stage::Established { since: io.now }, call_type);
+        session.refresh(io);
+        if session.ranking.latest().emergency != session.wanted_priority(io).emergency {
+            self.send_priority(group, io);
+        }
+    }
+
+    /// Turns down the peer's INVITE, if it has one waiting.
+    pub(super) fn decline(&mut self, group: GroupId, cause: Cause, io: &mut Io) {
+        if let Some(Stage::Offered(request)) = self.sessions.get(&group).map(|it| it.stage) {
+            let content = Code::NoRfResource.content(self.settings.rfss, cause);
+            self.sip.agent.respond(io.now, request, Code::NoRfResource.status(), content);
+        }
+    }
+}
