@@ -111,7 +111,10 @@ impl Call {
             Event::Unreachable { why } => self.unreachable(link, &why, cx),
             Event::Listening { party, reception } => self.listening(party, reception),
             Event::Left { party, how } => self.left(party, &how, cx),
-            Event::Raised { sign } => self.raise(Some(sign), None, cx),
+            Event::Raised { sign } => {
+                self.revive_for(Some(sign), cx);
+                self.raise(Some(sign), None, cx);
+            }
             Event::Cancelled { by, sign } => self.cancel(link, by, sign, cx),
             Event::TalkRequested(request) => self.talk_requested(request, cx),
             Event::Voice { talk, frame } => self.voice(talk, frame, cx.now),
@@ -289,6 +292,15 @@ impl Call {
             }
             Phase::New | Phase::Queued { .. } => self.release(cause, cx),
             Phase::Draining(_) | Phase::Over => {}
+        }
+    }
+
+    /// An emergency is not turned away from a call that is only playing out held speech.
+    fn revive_for(&mut self, sign: Option<CallTypeId>, cx: &mut Context) {
+        let emergency = sign.is_some_and(|id| cx.config.call_table[id].is_emergency());
+        if emergency && matches!(self.phase, Phase::Draining(_)) {
+            self.phase = Phase::Running;
+            self.reopen_legs(cx);
         }
     }
 

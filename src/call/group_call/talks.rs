@@ -29,6 +29,7 @@ impl Call {
             self.dial_now(cx.now);
         }
         let is_party = self.leg(id.party.link).is_some_and(|leg| leg.party(id.party).is_some());
+        self.revive_for(request.sign.filter(|_| is_party), cx);
         if !is_party || matches!(self.phase, Phase::Draining(_)) {
             let talk = Talk::new(request, &cx.config.call_table, cx.now);
             return self.tell(&talk, Verdict::Denied(Denial::NoResources), cx);
