@@ -214,7 +214,11 @@ impl Clients {
 
     /// Cancels an INVITE as soon as that is allowed.
     pub fn cancel(&mut self, wire: &mut Wire, now: Instant, invite: &ClientKey, content: Content) {
-        self.table.update(invite, |client| client.cancel = Some(content));
+        self.table.update(invite, |client| {
+            client.cancel = Some(content);
+            // A copy that arrived late would start a call that nobody wants, or displace a newer one.
+            client.timers.retransmit = None;
+        });
         self.send_cancel_if_due(wire, now, invite);
     }
 
