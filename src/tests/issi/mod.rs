@@ -1,1 +1,14 @@
 //! The `p25-issi` link, from the wire.
+
+mod calls;
+mod captures;
+mod emergency;
+mod encryption;
+mod floor;
+mod identity;
+mod mutation;
+mod quirks;
+mod registration;
+mod rfss;
+mod voice;
+mod wire;
