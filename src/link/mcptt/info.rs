@@ -44,7 +44,7 @@ impl Info {
         let text = |name| xml::all(root, name).find_map(xml::text);
         // A name that cannot be read must not cost an emergency its call, so it counts as absent.
         let uri = |name| text(name).and_then(|text| text.parse().ok());
-        let flag = |name| match text(name).map(str::to_ascii_lowercase).as_deref() {
+        let strict_flag = |name| match text(name).map(str::to_ascii_lowercase).as_deref() {
             None => Ok(None),
             Some("true" | "1") => Ok(Some(true)),
             Some("false" | "0") => Ok(Some(false)),
@@ -52,13 +52,21 @@ impl Info {
                 Err(XmlError::new(ROOT, format_args!("<{name}> is {other:?}, not true or false")))
             }
         };
+        // Nor must an indicator, once another has made it plain that this is one.
+        let is_emergency = ["emergency-ind", "adhoc-emergency-ind"]
+            .into_iter()
+            .any(|name| matches!(strict_flag(name), Ok(Some(true))));
+        let flag = |name| match strict_flag(name) {
+            Err(_) if is_emergency => Ok(None),
+            read => read,
+        };
         Ok(Self {
             session_type: text("session-type").map(str::to_ascii_lowercase),
             request_uri: uri("mcptt-request-uri"),
             calling_user: uri("mcptt-calling-user-id"),
             calling_group: uri("mcptt-calling-group-id"),
             emergency: flag("emergency-ind")?,
-            alert: flag("alert-ind")?.or(flag("adhoc-alert-ind")?),
+            alert: flag("alert-ind")?.max(flag("adhoc-alert-ind")?),
             imminent_peril: flag("imminentperil-ind")?,
             alert_received: flag("alert-ind-rcvd")?,
             adhoc_emergency: flag("adhoc-emergency-ind")?,

@@ -31,6 +31,12 @@ impl AmrFormat {
         if octet_align_first { vec![ALIGNED, EFFICIENT] } else { vec![EFFICIENT, ALIGNED] }
     }
 
+    /// The peer's first usable format. One that it has not named is only a guess, and comes last.
+    fn choose(stream: Stream, ours: &[Self]) -> Option<Self> {
+        let usable = stream.payload_types().filter_map(|number| Self::read(stream, number, ours));
+        usable.min_by_key(|format| stream.about("rtpmap", format.payload_type).is_none())
+    }
+
     /// `None` for another codec, or for options that we would have to echo but cannot honour.
     fn read(stream: Stream, payload_type: PayloadType, ours: &[Self]) -> Option<Self> {
         let rtpmap = stream.about("rtpmap", payload_type).map(str::to_ascii_uppercase);
@@ -163,9 +169,7 @@ impl Terms {
                 speech.is_none() && stream.is_enabled() && stream.is("audio", "RTP/AVP");
             let is_floor = stream.is("application", "udp")
                 && stream.formats().any(|it| it.eq_ignore_ascii_case("MCPTT"));
-            let format =
-                stream.payload_types().find_map(|number| AmrFormat::read(stream, number, ours));
-            if let Some(format) = format.filter(|_| is_speech) {
+            if let Some(format) = AmrFormat::choose(stream, ours).filter(|_| is_speech) {
                 speech = Some((stream, format));
                 slots.push(Slot::Speech);
             } else if is_floor
