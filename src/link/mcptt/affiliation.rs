@@ -10,13 +10,16 @@ use super::presence::{self, Affiliation, Presence, Tuple};
 use super::roster::FOR_EVER;
 use super::{McpttLink, Timer, names};
 use crate::clock::Instant;
-use crate::journal::Kind;
+use crate::journal::{Discard, Kind};
 use crate::link::signalling::describe_refusal;
 use crate::link::{Io, backoff};
 use crate::sip::{Content, Failure, Message, Method, RequestId, SubscriptionId};
 
 /// Between one group's request and the next, so that a large site does not flood its peer.
 const STAGGER: Duration = Duration::from_millis(5);
+
+/// How long a server may go on saying "affiliating". SIP gives up on a first NOTIFY sooner.
+const CONFIRM_WITHIN: Duration = Duration::from_secs(40);
 
 #[derive(Default)]
 struct Standing {
@@ -114,12 +117,14 @@ impl McpttLink {
             self.sip.agent.forget(old);
         }
         self.affiliations.watching.insert(subscription, group);
+        self.deadlines.set(Timer::Unconfirmed(group), Some(io.now + CONFIRM_WITHIN));
         if io.config.group(group).session_type == Some(SessionType::Chat) {
             self.deadlines.set(Timer::JoinChat(group), Some(io.now));
         }
     }
 
-    fn affiliation_failed(&mut self, group: GroupId, why: impl Display, io: &mut Io) {
+    pub(super) fn affiliation_failed(&mut self, group: GroupId, why: impl Display, io: &mut Io) {
+        self.deadlines.set(Timer::Unconfirmed(group), None);
         let standing = self.affiliations.groups.entry(group).or_default();
         (standing.confirmed, standing.failures) = (false, standing.failures + 1);
         if standing.failures == 1 {
@@ -141,7 +146,7 @@ impl McpttLink {
         let presence = match Presence::of(message) {
             Ok(Some(presence)) => presence,
             Ok(None) => return,
-            Err(why) => return io.discard(crate::journal::Discard::MalformedSip, why),
+            Err(why) => return io.discard(Discard::MalformedSip, why),
         };
         // A server may answer in either form: the group's users, or our user's groups.
         let (uri, user) = (&self.groups[&group].uri, &self.settings.identity);
@@ -159,6 +164,7 @@ impl McpttLink {
                     io.record(Kind::Affiliation, "affiliated").group(group);
                 }
                 self.deadlines.set(Timer::Affiliate(group), None);
+                self.deadlines.set(Timer::Unconfirmed(group), None);
             }
             _ => self.affiliation_failed(group, "the server does not list us", io),
         }
@@ -166,12 +172,14 @@ impl McpttLink {
 
     pub(super) fn handle_subscription_end(&mut self, subscription: SubscriptionId, io: &mut Io) {
         self.roster.forget_watcher(subscription);
-        if let Some(group) = self.affiliations.watching.remove(&subscription) {
-            self.affiliation_failed(
-                group,
-                "the server refused or ended the subscription that confirms it",
-                io,
-            );
+        let Some(group) = self.affiliations.watching.remove(&subscription) else { return };
+        let standing = self.affiliations.groups.entry(group).or_default();
+        if std::mem::take(&mut standing.confirmed) {
+            // Servers cut a subscription's lifetime short. Only a failed renewal is news.
+            self.affiliate_at(group, io.now + backoff(1), io);
+        } else {
+            let why = "the server refused or ended the subscription that confirms it";
+            self.affiliation_failed(group, why, io);
         }
     }
 

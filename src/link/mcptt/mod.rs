@@ -42,6 +42,7 @@ use crate::sip::{self, Addressing, Content, Message, Method, RequestId, SessionI
 enum Timer {
     Session(PartyId),
     Affiliate(GroupId),
+    Unconfirmed(GroupId),
     JoinChat(GroupId),
     /// TNG2.
     EmergencyState(GroupId),
@@ -418,7 +419,10 @@ impl Link for McpttLink {
                         .and_modify(|session| session.plane.handle_timeout(io));
                     self.reschedule(party, io);
                 }
-                Timer::Affiliate(_) | Timer::JoinChat(_) if self.closing => {}
+                _ if self.closing => {}
+                Timer::Unconfirmed(group) => {
+                    self.affiliation_failed(group, "the server has not confirmed it", io);
+                }
                 Timer::Affiliate(group) => self.affiliate(group, io),
                 Timer::JoinChat(group) => self.join_chat(group, io),
                 Timer::EmergencyState(group) => self.expire_emergency_state(group, io),

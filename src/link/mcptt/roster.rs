@@ -4,10 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use gateway_config::{GroupId, SessionType, SipUri};
 
-use super::McpttLink;
 use super::info::Info;
 use super::names::Refusal;
 use super::presence::{Affiliation, Presence, Tuple};
+use super::session::Session;
+use super::{McpttLink, signs};
 use crate::call::Departure;
 use crate::identity::Identity;
 use crate::journal::Kind;
@@ -16,6 +17,7 @@ use crate::sip::{Content, Message, RequestId, Status, SubscriptionId};
 
 /// Affiliations do not expire: this is the only lifetime there is, other than 0.
 pub(super) const FOR_EVER: u32 = u32::MAX;
+const ACTIVE: &str = "active;expires=4294967295";
 
 const MOST_PER_GROUP: usize = 512;
 const MOST_IN_ALL: usize = 200_000;
@@ -94,11 +96,11 @@ impl McpttLink {
     fn subject_of(
         &self,
         message: &Message,
-        entity: Option<&SipUri>,
+        presence: Option<&Presence>,
         io: &Io,
     ) -> Result<Subject, Refusal> {
         let info = Info::of(message)?;
-        let named = entity.or(info.request_uri.as_ref());
+        let named = presence.map(|it| &it.entity).or(info.request_uri.as_ref());
         let group = named.and_then(|uri| self.by_uri.get(uri)).copied();
         if group.is_some_and(|group| !self.controls(group, io)) {
             return Err(Refusal::not_allowed("the group having its home elsewhere"));
@@ -108,7 +110,12 @@ impl McpttLink {
                 return Err(Refusal::unknown_group(named));
             }
             (None, Some(user)) => Some(user.clone()),
-            _ => Self::calling_user(message, &info),
+            _ => {
+                // The headers name a server, so they come after the tuple.
+                let in_tuple = || presence?.tuples.first()?.id.parse().ok();
+                let in_body = info.calling_user.clone().or_else(in_tuple);
+                in_body.or_else(|| Self::calling_user(message, &info))
+            }
         };
         let user = user.ok_or_else(|| {
             Refusal::coded(Status::NOT_FOUND, 141, "user unknown to the participating function")
@@ -142,7 +149,7 @@ impl McpttLink {
             }
             _ => {}
         }
-        let subject = self.subject_of(message, presence.as_ref().map(|it| &it.entity), io)?;
+        let subject = self.subject_of(message, presence.as_ref(), io)?;
 
         // The list is the whole wanted set, not a change. Groups that are not ours are passed over.
         let listed = presence
@@ -175,7 +182,7 @@ impl McpttLink {
         let scopes = wanted.union(&held).copied().chain(subject.group).collect::<BTreeSet<_>>();
         for group in scopes.into_iter().map(Some).chain([None]) {
             if let Some(&watcher) = self.roster.watched.get(&Subject { group, ..subject.clone() }) {
-                self.notify(watcher, "active;expires=4294967295", publication.clone(), io);
+                self.notify(watcher, ACTIVE, publication.clone(), io);
             }
         }
         Ok(())
@@ -196,9 +203,12 @@ impl McpttLink {
             }
         } else {
             self.roster.remove(group, user);
-            for party in
-                self.parties_where(group, |it| it.is_with(user) && !settings.members.contains(user))
-            {
+            let must_leave = |it: &Session| {
+                it.is_with(user)
+                    && !settings.members.contains(user)
+                    && !signs::is_emergency(it.plane.sign, io.table())
+            };
+            for party in self.parties_where(group, must_leave) {
                 self.close(party, Some(Departure::HungUp), io);
             }
         }
@@ -229,7 +239,7 @@ impl McpttLink {
         self.roster.watched.insert(subject.clone(), watcher);
         self.roster.watchers.insert(watcher, subject);
         match lasts {
-            true => self.notify(watcher, "active;expires=4294967295", None, io),
+            true => self.notify(watcher, ACTIVE, None, io),
             false => self.dismiss_watcher(watcher, "terminated;reason=timeout", io),
         }
         Ok(())

@@ -22,6 +22,10 @@ pub(super) fn of_indicator(indicator: Indicator, table: &CallTable) -> Option<Ca
     }
 }
 
+pub(super) fn is_emergency(sign: Option<CallTypeId>, table: &CallTable) -> bool {
+    sign.is_some_and(|sign| table[sign].is_emergency())
+}
+
 /// The highest call type that a request claims.
 ///
 /// Operators choose their own Resource-Priority values, so that header makes an emergency only
