@@ -256,7 +256,7 @@ impl McpttLink {
             && session.plane.is_server()
             && options.is_some_and(|it| it.implicit_request);
         session.plane.channel.deferred = Some(Vec::new());
-        let asks = implicit_request || (raised.is_some() && session.plane.has_talk());
+        let asks = implicit_request || (raised.is_some() && session.plane.is_keyed());
         let awaits_verdict = asks.then(|| session.plane.request_implicitly(io)).flatten();
         let may_be_refused = session.in_call
             && session.plane.is_server()

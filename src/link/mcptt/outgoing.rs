@@ -149,13 +149,15 @@ impl McpttLink {
             Err(why) => return self.close(party, Some(Departure::Failed(why.to_string())), io),
         };
         let is_first = !std::mem::replace(&mut session.established, true);
-        if let (Floor::Participant(floor), Some(options), true) =
-            (&mut session.plane.floor, options, is_first)
-            && (options.implicit_request || options.granted)
-        {
-            floor.accept_implicit(options.granted, io.now);
-        }
         self.sip.flush(io);
+        if let Floor::Participant(floor) = &mut session.plane.floor {
+            let accepted = options.filter(|it| is_first && (it.implicit_request || it.granted));
+            if let Some(options) = accepted {
+                floor.accept_implicit(options.granted, io.now);
+            } else if message.status().is_some() && io.table()[session.told].is_emergency() {
+                floor.ask_again(&mut session.plane.channel, io);
+            }
+        }
         // What we said about the floor with our 200 may have come before it, and been dropped.
         if is_first || message.method().is_some() {
             session.plane.announce(io.now);

@@ -6,7 +6,7 @@ use codecs::amr_wb::{Mode, Payload};
 use codecs::{Format, Frame};
 use gateway_config::{AmrWb, CallTypeId, GroupId, McpttLink, SipUri};
 
-use super::floor::message::{FloorMessage, Kind};
+use super::floor::message::{FloorIndicator, FloorMessage, Kind};
 use super::floor::{Ask, Channel, Participant, Server};
 use super::offer::{AmrFormat, FloorOptions, Local, Terms};
 use super::speech::{Receiver, Route, Sender};
@@ -37,7 +37,7 @@ pub(super) struct Plane {
     pub(super) speech_port: SocketAddr,
     /// The user at the far end, if it is one and not a server.
     pub(super) user: Option<Talker>,
-    /// The call type that the far end's own SIP signalling claims.
+    /// The call type that the far end itself has claimed, as against merely been told of.
     pub(super) sign: Option<CallTypeId>,
     settings: AmrWb,
     origin: sdp::Origin,
@@ -204,15 +204,18 @@ impl Plane {
             Floor::Server(floor) => {
                 floor.handle(message, &mut self.channel, io);
                 if message.kind == Kind::Request {
+                    let (table, indicator) = (io.table(), message.indicator());
+                    let indicator = indicator.and_then(FloorIndicator::urgency);
+                    // An indicator that only repeats the call's type says nothing of the talker.
+                    let news = indicator
+                        .filter(|&it| Some(it) != table[self.channel.call_type].mcptt.indicator);
+                    let claimed = news.and_then(|it| signs::of_indicator(it, table));
+                    self.sign = table.highest(claimed.into_iter().chain(self.sign));
                     let named = message.user_id().and_then(|name| name.parse().ok());
-                    let ask = Ask {
-                        talker: named
-                            .map(|uri| io.talker(Identity::Mcptt(uri)))
-                            .or(self.user.clone()),
-                        priority: message.priority(),
-                        indicator: message.indicator().and_then(|it| it.urgency()),
-                        sign: self.sign,
-                    };
+                    let talker =
+                        named.map(|uri| io.talker(Identity::Mcptt(uri))).or(self.user.clone());
+                    let ask =
+                        Ask { talker, priority: message.priority(), indicator, sign: self.sign };
                     floor.request(ask, &mut self.channel, io);
                 }
             }
@@ -229,8 +232,9 @@ impl Plane {
         floor.request(ask, &mut self.channel, io)
     }
 
-    pub(super) fn has_talk(&self) -> bool {
-        matches!(&self.floor, Floor::Server(floor) if floor.has_talk())
+    /// Whether a participant has the floor or waits for it, and has not let go.
+    pub(super) fn is_keyed(&self) -> bool {
+        matches!(&self.floor, Floor::Server(floor) if floor.has_talk() && !floor.is_letting_go())
     }
 
     fn handle_speech(
@@ -241,7 +245,7 @@ impl Plane {
         io: &mut Io,
     ) {
         self.ceiling = payload.cmr;
-        if brings_talker && self.is_server() && !self.has_talk() {
+        if brings_talker && matches!(&self.floor, Floor::Server(floor) if !floor.has_talk()) {
             self.request_implicitly(io);
         }
         let talk = match &mut self.floor {
@@ -256,10 +260,12 @@ impl Plane {
         };
         if talk != self.speaker {
             self.flush_speech(io);
-            self.receiver = Receiver::default();
+            self.receiver.begin_talk();
             self.speaker = talk;
         }
-        if talk.is_some() {
+        if talk.is_some() && self.receiver.is_drowned_out(rtp.ssrc, io.now) {
+            io.discard(Discard::WithoutFloor, "speech from a second talker at once");
+        } else if talk.is_some() {
             let arrival = self.receiver.push(io.now, rtp, payload.frames);
             io.count_arrival(arrival, rtp.sequence);
             let frames = self.receiver.poll(io.now);
@@ -312,8 +318,13 @@ impl Plane {
     }
 
     fn label(&self, spurt: &SpurtInfo, settings: &McpttLink, io: &Io) -> (SipUri, u8) {
-        let priority =
-            signs::floor_priority(spurt, &io.table()[self.channel.call_type], io.table());
+        // Asking with the priority of somebody else's emergency would cut that somebody off.
+        let is_bystander = signs::is_emergency(self.sign, io.table()) && !spurt.emergency;
+        let call_type = match is_bystander {
+            true => io.config.group(self.channel.group).call_type,
+            false => self.channel.call_type,
+        };
+        let priority = signs::floor_priority(spurt, &io.table()[call_type], io.table());
         let allowed = self.channel.terms.and_then(|terms| terms.options.priority);
         (names::user_of(spurt.talker.as_ref(), settings), priority.min(allowed.unwrap_or(u8::MAX)))
     }

@@ -120,6 +120,9 @@ impl Session {
     /// The call is over, and the chat session stays.
     pub(super) fn leave_call(&mut self, sip: &mut Signalling, io: &mut Io) {
         self.in_call = false;
+        if let Floor::Server(floor) = &self.plane.floor {
+            floor.deny_waiting(&mut self.plane.channel, io);
+        }
         self.plane.fall_silent(io);
         self.plane.channel.call_type = io.table().everyday().id;
         let declared_by_peer = self.plane.sign.take().is_some();

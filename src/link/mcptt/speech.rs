@@ -21,10 +21,19 @@ const LONGEST_FILL: u32 = 10;
 /// A silent talker sends a SID every eight frames. After three missed, it is gone, not silent.
 const LONGEST_SILENCE: u32 = 25;
 
+/// A source counts as live for this long after a packet: a little more than between two SIDs.
+const LIVE: Duration = Duration::from_millis(200);
+
+/// No server lets more people than this talk at once.
+const MOST_SOURCES: usize = 8;
+
 /// Turns a talker's packets into an unbroken run of frames, which a radio leg needs.
 #[derive(Default)]
 pub(super) struct Receiver {
     source: Option<Ssrc>,
+    heard: Instant,
+    /// The sources that a newer one has taken over from during this talk.
+    displaced: Vec<Ssrc>,
     reorder: Reorder<(u32, Vec<Frame>)>,
     /// The timestamp that follows the last frame received.
     expected: Option<u32>,
@@ -37,8 +46,22 @@ pub(super) struct Receiver {
 }
 
 impl Receiver {
+    pub(super) fn begin_talk(&mut self) {
+        *self = Self { source: self.source, ..Self::default() };
+    }
+
+    /// A multi-talker server forwards several sources in one stream. Taking turns frame by frame
+    /// would make noise of them all, so only the newest is heard.
+    pub(super) fn is_drowned_out(&self, source: Ssrc, now: Instant) -> bool {
+        self.displaced.contains(&source) && now.since(self.heard) < LIVE
+    }
+
     pub(super) fn push(&mut self, now: Instant, packet: &RtpPacket, frames: Vec<Frame>) -> Arrival {
-        if self.source.replace(packet.ssrc) != Some(packet.ssrc) {
+        self.heard = now;
+        if let Some(old) = self.source.replace(packet.ssrc).filter(|&old| old != packet.ssrc) {
+            self.displaced.retain(|&it| it != packet.ssrc);
+            self.displaced.insert(0, old);
+            self.displaced.truncate(MOST_SOURCES);
             self.reorder.restart();
             self.expected = None;
         }

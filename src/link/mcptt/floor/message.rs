@@ -51,6 +51,8 @@ impl FloorIndicator {
     const EMERGENCY: u16 = 0x1000;
     const IMMINENT_PERIL: u16 = 0x0800;
     const QUEUEING: u16 = 0x0400;
+    const DUAL_FLOOR: u16 = 0x0200;
+    const MULTI_TALKER: u16 = 0x0080;
 
     pub(crate) fn new(indicator: Option<Indicator>, queueing: bool) -> Self {
         let kind = match indicator {
@@ -59,6 +61,11 @@ impl FloorIndicator {
             Some(Indicator::ImminentPeril) => Self::IMMINENT_PERIL,
         };
         Self(kind | if queueing { Self::QUEUEING } else { 0 })
+    }
+
+    /// Whether more than one may hold the floor.
+    pub(crate) fn is_shared(self) -> bool {
+        self.0 & (Self::DUAL_FLOOR | Self::MULTI_TALKER) != 0
     }
 
     pub(crate) fn urgency(self) -> Option<Indicator> {

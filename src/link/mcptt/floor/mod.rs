@@ -34,6 +34,14 @@ const REPEAT: Duration = Duration::from_secs(1);
 /// C7, C20, C100 and C101: how often in all.
 const TRIES: u8 = 3;
 
+/// Queue Info's positions for "not in the queue" and "not telling".
+const NOT_QUEUED: u8 = 254;
+const UNDISCLOSED: u8 = 255;
+
+/// The Source field's values for our two roles.
+const FROM_PARTICIPANT: u16 = 0;
+const FROM_CONTROLLING: u16 = 2;
+
 /// A session's floor-control stream.
 pub(super) struct Channel {
     pub(super) group: GroupId,
@@ -76,7 +84,6 @@ impl Channel {
         }
     }
 
-    /// `source` says what we are: 0 a participant, 2 the controlling function.
     fn acknowledge(&mut self, message: &FloorMessage, source: u16, io: &mut Io) {
         if message.ack_wanted {
             self.send(

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use gateway_config::{CallTypeId, Indicator, SipUri};
 
-use super::message::{Field, FloorMessage, Kind};
-use super::{AFTERMATH, Channel, REPEAT, Repeat, STRAGGLERS, TRIES};
+use super::message::{Field, FloorIndicator, FloorMessage, Kind};
+use super::{AFTERMATH, Channel, FROM_PARTICIPANT, NOT_QUEUED, REPEAT, Repeat, STRAGGLERS, TRIES};
 use crate::call::{Denial, Event, Patience, Revocation, SpurtId, TalkId, TalkRequest, Verdict};
 use crate::clock::{Instant, earliest};
 use crate::identity::{Identity, Talker};
@@ -32,7 +32,11 @@ struct Ours {
     spurt: SpurtId,
     user: SipUri,
     priority: u8,
+    /// The type of call that our requests have indicated.
+    call_type: CallTypeId,
     state: State,
+    /// When the last request was sent.
+    asked: Instant,
     due: Option<Instant>,
 }
 
@@ -79,8 +83,9 @@ impl Participant {
         io: &mut Io,
     ) {
         self.release = None;
-        let state = State::PendingRequest { tries: 0 };
-        self.ours = Some(Ours { spurt, user, priority, state, due: None });
+        let (state, call_type) = (State::PendingRequest { tries: 0 }, channel.call_type);
+        self.ours =
+            Some(Ours { spurt, user, priority, call_type, state, asked: io.now, due: None });
         // A session without floor control is always open.
         if self.implicit.take() == Some(true) || channel.terms.is_none() {
             self.enter(State::HasPermission, Verdict::Granted, channel, io);
@@ -97,14 +102,29 @@ impl Participant {
         io: &mut Io,
     ) {
         let Some(ours) = &mut self.ours else { return };
-        if (&ours.user, ours.priority) == (&user, priority) {
+        if (&ours.user, ours.priority, ours.call_type) == (&user, priority, channel.call_type) {
             return;
         }
-        (ours.user, ours.priority) = (user, priority);
+        (ours.user, ours.priority, ours.call_type) = (user, priority, channel.call_type);
         // Asking again is the only way to give the server a new name or priority.
         match ours.state {
             State::HasPermission => channel.send(Kind::Request, request_fields(ours), io),
             _ => self.send_request(0, channel, io),
+        }
+    }
+
+    /// Repeats a request that the server may have judged by what it knew before.
+    pub(crate) fn ask_again(&mut self, channel: &mut Channel, io: &mut Io) {
+        if self.ours.as_ref().is_some_and(|ours| ours.state != State::HasPermission) {
+            self.send_request(0, channel, io);
+        }
+    }
+
+    /// The server no longer has us in its queue. Whatever it answers, we ask only once a second.
+    fn lose_place(&mut self, now: Instant) {
+        if let Some(ours) = self.ours.as_mut().filter(|ours| ours.state == State::Queued) {
+            ours.state = State::PendingRequest { tries: 0 };
+            ours.due = Some(now.max(ours.asked + REPEAT));
         }
     }
 
@@ -116,8 +136,8 @@ impl Participant {
 
     fn send_request(&mut self, tries: u8, channel: &mut Channel, io: &mut Io) {
         let Some(ours) = &mut self.ours else { return };
-        (ours.state, ours.due) =
-            (State::PendingRequest { tries: tries + 1 }, Some(io.now + REPEAT));
+        ours.state = State::PendingRequest { tries: tries + 1 };
+        (ours.asked, ours.due) = (io.now, Some(io.now + REPEAT));
         self.release = None;
         channel.send(Kind::Request, request_fields(ours), io);
     }
@@ -177,11 +197,14 @@ impl Participant {
         channel: &mut Channel,
         io: &mut Io,
     ) {
-        channel.acknowledge(message, 0, io);
+        channel.acknowledge(message, FROM_PARTICIPANT, io);
         if self.is_stale(message) {
             return;
         }
         self.sequence = message.sequence().or(self.sequence);
+        if matches!(message.kind, Kind::Deny | Kind::Revoke) || self.announces_talker(message) {
+            self.implicit = None;
+        }
         let state = self.ours.as_ref().map(|ours| ours.state);
         match (message.kind, state) {
             (Kind::Granted, Some(_)) => {
@@ -200,35 +223,48 @@ impl Participant {
             }
             (Kind::QueuePositionInfo, Some(State::PendingRequest { .. } | State::Queued)) => {
                 match message.queue_position() {
-                    Some(254) => self.send_request(0, channel, io),
+                    Some(NOT_QUEUED) => self.lose_place(io.now),
                     _ => self.enter(State::Queued, Verdict::Queued { position: None }, channel, io),
                 }
             }
             (Kind::Taken, _) if !self.names_ours(message) => {
-                if state == Some(State::HasPermission) {
-                    self.enter(
-                        State::NoPermission,
-                        Verdict::Revoked(Revocation::ByHome),
-                        channel,
-                        io,
-                    );
-                }
-                let talker = named_in(message).map(|uri| io.talker(Identity::Mcptt(uri)));
-                self.taken = (talker, message.indicator().and_then(|it| it.urgency()));
-                (self.release, self.idle_since) = (None, None);
-                self.announce_theirs(sign, channel, io);
+                self.handle_taken(message, sign, channel, io);
             }
-            (Kind::Idle, _) => {
-                // The server has taken a pause in our speech for its end.
-                if state == Some(State::HasPermission) {
-                    self.enter(State::PendingRequest { tries: 0 }, Verdict::Pending, channel, io);
-                    self.send_request(0, channel, io);
-                }
-                self.release.take_if(|_| self.implicit.is_none());
-                self.end_theirs_soon(io.now);
-            }
+            (Kind::Idle, _) => self.handle_idle(channel, io),
             _ => {}
         }
+    }
+
+    fn has_permission(&self) -> bool {
+        self.ours.as_ref().is_some_and(|ours| ours.state == State::HasPermission)
+    }
+
+    fn handle_taken(
+        &mut self,
+        message: &FloorMessage,
+        sign: Option<CallTypeId>,
+        channel: &Channel,
+        io: &mut Io,
+    ) {
+        let indicator = message.indicator();
+        if self.has_permission() && !indicator.is_some_and(FloorIndicator::is_shared) {
+            self.enter(State::NoPermission, Verdict::Revoked(Revocation::ByHome), channel, io);
+        }
+        let talker = named_in(message).map(|uri| io.talker(Identity::Mcptt(uri)));
+        self.taken = (talker, indicator.and_then(FloorIndicator::urgency));
+        (self.release, self.idle_since) = (None, None);
+        self.announce_theirs(sign, channel, io);
+    }
+
+    fn handle_idle(&mut self, channel: &mut Channel, io: &mut Io) {
+        // The server has taken a pause in our speech for its end.
+        if self.has_permission() {
+            self.enter(State::PendingRequest { tries: 0 }, Verdict::Pending, channel, io);
+            self.send_request(0, channel, io);
+        }
+        self.lose_place(io.now);
+        self.release.take_if(|_| self.implicit.is_none());
+        self.end_theirs_soon(io.now);
     }
 
     fn end_theirs_soon(&mut self, now: Instant) {
@@ -271,8 +307,7 @@ impl Participant {
     /// Whether speech now would be a talker's, rather than the tail of the last or our own echo.
     pub(crate) fn expects_speech(&self, channel: &Channel, now: Instant) -> bool {
         let is_tail = self.idle_since.is_some_and(|at| now.since(at) < AFTERMATH);
-        let we_talk = channel.terms.is_some()
-            && self.ours.as_ref().is_some_and(|it| it.state == State::HasPermission);
+        let we_talk = channel.terms.is_some() && self.has_permission();
         self.theirs.is_some() || !(is_tail || we_talk)
     }
 

@@ -2,11 +2,16 @@
 
 use std::time::Duration;
 
-use gateway_config::{CallTypeId, Indicator, SipUri};
+use gateway_config::{CallTable, CallTypeId, Indicator, SipUri};
 
 use super::message::{Field, FloorMessage, Kind};
-use super::{AFTERMATH, Channel, REPEAT, Repeat, STRAGGLERS, TRIES};
-use crate::call::{Denial, Event, Patience, Revocation, TalkId, TalkRequest, Verdict};
+use super::{
+    AFTERMATH, Channel, FROM_CONTROLLING, NOT_QUEUED, REPEAT, Repeat, STRAGGLERS, TRIES,
+    UNDISCLOSED,
+};
+use crate::call::{
+    Denial, Event, Patience, Revocation, TalkId, TalkRequest, TalkerPriority, Verdict,
+};
 use crate::clock::{Instant, earliest};
 use crate::identity::Talker;
 use crate::journal::{self, Discard};
@@ -18,10 +23,6 @@ use crate::media::Ssrc;
 const GRACE: Duration = Duration::from_secs(3);
 /// T9: how long someone who talked too long must leave the floor to others.
 const RETRY_AFTER: Duration = Duration::from_secs(5);
-
-/// Queue Info's positions for "not in the queue" and "not telling".
-const NOT_QUEUED: u8 = 254;
-const UNDISCLOSED: u8 = 255;
 
 type Cause = (u16, &'static str);
 const DENY_RETRY_AFTER: Cause = (4, "Retry-after timer has not expired");
@@ -42,8 +43,21 @@ pub(crate) struct Ask {
     pub(crate) talker: Option<Talker>,
     pub(crate) priority: Option<u8>,
     pub(crate) indicator: Option<Indicator>,
-    /// What the participant's own SIP signalling has claimed.
+    /// The call type that the participant itself has claimed.
     pub(crate) sign: Option<CallTypeId>,
+}
+
+impl Ask {
+    /// The talker's rank and sign. `ceiling` is the participant's `mc_priority`.
+    fn rank(&self, ceiling: Option<u8>, table: &CallTable) -> (TalkerPriority, Option<CallTypeId>) {
+        let level = self.priority.or(self.sign.map(|sign| table[sign].mcptt.floor_priority));
+        let level = level.map(|level| level.min(ceiling.unwrap_or(u8::MAX)));
+        // Everyone in an emergency call sets its bit, so the bit needs the priority to back it.
+        let is_backed = level >= Some(table.emergency().mcptt.floor_priority);
+        let (priority, claimed) =
+            signs::of_talker(level, self.indicator.filter(|_| is_backed), table);
+        (priority, table.highest(claimed.into_iter().chain(self.sign)))
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -118,7 +132,7 @@ impl Server {
 
     /// A Floor Request goes to [`Self::request`] as well.
     pub(crate) fn handle(&mut self, message: &FloorMessage, channel: &mut Channel, io: &mut Io) {
-        channel.acknowledge(message, 2, io);
+        channel.acknowledge(message, FROM_CONTROLLING, io);
         match (message.kind, &mut self.talk) {
             (Kind::Request, _) => {
                 self.talker_ssrc = Some(message.ssrc);
@@ -148,11 +162,9 @@ impl Server {
     ) -> Option<TalkId> {
         let table = io.table();
         let ceiling = channel.terms.and_then(|terms| terms.options.priority);
-        let level = ask.priority.map(|level| level.min(ceiling.unwrap_or(u8::MAX)));
-        let (priority, claimed) = signs::of_talker(level, ask.indicator, table);
-        let sign = table.highest(claimed.into_iter().chain(ask.sign));
-        let emergency = sign.is_some_and(|sign| table[sign].is_emergency());
-        if !emergency && self.retry_after.is_some_and(|until| io.now < until) {
+        let (priority, sign) = ask.rank(ceiling, table);
+        let must_wait = self.retry_after.is_some_and(|until| io.now < until);
+        if must_wait && !signs::is_emergency(sign, table) {
             self.reject(Kind::Deny, DENY_RETRY_AFTER, channel, io);
             return None;
         }
@@ -223,6 +235,13 @@ impl Server {
     fn drop_talk(&mut self, now: Instant) {
         (self.talk, self.granted, self.stopped) = (None, None, Some(now));
         self.announce_soon(now);
+    }
+
+    /// Answers a request that is still open when its call is refused or ends.
+    pub(crate) fn deny_waiting(&self, channel: &mut Channel, io: &mut Io) {
+        if matches!(self.state(), Some(State::Asked | State::Queued(_))) {
+            self.reject(Kind::Deny, deny_cause(Denial::NoResources), channel, io);
+        }
     }
 
     /// Ends the talk, as it must end when the call does.
