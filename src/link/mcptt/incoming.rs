@@ -1,19 +1,64 @@
-//! The peer's INVITEs and re-INVITEs.
+//! The peer's INVITEs.
 
-use gateway_config::{CallTypeId, GroupId, Indicator, SessionType, SipUri};
+use gateway_config::{CallTable, CallTypeId, GroupId, SessionType, SipUri};
 
 use super::info::Info;
 use super::names::{self, Refusal};
 use super::plane::Plane;
 use super::session::{Session, Unanswered};
 use super::{McpttLink, signs};
-use crate::call::{Departure, Event, PartyId};
-use crate::identity::Identity;
+use crate::call::Departure;
+use crate::identity::{Identity, Talker};
 use crate::link::Io;
 use crate::sip::{Message, RequestId, SessionId, Status};
 
 /// The most sessions in one group. An emergency caller is let in up to twice that.
 const MOST_PARTICIPANTS: usize = 512;
+
+/// What an INVITE asks for.
+struct Invitation {
+    group: GroupId,
+    user: Option<SipUri>,
+    caller: Option<Talker>,
+    /// Which of our users the group's home invites.
+    invitee: Option<SipUri>,
+    /// The call type that the INVITE itself claims.
+    sign: Option<CallTypeId>,
+    /// The call will be an emergency, for whatever reason.
+    emergency: bool,
+    /// We are to serve the floor.
+    is_server: bool,
+    /// The mcptt-info that is to name the session in our re-INVITEs.
+    subject: Info,
+}
+
+impl Invitation {
+    /// Ad hoc calls that are routed to one group differ in the identity that their home made up.
+    fn is_about(&self, session: &Session) -> bool {
+        self.subject.request_uri == session.subject.request_uri
+    }
+
+    /// A home may invite each of our radios that it knows of, even to a call that one of them has
+    /// just placed. One session serves them all, unless this one is more urgent.
+    fn repeats(&self, ours: &Session, table: &CallTable) -> bool {
+        let is_news =
+            self.sign.is_some_and(|it| table[it].priority.outranks(table[ours.told].priority));
+        let is_covered = match &ours.invitee {
+            Some(_) => ours.established && ours.invitee != self.invitee,
+            None => ours.subject.calling_user == self.user,
+        };
+        self.invitee.is_some() && self.is_about(ours) && is_covered && !is_news
+    }
+
+    /// A newcomer takes the place of our own invitation to it, and a home that of its old session.
+    fn supersedes(&self, old: &Session, we_control: bool) -> bool {
+        if we_control {
+            !old.established && self.user.as_ref().is_some_and(|user| old.is_with(user))
+        } else {
+            self.is_about(old)
+        }
+    }
+}
 
 impl McpttLink {
     /// The group that a request is about. Servers differ on which element names it.
@@ -46,8 +91,50 @@ impl McpttLink {
             .or_else(|| from_header("From"))
     }
 
-    fn sign_of(&self, message: &Message, info: &Info, io: &Io) -> Option<CallTypeId> {
+    pub(super) fn sign_of(&self, message: &Message, info: &Info, io: &Io) -> Option<CallTypeId> {
         signs::of_request(message, info, self.settings.emergency_by_resource_priority, io.table())
+    }
+
+    /// Whether refusing a request calls for an alarm. One that cannot be read might be anything.
+    pub(super) fn may_be_emergency(&self, message: &Message, io: &Io) -> bool {
+        let Ok(info) = Info::of(message) else { return true };
+        let caller = Self::calling_user(message, &info).map(|uri| io.talker(Identity::Mcptt(uri)));
+        let types = [self.sign_of(message, &info, io), caller.and_then(|it| it.call_type())];
+        match self.group_named(message, &info) {
+            Ok(group) => io.is_emergency(group, &types),
+            Err(_) => types.into_iter().any(|it| signs::is_emergency(it, io.table())),
+        }
+    }
+
+    fn read_invite(&self, message: &Message, io: &Io) -> Result<Invitation, Refusal> {
+        let info = Info::of(message)?;
+        let sign = self.sign_of(message, &info, io);
+        let group = match (info.session_type.as_deref(), self.group_named(message, &info)) {
+            (Some("adhoc"), Err(refusal)) if signs::is_emergency(sign, io.table()) => {
+                self.settings.adhoc_emergency_group.ok_or(refusal)?
+            }
+            (None | Some("prearranged" | "chat" | "adhoc"), named) => named?,
+            (Some(other), _) => {
+                return Err(Refusal::not_allowed(format_args!("unsupported session type {other}")));
+            }
+        };
+        let user = Self::calling_user(message, &info);
+        let caller = user.clone().map(|uri| io.talker(Identity::Mcptt(uri)));
+        let callers_type = caller.as_ref().and_then(Talker::call_type);
+        let emergency =
+            io.is_emergency(group, &[sign, callers_type, self.lasting_emergency(group, io)]);
+        let is_server = self.controls(group, io) && !names::is_from_focus(message);
+
+        let is_chat = io.config.group(group).session_type == Some(SessionType::Chat);
+        let session_type = info.session_type.clone().or(is_chat.then(|| "chat".to_owned()));
+        let subject = if is_server {
+            self.subject_for_member(group, session_type, user.clone(), None)
+        } else {
+            let named = info.calling_group.as_ref().unwrap_or(&self.groups[&group].uri);
+            self.subject_for_home(named.clone(), session_type, None)
+        };
+        let invitee = info.request_uri.filter(|_| !self.controls(group, io));
+        Ok(Invitation { group, user, caller, invitee, sign, emergency, is_server, subject })
     }
 
     pub(super) fn handle_invite(
@@ -56,85 +143,28 @@ impl McpttLink {
         request: RequestId,
         message: &Message,
         io: &mut Io,
-    ) {
-        let info = Info::of(message);
-        let sign = info.as_ref().ok().and_then(|info| self.sign_of(message, info, io));
-        let emergency = sign.is_some_and(|sign| io.table()[sign].is_emergency());
-        let outcome = info
-            .map_err(Refusal::from)
-            .and_then(|info| self.take_invite(dialog, request, message, info, sign, io));
-        if let Err(refusal) = outcome {
-            self.refuse(request, &refusal, emergency, io);
-        }
-    }
-
-    fn take_invite(
-        &mut self,
-        dialog: SessionId,
-        request: RequestId,
-        message: &Message,
-        info: Info,
-        sign: Option<CallTypeId>,
-        io: &mut Io,
     ) -> Result<(), Refusal> {
-        let signalled_emergency = sign.is_some_and(|sign| io.table()[sign].is_emergency());
-        let group = match (info.session_type.as_deref(), self.group_named(message, &info)) {
-            (Some("adhoc"), Err(refusal)) => self
-                .settings
-                .adhoc_emergency_group
-                .filter(|_| signalled_emergency)
-                .ok_or(refusal)?,
-            (None | Some("prearranged" | "chat" | "adhoc"), named) => named?,
-            (Some(other), _) => {
-                return Err(Refusal::not_allowed(format_args!("unsupported session type {other}")));
-            }
-        };
-        let sign = io.table().highest(sign.into_iter().chain(self.lasting_emergency(group, io)));
-        let user = Self::calling_user(message, &info);
-        let caller = user.clone().map(|uri| io.talker(Identity::Mcptt(uri)));
-        let emergency =
-            io.is_emergency(group, &[sign, caller.as_ref().and_then(|it| it.call_type())]);
-        let is_server = self.controls(group, io) && !names::is_from_focus(message);
-        self.check_entry(group, &info, user.as_ref().filter(|_| is_server), emergency, io)?;
-
-        // A server may invite each of our radios that it knows of, even to a call that one of them
-        // has just placed. One session serves them all.
-        let invitee = info.request_uri.clone().filter(|_| !self.controls(group, io));
-        let covers_it = |ours: &Session| match &ours.invitee {
-            Some(_) => ours.established && ours.invitee != invitee,
-            None => ours.subject.calling_user == user,
-        };
-        if invitee.is_some() && !self.parties_where(group, covers_it).is_empty() {
-            return Err(Refusal::coded(Status::BUSY_HERE, 123, "MCPTT session already exists"));
-        }
+        let invitation = self.read_invite(message, io)?;
+        self.check_entry(&invitation, io)?;
+        let superseded = self.parties_where(invitation.group, |old| {
+            invitation.supersedes(old, self.controls(invitation.group, io))
+        });
+        let Invitation { group, caller, invitee, sign, emergency, is_server, subject, .. } =
+            invitation;
 
         let mut plane = Plane::open(group, is_server, emergency, &self.settings, io)
             .map_err(|why| Refusal::new(Status::SERVICE_UNAVAILABLE, why))?;
-        (plane.user, plane.sign) =
-            (caller.clone().filter(|_| is_server), self.sign_of(message, &info, io));
-        let told = plane.sign.unwrap_or(io.table().everyday().id);
-        let configured = io.config.group(group).session_type == Some(SessionType::Chat);
-        let session_type = info.session_type.or(configured.then(|| "chat".to_owned()));
-        let subject = match is_server {
-            true => self.subject_for_member(group, session_type, user.clone(), None),
-            false => self.subject_for_home(
-                info.calling_group.unwrap_or_else(|| self.groups[&group].uri.clone()),
-                session_type,
-                None,
-            ),
-        };
+        (plane.user, plane.sign) = (caller.clone().filter(|_| is_server), sign);
+        let lasting = self.lasting_emergency(group, io);
+        plane.channel.call_type = lasting.unwrap_or(plane.channel.call_type);
+        plane.channel.deferred = Some(Vec::new());
+        let told = sign.unwrap_or(io.table().everyday().id);
         let mut session =
             Session::new(dialog, plane, told, self.contact(group, is_server), subject);
         session.invitee = invitee;
         let options =
             session.negotiate(message, &self.settings).inspect_err(|_| session.plane.close(io))?;
-
-        // The newcomer takes the place of our own invitation to it, or of the home's old session.
-        let is_home = !self.controls(group, io);
-        let superseded = |old: &Session| {
-            is_home || (!old.established && user.as_ref().is_some_and(|it| old.is_with(it)))
-        };
-        for party in self.parties_where(group, superseded) {
+        for party in superseded {
             self.close(party, Some(Departure::SetAside), io);
         }
 
@@ -145,9 +175,8 @@ impl McpttLink {
             || sign.is_some()
             || self.groups[&group].call.is_some();
         if calls {
-            session.offer(caller, sign, io);
+            session.offer(caller, io.table().highest(sign.into_iter().chain(lasting)), io);
         }
-        session.plane.channel.deferred = Some(Vec::new());
         let awaits_verdict =
             implicit_request.then(|| session.plane.request_implicitly(io)).flatten();
         session.unanswered = Some(Unanswered {
@@ -158,149 +187,39 @@ impl McpttLink {
             cancels: None,
         });
         session.answer_if_ready(&mut self.sip, io);
-        self.note_emergency(group, session.plane.sign, io);
+        self.note_emergency(group, sign, io);
         self.insert(session, io);
         Ok(())
     }
 
-    /// `user` is `None` when the INVITE is a controlling server's, which has made its own checks.
-    fn check_entry(
-        &self,
-        group: GroupId,
-        info: &Info,
-        user: Option<&SipUri>,
-        emergency: bool,
-        io: &Io,
-    ) -> Result<(), Refusal> {
-        let present = self.groups[&group].parties.len();
-        if present >= MOST_PARTICIPANTS * (1 + usize::from(emergency)) {
+    fn check_entry(&self, invitation: &Invitation, io: &Io) -> Result<(), Refusal> {
+        let Invitation { group, emergency, is_server, .. } = *invitation;
+        if self.groups[&group].parties.len() >= MOST_PARTICIPANTS * (1 + usize::from(emergency)) {
             return Err(Refusal::coded(Status::BUSY_HERE, 122, "too many participants"));
         }
-        let Some(user) = user.filter(|_| !emergency) else { return Ok(()) };
+        if !self.parties_where(group, |ours| invitation.repeats(ours, io.table())).is_empty() {
+            return Err(Refusal::coded(Status::BUSY_HERE, 123, "MCPTT session already exists"));
+        }
+        // A controlling server has made its own checks.
+        if emergency || !is_server {
+            return Ok(());
+        }
         let settings = io.config.group(group);
-        match (settings.session_type, info.session_type.as_deref()) {
-            (Some(SessionType::Prearranged), Some("chat")) => Err(Refusal::coded(
-                Status::NOT_FOUND,
-                117,
-                "the group identity indicated in the request is a prearranged group",
-            )),
-            (Some(SessionType::Chat), Some("prearranged")) => Err(Refusal::coded(
-                Status::NOT_FOUND,
-                118,
-                "the group identity indicated in the request is a chat group",
-            )),
+        let belongs = |user| settings.members.contains(user) || self.roster.has(group, user);
+        let wrong_type = |code, kind| {
+            let why = format_args!("the group identity indicated in the request is a {kind} group");
+            Err(Refusal::coded(Status::NOT_FOUND, code, why))
+        };
+        match (settings.session_type, invitation.subject.session_type.as_deref()) {
+            (Some(SessionType::Prearranged), Some("chat")) => wrong_type(117, "prearranged"),
+            (Some(SessionType::Chat), Some("prearranged")) => wrong_type(118, "chat"),
             _ if self.settings.require_affiliation
-                && !settings.members.contains(user)
-                && !self.roster.has(group, user) =>
+                && !invitation.user.as_ref().is_some_and(belongs) =>
             {
-                Err(Refusal::coded(
-                    Status::FORBIDDEN,
-                    Refusal::NOT_AFFILIATED,
-                    "user is not affiliated to this group",
-                ))
+                let why = "user is not affiliated to this group";
+                Err(Refusal::coded(Status::FORBIDDEN, Refusal::NOT_AFFILIATED, why))
             }
             _ => Ok(()),
         }
-    }
-
-    pub(super) fn handle_reinvite(
-        &mut self,
-        party: PartyId,
-        request: RequestId,
-        message: &Message,
-        io: &mut Io,
-    ) {
-        if let Err(refusal) = self.take_reinvite(party, request, message, io) {
-            self.refuse(request, &refusal, false, io);
-        }
-    }
-
-    fn take_reinvite(
-        &mut self,
-        party: PartyId,
-        request: RequestId,
-        message: &Message,
-        io: &mut Io,
-    ) -> Result<(), Refusal> {
-        let (info, table) = (Info::of(message)?, io.table());
-        let sign = self.sign_of(message, &info, io);
-        let Some(session) = self.sessions.get_mut(&party) else { return Ok(()) };
-        let options = session.negotiate(message, &self.settings)?;
-        let (group, call_type) = (session.group(), session.plane.channel.call_type);
-
-        // A session refresh repeats the header, and perhaps the body, of what is already so.
-        let says_more = signs::INDICATORS.iter().any(|&it| info.says(it) == Some(true));
-        let raised = sign.filter(|&sign| {
-            Some(sign) != session.plane.sign
-                && (says_more || table[sign].priority.outranks(table[session.told].priority))
-        });
-        let withdrawn = signs::INDICATORS.into_iter().filter(|&it| info.says(it) == Some(false));
-        let withdrawn: Vec<_> = withdrawn.filter_map(|it| signs::of_indicator(it, table)).collect();
-        if withdrawn.contains(&session.told) {
-            session.told = sign.unwrap_or(table.everyday().id);
-        }
-        session.plane.sign.take_if(|sign| withdrawn.contains(sign));
-        if let Some(sign) = raised {
-            (session.plane.sign, session.told) = (Some(sign), sign);
-            match session.in_call {
-                true => io.emit(group, Event::Raised { sign }),
-                false => session.offer(session.plane.user.clone(), Some(sign), io),
-            }
-        }
-        for &sign in &withdrawn {
-            io.emit(group, Event::Cancelled { by: Some(party), sign });
-        }
-
-        // Only an upgrade asks for the floor: a refresh may repeat the first offer's request.
-        let implicit_request = raised.is_some()
-            && session.plane.is_server()
-            && options.is_some_and(|it| it.implicit_request);
-        session.plane.channel.deferred = Some(Vec::new());
-        let asks = implicit_request || (raised.is_some() && session.plane.is_keyed());
-        let awaits_verdict = asks.then(|| session.plane.request_implicitly(io)).flatten();
-        let may_be_refused = session.in_call
-            && session.plane.is_server()
-            && table[call_type].mcptt.indicator == Some(Indicator::Emergency);
-        let cancels = Some(call_type).filter(|it| may_be_refused && withdrawn.contains(it));
-        session.unanswered = Some(Unanswered {
-            request,
-            awaits_admission: false,
-            awaits_verdict,
-            implicit_request,
-            cancels,
-        });
-        if let Some(sign) =
-            raised.filter(|&it| table[it].priority.outranks(table[call_type].priority))
-        {
-            session.set_call_type(sign, &self.settings, io);
-        }
-        session.answer_if_ready(&mut self.sip, io);
-        self.note_emergency(group, raised, io);
-        if withdrawn.contains(&table.emergency().id) {
-            self.end_emergency_state(group, "it was cancelled", io);
-        }
-        Ok(())
-    }
-
-    /// Answers a re-INVITE that cancelled an emergency, now that the core has decided.
-    pub(super) fn answer_cancel(&mut self, party: PartyId, io: &mut Io) {
-        let Some(session) = self.sessions.get_mut(&party) else { return };
-        let Some(Unanswered { request, cancels: Some(cancelled), .. }) = session.unanswered else {
-            return;
-        };
-        if session.plane.channel.call_type != cancelled {
-            session.unanswered = session.unanswered.map(|it| Unanswered { cancels: None, ..it });
-            return session.answer_if_ready(&mut self.sip, io);
-        }
-        (session.unanswered, session.told) = (None, cancelled);
-        session.plane.channel.send_deferred(io);
-        let refusal = Refusal::not_allowed("an emergency that still stands");
-        let state = Info { emergency: Some(true), ..Info::default() };
-        self.sip.agent.respond(
-            io.now,
-            request,
-            refusal.status,
-            refusal.content(&self.settings).part(state.to_part()),
-        );
     }
 }

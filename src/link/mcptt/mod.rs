@@ -6,10 +6,13 @@
 //! floor.
 
 mod affiliation;
+mod changes;
+mod commands;
 mod emergency;
 pub(crate) mod floor;
 mod incoming;
 pub(crate) mod info;
+mod messages;
 mod names;
 mod offer;
 mod outgoing;
@@ -24,14 +27,15 @@ mod xml;
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
 
-use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, SessionType, SipUri};
+use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, SipUri};
 
 use self::affiliation::Affiliations;
+use self::emergency::EmergencyState;
 use self::names::Refusal;
 use self::roster::Roster;
-use self::session::{Session, Unanswered};
-use super::signalling::{self, Happening, Manners, Signalling, warning};
-use super::{Claim, Io, Link, backoff, issi};
+use self::session::Session;
+use super::signalling::{self, Happening, Manners, Signalling};
+use super::{Claim, Io, Link, issi};
 use crate::call::{CallInfo, Cause, Command, Departure, Event, PartyId};
 use crate::clock::{Deadlines, Instant, earliest};
 use crate::journal::Kind;
@@ -44,7 +48,7 @@ enum Timer {
     Affiliate(GroupId),
     Unconfirmed(GroupId),
     JoinChat(GroupId),
-    /// TNG2.
+    /// TNG2, which here starts when the call that declared the emergency ends.
     EmergencyState(GroupId),
 }
 
@@ -54,9 +58,28 @@ struct Group {
     identity: String,
     /// The call that the core wants everyone connected to.
     call: Option<CallInfo>,
+    /// Nobody is invited until the core has raised the call to this type, which it inherits.
+    awaited_type: Option<CallTypeId>,
     parties: BTreeSet<PartyId>,
-    in_emergency: bool,
+    emergency: EmergencyState,
+    /// A MESSAGE that cancels the emergency, while the core decides whether it may.
+    cancel: Option<RequestId>,
     failed_joins: u32,
+}
+
+impl Group {
+    fn new(uri: SipUri, rng: &mut fastrand::Rng) -> Self {
+        Self {
+            uri,
+            identity: format!("session-{:016x}", rng.u64(..)),
+            call: None,
+            awaited_type: None,
+            parties: BTreeSet::new(),
+            emergency: EmergencyState::Normal,
+            cancel: None,
+            failed_joins: 0,
+        }
+    }
 }
 
 pub(crate) struct McpttLink {
@@ -85,19 +108,7 @@ impl McpttLink {
         let groups: BTreeMap<_, _> = super::legs_of(config, id)
             .filter_map(|(group, address)| {
                 let Address::Mcptt(uri) = address.clone() else { return None };
-                let (identity, parties) =
-                    (format!("session-{:016x}", rng.u64(..)), BTreeSet::new());
-                Some((
-                    group.id,
-                    Group {
-                        uri,
-                        identity,
-                        call: None,
-                        parties,
-                        in_emergency: false,
-                        failed_joins: 0,
-                    },
-                ))
+                Some((group.id, Group::new(uri, &mut rng)))
             })
             .collect();
         let peer = settings
@@ -181,14 +192,19 @@ impl McpttLink {
         if let Some(how) = how.filter(|_| session.in_call) {
             io.emit(group, Event::Left { party, how });
         }
-        if !self.closing
-            && !self.controls(group, io)
-            && io.config.group(group).session_type == Some(SessionType::Chat)
-        {
-            self.deadlines.set(
-                Timer::JoinChat(group),
-                Some(io.now + backoff(self.groups[&group].failed_joins)),
-            );
+        self.rejoin_chat_later(group, io);
+    }
+
+    /// Acts on a session, if it still exists, and sets its timer afresh.
+    fn with_session(
+        &mut self,
+        party: PartyId,
+        io: &mut Io,
+        act: impl FnOnce(&mut Session, &mut Signalling, &mut Io),
+    ) {
+        if let Some(session) = self.sessions.get_mut(&party) {
+            act(session, &mut self.sip, io);
+            self.reschedule(party, io);
         }
     }
 
@@ -198,75 +214,10 @@ impl McpttLink {
         self.deadlines.set(Timer::Session(party), deadline);
     }
 
-    fn refuse(&mut self, request: RequestId, refusal: &Refusal, emergency: bool, io: &mut Io) {
+    fn refuse(&mut self, request: RequestId, refusal: &Refusal, alarm: bool, io: &mut Io) {
         io.record(Kind::RequestRefused, format_args!("{}: {}", refusal.status, refusal.why))
-            .alarm(emergency);
+            .alarm(alarm);
         self.sip.agent.respond(io.now, request, refusal.status, refusal.content(&self.settings));
-    }
-
-    /// A queued call keeps its dialog, so an offer is accepted whether the call runs or waits.
-    fn admit(&mut self, group: GroupId, party: PartyId, call: &CallInfo, io: &mut Io) {
-        let Some(session) = self.sessions.get_mut(&party).filter(|session| session.in_call) else {
-            return io.emit(group, Event::Left { party, how: Departure::HungUp });
-        };
-        session.set_call_type(call.call_type, &self.settings, io);
-        session.unanswered =
-            session.unanswered.map(|it| Unanswered { awaits_admission: false, ..it });
-        session.answer_if_ready(&mut self.sip, io);
-        session.report_reception(io);
-        self.reschedule(party, io);
-    }
-
-    fn rerank(&mut self, group: GroupId, call_type: CallTypeId, io: &mut Io) {
-        for party in self.parties_where(group, |session| session.in_call) {
-            self.sessions
-                .entry(party)
-                .and_modify(|it| it.set_call_type(call_type, &self.settings, io));
-            self.answer_cancel(party, io);
-            if let Some(session) = self.sessions.get_mut(&party) {
-                session.bring_up_to_date(&mut self.sip, io);
-                session.report_reception(io);
-            }
-            self.reschedule(party, io);
-        }
-    }
-
-    fn release(&mut self, group: GroupId, cause: Cause, io: &mut Io) {
-        for party in self.parties_where(group, |session| session.in_call) {
-            let Some(session) = self.sessions.get_mut(&party) else { continue };
-            if session.is_chat && cause != Cause::Shutdown {
-                session.leave_call(&mut self.sip, io);
-                self.reschedule(party, io);
-                continue;
-            }
-            if let Some(Unanswered { request, .. }) =
-                session.unanswered.filter(|_| !session.established)
-            {
-                let refusal = match cause {
-                    Cause::Blocked | Cause::QueueFull => Refusal::coded(
-                        Status::BUSY_HERE,
-                        103,
-                        format_args!("maximum simultaneous MCPTT group calls reached: {cause}"),
-                    ),
-                    Cause::Shutdown => Refusal::new(Status::SERVICE_UNAVAILABLE, cause),
-                    _ => Refusal::new(Status::TEMPORARILY_UNAVAILABLE, cause),
-                };
-                self.sip.agent.respond(
-                    io.now,
-                    request,
-                    refusal.status,
-                    refusal.content(&self.settings),
-                );
-            }
-            // RFC 4411 has a cause for pre-emption; anything else is said in words.
-            let farewell = match cause {
-                Cause::Stopped => {
-                    Content::default().header("Reason", "preemption;cause=1;text=\"UA Preemption\"")
-                }
-                _ => Content::default().header("Warning", warning(&self.settings.domain, cause)),
-            };
-            self.close_with(party, None, farewell, io);
-        }
     }
 
     fn drain(&mut self, io: &mut Io) {
@@ -296,11 +247,19 @@ impl McpttLink {
         let party =
             signalling::session_of(&event).and_then(|dialog| self.by_dialog.get(&dialog).copied());
         match (event, party) {
+            (Invited { request, .. } | Request { request, .. }, _) if self.closing => {
+                let refusal = Refusal::new(Status::SERVICE_UNAVAILABLE, Cause::Shutdown);
+                self.refuse(request, &refusal, false, io);
+            }
             (Invited { session, request, message }, _) => {
-                self.handle_invite(session, request, &message, io)
+                if let Err(refusal) = self.handle_invite(session, request, &message, io) {
+                    self.refuse(request, &refusal, self.may_be_emergency(&message, io), io);
+                }
             }
             (Reinvited { request, message, .. }, Some(party)) => {
-                self.handle_reinvite(party, request, &message, io)
+                if let Err(refusal) = self.handle_reinvite(party, request, &message, io) {
+                    self.refuse(request, &refusal, self.may_be_emergency(&message, io), io);
+                }
             }
             (Answered { message, .. } | Acknowledged { message, .. }, Some(party)) => {
                 self.handle_answer(party, &message, io)
@@ -356,56 +315,17 @@ impl Link for McpttLink {
 
     fn handle_media(&mut self, packet: &Packet, io: &mut Io) {
         let Some(&party) = self.by_port.get(&packet.local.port()) else { return };
-        if let Some(session) = self.sessions.get_mut(&party)
-            && self.sip.admits_media(packet.remote, io)
-        {
-            let lasting =
-                self.groups[&session.group()].in_emergency.then(|| io.table().emergency().id);
-            session.handle_media(packet, lasting, io);
-            self.reschedule(party, io);
+        let Some(group) = self.sessions.get(&party).map(Session::group) else { return };
+        if self.sip.admits_media(packet.remote, io) {
+            let lasting = self.lasting_emergency(group, io);
+            self.with_session(party, io, |session, _, io| {
+                session.handle_media(packet, lasting, io)
+            });
         }
     }
 
     fn handle_command(&mut self, group: GroupId, command: Command, io: &mut Io) {
-        match command {
-            Command::Admit { party, call } | Command::Wait { party, call } => {
-                self.admit(group, party, &call, io)
-            }
-            Command::Connect(call) => {
-                self.group_mut(group).call = Some(call.clone());
-                self.lasting_emergency(group, io)
-                    .inspect(|&sign| io.emit(group, Event::Raised { sign }));
-                self.connect(group, &call, io);
-            }
-            Command::Rerank(call) => {
-                let (call_type, wanted) = (call.call_type, &mut self.group_mut(group).call);
-                let upgraded = wanted.is_some() && io.table()[call_type].is_emergency();
-                *wanted = wanted.take().map(|_| call.clone());
-                // An emergency is for everyone, also for those who had left the call.
-                if upgraded {
-                    self.connect(group, &call, io)
-                } else {
-                    self.rerank(group, call_type, io)
-                }
-            }
-            Command::Suspend => self.group_mut(group).call = None,
-            Command::Release(cause) => {
-                self.group_mut(group).call = None;
-                self.release(group, cause, io);
-            }
-            Command::Floor { talk, verdict } => {
-                if let Some(session) = self.sessions.get_mut(&talk.party) {
-                    session.handle_verdict(talk, verdict, &mut self.sip, io);
-                    self.reschedule(talk.party, io);
-                }
-            }
-            Command::Play { party, playback } => {
-                self.sessions
-                    .entry(party)
-                    .and_modify(|it| it.plane.play(playback, &self.settings, io));
-                self.reschedule(party, io);
-            }
-        }
+        self.obey(group, command, io);
         self.drain(io);
     }
 
@@ -414,10 +334,7 @@ impl Link for McpttLink {
         while let Some(timer) = self.deadlines.pop_due(io.now) {
             match timer {
                 Timer::Session(party) => {
-                    self.sessions
-                        .entry(party)
-                        .and_modify(|session| session.plane.handle_timeout(io));
-                    self.reschedule(party, io);
+                    self.with_session(party, io, |session, _, io| session.plane.handle_timeout(io));
                 }
                 _ if self.closing => {}
                 Timer::Unconfirmed(group) => {

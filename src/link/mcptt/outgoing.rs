@@ -1,18 +1,18 @@
 //! Our INVITEs: to each member of a group that we control, or to the server that controls it.
 
-use gateway_config::{GroupId, SessionType, SipUri};
+use gateway_config::{CallTypeId, GroupId, SessionType, SipUri};
 
 use super::info::Info;
 use super::names::{self, Refusal};
 use super::offer::FloorOptions;
 use super::plane::{Floor, Plane};
 use super::session::Session;
-use super::{McpttLink, signs};
+use super::{McpttLink, Timer, signs};
 use crate::call::{CallInfo, Departure, Event, PartyId};
 use crate::identity::Identity;
 use crate::journal::Kind;
-use crate::link::Io;
 use crate::link::signalling::departure;
+use crate::link::{Io, backoff};
 use crate::sip::{Ending, Message};
 
 impl McpttLink {
@@ -42,9 +42,8 @@ impl McpttLink {
 
     /// Brings everyone who belongs to the group into its call.
     pub(super) fn connect(&mut self, group: GroupId, call: &CallInfo, io: &mut Io) {
-        let waiting = self.parties_where(group, |session| !session.in_call);
-        for party in &waiting {
-            self.sessions.get_mut(party).into_iter().for_each(|session| session.enter_call(io));
+        for party in self.parties_where(group, |session| !session.in_call) {
+            self.with_session(party, io, |session, _, io| session.enter_call(io));
         }
         if !self.controls(group, io) {
             if self.groups[&group].parties.is_empty() {
@@ -162,11 +161,17 @@ impl McpttLink {
         if is_first || message.method().is_some() {
             session.plane.announce(io.now);
         }
+        let group = session.group();
+        if let Some(sign) = inherited_from(message, session, io).filter(|_| is_first) {
+            session.claim(sign, &self.settings, io);
+            if session.in_call {
+                io.emit(group, Event::Raised { sign });
+            }
+        }
         session.report_reception(io);
         session.handle_early_media(io);
         session.bring_up_to_date(&mut self.sip, io);
         if is_first {
-            let group = session.group();
             self.group_mut(group).failed_joins = 0;
         }
     }
@@ -174,7 +179,8 @@ impl McpttLink {
     pub(super) fn handle_ended(&mut self, party: PartyId, cause: &Ending, io: &mut Io) {
         let Some(session) = self.sessions.get(&party) else { return };
         let (group, only_chats) = (session.group(), !session.in_call && !session.plane.is_server());
-        if matches!(cause, Ending::Rejected(response) if Refusal::code_in(response) == Some(Refusal::NOT_AFFILIATED))
+        if let Ending::Rejected(response) = cause
+            && Refusal::code_in(response) == Some(Refusal::NOT_AFFILIATED)
         {
             self.affiliate_at(group, io.now, io);
         }
@@ -190,7 +196,28 @@ impl McpttLink {
     pub(super) fn join_chat(&mut self, group: GroupId, io: &mut Io) {
         if self.groups[&group].parties.is_empty() {
             self.group_mut(group).failed_joins += 1;
-            self.invite(group, None, None, io);
+            let call = self.groups[&group].call.clone();
+            self.invite(group, None, call.as_ref(), io);
+        }
+        // There was no port for it.
+        if self.groups[&group].parties.is_empty() {
+            self.rejoin_chat_later(group, io);
         }
     }
+
+    pub(super) fn rejoin_chat_later(&mut self, group: GroupId, io: &Io) {
+        let is_chat = io.config.group(group).session_type == Some(SessionType::Chat);
+        if is_chat && !self.closing && !self.controls(group, io) {
+            let at = io.now + backoff(self.groups[&group].failed_joins);
+            self.deadlines.set(Timer::JoinChat(group), Some(at));
+        }
+    }
+}
+
+/// The state that a home's answer says the group is in, if that is more than we asked for.
+fn inherited_from(answer: &Message, session: &Session, io: &Io) -> Option<CallTypeId> {
+    let table = io.table();
+    let sign = signs::indicated(&Info::of(answer).ok()?, table)?;
+    let is_news = table[sign].priority.outranks(table[session.told].priority);
+    (is_news && !session.plane.is_server()).then_some(sign)
 }

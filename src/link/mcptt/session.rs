@@ -1,12 +1,15 @@
 //! One dialog with a participant or with a group's controlling server.
 
+use std::time::Duration;
+
 use gateway_config::{CallTypeId, GroupId, McpttLink, SipUri};
 
 use super::info::Info;
 use super::offer::{FloorOptions, Terms};
-use super::plane::{Floor, Plane};
+use super::plane::{Floor, Input, Plane};
 use super::signs;
-use crate::call::{Event, Offer, TalkId, Verdict};
+use crate::call::{Cause, Event, Offer, TalkId, Verdict};
+use crate::clock::Instant;
 use crate::identity::Talker;
 use crate::link::sdp::{Description, SdpError};
 use crate::link::signalling::Signalling;
@@ -14,6 +17,9 @@ use crate::link::{EarlyMedia, Io};
 use crate::media::Reception;
 use crate::net::Packet;
 use crate::sip::{Content, Message, RequestId, SessionId, Status};
+
+/// How long speech alone does not offer a chat's call again after it was turned away.
+const REOFFER: Duration = Duration::from_secs(1);
 
 /// An INVITE or re-INVITE of the peer's that we have yet to answer.
 #[derive(Clone, Copy)]
@@ -45,6 +51,7 @@ pub(super) struct Session {
     /// Which of our users the group's home invited.
     pub(super) invitee: Option<SipUri>,
     early: EarlyMedia,
+    reoffer_at: Instant,
     /// What the core was last told that the peer can hear.
     reported: Option<Reception>,
 }
@@ -70,6 +77,7 @@ impl Session {
             subject,
             invitee: None,
             early: EarlyMedia::default(),
+            reoffer_at: Instant::ZERO,
             reported: None,
         }
     }
@@ -118,22 +126,59 @@ impl Session {
     }
 
     /// The call is over, and the chat session stays.
-    pub(super) fn leave_call(&mut self, sip: &mut Signalling, io: &mut Io) {
+    pub(super) fn leave_call(
+        &mut self,
+        cause: Cause,
+        lasting: Option<CallTypeId>,
+        sip: &mut Signalling,
+        io: &mut Io,
+    ) {
         self.in_call = false;
+        if matches!(cause, Cause::Blocked | Cause::QueueFull | Cause::Stopped) {
+            self.reoffer_at = io.now + REOFFER;
+        }
         if let Floor::Server(floor) = &self.plane.floor {
             floor.deny_waiting(&mut self.plane.channel, io);
         }
         self.plane.fall_silent(io);
-        self.plane.channel.call_type = io.table().everyday().id;
-        let declared_by_peer = self.plane.sign.take().is_some();
+        // A home keeps the group's state, so what it indicated is for it to cancel.
+        let (table, is_server) = (io.table(), self.plane.is_server());
+        self.plane.sign.take_if(|sign| is_server || table[*sign].mcptt.indicator.is_none());
         if let Some(unanswered) = &mut self.unanswered {
             (unanswered.awaits_admission, unanswered.awaits_verdict, unanswered.cancels) =
                 (false, None, None);
         }
+        self.rest(lasting, sip, io);
         self.answer_if_ready(sip, io);
-        // A home keeps the group's state, so what it declared is for it to cancel.
-        if self.plane.is_server() || !declared_by_peer {
-            self.bring_up_to_date(sip, io);
+    }
+
+    /// Between calls a chat session has the type that its next call will inherit.
+    pub(super) fn rest(&mut self, lasting: Option<CallTypeId>, sip: &mut Signalling, io: &mut Io) {
+        self.plane.channel.call_type =
+            lasting.or(self.plane.sign).unwrap_or(io.table().everyday().id);
+        self.bring_up_to_date(sip, io);
+    }
+
+    /// The peer says that the call is of this type. A lesser claim leaves a greater one standing.
+    pub(super) fn claim(&mut self, sign: CallTypeId, link: &McpttLink, io: &mut Io) {
+        let table = io.table();
+        self.plane.sign = table.highest(self.plane.sign.into_iter().chain([sign]));
+        self.told = sign;
+        // The core never refuses a raise, and our answer is not to wait for it.
+        if table[sign].priority.outranks(table[self.plane.channel.call_type].priority) {
+            self.set_call_type(sign, link, io);
+        }
+    }
+
+    /// The peer takes a type back, and believes that done until it is told otherwise.
+    pub(super) fn withdraw(&mut self, sign: CallTypeId, io: &Io) {
+        let everyday = io.table().everyday().id;
+        self.plane.sign.take_if(|own| *own == sign);
+        if self.told == sign {
+            self.told = everyday;
+        }
+        if !self.in_call && self.plane.channel.call_type == sign {
+            self.plane.channel.call_type = everyday;
         }
     }
 
@@ -149,7 +194,10 @@ impl Session {
         }
         let Some(input) = self.plane.read(packet, io) else { return };
         if !self.in_call && self.plane.brings_talker(&input, io.now) {
-            self.offer(self.plane.user.clone(), lasting, io);
+            if matches!(input, Input::Speech(..)) && io.now < self.reoffer_at {
+                return;
+            }
+            self.offer(self.plane.user.clone(), lasting.or(self.plane.sign), io);
         }
         self.plane.handle(input, io);
         self.report_reception(io);
@@ -241,8 +289,7 @@ impl Session {
             return;
         }
         let (new, old) = (&table[call_type], &table[std::mem::replace(&mut self.told, call_type)]);
-        let same = |it: &gateway_config::McpttSigns| (it.indicator, it.resource_priority.clone());
-        if same(&new.mcptt) != same(&old.mcptt) {
+        if !signs::look_alike(new, old) {
             let sdp = self.plane.describe(self.standing_options());
             let content = Content::default().header("Contact", &self.contact).part(sdp);
             sip.agent.reinvite(

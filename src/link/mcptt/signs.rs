@@ -10,7 +10,7 @@ use crate::sip::{Content, Message};
 
 const SCALE: Scale = Scale("MCPTT floor priority");
 
-pub(super) const INDICATORS: [Indicator; 2] = [Indicator::Emergency, Indicator::ImminentPeril];
+const INDICATORS: [Indicator; 2] = [Indicator::Emergency, Indicator::ImminentPeril];
 
 /// The call type that an indicator stands for. An emergency is one whatever the table says.
 pub(super) fn of_indicator(indicator: Indicator, table: &CallTable) -> Option<CallTypeId> {
@@ -26,6 +26,21 @@ pub(super) fn is_emergency(sign: Option<CallTypeId>, table: &CallTable) -> bool 
     sign.is_some_and(|sign| table[sign].is_emergency())
 }
 
+fn said(info: &Info, value: bool, table: &CallTable) -> impl Iterator<Item = CallTypeId> {
+    let indicators = INDICATORS.into_iter().filter(move |&it| info.says(it) == Some(value));
+    indicators.filter_map(|indicator| of_indicator(indicator, table))
+}
+
+/// The highest call type whose indicator a body sets.
+pub(super) fn indicated(info: &Info, table: &CallTable) -> Option<CallTypeId> {
+    table.highest(said(info, true, table))
+}
+
+/// The call types whose indicators a body takes back.
+pub(super) fn withdrawn(info: &Info, table: &CallTable) -> Vec<CallTypeId> {
+    said(info, false, table).collect()
+}
+
 /// The highest call type that a request claims.
 ///
 /// Operators choose their own Resource-Priority values, so that header makes an emergency only
@@ -36,7 +51,6 @@ pub(super) fn of_request(
     trust_header: bool,
     table: &CallTable,
 ) -> Option<CallTypeId> {
-    let indicated = INDICATORS.into_iter().filter(|&it| info.says(it) == Some(true));
     let requested = table.iter().filter(|it| {
         info.user_requested_priority
             .is_some_and(|value| it.mcptt.user_requested_priority.contains(&value))
@@ -49,8 +63,7 @@ pub(super) fn of_request(
             && it.mcptt.indicator.is_none_or(|indicator| info.says(indicator) != Some(false))
             && message.values("Resource-Priority").any(|it| it.eq_ignore_ascii_case(value.as_str()))
     });
-    let indicated = indicated.filter_map(|indicator| of_indicator(indicator, table));
-    table.highest(requested.chain(by_header).map(|it| it.id).chain(indicated))
+    table.highest(requested.chain(by_header).map(|it| it.id).chain(indicated(info, table)))
 }
 
 /// Marks a request as being of a call type. `before` is the type that the peer last heard of,
@@ -76,6 +89,14 @@ pub(super) fn mark(
     }
     info.user_requested_priority = signs.user_requested_priority.first().copied();
     content.header("Resource-Priority", signs.resource_priority.as_str()).part(info.to_part())
+}
+
+/// Whether [`mark`] would give two call types the same signs.
+pub(super) fn look_alike(a: &CallType, b: &CallType) -> bool {
+    let (a, b) = (&a.mcptt, &b.mcptt);
+    a.indicator == b.indicator
+        && a.resource_priority == b.resource_priority
+        && a.user_requested_priority.first() == b.user_requested_priority.first()
 }
 
 /// The rank of a talker with this floor priority and indicator, and the call type that they claim.
