@@ -204,18 +204,7 @@ impl Plane {
             Floor::Server(floor) => {
                 floor.handle(message, &mut self.channel, io);
                 if message.kind == Kind::Request {
-                    let (table, indicator) = (io.table(), message.indicator());
-                    let indicator = indicator.and_then(FloorIndicator::urgency);
-                    // An indicator that only repeats the call's type says nothing of the talker.
-                    let news = indicator
-                        .filter(|&it| Some(it) != table[self.channel.call_type].mcptt.indicator);
-                    let claimed = news.and_then(|it| signs::of_indicator(it, table));
-                    self.sign = table.highest(claimed.into_iter().chain(self.sign));
-                    let named = message.user_id().and_then(|name| name.parse().ok());
-                    let talker =
-                        named.map(|uri| io.talker(Identity::Mcptt(uri))).or(self.user.clone());
-                    let ask =
-                        Ask { talker, priority: message.priority(), indicator, sign: self.sign };
+                    let ask = read_request(message, &self.user, &mut self.sign, &self.channel, io);
                     floor.request(ask, &mut self.channel, io);
                 }
             }
@@ -299,7 +288,7 @@ impl Plane {
                 match &mut self.floor {
                     Floor::Server(floor) => floor.set_hearing(Some(user), &mut self.channel, io),
                     Floor::Participant(floor) => {
-                        floor.start(spurt.id, user, priority, &mut self.channel, io)
+                        floor.start(&spurt, user, priority, &mut self.channel, io)
                     }
                 }
                 self.playing = Some(spurt);
@@ -331,13 +320,11 @@ impl Plane {
 
     /// Tells the peer of a change in the talker, or in the call's type.
     pub(super) fn relabel(&mut self, settings: &McpttLink, io: &mut Io) {
-        let Some((user, priority)) = self.playing.as_ref().map(|it| self.label(it, settings, io))
-        else {
-            return;
-        };
+        let Some(spurt) = &self.playing else { return };
+        let (user, priority) = self.label(spurt, settings, io);
         match &mut self.floor {
             Floor::Server(floor) => floor.set_hearing(Some(user), &mut self.channel, io),
-            Floor::Participant(floor) => floor.update(user, priority, &mut self.channel, io),
+            Floor::Participant(floor) => floor.update(spurt, user, priority, &mut self.channel, io),
         }
     }
 
@@ -367,7 +354,7 @@ impl Plane {
         }
         match &mut self.floor {
             Floor::Server(floor) => floor.finish(&self.channel, io),
-            Floor::Participant(floor) => floor.finish(&self.channel, io),
+            Floor::Participant(floor) => floor.end_call(&self.channel, io),
         }
     }
 
@@ -398,6 +385,23 @@ impl Plane {
         io.close_port(self.speech_port);
         io.close_port(self.channel.local);
     }
+}
+
+/// A request's indicator adds to the participant's own `sign`, unless it only repeats the call's.
+fn read_request(
+    request: &FloorMessage,
+    user: &Option<Talker>,
+    sign: &mut Option<CallTypeId>,
+    channel: &Channel,
+    io: &Io,
+) -> Ask {
+    let indicator = request.indicator().and_then(FloorIndicator::urgency);
+    let news = indicator.filter(|&it| channel.is_news(it, io));
+    let claimed = news.and_then(|it| signs::of_indicator(it, io.table()));
+    *sign = io.table().highest(claimed.into_iter().chain(*sign));
+    let named = request.user_id().and_then(|name| name.parse().ok());
+    let talker = named.map(|uri| io.talker(Identity::Mcptt(uri))).or_else(|| user.clone());
+    Ask { talker, priority: request.priority(), indicator, sign: *sign }
 }
 
 fn has_speech(payload: &Payload) -> bool {

@@ -9,7 +9,7 @@ mod server;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use gateway_config::{CallTypeId, GroupId};
+use gateway_config::{CallTypeId, GroupId, Indicator};
 
 use self::message::{Field, FloorMessage, Kind};
 pub(super) use self::participant::Participant;
@@ -58,6 +58,11 @@ pub(super) struct Channel {
 impl Channel {
     fn queueing(&self) -> bool {
         self.terms.is_some_and(|terms| terms.options.queueing)
+    }
+
+    /// Whether an indicator does more than repeat the type of the call.
+    pub(super) fn is_news(&self, indicator: Indicator, io: &Io) -> bool {
+        io.table()[self.call_type].mcptt.indicator != Some(indicator)
     }
 
     /// Sends a message, closed by the Floor Indicator that every kind but Ack carries.

@@ -6,7 +6,9 @@ use gateway_config::{CallTypeId, Indicator, SipUri};
 
 use super::message::{Field, FloorIndicator, FloorMessage, Kind};
 use super::{AFTERMATH, Channel, FROM_PARTICIPANT, NOT_QUEUED, REPEAT, Repeat, STRAGGLERS, TRIES};
-use crate::call::{Denial, Event, Patience, Revocation, SpurtId, TalkId, TalkRequest, Verdict};
+use crate::call::{
+    Denial, Event, Patience, Revocation, SpurtId, SpurtInfo, TalkId, TalkRequest, Verdict,
+};
 use crate::clock::{Instant, earliest};
 use crate::identity::{Identity, Talker};
 use crate::journal::Discard;
@@ -30,6 +32,7 @@ enum State {
 /// One of our talkers, for whom we ask.
 struct Ours {
     spurt: SpurtId,
+    emergency: bool,
     user: SipUri,
     priority: u8,
     /// The type of call that our requests have indicated.
@@ -60,6 +63,8 @@ pub(crate) struct Participant {
     theirs: Option<Theirs>,
     /// Who the last Floor Taken named, and what it indicated.
     taken: (Option<Talker>, Option<Indicator>),
+    /// What the server's Floor Taken indicated before the call was of that type.
+    declared: Option<Indicator>,
     idle_since: Option<Instant>,
     sequence: Option<u16>,
     release: Option<Repeat>,
@@ -76,16 +81,23 @@ impl Participant {
 
     pub(crate) fn start(
         &mut self,
-        spurt: SpurtId,
+        spurt: &SpurtInfo,
         user: SipUri,
         priority: u8,
         channel: &mut Channel,
         io: &mut Io,
     ) {
         self.release = None;
-        let (state, call_type) = (State::PendingRequest { tries: 0 }, channel.call_type);
-        self.ours =
-            Some(Ours { spurt, user, priority, call_type, state, asked: io.now, due: None });
+        self.ours = Some(Ours {
+            spurt: spurt.id,
+            emergency: spurt.emergency,
+            user,
+            priority,
+            call_type: channel.call_type,
+            state: State::PendingRequest { tries: 0 },
+            asked: io.now,
+            due: None,
+        });
         // A session without floor control is always open.
         if self.implicit.take() == Some(true) || channel.terms.is_none() {
             self.enter(State::HasPermission, Verdict::Granted, channel, io);
@@ -96,12 +108,14 @@ impl Participant {
 
     pub(crate) fn update(
         &mut self,
+        spurt: &SpurtInfo,
         user: SipUri,
         priority: u8,
         channel: &mut Channel,
         io: &mut Io,
     ) {
         let Some(ours) = &mut self.ours else { return };
+        ours.emergency = spurt.emergency;
         if (&ours.user, ours.priority, ours.call_type) == (&user, priority, channel.call_type) {
             return;
         }
@@ -247,11 +261,18 @@ impl Participant {
         io: &mut Io,
     ) {
         let indicator = message.indicator();
-        if self.has_permission() && !indicator.is_some_and(FloorIndicator::is_shared) {
+        let is_shared = indicator.is_some_and(FloorIndicator::is_shared);
+        if self.has_permission() && !is_shared {
             self.enter(State::NoPermission, Verdict::Revoked(Revocation::ByHome), channel, io);
         }
-        let talker = named_in(message).map(|uri| io.talker(Identity::Mcptt(uri)));
-        self.taken = (talker, indicator.and_then(FloorIndicator::urgency));
+        // An indicator that only repeats what we told the server says nothing of its talker.
+        let urgency = indicator.and_then(FloorIndicator::urgency);
+        self.declared = urgency.filter(|&it| self.declared == Some(it) || channel.is_news(it, io));
+        self.taken = (named_in(message).map(|uri| io.talker(Identity::Mcptt(uri))), self.declared);
+        // The radios can hear only one of them, and that stays the one in an emergency.
+        if self.has_permission() && self.ours.as_ref().is_some_and(|ours| ours.emergency) {
+            return;
+        }
         (self.release, self.idle_since) = (None, None);
         self.announce_theirs(sign, channel, io);
     }
@@ -334,10 +355,16 @@ impl Participant {
         }
     }
 
-    pub(crate) fn finish(&mut self, channel: &Channel, io: &mut Io) {
+    fn finish(&mut self, channel: &Channel, io: &mut Io) {
         if let Some(theirs) = self.theirs.take() {
             io.emit(channel.group, Event::TalkEnded { talk: theirs.request.talk });
         }
+    }
+
+    /// The call is over, and the next one in this session starts afresh.
+    pub(crate) fn end_call(&mut self, channel: &Channel, io: &mut Io) {
+        self.finish(channel, io);
+        (self.taken.1, self.declared) = (None, None);
     }
 
     pub(crate) fn is_ending(&self, now: Instant) -> bool {
