@@ -1,1 +1,17 @@
-//! The `mcptt` link, from the wire.
+//! The `mcptt` link against a peer that is literal text and bytes, with a simulated P25 side.
+
+mod affiliation;
+mod calls;
+mod captures;
+mod emergency;
+mod floor_participant;
+mod floor_server;
+mod hostile;
+mod media;
+mod peer;
+mod speech;
+
+use self::media::*;
+use self::peer::*;
+use super::rig::*;
+use crate::journal::Kind;
