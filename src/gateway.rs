@@ -20,7 +20,7 @@ use crate::sip::Message;
 
 pub(crate) enum Input {
     Packet(Packet),
-    /// A TCP connection could not be made, or broke.
+    /// A TCP connection could not be made, or has ended.
     Unreachable {
         remote: SocketAddr,
     },

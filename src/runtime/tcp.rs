@@ -21,7 +21,8 @@ use crate::journal::Discard;
 use crate::net::{Packet, Transport};
 use crate::sip::Framer;
 
-/// Beyond this, a new connection takes the place of the one that has been quiet for longest.
+/// Beyond this, a new connection takes the place of the oldest that never carried a message, or
+/// else of the one that has been quiet for longest.
 const MOST_CONNECTIONS: usize = 512;
 
 /// Messages that may wait for one connection: an INVITE to every member of the largest group.
@@ -38,14 +39,19 @@ type Key = (SocketAddr, SocketAddr);
 pub(super) enum TcpEvent {
     Accepted(Key, TcpStream),
     Message(Key, Bytes),
-    Closed(Key, io::Result<()>),
+    /// No boundary between messages can be trusted any more.
+    Unframed(Key, io::Error),
+    /// Nothing more will come on the connection with this [`Connection::opened`].
+    Closed(Key, u64),
 }
 
 struct Connection {
     outgoing: mpsc::Sender<Bytes>,
-    /// The value of [`Tcp::activity`] when it last carried a message; 0 if it never has.
-    used: u64,
-    _task: AbortOnDropHandle<()>,
+    /// The value of [`Tcp::activity`] when it was opened, which no other connection shares.
+    opened: u64,
+    /// The same for when it last carried a message.
+    used: Option<u64>,
+    task: AbortOnDropHandle<()>,
 }
 
 pub(super) struct Tcp {
@@ -101,18 +107,18 @@ impl Tcp {
                 self.touch(key);
                 Some(Input::Packet(Packet { transport: Transport::Tcp, local, remote, payload }))
             }
-            TcpEvent::Closed(key @ (_, remote), outcome) => {
+            TcpEvent::Unframed((_, remote), error) => Some(Input::Discarded(
+                Discard::MalformedSip,
+                format!("over TCP from {remote}: {error}"),
+            )),
+            TcpEvent::Closed(key @ (_, remote), opened) => {
                 // A newer connection with the same ends may have taken its place already.
-                if self.connections.get(&key).is_some_and(|it| it.outgoing.is_closed()) {
-                    self.connections.remove(&key);
-                }
-                outcome.err().map(|error| match error.kind() {
-                    io::ErrorKind::InvalidData => Input::Discarded(
-                        Discard::MalformedSip,
-                        format!("over TCP from {remote}: {error}"),
-                    ),
-                    _ => Input::Unreachable { remote },
-                })
+                self.connections.get(&key).filter(|it| it.opened == opened)?;
+                // Its last messages have been served by now, and it is left to write the answers.
+                self.connections.remove(&key)?.task.detach();
+                // Even after an orderly close: TCP requests are not retransmitted, and the port
+                // that a peer connected from is not one that it listens on.
+                Some(Input::Unreachable { remote })
             }
         }
     }
@@ -120,7 +126,7 @@ impl Tcp {
     fn touch(&mut self, key: Key) -> Option<&Connection> {
         self.activity += 1;
         let connection = self.connections.get_mut(&key)?;
-        connection.used = self.activity;
+        connection.used = Some(self.activity);
         Some(connection)
     }
 
@@ -146,45 +152,65 @@ impl Tcp {
         stream: impl Future<Output = io::Result<TcpStream>> + Send + 'static,
     ) {
         if self.connections.len() >= MOST_CONNECTIONS {
-            let quietest =
-                self.connections.iter().min_by_key(|(_, it)| it.used).map(|(&key, _)| key);
+            let quietest = self
+                .connections
+                .iter()
+                .min_by_key(|(_, it)| (it.used, it.opened))
+                .map(|(&key, _)| key);
             quietest.map(|key| self.connections.remove(&key));
         }
-        let (outgoing, queue) = mpsc::channel(BACKLOG);
-        let events = self.events.clone();
-        let task = tokio::spawn(async move {
-            let outcome = async { converse(key, stream.await?, queue, &events).await }.await;
-            drop(events.send(TcpEvent::Closed(key, outcome)).await);
-        });
-        self.connections
-            .insert(key, Connection { outgoing, used: 0, _task: AbortOnDropHandle::new(task) });
+        self.activity += 1;
+        let (outgoing, mut queue) = mpsc::channel(BACKLOG);
+        let (events, opened) = (self.events.clone(), self.activity);
+        let task = AbortOnDropHandle::new(tokio::spawn(async move {
+            let writable = async { converse(key, stream.await?, &mut queue, &events).await }.await;
+            if writable.is_err() {
+                queue.close();
+            }
+            drop(events.send(TcpEvent::Closed(key, opened)).await);
+            if let Ok(stream) = writable {
+                drop(timeout(PATIENCE, write_the_rest(stream, queue)).await);
+            }
+        }));
+        self.connections.insert(key, Connection { outgoing, opened, used: None, task });
     }
 }
 
-/// Carries messages both ways until the peer closes the connection or it fails.
+/// Carries messages both ways until there is no more to read. Returns the stream unless it failed.
 async fn converse(
     key: Key,
     mut stream: TcpStream,
-    mut queue: mpsc::Receiver<Bytes>,
+    queue: &mut mpsc::Receiver<Bytes>,
     events: &mpsc::Sender<TcpEvent>,
-) -> io::Result<()> {
+) -> io::Result<TcpStream> {
     stream.set_nodelay(true)?;
     SockRef::from(&stream).set_tcp_keepalive(&TcpKeepalive::new().with_time(KEEPALIVE))?;
     let (mut framer, mut buffer) = (Framer::default(), BytesMut::new());
+    let report = async |event| events.send(event).await.map_err(|_| io::ErrorKind::BrokenPipe);
     loop {
         buffer.reserve(2048);
         tokio::select! {
             biased;
             Some(message) = queue.recv() => timeout(PATIENCE, stream.write_all(&message)).await??,
-            read = stream.read_buf(&mut buffer) => {
-                if read? == 0 {
-                    return Ok(());
-                }
-                let malformed = |error| io::Error::new(io::ErrorKind::InvalidData, error);
-                while let Some(message) = framer.decode(&mut buffer).map_err(malformed)? {
-                    events.send(TcpEvent::Message(key, message)).await.map_err(|_| io::ErrorKind::BrokenPipe)?;
+            read = stream.read_buf(&mut buffer) => if read? == 0 {
+                return Ok(stream);
+            },
+        }
+        while let Some(framed) = framer.decode(&mut buffer).transpose() {
+            match framed {
+                Ok(message) => report(TcpEvent::Message(key, message)).await?,
+                Err(error) => {
+                    report(TcpEvent::Unframed(key, error)).await?;
+                    return Ok(stream);
                 }
             }
         }
     }
+}
+
+async fn write_the_rest(mut stream: TcpStream, mut queue: mpsc::Receiver<Bytes>) -> io::Result<()> {
+    while let Some(message) = queue.recv().await {
+        stream.write_all(&message).await?;
+    }
+    Ok(())
 }
