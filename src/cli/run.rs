@@ -6,8 +6,8 @@ use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
-use gateway_config::{Config, Report};
+use anyhow::{Context, Result, bail};
+use gateway_config::{Config, Problem, Problems, Report, Severity};
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::counted;
@@ -29,13 +29,6 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let Report { config, problems } = Config::check(&arguments.config);
-    if !problems.is_empty() {
-        writeln!(io::stderr(), "{problems}\n")?;
-    }
-    let config =
-        Arc::new(config.with_context(|| format!("{} is not valid", arguments.config.display()))?);
-
     let log = tracing_subscriber::fmt()
         .with_writer(io::stderr)
         .with_target(false)
@@ -45,39 +38,66 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
     } else {
         log.init()
     }
+    match load_and_serve(arguments) {
+        Ok(()) => Ok(ExitCode::SUCCESS),
+        Err(error) if arguments.json => {
+            tracing::error!(event = "failed", alarm = true, reason = format!("{error:#}"));
+            Ok(ExitCode::FAILURE)
+        }
+        Err(error) => Err(error),
+    }
+}
+
+fn load_and_serve(&Arguments { config: ref path, json }: &Arguments) -> Result<()> {
+    let Report { config, problems } = Config::check(path);
+    let Some(config) = config.map(Arc::new) else {
+        show(&problems, json);
+        bail!("{} is not valid", path.display());
+    };
+    let mut logger = Logger::start(config.clone()).context("cannot start the log")?;
+    logger.write(move |_| show(&problems, json));
     // Every session takes a descriptor or two, and the usual soft limit is 1024.
     if let Err(error) = rlimit::increase_nofile_limit(u64::MAX) {
-        tracing::warn!(event = "descriptor_limit", reason = %error);
+        logger.write(move |_| tracing::warn!(event = "descriptor_limit", reason = %error));
     }
-    let mut logger = Logger::start(config.clone()).context("cannot start the log")?;
+    let outcome = super::runtime()?.block_on(serve(config, &mut logger));
+    logger.finish();
+    outcome
+}
 
-    super::runtime()?.block_on(async {
-        let (mut terminate, mut interrupt) =
-            (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-        let stop = async {
-            tokio::select! {
-                _ = terminate.recv() => {}
-                _ = interrupt.recv() => {}
-            }
-            FAREWELL
-        };
-        let host = Host::bind(config.clone(), Switch::new(config.clone()))?;
-        let reason = format!(
-            "serving {} on {}",
-            counted(config.groups.len(), "group"),
-            counted(config.links.len(), "link")
-        );
+async fn serve(config: Arc<Config>, logger: &mut Logger) -> Result<()> {
+    let (mut terminate, mut interrupt) =
+        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let stop = async {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+        FAREWELL
+    };
+    let host = Host::bind(config.clone(), Switch::new(config))?;
+    logger.write(|Config { gateway, groups, links, .. }| {
+        let (groups, links) = (counted(groups.len(), "group"), counted(links.len(), "link"));
         tracing::info!(
             event = "started",
-            gateway = config.gateway.name,
+            gateway = gateway.name,
             version = env!("CARGO_PKG_VERSION"),
-            reason
+            reason = format!("serving {groups} on {links}")
         );
-        host.run(tokio::time::Instant::now(), stop, &mut logger).await;
-        anyhow::Ok(())
-    })?;
-    if logger.finish() {
-        tracing::info!(event = "stopped", reason = "every call was released");
+    });
+    host.run(tokio::time::Instant::now(), stop, logger).await;
+    logger.write(|_| tracing::info!(event = "stopped", reason = "every call was released"));
+    Ok(())
+}
+
+/// Shows the file's problems as `check` does, or as events where every line has to be one.
+fn show(problems: &Problems, json: bool) {
+    for problem @ Problem { severity, file, line, column, message, help, .. } in problems.iter() {
+        let event = "configuration";
+        match severity {
+            _ if !json => drop(writeln!(io::stderr(), "{problem}\n")),
+            Severity::Warning => tracing::warn!(event, file, line, column, reason = message, help),
+            Severity::Error => tracing::error!(event, file, line, column, reason = message, help),
+        }
     }
-    Ok(ExitCode::SUCCESS)
 }

@@ -2,7 +2,8 @@
 
 use std::io;
 use std::sync::Arc;
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::time::Duration;
 
 use gateway_config::Config;
@@ -12,48 +13,57 @@ use crate::journal::Record;
 
 const BACKLOG: usize = 16_384;
 
-/// How long the last records may take before the program ends without them.
+/// How long the last entries may take before the program ends without them.
 const LAST_WORDS: Duration = Duration::from_secs(1);
 
+/// Writes something to the log, and may block in doing so.
+type Entry = Box<dyn FnOnce(&Config) + Send>;
+
 pub(crate) struct Logger {
-    /// Each record, with how many were dropped just before it.
-    records: SyncSender<(Record, u64)>,
-    dropped: u64,
+    entries: SyncSender<Entry>,
+    /// Entries that found the backlog full and have not been owned up to.
+    dropped: Arc<AtomicU64>,
     /// Disconnects when the thread has written everything.
     done: Receiver<()>,
 }
 
 impl Logger {
     pub(crate) fn start(config: Arc<Config>) -> io::Result<Self> {
-        let (records, queue) = mpsc::sync_channel::<(Record, u64)>(BACKLOG);
+        let (entries, queue) = mpsc::sync_channel::<Entry>(BACKLOG);
         let (alive, done) = mpsc::channel();
+        let dropped = Arc::<AtomicU64>::default();
+        let unreported = dropped.clone();
         std::thread::Builder::new().name("log".to_owned()).spawn(move || {
-            for (record, dropped) in queue {
-                if dropped > 0 {
-                    tracing::warn!(
-                        event = "log_overflow",
-                        alarm = true,
-                        dropped,
-                        reason = "the log's reader is too slow"
-                    );
+            for first in &queue {
+                first(&config);
+                // No more than a backlog, so that a reader that never catches up is told as well.
+                queue.try_iter().take(BACKLOG).for_each(|entry| entry(&config));
+                if let dropped @ 1.. = unreported.swap(0, Ordering::Relaxed) {
+                    let reason = "the log's reader is too slow";
+                    tracing::warn!(event = "log_overflow", alarm = true, dropped, reason);
                 }
-                record.log(&config);
             }
             drop(alive);
         })?;
-        Ok(Self { records, dropped: 0, done })
+        Ok(Self { entries, dropped, done })
     }
 
-    /// Waits for the log to be written. Returns whether it was.
-    pub(crate) fn finish(self) -> bool {
-        drop(self.records);
-        self.done.recv_timeout(LAST_WORDS) != Err(RecvTimeoutError::Timeout)
+    /// Never waits.
+    pub(crate) fn write(&self, entry: impl FnOnce(&Config) + Send + 'static) {
+        if self.entries.try_send(Box::new(entry)).is_err() {
+            self.dropped.fetch_add(1, Ordering::Relaxed);
+        }
+    }
+
+    /// Gives the reader a moment to take what is left.
+    pub(crate) fn finish(self) {
+        drop(self.entries);
+        let _ = self.done.recv_timeout(LAST_WORDS);
     }
 }
 
 impl Observer for Logger {
     fn record(&mut self, record: Record) {
-        let sent = self.records.try_send((record, self.dropped));
-        self.dropped = if sent.is_ok() { 0 } else { self.dropped + 1 };
+        self.write(move |config| record.log(config));
     }
 }

@@ -33,8 +33,8 @@ const QUEUE: usize = 1024;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum StartError {
-    #[error("cannot listen on {address} ({protocol}): {source}{}", hint(source))]
-    Listen { address: SocketAddr, protocol: &'static str, source: io::Error },
+    #[error("cannot listen on {address} ({protocol}): {cause}{}", hint(cause))]
+    Listen { address: SocketAddr, protocol: &'static str, cause: io::Error },
     #[error("cannot start a thread: {0}")]
     Thread(io::Error),
 }
@@ -102,7 +102,7 @@ impl<C: Core> Host<C> {
         for address in
             config.links.iter().map(|link| link.kind.sip().listen).collect::<BTreeSet<_>>()
         {
-            let failed = |protocol| move |source| StartError::Listen { address, protocol, source };
+            let failed = |protocol| move |cause| StartError::Listen { address, protocol, cause };
             udp.listen(address, to_signalling.clone()).map_err(failed("UDP"))?;
             tcp.listen(address).map_err(failed("TCP"))?;
         }
