@@ -70,6 +70,10 @@ enum Arrival {
 }
 
 impl Inbox {
+    fn has_signalling(&self) -> bool {
+        !(self.signalling.is_empty() && self.connections.is_empty())
+    }
+
     async fn recv(&mut self) -> Option<Arrival> {
         tokio::select! {
             Some(packet) = self.signalling.recv() => Some(Arrival::Packet(packet)),
@@ -160,6 +164,11 @@ impl<C: Core> Host<C> {
                 self.take_in_last_words(&now, observer).await;
             }
             self.feed(now(), input, observer);
+            if self.inbox.has_signalling() {
+                // Voice gets its turn only once it is in its queue, and its readers share this thread.
+                self.carry_out(now(), observer);
+                tokio::task::yield_now().await;
+            }
         }
     }
 
