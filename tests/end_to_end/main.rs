@@ -1,0 +1,18 @@
+//! The built program, seen from outside: its commands, and its sockets on loopback.
+//!
+//! The peers in `support` share no protocol code with the gateway. The tests in `outside` need
+//! other programs or captures, so they are ignored by default; `tests/interop.sh` runs them.
+
+#![cfg(test)]
+
+mod calls;
+mod check;
+mod codec;
+mod demo;
+mod log;
+mod nuisance;
+mod outside;
+mod run;
+mod support;
+mod tcp;
+mod usage;

@@ -1,0 +1,10 @@
+//! The gateway against programs and equipment that others made.
+//!
+//! Every test here is ignored by default, and fails if what it needs is missing.
+
+mod daemon;
+mod dissection;
+mod equipment;
+mod kamailio;
+mod sipp;
+mod tshark;

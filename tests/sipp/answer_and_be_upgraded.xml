@@ -1,0 +1,89 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!-- Answers a group call, takes a re-INVITE that makes it an emergency, and hangs up. -->
+<scenario name="answer_and_be_upgraded">
+  <recv request="INVITE" rrs="true">
+    <action>
+      <ereg search_in="body" regexp="AMR-WB/16000" check_it="true" assign_to="seen"/>
+      <ereg search_in="body" regexp="m=application [0-9]+ udp MCPTT" check_it="true" assign_to="seen"/>
+      <ereg search_in="body" regexp="sip:yard@iwf.rail.example" check_it="true" assign_to="seen"/>
+      <ereg search_in="hdr" header="Contact:" start_line="true" regexp="isfocus" check_it="true" assign_to="seen"/>
+      <ereg search_in="hdr" header="From:" regexp=".*" check_it="true" assign_to="caller"/>
+      <ereg search_in="hdr" header="To:" regexp=".*" check_it="true" assign_to="callee"/>
+    </action>
+  </recv>
+  <send retrans="500">
+    <![CDATA[
+      SIP/2.0 200 OK
+      [last_Via:]
+      [last_Record-Route:]
+      [last_From:]
+      [last_To:];tag=[pid]
+      [last_Call-ID:]
+      [last_CSeq:]
+      Contact: <sip:control@[local_ip]:[local_port];transport=[transport]>;+g.3gpp.mcptt
+      Content-Type: application/sdp
+      Content-Length: [len]
+
+      v=0
+      o=control 1 1 IN IP4 [media_ip]
+      s=-
+      c=IN IP4 [media_ip]
+      t=0 0
+      m=audio [media_port] RTP/AVP 97
+      i=speech
+      a=rtpmap:97 AMR-WB/16000/1
+      m=application [floor_port] udp MCPTT
+      a=fmtp:MCPTT mc_queueing;mc_priority=5
+    ]]>
+  </send>
+  <recv request="ACK"/>
+
+  <recv request="INVITE">
+    <action>
+      <ereg search_in="hdr" header="Resource-Priority:" regexp="mcpttp.15" check_it="true" assign_to="seen"/>
+      <ereg search_in="body" regexp="emergency-ind[^/]*mcpttBoolean.true" check_it="true" assign_to="seen"/>
+    </action>
+  </recv>
+  <send retrans="500">
+    <![CDATA[
+      SIP/2.0 200 OK
+      [last_Via:]
+      [last_From:]
+      [last_To:]
+      [last_Call-ID:]
+      [last_CSeq:]
+      Contact: <sip:control@[local_ip]:[local_port];transport=[transport]>;+g.3gpp.mcptt
+      Content-Type: application/sdp
+      Content-Length: [len]
+
+      v=0
+      o=control 1 1 IN IP4 [media_ip]
+      s=-
+      c=IN IP4 [media_ip]
+      t=0 0
+      m=audio [media_port] RTP/AVP 97
+      i=speech
+      a=rtpmap:97 AMR-WB/16000/1
+      m=application [floor_port] udp MCPTT
+      a=fmtp:MCPTT mc_queueing;mc_priority=5
+    ]]>
+  </send>
+  <recv request="ACK"/>
+
+  <send retrans="500">
+    <![CDATA[
+      BYE [next_url] SIP/2.0
+      Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch]
+      [routes]
+      Max-Forwards: 70
+      From:[$callee];tag=[pid]
+      To:[$caller]
+      Call-ID: [call_id]
+      CSeq: 1 BYE
+      Content-Length: 0
+    ]]>
+  </send>
+  <recv response="200"/>
+
+  <Reference variables="seen"/>
+</scenario>
