@@ -1,0 +1,46 @@
+#!/usr/bin/env bash
+# Runs the tests that need programs and captures from outside the repository.
+#
+#   LMR_TRACES   the folder of captures (default: ../shared/traces, from the repository)
+#   LMR_PYTHON   a Python that has pystoi (default: that of target/venv, or else python3)
+#
+# Arguments go to the test binaries, so that `tests/interop.sh sipp` runs only SIPp's tests.
+set -euo pipefail
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+
+# Debian keeps kamailio there, off an ordinary user's PATH.
+PATH=$PATH:/usr/sbin
+
+python=python3
+if [[ -x $root/target/venv/bin/python ]]; then
+    python=$root/target/venv/bin/python
+fi
+LMR_PYTHON=${LMR_PYTHON:-$python}
+LMR_TRACES=${LMR_TRACES:-$root/../shared/traces}
+
+# Cargo runs each crate's tests in that crate's folder.
+[[ $LMR_TRACES == /* ]] || LMR_TRACES=$PWD/$LMR_TRACES
+[[ $LMR_PYTHON == /* || $LMR_PYTHON != */* ]] || LMR_PYTHON=$PWD/$LMR_PYTHON
+export LMR_TRACES LMR_PYTHON
+
+missing=()
+for need in espeak-ng:espeak-ng kamailio:kamailio setpriv:util-linux sipp:sip-tester sox:sox \
+    tshark:tshark; do
+    command -v "${need%:*}" >/dev/null || missing+=("${need%:*} (Debian package ${need#*:})")
+done
+command -v cargo >/dev/null || missing+=("cargo")
+[[ -f /usr/share/codec2/raw/speech_orig_16k.wav ]] ||
+    missing+=("the recordings in /usr/share/codec2 (Debian package codec2-examples)")
+"$LMR_PYTHON" -c 'import pystoi' 2>/dev/null ||
+    missing+=("pystoi in $LMR_PYTHON (set LMR_PYTHON to a Python that has it)")
+for folder in mcptt p25/imbe p25/issi-emulator p25/issi-equipment rtp; do
+    [[ -d $LMR_TRACES/$folder ]] || missing+=("the captures in $LMR_TRACES/$folder (set LMR_TRACES)")
+done
+if ((${#missing[@]})); then
+    printf 'error: missing %s\n' "${missing[@]}" >&2
+    exit 1
+fi
+
+cd "$root"
+exec cargo test --workspace --no-fail-fast -- --ignored "$@"
