@@ -12,10 +12,11 @@ use gateway_config::{Config, LinkId};
 use crate::call::{Core, Order, Outbox};
 use crate::clock::{Instant, earliest};
 use crate::identity::Directory;
-use crate::journal::{Discard, Record};
-use crate::link::{self, Claim, Commons, Io, Link, Ports, Sockets};
+use crate::journal::{Discard, Kind, Record};
+use crate::link::{Claim, Commons, Io, Link, Ports, Sockets};
 use crate::media::CodecJob;
 use crate::net::Packet;
+use crate::pipe::{PipeCommand, PipeEvent, PipeId};
 use crate::sip::Message;
 
 pub(crate) enum Input {
@@ -26,6 +27,7 @@ pub(crate) enum Input {
     },
     /// The driver had to drop something before it got here.
     Discarded(Discard, String),
+    Pipe(PipeId, PipeEvent),
     Job(CodecJob),
     Timeout,
     /// Release every call and take leave of every peer.
@@ -34,12 +36,16 @@ pub(crate) enum Input {
 
 pub(crate) enum Output {
     Send(Packet),
+    Pipe(PipeId, PipeCommand),
     /// A port that [`Sockets::open`] opened is no longer needed.
     Close(SocketAddr),
     /// To be [run](CodecJob::run), on any thread, and handed back.
     Job(CodecJob),
     Record(Record),
 }
+
+/// Makes the link with some id, from a seed.
+pub(crate) type BuildLink = fn(&Config, LinkId, u64) -> Box<dyn Link>;
 
 /// In service the core is a [`Switch`](crate::call::Switch). A simulated peer is the same links
 /// around a script.
@@ -53,15 +59,21 @@ pub(crate) struct Gateway<C> {
 }
 
 impl<C: Core> Gateway<C> {
-    pub(crate) fn new(config: Arc<Config>, core: C, seed: u64, sockets: Box<dyn Sockets>) -> Self {
+    pub(crate) fn new(
+        config: Arc<Config>,
+        core: C,
+        build: BuildLink,
+        seed: u64,
+        sockets: Box<dyn Sockets>,
+    ) -> Self {
         let mut rng = fastrand::Rng::with_seed(seed);
-        let links =
-            config.links.iter().map(|link| link::build(&config, link.id, rng.u64(..))).collect();
+        let links = config.links.iter().map(|link| build(&config, link.id, rng.u64(..))).collect();
         let commons = Commons {
             directory: Directory::new(&config.users),
             rng,
             ports: Ports::new(config.gateway.media_ports.clone(), sockets),
             packets: VecDeque::new(),
+            pipes: VecDeque::new(),
             events: VecDeque::new(),
             last_serial: 0,
         };
@@ -69,10 +81,14 @@ impl<C: Core> Gateway<C> {
     }
 
     /// Whether a packet to this address would reach the gateway.
-    #[cfg(test)]
     pub(crate) fn is_at(&self, address: SocketAddr) -> bool {
         self.commons.ports.owner(address).is_some()
-            || self.config.links.iter().any(|link| link.kind.sip().listen == address)
+            || self
+                .config
+                .links
+                .iter()
+                .filter_map(|link| link.kind.sip())
+                .any(|sip| sip.listen == address)
     }
 
     /// How many media ports are open.
@@ -95,6 +111,9 @@ impl<C: Core> Gateway<C> {
                 self.each_link(now, |link, io| link.handle_unreachable(remote, io));
             }
             Input::Discarded(why, detail) => self.outbox.journal.discard(now, None, why, detail),
+            Input::Pipe(pipe, event) => {
+                self.with_link(pipe.link, now, |link, io| link.handle_pipe(pipe, event, io))
+            }
             Input::Job(job) => self.core.handle_job(now, job, &mut self.outbox),
             Input::Timeout => {
                 // Links first: what they were holding back came before the core's timers ran out.
@@ -116,13 +135,20 @@ impl<C: Core> Gateway<C> {
     }
 
     fn handle_sip(&mut self, now: Instant, packet: &Packet) {
-        let links = || self.config.links.iter().filter(|it| it.kind.sip().listen == packet.local);
+        let links = || {
+            self.config
+                .links
+                .iter()
+                .filter(|it| it.kind.sip().is_some_and(|sip| sip.listen == packet.local))
+        };
         // Whatever still reaches a media port that has just been closed is of no interest.
         if links().next().is_none() || packet.payload.iter().all(|byte| b"\r\n\0".contains(byte)) {
             return;
         }
         // A stranger gets no answer, and its message is not even parsed.
-        let Some(allowed) = links().find(|link| link.kind.sip().allows(packet.remote.ip())) else {
+        let Some(allowed) =
+            links().find(|link| link.kind.sip().is_some_and(|sip| sip.allows(packet.remote.ip())))
+        else {
             let detail =
                 format_args!("SIP from {}, which is neither a peer nor in `allow`", packet.remote);
             return self.outbox.journal.discard(now, None, Discard::Stranger, detail);
@@ -174,6 +200,15 @@ impl<C: Core> Gateway<C> {
             while let Some(Order { link, group, command }) = self.outbox.orders.pop_front() {
                 self.with_link(link, now, |link, io| link.handle_command(group, command, io));
             }
+            while let Some((link, group, bulletin)) = self.outbox.bulletins.pop_front() {
+                self.with_link(link, now, |link, io| {
+                    let record = match link.send_bulletin(group, &bulletin, io) {
+                        Ok(()) => io.record(Kind::MessageSent, &bulletin.content),
+                        Err(why) => io.record(Kind::MessageLost, why),
+                    };
+                    record.group(group).talker(bulletin.from.as_ref());
+                });
+            }
             let Some((link, group, event)) = self.commons.events.pop_front() else { return };
             self.core.handle_event(now, (link, group), event, &mut self.outbox);
         }
@@ -182,6 +217,9 @@ impl<C: Core> Gateway<C> {
     /// Packets come first, so that neither codec work nor logging delays them.
     pub(crate) fn poll(&mut self) -> Option<Output> {
         (self.commons.packets.pop_front().map(Output::Send))
+            .or_else(|| {
+                self.commons.pipes.pop_front().map(|(pipe, command)| Output::Pipe(pipe, command))
+            })
             .or_else(|| self.outbox.jobs.pop_front().map(Output::Job))
             .or_else(|| self.commons.ports.poll_closed().map(Output::Close))
             .or_else(|| self.outbox.journal.poll().map(Output::Record))

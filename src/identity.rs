@@ -4,13 +4,15 @@ use std::collections::HashMap;
 use std::fmt;
 use std::sync::Arc;
 
-use gateway_config::{CallTypeId, SipUri, Suid, User};
+use gateway_config::{CallTypeId, SipUri, Ssi, Suid, User};
 
 /// A person or radio as their own system names them.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Identity {
+    /// An MCPTT ID, or any other SIP user.
     Mcptt(SipUri),
     P25(Suid),
+    Tetra(Ssi),
 }
 
 impl fmt::Display for Identity {
@@ -18,6 +20,7 @@ impl fmt::Display for Identity {
         match self {
             Self::Mcptt(uri) => uri.fmt(f),
             Self::P25(suid) => suid.fmt(f),
+            Self::Tetra(ssi) => ssi.fmt(f),
         }
     }
 }
@@ -51,7 +54,11 @@ pub(crate) struct Directory(HashMap<Identity, Arc<User>>);
 impl Directory {
     pub(crate) fn new(users: &[User]) -> Self {
         let rows = users.iter().flat_map(|user| {
-            let identities = [user.mcptt.clone().map(Identity::Mcptt), user.p25.map(Identity::P25)];
+            let identities = [
+                user.mcptt.clone().map(Identity::Mcptt),
+                user.p25.map(Identity::P25),
+                user.tetra.map(Identity::Tetra),
+            ];
             let user = Arc::new(user.clone());
             identities.into_iter().flatten().map(move |identity| (identity, user.clone()))
         });

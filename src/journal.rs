@@ -48,6 +48,11 @@ pub(crate) enum Kind {
     EmergencyState,
     EncryptedVoice,
     UnitLent,
+    MessageReceived,
+    MessageSent,
+    MessageLost,
+    Position,
+    RadioState,
     Discarded,
 }
 
@@ -60,6 +65,10 @@ pub(crate) enum Discard {
     MalformedSip,
     MalformedRtp,
     MalformedFloor,
+    /// On a serial port or a connection that is not SIP's.
+    MalformedData,
+    /// Speech of ours that came back.
+    Echo,
     DuplicateRtp,
     /// It came after its place in the stream had been given up.
     LateRtp,
@@ -88,6 +97,8 @@ pub(crate) struct Record {
     pub(crate) elapsed: Option<Duration>,
     pub(crate) frames: Option<u64>,
     pub(crate) dropped: Option<u64>,
+    /// Whether a leg carried all that it should have.
+    pub(crate) delivered: Option<bool>,
     pub(crate) reason: String,
 }
 
@@ -146,6 +157,7 @@ impl Record {
                     ms = self.elapsed.map(|elapsed| elapsed.as_micros() as f64 / 1000.0),
                     frames = self.frames,
                     dropped = self.dropped,
+                    delivered = self.delivered,
                     reason = self.reason,
                 )
             };
@@ -181,6 +193,7 @@ impl Journal {
             elapsed: None,
             frames: None,
             dropped: None,
+            delivered: None,
             reason,
         })
     }

@@ -88,6 +88,8 @@ pub struct CallType {
     pub mcptt: McpttSigns,
     /// How it is signalled on P25.
     pub p25: P25Signs,
+    /// How it is signalled on TETRA.
+    pub tetra: TetraSigns,
 }
 
 impl CallType {
@@ -155,6 +157,15 @@ pub struct P25Signs {
     pub priority: P25Priority,
     /// The transmit priority octet.
     pub transmit: u8,
+}
+
+/// The signs of a call type on TETRA.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct TetraSigns {
+    /// Competes for channels between calls: 0 to 15, and pre-emptive from 12.
+    pub call_priority: u8,
+    /// Competes for the floor in a call: 0 to 3, and able to interrupt from 2.
+    pub demand_priority: u8,
 }
 
 /// The ISSI Priority header, such as `4;a` or `10;e`. The greater wins a collision.

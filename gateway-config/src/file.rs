@@ -11,7 +11,8 @@ use crate::reader::Source;
 const MAX_MEBIBYTES: u64 = 16;
 const SAVE_AS_UTF8: &str = "save the file as UTF-8";
 
-pub(crate) fn read(path: &Path) -> Result<String, Problems> {
+/// Reads a TOML file as text, whether it was saved in UTF-8 or UTF-16.
+pub fn read(path: &Path) -> Result<String, Problems> {
     let limit = MAX_MEBIBYTES << 20;
     let mut bytes = Vec::new();
     if let Err(error) = File::open(path).and_then(|f| f.take(limit + 1).read_to_end(&mut bytes)) {

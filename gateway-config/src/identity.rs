@@ -6,6 +6,7 @@
 mod ip_range;
 mod p25;
 mod sip_uri;
+mod tetra;
 
 use std::fmt;
 use std::str::FromStr;
@@ -15,6 +16,7 @@ pub use p25::{Rfss, Sgid, Suid};
 pub(crate) use p25::{UNIT_DIGITS, hex};
 pub use sip_uri::SipUri;
 pub(crate) use sip_uri::normal_host;
+pub use tetra::Ssi;
 
 /// Why some text is not the identity or sign that it should be.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -34,6 +36,10 @@ pub enum Address {
     Mcptt(SipUri),
     /// A P25 talkgroup.
     P25(Sgid),
+    /// A TETRA talkgroup.
+    Tetra(Ssi),
+    /// What is dialled on a plain SIP link.
+    Sip(SipUri),
 }
 
 impl FromStr for Address {
@@ -51,7 +57,8 @@ impl FromStr for Address {
 impl fmt::Display for Address {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Mcptt(uri) => uri.fmt(f),
+            Self::Mcptt(uri) | Self::Sip(uri) => uri.fmt(f),
+            Self::Tetra(ssi) => ssi.fmt(f),
             Self::P25(sgid) => sgid.fmt(f),
         }
     }

@@ -15,7 +15,7 @@
 //!     domain = "iwf.rail.example"
 //! "#;
 //! let config = Config::parse(text, "site.toml".as_ref())?;
-//! assert_eq!(config.links[0].kind.sip().peer.port(), 5060);
+//! assert_eq!(config.links[0].kind.sip().map(|sip| sip.peer.port()), Some(5060));
 //! # Ok::<(), gateway_config::Problems>(())
 //! ```
 
@@ -31,12 +31,10 @@ mod signs;
 
 pub use call_table::{
     CallTable, CallType, CallTypeId, Indicator, McpttSigns, P25Priority, P25Signs, Priority,
-    ResourcePriority, WhenBlocked, WhenStopped,
+    ResourcePriority, TetraSigns, WhenBlocked, WhenStopped,
 };
-pub use identity::{Address, IpRange, ParseError, Rfss, Sgid, SipUri, Suid};
+pub use file::read as read_text;
+pub use identity::{Address, IpRange, ParseError, Rfss, Sgid, SipUri, Ssi, Suid};
 pub use load::Report;
-pub use model::{
-    AmrWb, Config, Credentials, Gateway, Group, GroupId, IssiLink, Leg, Link, LinkId, LinkKind,
-    McpttLink, SessionType, SipLink, SipTransport, User, ZoneId,
-};
+pub use model::*;
 pub use problem::{Problem, Problems, Severity};

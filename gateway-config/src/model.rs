@@ -1,11 +1,20 @@
 //! A site as the gateway sees it: links, the groups that span them, and users.
 
+mod brew;
+mod pei;
+mod sip_audio;
+mod v24;
+
 use std::net::{IpAddr, SocketAddr};
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::{Address, CallTable, CallTypeId, IpRange, Rfss, SipUri, Suid};
+pub use self::brew::*;
+pub use self::pei::*;
+pub use self::sip_audio::*;
+pub use self::v24::*;
+use crate::{Address, CallTable, CallTypeId, IpRange, Rfss, SipUri, Ssi, Suid};
 
 /// A checked configuration.
 #[derive(Clone, Debug, PartialEq)]
@@ -91,6 +100,14 @@ pub enum LinkKind {
     Mcptt(McpttLink),
     /// `p25-issi`
     Issi(IssiLink),
+    /// `tetra-pei`
+    Pei(PeiLink),
+    /// `p25-v24`
+    V24(V24Link),
+    /// `tetra-brew`
+    Brew(BrewLink),
+    /// `sip-audio`
+    SipAudio(SipAudioLink),
 }
 
 impl LinkKind {
@@ -99,16 +116,53 @@ impl LinkKind {
         match self {
             Self::Mcptt(_) => "mcptt",
             Self::Issi(_) => "p25-issi",
+            Self::Pei(_) => "tetra-pei",
+            Self::V24(_) => "p25-v24",
+            Self::Brew(_) => "tetra-brew",
+            Self::SipAudio(_) => "sip-audio",
         }
     }
 
-    /// Its addresses and SIP settings.
-    pub fn sip(&self) -> &SipLink {
+    /// Its addresses and SIP settings, if it speaks SIP.
+    pub fn sip(&self) -> Option<&SipLink> {
         match self {
-            Self::Mcptt(link) => &link.sip,
-            Self::Issi(link) => &link.sip,
+            Self::Mcptt(McpttLink { sip, .. })
+            | Self::Issi(IssiLink { sip, .. })
+            | Self::SipAudio(SipAudioLink { sip, .. }) => Some(sip),
+            Self::Pei(_) | Self::V24(_) | Self::Brew(_) => None,
         }
     }
+
+    /// The same, to move the link to other addresses.
+    pub fn sip_mut(&mut self) -> Option<&mut SipLink> {
+        match self {
+            Self::Mcptt(McpttLink { sip, .. })
+            | Self::Issi(IssiLink { sip, .. })
+            | Self::SipAudio(SipAudioLink { sip, .. }) => Some(sip),
+            Self::Pei(_) | Self::V24(_) | Self::Brew(_) => None,
+        }
+    }
+
+    /// Its serial port, if it has one.
+    pub fn serial(&self) -> Option<&SerialPort> {
+        match self {
+            Self::Pei(PeiLink { serial, .. }) | Self::V24(V24Link { serial, .. }) => Some(serial),
+            _ => None,
+        }
+    }
+}
+
+/// What every link on a serial port has. The line is always 8N1.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SerialPort {
+    /// Already resolved against the folder of the configuration file.
+    pub path: PathBuf,
+    /// Bits a second.
+    pub baud: u32,
+    /// Whether RTS and CTS control the flow.
+    pub rts_cts: bool,
+    /// Whether every byte is logged under `state_dir`.
+    pub log: bool,
 }
 
 /// What every link that speaks SIP has.
@@ -266,7 +320,7 @@ pub enum SessionType {
 pub struct Leg {
     /// The link.
     pub link: LinkId,
-    /// [`Address::Mcptt`] on an `mcptt` link, [`Address::P25`] on a `p25-issi` link.
+    /// Of the kind that the link's type has.
     pub address: Address,
 }
 
@@ -279,6 +333,8 @@ pub struct User {
     pub mcptt: Option<SipUri>,
     /// The P25 unit.
     pub p25: Option<Suid>,
+    /// The TETRA identity.
+    pub tetra: Option<Ssi>,
     /// The lowest type of a call that this user places.
     pub call_type: Option<CallTypeId>,
 }

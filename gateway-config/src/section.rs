@@ -40,7 +40,7 @@ pub(crate) fn read(root: Value<'_>, folder: &Path) -> Option<Config> {
     let declared = link::declare(&root);
     let groups = group::read(&root, &declared, &call_types, call_table.everyday);
     let gateway = gateway::read(&root, folder, groups.largest_call(&declared));
-    let links = declared.read(&gateway, &groups);
+    let links = declared.read(&gateway, &groups, folder);
     let users = user::read(&root, &call_types, &links);
 
     Some(Config { gateway, call_table, links, groups: groups.into_model(), users })

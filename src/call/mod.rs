@@ -20,7 +20,7 @@ use gateway_config::{Config, GroupId, LinkId};
 use self::group_call::Call;
 pub(crate) use self::vocabulary::*;
 use crate::clock::{Deadlines, Instant};
-use crate::journal::Journal;
+use crate::journal::{Journal, Kind};
 use crate::media::CodecJob;
 
 /// A command with its destination.
@@ -35,6 +35,8 @@ pub(crate) struct Order {
 #[derive(Default)]
 pub(crate) struct Outbox {
     pub(crate) orders: VecDeque<Order>,
+    /// Each for one leg, whose link says whether it could carry it.
+    pub(crate) bulletins: VecDeque<(LinkId, GroupId, Bulletin)>,
     pub(crate) jobs: VecDeque<CodecJob>,
     pub(crate) journal: Journal,
 }
@@ -92,7 +94,6 @@ impl Switch {
         Self { config, calls, deadlines, last_call: CallId(0), closed: false }
     }
 
-    #[cfg(test)]
     pub(crate) fn is_empty(&self) -> bool {
         self.calls.is_empty() && self.deadlines.next().is_none()
     }
@@ -129,6 +130,12 @@ impl Core for Switch {
         let mut cx = Context::new(now, &config, out);
         let mut answer = |command| cx.out.orders.push_back(Order { link, group, command });
         match (self.calls.get_mut(&group), event) {
+            (_, Event::Bulletin(bulletin)) => {
+                let record = cx.out.journal.record(now, Kind::MessageReceived, &bulletin.content);
+                record.group(group).link(link).talker(bulletin.from.as_ref());
+                let others = config.group(group).legs.iter().filter(|leg| leg.link != link);
+                cx.out.bulletins.extend(others.map(|leg| (leg.link, group, bulletin.clone())));
+            }
             (Some(call), event) => call.handle(link, event, &mut cx),
             (None, Event::Offered(_)) if self.closed => answer(Command::Release(Cause::Shutdown)),
             (None, Event::Offered(offer)) => {

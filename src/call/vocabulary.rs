@@ -11,7 +11,7 @@ use codecs::Frame;
 use gateway_config::{CallTypeId, LinkId};
 
 use crate::identity::Talker;
-use crate::media::Reception;
+use crate::media::{Gate, Reception};
 
 /// Counts calls from the start of the gateway, so a greater one is newer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -88,12 +88,15 @@ pub(crate) enum Event {
         spurt: SpurtId,
         verdict: Verdict,
     },
-    /// The party wants no more of this spurt, or wants it again.
-    Muted {
+    /// The party can take this spurt's voice from now on, or cannot. From a home, an open gate is
+    /// a grant.
+    Gated {
         party: PartyId,
         spurt: SpurtId,
-        muted: bool,
+        gate: Gate,
     },
+    /// A status or a text for the group. It needs no call.
+    Bulletin(Bulletin),
 }
 
 /// What the core tells a link about one group.
@@ -171,6 +174,8 @@ pub(crate) enum Patience {
     Queues,
     /// Stays keyed whatever it is told, like a radio, and is heard again when its turn comes.
     StaysKeyed,
+    /// The same, and is talking already: whatever it has to wait for, those words are lost.
+    OnAir,
 }
 
 /// A talker's priority as its own protocol gave it.
@@ -245,6 +250,29 @@ pub(crate) struct SpurtInfo {
     /// Whether the talker, and not just the call, is in an emergency.
     pub(crate) emergency: bool,
     pub(crate) priority: TalkerPriority,
+}
+
+/// Short data.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Bulletin {
+    pub(crate) from: Option<Talker>,
+    pub(crate) content: BulletinContent,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum BulletinContent {
+    /// A number that stands for a message.
+    Status(u16),
+    Text(String),
+}
+
+impl fmt::Display for BulletinContent {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Status(number) => write!(f, "status {number}"),
+            Self::Text(text) => write!(f, "text {text:?}"),
+        }
+    }
 }
 
 /// How a party left.

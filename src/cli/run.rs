@@ -75,7 +75,7 @@ async fn serve(config: Arc<Config>, logger: &mut Logger) -> Result<()> {
         }
         FAREWELL
     };
-    let host = Host::bind(config.clone(), Switch::new(config))?;
+    let host = Host::bind(config.clone(), Switch::new(config), crate::link::build)?;
     logger.write(|Config { gateway, groups, links, .. }| {
         let (groups, links) = (counted(groups.len(), "group"), counted(links.len(), "link"));
         tracing::info!(

@@ -3,11 +3,18 @@
 //! A link translates its protocol to and from the core's [vocabulary](crate::call). It does no
 //! I/O: packets and the time come in through the [`Link`] trait and go out through [`Io`].
 
+pub(crate) mod air;
+pub(crate) mod brew;
 pub(crate) mod issi;
 pub(crate) mod mcptt;
+pub(crate) mod pei;
 mod ports;
 mod sdp;
 mod signalling;
+pub(crate) mod sip_audio;
+pub(crate) mod tetra;
+mod units;
+pub(crate) mod v24;
 
 use std::collections::VecDeque;
 use std::fmt::Display;
@@ -17,12 +24,13 @@ use bytes::Bytes;
 use gateway_config::{Address, CallTable, CallTypeId, Config, Group, GroupId, LinkId, LinkKind};
 
 pub(crate) use self::ports::{NoPort, Ports, Sockets};
-use crate::call::{Command, Departure, Event, PartyId, TalkId};
+use crate::call::{Bulletin, Command, Departure, Event, PartyId, TalkId};
 use crate::clock::Instant;
 use crate::identity::{Directory, Identity, Talker};
 use crate::journal::{Discard, Journal, Kind, Record};
 use crate::media::Arrival;
 use crate::net::{Packet, Transport};
+use crate::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
 use crate::sip;
 
 /// One connection to an outside system.
@@ -42,6 +50,19 @@ pub(crate) trait Link: Send {
 
     /// A datagram on a port that this link opened.
     fn handle_media(&mut self, _packet: &Packet, _io: &mut Io) {}
+
+    /// News of a pipe that this link opened.
+    fn handle_pipe(&mut self, _pipe: PipeId, _event: PipeEvent, _io: &mut Io) {}
+
+    /// Sends a status or a text to a group, or says why it cannot.
+    fn send_bulletin(
+        &mut self,
+        _group: GroupId,
+        _bulletin: &Bulletin,
+        _io: &mut Io,
+    ) -> Result<(), String> {
+        Err("this kind of link carries no status or text".to_owned())
+    }
 
     fn handle_command(&mut self, group: GroupId, command: Command, io: &mut Io);
 
@@ -77,11 +98,17 @@ pub(crate) fn build(config: &Config, id: LinkId, seed: u64) -> Box<dyn Link> {
     match &config.link(id).kind {
         LinkKind::Mcptt(settings) => Box::new(mcptt::McpttLink::new(config, id, settings, seed)),
         LinkKind::Issi(settings) => Box::new(issi::IssiLink::new(config, id, settings, seed)),
+        LinkKind::Pei(settings) => Box::new(pei::PeiLink::new(config, id, settings, seed)),
+        LinkKind::V24(settings) => Box::new(v24::V24Link::new(config, id, settings, seed)),
+        LinkKind::Brew(settings) => Box::new(brew::BrewLink::new(config, id, settings, seed)),
+        LinkKind::SipAudio(settings) => {
+            Box::new(sip_audio::SipAudioLink::new(config, id, settings, seed))
+        }
     }
 }
 
 /// The groups that have a leg on a link, each with its address there.
-fn legs_of(config: &Config, link: LinkId) -> impl Iterator<Item = (&Group, &Address)> {
+pub(crate) fn legs_of(config: &Config, link: LinkId) -> impl Iterator<Item = (&Group, &Address)> {
     let legs =
         config.groups.iter().flat_map(|group| group.legs.iter().map(move |leg| (group, leg)));
     legs.filter(move |(_, leg)| leg.link == link).map(|(group, leg)| (group, &leg.address))
@@ -93,6 +120,7 @@ pub(crate) struct Commons {
     pub(crate) rng: fastrand::Rng,
     pub(crate) ports: Ports,
     pub(crate) packets: VecDeque<Packet>,
+    pub(crate) pipes: VecDeque<(PipeId, PipeCommand)>,
     pub(crate) events: VecDeque<(LinkId, GroupId, Event)>,
     pub(crate) last_serial: u64,
 }
@@ -159,11 +187,26 @@ impl<'a> Io<'a> {
         });
     }
 
-    fn record(&mut self, kind: Kind, reason: impl Display) -> &mut Record {
+    pub(crate) fn open_pipe(&mut self, endpoint: Endpoint) -> PipeId {
+        self.commons.last_serial += 1;
+        let pipe = PipeId { link: self.link, serial: self.commons.last_serial, child: 0 };
+        self.commons.pipes.push_back((pipe, PipeCommand::Open(endpoint)));
+        pipe
+    }
+
+    pub(crate) fn write(&mut self, pipe: PipeId, bytes: impl Into<Bytes>) {
+        self.commons.pipes.push_back((pipe, PipeCommand::Write(bytes.into())));
+    }
+
+    pub(crate) fn close_pipe(&mut self, pipe: PipeId) {
+        self.commons.pipes.push_back((pipe, PipeCommand::Close));
+    }
+
+    pub(crate) fn record(&mut self, kind: Kind, reason: impl Display) -> &mut Record {
         self.journal.record(self.now, kind, reason).link(self.link)
     }
 
-    fn discard(&mut self, why: Discard, detail: impl Display) {
+    pub(crate) fn discard(&mut self, why: Discard, detail: impl Display) {
         self.journal.discard(self.now, Some(self.link), why, detail);
     }
 

@@ -28,11 +28,17 @@ pub(crate) struct Reception {
     pub(crate) format: Format,
     /// The AMR-WB modes that it has agreed to, and the highest that it wants now.
     pub(crate) modes: (ModeSet, Option<Mode>),
+    /// It must get on the air for each spurt, and is sent no voice until it opens its [`Gate`].
+    pub(crate) gated: bool,
 }
 
 impl Reception {
     pub(crate) const fn of(format: Format) -> Self {
-        Self { format, modes: (ModeSet::ALL, None) }
+        Self { format, modes: (ModeSet::ALL, None), gated: false }
+    }
+
+    pub(crate) const fn gated(format: Format) -> Self {
+        Self { gated: true, ..Self::of(format) }
     }
 
     /// Whether a talker's frame can go to this listener untouched.

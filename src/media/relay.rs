@@ -279,7 +279,7 @@ impl Relay {
             let mut emit = |playback| self.outputs.push_back(Output::Play(party, playback));
             if !busy && (spurt.open || is_home) {
                 (share.started, busy) = (true, true);
-                share.gate = if is_home { Gate::Shut } else { Gate::Open };
+                share.gate = if is_home || reception.gated { Gate::Shut } else { Gate::Open };
                 emit(Playback::Start(spurt.info.clone()));
             }
             if share.gate == Gate::Open {

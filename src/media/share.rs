@@ -66,13 +66,13 @@ impl fmt::Display for Delivery {
 }
 
 /// Whether a listener takes a spurt's voice.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Gate {
     /// Not yet: it is held.
     Shut,
     Open,
-    /// Not now: it is dropped.
-    Muted,
+    /// Not now, for this reason: it is dropped.
+    Muted(&'static str),
 }
 
 #[derive(Clone)]
@@ -138,9 +138,11 @@ impl Share {
 
     /// Drops what is muted, has been held too long, or is more than could be played in that time.
     pub(super) fn expire(&mut self, spurt: &Spurt, hold: Duration, now: Instant) {
-        if self.gate == Gate::Muted && self.next < spurt.end() {
+        if let Gate::Muted(why) = self.gate
+            && self.next < spurt.end()
+        {
             self.dropped += spurt.end() - self.next;
-            (self.next, self.why_dropped) = (spurt.end(), "the far end muted it");
+            (self.next, self.why_dropped) = (spurt.end(), why);
         }
         let frame = spurt.codec.map_or(Duration::MAX, Codec::frame_duration);
         let most = (hold + PLAYING_SLACK + LIVE_BURST).div_duration_f64(frame) as u64;

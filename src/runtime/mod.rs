@@ -4,6 +4,7 @@
 //! those fill, the kernel's buffers take up the rest and then drop, as they would for any service.
 
 mod logger;
+mod pipes;
 mod tcp;
 mod udp;
 mod workers;
@@ -18,12 +19,13 @@ use gateway_config::Config;
 use tokio::sync::mpsc;
 
 pub(crate) use self::logger::Logger;
+use self::pipes::{News, Pipes};
 use self::tcp::{Tcp, TcpEvent};
 use self::udp::Udp;
 use self::workers::Workers;
 use crate::call::Core;
 use crate::clock::Instant;
-use crate::gateway::{Gateway, Input, Output};
+use crate::gateway::{BuildLink, Gateway, Input, Output};
 use crate::journal::{Discard, Record};
 use crate::media::CodecJob;
 use crate::net::{Packet, Transport};
@@ -62,11 +64,13 @@ struct Inbox {
     signalling: mpsc::Receiver<Packet>,
     connections: mpsc::Receiver<TcpEvent>,
     media: mpsc::Receiver<Packet>,
+    pipes: mpsc::Receiver<News>,
 }
 
 enum Arrival {
     Packet(Packet),
     Tcp(TcpEvent),
+    Pipe(News),
 }
 
 impl Inbox {
@@ -79,6 +83,7 @@ impl Inbox {
             Some(packet) = self.signalling.recv() => Some(Arrival::Packet(packet)),
             Some(event) = self.connections.recv() => Some(Arrival::Tcp(event)),
             Some(packet) = self.media.recv() => Some(Arrival::Packet(packet)),
+            Some(news) = self.pipes.recv() => Some(Arrival::Pipe(news)),
             else => None,
         }
     }
@@ -89,6 +94,7 @@ pub(crate) struct Host<C> {
     gateway: Gateway<C>,
     udp: Udp,
     tcp: Tcp,
+    pipes: Pipes,
     workers: Workers,
     inbox: Inbox,
     finished_jobs: mpsc::UnboundedReceiver<CodecJob>,
@@ -96,27 +102,32 @@ pub(crate) struct Host<C> {
 
 impl<C: Core> Host<C> {
     /// Must be called within a tokio runtime.
-    pub(crate) fn bind(config: Arc<Config>, core: C) -> Result<Self, StartError> {
+    pub(crate) fn bind(config: Arc<Config>, core: C, build: BuildLink) -> Result<Self, StartError> {
         let (to_signalling, signalling) = mpsc::channel(QUEUE);
         let (to_connections, connections) = mpsc::channel(QUEUE);
         let (to_media, media) = mpsc::channel(QUEUE);
+        let (to_pipes, pipes) = mpsc::channel(QUEUE);
         let (workers, finished_jobs) = Workers::start().map_err(StartError::Thread)?;
         let (mut udp, sockets) = Udp::new(to_media);
         let mut tcp = Tcp::new(config.clone(), to_connections);
-        for address in
-            config.links.iter().map(|link| link.kind.sip().listen).collect::<BTreeSet<_>>()
+        for address in config
+            .links
+            .iter()
+            .filter_map(|link| Some(link.kind.sip()?.listen))
+            .collect::<BTreeSet<_>>()
         {
             let failed = |protocol| move |cause| StartError::Listen { address, protocol, cause };
             udp.listen(address, to_signalling.clone()).map_err(failed("UDP"))?;
             tcp.listen(address).map_err(failed("TCP"))?;
         }
-        let gateway = Gateway::new(config, core, fastrand::u64(..), sockets);
+        let gateway = Gateway::new(config, core, build, fastrand::u64(..), sockets);
         Ok(Self {
             gateway,
             udp,
             tcp,
+            pipes: Pipes::new(to_pipes),
             workers,
-            inbox: Inbox { signalling, connections, media },
+            inbox: Inbox { signalling, connections, media, pipes },
             finished_jobs,
         })
     }
@@ -137,6 +148,8 @@ impl<C: Core> Host<C> {
         loop {
             self.carry_out(now(), observer);
             if give_up.is_some_and(|at| self.gateway.is_settled() || now() >= at) {
+                // Lets the pipes' tasks write their last bytes.
+                tokio::task::yield_now().await;
                 return self.gateway.core;
             }
             let deadline = crate::clock::earliest([self.gateway.next_deadline(), give_up]);
@@ -154,6 +167,10 @@ impl<C: Core> Host<C> {
                 Some(job) = self.finished_jobs.recv() => Input::Job(job),
                 Some(arrival) = self.inbox.recv() => match arrival {
                     Arrival::Packet(packet) => Input::Packet(packet),
+                    Arrival::Pipe(news) => match self.pipes.handle(news) {
+                        Some((pipe, event)) => Input::Pipe(pipe, event),
+                        None => continue,
+                    },
                     Arrival::Tcp(event) => match self.tcp.handle(event) {
                         Some(input) => input,
                         None => continue,
@@ -207,6 +224,12 @@ impl<C: Core> Host<C> {
                     if let Err(error) = sent {
                         let detail = format!("to {remote}: {error}");
                         self.gateway.handle(now, Input::Discarded(Discard::NotSent, detail));
+                    }
+                }
+                Output::Pipe(pipe, command) => {
+                    if let Err(error) = self.pipes.obey(pipe, command) {
+                        self.gateway
+                            .handle(now, Input::Discarded(Discard::NotSent, error.to_string()));
                     }
                 }
                 Output::Close(address) => self.udp.close(address),

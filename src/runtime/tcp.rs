@@ -93,7 +93,7 @@ impl Tcp {
     pub(super) fn handle(&mut self, event: TcpEvent) -> Option<Input> {
         match event {
             TcpEvent::Accepted(key @ (local, remote), stream) => {
-                let mut links = self.config.links.iter().map(|link| link.kind.sip());
+                let mut links = self.config.links.iter().filter_map(|link| link.kind.sip());
                 if !links.any(|link| link.listen == local && link.allows(remote.ip())) {
                     return Some(Input::Discarded(
                         Discard::Stranger,

@@ -1,47 +1,95 @@
-//! Simulated peers, for the demo and for tests.
+//! Simulated peers, for the demo, for replays, for commissioning and for tests.
 //!
-//! A simulated peer is one of our own links in the opposite role, with a [`Script`] of people behind
-//! it. It shows that the gateway's parts work together, not that they work with anyone else's.
+//! A simulated peer is a [`Link`] with people behind it in place of the call core. Where a protocol
+//! is symmetric, it is our own link in the opposite role. Either way it shows that the gateway's
+//! parts work together, not that they work with anyone else's.
 
+mod brew;
 pub(crate) mod clips;
-#[cfg(test)]
+mod manners;
 pub(crate) mod network;
+mod pei;
+pub(crate) mod plumbing;
 mod script;
+mod sip_audio;
+mod understudy;
+mod v24;
 
-use gateway_config::{Config, LinkId, LinkKind, SipLink};
+use codecs::Format;
+use codecs::amr_wb::Mode;
+use gateway_config::{Config, LinkId, LinkKind};
 
 pub(crate) use self::script::{Cue, Heard, Script};
+pub(crate) use self::understudy::{Direction, Understudy};
+use crate::identity::Identity;
+use crate::link::{self, Link};
+
+/// A simulated peer has one link.
+const FAR_LINK: LinkId = LinkId(0);
+
+/// What simulated talkers send on a link.
+pub(crate) fn format_of(link: &gateway_config::Link) -> Format {
+    match link.kind {
+        LinkKind::Mcptt(_) => Format::AmrWb { mode: Mode::DEFAULT, dtx: false },
+        LinkKind::Issi(_) | LinkKind::V24(_) => Format::Imbe,
+        LinkKind::Pei(_) | LinkKind::SipAudio(_) => Format::Pcma,
+        LinkKind::Brew(_) => Format::Imbe,
+    }
+}
+
+/// Who a simulated talker on a link is, unless somebody says otherwise.
+pub(crate) fn talker_on(link: &gateway_config::Link) -> Identity {
+    let identity = match link.kind {
+        LinkKind::Mcptt(_) | LinkKind::SipAudio(_) => DISPATCHER.parse().map(Identity::Mcptt),
+        LinkKind::Issi(_) | LinkKind::V24(_) => "abcde002001771".parse().map(Identity::P25),
+        LinkKind::Pei(_) | LinkKind::Brew(_) => "1000001".parse().map(Identity::Tetra),
+    };
+    identity.expect("each of these is well formed")
+}
+
+const DISPATCHER: &str = "sip:dispatcher@simulated.invalid";
+
+/// Builds the one link of a configuration that [`far_end`] has made.
+pub(crate) fn build_far_link(config: &Config, id: LinkId, seed: u64) -> Box<dyn Link> {
+    match &config.link(id).kind {
+        LinkKind::Pei(settings) => Box::new(pei::Radio::new(config, id, settings, seed)),
+        LinkKind::V24(settings) => Box::new(v24::Station::new(config, id, settings, seed)),
+        _ => link::build(config, id, seed),
+    }
+}
 
 /// The configuration of the system at the far end of `link`. Groups keep their ids; the link
 /// becomes the only one.
 pub(crate) fn far_end(config: &Config, link: LinkId) -> Config {
-    let mirror = |sip: &mut SipLink| {
+    let mut far = config.link(link).clone();
+    far.id = FAR_LINK;
+    if let Some(sip) = far.kind.sip_mut() {
         std::mem::swap(&mut sip.listen, &mut sip.peer);
         (sip.options_interval, sip.credentials) = (None, None);
-    };
-    let mut far = config.link(link).clone();
-    far.id = Script::LINK;
+    }
     match &mut far.kind {
         LinkKind::Mcptt(mcptt) => {
-            mirror(&mut mcptt.sip);
-            mcptt.identity =
-                "sip:dispatcher@simulated.invalid".parse().unwrap_or(mcptt.identity.clone());
+            mcptt.identity = DISPATCHER.parse().unwrap_or(mcptt.identity.clone());
             (mcptt.peer_psi, mcptt.adhoc_emergency_group, mcptt.require_affiliation) =
                 (None, None, false);
         }
         LinkKind::Issi(issi) => {
-            mirror(&mut issi.sip);
             std::mem::swap(&mut issi.rfss, &mut issi.peer_rfss);
             issi.default_unit = issi.rfss.unit(issi.default_unit.unit());
         }
+        LinkKind::Brew(settings) => brew::mirror(settings),
+        LinkKind::SipAudio(settings) => sip_audio::mirror(settings),
+        LinkKind::Pei(_) | LinkKind::V24(_) => {}
     }
 
+    // Of two ends that have a floor protocol, one is the home. Elsewhere people just key up.
+    let has_home = matches!(far.kind, LinkKind::Mcptt(_) | LinkKind::Issi(_));
     let mut config = Config { links: vec![far], ..config.clone() };
     for group in &mut config.groups {
-        group.home = (group.home != Some(link)).then_some(Script::LINK);
+        group.home = (has_home && group.home != Some(link)).then_some(FAR_LINK);
         group.members.clear();
         group.legs.retain(|leg| leg.link == link);
-        group.legs.iter_mut().for_each(|leg| leg.link = Script::LINK);
+        group.legs.iter_mut().for_each(|leg| leg.link = FAR_LINK);
     }
     config
 }

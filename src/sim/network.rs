@@ -8,15 +8,17 @@ use std::time::Duration;
 
 use gateway_config::{Config, LinkId};
 
-use super::{Cue, Script, far_end};
+use super::plumbing::{Owner, Plumbing};
+use super::{Script, build_far_link, far_end};
 use crate::call::{Core, Switch};
 use crate::clock::{Instant, earliest};
 use crate::gateway::{Gateway, Input, Output};
 use crate::journal::Record;
-use crate::link::Sockets;
+use crate::link::{self, Sockets};
 use crate::net::Packet;
+use crate::pipe::{PipeEvent, PipeId};
 
-/// How long a packet takes from any host to any other.
+/// How long a packet takes in fair weather.
 const LATENCY: Duration = Duration::from_millis(1);
 
 /// Every port is free.
@@ -28,57 +30,80 @@ impl Sockets for Imaginary {
     }
 }
 
-/// Decides what becomes of a packet: it arrives once after each of the delays returned.
-pub(crate) type Weather = Box<dyn FnMut(Instant, &Packet) -> Vec<Duration>>;
+/// Decides what becomes of a packet, given whether it is on its way to the gateway: it arrives
+/// once after each of the delays returned.
+pub(crate) type Weather = Box<dyn FnMut(&Packet, bool) -> Vec<Duration>>;
 
-/// What is in flight, and what has been.
 struct Wire {
     weather: Weather,
-    /// By time of arrival and then of sending, each as its receiver sees it.
-    in_flight: BTreeMap<(Instant, u64), Packet>,
+    /// By time of arrival and then of sending: whether it is for the gateway, and the packet as
+    /// its receiver sees it.
+    in_flight: BTreeMap<(Instant, u64), (bool, Packet)>,
     count: u64,
 }
 
 impl Wire {
-    fn send(&mut self, now: Instant, packet: &Packet) {
-        for delay in (self.weather)(now, packet) {
+    fn send(&mut self, now: Instant, packet: &Packet, to_gateway: bool) {
+        for delay in (self.weather)(packet, to_gateway) {
             self.count += 1;
             let arriving = Packet { local: packet.remote, remote: packet.local, ..packet.clone() };
-            self.in_flight.insert((now + delay, self.count), arriving);
+            self.in_flight.insert((now + delay, self.count), (to_gateway, arriving));
         }
     }
 }
 
-pub(crate) struct Network {
+/// `P` is the people behind the peers.
+pub(crate) struct Network<P = Script> {
     pub(crate) now: Instant,
     pub(crate) config: Arc<Config>,
     pub(crate) gateway: Gateway<Switch>,
-    pub(crate) peers: BTreeMap<LinkId, Gateway<Script>>,
+    pub(crate) peers: BTreeMap<LinkId, Gateway<P>>,
     /// The gateway's own.
     pub(crate) records: Vec<Record>,
     /// Everything that the gateway has sent, whether or not it arrived.
     pub(crate) sent: Vec<(Instant, Packet)>,
+    /// Everything that the network has brought it.
+    pub(crate) received: Vec<(Instant, Packet)>,
+    pub(crate) plumbing: Plumbing,
+    /// What has happened on the pipes of [`Owner::Driver`].
+    pub(crate) piped: Vec<(Instant, PipeId, PipeEvent)>,
     wire: Wire,
 }
 
-impl Network {
+impl<P: Core> Network<P> {
     pub(crate) fn new(config: Config, seed: u64) -> Self {
         let config = Arc::new(config);
-        let mut gateway =
-            Gateway::new(config.clone(), Switch::new(config.clone()), seed, Box::new(Imaginary));
+        let mut gateway = Gateway::new(
+            config.clone(),
+            Switch::new(config.clone()),
+            link::build,
+            seed,
+            Box::new(Imaginary),
+        );
         gateway.start(Instant::ZERO);
         let wire =
             Wire { weather: Box::new(|_, _| vec![LATENCY]), in_flight: BTreeMap::new(), count: 0 };
-        let (peers, records, sent) = Default::default();
-        Self { now: Instant::ZERO, config, gateway, peers, records, sent, wire }
+        let (peers, records, sent, received, plumbing, piped) = Default::default();
+        Self {
+            now: Instant::ZERO,
+            config,
+            gateway,
+            peers,
+            records,
+            sent,
+            received,
+            plumbing,
+            piped,
+            wire,
+        }
     }
 
     /// Puts a simulated system at the far end of a link. Its address must be its own.
-    pub(crate) fn add_peer(&mut self, link: LinkId, cues: Vec<Cue>) {
+    pub(crate) fn add_far_end(&mut self, link: LinkId, people: impl FnOnce(Arc<Config>) -> P) {
         let config = Arc::new(far_end(&self.config, link));
         let seed = 1 + link.0 as u64 + self.wire.count;
         let mut peer =
-            Gateway::new(config.clone(), Script::new(config, cues), seed, Box::new(Imaginary));
+            Gateway::new(config.clone(), people(config), build_far_link, seed, Box::new(Imaginary));
         peer.start(self.now);
         self.peers.insert(link, peer);
     }
@@ -93,62 +118,90 @@ impl Network {
         self.drain();
     }
 
-    pub(crate) fn run_for(&mut self, span: Duration) {
-        let end = self.now + span;
-        self.drain();
-        while let Some(next) = self.next_event().filter(|&next| next <= end) {
-            self.now = self.now.max(next);
-            self.step();
-            self.drain();
-        }
-        self.now = end;
+    /// Puts a packet, as its sender sees it, on its way to the gateway.
+    pub(crate) fn send_to_gateway(&mut self, packet: &Packet) {
+        self.wire.send(self.now, packet, true);
     }
 
-    fn next_event(&self) -> Option<Instant> {
+    /// Whether there is no call and nothing in flight.
+    pub(crate) fn is_quiet(&self) -> bool {
+        self.gateway.core.is_empty() && self.wire.in_flight.is_empty()
+    }
+
+    pub(crate) fn next_event(&self) -> Option<Instant> {
         let arrival = self.wire.in_flight.first_key_value().map(|((at, _), _)| *at);
-        earliest(
-            self.peers
-                .values()
-                .map(Gateway::next_deadline)
-                .chain([arrival, self.gateway.next_deadline()]),
-        )
+        earliest(self.peers.values().map(Gateway::next_deadline).chain([
+            arrival,
+            self.plumbing.next_event(),
+            self.gateway.next_deadline(),
+        ]))
     }
 
-    /// Delivers one packet or, with none due, fires the timers.
-    fn step(&mut self) {
+    /// Goes on to the next event: delivers one packet or, with none due, fires the timers.
+    pub(crate) fn step(&mut self) {
+        self.now = self.next_event().map_or(self.now, |next| next.max(self.now));
         let now = self.now;
-        if let Some(entry) = self.wire.in_flight.first_entry().filter(|entry| entry.key().0 <= now)
+        match self
+            .wire
+            .in_flight
+            .first_entry()
+            .filter(|entry| entry.key().0 <= now)
+            .map(|it| it.remove())
         {
-            let packet = entry.remove();
-            if self.gateway.is_at(packet.local) {
+            Some((true, packet)) => {
+                self.received.push((now, packet.clone()));
                 self.gateway.handle(now, Input::Packet(packet));
-            } else if let Some(peer) = self.peers.values_mut().find(|peer| peer.is_at(packet.local))
-            {
-                peer.handle(now, Input::Packet(packet));
             }
-            return;
+            Some((false, packet)) => {
+                if let Some(peer) = self.peers.values_mut().find(|peer| peer.is_at(packet.local)) {
+                    peer.handle(now, Input::Packet(packet));
+                }
+            }
+            None => match self.plumbing.pop_due(now) {
+                Some(((Owner::Gateway, pipe), event)) => {
+                    self.gateway.handle(now, Input::Pipe(pipe, event))
+                }
+                Some(((Owner::Peer(link), pipe), event)) => {
+                    self.peers
+                        .entry(link)
+                        .and_modify(|peer| peer.handle(now, Input::Pipe(pipe, event)));
+                }
+                Some(((Owner::Driver, pipe), event)) => self.piped.push((now, pipe, event)),
+                None => {
+                    self.gateway.handle(now, Input::Timeout);
+                    self.peers.values_mut().for_each(|peer| peer.handle(now, Input::Timeout));
+                }
+            },
         }
-        self.gateway.handle(now, Input::Timeout);
-        self.peers.values_mut().for_each(|peer| peer.handle(now, Input::Timeout));
+        self.drain();
     }
 
-    fn drain(&mut self) {
+    /// Takes in what the gateway and the peers have to say.
+    pub(crate) fn drain(&mut self) {
         let now = self.now;
+        // The peers first, so that at the start they are there before the gateway looks for them.
+        for (&link, peer) in &mut self.peers {
+            while let Some(output) = next_output(peer, now) {
+                match output {
+                    Output::Send(packet) => self.wire.send(now, &packet, true),
+                    Output::Pipe(pipe, command) => {
+                        self.plumbing.obey(now, (Owner::Peer(link), pipe), command)
+                    }
+                    Output::Record(_) | Output::Close(_) | Output::Job(_) => {}
+                }
+            }
+        }
         while let Some(output) = next_output(&mut self.gateway, now) {
             match output {
                 Output::Send(packet) => {
-                    self.wire.send(now, &packet);
+                    self.wire.send(now, &packet, false);
                     self.sent.push((now, packet));
+                }
+                Output::Pipe(pipe, command) => {
+                    self.plumbing.obey(now, (Owner::Gateway, pipe), command)
                 }
                 Output::Record(record) => self.records.push(record),
                 Output::Close(_) | Output::Job(_) => {}
-            }
-        }
-        for peer in self.peers.values_mut() {
-            while let Some(output) = next_output(peer, now) {
-                if let Output::Send(packet) = output {
-                    self.wire.send(now, &packet);
-                }
             }
         }
     }

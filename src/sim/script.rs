@@ -1,19 +1,20 @@
 //! The people behind a simulated peer. They answer every call, let everyone talk, remember what
 //! they hear, and say their lines on cue.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use codecs::Frame;
 use gateway_config::{CallTypeId, Config, GroupId, LinkId};
 
+use super::manners::{Manners, order};
 use crate::call::{
-    CallId, CallInfo, Cause, Command, Core, Departure, Event, Order, Outbox, PartyId, Playback,
-    Scale, SpurtId, SpurtInfo, TalkId, TalkerPriority, Verdict,
+    Bulletin, CallInfo, Cause, Command, Core, Event, Outbox, PartyId, Playback, TalkId, Verdict,
 };
 use crate::clock::Instant;
 use crate::identity::Talker;
+use crate::media::Gate;
 
 /// Between the last word and hanging up.
 const AFTERTHOUGHT: Duration = Duration::from_millis(300);
@@ -58,32 +59,23 @@ struct Line {
 }
 
 pub(crate) struct Script {
-    config: Arc<Config>,
+    manners: Manners,
     lines: Vec<Line>,
-    listening: BTreeSet<(GroupId, PartyId)>,
     /// Positions in `heard`.
     talks: BTreeMap<TalkId, usize>,
     pub(crate) heard: Vec<Heard>,
-    spurts: u64,
-}
-
-fn order(out: &mut Outbox, group: GroupId, command: Command) {
-    out.orders.push_back(Order { link: Script::LINK, group, command });
+    pub(crate) read: Vec<(GroupId, Bulletin)>,
 }
 
 impl Script {
-    /// A simulated peer has one link.
-    pub(crate) const LINK: LinkId = LinkId(0);
-
     pub(crate) fn new(config: Arc<Config>, cues: Vec<Cue>) -> Self {
         let lines = cues.into_iter().map(|cue| Line { cue, stage: Stage::BeforeCue }).collect();
         Self {
-            config,
+            manners: Manners::new(config),
             lines,
-            listening: BTreeSet::new(),
             talks: BTreeMap::new(),
             heard: Vec::new(),
-            spurts: 0,
+            read: Vec::new(),
         }
     }
 
@@ -116,22 +108,12 @@ impl Script {
                 Stage::Waiting
             }
             Stage::Waiting => {
-                let Some(&(_, party)) = self.listening.iter().find(|(it, _)| *it == group) else {
-                    return false;
-                };
-                self.spurts += 1;
-                play(
-                    party,
-                    Playback::Start(SpurtInfo {
-                        id: SpurtId { call: CallId(0), serial: self.spurts },
-                        talker: Some(cue.talker.clone()),
-                        emergency: self.config.call_table[cue.call_type].is_emergency(),
-                        priority: TalkerPriority { band: None, level: 0, scale: Scale("none") },
-                    }),
-                );
-                match self.config.group(group).home {
-                    Some(_) => Stage::Asking(party),
-                    None => Stage::Talking { to: party, frame: 0, at: now },
+                let Some(party) = self.manners.listener(group) else { return false };
+                let emergency = self.manners.config.call_table[cue.call_type].is_emergency();
+                self.manners.press(group, party, Some(cue.talker.clone()), emergency, out);
+                match self.manners.must_ask(group) {
+                    true => Stage::Asking(party),
+                    false => Stage::Talking { to: party, frame: 0, at: now },
                 }
             }
             Stage::Talking { to, frame, at } if at <= now => match cue.frames.get(frame) {
@@ -145,8 +127,7 @@ impl Script {
                 }
             },
             Stage::HangingUp(at) if at <= now => {
-                order(out, group, Command::Release(Cause::CallerLeft));
-                self.listening.retain(|(it, _)| *it != group);
+                self.manners.hang_up(group, Cause::CallerLeft, out);
                 Stage::Done
             }
             _ => return false,
@@ -163,55 +144,22 @@ impl Core for Script {
         event: Event,
         out: &mut Outbox,
     ) {
+        self.manners.oblige(group, &event, out);
         match event {
-            Event::Offered(offer) => {
-                let call_type = offer.sign.unwrap_or(self.config.call_table.everyday().id);
-                let call = CallInfo { call_type, caller: offer.caller, has_talker: false };
-                order(out, group, Command::Admit { party: offer.party, call });
-            }
-            Event::Raised { sign: call_type } => {
-                order(
-                    out,
-                    group,
-                    Command::Rerank(CallInfo { call_type, caller: None, has_talker: false }),
-                );
-            }
-            Event::Cancelled { .. } => {
-                let call_type = self.config.call_table.everyday().id;
-                order(
-                    out,
-                    group,
-                    Command::Rerank(CallInfo { call_type, caller: None, has_talker: false }),
-                );
-            }
-            Event::Listening { party, reception: Some(_) } => {
-                self.listening.extend([(group, party)])
-            }
-            Event::Left { party, how } => {
-                self.listening.remove(&(group, party));
-                self.set_stage(group, |stage| match stage {
-                    Stage::Asking(to) | Stage::Talking { to, .. } if to == party => {
-                        Some(Stage::Waiting)
-                    }
-                    _ => None,
-                });
-                if how != Departure::SetAside && !self.listening.iter().any(|(it, _)| *it == group)
-                {
-                    order(out, group, Command::Release(Cause::Deserted));
+            Event::Left { party, .. } => self.set_stage(group, |stage| match stage {
+                Stage::Asking(to) | Stage::Talking { to, .. } if to == party => {
+                    Some(Stage::Waiting)
                 }
-            }
+                _ => None,
+            }),
             Event::TalkRequested(request) => {
                 let index = *self.talks.entry(request.talk).or_insert(self.heard.len());
                 if index == self.heard.len() {
                     self.heard.push(Heard { group, talker: None, frames: Vec::new() });
-                    order(
-                        out,
-                        group,
-                        Command::Floor { talk: request.talk, verdict: Verdict::Granted },
-                    );
                 }
                 self.heard[index].talker = request.talker;
             }
+            Event::Bulletin(bulletin) => self.read.push((group, bulletin)),
             Event::Voice { talk, frame } => {
                 if let Some(&index) = self.talks.get(&talk) {
                     self.heard[index].frames.push((now, frame));
@@ -219,16 +167,16 @@ impl Core for Script {
             }
             Event::TalkEnded { talk } => self.talks.retain(|&other, _| other != talk),
             Event::HomeAnswered { party, verdict: Verdict::Granted, .. }
-            | Event::Muted { party, muted: false, .. } => {
+            | Event::Gated { party, gate: Gate::Open, .. } => {
                 let talking = Stage::Talking { to: party, frame: 0, at: now };
                 self.set_stage(group, |stage| (stage == Stage::Asking(party)).then_some(talking));
             }
-            Event::HomeAnswered { party, .. } | Event::Muted { party, .. } => {
+            Event::HomeAnswered { party, .. } | Event::Gated { party, .. } => {
                 self.set_stage(group, |stage| {
                     matches!(stage, Stage::Talking { .. }).then_some(Stage::Asking(party))
                 });
             }
-            Event::Inviting { .. } | Event::Unreachable { .. } | Event::Listening { .. } => {}
+            _ => {}
         }
         self.handle_timeout(now, out);
     }
@@ -249,8 +197,6 @@ impl Core for Script {
     }
 
     fn shut_down(&mut self, _now: Instant, out: &mut Outbox) {
-        for (group, _) in std::mem::take(&mut self.listening) {
-            order(out, group, Command::Release(Cause::Shutdown));
-        }
+        self.manners.hang_up_all(out);
     }
 }

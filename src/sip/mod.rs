@@ -40,4 +40,5 @@ pub(crate) use dialog::Addressing;
 pub(crate) use endpoint::Profile;
 pub(crate) use event::{Ending, Event, Failure, RequestId, SessionId, SubscriptionId};
 pub(crate) use framer::Framer;
+pub(crate) use message::rewrite::rewrite;
 pub(crate) use message::{Message, Method, Part, Status};

@@ -1,6 +1,10 @@
 //! The whole gateway in virtual time, against peers whose every byte the test writes.
 
+mod brew;
 mod issi;
 mod mcptt;
+mod pei;
 mod rig;
+mod sip_audio;
 mod sites;
+mod v24;

@@ -11,12 +11,14 @@ use gateway_config::{Config, GroupId, LinkId};
 
 use crate::clock::Instant;
 use crate::gateway::Input;
-use crate::identity::{Directory, Identity};
+use crate::identity::Directory;
 use crate::journal::{Kind, Record};
 use crate::net::{Packet, Transport};
+use crate::pipe::{PipeCommand, PipeId};
 use crate::sim::clips::ANNOUNCEMENT;
 use crate::sim::network::Network;
-use crate::sim::{Cue, Heard};
+use crate::sim::plumbing::Owner;
+use crate::sim::{self, Cue, Heard, Script};
 
 pub(super) const FRMCS: LinkId = LinkId(0);
 pub(super) const P25: LinkId = LinkId(1);
@@ -96,6 +98,30 @@ pub(super) fn speech(format: Format, count: usize) -> Vec<Frame> {
 }
 
 impl Network {
+    pub(super) fn add_peer(&mut self, link: LinkId, cues: Vec<Cue>) {
+        self.add_far_end(link, |config| Script::new(config, cues));
+    }
+
+    /// Switches a simulated peer off without a word. Its ports and connections go with it.
+    pub(super) fn remove_peer(&mut self, link: LinkId) {
+        self.peers.remove(&link);
+        self.plumbing.unplug(self.now, Owner::Peer(link));
+    }
+
+    /// Works a pipe of the test's own. What happens on it is in `piped`.
+    pub(super) fn pipe(&mut self, pipe: PipeId, command: PipeCommand) {
+        self.plumbing.obey(self.now, (Owner::Driver, pipe), command);
+    }
+
+    pub(super) fn run_for(&mut self, span: Duration) {
+        let end = self.now + span;
+        self.drain();
+        while self.next_event().is_some_and(|next| next <= end) {
+            self.step();
+        }
+        self.now = end;
+    }
+
     /// A datagram reaches the gateway now.
     pub(super) fn receive(&mut self, from: SocketAddr, to: SocketAddr, payload: impl Into<Bytes>) {
         let payload = payload.into();
@@ -130,14 +156,8 @@ impl Network {
         call_type: &str,
         frames: usize,
     ) -> Cue {
-        let (identity, format) = match self.config.link(link).kind {
-            gateway_config::LinkKind::Mcptt(_) => {
-                (Identity::Mcptt("sip:dispatcher@simulated.invalid".parse().unwrap()), AMR_WB)
-            }
-            gateway_config::LinkKind::Issi(_) => {
-                (Identity::P25("abcde002001771".parse().unwrap()), Format::Imbe)
-            }
-        };
+        let (identity, format) =
+            (sim::talker_on(self.config.link(link)), sim::format_of(self.config.link(link)));
         Cue {
             at: Instant::ZERO + at,
             group,

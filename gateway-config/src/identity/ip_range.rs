@@ -19,6 +19,12 @@ impl IpRange {
     }
 }
 
+impl From<IpAddr> for IpRange {
+    fn from(ip: IpAddr) -> Self {
+        Self(ip.to_canonical().into())
+    }
+}
+
 impl FromStr for IpRange {
     type Err = ParseError;
 

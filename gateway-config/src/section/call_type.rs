@@ -9,10 +9,11 @@ use std::time::Duration;
 use self::built_in::{EMERGENCY, EVERYDAY};
 use crate::reader::{Claims, Names, Schema, Table, Value, nearest};
 use crate::{
-    CallTable, CallType, CallTypeId, McpttSigns, P25Signs, Priority, WhenBlocked, WhenStopped,
+    CallTable, CallType, CallTypeId, McpttSigns, P25Signs, Priority, TetraSigns, WhenBlocked,
+    WhenStopped,
 };
 
-pub(super) const SCHEMAS: [&Schema; 3] = [&SCHEMA, &signs::MCPTT, &signs::P25];
+pub(super) const SCHEMAS: [&Schema; 4] = [&SCHEMA, &signs::MCPTT, &signs::P25, &signs::TETRA];
 
 const SCHEMA: Schema = Schema {
     title: "a [[call_type]]",
@@ -25,6 +26,7 @@ const SCHEMA: Schema = Schema {
         "setup_budget",
         "mcptt",
         "p25",
+        "tetra",
     ]],
 };
 
@@ -44,6 +46,7 @@ struct Row<'a> {
     priority: Option<Priority>,
     mcptt: McpttSigns,
     p25: P25Signs,
+    tetra: TetraSigns,
     /// What the file says about it.
     table: Option<Table<'a>>,
 }
@@ -88,7 +91,8 @@ fn edited_rows<'a>(root: &Table<'a>) -> Vec<Row<'a>> {
         }
         let model = &rows[if priority == Some(Priority(0)) { EMERGENCY } else { EVERYDAY }];
         let mcptt = McpttSigns { user_requested_priority: Vec::new(), ..model.mcptt.clone() };
-        let mut row = Row { name, priority, mcptt, p25: model.p25, table: None };
+        let mut row =
+            Row { name, priority, mcptt, p25: model.p25, tetra: model.tetra, table: None };
         row.take_signs(table, &mut requested);
         rows.push(row);
     }
@@ -146,6 +150,8 @@ impl<'a> Row<'a> {
             self.mcptt = mcptt;
         }
         self.p25 = table.read("p25", |value| signs::p25(value, self.p25)).unwrap_or(self.p25);
+        self.tetra =
+            table.read("tetra", |value| signs::tetra(value, self.tetra)).unwrap_or(self.tetra);
         self.table = Some(table);
     }
 
@@ -168,6 +174,7 @@ impl<'a> Row<'a> {
                 .unwrap_or(budget),
             mcptt: self.mcptt.clone(),
             p25: self.p25,
+            tetra: self.tetra,
         }
     }
 

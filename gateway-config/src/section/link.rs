@@ -1,19 +1,25 @@
 //! `[[link]]`: what all links have. Each `type` is one module and one entry in [`TYPES`].
 
+mod brew;
 mod issi;
 mod mcptt;
+mod pei;
+mod serial;
 mod sip;
+mod sip_audio;
+mod v24;
 
 use std::iter;
+use std::path::Path;
 
 use super::group::Groups;
 use crate::reader::{Claims, Names, Schema, Table, Value};
-use crate::{Address, Gateway, Link, LinkId, LinkKind};
+use crate::{Address, Gateway, Link, LinkId, LinkKind, Ssi};
 
 pub(super) use issi::suid;
 
-const TYPES: [&LinkType; 2] = [&mcptt::TYPE, &issi::TYPE];
-const UNSUPPORTED: [&str; 4] = ["tetra-pei", "p25-v24", "tetra-brew", "sip-audio"];
+const TYPES: [&LinkType; 6] =
+    [&mcptt::TYPE, &issi::TYPE, &pei::TYPE, &v24::TYPE, &brew::TYPE, &sip_audio::TYPE];
 
 const KEYS: &[&str] = &["name", "type", "channels", "gain_db", "automatic_level"];
 const ANY_TYPE: Schema = Schema { title: "a [[link]]", keys: &[KEYS] };
@@ -31,6 +37,8 @@ pub(super) struct LinkType {
     pub media_ports: usize,
     /// Whether it reaches MCPTT users one by one, rather than radios through their talkgroup.
     pub has_members: bool,
+    /// Whether it is one radio, and so has one channel.
+    is_one_radio: bool,
     /// Reads what a group is called on such a link.
     pub address: fn(Value<'_>) -> Option<Address>,
     read: fn(&Table<'_>, &mut Context<'_>) -> Option<LinkKind>,
@@ -42,6 +50,10 @@ struct Context<'a> {
     gateway: &'a Gateway,
     groups: &'a Groups<'a>,
     routes: &'a mut Claims<sip::Route>,
+    /// Where relative paths start.
+    folder: &'a Path,
+    /// Serial ports, sound cards and fixed addresses, each of which serves one link.
+    devices: &'a mut Claims<String>,
 }
 
 pub(super) fn schemas() -> impl Iterator<Item = &'static Schema> {
@@ -82,14 +94,17 @@ pub(super) fn declare<'a>(root: &Table<'a>) -> Declared<'a> {
 }
 
 fn link_type(value: Value<'_>) -> Option<&'static LinkType> {
-    let name = value.string()?;
-    if UNSUPPORTED.contains(&name) {
-        let supported = TYPES.map(|link_type| format!("`{}`", link_type.name)).join(", ");
-        let help = format!("remove this link and its legs; this version has {supported}");
-        value.error(format!("link type `{name}` is not supported by this version"), help);
-        return None;
-    }
     value.choice(&TYPES.map(|link_type| (link_type.name, link_type)))
+}
+
+/// A TETRA identity. Being decimal, it may be written with or without quotes.
+pub(super) fn ssi(value: Value<'_>) -> Option<Ssi> {
+    let help = "write a decimal number from 1 to 16777215, like \"91\"";
+    value.numeral()?.parse().map_or_else(|_| value.reject("is not a TETRA identity", help), Some)
+}
+
+fn gssi(value: Value<'_>) -> Option<Address> {
+    ssi(value).map(Address::Tetra)
 }
 
 impl Declared<'_> {
@@ -99,10 +114,17 @@ impl Declared<'_> {
     }
 
     /// Reads the rest of each link.
-    pub fn read(&self, gateway: &Gateway, groups: &Groups<'_>) -> Vec<Link> {
-        let mut routes = Claims::default();
+    pub fn read(&self, gateway: &Gateway, groups: &Groups<'_>, folder: &Path) -> Vec<Link> {
+        let (mut routes, mut devices) = Default::default();
         let links = self.links.iter().enumerate().filter_map(|(index, link)| {
-            link.read(&mut Context { link: LinkId(index), gateway, groups, routes: &mut routes })
+            link.read(&mut Context {
+                link: LinkId(index),
+                gateway,
+                groups,
+                routes: &mut routes,
+                folder,
+                devices: &mut devices,
+            })
         });
         links.collect()
     }
@@ -111,7 +133,14 @@ impl Declared<'_> {
 impl Declaration<'_> {
     fn read(&self, context: &mut Context<'_>) -> Option<Link> {
         let table = &self.table;
-        let channels = table.read("channels", |value| value.integer(1..=65535));
+        let is_one_radio = self.link_type.is_some_and(|link_type| link_type.is_one_radio);
+        let channels = table.read("channels", |value| match value.integer(1..=65535)? {
+            2.. if is_one_radio => {
+                value.reject("is more than a radio has", "remove it: a radio has one")
+            }
+            channels => Some(channels),
+        });
+        let channels = channels.or(is_one_radio.then_some(1));
         let gain_db = table.read("gain_db", |value| value.number(-24.0..=24.0)).unwrap_or(0.0);
         let automatic_level = table.flag("automatic_level");
         let kind = (self.link_type?.read)(table, context)?;

@@ -8,7 +8,7 @@ use crate::reader::{Claims, Names, Schema, Table, Value};
 use crate::{CallTypeId, Link, LinkKind, Suid, User};
 
 pub(super) const SCHEMA: Schema =
-    Schema { title: "a [[user]]", keys: &[&["name", "mcptt", "p25", "call_type"]] };
+    Schema { title: "a [[user]]", keys: &[&["name", "mcptt", "p25", "tetra", "call_type"]] };
 
 pub(super) fn read(
     root: &Table<'_>,
@@ -18,15 +18,17 @@ pub(super) fn read(
     let mut names = Names::new("user");
     let mut uris = Claims::default();
     let mut units = Claims::default();
+    let mut radios = Claims::default();
     let tables = root.tables("user").into_iter().filter_map(|value| value.table(&SCHEMA));
     let users = tables.map(|table| {
-        if table.get("mcptt").or(table.get("p25")).is_none() {
-            table.header().error("a [[user]] needs an identity", "add `mcptt`, `p25` or both");
+        if table.get("mcptt").or(table.get("p25")).or(table.get("tetra")).is_none() {
+            table.header().error("a [[user]] needs an identity", "add `mcptt`, `p25` or `tetra`");
         }
         User {
             name: table.read("name", |value| names.declare(value, ())).map(str::to_owned),
             mcptt: table.read("mcptt", |value| unique(value.sip_uri()?, value, &mut uris)),
             p25: table.read("p25", |value| unique(unit(value, links)?, value, &mut units)),
+            tetra: table.read("tetra", |value| unique(link::ssi(value)?, value, &mut radios)),
             call_type: table.read("call_type", |value| call_types.resolve(value)),
         }
     });

@@ -17,13 +17,7 @@ fn with_twin(name: &str, peer_rfss: &str) -> Site {
 }
 
 #[test]
-fn later_link_types_are_refused_without_echoes() {
-    for name in ["tetra-pei", "p25-v24", "tetra-brew", "sip-audio"] {
-        site()
-            .replace("legs = {", "legs = { cab = '91',")
-            .add(&format!("[[link]]\nname = 'cab'\n»type = '{name}'\nport = '/dev/ttyUSB0'"))
-            .fails(&format!("`{name}` is not supported by this version"), "`mcptt`, `p25-issi`");
-    }
+fn a_misspelt_link_type_gets_the_nearest_one() {
     site().replace("\"p25-issi\"", "»\"p25_issi\"").fails("cannot be", "`p25-issi`?");
 }
 

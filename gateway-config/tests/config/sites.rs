@@ -38,8 +38,8 @@ fn links_have_the_documented_defaults() {
     let config = site().load();
     for link in &config.links {
         assert_eq!((link.channels, link.gain_db, link.automatic_level), (None, 0.0, false));
-        assert_eq!(link.kind.sip().transport, SipTransport::Udp);
-        assert_eq!(link.kind.sip().options_interval, Some(Duration::from_secs(15)));
+        assert_eq!(link.kind.sip().unwrap().transport, SipTransport::Udp);
+        assert_eq!(link.kind.sip().unwrap().options_interval, Some(Duration::from_secs(15)));
     }
     let LinkKind::Mcptt(mcptt) = &config.links[0].kind else { panic!() };
     assert_eq!(mcptt.identity.as_str(), "sip:gateway@iwf.rail.example");

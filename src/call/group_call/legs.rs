@@ -228,6 +228,10 @@ impl Call {
             }
         }
         self.finish_if_deserted(Cause::Deserted, cx);
+        if vacated && self.phase == Phase::Running {
+            let record = self.record(cx, Kind::LegDown, "the far end hung up; the call goes on");
+            record.link(id.link).talker(who.as_ref()).alarm(emergency);
+        }
     }
 
     /// There is nobody to call. The leg stays open, for whoever turns up later.
@@ -318,7 +322,8 @@ impl Call {
                 .link(leg.link)
                 .frames(leg.outcome.sent, leg.outcome.dropped)
                 .elapsed(leg.outcome.delay)
-                .alarm(failed && emergency);
+                .alarm(failed && emergency)
+                .delivered = Some(!failed);
         }
     }
 }

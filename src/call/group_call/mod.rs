@@ -18,7 +18,7 @@ use super::{
 use crate::clock::{Instant, earliest};
 use crate::identity::Talker;
 use crate::journal::{Kind, Record};
-use crate::media::{CodecJob, Gate, Relay};
+use crate::media::{CodecJob, Relay};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Phase {
@@ -122,9 +122,9 @@ impl Call {
             Event::HomeAnswered { party, spurt, verdict } => {
                 self.home_answered(party, spurt, verdict, cx)
             }
-            Event::Muted { party, spurt, muted } => {
-                self.relay.set_gate(party, spurt, if muted { Gate::Muted } else { Gate::Open });
-            }
+            Event::Gated { party, spurt, gate } => self.gated(party, spurt, gate, cx),
+            // The switch passes those on itself.
+            Event::Bulletin(_) => {}
         }
     }
 

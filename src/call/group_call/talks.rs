@@ -100,6 +100,13 @@ impl Call {
             .alarm(talk.emergency && talk.unheard > 0);
     }
 
+    pub(super) fn gated(&mut self, party: PartyId, spurt: SpurtId, gate: Gate, cx: &mut Context) {
+        match gate == Gate::Open && self.is_home(party) {
+            true => self.home_answered(party, spurt, Verdict::Granted, cx),
+            false => self.relay.set_gate(party, spurt, gate),
+        }
+    }
+
     pub(super) fn home_answered(
         &mut self,
         party: PartyId,
@@ -188,9 +195,12 @@ impl Call {
         })
     }
 
+    fn is_home(&self, id: PartyId) -> bool {
+        self.legs.iter().flat_map(|leg| &leg.parties).any(|party| party.is_home && party.id == id)
+    }
+
     fn is_from_home(&self, talk: &Talk) -> bool {
-        let mut parties = self.legs.iter().flat_map(|leg| &leg.parties);
-        parties.any(|party| party.is_home && party.id == talk.id().party)
+        self.is_home(talk.id().party)
     }
 
     fn next_in_line(&self, emergency: bool) -> Option<(TalkId, Way)> {
@@ -210,7 +220,8 @@ impl Call {
             return holder.is_none_or(yields).then_some(Way::Take);
         }
         // Somebody who is still hearing held speech cannot know yet that the floor is free.
-        if holder.is_none() && !talk.emergency && self.relay.is_playing_to(talk.id().party) {
+        let can_wait = !talk.emergency && talk.request.patience != Patience::OnAir;
+        if holder.is_none() && can_wait && self.relay.is_playing_to(talk.id().party) {
             return None;
         }
         let beats = |other: Option<&Talk>| other.is_none_or(|other| talk.outranks(other));
@@ -287,7 +298,7 @@ impl Call {
         let spurt = talk.spurt.take();
         self.relay.cut(|it| Some(it.id) == spurt, &why.to_string());
         self.tell(&talk, Verdict::Revoked(why), cx);
-        if talk.request.patience == Patience::StaysKeyed {
+        if matches!(talk.request.patience, Patience::StaysKeyed | Patience::OnAir) {
             talk.was_displaced = true;
             self.enqueue(talk, cx);
         } else {

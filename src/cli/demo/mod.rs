@@ -142,11 +142,7 @@ fn cues(site: &Config) -> Result<(Cue, Cue)> {
 fn assemble(site: &Config, announcement: &Cue, emergency: &Cue) -> Result<Cast, StartError> {
     let bind = |shift: u16| {
         let mut site = site.clone();
-        for link in &mut site.links {
-            let sip = match &mut link.kind {
-                LinkKind::Mcptt(link) => &mut link.sip,
-                LinkKind::Issi(link) => &mut link.sip,
-            };
+        for sip in site.links.iter_mut().filter_map(|link| link.kind.sip_mut()) {
             let shifted =
                 |address: SocketAddr| SocketAddr::new(address.ip(), address.port() + shift);
             (sip.listen, sip.peer) = (shifted(sip.listen), shifted(sip.peer));
@@ -160,12 +156,16 @@ fn assemble(site: &Config, announcement: &Cue, emergency: &Cue) -> Result<Cast, 
                 link.identity = user.clone();
             }
             let config = Arc::new(config);
-            Host::bind(config.clone(), Script::new(config, vec![cue.clone()]))
+            Host::bind(config.clone(), Script::new(config, vec![cue.clone()]), sim::build_far_link)
         };
         let (mcptt, p25) =
             (peer(FRMCS, 21000..=21999, emergency)?, peer(P25, 22000..=22999, announcement)?);
         let site = Arc::new(site);
-        Ok(Cast { gateway: Host::bind(site.clone(), Switch::new(site))?, mcptt, p25 })
+        Ok(Cast {
+            gateway: Host::bind(site.clone(), Switch::new(site), crate::link::build)?,
+            mcptt,
+            p25,
+        })
     };
     (1..50).fold(bind(0), |bound, attempt| bound.or_else(|_: StartError| bind(attempt * 8)))
 }

@@ -94,8 +94,12 @@ impl Observer for Timeline {
         let (from, to) =
             if outgoing { (packet.local, packet.remote) } else { (packet.remote, packet.local) };
         if let Ok(capture) = &mut self.capture
-            && let Err(error) =
-                capture.write_udp(self.start + at.since(Instant::ZERO), from, to, &packet.payload)
+            && let Err(error) = capture.write(
+                self.start + at.since(Instant::ZERO),
+                packet.transport,
+                (from, to),
+                &packet.payload,
+            )
         {
             self.capture = Err(error);
         }

@@ -15,7 +15,6 @@ mod registration;
 pub(crate) mod secrecy;
 mod session;
 mod stream;
-mod units;
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
@@ -24,16 +23,16 @@ use std::net::SocketAddr;
 use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, Sgid};
 
 use self::profile::Code;
-pub(super) use self::profile::is_issi;
+pub(crate) use self::profile::{call_type_of, is_issi};
 use self::registration::Registrations;
 use self::session::{Due, Session, Stage};
-use self::units::Units;
 use super::sdp::SdpError;
 use super::signalling::{self, Happening, Manners, Signalling};
 use super::{Claim, Io, Link, NoPort};
 use crate::call::{Command, Departure, Event, PartyId, Scale};
 use crate::clock::{Deadlines, Instant, earliest};
 use crate::journal::Kind;
+use crate::link::units::Units;
 use crate::net::Packet;
 use crate::sip::{self, Addressing, Content, Message, RequestId, SessionId};
 
@@ -100,7 +99,7 @@ impl IssiLink {
             by_sgid: groups.iter().map(|(&group, &(sgid, _))| (sgid, group)).collect(),
             groups,
             registrations: Registrations::default(),
-            units: Units::new(settings),
+            units: Units::new(settings.rfss, settings.default_unit, settings.unit_pool.clone()),
             wanted: BTreeMap::new(),
             sessions: BTreeMap::new(),
             by_dialog: BTreeMap::new(),

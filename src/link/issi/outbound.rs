@@ -12,6 +12,7 @@ use super::{Role, Seat};
 use crate::call::{Denial, Event, SpurtId, Verdict};
 use crate::clock::{Instant, earliest};
 use crate::link::Io;
+use crate::media::Gate;
 
 /// Trequest.
 const REQUEST_REPEAT: Duration = Duration::from_millis(500);
@@ -252,7 +253,8 @@ impl Outbound {
         if muted {
             spurt.blocks.clear();
         }
-        io.emit(self.seat.group, Event::Muted { party: self.seat.party, spurt: spurt.id, muted });
+        let gate = if muted { Gate::Muted("the far end muted it") } else { Gate::Open };
+        io.emit(self.seat.group, Event::Gated { party: self.seat.party, spurt: spurt.id, gate });
     }
 
     fn transmit(&mut self, stream: &mut Stream, io: &mut Io) {

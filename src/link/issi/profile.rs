@@ -67,6 +67,11 @@ pub(super) fn sign_of(priority: P25Priority, table: &CallTable) -> Option<CallTy
     }
 }
 
+/// The call type that a request claims.
+pub(crate) fn call_type_of(request: &Message, table: &CallTable) -> Option<CallTypeId> {
+    sign_of(priority_of(request)?, table)
+}
+
 /// The codes that go in a Warning header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Code {

@@ -4,7 +4,8 @@ use std::fmt::{Display, Write};
 
 use gateway_config::{Indicator, SipUri};
 
-use super::xml::{self, Escaped, XmlError};
+use super::xml::{self, XmlError};
+use crate::markup::Escaped;
 use crate::sip::{Message, Part};
 
 pub(super) const CONTENT_TYPE: &str = "application/vnd.3gpp.mcptt-info+xml";

@@ -34,6 +34,7 @@ use self::emergency::EmergencyState;
 use self::names::Refusal;
 use self::roster::Roster;
 use self::session::Session;
+pub(crate) use self::signs::call_type_of;
 use super::signalling::{self, Happening, Manners, Signalling};
 use super::{Claim, Io, Link, issi};
 use crate::call::{CallInfo, Cause, Command, Departure, Event, PartyId};

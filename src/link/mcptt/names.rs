@@ -31,9 +31,9 @@ const ICSI_TAG: &str = "+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.m
 pub(super) fn user_of(talker: Option<&Talker>, link: &McpttLink) -> SipUri {
     let named = talker.and_then(|talker| match &talker.identity {
         Identity::Mcptt(uri) => Some(uri.clone()),
-        Identity::P25(suid) => {
+        radio => {
             let listed = talker.user.as_ref().and_then(|user| user.mcptt.clone());
-            listed.or_else(|| format!("sip:{suid}@{}", link.domain).parse().ok())
+            listed.or_else(|| format!("sip:{radio}@{}", link.domain).parse().ok())
         }
     });
     named.unwrap_or_else(|| link.identity.clone())

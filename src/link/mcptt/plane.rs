@@ -124,6 +124,7 @@ impl Plane {
         Some(Reception {
             format: Format::AmrWb { mode, dtx: self.settings.dtx },
             modes: (modes, ceiling),
+            gated: false,
         })
     }
 

@@ -5,7 +5,8 @@
 
 use gateway_config::SipUri;
 
-use super::xml::{self, Escaped, XmlError};
+use super::xml::{self, XmlError};
+use crate::markup::Escaped;
 use crate::sip::{Message, Part};
 
 pub(super) const CONTENT_TYPE: &str = "application/pidf+xml";

@@ -66,6 +66,11 @@ pub(super) fn of_request(
     table.highest(requested.chain(by_header).map(|it| it.id).chain(indicated(info, table)))
 }
 
+/// The same for a request from anyone, whose Resource-Priority cannot be trusted.
+pub(crate) fn call_type_of(request: &Message, table: &CallTable) -> Option<CallTypeId> {
+    of_request(request, &Info::of(request).ok()?, false, table)
+}
+
 /// Marks a request as being of a call type. `before` is the type that the peer last heard of,
 /// whose indicator is taken back if it no longer holds.
 pub(super) fn mark(

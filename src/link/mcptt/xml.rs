@@ -41,20 +41,3 @@ pub(super) fn text<'a>(node: Node<'a, '_>) -> Option<&'a str> {
     let texts = node.descendants().take(8).filter(Node::is_text).filter_map(|node| node.text());
     texts.map(str::trim).find(|text| !text.is_empty())
 }
-
-/// Displays a value so that it stays text inside an element or a quoted attribute.
-pub(super) struct Escaped<T>(pub(super) T);
-
-impl<T: fmt::Display> fmt::Display for Escaped<T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.to_string().chars().try_for_each(|c| match c {
-            '&' => f.write_str("&amp;"),
-            '<' => f.write_str("&lt;"),
-            '>' => f.write_str("&gt;"),
-            '"' => f.write_str("&quot;"),
-            '\'' => f.write_str("&apos;"),
-            c if c.is_control() => Ok(()),
-            c => write!(f, "{c}"),
-        })
-    }
-}

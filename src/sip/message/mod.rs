@@ -10,6 +10,7 @@ pub(super) mod headers;
 mod malformed;
 mod method;
 mod parse;
+pub(super) mod rewrite;
 mod status;
 pub(super) mod syntax;
 

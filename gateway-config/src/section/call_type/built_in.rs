@@ -2,22 +2,35 @@
 
 use super::Row;
 use crate::Indicator::{Emergency, ImminentPeril};
-use crate::{McpttSigns, P25Priority, P25Signs, Priority, ResourcePriority};
+use crate::{McpttSigns, P25Priority, P25Signs, Priority, ResourcePriority, TetraSigns};
 
 /// Positions in [`rows`].
 pub(super) const EMERGENCY: usize = 0;
 pub(super) const EVERYDAY: usize = 3;
 
 pub(super) fn rows<'a>() -> Vec<Row<'a>> {
-    // Name; MCPTT indicator, Resource-Priority and floor priority; P25 level and transmit priority.
+    // Name; MCPTT indicator, Resource-Priority and floor priority; P25 level and transmit priority;
+    // TETRA call and demand priority.
     let rows = [
-        ("operation-emergency", Some(Emergency), "mcpttp.15", 255, 10, 0x2f),
-        ("control-safety", Some(ImminentPeril), "mcpttp.10", 200, 9, 0x28),
-        ("public-emergency", None, "mcpttp.8", 150, 8, 0x24),
-        ("operation", None, "mcpttp.0", 5, 4, 0x04),
-        ("service-information", None, "mcpttp.0", 1, 1, 0x01),
+        ("operation-emergency", Some(Emergency), "mcpttp.15", 255, 10, 0x2f, 15, 3),
+        ("control-safety", Some(ImminentPeril), "mcpttp.10", 200, 9, 0x28, 14, 2),
+        ("public-emergency", None, "mcpttp.8", 150, 8, 0x24, 12, 2),
+        ("operation", None, "mcpttp.0", 5, 4, 0x04, 6, 1),
+        ("service-information", None, "mcpttp.0", 1, 1, 0x01, 2, 0),
     ];
-    let row = |(priority, (name, indicator, resource, floor_priority, level, transmit))| Row {
+    let row = |(
+        priority,
+        (
+            name,
+            indicator,
+            resource,
+            floor_priority,
+            level,
+            transmit,
+            call_priority,
+            demand_priority,
+        ),
+    )| Row {
         name,
         priority: Some(Priority(priority)),
         mcptt: McpttSigns {
@@ -27,6 +40,7 @@ pub(super) fn rows<'a>() -> Vec<Row<'a>> {
             floor_priority,
         },
         p25: P25Signs { priority: P25Priority { emergency: priority == 0, level }, transmit },
+        tetra: TetraSigns { call_priority, demand_priority },
         table: None,
     };
     (0..).zip(rows).map(row).collect()

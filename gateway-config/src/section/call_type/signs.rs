@@ -1,8 +1,8 @@
-//! The `mcptt` and `p25` tables of a call type. Each changes only the signs that it names.
+//! The `mcptt`, `p25` and `tetra` tables of a call type. Each changes only the signs that it names.
 
 use crate::identity::decimal;
 use crate::reader::{Claims, Schema, Value};
-use crate::{Indicator, McpttSigns, P25Priority, P25Signs, ResourcePriority};
+use crate::{Indicator, McpttSigns, P25Priority, P25Signs, ResourcePriority, TetraSigns};
 
 pub(super) const MCPTT: Schema = Schema {
     title: "a call type's `mcptt`",
@@ -11,6 +11,9 @@ pub(super) const MCPTT: Schema = Schema {
 
 pub(super) const P25: Schema =
     Schema { title: "a call type's `p25`", keys: &[&["priority", "transmit"]] };
+
+pub(super) const TETRA: Schema =
+    Schema { title: "a call type's `tetra`", keys: &[&["call_priority", "demand_priority"]] };
 
 const INDICATORS: &[(&str, Option<Indicator>)] = &[
     ("emergency", Some(Indicator::Emergency)),
@@ -44,6 +47,15 @@ pub(super) fn p25(value: Value<'_>, base: P25Signs) -> Option<P25Signs> {
     Some(P25Signs {
         priority: table.read("priority", p25_priority).unwrap_or(base.priority),
         transmit: table.read("transmit", |value| value.integer(0..=255)).unwrap_or(base.transmit),
+    })
+}
+
+pub(super) fn tetra(value: Value<'_>, base: TetraSigns) -> Option<TetraSigns> {
+    let table = value.table(&TETRA)?;
+    let read = |key, most| table.read(key, |value| value.integer(0..=most));
+    Some(TetraSigns {
+        call_priority: read("call_priority", 15).unwrap_or(base.call_priority),
+        demand_priority: read("demand_priority", 3).unwrap_or(base.demand_priority),
     })
 }
 

@@ -15,6 +15,7 @@ pub(super) const TYPE: LinkType = LinkType {
     parts: &[],
     media_ports: 1,
     has_members: false,
+    is_one_radio: false,
     address,
     read,
 };

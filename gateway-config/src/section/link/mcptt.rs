@@ -16,6 +16,7 @@ pub(super) const TYPE: LinkType = LinkType {
     // One for voice and one for floor control.
     media_ports: 2,
     has_members: true,
+    is_one_radio: false,
     address: |value| value.sip_uri().map(Address::Mcptt),
     read,
 };

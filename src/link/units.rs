@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::ops::RangeInclusive;
 
-use gateway_config::{IssiLink, Rfss, SipUri, Suid};
+use gateway_config::{Rfss, SipUri, Suid};
 
 use crate::identity::{Identity, Talker};
 use crate::journal::Kind;
@@ -23,8 +23,8 @@ pub(super) struct Units {
 }
 
 impl Units {
-    pub(super) fn new(settings: &IssiLink) -> Self {
-        let IssiLink { rfss, default_unit, unit_pool: pool, .. } = settings.clone();
+    /// Talkers get units of `rfss`'s system.
+    pub(super) fn new(rfss: Rfss, default_unit: Suid, pool: Option<RangeInclusive<u32>>) -> Self {
         Self { rfss, default_unit, pool, loans: HashMap::new() }
     }
 
@@ -33,6 +33,9 @@ impl Units {
         let Some(talker) = talker else { return self.default_unit };
         let uri = match (&talker.identity, talker.user.as_ref().and_then(|user| user.p25)) {
             (&Identity::P25(suid), _) | (_, Some(suid)) => return suid,
+            (Identity::Tetra(ssi), None) => {
+                return self.by_name(&ssi.to_string()).unwrap_or(self.default_unit);
+            }
             (Identity::Mcptt(uri), None) => uri,
         };
         self.by_name(uri.user()).or_else(|| self.lend(uri, talker, io)).unwrap_or(self.default_unit)

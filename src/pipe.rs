@@ -1,0 +1,58 @@
+//! Byte streams as the state machines see them: serial ports, TCP connections and sound.
+//!
+//! A link asks for a pipe and is told, later, that it opened or why it did not. Trying again is
+//! the link's business, so that it happens in virtual time too.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use bytes::Bytes;
+use gateway_config::{LinkId, SerialPort};
+
+/// Never used twice, so news of a pipe that has been closed is known for what it is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct PipeId {
+    pub(crate) link: LinkId,
+    pub(crate) serial: u64,
+    /// 0, or counts the connections that a listening pipe has accepted.
+    pub(crate) child: u64,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Endpoint {
+    Serial(SerialPort),
+    /// A simulator's end of a serial port: a pseudo-terminal, linked from this path.
+    Pty(PathBuf),
+    /// Each write is one UDP datagram to `remote`, and each read one from its IP address.
+    Datagram {
+        local: SocketAddr,
+        remote: SocketAddr,
+    },
+    Connect {
+        host: String,
+        port: u16,
+    },
+    /// Carries nothing itself. Each connection is [`PipeEvent::Accepted`] as a pipe of its own.
+    Listen {
+        address: SocketAddr,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum PipeCommand {
+    Open(Endpoint),
+    Write(Bytes),
+    /// What has been written is still sent. No event follows.
+    Close,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum PipeEvent {
+    Opened,
+    /// This pipe is a new connection from there, and is open.
+    Accepted(SocketAddr),
+    /// A stream's bytes come in pieces of any size.
+    Data(Bytes),
+    /// It could not be opened, or it broke, for this reason. Nothing follows.
+    Closed(String),
+}

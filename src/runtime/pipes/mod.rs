@@ -1,0 +1,142 @@
+//! Opens the [pipes](crate::pipe) that links ask for, each with a task of its own.
+
+mod datagram;
+mod serial;
+mod stream;
+
+use std::collections::HashMap;
+use std::io;
+use std::time::Duration;
+
+use bytes::{Bytes, BytesMut};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use tokio::sync::mpsc;
+use tokio_util::sync::{CancellationToken, DropGuard};
+
+use crate::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
+
+/// Writes that may wait for one pipe: many seconds of voice.
+const BACKLOG: usize = 1024;
+
+/// A pipe that takes no byte for this long is broken, say by flow control with nothing behind it.
+const STALL: Duration = Duration::from_secs(5);
+
+/// How long what was written before a close may take to leave.
+const LINGER: Duration = Duration::from_secs(1);
+
+pub(super) struct News {
+    id: PipeId,
+    event: PipeEvent,
+    /// Comes with a connection that a listener has accepted.
+    handle: Option<Handle>,
+}
+
+/// The gateway's end of a pipe's task. Dropping it closes the pipe.
+struct Handle {
+    writes: mpsc::Sender<Bytes>,
+    _close: DropGuard,
+}
+
+/// The task's end.
+struct Tap {
+    id: PipeId,
+    news: mpsc::Sender<News>,
+    writes: mpsc::Receiver<Bytes>,
+}
+
+impl Tap {
+    /// Runs `work` as the task of a new pipe, and reports how it ends.
+    fn spawn<F>(id: PipeId, news: mpsc::Sender<News>, work: impl FnOnce(Self) -> F) -> Handle
+    where
+        F: Future<Output = io::Result<()>> + Send + 'static,
+    {
+        let ((sender, writes), closed) = (mpsc::channel(BACKLOG), CancellationToken::new());
+        let (work, close) =
+            (work(Self { id, news: news.clone(), writes }), closed.clone().drop_guard());
+        tokio::spawn(async move {
+            let lingered = async {
+                closed.cancelled().await;
+                tokio::time::sleep(LINGER).await;
+            };
+            tokio::select! {
+                Err(error) = work => drop(news.send(News { id, event: PipeEvent::Closed(error.to_string()), handle: None }).await),
+                () = lingered => {}
+            }
+        });
+        Handle { writes: sender, _close: close }
+    }
+
+    async fn tell(&self, event: PipeEvent) -> io::Result<()> {
+        let news = News { id: self.id, event, handle: None };
+        self.news.send(news).await.map_err(|_| io::ErrorKind::BrokenPipe.into())
+    }
+
+    /// Carries bytes both ways until the link closes the pipe or the far end does.
+    async fn carry(&mut self, mut device: impl AsyncRead + AsyncWrite + Unpin) -> io::Result<()> {
+        let mut buffer = BytesMut::new();
+        loop {
+            buffer.reserve(4096);
+            tokio::select! {
+                biased;
+                write = self.writes.recv() => {
+                    let Some(bytes) = write else { return Ok(()) };
+                    let stalled = |_| io::Error::other("the far end takes no more data");
+                    tokio::time::timeout(STALL, device.write_all(&bytes)).await.map_err(stalled)??;
+                }
+                read = device.read_buf(&mut buffer) => match read? {
+                    0 => return Err(io::Error::other("the far end closed it")),
+                    _ => self.tell(PipeEvent::Data(buffer.split().freeze())).await?,
+                },
+            }
+        }
+    }
+}
+
+pub(super) struct Pipes {
+    open: HashMap<PipeId, Handle>,
+    news: mpsc::Sender<News>,
+}
+
+impl Pipes {
+    pub(super) fn new(news: mpsc::Sender<News>) -> Self {
+        Self { open: HashMap::new(), news }
+    }
+
+    pub(super) fn obey(&mut self, id: PipeId, command: PipeCommand) -> io::Result<()> {
+        match command {
+            PipeCommand::Open(endpoint) => {
+                let handle = Tap::spawn(id, self.news.clone(), async |tap| match endpoint {
+                    Endpoint::Serial(port) => serial::open(tap, port).await,
+                    Endpoint::Pty(path) => serial::offer_pty(tap, path).await,
+                    Endpoint::Datagram { local, remote } => {
+                        datagram::open(tap, local, remote).await
+                    }
+                    Endpoint::Connect { host, port } => stream::connect(tap, host, port).await,
+                    Endpoint::Listen { address } => stream::listen(tap, address).await,
+                });
+                self.open.insert(id, handle);
+            }
+            PipeCommand::Write(bytes) => {
+                let sent = self.open.get(&id).map(|pipe| pipe.writes.try_send(bytes));
+                if let Some(Err(mpsc::error::TrySendError::Full(_))) = sent {
+                    return Err(io::Error::other("a port or connection is not draining"));
+                }
+            }
+            PipeCommand::Close => drop(self.open.remove(&id)),
+        }
+        Ok(())
+    }
+
+    /// What a task's news means for the gateway; nothing, if it has closed that pipe meanwhile.
+    pub(super) fn handle(
+        &mut self,
+        News { id, event, handle }: News,
+    ) -> Option<(PipeId, PipeEvent)> {
+        self.open.extend(handle.map(|handle| (id, handle)));
+        let is_open = match event {
+            PipeEvent::Closed(_) => self.open.remove(&id).is_some(),
+            _ => self.open.contains_key(&id),
+        };
+        is_open.then_some((id, event))
+    }
+}
