@@ -1,5 +1,6 @@
 //! Captures and recordings.
 
+pub(crate) mod capture;
 mod recording;
 mod writer;
 

@@ -1,0 +1,216 @@
+//! Reads captures as they come from the field, in one pass and in bounded memory.
+//!
+//! | Module | From | To |
+//! |---|---|---|
+//! | `source` | a file or standard input, perhaps gzip | bytes |
+//! | `frames` | pcap or pcapng | frames |
+//! | `link` | a frame | its IP packet |
+//! | `ip`, `fragments` | IP packets | whole IP payloads |
+//! | `tcp` | segments | SIP messages |
+//!
+//! Tunnels and ICMP errors are not opened, so the copies of packets inside them are never seen.
+
+mod error;
+mod fragments;
+mod frames;
+mod ip;
+mod link;
+mod progress;
+mod recent;
+mod shortfall;
+mod source;
+mod start_line;
+mod tcp;
+
+use std::collections::VecDeque;
+use std::net::SocketAddr;
+use std::path::Path;
+use std::time::Duration;
+
+use bytes::Bytes;
+use etherparse::{IpNumber, TcpSlice, UdpSlice};
+
+pub(crate) use self::error::CaptureError;
+use self::error::Cause;
+use self::fragments::Fragments;
+use self::frames::{Frame, Frames};
+use self::ip::IpPayload;
+use self::progress::Progress;
+pub(super) use self::recent::{Recent, Weight};
+use self::shortfall::Shortfall;
+use self::source::Source;
+pub(super) use self::start_line::begins_like_sip;
+use self::tcp::Connections;
+use crate::net::Transport;
+
+/// A reassembled UDP datagram, or one whole SIP message from a TCP stream.
+#[derive(Clone, Debug)]
+pub(crate) struct Datagram {
+    /// The number of its last packet in the capture, from 1.
+    pub(crate) frame: u64,
+    /// Since the Unix epoch. Clocks step and captures are merged, so it may go backwards.
+    pub(crate) time: Duration,
+    pub(crate) transport: Transport,
+    pub(crate) src: SocketAddr,
+    pub(crate) dst: SocketAddr,
+    pub(crate) payload: Bytes,
+}
+
+/// How much of a datagram the capture kept.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Extent {
+    Whole,
+    /// Only its beginning, because of the snap length.
+    Snapped,
+}
+
+/// Where in the capture a packet is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Stamp {
+    frame: u64,
+    time: Duration,
+}
+
+type Ready = VecDeque<(Datagram, Extent)>;
+
+/// A capture that is being read. A long read shows its progress on standard error.
+pub(crate) struct Capture {
+    name: String,
+    /// `None` once the last has been read.
+    frames: Option<(Frames, Progress)>,
+    stack: Stack,
+}
+
+impl Capture {
+    /// Opens a file, or standard input if the path is `-`.
+    pub(crate) fn open(path: &Path) -> Result<Self, CaptureError> {
+        let name = source::name_of(path);
+        let open = || {
+            let (source, gauge) = Source::open(path)?;
+            Ok((Frames::new(source)?, Progress::new(name.clone(), gauge)))
+        };
+        match open() {
+            Ok(frames) => Ok(Self { name, frames: Some(frames), stack: Stack::default() }),
+            Err(cause) => Err(CaptureError { name, cause }),
+        }
+    }
+
+    /// The next whole datagram. A capture that is cut off or damaged ends there, with a warning.
+    pub(crate) fn read(&mut self) -> Result<Option<Datagram>, CaptureError> {
+        loop {
+            match self.read_even_snapped()? {
+                Some((_, Extent::Snapped)) => {}
+                next => return Ok(next.map(|(datagram, _)| datagram)),
+            }
+        }
+    }
+
+    /// The next datagram, or as much of it as was kept: a header is enough to count it by.
+    pub(crate) fn read_even_snapped(&mut self) -> Result<Option<(Datagram, Extent)>, CaptureError> {
+        self.advance().map_err(|cause| CaptureError { name: self.name.clone(), cause })?;
+        Ok(self.stack.ready.pop_front())
+    }
+
+    fn advance(&mut self) -> Result<(), Cause> {
+        while self.stack.ready.is_empty()
+            && let Some((frames, progress)) = &mut self.frames
+        {
+            match frames.next(|frame| self.stack.take(&frame))? {
+                None => progress.tick(self.stack.packets),
+                Some(ending) => {
+                    self.frames = None;
+                    self.stack.finish(ending)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// What could not be read, and why. The list is complete once the capture has been read.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        self.stack.shortfall.warnings(self.stack.packets)
+    }
+
+    /// The time of the first packet of any kind, once that has been read.
+    pub(crate) fn start(&self) -> Option<Duration> {
+        self.stack.start
+    }
+
+    /// How many packets of any kind have been read.
+    pub(crate) fn packets(&self) -> u64 {
+        self.stack.packets
+    }
+
+    /// The file's name as messages give it.
+    pub(crate) fn name(&self) -> &str {
+        &self.name
+    }
+}
+
+/// Takes frames up through the layers.
+#[derive(Default)]
+struct Stack {
+    packets: u64,
+    start: Option<Duration>,
+    fragments: Fragments,
+    connections: Connections,
+    shortfall: Shortfall,
+    ready: Ready,
+}
+
+impl Stack {
+    fn take(&mut self, frame: &Frame) {
+        self.packets += 1;
+        self.start.get_or_insert(frame.time);
+        let stamp = Stamp { frame: self.packets, time: frame.time };
+        if frame.data.len() < frame.original_length {
+            self.shortfall.snapped(frame.data.len());
+        }
+        let packet = match link::ip_packet(frame.link, frame.data) {
+            Ok(packet) => packet,
+            Err(unknown) => return self.shortfall.unknown_link(unknown),
+        };
+        let Some((payload, fragment)) = packet.and_then(IpPayload::parse) else { return };
+        match fragment {
+            None => self.deliver(stamp, &payload),
+            Some(fragment) if payload.missing == 0 => {
+                if let Some(bytes) = self.fragments.add(frame.time, &payload, fragment) {
+                    self.deliver(stamp, &IpPayload { bytes: &bytes, ..payload });
+                }
+            }
+            // The datagram can never be put together, but its first piece says what it was.
+            Some(fragment) if fragment.offset.value() == 0 => self.deliver(stamp, &payload),
+            Some(_) => {}
+        }
+    }
+
+    fn deliver(&mut self, stamp: Stamp, ip: &IpPayload) {
+        if ip.protocol == IpNumber::UDP
+            && let Ok(udp) = UdpSlice::from_slice_lax(ip.bytes)
+        {
+            let datagram = Datagram {
+                frame: stamp.frame,
+                time: stamp.time,
+                transport: Transport::Udp,
+                src: SocketAddr::new(ip.src, udp.source_port()),
+                dst: SocketAddr::new(ip.dst, udp.destination_port()),
+                payload: Bytes::copy_from_slice(udp.payload()),
+            };
+            let is_whole = usize::from(udp.length()) <= ip.bytes.len();
+            self.ready
+                .push_back((datagram, if is_whole { Extent::Whole } else { Extent::Snapped }));
+        } else if ip.protocol == IpNumber::TCP
+            && let Ok(segment) = TcpSlice::from_slice(ip.bytes)
+        {
+            self.connections.take(stamp, ip, &segment, &mut self.ready);
+        }
+    }
+
+    fn finish(&mut self, ending: frames::Ending) -> Result<(), Cause> {
+        self.connections.finish(&mut self.ready);
+        self.shortfall.ending = ending;
+        self.shortfall.incomplete_datagrams = self.fragments.incomplete();
+        self.shortfall.tcp_gaps = self.connections.gaps();
+        self.shortfall.verdict(self.packets)
+    }
+}
