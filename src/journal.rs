@@ -7,7 +7,7 @@ use std::time::Duration;
 use gateway_config::{CallTypeId, Config, GroupId, LinkId};
 use strum::IntoStaticStr;
 
-use crate::call::CallId;
+use crate::call::{CallId, TalkId};
 use crate::clock::Instant;
 use crate::identity::Talker;
 
@@ -67,6 +67,8 @@ pub(crate) enum Discard {
     MalformedFloor,
     /// On a serial port or a connection that is not SIP's.
     MalformedData,
+    /// It was for a group that the link does not carry.
+    UnknownGroup,
     /// Speech of ours that came back.
     Echo,
     DuplicateRtp,
@@ -91,6 +93,8 @@ pub(crate) struct Record {
     pub(crate) group: Option<GroupId>,
     pub(crate) link: Option<LinkId>,
     pub(crate) talker: Option<Talker>,
+    /// Ties a grant to the end of its talk. It means nothing outside the program.
+    pub(crate) talk: Option<TalkId>,
     /// The group whose call was in the way.
     pub(crate) rival: Option<GroupId>,
     /// A set-up time, a wait or a delay, as the kind implies.
@@ -189,6 +193,7 @@ impl Journal {
             group: None,
             link: None,
             talker: None,
+            talk: None,
             rival: None,
             elapsed: None,
             frames: None,

@@ -3,7 +3,9 @@
 mod check;
 mod codec;
 mod demo;
+mod replay;
 mod run;
+mod simulate;
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -11,6 +13,8 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 use clap::Parser;
+use gateway_config::{Config, Report};
+use tokio::signal::unix::{SignalKind, signal};
 
 /// Bridges 3GPP MCPTT group calls to land mobile radio, with FRMCS call priority.
 #[derive(Parser)]
@@ -19,6 +23,8 @@ enum Command {
     Demo(demo::Arguments),
     Check(check::Arguments),
     Run(run::Arguments),
+    Replay(replay::Arguments),
+    Simulate(simulate::Arguments),
     Codec(codec::Arguments),
 }
 
@@ -30,6 +36,8 @@ pub fn main() -> ExitCode {
         Command::Demo(arguments) => demo::run(&arguments),
         Command::Check(arguments) => check::run(&arguments),
         Command::Run(arguments) => run::run(&arguments),
+        Command::Replay(arguments) => replay::run(&arguments),
+        Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Codec(arguments) => codec::run(&arguments),
     };
     outcome.unwrap_or_else(|error| {
@@ -49,6 +57,15 @@ fn print(text: impl std::fmt::Display) -> Result<()> {
     }
 }
 
+/// Loads a configuration, and shows its problems on standard error.
+fn load_config(path: &Path) -> Result<Config> {
+    let Report { config, problems } = Config::check(path);
+    if !problems.is_empty() {
+        writeln!(io::stderr(), "{problems}\n")?;
+    }
+    config.with_context(|| format!("{} is not valid", path.display()))
+}
+
 fn write_file(path: &Path, bytes: &[u8]) -> Result<()> {
     std::fs::write(path, bytes).with_context(|| format!("cannot write {}", path.display()))
 }
@@ -56,6 +73,18 @@ fn write_file(path: &Path, bytes: &[u8]) -> Result<()> {
 /// A count with its noun: "1 link", "2 links".
 fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// Takes over SIGTERM and SIGINT, and completes when one comes.
+fn signalled() -> io::Result<impl Future<Output = ()>> {
+    let (mut terminate, mut interrupt) =
+        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    })
 }
 
 fn runtime() -> Result<tokio::runtime::Runtime> {

@@ -8,7 +8,6 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use gateway_config::{Config, Problem, Problems, Report, Severity};
-use tokio::signal::unix::{SignalKind, signal};
 
 use super::counted;
 use crate::call::Switch;
@@ -66,13 +65,9 @@ fn load_and_serve(&Arguments { config: ref path, json }: &Arguments) -> Result<(
 }
 
 async fn serve(config: Arc<Config>, logger: &mut Logger) -> Result<()> {
-    let (mut terminate, mut interrupt) =
-        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let signalled = super::signalled()?;
     let stop = async {
-        tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
-        }
+        signalled.await;
         FAREWELL
     };
     let host = Host::bind(config.clone(), Switch::new(config), crate::link::build)?;

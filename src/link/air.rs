@@ -27,7 +27,8 @@ pub(crate) struct Over {
 
 pub(crate) struct Air {
     group: GroupId,
-    reception: Reception,
+    /// `None` while the far end cannot hear.
+    reception: Option<Reception>,
     hang_time: Duration,
     party: Option<PartyId>,
     /// The call began on this side, which must therefore end it.
@@ -42,7 +43,12 @@ pub(crate) struct Air {
 }
 
 impl Air {
-    pub(crate) fn new(group: GroupId, reception: Reception, hang_time: Duration) -> Self {
+    pub(crate) fn new(
+        group: GroupId,
+        reception: impl Into<Option<Reception>>,
+        hang_time: Duration,
+    ) -> Self {
+        let reception = reception.into();
         let (party, is_caller, connected, over, request, playing, quiet_since) = Default::default();
         Self {
             group,
@@ -65,6 +71,12 @@ impl Air {
     /// Whether the core wants this group carried here.
     pub(crate) fn is_connected(&self) -> bool {
         self.connected
+    }
+
+    pub(crate) fn set_reception(&mut self, reception: Option<Reception>, io: &mut Io) {
+        if std::mem::replace(&mut self.reception, reception) != reception {
+            self.party.inspect(|&party| self.listen(party, io));
+        }
     }
 
     pub(crate) fn over(&self) -> Option<&Over> {
@@ -187,7 +199,7 @@ impl Air {
     }
 
     fn listen(&self, party: PartyId, io: &mut Io) {
-        io.emit(self.group, Event::Listening { party, reception: Some(self.reception) });
+        io.emit(self.group, Event::Listening { party, reception: self.reception });
     }
 
     /// A queued call does not hang: it waits to be resumed.
@@ -198,6 +210,13 @@ impl Air {
             && self.over.is_none()
             && !self.playing;
         hangs.then(|| self.quiet_since + self.hang_time)
+    }
+
+    /// Hangs up now if the call is only waiting for its hang time to pass.
+    pub(crate) fn end_hang_time(&mut self, io: &mut Io) {
+        if self.next_deadline().is_some() {
+            self.leave(Departure::HungUp, io);
+        }
     }
 
     pub(crate) fn handle_timeout(&mut self, io: &mut Io) {

@@ -4,6 +4,7 @@
 //! I/O: packets and the time come in through the [`Link`] trait and go out through [`Io`].
 
 pub(crate) mod air;
+mod amr_wb;
 pub(crate) mod brew;
 pub(crate) mod issi;
 pub(crate) mod mcptt;

@@ -49,7 +49,7 @@ impl Description {
 
 /// One `m=` section.
 #[derive(Clone, Copy)]
-pub(super) struct Stream<'a> {
+pub(crate) struct Stream<'a> {
     session: &'a sdp_types::Session,
     media: &'a sdp_types::Media,
 }
@@ -106,6 +106,17 @@ impl<'a> Stream<'a> {
         }
     }
 
+    /// Whether the peer wants to receive, and the attribute that answers its direction.
+    pub(super) fn direction(self) -> (bool, &'static str) {
+        let answers = [
+            ("sendonly", false, "a=recvonly\r\n"),
+            ("recvonly", true, "a=sendonly\r\n"),
+            ("inactive", false, "a=inactive\r\n"),
+        ];
+        let stated = answers.into_iter().find(|(name, ..)| self.attributes(name).next().is_some());
+        stated.map_or((true, ""), |(_, receives, answer)| (receives, answer))
+    }
+
     /// The section with which an answer declines this stream (RFC 3264, section 6).
     pub(super) fn declined(self) -> String {
         let token = |text: &str| text.replace(|c: char| !c.is_ascii_graphic(), "");
@@ -137,4 +148,15 @@ impl Origin {
         );
         Part::new(CONTENT_TYPE, text)
     }
+}
+
+/// The `name=value` pairs of an `fmtp` attribute, with each name in lower case.
+pub(super) fn parameters<'a>(
+    text: &'a str,
+    separators: &'a [char],
+) -> impl Iterator<Item = (String, &'a str)> {
+    text.split(separators).map(|parameter| {
+        let (name, value) = parameter.split_once('=').unwrap_or((parameter, ""));
+        (name.trim().to_ascii_lowercase(), value.trim())
+    })
 }

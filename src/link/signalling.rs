@@ -305,3 +305,15 @@ pub(super) fn departure(cause: &Ending) -> crate::call::Departure {
         other => Failed(other.to_string()),
     }
 }
+
+/// The lifetime that a message states, in its Expires header or on its Contact.
+pub(super) fn lifetime(message: &Message) -> Option<Duration> {
+    let on_contact = message.header("Contact").and_then(|contact| {
+        let parameters = contact.rsplit('>').next()?.split(';');
+        parameters
+            .filter_map(|it| it.split_once('='))
+            .find(|(name, _)| name.trim().eq_ignore_ascii_case("expires"))
+    });
+    let seconds = on_contact.map(|(_, value)| value).or(message.header("Expires"))?;
+    seconds.trim().parse::<u32>().ok().map(|seconds| Duration::from_secs(seconds.into()))
+}

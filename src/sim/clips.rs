@@ -3,7 +3,7 @@
 //! The clips were made with `espeak-ng -v VOICE -s 165 -w clip.wav TEXT`, brought to a speech level
 //! with `sox clip.wav level.wav gain -n -6`, and stored with `lmr-gateway codec encode amr-wb --mode 23.85`.
 
-use codecs::{Codec, Format, Frame};
+use codecs::{Codec, Format, Frame, Pcm};
 
 pub(crate) struct Clip {
     pub(crate) words: &'static str,
@@ -23,16 +23,23 @@ pub(crate) const EMERGENCY: Clip = Clip {
 };
 
 impl Clip {
-    /// The clip as a handset with this codec would send it.
-    pub(crate) fn frames(&self, format: Format) -> Vec<Frame> {
+    pub(crate) fn sound(&self) -> Pcm {
         let stored = codecs::file::read_frames(Codec::AmrWb, self.stored)
             .expect("the built-in clips are whole");
-        let (mut decoder, mut encoder) = (codecs::decoder(Codec::AmrWb), codecs::encoder(format));
-        let mut frames = Vec::new();
-        for frame in &stored {
-            encoder.encode(&decoder.decode(frame), &mut frames);
-        }
-        encoder.flush(&mut frames);
-        frames
+        let mut decoder = codecs::decoder(Codec::AmrWb);
+        let samples = stored.iter().flat_map(|frame| decoder.decode(frame).samples).collect();
+        Pcm { rate: Codec::AmrWb.sample_rate(), samples }
     }
+
+    pub(crate) fn frames(&self, format: Format) -> Vec<Frame> {
+        encode(&self.sound(), format)
+    }
+}
+
+/// Speech as a handset with this codec would send it.
+pub(crate) fn encode(speech: &Pcm, format: Format) -> Vec<Frame> {
+    let (mut encoder, mut frames) = (codecs::encoder(format), Vec::new());
+    encoder.encode(speech, &mut frames);
+    encoder.flush(&mut frames);
+    frames
 }

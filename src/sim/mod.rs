@@ -53,7 +53,10 @@ const DISPATCHER: &str = "sip:dispatcher@simulated.invalid";
 pub(crate) fn build_far_link(config: &Config, id: LinkId, seed: u64) -> Box<dyn Link> {
     match &config.link(id).kind {
         LinkKind::Pei(settings) => Box::new(pei::Radio::new(config, id, settings, seed)),
-        LinkKind::V24(settings) => Box::new(v24::Station::new(config, id, settings, seed)),
+        LinkKind::V24(settings) => {
+            let adapter = v24::Adapter::new(settings.serial.path.clone());
+            Box::new(link::v24::V24Link::on(adapter, config, id, settings))
+        }
         _ => link::build(config, id, seed),
     }
 }

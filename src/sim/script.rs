@@ -5,19 +5,25 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use codecs::Frame;
+use codecs::{Codec, Frame};
 use gateway_config::{CallTypeId, Config, GroupId, LinkId};
 
 use super::manners::{Manners, order};
 use crate::call::{
-    Bulletin, CallInfo, Cause, Command, Core, Event, Outbox, PartyId, Playback, TalkId, Verdict,
+    Bulletin, CallInfo, Cause, Command, Core, Departure, Event, Outbox, PartyId, Playback, TalkId,
+    Verdict,
 };
 use crate::clock::Instant;
 use crate::identity::Talker;
+use crate::journal::Kind;
 use crate::media::Gate;
+use crate::trace::Recording;
 
 /// Between the last word and hanging up.
 const AFTERTHOUGHT: Duration = Duration::from_millis(300);
+
+/// Only what is heard this soon after the start is kept, so that a simulator can be left running.
+const MEMORY: Duration = Duration::from_secs(3600);
 
 /// Someone places a call, says something and hangs up. If stopped, they start again when they can.
 #[derive(Clone)]
@@ -84,6 +90,58 @@ impl Script {
         self.lines.iter().all(|line| line.stage == Stage::Done)
     }
 
+    /// What was heard, each spurt at its time.
+    pub(crate) fn recording(&self, codec: Codec) -> Recording {
+        let mut recording = Recording::new(codec);
+        for spurt in &self.heard {
+            if let Some((start, _)) = spurt.frames.first() {
+                recording.add(
+                    start.since(Instant::ZERO),
+                    spurt.frames.iter().map(|(_, frame)| frame.as_ref()),
+                );
+            }
+        }
+        recording
+    }
+
+    /// Puts on record what the people see and hear.
+    fn narrate(&self, now: Instant, group: GroupId, event: &Event, out: &mut Outbox) {
+        let table = &self.manners.config.call_table;
+        let of_type = |sign: Option<CallTypeId>| &table[sign.unwrap_or(table.everyday().id)].name;
+        let (kind, talker, what) = match event {
+            Event::Offered(offer) => (
+                Kind::CallStarted,
+                offer.caller.as_ref(),
+                format!("a call comes in as {}", of_type(offer.sign)),
+            ),
+            Event::Raised { sign } => {
+                (Kind::CallReranked, None, format!("the call is now {}", of_type(Some(*sign))))
+            }
+            Event::TalkEnded { talk } => {
+                let Some(heard) = self.talks.get(talk).map(|&index| &self.heard[index]) else {
+                    return;
+                };
+                (
+                    Kind::TalkEnded,
+                    heard.talker.as_ref(),
+                    format!("heard for {} frames", heard.frames.len()),
+                )
+            }
+            Event::Bulletin(bulletin) => {
+                (Kind::MessageReceived, bulletin.from.as_ref(), bulletin.content.to_string())
+            }
+            Event::Left { how: Departure::Failed(why), .. } => {
+                (Kind::LegDown, None, format!("the call failed: {why}"))
+            }
+            Event::Left { how: Departure::HungUp, .. } => {
+                (Kind::LegDown, None, "the call is over".to_owned())
+            }
+            Event::Unreachable { why } => (Kind::LegDown, None, why.clone()),
+            _ => return,
+        };
+        out.journal.record(now, kind, what).group(group).talker(talker);
+    }
+
     fn set_stage(&mut self, group: GroupId, change: impl Fn(Stage) -> Option<Stage>) {
         for line in self.lines.iter_mut().filter(|line| line.cue.group == group) {
             line.stage = change(line.stage).unwrap_or(line.stage);
@@ -128,6 +186,10 @@ impl Script {
             },
             Stage::HangingUp(at) if at <= now => {
                 self.manners.hang_up(group, Cause::CallerLeft, out);
+                out.journal
+                    .record(now, Kind::CallEnded, "has said everything, and hangs up")
+                    .group(group)
+                    .talker(Some(&cue.talker));
                 Stage::Done
             }
             _ => return false,
@@ -145,6 +207,7 @@ impl Core for Script {
         out: &mut Outbox,
     ) {
         self.manners.oblige(group, &event, out);
+        self.narrate(now, group, &event, out);
         match event {
             Event::Left { party, .. } => self.set_stage(group, |stage| match stage {
                 Stage::Asking(to) | Stage::Talking { to, .. } if to == party => {
@@ -165,7 +228,14 @@ impl Core for Script {
                     self.heard[index].frames.push((now, frame));
                 }
             }
-            Event::TalkEnded { talk } => self.talks.retain(|&other, _| other != talk),
+            Event::TalkEnded { talk } => {
+                self.talks.remove(&talk);
+                if self.talks.is_empty() {
+                    self.heard.retain(|it| {
+                        it.frames.first().is_none_or(|(at, _)| at.since(Instant::ZERO) < MEMORY)
+                    });
+                }
+            }
             Event::HomeAnswered { party, verdict: Verdict::Granted, .. }
             | Event::Gated { party, gate: Gate::Open, .. } => {
                 let talking = Stage::Talking { to: party, frame: 0, at: now };

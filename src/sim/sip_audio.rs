@@ -1,3 +1,9 @@
-//! The far end of a link is the same link in the opposite role.
+//! The far end of a `sip-audio` link is the same link, dialling only where ours does not.
 
-pub(super) fn mirror(_link: &mut gateway_config::SipAudioLink) {}
+use gateway_config::{Dial, SipAudioLink};
+
+pub(super) fn mirror(link: &mut SipAudioLink) {
+    link.dial = if link.dial == Dial::Never { Dial::Always } else { Dial::OnDemand };
+    link.register = None;
+    link.identity = super::DISPATCHER.parse().unwrap_or(link.identity.clone());
+}

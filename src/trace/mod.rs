@@ -1,7 +1,9 @@
 //! Captures and recordings.
 
 pub(crate) mod capture;
+pub(crate) mod expect;
 mod recording;
+pub(crate) mod replay;
 mod writer;
 
 pub(crate) use self::recording::Recording;

@@ -11,7 +11,7 @@ const UNIT_MASK: u32 = (1 << UNIT_BITS) - 1;
 const SUID_MASK: u64 = (1 << 56) - 1;
 
 /// An RF subsystem, written `rfss.system.wacn`, such as `01.002.abcde`.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Rfss {
     wacn: u32,
     system: u16,
@@ -68,6 +68,11 @@ impl Sgid {
     /// The group id within its system.
     pub fn group(&self) -> u16 {
         self.0 as u16
+    }
+
+    /// Its system, as the RFSS numbered 0 there.
+    pub(crate) fn system(&self) -> Rfss {
+        Rfss { wacn: (self.0 >> 28) as u32, system: (self.0 >> 16) as u16 & 0xfff, id: 0 }
     }
 }
 

@@ -42,6 +42,11 @@ impl Groups<'_> {
         calls.max().unwrap_or(1)
     }
 
+    pub fn addresses_on(&self, link: LinkId) -> impl Iterator<Item = &Address> {
+        let legs = self.groups.iter().flat_map(|group| &group.legs);
+        legs.filter(move |leg| leg.link == link).map(|leg| &leg.address)
+    }
+
     pub fn into_model(self) -> Vec<Group> {
         self.groups
     }

@@ -97,7 +97,8 @@ impl Call {
             .link(talk.id().party.link)
             .talker(talk.request.talker.as_ref())
             .frames(talk.frames, talk.unheard)
-            .alarm(talk.emergency && talk.unheard > 0);
+            .alarm(talk.emergency && talk.unheard > 0)
+            .talk = Some(talk.id());
     }
 
     pub(super) fn gated(&mut self, party: PartyId, spurt: SpurtId, gate: Gate, cx: &mut Context) {
@@ -289,7 +290,8 @@ impl Call {
         let (link, waited) = (talk.id().party.link, cx.now.since(talk.asked));
         self.order(link, Command::Floor { talk: talk.id(), verdict: Verdict::Granted }, cx);
         let record = self.record(cx, Kind::FloorGranted, reason);
-        record.link(link).talker(talk.request.talker.as_ref()).elapsed(waited);
+        record.link(link).talker(talk.request.talker.as_ref()).elapsed(waited).talk =
+            Some(talk.id());
         self.floor.holder = Some(talk);
     }
 

@@ -22,7 +22,6 @@ use crate::identity::{Directory, Identity};
 use crate::runtime::{Host, StartError};
 use crate::sim::clips::{ANNOUNCEMENT, EMERGENCY};
 use crate::sim::{self, Cue, Heard, Script};
-use crate::trace::Recording;
 
 const FRMCS: LinkId = LinkId(0);
 const P25: LinkId = LinkId(1);
@@ -91,10 +90,14 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
             timeline.into_capture()?,
             "every packet to and from the gateway, for Wireshark",
         ),
-        ("heard-on-p25.wav", record(Codec::Imbe, &p25.heard), "what the crew's radios received"),
+        (
+            "heard-on-p25.wav",
+            p25.recording(Codec::Imbe).into_wav(),
+            "what the crew's radios received",
+        ),
         (
             "heard-on-mcptt.wav",
-            record(Codec::AmrWb, &mcptt.heard),
+            mcptt.recording(Codec::AmrWb).into_wav(),
             "what the control centre received",
         ),
     ];
@@ -168,19 +171,6 @@ fn assemble(site: &Config, announcement: &Cue, emergency: &Cue) -> Result<Cast, 
         })
     };
     (1..50).fold(bind(0), |bound, attempt| bound.or_else(|_: StartError| bind(attempt * 8)))
-}
-
-fn record(codec: Codec, heard: &[Heard]) -> Vec<u8> {
-    let mut recording = Recording::new(codec);
-    for spurt in heard {
-        if let Some((start, _)) = spurt.frames.first() {
-            recording.add(
-                start.since(Instant::ZERO),
-                spurt.frames.iter().map(|(_, frame)| frame.as_ref()),
-            );
-        }
-    }
-    recording.into_wav()
 }
 
 /// Whether a spurt came from the cue's talker, in its group, with no frame missing.

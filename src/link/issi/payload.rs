@@ -72,7 +72,7 @@ impl ServiceOptions {
     const PROTECTED: u8 = 0x40;
     const DEFAULT_PRIORITY: u8 = 4;
 
-    pub(super) fn clear_voice(emergency: bool) -> Self {
+    pub(crate) fn clear_voice(emergency: bool) -> Self {
         Self(Self::DEFAULT_PRIORITY | if emergency { Self::EMERGENCY } else { 0 })
     }
 

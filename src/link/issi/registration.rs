@@ -9,7 +9,7 @@ use super::profile::{self, Code, Parameter};
 use super::{IssiLink, Role};
 use crate::clock::{Deadlines, Instant};
 use crate::journal::Kind;
-use crate::link::signalling::describe_refusal;
+use crate::link::signalling::{describe_refusal, lifetime};
 use crate::link::{Io, backoff};
 use crate::sip::{Addressing, Content, Failure, Message, Method, RequestId, Status};
 
@@ -52,18 +52,6 @@ impl Registrations {
     pub(super) fn next_deadline(&self) -> Option<Instant> {
         self.due.next()
     }
-}
-
-/// The lifetime that a message states, in its Expires header or on its Contact.
-fn lifetime(message: &Message) -> Option<Duration> {
-    let on_contact = message.header("Contact").and_then(|contact| {
-        let parameters = contact.rsplit('>').next()?.split(';');
-        parameters
-            .filter_map(|it| it.split_once('='))
-            .find(|(name, _)| name.trim().eq_ignore_ascii_case("expires"))
-    });
-    let seconds = on_contact.map(|(_, value)| value).or(message.header("Expires"))?;
-    seconds.trim().parse::<u32>().ok().map(|seconds| Duration::from_secs(seconds.into()))
 }
 
 impl IssiLink {

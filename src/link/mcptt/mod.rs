@@ -21,7 +21,6 @@ mod presence;
 mod roster;
 mod session;
 mod signs;
-mod speech;
 mod xml;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -32,6 +31,7 @@ use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, SipUri};
 use self::affiliation::Affiliations;
 use self::emergency::EmergencyState;
 use self::names::Refusal;
+pub(crate) use self::names::is_mcptt;
 use self::roster::Roster;
 use self::session::Session;
 pub(crate) use self::signs::call_type_of;
@@ -301,7 +301,7 @@ impl Link for McpttLink {
     }
 
     fn claim(&self, message: &Message, packet: &Packet) -> Claim {
-        self.sip.claim(message, packet, !issi::is_issi(message), false)
+        self.sip.claim(message, packet, !issi::is_issi(message), is_mcptt(message))
     }
 
     fn handle_sip(&mut self, message: Message, packet: &Packet, io: &mut Io) {

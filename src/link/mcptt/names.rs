@@ -48,6 +48,12 @@ pub(super) fn contact(link: &McpttLink, session_identity: Option<&str>) -> Strin
     format!("<sip:{user}@{}{transport}>;{MCPTT_TAG};{ICSI_TAG}{focus}", link.sip.listen)
 }
 
+/// Whether a message bears the marks of this service.
+pub(crate) fn is_mcptt(message: &Message) -> bool {
+    message.parts().iter().any(|part| part.content_type.contains("mcptt"))
+        || message.values("Contact").any(|contact| contact.contains(&MCPTT_TAG[1..]))
+}
+
 pub(super) fn is_from_focus(request: &Message) -> bool {
     let parameters = request.header("Contact").and_then(|contact| contact.rsplit('>').next());
     parameters.is_some_and(|it| it.split(';').any(|it| it.trim().eq_ignore_ascii_case("isfocus")))

@@ -2,86 +2,10 @@
 
 use std::net::SocketAddr;
 
-use codecs::amr_wb::{ModeSet, Packing};
 use gateway_config::SipLink;
 
-use crate::link::sdp::{Description, SdpError, Stream};
-use crate::media::PayloadType;
-
-const CODEC: &str = "AMR-WB/16000";
-
-/// What we offer. A peer that can do only one packing picks that one.
-const EFFICIENT: AmrFormat = AmrFormat::new(97, Packing::BandwidthEfficient);
-const ALIGNED: AmrFormat = AmrFormat::new(98, Packing::OctetAligned);
-
-/// One AMR-WB payload type (RFC 4867, section 8.1).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct AmrFormat {
-    pub(super) payload_type: PayloadType,
-    pub(super) packing: Packing,
-    pub(super) modes: ModeSet,
-}
-
-impl AmrFormat {
-    const fn new(payload_type: u8, packing: Packing) -> Self {
-        Self { payload_type: PayloadType::new(payload_type), packing, modes: ModeSet::ALL }
-    }
-
-    pub(super) fn offered(octet_align_first: bool) -> Vec<Self> {
-        if octet_align_first { vec![ALIGNED, EFFICIENT] } else { vec![EFFICIENT, ALIGNED] }
-    }
-
-    /// The peer's first usable format. One that it has not named is only a guess, and comes last.
-    fn choose(stream: Stream, ours: &[Self]) -> Option<Self> {
-        let usable = stream.payload_types().filter_map(|number| Self::read(stream, number, ours));
-        usable.min_by_key(|format| stream.about("rtpmap", format.payload_type).is_none())
-    }
-
-    /// `None` for another codec, or for options that we would have to echo but cannot honour.
-    fn read(stream: Stream, payload_type: PayloadType, ours: &[Self]) -> Option<Self> {
-        let rtpmap = stream.about("rtpmap", payload_type).map(str::to_ascii_uppercase);
-        // AMR-WB is MCPTT's one mandatory codec, and some servers do not bother to name it.
-        let is_amr_wb = match rtpmap.as_deref() {
-            Some(codec) => matches!(codec.strip_prefix(CODEC), Some("" | "/1")),
-            None => payload_type.is_dynamic(),
-        };
-        let echoed =
-            ours.iter().find(|it| it.payload_type == payload_type).filter(|_| rtpmap.is_none());
-        let mut format = echoed.copied().unwrap_or(Self { payload_type, ..EFFICIENT });
-        for (name, value) in
-            parameters(stream.about("fmtp", payload_type).unwrap_or_default(), &[';'])
-        {
-            match (name.as_str(), value) {
-                ("octet-align", "1" | "") => format.packing = Packing::OctetAligned,
-                ("mode-set", _) => format.modes = value.replace(' ', "").parse().ok()?,
-                ("crc" | "robust-sorting", "1") | ("interleaving", _) => return None,
-                _ => {}
-            }
-        }
-        is_amr_wb.then_some(format)
-    }
-
-    fn attributes(self) -> String {
-        let Self { payload_type, packing, modes } = self;
-        let aligned = if packing == Packing::OctetAligned { "octet-align=1;" } else { "" };
-        let modes =
-            if modes == ModeSet::ALL { String::new() } else { format!("mode-set={modes};") };
-        format!(
-            "a=rtpmap:{payload_type} {CODEC}/1\r\n\
-             a=fmtp:{payload_type} {aligned}{modes}mode-change-capability=2;max-red=0\r\n"
-        )
-    }
-}
-
-fn parameters<'a>(
-    text: &'a str,
-    separators: &'a [char],
-) -> impl Iterator<Item = (String, &'a str)> {
-    text.split(separators).map(|parameter| {
-        let (name, value) = parameter.split_once('=').unwrap_or((parameter, ""));
-        (name.trim().to_ascii_lowercase(), value.trim())
-    })
-}
+use crate::link::amr_wb::AmrFormat;
+use crate::link::sdp::{Description, SdpError, Stream, parameters};
 
 /// The parameters of a floor-control stream (TS 24.380, clause 14).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -184,18 +108,11 @@ impl Terms {
         }
         let (stream, format) = speech
             .ok_or(SdpError::NoCodec("AMR-WB without CRC, robust sorting or interleaving"))?;
-        let opposites = [
-            ("sendonly", "a=recvonly\r\n"),
-            ("recvonly", "a=sendonly\r\n"),
-            ("inactive", "a=inactive\r\n"),
-        ];
-        let direction =
-            opposites.into_iter().find(|(name, _)| stream.attributes(name).next().is_some());
-        let receives = direction.is_none_or(|(name, _)| name == "recvonly");
+        let (receives, direction) = stream.direction();
         let longest = stream.attributes("maxptime").find_map(|text| text.parse::<u32>().ok());
         Ok(Self {
             speech: stream.destination(link)?.filter(|_| receives),
-            direction: direction.map_or("", |(_, answer)| answer),
+            direction,
             format,
             most_frames: longest.map_or(12, |ms| (ms / 20).clamp(1, 12) as u8),
             floor,

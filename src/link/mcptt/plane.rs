@@ -8,13 +8,13 @@ use gateway_config::{AmrWb, CallTypeId, GroupId, McpttLink, SipUri};
 
 use super::floor::message::{FloorIndicator, FloorMessage, Kind};
 use super::floor::{Ask, Channel, Participant, Server};
-use super::offer::{AmrFormat, FloorOptions, Local, Terms};
-use super::speech::{Receiver, Route, Sender};
+use super::offer::{FloorOptions, Local, Terms};
 use super::{names, signs};
 use crate::call::{Event, PartyId, Playback, SpurtInfo, TalkId, Verdict};
 use crate::clock::{Instant, earliest};
 use crate::identity::{Identity, Talker};
 use crate::journal::Discard;
+use crate::link::amr_wb::{AmrFormat, Receiver, Route, Sender};
 use crate::link::{Io, NoPort, sdp};
 use crate::media::{Reception, RtpPacket, Ssrc, is_rtcp};
 use crate::net::Packet;

@@ -1,30 +1,241 @@
-//! The `sip-audio` link.
+//! The `sip-audio` link: plain SIP and RTP, as TETRA switches, consoles and radio-over-IP boxes
+//! are commonly attached.
+//!
+//! Each group has a *line*, an ordinary SIP call. It carries no floor control, so a [`keyer`] makes
+//! overs out of what comes in, and only those make a call in the core.
 
-use gateway_config::{Config, GroupId, LinkId};
+mod calls;
+mod inflow;
+mod keyer;
+mod line;
+mod offer;
+mod outflow;
+mod registration;
 
-use crate::call::Command;
-use crate::clock::Instant;
-use crate::link::{Io, Link};
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
 
-pub(crate) struct SipAudioLink;
+use gateway_config::{Address, Config, Dial, GroupId, LinkId, SipTransport, SipUri};
+
+use self::line::Line;
+use self::registration::Registration;
+use super::air::Air;
+use super::signalling::{self, Happening, Manners, Signalling};
+use super::{Claim, Io, Link, issi, mcptt};
+use crate::call::{Command, Departure};
+use crate::clock::{Deadlines, Instant, earliest};
+use crate::net::Packet;
+use crate::sip::{self, Addressing, Message, Method, SessionId};
+
+const ALLOW: &[Method] =
+    &[Method::Invite, Method::Ack, Method::Cancel, Method::Bye, Method::Update, Method::Options];
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Timer {
+    Group(GroupId),
+    Dial(GroupId),
+    Register,
+}
+
+struct Group {
+    number: SipUri,
+    air: Air,
+    line: Option<Line>,
+    /// Attempts to dial since a line was last open.
+    failures: u32,
+}
+
+pub(crate) struct SipAudioLink {
+    settings: gateway_config::SipAudioLink,
+    sip: Signalling,
+    groups: BTreeMap<GroupId, Group>,
+    by_number: BTreeMap<String, GroupId>,
+    by_dialog: BTreeMap<SessionId, GroupId>,
+    by_port: BTreeMap<u16, GroupId>,
+    registration: Registration,
+    deadlines: Deadlines<Timer>,
+    closing: bool,
+}
 
 impl SipAudioLink {
     pub(crate) fn new(
-        _config: &Config,
-        _id: LinkId,
-        _settings: &gateway_config::SipAudioLink,
-        _seed: u64,
+        config: &Config,
+        id: LinkId,
+        settings: &gateway_config::SipAudioLink,
+        seed: u64,
     ) -> Self {
-        Self
+        let groups: BTreeMap<_, _> = super::legs_of(config, id)
+            .filter_map(|(group, address)| {
+                let Address::Sip(number) = address.clone() else { return None };
+                let air = Air::new(group.id, None, settings.hang_time);
+                Some((group.id, Group { number, air, line: None, failures: 0 }))
+            })
+            .collect();
+        let (identity, peer) = (&settings.identity, format!("sip:{}", settings.sip.peer));
+        let transport =
+            if settings.sip.transport == SipTransport::Tcp { ";transport=tcp" } else { "" };
+        let manners = Manners {
+            via_host: None,
+            contact: format!("<sip:{}@{}{transport}>", identity.user(), settings.sip.listen),
+            allow: ALLOW,
+            accept: super::sdp::CONTENT_TYPE,
+            probe: Addressing { uri: peer.clone(), from: identity.to_string(), to: peer },
+        };
+        let (by_dialog, by_port, registration, deadlines) = Default::default();
+        Self {
+            settings: settings.clone(),
+            sip: Signalling::new(&settings.sip, manners, seed),
+            by_number: groups
+                .iter()
+                .rev()
+                .map(|(&id, group)| (group.number.user().to_owned(), id))
+                .collect(),
+            groups,
+            by_dialog,
+            by_port,
+            registration,
+            deadlines,
+            closing: false,
+        }
+    }
+
+    /// Does whatever is due in a group, and sets its timer.
+    fn advance(&mut self, id: GroupId, io: &mut Io) {
+        let Some(Group { air, line, .. }) = self.groups.get_mut(&id) else { return };
+        line.iter_mut().for_each(|line| line.advance(air, io));
+        air.handle_timeout(io);
+        self.deadlines.set(
+            Timer::Group(id),
+            earliest([air.next_deadline(), line.as_ref().and_then(Line::next_deadline)]),
+        );
+    }
+
+    fn drain(&mut self, io: &mut Io) {
+        while let Some(happening) = self.sip.poll(io) {
+            match happening {
+                Happening::Sip(event) => self.handle_event(event, io),
+                Happening::PeerUp { again } => again.then(|| self.register(io)).unwrap_or_default(),
+                Happening::PeerLost => {
+                    for id in self.by_dialog.values().copied().collect::<Vec<_>>() {
+                        self.lose_line(id, Departure::Failed("the link is down".to_owned()), io);
+                    }
+                }
+            }
+        }
+    }
+
+    fn handle_event(&mut self, event: sip::Event, io: &mut Io) {
+        use sip::Event::{Acknowledged, Answered, Ended, Invited, Reinvited, Response};
+        let id =
+            signalling::session_of(&event).and_then(|dialog| self.by_dialog.get(&dialog).copied());
+        match (event, id) {
+            (Invited { session, request, message }, _) => {
+                self.handle_invite(session, request, &message, io)
+            }
+            (Response { request, outcome }, _) => self.handle_response(request, outcome, io),
+            (Reinvited { request, message, .. }, Some(id)) => {
+                self.handle_reinvite(id, request, &message, io)
+            }
+            (Answered { message, .. } | Acknowledged { message, .. }, Some(id)) => {
+                self.handle_answer(id, &message, io)
+            }
+            (Ended { cause, .. }, Some(id)) => {
+                self.lose_line(id, signalling::departure(&cause), io)
+            }
+            _ => {}
+        }
+        id.inspect(|&id| self.advance(id, io));
     }
 }
 
 impl Link for SipAudioLink {
-    fn handle_command(&mut self, _group: GroupId, _command: Command, _io: &mut Io) {}
+    fn start(&mut self, io: &mut Io) {
+        self.register(io);
+        for id in self.groups.keys().filter(|_| self.settings.dial == Dial::Always) {
+            self.deadlines.set(Timer::Dial(*id), Some(io.now));
+        }
+        self.drain(io);
+    }
 
-    fn handle_timeout(&mut self, _io: &mut Io) {}
+    fn claim(&self, message: &Message, packet: &Packet) -> Claim {
+        let is_plain = !issi::is_issi(message) && !mcptt::is_mcptt(message);
+        self.sip.claim(message, packet, is_plain, is_plain && self.group_of(message).is_some())
+    }
+
+    fn handle_sip(&mut self, message: Message, packet: &Packet, io: &mut Io) {
+        self.sip.handle_message(message, packet, io);
+        self.drain(io);
+    }
+
+    fn handle_unreachable(&mut self, remote: SocketAddr, io: &mut Io) {
+        self.sip.agent.handle_unreachable(io.now, remote);
+        self.drain(io);
+    }
+
+    fn handle_media(&mut self, packet: &Packet, io: &mut Io) {
+        let Some(&id) = self.by_port.get(&packet.local.port()) else { return };
+        if let Some(line) = self.groups.get_mut(&id).and_then(|group| group.line.as_mut())
+            && self.sip.admits_media(packet.remote, io)
+        {
+            line.handle_media(&packet.payload, io);
+            self.advance(id, io);
+        }
+    }
+
+    fn handle_command(&mut self, id: GroupId, command: Command, io: &mut Io) {
+        let Some(group) = self.groups.get_mut(&id) else { return };
+        let is_stranded = group.line.is_none() && self.settings.dial == Dial::Never;
+        group.air.handle_command(
+            &command,
+            is_stranded.then_some("the peer has not dialled in"),
+            io,
+        );
+        match (command, &mut group.line) {
+            (Command::Connect(call), None) if !is_stranded => {
+                self.dial(id, io.table()[call.call_type].is_emergency(), io)
+            }
+            (Command::Suspend, Some(line)) if line.is_for_one_call => {
+                self.hang_up(id, Some(Departure::SetAside), io)
+            }
+            (Command::Release(_), Some(line)) if line.is_for_one_call => self.hang_up(id, None, io),
+            // An emergency that a line declared ends with its call.
+            (Command::Release(_), Some(line)) => line.sign = None,
+            (Command::Play { party, playback }, Some(line)) => {
+                line.play(party, playback, &self.settings, io)
+            }
+            _ => {}
+        }
+        self.advance(id, io);
+        self.drain(io);
+    }
+
+    fn handle_timeout(&mut self, io: &mut Io) {
+        self.sip.handle_timeout(io);
+        while let Some(timer) = self.deadlines.pop_due(io.now) {
+            match timer {
+                Timer::Group(id) => self.advance(id, io),
+                Timer::Dial(id) => self.dial(id, false, io),
+                Timer::Register => self.register(io),
+            }
+        }
+        self.drain(io);
+    }
 
     fn next_deadline(&self) -> Option<Instant> {
-        None
+        earliest([self.sip.next_deadline(), self.deadlines.next()])
+    }
+
+    fn shut_down(&mut self, io: &mut Io) {
+        self.closing = true;
+        self.sip.stop_probing();
+        for id in self.by_dialog.values().copied().collect::<Vec<_>>() {
+            self.hang_up(id, None, io);
+        }
+        self.deregister(io);
+        self.drain(io);
+    }
+
+    fn is_settled(&self) -> bool {
+        self.sip.agent.is_settled()
     }
 }

@@ -1,30 +1,191 @@
-//! The `p25-v24` link.
+//! The `p25-v24` link: a P25 station's V.24 port, through a DVM-V24 adapter.
+//!
+//! There is no call and no floor on this link. The station passes up what it receives, and keys up
+//! when it is sent a start record. Its voice frames are the ISSI's, bit for bit.
 
-use gateway_config::{Config, GroupId, LinkId};
+mod adapter;
+mod hearing;
+pub(crate) mod host;
+pub(crate) mod reception;
+pub(crate) mod record;
+pub(crate) mod reed_solomon;
+mod sending;
+mod transmission;
+pub(crate) mod words;
 
-use crate::call::Command;
-use crate::clock::Instant;
-use crate::link::{Io, Link};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-pub(crate) struct V24Link;
+use codecs::Format;
+use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, Rfss};
+
+use self::adapter::Adapter;
+use self::hearing::Heard;
+use self::record::Record;
+use self::sending::{Sending, Turn};
+use self::words::{Alarm, Talkgroup, Unit};
+use super::air::Air;
+use super::units::Units;
+use super::{Io, Link};
+use crate::call::{Command, Departure, Verdict};
+use crate::clock::{Instant, earliest};
+use crate::media::Reception;
+use crate::pipe::{PipeEvent, PipeId};
+
+/// What carries records to the other end. Both ends send the same records, so a simulated station
+/// is this link on another line.
+pub(crate) trait Line: Send {
+    /// Why nothing can be sent at present.
+    fn fault(&self) -> Option<&str>;
+
+    fn send(&mut self, record: Record, io: &mut Io);
+
+    /// Returns the records that have arrived.
+    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, io: &mut Io) -> Vec<Record>;
+
+    fn handle_timeout(&mut self, io: &mut Io) -> Vec<Record>;
+
+    fn next_deadline(&self) -> Option<Instant>;
+}
+
+struct Group {
+    talkgroup: Talkgroup,
+    air: Air,
+    call_type: CallTypeId,
+}
+
+pub(crate) struct V24Link<L = Adapter> {
+    line: L,
+    /// Names the system that the radios belong to.
+    rfss: Rfss,
+    units: Units,
+    groups: BTreeMap<GroupId, Group>,
+    by_talkgroup: BTreeMap<Talkgroup, GroupId>,
+    /// The groups that may have a call.
+    active: BTreeSet<GroupId>,
+    heard: Option<Heard>,
+    sending: Option<Sending>,
+    waiting: Option<Turn>,
+    /// Whom we last sent, and until when the station may send that back.
+    last_sent: Option<(Unit, Instant)>,
+    /// Newest first.
+    alarms: VecDeque<(Alarm, Instant)>,
+}
 
 impl V24Link {
     pub(crate) fn new(
-        _config: &Config,
-        _id: LinkId,
-        _settings: &gateway_config::V24Link,
+        config: &Config,
+        id: LinkId,
+        settings: &gateway_config::V24Link,
         _seed: u64,
     ) -> Self {
-        Self
+        Self::on(Adapter::new(settings.serial.clone()), config, id, settings)
     }
 }
 
-impl Link for V24Link {
-    fn handle_command(&mut self, _group: GroupId, _command: Command, _io: &mut Io) {}
+impl<L: Line> V24Link<L> {
+    pub(crate) fn on(
+        line: L,
+        config: &Config,
+        id: LinkId,
+        settings: &gateway_config::V24Link,
+    ) -> Self {
+        let groups: BTreeMap<_, _> = super::legs_of(config, id)
+            .filter_map(|(group, address)| {
+                let Address::P25(sgid) = address else { return None };
+                let air = Air::new(group.id, Reception::gated(Format::Imbe), settings.hang_time);
+                Some((
+                    group.id,
+                    Group { talkgroup: Talkgroup(sgid.group()), air, call_type: group.call_type },
+                ))
+            })
+            .collect();
+        let (active, heard, sending, waiting, last_sent, alarms) = Default::default();
+        Self {
+            line,
+            rfss: settings.rfss,
+            units: Units::new(settings.rfss, settings.default_unit, settings.unit_pool.clone()),
+            by_talkgroup: groups.iter().map(|(&id, group)| (group.talkgroup, id)).collect(),
+            groups,
+            active,
+            heard,
+            sending,
+            waiting,
+            last_sent,
+            alarms,
+        }
+    }
 
-    fn handle_timeout(&mut self, _io: &mut Io) {}
+    /// Acts on what the line has brought, or on its failure.
+    fn advance(&mut self, records: &[Record], io: &mut Io) {
+        records.iter().for_each(|record| self.hear(record, io));
+        let fault = self.line.fault().map(str::to_owned);
+        if fault.is_some() || self.heard.as_ref().is_some_and(|heard| heard.until <= io.now) {
+            self.stop_hearing(io);
+        }
+        if fault.is_some() {
+            self.waiting = None;
+            self.stop_sending(|_| true, io);
+        }
+        self.advance_sending(io);
+        self.active.retain(|id| {
+            let Some(Group { air, .. }) = self.groups.get_mut(id) else { return false };
+            match &fault {
+                Some(why) => air.leave(Departure::Failed(why.clone()), io),
+                None => air.handle_timeout(io),
+            }
+            air.party().is_some()
+        });
+    }
+}
+
+impl<L: Line> Link for V24Link<L> {
+    fn start(&mut self, io: &mut Io) {
+        self.handle_timeout(io);
+    }
+
+    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, io: &mut Io) {
+        let records = self.line.handle_pipe(pipe, event, io);
+        self.advance(&records, io);
+    }
+
+    fn handle_command(&mut self, id: GroupId, command: Command, io: &mut Io) {
+        let Some(group) = self.groups.get_mut(&id) else { return };
+        group.air.handle_command(&command, self.line.fault(), io);
+        self.active.insert(id);
+        match command {
+            Command::Admit { call, .. }
+            | Command::Wait { call, .. }
+            | Command::Connect(call)
+            | Command::Rerank(call) => {
+                group.call_type = call.call_type;
+            }
+            Command::Suspend => self.stop_sending(|sent| sent == id, io),
+            Command::Release(_) => {}
+            Command::Floor { verdict, .. } => {
+                let heard = self.heard.as_mut().filter(|heard| heard.group == Some(id));
+                heard.into_iter().for_each(|heard| heard.granted = verdict == Verdict::Granted);
+            }
+            Command::Play { party, playback } => self.play(id, party, playback, io),
+        }
+        self.advance_sending(io);
+    }
+
+    fn handle_timeout(&mut self, io: &mut Io) {
+        let records = self.line.handle_timeout(io);
+        self.advance(&records, io);
+    }
 
     fn next_deadline(&self) -> Option<Instant> {
-        None
+        let hang_times = self.active.iter().map(|id| self.groups.get(id)?.air.next_deadline());
+        let sending = self.sending.as_ref().and_then(|it| it.transmission.next_deadline());
+        earliest(hang_times.chain([
+            self.line.next_deadline(),
+            self.heard.as_ref().map(|it| it.until),
+            sending,
+        ]))
+    }
+
+    fn shut_down(&mut self, io: &mut Io) {
+        self.stop_sending(|_| true, io);
     }
 }

@@ -50,12 +50,7 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
     if let (Some(sip), Some(peer_rfss)) = (&sip, peer_rfss) {
         sip::claim_route(table, context, sip, Protocol::Issi { peer_rfss });
     }
-    let default_unit = table
-        .read("default_unit", |value| default_unit(value, own_rfss))
-        .or(own_rfss.map(|rfss| rfss.unit(DEFAULT_UNIT)));
-    let unit_pool = table.read("unit_pool", |value| {
-        value.range("a range of unit ids", "write it like \"f00000-f0ffff\"", unit)
-    });
+    let (default_unit, unit_pool) = units(table, own_rfss);
     let registration = table.read("registration", |value| value.seconds(REGISTRATION));
     let heartbeat = table.read("heartbeat", |value| value.seconds(HEARTBEAT));
     let confirmed_calls = table.flag("confirmed_calls");
@@ -77,6 +72,20 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
         table.place_of("unit_pool").warn(message, "move the pool or `default_unit`");
     }
     Some(LinkKind::Issi(link))
+}
+
+/// `default_unit` and `unit_pool`.
+pub(super) fn units(
+    table: &Table<'_>,
+    own_rfss: Option<Rfss>,
+) -> (Option<Suid>, Option<RangeInclusive<u32>>) {
+    let default_unit = table
+        .read("default_unit", |value| default_unit(value, own_rfss))
+        .or(own_rfss.map(|rfss| rfss.unit(DEFAULT_UNIT)));
+    let unit_pool = table.read("unit_pool", |value| {
+        value.range("a range of unit ids", "write it like \"f00000-f0ffff\"", unit)
+    });
+    (default_unit, unit_pool)
 }
 
 fn address(value: Value<'_>) -> Option<Address> {

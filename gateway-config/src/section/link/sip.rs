@@ -36,6 +36,7 @@ pub(super) struct Route {
 
 #[derive(PartialEq, Eq, Hash)]
 pub(super) enum Protocol {
+    Plain,
     Mcptt,
     Issi { peer_rfss: Rfss },
 }
@@ -86,7 +87,7 @@ pub(super) fn claim_route(
     protocol: Protocol,
 ) {
     let keys = match protocol {
-        Protocol::Mcptt => "`type`, `listen` and `peer`",
+        Protocol::Plain | Protocol::Mcptt => "`type`, `listen` and `peer`",
         Protocol::Issi { .. } => "`type`, `listen`, `peer` and `peer_rfss`",
     };
     let route = Route { listen: sip.listen, peer: sip.peer, protocol };

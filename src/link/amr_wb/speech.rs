@@ -1,4 +1,4 @@
-//! AMR-WB over RTP (RFC 4867), in and out.
+//! Packets to frames and frames to packets, with the timing kept through silence and loss.
 
 use std::net::SocketAddr;
 use std::time::Duration;
@@ -6,7 +6,7 @@ use std::time::Duration;
 use codecs::Frame;
 use codecs::amr_wb::Payload;
 
-use super::offer::AmrFormat;
+use super::AmrFormat;
 use crate::clock::{Instant, earliest};
 use crate::link::Io;
 use crate::media::{Arrival, InOrder, Reorder, RtpPacket, RtpSender, Ssrc};
@@ -29,7 +29,7 @@ const MOST_SOURCES: usize = 8;
 
 /// Turns a talker's packets into an unbroken run of frames, which a radio leg needs.
 #[derive(Default)]
-pub(super) struct Receiver {
+pub(crate) struct Receiver {
     source: Option<Ssrc>,
     heard: Instant,
     /// The sources that a newer one has taken over from during this talk.
@@ -46,17 +46,17 @@ pub(super) struct Receiver {
 }
 
 impl Receiver {
-    pub(super) fn begin_talk(&mut self) {
+    pub(crate) fn begin_talk(&mut self) {
         *self = Self { source: self.source, ..Self::default() };
     }
 
     /// A multi-talker server forwards several sources in one stream. Taking turns frame by frame
     /// would make noise of them all, so only the newest is heard.
-    pub(super) fn is_drowned_out(&self, source: Ssrc, now: Instant) -> bool {
+    pub(crate) fn is_drowned_out(&self, source: Ssrc, now: Instant) -> bool {
         self.displaced.contains(&source) && now.since(self.heard) < LIVE
     }
 
-    pub(super) fn push(&mut self, now: Instant, packet: &RtpPacket, frames: Vec<Frame>) -> Arrival {
+    pub(crate) fn push(&mut self, now: Instant, packet: &RtpPacket, frames: Vec<Frame>) -> Arrival {
         self.heard = now;
         if let Some(old) = self.source.replace(packet.ssrc).filter(|&old| old != packet.ssrc) {
             self.displaced.retain(|&it| it != packet.ssrc);
@@ -69,7 +69,7 @@ impl Receiver {
     }
 
     /// The frames that are due; `None` for each one that was lost.
-    pub(super) fn poll(&mut self, now: Instant) -> Vec<Option<Frame>> {
+    pub(crate) fn poll(&mut self, now: Instant) -> Vec<Option<Frame>> {
         let mut out = Vec::new();
         while let Some(InOrder { packet: (timestamp, frames), lost }) = self.reorder.pop(now) {
             let ticks = self.expected.map_or(0, |expected| timestamp.wrapping_sub(expected) as i32);
@@ -103,28 +103,28 @@ impl Receiver {
     }
 
     /// Gives up what still waits, because the talk is over.
-    pub(super) fn finish(&mut self, now: Instant) -> Vec<Option<Frame>> {
+    pub(crate) fn finish(&mut self, now: Instant) -> Vec<Option<Frame>> {
         self.reorder.flush();
         let frames = self.poll(now);
         (self.expected, self.fill_at, self.filled) = (None, None, 0);
         frames
     }
 
-    pub(super) fn next_deadline(&self) -> Option<Instant> {
+    pub(crate) fn next_deadline(&self) -> Option<Instant> {
         earliest([self.reorder.deadline(), self.fill_at])
     }
 }
 
 /// Where and how speech is sent.
 #[derive(Clone, Copy)]
-pub(super) struct Route {
-    pub(super) local: SocketAddr,
-    pub(super) remote: SocketAddr,
-    pub(super) format: AmrFormat,
-    pub(super) frames_per_packet: u8,
+pub(crate) struct Route {
+    pub(crate) local: SocketAddr,
+    pub(crate) remote: SocketAddr,
+    pub(crate) format: AmrFormat,
+    pub(crate) frames_per_packet: u8,
 }
 
-pub(super) struct Sender {
+pub(crate) struct Sender {
     rtp: RtpSender,
     /// The timestamp of the next frame, and the time that it stands for.
     timestamp: u32,
@@ -135,12 +135,12 @@ pub(super) struct Sender {
 }
 
 impl Sender {
-    pub(super) fn new(ssrc: Ssrc, rng: &mut fastrand::Rng) -> Self {
+    pub(crate) fn new(ssrc: Ssrc, rng: &mut fastrand::Rng) -> Self {
         let (timestamp, rtp) = (rng.u32(..), RtpSender::new(ssrc, rng));
         Self { rtp, timestamp, clock: None, frames: Vec::new(), in_speech: false }
     }
 
-    pub(super) fn send(&mut self, frame: Option<Frame>, route: Route, io: &mut Io) {
+    pub(crate) fn send(&mut self, frame: Option<Frame>, route: Route, io: &mut Io) {
         // The media clock runs on between spurts, and through a gap too long to be jitter.
         let idle = self.clock.map_or(Duration::ZERO, |clock| io.now.since(clock));
         if idle > FRAME * LONGEST_FILL
@@ -186,7 +186,7 @@ impl Sender {
         self.advance(all.len() as u32);
     }
 
-    pub(super) fn end_spurt(&mut self, route: Route, io: &mut Io) {
+    pub(crate) fn end_spurt(&mut self, route: Route, io: &mut Io) {
         self.flush(route, io);
         self.in_speech = false;
     }

@@ -1,0 +1,156 @@
+//! `lmr-gateway simulate`
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use gateway_config::{Config, Link};
+use tokio_util::sync::CancellationToken;
+
+use super::{load_config, print, signalled, write_file};
+use crate::clock::Instant;
+use crate::identity::{Directory, Identity};
+use crate::journal::{Kind, Record};
+use crate::runtime::{Host, Observer};
+use crate::sim::clips::{self, ANNOUNCEMENT, EMERGENCY};
+use crate::sim::{self, Cue, Script};
+
+/// Play the system at the far end of a link, to try a configuration without it
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    /// The link's name
+    link: String,
+    /// The gateway's configuration file
+    #[arg(long, value_name = "FILE")]
+    config: PathBuf,
+    /// Call this group, say something, hang up and exit
+    #[arg(long, value_name = "GROUP")]
+    call: Option<String>,
+    /// The type to signal, if not the group's own
+    #[arg(long, value_name = "TYPE", requires = "call")]
+    call_type: Option<String>,
+    /// Who calls: a SIP URI, a P25 unit or a TETRA identity, as the link has them
+    #[arg(long, value_name = "ID", requires = "call")]
+    talker: Option<String>,
+    /// What to say, instead of a built-in clip
+    #[arg(long, value_name = "WAV", requires = "call")]
+    say: Option<PathBuf>,
+    /// How long to wait before calling, which lets the link come up
+    #[arg(long, value_name = "SECONDS", default_value = "3", value_parser = seconds, requires = "call")]
+    after: Duration,
+    /// Exit after this long at the latest
+    #[arg(long = "for", value_name = "SECONDS", value_parser = seconds)]
+    limit: Option<Duration>,
+    /// Write what was heard
+    #[arg(long, value_name = "FILE")]
+    wav: Option<PathBuf>,
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.trim_end_matches('s').parse().ok().filter(|it| (0.0..=1e7).contains(it));
+    seconds.map(Duration::from_secs_f64).ok_or("write a number of seconds, such as 2.5")
+}
+
+fn find<'a, T>(kind: &str, name: &str, all: impl Iterator<Item = (&'a str, T)>) -> Result<T> {
+    let (mut named, others): (Vec<_>, Vec<_>) = all.partition(|(it, _)| *it == name);
+    let known: Vec<_> = others.iter().take(20).map(|(name, _)| *name).collect();
+    named
+        .pop()
+        .map(|(_, it)| it)
+        .ok_or_else(|| anyhow!("there is no {kind} {name:?}; there is {}", known.join(", ")))
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
+    let site = load_config(&arguments.config)?;
+    let link = find("link", &arguments.link, site.links.iter().map(|it| (it.name.as_str(), it)))?;
+    let cues = Vec::from_iter(
+        arguments.call.as_ref().map(|group| cue(arguments, &site, link, group)).transpose()?,
+    );
+    let config = Arc::new(sim::far_end(&site, link.id));
+
+    let script = super::runtime()?.block_on(async {
+        let stopped = signalled()?;
+        let host = Host::bind(
+            config.clone(),
+            Script::new(config.clone(), cues),
+            sim::build_far_link,
+        )
+        .context(
+            "the simulator takes the link's `peer` address, which must be one of this machine",
+        )?;
+        print(format_args!("Playing the far end of link {} ({}).", link.name, link.kind.name()))?;
+        let mut narrator = Narrator { config, finished: CancellationToken::new() };
+        let finished = narrator.finished.clone();
+        let stop = async {
+            tokio::select! {
+                () = stopped => {}
+                () = finished.cancelled() => {}
+                () = tokio::time::sleep(arguments.limit.unwrap_or(Duration::MAX)) => {}
+            }
+            Duration::from_secs(1)
+        };
+        anyhow::Ok(host.run(tokio::time::Instant::now(), stop, &mut narrator).await)
+    })?;
+    if let Some(path) = &arguments.wav {
+        write_file(path, &script.recording(sim::format_of(link).codec()).into_wav())?;
+    }
+    ensure!(script.is_finished(), "the caller did not get to say everything");
+    Ok(ExitCode::SUCCESS)
+}
+
+fn cue(arguments: &Arguments, site: &Config, link: &Link, group: &str) -> Result<Cue> {
+    let on_link =
+        site.groups.iter().filter(|group| group.legs.iter().any(|leg| leg.link == link.id));
+    let group = find("group on that link named", group, on_link.map(|it| (it.name.as_str(), it)))?;
+    let types = site.call_table.iter().map(|it| (it.name.as_str(), it.id));
+    let call_type = arguments
+        .call_type
+        .as_ref()
+        .map_or(Ok(group.call_type), |name| find("call type", name, types))?;
+    let identity = match (sim::talker_on(link), &arguments.talker) {
+        (usual, None) => Ok(usual),
+        (Identity::Mcptt(_), Some(text)) => text.parse().map(Identity::Mcptt),
+        (Identity::P25(_), Some(text)) => text.parse().map(Identity::P25),
+        (Identity::Tetra(_), Some(text)) => text.parse().map(Identity::Tetra),
+    };
+    let speech = match &arguments.say {
+        Some(path) => {
+            let wav =
+                std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+            codecs::file::read_wav(&wav).with_context(|| path.display().to_string())?
+        }
+        None if site.call_table[call_type].is_emergency() => EMERGENCY.sound(),
+        None => ANNOUNCEMENT.sound(),
+    };
+    Ok(Cue {
+        at: Instant::ZERO + arguments.after,
+        group: group.id,
+        call_type,
+        talker: Directory::new(&site.users)
+            .talker(identity.context("`--talker` does not fit this link")?),
+        frames: clips::encode(&speech, sim::format_of(link)),
+    })
+}
+
+/// Says what the far end's people see and hear.
+struct Narrator {
+    config: Arc<Config>,
+    finished: CancellationToken,
+}
+
+impl Observer for Narrator {
+    fn record(&mut self, record: Record) {
+        let group =
+            record.group.map_or_else(String::new, |id| format!("{}: ", self.config.group(id).name));
+        let talker =
+            record.talker.as_ref().map_or_else(String::new, |talker| format!("{talker}: "));
+        let line =
+            format!("{group}{talker}{}", record.reason).replace(char::is_control, "\u{fffd}");
+        drop(print(format_args!("{:8.3} s  {line}", record.at.since(Instant::ZERO).as_secs_f64())));
+        if record.kind == Kind::CallEnded {
+            self.finished.cancel();
+        }
+    }
+}

@@ -1,0 +1,201 @@
+//! Opening and closing lines with INVITE and BYE.
+
+use std::fmt::Display;
+
+use gateway_config::{Dial, GroupId, SipUri};
+
+use super::line::Line;
+use super::{SipAudioLink, Timer};
+use crate::call::Departure;
+use crate::identity::Identity;
+use crate::journal::Kind;
+use crate::link::signalling::warning;
+use crate::link::{Io, backoff};
+use crate::sip::{Addressing, Content, Message, RequestId, SessionId, Status};
+
+fn uri_in(message: &Message, header: &str) -> Option<SipUri> {
+    message.uri_in(header)?.parse().ok()
+}
+
+fn is_emergency(request: &Message) -> bool {
+    request.header("Priority").is_some_and(|value| value.eq_ignore_ascii_case("emergency"))
+}
+
+impl SipAudioLink {
+    /// The group whose number was dialled, or whose number is calling. A link with one group gives
+    /// it every call.
+    pub(super) fn group_of(&self, invite: &Message) -> Option<GroupId> {
+        let names = [
+            invite.uri().and_then(|uri| uri.parse().ok()),
+            uri_in(invite, "To"),
+            uri_in(invite, "From"),
+        ];
+        let named = names.iter().flatten().find_map(|uri| self.by_number.get(uri.user()).copied());
+        named.or_else(|| self.groups.keys().next().copied().filter(|_| self.groups.len() == 1))
+    }
+
+    fn refuse(
+        &mut self,
+        request: RequestId,
+        status: Status,
+        why: impl Display,
+        alarm: bool,
+        io: &mut Io,
+    ) {
+        io.record(Kind::RequestRefused, format_args!("{status}: {why}")).alarm(alarm);
+        let content =
+            Content::default().header("Warning", warning(self.settings.identity.host(), why));
+        self.sip.agent.respond(io.now, request, status, content);
+    }
+
+    fn attach(&mut self, id: GroupId, dialog: SessionId, mut line: Line) {
+        line.dialog = Some(dialog);
+        self.by_dialog.insert(dialog, id);
+        self.by_port.insert(line.port().port(), id);
+        self.groups.entry(id).and_modify(|group| group.line = Some(line));
+    }
+
+    pub(super) fn handle_invite(
+        &mut self,
+        dialog: SessionId,
+        request: RequestId,
+        invite: &Message,
+        io: &mut Io,
+    ) {
+        let emergency = is_emergency(invite);
+        let Some(id) = self.group_of(invite).filter(|_| !self.closing) else {
+            let status = if self.closing { Status::SERVICE_UNAVAILABLE } else { Status::NOT_FOUND };
+            let why = format!("no group is taking calls at {}", invite.uri().unwrap_or_default());
+            return self.refuse(request, status, why, emergency, io);
+        };
+        let sign = emergency.then(|| io.table().emergency().id);
+        let mut line =
+            match io.open_port(self.settings.sip.listen.ip(), io.is_emergency(id, &[sign])) {
+                Ok(port) => Line::new(id, port, &self.settings, io),
+                Err(why) => {
+                    return self.refuse(request, Status::SERVICE_UNAVAILABLE, why, emergency, io);
+                }
+            };
+        if let Err(why) = line.negotiate(invite, &self.settings) {
+            io.close_port(line.port());
+            return self.refuse(request, why.status(), why, emergency, io);
+        }
+        let caller = uri_in(invite, "P-Asserted-Identity").or_else(|| uri_in(invite, "From"));
+        (line.talker, line.sign) = (caller.map(|uri| io.talker(Identity::Mcptt(uri))), sign);
+
+        // A group has one line. A peer that dials again has lost the old one.
+        self.hang_up(id, Some(Departure::SetAside), io);
+        self.sip.agent.respond(
+            io.now,
+            request,
+            Status::OK,
+            Content::default().part(line.describe(&self.settings)),
+        );
+        self.sip.flush(io);
+        let talker = line.talker.clone();
+        io.record(Kind::RadioState, "the line is open: the peer dialled")
+            .group(id)
+            .talker(talker.as_ref());
+        self.attach(id, dialog, line);
+        // An open line starts no call until somebody talks, unless it comes as an emergency.
+        if let Some(group) =
+            self.groups.get_mut(&id).filter(|group| emergency || group.air.is_connected())
+        {
+            group.air.declare(talker, sign, io);
+        }
+        self.advance(id, io);
+    }
+
+    pub(super) fn handle_reinvite(
+        &mut self,
+        id: GroupId,
+        request: RequestId,
+        message: &Message,
+        io: &mut Io,
+    ) {
+        let Some(line) = self.groups.get_mut(&id).and_then(|group| group.line.as_mut()) else {
+            return;
+        };
+        match line.negotiate(message, &self.settings) {
+            Ok(()) => self.sip.agent.respond(
+                io.now,
+                request,
+                Status::OK,
+                Content::default().part(line.describe(&self.settings)),
+            ),
+            Err(why) => self.refuse(request, why.status(), why, false, io),
+        }
+    }
+
+    /// Calls the group's number, unless a line is open.
+    pub(super) fn dial(&mut self, id: GroupId, emergency: bool, io: &mut Io) {
+        let Some(group) =
+            self.groups.get_mut(&id).filter(|group| group.line.is_none() && !self.closing)
+        else {
+            return;
+        };
+        let mut line = match io.open_port(self.settings.sip.listen.ip(), emergency) {
+            Ok(port) => Line::new(id, port, &self.settings, io),
+            Err(why) => return self.lose_line(id, Departure::Failed(why.to_string()), io),
+        };
+        line.is_for_one_call = self.settings.dial == Dial::OnDemand;
+        line.talker = Some(io.talker(Identity::Mcptt(group.number.clone())));
+        let (uri, from) = (group.number.to_string(), self.settings.identity.to_string());
+        // RFC 5373: there is a radio or a loudspeaker at the far end, and nobody to pick up.
+        let content =
+            Content::default().header("Answer-Mode", "Auto").part(line.describe(&self.settings));
+        let content = if emergency { content.header("Priority", "emergency") } else { content };
+        let dialog =
+            self.sip.invite(io.now, Addressing { uri: uri.clone(), from, to: uri }, content);
+        self.attach(id, dialog, line);
+    }
+
+    /// Takes the peer's SDP from its 2xx, or from its ACK when the INVITE had none.
+    pub(super) fn handle_answer(&mut self, id: GroupId, message: &Message, io: &mut Io) {
+        let Some(group) = self.groups.get_mut(&id) else { return };
+        let Some(line) = &mut group.line else { return };
+        let was_agreed = line.is_agreed();
+        match line.negotiate(message, &self.settings) {
+            _ if was_agreed => {}
+            Ok(()) if line.is_agreed() => {
+                group.failures = 0;
+                io.record(Kind::RadioState, "the line is open").group(id);
+                self.sip.flush(io);
+            }
+            Ok(()) => self.lose_line(id, Departure::Failed("its answer had no SDP".to_owned()), io),
+            Err(why) => self.lose_line(id, Departure::Failed(why.to_string()), io),
+        }
+    }
+
+    /// Closes the group's line, and tells the core how unless it was the core's own wish.
+    pub(super) fn hang_up(&mut self, id: GroupId, how: Option<Departure>, io: &mut Io) {
+        let Some(group) = self.groups.get_mut(&id) else { return };
+        if let Some(mut line) = group.line.take() {
+            line.close(&mut group.air, io);
+            self.by_port.remove(&line.port().port());
+            if let Some(dialog) = line.dialog {
+                self.by_dialog.remove(&dialog);
+                self.sip.end(io.now, dialog, Content::default());
+            }
+        }
+        how.into_iter().for_each(|how| group.air.leave(how, io));
+    }
+
+    /// The line has dropped, or could not be had.
+    pub(super) fn lose_line(&mut self, id: GroupId, how: Departure, io: &mut Io) {
+        let Some(group) = self.groups.get_mut(&id) else { return };
+        // With `on-demand` a closed line is the normal state, and the core reports a call's failure.
+        let should_be_open = self.settings.dial != Dial::OnDemand;
+        if group.failures == 0 {
+            let why = if let Departure::Failed(why) = &how { why } else { "the peer hung up" };
+            io.record(Kind::RadioState, format_args!("the line is closed: {why}"))
+                .group(id)
+                .alarm(should_be_open);
+        }
+        if self.settings.dial == Dial::Always {
+            self.deadlines.set(Timer::Dial(id), Some(io.now + backoff(group.failures)));
+            group.failures += 1;
+        }
+        self.hang_up(id, Some(how), io);
+    }
+}

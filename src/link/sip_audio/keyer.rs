@@ -1,0 +1,124 @@
+//! Decides when the far end is talking, from its voice or from its key events.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use codecs::{Codec, Decoder, Frame};
+use gateway_config::{Keying, SipAudioLink};
+
+use super::inflow::Sound;
+use crate::clock::Instant;
+
+/// Loud frames in a row that make speech. One alone is a click.
+const ATTACK: usize = 2;
+
+/// Frames from before the decision that are sent on with it: the attack, and 120 ms for the soft
+/// start of a syllable.
+const PRE_ROLL: usize = ATTACK + 6;
+
+/// Our own voice may come back for this long after we stop: the far end's buffers, both ways.
+const ECHO: Duration = Duration::from_millis(500);
+
+/// What the far end's talker does.
+#[derive(Debug, PartialEq)]
+pub(super) enum Keyed {
+    Up,
+    Voice(Option<Frame>),
+    Down,
+    /// Sound that would have keyed, had it not come while we were sending.
+    Echo,
+}
+
+pub(super) struct Keyer {
+    keying: Keying,
+    events: (u8, u8),
+    /// As a mean square of samples.
+    threshold: f64,
+    hang: Duration,
+    /// The one piece of codec work outside the workers: nobody can be told to decode for a talker
+    /// who is not known to be there.
+    decoder: Option<(Codec, Box<dyn Decoder>)>,
+    recent: VecDeque<Option<Frame>>,
+    loud_frames: usize,
+    is_up: bool,
+    /// Keying by voice: when the over ends, unless more speech comes.
+    until: Option<Instant>,
+    /// We are sending, or stopped at this time.
+    sending: Option<Option<Instant>>,
+}
+
+impl Keyer {
+    pub(super) fn new(link: &SipAudioLink) -> Self {
+        Self {
+            keying: link.keying,
+            events: link.key_events,
+            threshold: 32768.0f64.powi(2) * 10.0f64.powf(f64::from(link.voice_threshold_db) / 10.0),
+            hang: link.voice_hang,
+            decoder: None,
+            recent: VecDeque::new(),
+            loud_frames: 0,
+            is_up: false,
+            until: None,
+            sending: None,
+        }
+    }
+
+    pub(super) fn set_sending(&mut self, sending: bool, now: Instant) {
+        self.sending = Some((!sending).then_some(now));
+    }
+
+    fn is_loud(&mut self, frame: &Frame) -> bool {
+        self.decoder.take_if(|(codec, _)| *codec != frame.codec());
+        let (_, decoder) =
+            self.decoder.get_or_insert_with(|| (frame.codec(), codecs::decoder(frame.codec())));
+        let samples = decoder.decode(frame).samples;
+        let energy: f64 = samples.iter().map(|&sample| f64::from(sample).powi(2)).sum();
+        !frame.is_dtx() && energy > self.threshold * samples.len() as f64
+    }
+
+    pub(super) fn hear(&mut self, sound: Sound, now: Instant) -> Vec<Keyed> {
+        match (self.keying, sound) {
+            (Keying::Events, Sound::Key(event)) if event == self.events.0 && !self.is_up => {
+                self.is_up = true;
+                vec![Keyed::Up]
+            }
+            (Keying::Events, Sound::Key(event)) if event == self.events.1 => self.release(),
+            (Keying::Events, Sound::Frame(frame)) if self.is_up => vec![Keyed::Voice(frame)],
+            (Keying::Voice, Sound::Frame(frame)) => self.hear_voice(frame, now),
+            _ => Vec::new(),
+        }
+    }
+
+    fn hear_voice(&mut self, frame: Option<Frame>, now: Instant) -> Vec<Keyed> {
+        let is_loud = frame.as_ref().is_some_and(|frame| self.is_loud(frame));
+        self.loud_frames = if is_loud { self.loud_frames + 1 } else { 0 };
+        let may_be_echo =
+            self.sending.is_some_and(|stopped| stopped.is_none_or(|at| now.since(at) < ECHO));
+        if may_be_echo {
+            self.recent.clear();
+            // Somebody who had the floor taken from them is not kept keyed by our own voice.
+            let echo = (self.loud_frames == ATTACK).then_some(Keyed::Echo);
+            return self.release().into_iter().chain(echo).collect();
+        }
+        if is_loud && (self.is_up || self.loud_frames >= ATTACK) {
+            self.until = Some(now + self.hang);
+        }
+        self.recent.push_back(frame);
+        self.recent.drain(..self.recent.len().saturating_sub(PRE_ROLL));
+        if self.until.is_none() {
+            return Vec::new();
+        }
+        let up = (!std::mem::replace(&mut self.is_up, true)).then_some(Keyed::Up);
+        up.into_iter().chain(self.recent.drain(..).map(Keyed::Voice)).collect()
+    }
+
+    pub(super) fn release(&mut self) -> Vec<Keyed> {
+        self.until = None;
+        Vec::from_iter(std::mem::take(&mut self.is_up).then_some(Keyed::Down))
+    }
+
+    /// When [`Self::release`] is due.
+    pub(super) fn next_deadline(&self) -> Option<Instant> {
+        self.until
+    }
+}

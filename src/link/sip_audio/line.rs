@@ -1,0 +1,172 @@
+//! One open line to the peer: a dialog and its audio. It may outlast many calls of its group.
+
+use std::net::SocketAddr;
+
+use bytes::Bytes;
+use gateway_config::{CallTypeId, GroupId, Keying, SipAudioLink};
+
+use super::inflow::Inflow;
+use super::keyer::{Keyed, Keyer};
+use super::offer::{self, Terms};
+use super::outflow::Outflow;
+use crate::call::{Event, PartyId, Playback, Scale, SpurtId, TalkerPriority};
+use crate::clock::{Instant, earliest};
+use crate::identity::Talker;
+use crate::journal::Discard;
+use crate::link::Io;
+use crate::link::air::{Air, Over};
+use crate::link::sdp::{self, Description, SdpError};
+use crate::media::Gate;
+use crate::sip::{Message, Part, SessionId};
+
+/// Plain audio has no talker priority.
+const PRIORITY: TalkerPriority = TalkerPriority { band: None, level: 0, scale: Scale("audio") };
+
+pub(super) struct Line {
+    group: GroupId,
+    pub(super) dialog: Option<SessionId>,
+    /// We dialled it for one call, and hang up with that.
+    pub(super) is_for_one_call: bool,
+    pub(super) talker: Option<Talker>,
+    /// The emergency that the peer's INVITE declared.
+    pub(super) sign: Option<CallTypeId>,
+    terms: Option<Terms>,
+    origin: sdp::Origin,
+    inflow: Inflow,
+    outflow: Outflow,
+    keyer: Keyer,
+    /// A spurt whose voice waits for our key event to get through.
+    keying_up: Option<(PartyId, SpurtId)>,
+    is_playing: bool,
+}
+
+impl Line {
+    pub(super) fn new(group: GroupId, local: SocketAddr, link: &SipAudioLink, io: &mut Io) -> Self {
+        Self {
+            group,
+            dialog: None,
+            is_for_one_call: false,
+            talker: None,
+            sign: None,
+            terms: None,
+            origin: sdp::Origin::new(&mut io.commons.rng),
+            inflow: Inflow::default(),
+            outflow: Outflow::new(local, &mut io.commons.rng),
+            keyer: Keyer::new(link),
+            keying_up: None,
+            is_playing: false,
+        }
+    }
+
+    pub(super) fn port(&self) -> SocketAddr {
+        self.outflow.local
+    }
+
+    pub(super) fn is_agreed(&self) -> bool {
+        self.terms.is_some()
+    }
+
+    /// Takes in the SDP of a message, if it has any.
+    pub(super) fn negotiate(
+        &mut self,
+        message: &Message,
+        link: &SipAudioLink,
+    ) -> Result<(), SdpError> {
+        let Some(description) = Description::of(message)? else { return Ok(()) };
+        let terms = Terms::read(&description, link)?;
+        if link.keying == Keying::Events && terms.events.is_none() {
+            return Err(SdpError::NoCodec("telephone-event, which `keying = \"events\"` needs"));
+        }
+        self.terms = Some(terms);
+        Ok(())
+    }
+
+    pub(super) fn describe(&mut self, link: &SipAudioLink) -> Part {
+        let sections = offer::sections(self.port().port(), link, self.terms.as_ref());
+        self.origin.describe("-", self.port().ip(), sections)
+    }
+
+    pub(super) fn handle_media(&mut self, datagram: &Bytes, io: &mut Io) {
+        // Ringing tones and announcements before the answer are not a talker.
+        if self.is_agreed() {
+            self.inflow.push(datagram, io);
+        }
+    }
+
+    pub(super) fn play(
+        &mut self,
+        party: PartyId,
+        playback: Playback,
+        link: &SipAudioLink,
+        io: &mut Io,
+    ) {
+        let Some(terms) = &self.terms else { return };
+        let (key_up, key_down) = link.key_events;
+        let key = match playback {
+            Playback::Start(spurt) => {
+                if !self.outflow.is_pressing() {
+                    self.outflow.begin_spurt(terms.voice, io.now);
+                }
+                (self.keying_up, self.is_playing) = (Some((party, spurt.id)), true);
+                key_up
+            }
+            Playback::End => {
+                (self.keying_up, self.is_playing) = (None, false);
+                key_down
+            }
+            Playback::Voice(frame) => return self.outflow.send_voice(frame, terms, io),
+            Playback::Update(_) => return,
+        };
+        self.keyer.set_sending(self.is_playing, io.now);
+        if link.keying == Keying::Events {
+            self.outflow.press(key, io.now);
+        }
+    }
+
+    /// Does whatever is due, and tells the core through `air` what the peer has said.
+    pub(super) fn advance(&mut self, air: &mut Air, io: &mut Io) {
+        let Some(terms) = &self.terms else { return };
+        self.outflow.handle_timeout(terms, io);
+        if let Some((party, spurt)) = self.keying_up.take_if(|_| !self.outflow.is_pressing()) {
+            io.emit(self.group, Event::Gated { party, spurt, gate: Gate::Open });
+        }
+        let mut keyed = Vec::new();
+        for sound in self.inflow.poll(terms, io) {
+            keyed.extend(self.keyer.hear(sound, io.now));
+        }
+        if self.keyer.next_deadline().is_some_and(|at| at <= io.now) {
+            keyed.extend(self.keyer.release());
+        }
+        air.set_reception(terms.address.map(|_| terms.voice.reception(self.inflow.ceiling)), io);
+
+        let over = || Over { talker: self.talker.clone(), sign: self.sign, priority: PRIORITY };
+        for keyed in keyed {
+            match keyed {
+                Keyed::Up => air.key_up(over(), io),
+                Keyed::Voice(frame) => {
+                    // The core may have given up on a keyed talker who sent nothing for a while.
+                    air.key_up(over(), io);
+                    air.voice(frame, io);
+                }
+                Keyed::Down => air.key_down(io),
+                Keyed::Echo => io.discard(Discard::Echo, "sound on the line while we were sending"),
+            }
+        }
+    }
+
+    /// Passes on the last of the peer's voice.
+    pub(super) fn close(&mut self, air: &mut Air, io: &mut Io) {
+        self.inflow.hurry();
+        self.advance(air, io);
+        air.set_reception(None, io);
+        io.close_port(self.port());
+    }
+
+    pub(super) fn next_deadline(&self) -> Option<Instant> {
+        earliest([
+            self.inflow.next_deadline(),
+            self.outflow.next_deadline(),
+            self.keyer.next_deadline(),
+        ])
+    }
+}

@@ -1,0 +1,143 @@
+//! The words that describe a transmission: its header, link control and encryption sync, and the
+//! signalling block of an emergency alarm.
+
+use super::reed_solomon;
+use crate::link::issi::payload::{CLEAR, ServiceOptions};
+
+/// Link control and encryption sync are each 18 octets with their parity.
+pub(crate) type Coded = [u8; 18];
+
+/// Regroups bits, most significant first, from `from` to `to` an element.
+fn regroup(elements: &[u8], from: usize, to: usize) -> Vec<u8> {
+    let bit = |index: usize| elements[index / from] >> (from - 1 - index % from) & 1;
+    let element =
+        |start: usize| (0..to).fold(0, |value, offset| value << 1 | bit(start * to + offset));
+    (0..elements.len() * from / to).map(element).collect()
+}
+
+fn protect(data: &[u8]) -> Coded {
+    let symbols = regroup(data, 8, 6);
+    let mut coded = [0; 18];
+    coded.copy_from_slice(&regroup(&reed_solomon::encode(&symbols, 24 - symbols.len()), 6, 8));
+    coded
+}
+
+/// The first `N` octets of a word, corrected.
+fn recover<const N: usize>(mut symbols: Vec<u8>) -> Option<[u8; N]> {
+    let parity = symbols.len() - N * 8 / 6;
+    reed_solomon::correct(&mut symbols, parity)?;
+    regroup(&symbols, 6, 8).first_chunk().copied()
+}
+
+/// A talkgroup within its system.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Talkgroup(pub(crate) u16);
+
+impl Talkgroup {
+    /// A station with a weak signal reports 0, which is no group.
+    fn read(high: u8, low: u8) -> Option<Self> {
+        Some(Self(u16::from_be_bytes([high, low]))).filter(|group| group.0 != 0)
+    }
+}
+
+/// A radio within its system, in 24 bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Unit(pub(crate) u32);
+
+impl Unit {
+    fn read([a, b, c]: [u8; 3]) -> Option<Self> {
+        Some(Self(u32::from_be_bytes([0, a, b, c]))).filter(|unit| unit.0 != 0)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Header {
+    pub(crate) algorithm: u8,
+    pub(crate) group: Option<Talkgroup>,
+}
+
+impl Header {
+    pub(crate) fn decode(hexbits: &[u8; 36]) -> Option<Self> {
+        let [.., algorithm, _, _, high, low] = recover::<15>(hexbits.map(|it| it & 0x3f).into())?;
+        Some(Self { algorithm, group: Talkgroup::read(high, low) })
+    }
+
+    /// The 36 hexbits that announce clear voice.
+    pub(crate) fn encode(group: Talkgroup) -> Vec<u8> {
+        let data = [&[0; 10][..], &[CLEAR, 0, 0], &group.0.to_be_bytes()].concat();
+        reed_solomon::encode(&regroup(&data, 8, 6), 16)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum LinkControl {
+    GroupVoice {
+        options: ServiceOptions,
+        group: Option<Talkgroup>,
+        source: Option<Unit>,
+    },
+    UnitToUnit,
+    /// The word itself is encrypted.
+    Protected,
+    /// Another opcode, or a manufacturer's own. It says nothing about the talker.
+    Other,
+}
+
+impl LinkControl {
+    pub(crate) fn decode(coded: &Coded) -> Option<Self> {
+        Some(match recover::<9>(regroup(coded, 8, 6))? {
+            [0x80..=0xff, ..] => Self::Protected,
+            [0x00, 0 | 1, options, _, high, low, source @ ..] => {
+                let (group, source) = (Talkgroup::read(high, low), Unit::read(source));
+                Self::GroupVoice { options: ServiceOptions(options), group, source }
+            }
+            [0x03, 0 | 1, ..] => Self::UnitToUnit,
+            _ => Self::Other,
+        })
+    }
+
+    pub(crate) fn group_voice(options: ServiceOptions, group: Talkgroup, source: Unit) -> Coded {
+        protect(
+            &[&[0, 0, options.0, 0], &group.0.to_be_bytes()[..], &source.0.to_be_bytes()[1..]]
+                .concat(),
+        )
+    }
+}
+
+/// The algorithm that an encryption sync names.
+pub(crate) fn decode_sync(coded: &Coded) -> Option<u8> {
+    let [.., algorithm, _, _] = recover::<12>(regroup(coded, 8, 6))?;
+    Some(algorithm)
+}
+
+pub(crate) fn clear_sync() -> Coded {
+    protect(&[0, 0, 0, 0, 0, 0, 0, 0, 0, CLEAR, 0, 0])
+}
+
+/// A radio's emergency button.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Alarm {
+    pub(crate) group: Option<Talkgroup>,
+    pub(crate) source: Option<Unit>,
+    pub(crate) man_down: bool,
+}
+
+impl Alarm {
+    const OPCODE: u8 = 0x27;
+
+    /// `None` for any other signalling block, and for one whose CRC is wrong.
+    pub(crate) fn decode(block: &[u8; 12]) -> Option<Self> {
+        let &[opcode, manufacturer, info, _, _, high, low, a, b, c, crc @ ..] = block;
+        let is_alarm = opcode & 0x7f == Self::OPCODE && manufacturer <= 1;
+        (is_alarm && crc16(&block[..10]) == u16::from_be_bytes(crc)).then(|| Self {
+            group: Talkgroup::read(high, low),
+            source: Unit::read([a, b, c]),
+            man_down: info & 1 != 0,
+        })
+    }
+}
+
+fn crc16(octets: &[u8]) -> u16 {
+    let shift = |crc: u16, _| if crc & 0x8000 == 0 { crc << 1 } else { (crc << 1) ^ 0x1021 };
+    !octets.iter().fold(0, |crc, &octet| (0..8).fold(crc ^ u16::from(octet) << 8, shift))
+}

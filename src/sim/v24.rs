@@ -1,0 +1,68 @@
+//! A simulated DVM-V24 adapter, with a station that is always connected.
+
+use std::path::PathBuf;
+
+use crate::clock::Instant;
+use crate::journal::Kind;
+use crate::link::Io;
+use crate::link::v24::Line;
+use crate::link::v24::host::{Deframer, HostFrame};
+use crate::link::v24::record::Record;
+use crate::pipe::{Endpoint, PipeEvent, PipeId};
+
+pub(super) struct Adapter {
+    path: PathBuf,
+    pipe: Option<PipeId>,
+    deframer: Deframer,
+}
+
+impl Adapter {
+    pub(super) fn new(path: PathBuf) -> Self {
+        Self { path, pipe: None, deframer: Deframer::default() }
+    }
+}
+
+impl Line for Adapter {
+    fn fault(&self) -> Option<&str> {
+        None
+    }
+
+    fn send(&mut self, record: Record, io: &mut Io) {
+        self.pipe.inspect(|&pipe| io.write(pipe, HostFrame::Record(record).to_bytes()));
+    }
+
+    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, io: &mut Io) -> Vec<Record> {
+        match event {
+            PipeEvent::Data(bytes) => self.deframer.push(&bytes),
+            PipeEvent::Closed(why) => _ = io.record(Kind::LinkDown, why).alarm(true),
+            _ => {
+                _ = io
+                    .record(Kind::LinkUp, format_args!("the adapter is at {}", self.path.display()))
+            }
+        }
+        let mut records = Vec::new();
+        while let Some(frame) = self.deframer.pop() {
+            match frame {
+                HostFrame::Record(record) => records.push(record),
+                HostFrame::StatusRequest => {
+                    let padding = vec![0; 3];
+                    io.write(
+                        pipe,
+                        [HostFrame::Status { station_link_up: true }.to_bytes(), padding].concat(),
+                    );
+                }
+                HostFrame::Status { .. } | HostFrame::Refusal { .. } => {}
+            }
+        }
+        records
+    }
+
+    fn handle_timeout(&mut self, io: &mut Io) -> Vec<Record> {
+        self.pipe.get_or_insert_with(|| io.open_pipe(Endpoint::Pty(self.path.clone())));
+        Vec::new()
+    }
+
+    fn next_deadline(&self) -> Option<Instant> {
+        None
+    }
+}

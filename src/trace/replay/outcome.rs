@@ -1,0 +1,250 @@
+//! What the gateway did in a replay, gathered from its own records.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use gateway_config::{CallTypeId, Config};
+use serde::Serialize;
+
+use crate::call::{CallId, TalkId};
+use crate::clock::Instant;
+use crate::journal::{Kind, Record};
+
+/// Times are in seconds from the first packet of the first capture.
+#[derive(Debug, Default, Serialize)]
+pub(crate) struct Outcome {
+    /// The addresses of the captures that the gateway stood in for.
+    pub(crate) hosts: Vec<String>,
+    pub(crate) links: Vec<LinkRole>,
+    pub(crate) calls: Vec<Call>,
+    /// Alarms, refused requests and dropped packets.
+    pub(crate) events: Vec<Event>,
+    /// How the captures were made to fit, and what of them was not played.
+    pub(crate) notes: Vec<String>,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct LinkRole {
+    pub(crate) name: String,
+    /// The recorded peers that played its far end; none if it was simulated.
+    pub(crate) recorded_peers: Vec<String>,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Call {
+    pub(crate) group: String,
+    /// The highest type that it had.
+    pub(crate) call_type: String,
+    #[serde(skip)]
+    type_id: CallTypeId,
+    /// The link that it came in on.
+    pub(crate) from: String,
+    pub(crate) caller: Option<String>,
+    pub(crate) start_s: f64,
+    pub(crate) end_s: Option<f64>,
+    pub(crate) end_reason: Option<String>,
+    pub(crate) refused: bool,
+    /// Whether it ran again after its last wait.
+    pub(crate) resumed: bool,
+    pub(crate) waits: Vec<Wait>,
+    pub(crate) spurts: Vec<Spurt>,
+    pub(crate) legs: Vec<Leg>,
+}
+
+/// A time off the air because of another call.
+#[derive(Debug, Serialize)]
+pub(crate) struct Wait {
+    /// It was running and was stopped, rather than kept from starting.
+    pub(crate) stopped: bool,
+    /// The group of the other call.
+    pub(crate) rival: String,
+    pub(crate) start_s: f64,
+    pub(crate) end_s: Option<f64>,
+    pub(crate) reason: String,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Spurt {
+    pub(crate) link: String,
+    pub(crate) talker: Option<String>,
+    /// When it was granted the floor; `None` if it never was.
+    pub(crate) start_s: Option<f64>,
+    pub(crate) end_s: f64,
+    /// Frames that came in, and how many of them while it did not have the floor.
+    pub(crate) frames: u64,
+    pub(crate) unheard: u64,
+}
+
+#[derive(Debug, Default, Serialize)]
+pub(crate) struct Leg {
+    pub(crate) link: String,
+    /// The longest of its set-ups; `None` if it never came up.
+    pub(crate) setup_ms: Option<f64>,
+    /// Frames that went out, and that should have and did not.
+    pub(crate) frames: u64,
+    pub(crate) dropped: u64,
+    /// The longest that speech was held for it.
+    pub(crate) delay_ms: f64,
+    pub(crate) delivered: bool,
+    pub(crate) outcome: String,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct Event {
+    pub(crate) time_s: f64,
+    pub(crate) event: &'static str,
+    pub(crate) alarm: bool,
+    pub(crate) group: Option<String>,
+    pub(crate) link: Option<String>,
+    pub(crate) reason: String,
+}
+
+impl Call {
+    pub(crate) fn rivals(&self, stopped: bool) -> Vec<String> {
+        self.waits
+            .iter()
+            .filter(|wait| wait.stopped == stopped)
+            .map(|wait| wait.rival.clone())
+            .collect()
+    }
+
+    /// Who was heard, in order.
+    pub(crate) fn talkers(&self) -> Vec<String> {
+        let heard = self.spurts.iter().filter(|spurt| spurt.frames > spurt.unheard);
+        heard.map(|spurt| spurt.talker.clone().unwrap_or_else(|| "unknown".to_owned())).collect()
+    }
+
+    fn leg(&mut self, link: &str) -> Option<&mut Leg> {
+        self.legs.iter_mut().find(|leg| leg.link == link)
+    }
+}
+
+fn milliseconds(span: Duration) -> f64 {
+    (span.as_secs_f64() * 10_000.0).round() / 10.0
+}
+
+pub(super) struct Scribe {
+    config: Arc<Config>,
+    zero: Instant,
+    pub(super) outcome: Outcome,
+    /// Positions in `outcome.calls` of those that have not ended.
+    open: BTreeMap<CallId, usize>,
+    /// When each talk was first granted the floor.
+    grants: BTreeMap<(CallId, Option<TalkId>), f64>,
+}
+
+impl Scribe {
+    pub(super) fn new(config: Arc<Config>, zero: Instant) -> Self {
+        Self {
+            config,
+            zero,
+            outcome: Outcome::default(),
+            open: BTreeMap::new(),
+            grants: BTreeMap::new(),
+        }
+    }
+
+    pub(super) fn add(&mut self, record: Record) {
+        let config = &*self.config;
+        let time_s = (record.at.since(self.zero).as_secs_f64() * 1000.0).round() / 1000.0;
+        let name = |group| config.group(group).name.clone();
+        let link = record.link.map(|link| config.link(link).name.clone());
+        if record.alarm || matches!(record.kind, Kind::RequestRefused | Kind::Discarded) {
+            let (event, alarm, reason) = (record.kind.into(), record.alarm, record.reason.clone());
+            self.outcome.events.push(Event {
+                time_s,
+                event,
+                alarm,
+                group: record.group.map(name),
+                link: link.clone(),
+                reason,
+            });
+        }
+
+        let (Some((id, type_id)), Some(group)) = (record.call, record.group) else { return };
+        let (link, talker) =
+            (link.unwrap_or_default(), record.talker.map(|it| it.identity.to_string()));
+        let index = *self.open.entry(id).or_insert_with(|| {
+            let legs = config
+                .group(group)
+                .legs
+                .iter()
+                .map(|leg| Leg { link: config.link(leg.link).name.clone(), ..Leg::default() });
+            self.outcome.calls.push(Call {
+                group: name(group),
+                call_type: String::new(),
+                type_id,
+                from: link.clone(),
+                caller: talker.clone(),
+                start_s: time_s,
+                end_s: None,
+                end_reason: None,
+                refused: false,
+                resumed: false,
+                waits: Vec::new(),
+                spurts: Vec::new(),
+                legs: legs.collect(),
+            });
+            self.outcome.calls.len() - 1
+        });
+        let call = &mut self.outcome.calls[index];
+        call.type_id = config.call_table.highest([call.type_id, type_id]).unwrap_or(type_id);
+        call.call_type.clone_from(&config.call_table[call.type_id].name);
+        let (elapsed, frames, dropped) = (
+            milliseconds(record.elapsed.unwrap_or_default()),
+            record.frames.unwrap_or(0),
+            record.dropped.unwrap_or(0),
+        );
+
+        match record.kind {
+            Kind::CallStopped | Kind::CallQueued | Kind::CallRefused => {
+                let (stopped, rival) =
+                    (record.kind == Kind::CallStopped, record.rival.map(name).unwrap_or_default());
+                call.waits.push(Wait {
+                    stopped,
+                    rival,
+                    start_s: time_s,
+                    end_s: None,
+                    reason: record.reason,
+                });
+                (call.refused, call.resumed) = (record.kind == Kind::CallRefused, false);
+            }
+            Kind::CallResumed | Kind::CallEnded => {
+                call.waits.last_mut().map(|wait| wait.end_s.get_or_insert(time_s));
+                call.resumed |= record.kind == Kind::CallResumed;
+                if record.kind == Kind::CallEnded {
+                    (call.end_s, call.end_reason) = (Some(time_s), Some(record.reason));
+                    self.open.remove(&id);
+                    self.grants.retain(|(call, _), _| *call != id);
+                }
+            }
+            Kind::FloorGranted => _ = self.grants.entry((id, record.talk)).or_insert(time_s),
+            Kind::TalkEnded => {
+                if call.spurts.is_empty() && link == call.from && call.caller.is_none() {
+                    call.caller = talker.clone();
+                }
+                let start_s = self.grants.remove(&(id, record.talk));
+                call.spurts.push(Spurt {
+                    link,
+                    talker,
+                    start_s,
+                    end_s: time_s,
+                    frames,
+                    unheard: dropped,
+                });
+            }
+            Kind::LegUp => call
+                .leg(&link)
+                .into_iter()
+                .for_each(|leg| leg.setup_ms = Some(leg.setup_ms.unwrap_or(0.0).max(elapsed))),
+            Kind::LegOutcome => {
+                if let Some(leg) = call.leg(&link) {
+                    (leg.frames, leg.dropped, leg.delay_ms) = (frames, dropped, elapsed);
+                    (leg.delivered, leg.outcome) = (record.delivered == Some(true), record.reason);
+                }
+            }
+            _ => {}
+        }
+    }
+}
