@@ -6,6 +6,7 @@
 use std::collections::VecDeque;
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::time::Duration;
 
 use gateway_config::{Config, LinkId};
 
@@ -76,6 +77,7 @@ impl<C: Core> Gateway<C> {
             pipes: VecDeque::new(),
             events: VecDeque::new(),
             last_serial: 0,
+            epoch: Duration::ZERO,
         };
         Self { config, core, outbox: Outbox::default(), links, commons }
     }
@@ -95,6 +97,11 @@ impl<C: Core> Gateway<C> {
     #[cfg(test)]
     pub(crate) fn open_ports(&self) -> usize {
         self.commons.ports.in_use()
+    }
+
+    /// Says what the Unix time was at [`Instant::ZERO`].
+    pub(crate) fn set_epoch(&mut self, epoch: Duration) {
+        self.commons.epoch = epoch;
     }
 
     pub(crate) fn start(&mut self, now: Instant) {

@@ -7,7 +7,7 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use bytes::Bytes;
-use gateway_config::{LinkId, SerialPort};
+use gateway_config::{LinkId, SerialPort, TlsIdentity, TlsTrust};
 
 /// Never used twice, so news of a pipe that has been closed is known for what it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -31,10 +31,12 @@ pub(crate) enum Endpoint {
     Connect {
         host: String,
         port: u16,
+        tls: Option<TlsTrust>,
     },
     /// Carries nothing itself. Each connection is [`PipeEvent::Accepted`] as a pipe of its own.
     Listen {
         address: SocketAddr,
+        tls: Option<TlsIdentity>,
     },
 }
 

@@ -201,7 +201,7 @@ pub enum SipTransport {
     Tcp,
 }
 
-/// A user name and password for SIP digest authentication.
+/// A user name and password for digest authentication.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Credentials {
     /// The user name.

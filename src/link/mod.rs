@@ -124,6 +124,8 @@ pub(crate) struct Commons {
     pub(crate) pipes: VecDeque<(PipeId, PipeCommand)>,
     pub(crate) events: VecDeque<(LinkId, GroupId, Event)>,
     pub(crate) last_serial: u64,
+    /// The Unix time at [`Instant::ZERO`], for protocols that stamp their messages.
+    pub(crate) epoch: std::time::Duration,
 }
 
 /// A link's window on the world while it handles one input.

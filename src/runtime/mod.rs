@@ -6,6 +6,7 @@
 mod logger;
 mod pipes;
 mod tcp;
+pub(crate) mod tls;
 mod udp;
 mod workers;
 
@@ -144,6 +145,8 @@ impl<C: Core> Host<C> {
         let mut stop = std::pin::pin!(stop);
         let mut timer = std::pin::pin!(tokio::time::sleep_until(epoch));
         let mut give_up = None;
+        let unix_time = std::time::UNIX_EPOCH.elapsed().unwrap_or_default();
+        self.gateway.set_epoch(unix_time.saturating_sub(epoch.elapsed()));
         self.gateway.start(now());
         loop {
             self.carry_out(now(), observer);

@@ -1,3 +1,29 @@
-//! The far end of a link is the same link in the opposite role.
+//! The far end of a `tetra-brew` link is the same link in the opposite role.
 
-pub(super) fn mirror(_link: &mut gateway_config::BrewLink) {}
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+
+use gateway_config::{BrewCore, BrewLink, BrewRole, BrewServer, TlsTrust};
+
+/// A simulated core has no certificate, so it serves plain TCP whatever the link's `url` says.
+pub(super) fn mirror(link: &mut BrewLink) {
+    link.role = match link.role.clone() {
+        BrewRole::Client(BrewCore { host, port, .. }) => {
+            let listen = (host.parse().unwrap_or(IpAddr::V4(Ipv4Addr::LOCALHOST)), port).into();
+            BrewRole::Server(BrewServer { listen, allow: Vec::new(), tls: None })
+        }
+        BrewRole::Server(BrewServer { listen, tls, .. }) => {
+            let host = match listen.ip() {
+                IpAddr::V4(Ipv4Addr::UNSPECIFIED) => Ipv4Addr::LOCALHOST.into(),
+                IpAddr::V6(Ipv6Addr::UNSPECIFIED) => Ipv6Addr::LOCALHOST.into(),
+                ip => ip,
+            };
+            BrewRole::Client(BrewCore {
+                host: host.to_string(),
+                port: listen.port(),
+                path: "/brew/".to_owned(),
+                tls: tls.map(|identity| TlsTrust::File(identity.certificate)),
+            })
+        }
+    };
+    link.issi = super::RADIO.parse().unwrap_or(link.issi);
+}

@@ -33,7 +33,7 @@ pub(crate) fn format_of(link: &gateway_config::Link) -> Format {
         LinkKind::Mcptt(_) => Format::AmrWb { mode: Mode::DEFAULT, dtx: false },
         LinkKind::Issi(_) | LinkKind::V24(_) => Format::Imbe,
         LinkKind::Pei(_) | LinkKind::SipAudio(_) => Format::Pcma,
-        LinkKind::Brew(_) => Format::Imbe,
+        LinkKind::Brew(_) => Format::Acelp,
     }
 }
 
@@ -42,12 +42,13 @@ pub(crate) fn talker_on(link: &gateway_config::Link) -> Identity {
     let identity = match link.kind {
         LinkKind::Mcptt(_) | LinkKind::SipAudio(_) => DISPATCHER.parse().map(Identity::Mcptt),
         LinkKind::Issi(_) | LinkKind::V24(_) => "abcde002001771".parse().map(Identity::P25),
-        LinkKind::Pei(_) | LinkKind::Brew(_) => "1000001".parse().map(Identity::Tetra),
+        LinkKind::Pei(_) | LinkKind::Brew(_) => RADIO.parse().map(Identity::Tetra),
     };
     identity.expect("each of these is well formed")
 }
 
 const DISPATCHER: &str = "sip:dispatcher@simulated.invalid";
+const RADIO: &str = "1000001";
 
 /// Builds the one link of a configuration that [`far_end`] has made.
 pub(crate) fn build_far_link(config: &Config, id: LinkId, seed: u64) -> Box<dyn Link> {
@@ -56,6 +57,9 @@ pub(crate) fn build_far_link(config: &Config, id: LinkId, seed: u64) -> Box<dyn 
         LinkKind::V24(settings) => {
             let adapter = v24::Adapter::new(settings.serial.path.clone());
             Box::new(link::v24::V24Link::on(adapter, config, id, settings))
+        }
+        LinkKind::Brew(settings) => {
+            Box::new(link::brew::BrewLink::new(config, id, settings, seed).like_a_cell())
         }
         _ => link::build(config, id, seed),
     }

@@ -1,4 +1,4 @@
-//! Digest authentication, as a client (22; RFC 7616; RFC 8760).
+//! Digest authentication (22; RFC 7616; RFC 8760). HTTP has the same, so Brew uses it too.
 
 use md5::Md5;
 use sha2::{Digest, Sha256};
@@ -114,15 +114,37 @@ struct Challenge {
     stale: bool,
 }
 
+/// Looks up the parameters of a challenge or an answer; `None` if its scheme is not Digest.
+fn parameters(value: &str) -> Option<impl Fn(&str) -> Option<String>> {
+    let (_, params) =
+        value.split_once([' ', '\t']).filter(|(s, _)| s.eq_ignore_ascii_case("Digest"))?;
+    Some(move |name: &str| {
+        let mut pairs = syntax::split(params, ',').map(syntax::pair);
+        pairs.find(|(n, _)| n.eq_ignore_ascii_case(name)).map(|(_, v)| syntax::unquote(v))
+    })
+}
+
+/// The first answer to a challenge, if we can give one.
+pub fn answer(challenge: &str, claim: &Claim<'_>) -> Option<String> {
+    Some(Challenge::parse(challenge)?.answer(claim, 1))
+}
+
+/// The nonce that an answer to an MD5 challenge with `qop="auth"` is for, if the answer proves
+/// `claim`. The answer has the `cnonce`, so the claim's own is not used.
+pub fn verify(authorization: &str, realm: &str, claim: &Claim<'_>) -> Option<String> {
+    let (get, md5) = (parameters(authorization)?, Algorithm::Md5);
+    let nonce = get("nonce")?;
+    let a1 = md5.hash(&[claim.user, realm, claim.password]);
+    let a2 = md5.hash(&[&claim.method.to_string(), claim.uri]);
+    let right = md5.hash(&[&a1, &nonce, &get("nc")?, &get("cnonce")?, "auth", &a2]);
+    // Comparing hashes of the two takes no longer for a guess that is nearly right.
+    (Sha256::digest(right) == Sha256::digest(get("response")?.to_ascii_lowercase())).then_some(nonce)
+}
+
 impl Challenge {
     /// `None` for a challenge that we cannot answer.
     fn parse(value: &str) -> Option<Self> {
-        let (_, params) =
-            value.split_once([' ', '\t']).filter(|(s, _)| s.eq_ignore_ascii_case("Digest"))?;
-        let get = |name: &str| {
-            let mut pairs = syntax::split(params, ',').map(syntax::pair);
-            pairs.find(|(n, _)| n.eq_ignore_ascii_case(name)).map(|(_, v)| syntax::unquote(v))
-        };
+        let get = parameters(value)?;
         let algorithm = match get("algorithm").map(|name| name.to_ascii_uppercase()).as_deref() {
             None | Some("MD5") => Algorithm::Md5,
             Some("SHA-256") => Algorithm::Sha256,

@@ -20,7 +20,7 @@
 mod agent;
 mod content;
 mod dialog;
-mod digest;
+pub(crate) mod digest;
 mod endpoint;
 mod event;
 mod framer;

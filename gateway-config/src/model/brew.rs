@@ -1,5 +1,71 @@
 //! `type = "tetra-brew"`
 
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use crate::{Credentials, IpRange, Ssi};
+
 /// A TETRA network over the Brew protocol.
 #[derive(Clone, Debug, PartialEq)]
-pub struct BrewLink {}
+pub struct BrewLink {
+    /// Which end of the connection we are.
+    pub role: BrewRole,
+    /// What we prove to a core, or what base stations must prove to us.
+    pub credentials: Option<Credentials>,
+    /// Our own identity. It also stands for a talker who has none.
+    pub issi: Ssi,
+    /// A call that a TETRA talker began ends after this long without a talker.
+    pub hang_time: Duration,
+}
+
+/// Set by `url` or by `listen`.
+#[derive(Clone, Debug, PartialEq)]
+pub enum BrewRole {
+    /// We connect to a core.
+    Client(BrewCore),
+    /// Base stations connect to us.
+    Server(BrewServer),
+}
+
+/// The parts of `url`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct BrewCore {
+    /// A name or an IP address, without brackets.
+    pub host: String,
+    /// The TCP port.
+    pub port: u16,
+    /// Begins with a slash.
+    pub path: String,
+    /// `None` is plain TCP.
+    pub tls: Option<TlsTrust>,
+}
+
+/// Where and whom we serve.
+#[derive(Clone, Debug, PartialEq)]
+pub struct BrewServer {
+    /// It may be a wildcard.
+    pub listen: SocketAddr,
+    /// Empty allows any address; there are credentials then.
+    pub allow: Vec<IpRange>,
+    /// `None` is plain TCP.
+    pub tls: Option<TlsIdentity>,
+}
+
+/// Whose certificates a TLS client accepts.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum TlsTrust {
+    /// The authorities that the operating system trusts.
+    System,
+    /// Only those in this PEM file.
+    File(PathBuf),
+}
+
+/// A TLS server's PEM files.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct TlsIdentity {
+    /// Its own certificate, then any intermediate ones.
+    pub certificate: PathBuf,
+    /// Its private key.
+    pub key: PathBuf,
+}

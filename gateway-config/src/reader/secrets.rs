@@ -22,7 +22,7 @@ impl Secrets {
             let (word, rest) = rest.split_at(rest.find(|c| !is_word(c)).unwrap_or(rest.len()));
             at += gap + word.len();
             let secret = match word.to_ascii_lowercase().as_str() {
-                "sip" | "sips" => in_uri(rest),
+                "sip" | "sips" | "ws" | "wss" | "http" | "https" => in_uri(rest),
                 word if names_a_password(word) => after_key(rest),
                 _ => None,
             };

@@ -7,6 +7,7 @@ use gateway_config::{CallTypeId, GroupId};
 
 use super::reception::{Reception, Secrecy};
 use super::record::{Record, SUPERFRAME};
+use super::transmission::Label;
 use super::words::{Alarm, Unit};
 use super::{Line, V24Link};
 use crate::call::{Scale, TalkerPriority};
@@ -37,13 +38,15 @@ pub(super) struct Heard {
     pub(super) group: Option<GroupId>,
     pub(super) granted: bool,
     /// It began while we were on the air, so it may be our own.
-    may_be_echo: Option<Unit>,
+    may_be_echo: Option<Label>,
     reported_encrypted: bool,
 }
 
 impl Heard {
     pub(super) fn is_echo(&self) -> bool {
-        self.may_be_echo.is_some() && self.may_be_echo == self.reception.source
+        let Reception { source, emergency, .. } = self.reception;
+        // An emergency that we did not send is somebody's own, even under the unit id that we used.
+        self.may_be_echo.is_some_and(|sent| Some(sent.source) == source && sent.emergency >= emergency)
     }
 }
 
@@ -60,9 +63,9 @@ impl<L: Line> V24Link<L> {
             }
             _ => {}
         }
-        let sent = self.sending.as_ref().map(|it| it.transmission.label.source);
+        let sent = self.sending.as_ref().map(|it| it.transmission.label);
         let may_be_echo =
-            sent.or(self.last_sent.filter(|&(_, until)| io.now < until).map(|(unit, _)| unit));
+            sent.or(self.last_sent.filter(|&(_, until)| io.now < until).map(|(label, _)| label));
         let mut heard = self.heard.take().unwrap_or_else(|| Heard {
             reception: Reception::default(),
             until: io.now,

@@ -22,7 +22,8 @@ use self::adapter::Adapter;
 use self::hearing::Heard;
 use self::record::Record;
 use self::sending::{Sending, Turn};
-use self::words::{Alarm, Talkgroup, Unit};
+use self::transmission::Label;
+use self::words::{Alarm, Talkgroup};
 use super::air::Air;
 use super::units::Units;
 use super::{Io, Link};
@@ -66,7 +67,7 @@ pub(crate) struct V24Link<L = Adapter> {
     sending: Option<Sending>,
     waiting: Option<Turn>,
     /// Whom we last sent, and until when the station may send that back.
-    last_sent: Option<(Unit, Instant)>,
+    last_sent: Option<(Label, Instant)>,
     /// Newest first.
     alarms: VecDeque<(Alarm, Instant)>,
 }

@@ -112,7 +112,7 @@ impl<L: Line> V24Link<L> {
                 format_args!("the last {unsent} frames of a transmission that was cut off"),
             );
         }
-        self.last_sent = Some((transmission.label.source, io.now + ECHO));
+        self.last_sent = Some((transmission.label, io.now + ECHO));
         self.send_all(transmission.stop(), io);
     }
 }

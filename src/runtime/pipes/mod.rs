@@ -72,7 +72,17 @@ impl Tap {
     }
 
     /// Carries bytes both ways until the link closes the pipe or the far end does.
-    async fn carry(&mut self, mut device: impl AsyncRead + AsyncWrite + Unpin) -> io::Result<()> {
+    async fn carry(&mut self, device: impl AsyncRead + AsyncWrite + Unpin) -> io::Result<()> {
+        // Flushing a serial port would block the thread until the last bit has left.
+        self.shuttle(device, false).await
+    }
+
+    /// The same for TLS, which keeps what the socket does not take at once until it is flushed.
+    async fn carry_buffered(&mut self, device: impl AsyncRead + AsyncWrite + Unpin) -> io::Result<()> {
+        self.shuttle(device, true).await
+    }
+
+    async fn shuttle(&mut self, mut device: impl AsyncRead + AsyncWrite + Unpin, flush: bool) -> io::Result<()> {
         let mut buffer = BytesMut::new();
         loop {
             buffer.reserve(4096);
@@ -82,6 +92,9 @@ impl Tap {
                     let Some(bytes) = write else { return Ok(()) };
                     let stalled = |_| io::Error::other("the far end takes no more data");
                     tokio::time::timeout(STALL, device.write_all(&bytes)).await.map_err(stalled)??;
+                    if flush {
+                        tokio::time::timeout(STALL, device.flush()).await.map_err(stalled)??;
+                    }
                 }
                 read = device.read_buf(&mut buffer) => match read? {
                     0 => return Err(io::Error::other("the far end closed it")),
@@ -111,8 +124,8 @@ impl Pipes {
                     Endpoint::Datagram { local, remote } => {
                         datagram::open(tap, local, remote).await
                     }
-                    Endpoint::Connect { host, port } => stream::connect(tap, host, port).await,
-                    Endpoint::Listen { address } => stream::listen(tap, address).await,
+                    Endpoint::Connect { host, port, tls } => stream::connect(tap, host, port, tls).await,
+                    Endpoint::Listen { address, tls } => stream::listen(tap, address, tls).await,
                 });
                 self.open.insert(id, handle);
             }

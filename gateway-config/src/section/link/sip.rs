@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::Context;
 use crate::reader::{Table, Value};
 use crate::section::TIMER;
-use crate::{Credentials, ParseError, Rfss, SipLink, SipTransport};
+use crate::{Credentials, IpRange, ParseError, Rfss, SipLink, SipTransport};
 
 pub(super) const KEYS: &[&str] = &[
     "listen",
@@ -58,9 +58,7 @@ pub(super) fn read(
     });
     let peer = table.require("peer", "\"192.0.2.20:5060\"").and_then(|value| peer(value, listen));
     let transport = table.read("transport", |value| value.choice(TRANSPORTS));
-    let allow = table.list("allow", |value| {
-        value.parse("an IP range", "write it like \"192.0.2.21\" or \"192.0.2.0/24\"")
-    });
+    let allow = allow(table);
     let options_interval = table
         .read("options_interval", |value| value.off_or(|value| value.duration(TIMER)))
         .unwrap_or(Some(Duration::from_secs(15)));
@@ -72,7 +70,7 @@ pub(super) fn read(
         listen: listen?,
         peer: peer?,
         transport: transport.unwrap_or(SipTransport::Udp),
-        allow: allow.unwrap_or_default(),
+        allow,
         options_interval,
         session_expires,
         credentials,
@@ -143,7 +141,12 @@ fn parse_socket_address(text: &str) -> Result<SocketAddr, ParseError> {
     })
 }
 
-fn credentials(table: &Table<'_>) -> Option<Credentials> {
+pub(super) fn allow(table: &Table<'_>) -> Vec<IpRange> {
+    let help = "write it like \"192.0.2.21\" or \"192.0.2.0/24\"";
+    table.list("allow", |value| value.parse("an IP range", help)).unwrap_or_default()
+}
+
+pub(super) fn credentials(table: &Table<'_>) -> Option<Credentials> {
     let username = table.read("username", username);
     let password = table.read("password", Value::secret);
     match (table.get("username"), table.get("password")) {
@@ -163,7 +166,7 @@ fn username(value: Value<'_>) -> Option<&str> {
     let name = value.string()?;
     if name.is_empty() || name.contains(|c: char| c.is_control() || c == '"' || c == '\\') {
         let help = "write a name with no quote, backslash or control character";
-        return value.reject("cannot be sent in a SIP header", help);
+        return value.reject("cannot be sent in a header", help);
     }
     Some(name)
 }
