@@ -4,8 +4,9 @@ use std::f32::consts::TAU;
 use std::hint::black_box;
 use std::time::Instant;
 
+use lmr_codecs::acelp::Codebooks;
 use lmr_codecs::amr_wb::Mode;
-use lmr_codecs::{Codec, Format, Pcm, SampleRate};
+use lmr_codecs::{Codec, Codecs, Format, Pcm, SampleRate};
 
 const FRAMES: usize = 250;
 /// The fastest pass is reported: on a shared machine the others measure the neighbours.
@@ -14,7 +15,11 @@ const PASSES: usize = 15;
 fn main() {
     let amr_wb = |mode| Format::AmrWb { mode, dtx: false };
     let highest = (0..).map_while(Mode::new).last().unwrap_or(Mode::DEFAULT);
+    // The time does not depend on the numbers in the codebooks.
+    let codecs = Codecs::with_acelp(Codebooks::stand_in());
     let cases = [
+        ("ACELP", Format::Acelp, SampleRate::Narrow, 120.0),
+        ("ACELP, from 16 kHz", Format::Acelp, SampleRate::Wide, 120.0),
         ("IMBE, 70 Hz voice", Format::Imbe, SampleRate::Narrow, 70.0),
         ("IMBE, 200 Hz voice", Format::Imbe, SampleRate::Narrow, 200.0),
         ("IMBE, 70 Hz, from 16 kHz", Format::Imbe, SampleRate::Wide, 70.0),
@@ -25,17 +30,17 @@ fn main() {
         ("PCMU", Format::Pcmu, SampleRate::Narrow, 120.0),
     ];
 
-    println!("{:<26}{:>8}{:>8}", "µs per 20 ms frame", "encode", "decode");
+    println!("{:<26}{:>8}{:>8}", "µs per frame", "encode", "decode");
     for (name, format, rate, pitch) in cases {
         let speech = voice(format.codec(), rate, pitch);
         let mut frames = Vec::with_capacity(FRAMES);
         let encode = microseconds_per_frame(|| {
             frames.clear();
-            let mut encoder = lmr_codecs::encoder(format);
+            let mut encoder = codecs.encoder(format).expect("every codec is at hand");
             speech.iter().for_each(|pcm| encoder.encode(pcm, &mut frames));
         });
         let decode = microseconds_per_frame(|| {
-            let mut decoder = lmr_codecs::decoder(format.codec());
+            let mut decoder = codecs.decoder(format.codec()).expect("every codec is at hand");
             frames.iter().for_each(|frame| drop(black_box(decoder.decode(frame))));
         });
         println!("{name:<26}{encode:>8.1}{decode:>8.1}");

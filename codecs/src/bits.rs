@@ -1,6 +1,6 @@
 //! Bit strings, most significant bit first.
 
-/// Reads fields of up to eight bits.
+/// Reads fields, of up to eight bits unless they are called wide.
 pub(crate) struct BitReader<'a> {
     bytes: &'a [u8],
     position: usize,
@@ -21,6 +21,12 @@ impl<'a> BitReader<'a> {
         field as u8
     }
 
+    /// The next `width` bits, from 8 to 16.
+    pub(crate) fn read_wide(&mut self, width: usize) -> u16 {
+        let high = if width > 8 { self.read(width - 8) } else { 0 };
+        u16::from_be_bytes([high, self.read(8)])
+    }
+
     /// Skips to the next octet boundary.
     pub(crate) fn align(&mut self) {
         self.position = self.position.next_multiple_of(8);
@@ -32,7 +38,7 @@ impl<'a> BitReader<'a> {
     }
 }
 
-/// Writes fields of up to eight bits.
+/// Writes fields, of up to eight bits unless they are called wide.
 #[derive(Default)]
 pub(crate) struct BitWriter {
     bytes: Vec<u8>,
@@ -55,6 +61,15 @@ impl BitWriter {
         self.free -= width;
     }
 
+    /// Appends the lowest `width` bits of `field`, from 8 to 16.
+    pub(crate) fn write_wide(&mut self, width: usize, field: u16) {
+        let [high, low] = field.to_be_bytes();
+        if width > 8 {
+            self.write(width - 8, high);
+        }
+        self.write(8, low);
+    }
+
     /// Pads with zeros to the next octet boundary.
     pub(crate) fn align(&mut self) {
         self.free = 0;
@@ -62,5 +77,11 @@ impl BitWriter {
 
     pub(crate) fn into_bytes(self) -> Vec<u8> {
         self.bytes
+    }
+
+    /// For a string whose length is fixed.
+    pub(crate) fn into_array<const OCTETS: usize>(self) -> [u8; OCTETS] {
+        debug_assert_eq!(self.bytes.len(), OCTETS);
+        std::array::from_fn(|index| self.bytes[index])
     }
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::{Codec, Frame, Pcm, amr_wb, dsp, g711, imbe};
+use crate::{Codec, Frame, Pcm, dsp};
 
 /// Decodes one stream. Every call gives one frame's duration of audio at the codec's rate.
 pub trait Decoder: Send {
@@ -12,16 +12,6 @@ pub trait Decoder: Send {
 
     /// Stands in for a frame that did not arrive. A run of losses fades to silence.
     fn conceal(&mut self) -> Pcm;
-}
-
-/// A fresh decoder.
-pub fn decoder(codec: Codec) -> Box<dyn Decoder> {
-    match codec {
-        Codec::AmrWb => Concealer::boxed(codec, amr_wb::Decoder::new()),
-        Codec::Imbe => Concealer::boxed(codec, imbe::Decoder::new()),
-        Codec::Pcma => Concealer::boxed(codec, g711::Decoder::new(g711::Law::A)),
-        Codec::Pcmu => Concealer::boxed(codec, g711::Decoder::new(g711::Law::Mu)),
-    }
 }
 
 /// One lost frame is bridged at full level; a sound held for much longer is heard as a buzz.
@@ -46,7 +36,7 @@ pub(crate) trait FrameDecoder: Send + 'static {
 }
 
 /// Gives every codec the same behaviour under loss: hold, fade out, and fade back in.
-struct Concealer<D> {
+pub(crate) struct Concealer<D> {
     codec: Codec,
     inner: D,
     /// Time concealed since the last usable frame.
@@ -55,7 +45,7 @@ struct Concealer<D> {
 }
 
 impl<D: FrameDecoder> Concealer<D> {
-    fn boxed(codec: Codec, inner: D) -> Box<dyn Decoder> {
+    pub(crate) fn boxed(codec: Codec, inner: D) -> Box<dyn Decoder> {
         Box::new(Self { codec, inner, gap: Duration::ZERO, gain: 1.0 })
     }
 

@@ -10,6 +10,12 @@ pub(crate) fn to_sample(value: f32) -> i16 {
     (value + 0.5_f32.copysign(value)) as i16
 }
 
+/// Ends a filter's decay far below one bit, before it reaches the subnormal numbers, on which many
+/// processors are very slow.
+pub(crate) fn settle(value: f32) -> f32 {
+    if value.abs() < 1e-6 { 0.0 } else { value }
+}
+
 /// The mean square of at least one sample.
 pub(crate) fn power(samples: &[i16]) -> f32 {
     samples.iter().map(|&sample| f32::from(sample).powi(2)).sum::<f32>() / samples.len() as f32

@@ -1,7 +1,7 @@
 //! Audio of any length and either rate in, whole frames out.
 
 use crate::resample::Resampler;
-use crate::{Codec, Format, Frame, Pcm, amr_wb, g711, imbe};
+use crate::{Codec, Format, Frame, Pcm};
 
 /// Encodes one stream.
 pub trait Encoder: Send {
@@ -20,17 +20,6 @@ pub trait Encoder: Send {
     fn retarget(&mut self, format: Format) -> bool;
 }
 
-/// A fresh encoder.
-pub fn encoder(format: Format) -> Box<dyn Encoder> {
-    let codec = format.codec();
-    match format {
-        Format::AmrWb { mode, dtx } => Framer::boxed(codec, amr_wb::Encoder::new(mode, dtx)),
-        Format::Imbe => Framer::boxed(codec, imbe::Encoder::new()),
-        Format::Pcma => Framer::boxed(codec, g711::Law::A),
-        Format::Pcmu => Framer::boxed(codec, g711::Law::Mu),
-    }
-}
-
 /// The part of encoding that differs between codecs.
 pub(crate) trait FrameEncoder: Send + 'static {
     /// Samples of silence that must follow the input for all of it to be heard.
@@ -44,7 +33,7 @@ pub(crate) trait FrameEncoder: Send + 'static {
 }
 
 /// Brings audio to a codec's rate and cuts it into frames.
-struct Framer<E> {
+pub(crate) struct Framer<E> {
     codec: Codec,
     inner: E,
     /// Present while the input is at the other rate.
@@ -55,7 +44,7 @@ struct Framer<E> {
 }
 
 impl<E: FrameEncoder> Framer<E> {
-    fn boxed(codec: Codec, inner: E) -> Box<dyn Encoder> {
+    pub(crate) fn boxed(codec: Codec, inner: E) -> Box<dyn Encoder> {
         Box::new(Self { codec, inner, resampler: None, pending: Vec::new(), flushed: true })
     }
 

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::amr_wb::{FrameType, Header, Mode};
-use crate::{Codec, Error, imbe};
+use crate::{Codec, Error, acelp, imbe};
 
 /// G.711, at a byte a sample, has the longest frames.
 const CAPACITY: usize = Codec::Pcma.frame_samples();
@@ -12,6 +12,7 @@ const CAPACITY: usize = Codec::Pcma.frame_samples();
 ///
 /// | Codec | Bytes |
 /// |---|---|
+/// | ACELP | 18: the 137 bits, then zeros |
 /// | AMR-WB | The storage form of RFC 4867 section 5.3: a header octet, then the bits |
 /// | IMBE | 11: the words u0 to u7, without error correction |
 /// | G.711 | 160; packets of another duration must be cut to this length first |
@@ -24,16 +25,27 @@ pub struct Frame {
 }
 
 impl Frame {
-    /// Copies a frame, having checked its length. AMR-WB's padding bits are cleared.
+    /// Copies a frame, having checked its length. Padding bits are cleared.
     pub fn new(codec: Codec, bytes: &[u8]) -> Result<Self, Error> {
         let expected = Self::len_of_first(codec, bytes)?;
         if bytes.len() != expected {
             return Err(Error::FrameLength { codec, expected, found: bytes.len() });
         }
         Ok(match codec {
+            Codec::Acelp => {
+                let mut frame = Self::trusted(codec, bytes);
+                frame.bytes[expected - 1] &= !acelp::PADDING;
+                frame
+            }
             Codec::AmrWb => Self::amr(Header::from_octet(bytes[0])?, &bytes[1..]),
             Codec::Imbe | Codec::Pcma | Codec::Pcmu => Self::trusted(codec, bytes),
         })
+    }
+
+    /// The ACELP frame of all zeros, which serves as padding. It is inaudible from the second on,
+    /// while the first lets the last sound die away.
+    pub fn acelp_silence() -> Self {
+        Self::trusted(Codec::Acelp, &[0; acelp::FRAME_BYTES])
     }
 
     /// The AMR-WB frame that stands for 20 ms in which the sender chose to send nothing.
@@ -77,6 +89,7 @@ impl Frame {
     /// The length of the frame with which `bytes` begins.
     pub(crate) fn len_of_first(codec: Codec, bytes: &[u8]) -> Result<usize, Error> {
         Ok(match (codec, bytes.first()) {
+            (Codec::Acelp, _) => acelp::FRAME_BYTES,
             (Codec::AmrWb, Some(&octet)) => 1 + Header::from_octet(octet)?.frame_type.octets(),
             (Codec::AmrWb, None) => 1,
             (Codec::Imbe, _) => imbe::FRAME_BYTES,

@@ -1,13 +1,15 @@
-//! Speech codecs of lmr-gateway: AMR-WB, IMBE and G.711 behind one [`Encoder`] and one [`Decoder`].
+//! Speech codecs of lmr-gateway: AMR-WB, IMBE, TETRA ACELP and G.711 behind one [`Encoder`] and one
+//! [`Decoder`], which [`Codecs`] hands out.
 //!
 //! Nothing here does I/O or reads a clock, and the same input always gives the same output.
 //! Coders carry state from frame to frame, so each stream needs its own.
 //!
 //! ```
-//! use lmr_codecs::{Codec, Format, Frame, amr_wb::Mode};
+//! use lmr_codecs::{Codec, Codecs, Format, Frame, amr_wb::Mode};
 //!
-//! let mut from_radio = lmr_codecs::decoder(Codec::Imbe);
-//! let mut to_mcptt = lmr_codecs::encoder(Format::AmrWb { mode: Mode::DEFAULT, dtx: false });
+//! let codecs = Codecs::default();
+//! let mut from_radio = codecs.decoder(Codec::Imbe).unwrap();
+//! let mut to_mcptt = codecs.encoder(Format::AmrWb { mode: Mode::DEFAULT, dtx: false }).unwrap();
 //!
 //! let mut frames = Vec::new();
 //! to_mcptt.encode(&from_radio.decode(&Frame::imbe_silence()), &mut frames);
@@ -15,11 +17,13 @@
 //! assert_eq!(frames.len(), 2);
 //! ```
 
+pub mod acelp;
 pub mod amr_wb;
 pub mod file;
 
 mod bits;
 mod codec;
+mod codecs;
 mod decoder;
 mod dsp;
 mod encoder;
@@ -32,8 +36,9 @@ mod pcm;
 mod resample;
 
 pub use codec::{Codec, Format};
-pub use decoder::{Decoder, decoder};
-pub use encoder::{Encoder, encoder};
+pub use codecs::Codecs;
+pub use decoder::Decoder;
+pub use encoder::Encoder;
 pub use error::Error;
 pub use frame::Frame;
 pub use level::Level;

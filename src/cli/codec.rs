@@ -47,14 +47,16 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
     let (count, output) = match arguments.direction {
         Direction::Encode => {
             let pcm = file::read_wav(&input).with_context(|| name.to_string())?;
-            let (mut encoder, mut frames) = (codecs::encoder(format), Vec::new());
+            let (mut encoder, mut frames) =
+                (codecs::Codecs::default().encoder(format).context("no such encoder")?, Vec::new());
             encoder.encode(&pcm, &mut frames);
             encoder.flush(&mut frames);
             (frames.len(), file::write_frames(codec, &frames))
         }
         Direction::Decode => {
             let frames = file::read_frames(codec, &input).with_context(|| name.to_string())?;
-            let mut decoder = codecs::decoder(codec);
+            let mut decoder =
+                codecs::Codecs::default().decoder(codec).context("no such decoder")?;
             let samples = frames.iter().flat_map(|frame| decoder.decode(frame).samples).collect();
             (frames.len(), file::write_wav(&Pcm { rate: codec.sample_rate(), samples }))
         }

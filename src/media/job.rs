@@ -80,7 +80,9 @@ impl CodecJob {
             self.decoded.push(Arc::new(Sound { pcm, is_pause }));
         }
         for work in &mut self.encodings {
-            let encoder = work.encoder.get_or_insert_with(|| codecs::encoder(work.format));
+            work.encoder =
+                work.encoder.take().or_else(|| codecs::Codecs::default().encoder(work.format));
+            let Some(encoder) = &mut work.encoder else { continue };
             encoder.retarget(work.format);
             for sound in work.backlog.iter().chain(&self.decoded[work.fresh.clone()]) {
                 encoder.encode(&sound.pcm, work.encoded.push_mut(Vec::new()));

@@ -166,7 +166,8 @@ impl Spurt {
         let codec = self.codec?;
         let decoding = match std::mem::replace(&mut self.coder, Coder::OutOnJob) {
             Coder::Unused(level) => {
-                Decoding { decoder: codecs::decoder(codec), level, pauses: Pauses::default() }
+                let decoder = codecs::Codecs::default().decoder(codec)?;
+                Decoding { decoder, level, pauses: Pauses::default() }
             }
             Coder::Idle(decoding) => decoding,
             Coder::OutOnJob => return None,

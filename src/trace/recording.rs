@@ -21,7 +21,7 @@ impl Recording {
         start: Duration,
         frames: impl IntoIterator<Item = Option<&'a Frame>>,
     ) {
-        let mut decoder = codecs::decoder(self.codec);
+        let Some(mut decoder) = codecs::Codecs::default().decoder(self.codec) else { return };
         let mut position =
             (start.as_secs_f64() * f64::from(self.codec.sample_rate().hz())) as usize;
         for frame in frames {

@@ -3,8 +3,8 @@
 use super::kind::{AMR_WB_MAGIC, Kind};
 use crate::{Codec, Error, Frame};
 
-/// Reads a file of frames: AMR-WB in the storage format of RFC 4867, IMBE as 11 bytes each, G.711
-/// as 160. Errors count frames from 1.
+/// Reads a file of frames: AMR-WB in the storage format of RFC 4867, IMBE as 11 bytes each, ACELP
+/// as 18, G.711 as 160. Errors count frames from 1.
 pub fn read_frames(codec: Codec, bytes: &[u8]) -> Result<Vec<Frame>, Error> {
     let mut rest = body(codec, bytes)?;
     let mut frames = Vec::new();
@@ -30,6 +30,8 @@ pub fn write_frames(codec: Codec, frames: &[Frame]) -> Vec<u8> {
 /// The frames of a file that is of the right kind.
 fn body(codec: Codec, bytes: &[u8]) -> Result<&[u8], Error> {
     match (codec, Kind::of(bytes)?) {
+        (Codec::Acelp, Kind::Raw) => Ok(bytes),
+        (Codec::Acelp, kind) => Err(kind.instead_of("raw ACELP frames of 18 bytes each")),
         (Codec::AmrWb, Kind::AmrWb) => Ok(&bytes[AMR_WB_MAGIC.len()..]),
         (Codec::AmrWb, kind) => Err(kind.instead_of("an AMR-WB file, which begins `#!AMR-WB`")),
         (Codec::Imbe, Kind::Raw) => Ok(bytes),

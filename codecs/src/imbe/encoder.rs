@@ -9,15 +9,12 @@ use super::spectrum::Spectrum;
 use super::tracker::{REACH, Tracker};
 use super::voicing::Voicing;
 use crate::encoder::FrameEncoder;
-use crate::{Codec, Frame};
+use crate::{Codec, Frame, dsp};
 
 /// The pole of the filter that removes DC, which would fit every period. It cuts at 13 Hz.
 const DC_POLE: f32 = 0.99;
 /// Under the lowest gain that can be coded; it keeps the logarithm of digital silence finite.
 const MIN_AMPLITUDE: f32 = 0.1;
-/// Far below one bit. The filter's decay is ended here, before it reaches the subnormal numbers,
-/// on which many processors are very slow.
-const NEGLIGIBLE: f32 = 1e-6;
 
 pub(crate) struct Encoder {
     last_input: f32,
@@ -47,7 +44,7 @@ impl Encoder {
         for (n, &sample) in (self.speech.len() - FRAME..).zip(samples) {
             let input = f32::from(sample);
             let output = input - self.last_input + DC_POLE * self.speech[n - 1];
-            self.speech[n] = if output.abs() < NEGLIGIBLE { 0.0 } else { output };
+            self.speech[n] = dsp::settle(output);
             self.last_input = input;
         }
     }

@@ -1,9 +1,9 @@
 use lmr_codecs::SampleRate::Wide;
 use lmr_codecs::amr_wb::Packing::{BandwidthEfficient, OctetAligned};
 use lmr_codecs::amr_wb::{Mode, ModeSet, Payload};
-use lmr_codecs::{Codec, Error, Format, Frame, decoder, encoder};
+use lmr_codecs::{Codec, Error, Format, Frame};
 
-use crate::signal::{AMR_WB, AMR_WB_DTX, dbov, decode, encode, noise, vowel};
+use crate::signal::{AMR_WB, AMR_WB_DTX, dbov, decode, decoder, encode, encoder, noise, vowel};
 
 fn mode(index: u8) -> Mode {
     Mode::new(index).unwrap()

@@ -1,7 +1,7 @@
 use lmr_codecs::SampleRate::Narrow;
-use lmr_codecs::{Codec, Decoder, Format, Frame, decoder};
+use lmr_codecs::{Codec, Decoder, Format, Frame};
 
-use crate::signal::{AMR_WB, FORMATS, dbov, decode, encode, vowel};
+use crate::signal::{AMR_WB, FORMATS, dbov, decode, decoder, encode, vowel};
 
 /// A decoder in the middle of a vowel, the vowel's frames, and its level.
 fn in_mid_vowel(format: Format) -> (Box<dyn Decoder>, Vec<Frame>, f64) {

@@ -1,7 +1,7 @@
 use lmr_codecs::SampleRate::{Narrow, Wide};
-use lmr_codecs::{Codec, Error, Format, Frame, Pcm, encoder};
+use lmr_codecs::{Codec, Error, Format, Frame, Pcm};
 
-use crate::signal::{AMR_WB, AMR_WB_DTX, FORMATS, dbov, decode, encode, render, vowel};
+use crate::signal::{AMR_WB, AMR_WB_DTX, FORMATS, dbov, decode, encode, encoder, render, vowel};
 
 #[test]
 fn each_20_ms_gives_one_frame_even_when_the_rate_changes() {

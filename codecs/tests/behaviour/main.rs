@@ -2,6 +2,7 @@
 
 #![cfg(test)]
 
+mod acelp;
 mod amr_wb;
 mod concealment;
 mod files;

@@ -3,9 +3,9 @@
 use fastrand::Rng;
 use lmr_codecs::SampleRate::{Narrow, Wide};
 use lmr_codecs::amr_wb::{Packing, Payload};
-use lmr_codecs::{Codec, Frame, Level, Pcm, decoder, encoder, file};
+use lmr_codecs::{Codec, Frame, Level, Pcm, file};
 
-use crate::signal::{AMR_WB_DTX, FORMATS, encode, vowel};
+use crate::signal::{AMR_WB_DTX, FORMATS, decoder, encode, encoder, vowel};
 
 fn bytes(rng: &mut Rng, len: usize) -> Vec<u8> {
     (0..len).map(|_| rng.u8(..)).collect()

@@ -2,8 +2,9 @@
 
 use std::f64::consts::TAU;
 
+use lmr_codecs::acelp::Codebooks;
 use lmr_codecs::amr_wb::Mode;
-use lmr_codecs::{Format, Frame, Pcm, SampleRate};
+use lmr_codecs::{Codec, Codecs, Decoder, Encoder, Format, Frame, Pcm, SampleRate};
 
 pub const AMR_WB: Format = Format::AmrWb { mode: Mode::DEFAULT, dtx: false };
 pub const AMR_WB_DTX: Format = Format::AmrWb { mode: Mode::DEFAULT, dtx: true };
@@ -33,14 +34,22 @@ pub fn dbov(samples: &[i16]) -> f64 {
     10.0 * (energy / samples.len() as f64).log10()
 }
 
+pub fn encoder(format: Format) -> Box<dyn Encoder> {
+    Codecs::with_acelp(Codebooks::stand_in()).encoder(format).unwrap()
+}
+
+pub fn decoder(codec: Codec) -> Box<dyn Decoder> {
+    Codecs::with_acelp(Codebooks::stand_in()).decoder(codec).unwrap()
+}
+
 /// Without a flush, so that frames and input correspond.
 pub fn encode(format: Format, pcm: &Pcm) -> Vec<Frame> {
     let mut frames = Vec::new();
-    lmr_codecs::encoder(format).encode(pcm, &mut frames);
+    encoder(format).encode(pcm, &mut frames);
     frames
 }
 
 pub fn decode(frames: &[Frame]) -> Vec<i16> {
-    let mut decoder = lmr_codecs::decoder(frames[0].codec());
+    let mut decoder = decoder(frames[0].codec());
     frames.iter().flat_map(|frame| decoder.decode(frame).samples).collect()
 }

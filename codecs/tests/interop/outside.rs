@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
 
-use lmr_codecs::{Codec, Format, Frame, Pcm, file};
+use lmr_codecs::{Codec, Codecs, Format, Frame, Pcm, file};
 
 pub fn path_from(variable: &str) -> PathBuf {
     env::var_os(variable).unwrap_or_else(|| panic!("{variable} is not set")).into()
@@ -46,7 +46,7 @@ pub fn from_hex(text: &str) -> Vec<u8> {
 }
 
 pub fn encode(format: Format, pcm: &Pcm) -> Vec<Frame> {
-    let mut encoder = lmr_codecs::encoder(format);
+    let mut encoder = Codecs::default().encoder(format).unwrap();
     let mut frames = Vec::new();
     encoder.encode(pcm, &mut frames);
     encoder.flush(&mut frames);
@@ -54,7 +54,7 @@ pub fn encode(format: Format, pcm: &Pcm) -> Vec<Frame> {
 }
 
 pub fn decode(codec: Codec, frames: &[Frame]) -> Pcm {
-    let mut decoder = lmr_codecs::decoder(codec);
+    let mut decoder = Codecs::default().decoder(codec).unwrap();
     let samples = frames.iter().flat_map(|frame| decoder.decode(frame).samples).collect();
     Pcm { rate: codec.sample_rate(), samples }
 }

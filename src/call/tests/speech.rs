@@ -212,7 +212,7 @@ fn a_lost_frame_is_concealed_for_a_leg_in_another_codec() {
     let talk = bench.press(caller);
     bench.say(talk, &words(0..10));
     bench.from(caller, Event::Voice { talk, frame: None });
-    let mut decoder = codecs::decoder(Codec::AmrWb);
+    let mut decoder = codecs::Codecs::default().decoder(Codec::AmrWb).unwrap();
     let sound: Vec<_> = bench.heard(B, G[0]).iter().map(|frame| decoder.decode(frame)).collect();
     assert_eq!(sound.len(), 11);
     assert!(!sound[10].is_quiet());

@@ -13,8 +13,10 @@ pub(super) const IDLE: &str = "85 0d028400";
 
 /// How many frames the IMBE encoder, which looks ahead, adds to a spurt.
 fn imbe_tail() -> usize {
-    let sound = codecs::decoder(Codec::AmrWb).decode(&speech(AMR_WB, 1)[0]);
-    let (mut encoder, mut frames) = (codecs::encoder(Format::Imbe), Vec::new());
+    let sound =
+        codecs::Codecs::default().decoder(Codec::AmrWb).unwrap().decode(&speech(AMR_WB, 1)[0]);
+    let (mut encoder, mut frames) =
+        (codecs::Codecs::default().encoder(Format::Imbe).unwrap(), Vec::new());
     encoder.encode(&sound, &mut frames);
     encoder.flush(&mut frames);
     frames.len() - 1

@@ -14,7 +14,7 @@ pub fn clip(stored: &[u8]) -> Pcm {
 }
 
 pub fn decode(codec: Codec, frames: &[Frame]) -> Pcm {
-    let mut decoder = codecs::decoder(codec);
+    let mut decoder = codecs::Codecs::default().decoder(codec).unwrap();
     let samples = frames.iter().flat_map(|frame| decoder.decode(frame).samples).collect();
     Pcm { rate: codec.sample_rate(), samples }
 }
@@ -26,7 +26,8 @@ pub fn pieces(pcm: &Pcm, each: Duration) -> impl Iterator<Item = Pcm> {
 
 /// The first 1.5 s of a clip without its pauses, which a gateway that fell behind would shorten.
 pub fn phrase(stored: &[u8], format: Format) -> Vec<Frame> {
-    let (mut encoder, mut frames) = (codecs::encoder(format), Vec::new());
+    let (mut encoder, mut frames) =
+        (codecs::Codecs::default().encoder(format).unwrap(), Vec::new());
     for piece in pieces(&clip(stored), FRAME).filter(|piece| !piece.is_quiet()).take(75) {
         encoder.encode(&piece, &mut frames);
     }
