@@ -88,6 +88,12 @@ impl Problems {
         }])
     }
 
+    /// Adds a warning about the file as a whole, such as what it needs and the machine lacks.
+    pub fn warn(&mut self, path: &Path, message: impl Into<String>, help: &str) {
+        let errors = Self::of_file(path, message, help).0.into_iter();
+        self.0.extend(errors.map(|error| Problem { severity: Severity::Warning, ..error }));
+    }
+
     /// The errors and warnings.
     pub fn iter(&self) -> impl Iterator<Item = &Problem> {
         self.0.iter()

@@ -15,6 +15,7 @@ mod vocabulary;
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
+use codecs::Codecs;
 use gateway_config::{Config, GroupId, LinkId};
 
 use self::group_call::Call;
@@ -82,6 +83,7 @@ impl<'a> Context<'a> {
 /// Every call of the gateway.
 pub(crate) struct Switch {
     config: Arc<Config>,
+    codecs: Codecs,
     calls: BTreeMap<GroupId, Call>,
     deadlines: Deadlines<GroupId>,
     last_call: CallId,
@@ -89,9 +91,9 @@ pub(crate) struct Switch {
 }
 
 impl Switch {
-    pub(crate) fn new(config: Arc<Config>) -> Self {
+    pub(crate) fn new(config: Arc<Config>, codecs: Codecs) -> Self {
         let (calls, deadlines) = Default::default();
-        Self { config, calls, deadlines, last_call: CallId(0), closed: false }
+        Self { config, codecs, calls, deadlines, last_call: CallId(0), closed: false }
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -140,7 +142,7 @@ impl Core for Switch {
             (None, Event::Offered(_)) if self.closed => answer(Command::Release(Cause::Shutdown)),
             (None, Event::Offered(offer)) => {
                 self.last_call.0 += 1;
-                let call = Call::new(self.last_call, group, offer, &mut cx);
+                let call = Call::new(self.last_call, group, offer, self.codecs.clone(), &mut cx);
                 self.calls.insert(group, call);
             }
             (None, Event::TalkRequested(TalkRequest { talk, .. })) => {

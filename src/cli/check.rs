@@ -4,8 +4,9 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use gateway_config::{Config, Report, Severity};
+use gateway_config::Severity;
 
+use super::site::Site;
 use super::{counted, print};
 
 /// Validate a configuration
@@ -19,7 +20,8 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let Report { config, problems } = Config::check(&arguments.file);
+    let (site, problems) = Site::check(&arguments.file);
+    let config = site.map(|site| site.config);
     if arguments.json {
         print(format_args!(
             "{:#}",

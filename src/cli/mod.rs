@@ -1,11 +1,13 @@
 //! The command line, one file per command.
 
 mod check;
+mod codebooks;
 mod codec;
 mod demo;
 mod replay;
 mod run;
 mod simulate;
+mod site;
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -13,7 +15,6 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 use clap::Parser;
-use gateway_config::{Config, Report};
 use tokio::signal::unix::{SignalKind, signal};
 
 /// Bridges 3GPP MCPTT group calls to land mobile radio, with FRMCS call priority.
@@ -55,15 +56,6 @@ fn print(text: impl std::fmt::Display) -> Result<()> {
         }
         _ => Ok(()),
     }
-}
-
-/// Loads a configuration, and shows its problems on standard error.
-fn load_config(path: &Path) -> Result<Config> {
-    let Report { config, problems } = Config::check(path);
-    if !problems.is_empty() {
-        writeln!(io::stderr(), "{problems}\n")?;
-    }
-    config.with_context(|| format!("{} is not valid", path.display()))
 }
 
 fn write_file(path: &Path, bytes: &[u8]) -> Result<()> {

@@ -7,9 +7,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use gateway_config::{Config, Problem, Problems, Report, Severity};
+use codecs::Codecs;
+use gateway_config::{Config, Problem, Problems, Severity};
 
 use super::counted;
+use super::site::Site;
 use crate::call::Switch;
 use crate::runtime::{Host, Logger};
 
@@ -48,29 +50,30 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
 }
 
 fn load_and_serve(&Arguments { config: ref path, json }: &Arguments) -> Result<()> {
-    let Report { config, problems } = Config::check(path);
-    let Some(config) = config.map(Arc::new) else {
+    let (site, problems) = Site::check(path);
+    let Some(Site { config, codecs }) = site else {
         show(&problems, json);
         bail!("{} is not valid", path.display());
     };
+    let config = Arc::new(config);
     let mut logger = Logger::start(config.clone()).context("cannot start the log")?;
     logger.write(move |_| show(&problems, json));
     // Every session takes a descriptor or two, and the usual soft limit is 1024.
     if let Err(error) = rlimit::increase_nofile_limit(u64::MAX) {
         logger.write(move |_| tracing::warn!(event = "descriptor_limit", reason = %error));
     }
-    let outcome = super::runtime()?.block_on(serve(config, &mut logger));
+    let outcome = super::runtime()?.block_on(serve(config, codecs, &mut logger));
     logger.finish();
     outcome
 }
 
-async fn serve(config: Arc<Config>, logger: &mut Logger) -> Result<()> {
+async fn serve(config: Arc<Config>, codecs: Codecs, logger: &mut Logger) -> Result<()> {
     let signalled = super::signalled()?;
     let stop = async {
         signalled.await;
         FAREWELL
     };
-    let host = Host::bind(config.clone(), Switch::new(config), crate::link::build)?;
+    let host = Host::bind(config.clone(), Switch::new(config, codecs), crate::link::build)?;
     logger.write(|Config { gateway, groups, links, .. }| {
         let (groups, links) = (counted(groups.len(), "group"), counted(links.len(), "link"));
         tracing::info!(

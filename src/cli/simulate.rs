@@ -6,10 +6,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use gateway_config::{Config, Link};
+use codecs::{Codec, Codecs};
+use gateway_config::{BrewCore, BrewLink, BrewRole, Config, Link, LinkKind};
 use tokio_util::sync::CancellationToken;
 
-use super::{load_config, print, signalled, write_file};
+use super::site::Site;
+use super::{print, signalled, write_file};
 use crate::clock::Instant;
 use crate::identity::{Directory, Identity};
 use crate::journal::{Kind, Record};
@@ -63,10 +65,24 @@ fn find<'a, T>(kind: &str, name: &str, all: impl Iterator<Item = (&'a str, T)>) 
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let site = load_config(&arguments.config)?;
+    let Site { config: site, mut codecs } = Site::load(&arguments.config)?;
     let link = find("link", &arguments.link, site.links.iter().map(|it| (it.name.as_str(), it)))?;
+    if !codecs.has(Codec::Acelp) {
+        codecs = sim::stand_in_codecs();
+    }
+    ensure!(
+        !matches!(
+            &link.kind,
+            LinkKind::Brew(BrewLink { role: BrewRole::Client(BrewCore { tls: Some(_), .. }), .. })
+        ),
+        "the simulated core has no certificate: begin the link's `url` with ws:// to try it"
+    );
     let cues = Vec::from_iter(
-        arguments.call.as_ref().map(|group| cue(arguments, &site, link, group)).transpose()?,
+        arguments
+            .call
+            .as_ref()
+            .map(|group| cue(arguments, &site, link, group, &codecs))
+            .transpose()?,
     );
     let config = Arc::new(sim::far_end(&site, link.id));
 
@@ -94,13 +110,19 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
         anyhow::Ok(host.run(tokio::time::Instant::now(), stop, &mut narrator).await)
     })?;
     if let Some(path) = &arguments.wav {
-        write_file(path, &script.recording(sim::format_of(link).codec()).into_wav())?;
+        write_file(path, &script.recording(sim::format_of(link).codec(), codecs).into_wav())?;
     }
     ensure!(script.is_finished(), "the caller did not get to say everything");
     Ok(ExitCode::SUCCESS)
 }
 
-fn cue(arguments: &Arguments, site: &Config, link: &Link, group: &str) -> Result<Cue> {
+fn cue(
+    arguments: &Arguments,
+    site: &Config,
+    link: &Link,
+    group: &str,
+    codecs: &Codecs,
+) -> Result<Cue> {
     let on_link =
         site.groups.iter().filter(|group| group.legs.iter().any(|leg| leg.link == link.id));
     let group = find("group on that link named", group, on_link.map(|it| (it.name.as_str(), it)))?;
@@ -130,7 +152,7 @@ fn cue(arguments: &Arguments, site: &Config, link: &Link, group: &str) -> Result
         call_type,
         talker: Directory::new(&site.users)
             .talker(identity.context("`--talker` does not fit this link")?),
-        frames: clips::encode(&speech, sim::format_of(link)),
+        frames: clips::encode(&speech, sim::format_of(link), codecs),
     })
 }
 

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use codecs::{Decoder, Encoder, Format, Frame, Level, Pcm};
+use codecs::{Codecs, Decoder, Encoder, Format, Frame, Level, Pcm};
 use gateway_config::{GroupId, Priority};
 
 use super::pauses::Pauses;
@@ -22,6 +22,7 @@ pub(crate) struct JobTicket {
 pub(crate) struct CodecJob {
     pub(crate) ticket: JobTicket,
     pub(super) spurt: SpurtId,
+    pub(super) codecs: Codecs,
     pub(super) decoding: Decoding,
     /// The position in the spurt of the first of `frames`.
     pub(super) from: u64,
@@ -80,16 +81,15 @@ impl CodecJob {
             self.decoded.push(Arc::new(Sound { pcm, is_pause }));
         }
         for work in &mut self.encodings {
-            work.encoder =
-                work.encoder.take().or_else(|| codecs::Codecs::default().encoder(work.format));
+            work.encoder = work.encoder.take().or_else(|| self.codecs.encoder(work.format));
             let Some(encoder) = &mut work.encoder else { continue };
             encoder.retarget(work.format);
             for sound in work.backlog.iter().chain(&self.decoded[work.fresh.clone()]) {
                 encoder.encode(&sound.pcm, work.encoded.push_mut(Vec::new()));
             }
-            // Only IMBE looks far enough ahead to be holding back part of a word. The others would
+            // Only the radio vocoders hold back enough to be part of a word. The others would
             // add a frame that the talker never sent for a few milliseconds of sound.
-            if work.flush && work.format == Format::Imbe {
+            if work.flush && matches!(work.format, Format::Imbe | Format::Acelp) {
                 encoder.flush(&mut work.tail);
             }
         }

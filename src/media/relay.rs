@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use codecs::{Frame, Level};
+use codecs::{Codecs, Frame, Level};
 use gateway_config::LinkId;
 
 use super::Reception;
@@ -48,6 +48,7 @@ impl Listener {
 
 pub(crate) struct Relay {
     hold: Duration,
+    codecs: Codecs,
     spurts: Vec<Spurt>,
     listeners: Vec<Listener>,
     outputs: VecDeque<Output>,
@@ -58,8 +59,8 @@ fn find(spurts: &mut [Spurt], id: SpurtId) -> Option<&mut Spurt> {
 }
 
 impl Relay {
-    pub(crate) fn new(hold: Duration) -> Self {
-        Self { hold, spurts: Vec::new(), listeners: Vec::new(), outputs: VecDeque::new() }
+    pub(crate) fn new(hold: Duration, codecs: Codecs) -> Self {
+        Self { hold, codecs, spurts: Vec::new(), listeners: Vec::new(), outputs: VecDeque::new() }
     }
 
     /// Keeps what is said from now on until somebody on `link` can hear.
@@ -145,7 +146,7 @@ impl Relay {
             let oldest = self.spurts[0].info.id;
             self.cut(|spurt| spurt.id == oldest, "too many spurts were held");
         }
-        let spurt = Spurt::new(info, source, level);
+        let spurt = Spurt::new(info, source, level, self.codecs.clone());
         for listener in self.listeners.iter_mut().filter(|listener| listener.hears(&spurt)) {
             listener.shares.push(Share::new(&spurt));
         }

@@ -167,6 +167,9 @@ impl Share {
                 Some(frame) => reception.takes(frame),
                 None => codec == reception.format.codec(),
             };
+            if !untouched && !spurt.can_become(reception.format) {
+                return self.gate = Gate::Muted("the TETRA codebooks have not been imported");
+            }
             if !untouched && self.track.is_none() {
                 self.track = Some(spurt.track_for(reception.format, self.next));
                 continue;

@@ -5,7 +5,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use codecs::{Codec, Encoder, Format, Frame, Level};
+use codecs::{Codec, Codecs, Encoder, Format, Frame, Level};
 
 use super::job::{CodecJob, Decoding, Encoding, JobTicket, Sound, TrackId};
 use super::pauses::Pauses;
@@ -62,6 +62,7 @@ pub(super) struct Spurt {
     /// The position up to which slots have been decoded.
     decoded: u64,
     coder: Coder,
+    codecs: Codecs,
     tracks: Vec<Track>,
     last_track: TrackId,
 }
@@ -73,7 +74,7 @@ enum Coder {
 }
 
 impl Spurt {
-    pub(super) fn new(info: SpurtInfo, source: PartyId, level: Level) -> Self {
+    pub(super) fn new(info: SpurtInfo, source: PartyId, level: Level, codecs: Codecs) -> Self {
         Self {
             info,
             source,
@@ -84,6 +85,7 @@ impl Spurt {
             slots: VecDeque::new(),
             decoded: 0,
             coder: Coder::Unused(level),
+            codecs,
             tracks: Vec::new(),
             last_track: TrackId(0),
         }
@@ -119,6 +121,10 @@ impl Spurt {
                 track.first += 1;
             }
         }
+    }
+
+    pub(super) fn can_become(&self, format: Format) -> bool {
+        self.codec.into_iter().chain([format.codec()]).all(|codec| self.codecs.has(codec))
     }
 
     /// A track in `format` that has, or will have, everything from `position` on.
@@ -163,10 +169,10 @@ impl Spurt {
         if !(self.tracks.iter().any(unfinished) || (find_pauses && from < end)) {
             return None;
         }
-        let codec = self.codec?;
+        let codec = self.codec.filter(|&codec| self.codecs.has(codec))?;
         let decoding = match std::mem::replace(&mut self.coder, Coder::OutOnJob) {
             Coder::Unused(level) => {
-                let decoder = codecs::Codecs::default().decoder(codec)?;
+                let decoder = self.codecs.decoder(codec)?;
                 Decoding { decoder, level, pauses: Pauses::default() }
             }
             Coder::Idle(decoding) => decoding,
@@ -196,7 +202,17 @@ impl Spurt {
             });
         }
         let spurt = self.info.id;
-        Some(CodecJob { ticket, spurt, decoding, from, frames, decoded: Vec::new(), encodings })
+        let codecs = self.codecs.clone();
+        Some(CodecJob {
+            ticket,
+            spurt,
+            codecs,
+            decoding,
+            from,
+            frames,
+            decoded: Vec::new(),
+            encodings,
+        })
     }
 
     /// Stores a job's results, less those that were trimmed while it was out.

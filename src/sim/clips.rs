@@ -3,7 +3,7 @@
 //! The clips were made with `espeak-ng -v VOICE -s 165 -w clip.wav TEXT`, brought to a speech level
 //! with `sox clip.wav level.wav gain -n -6`, and stored with `lmr-gateway codec encode amr-wb --mode 23.85`.
 
-use codecs::{Codec, Format, Frame, Pcm};
+use codecs::{Codec, Codecs, Format, Frame, Pcm};
 
 pub(crate) struct Clip {
     pub(crate) words: &'static str,
@@ -26,19 +26,20 @@ impl Clip {
     pub(crate) fn sound(&self) -> Pcm {
         let stored = codecs::file::read_frames(Codec::AmrWb, self.stored)
             .expect("the built-in clips are whole");
-        let mut decoder = codecs::decoder(Codec::AmrWb);
+        let mut decoder = Codecs::default().decoder(Codec::AmrWb).expect("AMR-WB is built in");
         let samples = stored.iter().flat_map(|frame| decoder.decode(frame).samples).collect();
         Pcm { rate: Codec::AmrWb.sample_rate(), samples }
     }
 
     pub(crate) fn frames(&self, format: Format) -> Vec<Frame> {
-        encode(&self.sound(), format)
+        encode(&self.sound(), format, &Codecs::default())
     }
 }
 
-/// Speech as a handset with this codec would send it.
-pub(crate) fn encode(speech: &Pcm, format: Format) -> Vec<Frame> {
-    let (mut encoder, mut frames) = (codecs::encoder(format), Vec::new());
+/// Speech as a handset with this codec would send it. ACELP falls back on the stand-in codebooks.
+pub(crate) fn encode(speech: &Pcm, format: Format, codecs: &Codecs) -> Vec<Frame> {
+    let encoder = codecs.encoder(format).or_else(|| super::stand_in_codecs().encoder(format));
+    let (mut encoder, mut frames) = (encoder.expect("the stand-ins lack no codec"), Vec::new());
     encoder.encode(speech, &mut frames);
     encoder.flush(&mut frames);
     frames

@@ -15,8 +15,11 @@ mod sip_audio;
 mod understudy;
 mod v24;
 
-use codecs::Format;
+use std::sync::LazyLock;
+
+use codecs::acelp::Codebooks;
 use codecs::amr_wb::Mode;
+use codecs::{Codecs, Format};
 use gateway_config::{Config, LinkId, LinkKind};
 
 pub(crate) use self::script::{Cue, Heard, Script};
@@ -26,6 +29,12 @@ use crate::link::{self, Link};
 
 /// A simulated peer has one link.
 const FAR_LINK: LinkId = LinkId(0);
+
+/// Every codec, with an ACELP that needs no import and that no real equipment understands.
+pub(crate) fn stand_in_codecs() -> Codecs {
+    static CODECS: LazyLock<Codecs> = LazyLock::new(|| Codecs::with_acelp(Codebooks::stand_in()));
+    CODECS.clone()
+}
 
 /// What simulated talkers send on a link.
 pub(crate) fn format_of(link: &gateway_config::Link) -> Format {

@@ -6,6 +6,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use codecs::Codecs;
 use gateway_config::{Config, LinkId};
 
 use super::plumbing::{Owner, Plumbing};
@@ -71,11 +72,16 @@ pub(crate) struct Network<P = Script> {
 }
 
 impl<P: Core> Network<P> {
+    #[cfg(test)]
     pub(crate) fn new(config: Config, seed: u64) -> Self {
+        Self::with_codecs(config, super::stand_in_codecs(), seed)
+    }
+
+    pub(crate) fn with_codecs(config: Config, codecs: Codecs, seed: u64) -> Self {
         let config = Arc::new(config);
         let mut gateway = Gateway::new(
             config.clone(),
-            Switch::new(config.clone()),
+            Switch::new(config.clone(), codecs),
             link::build,
             seed,
             Box::new(Imaginary),

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use codecs::{Codec, Frame};
+use codecs::{Codec, Codecs, Frame};
 use gateway_config::{CallTypeId, Config, GroupId, LinkId};
 
 use super::manners::{Manners, order};
@@ -91,8 +91,8 @@ impl Script {
     }
 
     /// What was heard, each spurt at its time.
-    pub(crate) fn recording(&self, codec: Codec) -> Recording {
-        let mut recording = Recording::new(codec);
+    pub(crate) fn recording(&self, codec: Codec, codecs: Codecs) -> Recording {
+        let mut recording = Recording::new(codec, codecs);
         for spurt in &self.heard {
             if let Some((start, _)) = spurt.frames.first() {
                 recording.add(

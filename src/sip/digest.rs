@@ -138,7 +138,8 @@ pub fn verify(authorization: &str, realm: &str, claim: &Claim<'_>) -> Option<Str
     let a2 = md5.hash(&[&claim.method.to_string(), claim.uri]);
     let right = md5.hash(&[&a1, &nonce, &get("nc")?, &get("cnonce")?, "auth", &a2]);
     // Comparing hashes of the two takes no longer for a guess that is nearly right.
-    (Sha256::digest(right) == Sha256::digest(get("response")?.to_ascii_lowercase())).then_some(nonce)
+    (Sha256::digest(right) == Sha256::digest(get("response")?.to_ascii_lowercase()))
+        .then_some(nonce)
 }
 
 impl Challenge {

@@ -2,17 +2,18 @@
 
 use std::time::Duration;
 
-use codecs::{Codec, Frame, Pcm};
+use codecs::{Codec, Codecs, Frame, Pcm};
 
 /// One listener's ears over a stretch of time.
 pub(crate) struct Recording {
     codec: Codec,
+    codecs: Codecs,
     samples: Vec<i16>,
 }
 
 impl Recording {
-    pub(crate) fn new(codec: Codec) -> Self {
-        Self { codec, samples: Vec::new() }
+    pub(crate) fn new(codec: Codec, codecs: Codecs) -> Self {
+        Self { codec, codecs, samples: Vec::new() }
     }
 
     /// Plays a spurt from `start` on, over whatever else is heard then. `None` is a lost frame.
@@ -21,7 +22,7 @@ impl Recording {
         start: Duration,
         frames: impl IntoIterator<Item = Option<&'a Frame>>,
     ) {
-        let Some(mut decoder) = codecs::Codecs::default().decoder(self.codec) else { return };
+        let Some(mut decoder) = self.codecs.decoder(self.codec) else { return };
         let mut position =
             (start.as_secs_f64() * f64::from(self.codec.sample_rate().hz())) as usize;
         for frame in frames {

@@ -7,6 +7,7 @@ mod talks;
 
 use std::fmt::Display;
 
+use codecs::Codecs;
 use gateway_config::{CallTypeId, Config, GroupId, LinkId, WhenStopped};
 
 use super::contention::{Claim, Holder, Rival, Stake};
@@ -73,7 +74,13 @@ pub(super) struct Call {
 }
 
 impl Call {
-    pub(super) fn new(id: CallId, group: GroupId, offer: Offer, cx: &mut Context) -> Self {
+    pub(super) fn new(
+        id: CallId,
+        group: GroupId,
+        offer: Offer,
+        codecs: Codecs,
+        cx: &mut Context,
+    ) -> Self {
         let settings = cx.config.group(group);
         let mut call = Self {
             id,
@@ -88,7 +95,7 @@ impl Call {
             legs: settings.legs.iter().map(|leg| Leg::new(leg.link)).collect(),
             floor: Floor::default(),
             confirm_by: offer.confirm_within.map(|limit| cx.now + limit),
-            relay: Relay::new(cx.config.gateway.hold),
+            relay: Relay::new(cx.config.gateway.hold, codecs),
             last_spurt: SpurtId { call: id, serial: 0 },
             idle_since: None,
         };

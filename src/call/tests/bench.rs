@@ -83,7 +83,7 @@ impl Bench {
         let config = Arc::new(Config::parse(&text, Path::new("bench.toml")).unwrap());
         Self {
             now: Instant::ZERO,
-            switch: Switch::new(config.clone()),
+            switch: Switch::new(config.clone(), codecs::Codecs::default()),
             config,
             conduct: [Conduct::AnswersAfter(Duration::ZERO); 3],
             reception: [Reception::of(Format::Imbe); 3],

@@ -10,7 +10,7 @@ use std::time::{Duration, SystemTime};
 
 use anyhow::{Context, Result, ensure};
 use codecs::amr_wb::Mode;
-use codecs::{Codec, Format};
+use codecs::{Codec, Codecs, Format};
 use gateway_config::{Config, GroupId, LinkId, LinkKind};
 use tokio_util::sync::CancellationToken;
 
@@ -92,12 +92,12 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
         ),
         (
             "heard-on-p25.wav",
-            p25.recording(Codec::Imbe).into_wav(),
+            p25.recording(Codec::Imbe, Codecs::default()).into_wav(),
             "what the crew's radios received",
         ),
         (
             "heard-on-mcptt.wav",
-            mcptt.recording(Codec::AmrWb).into_wav(),
+            mcptt.recording(Codec::AmrWb, Codecs::default()).into_wav(),
             "what the control centre received",
         ),
     ];
@@ -165,7 +165,11 @@ fn assemble(site: &Config, announcement: &Cue, emergency: &Cue) -> Result<Cast, 
             (peer(FRMCS, 21000..=21999, emergency)?, peer(P25, 22000..=22999, announcement)?);
         let site = Arc::new(site);
         Ok(Cast {
-            gateway: Host::bind(site.clone(), Switch::new(site), crate::link::build)?,
+            gateway: Host::bind(
+                site.clone(),
+                Switch::new(site, Codecs::default()),
+                crate::link::build,
+            )?,
             mcptt,
             p25,
         })

@@ -10,7 +10,8 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 
-use super::{load_config, print, write_file};
+use super::site::Site;
+use super::{print, write_file};
 use crate::trace::CaptureWriter;
 use crate::trace::expect::{self, Check, Expectations};
 use crate::trace::replay::outcome::Outcome;
@@ -97,12 +98,13 @@ struct Verdict<'a> {
 
 pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
     arguments.protect_inputs()?;
-    let config = load_config(&arguments.config)?;
+    let Site { config, codecs } = Site::load(&arguments.config)?;
     let expectations =
         arguments.expect.as_ref().map(|path| Expectations::load(path, &config)).transpose()?;
     let first = Source { path: arguments.capture.clone(), offset: Duration::ZERO };
     let replay = Replay::prepare(Plan {
         config,
+        codecs,
         sources: [first].into_iter().chain(arguments.merge.iter().cloned()).collect(),
         hosts: arguments.hosts.clone(),
         impairment: Impairment {

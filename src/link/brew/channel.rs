@@ -61,7 +61,16 @@ impl Channel {
     pub(super) fn new(group: GroupId, gssi: Ssi, hang_time: Duration) -> Self {
         let air = Air::new(group, Reception::gated(Format::Acelp), hang_time);
         let (heard, turn, not_before, held_since, last_sent) = Default::default();
-        Self { group, air, heard, sender: Sender::new(gssi), turn, not_before, held_since, last_sent }
+        Self {
+            group,
+            air,
+            heard,
+            sender: Sender::new(gssi),
+            turn,
+            not_before,
+            held_since,
+            last_sent,
+        }
     }
 
     pub(super) fn is_receiving(&self) -> bool {
@@ -168,23 +177,30 @@ impl Channel {
         self.sender.drop_until(io.now);
         if let Some(Turn { party, spurt, .. }) = self.turn.take() {
             let verdict = Verdict::Revoked(crate::call::Revocation::ByHome);
-            io.emit(self.group, match is_core {
-                true => Event::HomeAnswered { party, spurt, verdict },
-                false => Event::Gated { party, spurt, gate: Gate::Muted(WHY) },
-            });
+            io.emit(
+                self.group,
+                match is_core {
+                    true => Event::HomeAnswered { party, spurt, verdict },
+                    false => Event::Gated { party, spurt, gate: Gate::Muted(WHY) },
+                },
+            );
         }
     }
 
     /// Does whatever is due. `has_room` says that the peer has a traffic channel to spare.
     pub(super) fn advance(&mut self, has_room: bool, socket: &Socket, io: &mut Io) {
         self.heard.take_if(|heard| io.now >= heard.at + FORGOTTEN);
-        if let Some(heard) = self.heard.as_mut().filter(|it| it.is_keyed && io.now >= it.at + SILENCE) {
+        if let Some(heard) =
+            self.heard.as_mut().filter(|it| it.is_keyed && io.now >= it.at + SILENCE)
+        {
             heard.is_keyed = false;
             self.air.key_down(io);
         }
         self.last_sent.take_if(|(_, until)| *until <= io.now);
         self.not_before.take_if(|at| *at <= io.now);
-        if let Some(oldest) = self.sender.oldest().filter(|&it| io.now >= it + io.config.gateway.hold) {
+        if let Some(oldest) =
+            self.sender.oldest().filter(|&it| io.now >= it + io.config.gateway.hold)
+        {
             self.abandon(oldest + Duration::from_secs(1), "held longer than the hold allows", io);
         }
         self.claim_air(has_room, io);

@@ -107,13 +107,17 @@ impl Dialler {
                 };
                 let path = String::from_utf8_lossy(body.trim_ascii()).into_owned();
                 let is_path = path.starts_with('/') && path.bytes().all(|it| it.is_ascii_graphic());
-                let next = is_path.then(|| Outcome::Next(Errand::Upgrade { path, key: String::new() }));
-                next.ok_or_else(|| "it answers with no path: is `url` that of a Brew core?".to_owned())
+                let next =
+                    is_path.then(|| Outcome::Next(Errand::Upgrade { path, key: String::new() }));
+                next.ok_or_else(|| {
+                    "it answers with no path: is `url` that of a Brew core?".to_owned()
+                })
             }
             (Errand::Discover { authorization: None }, 401) => {
                 let authorization = self.answer(&head, io);
                 let next = authorization.is_some().then_some(Errand::Discover { authorization });
-                next.map(Outcome::Next).ok_or_else(|| "its challenge is not one of digest".to_owned())
+                next.map(Outcome::Next)
+                    .ok_or_else(|| "its challenge is not one of digest".to_owned())
             }
             (_, 401 | 403) if self.credentials.is_none() => {
                 Err("it wants a `username` and a `password`".to_owned())
@@ -130,7 +134,8 @@ impl Dialler {
 
     fn answer(&self, head: &Head<u16>, io: &mut Io) -> Option<String> {
         let Credentials { username: user, password } = self.credentials.as_ref()?;
-        let (method, cnonce) = (&Method::Other("GET".into()), &format!("{:016x}", io.commons.rng.u64(..)));
+        let (method, cnonce) =
+            (&Method::Other("GET".into()), &format!("{:016x}", io.commons.rng.u64(..)));
         let claim = Claim { user, password, method, uri: &self.core.path, cnonce };
         head.all("WWW-Authenticate").find_map(|challenge| digest::answer(challenge, &claim))
     }
@@ -156,7 +161,10 @@ impl Door for Dialler {
             }
             (Ok(Outcome::Upgraded(length)), _) => {
                 (self.deadline, self.failures, self.fault) = (None, 0, None);
-                return Some(Connected { name: self.authority(), early: attempt.response.split_off(length) });
+                return Some(Connected {
+                    name: self.authority(),
+                    early: attempt.response.split_off(length),
+                });
             }
             (Err(why), _) | (_, Some(why)) => {
                 self.attempt = Some(attempt);

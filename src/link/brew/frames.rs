@@ -44,7 +44,9 @@ pub(crate) fn encode(opcode: Opcode, payload: &[u8], mask: Option<[u8; 4]>) -> V
     let mut bytes = vec![FINAL | opcode as u8];
     match payload.len() {
         length @ 0..126 => bytes.push(length as u8),
-        length @ 126..=0xffff => bytes.extend([&[126][..], &(length as u16).to_be_bytes()].concat()),
+        length @ 126..=0xffff => {
+            bytes.extend([&[126][..], &(length as u16).to_be_bytes()].concat())
+        }
         length => bytes.extend([&[127][..], &(length as u64).to_be_bytes()].concat()),
     }
     if let Some(mask) = mask {
@@ -108,7 +110,9 @@ impl Deframer {
         if length > LONGEST_MESSAGE as u64 {
             return Err(FrameError::TooLong);
         }
-        let Some((payload, beyond)) = rest.split_at_checked(length as usize) else { return Ok(None) };
+        let Some((payload, beyond)) = rest.split_at_checked(length as usize) else {
+            return Ok(None);
+        };
         let payload = masked(payload, mask.to_be_bytes()).collect();
         self.buffer.advance(self.buffer.len() - beyond.len());
         Ok(Some((first & FINAL != 0, Frame { opcode, is_masked, payload })))

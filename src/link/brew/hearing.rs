@@ -33,17 +33,25 @@ impl BrewLink {
             Message::Subscriber { change, issi, groups, .. } if !self.is_client => {
                 self.subscribe(pipe, change, issi, &groups, io)
             }
-            Message::GroupTx { uuid, source, group, priority, service: 0 } => match self.by_number.get(&group) {
+            Message::GroupTx { uuid, source, group, priority, service: 0 } => match self
+                .by_number
+                .get(&group)
+            {
                 Some(&id) => self.begin_over(pipe, id, uuid, (source, priority), io),
                 None => io.discard(Discard::UnknownGroup, format_args!("an over on group {group}")),
             },
-            Message::GroupTx { group, service, .. } => {
-                io.discard(Discard::MalformedData, format_args!("service {service} on group {group} is not speech"))
-            }
+            Message::GroupTx { group, service, .. } => io.discard(
+                Discard::MalformedData,
+                format_args!("service {service} on group {group} is not speech"),
+            ),
             Message::Voice { uuid, frames } => {
-                match channels.values_mut().find(|it| it.heard.as_ref().is_some_and(|it| it.uuid == uuid)) {
+                match channels
+                    .values_mut()
+                    .find(|it| it.heard.as_ref().is_some_and(|it| it.uuid == uuid))
+                {
                     Some(channel) => channel.hear(*frames, io),
-                    None => io.discard(Discard::WithoutFloor, "voice of an over that is not being heard"),
+                    None => io
+                        .discard(Discard::WithoutFloor, "voice of an over that is not being heard"),
                 }
             }
             Message::GroupIdle { uuid, .. } => {
@@ -57,29 +65,52 @@ impl BrewLink {
             }
             Message::Refusal { is_restricted, quoted } => {
                 let what = if is_restricted { "is not allowed" } else { "is malformed" };
-                io.discard(Discard::NotSent, format_args!("{name} says that a message of ours {what}"));
+                io.discard(
+                    Discard::NotSent,
+                    format_args!("{name} says that a message of ours {what}"),
+                );
                 if let Ok(Message::GroupTx { uuid, .. }) = Message::parse(&quoted) {
                     let refused = channels.values_mut().filter(|it| it.sender.uuid() == Some(uuid));
                     refused.for_each(|channel| channel.be_cut_off(self.is_client, socket, io));
                 }
             }
             Message::Setup { uuid } => {
-                io.record(Kind::RequestRefused, "an individual call: this link carries group calls");
+                io.record(
+                    Kind::RequestRefused,
+                    "an individual call: this link carries group calls",
+                );
                 socket.send(&Message::Reject { uuid, cause: NOT_AVAILABLE }, io);
             }
-            Message::ShortTransfer { uuid, source, destination } => self.short_data.expect(uuid, source, destination),
-            Message::ShortData { uuid, bits, data } => self.hear_short_data(pipe, uuid, bits, &data, io),
+            Message::ShortTransfer { uuid, source, destination } => {
+                self.short_data.expect(uuid, source, destination)
+            }
+            Message::ShortData { uuid, bits, data } => {
+                self.hear_short_data(pipe, uuid, bits, &data, io)
+            }
             Message::Report { status: status @ 1.., .. } => {
                 io.record(Kind::MessageLost, format_args!("{name} reports failure {status}"));
             }
-            Message::Subscriber { .. } | Message::Report { .. } | Message::Reject { .. } | Message::Unknown { .. } => {}
+            Message::Subscriber { .. }
+            | Message::Report { .. }
+            | Message::Reject { .. }
+            | Message::Unknown { .. } => {}
         }
     }
 
-    fn begin_over(&mut self, pipe: PipeId, group: GroupId, uuid: Uuid, (source, priority): (Option<Ssi>, u8), io: &mut Io) {
+    fn begin_over(
+        &mut self,
+        pipe: PipeId,
+        group: GroupId,
+        uuid: Uuid,
+        (source, priority): (Option<Ssi>, u8),
+        io: &mut Io,
+    ) {
         // A cell sends every over as priority 0. Its radio's emergency is known from its status.
-        let in_emergency = source.is_some_and(|radio| self.short_data.note_talker(radio, group, io.now));
-        let sign = in_emergency.then(|| io.table().emergency().id).or(tetra::sign_of(priority, io.table()));
+        let in_emergency =
+            source.is_some_and(|radio| self.short_data.note_talker(radio, group, io.now));
+        let sign = in_emergency
+            .then(|| io.table().emergency().id)
+            .or(tetra::sign_of(priority, io.table()));
         let talker = source.map(|radio| io.talker(Identity::Tetra(radio)));
         self.join(pipe, group, io);
         self.channel(pipe, group);
@@ -98,7 +129,14 @@ impl BrewLink {
         self.join(pipe, group, io);
     }
 
-    fn subscribe(&mut self, pipe: PipeId, change: Change, radio: Ssi, numbers: &[Ssi], io: &mut Io) {
+    fn subscribe(
+        &mut self,
+        pipe: PipeId,
+        change: Change,
+        radio: Ssi,
+        numbers: &[Ssi],
+        io: &mut Io,
+    ) {
         let Some(peer) = self.peers.get_mut(&pipe) else { return };
         let groups = match change {
             Change::Register | Change::Reregister => return,
@@ -119,7 +157,8 @@ impl BrewLink {
                 _ => continue,
             };
             io.record(Kind::Affiliation, format_args!("{} {news}", peer.name)).group(group);
-            match peer.channels.get_mut(&group).filter(|channel| before && !channel.is_receiving()) {
+            match peer.channels.get_mut(&group).filter(|channel| before && !channel.is_receiving())
+            {
                 Some(channel) => {
                     channel.end_turn(io);
                     channel.air.leave(Departure::HungUp, io);

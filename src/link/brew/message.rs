@@ -43,24 +43,63 @@ pub(crate) enum Change {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Message {
     /// `time` counts from the Unix epoch.
-    Subscriber { change: Change, issi: Ssi, time: Duration, groups: Vec<Ssi> },
+    Subscriber {
+        change: Change,
+        issi: Ssi,
+        time: Duration,
+        groups: Vec<Ssi>,
+    },
     /// An over begins, or changes its talker. `service` 0 is speech.
-    GroupTx { uuid: Uuid, source: Option<Ssi>, group: Ssi, priority: u8, service: u16 },
-    GroupIdle { uuid: Uuid, cause: u8 },
+    GroupTx {
+        uuid: Uuid,
+        source: Option<Ssi>,
+        group: Ssi,
+        priority: u8,
+        service: u16,
+    },
+    GroupIdle {
+        uuid: Uuid,
+        cause: u8,
+    },
     /// 60 ms of speech.
-    Voice { uuid: Uuid, frames: Box<[Frame; 2]> },
+    Voice {
+        uuid: Uuid,
+        frames: Box<[Frame; 2]>,
+    },
     /// An individual call, which we do not take.
-    Setup { uuid: Uuid },
-    Reject { uuid: Uuid, cause: u8 },
+    Setup {
+        uuid: Uuid,
+    },
+    Reject {
+        uuid: Uuid,
+        cause: u8,
+    },
     /// Says who the [`Message::ShortData`] that follows is from and for.
-    ShortTransfer { uuid: Uuid, source: Option<Ssi>, destination: Ssi },
+    ShortTransfer {
+        uuid: Uuid,
+        source: Option<Ssi>,
+        destination: Ssi,
+    },
     /// A status if it is 16 bits long, and else type 4 user data.
-    ShortData { uuid: Uuid, bits: u16, data: Vec<u8> },
-    Report { uuid: Uuid, status: u8 },
+    ShortData {
+        uuid: Uuid,
+        bits: u16,
+        data: Vec<u8>,
+    },
+    Report {
+        uuid: Uuid,
+        status: u8,
+    },
     /// The far end did not accept a message, which it may quote.
-    Refusal { is_restricted: bool, quoted: Vec<u8> },
+    Refusal {
+        is_restricted: bool,
+        quoted: Vec<u8>,
+    },
     /// Servers add their own.
-    Unknown { class: u8, kind: u8 },
+    Unknown {
+        class: u8,
+        kind: u8,
+    },
 }
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
@@ -100,9 +139,15 @@ impl Message {
         Ok(match (class, kind) {
             (SUBSCRIBER, _) if let Some(change) = Change::from_repr(kind) => {
                 let (issi, seconds) = (ssi(rest)?, Duration::from_secs(rest.try_get_u64_le()?));
-                let time = seconds.saturating_add(Duration::from_nanos(rest.try_get_u32_le()?.into()));
+                let time =
+                    seconds.saturating_add(Duration::from_nanos(rest.try_get_u32_le()?.into()));
                 let numbers = rest.as_chunks().0.iter().map(|&it| u32::from_le_bytes(it));
-                Self::Subscriber { change, issi, time, groups: numbers.filter_map(Ssi::new).collect() }
+                Self::Subscriber {
+                    change,
+                    issi,
+                    time,
+                    groups: numbers.filter_map(Ssi::new).collect(),
+                }
             }
             (CALL, 2) => {
                 let (uuid, source) = (Uuid(array(rest)?), Ssi::new(rest.try_get_u32_le()?));
@@ -163,7 +208,9 @@ impl Message {
             Self::Voice { uuid, frames } => {
                 about(FRAME, 0, uuid, &[&VOICE_BITS.to_le_bytes(), &[0], &acelp::pack_pair(frames)])
             }
-            Self::ShortData { uuid, bits, data } => about(FRAME, 1, uuid, &[&bits.to_le_bytes(), data]),
+            Self::ShortData { uuid, bits, data } => {
+                about(FRAME, 1, uuid, &[&bits.to_le_bytes(), data])
+            }
             Self::Report { uuid, status } => about(FRAME, 2, uuid, &[&[8, 0, *status]]),
             Self::Refusal { is_restricted, quoted } => {
                 [&[ERROR, u8::from(*is_restricted)], &quoted[..]].concat()

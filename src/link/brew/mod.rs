@@ -93,7 +93,12 @@ pub(crate) struct BrewLink {
 }
 
 impl BrewLink {
-    pub(crate) fn new(config: &Config, id: LinkId, settings: &gateway_config::BrewLink, _seed: u64) -> Self {
+    pub(crate) fn new(
+        config: &Config,
+        id: LinkId,
+        settings: &gateway_config::BrewLink,
+        _seed: u64,
+    ) -> Self {
         let numbers: BTreeMap<_, _> = super::legs_of(config, id)
             .filter_map(|(group, address)| match *address {
                 Address::Tetra(gssi) => Some((group.id, gssi)),
@@ -144,15 +149,18 @@ impl BrewLink {
 
     /// Tells the core, if we are its client, of a change in our own subscription.
     fn announce(&self, change: Change, io: &mut Io) {
-        let (all, time): (Vec<_>, _) =
-            (self.by_number.keys().copied().collect(), io.commons.epoch + io.now.since(Instant::ZERO));
+        let (all, time): (Vec<_>, _) = (
+            self.by_number.keys().copied().collect(),
+            io.commons.epoch + io.now.since(Instant::ZERO),
+        );
         let batches = match change {
             Change::Affiliate | Change::Deaffiliate => all.chunks(GROUPS_PER_MESSAGE).collect(),
             _ => vec![&all[..0]],
         };
         for peer in self.peers.values().filter(|_| self.is_client) {
             for groups in batches.iter().map(|batch| batch.to_vec()) {
-                peer.socket.send(&Message::Subscriber { change, issi: self.issi, time, groups }, io);
+                peer.socket
+                    .send(&Message::Subscriber { change, issi: self.issi, time, groups }, io);
             }
         }
     }
@@ -169,14 +177,24 @@ impl BrewLink {
 
     fn channel(&mut self, pipe: PipeId, group: GroupId) -> Option<&mut Channel> {
         let (&gssi, peer) = (self.numbers.get(&group)?, self.peers.get_mut(&pipe)?);
-        Some(peer.channels.entry(group).or_insert_with(|| Channel::new(group, gssi, self.hang_time)))
+        Some(
+            peer.channels.entry(group).or_insert_with(|| Channel::new(group, gssi, self.hang_time)),
+        )
     }
 
     /// Brings a peer into the group's call, if that is running and the peer has a part in it.
     fn join(&mut self, pipe: PipeId, group: GroupId, io: &mut Io) {
-        let has_part = |peer: &Peer| peer.listens_to(group) || peer.channels.get(&group).is_some_and(|it| it.air.party().is_some());
-        let call = self.calls.get(&group).filter(|it| it.is_connected && self.peers.get(&pipe).is_some_and(has_part));
-        if let Some((info, channel)) = call.map(|it| it.info.clone()).and_then(|info| Some((info, self.channel(pipe, group)?))) {
+        let has_part = |peer: &Peer| {
+            peer.listens_to(group)
+                || peer.channels.get(&group).is_some_and(|it| it.air.party().is_some())
+        };
+        let call = self
+            .calls
+            .get(&group)
+            .filter(|it| it.is_connected && self.peers.get(&pipe).is_some_and(has_part));
+        if let Some((info, channel)) =
+            call.map(|it| it.info.clone()).and_then(|info| Some((info, self.channel(pipe, group)?)))
+        {
             channel.air.handle_command(&Command::Connect(info), None, io);
         }
     }
@@ -184,13 +202,18 @@ impl BrewLink {
     fn connect(&mut self, group: GroupId, io: &mut Io) {
         let pipes: Vec<_> = self.peers.keys().copied().collect();
         pipes.iter().for_each(|&pipe| self.join(pipe, group, io));
-        let has_party = |peer: &Peer| peer.channels.get(&group).is_some_and(|it| it.air.party().is_some());
+        let has_party =
+            |peer: &Peer| peer.channels.get(&group).is_some_and(|it| it.air.party().is_some());
         if pipes.is_empty() {
-            let (party, how) = (io.new_party(), Departure::Failed(self.door.why_nobody().to_owned()));
+            let (party, how) =
+                (io.new_party(), Departure::Failed(self.door.why_nobody().to_owned()));
             io.emit(group, Event::Inviting { party, who: None });
             io.emit(group, Event::Left { party, how });
         } else if !self.peers.values().any(has_party) {
-            io.emit(group, Event::Unreachable { why: "no radio is affiliated to the group".to_owned() });
+            io.emit(
+                group,
+                Event::Unreachable { why: "no radio is affiliated to the group".to_owned() },
+            );
         }
     }
 
@@ -202,15 +225,22 @@ impl BrewLink {
 
     fn note(&mut self, group: GroupId, command: &Command) {
         match command {
-            Command::Admit { call, .. } | Command::Wait { call, .. } | Command::Rerank(call) | Command::Connect(call) => {
+            Command::Admit { call, .. }
+            | Command::Wait { call, .. }
+            | Command::Rerank(call)
+            | Command::Connect(call) => {
                 let new = || Call { info: call.clone(), is_connected: false, spurt: None };
                 let known = self.calls.entry(group).or_insert_with(new);
                 known.info = call.clone();
                 known.is_connected |= matches!(command, Command::Connect(_));
             }
-            Command::Suspend => self.calls.get_mut(&group).into_iter().for_each(|it| it.is_connected = false),
+            Command::Suspend => {
+                self.calls.get_mut(&group).into_iter().for_each(|it| it.is_connected = false)
+            }
             Command::Release(_) => _ = self.calls.remove(&group),
-            Command::Play { playback: Playback::Start(spurt) | Playback::Update(spurt), .. } => {
+            Command::Play {
+                playback: Playback::Start(spurt) | Playback::Update(spurt), ..
+            } => {
                 self.calls.entry(group).and_modify(|call| call.spurt = Some(spurt.clone()));
             }
             Command::Play { .. } | Command::Floor { .. } => {}
@@ -222,8 +252,11 @@ impl BrewLink {
         let Some(Peer { socket, channels, .. }) = self.peers.get_mut(&pipe) else { return };
         // An over that only trails on gives up its traffic channel to speech that waits for one.
         let waits = |it: &Channel| it.sender.pending().is_some() && !it.is_busy();
-        let busy = |channels: &BTreeMap<_, Channel>| channels.values().filter(|it| it.is_busy()).count();
-        if busy(channels) >= self.channels && channels.values().any(|it| waits(it) && it.is_urgent()) {
+        let busy =
+            |channels: &BTreeMap<_, Channel>| channels.values().filter(|it| it.is_busy()).count();
+        if busy(channels) >= self.channels
+            && channels.values().any(|it| waits(it) && it.is_urgent())
+        {
             let trailing = channels.values_mut().filter(|it| it.sender.pending().is_none());
             trailing.for_each(|channel| channel.go_off_air(socket, io));
         }
@@ -257,7 +290,12 @@ impl Link for BrewLink {
         }
     }
 
-    fn send_bulletin(&mut self, group: GroupId, bulletin: &Bulletin, io: &mut Io) -> Result<(), String> {
+    fn send_bulletin(
+        &mut self,
+        group: GroupId,
+        bulletin: &Bulletin,
+        io: &mut Io,
+    ) -> Result<(), String> {
         match self.send_to_group(group, bulletin, None, io) {
             0 if self.peers.is_empty() => Err(self.door.why_nobody().to_owned()),
             0 => Err("no radio is affiliated to the group".to_owned()),
@@ -269,20 +307,25 @@ impl Link for BrewLink {
         self.note(group, &command);
         let addressee = match command {
             Command::Connect(_) => return self.connect(group, io),
-            Command::Admit { party, .. } | Command::Wait { party, .. } | Command::Play { party, .. } => Some(party),
+            Command::Admit { party, .. }
+            | Command::Wait { party, .. }
+            | Command::Play { party, .. } => Some(party),
             Command::Floor { talk, .. } => Some(talk.party),
             Command::Suspend | Command::Rerank(_) | Command::Release(_) => None,
         };
         let (label, mut reached) = (self.label(group, io), Vec::new());
         for (&pipe, Peer { socket, channels, .. }) in &mut self.peers {
-            let is_addressed = |it: &&mut Channel| addressee.is_none() || it.air.party() == addressee;
+            let is_addressed =
+                |it: &&mut Channel| addressee.is_none() || it.air.party() == addressee;
             let Some(channel) = channels.get_mut(&group).filter(is_addressed) else { continue };
             channel.air.handle_command(&command, None, io);
             match (&command, label) {
                 (Command::Play { party, playback: Playback::Start(spurt) }, Some(label)) => {
                     channel.begin_turn(*party, spurt.id, label, io)
                 }
-                (Command::Play { playback: Playback::Voice(frame), .. }, _) => channel.push(frame.clone(), io),
+                (Command::Play { playback: Playback::Voice(frame), .. }, _) => {
+                    channel.push(frame.clone(), io)
+                }
                 (Command::Play { playback: Playback::End, .. }, _) => channel.end_turn(io),
                 (Command::Play { .. } | Command::Rerank(_), Some(_)) if channel.has_turn() => {
                     channel.sender.set_live(label, io.now)

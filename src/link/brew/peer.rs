@@ -21,7 +21,12 @@ pub(super) struct Peer {
 
 impl Peer {
     pub(super) fn new(name: String, socket: Socket, is_core: bool) -> Self {
-        Self { name, socket, affiliations: (!is_core).then(BTreeSet::new), channels: BTreeMap::new() }
+        Self {
+            name,
+            socket,
+            affiliations: (!is_core).then(BTreeSet::new),
+            channels: BTreeMap::new(),
+        }
     }
 
     pub(super) fn listens_to(&self, group: GroupId) -> bool {

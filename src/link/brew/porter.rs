@@ -70,7 +70,10 @@ impl Porter {
     fn admit(&mut self, pipe: PipeId, remote: SocketAddr, io: &mut Io) {
         let allow = &self.server.allow;
         if !(allow.is_empty() || allow.iter().any(|range| range.contains(remote.ip()))) {
-            io.discard(Discard::Stranger, format_args!("a connection from {remote}, which is not in `allow`"));
+            io.discard(
+                Discard::Stranger,
+                format_args!("a connection from {remote}, which is not in `allow`"),
+            );
             return io.close_pipe(pipe);
         }
         if self.waiting.len() >= MOST_WAITING
@@ -79,11 +82,17 @@ impl Porter {
             io.discard(Discard::Overflow, "a connection that had sent no request yet");
             io.close_pipe(oldest);
         }
-        self.waiting.insert(pipe, Visitor { remote, request: Vec::new(), until: io.now + PATIENCE });
+        self.waiting
+            .insert(pipe, Visitor { remote, request: Vec::new(), until: io.now + PATIENCE });
     }
 
     /// `Ok` grants the upgrade. `Err` is any other response, after which the connection is closed.
-    fn answer(&mut self, request: &Head<String>, from: SocketAddr, io: &mut Io) -> Result<String, String> {
+    fn answer(
+        &mut self,
+        request: &Head<String>,
+        from: SocketAddr,
+        io: &mut Io,
+    ) -> Result<String, String> {
         let (target, random) = (request.start.as_str(), io.commons.rng.u128(..).to_be_bytes());
         let upgrade = http::switching_protocols(request);
         if let Some(ticket) = target.strip_prefix(TICKETS) {
@@ -91,10 +100,19 @@ impl Porter {
             return upgrade.ok_or_else(|| http::reply("404 Not Found", "", ""));
         }
         if let Some(Credentials { username: user, password }) = &self.credentials {
-            let claim = Claim { user, password, method: &Method::Other("GET".into()), uri: target, cnonce: "" };
+            let claim = Claim {
+                user,
+                password,
+                method: &Method::Other("GET".into()),
+                uri: target,
+                cnonce: "",
+            };
             let proof = request.header("Authorization").map(|it| digest::verify(it, REALM, &claim));
             if proof == Some(None) {
-                io.discard(Discard::Stranger, format_args!("{from} gave a wrong user name or password"));
+                io.discard(
+                    Discard::Stranger,
+                    format_args!("{from} gave a wrong user name or password"),
+                );
             }
             if !proof.flatten().is_some_and(|nonce| self.nonces.redeem(&nonce, io.now)) {
                 let nonce = self.nonces.issue(fingerprint([&random[..]]), io.now);

@@ -111,7 +111,8 @@ impl Sender {
     }
 
     pub(super) fn go_on_air(&mut self, uuid: Uuid, now: Instant) {
-        self.on_air = Some(OnAir { uuid, since: now, announced: None, due: now, opening: Vec::new() });
+        self.on_air =
+            Some(OnAir { uuid, since: now, announced: None, due: now, opening: Vec::new() });
     }
 
     /// Ends the over at once. Returns the message that says so.
@@ -139,7 +140,13 @@ impl Sender {
         // A new talker takes over the same over, without the pause that ending it would cost.
         if on_air.announced.replace(label) != Some(label) {
             let (source, priority) = (Some(label.source), label.priority);
-            return Some(Message::GroupTx { uuid, source, group: self.group, priority, service: 0 });
+            return Some(Message::GroupTx {
+                uuid,
+                source,
+                group: self.group,
+                priority,
+                service: 0,
+            });
         }
         let piece = self.queue.pop_front_if(|_| on_air.due <= now)?;
         on_air.due = if now.since(on_air.due) > PERIOD { now } else { on_air.due } + PERIOD;

@@ -65,7 +65,13 @@ impl ShortData {
         radio.emergency_until.is_some_and(|until| now < until)
     }
 
-    fn send(&mut self, socket: &Socket, (source, destination): (Ssi, Ssi), data: Vec<u8>, io: &mut Io) {
+    fn send(
+        &mut self,
+        socket: &Socket,
+        (source, destination): (Ssi, Ssi),
+        data: Vec<u8>,
+        io: &mut Io,
+    ) {
         let uuid = Uuid::random(&mut io.commons.rng);
         self.sent.truncate(MOST_TRANSFERS);
         self.sent.push_front(uuid);
@@ -76,7 +82,13 @@ impl ShortData {
 
 impl BrewLink {
     /// Returns how many peers it went to.
-    pub(super) fn send_to_group(&mut self, group: GroupId, bulletin: &Bulletin, except: Option<PipeId>, io: &mut Io) -> usize {
+    pub(super) fn send_to_group(
+        &mut self,
+        group: GroupId,
+        bulletin: &Bulletin,
+        except: Option<PipeId>,
+        io: &mut Io,
+    ) -> usize {
         let Some(&gssi) = self.numbers.get(&group) else { return 0 };
         let source = bulletin.from.as_ref().and_then(tetra::ssi_of).unwrap_or(self.issi);
         self.short_data.reference = self.short_data.reference.wrapping_add(1);
@@ -84,8 +96,13 @@ impl BrewLink {
             BulletinContent::Status(number) => number.to_be_bytes().to_vec(),
             BulletinContent::Text(text) => sds::text_message(text, self.short_data.reference),
         };
-        let peers = self.peers.iter().filter(|&(&pipe, peer)| Some(pipe) != except && peer.listens_to(group));
-        peers.map(|(_, peer)| self.short_data.send(&peer.socket, (source, gssi), data.clone(), io)).count()
+        let peers = self
+            .peers
+            .iter()
+            .filter(|&(&pipe, peer)| Some(pipe) != except && peer.listens_to(group));
+        peers
+            .map(|(_, peer)| self.short_data.send(&peer.socket, (source, gssi), data.clone(), io))
+            .count()
     }
 
     /// The group that a radio's message concerns when it names none: the one that the radio last
@@ -96,16 +113,28 @@ impl BrewLink {
         talked.or_else(affiliated).or(self.numbers.keys().next().copied())
     }
 
-    pub(super) fn hear_short_data(&mut self, pipe: PipeId, uuid: Uuid, bits: u16, data: &[u8], io: &mut Io) {
+    pub(super) fn hear_short_data(
+        &mut self,
+        pipe: PipeId,
+        uuid: Uuid,
+        bits: u16,
+        data: &[u8],
+        io: &mut Io,
+    ) {
         let place = self.short_data.transfers.iter().position(|it| it.uuid == uuid);
-        let Some(Transfer { source, destination, .. }) = place.and_then(|it| self.short_data.transfers.remove(it)) else {
+        let Some(Transfer { source, destination, .. }) =
+            place.and_then(|it| self.short_data.transfers.remove(it))
+        else {
             return io.discard(Discard::MalformedData, "short data of no known transfer");
         };
         if self.short_data.sent.contains(&uuid) {
             return io.discard(Discard::Echo, "a message of ours that came back");
         }
         let named = self.by_number.get(&destination).copied();
-        let (is_ours, from) = (named.is_some() || destination == self.issi, source.map(|it| io.talker(Identity::Tetra(it))));
+        let (is_ours, from) = (
+            named.is_some() || destination == self.issi,
+            source.map(|it| io.talker(Identity::Tetra(it))),
+        );
         let Some(group) = named.or_else(|| self.group_of(pipe, source)) else { return };
         let Some(socket) = self.peers.get(&pipe).map(|peer| &peer.socket) else { return };
         socket.send(&Message::Report { uuid, status: u8::from(!is_ours) }, io);
@@ -116,7 +145,9 @@ impl BrewLink {
                 (Some(BulletinContent::Status(status)), Some(status == EMERGENCY_STATUS))
             }
             (_, Sds::Text { text, receipt }) => {
-                if let Some((receipt, radio)) = receipt.zip(source).filter(|_| destination == self.issi) {
+                if let Some((receipt, radio)) =
+                    receipt.zip(source).filter(|_| destination == self.issi)
+                {
                     self.short_data.send(socket, (self.issi, radio), receipt.into(), io);
                 }
                 (Some(BulletinContent::Text(text)), None)
@@ -135,20 +166,35 @@ impl BrewLink {
                 named.inspect(|&group| _ = self.send_to_group(group, &bulletin, Some(pipe), io));
                 io.emit(group, Event::Bulletin(bulletin));
             }
-            Some(_) => io.discard(Discard::UnknownGroup, format_args!("a message for {destination}")),
+            Some(_) => {
+                io.discard(Discard::UnknownGroup, format_args!("a message for {destination}"))
+            }
             None => {}
         }
     }
 
     /// Returns whether it only repeats an emergency that is known.
-    fn set_emergency(&mut self, pipe: PipeId, group: GroupId, source: Option<Ssi>, is_on: bool, io: &mut Io) -> bool {
+    fn set_emergency(
+        &mut self,
+        pipe: PipeId,
+        group: GroupId,
+        source: Option<Ssi>,
+        is_on: bool,
+        io: &mut Io,
+    ) -> bool {
         let until = is_on.then(|| io.now + EMERGENCY_LASTS);
-        let before = source.and_then(|it| std::mem::replace(&mut self.short_data.radio(it).emergency_until, until));
+        let before = source.and_then(|it| {
+            std::mem::replace(&mut self.short_data.radio(it).emergency_until, until)
+        });
         if !is_on || before.is_some_and(|until| io.now < until) {
             return is_on;
         }
-        let (talker, sign) = (source.map(|it| io.talker(Identity::Tetra(it))), Some(io.table().emergency().id));
-        io.record(Kind::EmergencyAlert, "a radio signals an emergency").group(group).talker(talker.as_ref()).alarm(true);
+        let (talker, sign) =
+            (source.map(|it| io.talker(Identity::Tetra(it))), Some(io.table().emergency().id));
+        io.record(Kind::EmergencyAlert, "a radio signals an emergency")
+            .group(group)
+            .talker(talker.as_ref())
+            .alarm(true);
         self.join(pipe, group, io);
         let Some(channel) = self.channel(pipe, group) else { return false };
         match channel.heard.as_mut().filter(|heard| heard.over.talker == talker) {

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use codecs::{Codec, Decoder, Frame};
+use codecs::{Codec, Codecs, Decoder, Frame};
 use gateway_config::{Keying, SipAudioLink};
 
 use super::inflow::Sound;
@@ -69,8 +69,9 @@ impl Keyer {
 
     fn is_loud(&mut self, frame: &Frame) -> bool {
         self.decoder.take_if(|(codec, _)| *codec != frame.codec());
-        let (_, decoder) =
-            self.decoder.get_or_insert_with(|| (frame.codec(), codecs::decoder(frame.codec())));
+        let new = || Some((frame.codec(), Codecs::default().decoder(frame.codec())?));
+        self.decoder = self.decoder.take().or_else(new);
+        let Some((_, decoder)) = &mut self.decoder else { return false };
         let samples = decoder.decode(frame).samples;
         let energy: f64 = samples.iter().map(|&sample| f64::from(sample).powi(2)).sum();
         !frame.is_dtx() && energy > self.threshold * samples.len() as f64

@@ -46,7 +46,8 @@ impl Heard {
     pub(super) fn is_echo(&self) -> bool {
         let Reception { source, emergency, .. } = self.reception;
         // An emergency that we did not send is somebody's own, even under the unit id that we used.
-        self.may_be_echo.is_some_and(|sent| Some(sent.source) == source && sent.emergency >= emergency)
+        self.may_be_echo
+            .is_some_and(|sent| Some(sent.source) == source && sent.emergency >= emergency)
     }
 }
 

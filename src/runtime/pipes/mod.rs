@@ -78,11 +78,18 @@ impl Tap {
     }
 
     /// The same for TLS, which keeps what the socket does not take at once until it is flushed.
-    async fn carry_buffered(&mut self, device: impl AsyncRead + AsyncWrite + Unpin) -> io::Result<()> {
+    async fn carry_buffered(
+        &mut self,
+        device: impl AsyncRead + AsyncWrite + Unpin,
+    ) -> io::Result<()> {
         self.shuttle(device, true).await
     }
 
-    async fn shuttle(&mut self, mut device: impl AsyncRead + AsyncWrite + Unpin, flush: bool) -> io::Result<()> {
+    async fn shuttle(
+        &mut self,
+        mut device: impl AsyncRead + AsyncWrite + Unpin,
+        flush: bool,
+    ) -> io::Result<()> {
         let mut buffer = BytesMut::new();
         loop {
             buffer.reserve(4096);
@@ -124,7 +131,9 @@ impl Pipes {
                     Endpoint::Datagram { local, remote } => {
                         datagram::open(tap, local, remote).await
                     }
-                    Endpoint::Connect { host, port, tls } => stream::connect(tap, host, port, tls).await,
+                    Endpoint::Connect { host, port, tls } => {
+                        stream::connect(tap, host, port, tls).await
+                    }
                     Endpoint::Listen { address, tls } => stream::listen(tap, address, tls).await,
                 });
                 self.open.insert(id, handle);

@@ -23,7 +23,8 @@ pub(super) async fn connect(
     port: u16,
     trust: Option<TlsTrust>,
 ) -> io::Result<()> {
-    let connector = spawn_blocking(move || trust.as_ref().map(tls::connector).transpose()).await??;
+    let connector =
+        spawn_blocking(move || trust.as_ref().map(tls::connector).transpose()).await??;
     let stream = timeout(STALL, TcpStream::connect((host.as_str(), port))).await??;
     stream.set_nodelay(true)?;
     let Some(connector) = connector else {
@@ -41,7 +42,8 @@ pub(super) async fn listen(
     address: SocketAddr,
     identity: Option<TlsIdentity>,
 ) -> io::Result<()> {
-    let acceptor = spawn_blocking(move || identity.as_ref().map(tls::acceptor).transpose()).await??;
+    let acceptor =
+        spawn_blocking(move || identity.as_ref().map(tls::acceptor).transpose()).await??;
     let bound = TcpListener::bind(address).await;
     let listener =
         bound.map_err(|error| io::Error::other(format!("cannot listen on {address}: {error}")))?;

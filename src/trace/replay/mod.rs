@@ -18,6 +18,7 @@ use std::io;
 use std::time::Duration;
 
 use anyhow::Result;
+use codecs::Codecs;
 use gateway_config::{Config, LinkId};
 
 pub(crate) use self::casting::HostName;
@@ -46,6 +47,7 @@ const OVERTIME: Duration = Duration::from_secs(600);
 /// What to replay, and how.
 pub(crate) struct Plan {
     pub(crate) config: Config,
+    pub(crate) codecs: Codecs,
     pub(crate) sources: Vec<Source>,
     /// The hosts to stand in for; empty to go by the configuration.
     pub(crate) hosts: Vec<HostName>,
@@ -82,7 +84,7 @@ impl Replay {
         let reels = reels.collect::<Result<Vec<_>>>()?;
         stage.seat_simulated_peers();
 
-        let mut network = Network::new(stage.config, plan.seed);
+        let mut network = Network::with_codecs(stage.config, plan.codecs.clone(), plan.seed);
         let config = network.config.clone();
         let mut peers = BTreeMap::new();
         for link in &config.links {
@@ -103,7 +105,8 @@ impl Replay {
                 .collect(),
             false => vec![LATENCY],
         }));
-        let prompter = Prompter::new(config.clone(), |link| !peers.contains_key(&link));
+        let prompter =
+            Prompter::new(config.clone(), plan.codecs, |link| !peers.contains_key(&link));
         Ok(Self {
             network,
             reels,

@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use codecs::amr_wb::{self, Packing};
-use codecs::{Codec, Decoder, Encoder, Frame};
+use codecs::{Codec, Codecs, Decoder, Encoder, Frame};
 use gateway_config::{CallTypeId, Config, GroupId, Indicator, LinkId, LinkKind};
 
 use super::media::Port;
@@ -67,6 +67,7 @@ struct Group {
 
 pub(super) struct Prompter {
     config: Arc<Config>,
+    codecs: Codecs,
     directory: Directory,
     /// The simulated link that acts for each group which has one.
     actors: BTreeMap<GroupId, LinkId>,
@@ -76,7 +77,11 @@ pub(super) struct Prompter {
 }
 
 impl Prompter {
-    pub(super) fn new(config: Arc<Config>, is_simulated: impl Fn(LinkId) -> bool) -> Self {
+    pub(super) fn new(
+        config: Arc<Config>,
+        codecs: Codecs,
+        is_simulated: impl Fn(LinkId) -> bool,
+    ) -> Self {
         let actor = |group: &gateway_config::Group| {
             Some((group.id, group.legs.iter().map(|leg| leg.link).find(|&it| is_simulated(it))?))
         };
@@ -85,6 +90,7 @@ impl Prompter {
         Self {
             directory: Directory::new(&config.users),
             config,
+            codecs,
             actors,
             groups,
             directions,
@@ -207,9 +213,9 @@ impl Prompter {
             if frame.codec() == format.codec() {
                 frames.push(frame);
             } else {
-                let (decoder, encoder) = speech.coders.get_or_insert_with(|| {
-                    (codecs::decoder(frame.codec()), codecs::encoder(format))
-                });
+                let new = || self.codecs.decoder(frame.codec()).zip(self.codecs.encoder(format));
+                speech.coders = speech.coders.take().or_else(new);
+                let Some((decoder, encoder)) = &mut speech.coders else { continue };
                 encoder.encode(&decoder.decode(&frame), &mut frames);
             }
             directions.extend(frames.into_iter().map(Direction::Say));
