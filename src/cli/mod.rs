@@ -5,6 +5,7 @@ mod codebooks;
 mod codec;
 mod demo;
 mod replay;
+mod inspect;
 mod run;
 mod simulate;
 mod site;
@@ -26,6 +27,7 @@ enum Command {
     Run(run::Arguments),
     Replay(replay::Arguments),
     Simulate(simulate::Arguments),
+    Inspect(inspect::Arguments),
     Codec(codec::Arguments),
 }
 
@@ -39,6 +41,7 @@ pub fn main() -> ExitCode {
         Command::Run(arguments) => run::run(&arguments),
         Command::Replay(arguments) => replay::run(&arguments),
         Command::Simulate(arguments) => simulate::run(&arguments),
+        Command::Inspect(arguments) => inspect::run(&arguments),
         Command::Codec(arguments) => codec::run(&arguments),
     };
     outcome.unwrap_or_else(|error| {

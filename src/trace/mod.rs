@@ -2,6 +2,7 @@
 
 pub(crate) mod capture;
 pub(crate) mod expect;
+pub(crate) mod inspect;
 mod recording;
 pub(crate) mod replay;
 mod writer;

@@ -23,7 +23,7 @@ use std::net::SocketAddr;
 use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, Sgid};
 
 use self::profile::Code;
-pub(crate) use self::profile::{call_type_of, is_issi};
+pub(crate) use self::profile::{call_type_of, is_issi, priority_of, says_protected};
 use self::registration::Registrations;
 use self::session::{Due, Session, Stage};
 use super::sdp::SdpError;

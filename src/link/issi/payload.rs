@@ -127,7 +127,7 @@ impl FramePlace {
     }
 
     /// How many frames lie between this one and `later`.
-    pub(super) fn gap_to(self, later: Self) -> u8 {
+    pub(crate) fn gap_to(self, later: Self) -> u8 {
         (later.0 + Self::COUNT - self.0 - 1) % Self::COUNT
     }
 
@@ -180,7 +180,7 @@ impl VoiceBlock {
         self.status & Self::LOST != 0
     }
 
-    pub(super) fn place(&self) -> Option<FramePlace> {
+    pub(crate) fn place(&self) -> Option<FramePlace> {
         // The top bits tell the variants of a frame apart; implementations differ on frame 9's.
         let place = FramePlace::TYPES.iter().position(|it| it & 0x1f == self.frame_type & 0x1f)?;
         Some(FramePlace(place as u8))

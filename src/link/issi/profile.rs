@@ -48,12 +48,17 @@ pub(super) fn subject(request: &Message) -> Result<Sgid, Code> {
 }
 
 /// A header that cannot be read is still an emergency if it says so in any way.
-pub(super) fn priority_of(message: &Message) -> Option<P25Priority> {
+pub(crate) fn priority_of(message: &Message) -> Option<P25Priority> {
     let header = message.header("Priority")?;
     let is_emergency =
         |word: &str| ["e", "emergency"].contains(&&*word.trim().to_ascii_lowercase());
     let emergency = P25Priority { emergency: true, level: 1 };
     header.parse().ok().or_else(|| header.split(';').any(is_emergency).then_some(emergency))
+}
+
+/// Whether the call's voice is encrypted, if the message says.
+pub(crate) fn says_protected(message: &Message) -> Option<bool> {
+    Parameter::PROTECTED.of(message).map(|flag| flag == 1)
 }
 
 /// The call type that a Priority header claims. Every `e` is an emergency; the everyday value and

@@ -32,7 +32,7 @@ pub(crate) struct Secrecy {
 }
 
 impl Secrecy {
-    pub(super) fn in_protected_call() -> Self {
+    pub(crate) fn in_protected_call() -> Self {
         Self { protected_call: true, ..Self::default() }
     }
 

@@ -1,0 +1,67 @@
+//! `lmr-gateway inspect`
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::{Context, Result};
+
+use super::print;
+use crate::trace::capture::Capture;
+use crate::trace::inspect::{CodecChoice, Findings, Inspector, Options};
+
+/// List the calls, floor exchanges, talk spurts and streams in a capture
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    /// A pcap or pcapng file, perhaps gzip; `-` is standard input
+    capture: PathBuf,
+    /// Write each talk spurt to a WAV file in this folder
+    #[arg(long, value_name = "DIR")]
+    wav: Option<PathBuf>,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+    /// The codec of RTP without SDP, or of one payload type: amr-wb, amr, imbe, pcma, pcmu, or
+    /// another with its clock rate, as in 111=opus/48000. May be repeated
+    #[arg(long, value_name = "[TYPE=]NAME")]
+    codec: Vec<CodecChoice>,
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
+    let capture = Capture::open(&arguments.capture)?;
+    if let Some(folder) = &arguments.wav {
+        // Now, so that a long capture is not read in vain.
+        std::fs::create_dir_all(folder)
+            .with_context(|| format!("cannot create {}", folder.display()))?;
+    }
+    let options = Options {
+        wav_dir: arguments.wav.clone(),
+        codecs: arguments.codec.clone(),
+        ..Options::default()
+    };
+    let findings = inspect(capture, options)?;
+    if arguments.json {
+        print(serde_json::to_string_pretty(&findings)?)?;
+    } else {
+        print(&findings)?;
+    }
+    for warning in &findings.warnings {
+        // There is nowhere to report a failure to report.
+        let _ = writeln!(io::stderr(), "warning: {warning}");
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn inspect(mut capture: Capture, options: Options) -> Result<Findings> {
+    let mut next = capture.read_even_snapped()?;
+    // Times count from the first packet of any kind, as Wireshark's do.
+    let mut inspector = Inspector::new(Options { start: capture.start(), ..options });
+    while let Some((datagram, extent)) = next {
+        inspector.feed_part(&datagram, extent)?;
+        next = capture.read_even_snapped()?;
+    }
+    let mut findings = inspector.finish()?;
+    findings.packets = Some(capture.packets());
+    findings.warnings.splice(..0, capture.warnings());
+    Ok(findings)
+}

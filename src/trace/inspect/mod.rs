@@ -1,0 +1,168 @@
+//! Says what happened in a sequence of datagrams: calls, floor exchanges, talk spurts and streams.
+//!
+//! | Module | Follows |
+//! |---|---|
+//! | `calls`, `endpoints` | SIP, and the media addresses that its SDP announces |
+//! | `floor`, `turns` | who asked for the floor, and whose speech is due where |
+//! | `media` | RTP streams: what they carry, and how well they arrive |
+//! | `spurts` | the speech in a stream |
+//! | `findings`, `text`, `ladder` | the result, for programs, people and a report |
+//!
+//! Nothing is kept per packet, and every table has a bound.
+
+mod calls;
+mod endpoints;
+pub(crate) mod findings;
+mod floor;
+mod ladder;
+mod listing;
+mod media;
+mod repeats;
+mod spurts;
+mod table;
+mod tally;
+mod text;
+mod time;
+mod turns;
+mod words;
+
+use std::io;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use self::calls::Calls;
+use self::endpoints::Endpoints;
+pub(crate) use self::findings::Findings;
+use self::findings::{ForReport, Protocol};
+use self::floor::Floor;
+use self::ladder::Ladder;
+pub(crate) use self::media::CodecChoice;
+use self::media::{Streams, Surroundings};
+use self::repeats::{Novelty, Repeats};
+use self::spurts::Spurts;
+pub(crate) use self::time::Time;
+use super::capture::{Datagram, Extent, begins_like_sip};
+use crate::link::mcptt::floor::message::FloorMessage;
+use crate::media::is_rtcp;
+use crate::net::Transport;
+use crate::sip::Message;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Options {
+    /// Where to write each spurt's speech. The folder is made when there is something to write.
+    pub(crate) wav_dir: Option<PathBuf>,
+    /// Also keep what a report draws and plays.
+    pub(crate) for_report: bool,
+    pub(crate) codecs: Vec<CodecChoice>,
+    /// The moment that times count from, since the Unix epoch; by default the first datagram's.
+    pub(crate) start: Option<Duration>,
+}
+
+pub(crate) struct Inspector {
+    /// The counts, as they go up. The lists are filled in at the end.
+    findings: Findings,
+    start: Option<Duration>,
+    repeats: Repeats,
+    calls: Calls,
+    endpoints: Endpoints,
+    floor: Floor,
+    streams: Streams,
+    spurts: Spurts,
+    ladder: Ladder,
+}
+
+impl Inspector {
+    pub(crate) fn new(options: Options) -> Self {
+        let Options { wav_dir, for_report, codecs, start } = options;
+        Self {
+            findings: Findings {
+                report: for_report.then(ForReport::default),
+                ..Findings::default()
+            },
+            start,
+            repeats: Repeats::default(),
+            calls: Calls::default(),
+            endpoints: Endpoints::default(),
+            floor: Floor::default(),
+            streams: Streams::new(codecs, for_report),
+            spurts: Spurts::new(wav_dir, for_report),
+            ladder: Ladder::new(for_report),
+        }
+    }
+
+    /// Takes in a whole datagram. Only writing a WAV file can fail.
+    pub(crate) fn feed(&mut self, datagram: &Datagram) -> io::Result<()> {
+        self.feed_part(datagram, Extent::Whole)
+    }
+
+    /// Takes in as much of a datagram as was captured.
+    pub(crate) fn feed_part(&mut self, datagram: &Datagram, extent: Extent) -> io::Result<()> {
+        let now = Time::between(*self.start.get_or_insert(datagram.time), datagram.time);
+        self.findings.end = self.findings.end.max(now);
+        let payload = &datagram.payload;
+        if datagram.transport == Transport::Tcp || begins_like_sip(payload) {
+            self.take_sip(now, datagram, extent);
+        } else if is_rtcp(payload) {
+            self.take_rtcp(now, datagram, extent);
+        } else {
+            let Self { calls, endpoints, floor, spurts, ladder, .. } = self;
+            let around = &mut Surroundings { calls, endpoints, floor, spurts, ladder };
+            self.streams.take(now, datagram, extent, around)?;
+        }
+        Ok(())
+    }
+
+    fn take_sip(&mut self, now: Time, datagram: &Datagram, extent: Extent) {
+        self.findings.sip_messages += 1;
+        let parsed = (extent == Extent::Whole).then(|| Message::parse(datagram.payload.clone()));
+        let Some(Ok(message)) = parsed else { return self.findings.sip_unreadable += 1 };
+        self.findings.sip_kinds.add(match message.status() {
+            Some(status) => status.0.to_string(),
+            None => words::printable(message.cseq_method()).to_string(),
+        });
+        let novelty = self.repeats.judge(now, datagram);
+        if novelty == Novelty::New {
+            if let Some(call) = self.calls.take(now, datagram, &message)
+                && let Some(request) = self.endpoints.learn(now, call, &message)
+            {
+                self.floor.take_implicit(now, &request, &self.endpoints, &self.calls);
+            }
+        } else {
+            self.findings.sip_repeats += 1;
+        }
+        if novelty != Novelty::Copy {
+            self.ladder.add(now, datagram, Protocol::Sip, || {
+                (self.calls.id_of(&message), words::sip_label(&message))
+            });
+        }
+    }
+
+    fn take_rtcp(&mut self, now: Time, datagram: &Datagram, extent: Extent) {
+        if extent == Extent::Snapped {
+            self.findings.floor_messages += u64::from(datagram.payload.get(8..12) == Some(b"MCPT"));
+            return;
+        }
+        let messages = FloorMessage::parse_all(&datagram.payload).unwrap_or_default();
+        self.findings.floor_messages += messages.len() as u64;
+        if messages.is_empty() || self.repeats.judge(now, datagram) == Novelty::Copy {
+            return;
+        }
+        let ends = (datagram.src, datagram.dst);
+        let call = self.endpoints.call_between(ends, &self.calls);
+        for message in &messages {
+            self.floor.take_mcptt(now, ends, call, message, &self.endpoints);
+            self.ladder.add(now, datagram, Protocol::Mcptt, || (call, words::floor_label(message)));
+        }
+    }
+
+    pub(crate) fn finish(mut self) -> io::Result<Findings> {
+        let mut findings = self.findings;
+        findings.epoch = self.start.map(|start| start.as_micros() as f64 / 1e6);
+        self.streams.finish(&mut self.spurts, &mut findings)?;
+        self.spurts.finish(&self.calls, &mut findings);
+        self.floor.finish(&self.calls, &mut findings);
+        self.calls.finish(&mut findings);
+        self.ladder.finish(&mut findings);
+        Ok(findings)
+    }
+}
