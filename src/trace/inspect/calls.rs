@@ -22,7 +22,7 @@ const AFTERLIFE: Duration = Duration::from_secs(32);
 #[derive(Default)]
 pub(super) struct Calls {
     calls: Listing<Followed, 50_000>,
-    /// By a hash of the Call-ID, which may be of any length.
+    /// By a hash of the Call-ID, which may be of any length, with the caller's tag and without.
     latest: HashMap<u64, CallId>,
     hasher: RandomState,
     alerts: Listing<Alert, 10_000>,
@@ -65,8 +65,17 @@ impl Calls {
         Some(&followed.call)
     }
 
+    /// An RF subsystem may extend a call under the same Call-ID, and then only the tags tell the
+    /// legs apart. Within a dialog, wrong ones are forgiven.
     pub(super) fn id_of(&self, message: &Message) -> Option<CallId> {
-        self.latest.get(&self.hasher.hash_one(message.call_id())).copied()
+        let find = |tag| self.latest.get(&self.key(message, tag)).copied();
+        let to = message.tag("To");
+        find(Some(message.tag("From")))
+            .or_else(|| if to.is_empty() { None } else { find(Some(to)).or_else(|| find(None)) })
+    }
+
+    fn key(&self, message: &Message, callers_tag: Option<&str>) -> u64 {
+        self.hasher.hash_one((message.call_id(), callers_tag))
     }
 
     pub(super) fn get(&self, id: CallId) -> Option<&Call> {
@@ -116,7 +125,9 @@ impl Calls {
         let id =
             self.calls.push(Followed { call, invite: first, change: None, is_protected: false })?
                 + 1;
-        self.latest.insert(self.hasher.hash_one(invite.call_id()), id);
+        for tag in [Some(invite.tag("From")), None] {
+            self.latest.insert(self.key(invite, tag), id);
+        }
         Some(id)
     }
 

@@ -38,6 +38,8 @@ pub(crate) struct Findings {
     pub(crate) floor: Vec<Exchange>,
     pub(crate) spurts: Vec<Spurt>,
     pub(crate) streams: Vec<Stream>,
+    /// Packets by payload type, of the streams that are left out as no part of any call.
+    pub(crate) unrelated_rtp: Tally,
     pub(crate) warnings: Vec<String>,
     #[serde(skip)]
     pub(crate) report: Option<ForReport>,
@@ -53,7 +55,7 @@ pub(crate) enum Protocol {
     Sip,
 }
 
-/// Everything under one Call-ID that began with an INVITE.
+/// Everything under one Call-ID and caller's tag that began with an INVITE.
 #[derive(Debug, Serialize)]
 pub(crate) struct Call {
     pub(crate) id: CallId,
@@ -160,7 +162,7 @@ pub(crate) struct Spurt {
     pub(crate) tsn: Option<u8>,
     /// Some of it had the ISSI's mark for audio that lost arbitration.
     pub(crate) losing: bool,
-    /// Those with speech.
+    /// Those with speech, or with the background noise between words.
     pub(crate) packets: u64,
     /// Of 20 ms; `None` if the payloads cannot be read.
     pub(crate) frames: Option<u64>,
@@ -228,6 +230,12 @@ pub(crate) enum Evidence {
     /// The payloads have its form.
     Payload,
     Nothing,
+}
+
+impl Stream {
+    pub(super) fn is_of_unknown_codec(&self) -> bool {
+        self.payload_types.iter().all(|payload| payload.known_by == Evidence::Nothing)
+    }
 }
 
 /// A stretch of a stream, from `time` to the next sample.

@@ -6,6 +6,7 @@
 //! | `floor`, `turns` | who asked for the floor, and whose speech is due where |
 //! | `media` | RTP streams: what they carry, and how well they arrive |
 //! | `spurts` | the speech in a stream |
+//! | `unrelated`, `unheard` | at the end, what is left out and why |
 //! | `findings`, `text`, `ladder` | the result, for programs, people and a report |
 //!
 //! Nothing is kept per packet, and every table has a bound.
@@ -24,6 +25,8 @@ mod tally;
 mod text;
 mod time;
 mod turns;
+mod unheard;
+mod unrelated;
 mod words;
 
 use std::io;
@@ -62,6 +65,7 @@ pub(crate) struct Inspector {
     /// The counts, as they go up. The lists are filled in at the end.
     findings: Findings,
     start: Option<Duration>,
+    writes_wav: bool,
     repeats: Repeats,
     calls: Calls,
     endpoints: Endpoints,
@@ -80,6 +84,7 @@ impl Inspector {
                 ..Findings::default()
             },
             start,
+            writes_wav: wav_dir.is_some(),
             repeats: Repeats::default(),
             calls: Calls::default(),
             endpoints: Endpoints::default(),
@@ -163,6 +168,10 @@ impl Inspector {
         self.floor.finish(&self.calls, &mut findings);
         self.calls.finish(&mut findings);
         self.ladder.finish(&mut findings);
+        unrelated::set_aside(&mut findings);
+        if self.writes_wav {
+            findings.warnings.extend(unheard::reasons(&findings));
+        }
         Ok(findings)
     }
 }

@@ -13,11 +13,15 @@ pub(crate) struct Tally(Vec<(Cow<'static, str>, u64)>);
 
 impl Tally {
     pub(super) fn add(&mut self, name: impl Into<Cow<'static, str>>) {
+        self.add_many(name, 1);
+    }
+
+    pub(super) fn add_many(&mut self, name: impl Into<Cow<'static, str>>, count: u64) {
         let name = name.into();
         match self.0.iter().position(|(known, _)| *known == name) {
-            Some(index) => self.0[index].1 += 1,
-            None if self.0.len() < MOST_NAMES || name == "other" => self.0.push((name, 1)),
-            None => self.add("other"),
+            Some(index) => self.0[index].1 += count,
+            None if self.0.len() < MOST_NAMES || name == "other" => self.0.push((name, count)),
+            None => self.add_many("other", count),
         }
     }
 

@@ -14,7 +14,11 @@ impl fmt::Display for Findings {
         alerts(f, &self.alerts)?;
         floor(f, &self.floor)?;
         spurts(f, &self.spurts)?;
-        streams(f, &self.streams)
+        streams(f, &self.streams)?;
+        self.unrelated_rtp.iter().try_for_each(|(number, packets)| {
+            let packets = counted(packets, "RTP packet");
+            write!(f, "\n\nLeft out: {packets} of no call; --codec {number}=NAME lists them.")
+        })
     }
 }
 
@@ -119,7 +123,7 @@ fn spurts(f: &mut Formatter<'_>, spurts: &[Spurt]) -> fmt::Result {
             flag(it.emergency, "EMERGENCY"),
             flag(it.encrypted, "encrypted"),
             it.algorithm.map(|id| format!("algorithm {id:#04x}")),
-            flag(it.losing, "losing audio"),
+            flag(it.losing, "marked as losing"),
         ])
     };
     table::write(
@@ -136,7 +140,7 @@ fn spurts(f: &mut Formatter<'_>, spurts: &[Spurt]) -> fmt::Result {
             (">TSN", &|it| known(it.tsn)),
             (">frames", &|it| known(it.frames)),
             ("notes", &notes),
-            ("audio", &|it| known(it.wav.as_ref().map(|path| path.display()))),
+            ("audio", &|it| known(it.wav.as_ref().and_then(|it| Some(it.file_name()?.display())))),
         ],
     )
 }

@@ -53,10 +53,11 @@ pub(super) struct Surroundings<'a> {
     pub(super) ladder: &'a mut Ladder,
 }
 
+/// What a stream's packets share.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Key {
-    ends: Ends,
-    ssrc: u32,
+pub(super) struct Key {
+    pub(super) ends: Ends,
+    pub(super) ssrc: u32,
 }
 
 /// An RTP packet as it was captured.

@@ -127,7 +127,7 @@ impl Stream {
             setting: Setting::of(self.key, around.endpoints, around.calls),
             held: VecDeque::new(),
             voiced: Vec::new(),
-            listener: Listener::new(self.id, self.spurts_begun),
+            listener: Listener::new(self.id, self.key, self.spurts_begun),
         })
     }
 

@@ -7,7 +7,7 @@ use super::order::Order;
 use super::plain::PlainSpurt;
 use super::{Heard, Numbering, Spurts};
 use crate::link::issi::payload::{PacketType, Payload};
-use crate::trace::inspect::media::{Content, Place};
+use crate::trace::inspect::media::{Content, Key, Place};
 
 /// ISSI spurts on one leg at one time: the winner, losing audio, and requests that wait.
 const MOST_AT_ONCE: usize = 8;
@@ -21,9 +21,9 @@ pub(crate) struct Listener {
 
 impl Listener {
     /// `begun` is how many spurts the stream has had.
-    pub(crate) fn new(stream: usize, begun: u32) -> Self {
+    pub(crate) fn new(stream: usize, key: Key, begun: u32) -> Self {
         let (order, plain, issi) = Default::default();
-        Self { numbering: Numbering { stream, begun }, order, plain, issi }
+        Self { numbering: Numbering { stream, key, begun }, order, plain, issi }
     }
 
     pub(crate) fn take(&mut self, place: Place, heard: Heard, to: &mut Spurts) -> io::Result<()> {

@@ -26,7 +26,7 @@ use super::Time;
 use super::calls::Calls;
 use super::findings::{CallId, Findings, Spurt, Text};
 use super::listing::Listing;
-use super::media::Content;
+use super::media::{Content, Key};
 use super::turns::Turn;
 
 /// A longer pause ends a spurt. The gateway's ISSI link waits as long.
@@ -53,7 +53,17 @@ pub(super) struct Heard {
 /// Numbers one stream's spurts.
 struct Numbering {
     stream: usize,
+    key: Key,
     begun: u32,
+}
+
+impl Numbering {
+    /// Of the latest spurt. It is the same in every capture that has the stream from its start.
+    fn file_name(&self) -> String {
+        let Key { ends: (src, dst), ssrc } = self.key;
+        let [src, dst] = [src, dst].map(|end| format!("{}_{}", end.ip(), end.port()));
+        format!("{src}-{dst}-{ssrc:08x}-{:03}.wav", self.begun).replace(':', ".")
+    }
 }
 
 /// A spurt that is still going on.
@@ -106,7 +116,8 @@ impl Spurts {
             audio: None,
         };
         let index = self.spurts.push(None);
-        let recorder = index.and(codec).and_then(|codec| self.studio.recorder(&spurt, codec));
+        let recorder =
+            index.and(codec).and_then(|codec| self.studio.recorder(&numbering.file_name(), codec));
         Draft { spurt, index, recorder }
     }
 
@@ -122,7 +133,6 @@ impl Spurts {
         Ok(())
     }
 
-    /// The streams must be among the findings already.
     pub(super) fn finish(self, calls: &Calls, findings: &mut Findings) {
         let spurts = self.spurts.finish("talk spurts", &mut findings.warnings);
         findings.spurts = spurts.into_iter().flatten().collect();

@@ -1,13 +1,12 @@
 //! Decodes a spurt, into a WAV file and into a report's memory.
 
-use std::collections::BTreeSet;
 use std::io;
 use std::path::PathBuf;
 
 use codecs::{Codec, Decoder, Frame, Pcm};
 
 use super::wav::WavFile;
-use crate::trace::inspect::findings::{Evidence, Findings, Spurt, Stream};
+use crate::trace::inspect::findings::Findings;
 
 /// In a report, in samples: 16 MB, which is 17 minutes at 8 kHz and which a browser still loads.
 const REPORT_BUDGET: usize = 8 << 20;
@@ -29,9 +28,8 @@ impl Studio {
         Self { wav_dir, room: for_report.then_some(REPORT_BUDGET), clips_cut: 0, files_cut: 0 }
     }
 
-    pub(super) fn recorder(&self, spurt: &Spurt, codec: Codec) -> Option<Recorder> {
+    pub(super) fn recorder(&self, name: &str, codec: Codec) -> Option<Recorder> {
         (self.wav_dir.is_some() || self.room.is_some()).then(|| {
-            let name = format!("stream-{:03}-spurt-{:03}.wav", spurt.stream, spurt.number);
             let path = self.wav_dir.as_ref().map(|folder| folder.join(name));
             Recorder {
                 codec,
@@ -44,7 +42,7 @@ impl Studio {
         })
     }
 
-    /// Says why there is less to hear than was asked for.
+    /// Says what did not fit.
     pub(super) fn finish(self, findings: &mut Findings) {
         findings.note_omission(self.clips_cut, || {
             format!(
@@ -53,30 +51,9 @@ impl Studio {
                 self.clips_cut
             )
         });
-        if self.wav_dir.is_none() {
-            return;
-        }
-        let Findings { spurts, streams, warnings, .. } = findings;
-        let mut warn = |count: usize, what: &str| {
-            warnings.extend((count > 0).then(|| format!("{what}: {count}")));
-        };
-        warn(self.files_cut as usize, "spurts cut short to fit in a WAV file");
-        warn(spurts.iter().filter(|it| it.encrypted).count(), "encrypted spurts, not decoded");
-        let is_unknown =
-            |it: &&Stream| it.payload_types.iter().all(|it| it.known_by == Evidence::Nothing);
-        warn(
-            streams.iter().filter(is_unknown).count(),
-            "streams without audio until --codec names their codec",
-        );
-        let unread = spurts.iter().filter(|spurt| spurt.frames.is_none() && !spurt.encrypted);
-        let codecs = unread.filter_map(|spurt| Some(&*streams.get(spurt.stream - 1)?.codec));
-        let is_ours = |name: &&str| {
-            [Codec::AmrWb, Codec::Pcma, Codec::Pcmu].iter().any(|it| it.to_string() == *name)
-        };
-        let lacking: Vec<_> =
-            BTreeSet::from_iter(codecs).into_iter().filter(|it| !is_ours(it)).collect();
-        if !lacking.is_empty() {
-            warnings.push(format!("no audio for {}: there is no decoder", lacking.join(", ")));
+        if self.files_cut > 0 {
+            let cut = self.files_cut;
+            findings.warnings.push(format!("spurts cut short to fit in a WAV file: {cut}"));
         }
     }
 }
