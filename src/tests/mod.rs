@@ -3,8 +3,10 @@
 mod brew;
 mod issi;
 mod mcptt;
+mod pairs;
 mod pei;
 mod rig;
 mod sip_audio;
 mod sites;
+mod text;
 mod v24;

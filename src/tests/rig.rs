@@ -138,6 +138,13 @@ impl Network {
         self.sent.extract_if(.., |(_, packet)| packet.remote == to).collect()
     }
 
+    /// For the reader of a failed test.
+    pub(super) fn print_records(&self) {
+        for Record { at, kind, group, link, frames, dropped, reason, .. } in &self.records {
+            println!("  {at:?} {kind:?} {group:?} {link:?} {frames:?} {dropped:?} {reason}");
+        }
+    }
+
     pub(super) fn logged(&self, kind: Kind) -> Vec<&Record> {
         self.records.iter().filter(|record| record.kind == kind).collect()
     }

@@ -10,7 +10,7 @@ use crate::journal::Kind;
 use crate::sim::network::Network;
 use crate::sim::{Cue, Heard};
 
-const TYPES: [&str; 5] = [
+pub(super) const TYPES: [&str; 5] = [
     "operation-emergency",
     "control-safety",
     "public-emergency",

@@ -125,7 +125,7 @@ impl Dialler {
             (Errand::Discover { .. }, 401 | 403) => {
                 Err("it refuses our `username` or `password`".to_owned())
             }
-            (_, 300..400) if let Some(place) = head.header("Location") => {
+            (_, 300..=399) if let Some(place) = head.header("Location") => {
                 Err(format!("it has moved to {place}; change `url`"))
             }
             (_, status) => Err(format!("it answers with HTTP status {status}")),

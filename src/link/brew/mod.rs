@@ -204,16 +204,26 @@ impl BrewLink {
         pipes.iter().for_each(|&pipe| self.join(pipe, group, io));
         let has_party =
             |peer: &Peer| peer.channels.get(&group).is_some_and(|it| it.air.party().is_some());
-        if pipes.is_empty() {
-            let (party, how) =
-                (io.new_party(), Departure::Failed(self.door.why_nobody().to_owned()));
+        if self.peers.values().any(has_party) {
+            return;
+        }
+        // Only a failed leg is tried again, with the speech held for it meanwhile.
+        let call_type = self.calls.get(&group).map(|call| call.info.call_type);
+        let why = self.why_nobody();
+        if pipes.is_empty() || io.is_emergency(group, &[call_type]) {
+            let party = io.new_party();
             io.emit(group, Event::Inviting { party, who: None });
-            io.emit(group, Event::Left { party, how });
-        } else if !self.peers.values().any(has_party) {
-            io.emit(
-                group,
-                Event::Unreachable { why: "no radio is affiliated to the group".to_owned() },
-            );
+            io.emit(group, Event::Left { party, how: Departure::Failed(why) });
+        } else {
+            io.emit(group, Event::Unreachable { why });
+        }
+    }
+
+    /// Why no peer listens to a group.
+    fn why_nobody(&self) -> String {
+        match self.peers.is_empty() {
+            true => self.door.why_nobody().to_owned(),
+            false => "no radio is affiliated to the group".to_owned(),
         }
     }
 
@@ -297,8 +307,7 @@ impl Link for BrewLink {
         io: &mut Io,
     ) -> Result<(), String> {
         match self.send_to_group(group, bulletin, None, io) {
-            0 if self.peers.is_empty() => Err(self.door.why_nobody().to_owned()),
-            0 => Err("no radio is affiliated to the group".to_owned()),
+            0 => Err(self.why_nobody()),
             _ => Ok(()),
         }
     }

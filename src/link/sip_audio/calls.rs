@@ -81,7 +81,8 @@ impl SipAudioLink {
             return self.refuse(request, why.status(), why, emergency, io);
         }
         let caller = uri_in(invite, "P-Asserted-Identity").or_else(|| uri_in(invite, "From"));
-        (line.talker, line.sign) = (caller.map(|uri| io.talker(Identity::Mcptt(uri))), sign);
+        line.talker = caller.map(|uri| io.talker(Identity::Mcptt(uri)));
+        line.set_sign(sign);
 
         // A group has one line. A peer that dials again has lost the old one.
         self.hang_up(id, Some(Departure::SetAside), io);

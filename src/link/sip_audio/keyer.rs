@@ -45,6 +45,9 @@ pub(super) struct Keyer {
     until: Option<Instant>,
     /// We are sending, or stopped at this time.
     sending: Option<Option<Instant>>,
+    /// The line came as an emergency and has not been heard yet, so its first sound is taken for a
+    /// talker even while we send. Were that so every time, its echo would cut off every answer.
+    pub(super) may_break_in: bool,
 }
 
 impl Keyer {
@@ -60,6 +63,7 @@ impl Keyer {
             is_up: false,
             until: None,
             sending: None,
+            may_break_in: false,
         }
     }
 
@@ -95,7 +99,7 @@ impl Keyer {
         self.loud_frames = if is_loud { self.loud_frames + 1 } else { 0 };
         let may_be_echo =
             self.sending.is_some_and(|stopped| stopped.is_none_or(|at| now.since(at) < ECHO));
-        if may_be_echo {
+        if may_be_echo && !self.may_break_in {
             self.recent.clear();
             // Somebody who had the floor taken from them is not kept keyed by our own voice.
             let echo = (self.loud_frames == ATTACK).then_some(Keyed::Echo);
@@ -115,6 +119,7 @@ impl Keyer {
 
     pub(super) fn release(&mut self) -> Vec<Keyed> {
         self.until = None;
+        self.may_break_in &= !self.is_up;
         Vec::from_iter(std::mem::take(&mut self.is_up).then_some(Keyed::Down))
     }
 

@@ -29,7 +29,7 @@ pub(super) struct Line {
     pub(super) is_for_one_call: bool,
     pub(super) talker: Option<Talker>,
     /// The emergency that the peer's INVITE declared.
-    pub(super) sign: Option<CallTypeId>,
+    sign: Option<CallTypeId>,
     terms: Option<Terms>,
     origin: sdp::Origin,
     inflow: Inflow,
@@ -56,6 +56,10 @@ impl Line {
             keying_up: None,
             is_playing: false,
         }
+    }
+
+    pub(super) fn set_sign(&mut self, sign: Option<CallTypeId>) {
+        (self.sign, self.keyer.may_break_in) = (sign, sign.is_some());
     }
 
     pub(super) fn port(&self) -> SocketAddr {
@@ -158,6 +162,8 @@ impl Line {
     pub(super) fn close(&mut self, air: &mut Air, io: &mut Io) {
         self.inflow.hurry();
         self.advance(air, io);
+        // A box that never hears the key go up may keep its transmitter on.
+        self.terms.iter().for_each(|terms| self.outflow.finish_keys(terms, io));
         air.set_reception(None, io);
         io.close_port(self.port());
     }

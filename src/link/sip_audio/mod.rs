@@ -199,7 +199,7 @@ impl Link for SipAudioLink {
             }
             (Command::Release(_), Some(line)) if line.is_for_one_call => self.hang_up(id, None, io),
             // An emergency that a line declared ends with its call.
-            (Command::Release(_), Some(line)) => line.sign = None,
+            (Command::Release(_), Some(line)) => line.set_sign(None),
             (Command::Play { party, playback }, Some(line)) => {
                 line.play(party, playback, &self.settings, io)
             }

@@ -100,6 +100,14 @@ impl Outflow {
         !self.keys.is_empty()
     }
 
+    /// Sends the end of every event at once, because the line is closing.
+    pub(super) fn finish_keys(&mut self, terms: &Terms, io: &mut Io) {
+        while self.is_pressing() {
+            self.key_progress = (KEY_PACKETS - 1, io.now);
+            self.handle_timeout(terms, io);
+        }
+    }
+
     pub(super) fn handle_timeout(&mut self, terms: &Terms, io: &mut Io) {
         let (sent, due) = self.key_progress;
         let Some(&event) = self.keys.front().filter(|_| due <= io.now) else { return };

@@ -1,1 +1,7 @@
-//! The link, from the wire.
+//! The `tetra-brew` link, from the wire.
+
+mod connecting;
+mod overs;
+mod recorded;
+mod short_data;
+mod wire;

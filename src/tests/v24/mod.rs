@@ -50,7 +50,7 @@ fn late_entry_without_start_or_header_loses_no_frame_that_was_received() {
 fn the_emergency_option_makes_an_emergency_that_stops_another_group_and_keeps_its_first_word() {
     let mut bench = Bench::with_cue(NOTICE, "control-safety", 200);
     bench.run_for(ms(500));
-    bench.transmit(&over(1, &hex(EMERGENCY_LINK_CONTROL), 36));
+    bench.transmit(&over(1, &unhex(EMERGENCY_LINK_CONTROL), 36));
     assert_eq!(bench.network.logged(Kind::CallStopped)[0].rival, Some(CREW));
     assert_eq!(frames_heard(&bench), 36);
 }
@@ -59,7 +59,7 @@ fn the_emergency_option_makes_an_emergency_that_stops_another_group_and_keeps_it
 fn an_emergency_alarm_starts_one_emergency_call_however_often_it_is_repeated() {
     let mut bench = Bench::new(vec![]);
     let alarm = |crc| {
-        hex(&format!("a1 02 02 0c 0f 00 00 00 00  a7 00 00 00 00 0001 001771 {crc}  00 00 02"))
+        unhex(&format!("a1 02 02 0c 0f 00 00 00 00  a7 00 00 00 00 0001 001771 {crc}  00 00 02"))
     };
     bench.transmit(&[alarm("bcdb")]);
     assert!(bench.network.logged(Kind::CallStarted).is_empty());
@@ -81,7 +81,7 @@ fn link_control_with_correctable_errors_gives_the_right_talker() {
 #[test]
 fn an_unknown_opcode_or_talkgroup_0_in_mid_call_changes_neither_audio_nor_talker() {
     for odd in
-        [protected(&hex("15 90 01 02 03 04 05 06 07")), link_control(0x04, 0, 0), vec![0x5a; 18]]
+        [protected(&unhex("15 90 01 02 03 04 05 06 07")), link_control(0x04, 0, 0), vec![0x5a; 18]]
     {
         let mut bench = Bench::new(vec![]);
         let good = link_control(0x04, 1, 0x1771);
@@ -105,7 +105,7 @@ fn a_clear_call_is_heard_after_a_header_that_looks_encrypted() {
     for records in [&mut garbled, &mut valid] {
         let mut bench = Bench::new(vec![]);
         records.extend(voice(&link_control(0x04, 1, 0x1771), &clear_sync(), 36));
-        records.push(hex(STOP));
+        records.push(unhex(STOP));
         bench.transmit(records);
         assert_eq!(frames_heard(&bench), 36);
     }
@@ -113,11 +113,11 @@ fn a_clear_call_is_heard_after_a_header_that_looks_encrypted() {
 
 #[test]
 fn encrypted_voice_reaches_nobody_and_is_reported() {
-    let aes = protected(&hex("112233445566778899 84 0001"));
+    let aes = protected(&unhex("112233445566778899 84 0001"));
     for (records, options) in [(header(1, 0x84), 0x04), (vec![], 0x44), (header(1, 0x84), 0xc4)] {
         let mut bench = Bench::new(vec![]);
         bench.transmit(
-            &[records, voice(&link_control(options, 1, 0x1771), &aes, 54), vec![hex(STOP)]]
+            &[records, voice(&link_control(options, 1, 0x1771), &aes, 54), vec![unhex(STOP)]]
                 .concat(),
         );
         assert_eq!(
@@ -167,14 +167,14 @@ fn an_emergency_goes_out_with_header_link_control_and_a_record_every_20_ms_to_it
         .chain([0, 0])
         .collect();
     assert_eq!(types, expected);
-    assert_eq!(records[..3], [vec![hex(START)], header(1, 0x80)].concat());
+    assert_eq!(records[..3], [vec![unhex(START)], header(1, 0x80)].concat());
     assert_eq!(
         records[5..11].iter().flat_map(|it| it[1..4].to_vec()).collect::<Vec<_>>(),
-        hex(EMERGENCY_LINK_CONTROL)
+        unhex(EMERGENCY_LINK_CONTROL)
     );
     assert_eq!(
         records[14..20].iter().flat_map(|it| it[1..4].to_vec()).collect::<Vec<_>>(),
-        hex("000000 000000 000000 800000 acb8a4 9bdc75")
+        unhex("000000 000000 000000 800000 acb8a4 9bdc75")
     );
     assert!(times[3..30].windows(2).all(|pair| pair[1].since(pair[0]) == ms(20)));
     let spoken = records[3..30]
@@ -214,7 +214,8 @@ fn imbe_passes_untouched_to_and_from_the_issi() {
 
 #[test]
 fn each_failure_of_the_line_raises_an_alarm_ends_the_leg_and_mends_by_itself() {
-    let failures: [(&str, fn(&mut Bench)); 3] = [
+    type Failure = fn(&mut Bench);
+    let failures: [(&str, Failure); 3] = [
         ("closed", Bench::unplug),
         ("no link to the station", |bench| bench.status = Some(0x08)),
         ("does not answer", |bench| bench.status = None),
@@ -236,7 +237,7 @@ fn each_failure_of_the_line_raises_an_alarm_ends_the_leg_and_mends_by_itself() {
         bench.plug_in();
         bench.records();
         bench.run_for(ms(3000));
-        assert_eq!(bench.records()[0].1, hex(START), "{symptom}");
+        assert_eq!(bench.records()[0].1, unhex(START), "{symptom}");
     }
 }
 

@@ -1,6 +1,6 @@
 //! Frames recorded from a Quantar station, and others from the p25link project.
 
-use super::station::{Bench, config, framed, hex, imbe_of};
+use super::station::{Bench, config, framed, imbe_of, unhex};
 use crate::journal::Kind;
 use crate::link::v24::host::{Deframer, HostFrame};
 use crate::link::v24::reception::{Reception, Secrecy};
@@ -21,7 +21,7 @@ fn records(name: &str) -> Vec<Vec<u8>> {
     let folder = std::env::var("LMR_TRACES").expect("LMR_TRACES must name the folder of captures");
     let text = std::fs::read_to_string(format!("{folder}/p25/v24/{name}.hex")).unwrap();
     let check_sequence = if name.ends_with("fcs") { 2 } else { 0 };
-    let frames = text.lines().map(hex).filter(|frame| frame[1] == 0x03);
+    let frames = text.lines().map(unhex).filter(|frame| frame[1] == 0x03);
     frames.map(|frame| frame[2..frame.len() - check_sequence].to_vec()).collect()
 }
 

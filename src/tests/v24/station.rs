@@ -12,6 +12,7 @@ use crate::sim::Cue;
 use crate::sim::network::Network;
 use crate::sim::plumbing::Owner;
 use crate::tests::rig::{FRMCS, Site, ms, speech};
+pub(super) use crate::tests::text::unhex;
 
 pub(super) const STATION: LinkId = LinkId(2);
 pub(super) const START: &str = "00 02 02 0c 0b 00 00 00 00 00";
@@ -19,11 +20,6 @@ pub(super) const STOP: &str = "00 02 02 25 0b 00 00 00 00 00";
 
 const LINK: &str = "[[link]]\nname = 'station'\ntype = 'p25-v24'\nport = '/dev/station'\n";
 const PTY: PipeId = PipeId { link: STATION, serial: 0, child: 0 };
-
-pub(super) fn hex(text: &str) -> Vec<u8> {
-    let digits: Vec<_> = text.chars().filter_map(|c| c.to_digit(16)).collect();
-    digits.chunks(2).map(|pair| (pair[0] << 4 | pair[1]) as u8).collect()
-}
 
 pub(super) struct ThirdGroup(String);
 
@@ -70,20 +66,20 @@ pub(super) fn protected(data: &[u8]) -> Vec<u8> {
 }
 
 pub(super) fn link_control(options: u8, group: u16, source: u32) -> Vec<u8> {
-    protected(&hex(&format!("00 00 {options:02x} 00 {group:04x} {source:06x}")))
+    protected(&unhex(&format!("00 00 {options:02x} 00 {group:04x} {source:06x}")))
 }
 
 pub(super) fn clear_sync() -> Vec<u8> {
-    hex("000000 000000 000000 800000 acb8a4 9bdc75")
+    unhex("000000 000000 000000 800000 acb8a4 9bdc75")
 }
 
 pub(super) fn header(group: u16, algorithm: u8) -> Vec<Vec<u8>> {
     let word = reed_solomon::encode(
-        &hexbits(&hex(&format!("{} {algorithm:02x} 0000 {group:04x}", "00".repeat(10)))),
+        &hexbits(&unhex(&format!("{} {algorithm:02x} 0000 {group:04x}", "00".repeat(10)))),
         16,
     );
     let half = |opening, it: &[u8]| {
-        [&hex(opening), &it[..8], &[0], &it[8..16], &[0], &it[16..], &[2]].concat()
+        [&unhex(opening), &it[..8], &[0], &it[8..16], &[0], &it[16..], &[2]].concat()
     };
     vec![half("60 02 02 0c 0b 00 00 00 00", &word[..18]), half("61", &word[18..])]
 }
@@ -93,7 +89,7 @@ pub(super) fn voice(link_control: &[u8], sync: &[u8], count: usize) -> Vec<Vec<u
         let (place, imbe) = (index % 18, frame.bytes());
         let word = if place < 9 { link_control } else { sync };
         let body = match place % 9 {
-            0 => [&hex("02 02 0c 0b 00 00 00 00 80"), imbe, &[2]].concat(),
+            0 => [&unhex("02 02 0c 0b 00 00 00 00 80"), imbe, &[2]].concat(),
             1 => [imbe, &[0, 2]].concat(),
             8 => [&[0, 0, 2], imbe, &[2]].concat(),
             part => [&word[3 * (part - 2)..][..3], &[0], imbe, &[2]].concat(),
@@ -106,10 +102,10 @@ pub(super) fn voice(link_control: &[u8], sync: &[u8], count: usize) -> Vec<Vec<u
 /// Start, header, voice and two stops.
 pub(super) fn over(group: u16, link_control: &[u8], frames: usize) -> Vec<Vec<u8>> {
     [
-        vec![hex(START)],
+        vec![unhex(START)],
         header(group, 0x80),
         voice(link_control, &clear_sync(), frames),
-        vec![hex(STOP); 2],
+        vec![unhex(STOP); 2],
     ]
     .concat()
 }

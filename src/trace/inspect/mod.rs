@@ -33,6 +33,8 @@ use std::io;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use codecs::Codecs;
+
 use self::calls::Calls;
 use self::endpoints::Endpoints;
 pub(crate) use self::findings::Findings;
@@ -57,6 +59,7 @@ pub(crate) struct Options {
     /// Also keep what a report draws and plays.
     pub(crate) for_report: bool,
     pub(crate) codecs: Vec<CodecChoice>,
+    pub(crate) decoders: Codecs,
     /// The moment that times count from, since the Unix epoch; by default the first datagram's.
     pub(crate) start: Option<Duration>,
 }
@@ -77,7 +80,7 @@ pub(crate) struct Inspector {
 
 impl Inspector {
     pub(crate) fn new(options: Options) -> Self {
-        let Options { wav_dir, for_report, codecs, start } = options;
+        let Options { wav_dir, for_report, codecs, decoders, start } = options;
         Self {
             findings: Findings {
                 report: for_report.then(ForReport::default),
@@ -90,7 +93,7 @@ impl Inspector {
             endpoints: Endpoints::default(),
             floor: Floor::default(),
             streams: Streams::new(codecs, for_report),
-            spurts: Spurts::new(wav_dir, for_report),
+            spurts: Spurts::new(decoders, wav_dir, for_report),
             ladder: Ladder::new(for_report),
         }
     }

@@ -18,7 +18,7 @@ use std::io;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use codecs::Codec;
+use codecs::{Codec, Codecs};
 
 pub(super) use self::listener::Listener;
 use self::recorder::{Recorder, Studio};
@@ -90,8 +90,8 @@ pub(super) struct Spurts {
 }
 
 impl Spurts {
-    pub(super) fn new(wav_dir: Option<PathBuf>, for_report: bool) -> Self {
-        Self { spurts: Listing::default(), studio: Studio::new(wav_dir, for_report) }
+    pub(super) fn new(codecs: Codecs, wav_dir: Option<PathBuf>, for_report: bool) -> Self {
+        Self { spurts: Listing::default(), studio: Studio::new(codecs, wav_dir, for_report) }
     }
 
     /// `codec` is `None` for speech that is not to be decoded.

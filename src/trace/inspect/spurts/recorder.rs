@@ -3,7 +3,7 @@
 use std::io;
 use std::path::PathBuf;
 
-use codecs::{Codec, Decoder, Frame, Pcm};
+use codecs::{Codec, Codecs, Decoder, Frame, Pcm};
 
 use super::wav::WavFile;
 use crate::trace::inspect::findings::Findings;
@@ -16,6 +16,7 @@ const LONGEST_CLIP_SECONDS: usize = 120;
 
 /// Where sound goes, and how much more of it fits.
 pub(super) struct Studio {
+    codecs: Codecs,
     wav_dir: Option<PathBuf>,
     /// The samples that a report can still take; `None` if there is no report.
     room: Option<usize>,
@@ -24,21 +25,27 @@ pub(super) struct Studio {
 }
 
 impl Studio {
-    pub(super) fn new(wav_dir: Option<PathBuf>, for_report: bool) -> Self {
-        Self { wav_dir, room: for_report.then_some(REPORT_BUDGET), clips_cut: 0, files_cut: 0 }
+    pub(super) fn new(codecs: Codecs, wav_dir: Option<PathBuf>, for_report: bool) -> Self {
+        Self {
+            codecs,
+            wav_dir,
+            room: for_report.then_some(REPORT_BUDGET),
+            clips_cut: 0,
+            files_cut: 0,
+        }
     }
 
     pub(super) fn recorder(&self, name: &str, codec: Codec) -> Option<Recorder> {
-        (self.wav_dir.is_some() || self.room.is_some()).then(|| {
-            let path = self.wav_dir.as_ref().map(|folder| folder.join(name));
-            Recorder {
-                codec,
-                decoder: codecs::decoder(codec),
-                partial: Vec::new(),
-                file: path.map(|path| WavFile::new(path, codec.sample_rate())),
-                clip: Vec::new(),
-                is_clip_cut: false,
-            }
+        let is_wanted = self.wav_dir.is_some() || self.room.is_some();
+        let decoder = is_wanted.then(|| self.codecs.decoder(codec))??;
+        let path = self.wav_dir.as_ref().map(|folder| folder.join(name));
+        Some(Recorder {
+            codec,
+            decoder,
+            partial: Vec::new(),
+            file: path.map(|path| WavFile::new(path, codec.sample_rate())),
+            clip: Vec::new(),
+            is_clip_cut: false,
         })
     }
 
