@@ -100,7 +100,8 @@ fn link_type(value: Value<'_>) -> Option<&'static LinkType> {
 /// A TETRA identity. Being decimal, it may be written with or without quotes.
 pub(super) fn ssi(value: Value<'_>) -> Option<Ssi> {
     let help = "write a decimal number from 1 to 16777215, like \"91\"";
-    value.numeral()?.parse().map_or_else(|_| value.reject("is not a TETRA identity", help), Some)
+    let digits = value.numeral().or_else(|| value.string())?;
+    digits.parse().map_or_else(|_| value.reject("is not a TETRA identity", help), Some)
 }
 
 fn gssi(value: Value<'_>) -> Option<Address> {
