@@ -47,8 +47,7 @@ pub(super) async fn offer_pty(mut tap: Tap, path: PathBuf) -> io::Result<()> {
         _ => {}
     }
     // While we hold the far end open too, the gateway may close and open it as it likes.
-    let (ours, mut theirs) = TTYPort::pair()?;
-    theirs.set_exclusive(false)?;
+    let (ours, theirs) = TTYPort::pair()?;
     let target = theirs.name().ok_or(io::ErrorKind::NotFound)?;
     std::os::unix::fs::symlink(target, &path).map_err(|error| about(&path, error))?;
     let _link = Symlink(path);
