@@ -28,6 +28,11 @@ pub(crate) enum Endpoint {
         local: SocketAddr,
         remote: SocketAddr,
     },
+    /// An ALSA device, both ways: 8 kHz mono, 16 bits, little-endian. An empty read says that the
+    /// card ran over or ran dry, so that some sound was lost.
+    Sound {
+        device: String,
+    },
     Connect {
         host: String,
         port: u16,

@@ -1,10 +1,49 @@
 //! `type = "tetra-pei"`
 
-use crate::SerialPort;
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use crate::{GroupId, SerialPort, Ssi};
 
 /// A TETRA radio on a serial port.
 #[derive(Clone, Debug, PartialEq)]
 pub struct PeiLink {
     /// The port that it is on.
     pub serial: SerialPort,
+    /// How speech gets to and from its accessory connector.
+    pub audio: RadioAudio,
+    /// Applied to speech on its way to the radio.
+    pub transmit_gain_db: f32,
+    /// How long the radio needs after a grant before it takes speech.
+    pub transmit_delay: Duration,
+    /// The commands that set the radio up, each of printable ASCII and without its line end.
+    pub init: Vec<String>,
+    /// The radio's own identity, for one that does not tell it.
+    pub identity: Option<Ssi>,
+    /// Selected while there is no call; `None` is the link's first group.
+    pub standby_group: Option<GroupId>,
+    /// Whether selecting a group also names the link's other groups for scanning.
+    pub scan: bool,
+    /// A call that a radio began ends after this long without a talker.
+    pub hang_time: Duration,
+    /// How long an emergency in which nobody has spoken yet is kept up.
+    pub answer_time: Duration,
+    /// An over that has not ended after this long is taken to have lost its end.
+    pub max_talk: Duration,
+    /// A signal below this many dBm raises an alarm.
+    pub weak_signal_dbm: i16,
+}
+
+/// The value of `audio`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum RadioAudio {
+    /// `alsa`: a sound card, by its ALSA name.
+    Alsa(String),
+    /// `rtp`: G.711 A-law to and from an audio adapter.
+    Rtp {
+        /// Our address.
+        listen: SocketAddr,
+        /// The adapter's.
+        peer: SocketAddr,
+    },
 }

@@ -2,6 +2,10 @@
 
 mod datagram;
 mod serial;
+#[cfg(feature = "alsa")]
+mod sound;
+#[cfg(any(feature = "alsa", test))]
+mod sound_drift;
 mod stream;
 
 use std::collections::HashMap;
@@ -135,6 +139,12 @@ impl Pipes {
                         stream::connect(tap, host, port, tls).await
                     }
                     Endpoint::Listen { address, tls } => stream::listen(tap, address, tls).await,
+                    #[cfg(feature = "alsa")]
+                    Endpoint::Sound { device } => sound::open(tap, device).await,
+                    #[cfg(not(feature = "alsa"))]
+                    Endpoint::Sound { device } => {
+                        Err(io::Error::other(format!("{device}: this build has no ALSA")))
+                    }
                 });
                 self.open.insert(id, handle);
             }

@@ -1,30 +1,211 @@
-//! A simulated TETRA radio.
+//! A simulated TETRA radio, with a network and other radios' users behind it.
 
-use gateway_config::{Config, GroupId, LinkId};
+mod commands;
+mod network;
+mod terminal;
 
-use crate::call::Command;
-use crate::clock::Instant;
-use crate::link::{Io, Link};
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::path::PathBuf;
+use std::time::Duration;
 
-pub(crate) struct Radio;
+use codecs::Format;
+use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, PeiLink, RadioAudio, Ssi};
+
+use self::commands::Settings;
+use self::terminal::Terminal;
+use crate::call::{Command, PartyId, Playback, SpurtInfo};
+use crate::clock::{Instant, earliest};
+use crate::identity::{Identity, Talker};
+use crate::journal::Kind;
+use crate::link::air::Air;
+use crate::link::pei::audio::{Audio, Sound};
+use crate::link::pei::record::{Cause, Instance};
+use crate::link::{self, Io, Link};
+use crate::media::Reception;
+use crate::pipe::{Endpoint, PipeEvent, PipeId};
+
+/// The radio's identity, unless the link names one.
+const IDENTITY: &str = "1000100";
+
+/// The people hang up by themselves.
+const NEVER: Duration = Duration::from_hours(24);
+
+struct Group {
+    gssi: Ssi,
+    air: Air,
+    call_type: CallTypeId,
+    /// Somebody holds their talk button down.
+    pressed: Option<(PartyId, SpurtInfo)>,
+}
+
+struct Call {
+    instance: Instance,
+    group: GroupId,
+    priority: u8,
+    by_host: bool,
+    floor: Floor,
+    /// The host's demand is queued.
+    host_waits: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Floor {
+    Free { since: Instant },
+    Host,
+    Talker { demand: u8 },
+}
+
+pub(crate) struct Radio {
+    path: PathBuf,
+    identity: Ssi,
+    pipe: Option<PipeId>,
+    terminal: Terminal,
+    settings: Settings,
+    /// `None` if the gateway uses a sound card, whose far end cannot be played.
+    audio: Option<Audio>,
+    groups: BTreeMap<GroupId, Group>,
+    call: Option<Call>,
+    last_instance: Instance,
+    /// No talker begins a call before then.
+    quiet_until: Instant,
+    /// When the talkers were last served.
+    served: Instant,
+}
 
 impl Radio {
-    pub(crate) fn new(
-        _config: &Config,
-        _id: LinkId,
-        _settings: &gateway_config::PeiLink,
-        _seed: u64,
-    ) -> Self {
-        Self
+    pub(crate) fn new(config: &Config, id: LinkId, settings: &PeiLink, seed: u64) -> Self {
+        let groups = link::legs_of(config, id).filter_map(|(group, address)| {
+            let &Address::Tetra(gssi) = address else { return None };
+            let air = Air::new(group.id, Reception::gated(Format::Pcma), NEVER);
+            Some((group.id, Group { gssi, air, call_type: group.call_type, pressed: None }))
+        });
+        let audio = match settings.audio {
+            RadioAudio::Rtp { listen, peer } => {
+                Some(Audio::new(&RadioAudio::Rtp { listen: peer, peer: listen }, 0.0, seed))
+            }
+            RadioAudio::Alsa(_) => None,
+        };
+        Self {
+            path: settings.serial.path.clone(),
+            identity: settings
+                .identity
+                .unwrap_or_else(|| IDENTITY.parse().expect("it is a number")),
+            pipe: None,
+            terminal: Terminal::default(),
+            settings: Settings::default(),
+            audio,
+            groups: groups.collect(),
+            call: None,
+            last_instance: Instance(0),
+            quiet_until: Instant::ZERO,
+            served: Instant::ZERO,
+        }
+    }
+
+    fn say(&self, line: impl Display, io: &mut Io) {
+        self.pipe.inspect(|&pipe| io.write(pipe, format!("\r\n{line}\r\n")));
+    }
+
+    /// Other radios see the gateway's talkers under this radio's identity.
+    fn host(&self, io: &Io) -> Talker {
+        io.talker(Identity::Tetra(self.identity))
+    }
+
+    fn has_talker_on(&self, id: GroupId) -> bool {
+        self.call
+            .as_ref()
+            .is_some_and(|it| it.group == id && matches!(it.floor, Floor::Talker { .. }))
+    }
+
+    fn transmit(&mut self, sounds: Vec<Sound>, io: &mut Io) {
+        let Some((id, over)) = self.hosts_over(io) else { return };
+        let Some(group) = self.groups.get_mut(&id) else { return };
+        for sound in sounds {
+            group.air.key_up(over.clone(), io);
+            group.air.voice(sound.frame, io);
+        }
+    }
+
+    fn advance(&mut self, io: &mut Io) {
+        self.served = io.now;
+        self.serve_talkers(io);
     }
 }
 
 impl Link for Radio {
-    fn handle_command(&mut self, _group: GroupId, _command: Command, _io: &mut Io) {}
+    fn start(&mut self, io: &mut Io) {
+        self.pipe = Some(io.open_pipe(Endpoint::Pty(self.path.clone())));
+        if self.audio.is_none() {
+            io.record(
+                Kind::RadioState,
+                "the link uses a sound card, so there will be no sound here",
+            );
+        }
+        self.handle_timeout(io);
+    }
 
-    fn handle_timeout(&mut self, _io: &mut Io) {}
+    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, io: &mut Io) {
+        if let Some(audio) = self.audio.as_mut().filter(|audio| audio.owns(pipe)) {
+            if let (PipeEvent::Closed(why), None) = (&event, audio.fault()) {
+                io.record(Kind::LinkDown, why).alarm(true);
+            }
+            let sounds = audio.handle_pipe(event, io);
+            return self.transmit(sounds, io);
+        }
+        match event {
+            PipeEvent::Data(bytes) => {
+                self.terminal.push(&bytes).iter().for_each(|typed| self.obey(typed, io));
+            }
+            PipeEvent::Closed(why) => _ = io.record(Kind::LinkDown, why).alarm(true),
+            PipeEvent::Opened | PipeEvent::Accepted(_) => {
+                io.record(Kind::LinkUp, format_args!("the radio is at {}", self.path.display()));
+            }
+        }
+        self.advance(io);
+    }
+
+    fn handle_command(&mut self, id: GroupId, command: Command, io: &mut Io) {
+        let has_floor = self.has_talker_on(id);
+        let Some(group) = self.groups.get_mut(&id) else { return };
+        group.air.handle_command(&command, None, io);
+        match command {
+            Command::Connect(call) | Command::Rerank(call) => group.call_type = call.call_type,
+            Command::Play { party, playback: Playback::Start(spurt) } => {
+                group.pressed = Some((party, spurt));
+            }
+            Command::Play { playback: Playback::Voice(frame), .. } if has_floor => {
+                self.audio.iter_mut().for_each(|audio| audio.play(frame.as_ref(), io));
+            }
+            Command::Play { playback: Playback::End, .. } => {
+                group.pressed = None;
+                if has_floor {
+                    self.end_transmission(io);
+                }
+            }
+            Command::Release(_) => {
+                group.pressed = None;
+                group.air.key_down(io);
+                // The caller does not hang up on somebody who is answering.
+                let is_over = |it: &Call| it.group == id && !it.by_host && it.floor != Floor::Host;
+                if self.call.as_ref().is_some_and(is_over) {
+                    self.release(Cause::USER_REQUEST, io);
+                }
+            }
+            _ => {}
+        }
+        self.advance(io);
+    }
+
+    fn handle_timeout(&mut self, io: &mut Io) {
+        let sounds = self.audio.as_mut().map(|audio| audio.handle_timeout(io));
+        self.transmit(sounds.unwrap_or_default(), io);
+        self.advance(io);
+    }
 
     fn next_deadline(&self) -> Option<Instant> {
-        None
+        let audio = self.audio.as_ref().and_then(Audio::next_deadline);
+        let pause = Some(self.quiet_until).filter(|&until| until > self.served);
+        earliest([audio, pause, self.hang_deadline()])
     }
 }

@@ -80,7 +80,7 @@ fn domain(value: Value<'_>) -> Option<String> {
     Some(domain)
 }
 
-fn group_on_link(value: Value<'_>, context: &Context<'_>) -> Option<GroupId> {
+pub(super) fn group_on_link(value: Value<'_>, context: &Context<'_>) -> Option<GroupId> {
     let group = context.groups.names.resolve(value)?;
     if context.groups.lacks_leg(group, context.link) {
         let help = "add this link to that group's `legs`, or name another group";

@@ -1,16 +1,18 @@
 //! `type = "tetra-pei"`
 
-use super::{Context, LinkType};
-use crate::reader::{Schema, Table};
-use crate::{LinkKind, PeiLink};
+use std::net::SocketAddr;
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use super::{Context, LinkType, mcptt, serial};
+use crate::reader::{Schema, Table, Value};
+use crate::section::TIMER;
+use crate::{LinkKind, PeiLink, RadioAudio};
 
 pub(super) const TYPE: LinkType = LinkType {
     name: "tetra-pei",
-    schema: Schema {
-        title: "a tetra-pei [[link]]",
-        keys: &[super::KEYS, super::serial::KEYS, KEYS],
-    },
-    parts: &[],
+    schema: Schema { title: "a tetra-pei [[link]]", keys: &[super::KEYS, serial::KEYS, KEYS] },
+    parts: &[AUDIO],
     media_ports: 0,
     has_members: false,
     is_one_radio: true,
@@ -18,8 +20,133 @@ pub(super) const TYPE: LinkType = LinkType {
     read,
 };
 
-const KEYS: &[&str] = &[];
+const KEYS: &[&str] = &[
+    "audio",
+    "transmit_gain_db",
+    "transmit_delay",
+    "init",
+    "extra_init",
+    "identity",
+    "standby_group",
+    "scan",
+    "hang_time",
+    "answer_time",
+    "max_talk",
+    "weak_signal_dbm",
+];
+
+const AUDIO: Schema = Schema { title: "`audio`", keys: &[&["alsa", "rtp"]] };
+const RTP: Schema = Schema { title: "`rtp`", keys: &[&["listen", "peer"]] };
+
+/// Trunked mode, and then what the radio is to report.
+const INIT: &[&str] = &[
+    "AT+CTOM=0",
+    "AT+CTSP=2,0,0",   // calls
+    "AT+CTSP=1,1,11",  // group selection
+    "AT+CTSP=2,2,20",  // status
+    "AT+CTSP=1,3,2",   // simple text
+    "AT+CTSP=1,3,9",   // simple flash text
+    "AT+CTSP=1,3,10",  // LIP
+    "AT+CTSP=1,3,130", // text
+    "AT+CTSP=1,3,137", // flash text
+    "AT+CTSP=1,3,138", // text with a header
+];
+
+const TRANSMIT_DELAY: RangeInclusive<Duration> = Duration::ZERO..=Duration::from_secs(2);
 
 fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
-    Some(LinkKind::Pei(PeiLink { serial: super::serial::read(table, context)? }))
+    let serial = serial::read(table, context);
+    let audio =
+        table.require("audio", "{ alsa = \"plughw:1\" }").and_then(|value| audio(value, context));
+    let usual = || INIT.iter().map(|&command| command.to_owned()).collect();
+    let mut init: Vec<_> = table.list("init", command).unwrap_or_else(usual);
+    init.extend(table.list("extra_init", command).unwrap_or_default());
+    let transmit_gain_db = table.read("transmit_gain_db", |value| value.number(-24.0..=24.0));
+    let transmit_delay = table.read("transmit_delay", |value| value.duration(TRANSMIT_DELAY));
+    let identity = table.read("identity", super::ssi);
+    let standby_group = table.read("standby_group", |value| mcptt::group_on_link(value, context));
+    let scan = table.flag("scan");
+    let [hang_time, answer_time, max_talk] = ["hang_time", "answer_time", "max_talk"]
+        .map(|key| table.read(key, |value| value.duration(TIMER)));
+    let weak_signal_dbm = table.read("weak_signal_dbm", |value| value.integer(-113..=-51));
+    Some(LinkKind::Pei(PeiLink {
+        serial: serial?,
+        audio: audio?,
+        transmit_gain_db: transmit_gain_db.unwrap_or(0.0),
+        transmit_delay: transmit_delay.unwrap_or_default(),
+        init,
+        identity,
+        standby_group,
+        scan,
+        hang_time: hang_time.unwrap_or(Duration::from_secs(5)),
+        answer_time: answer_time.unwrap_or(Duration::from_secs(30)),
+        max_talk: max_talk.unwrap_or(Duration::from_mins(5)),
+        weak_signal_dbm: weak_signal_dbm.unwrap_or(-100),
+    }))
+}
+
+fn command(value: Value<'_>) -> Option<String> {
+    let command = value.string()?.trim();
+    let upper = command.to_ascii_uppercase();
+    let is_printable = command.bytes().all(|byte| (b' '..=b'~').contains(&byte));
+    let Some(body) = upper.strip_prefix("AT").filter(|_| is_printable) else {
+        let help = "write each as one line of ASCII, like \"AT+CTSP=1,3,130\"";
+        return value.reject("holds something that is not an AT command", help);
+    };
+    // One-letter commands may be strung together, before an extended one or after its semicolon.
+    let mut basic = body.split(';').filter_map(|part| part.split('+').next());
+    if basic.any(|letters| letters.contains('Z')) {
+        return value.reject("holds ATZ", "remove it: some radios reboot on it");
+    }
+    Some(command.to_owned())
+}
+
+fn audio(value: Value<'_>, context: &mut Context<'_>) -> Option<RadioAudio> {
+    let table = value.table(&AUDIO)?;
+    let (audio, device) = match (table.get("alsa"), table.get("rtp")) {
+        (Some(alsa), None) if cfg!(feature = "alsa") => {
+            let name = alsa.name()?;
+            (RadioAudio::Alsa(name.to_owned()), format!("sound card {name}"))
+        }
+        (Some(alsa), None) => {
+            let help = "build lmr-gateway with `--features alsa`, or use an adapter and `rtp`";
+            return alsa.reject("needs ALSA, which this program was built without", help);
+        }
+        (None, Some(rtp)) => {
+            let (listen, peer) = rtp_addresses(&rtp.table(&RTP)?, context)?;
+            (RadioAudio::Rtp { listen, peer }, format!("address {listen}"))
+        }
+        _ => {
+            let help = "write { alsa = \"plughw:1\" } or \
+                        { rtp = { listen = \"192.0.2.10:4000\", peer = \"192.0.2.40:4000\" } }";
+            return value.reject("needs either `alsa` or `rtp`", help);
+        }
+    };
+    if let Some(line) = context.devices.rival(device.clone(), value) {
+        let message = format!("the link on line {line} has {device} too");
+        value.error(message, "give each radio an audio path of its own");
+    }
+    Some(audio)
+}
+
+fn rtp_addresses(table: &Table<'_>, context: &Context<'_>) -> Option<(SocketAddr, SocketAddr)> {
+    let [listen, peer] = [("listen", "\"192.0.2.10:4000\""), ("peer", "\"192.0.2.40:4000\"")]
+        .map(|(key, example)| table.require(key, example).and_then(rtp_address));
+    let (listen, peer) = (listen?, peer?);
+    if context.gateway.media_ports.contains(&listen.port()) {
+        let (first, last) = context.gateway.media_ports.clone().into_inner();
+        let help = format!("listen on a port outside {first}-{last}");
+        return table.place_of("listen").reject("is within `media_ports`", help);
+    }
+    if peer == listen || peer.is_ipv4() != listen.is_ipv4() || peer.ip().is_unspecified() {
+        let help = "write the adapter's own address, in the IP family of `listen`";
+        return table.place_of("peer").reject("cannot be the adapter", help);
+    }
+    Some((listen, peer))
+}
+
+fn rtp_address(value: Value<'_>) -> Option<SocketAddr> {
+    let address = value.string()?.trim().parse().ok().filter(|it: &SocketAddr| it.port() != 0);
+    let help = "write it like \"192.0.2.10:4000\"";
+    address.or_else(|| value.reject("is not an IP address and port", help))
 }
