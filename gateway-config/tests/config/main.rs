@@ -8,6 +8,7 @@ mod groups;
 mod identities;
 mod keys;
 mod links;
+mod pei;
 mod reports;
 mod site;
 mod sites;

@@ -1,1 +1,11 @@
-//! The link, from the wire.
+//! The `tetra-pei` link.
+
+mod bench;
+mod emergency;
+mod incoming;
+mod messages;
+mod mutation;
+mod outgoing;
+mod recorded;
+mod simulated;
+mod supervision;
