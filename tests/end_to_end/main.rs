@@ -12,6 +12,8 @@ mod demo;
 mod log;
 mod nuisance;
 mod outside;
+mod pei;
+mod pei_radio;
 mod run;
 mod support;
 mod tcp;

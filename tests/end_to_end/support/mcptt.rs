@@ -86,8 +86,14 @@ impl Handset {
 
     #[track_caller]
     pub fn call(self, peer: &mut Peer) -> Call {
-        let mut dialog = Dialog::new(self.user, GROUP);
-        let offer = with_info(self.description(), GROUP, self.user, "");
+        self.call_group(peer, GROUP, "")
+    }
+
+    /// `more` is further elements for the mcptt-info.
+    #[track_caller]
+    pub fn call_group(self, peer: &mut Peer, group: &str, more: &str) -> Call {
+        let mut dialog = Dialog::new(self.user, group);
+        let offer = with_info(self.description(), group, self.user, more);
         let answer = peer.request(&mut dialog, "INVITE", offer);
         self.in_call(dialog, answer)
     }

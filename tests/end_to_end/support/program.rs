@@ -65,6 +65,7 @@ impl Gateway {
     pub fn logging_to(site: &Site, log: impl Into<Stdio>) -> Self {
         let mut command = lmr_gateway();
         command.args(["run", "--json", "--config"]).arg(site.write_config());
+        command.envs(site.environment.iter().cloned());
         let child = command.stdin(Stdio::null()).stderr(log).spawn().unwrap();
         Self { child, log: site.path("gateway.log") }
     }

@@ -37,6 +37,8 @@ pub struct Site {
     pub rfss: [&'static str; 2],
     pub talkgroup: &'static str,
     pub ipv6: bool,
+    /// Further variables for the gateway.
+    pub environment: Vec<(&'static str, PathBuf)>,
     /// Every datagram that the site's peers have sent or received.
     pub capture: Capture,
     folder: TempDir,
@@ -62,6 +64,7 @@ impl Site {
             rfss: ["01.002.abcde", "02.002.abcde"],
             talkgroup: "abcde0020001",
             ipv6: false,
+            environment: Vec::new(),
             capture: Capture::default(),
             folder: TempDir::new().unwrap(),
             slot,
