@@ -4,6 +4,7 @@
 
 mod acelp;
 mod amr_wb;
+mod codebooks;
 mod concealment;
 mod files;
 mod framing;

@@ -16,4 +16,43 @@ pub enum CodebooksError {
 
     #[error("the file has {found} bytes instead of {expected}")]
     StoredLength { expected: usize, found: usize },
+
+    #[error("the file is empty")]
+    Empty,
+
+    #[error("this is not text in UTF-8 or UTF-16, nor any other form of the codebooks")]
+    NotText,
+
+    #[error("this is text, but no line begins with a codebook's name: lsp1, lsp2, lsp3 or gain")]
+    NoRows,
+
+    #[error("line {line}: `{field}` is not a whole number from -32768 to 32767")]
+    BadField { line: usize, field: String },
+
+    #[error(
+        "line {line}: `{table}` should be followed by a row and {columns} whole numbers, \
+         without thousands separators"
+    )]
+    RowLength { line: usize, table: &'static str, columns: usize },
+
+    #[error("line {line}: {table} has no row {row}; rows count from 0")]
+    NoSuchRow { line: usize, table: &'static str, row: i16 },
+
+    #[error("line {line}: row {row} of {table} came earlier with other numbers")]
+    RepeatedRow { line: usize, table: &'static str, row: i16 },
+
+    #[error("row {row} of {table} is missing")]
+    MissingRow { table: &'static str, row: usize },
+
+    #[error("{file}: {cause}")]
+    InFile { file: &'static str, cause: Box<CodebooksError> },
+
+    #[error("the array {0} is missing or cut off")]
+    MissingArray(&'static str),
+
+    #[error("`{element}` in {array} is not a 16-bit integer or a product of such")]
+    BadElement { array: &'static str, element: String },
+
+    #[error("{array} has {found} elements instead of {expected}")]
+    ArrayLength { array: &'static str, expected: usize, found: usize },
 }

@@ -1,8 +1,11 @@
 //! The codec's four trained tables, and the forms in which they come.
 
 mod error;
+mod etsi;
 mod stand_in;
 mod stored;
+mod text;
+mod tsv;
 
 use std::fmt;
 use std::sync::Arc;
@@ -15,15 +18,19 @@ pub use error::CodebooksError;
 const ETSI_SHA256: &str = "54a5d26f9a2e23127b146e6fa5499c3ab1e8a2dc1f7ec7f64585a3e1a4629978";
 
 const TABLES: [Table; 4] = [
-    Table { rows: 256, columns: 3 },
-    Table { rows: 512, columns: 3 },
-    Table { rows: 512, columns: 4 },
-    Table { rows: 64, columns: 2 },
+    Table { name: "lsp1", rows: 256, columns: 3, file: 0, array: "dico1_clsp" },
+    Table { name: "lsp2", rows: 512, columns: 3, file: 0, array: "dico2_clsp" },
+    Table { name: "lsp3", rows: 512, columns: 4, file: 0, array: "dico3_clsp" },
+    Table { name: "gain", rows: 64, columns: 2, file: 1, array: "t_qua_ener" },
 ];
 
 struct Table {
+    name: &'static str,
     rows: usize,
     columns: usize,
+    /// Which of ETSI's files has it, and under what name.
+    file: usize,
+    array: &'static str,
 }
 
 impl Table {
@@ -50,6 +57,15 @@ impl Codebooks {
     /// radio would hear noise, and be heard as noise.
     pub fn stand_in() -> Self {
         Self { numbers: stand_in::numbers().into(), is_stand_in: true }
+    }
+
+    /// Reads and verifies a single file: the [stored form](Self::to_stored), or a table whose lines
+    /// each have a codebook's name (`lsp1`, `lsp2`, `lsp3`, `gain`), a row from 0, and its numbers.
+    pub fn from_file(bytes: &[u8]) -> Result<Self, CodebooksError> {
+        match Self::from_stored(bytes) {
+            Err(CodebooksError::NotStored) => Self::from_tsv(bytes),
+            outcome => outcome,
+        }
     }
 
     /// Whether these are the [stand-in](Self::stand_in) rather than ETSI's.
