@@ -34,7 +34,7 @@ command -v cargo >/dev/null || missing+=("cargo")
     missing+=("the recordings in /usr/share/codec2 (Debian package codec2-examples)")
 "$LMR_PYTHON" -c 'import pystoi' 2>/dev/null ||
     missing+=("pystoi in $LMR_PYTHON (set LMR_PYTHON to a Python that has it)")
-for folder in mcptt p25/imbe p25/issi-emulator p25/issi-equipment rtp; do
+for folder in mcptt p25/imbe p25/issi-emulator p25/issi-equipment rtp tetra/acelp; do
     [[ -d $LMR_TRACES/$folder ]] || missing+=("the captures in $LMR_TRACES/$folder (set LMR_TRACES)")
 done
 if ((${#missing[@]})); then

@@ -15,7 +15,7 @@ const PASSES: usize = 15;
 fn main() {
     let amr_wb = |mode| Format::AmrWb { mode, dtx: false };
     let highest = (0..).map_while(Mode::new).last().unwrap_or(Mode::DEFAULT);
-    // The time does not depend on the numbers in the codebooks.
+    // The time hardly depends on the numbers in the codebooks.
     let codecs = Codecs::with_acelp(Codebooks::stand_in());
     let cases = [
         ("ACELP", Format::Acelp, SampleRate::Narrow, 120.0),

@@ -8,7 +8,8 @@ pub trait Encoder: Send {
     /// Appends to `out` the frames that `pcm` completes, and keeps the remainder.
     ///
     /// `pcm` may have either rate and any length. One frame's duration in gives exactly one frame
-    /// out, from the first call on; with DTX that may be a SID or NO_DATA frame.
+    /// out, from the first call on; with DTX that may be a SID or NO_DATA frame. So blocks of 20 ms
+    /// give two ACELP frames for every three.
     fn encode(&mut self, pcm: &Pcm, out: &mut Vec<Frame>);
 
     /// Ends a talk spurt: pads with silence until everything given so far has come out, look-ahead

@@ -42,8 +42,8 @@ impl Frame {
         })
     }
 
-    /// The ACELP frame of all zeros, which serves as padding. It is inaudible from the second on,
-    /// while the first lets the last sound die away.
+    /// The ACELP frame of all zeros, which serves as padding. The last sound dies away during
+    /// the first two.
     pub fn acelp_silence() -> Self {
         Self::trusted(Codec::Acelp, &[0; acelp::FRAME_BYTES])
     }

@@ -144,3 +144,30 @@ fn ideal_gain(heard: &Vector, target: &Vector) -> f32 {
     let energy = dot(heard, heard);
     if energy > 0.0 { (dot(heard, target) / energy).max(0.0) } else { 0.0 }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_filter_that_would_overflow_a_fixed_point_decoder_is_never_sent() {
+        let codebooks = Codebooks::stand_in();
+        let mut encoder = Encoder::new(codebooks.clone());
+        let mut far_end = Lsp::initial();
+        let (mut rng, mut withheld) = (fastrand::Rng::with_seed(1), 0);
+        for _ in 0..20_000 {
+            let rows = [rng.u16(..256), rng.u16(..512), rng.u16(..512)];
+            let Some(envelope) = Lsp::decode(&codebooks, rows) else { continue };
+            encoder.envelope = envelope;
+            let (sent, _) = encoder.code_envelope();
+            withheld += usize::from(sent == KEEP_PREVIOUS);
+
+            let next = Lsp::decode(&codebooks, sent).unwrap_or(far_end);
+            let filters = far_end.filters_towards(&next);
+            assert!(filters.iter().flat_map(|filter| filter.0).all(|a| a.abs() < 8.0));
+            far_end = next;
+            assert_eq!(encoder.lsp, far_end);
+        }
+        assert!(withheld > 0);
+    }
+}

@@ -56,3 +56,18 @@ impl Fields {
         bits.into_array()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_137_bits_are_packed_as_they_were_unpacked() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..1000 {
+            let mut bytes = [(); FRAME_BYTES].map(|()| rng.u8(..));
+            bytes[FRAME_BYTES - 1] &= 0x80;
+            assert_eq!(Fields::unpack(&bytes).pack(), bytes);
+        }
+    }
+}

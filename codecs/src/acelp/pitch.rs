@@ -154,3 +154,24 @@ impl Excitation {
         mix
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_code_has_its_own_delay_within_reach_of_the_history() {
+        let mut excitation = Excitation::new();
+        for first in 0..=255 {
+            let delay = Coding::Absolute.decode(first);
+            assert_eq!(Coding::Absolute.encode(delay), first);
+            let relative = Coding::Absolute.after(delay);
+            for code in 0..32 {
+                assert_eq!(relative.encode(relative.decode(code)), code);
+                assert_eq!(excitation.repeat(relative.decode(code)), [0.0; SUBFRAME]);
+            }
+        }
+        let ends = [0, 196, 197, 255].map(|code| Coding::Absolute.decode(code));
+        assert_eq!(ends, [Delay(58), Delay(254), Delay::whole(85), Delay::whole(143)]);
+    }
+}

@@ -100,3 +100,23 @@ fn try_all(tables: &Tables, shifted: bool, best: &mut Best) {
 fn add(a: Lanes, b: Lanes) -> Lanes {
     from_fn(|lane| a[lane] + b[lane])
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_target_that_is_in_the_codebook_is_found_exactly() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let response = from_fn(|n| 0.8_f32.powi(n as i32) * (0.9 * n as f32).cos());
+        for _ in 0..200 {
+            let places = [FIRST_PLACES, PLACES, PLACES, PLACES].map(|count| rng.usize(..count));
+            let target = Pulses::at(places, rng.bool(), rng.bool()).render(&response);
+            // Compared by sound, since pulses that share a position can be coded in several ways.
+            let found = search(&response, &target).render(&response);
+            let likeness =
+                dot(&found, &target) / (dot(&found, &found) * dot(&target, &target)).sqrt();
+            assert!(likeness > 0.9999, "{places:?}: {likeness}");
+        }
+    }
+}

@@ -5,6 +5,7 @@
 
 #![cfg(test)]
 
+mod acelp;
 mod captures;
 mod outside;
 mod quality;

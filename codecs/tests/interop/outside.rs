@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
 
+use lmr_codecs::acelp::Codebooks;
 use lmr_codecs::{Codec, Codecs, Format, Frame, Pcm, file};
 
 pub fn path_from(variable: &str) -> PathBuf {
@@ -45,8 +46,18 @@ pub fn from_hex(text: &str) -> Vec<u8> {
         .collect()
 }
 
+/// With ETSI's codebooks, if `codec` needs them.
+pub fn codecs_for(codec: Codec) -> Codecs {
+    if codec != Codec::Acelp {
+        return Codecs::default();
+    }
+    let codebooks = Codebooks::from_file(&read(&trace("tetra/acelp/codebooks.tsv"))).unwrap();
+    assert!(!codebooks.is_stand_in());
+    Codecs::with_acelp(codebooks)
+}
+
 pub fn encode(format: Format, pcm: &Pcm) -> Vec<Frame> {
-    let mut encoder = Codecs::default().encoder(format).unwrap();
+    let mut encoder = codecs_for(format.codec()).encoder(format).unwrap();
     let mut frames = Vec::new();
     encoder.encode(pcm, &mut frames);
     encoder.flush(&mut frames);
@@ -54,7 +65,7 @@ pub fn encode(format: Format, pcm: &Pcm) -> Vec<Frame> {
 }
 
 pub fn decode(codec: Codec, frames: &[Frame]) -> Pcm {
-    let mut decoder = Codecs::default().decoder(codec).unwrap();
+    let mut decoder = codecs_for(codec).decoder(codec).unwrap();
     let samples = frames.iter().flat_map(|frame| decoder.decode(frame).samples).collect();
     Pcm { rate: codec.sample_rate(), samples }
 }

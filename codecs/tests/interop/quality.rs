@@ -11,25 +11,30 @@ use crate::outside::{
     trace,
 };
 
-const AMR_WB: Format = Format::AmrWb { mode: Mode::DEFAULT, dtx: false };
+pub const AMR_WB: Format = Format::AmrWb { mode: Mode::DEFAULT, dtx: false };
 const RECORDINGS: [&str; 2] = ["male_hts1a", "female_hts2a"];
 
 /// Two aligned versions of the same speech.
-struct Trial {
-    name: String,
-    reference: Pcm,
-    heard: Pcm,
+pub struct Trial {
+    pub name: String,
+    pub reference: Pcm,
+    pub heard: Pcm,
 }
 
 impl Trial {
     /// Codes `reference` with each format in turn, and removes the documented delay.
-    fn through(name: &str, reference: Pcm, formats: &[Format]) -> Self {
+    pub fn through(name: &str, reference: Pcm, formats: &[Format]) -> Self {
         let mut heard = reference.clone();
         let mut name = name.to_owned();
         for &format in formats {
             let codec = format.codec();
             let resampling_ms = if heard.rate == codec.sample_rate() { 0 } else { 2 };
-            let delay_ms = resampling_ms + if codec == Codec::Imbe { 20 } else { 6 };
+            let delay_ms = resampling_ms
+                + match codec {
+                    Codec::Imbe => 20,
+                    Codec::Acelp => 5,
+                    _ => 6,
+                };
             let duration_ms = heard.samples.len() * 1000 / heard.rate.hz() as usize;
             heard = decode(codec, &encode(format, &heard));
             let per_ms = heard.rate.hz() as usize / 1000;
@@ -40,8 +45,7 @@ impl Trial {
     }
 }
 
-/// Prints every trial's figures, then requires them all to be good enough.
-fn require(trials: &[Trial], min_stoi: f64, max_gain_db: f64) {
+pub fn stoi(trials: &[Trial]) -> Vec<f64> {
     let folder = tempfile::tempdir().unwrap();
     let mut python = Command::new(path_from("LMR_PYTHON"));
     python.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/interop/stoi.py"));
@@ -52,9 +56,13 @@ fn require(trials: &[Trial], min_stoi: f64, max_gain_db: f64) {
     }
     let scores: Vec<f64> = lines(&run(&mut python)).map(|line| line.parse().unwrap()).collect();
     assert_eq!(scores.len(), trials.len());
+    scores
+}
 
+/// Prints every trial's figures, then requires them all to be good enough.
+pub fn require(trials: &[Trial], min_stoi: f64, max_gain_db: f64) {
     let mut passed = true;
-    for (trial, stoi) in trials.iter().zip(scores) {
+    for (trial, stoi) in trials.iter().zip(stoi(trials)) {
         let gain = decibels(&trial.heard.samples) - decibels(&trial.reference.samples);
         println!("{:<40} STOI {stoi:.3}, level {gain:+.2} dB", trial.name);
         passed &= stoi >= min_stoi && gain.abs() <= max_gain_db;
@@ -71,7 +79,7 @@ fn imbe_wav(name: &str) -> Pcm {
     read_wav(&trace(&format!("p25/imbe/{name}.wav")))
 }
 
-fn recordings_through(formats: &[Format]) -> [Trial; 2] {
+pub fn recordings_through(formats: &[Format]) -> [Trial; 2] {
     RECORDINGS.map(|name| Trial::through(name, imbe_wav(&format!("{name}.input")), formats))
 }
 
