@@ -29,6 +29,7 @@ enum Command {
     Simulate(simulate::Arguments),
     Inspect(inspect::Arguments),
     Codec(codec::Arguments),
+    Codebooks(codebooks::Arguments),
 }
 
 /// Runs the command that the program's arguments name.
@@ -43,6 +44,7 @@ pub fn main() -> ExitCode {
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Inspect(arguments) => inspect::run(&arguments),
         Command::Codec(arguments) => codec::run(&arguments),
+        Command::Codebooks(arguments) => codebooks::run(&arguments),
     };
     outcome.unwrap_or_else(|error| {
         // There is nowhere to report a failure to report.

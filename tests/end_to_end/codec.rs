@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use codecs::acelp::Codebooks;
 use codecs::{Pcm, SampleRate, file};
 use tempfile::TempDir;
 
@@ -57,6 +58,23 @@ fn speech_survives_amr_wb_in_the_storage_format_at_the_chosen_rate() {
         assert_eq!((back.rate, back.samples.len()), (SampleRate::Wide, count * 320));
         assert!(is_heard_in(&clip(EMERGENCY), &back));
     }
+}
+
+#[test]
+fn speech_survives_acelp_in_frames_of_18_bytes() {
+    let folder = Folder::new();
+    folder.write("books", &Codebooks::stand_in().to_stored());
+    let (frames, count, back) = folder.round_trip("acelp --codebooks books");
+    assert_eq!(frames.len(), count * 18);
+    assert_eq!((back.rate, back.samples.len()), (SampleRate::Narrow, count * 240));
+    assert!(is_heard_in(&clip(EMERGENCY), &back));
+}
+
+#[test]
+fn acelp_without_codebooks_says_where_to_get_them() {
+    let complaint = Folder::new().codec("encode acelp speech.wav out").with_code(1).stderr;
+    assert_contains(&complaint, "EN 300 395-2");
+    assert_contains(&complaint, "--codebooks");
 }
 
 #[test]

@@ -7,6 +7,7 @@
 
 mod calls;
 mod check;
+mod codebooks;
 mod codec;
 mod demo;
 mod log;

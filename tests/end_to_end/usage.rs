@@ -14,6 +14,7 @@ fn wrong_usage_exits_with_2_and_explains_on_standard_error() {
         ("codec encode imbe in.wav", "<OUTPUT>"),
         ("codec encode opus in.wav out", "imbe, amr-wb"),
         ("codec encode amr-wb in.wav out --mode 13", "12.65"),
+        ("codebooks import etsi.zip", "--config"),
         ("demo --out", "--out <DIR>"),
     ];
     for (arguments, explanation) in cases {
@@ -26,7 +27,7 @@ fn wrong_usage_exits_with_2_and_explains_on_standard_error() {
 #[test]
 fn help_lists_every_command() {
     let help = Outcome::of(lmr_gateway().arg("--help")).with_code(0).stdout;
-    for command in ["demo", "check", "run", "codec"] {
+    for command in ["demo", "check", "run", "codec", "codebooks"] {
         assert_contains(&help, &format!("\n  {command} "));
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! Every test here is ignored by default, and fails if what it needs is missing.
 
+mod codebooks;
 mod daemon;
 mod dissection;
 mod equipment;

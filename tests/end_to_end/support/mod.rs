@@ -1,6 +1,7 @@
 //! What the tests share: a site to run the gateway in, and a peer for each of its links.
 
 pub mod bridge;
+pub mod codebooks;
 pub mod mcptt;
 pub mod p25;
 pub mod program;
