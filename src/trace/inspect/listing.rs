@@ -27,7 +27,9 @@ impl<T, const MOST: usize> Listing<T, MOST> {
     pub(super) fn finish(self, noun: &str, warnings: &mut Vec<String>) -> Vec<T> {
         if self.left_out > 0 {
             warnings.push(format!(
-                "only the first {MOST} {noun} are listed; split the capture with `editcap -i`"
+                "only the first {MOST} {noun} are listed, and up to {} more are not; split the \
+                 capture with `editcap -i`",
+                self.left_out
             ));
         }
         self.items

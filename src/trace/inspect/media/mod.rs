@@ -100,6 +100,8 @@ pub(super) struct Streams {
     streams: Listing<Stream, 50_000>,
     index: HashMap<Key, usize>,
     awake: Vec<usize>,
+    /// How often a stream was put to sleep that was not idle.
+    interruptions: usize,
     candidates: Candidates,
     choices: Vec<CodecChoice>,
     for_report: bool,
@@ -108,7 +110,7 @@ pub(super) struct Streams {
 impl Streams {
     pub(super) fn new(choices: Vec<CodecChoice>, for_report: bool) -> Self {
         let (streams, index, awake, candidates) = Default::default();
-        Self { streams, index, awake, candidates, choices, for_report }
+        Self { streams, index, awake, interruptions: 0, candidates, choices, for_report }
     }
 
     pub(super) fn take(
@@ -155,6 +157,7 @@ impl Streams {
         self.awake.sort_by_key(|&index| quiet_for(index));
         let busy = self.awake.partition_point(|&index| quiet_for(index) < IDLE);
         let kept = busy.min(MOST_AWAKE - MOST_AWAKE / 8);
+        self.interruptions += busy - kept;
         self.awake
             .drain(kept..)
             .try_for_each(|index| self.streams[index].sleep(&self.choices, spurts))
@@ -164,6 +167,13 @@ impl Streams {
         self.awake
             .iter()
             .try_for_each(|&index| self.streams[index].sleep(&self.choices, spurts))?;
+        if self.interruptions > 0 {
+            findings.warnings.push(format!(
+                "about {MOST_AWAKE} streams can be followed at once, so spurts may have been \
+                 split; streams interrupted: {}",
+                self.interruptions
+            ));
+        }
         let unplotted = self.streams.len().saturating_sub(MOST_SERIES) as u64;
         findings.note_omission(unplotted, || {
             format!("The first {MOST_SERIES} streams are plotted; {unplotted} more are not.")
