@@ -25,8 +25,8 @@ LMR_TRACES=${LMR_TRACES:-$root/../shared/traces}
 export LMR_TRACES LMR_PYTHON
 
 missing=()
-for need in espeak-ng:espeak-ng kamailio:kamailio setpriv:util-linux sipp:sip-tester sox:sox \
-    tshark:tshark; do
+for need in editcap:wireshark-common espeak-ng:espeak-ng kamailio:kamailio setpriv:util-linux \
+    sipp:sip-tester sox:sox tshark:tshark; do
     command -v "${need%:*}" >/dev/null || missing+=("${need%:*} (Debian package ${need#*:})")
 done
 command -v cargo >/dev/null || missing+=("cargo")

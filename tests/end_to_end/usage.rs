@@ -27,7 +27,7 @@ fn wrong_usage_exits_with_2_and_explains_on_standard_error() {
 #[test]
 fn help_lists_every_command() {
     let help = Outcome::of(lmr_gateway().arg("--help")).with_code(0).stdout;
-    for command in ["demo", "check", "run", "codec", "codebooks"] {
+    for command in ["demo", "check", "run", "inspect", "replay", "simulate", "codec", "codebooks"] {
         assert_contains(&help, &format!("\n  {command} "));
     }
 }

@@ -22,6 +22,8 @@ mod repeats;
 mod spurts;
 mod table;
 mod tally;
+#[cfg(test)]
+mod tests;
 mod text;
 mod time;
 mod turns;

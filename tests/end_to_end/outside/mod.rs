@@ -6,6 +6,7 @@ mod codebooks;
 mod daemon;
 mod dissection;
 mod equipment;
+mod inspect;
 mod kamailio;
 mod sipp;
 mod tshark;
