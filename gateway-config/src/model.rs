@@ -161,8 +161,17 @@ pub struct SerialPort {
     pub baud: u32,
     /// Whether RTS and CTS control the flow.
     pub rts_cts: bool,
-    /// Whether every byte is logged under `state_dir`.
-    pub log: bool,
+    /// Where every byte is logged, if it is.
+    pub log: Option<SerialLog>,
+}
+
+/// The file that `serial_log` asks for.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SerialLog {
+    /// `serial/LINK.log` under `state_dir`.
+    pub path: PathBuf,
+    /// The link's `type`, which the log names so that it can be read alone.
+    pub link_type: &'static str,
 }
 
 /// What every link that speaks SIP has.

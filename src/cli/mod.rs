@@ -11,10 +11,10 @@ mod simulate;
 mod site;
 
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use clap::Parser;
 use tokio::signal::unix::{SignalKind, signal};
 
@@ -65,6 +65,23 @@ fn print(text: impl std::fmt::Display) -> Result<()> {
 
 fn write_file(path: &Path, bytes: &[u8]) -> Result<()> {
     std::fs::write(path, bytes).with_context(|| format!("cannot write {}", path.display()))
+}
+
+fn create_folder(path: &Path) -> Result<()> {
+    std::fs::create_dir_all(path).with_context(|| format!("cannot create {}", path.display()))
+}
+
+/// A capture from the field may be the only copy, and expectations have been edited by hand.
+fn protect_inputs<'a>(
+    inputs: impl IntoIterator<Item = &'a PathBuf>,
+    outputs: impl IntoIterator<Item = &'a PathBuf>,
+) -> Result<()> {
+    let inputs: Vec<_> = inputs.into_iter().filter_map(|path| path.canonicalize().ok()).collect();
+    for output in outputs {
+        let is_input = output.canonicalize().is_ok_and(|path| inputs.contains(&path));
+        ensure!(!is_input, "{} is an input, and will not be overwritten", output.display());
+    }
+    Ok(())
 }
 
 /// A count with its noun: "1 link", "2 links".

@@ -7,7 +7,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use codecs::{Codec, Codecs};
+use codecs::Codecs;
 use gateway_config::{
     BrewCore, BrewRole, BrewServer, Config, Group, LinkKind, Problems, Report, TlsTrust,
 };
@@ -49,13 +49,18 @@ fn codecs(config: &Config, warn: &mut impl FnMut(String, &str)) -> Codecs {
         |group: &&Group| group.legs.iter().any(is_brew) && !group.legs.iter().all(is_brew);
     let Some(group) = config.groups.iter().find(transcodes) else { return Codecs::default() };
     let why = match codebooks::load(&config.gateway.state_dir) {
-        Ok(codecs) if codecs.has(Codec::Acelp) => return codecs,
-        Ok(_) => "the TETRA codebooks have not been imported".to_owned(),
+        Ok(Some(codebooks)) => {
+            if codebooks.is_stand_in() {
+                warn(codebooks::STAND_IN.to_owned(), codebooks::HOW_TO_IMPORT);
+            }
+            return Codecs::with_acelp(codebooks);
+        }
+        Ok(None) => "the TETRA codebooks have not been imported".to_owned(),
         Err(error) => format!("{error:#}"),
     };
     let message =
         format!("no speech can pass between TETRA and the other legs of `{}`: {why}", group.name);
-    warn(message, codebooks::ADVICE);
+    warn(message, codebooks::HOW_TO_IMPORT);
     Codecs::default()
 }
 

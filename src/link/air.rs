@@ -176,6 +176,8 @@ impl Air {
             }
             Command::Release(_) => {
                 (self.party, self.request) = (None, None);
+                // An emergency that is still on the air makes a new call with its next word.
+                self.over.take_if(|over| io.is_emergency(self.group, &[over.sign]));
                 (self.is_caller, self.connected, self.playing) = (false, false, false);
             }
             Command::Floor { talk, verdict }

@@ -6,6 +6,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use bytes::Bytes;
 use codecs::Codecs;
 use gateway_config::{Config, LinkId};
 
@@ -17,7 +18,7 @@ use crate::gateway::{Gateway, Input, Output};
 use crate::journal::Record;
 use crate::link::{self, Sockets};
 use crate::net::Packet;
-use crate::pipe::{PipeEvent, PipeId};
+use crate::pipe::{PipeCommand, PipeEvent, PipeId};
 
 /// How long a packet takes in fair weather.
 const LATENCY: Duration = Duration::from_millis(1);
@@ -53,6 +54,14 @@ impl Wire {
     }
 }
 
+/// Bytes on one of the gateway's pipes.
+pub(crate) struct Passage {
+    pub(crate) at: Instant,
+    pub(crate) pipe: PipeId,
+    pub(crate) outgoing: bool,
+    pub(crate) bytes: Bytes,
+}
+
 /// `P` is the people behind the peers.
 pub(crate) struct Network<P = Script> {
     pub(crate) now: Instant,
@@ -65,6 +74,7 @@ pub(crate) struct Network<P = Script> {
     pub(crate) sent: Vec<(Instant, Packet)>,
     /// Everything that the network has brought it.
     pub(crate) received: Vec<(Instant, Packet)>,
+    pub(crate) passages: Vec<Passage>,
     pub(crate) plumbing: Plumbing,
     /// What has happened on the pipes of [`Owner::Driver`].
     pub(crate) piped: Vec<(Instant, PipeId, PipeEvent)>,
@@ -89,7 +99,7 @@ impl<P: Core> Network<P> {
         gateway.start(Instant::ZERO);
         let wire =
             Wire { weather: Box::new(|_, _| vec![LATENCY]), in_flight: BTreeMap::new(), count: 0 };
-        let (peers, records, sent, received, plumbing, piped) = Default::default();
+        let (peers, records, sent, received, passages, plumbing, piped) = Default::default();
         Self {
             now: Instant::ZERO,
             config,
@@ -98,6 +108,7 @@ impl<P: Core> Network<P> {
             records,
             sent,
             received,
+            passages,
             plumbing,
             piped,
             wire,
@@ -165,6 +176,9 @@ impl<P: Core> Network<P> {
             }
             None => match self.plumbing.pop_due(now) {
                 Some(((Owner::Gateway, pipe), event)) => {
+                    if let PipeEvent::Data(bytes) = event.clone() {
+                        self.passages.push(Passage { at: now, pipe, outgoing: false, bytes });
+                    }
                     self.gateway.handle(now, Input::Pipe(pipe, event))
                 }
                 Some(((Owner::Peer(link), pipe), event)) => {
@@ -204,6 +218,9 @@ impl<P: Core> Network<P> {
                     self.sent.push((now, packet));
                 }
                 Output::Pipe(pipe, command) => {
+                    if let PipeCommand::Write(bytes) = command.clone() {
+                        self.passages.push(Passage { at: now, pipe, outgoing: true, bytes });
+                    }
                     self.plumbing.obey(now, (Owner::Gateway, pipe), command)
                 }
                 Output::Record(record) => self.records.push(record),

@@ -104,6 +104,20 @@ impl Plumbing {
         self.tell(now, end, PipeEvent::Opened);
     }
 
+    /// Of a pipe that is open and is not a connection.
+    pub(crate) fn endpoint(&self, end: End) -> Option<&Endpoint> {
+        self.open.get(&end)
+    }
+
+    /// Writes as if `owner` had, on its pseudo-terminal.
+    pub(crate) fn write_on_pty(&mut self, now: Instant, owner: Owner, bytes: bytes::Bytes) {
+        let is_its =
+            |(end, it): &(&End, &Endpoint)| end.0 == owner && matches!(it, Endpoint::Pty(_));
+        if let Some((&end, _)) = self.open.iter().find(is_its) {
+            self.obey(now, end, PipeCommand::Write(bytes));
+        }
+    }
+
     /// Closes everything that `owner` has open, as when it is switched off.
     #[cfg(test)]
     pub(crate) fn unplug(&mut self, now: Instant, owner: Owner) {

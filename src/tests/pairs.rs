@@ -115,6 +115,12 @@ fn all_25_pairs_follow_the_table_on_a_p25_station() {
 }
 
 #[test]
+fn all_25_pairs_follow_the_table_on_a_tetra_radio() {
+    let audio = "audio.rtp = { listen = '127.0.0.10:4000', peer = '127.0.0.40:4000' }";
+    every_pair(&format!("type = 'tetra-pei'\nport = '/dev/radio'\n{audio}"), ["91", "92"]);
+}
+
+#[test]
 fn all_25_pairs_follow_the_table_as_a_brew_client() {
     every_pair("type = 'tetra-brew'\nurl = 'ws://127.0.0.40'\nissi = 2", ["91", "92"]);
 }

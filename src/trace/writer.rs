@@ -8,6 +8,8 @@ use std::time::Duration;
 use etherparse::PacketBuilder;
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapWriter};
 
+use super::capture::{Carrier, Datagram};
+use crate::link::brew::frames::{self, Opcode};
 use crate::net::Transport;
 
 const HOP_LIMIT: u8 = 64;
@@ -64,6 +66,19 @@ impl<W: Write> CaptureWriter<W> {
             self.pcap.write_packet(&packet).map_err(io::Error::other)?;
         }
         Ok(())
+    }
+
+    /// A serial port's bytes have no place in a pcap file, and are left out.
+    pub(crate) fn write_datagram(&mut self, datagram: &Datagram) -> io::Result<()> {
+        let Datagram { time, transport, carrier, src, dst, ref payload, .. } = *datagram;
+        match carrier {
+            Carrier::Ip => self.write(time, transport, (src, dst), payload),
+            Carrier::Brew { from_client } => {
+                let frame = frames::encode(Opcode::Binary, payload, from_client.then_some([0; 4]));
+                self.write(time, transport, (src, dst), &frame)
+            }
+            Carrier::Serial(..) => Ok(()),
+        }
     }
 
     pub(crate) fn into_inner(self) -> W {

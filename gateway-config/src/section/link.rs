@@ -47,6 +47,8 @@ pub(super) struct LinkType {
 /// The rest of the site, as one link's reader sees it.
 struct Context<'a> {
     link: LinkId,
+    name: &'a str,
+    link_type: &'static str,
     gateway: &'a Gateway,
     groups: &'a Groups<'a>,
     routes: &'a mut Claims<sip::Route>,
@@ -120,6 +122,8 @@ impl Declared<'_> {
         let links = self.links.iter().enumerate().filter_map(|(index, link)| {
             link.read(&mut Context {
                 link: LinkId(index),
+                name: link.name.unwrap_or_default(),
+                link_type: link.link_type.map_or("", |it| it.name),
                 gateway,
                 groups,
                 routes: &mut routes,

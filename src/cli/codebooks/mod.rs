@@ -20,7 +20,7 @@ use super::print;
 pub(crate) const HOW_TO_IMPORT: &str = "download the zip archive that accompanies ETSI \
     EN 300 395-2 from www.etsi.org, then run `lmr-gateway codebooks import ARCHIVE --config FILE`";
 
-const STAND_IN: &str = "these are the stand-in codebooks, for tests: to real TETRA equipment, \
+pub(super) const STAND_IN: &str = "these are the stand-in codebooks, for tests: to real TETRA equipment, \
     speech coded with them is noise";
 
 /// Manage the codebooks that TETRA's speech codec needs

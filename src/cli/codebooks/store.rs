@@ -4,29 +4,23 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow};
-use codecs::Codecs;
+use anyhow::{Context, Result};
 use codecs::acelp::Codebooks;
 
 use super::source::read_file;
-use super::{HOW_TO_IMPORT, STAND_IN};
 
 const FILE_NAME: &str = "acelp-codebooks.bin";
 
-/// The codecs of a site: with ACELP if its codebooks were imported, and without if they never were.
-pub(crate) fn load(state_dir: &Path) -> Result<Codecs> {
+/// A site's codebooks; `None` if they were never imported.
+pub(crate) fn load(state_dir: &Path) -> Result<Option<Codebooks>> {
     let path = state_dir.join(FILE_NAME);
     let bytes = match read_file(&path) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Codecs::default()),
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
         bytes => bytes.with_context(|| format!("cannot read {}", path.display()))?,
     };
-    let codebooks = Codebooks::from_stored(&bytes).map_err(|cause| {
-        anyhow!("cannot use {}: {cause}; to replace it, {HOW_TO_IMPORT}", path.display())
-    })?;
-    if codebooks.is_stand_in() {
-        tracing::warn!(event = "stand_in_codebooks", file = %path.display(), reason = STAND_IN);
-    }
-    Ok(Codecs::with_acelp(codebooks))
+    Ok(Some(
+        Codebooks::from_stored(&bytes).with_context(|| format!("cannot use {}", path.display()))?,
+    ))
 }
 
 /// Returns the file's path. Even a power cut leaves either the old file or the new one.
@@ -49,26 +43,24 @@ pub(super) fn save(state_dir: &Path, codebooks: &Codebooks) -> Result<PathBuf> {
 
 #[cfg(test)]
 mod tests {
-    use codecs::Codec;
-
     use super::*;
 
     #[test]
     fn a_site_has_acelp_once_its_codebooks_are_stored() {
         let folder = tempfile::tempdir().unwrap();
         let state_dir = folder.path().join("not/yet/there");
-        assert!(!load(&state_dir).unwrap().has(Codec::Acelp));
+        assert!(load(&state_dir).unwrap().is_none());
         save(&state_dir, &Codebooks::stand_in()).unwrap();
-        assert!(load(&state_dir).unwrap().has(Codec::Acelp));
+        assert!(load(&state_dir).unwrap().is_some());
     }
 
     #[test]
-    fn damaged_codebooks_are_an_error_that_says_what_to_do() {
+    fn damaged_codebooks_are_an_error_that_names_the_cause() {
         let folder = tempfile::tempdir().unwrap();
         let path = save(folder.path(), &Codebooks::stand_in()).unwrap();
         File::options().write(true).open(path).unwrap().set_len(4096).unwrap();
-        let message = load(folder.path()).unwrap_err().to_string();
-        for part in [FILE_NAME, "4096 bytes instead of", "codebooks import"] {
+        let message = format!("{:#}", load(folder.path()).unwrap_err());
+        for part in [FILE_NAME, "4096 bytes instead of"] {
             assert!(message.contains(part), "{message}");
         }
     }

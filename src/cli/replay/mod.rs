@@ -11,16 +11,18 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 
 use super::site::Site;
-use super::{print, write_file};
+use super::{create_folder, print, protect_inputs, write_file};
 use crate::trace::CaptureWriter;
 use crate::trace::expect::{self, Check, Expectations};
+use crate::trace::inspect::{Inspector, Options};
 use crate::trace::replay::outcome::Outcome;
 use crate::trace::replay::{HostName, Impairment, Plan, Replay, Source};
+use crate::trace::report::Report;
 
 /// Stand in for one host of a capture, in virtual time and with no socket
 #[derive(clap::Args)]
 pub(super) struct Arguments {
-    /// A pcap or pcapng file, perhaps gzipped; `-` is standard input
+    /// A pcap or pcapng file, perhaps gzip, or a serial log; `-` is standard input
     capture: PathBuf,
     /// The configuration file
     #[arg(long, value_name = "FILE")]
@@ -41,6 +43,9 @@ pub(super) struct Arguments {
     /// Write the speech into and out of the gateway
     #[arg(long, value_name = "DIR", help_heading = "Files")]
     wav: Option<PathBuf>,
+    /// Write a page with a timeline, a ladder diagram, plots and the audio
+    #[arg(long, value_name = "FILE.html", help_heading = "Files")]
+    report: Option<PathBuf>,
     /// Fail unless the result is as this file says
     #[arg(long, value_name = "FILE", help_heading = "Files")]
     expect: Option<PathBuf>,
@@ -97,14 +102,26 @@ struct Verdict<'a> {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
-    arguments.protect_inputs()?;
+    let inputs = [&arguments.capture, &arguments.config].into_iter().chain(&arguments.expect);
+    let outputs = [&arguments.out, &arguments.report, &arguments.write_expect, &arguments.junit];
+    protect_inputs(
+        inputs.chain(arguments.merge.iter().map(|it| &it.path)),
+        outputs.into_iter().flatten(),
+    )?;
+    if let Some(path) = &arguments.write_expect {
+        ensure!(
+            !path.exists(),
+            "{} exists, and may have been edited; remove it first",
+            path.display()
+        );
+    }
     let Site { config, codecs } = Site::load(&arguments.config)?;
     let expectations =
         arguments.expect.as_ref().map(|path| Expectations::load(path, &config)).transpose()?;
     let first = Source { path: arguments.capture.clone(), offset: Duration::ZERO };
     let replay = Replay::prepare(Plan {
         config,
-        codecs,
+        codecs: codecs.clone(),
         sources: [first].into_iter().chain(arguments.merge.iter().cloned()).collect(),
         hosts: arguments.hosts.clone(),
         impairment: Impairment {
@@ -126,11 +143,23 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
         ),
         None => None,
     };
-    let outcome = replay.run(|packet| {
-        capture.iter_mut().try_for_each(|it| {
-            it.write(packet.time, packet.transport, (packet.src, packet.dst), &packet.payload)
+    arguments.wav.as_deref().map_or(Ok(()), create_folder)?;
+    let (wav_dir, for_report) = (arguments.wav.clone(), arguments.report.is_some());
+    let mut inspector = (wav_dir.is_some() || for_report).then(|| {
+        Inspector::new(Options {
+            wav_dir,
+            for_report,
+            decoders: codecs,
+            start: Some(replay.start()),
+            ..Options::default()
         })
+    });
+    let mut outcome = replay.run(|datagram| {
+        capture.iter_mut().try_for_each(|it| it.write_datagram(datagram))?;
+        inspector.iter_mut().try_for_each(|it| it.feed(datagram))
     })?;
+    let mut findings = inspector.map(Inspector::finish).transpose()?;
+    outcome.notes.extend(findings.iter_mut().flat_map(|it| it.warnings.drain(..)));
     if let Some((capture, path)) = capture.zip(arguments.out.as_ref()) {
         capture.into_inner().flush().with_context(|| cannot_write(path))?;
     }
@@ -139,6 +168,13 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
     let passed = checks.iter().all(|check| check.passed);
     if let Some(path) = &arguments.write_expect {
         write_file(path, expect::draft(&outcome).as_bytes())?;
+    }
+    if let Some((path, findings)) = arguments.report.as_ref().zip(findings.as_ref()) {
+        let title = &arguments.capture.display().to_string();
+        write_file(
+            path,
+            Report { title, findings, replay: Some((&outcome, &checks)) }.to_string().as_bytes(),
+        )?;
     }
     if let Some(path) = &arguments.junit {
         write_file(
@@ -155,20 +191,4 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
         false => print(text::describe(&outcome, arguments.expect.is_some().then_some(&checks)))?,
     }
     Ok(if passed { ExitCode::SUCCESS } else { ExitCode::FAILURE })
-}
-
-impl Arguments {
-    /// A capture from the field may be the only copy, and expectations have been edited by hand.
-    fn protect_inputs(&self) -> Result<()> {
-        let inputs = [&self.capture, &self.config]
-            .into_iter()
-            .chain(&self.expect)
-            .chain(self.merge.iter().map(|it| &it.path));
-        let inputs: Vec<_> = inputs.filter_map(|path| path.canonicalize().ok()).collect();
-        for output in [&self.out, &self.write_expect, &self.junit].into_iter().flatten() {
-            let is_input = output.canonicalize().is_ok_and(|path| inputs.contains(&path));
-            ensure!(!is_input, "{} is an input, and will not be overwritten", output.display());
-        }
-        Ok(())
-    }
 }

@@ -10,7 +10,6 @@ const SUBSCRIBER: u8 = 0xf0;
 const CALL: u8 = 0xf1;
 const FRAME: u8 = 0xf2;
 const ERROR: u8 = 0xf3;
-const SERVICE: u8 = 0xf4;
 
 /// What a voice message gives as its length, padding and header included.
 const VOICE_BITS: u16 = 288;
@@ -29,7 +28,7 @@ impl Uuid {
 }
 
 /// What a subscriber message does. The numbers are its type.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::FromRepr, strum::Display)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::FromRepr, strum::IntoStaticStr)]
 #[strum(serialize_all = "SCREAMING_SNAKE_CASE")]
 #[repr(u8)]
 pub(crate) enum Change {
@@ -128,10 +127,6 @@ fn ssi(rest: &mut &[u8]) -> Result<Ssi, Malformed> {
 }
 
 impl Message {
-    pub(crate) fn is_class(octet: u8) -> bool {
-        (SUBSCRIBER..=SERVICE).contains(&octet)
-    }
-
     /// Whatever follows the known fields is ignored: later versions append to a message.
     pub(crate) fn parse(mut bytes: &[u8]) -> Result<Self, Malformed> {
         let rest = &mut bytes;

@@ -5,7 +5,7 @@
 use std::time::Duration;
 
 use bytes::Bytes;
-use codecs::{Codec, Decoder, Encoder, Format, Frame, Level, Pcm};
+use codecs::{Codec, Codecs, Decoder, Encoder, Format, Frame, Level, Pcm};
 use gateway_config::RadioAudio;
 
 use crate::clock::{Instant, earliest};
@@ -118,6 +118,11 @@ impl Audio {
     }
 }
 
+fn a_law() -> (Box<dyn Encoder>, Box<dyn Decoder>) {
+    let codecs = Codecs::default();
+    codecs.encoder(Format::Pcma).zip(codecs.decoder(Codec::Pcma)).expect("G.711 is built in")
+}
+
 struct Inflow {
     source: Option<Ssrc>,
     reorder: Reorder<RtpPacket>,
@@ -130,7 +135,7 @@ struct Inflow {
 impl Inflow {
     fn new() -> Self {
         let (source, reorder, remainder) = Default::default();
-        let (encoder, decoder) = (codecs::encoder(Format::Pcma), codecs::decoder(Codec::Pcma));
+        let (encoder, decoder) = a_law();
         Self { source, reorder, remainder, encoder, decoder }
     }
 
@@ -199,11 +204,11 @@ struct Outflow {
 
 impl Outflow {
     fn new(gain_db: f32, seed: u64) -> Self {
-        let mut rng = fastrand::Rng::with_seed(seed);
+        let (mut rng, (encoder, decoder)) = (fastrand::Rng::with_seed(seed), a_law());
         Self {
-            decoder: codecs::decoder(Codec::Pcma),
+            decoder,
             level: Level::new(gain_db, false),
-            encoder: codecs::encoder(Format::Pcma),
+            encoder,
             sender: RtpSender::new(Ssrc(rng.u32(..)), &mut rng),
             timestamp: rng.u32(..),
             played_out: Instant::ZERO,

@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 const START: u8 = 0x0c;
 const STOP: u8 = 0x25;
 const VOICE: u8 = 0x0b;
+const SIGNALLING: u8 = 0x0f;
 
 /// The last status octet of a record.
 const STATUS: u8 = 0x02;
@@ -96,7 +97,7 @@ impl Record {
         })
     }
 
-    /// `None` for the kinds that we never send.
+    /// `None` for the kinds whose contents are not kept.
     pub(crate) fn to_bytes(&self) -> Option<Vec<u8>> {
         Some(match *self {
             Self::Start => [&[0x00][..], &control_word(START), &[0]].concat(),
@@ -119,7 +120,11 @@ impl Record {
                 bytes[start..start + imbe.len()].copy_from_slice(&imbe);
                 bytes
             }
-            Self::Signalling(_) | Self::Other => return None,
+            Self::Signalling(block) => {
+                [&[0xa1, 0x02, 0x02, START, SIGNALLING, 0, 0, 0, 0][..], &block, &[0, 0, STATUS]]
+                    .concat()
+            }
+            Self::Other => return None,
         })
     }
 }

@@ -1,6 +1,7 @@
 //! Opens the [pipes](crate::pipe) that links ask for, each with a task of its own.
 
 mod datagram;
+mod logbook;
 mod serial;
 #[cfg(feature = "alsa")]
 mod sound;
@@ -17,7 +18,9 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::sync::mpsc;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
+use self::logbook::Logbook;
 use crate::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
+use crate::trace::serial_log::Happening;
 
 /// Writes that may wait for one pipe: many seconds of voice.
 const BACKLOG: usize = 1024;
@@ -46,6 +49,7 @@ struct Tap {
     id: PipeId,
     news: mpsc::Sender<News>,
     writes: mpsc::Receiver<Bytes>,
+    logbook: Option<Logbook>,
 }
 
 impl Tap {
@@ -55,8 +59,10 @@ impl Tap {
         F: Future<Output = io::Result<()>> + Send + 'static,
     {
         let ((sender, writes), closed) = (mpsc::channel(BACKLOG), CancellationToken::new());
-        let (work, close) =
-            (work(Self { id, news: news.clone(), writes }), closed.clone().drop_guard());
+        let (work, close) = (
+            work(Self { id, news: news.clone(), writes, logbook: None }),
+            closed.clone().drop_guard(),
+        );
         tokio::spawn(async move {
             let lingered = async {
                 closed.cancelled().await;
@@ -73,6 +79,10 @@ impl Tap {
     async fn tell(&self, event: PipeEvent) -> io::Result<()> {
         let news = News { id: self.id, event, handle: None };
         self.news.send(news).await.map_err(|_| io::ErrorKind::BrokenPipe.into())
+    }
+
+    fn note(&self, happening: Happening, bytes: &[u8]) {
+        self.logbook.iter().for_each(|logbook| logbook.note(happening, bytes));
     }
 
     /// Carries bytes both ways until the link closes the pipe or the far end does.
@@ -101,6 +111,7 @@ impl Tap {
                 biased;
                 write = self.writes.recv() => {
                     let Some(bytes) = write else { return Ok(()) };
+                    self.note(Happening::Written, &bytes);
                     let stalled = |_| io::Error::other("the far end takes no more data");
                     tokio::time::timeout(STALL, device.write_all(&bytes)).await.map_err(stalled)??;
                     if flush {
@@ -109,7 +120,10 @@ impl Tap {
                 }
                 read = device.read_buf(&mut buffer) => match read? {
                     0 => return Err(io::Error::other("the far end closed it")),
-                    _ => self.tell(PipeEvent::Data(buffer.split().freeze())).await?,
+                    _ => {
+                        self.note(Happening::Read, &buffer);
+                        self.tell(PipeEvent::Data(buffer.split().freeze())).await?;
+                    }
                 },
             }
         }

@@ -7,8 +7,9 @@ use gateway_config::SerialPort;
 use serialport::{FlowControl, SerialPort as _, TTYPort};
 use tokio_serial::SerialStream;
 
-use super::Tap;
+use super::{Logbook, Tap};
 use crate::pipe::PipeEvent;
+use crate::trace::serial_log::Happening;
 
 fn about(path: &Path, error: impl std::fmt::Display) -> io::Error {
     io::Error::other(format!("{}: {error}", path.display()))
@@ -21,8 +22,15 @@ pub(super) async fn open(mut tap: Tap, port: SerialPort) -> io::Result<()> {
     // Opening a USB adapter can take a good part of a second.
     let opened = tokio::task::spawn_blocking(move || SerialStream::open(&builder)).await?;
     let device = opened.map_err(|error| about(&port.path, error))?;
+    tap.logbook = port.log.map(Logbook::open).transpose()?;
+    tap.note(Happening::Opened, &[]);
     tap.tell(PipeEvent::Opened).await?;
-    tap.carry(device).await.map_err(|error| about(&port.path, error))
+    let outcome = tap.carry(device).await;
+    tap.note(
+        Happening::Closed,
+        outcome.as_ref().err().map(ToString::to_string).unwrap_or_default().as_bytes(),
+    );
+    outcome.map_err(|error| about(&port.path, error))
 }
 
 /// Takes the link away again, as unplugging an adapter takes its device away.

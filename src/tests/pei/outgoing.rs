@@ -36,7 +36,7 @@ fn the_adapter_gets_a_law_in_an_unbroken_rtp_stream_with_the_gain_that_is_set() 
         assert!(
             packets.windows(2).all(|it| timestamp(it[1]).wrapping_sub(timestamp(it[0])) == 160)
         );
-        let mut decoder = codecs::decoder(Codec::Pcma);
+        let mut decoder = codecs::Codecs::default().decoder(Codec::Pcma).unwrap();
         let frames = packets.iter().map(|it| Frame::new(Codec::Pcma, &it[12..]).unwrap());
         let samples = frames.flat_map(|frame| decoder.decode(&frame).samples);
         samples.map(|sample| f64::from(sample).abs()).sum::<f64>()

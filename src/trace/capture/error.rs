@@ -28,6 +28,8 @@ pub(super) enum Cause {
     OtherFormat(&'static str, &'static str),
     #[error("it is not a pcap or pcapng capture: it begins with the bytes {0:02x?}")]
     UnknownFormat(Vec<u8>),
+    #[error("it is a serial log that cannot be read: {0}")]
+    SerialLog(String),
     #[error("its packets have {0}")]
     UnknownLink(UnknownLink),
 }
@@ -38,7 +40,9 @@ impl Cause {
         const CONVERT: &str = "convert it with `editcap -F pcapng`";
         const UNPACK: &str = "unpack it first, or pipe it in as `-`";
         const RECORD: &str = "record a capture with `tcpdump -w FILE`";
-        const KNOWN: [(&[u8], &str, &str); 15] = [
+        const KNOWN: [(&[u8], &str, &str); 17] = [
+            (b"\xff\xfe", "UTF-16 text", "save a serial log as UTF-8"),
+            (b"\xfe\xff", "UTF-16 text", "save a serial log as UTF-8"),
             (b"snoop\0", "a snoop capture", CONVERT),
             (b"GMBU", "a Network Monitor capture", CONVERT),
             (b"RTSS", "a Network Monitor capture", CONVERT),

@@ -6,7 +6,8 @@
 //! | `frames` | pcap or pcapng | frames |
 //! | `link` | a frame | its IP packet |
 //! | `ip`, `fragments` | IP packets | whole IP payloads |
-//! | `tcp` | segments | SIP messages |
+//! | `tcp`, `websocket` | segments | SIP and Brew messages |
+//! | `serial` | the bytes of a serial log | its reads and writes |
 //!
 //! Tunnels and ICMP errors are not opened, so the copies of packets inside them are never seen.
 
@@ -17,10 +18,12 @@ mod ip;
 mod link;
 mod progress;
 mod recent;
+mod serial;
 mod shortfall;
 mod source;
 mod start_line;
 mod tcp;
+mod websocket;
 
 use std::collections::VecDeque;
 use std::net::SocketAddr;
@@ -37,13 +40,28 @@ use self::frames::{Frame, Frames};
 use self::ip::IpPayload;
 use self::progress::Progress;
 pub(super) use self::recent::{Recent, Weight};
+use self::serial::Log;
+pub(crate) use self::serial::{name_of, serial_ends};
 use self::shortfall::Shortfall;
 use self::source::Source;
 pub(super) use self::start_line::begins_like_sip;
 use self::tcp::Connections;
+pub(crate) use self::websocket::BrewStream;
+use super::serial_log::{Dialect, Happening};
 use crate::net::Transport;
 
-/// A reassembled UDP datagram, or one whole SIP message from a TCP stream.
+/// What a datagram's payload was taken out of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Carrier {
+    /// UDP, or TCP that carries SIP.
+    Ip,
+    Brew {
+        from_client: bool,
+    },
+    Serial(Dialect, Happening),
+}
+
+/// A reassembled UDP datagram, one whole message from a TCP stream, or an entry of a serial log.
 #[derive(Clone, Debug)]
 pub(crate) struct Datagram {
     /// The number of its last packet in the capture, from 1.
@@ -51,6 +69,7 @@ pub(crate) struct Datagram {
     /// Since the Unix epoch. Clocks step and captures are merged, so it may go backwards.
     pub(crate) time: Duration,
     pub(crate) transport: Transport,
+    pub(crate) carrier: Carrier,
     pub(crate) src: SocketAddr,
     pub(crate) dst: SocketAddr,
     pub(crate) payload: Bytes,
@@ -78,6 +97,8 @@ pub(crate) struct Capture {
     name: String,
     /// `None` once the last has been read.
     frames: Option<(Frames, Progress)>,
+    /// In place of the frames.
+    log: Option<Log>,
     stack: Stack,
 }
 
@@ -86,11 +107,14 @@ impl Capture {
     pub(crate) fn open(path: &Path) -> Result<Self, CaptureError> {
         let name = source::name_of(path);
         let open = || {
-            let (source, gauge) = Source::open(path)?;
-            Ok((Frames::new(source)?, Progress::new(name.clone(), gauge)))
+            let (mut source, gauge) = Source::open(path)?;
+            Ok(match Log::is_in(&mut source) {
+                true => (None, Some(Log::new(source)?)),
+                false => (Some((Frames::new(source)?, Progress::new(name.clone(), gauge))), None),
+            })
         };
         match open() {
-            Ok(frames) => Ok(Self { name, frames: Some(frames), stack: Stack::default() }),
+            Ok((frames, log)) => Ok(Self { name, frames, log, stack: Stack::default() }),
             Err(cause) => Err(CaptureError { name, cause }),
         }
     }
@@ -112,6 +136,11 @@ impl Capture {
     }
 
     fn advance(&mut self) -> Result<(), Cause> {
+        if let Some(entry) = self.log.as_mut().map(Log::next).transpose()?.flatten() {
+            self.stack.packets += 1;
+            self.stack.start.get_or_insert(entry.time);
+            self.stack.ready.push_back((entry, Extent::Whole));
+        }
         while self.stack.ready.is_empty()
             && let Some((frames, progress)) = &mut self.frames
         {
@@ -128,7 +157,9 @@ impl Capture {
 
     /// What could not be read, and why. The list is complete once the capture has been read.
     pub(crate) fn warnings(&self) -> Vec<String> {
-        self.stack.shortfall.warnings(self.stack.packets)
+        let mut warnings = self.stack.shortfall.warnings(self.stack.packets);
+        warnings.extend(self.log.as_ref().and_then(Log::warning));
+        warnings
     }
 
     /// The time of the first packet of any kind, once that has been read.
@@ -192,6 +223,7 @@ impl Stack {
                 frame: stamp.frame,
                 time: stamp.time,
                 transport: Transport::Udp,
+                carrier: Carrier::Ip,
                 src: SocketAddr::new(ip.src, udp.source_port()),
                 dst: SocketAddr::new(ip.dst, udp.destination_port()),
                 payload: Bytes::copy_from_slice(udp.payload()),

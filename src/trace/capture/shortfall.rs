@@ -61,7 +61,9 @@ impl Shortfall {
             )
         });
         let tcp = (tcp_gaps > 0).then(|| {
-            format!("TCP segments are missing, so SIP messages may be too; gaps: {tcp_gaps}")
+            format!(
+                "TCP segments are missing, so SIP or Brew messages may be too; gaps: {tcp_gaps}"
+            )
         });
         [ending, snapped, link, fragments, tcp].into_iter().flatten().collect()
     }

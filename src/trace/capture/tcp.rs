@@ -1,4 +1,4 @@
-//! Takes SIP messages out of TCP segments that may be late, repeated, or missing from the capture.
+//! Takes SIP and Brew messages out of TCP segments that may be late, repeated, or missing from the capture.
 
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
@@ -11,7 +11,7 @@ use tokio_util::codec::Decoder;
 
 use super::ip::IpPayload;
 use super::recent::{Recent, Weight};
-use super::{Datagram, Extent, Ready, Stamp, start_line};
+use super::{BrewStream, Carrier, Datagram, Extent, Ready, Stamp, start_line};
 use crate::net::Transport;
 use crate::sip::Framer;
 
@@ -79,10 +79,21 @@ struct Output<'a> {
 }
 
 impl Output<'_> {
-    fn message(&mut self, Stamp { frame, time }: Stamp, bytes: &[u8], extent: Extent) {
+    fn message(&mut self, stamp: Stamp, bytes: &[u8], extent: Extent) {
+        self.add(stamp, Carrier::Ip, bytes, extent);
+    }
+
+    fn add(
+        &mut self,
+        Stamp { frame, time }: Stamp,
+        carrier: Carrier,
+        bytes: &[u8],
+        extent: Extent,
+    ) {
         // Copied, so that whoever keeps a message does not keep the stream's buffer.
         let ((src, dst), payload) = (self.ends, bytes.to_vec().into());
-        let datagram = Datagram { frame, time, transport: Transport::Tcp, src, dst, payload };
+        let datagram =
+            Datagram { frame, time, transport: Transport::Tcp, carrier, src, dst, payload };
         self.ready.push_back((datagram, extent));
     }
 }
@@ -112,6 +123,7 @@ struct Stream {
     /// Of the latest packet that has gone into `messages`.
     stamp: Stamp,
     messages: Messages,
+    brew: BrewStream,
 }
 
 impl Stream {
@@ -151,8 +163,9 @@ impl Stream {
         while let Some(first) = self.early.first_key_value().filter(|&first| due(self, first)) {
             self.next = Some(*first.0);
             self.messages.interrupt();
+            let was_brew = std::mem::take(&mut self.brew).is_followed();
             self.advance(out);
-            *out.gaps += u64::from(self.messages.is_sip);
+            *out.gaps += u64::from(self.messages.is_sip || was_brew);
         }
     }
 
@@ -169,7 +182,20 @@ impl Stream {
             }
             (self.next, self.stamp) = (Some(end), self.stamp.max(segment.stamp));
             let news = segment.bytes.get((next - place) as usize..).unwrap_or_default();
-            self.messages.push(news, |message| out.message(self.stamp, message, Extent::Whole));
+            for frame in if self.messages.is_sip { Vec::new() } else { self.brew.push(news) } {
+                out.add(
+                    self.stamp,
+                    Carrier::Brew { from_client: frame.is_masked },
+                    &frame.payload,
+                    Extent::Whole,
+                );
+            }
+            if !self.brew.is_followed() {
+                self.messages.push(news, |message| out.message(self.stamp, message, Extent::Whole));
+            }
+            if segment.missing > 0 {
+                self.brew = BrewStream::default();
+            }
             if segment.missing > 0
                 && let Some(beginning) = self.messages.interrupt()
             {
@@ -181,7 +207,7 @@ impl Stream {
 
 impl Weight for Stream {
     fn weight(&self) -> usize {
-        self.early_weight + self.messages.buffer.capacity()
+        self.early_weight + self.messages.buffer.capacity() + self.brew.weight()
     }
 }
 

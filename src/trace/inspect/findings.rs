@@ -38,6 +38,10 @@ pub(crate) struct Findings {
     pub(crate) floor: Vec<Exchange>,
     pub(crate) spurts: Vec<Spurt>,
     pub(crate) streams: Vec<Stream>,
+    /// On Brew connections and serial ports, by kind.
+    pub(crate) link_messages: Tally,
+    pub(crate) overs: Vec<Over>,
+    pub(crate) notices: Vec<Notice>,
     /// Packets by payload type, of the streams that are left out as no part of any call.
     pub(crate) unrelated_rtp: Tally,
     pub(crate) warnings: Vec<String>,
@@ -51,8 +55,13 @@ pub(crate) struct Findings {
 pub(crate) enum Protocol {
     Mcptt,
     Issi,
-    /// Neither of the others.
+    /// SIP that is neither of those.
     Sip,
+    #[strum(to_string = "Brew")]
+    Brew,
+    Pei,
+    #[strum(to_string = "V.24")]
+    V24,
 }
 
 /// Everything under one Call-ID and caller's tag that began with an INVITE.
@@ -171,6 +180,43 @@ pub(crate) struct Spurt {
     /// For a report: a WAV file.
     #[serde(skip)]
     pub(crate) audio: Option<Vec<u8>>,
+}
+
+/// One transmission on a Brew connection or a serial port.
+#[derive(Debug, Serialize)]
+pub(crate) struct Over {
+    pub(crate) protocol: Protocol,
+    /// An address, or on a serial port `gateway` or `device`.
+    pub(crate) src: Text,
+    pub(crate) dst: Text,
+    pub(crate) start: Time,
+    pub(crate) end: Time,
+    pub(crate) group: Option<Text>,
+    pub(crate) talker: Option<Text>,
+    /// TETRA's call priority.
+    pub(crate) priority: Option<u8>,
+    pub(crate) emergency: bool,
+    pub(crate) encrypted: bool,
+    /// Of clear speech: 30 ms each on Brew, 20 ms on V.24, and none on a PEI.
+    pub(crate) frames: u64,
+    /// `None` if the capture ends first.
+    pub(crate) ending: Option<Text>,
+    #[serde(serialize_with = "lossily")]
+    pub(crate) wav: Option<PathBuf>,
+    /// For a report: a WAV file.
+    #[serde(skip)]
+    pub(crate) audio: Option<Vec<u8>>,
+}
+
+/// A radio's status, text, position or alarm.
+#[derive(Debug, Serialize)]
+pub(crate) struct Notice {
+    pub(crate) protocol: Protocol,
+    pub(crate) time: Time,
+    pub(crate) from: Option<Text>,
+    pub(crate) to: Option<Text>,
+    pub(crate) what: Text,
+    pub(crate) emergency: bool,
 }
 
 /// The RTP packets that share a source, a destination and an SSRC.

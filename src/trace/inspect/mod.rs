@@ -46,9 +46,9 @@ use self::ladder::Ladder;
 pub(crate) use self::media::CodecChoice;
 use self::media::{Streams, Surroundings};
 use self::repeats::{Novelty, Repeats};
-use self::spurts::Spurts;
+use self::spurts::{Overs, Spurts};
 pub(crate) use self::time::Time;
-use super::capture::{Datagram, Extent, begins_like_sip};
+use super::capture::{Carrier, Datagram, Extent, begins_like_sip};
 use crate::link::mcptt::floor::message::FloorMessage;
 use crate::media::is_rtcp;
 use crate::net::Transport;
@@ -77,6 +77,7 @@ pub(crate) struct Inspector {
     floor: Floor,
     streams: Streams,
     spurts: Spurts,
+    overs: Overs,
     ladder: Ladder,
 }
 
@@ -96,6 +97,7 @@ impl Inspector {
             floor: Floor::default(),
             streams: Streams::new(codecs, for_report),
             spurts: Spurts::new(decoders, wav_dir, for_report),
+            overs: Overs::default(),
             ladder: Ladder::new(for_report),
         }
     }
@@ -110,7 +112,13 @@ impl Inspector {
         let now = Time::between(*self.start.get_or_insert(datagram.time), datagram.time);
         self.findings.end = self.findings.end.max(now);
         let payload = &datagram.payload;
-        if datagram.transport == Transport::Tcp || begins_like_sip(payload) {
+        if datagram.carrier != Carrier::Ip {
+            self.overs.take(
+                now,
+                datagram,
+                (&mut self.spurts, &mut self.ladder, &mut self.findings),
+            )?;
+        } else if datagram.transport == Transport::Tcp || begins_like_sip(payload) {
             self.take_sip(now, datagram, extent);
         } else if is_rtcp(payload) {
             self.take_rtcp(now, datagram, extent);
@@ -169,6 +177,7 @@ impl Inspector {
         let mut findings = self.findings;
         findings.epoch = self.start.map(|start| start.as_micros() as f64 / 1e6);
         self.streams.finish(&mut self.spurts, &mut findings)?;
+        self.overs.finish(&mut self.spurts, &mut findings)?;
         self.spurts.finish(&self.calls, &mut findings);
         self.floor.finish(&self.calls, &mut findings);
         self.calls.finish(&mut findings);

@@ -16,7 +16,17 @@ fn inspect(for_report: bool, payloads: impl Iterator<Item = Option<Vec<u8>>>) ->
     for (payload, frame) in payloads.zip(1..) {
         let Some(payload) = payload.map(Into::into) else { continue };
         let (time, transport) = (Duration::from_millis(frame * 20), Transport::Udp);
-        inspector.feed(&Datagram { frame, time, transport, src, dst, payload }).unwrap();
+        inspector
+            .feed(&Datagram {
+                frame,
+                time,
+                transport,
+                carrier: crate::trace::capture::Carrier::Ip,
+                src,
+                dst,
+                payload,
+            })
+            .unwrap();
     }
     inspector.finish().unwrap()
 }

@@ -3,7 +3,8 @@
 use std::fmt::{self, Formatter};
 
 use super::findings::{
-    Alert, Call, Evidence, Exchange, Findings, Outcome, PayloadUse, Rank, Spurt, Stream,
+    Alert, Call, Evidence, Exchange, Findings, Notice, Outcome, Over, PayloadUse, Rank, Spurt,
+    Stream,
 };
 use super::table::{self, known, remarks};
 
@@ -15,6 +16,8 @@ impl fmt::Display for Findings {
         floor(f, &self.floor)?;
         spurts(f, &self.spurts)?;
         streams(f, &self.streams)?;
+        overs(f, &self.overs)?;
+        notices(f, &self.notices)?;
         self.unrelated_rtp.iter().try_for_each(|(number, packets)| {
             let packets = counted(packets, "RTP packet");
             write!(f, "\n\nLeft out: {packets} of no call; --codec {number}=NAME lists them.")
@@ -25,6 +28,13 @@ impl fmt::Display for Findings {
 fn summary(f: &mut Formatter<'_>, it: &Findings) -> fmt::Result {
     if let Some(packets) = it.packets {
         write!(f, "{} in {} s: ", counted(packets, "packet"), it.end)?;
+    }
+    if let messages @ 1.. = it.link_messages.iter().map(|(_, count)| count).sum() {
+        write!(f, "{}", counted(messages, "Brew or serial message"))?;
+        if it.sip_messages == 0 && it.streams.is_empty() {
+            return Ok(());
+        }
+        f.write_str(", ")?;
     }
     let faults = remarks([some(it.sip_repeats, "repeated"), some(it.sip_unreadable, "unreadable")]);
     write!(
@@ -173,6 +183,44 @@ fn streams(f: &mut Formatter<'_>, streams: &[Stream]) -> fmt::Result {
             (">reordered", &|it| it.reordered.to_string()),
             (">jitter ms", &|it| milliseconds(it.jitter_ms)),
             ("notes", &notes),
+        ],
+    )
+}
+
+fn overs(f: &mut Formatter<'_>, overs: &[Over]) -> fmt::Result {
+    let notes =
+        |it: &Over| remarks([flag(it.emergency, "EMERGENCY"), flag(it.encrypted, "encrypted")]);
+    table::write(
+        f,
+        "Overs",
+        overs,
+        &[
+            (">start", &|it| it.start.to_string()),
+            (">seconds", &|it| format!("{:.2}", it.end.ms_since(it.start) / 1e3)),
+            ("kind", &|it| it.protocol.to_string()),
+            ("hop", &|it| format!("{} > {}", it.src, it.dst)),
+            ("group", &|it| known(it.group.as_ref())),
+            ("talker", &|it| known(it.talker.as_ref())),
+            (">priority", &|it| known(it.priority)),
+            (">frames", &|it| known(Some(it.frames).filter(|&frames| frames > 0))),
+            ("end", &|it| known(it.ending.as_ref())),
+            ("notes", &notes),
+            ("audio", &|it| known(it.wav.as_ref().and_then(|it| Some(it.file_name()?.display())))),
+        ],
+    )
+}
+
+fn notices(f: &mut Formatter<'_>, notices: &[Notice]) -> fmt::Result {
+    table::write(
+        f,
+        "Status, text and positions",
+        notices,
+        &[
+            (">time", &|it| it.time.to_string()),
+            ("from", &|it| known(it.from.as_ref())),
+            ("to", &|it| known(it.to.as_ref())),
+            ("message", &|it| it.what.to_string()),
+            ("notes", &|it| known(flag(it.emergency, "EMERGENCY"))),
         ],
     )
 }

@@ -8,6 +8,7 @@ use std::str::FromStr;
 
 use gateway_config::{Address, Config, Link, LinkId, LinkKind};
 
+use super::lines::casting::{Role, open_doors};
 use super::survey::{Conversation, Protocol, Survey};
 
 type Peers = BTreeMap<SocketAddr, Conversation>;
@@ -33,7 +34,7 @@ impl FromStr for HostName {
 }
 
 impl HostName {
-    fn names(self, host: SocketAddr) -> bool {
+    pub(super) fn names(self, host: SocketAddr) -> bool {
         host.ip() == self.ip && self.port.is_none_or(|port| port == host.port())
     }
 }
@@ -44,7 +45,17 @@ pub(super) struct Cast {
     /// The link that carries what passed between a host address and a peer. A host may listen on
     /// several ports, one for each link.
     pub(super) links: BTreeMap<(SocketAddr, SocketAddr), LinkId>,
+    /// The same for Brew connections and serial logs.
+    pub(super) roles: Vec<Role>,
     pub(super) notes: Vec<String>,
+}
+
+impl Cast {
+    /// Each link that the capture plays, with the host's end and a peer's.
+    pub(super) fn pairs(&self) -> impl Iterator<Item = (LinkId, SocketAddr, SocketAddr)> {
+        let sip = self.links.iter().map(|(&(host, peer), &link)| (link, host, peer));
+        sip.chain(self.roles.iter().map(|role| (role.link, role.host, role.peer)))
+    }
 }
 
 /// A configuration on its way to the addresses of the captures.
@@ -67,7 +78,9 @@ struct Fit {
 
 impl Stage {
     pub(super) fn new(site: Config) -> Self {
-        Self { config: site.clone(), site, recorded: BTreeSet::new() }
+        let mut config = site.clone();
+        open_doors(&mut config);
+        Self { config, site, recorded: BTreeSet::new() }
     }
 
     fn knows_a_group(&self, link: &Link, talk: &Conversation) -> bool {
@@ -154,10 +167,33 @@ impl Stage {
 
     /// Matches a capture to the links, and moves those links to the capture's addresses.
     pub(super) fn cast(&mut self, survey: &Survey, names: &[HostName]) -> Result<Cast, String> {
+        let sip = self.cast_sip(survey, names);
+        if survey.lines.is_empty() {
+            return sip;
+        }
+        let has_sip = !survey.conversations().is_empty();
+        let (mut cast, roles, left_out) = match (sip, survey.lines.cast(&self.site, names)) {
+            (Ok(cast), Ok(roles)) => (cast, roles, None),
+            (Ok(cast), Err(why)) => (cast, Vec::new(), Some(("Brew", why))),
+            (Err(why), Ok(roles)) => (Cast::default(), roles, has_sip.then_some(("SIP", why))),
+            (Err(sip), Err(why)) if has_sip => {
+                return Err(format!("{sip}\nAs for its Brew, {why}"));
+            }
+            (Err(_), Err(why)) => return Err(why),
+        };
+        let first_line = |why: &str| why.lines().next().unwrap_or_default().to_owned();
+        cast.notes.extend(
+            left_out.map(|(part, why)| format!("its {part} is left out: {}", first_line(&why))),
+        );
+        self.recorded.extend(roles.iter().map(|role| role.link));
+        Ok(Cast { roles, ..cast })
+    }
+
+    fn cast_sip(&mut self, survey: &Survey, names: &[HostName]) -> Result<Cast, String> {
         let hosts = survey.conversations();
         if hosts.is_empty() {
             return Err(
-                "it holds no SIP, so there is no call to replay; `inspect` shows what it does hold"
+                "it holds neither SIP nor Brew, so there is no call to replay; `inspect` shows what it does hold"
                     .to_owned(),
             );
         }

@@ -1,10 +1,11 @@
 //! Runs the gateway against captures, in virtual time and with no socket.
 //!
 //! The gateway stands in for one host of each capture. That host's peers are played from the
-//! capture ([`peer`]); the far ends of all other links are simulated, and do what the host's own
+//! capture ([`peer`], [`lines`]); the far ends of all other links are simulated, and do what the host's own
 //! people did ([`prompter`]).
 
 mod casting;
+mod lines;
 mod media;
 pub(crate) mod outcome;
 mod peer;
@@ -23,18 +24,20 @@ use gateway_config::{Config, LinkId};
 
 pub(crate) use self::casting::HostName;
 use self::casting::Stage;
+use self::lines::{Lines, Tap};
 use self::outcome::{LinkRole, Outcome, Scribe};
 use self::peer::{LEEWAY, RecordedPeer, Side};
 use self::prompter::Prompter;
 use self::reel::Reel;
 pub(crate) use self::reel::Source;
 pub(crate) use self::weather::Impairment;
-use super::capture::Datagram;
+use super::capture::{Carrier, Datagram, name_of};
 use crate::clock::{Instant, earliest};
 use crate::gateway::Input;
 use crate::net::Packet;
 use crate::sim::Understudy;
 use crate::sim::network::Network;
+use crate::sim::plumbing::Owner;
 use crate::sip::Message;
 
 /// How long a packet takes between the gateway and any peer. It is not zero, so that cause comes
@@ -57,7 +60,8 @@ pub(crate) struct Plan {
 
 /// A datagram's SIP message, if that is what it holds.
 fn sip_in(datagram: &Datagram) -> Option<Message> {
-    let is_text = datagram.payload.first().is_some_and(u8::is_ascii_alphabetic);
+    let is_text = datagram.carrier == Carrier::Ip
+        && datagram.payload.first().is_some_and(u8::is_ascii_alphabetic);
     is_text.then(|| Message::parse(datagram.payload.clone()).ok())?
 }
 
@@ -65,6 +69,8 @@ pub(crate) struct Replay {
     network: Network<Understudy>,
     reels: Vec<Reel>,
     peers: BTreeMap<LinkId, RecordedPeer>,
+    lines: Lines,
+    pipe_tap: Tap,
     prompter: Prompter,
     scribe: Scribe,
     /// When the first capture starts. The simulated peers have registered and affiliated by then.
@@ -86,14 +92,18 @@ impl Replay {
 
         let mut network = Network::with_codecs(stage.config, plan.codecs.clone(), plan.seed);
         let config = network.config.clone();
-        let mut peers = BTreeMap::new();
+        let (mut peers, mut lines) = (BTreeMap::new(), Lines::new(config.clone()));
         for link in &config.links {
-            match link.kind.sip().filter(|_| stage.recorded.contains(&link.id)) {
-                Some(sip) => {
+            match (stage.recorded.contains(&link.id), link.kind.sip(), link.kind.serial()) {
+                (true, Some(sip), _) => {
                     _ = peers.insert(link.id, RecordedPeer::new(&config, link.id, sip.clone()))
                 }
-                None => network.add_far_end(link.id, Understudy::new),
+                (true, None, None) => {}
+                _ => network.add_far_end(link.id, Understudy::new),
             }
+        }
+        for (index, reel) in reels.iter().enumerate() {
+            lines.connect(index, &reel.cast.roles, &mut network);
         }
         let mut rng = fastrand::Rng::with_seed(plan.seed);
         network.set_weather(Box::new(move |packet, to_gateway| match to_gateway {
@@ -106,11 +116,13 @@ impl Replay {
             false => vec![LATENCY],
         }));
         let prompter =
-            Prompter::new(config.clone(), plan.codecs, |link| !peers.contains_key(&link));
+            Prompter::new(config.clone(), plan.codecs, |link| !stage.recorded.contains(&link));
         Ok(Self {
             network,
             reels,
             peers,
+            lines,
+            pipe_tap: Tap::default(),
             prompter,
             scribe: Scribe::new(config, zero),
             zero,
@@ -128,8 +140,12 @@ impl Replay {
         loop {
             self.collect(&mut tap)?;
             let directed = self.prompter.directions.first_key_value().map(|((at, _), _)| *at);
-            let cue =
-                earliest(self.peers.values().map(RecordedPeer::next_deadline).chain([directed]));
+            let cue = earliest(
+                self.peers
+                    .values()
+                    .map(RecordedPeer::next_deadline)
+                    .chain([directed, self.lines.next_deadline()]),
+            );
             let next = earliest([cue, self.network.next_event()]);
             if self.read_ahead(next)? {
                 continue;
@@ -166,6 +182,13 @@ impl Replay {
         };
         if let Some(datagram) = self.reels[reel].take()? {
             match sip_in(&datagram) {
+                _ if datagram.carrier != Carrier::Ip => self.lines.read(
+                    reel,
+                    at,
+                    &datagram,
+                    &self.reels[reel].cast.roles,
+                    &mut self.prompter,
+                ),
                 Some(message) => self.read_sip(reel, at, &datagram, &message),
                 None => self.read_media(reel, at, &datagram),
             }
@@ -189,7 +212,7 @@ impl Replay {
             .and_then(|peer| peer.read_sip(reel, at, from, datagram, message));
         if let Some((take, group)) = news.filter(|_| from == Side::Host) {
             let has_cause = self.peers.values().any(|peer| peer.is_calling(reel, group, at));
-            self.prompter.read_request(reel, at, ((link, take), group), message, has_cause);
+            self.prompter.read_request(reel, at, (link, take, group), message, has_cause);
         }
     }
 
@@ -229,9 +252,17 @@ impl Replay {
 
     /// Passes on what the last step brought forth.
     fn collect(&mut self, tap: &mut impl FnMut(&Datagram) -> io::Result<()>) -> io::Result<()> {
+        self.lines.play(&mut self.network);
         self.network.drain();
         for (at, packet) in std::mem::take(&mut self.network.received) {
             tap(&self.datagram(at, packet, false))?;
+        }
+        for passage in std::mem::take(&mut self.network.passages) {
+            let (at, outgoing) = (passage.at, passage.outgoing);
+            let endpoint = self.network.plumbing.endpoint((Owner::Gateway, passage.pipe));
+            for (carrier, packet) in self.pipe_tap.see(passage, endpoint, &self.network.config) {
+                tap(&Datagram { carrier, ..self.datagram(at, packet, outgoing) })?;
+            }
         }
         for (at, packet) in std::mem::take(&mut self.network.sent) {
             if !self.network.peers.values().any(|peer| peer.is_at(packet.remote)) {
@@ -258,7 +289,7 @@ impl Replay {
         let (src, dst) = if outgoing { (local, remote) } else { (remote, local) };
         let time =
             (self.start() + at.since(Instant::ZERO)).saturating_sub(self.zero.since(Instant::ZERO));
-        Datagram { frame: self.frames, time, transport, src, dst, payload }
+        Datagram { frame: self.frames, time, transport, carrier: Carrier::Ip, src, dst, payload }
     }
 
     /// The time of the first capture's first packet, from which the outcome's times count.
@@ -268,22 +299,17 @@ impl Replay {
 
     fn conclude(mut self) -> Outcome {
         let mut outcome = self.scribe.outcome;
-        let pairs = || self.reels.iter().flat_map(|reel| &reel.cast.links);
-        outcome.hosts = pairs()
-            .map(|((host, _), _)| host.to_string())
-            .collect::<BTreeSet<_>>()
-            .into_iter()
-            .collect();
+        let pairs = || self.reels.iter().flat_map(|reel| reel.cast.pairs());
+        let hosts: BTreeSet<_> = pairs().map(|(_, host, _)| name_of(host)).collect();
+        outcome.hosts = hosts.into_iter().collect();
         for reel in &self.reels {
             let name =
                 if self.reels.len() > 1 { format!("{}: ", reel.name) } else { String::new() };
             outcome.notes.extend(reel.notes().map(|note| format!("{name}{note}")));
         }
         for link in &self.network.config.links {
-            let peers: BTreeSet<_> = pairs()
-                .filter(|(_, it)| **it == link.id)
-                .map(|((_, peer), _)| peer.to_string())
-                .collect();
+            let peers: BTreeSet<_> =
+                pairs().filter(|(it, ..)| *it == link.id).map(|(.., peer)| name_of(peer)).collect();
             outcome.links.push(LinkRole {
                 name: link.name.clone(),
                 recorded_peers: peers.into_iter().collect(),

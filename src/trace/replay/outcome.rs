@@ -36,6 +36,7 @@ pub(crate) struct Call {
     pub(crate) group: String,
     /// The highest type that it had.
     pub(crate) call_type: String,
+    pub(crate) emergency: bool,
     #[serde(skip)]
     type_id: CallTypeId,
     /// The link that it came in on.
@@ -174,6 +175,7 @@ impl Scribe {
             self.outcome.calls.push(Call {
                 group: name(group),
                 call_type: String::new(),
+                emergency: false,
                 type_id,
                 from: link.clone(),
                 caller: talker.clone(),
@@ -191,6 +193,7 @@ impl Scribe {
         let call = &mut self.outcome.calls[index];
         call.type_id = config.call_table.highest([call.type_id, type_id]).unwrap_or(type_id);
         call.call_type.clone_from(&config.call_table[call.type_id].name);
+        call.emergency = config.call_table[call.type_id].is_emergency();
         let (elapsed, frames, dropped) = (
             milliseconds(record.elapsed.unwrap_or_default()),
             record.frames.unwrap_or(0),

@@ -130,6 +130,7 @@ pub(super) struct Survey {
     /// The addresses at which somebody takes SIP.
     listeners: BTreeSet<SocketAddr>,
     flows: BTreeMap<(SocketAddr, SocketAddr), Flow>,
+    pub(super) lines: super::lines::casting::Survey,
     /// The time of the capture's first packet.
     pub(super) start: Duration,
 }
@@ -137,6 +138,7 @@ pub(super) struct Survey {
 impl Survey {
     pub(super) fn add(&mut self, datagram: &Datagram) {
         let ends = (datagram.src, datagram.dst);
+        self.lines.add(datagram);
         let Some(message) = super::sip_in(datagram) else { return };
         if self.flows.len() < MOST_FLOWS || self.flows.contains_key(&ends) {
             self.flows.entry(ends).or_default().add(&message);

@@ -1,8 +1,8 @@
 //! The keys of every link on a serial port.
 
 use super::Context;
-use crate::SerialPort;
 use crate::reader::Table;
+use crate::{SerialLog, SerialPort};
 
 pub(super) const KEYS: &[&str] = &["port", "baud", "flow_control", "serial_log"];
 
@@ -25,6 +25,12 @@ pub(super) fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<Seria
     });
     let baud = table.read("baud", |value| value.integer(1200..=4_000_000)).unwrap_or(115_200);
     let rts_cts = table.read("flow_control", |value| value.choice(FLOW_CONTROL)).unwrap_or(false);
-    let log = table.flag("serial_log");
+    let log = table.flag("serial_log").then(|| {
+        let file = format!("{}.log", context.name.replace('/', "%2f"));
+        SerialLog {
+            path: context.gateway.state_dir.join("serial").join(file),
+            link_type: context.link_type,
+        }
+    });
     Some(SerialPort { path: path?, baud, rts_cts, log })
 }

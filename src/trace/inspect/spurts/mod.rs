@@ -5,11 +5,13 @@
 //! | `listener`, `order` | takes one stream's packets, in the order they were sent |
 //! | `issi` | a spurt whose packets say whose it is |
 //! | `plain` | a spurt that pauses and floor control mark out |
+//! | `overs` | what stands for a spurt where there is no RTP |
 //! | `recorder`, `wav` | its sound |
 
 mod issi;
 mod listener;
 mod order;
+mod overs;
 mod plain;
 mod recorder;
 mod wav;
@@ -21,6 +23,7 @@ use std::time::Duration;
 use codecs::{Codec, Codecs};
 
 pub(super) use self::listener::Listener;
+pub(super) use self::overs::Overs;
 use self::recorder::{Recorder, Studio};
 use super::Time;
 use super::calls::Calls;

@@ -4,6 +4,8 @@
 //! cause was behind it, out of sight. The same call is then placed, and the same words are said,
 //! from a simulated link of that group.
 
+mod turns;
+
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,6 +15,7 @@ use codecs::amr_wb::{self, Packing};
 use codecs::{Codec, Codecs, Decoder, Encoder, Frame};
 use gateway_config::{CallTypeId, Config, GroupId, Indicator, LinkId, LinkKind};
 
+pub(super) use self::turns::Turn;
 use super::media::Port;
 use super::peer::{MediaRoute, Side, TakeId, issi_payload};
 use crate::clock::Instant;
@@ -24,6 +27,7 @@ use crate::link::{issi, mcptt};
 use crate::media::{RtpPacket, is_rtcp};
 use crate::sim::{self, Direction};
 use crate::sip::{Message, Method};
+use crate::trace::overs::OverId;
 
 /// What the host sends this soon after a peer's talker was heard is that talker, passed on.
 const ECHO: Duration = Duration::from_millis(500);
@@ -31,8 +35,14 @@ const ECHO: Duration = Duration::from_millis(500);
 /// A spurt of which nothing has come for this long is over.
 const VANISHED: Duration = Duration::from_secs(4);
 
-/// A recorded dialog, on one of the links.
-type Leg = (LinkId, TakeId);
+/// What speech is part of, on one of the links.
+type Leg = (LinkId, Thread);
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Thread {
+    Dialog(TakeId),
+    Over(OverId),
+}
 
 /// What one packet of media says about a talker.
 #[derive(Default)]
@@ -100,9 +110,13 @@ impl Prompter {
 
     fn direct(&mut self, at: Instant, group: GroupId, direction: Direction) {
         if let Some(&link) = self.actors.get(&group) {
-            self.serial += 1;
-            self.directions.insert((at, self.serial), (link, group, direction));
+            self.direct_on(link, at, group, direction);
         }
+    }
+
+    fn direct_on(&mut self, link: LinkId, at: Instant, group: GroupId, direction: Direction) {
+        self.serial += 1;
+        self.directions.insert((at, self.serial), (link, group, direction));
     }
 
     fn call_type_of(&self, request: &Message, link: LinkId) -> CallTypeId {
@@ -119,11 +133,11 @@ impl Prompter {
         &mut self,
         reel: usize,
         at: Instant,
-        (leg, group): (Leg, GroupId),
+        (link, take, group): (LinkId, TakeId, GroupId),
         request: &Message,
         has_cause: bool,
     ) {
-        let call_type = self.call_type_of(request, leg.0);
+        let (leg, call_type) = ((link, Thread::Dialog(take)), self.call_type_of(request, link));
         let prompted = &mut self.groups.entry((reel, group)).or_default().call;
         let direction = match request.method() {
             Some(Method::Invite) if request.tag("To").is_empty() && !has_cause => {
@@ -153,22 +167,21 @@ impl Prompter {
         datagram: &Bytes,
     ) {
         let Some(id) = route.group.filter(|group| self.actors.contains_key(group)) else { return };
-        let (leg, is_issi) =
-            ((link, route.take), matches!(self.config.link(link).kind, LinkKind::Issi(_)));
+        let (leg, is_issi) = (
+            (link, Thread::Dialog(route.take)),
+            matches!(self.config.link(link).kind, LinkKind::Issi(_)),
+        );
         let gesture = read_gesture(is_issi, route.port, datagram);
         let mut group = self.groups.remove(&(reel, id)).unwrap_or_default();
         match route.from {
             Side::Peer if gesture.talks.is_some() => group.peer_talked = Some((leg, at)),
             Side::Peer => {}
             Side::Host => {
-                for direction in self.follow(
-                    &mut group,
-                    id,
-                    at,
-                    leg,
-                    gesture,
-                    (route.port == Port::Speech).then_some(datagram),
-                ) {
+                let frames = |speech: &mut Speech| match route.port {
+                    Port::Speech => speech.frames_in(datagram),
+                    Port::Floor => Vec::new(),
+                };
+                for direction in self.follow(&mut group, id, at, leg, gesture, frames) {
                     self.direct(at, id, direction);
                 }
             }
@@ -184,7 +197,7 @@ impl Prompter {
         at: Instant,
         leg: Leg,
         gesture: Gesture,
-        rtp: Option<&Bytes>,
+        frames: impl FnOnce(&mut Speech) -> Vec<Frame>,
     ) -> Vec<Direction> {
         let mut directions =
             Vec::from_iter(group.ends_speech(at, leg, &gesture).then_some(Direction::LetGo));
@@ -208,7 +221,7 @@ impl Prompter {
             directions.push(Direction::Press { talker, emergency: gesture.emergency });
         }
         let format = sim::format_of(self.config.link(self.actors[&id]));
-        for frame in rtp.map(|datagram| speech.frames_in(datagram)).unwrap_or_default() {
+        for frame in frames(speech) {
             let mut frames = Vec::new();
             if frame.codec() == format.codec() {
                 frames.push(frame);

@@ -1,4 +1,0 @@
-pub(crate) fn load(_: &std::path::Path) -> anyhow::Result<codecs::Codecs> {
-    Ok(Default::default())
-}
-pub(crate) const ADVICE: &str = "";

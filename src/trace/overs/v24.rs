@@ -1,0 +1,104 @@
+//! One direction of a V.24 adapter's port.
+
+use std::time::Duration;
+
+use codecs::{Codec, Frame};
+
+use super::{Label, OverId, Sight, Sights};
+use crate::link::v24::host::{Deframer, HostFrame};
+use crate::link::v24::reception::{Reception, Secrecy};
+use crate::link::v24::record::Record;
+use crate::link::v24::words::Alarm;
+
+/// A record that comes this long after the last belongs to another transmission.
+const SILENCE: Duration = Duration::from_millis(400);
+
+struct Transmission {
+    id: OverId,
+    label: Label,
+    reception: Reception,
+    last: Duration,
+}
+
+#[derive(Default)]
+pub(super) struct Follower {
+    deframer: Deframer,
+    open: Option<Transmission>,
+}
+
+impl Follower {
+    pub(super) fn read(&mut self, time: Duration, bytes: &[u8], out: &mut Sights) {
+        if self.open.as_ref().is_some_and(|it| time.abs_diff(it.last) > SILENCE) {
+            self.end("no stop was seen", out);
+        }
+        self.deframer.push(bytes);
+        while let Some(frame) = self.deframer.pop() {
+            out.add(describe(&frame));
+            match frame {
+                HostFrame::Record(Record::Stop) => self.end("stop", out),
+                HostFrame::Record(Record::Signalling(block)) => {
+                    let Some(Alarm { group, source, man_down }) = Alarm::decode(&block) else {
+                        continue;
+                    };
+                    let what =
+                        if man_down { "man-down alarm" } else { "emergency alarm" }.to_owned();
+                    let (from, to) = (source.map(|it| it.0), group.map(|it| it.0.into()));
+                    out.add(Sight::Notice { from, to, what, emergency: true });
+                }
+                HostFrame::Record(Record::Other) => {}
+                HostFrame::Record(record) => self.add(time, &record, out),
+                _ => {}
+            }
+        }
+        if let noise @ 1.. = self.deframer.take_noise() {
+            out.add(Sight::Message("noise", Some(format!("{noise} bytes in no frame"))));
+        }
+    }
+
+    fn add(&mut self, time: Duration, record: &Record, out: &mut Sights) {
+        if self.open.as_ref().is_some_and(|it| it.reception.is_superseded_by(record)) {
+            self.end("no stop was seen", out);
+        }
+        let Transmission { id, label, reception, last } = self.open.get_or_insert_with(|| {
+            let (label, reception) = Default::default();
+            Transmission { id: out.begin(label), label, reception, last: time }
+        });
+        reception.add(record);
+        let now = Label {
+            group: reception.group.map(|group| group.0.into()),
+            talker: reception.source.map(|unit| unit.0),
+            emergency: reception.emergency,
+            encrypted: reception.secrecy == Secrecy::Encrypted,
+            ..Label::default()
+        };
+        if std::mem::replace(label, now) != now || now.encrypted {
+            out.add(Sight::Over(*id, now));
+        }
+        *last = time;
+        if reception.secrecy == Secrecy::Clear {
+            let frames =
+                reception.frames.drain(..).map(|bits| Frame::new(Codec::Imbe, &bits?).ok());
+            frames.for_each(|frame| out.add(Sight::Voice(*id, frame)));
+        }
+    }
+
+    pub(super) fn end(&mut self, why: &str, out: &mut Sights) {
+        self.open.take().inspect(|it| out.add(Sight::End(it.id, why.to_owned())));
+    }
+}
+
+fn describe(frame: &HostFrame) -> Sight {
+    let (kind, is_routine) = match frame {
+        HostFrame::Record(Record::Start) => ("start", false),
+        HostFrame::Record(Record::Stop) => ("stop", false),
+        HostFrame::Record(Record::Header { second, .. }) => ("header", *second),
+        HostFrame::Record(Record::Voice { .. }) => ("voice", true),
+        HostFrame::Record(Record::Signalling(_)) => ("signalling block", false),
+        HostFrame::Record(Record::Other) => ("other", true),
+        HostFrame::StatusRequest => ("status request", true),
+        HostFrame::Status { station_link_up: true } => ("status", true),
+        HostFrame::Status { station_link_up: false } => ("station link down", false),
+        HostFrame::Refusal { .. } => ("refusal", false),
+    };
+    Sight::Message(kind, (!is_routine).then(|| kind.to_owned()))
+}

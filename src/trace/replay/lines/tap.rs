@@ -1,0 +1,65 @@
+//! Shows what passes on the gateway's pipes as a capture would.
+
+use std::collections::BTreeMap;
+use std::net::{Ipv4Addr, SocketAddr};
+
+use bytes::Bytes;
+use gateway_config::Config;
+
+use super::casting::{is_server, port_of};
+use crate::net::{Packet, Transport};
+use crate::pipe::{Endpoint, PipeId};
+use crate::sim::network::Passage;
+use crate::trace::capture::{BrewStream, Carrier, serial_ends};
+use crate::trace::serial_log::Happening;
+
+#[derive(Default)]
+pub(crate) struct Tap {
+    /// By pipe, and whether it is the way out.
+    streams: BTreeMap<(PipeId, bool), BrewStream>,
+}
+
+impl Tap {
+    /// `endpoint` is the pipe's, unless it is a connection.
+    pub(crate) fn see(
+        &mut self,
+        passage: Passage,
+        endpoint: Option<&Endpoint>,
+        config: &Config,
+    ) -> Vec<(Carrier, Packet)> {
+        let Passage { pipe, outgoing, bytes, .. } = passage;
+        let link = config.link(pipe.link);
+        let packet = |transport, (local, remote), payload: Bytes| Packet {
+            transport,
+            local,
+            remote,
+            payload,
+        };
+        if let Some(&Endpoint::Datagram { local, remote }) = endpoint {
+            return vec![(Carrier::Ip, packet(Transport::Udp, (local, remote), bytes))];
+        }
+        if let Ok(dialect) = link.kind.name().parse() {
+            let carrier = Carrier::Serial(
+                dialect,
+                if outgoing { Happening::Written } else { Happening::Read },
+            );
+            return vec![(carrier, packet(Transport::Tcp, serial_ends(link.id.0 as u16), bytes))];
+        }
+        // Connections in memory have no addresses, so they are given some on loopback.
+        let server = SocketAddr::from((Ipv4Addr::LOCALHOST, port_of(link.id)));
+        let client = SocketAddr::from((
+            Ipv4Addr::new(127, 0, 0, 2),
+            40_000 + ((pipe.serial + pipe.child) % 20_000) as u16,
+        ));
+        let ends = if is_server(link) { (server, client) } else { (client, server) };
+        let frames = self.streams.entry((pipe, outgoing)).or_default().push(&bytes).into_iter();
+        frames
+            .map(|it| {
+                (
+                    Carrier::Brew { from_client: it.is_masked },
+                    packet(Transport::Tcp, ends, it.payload.into()),
+                )
+            })
+            .collect()
+    }
+}
