@@ -94,7 +94,8 @@ impl PeiLink {
         match *record {
             Record::Incoming(incoming) => self.incoming(incoming, io),
             Record::Progress { instance, queued } => {
-                if self.call_numbered(instance, io.now).is_some() && queued {
+                let is_ours = self.call_numbered(instance, io.now).is_some();
+                if is_ours && queued {
                     self.queued_by_network(io);
                 }
             }
