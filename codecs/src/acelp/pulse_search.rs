@@ -6,6 +6,7 @@
 
 use std::array::from_fn;
 
+use super::filter::add_scaled;
 use super::pulses::{Pulses, TRACKS};
 use super::{SUBFRAME, Vector};
 use crate::dsp::dot;
@@ -38,20 +39,20 @@ struct Best {
 struct Tables {
     /// Of a pulse with the target.
     correlation: [f32; POSITIONS],
-    /// Of a pulse with another.
-    overlap: [[f32; POSITIONS]; POSITIONS],
+    /// Of a pulse with another. Boxed, because moving it took a fifth of the encoder's time.
+    overlap: Box<[[f32; POSITIONS]]>,
 }
 
 impl Tables {
     fn new(response: &Vector, target: &Vector) -> Self {
         let correlation = from_fn(|at| dot(&target[at.min(SUBFRAME)..], response));
-        let mut overlap = [[0.0; POSITIONS]; POSITIONS];
+        let at_end: Vector = from_fn(|at| response[SUBFRAME - 1 - at]);
+        let mut overlap = vec![[0.0; POSITIONS]; POSITIONS].into_boxed_slice();
         for i in (0..SUBFRAME).rev() {
-            for j in 0..SUBFRAME {
-                // Moving both pulses a sample earlier lets one more product into the subframe.
-                let last = response[SUBFRAME - 1 - i] * response[SUBFRAME - 1 - j];
-                overlap[i][j] = overlap[i + 1][j + 1] + last;
-            }
+            // Moving both pulses a sample earlier lets one more product into the subframe.
+            let later = overlap[i + 1];
+            overlap[i][..SUBFRAME].copy_from_slice(&later[1..=SUBFRAME]);
+            add_scaled(&mut overlap[i], at_end[i], &at_end);
         }
         Self { correlation, overlap }
     }
