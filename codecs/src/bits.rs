@@ -27,6 +27,16 @@ impl<'a> BitReader<'a> {
         u16::from_be_bytes([high, self.read(8)])
     }
 
+    /// Reads `width` bits into just enough `octets`. The last ends with the bits that follow.
+    pub(crate) fn read_octets(&mut self, width: usize, octets: &mut [u8]) {
+        let end = self.position + width;
+        match self.bytes.get(self.position / 8..end.div_ceil(8)) {
+            Some(aligned) if self.position.is_multiple_of(8) => octets.copy_from_slice(aligned),
+            _ => octets.fill_with(|| self.read(8)),
+        }
+        self.position = end;
+    }
+
     /// Skips to the next octet boundary.
     pub(crate) fn align(&mut self) {
         self.position = self.position.next_multiple_of(8);

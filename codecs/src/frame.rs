@@ -107,10 +107,10 @@ impl Frame {
     /// An AMR-WB frame of as many leading bits of `body` as the header calls for.
     pub(crate) fn amr(header: Header, body: &[u8]) -> Self {
         let mut frame = Self::trusted(Codec::AmrWb, &[header.octet()]);
-        for (&octet, width) in body.iter().zip(header.frame_type.octet_widths()) {
-            frame.bytes[usize::from(frame.len)] = octet & (0xff << (8 - width));
-            frame.len += 1;
-        }
+        let (bits, octets) = (header.frame_type.bits(), header.frame_type.octets().min(body.len()));
+        frame.bytes[1..=octets].copy_from_slice(&body[..octets]);
+        frame.bytes[octets] &= 0xff << (8 * octets).saturating_sub(bits);
+        frame.len += octets as u8;
         frame
     }
 

@@ -18,6 +18,9 @@ pub(crate) enum FrameType {
 }
 
 impl FrameType {
+    /// The body of a frame at 23.85 kbit/s.
+    pub(super) const MOST_OCTETS: usize = 60;
+
     fn from_index(index: u8) -> Result<Self, Error> {
         match index {
             SID => Ok(Self::Sid),
@@ -42,16 +45,20 @@ impl FrameType {
 
     /// The length of the frame's body.
     pub(crate) fn octets(self) -> usize {
-        self.octet_widths().len()
+        self.bits().div_ceil(8)
     }
 
-    /// How many leading bits count in each octet of the body: 8 in all but the last.
-    pub(crate) fn octet_widths(self) -> impl ExactSizeIterator<Item = usize> {
-        let bits = match self {
+    pub(crate) fn bits(self) -> usize {
+        match self {
             Self::Speech(mode) => mode.bits(),
             Self::Sid => SID_BITS,
             Self::Lost | Self::NoData => 0,
-        };
+        }
+    }
+
+    /// How many leading bits count in each octet of the body: 8 in all but the last.
+    pub(crate) fn octet_widths(self) -> impl Iterator<Item = usize> {
+        let bits = self.bits();
         (0..bits).step_by(8).map(move |start| (bits - start).min(8))
     }
 }

@@ -67,12 +67,11 @@ impl Payload {
         }
 
         let mut frames = Vec::with_capacity(headers.len());
-        let mut body = Vec::new();
+        let mut body = [0; FrameType::MOST_OCTETS];
         for header in headers {
-            body.clear();
-            let widths = header.frame_type.octet_widths();
-            body.extend(widths.map(|width| reader.read(width) << (8 - width)));
-            frames.push(Frame::amr(header, &body));
+            let body = &mut body[..header.frame_type.octets()];
+            reader.read_octets(header.frame_type.bits(), body);
+            frames.push(Frame::amr(header, body));
             end_field(&mut reader);
         }
 
