@@ -1,8 +1,9 @@
 //! A map that forgets what has not been touched for longest, to stay within a number of bytes.
 
-use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::hash::Hash;
+
+use foldhash::{HashMap, HashMapExt};
 
 pub(crate) trait Weight {
     /// The bytes that a value holds on the heap.

@@ -11,9 +11,9 @@ const MOST_HELD: usize = 16;
 const PROOF: usize = 2;
 
 /// Packets that wait for their stream to prove itself, so that it is counted from its first.
-pub(super) struct Candidates(Recent<Key, Vec<Packet>>);
+pub(super) struct Candidates(Recent<Key, Vec<Packet<'static>>>);
 
-impl Weight for Vec<Packet> {
+impl Weight for Vec<Packet<'_>> {
     fn weight(&self) -> usize {
         self.capacity() * size_of::<Packet>() + self.iter().map(Packet::weight).sum::<usize>()
     }
@@ -32,7 +32,7 @@ impl Candidates {
         key: Key,
         packet: Packet,
         sdp: &Endpoints,
-    ) -> Option<Vec<Packet>> {
+    ) -> Option<Vec<Packet<'static>>> {
         let mut ends = [key.ends.0, key.ends.1].into_iter().filter_map(|address| sdp.get(address));
         let is_announced = ends.any(|end| end.formats.iter().any(|it| it.0 == packet.payload_type));
         let is_sure = is_announced || packet.payload.as_deref().is_some_and(recognise::is_issi);
@@ -40,7 +40,7 @@ impl Candidates {
             if held.len() == MOST_HELD {
                 held.remove(0);
             }
-            held.push(packet);
+            held.push(packet.into_owned());
             (is_sure || followers(held) >= PROOF).then(|| std::mem::take(held))
         })
     }

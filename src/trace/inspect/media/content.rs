@@ -1,6 +1,5 @@
 //! What one payload holds.
 
-use bytes::Bytes;
 use codecs::{Codec, Frame, amr_wb};
 
 use super::encoding::Encoding;
@@ -14,7 +13,7 @@ const LONGEST_SPEECH: usize = 4000;
 pub(crate) enum Content {
     Issi(Payload),
     AmrWb(Vec<Frame>),
-    G711(Codec, Bytes),
+    G711(Codec, Vec<u8>),
     /// Speech under SRTP.
     Encrypted,
     /// Speech in a codec that we lack, or cut by the snap length.
@@ -25,21 +24,21 @@ pub(crate) enum Content {
 }
 
 impl Content {
-    pub(super) fn parse(encoding: &Encoding, payload: Option<&Bytes>, is_srtp: bool) -> Self {
+    pub(super) fn parse(encoding: &Encoding, payload: Option<&[u8]>, is_srtp: bool) -> Self {
         match (encoding, payload) {
             _ if !encoding.is_speech() => Self::NoSpeech,
             _ if is_srtp => Self::Encrypted,
             // Unread, it may as well be floor control.
             (Encoding::Issi, None) => Self::NoSpeech,
             // Sent to keep a path through NAT open.
-            (_, Some(payload)) if payload.is_empty() => Self::NoSpeech,
+            (_, Some([])) => Self::NoSpeech,
             (Encoding::Issi, Some(payload)) if payload.len() <= LONGEST_SPEECH => {
                 Payload::parse(payload).map_or(Self::Malformed, Self::Issi)
             }
             (Encoding::AmrWb(packing), Some(payload)) => amr_wb::Payload::parse(payload, *packing)
                 .map_or(Self::Malformed, |payload| Self::AmrWb(payload.frames)),
             (Encoding::G711(law), Some(payload)) if payload.len() <= LONGEST_SPEECH => {
-                Self::G711(*law, payload.clone())
+                Self::G711(*law, payload.to_vec())
             }
             (Encoding::Issi | Encoding::G711(_), Some(_)) => Self::Malformed,
             _ => Self::Opaque,

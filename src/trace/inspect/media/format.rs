@@ -79,7 +79,7 @@ impl Format {
     }
 
     pub(super) fn read(&self, packet: &Packet, is_srtp: bool) -> Content {
-        let payload = packet.payload.as_ref();
+        let payload = packet.payload.as_deref();
         let is_srtp = is_srtp || payload.is_some_and(|it| self.has_srtp_tag(it.len()));
         Content::parse(&self.encoding, payload, is_srtp)
     }

@@ -11,11 +11,11 @@ mod series;
 mod setting;
 mod stream;
 
-use std::collections::HashMap;
+use std::borrow::Cow;
 use std::io;
 use std::time::Duration;
 
-use bytes::Bytes;
+use foldhash::HashMap;
 use rtp_rs::RtpReader;
 
 use self::candidates::Candidates;
@@ -32,7 +32,6 @@ use super::floor::Floor;
 use super::ladder::Ladder;
 use super::listing::Listing;
 use super::spurts::Spurts;
-use crate::media::RtpPacket;
 use crate::trace::capture::{Datagram, Extent};
 
 /// Streams that may hold packets and a decoder at one time. The others keep only their counts.
@@ -61,24 +60,24 @@ pub(super) struct Key {
 }
 
 /// An RTP packet as it was captured.
-struct Packet {
+struct Packet<'a> {
     time: Time,
     sequence: u16,
     timestamp: u32,
     payload_type: u8,
-    /// `None` if the snap length cut it.
-    payload: Option<Bytes>,
+    /// `None` if the snap length cut it. It is copied only if the packet has to wait.
+    payload: Option<Cow<'a, [u8]>>,
 }
 
-impl Packet {
-    fn parse(time: Time, datagram: &Datagram, extent: Extent) -> Option<(Key, Self)> {
+impl<'a> Packet<'a> {
+    fn parse(time: Time, datagram: &'a Datagram, extent: Extent) -> Option<(Key, Self)> {
         let bytes = &datagram.payload;
         let mut fixed: [u8; RtpReader::MIN_HEADER_LEN] = *bytes.first_chunk()?;
         // Of the first octet only the version is kept: the rest points at what may be cut off.
         fixed[0] &= 0xc0;
         let header = RtpReader::new(&fixed).ok()?;
         let payload = match extent {
-            Extent::Whole => Some(RtpPacket::parse(bytes).ok()?.payload),
+            Extent::Whole => Some(RtpReader::new(bytes).ok()?.payload().into()),
             Extent::Snapped => None,
         };
         let packet = Self {
@@ -91,8 +90,14 @@ impl Packet {
         Some((Key { ends: (datagram.src, datagram.dst), ssrc: header.ssrc() }, packet))
     }
 
+    fn into_owned(self) -> Packet<'static> {
+        let Self { time, sequence, timestamp, payload_type, payload } = self;
+        let payload = payload.map(|bytes| bytes.into_owned().into());
+        Packet { time, sequence, timestamp, payload_type, payload }
+    }
+
     fn weight(&self) -> usize {
-        size_of::<Self>() + self.payload.as_ref().map_or(0, Bytes::len)
+        size_of::<Self>() + self.payload.as_deref().map_or(0, <[u8]>::len)
     }
 }
 

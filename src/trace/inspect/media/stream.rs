@@ -49,15 +49,15 @@ pub(super) struct Stream {
 struct Awake {
     setting: Setting,
     /// Packets that wait for enough of their kind to show their codec, and those behind them.
-    held: VecDeque<Arrival>,
+    held: VecDeque<Arrival<'static>>,
     /// The spurts whose ISSI voice has begun and not ended.
     voiced: Vec<Tsn>,
     listener: Listener,
 }
 
 /// A packet, with what was known when it came.
-struct Arrival {
-    packet: Packet,
+struct Arrival<'a> {
+    packet: Packet<'a>,
     place: Place,
     label: Label,
     is_srtp: bool,
@@ -115,7 +115,9 @@ impl Stream {
                 awake.listener.take(place, heard, around.spurts)?;
             }
         } else {
-            awake.held.push_back(arrival);
+            let Arrival { packet, place, label, is_srtp, context } = arrival;
+            let packet = packet.into_owned();
+            awake.held.push_back(Arrival { packet, place, label, is_srtp, context });
             self.release(&mut awake, MOST_HELD, flags, around.spurts)?;
         }
         self.awake = Some(awake);
@@ -141,13 +143,13 @@ impl Stream {
     }
 
     /// Does all that needs no codec.
-    fn count(
+    fn count<'a>(
         &mut self,
-        packet: Packet,
+        packet: Packet<'a>,
         setting: &mut Setting,
         flags: &[CodecChoice],
         around: &Surroundings,
-    ) -> Arrival {
+    ) -> Arrival<'a> {
         let (now, call) = (packet.time, setting.call);
         if setting.edition != around.endpoints.edition() {
             *setting = Setting::of(self.key, around.endpoints, around.calls);

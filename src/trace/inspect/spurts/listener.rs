@@ -27,7 +27,13 @@ impl Listener {
     }
 
     pub(crate) fn take(&mut self, place: Place, heard: Heard, to: &mut Spurts) -> io::Result<()> {
-        self.order.push(place, heard).map_or(Ok(()), |(heard, lost)| self.hear(&heard, lost, to))
+        if let Some(heard) = self.order.push(place, heard) {
+            self.hear(&heard, 0, to)?;
+        }
+        while let Some((heard, lost)) = self.order.pop_due() {
+            self.hear(&heard, lost, to)?;
+        }
+        Ok(())
     }
 
     /// Returns how many spurts the stream has had.

@@ -1,5 +1,5 @@
 //! Puts packets back in the order they were sent. Nobody is waiting to hear them, so unlike the
-//! gateway's own buffer this one always holds some back.
+//! gateway's own buffer this one waits by count and not by the clock.
 
 use std::collections::VecDeque;
 
@@ -23,8 +23,8 @@ impl<T> Default for Order<T> {
 }
 
 impl<T> Order<T> {
-    /// Returns the packet whose turn has come, and how many before it are missing.
-    pub(super) fn push(&mut self, place: Place, packet: T) -> Option<(T, u64)> {
+    /// Returns the packet itself if it is the next. Any other is held, or dropped as too late.
+    pub(super) fn push(&mut self, place: Place, packet: T) -> Option<T> {
         let number = match place {
             Place::First => self.highest + 1,
             Place::Ahead { skipped } => self.highest.saturating_add_unsigned(skipped + 1),
@@ -35,9 +35,23 @@ impl<T> Order<T> {
             return None;
         }
         self.highest = self.highest.max(number);
+        if self.is_next(number) {
+            self.released = Some(number);
+            return Some(packet);
+        }
         let index = self.held.iter().rposition(|held| held.0 < number).map_or(0, |it| it + 1);
         self.held.insert(index, (number, packet));
-        if self.held.len() > DEPTH { self.pop() } else { None }
+        None
+    }
+
+    fn is_next(&self, number: i64) -> bool {
+        self.released == Some(number - 1)
+    }
+
+    /// A held packet whose turn has come, and how many before it are missing.
+    pub(super) fn pop_due(&mut self) -> Option<(T, u64)> {
+        let is_due = self.is_next(self.held.front()?.0) || self.held.len() > DEPTH;
+        if is_due { self.pop() } else { None }
     }
 
     /// The next packet, without waiting for any before it.
