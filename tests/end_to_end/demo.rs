@@ -22,7 +22,11 @@ fn the_demo_tells_its_story_and_leaves_what_each_side_heard() {
         rest = rest.split_once(step).unwrap_or_else(|| panic!("no {step} in turn:\n{story}")).1;
     }
     assert_contains(&story, "STOPPED");
-    for (name, words) in [("heard-on-p25.wav", EMERGENCY), ("heard-on-mcptt.wav", ANNOUNCEMENT)] {
+    for (name, words) in [
+        ("heard-on-p25.wav", EMERGENCY),
+        ("heard-on-tetra.wav", EMERGENCY),
+        ("heard-on-mcptt.wav", ANNOUNCEMENT),
+    ] {
         let heard = read_wav(&fs::read(out.join(name)).unwrap()).unwrap();
         // Piece by piece, because speech that was held up catches up by shortening its pauses.
         let seconds: Vec<_> = pieces(&clip(words), Duration::from_secs(1)).collect();

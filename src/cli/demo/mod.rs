@@ -2,8 +2,8 @@
 
 mod timeline;
 
-use std::net::SocketAddr;
-use std::path::{Path, PathBuf};
+use std::net::{SocketAddr, UdpSocket};
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
@@ -11,11 +11,11 @@ use std::time::{Duration, SystemTime};
 use anyhow::{Context, Result, ensure};
 use codecs::amr_wb::Mode;
 use codecs::{Codec, Codecs, Format};
-use gateway_config::{Config, GroupId, LinkId, LinkKind};
+use gateway_config::{Config, GroupId, LinkId, LinkKind, PeiLink, RadioAudio};
 use tokio_util::sync::CancellationToken;
 
 use self::timeline::Timeline;
-use super::{print, write_file};
+use super::{create_folder, print, write_file};
 use crate::call::Switch;
 use crate::clock::Instant;
 use crate::identity::{Directory, Identity};
@@ -25,11 +25,15 @@ use crate::sim::{self, Cue, Heard, Script};
 
 const FRMCS: LinkId = LinkId(0);
 const P25: LinkId = LinkId(1);
+const TETRA: LinkId = LinkId(2);
 const CREW: GroupId = GroupId(0);
 const NOTICE: GroupId = GroupId(1);
 
 /// The story takes 14 s. If it has not ended by then, it is not going to.
 const TIME_LIMIT: Duration = Duration::from_secs(25);
+
+/// How long the simulated radio may take to offer its port.
+const SWITCHING_ON: Duration = Duration::from_millis(200);
 
 /// Show an emergency pre-empting an announcement, with simulated peers on loopback
 #[derive(clap::Args)]
@@ -43,27 +47,33 @@ struct Cast {
     gateway: Host<Switch>,
     mcptt: Host<Script>,
     p25: Host<Script>,
+    tetra: Host<Script>,
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
     let out = &arguments.out;
-    std::fs::create_dir_all(out).with_context(|| format!("cannot create {}", out.display()))?;
-    let site = Config::parse(include_str!("site.toml"), Path::new("site.toml"))?;
+    create_folder(out)?;
+    // The simulated radio's serial port appears here.
+    let folder = tempfile::tempdir().context("cannot make a temporary folder")?;
+    let site = Config::parse(include_str!("site.toml"), &folder.path().join("site.toml"))?;
     let (announcement, emergency) = cues(&site)?;
     print(format_args!(
-        "The gateway joins a simulated MCPTT system (frmcs) to a simulated P25 system (p25) that has\n\
-         one radio channel.\n\n  \
+        "The gateway joins three simulated systems: MCPTT (frmcs), P25 with one radio channel (p25),\n\
+         and a TETRA radio on a serial port (tetra). The crew listens on P25 and on TETRA.\n\n  \
          The driver, on a P25 radio:   \"{}\"\n  \
          The control centre, on MCPTT: \"{}\"\n",
         ANNOUNCEMENT.words, EMERGENCY.words
     ))?;
 
-    let (timeline, mcptt, p25) = super::runtime()?.block_on(async {
+    let (timeline, mcptt, p25, tetra) = super::runtime()?.block_on(async {
         let cast = assemble(&site, &announcement, &emergency)?;
         let (story_over, gateway_gone) = (CancellationToken::new(), CancellationToken::new());
         let mut timeline = Timeline::new(site.clone(), SystemTime::now(), story_over.clone())?;
         let epoch = tokio::time::Instant::now();
         let gateway = async {
+            while !folder.path().join("radio").exists() && epoch.elapsed() < SWITCHING_ON {
+                tokio::time::sleep(Duration::from_millis(1)).await;
+            }
             let stop = tokio::time::timeout_at(epoch + TIME_LIMIT, story_over.cancelled());
             let stop = async {
                 let _ = stop.await;
@@ -79,8 +89,9 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
             };
             host.run(epoch, stop, &mut ()).await
         };
-        let ((), mcptt, p25) = tokio::join!(gateway, peer(cast.mcptt), peer(cast.p25));
-        anyhow::Ok((timeline, mcptt, p25))
+        let ((), mcptt, p25, tetra) =
+            tokio::join!(gateway, peer(cast.mcptt), peer(cast.p25), peer(cast.tetra));
+        anyhow::Ok((timeline, mcptt, p25, tetra))
     })?;
 
     let queued_then_resumed = timeline.saw_resumption();
@@ -88,12 +99,17 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
         (
             "demo.pcap",
             timeline.into_capture()?,
-            "every packet to and from the gateway, for Wireshark",
+            "the gateway's MCPTT and P25 packets, for Wireshark",
         ),
         (
             "heard-on-p25.wav",
             p25.recording(Codec::Imbe, Codecs::default()).into_wav(),
-            "what the crew's radios received",
+            "what the crew's P25 radios received",
+        ),
+        (
+            "heard-on-tetra.wav",
+            tetra.recording(Codec::Pcma, Codecs::default()).into_wav(),
+            "what the crew's TETRA radios received",
         ),
         (
             "heard-on-mcptt.wav",
@@ -112,12 +128,15 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
         "the story did not run to its end"
     );
     ensure!(was_heard_whole(&emergency, &p25.heard), "the emergency was not heard whole on P25");
+    // A TETRA network knows every talker of ours as the radio.
+    let on_tetra = tetra.heard.iter().any(|spurt| has_all_of(&emergency, spurt));
+    ensure!(on_tetra, "the emergency was not heard whole on TETRA");
     ensure!(
         was_heard_whole(&announcement, &mcptt.heard),
         "the announcement was not heard whole on MCPTT"
     );
     print(
-        "\nThe emergency was heard whole on P25, and the announcement was then heard whole on MCPTT.",
+        "\nThe emergency was heard whole on P25 and TETRA, and the announcement was then heard whole\non MCPTT.",
     )?;
     Ok(ExitCode::SUCCESS)
 }
@@ -141,7 +160,7 @@ fn cues(site: &Config) -> Result<(Cue, Cue)> {
     Ok((announcement, emergency))
 }
 
-/// Binds all three systems, moving up to other ports while any that they need is taken.
+/// Binds all four systems, moving up to other ports while any that they need is taken.
 fn assemble(site: &Config, announcement: &Cue, emergency: &Cue) -> Result<Cast, StartError> {
     let bind = |shift: u16| {
         let mut site = site.clone();
@@ -150,19 +169,39 @@ fn assemble(site: &Config, announcement: &Cue, emergency: &Cue) -> Result<Cast, 
                 |address: SocketAddr| SocketAddr::new(address.ip(), address.port() + shift);
             (sip.listen, sip.peer) = (shifted(sip.listen), shifted(sip.peer));
         }
-        let peer = |link, media_ports, cue: &Cue| {
+        if let LinkKind::Pei(PeiLink { audio: RadioAudio::Rtp { listen, peer }, .. }) =
+            &mut site.links[TETRA.0].kind
+        {
+            for address in [listen, peer] {
+                address.set_port(address.port() + shift);
+                // These are bound only once the story runs, so they are tried now.
+                UdpSocket::bind(*address).map_err(|cause| StartError::Listen {
+                    address: *address,
+                    protocol: "UDP",
+                    cause,
+                })?;
+            }
+        }
+        let peer = |link, media_ports, cue: Option<&Cue>| {
             let mut config = sim::far_end(&site, link);
             config.gateway.media_ports = media_ports;
-            if let (LinkKind::Mcptt(link), Identity::Mcptt(user)) =
-                (&mut config.links[0].kind, &cue.talker.identity)
+            if let (LinkKind::Mcptt(link), Some(Identity::Mcptt(user))) =
+                (&mut config.links[0].kind, cue.map(|cue| &cue.talker.identity))
             {
                 link.identity = user.clone();
             }
             let config = Arc::new(config);
-            Host::bind(config.clone(), Script::new(config, vec![cue.clone()]), sim::build_far_link)
+            Host::bind(
+                config.clone(),
+                Script::new(config, Vec::from_iter(cue.cloned())),
+                sim::build_far_link,
+            )
         };
-        let (mcptt, p25) =
-            (peer(FRMCS, 21000..=21999, emergency)?, peer(P25, 22000..=22999, announcement)?);
+        let (mcptt, p25) = (
+            peer(FRMCS, 21000..=21999, Some(emergency))?,
+            peer(P25, 22000..=22999, Some(announcement))?,
+        );
+        let tetra = peer(TETRA, 23000..=23999, None)?;
         let site = Arc::new(site);
         Ok(Cast {
             gateway: Host::bind(
@@ -172,17 +211,20 @@ fn assemble(site: &Config, announcement: &Cue, emergency: &Cue) -> Result<Cast, 
             )?,
             mcptt,
             p25,
+            tetra,
         })
     };
-    (1..50).fold(bind(0), |bound, attempt| bound.or_else(|_: StartError| bind(attempt * 8)))
+    (1..50).fold(bind(0), |bound, attempt| bound.or_else(|_: StartError| bind(attempt * 10)))
 }
 
 /// Whether a spurt came from the cue's talker, in its group, with no frame missing.
 fn was_heard_whole(cue: &Cue, heard: &[Heard]) -> bool {
-    heard.iter().any(|spurt| {
-        let arrived = spurt.frames.iter().filter(|(_, frame)| frame.is_some()).count();
-        let by_the_talker =
-            spurt.talker.as_ref().is_some_and(|talker| talker.user == cue.talker.user);
-        spurt.group == cue.group && by_the_talker && arrived >= cue.frames.len()
-    })
+    let is_by_talker =
+        |spurt: &Heard| spurt.talker.as_ref().is_some_and(|it| it.user == cue.talker.user);
+    heard.iter().any(|spurt| is_by_talker(spurt) && has_all_of(cue, spurt))
+}
+
+fn has_all_of(cue: &Cue, spurt: &Heard) -> bool {
+    let arrived = spurt.frames.iter().filter(|(_, frame)| frame.is_some()).count();
+    spurt.group == cue.group && arrived >= cue.frames.len()
 }
