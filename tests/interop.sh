@@ -25,7 +25,7 @@ LMR_TRACES=${LMR_TRACES:-$root/../shared/traces}
 export LMR_TRACES LMR_PYTHON
 
 missing=()
-for need in editcap:wireshark-common espeak-ng:espeak-ng kamailio:kamailio setpriv:util-linux \
+for need in baresip:baresip-core chromium:chromium curl:curl editcap:wireshark-common espeak-ng:espeak-ng kamailio:kamailio setpriv:util-linux \
     sipp:sip-tester sox:sox tshark:tshark; do
     command -v "${need%:*}" >/dev/null || missing+=("${need%:*} (Debian package ${need#*:})")
 done
@@ -34,7 +34,7 @@ command -v cargo >/dev/null || missing+=("cargo")
     missing+=("the recordings in /usr/share/codec2 (Debian package codec2-examples)")
 "$LMR_PYTHON" -c 'import pystoi' 2>/dev/null ||
     missing+=("pystoi in $LMR_PYTHON (set LMR_PYTHON to a Python that has it)")
-for folder in mcptt p25/imbe p25/issi-emulator p25/issi-equipment rtp tetra/acelp; do
+for folder in mcptt p25/imbe p25/issi-emulator p25/issi-equipment p25/v24 rtp tetra/brew tetra/pei tetra/acelp; do
     [[ -d $LMR_TRACES/$folder ]] || missing+=("the captures in $LMR_TRACES/$folder (set LMR_TRACES)")
 done
 if ((${#missing[@]})); then

@@ -84,7 +84,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
             .map(|group| cue(arguments, &site, link, group, &codecs))
             .transpose()?,
     );
-    let config = Arc::new(sim::far_end(&site, link.id));
+    let config = Arc::new(sim::far_end_for(&site, link.id, cues.first()));
 
     let script = super::runtime()?.block_on(async {
         let stopped = signalled()?;

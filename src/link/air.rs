@@ -17,6 +17,9 @@ use crate::clock::Instant;
 use crate::identity::Talker;
 use crate::media::Reception;
 
+/// An emergency in which nobody has spoken yet is kept up this long, to be answered.
+const ANSWER_TIME: Duration = Duration::from_secs(30);
+
 /// What is known of whoever is on the air.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Over {
@@ -40,6 +43,7 @@ pub(crate) struct Air {
     request: Option<TalkRequest>,
     playing: bool,
     quiet_since: Instant,
+    awaits_answer: bool,
 }
 
 impl Air {
@@ -61,6 +65,7 @@ impl Air {
             request,
             playing,
             quiet_since,
+            awaits_answer: false,
         }
     }
 
@@ -83,14 +88,20 @@ impl Air {
         self.over.as_ref()
     }
 
-    /// Starts a call, or raises the one there is, with nobody talking: an emergency button.
+    /// An emergency button.
+    pub(crate) fn declare_emergency(&mut self, caller: Option<Talker>, io: &mut Io) {
+        self.declare(caller, Some(io.table().emergency().id), io);
+        self.awaits_answer = true;
+    }
+
+    /// Starts a call, or raises the one there is, with nobody talking.
     pub(crate) fn declare(
         &mut self,
         caller: Option<Talker>,
         sign: Option<CallTypeId>,
         io: &mut Io,
     ) -> PartyId {
-        self.quiet_since = io.now;
+        (self.quiet_since, self.awaits_answer) = (io.now, false);
         if let Some(party) = self.party {
             sign.inspect(|&sign| io.emit(self.group, Event::Raised { sign }));
             return party;
@@ -106,6 +117,7 @@ impl Air {
     /// Somebody has keyed up, or more has become known of the one who has.
     pub(crate) fn key_up(&mut self, over: Over, io: &mut Io) {
         let before = self.over.replace(over.clone());
+        self.awaits_answer = false;
         // An over that was turned down gets another chance only by becoming more urgent.
         let is_hopeless =
             self.request.is_none() && before.as_ref().is_some_and(|it| it.sign == over.sign);
@@ -194,6 +206,7 @@ impl Air {
                 }
             }
             Command::Play { ref playback, .. } => {
+                self.awaits_answer = false;
                 (self.playing, self.quiet_since) = (!matches!(playback, Playback::End), io.now);
             }
             Command::Wait { .. } | Command::Rerank(_) | Command::Floor { .. } => {}
@@ -211,7 +224,8 @@ impl Air {
             && self.party.is_some()
             && self.over.is_none()
             && !self.playing;
-        hangs.then(|| self.quiet_since + self.hang_time)
+        let least = if self.awaits_answer { ANSWER_TIME } else { Duration::ZERO };
+        hangs.then(|| self.quiet_since + self.hang_time.max(least))
     }
 
     /// Hangs up now if the call is only waiting for its hang time to pass.

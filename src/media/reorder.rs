@@ -20,6 +20,9 @@ const MARGIN: Duration = Duration::from_millis(10);
 /// A jump of this many packets, either way, means that the sender started afresh.
 const RESTART: i64 = 128;
 
+/// A stream whose every packet is late for this long is the real one, and what went ahead was a stray.
+const MISLED: Duration = Duration::from_millis(60);
+
 /// What became of a packet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Arrival {
@@ -47,6 +50,8 @@ pub(crate) struct Reorder<T> {
     /// When the packet came that last went ahead of missing ones. A latecomer is timed from then.
     overtaken: Instant,
     wait: Duration,
+    /// Since when no packet has been in time.
+    late_since: Option<Instant>,
 }
 
 impl<T> Default for Reorder<T> {
@@ -59,6 +64,7 @@ impl<T> Default for Reorder<T> {
             seen: 0,
             overtaken: Instant::ZERO,
             wait: SHORTEST_WAIT,
+            late_since: None,
         }
     }
 }
@@ -76,6 +82,10 @@ impl<T> Reorder<T> {
             if self.seen & bit != 0 {
                 return Arrival::Duplicate;
             }
+            if ahead < -3 && now.since(*self.late_since.get_or_insert(now)) >= MISLED {
+                self.restart();
+                return self.push(now, sequence, packet);
+            }
             self.seen |= bit;
             self.wait = (now.since(self.overtaken) + MARGIN).clamp(self.wait, LONGEST_WAIT);
             return Arrival::Late;
@@ -84,6 +94,7 @@ impl<T> Reorder<T> {
             return Arrival::Duplicate;
         }
         self.early.insert(expected + ahead, (now, packet));
+        self.late_since = None;
         Arrival::Accepted
     }
 
@@ -177,6 +188,13 @@ mod tests {
         while reorder.pop(at(500)).is_some() {}
         let arrivals = [1, 2, 2].map(|sequence| reorder.push(at(500), sequence, ()));
         assert_eq!(arrivals, [Arrival::Duplicate, Arrival::Late, Arrival::Duplicate]);
+    }
+
+    #[test]
+    fn one_stray_packet_from_ahead_does_not_make_the_stream_late_for_long() {
+        let stream = (0..20).map(|sequence| (20 * u64::from(sequence), sequence));
+        let out = run(&stream.chain([(5, 100)]).collect::<Vec<_>>());
+        assert_eq!(out.iter().filter(|(_, sequence, _)| *sequence < 20).count(), 17);
     }
 
     #[test]

@@ -74,6 +74,17 @@ pub(crate) fn build_far_link(config: &Config, id: LinkId, seed: u64) -> Box<dyn 
     }
 }
 
+/// Like [`far_end`]. An MCPTT peer has one user, who becomes the cue's talker.
+pub(crate) fn far_end_for(config: &Config, link: LinkId, cue: Option<&Cue>) -> Config {
+    let mut config = far_end(config, link);
+    if let (LinkKind::Mcptt(link), Some(Identity::Mcptt(user))) =
+        (&mut config.links[0].kind, cue.map(|cue| &cue.talker.identity))
+    {
+        link.identity = user.clone();
+    }
+    config
+}
+
 /// The configuration of the system at the far end of `link`. Groups keep their ids; the link
 /// becomes the only one.
 pub(crate) fn far_end(config: &Config, link: LinkId) -> Config {

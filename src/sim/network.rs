@@ -142,7 +142,9 @@ impl<P: Core> Network<P> {
 
     /// Whether there is no call and nothing in flight.
     pub(crate) fn is_quiet(&self) -> bool {
-        self.gateway.core.is_empty() && self.wire.in_flight.is_empty()
+        self.gateway.core.is_empty()
+            && self.wire.in_flight.is_empty()
+            && self.plumbing.next_event().is_none()
     }
 
     pub(crate) fn next_event(&self) -> Option<Instant> {

@@ -9,6 +9,7 @@ mod identities;
 mod keys;
 mod links;
 mod pei;
+mod radios;
 mod reports;
 mod site;
 mod sites;

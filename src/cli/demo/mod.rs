@@ -183,13 +183,8 @@ fn assemble(site: &Config, announcement: &Cue, emergency: &Cue) -> Result<Cast, 
             }
         }
         let peer = |link, media_ports, cue: Option<&Cue>| {
-            let mut config = sim::far_end(&site, link);
+            let mut config = sim::far_end_for(&site, link, cue);
             config.gateway.media_ports = media_ports;
-            if let (LinkKind::Mcptt(link), Some(Identity::Mcptt(user))) =
-                (&mut config.links[0].kind, cue.map(|cue| &cue.talker.identity))
-            {
-                link.identity = user.clone();
-            }
             let config = Arc::new(config);
             Host::bind(
                 config.clone(),

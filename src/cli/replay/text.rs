@@ -8,7 +8,12 @@ use crate::trace::replay::outcome::{Call, Outcome};
 const MOST_EVENTS: usize = 40;
 
 pub(super) fn describe(outcome: &Outcome, checks: Option<&Vec<Check>>) -> String {
-    let mut lines = vec![format!("The gateway stands in for {}.", outcome.hosts.join(" and "))];
+    let hosts = outcome
+        .hosts
+        .iter()
+        .map(|it| if it == "gateway" { "the writer of the serial log" } else { it });
+    let mut lines =
+        vec![format!("The gateway stands in for {}.", hosts.collect::<Vec<_>>().join(" and "))];
     let width = outcome.links.iter().map(|link| link.name.chars().count()).max().unwrap_or(0);
     lines.extend(outcome.links.iter().map(|link| match &link.recorded_peers[..] {
         [] => format!("  {:width$}  simulated", link.name),

@@ -202,7 +202,7 @@ impl BrewLink {
                 heard.over.sign = sign;
                 channel.air.key_up(heard.over.clone(), io);
             }
-            None => _ = channel.air.declare(talker, sign, io),
+            None => channel.air.declare_emergency(talker, io),
         }
         false
     }

@@ -102,7 +102,10 @@ impl SipAudioLink {
         if let Some(group) =
             self.groups.get_mut(&id).filter(|group| emergency || group.air.is_connected())
         {
-            group.air.declare(talker, sign, io);
+            match emergency {
+                true => group.air.declare_emergency(talker, io),
+                false => _ = group.air.declare(talker, None, io),
+            }
         }
         self.advance(id, io);
     }

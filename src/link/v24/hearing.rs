@@ -187,7 +187,7 @@ impl<L: Line> V24Link<L> {
     fn declare_emergency(&mut self, id: GroupId, talker: Option<Talker>, io: &mut Io) {
         let sign = Some(io.table().emergency().id);
         self.make_room(id, sign, io);
-        self.groups.entry(id).and_modify(|group| _ = group.air.declare(talker, sign, io));
+        self.groups.entry(id).and_modify(|group| group.air.declare_emergency(talker, io));
     }
 
     fn alarm(&mut self, alarm: Alarm, io: &mut Io) {

@@ -67,6 +67,8 @@ fn an_emergency_alarm_starts_one_emergency_call_however_often_it_is_repeated() {
     let [started] = bench.network.logged(Kind::CallStarted)[..] else { panic!("not one call") };
     assert_eq!(started.call.unwrap().1, bench.network.config.call_table.emergency().id);
     assert_eq!(bench.network.logged(Kind::EmergencyAlert).len(), 1);
+    bench.run_for(ms(25_000));
+    assert!(bench.network.logged(Kind::CallEnded).is_empty(), "it was not left up to be answered");
 }
 
 #[test]

@@ -14,7 +14,11 @@ const TOP: f64 = 8.0;
 const BOTTOM: f64 = 88.0;
 
 pub(super) fn draw(f: &mut Formatter<'_>, streams: &[Stream]) -> fmt::Result {
-    let shown = || streams.iter().filter(|stream| stream.series.len() > 1);
+    let shown = || {
+        streams
+            .iter()
+            .filter(|it| it.missing > 0 || it.series.iter().any(|it| it.variation_ms.is_some()))
+    };
     writeln!(
         f,
         "<p class=\"legend\"><span><i class=\"talk\"></i>change in delay from one packet to the next</span>\
@@ -54,9 +58,19 @@ fn plot(f: &mut Formatter<'_>, stream: &Stream) -> fmt::Result {
             (share * (BOTTOM - TOP)).max(3.0)
         )?;
     }
-    f.write_str(r#""/><polyline class="variation" points=""#)?;
-    for (time, ms) in series.iter().filter_map(|it| Some((it.time, it.variation_ms?))) {
-        write!(f, "{:.1},{:.1} ", axis.x(time.seconds()), BOTTOM - ms / ceiling * (BOTTOM - TOP))?;
+    f.write_str(r#""/><path class="variation" d=""#)?;
+    let mut last = None;
+    for (time, ms) in series.iter().filter_map(|it| Some((it.time.seconds(), it.variation_ms?))) {
+        // No line is drawn through a pause, in which nothing was measured.
+        let x = axis.x(time);
+        let is_joined =
+            last.replace((time, x)).is_some_and(|(then, at)| time - then < 0.2 || x - at < 3.0);
+        write!(
+            f,
+            "{}{x:.1} {:.1}",
+            if is_joined { 'L' } else { 'M' },
+            BOTTOM - ms / ceiling * (BOTTOM - TOP)
+        )?;
     }
     writeln!(f, r#""/></svg></figure>"#)
 }

@@ -11,7 +11,7 @@ use codecs::file::read_wav;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::inspect_support::{inspect_file, listen, parsed, rows};
+use crate::inspect::support::{inspect_file, listen, parsed, rows};
 use crate::support::program::Outcome;
 use crate::support::speech::is_heard_in;
 

@@ -2,11 +2,15 @@
 //!
 //! Every test here is ignored by default, and fails if what it needs is missing.
 
+mod baresip;
+mod brew;
+mod browser;
 mod codebooks;
 mod daemon;
 mod dissection;
 mod equipment;
 mod inspect;
 mod kamailio;
+mod replay;
 mod sipp;
 mod tshark;

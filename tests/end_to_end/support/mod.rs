@@ -5,6 +5,7 @@ pub mod codebooks;
 pub mod mcptt;
 pub mod p25;
 pub mod program;
+pub mod replay;
 pub mod sip;
 pub mod site;
 pub mod speech;
@@ -34,4 +35,9 @@ pub fn wait_for<T>(what: &str, mut poll: impl FnMut() -> Option<T>) -> T {
 #[track_caller]
 pub fn assert_contains(text: &str, part: &str) {
     assert!(text.contains(part), "{part:?} is not in:\n{text}");
+}
+
+/// A file among the outside captures.
+pub fn trace(name: &str) -> std::path::PathBuf {
+    std::path::Path::new(&std::env::var_os("LMR_TRACES").expect("LMR_TRACES is not set")).join(name)
 }

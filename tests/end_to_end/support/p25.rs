@@ -156,6 +156,10 @@ impl Call {
         })
     }
 
+    pub fn next_packet(&self) -> Option<Blocks> {
+        self.port.receive().map(|packet| Blocks::of(&packet))
+    }
+
     pub fn press(&mut self) {
         self.spurt += 2;
         self.send(Ptt::Request, None);

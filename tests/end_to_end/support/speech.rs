@@ -78,6 +78,18 @@ pub fn is_heard_in(spoken: &Pcm, heard: &Pcm) -> bool {
     })
 }
 
+/// `heard`, from the moment at which it best rises and falls as `spoken` does.
+pub fn best_match(spoken: &Pcm, heard: &Pcm) -> Pcm {
+    let second = vec![0; heard.rate.hz() as usize];
+    let padded = Pcm { rate: heard.rate, samples: [&second, &heard.samples[..], &second].concat() };
+    let (spoken, heard) = (envelope(spoken), envelope(&padded));
+    let scores =
+        heard.windows(spoken.len()).map(|stretch| correlation(&spoken, stretch)).enumerate();
+    let (start, _) =
+        scores.filter(|(_, score)| score.is_finite()).max_by(|a, b| a.1.total_cmp(&b.1)).unwrap();
+    Pcm { rate: padded.rate, samples: padded.samples[start * second.len() / 100..].to_vec() }
+}
+
 #[test]
 fn other_words_and_silence_are_not_taken_for_a_clip() {
     let (announcement, emergency) = (clip(ANNOUNCEMENT), clip(EMERGENCY));

@@ -6,7 +6,7 @@ use std::process::Stdio;
 use flate2::write::GzEncoder;
 use serde_json::{Value, json};
 
-use crate::inspect_support::{
+use crate::inspect::support::{
     A, B, Call, Style, Trace, at, inspect, inspect_file, json_of, listen, parsed, pcapng, rows,
 };
 use crate::support::program::Outcome;

@@ -4,7 +4,7 @@ use codecs::amr_wb::{Mode, Packing, Payload};
 use codecs::{Codec, Format, Frame};
 use serde_json::json;
 
-use crate::inspect_support::{A, B, Call, Trace, at, inspect, json_of, listen, rows, rtp};
+use crate::inspect::support::{A, B, Call, Trace, at, inspect, json_of, listen, rows, rtp};
 use crate::support::assert_contains;
 use crate::support::speech::{EMERGENCY, decode, is_heard_in, phrase};
 

@@ -1,11 +1,13 @@
 //! A TETRA radio on a serial port, with MCPTT on the other side.
 
+mod radio;
+
 use std::net::SocketAddr;
 
 use codecs::amr_wb::Mode;
 use codecs::{Codec, Format, Frame};
 
-use crate::pei_radio::Radio;
+use self::radio::Radio;
 use crate::support::mcptt::{self, Floor, Handset};
 use crate::support::program::{Gateway, Outcome, lmr_gateway};
 use crate::support::sip::Peer;

@@ -2,7 +2,7 @@
 
 use codecs::{Codec, Format, Frame};
 
-use crate::inspect_support::{A, B, Call, Trace, at, inspect, listen, rows, rtp};
+use crate::inspect::support::{A, B, Call, Trace, at, inspect, listen, rows, rtp};
 use crate::support::assert_contains;
 use crate::support::mcptt::Floor;
 use crate::support::p25::{GROUP, Ptt};

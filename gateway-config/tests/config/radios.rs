@@ -1,0 +1,99 @@
+//! The keys of `tetra-brew`, `p25-v24` and `sip-audio`.
+
+use gateway_config::{BrewCore, BrewRole, LinkKind, TlsTrust};
+
+use crate::site::{Site, site};
+
+fn with(link: &str, leg: &str) -> Site {
+    site()
+        .add(&format!("[[link]]\nname = 'it'\n{link}"))
+        .replace("p25 = ", &format!("it = '{leg}', p25 = "))
+}
+
+fn brew(keys: &str) -> Site {
+    with(&format!("type = 'tetra-brew'\nissi = 7\n{keys}"), "91")
+}
+
+fn audio(keys: &str) -> Site {
+    with(
+        &format!("type = 'sip-audio'\nlisten = '192.0.2.10'\npeer = '192.0.2.50'\n{keys}"),
+        "sip:91@pbx",
+    )
+}
+
+#[test]
+fn a_brew_url_gives_its_host_port_path_and_trust() {
+    for (keys, host, port, path, tls) in [
+        ("url = 'wss://core.example'", "core.example", 443, "/brew/", Some(TlsTrust::System)),
+        ("url = 'HTTP://[::1]:81/x/'", "::1", 81, "/x/", None),
+        (
+            "url = 'https://a/'\ntls_ca = 'ca.pem'",
+            "a",
+            443,
+            "/brew/",
+            Some(TlsTrust::File("etc/ca.pem".into())),
+        ),
+    ] {
+        let LinkKind::Brew(link) = brew(keys).load().links.remove(2).kind else { panic!("{keys}") };
+        assert_eq!(
+            link.role,
+            BrewRole::Client(BrewCore { host: host.into(), port, path: path.into(), tls })
+        );
+    }
+}
+
+#[test]
+fn each_mistake_in_a_brew_link_is_named_with_its_mend() {
+    for (keys, message, help) in [
+        ("»url = 'core.example'", "neither ws://", "wss://"),
+        ("»url = 'ws://a:0'", "port", "wss://"),
+        ("»url = 'ws://a:99999'", "Brew URL", "wss://"),
+        ("url = 'ws://a'\n»tls_ca = 'ca.pem'", "no TLS", "wss://"),
+        ("url = 'ws://a'\n»allow = ['192.0.2.1']", "means nothing to a client", "remove it"),
+        ("»listen = '0.0.0.0:80'", "anybody could connect", "`allow`"),
+        ("»listen = '192.0.2.10'\nallow = ['192.0.2.1']", "needs both", "38081"),
+        ("listen = '[::]:80'\nallow = ['::1']\n»tls_key = 'k'", "`tls_certificate`", "both"),
+    ] {
+        brew(keys).fails(message, help);
+    }
+    brew("")
+        .replace("[[link]]\nname = 'it'", "»[[link]]\nname = 'it'")
+        .fails("`url` or `listen`", "base stations");
+}
+
+#[test]
+fn a_password_in_a_url_is_refused_and_not_shown() {
+    let problems = brew("url = 'wss://me:sesame@core.example'").check().problems.to_string();
+    assert!(problems.contains("keys of their own") && !problems.contains("sesame"), "{problems}");
+}
+
+#[test]
+fn a_station_has_one_channel_one_system_and_a_log_under_the_state_folder() {
+    let station =
+        |keys| with(&format!("type = 'p25-v24'\nport = '/dev/a'\n{keys}"), "abcde0020007");
+    let link = station("serial_log = true").load().links.remove(2);
+    assert_eq!(link.channels, Some(1));
+    assert_eq!(
+        link.kind.serial().unwrap().log.as_ref().unwrap().path.to_str(),
+        Some("etc/state/serial/it.log")
+    );
+    station("»channels = 2").fails("more than a radio has", "remove it");
+    let other = "[[group]]\nname = 'b'\nlegs = { it = 'fffff0020008', frmcs = 'sip:b@x' }";
+    station("")
+        .add(other)
+        .replace("name = 'it'", "»name = 'it'")
+        .fails("different P25 systems", "first eight");
+}
+
+#[test]
+fn each_mistake_in_a_sip_audio_link_is_named_with_its_mend() {
+    audio("dial = 'always'\nkey_up = 'a'").load();
+    for (keys, message, help) in [
+        ("»register = '1h'", "needs an `identity`", "sip:"),
+        ("»codecs = []", "is empty", "at least one"),
+        ("»key_up = '#'", "are the same", "two events"),
+        ("»key_down = '12'", "not a telephone key", "0 to 9"),
+    ] {
+        audio(keys).fails(message, help);
+    }
+}
