@@ -102,12 +102,6 @@ impl Network {
         self.add_far_end(link, |config| Script::new(config, cues));
     }
 
-    /// Switches a simulated peer off without a word. Its ports and connections go with it.
-    pub(super) fn remove_peer(&mut self, link: LinkId) {
-        self.peers.remove(&link);
-        self.plumbing.unplug(self.now, Owner::Peer(link));
-    }
-
     /// Works a pipe of the test's own. What happens on it is in `piped`.
     pub(super) fn pipe(&mut self, pipe: PipeId, command: PipeCommand) {
         self.plumbing.obey(self.now, (Owner::Driver, pipe), command);

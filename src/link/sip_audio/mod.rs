@@ -114,7 +114,8 @@ impl SipAudioLink {
         while let Some(happening) = self.sip.poll(io) {
             match happening {
                 Happening::Sip(event) => self.handle_event(event, io),
-                Happening::PeerUp { again } => again.then(|| self.register(io)).unwrap_or_default(),
+                Happening::PeerUp { again: true } => self.register(io),
+                Happening::PeerUp { again: false } => {}
                 Happening::PeerLost => {
                     for id in self.by_dialog.values().copied().collect::<Vec<_>>() {
                         self.lose_line(id, Departure::Failed("the link is down".to_owned()), io);

@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::path::Path;
 
 use codecs::{Codecs, Format, Pcm, SampleRate};
-use gateway_config::{Config, LinkId};
+use gateway_config::Config;
 
 use crate::clock::Instant;
 use crate::sim::Cue;
@@ -12,7 +12,6 @@ use crate::sim::network::Network;
 use crate::tests::rig::{FRMCS, ms};
 pub(super) use crate::tests::text::Sip;
 
-pub(super) const AUDIO: LinkId = LinkId(1);
 pub(super) const PCMA: &str = "8 101\r\na=rtpmap:101 telephone-event/8000";
 
 fn address(host: u8, port: u16) -> SocketAddr {

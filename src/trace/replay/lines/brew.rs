@@ -20,14 +20,16 @@ use crate::sim::plumbing::Owner;
 /// The first byte of a ping.
 const PING: u8 = 0x89;
 
+/// A frame with its link and, if it is a base station's, its pipe.
+type Cue = (LinkId, Option<PipeId>, Vec<u8>);
+
 #[derive(Default)]
 pub(super) struct Stations {
     /// The pipe that each recorded base station of each capture has.
     cells: BTreeMap<(usize, SocketAddr), PipeId>,
     /// The connection that the gateway has made to each link's core, once it has.
     cores: BTreeMap<LinkId, Option<PipeId>>,
-    /// Messages by their time, each with its link and, if it is a base station's, its pipe.
-    due: BTreeMap<(Instant, u64), (LinkId, Option<PipeId>, Vec<u8>)>,
+    due: BTreeMap<(Instant, u64), Cue>,
     count: u64,
 }
 
