@@ -78,7 +78,7 @@ fn media_ports_hold_a_call_and_no_listener() {
 fn credentials_come_as_a_pair() {
     site().mcptt("»username = 'iwf'").fails("needs a `password`", "both or neither");
     site().mcptt("»password = 'x'").fails("needs a `username`", "both or neither");
-    site().mcptt("»username = 'a\"b'\npassword = 'x'").fails("SIP header", "no quote");
+    site().mcptt("»username = 'a\"b'\npassword = 'x'").fails("in a header", "no quote");
 }
 
 #[test]
