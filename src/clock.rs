@@ -68,6 +68,12 @@ impl<K: Ord + Clone> Deadlines<K> {
         }
     }
 
+    /// Sets the deadline of `key`, unless it has an earlier one.
+    pub(crate) fn hasten(&mut self, key: K, deadline: Instant) {
+        let sooner = earliest([self.by_key.get(&key).copied(), Some(deadline)]);
+        self.set(key, sooner);
+    }
+
     pub(crate) fn next(&self) -> Option<Instant> {
         self.by_time.first().map(|(at, _)| *at)
     }

@@ -3,21 +3,30 @@
 //! A driver hands it inputs with the time, and after each one drains [`Gateway::poll`] and sets a
 //! timer for [`Gateway::next_deadline`]. Given the same seed and inputs it gives the same outputs.
 
-use std::collections::VecDeque;
+mod absence;
+mod control;
+mod memory;
+mod parties;
+mod post;
+mod services;
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use gateway_config::{Config, LinkId};
+use gateway_config::{Config, GroupId, LinkId, SipLink};
 
-use crate::call::{Core, Order, Outbox};
+use self::absence::Absence;
+pub(crate) use self::memory::Memory;
+use crate::call::{Core, Event, Order, Outbox, Speech};
 use crate::clock::{Instant, earliest};
-use crate::identity::Directory;
 use crate::journal::{Discard, Kind, Record};
-use crate::link::{Claim, Commons, Io, Link, Ports, Sockets};
+use crate::link::{Claim, Commons, Io, Link, Ports, Sockets, Words};
 use crate::media::CodecJob;
-use crate::net::Packet;
+use crate::net::{Lookup, Packet, Transport};
 use crate::pipe::{PipeCommand, PipeEvent, PipeId};
+use crate::railway::Railway;
 use crate::sip::Message;
 
 pub(crate) enum Input {
@@ -26,6 +35,9 @@ pub(crate) enum Input {
     Unreachable {
         remote: SocketAddr,
     },
+    Lookup(Lookup),
+    /// The driver has trouble with a link that somebody should look at.
+    Alarm(LinkId, Kind, String),
     /// The driver had to drop something before it got here.
     Discarded(Discard, String),
     Pipe(PipeId, PipeEvent),
@@ -43,6 +55,7 @@ pub(crate) enum Output {
     /// To be [run](CodecJob::run), on any thread, and handed back.
     Job(CodecJob),
     Record(Record),
+    Speech(Speech),
 }
 
 /// Makes the link with some id, from a seed.
@@ -56,7 +69,14 @@ pub(crate) struct Gateway<C> {
     outbox: Outbox,
     /// Indexed by [`LinkId`].
     links: Vec<Box<dyn Link>>,
+    absences: BTreeMap<LinkId, Absence>,
+    /// What is said to the core in place of absent links.
+    answers: VecDeque<(LinkId, GroupId, Event)>,
     commons: Commons,
+    /// What is said to an alert's group.
+    prompt: Words,
+    /// Until the start.
+    memory: Option<Memory>,
 }
 
 impl<C: Core> Gateway<C> {
@@ -70,16 +90,29 @@ impl<C: Core> Gateway<C> {
         let mut rng = fastrand::Rng::with_seed(seed);
         let links = config.links.iter().map(|link| build(&config, link.id, rng.u64(..))).collect();
         let commons = Commons {
-            directory: Directory::new(&config.users),
+            railway: Railway::new(config.clone()),
             rng,
             ports: Ports::new(config.gateway.media_ports.clone(), sockets),
             packets: VecDeque::new(),
             pipes: VecDeque::new(),
+            open_pipes: BTreeSet::new(),
             events: VecDeque::new(),
+            mail: VecDeque::new(),
             last_serial: 0,
             epoch: Duration::ZERO,
         };
-        Self { config, core, outbox: Outbox::default(), links, commons }
+        let (outbox, absences, answers) = Default::default();
+        Self {
+            config,
+            core,
+            outbox,
+            links,
+            absences,
+            answers,
+            commons,
+            prompt: Words::prompt(),
+            memory: None,
+        }
     }
 
     /// Whether a packet to this address would reach the gateway.
@@ -106,19 +139,28 @@ impl<C: Core> Gateway<C> {
 
     pub(crate) fn start(&mut self, now: Instant) {
         self.each_link(now, |link, io| link.start(io));
+        let memory = self.memory.take().unwrap_or_default();
+        self.recall(now, memory);
     }
 
     pub(crate) fn handle(&mut self, now: Instant, input: Input) {
         match input {
             Input::Packet(packet) => match self.commons.ports.owner(packet.local) {
-                Some(id) => self.with_link(id, now, |link, io| link.handle_media(&packet, io)),
+                Some(id) => self.with_link(id, now, |link, io| io.deliver_media(link, packet)),
                 None => self.handle_sip(now, &packet),
             },
+            Input::Lookup(lookup) => {
+                self.each_link(now, |link, io| link.handle_lookup(&lookup, io))
+            }
+            Input::Alarm(link, kind, why) => {
+                _ = self.outbox.journal.record(now, kind, why).link(link).alarm(true)
+            }
             Input::Unreachable { remote } => {
                 self.each_link(now, |link, io| link.handle_unreachable(remote, io));
             }
             Input::Discarded(why, detail) => self.outbox.journal.discard(now, None, why, detail),
             Input::Pipe(pipe, event) => {
+                self.commons.follow_pipe(pipe, &event);
                 self.with_link(pipe.link, now, |link, io| link.handle_pipe(pipe, event, io))
             }
             Input::Job(job) => self.core.handle_job(now, job, &mut self.outbox),
@@ -130,8 +172,10 @@ impl<C: Core> Gateway<C> {
                     }
                 });
                 self.core.handle_timeout(now, &mut self.outbox);
+                self.with_railway(now, Railway::handle_timeout);
             }
             Input::ShutDown => {
+                (0..self.links.len()).for_each(|link| self.set_return(LinkId(link), false));
                 self.core.shut_down(now, &mut self.outbox);
                 self.exchange(now);
                 self.each_link(now, |link, io| link.shut_down(io));
@@ -139,6 +183,17 @@ impl<C: Core> Gateway<C> {
             }
         }
         self.exchange(now);
+        while let Some(packet) = self.commons.ports.poll_unlocked() {
+            self.handle_unlocked(now, packet);
+        }
+    }
+
+    /// Media that had to wait for its SRTP key.
+    fn handle_unlocked(&mut self, now: Instant, packet: Packet) {
+        if let Some(id) = self.commons.ports.owner(packet.local) {
+            self.with_link(id, now, |link, io| io.deliver_media(link, packet));
+            self.exchange(now);
+        }
     }
 
     fn handle_sip(&mut self, now: Instant, packet: &Packet) {
@@ -153,8 +208,11 @@ impl<C: Core> Gateway<C> {
             return;
         }
         // A stranger gets no answer, and its message is not even parsed.
-        let Some(allowed) =
-            links().find(|link| link.kind.sip().is_some_and(|sip| sip.allows(packet.remote.ip())))
+        let admits = |sip: &SipLink| {
+            sip.allows(packet.remote.ip())
+                && (sip.tls.is_none() || packet.transport == Transport::Tcp)
+        };
+        let Some(allowed) = links().find(|link| self.links[link.id.0].sip().is_some_and(admits))
         else {
             let detail =
                 format_args!("SIP from {}, which is neither a peer nor in `allow`", packet.remote);
@@ -205,18 +263,38 @@ impl<C: Core> Gateway<C> {
     fn exchange(&mut self, now: Instant) {
         loop {
             while let Some(Order { link, group, command }) = self.outbox.orders.pop_front() {
-                self.with_link(link, now, |link, io| link.handle_command(group, command, io));
+                if let Some(command) = self.stand_in(now, link, group, command) {
+                    self.with_link(link, now, |link, io| link.handle_command(group, command, io));
+                }
             }
-            while let Some((link, group, bulletin)) = self.outbox.bulletins.pop_front() {
-                self.with_link(link, now, |link, io| {
-                    let record = match link.send_bulletin(group, &bulletin, io) {
-                        Ok(()) => io.record(Kind::MessageSent, &bulletin.content),
-                        Err(why) => io.record(Kind::MessageLost, why),
-                    };
-                    record.group(group).talker(bulletin.from.as_ref());
-                });
+            self.send_bulletins(now);
+            if !self.absences.is_empty() {
+                self.commons.events.retain(|(link, ..)| !self.absences.contains_key(link));
+                self.watch_absences(now);
             }
-            let Some((link, group, event)) = self.commons.events.pop_front() else { return };
+            let next = self.answers.pop_front().or_else(|| self.commons.events.pop_front());
+            let Some((link, group, event)) = next else {
+                // Calls come first, so that no number of notices delays one.
+                if let Some((device, notice)) = self.outbox.notices.pop_front() {
+                    self.notify(now, &device, &notice);
+                } else if let Some(order) = self.commons.railway.poll() {
+                    self.obey(now, order);
+                } else if let Some((link, mail)) = self.commons.mail.pop_front() {
+                    self.sort(now, link, mail);
+                } else {
+                    return;
+                }
+                continue;
+            };
+            // What is said on a line is private, and raises no alert.
+            if !group.is_line()
+                && self.with_railway(now, |railway, cx| railway.overhear((link, group), &event, cx))
+            {
+                continue;
+            }
+            if let Event::Voice { frame, .. } = &event {
+                self.outbox.journal.count_frame(link, frame.is_none());
+            }
             self.core.handle_event(now, (link, group), event, &mut self.outbox);
         }
     }
@@ -230,12 +308,15 @@ impl<C: Core> Gateway<C> {
             .or_else(|| self.outbox.jobs.pop_front().map(Output::Job))
             .or_else(|| self.commons.ports.poll_closed().map(Output::Close))
             .or_else(|| self.outbox.journal.poll().map(Output::Record))
+            .or_else(|| self.outbox.speech.pop_front().map(Output::Speech))
     }
 
     pub(crate) fn next_deadline(&self) -> Option<Instant> {
-        earliest(
-            self.links.iter().map(|link| link.next_deadline()).chain([self.core.next_deadline()]),
-        )
+        earliest(self.links.iter().map(|link| link.next_deadline()).chain([
+            self.core.next_deadline(),
+            self.absences_deadline(),
+            self.commons.railway.next_deadline(),
+        ]))
     }
 
     /// After [`Input::ShutDown`]: whether every peer has answered.

@@ -4,32 +4,17 @@ use std::collections::HashMap;
 use std::fmt;
 use std::sync::Arc;
 
-use gateway_config::{CallTypeId, SipUri, Ssi, Suid, User};
+pub(crate) use gateway_config::Identity;
+use gateway_config::{Alias, CONTROLLER, CallTypeId, Selector, User};
 
-/// A person or radio as their own system names them.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Identity {
-    /// An MCPTT ID, or any other SIP user.
-    Mcptt(SipUri),
-    P25(Suid),
-    Tetra(Ssi),
-}
-
-impl fmt::Display for Identity {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Mcptt(uri) => uri.fmt(f),
-            Self::P25(suid) => suid.fmt(f),
-            Self::Tetra(ssi) => ssi.fmt(f),
-        }
-    }
-}
-
-/// An identity with its row of the identity table, if it has one. The core only passes it along.
+/// An identity with what is known of it. The core only passes it along.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Talker {
     pub(crate) identity: Identity,
+    /// Its row of the identity table.
     pub(crate) user: Option<Arc<User>>,
+    /// They are shown under the first.
+    pub(crate) aliases: Arc<[Alias]>,
 }
 
 impl Talker {
@@ -37,35 +22,77 @@ impl Talker {
     pub(crate) fn call_type(&self) -> Option<CallTypeId> {
         self.user.as_ref()?.call_type
     }
+
+    pub(crate) fn is_controller(&self) -> bool {
+        self.user.as_ref().is_some_and(|user| user.role == CONTROLLER)
+    }
+
+    /// The one that they have here, and then any others.
+    pub(crate) fn identities(&self) -> impl Iterator<Item = Identity> {
+        let others = self.user.iter().flat_map(|user| user.identities());
+        [self.identity.clone()].into_iter().chain(others)
+    }
+
+    pub(crate) fn is_among(&self, selectors: &[Selector]) -> bool {
+        selectors.iter().any(|selector| match selector {
+            Selector::Identity(identity) => self.identities().any(|it| it == *identity),
+            Selector::Alias(pattern) => self.aliases.iter().any(|alias| pattern.matches(alias)),
+        })
+    }
+
+    /// For a radio's display.
+    pub(crate) fn short_name(&self) -> String {
+        let name = self.aliases.first().map(|it| it.uri().user()).or_else(|| self.name());
+        name.map_or_else(|| self.identity.to_string(), str::to_owned)
+    }
+
+    fn name(&self) -> Option<&str> {
+        self.user.as_ref()?.name.as_deref()
+    }
+}
+
+impl From<Identity> for Talker {
+    fn from(identity: Identity) -> Self {
+        Self { identity, user: None, aliases: Arc::default() }
+    }
 }
 
 impl fmt::Display for Talker {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.user.as_ref().and_then(|user| user.name.as_ref()) {
-            Some(name) => write!(f, "{name} ({})", self.identity),
-            None => self.identity.fmt(f),
+        match (self.aliases.first(), self.name()) {
+            (Some(alias), _) => write!(f, "{alias} ({})", self.identity),
+            (None, Some(name)) => write!(f, "{name} ({})", self.identity),
+            (None, None) => self.identity.fmt(f),
         }
     }
 }
 
-/// The identity table, searchable by any of a user's identities.
-pub(crate) struct Directory(HashMap<Identity, Arc<User>>);
+/// The identity table, searchable by a user's name or any of their identities.
+#[derive(Default)]
+pub(crate) struct Directory {
+    by_identity: HashMap<Identity, Arc<User>>,
+    by_name: HashMap<String, Identity>,
+}
 
 impl Directory {
     pub(crate) fn new(users: &[User]) -> Self {
-        let rows = users.iter().flat_map(|user| {
-            let identities = [
-                user.mcptt.clone().map(Identity::Mcptt),
-                user.p25.map(Identity::P25),
-                user.tetra.map(Identity::Tetra),
-            ];
-            let user = Arc::new(user.clone());
-            identities.into_iter().flatten().map(move |identity| (identity, user.clone()))
-        });
-        Self(rows.collect())
+        let mut directory = Self::default();
+        for user in users.iter().cloned().map(Arc::new) {
+            directory.by_name.extend(user.name.clone().zip(user.identities().next()));
+            directory.by_identity.extend(user.identities().map(|it| (it, user.clone())));
+        }
+        directory
+    }
+
+    pub(crate) fn user(&self, identity: &Identity) -> Option<&Arc<User>> {
+        self.by_identity.get(identity)
+    }
+
+    pub(crate) fn named(&self, name: &str) -> Option<Identity> {
+        self.by_name.get(name).cloned()
     }
 
     pub(crate) fn talker(&self, identity: Identity) -> Talker {
-        Talker { user: self.0.get(&identity).cloned(), identity }
+        Talker { user: self.user(&identity).cloned(), ..identity.into() }
     }
 }

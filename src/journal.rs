@@ -4,15 +4,17 @@ use std::collections::{BTreeMap, VecDeque};
 use std::fmt::Display;
 use std::time::Duration;
 
-use gateway_config::{CallTypeId, Config, GroupId, LinkId};
-use strum::IntoStaticStr;
+use gateway_config::{CallTypeId, GroupId, LinkId};
+use serde::{Deserialize, Serialize};
+use strum::{EnumIter, IntoStaticStr};
 
 use crate::call::{CallId, TalkId};
 use crate::clock::Instant;
 use crate::identity::Talker;
 
 /// The `event` field of a log line. Operators filter on these names.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, IntoStaticStr, EnumIter)]
+#[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
 pub(crate) enum Kind {
     CallStarted,
@@ -25,22 +27,34 @@ pub(crate) enum Kind {
     CancelRefused,
     RerankRefused,
     EmergenciesOverlap,
+    Overload,
     LegWaiting,
     LegUp,
     LegLate,
     LegDown,
     LegOutcome,
     PartyLost,
+    Guest,
+    GuestMissed,
+    RemoteCall,
     FloorGranted,
     FloorQueued,
     FloorDenied,
     FloorRevoked,
+    TalkerLimit,
     TalkerKnown,
     TalkEnded,
     SpeechDelivered,
     SpeechLost,
     LinkUp,
     LinkDown,
+    PeerUp,
+    PeerDown,
+    PeerChanged,
+    NameResolved,
+    NameUnresolved,
+    TlsFailed,
+    RateLimited,
     RequestRefused,
     Affiliation,
     Registration,
@@ -50,10 +64,38 @@ pub(crate) enum Kind {
     UnitLent,
     MessageReceived,
     MessageSent,
+    MessageDelivered,
     MessageLost,
     Position,
     RadioState,
+    Alias,
+    AliasRefused,
+    AlertRaised,
+    AlertChanged,
+    AlertEnded,
+    AlertRecipient,
+    AlertUndelivered,
+    Barred,
+    DialogsCleared,
+    EmergencyResumed,
+    EmergencyLost,
     Discarded,
+    // The rest come from outside the call logic.
+    Started,
+    Stopped,
+    Reloaded,
+    ReloadRefused,
+    Operator,
+    Storage,
+    Interface,
+    StateLost,
+    StateUnsaved,
+    Standby,
+    Takeover,
+    AddressLost,
+    Unprotected,
+    SplitBrain,
+    Webhook,
 }
 
 /// Why a packet was dropped.
@@ -62,6 +104,12 @@ pub(crate) enum Kind {
 pub(crate) enum Discard {
     /// It came from an address that no link allows.
     Stranger,
+    /// A connection that did not prove, by TLS, to be the peer's.
+    TlsRefused,
+    /// A request beyond the link's `rate_limit`. It was answered.
+    RateLimited,
+    /// Media on an SRTP link that is not authentic, or has been seen before.
+    SrtpRefused,
     MalformedSip,
     MalformedRtp,
     MalformedFloor,
@@ -90,6 +138,8 @@ pub(crate) struct Record {
     /// Someone should look at this.
     pub(crate) alarm: bool,
     pub(crate) call: Option<(CallId, CallTypeId)>,
+    /// The number of a railway emergency alert.
+    pub(crate) alert: Option<u64>,
     pub(crate) group: Option<GroupId>,
     pub(crate) link: Option<LinkId>,
     pub(crate) talker: Option<Talker>,
@@ -141,33 +191,6 @@ impl Record {
         (self.frames, self.dropped) = (Some(frames), Some(dropped));
         self
     }
-
-    /// Writes the record as one structured log event.
-    pub(crate) fn log(&self, config: &Config) {
-        let group_name = |id| config.group(id).name.as_str();
-        let talker = self.talker.as_ref().map(Talker::to_string);
-        macro_rules! log_at {
-            ($level:expr) => {
-                tracing::event!(
-                    $level,
-                    event = <&str>::from(self.kind),
-                    alarm = self.alarm.then_some(true),
-                    call = self.call.map(|(id, _)| id.0),
-                    group = self.group.map(group_name),
-                    call_type = self.call.map(|(_, id)| config.call_table[id].name.as_str()),
-                    link = self.link.map(|id| config.link(id).name.as_str()),
-                    talker,
-                    rival = self.rival.map(group_name),
-                    ms = self.elapsed.map(|elapsed| elapsed.as_micros() as f64 / 1000.0),
-                    frames = self.frames,
-                    dropped = self.dropped,
-                    delivered = self.delivered,
-                    reason = self.reason,
-                )
-            };
-        }
-        if self.alarm { log_at!(tracing::Level::WARN) } else { log_at!(tracing::Level::INFO) }
-    }
 }
 
 /// A reason may quote a peer, who must not be able to make a log line of any length.
@@ -177,7 +200,9 @@ const LONGEST_REASON: usize = 400;
 #[derive(Default)]
 pub(crate) struct Journal {
     records: VecDeque<Record>,
-    discards: BTreeMap<(Option<LinkId>, Discard), u64>,
+    pub(crate) discards: BTreeMap<(Option<LinkId>, Discard), u64>,
+    /// By link: the frames of speech that came in, and those that were lost on their way.
+    pub(crate) frames: BTreeMap<LinkId, (u64, u64)>,
 }
 
 impl Journal {
@@ -190,6 +215,7 @@ impl Journal {
             kind,
             alarm: false,
             call: None,
+            alert: None,
             group: None,
             link: None,
             talker: None,
@@ -220,6 +246,11 @@ impl Journal {
             let record = self.record(at, Kind::Discarded, reason);
             (record.link, record.dropped) = (link, Some(count));
         }
+    }
+
+    pub(crate) fn count_frame(&mut self, link: LinkId, is_lost: bool) {
+        let (received, lost) = self.frames.entry(link).or_default();
+        *if is_lost { lost } else { received } += 1;
     }
 
     /// Records the exact count of every kind of drop.

@@ -10,13 +10,17 @@ mod gateway;
 mod identity;
 mod journal;
 mod link;
+mod manage;
 mod markup;
 mod media;
 mod net;
 mod pipe;
+mod railway;
 mod runtime;
 mod sim;
 mod sip;
+mod srtp;
+mod table;
 #[cfg(test)]
 mod tests;
 mod trace;

@@ -1,8 +1,9 @@
 //! Packets as the state machines see them.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 
 use bytes::Bytes;
+use gateway_config::HostName;
 
 /// How a packet travels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -19,4 +20,13 @@ pub(crate) struct Packet {
     pub(crate) local: SocketAddr,
     pub(crate) remote: SocketAddr,
     pub(crate) payload: Bytes,
+}
+
+/// What a driver has found out about a peer's name.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Lookup {
+    pub(crate) name: HostName,
+    /// The best first. After a failure, those that it had before.
+    pub(crate) ips: Vec<IpAddr>,
+    pub(crate) failure: Option<String>,
 }

@@ -9,6 +9,8 @@ use std::path::PathBuf;
 use bytes::Bytes;
 use gateway_config::{LinkId, SerialPort, TlsIdentity, TlsTrust};
 
+use crate::clock::Instant;
+
 /// Never used twice, so news of a pipe that has been closed is known for what it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct PipeId {
@@ -62,4 +64,13 @@ pub(crate) enum PipeEvent {
     Data(Bytes),
     /// It could not be opened, or it broke, for this reason. Nothing follows.
     Closed(String),
+}
+
+/// Bytes on one of the gateway's pipes.
+#[derive(Clone)]
+pub(crate) struct Passage {
+    pub(crate) at: Instant,
+    pub(crate) pipe: PipeId,
+    pub(crate) outgoing: bool,
+    pub(crate) bytes: Bytes,
 }

@@ -17,6 +17,7 @@ fn main() {
     let highest = (0..).map_while(Mode::new).last().unwrap_or(Mode::DEFAULT);
     // The time hardly depends on the numbers in the codebooks.
     let codecs = Codecs::with_acelp(Codebooks::stand_in());
+    let library = if cfg!(feature = "system-amr-wb") { "the system's libraries" } else { "Rust" };
     let cases = [
         ("ACELP", Format::Acelp, SampleRate::Narrow, 120.0),
         ("ACELP, from 16 kHz", Format::Acelp, SampleRate::Wide, 120.0),
@@ -30,6 +31,7 @@ fn main() {
         ("PCMU", Format::Pcmu, SampleRate::Narrow, 120.0),
     ];
 
+    println!("AMR-WB by {library}");
     println!("{:<26}{:>8}{:>8}", "µs per frame", "encode", "decode");
     for (name, format, rate, pitch) in cases {
         let speech = voice(format.codec(), rate, pitch);

@@ -32,6 +32,7 @@ mod frame;
 mod g711;
 mod imbe;
 mod level;
+mod mix;
 mod pcm;
 mod resample;
 
@@ -42,4 +43,5 @@ pub use encoder::Encoder;
 pub use error::Error;
 pub use frame::Frame;
 pub use level::Level;
+pub use mix::{Strand, mix};
 pub use pcm::{Pcm, SampleRate};

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use crate::dsp;
+use crate::resample::Resampler;
 
 /// The two rates at which the codecs work.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -42,6 +43,17 @@ const QUIET_DBOV: f32 = -56.0;
 const QUIET_WINDOW: Duration = Duration::from_millis(5);
 
 impl Pcm {
+    /// A whole stretch at `rate`. A change of rate adds a few samples of the filter's delay.
+    pub fn at_rate(self, rate: SampleRate) -> Self {
+        if rate == self.rate {
+            return self;
+        }
+        let (mut resampler, mut samples) = (Resampler::to(rate), Vec::new());
+        resampler.process(&self.samples, &mut samples);
+        resampler.finish(&mut samples);
+        Self { rate, samples }
+    }
+
     /// Whether this is a pause that could be cut without losing a word.
     ///
     /// It errs towards "no": every 5 ms must be below -56 dBov, so a pause filled with cab noise

@@ -22,7 +22,10 @@ impl Priority {
 /// Every call type of a site.
 #[derive(Clone, Debug, PartialEq)]
 pub struct CallTable {
+    /// By id.
     pub(crate) types: Vec<CallType>,
+    /// The most urgent first.
+    pub(crate) order: Vec<CallTypeId>,
     pub(crate) emergency: CallTypeId,
     pub(crate) everyday: CallTypeId,
 }
@@ -30,7 +33,7 @@ pub struct CallTable {
 impl CallTable {
     /// The types, most urgent first.
     pub fn iter(&self) -> impl Iterator<Item = &CallType> {
-        self.types.iter()
+        self.order.iter().map(|&id| &self[id])
     }
 
     /// The type with this name.
@@ -84,6 +87,8 @@ pub struct CallType {
     pub when_blocked: WhenBlocked,
     /// How long each leg may take to set up before an alarm is raised.
     pub setup_budget: Duration,
+    /// Whether its speech is recorded, in groups that do not say.
+    pub record: bool,
     /// How it is signalled on MCPTT.
     pub mcptt: McpttSigns,
     /// How it is signalled on P25.

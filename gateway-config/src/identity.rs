@@ -3,17 +3,21 @@
 //! The same parsers read the configuration and the wire, so they accept any text without panicking
 //! and their errors never repeat it.
 
+mod host_name;
 mod ip_range;
 mod p25;
+mod person;
 mod sip_uri;
 mod tetra;
 
 use std::fmt;
 use std::str::FromStr;
 
+pub use host_name::HostName;
 pub use ip_range::IpRange;
 pub use p25::{Rfss, Sgid, Suid};
 pub(crate) use p25::{UNIT_DIGITS, hex};
+pub use person::{Alias, AliasPattern, Identity, Selector};
 pub use sip_uri::SipUri;
 pub(crate) use sip_uri::normal_host;
 pub use tetra::Ssi;

@@ -15,26 +15,35 @@
 //!     domain = "iwf.rail.example"
 //! "#;
 //! let config = Config::parse(text, "site.toml".as_ref())?;
-//! assert_eq!(config.links[0].kind.sip().map(|sip| sip.peer.port()), Some(5060));
+//! assert_eq!(config.links[0].kind.sip().map(|sip| sip.peer.port), Some(5060));
 //! # Ok::<(), gateway_config::Problems>(())
 //! ```
 
 mod call_table;
 mod file;
 mod identity;
+mod json_schema;
 mod load;
 mod model;
 mod problem;
 mod reader;
 mod section;
 mod signs;
+mod split;
+mod succession;
 
 pub use call_table::{
     CallTable, CallType, CallTypeId, Indicator, McpttSigns, P25Priority, P25Signs, Priority,
     ResourcePriority, TetraSigns, WhenBlocked, WhenStopped,
 };
 pub use file::read as read_text;
-pub use identity::{Address, IpRange, ParseError, Rfss, Sgid, SipUri, Ssi, Suid};
-pub use load::Report;
+pub use identity::{
+    Address, Alias, AliasPattern, HostName, Identity, IpRange, ParseError, Rfss, Selector, Sgid,
+    SipUri, Ssi, Suid,
+};
+pub use json_schema::json_schema;
+pub use load::{Report, Secrets};
 pub use model::*;
 pub use problem::{Problem, Problems, Severity};
+pub use split::check_split;
+pub use succession::Changes;

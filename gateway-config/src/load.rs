@@ -14,6 +14,18 @@ pub struct Report {
     pub problems: Problems,
 }
 
+/// What to do about secrets that are kept outside the file. One that is not read is replaced by
+/// random text, which matches nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Secrets {
+    /// Each must be readable: for a gateway that is going to use them.
+    Required,
+    /// The same, but outside the service, where systemd gives none, a credential is a warning.
+    Checked,
+    /// None is opened: for a command whose user may have no right to them.
+    Unread,
+}
+
 impl Config {
     /// Reads and checks a file. [`Config::check`] also gives the warnings of a file that loads.
     pub fn load(path: &Path) -> Result<Self, Problems> {
@@ -29,19 +41,28 @@ impl Config {
 
     /// Like [`Config::load`], but keeps the warnings.
     pub fn check(path: &Path) -> Report {
+        Self::check_with(path, Secrets::Required)
+    }
+
+    /// Like [`Config::check`], for a caller that can do without some secrets.
+    pub fn check_with(path: &Path, secrets: Secrets) -> Report {
         match file::read(path) {
-            Ok(text) => Self::check_text(&text, path),
+            Ok(text) => report(&text, path, secrets),
             Err(problems) => Report { config: None, problems },
         }
     }
 
     /// Like [`Config::parse`], but keeps the warnings.
     pub fn check_text(text: &str, path: &Path) -> Report {
-        let source = Source::new(text, path);
-        let folder = path.parent().unwrap_or(path);
-        let config =
-            parse_toml(&source).and_then(|root| section::read(Value::root(&source, &root), folder));
-        let problems = source.into_problems();
-        Report { config: config.filter(|_| problems.count(Severity::Error) == 0), problems }
+        report(text, path, Secrets::Required)
     }
+}
+
+fn report(text: &str, path: &Path, secrets: Secrets) -> Report {
+    let mut source = Source::new(text, path);
+    source.secrets = secrets;
+    let config = parse_toml(&source)
+        .and_then(|root| section::read(Value::root(&source, &root), source.folder()));
+    let problems = source.into_problems();
+    Report { config: config.filter(|_| problems.count(Severity::Error) == 0), problems }
 }

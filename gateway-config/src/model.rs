@@ -1,20 +1,41 @@
 //! A site as the gateway sees it: links, the groups that span them, and users.
 
+mod api;
 mod brew;
+mod mcptt;
+mod network;
 mod pei;
+mod private_calls;
+mod railway;
+mod records;
+mod redundancy;
 mod sip_audio;
+mod snmp;
+mod talkers;
 mod v24;
 
 use std::net::{IpAddr, SocketAddr};
+use std::num::NonZeroU32;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::time::Duration;
 
+pub use self::api::*;
 pub use self::brew::*;
+pub use self::mcptt::*;
+pub use self::network::*;
 pub use self::pei::*;
+pub use self::private_calls::*;
+pub use self::railway::*;
+pub use self::records::*;
+pub use self::redundancy::*;
 pub use self::sip_audio::*;
+pub use self::snmp::*;
+pub use self::talkers::*;
 pub use self::v24::*;
-use crate::{Address, CallTable, CallTypeId, IpRange, Rfss, SipUri, Ssi, Suid};
+use crate::{
+    Address, Alias, CallTable, CallTypeId, HostName, Identity, IpRange, Rfss, SipUri, Ssi, Suid,
+};
 
 /// A checked configuration.
 #[derive(Clone, Debug, PartialEq)]
@@ -27,8 +48,22 @@ pub struct Config {
     pub links: Vec<Link>,
     /// In the order of the file; a [`GroupId`] is a position here.
     pub groups: Vec<Group>,
+    /// Their names; a [`ZoneId`] is a position here.
+    pub zones: Vec<String>,
     /// The identity table.
     pub users: Vec<User>,
+    /// The railway services.
+    pub railway: Railway,
+    /// How single people are called.
+    pub private_calls: PrivateCalls,
+    /// The `[api]` table.
+    pub api: Api,
+    /// The `[records]` table.
+    pub records: Records,
+    /// The `[snmp]` table, if there is one.
+    pub snmp: Option<Snmp>,
+    /// The `[redundancy]` table, if there is one.
+    pub redundancy: Option<Redundancy>,
 }
 
 impl Config {
@@ -37,9 +72,9 @@ impl Config {
         &self.links[id.0]
     }
 
-    /// The group with this id.
+    /// The group with this id. Every [line](GroupId::line) has the same one.
     pub fn group(&self, id: GroupId) -> &Group {
-        &self.groups[id.0]
+        if id.is_line() { &self.private_calls.line } else { &self.groups[id.0] }
     }
 }
 
@@ -93,6 +128,13 @@ pub struct Link {
     pub kind: LinkKind,
 }
 
+impl Link {
+    /// Whether it is the gateway's [own](Config::with_own_link).
+    pub fn is_own(&self) -> bool {
+        self.name == Config::OWN_LINK
+    }
+}
+
 /// The value of a link's `type`.
 #[derive(Clone, Debug, PartialEq)]
 pub enum LinkKind {
@@ -108,6 +150,9 @@ pub enum LinkKind {
     Brew(BrewLink),
     /// `sip-audio`
     SipAudio(SipAudioLink),
+    /// No outside system: the gateway's [own](Config::with_own_link) link, or one that a reload has
+    /// removed. No file has one.
+    None,
 }
 
 impl LinkKind {
@@ -120,6 +165,7 @@ impl LinkKind {
             Self::V24(_) => "p25-v24",
             Self::Brew(_) => "tetra-brew",
             Self::SipAudio(_) => "sip-audio",
+            Self::None => "none",
         }
     }
 
@@ -129,7 +175,7 @@ impl LinkKind {
             Self::Mcptt(McpttLink { sip, .. })
             | Self::Issi(IssiLink { sip, .. })
             | Self::SipAudio(SipAudioLink { sip, .. }) => Some(sip),
-            Self::Pei(_) | Self::V24(_) | Self::Brew(_) => None,
+            Self::Pei(_) | Self::V24(_) | Self::Brew(_) | Self::None => None,
         }
     }
 
@@ -139,7 +185,24 @@ impl LinkKind {
             Self::Mcptt(McpttLink { sip, .. })
             | Self::Issi(IssiLink { sip, .. })
             | Self::SipAudio(SipAudioLink { sip, .. }) => Some(sip),
-            Self::Pei(_) | Self::V24(_) | Self::Brew(_) => None,
+            Self::Pei(_) | Self::V24(_) | Self::Brew(_) | Self::None => None,
+        }
+    }
+
+    /// Whether it leads to a TETRA or P25 system.
+    pub fn is_radio(&self) -> bool {
+        matches!(self, Self::Issi(_) | Self::V24(_) | Self::Pei(_) | Self::Brew(_))
+    }
+
+    /// Whether somebody on this link could have that identity.
+    pub fn is_home_to(&self, identity: &Identity) -> bool {
+        match (self, identity) {
+            // Those in our own domain are radios.
+            (Self::Mcptt(link), Identity::Mcptt(uri)) => uri.host() != link.domain,
+            (Self::SipAudio(_), Identity::Mcptt(_))
+            | (Self::Issi(_) | Self::V24(_), Identity::P25(_))
+            | (Self::Pei(_) | Self::Brew(_), Identity::Tetra(_)) => true,
+            _ => false,
         }
     }
 
@@ -177,12 +240,26 @@ pub struct SerialLog {
 /// What every link that speaks SIP has.
 #[derive(Clone, Debug, PartialEq)]
 pub struct SipLink {
-    /// Listened on over both UDP and TCP. Media ports are taken on its IP.
+    /// Listened on over both UDP and TCP, or else over TLS alone. Media ports are taken on its IP.
     pub listen: SocketAddr,
+    /// What peers are told in place of `listen`, from behind a NAT.
+    pub advertise: Option<SocketAddr>,
     /// Where requests go.
-    pub peer: SocketAddr,
+    pub peer: Peer,
+    /// Where they go when `peer` does not answer.
+    pub backup_peer: Option<Peer>,
     /// How requests go.
     pub transport: SipTransport,
+    /// Present exactly when `transport` is TLS.
+    pub tls: Option<SipTls>,
+    /// Whether voice and floor control must be protected.
+    pub srtp: bool,
+    /// The mark on SIP.
+    pub signalling_dscp: Dscp,
+    /// The mark on voice and floor control.
+    pub media_dscp: Dscp,
+    /// How many requests outside a dialog are served each second; `None` is all.
+    pub rate_limit: Option<NonZeroU32>,
     /// Addresses besides the peer's that may send signalling and exchange media.
     pub allow: Vec<IpRange>,
     /// How often the peer is probed with OPTIONS; `None` is never.
@@ -197,7 +274,30 @@ impl SipLink {
     /// Whether signalling from `ip` is served, and media may go there.
     pub fn allows(&self, ip: IpAddr) -> bool {
         let ip = ip.to_canonical();
-        ip == self.peer.ip() || self.allow.iter().any(|range| range.contains(ip))
+        self.peers().any(|peer| peer.has_ip(ip))
+            || self.allow.iter().any(|range| range.contains(ip))
+    }
+
+    /// `peer`, then `backup_peer` if there is one.
+    pub fn peers(&self) -> impl Iterator<Item = &Peer> {
+        std::iter::once(&self.peer).chain(&self.backup_peer)
+    }
+
+    /// Gives each peer of this name those of `ips` that can be reached from `listen`. With none,
+    /// it keeps what it had.
+    pub fn resolve(&mut self, name: &HostName, ips: &[IpAddr]) {
+        let usable: Vec<_> =
+            ips.iter().copied().filter(|ip| ip.is_ipv4() == self.listen.is_ipv4()).collect();
+        for peer in std::iter::once(&mut self.peer).chain(&mut self.backup_peer) {
+            if peer.name.as_ref() == Some(name) && !usable.is_empty() {
+                peer.ips.clone_from(&usable);
+            }
+        }
+    }
+
+    /// Our address as peers see it.
+    pub fn public_address(&self) -> SocketAddr {
+        self.advertise.unwrap_or(self.listen)
     }
 }
 
@@ -208,6 +308,19 @@ pub enum SipTransport {
     Udp,
     /// `tcp`
     Tcp,
+    /// `tls`
+    Tls,
+}
+
+impl SipTransport {
+    /// What a SIP URI needs to say that it is reached this way.
+    pub fn uri_parameter(self) -> &'static str {
+        match self {
+            Self::Udp => "",
+            Self::Tcp => ";transport=tcp",
+            Self::Tls => ";transport=tls",
+        }
+    }
 }
 
 /// A user name and password for digest authentication.
@@ -236,6 +349,12 @@ pub struct McpttLink {
     pub identity: SipUri,
     /// The Request-URI of our requests. Without it they name the user or group.
     pub peer_psi: Option<SipUri>,
+    /// The same for short data.
+    pub peer_data_psi: Option<SipUri>,
+    /// Present if the link is one of the system's clients, and not its partner server.
+    pub client: Option<McpttClient>,
+    /// The first that fits routes an ad hoc call or alert.
+    pub adhoc: Vec<AdhocRule>,
     /// Takes an ad hoc emergency that no rule routes.
     pub adhoc_emergency_group: Option<GroupId>,
     /// Whether a caller must be affiliated or among `members`. An emergency never must.
@@ -311,6 +430,12 @@ pub struct Group {
     pub members: Vec<SipUri>,
     /// The only kind of MCPTT call taken; `None` takes both and places prearranged calls.
     pub session_type: Option<SessionType>,
+    /// Whether its speech is recorded; `None` leaves that to the type of each call.
+    pub record: Option<bool>,
+    /// How many may talk at once, while the gateway gives out the floor.
+    pub talkers: TalkerLimit,
+    /// For this long at the start of a call, only its initiator is given the floor.
+    pub first_permission: Option<Duration>,
     /// At least one, at most one per link, in the order of the links.
     pub legs: Vec<Leg>,
 }
@@ -346,4 +471,22 @@ pub struct User {
     pub tetra: Option<Ssi>,
     /// The lowest type of a call that this user places.
     pub call_type: Option<CallTypeId>,
+    /// In lower case.
+    pub role: String,
+    /// Activated when they first appear here.
+    pub aliases: Vec<Alias>,
+    /// The links on which the user has a device, the default one first. Empty if that is not known.
+    pub devices: Vec<LinkId>,
+}
+
+impl User {
+    /// At least one.
+    pub fn identities(&self) -> impl Iterator<Item = Identity> + use<> {
+        let all = [
+            self.mcptt.clone().map(Identity::Mcptt),
+            self.tetra.map(Identity::Tetra),
+            self.p25.map(Identity::P25),
+        ];
+        all.into_iter().flatten()
+    }
 }

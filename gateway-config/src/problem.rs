@@ -75,6 +75,11 @@ impl Problems {
         Self(problems)
     }
 
+    /// Adds those of another file.
+    pub fn append(&mut self, later: Self) {
+        self.0.extend(later.0);
+    }
+
     /// The one error of a file that cannot be read as text.
     pub(crate) fn of_file(path: &Path, message: impl Into<String>, help: &str) -> Self {
         Self(vec![Problem {

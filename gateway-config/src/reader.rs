@@ -4,9 +4,13 @@
 //! caller goes on with a default, or skips the checks that need the value, so one pass finds every
 //! mistake and reports each once. What was built from a file with errors is thrown away.
 
+mod cell;
 mod duration;
+mod masking;
 mod names;
-mod secrets;
+mod records;
+mod secret;
+mod sheet;
 mod source;
 mod spelling;
 mod syntax;
@@ -14,8 +18,10 @@ mod table;
 mod value;
 
 pub(crate) use names::{Claims, Names};
+pub(crate) use secret::SCHEMA as SECRET;
+pub(crate) use sheet::{Layout, Sheet, SheetFile};
 pub(crate) use source::Source;
 pub(crate) use spelling::{near_misses, nearest};
 pub(crate) use syntax::parse_toml;
 pub(crate) use table::{Schema, Table};
-pub(crate) use value::Value;
+pub(crate) use value::{Line, Value};

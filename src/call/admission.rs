@@ -4,16 +4,20 @@ use std::collections::BTreeMap;
 
 use gateway_config::{GroupId, WhenBlocked};
 
-use super::contention::{self, Rival};
+use super::contention::{self, Rival, Stake};
 use super::group_call::Call;
 use super::{Cause, Context};
 
 /// Gives every call that lacks something its turn, by priority and then age.
-pub(super) fn review(calls: &mut BTreeMap<GroupId, Call>, cx: &mut Context) {
+pub(super) fn review(
+    calls: &mut BTreeMap<GroupId, Call>,
+    capacity: Option<usize>,
+    cx: &mut Context,
+) {
     for group in in_order(calls, cx, |call| call.claim().is_some()) {
         // Stopping a call puts it in the line, so the line has to be drawn up again.
-        if serve(group, calls, cx) {
-            return review(calls, cx);
+        if serve(group, calls, capacity, cx) {
+            return review(calls, capacity, cx);
         }
     }
 
@@ -37,16 +41,29 @@ fn in_order(
 }
 
 /// Gives one call what it can have. Returns whether that stopped another.
-fn serve(group: GroupId, calls: &mut BTreeMap<GroupId, Call>, cx: &mut Context) -> bool {
+fn serve(
+    group: GroupId,
+    calls: &mut BTreeMap<GroupId, Call>,
+    capacity: Option<usize>,
+    cx: &mut Context,
+) -> bool {
     let Some((claim, is_new)) = calls.get(&group).and_then(|it| Some((it.claim()?, it.is_new())))
     else {
         return false;
     };
     let others = calls.values().filter(|call| call.group != group);
-    let holders: Vec<_> = others.filter_map(Call::as_holder).collect();
-    let plan = contention::plan(cx.config, &claim, &holders);
+    let holders: Vec<_> = others.filter_map(|call| call.as_holder(cx.config)).collect();
+    let plan = contention::plan(cx.config, &claim, &holders, capacity);
     let call_type = &cx.config.call_table[claim.call_type];
     cx.touched.push(group);
+
+    for rival in plan.obstacles.iter().filter(|_| call_type.is_emergency()) {
+        if let Stake::Channel(link) = rival.stake
+            && calls.values_mut().any(|it| it.group != group && it.give_way(link, group, cx))
+        {
+            return true;
+        }
+    }
 
     // An ordinary call starts whole or not at all, and stops nobody while it cannot. An emergency
     // takes every leg that it can get.
@@ -55,7 +72,7 @@ fn serve(group: GroupId, calls: &mut BTreeMap<GroupId, Call>, cx: &mut Context) 
         for victim in &plan.victims {
             let winner = Rival { group, call_type: claim.call_type, stake: victim.stake };
             if let Some(call) = calls.get_mut(&victim.group) {
-                call.stop(winner, cx);
+                call.stop(Some(winner), cx);
                 cx.touched.push(victim.group);
             }
         }
@@ -71,7 +88,7 @@ fn serve(group: GroupId, calls: &mut BTreeMap<GroupId, Call>, cx: &mut Context) 
         Some(_) if call.is_queued() => {}
         // It went out beside another only as an emergency, and that has been cancelled.
         Some(&rival) => {
-            call.stop(rival, cx);
+            call.stop(Some(rival), cx);
             return true;
         }
     }

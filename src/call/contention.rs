@@ -12,6 +12,8 @@ pub(super) enum Stake {
     /// The ears of people who listen to both groups.
     Zone,
     Channel(LinkId),
+    /// A share of the processor, while that is short.
+    Load,
 }
 
 /// A running call that is in the way.
@@ -29,6 +31,7 @@ impl Rival {
         let group = &config.group(self.group).name;
         match self.stake {
             Stake::Zone => format!("the {call_type} call on {group}, in the same zone"),
+            Stake::Load => format!("the {call_type} call on {group}, in an overloaded gateway"),
             Stake::Channel(link) => {
                 format!(
                     "the {call_type} call on {group}, for a channel of {}",
@@ -44,6 +47,7 @@ pub(super) struct Holder {
     pub(super) id: CallId,
     pub(super) group: GroupId,
     pub(super) call_type: CallTypeId,
+    /// A link is named once for each of its channels.
     pub(super) channels: Vec<LinkId>,
     pub(super) talking: bool,
 }
@@ -72,7 +76,12 @@ pub(super) struct Plan {
     pub(super) obstacles: Vec<Rival>,
 }
 
-pub(super) fn plan(config: &Config, claim: &Claim, holders: &[Holder]) -> Plan {
+pub(super) fn plan(
+    config: &Config,
+    claim: &Claim,
+    holders: &[Holder],
+    capacity: Option<usize>,
+) -> Plan {
     let table = &config.call_table;
     let stoppable = |holder: &Holder| table.stops(claim.call_type, holder.call_type);
     let mut plan = Plan::default();
@@ -90,7 +99,8 @@ pub(super) fn plan(config: &Config, claim: &Claim, holders: &[Holder]) -> Plan {
         let stays = |holder: &&Holder| victims.iter().all(|victim| victim.group != holder.group);
         let on_link: Vec<_> =
             holders.iter().filter(|it| it.channels.contains(&link)).filter(stays).collect();
-        if on_link.len() < limit { Vec::new() } else { on_link }
+        let in_use = on_link.iter().flat_map(|it| &it.channels).filter(|&&it| it == link).count();
+        if in_use < limit { Vec::new() } else { on_link }
     };
 
     let mut cleared = Vec::new();
@@ -116,6 +126,15 @@ pub(super) fn plan(config: &Config, claim: &Claim, holders: &[Holder]) -> Plan {
             || cleared.iter().any(|&link| !filling(link, &plan.victims).is_empty());
         if needed {
             plan.victims.insert(index, victim);
+        }
+    }
+
+    let stays = |holder: &&Holder| plan.victims.iter().all(|victim| victim.group != holder.group);
+    if claim.whole && capacity.is_some_and(|it| holders.iter().filter(stays).count() >= it) {
+        let weakness = |it: &&Holder| (stoppable(it), table[it.call_type].priority, it.id);
+        if let Some(weakest) = holders.iter().filter(stays).max_by_key(weakness) {
+            let list = if stoppable(weakest) { &mut plan.victims } else { &mut plan.obstacles };
+            list.push(weakest.as_rival(Stake::Load));
         }
     }
     plan

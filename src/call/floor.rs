@@ -2,7 +2,7 @@
 
 use gateway_config::{CallTable, Priority};
 
-use super::{Patience, SpurtId, SpurtInfo, TalkId, TalkRequest};
+use super::{Duplex, Patience, SpurtId, SpurtInfo, TalkId, TalkRequest, TalkerPriority};
 use crate::clock::Instant;
 
 /// More people than this never wait to speak in one group; the bound is against a faulty peer.
@@ -17,6 +17,8 @@ pub(super) struct Talk {
     pub(super) asked: Instant,
     /// When it was granted or last sent voice.
     pub(super) active: Instant,
+    /// When it was granted or last sent more than silence.
+    pub(super) spoke: Instant,
     pub(super) spurt: Option<SpurtId>,
     /// The queue position that the talker was last told.
     pub(super) position: Option<u8>,
@@ -24,6 +26,8 @@ pub(super) struct Talk {
     pub(super) must_be_served: bool,
     /// It had the floor and lost it to another.
     pub(super) was_displaced: bool,
+    /// An operator gave it the floor, which no priority takes away again.
+    pub(super) is_selected: bool,
     pub(super) frames: u64,
     /// Frames that it sent without having the floor. Nobody heard them.
     pub(super) unheard: u64,
@@ -37,6 +41,8 @@ impl Talk {
             band: None,
             asked: now,
             active: now,
+            spoke: now,
+            is_selected: false,
             spurt: None,
             position: None,
             must_be_served: request.patience == Patience::None,
@@ -59,11 +65,18 @@ impl Talk {
         self.request.talk
     }
 
-    /// Emergency first, then talker priority. Equals keep the order in which they asked.
+    /// Emergency first, then an operator's choice, then talker priority. Equals keep the order in
+    /// which they asked.
     pub(super) fn outranks(&self, other: &Self) -> bool {
         let (ours, theirs) = (self.request.priority, other.request.priority);
+        if theirs == TalkerPriority::ANNOUNCEMENT {
+            return ours != theirs;
+        }
         if self.emergency != other.emergency {
             return self.emergency;
+        }
+        if self.is_selected != other.is_selected {
+            return self.is_selected;
         }
         match (self.band, other.band) {
             (a, b) if a == b => ours.scale == theirs.scale && ours.level > theirs.level,
@@ -74,38 +87,63 @@ impl Talk {
 
     pub(super) fn spurt_info(&self, id: SpurtId) -> SpurtInfo {
         let TalkRequest { talker, priority, .. } = self.request.clone();
-        SpurtInfo { id, talker, emergency: self.emergency, priority }
+        SpurtInfo { id, talker, emergency: self.emergency, priority, beside: Vec::new() }
+    }
+
+    /// Whether its talking would keep the people on its link from hearing `other`'s emergency.
+    pub(super) fn would_miss(&self, other: &Self) -> bool {
+        other.emergency && !self.emergency && self.request.duplex == Duplex::Half
+    }
+
+    /// Whether it goes on talking when it is told to stop.
+    pub(super) fn stays_keyed(&self) -> bool {
+        matches!(self.request.patience, Patience::StaysKeyed | Patience::OnAir)
     }
 }
 
 #[derive(Default)]
 pub(super) struct Floor {
-    pub(super) holder: Option<Talk>,
+    /// In the order in which they were granted.
+    pub(super) holders: Vec<Talk>,
     /// A talker on whose behalf the group's home has been asked.
     pub(super) asking: Option<Talk>,
     /// First in line first.
     pub(super) queue: Vec<Talk>,
+    /// Those whom an operator has removed and who are still keyed.
+    pub(super) removed: Vec<Talk>,
 }
 
 impl Floor {
     pub(super) fn is_idle(&self) -> bool {
-        self.holder.is_none() && self.asking.is_none() && self.queue.is_empty()
+        self.holders.is_empty() && self.asking.is_none() && self.queue.is_empty()
     }
 
     pub(super) fn talks(&self) -> impl Iterator<Item = &Talk> {
-        self.holder.iter().chain(&self.asking).chain(&self.queue)
+        self.holders.iter().chain(&self.asking).chain(&self.queue).chain(&self.removed)
+    }
+
+    /// The holder whom the others outrank; of equals, the last to be granted.
+    pub(super) fn weakest(&self) -> Option<&Talk> {
+        let by_rank = |a: &&Talk, b: &&Talk| a.outranks(b).cmp(&b.outranks(a));
+        self.holders.iter().rev().min_by(by_rank)
     }
 
     pub(super) fn find(&mut self, id: TalkId) -> Option<&mut Talk> {
-        let mut talks = self.holder.iter_mut().chain(&mut self.asking).chain(&mut self.queue);
-        talks.find(|talk| talk.id() == id)
+        let talks = self.holders.iter_mut().chain(&mut self.asking).chain(&mut self.queue);
+        talks.chain(&mut self.removed).find(|talk| talk.id() == id)
     }
 
     /// Takes a talk out, wherever it stands.
     pub(super) fn remove(&mut self, id: TalkId) -> Option<Talk> {
-        let taken = self.holder.take_if(|talk| talk.id() == id);
-        let taken = taken.or_else(|| self.asking.take_if(|talk| talk.id() == id));
-        taken.or_else(|| self.dequeue(id))
+        let is_it = |talk: &mut Talk| talk.id() == id;
+        let taken = self.unseat(|talk| talk.id() == id).or_else(|| self.asking.take_if(is_it));
+        taken.or_else(|| self.dequeue(id)).or_else(|| self.removed.extract_if(.., is_it).next())
+    }
+
+    /// Takes out the first holder that is `chosen`.
+    pub(super) fn unseat(&mut self, chosen: impl Fn(&Talk) -> bool) -> Option<Talk> {
+        let index = self.holders.iter().position(chosen)?;
+        Some(self.holders.remove(index))
     }
 
     pub(super) fn dequeue(&mut self, id: TalkId) -> Option<Talk> {

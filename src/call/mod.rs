@@ -4,10 +4,18 @@
 //! calls are made in [`admission`]; everything *within* one call is in [`group_call`].
 
 mod admission;
+pub(crate) mod barring;
 mod contention;
 mod floor;
 mod group_call;
+mod guest;
 mod leg;
+mod line;
+mod load;
+mod moderation;
+mod oversight;
+mod private;
+mod remote;
 #[cfg(test)]
 mod tests;
 mod vocabulary;
@@ -19,10 +27,20 @@ use codecs::Codecs;
 use gateway_config::{Config, GroupId, LinkId};
 
 use self::group_call::Call;
+use self::line::LineNumbers;
+pub(crate) use self::line::*;
+use self::load::Load;
+pub(crate) use self::moderation::{FloorOrder, FloorRefusal, FloorView, TalkNumber, TalkView};
+pub(crate) use self::oversight::{CallView, GuestState, GuestView};
+pub(crate) use self::private::PartyRefusal;
+use self::remote::Requests;
+pub(crate) use self::remote::{Progress, RequestNumber};
 pub(crate) use self::vocabulary::*;
-use crate::clock::{Deadlines, Instant};
+use crate::clock::{Deadlines, Instant, earliest};
+use crate::identity::Talker;
 use crate::journal::{Journal, Kind};
 use crate::media::CodecJob;
+use crate::railway::{Device, Notice};
 
 /// A command with its destination.
 #[derive(Debug)]
@@ -38,8 +56,10 @@ pub(crate) struct Outbox {
     pub(crate) orders: VecDeque<Order>,
     /// Each for one leg, whose link says whether it could carry it.
     pub(crate) bulletins: VecDeque<(LinkId, GroupId, Bulletin)>,
+    pub(crate) notices: VecDeque<(Device, Notice)>,
     pub(crate) jobs: VecDeque<CodecJob>,
     pub(crate) journal: Journal,
+    pub(crate) speech: VecDeque<Speech>,
 }
 
 /// What stands behind the links and decides.
@@ -51,6 +71,18 @@ pub(crate) trait Core {
         event: Event,
         out: &mut Outbox,
     );
+
+    /// Is offered a bulletin for one user, and returns whether that is somebody of its own. Only
+    /// a simulator has such people.
+    fn keep_letter(
+        &mut self,
+        _now: Instant,
+        _to: &Talker,
+        _it: &Bulletin,
+        _out: &mut Outbox,
+    ) -> bool {
+        false
+    }
 
     /// Takes back a job that a codec worker has run.
     fn handle_job(&mut self, _now: Instant, _job: CodecJob, _out: &mut Outbox) {}
@@ -86,14 +118,31 @@ pub(crate) struct Switch {
     codecs: Codecs,
     calls: BTreeMap<GroupId, Call>,
     deadlines: Deadlines<GroupId>,
+    load: Load,
+    /// For each line, the group of the call that it belongs to.
+    hosts: BTreeMap<GroupId, GroupId>,
+    lines: LineNumbers,
+    requests: Requests,
     last_call: CallId,
     closed: bool,
 }
 
 impl Switch {
     pub(crate) fn new(config: Arc<Config>, codecs: Codecs) -> Self {
-        let (calls, deadlines) = Default::default();
-        Self { config, codecs, calls, deadlines, last_call: CallId(0), closed: false }
+        let (calls, deadlines, hosts, lines, requests, load) = Default::default();
+        let last_call = CallId(0);
+        Self {
+            config,
+            codecs,
+            calls,
+            deadlines,
+            hosts,
+            lines,
+            requests,
+            load,
+            last_call,
+            closed: false,
+        }
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -105,12 +154,15 @@ impl Switch {
     fn settle(&mut self, cx: &mut Context) {
         loop {
             if std::mem::take(&mut cx.contested) {
-                admission::review(&mut self.calls, cx);
+                admission::review(&mut self.calls, self.load.capacity, cx);
             }
             let Some(group) = cx.touched.pop() else { return };
             let Some(call) = self.calls.get_mut(&group) else { continue };
             call.advance(cx);
+            self.tend_guests(group, cx);
+            let Some(call) = self.calls.get(&group) else { continue };
             if call.is_over() {
+                self.hosts.retain(|_, host| *host != group);
                 self.calls.remove(&group);
                 self.deadlines.set(group, None);
             } else {
@@ -130,8 +182,23 @@ impl Core for Switch {
     ) {
         let config = self.config.clone();
         let mut cx = Context::new(now, &config, out);
+        if group.is_line() {
+            self.handle_line((link, group), event, &mut cx);
+            return self.settle(&mut cx);
+        }
+        let is_barred = match &event {
+            Event::Offered(Offer { caller, sign, .. }) if !self.calls.contains_key(&group) => {
+                barring::turn_away((link, group), caller.as_ref(), [*sign, None], &mut cx)
+            }
+            Event::Bulletin(Bulletin { from, content, .. }) if !content.is_alert() => {
+                barring::turn_away((link, group), from.as_ref(), [None; 2], &mut cx)
+            }
+            _ => false,
+        };
         let mut answer = |command| cx.out.orders.push_back(Order { link, group, command });
         match (self.calls.get_mut(&group), event) {
+            (_, Event::Offered(_)) if is_barred => answer(Command::Release(Cause::Barred)),
+            _ if is_barred => {}
             (_, Event::Bulletin(bulletin)) => {
                 let record = cx.out.journal.record(now, Kind::MessageReceived, &bulletin.content);
                 record.group(group).link(link).talker(bulletin.from.as_ref());
@@ -158,6 +225,7 @@ impl Core for Switch {
     fn handle_job(&mut self, now: Instant, job: CodecJob, out: &mut Outbox) {
         let config = self.config.clone();
         let mut cx = Context::new(now, &config, out);
+        self.load.take_job(job.ticket.issued, &mut self.calls, &mut cx);
         if let Some(call) = self.calls.get_mut(&job.ticket.group) {
             cx.touched.push(job.ticket.group);
             call.handle_job(job);
@@ -169,16 +237,18 @@ impl Core for Switch {
         let config = self.config.clone();
         let mut cx = Context::new(now, &config, out);
         cx.touched.extend(std::iter::from_fn(|| self.deadlines.pop_due(now)));
+        self.load.handle_timeout(self.calls.len(), &mut cx);
+        self.expire_requests(&mut cx);
         self.settle(&mut cx);
     }
 
     fn next_deadline(&self) -> Option<Instant> {
-        self.deadlines.next()
+        earliest([self.deadlines.next(), self.requests.next_deadline(), self.load.grows_at])
     }
 
     fn shut_down(&mut self, now: Instant, out: &mut Outbox) {
         self.closed = true;
-        self.deadlines = Deadlines::default();
+        (self.deadlines, self.hosts, self.requests) = Default::default();
         let mut cx = Context::new(now, &self.config, out);
         for mut call in std::mem::take(&mut self.calls).into_values() {
             call.release(Cause::Shutdown, &mut cx);

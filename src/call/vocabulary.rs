@@ -10,6 +10,7 @@ use std::time::Duration;
 use codecs::Frame;
 use gateway_config::{CallTypeId, LinkId};
 
+use super::{LineCommand, LineEvent};
 use crate::identity::Talker;
 use crate::media::{Gate, Reception};
 
@@ -36,6 +37,16 @@ pub(crate) struct TalkId {
 pub(crate) struct SpurtId {
     pub(crate) call: CallId,
     pub(crate) serial: u64,
+}
+
+/// One frame of a call that is recorded, whether or not anybody heard it.
+#[derive(Clone, Debug)]
+pub(crate) struct Speech {
+    pub(crate) call: CallId,
+    pub(crate) talk: TalkId,
+    pub(crate) emergency: bool,
+    /// `None` stands for one that was lost.
+    pub(crate) frame: Option<Frame>,
 }
 
 /// What a link tells the core about one group.
@@ -97,6 +108,10 @@ pub(crate) enum Event {
     },
     /// A status or a text for the group. It needs no call.
     Bulletin(Bulletin),
+    /// The alert to which the group was lent has ended.
+    Dissolved,
+    /// Only on a line.
+    Line(LineEvent),
 }
 
 /// What the core tells a link about one group.
@@ -120,9 +135,16 @@ pub(crate) enum Command {
     Rerank(CallInfo),
     /// The call is over on this leg: refuse what is unanswered and hang up on the rest.
     Release(Cause),
+    /// Only on a line.
+    Line(LineCommand),
     Floor {
         talk: TalkId,
         verdict: Verdict,
+    },
+    /// Several may hold the floor at once from now on, or only one again. A call starts with one.
+    ShareFloor {
+        party: PartyId,
+        shared: bool,
     },
     Play {
         party: PartyId,
@@ -163,6 +185,16 @@ pub(crate) struct TalkRequest {
     pub(crate) sign: Option<CallTypeId>,
     pub(crate) priority: TalkerPriority,
     pub(crate) patience: Patience,
+    pub(crate) duplex: Duplex,
+}
+
+/// Whether a talker's party carries other voices while that talker is on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Duplex {
+    /// Like a radio channel: it hears nothing, and brings no second talker.
+    Half,
+    /// From the group's home this says that its floor is shared.
+    Full,
 }
 
 /// What a talker does when the floor is not to be had.
@@ -186,6 +218,12 @@ pub(crate) struct TalkerPriority {
     /// Orders talkers within a band, but only those whose numbers are on the same scale.
     pub(crate) level: u8,
     pub(crate) scale: Scale,
+}
+
+impl TalkerPriority {
+    /// The gateway's own, which everybody outranks.
+    pub(crate) const ANNOUNCEMENT: Self =
+        Self { band: None, level: 0, scale: Scale("announcement") };
 }
 
 /// Names a protocol's range of talker priorities.
@@ -214,8 +252,14 @@ pub(crate) enum Denial {
     NoResources,
     #[error("the floor queue is full")]
     QueueFull,
+    #[error("a restriction bars this talker")]
+    Barred,
     #[error("the group's home refused or did not answer")]
     ByHome,
+    #[error("the call's initiator talks first")]
+    Reserved,
+    #[error("an operator removed the request")]
+    ByOperator,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -228,6 +272,13 @@ pub(crate) enum Revocation {
     Silent,
     #[error("the group's home took the floor back")]
     ByHome,
+    #[error("an operator gave the floor to another")]
+    Deselected,
+    #[error("the talker paused while there were more than the limit")]
+    OverLimit,
+    /// A talker who stays keyed is not heard again until they press anew.
+    #[error("an operator removed the talker")]
+    ByOperator,
 }
 
 /// One party's share of a spurt: `Start`, any number of the middle two, `End`.
@@ -235,7 +286,7 @@ pub(crate) enum Revocation {
 pub(crate) enum Playback {
     /// To the group's home this is a request for the floor, and voice waits for its grant.
     Start(SpurtInfo),
-    /// The talker became known, or more urgent.
+    /// The talker became known or more urgent, or others joined in or stopped.
     Update(SpurtInfo),
     /// In the party's own codec; `None` stands for a frame that was lost on its way to us.
     Voice(Option<Frame>),
@@ -250,6 +301,8 @@ pub(crate) struct SpurtInfo {
     /// Whether the talker, and not just the call, is in an emergency.
     pub(crate) emergency: bool,
     pub(crate) priority: TalkerPriority,
+    /// The other talkers in what this listener hears.
+    pub(crate) beside: Vec<Option<Talker>>,
 }
 
 /// Short data.
@@ -257,6 +310,42 @@ pub(crate) struct SpurtInfo {
 pub(crate) struct Bulletin {
     pub(crate) from: Option<Talker>,
     pub(crate) content: BulletinContent,
+    /// Present if the sender's link is to be told its [`Fate`].
+    pub(crate) ticket: Option<Ticket>,
+}
+
+impl Bulletin {
+    /// One whose fate nobody follows.
+    pub(crate) fn new(from: Option<Talker>, content: BulletinContent) -> Self {
+        Self { from, content, ticket: None }
+    }
+
+    /// A text of the gateway's own.
+    pub(crate) fn text(text: impl Into<String>) -> Self {
+        Self::new(None, BulletinContent::Text(text.into()))
+    }
+
+    pub(crate) fn came_from(&self, link: LinkId) -> bool {
+        self.ticket.is_some_and(|ticket| ticket.link == link)
+    }
+}
+
+/// Stands for one bulletin. The link that it came from makes up the serial number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Ticket {
+    pub(crate) link: LinkId,
+    pub(crate) serial: u64,
+}
+
+/// What became of a bulletin.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Fate {
+    /// A link has taken it. `Delivered` or `Lost` may follow, or nothing.
+    Sent,
+    /// The addressee's device has confirmed it.
+    Delivered,
+    Barred(String),
+    Lost(String),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -264,11 +353,25 @@ pub(crate) enum BulletinContent {
     /// A number that stands for a message.
     Status(u16),
     Text(String),
+    /// Takes back the sender's [`Self::EMERGENCY`].
+    AlertCancelled,
+}
+
+impl BulletinContent {
+    /// What a radio's emergency button sends. Any other emergency alert travels as this, too.
+    pub(crate) const EMERGENCY: Self = Self::Status(0);
+
+    /// Whether it raises or cancels an alert, which nothing may bar.
+    pub(crate) fn is_alert(&self) -> bool {
+        matches!(*self, Self::EMERGENCY | Self::AlertCancelled)
+    }
 }
 
 impl fmt::Display for BulletinContent {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
+            &Self::EMERGENCY => f.write_str("an emergency alert"),
+            Self::AlertCancelled => f.write_str("the end of an emergency alert"),
             Self::Status(number) => write!(f, "status {number}"),
             Self::Text(text) => write!(f, "text {text:?}"),
         }
@@ -298,6 +401,12 @@ pub(crate) enum Cause {
     QueueFull,
     QueueTimeout,
     Shutdown,
+    Operator,
+    Reconfigured,
+    LinkWithdrawn,
+    Barred,
+    AlertEnded,
+    UnknownCallee,
 }
 
 impl fmt::Display for Cause {
@@ -313,6 +422,12 @@ impl fmt::Display for Cause {
             Self::QueueFull => "the call queue is full",
             Self::QueueTimeout => "it waited longer than the queue allows",
             Self::Shutdown => "the gateway is shutting down",
+            Self::Barred => "a restriction bars this caller",
+            Self::AlertEnded => "its alert has ended",
+            Self::UnknownCallee => "the callee is not known here",
+            Self::Operator => "an operator ended it",
+            Self::Reconfigured => "a reload changed its group",
+            Self::LinkWithdrawn => "the gateway's link is stopping",
         })
     }
 }

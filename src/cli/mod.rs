@@ -1,12 +1,17 @@
 //! The command line, one file per command.
 
+mod bench;
 mod check;
 mod codebooks;
 mod codec;
 mod demo;
+mod init;
 mod inspect;
+mod manual;
+mod operate;
 mod replay;
 mod run;
+mod schema;
 mod simulate;
 mod site;
 
@@ -18,11 +23,15 @@ use anyhow::{Context, Result, ensure};
 use clap::Parser;
 use tokio::signal::unix::{SignalKind, signal};
 
+/// Where the package puts the configuration.
+const CONFIG: &str = "/etc/lmr-gateway/lmr-gateway.toml";
+
 /// Bridges 3GPP MCPTT group calls to land mobile radio, with FRMCS call priority.
 #[derive(Parser)]
 #[command(name = "lmr-gateway", version)]
 enum Command {
     Demo(demo::Arguments),
+    Init(init::Arguments),
     Check(check::Arguments),
     Run(run::Arguments),
     Replay(replay::Arguments),
@@ -30,6 +39,11 @@ enum Command {
     Inspect(inspect::Arguments),
     Codec(codec::Arguments),
     Codebooks(codebooks::Arguments),
+    #[command(flatten)]
+    Operate(operate::Command),
+    Bench(bench::Arguments),
+    Schema(schema::Arguments),
+    Manual(manual::Arguments),
 }
 
 /// Runs the command that the program's arguments name.
@@ -38,6 +52,7 @@ enum Command {
 pub fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Demo(arguments) => demo::run(&arguments),
+        Command::Init(arguments) => init::run(&arguments),
         Command::Check(arguments) => check::run(&arguments),
         Command::Run(arguments) => run::run(&arguments),
         Command::Replay(arguments) => replay::run(&arguments),
@@ -45,6 +60,10 @@ pub fn main() -> ExitCode {
         Command::Inspect(arguments) => inspect::run(&arguments),
         Command::Codec(arguments) => codec::run(&arguments),
         Command::Codebooks(arguments) => codebooks::run(&arguments),
+        Command::Operate(command) => operate::run(&command),
+        Command::Bench(arguments) => bench::run(&arguments),
+        Command::Schema(arguments) => schema::run(&arguments),
+        Command::Manual(arguments) => manual::run(&arguments),
     };
     outcome.unwrap_or_else(|error| {
         // There is nowhere to report a failure to report.

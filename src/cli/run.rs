@@ -1,18 +1,27 @@
 //! `lmr-gateway run`
 
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
-use codecs::Codecs;
-use gateway_config::{Config, Problem, Problems, Severity};
+use anyhow::{Context, Result, bail, ensure};
+use gateway_config::{Problem, Problems, Severity};
+use tracing_subscriber::layer::SubscriberExt;
+use tracing_subscriber::util::SubscriberInitExt;
 
 use super::counted;
 use super::site::Site;
-use crate::call::Switch;
+use crate::call::{CallId, Switch};
+use crate::journal::Kind;
+use crate::manage::event::Event;
+use crate::manage::herald::{Crier, Herald};
+use crate::manage::journald::Journald;
+use crate::manage::keeper::{self, Keeper};
+use crate::manage::records::Records;
+use crate::manage::service::{Loader, Service};
+use crate::manage::{pair, systemd};
 use crate::runtime::{Host, Logger};
 
 /// How long peers get to answer our BYEs. It covers three transmissions of each.
@@ -33,11 +42,12 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
     let log = tracing_subscriber::fmt()
         .with_writer(io::stderr)
         .with_target(false)
+        .with_ansi(io::stderr().is_terminal())
         .log_internal_errors(false);
-    if arguments.json {
-        log.json().flatten_event(true).init()
-    } else {
-        log.init()
+    match Journald::connect() {
+        _ if arguments.json => log.json().flatten_event(true).init(),
+        Some(journald) => tracing_subscriber::registry().with(journald).init(),
+        None => log.init(),
     }
     match load_and_serve(arguments) {
         Ok(()) => Ok(ExitCode::SUCCESS),
@@ -51,40 +61,93 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
 
 fn load_and_serve(&Arguments { config: ref path, json }: &Arguments) -> Result<()> {
     let (site, problems) = Site::check(path);
-    let Some(Site { config, codecs }) = site else {
+    let Some(site) = site else {
         show(&problems, json);
         bail!("{} is not valid", path.display());
     };
-    let config = Arc::new(config);
-    let mut logger = Logger::start(config.clone()).context("cannot start the log")?;
-    logger.write(move |_| show(&problems, json));
+    let logger = Logger::start().context("cannot start the log")?;
+    logger.write(move || show(&problems, json));
     // Every session takes a descriptor or two, and the usual soft limit is 1024.
     if let Err(error) = rlimit::increase_nofile_limit(u64::MAX) {
-        logger.write(move |_| tracing::warn!(event = "descriptor_limit", reason = %error));
+        logger.write(move || tracing::warn!(event = "descriptor_limit", reason = %error));
     }
-    let outcome = super::runtime()?.block_on(serve(config, codecs, &mut logger));
+    let loader = loader(path.clone(), json, logger.clone());
+    let outcome = super::runtime()?.block_on(serve(site, loader, logger.clone()));
     logger.finish();
     outcome
 }
 
-async fn serve(config: Arc<Config>, codecs: Codecs, logger: &mut Logger) -> Result<()> {
-    let signalled = super::signalled()?;
-    let stop = async {
+fn loader(path: PathBuf, json: bool, logger: Logger) -> Loader {
+    Arc::new(move || {
+        let (site, problems) = Site::check(&path);
+        let errors = problems.iter().filter(|problem| problem.severity == Severity::Error);
+        let errors: Vec<_> = errors.map(Problem::to_string).collect();
+        logger.write(move || show(&problems, json));
+        site.ok_or_else(|| format!("the file is not valid\n\n{}", errors.join("\n\n")))
+    })
+}
+
+async fn serve(mut site: Site, loader: Loader, logger: Logger) -> Result<()> {
+    let mut signalled = std::pin::pin!(super::signalled()?);
+    let state_dir = site.config.gateway.state_dir.clone();
+    let mut news = Vec::new();
+    let memory = keeper::load(&state_dir).map_err(|alarm| news.push(*alarm)).unwrap_or_default();
+    let keeper = Keeper::start(state_dir, memory).context("cannot start a thread")?;
+    tokio::select! {
+        takeover = pair::stand_by(&mut site, &loader, &keeper, &logger) => {
+            news.extend(takeover.context("cannot stand by")?);
+        }
+        () = &mut signalled => return Ok(()),
+    }
+
+    let Site { config, codecs, prompt } = site;
+    let shared_address = config.redundancy.as_ref().map(|pair| pair.address);
+    let (groups, links) =
+        (counted(config.groups.len(), "group"), counted(config.links.len(), "link"));
+    let (name, version) = (&config.gateway.name, env!("CARGO_PKG_VERSION"));
+    let started = format!("{name}, version {version}, is serving {groups} on {links}");
+
+    let config = Arc::new(config.with_own_link());
+    let switch = Switch::new(config.clone(), codecs.clone());
+    // The sockets come first, so that a second gateway on the same file never touches the records.
+    let mut host = Host::bind(config.clone(), switch, crate::link::build)?;
+    let (crier, events) = Crier::new(logger);
+    let reporter = crier.clone();
+    let records = Records::start(&config, codecs, move |event| reporter.tell(event));
+    host.gateway.core.count_on_from(CallId(records.last_call()));
+
+    let epoch = tokio::time::Instant::now();
+    let mut herald = Herald::new(crier, records.clone(), config, epoch);
+    news.into_iter().for_each(|event| herald.tell(event));
+    host.gateway.resume_from(Arc::unwrap_or_clone(keeper.latest()));
+    host.gateway.set_prompt(prompt);
+    let service = Service::start(herald.clone(), events, host.errands(), loader, keeper)
+        .context("cannot start the control interfaces")?;
+    herald.tell(Event::now(Kind::Started, false, started));
+    systemd::ready();
+    let orderly = async {
         signalled.await;
-        FAREWELL
+        systemd::stopping();
+        service.save().await;
     };
-    let host = Host::bind(config.clone(), Switch::new(config, codecs), crate::link::build)?;
-    logger.write(|Config { gateway, groups, links, .. }| {
-        let (groups, links) = (counted(groups.len(), "group"), counted(links.len(), "link"));
-        tracing::info!(
-            event = "started",
-            gateway = gateway.name,
-            version = env!("CARGO_PKG_VERSION"),
-            reason = format!("serving {groups} on {links}")
-        );
-    });
-    host.run(tokio::time::Instant::now(), stop, logger).await;
-    logger.write(|_| tracing::info!(event = "stopped", reason = "every call was released"));
+    let (mut is_deposed, witness) = (false, herald.clone());
+    let stop = async {
+        tokio::select! {
+            biased;
+            alarm = pair::loss_of(shared_address) => {
+                witness.tell(alarm);
+                is_deposed = true;
+                pair::RETREAT
+            }
+            () = orderly => FAREWELL,
+        }
+    };
+    host.run(epoch, stop, &mut herald).await;
+    drop(service);
+    herald.tell(Event::now(Kind::Stopped, false, "every call was released"));
+    records.finish();
+    // Only the end of the process is sure to close every port. systemd then starts a standby.
+    ensure!(!is_deposed, "this machine has lost the pair's address");
     Ok(())
 }
 

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use codecs::{Codec, Codecs};
-use gateway_config::{BrewCore, BrewLink, BrewRole, Config, Link, LinkKind};
+use gateway_config::{BrewLink, BrewRole, Config, Link, LinkKind, Url};
 use tokio_util::sync::CancellationToken;
 
 use super::site::Site;
@@ -65,7 +65,7 @@ fn find<'a, T>(kind: &str, name: &str, all: impl Iterator<Item = (&'a str, T)>) 
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let Site { config: site, mut codecs } = Site::load(&arguments.config)?;
+    let Site { config: site, mut codecs, .. } = Site::load(&arguments.config)?;
     let link = find("link", &arguments.link, site.links.iter().map(|it| (it.name.as_str(), it)))?;
     if !codecs.has(Codec::Acelp) {
         codecs = sim::stand_in_codecs();
@@ -73,10 +73,20 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
     ensure!(
         !matches!(
             &link.kind,
-            LinkKind::Brew(BrewLink { role: BrewRole::Client(BrewCore { tls: Some(_), .. }), .. })
+            LinkKind::Brew(BrewLink { role: BrewRole::Client(Url { tls: Some(_), .. }), .. })
         ),
         "the simulated core has no certificate: begin the link's `url` with ws:// to try it"
     );
+    if let Some(sip) = link.kind.sip() {
+        ensure!(
+            sip.tls.is_none(),
+            "the simulated peer has no certificate: try the link with `transport = \"tcp\"`"
+        );
+        ensure!(
+            sip.peer.name.is_none(),
+            "the simulator takes the link's `peer` address: write an IP address there"
+        );
+    }
     let cues = Vec::from_iter(
         arguments
             .call

@@ -5,40 +5,82 @@
 
 use std::io::{self, Write};
 use std::path::Path;
+use std::time::Duration;
 
-use anyhow::{Context, Result};
+use strum::IntoEnumIterator;
+
+use anyhow::{Context, Result, ensure};
 use codecs::Codecs;
 use gateway_config::{
-    BrewCore, BrewRole, BrewServer, Config, Group, LinkKind, Problems, Report, TlsTrust,
+    BrewRole, BrewServer, Config, Group, LinkKind, Problems, Report, Secrets, TlsTrust, Url,
 };
 
 use super::codebooks;
+use crate::journal::Kind;
+use crate::link::Words;
+pub(super) use crate::manage::service::Site;
 use crate::runtime::tls;
-
-pub(super) struct Site {
-    pub(super) config: Config,
-    pub(super) codecs: Codecs,
-}
 
 impl Site {
     /// The site, unless some problem is an error.
     pub(super) fn check(path: &Path) -> (Option<Self>, Problems) {
-        let Report { config, mut problems } = Config::check(path);
+        Self::check_with(path, Secrets::Required)
+    }
+
+    pub(super) fn check_with(path: &Path, secrets: Secrets) -> (Option<Self>, Problems) {
+        let Report { config, mut problems } = Config::check_with(path, secrets);
         let site = config.map(|config| {
             let mut warn = |message: String, help: &str| problems.warn(path, message, help);
             check_tls(&config, &mut warn);
-            Self { codecs: codecs(&config, &mut warn), config }
+            check_webhooks(&config, &mut warn);
+            Self { codecs: codecs(&config, &mut warn), prompt: prompt(&config, &mut warn), config }
         });
         (site, problems)
     }
 
     /// Shows the problems on standard error.
     pub(super) fn load(path: &Path) -> Result<Self> {
-        let (site, problems) = Self::check(path);
+        let (site, problems) = Self::check_with(path, Secrets::Checked);
         if !problems.is_empty() {
             writeln!(io::stderr(), "{problems}\n")?;
         }
         site.with_context(|| format!("{} is not valid", path.display()))
+    }
+}
+
+/// A prompt keeps the controller from being the first to be heard.
+const LONGEST_PROMPT: Duration = Duration::from_secs(20);
+
+fn prompt(config: &Config, warn: &mut impl FnMut(String, &str)) -> Words {
+    let Some(path) = &config.railway.prompt else { return Words::prompt() };
+    let read = || {
+        let speech = codecs::file::read_wav(&std::fs::read(path)?)?;
+        ensure!(!speech.is_quiet(), "it is silent");
+        ensure!(
+            speech.samples.len() as u64 <= LONGEST_PROMPT.as_secs() * u64::from(speech.rate.hz()),
+            "it is longer than {LONGEST_PROMPT:?}"
+        );
+        Ok(Words::of(&speech))
+    };
+    read().unwrap_or_else(|error| {
+        warn(
+            format!("the built-in prompt will be played: {}: {error}", path.display()),
+            "give `prompt` a short WAV file",
+        );
+        Words::prompt()
+    })
+}
+
+fn check_webhooks(config: &Config, warn: &mut impl FnMut(String, &str)) {
+    for hook in &config.api.webhooks {
+        for name in
+            hook.events.iter().filter(|name| Kind::iter().all(|it| <&str>::from(it) != *name))
+        {
+            warn(
+                format!("webhook `{}` waits for `{name}`, which is no event", hook.name),
+                "use a name from the log",
+            );
+        }
     }
 }
 
@@ -65,19 +107,28 @@ fn codecs(config: &Config, warn: &mut impl FnMut(String, &str)) -> Codecs {
 }
 
 fn check_tls(config: &Config, warn: &mut impl FnMut(String, &str)) {
+    let help = "give it PEM files that the gateway's user may read";
+    if let Some(Err(error)) = config.api.tls.as_ref().map(tls::acceptor) {
+        warn(format!("[api] cannot use TLS: {error}"), help);
+    }
+    let trust = config.redundancy.as_ref().and_then(|pair| pair.partner.tls.as_ref());
+    if let Some(Err(error)) = trust.map(tls::connector) {
+        warn(format!("[redundancy] cannot use TLS: {error}"), help);
+    }
     for link in &config.links {
-        let LinkKind::Brew(brew) = &link.kind else { continue };
-        let error = match &brew.role {
-            BrewRole::Client(BrewCore { tls: Some(trust @ TlsTrust::File(_)), .. }) => {
-                tls::connector(trust).err()
-            }
-            BrewRole::Server(BrewServer { tls: Some(identity), .. }) => {
-                tls::acceptor(identity).err()
-            }
-            _ => None,
+        let error = match &link.kind {
+            LinkKind::Brew(brew) => match &brew.role {
+                BrewRole::Client(Url { tls: Some(trust @ TlsTrust::File(_)), .. }) => {
+                    tls::connector(trust).err()
+                }
+                BrewRole::Server(BrewServer { tls: Some(identity), .. }) => {
+                    tls::acceptor(identity).err()
+                }
+                _ => None,
+            },
+            other => other.sip().and_then(|sip| tls::Mutual::load(sip.tls.as_ref()?).err()),
         };
         if let Some(error) = error {
-            let help = "give it PEM files that the gateway's user may read";
             warn(format!("link `{}` cannot use TLS: {error}", link.name), help);
         }
     }

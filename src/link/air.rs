@@ -10,7 +10,7 @@ use gateway_config::{CallTypeId, GroupId};
 
 use super::Io;
 use crate::call::{
-    Command, Departure, Event, Offer, PartyId, Patience, Playback, Revocation, TalkRequest,
+    Command, Departure, Duplex, Event, Offer, PartyId, Patience, Playback, Revocation, TalkRequest,
     TalkerPriority, Verdict,
 };
 use crate::clock::Instant;
@@ -114,6 +114,11 @@ impl Air {
         party
     }
 
+    /// Takes a party that its link is about to offer on a line, where no hang time applies.
+    pub(crate) fn adopt(&mut self, party: PartyId) {
+        self.party = Some(party);
+    }
+
     /// Somebody has keyed up, or more has become known of the one who has.
     pub(crate) fn key_up(&mut self, over: Over, io: &mut Io) {
         let before = self.over.replace(over.clone());
@@ -127,7 +132,14 @@ impl Air {
         let Over { talker, sign, priority } = over;
         let party = self.party.unwrap_or_else(|| self.declare(talker.clone(), sign, io));
         let talk = self.request.as_ref().map_or_else(|| io.new_talk(party), |request| request.talk);
-        let request = TalkRequest { talk, talker, sign, priority, patience: Patience::OnAir };
+        let request = TalkRequest {
+            talk,
+            talker,
+            sign,
+            priority,
+            patience: Patience::OnAir,
+            duplex: Duplex::Half,
+        };
         io.emit(self.group, Event::TalkRequested(self.request.insert(request).clone()));
     }
 
@@ -209,7 +221,11 @@ impl Air {
                 self.awaits_answer = false;
                 (self.playing, self.quiet_since) = (!matches!(playback, Playback::End), io.now);
             }
-            Command::Wait { .. } | Command::Rerank(_) | Command::Floor { .. } => {}
+            Command::Wait { .. }
+            | Command::Rerank(_)
+            | Command::Line(_)
+            | Command::Floor { .. }
+            | Command::ShareFloor { .. } => {}
         }
     }
 

@@ -1,16 +1,22 @@
-//! Hands out the UDP ports that media is exchanged on.
+//! Hands out the UDP ports that media is exchanged on, and keeps their SRTP keys.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::io;
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 use std::ops::RangeInclusive;
 
-use gateway_config::LinkId;
+use gateway_config::{Dscp, LinkId, SipLink};
+
+use crate::net::Packet;
+use crate::srtp::{Crypto, MasterKey, Shield, SrtpError};
 
 /// How a driver opens a media port. This is the one thing that a state machine has to know at
 /// once, because the port goes into the message that it is writing.
 pub(crate) trait Sockets: Send {
-    fn open(&mut self, address: SocketAddr) -> io::Result<()>;
+    fn open(&mut self, address: SocketAddr, dscp: Dscp) -> io::Result<()>;
+
+    /// A key for a port. In service nobody may be able to guess it, as they could a seed.
+    fn new_key(&mut self) -> io::Result<MasterKey>;
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -31,6 +37,9 @@ pub(crate) struct Ports {
     free: VecDeque<u16>,
     reserve: usize,
     owners: BTreeMap<SocketAddr, LinkId>,
+    shields: BTreeMap<SocketAddr, Shield>,
+    /// Packets that came before their key, which has now come.
+    unlocked: VecDeque<Packet>,
     closed: VecDeque<SocketAddr>,
 }
 
@@ -38,25 +47,29 @@ impl Ports {
     pub(crate) fn new(range: RangeInclusive<u16>, sockets: Box<dyn Sockets>) -> Self {
         let free: VecDeque<_> = range.filter(|port| port.is_multiple_of(2)).collect();
         let reserve = RESERVE.min(free.len() / 4);
-        Self { sockets, free, reserve, owners: BTreeMap::new(), closed: VecDeque::new() }
+        let (owners, shields, unlocked, closed) = Default::default();
+        Self { sockets, free, reserve, owners, shields, unlocked, closed }
     }
 
     pub(super) fn open(
         &mut self,
         link: LinkId,
-        ip: IpAddr,
+        settings: &SipLink,
         emergency: bool,
     ) -> Result<SocketAddr, NoPort> {
         if !emergency && self.free.len() <= self.reserve {
             return Err(NoPort::Exhausted);
         }
+        let shield =
+            settings.srtp.then(|| self.new_shield()).transpose().map_err(NoPort::Refused)?;
         for _ in 0..self.free.len() {
-            let address = SocketAddr::new(ip, self.free[0]);
+            let address = SocketAddr::new(settings.listen.ip(), self.free[0]);
             self.free.rotate_left(1);
-            match self.sockets.open(address) {
+            match self.sockets.open(address, settings.media_dscp) {
                 Ok(()) => {
                     self.free.pop_back();
                     self.owners.insert(address, link);
+                    self.shields.extend(shield.map(|shield| (address, shield)));
                     return Ok(address);
                 }
                 Err(error) if error.kind() == io::ErrorKind::AddrInUse => {}
@@ -66,11 +79,41 @@ impl Ports {
         Err(NoPort::Exhausted)
     }
 
+    fn new_shield(&mut self) -> io::Result<Shield> {
+        Shield::new(self.sockets.new_key()?).map_err(io::Error::other)
+    }
+
+    /// What protects a port, if it belongs to an SRTP link.
+    pub(super) fn shield(&mut self, port: SocketAddr) -> Option<&mut Shield> {
+        self.shields.get_mut(&port)
+    }
+
+    pub(super) fn agree(&mut self, port: SocketAddr, theirs: Crypto) -> Result<(), SrtpError> {
+        let early = self.shield(port).map(|shield| shield.agree(theirs)).transpose()?;
+        self.unlocked.extend(early.into_iter().flatten());
+        Ok(())
+    }
+
+    /// A packet to be handled afresh.
+    pub(crate) fn poll_unlocked(&mut self) -> Option<Packet> {
+        self.unlocked.pop_front()
+    }
+
     pub(super) fn close(&mut self, address: SocketAddr) {
+        self.shields.remove(&address);
         if self.owners.remove(&address).is_some() {
             self.free.push_back(address.port());
             self.closed.push_back(address);
         }
+    }
+
+    pub(super) fn close_all_of(&mut self, link: LinkId) {
+        let owned = self.owners.iter().filter(|(_, owner)| **owner == link);
+        owned
+            .map(|(&address, _)| address)
+            .collect::<Vec<_>>()
+            .into_iter()
+            .for_each(|it| self.close(it));
     }
 
     pub(crate) fn owner(&self, address: SocketAddr) -> Option<LinkId> {

@@ -4,10 +4,15 @@ use std::net::{IpAddr, SocketAddr};
 
 use gateway_config::SipLink;
 
+use super::Io;
 use crate::media::PayloadType;
 use crate::sip::{Message, Part, Status};
+use crate::srtp::{Crypto, SUITE};
 
 pub(super) const CONTENT_TYPE: &str = "application/sdp";
+
+const PLAIN: &str = "RTP/AVP";
+const SECURE: &str = "RTP/SAVP";
 
 #[derive(Debug, thiserror::Error)]
 pub(super) enum SdpError {
@@ -19,6 +24,12 @@ pub(super) enum SdpError {
     NotAllowed(IpAddr),
     #[error("the SDP has no audio stream with {0}")]
     NoCodec(&'static str),
+    #[error("this link requires SRTP, and the SDP's audio is not RTP/SAVP")]
+    NotSrtp,
+    #[error(
+        "this link requires SRTP, and a stream has no crypto attribute with {SUITE} and one key without MKI"
+    )]
+    NoKey,
 }
 
 impl SdpError {
@@ -37,9 +48,21 @@ pub(super) struct Description(sdp_types::Session);
 
 impl Description {
     /// The description in a message, if it has one.
-    pub(super) fn of(message: &Message) -> Result<Option<Self>, SdpError> {
+    pub(super) fn of(message: &Message, link: &SipLink) -> Result<Option<Self>, SdpError> {
         let parsed = message.part(CONTENT_TYPE).map(sdp_types::Session::parse).transpose();
-        Ok(parsed.map_err(|error| SdpError::Malformed(error.to_string()))?.map(Self))
+        // The parser's own words may quote a line, and a line may hold a key.
+        let describe = |error: sdp_types::ParserError| match error.to_string() {
+            text if text.to_ascii_lowercase().contains("inline:") => {
+                "in a line with a key".to_owned()
+            }
+            text => text,
+        };
+        match parsed.map_err(|error| SdpError::Malformed(describe(error)))?.map(Self) {
+            Some(it) if link.srtp && !it.streams().any(|stream| stream.is_audio(link)) => {
+                Err(SdpError::NotSrtp)
+            }
+            description => Ok(description),
+        }
     }
 
     pub(super) fn streams(&self) -> impl Iterator<Item = Stream<'_>> {
@@ -58,6 +81,18 @@ impl<'a> Stream<'a> {
     pub(super) fn is(self, media: &str, protocol: &str) -> bool {
         self.media.media.eq_ignore_ascii_case(media)
             && self.media.proto.eq_ignore_ascii_case(protocol)
+    }
+
+    /// Whether it is audio, protected or not as the link wants it. With no port, either will do.
+    pub(super) fn is_audio(self, link: &SipLink) -> bool {
+        (self.is("audio", SECURE) && link.srtp)
+            || (self.is("audio", PLAIN) && !(link.srtp && self.is_enabled()))
+    }
+
+    /// The peer's key for this stream, where the link needs one.
+    pub(super) fn key(self, link: &SipLink) -> Result<Option<Crypto>, SdpError> {
+        let key = || self.attributes("crypto").find_map(Crypto::parse).ok_or(SdpError::NoKey);
+        (link.srtp && self.is_enabled()).then(key).transpose()
     }
 
     pub(super) fn is_enabled(self) -> bool {
@@ -137,7 +172,11 @@ impl Origin {
         Self { id: rng.u32(1..1 << 31), version: 0, last: String::new() }
     }
 
-    pub(super) fn describe(&mut self, name: &str, ip: IpAddr, streams: String) -> Part {
+    /// `streams` are written as for plain RTP, on ports that were opened at `ip`.
+    pub(super) fn describe(&mut self, name: &str, ip: IpAddr, streams: &str, io: &mut Io) -> Part {
+        let streams = with_keys(streams, ip, io);
+        let public = io.config.link(io.link).kind.sip().and_then(|link| link.advertise);
+        let ip = public.map_or(ip, |address| address.ip());
         if streams != self.last {
             (self.version, self.last) = (self.version.wrapping_add(1), streams);
         }
@@ -148,6 +187,24 @@ impl Origin {
         );
         Part::new(CONTENT_TYPE, text)
     }
+}
+
+/// Makes each section whose port is protected say so, and give the port's key.
+fn with_keys(streams: &str, ip: IpAddr, io: &mut Io) -> String {
+    let (mut text, mut key) = (String::new(), None);
+    for line in streams.split_inclusive('\n') {
+        let Some(media) = line.strip_prefix("m=") else {
+            text += line;
+            continue;
+        };
+        text.extend(key.take());
+        let port = media.split(' ').nth(1).and_then(|port| port.parse().ok());
+        key = port
+            .and_then(|port| Some(io.commons.ports.shield(SocketAddr::new(ip, port))?.attribute()));
+        text += &line.replacen(PLAIN, if key.is_some() { SECURE } else { PLAIN }, 1);
+    }
+    text.extend(key);
+    text
 }
 
 /// The `name=value` pairs of an `fmtp` attribute, with each name in lower case.

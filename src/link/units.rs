@@ -41,6 +41,11 @@ impl Units {
         self.by_name(uri.user()).or_else(|| self.lend(uri, talker, io)).unwrap_or(self.default_unit)
     }
 
+    /// Who has been lent this unit.
+    pub(super) fn borrower(&self, suid: Suid) -> Option<&SipUri> {
+        self.loans.get(&suid.unit()).filter(|_| self.rfss.unit(suid.unit()) == suid)
+    }
+
     /// A whole unit in 14 hex digits, or one of our system's in decimal.
     fn by_name(&self, name: &str) -> Option<Suid> {
         if let Ok(suid) = name.parse::<Suid>() {

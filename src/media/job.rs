@@ -5,49 +5,40 @@
 
 use std::sync::Arc;
 
-use codecs::{Codecs, Decoder, Encoder, Format, Frame, Level, Pcm};
+use codecs::{Codecs, Encoder, Format, Frame};
 use gateway_config::{GroupId, Priority};
 
-use super::pauses::Pauses;
-use crate::call::SpurtId;
+use super::beat::Beat;
+use super::sound::{Decoding, Sound};
+use crate::call::{PartyId, SpurtId};
+use crate::clock::Instant;
 
 /// Where a job's results go, and how urgent it is.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct JobTicket {
     pub(crate) group: GroupId,
     pub(crate) priority: Priority,
+    pub(crate) issued: Instant,
 }
 
-/// A few frames of one spurt to decode once and to encode in each wanted format.
+/// A few beats of one spurt to decode once, and to mix and encode once for each track.
 pub(crate) struct CodecJob {
     pub(crate) ticket: JobTicket,
     pub(super) spurt: SpurtId,
     pub(super) codecs: Codecs,
     pub(super) decoding: Decoding,
-    /// The position in the spurt of the first of `frames`.
+    /// The position in the spurt of the first of `beats`.
     pub(super) from: u64,
-    pub(super) frames: Vec<Option<Frame>>,
+    pub(super) beats: Vec<Beat>,
     pub(super) decoded: Vec<Arc<Sound>>,
     pub(super) encodings: Vec<Encoding>,
-}
-
-/// The talker's side of a spurt's codec state.
-pub(super) struct Decoding {
-    pub(super) decoder: Box<dyn Decoder>,
-    pub(super) level: Level,
-    pub(super) pauses: Pauses,
-}
-
-/// One decoded frame.
-pub(super) struct Sound {
-    pcm: Pcm,
-    pub(super) is_pause: bool,
 }
 
 /// A job's work for one track.
 pub(super) struct Encoding {
     pub(super) track: TrackId,
     pub(super) format: Format,
+    pub(super) without: Option<PartyId>,
     /// Made by the first job, so that even setting it up costs the signalling nothing.
     pub(super) encoder: Option<Box<dyn Encoder>>,
     /// The position in the spurt of the first input.
@@ -67,29 +58,30 @@ pub(super) struct Encoding {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct TrackId(pub(super) u32);
 
+/// Only the radio vocoders hold back enough to be part of a word.
+pub(super) fn holds_back(format: Format) -> bool {
+    matches!(format, Format::Imbe | Format::Acelp)
+}
+
 impl CodecJob {
+    pub(crate) fn frames(&self) -> usize {
+        self.beats.len()
+    }
+
     /// Does the work.
     pub(crate) fn run(&mut self) {
-        let Decoding { decoder, level, pauses } = &mut self.decoding;
-        for frame in &self.frames {
-            let mut pcm = match frame {
-                Some(frame) => decoder.decode(frame),
-                None => decoder.conceal(),
-            };
-            let is_pause = pauses.is_pause(&pcm);
-            level.apply(&mut pcm);
-            self.decoded.push(Arc::new(Sound { pcm, is_pause }));
+        for beat in &self.beats {
+            self.decoded.push(Arc::new(self.decoding.decode(beat, &self.codecs)));
         }
         for work in &mut self.encodings {
             work.encoder = work.encoder.take().or_else(|| self.codecs.encoder(work.format));
             let Some(encoder) = &mut work.encoder else { continue };
             encoder.retarget(work.format);
             for sound in work.backlog.iter().chain(&self.decoded[work.fresh.clone()]) {
-                encoder.encode(&sound.pcm, work.encoded.push_mut(Vec::new()));
+                encoder.encode(&sound.without(work.without), work.encoded.push_mut(Vec::new()));
             }
-            // Only the radio vocoders hold back enough to be part of a word. The others would
-            // add a frame that the talker never sent for a few milliseconds of sound.
-            if work.flush && matches!(work.format, Format::Imbe | Format::Acelp) {
+            // Any other would add a frame that the talker never sent, for a moment of sound.
+            if work.flush && holds_back(work.format) {
                 encoder.flush(&mut work.tail);
             }
         }

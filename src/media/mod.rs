@@ -2,14 +2,18 @@
 //!
 //! A link puts packets back in order ([`Reorder`]) and hands frames to the core. The call's
 //! [`Relay`] keeps them until every listener has had them, has them transcoded by [`CodecJob`]s
-//! for the listeners who need that, and plays them out at each listener's own pace.
+//! for the listeners who need that, and plays them out at each listener's own pace. While
+//! several talk, each listener gets a [`mix`] of all but itself.
 
+mod beat;
 mod job;
+mod mix;
 mod pauses;
 mod relay;
 mod reorder;
 mod rtp;
 mod share;
+mod sound;
 mod spurt;
 
 use codecs::amr_wb::{Mode, ModeSet};

@@ -1,5 +1,7 @@
 //! Copies a call's speech to each of its listeners, holding it for those that are not ready.
 
+mod mixing;
+
 use std::collections::VecDeque;
 use std::time::Duration;
 
@@ -7,10 +9,11 @@ use codecs::{Codecs, Frame, Level};
 use gateway_config::LinkId;
 
 use super::Reception;
+use super::beat::Source;
 use super::job::{CodecJob, JobTicket};
 use super::share::{Delivery, Gate, Share};
 use super::spurt::Spurt;
-use crate::call::{PartyId, Playback, SpurtId, SpurtInfo};
+use crate::call::{Duplex, PartyId, Playback, SpurtId, SpurtInfo};
 use crate::clock::{Instant, earliest};
 use crate::identity::Talker;
 
@@ -41,8 +44,14 @@ impl Listener {
         Self { link, party, who, is_home, reception: None, shares: Vec::new() }
     }
 
+    fn is_not(&self, talker: PartyId) -> bool {
+        self.party.map_or(self.link != talker.link, |party| party != talker)
+    }
+
+    /// Of a mix, whether it may hear some part.
     fn hears(&self, spurt: &Spurt) -> bool {
-        self.party.map_or(self.link != spurt.source.link, |party| party != spurt.source)
+        spurt.mix.is_some()
+            || (self.is_not(spurt.source.party) && (self.is_home || !spurt.is_guest))
     }
 }
 
@@ -77,6 +86,13 @@ impl Relay {
         }
     }
 
+    /// Keeps for `to` what was being kept for `from`, unless `to` has a place of its own.
+    pub(crate) fn hand_over(&mut self, from: LinkId, to: LinkId) {
+        if let (Some(index), None) = (self.place_of(from), self.place_of(to)) {
+            self.listeners[index].link = to;
+        }
+    }
+
     fn place_of(&self, link: LinkId) -> Option<usize> {
         self.listeners.iter().position(|it| it.link == link && it.party.is_none())
     }
@@ -92,12 +108,18 @@ impl Relay {
     fn enter(&mut self, link: LinkId, party: Option<PartyId>, who: Option<Talker>, is_home: bool) {
         let mut listener = Listener::new(link, party, who, is_home);
         let held = self.place_of(link).map_or(&[][..], |index| &self.listeners[index].shares);
-        let shares = self.spurts.iter().filter(|spurt| listener.hears(spurt)).filter_map(|spurt| {
-            let inherited = held.iter().find(|share| share.spurt == spurt.info.id).cloned();
-            inherited.or_else(|| (!spurt.ended).then(|| Share::new(spurt)))
-        });
-        listener.shares = shares.collect();
+        for spurt in &self.spurts {
+            if !listener.hears(spurt) {
+                continue;
+            }
+            let before = listener.shares.len();
+            listener.shares.extend(held.iter().filter(|it| it.spurt == spurt.info.id).cloned());
+            if listener.shares.len() == before && !spurt.ended && spurt.mix.is_none() {
+                listener.shares.push(Share::new(spurt));
+            }
+        }
         self.listeners.push(listener);
+        self.note_change();
     }
 
     /// Keeps what a listener has yet to hear for whoever is next on its leg.
@@ -113,6 +135,7 @@ impl Relay {
             }
         }
         self.listeners.push(place);
+        self.note_change();
     }
 
     /// Returns who that was.
@@ -141,12 +164,13 @@ impl Relay {
     }
 
     /// Starts a spurt. Until it is [opened](Self::open) only the group's home hears of it.
-    pub(crate) fn begin(&mut self, info: SpurtInfo, source: PartyId, level: Level) {
+    pub(crate) fn begin(&mut self, info: SpurtInfo, party: PartyId, duplex: Duplex, level: Level) {
         if self.spurts.len() >= MOST_SPURTS {
             let oldest = self.spurts[0].info.id;
             self.cut(|spurt| spurt.id == oldest, "too many spurts were held");
         }
-        let spurt = Spurt::new(info, source, level, self.codecs.clone());
+        let source = Source { spurt: info.id, party, duplex, level };
+        let spurt = Spurt::new(info, source, self.codecs.clone());
         for listener in self.listeners.iter_mut().filter(|listener| listener.hears(&spurt)) {
             listener.shares.push(Share::new(&spurt));
         }
@@ -172,27 +196,39 @@ impl Relay {
     }
 
     pub(crate) fn update(&mut self, info: SpurtInfo) {
-        let Some(spurt) = find(&mut self.spurts, info.id).filter(|it| it.info != info) else {
-            return;
-        };
+        if let Some(voice) = self.voice(info.id) {
+            voice.info = info.clone();
+            self.note_change();
+        }
+        let is_news = |it: &&mut Spurt| it.mix.is_none() && it.info != info;
+        let Some(spurt) = find(&mut self.spurts, info.id).filter(is_news) else { return };
         spurt.info = info.clone();
-        for listener in &self.listeners {
-            let hearing = listener.shares.iter().any(|it| it.started && it.spurt == info.id);
-            if let Some(party) = listener.party.filter(|_| hearing) {
-                self.outputs.push_back(Output::Play(party, Playback::Update(info.clone())));
+        for listener in &mut self.listeners {
+            for share in listener.shares.iter_mut().filter(|share| share.spurt == info.id) {
+                share.info = info.clone();
+                if let Some(party) = listener.party.filter(|_| share.started) {
+                    self.outputs.push_back(Output::Play(party, Playback::Update(info.clone())));
+                }
             }
         }
     }
 
-    pub(crate) fn push(&mut self, id: SpurtId, frame: Option<Frame>, now: Instant) {
-        if let Some(spurt) = find(&mut self.spurts, id) {
+    /// Returns false for a frame that a mix has no room or no decoder for.
+    pub(crate) fn push(&mut self, id: SpurtId, frame: Option<Frame>, now: Instant) -> bool {
+        let decodable = frame.as_ref().is_none_or(|frame| self.codecs.has(frame.codec()));
+        let is_taken = self.voice(id).is_none_or(|it| decodable && it.push(frame.clone(), now));
+        if let Some(spurt) = find(&mut self.spurts, id).filter(|it| it.mix.is_none()) {
             spurt.push(frame, now);
         }
+        is_taken
     }
 
     /// The talker has finished. What is held is still played.
     pub(crate) fn end(&mut self, id: SpurtId) {
-        if let Some(spurt) = find(&mut self.spurts, id) {
+        if let Some(voice) = self.voice(id) {
+            voice.end();
+        }
+        if let Some(spurt) = find(&mut self.spurts, id).filter(|it| it.mix.is_none()) {
             spurt.ended = true;
         }
     }
@@ -205,31 +241,37 @@ impl Relay {
         self.spurts.retain(|spurt| !chosen(&spurt.info));
     }
 
-    /// Closes a listener's shares of the chosen spurts and reports how far each got.
+    /// Closes a listener's shares of the chosen spurts.
     fn settle(&mut self, index: usize, chosen: impl Fn(&Spurt) -> bool, why: &str) {
+        let ids: Vec<_> = self.spurts.iter().filter(|it| chosen(it)).map(|it| it.info.id).collect();
+        let is_chosen = |share: &Share| ids.contains(&share.spurt);
+        while let Some(seat) = self.listeners[index].shares.iter().position(is_chosen) {
+            self.close_share(index, seat, why);
+        }
+    }
+
+    /// Reports how far the share got.
+    fn close_share(&mut self, index: usize, seat: usize, why: &str) {
         // While a leg's place is kept, it answers for those who are being called there.
         let Listener { link, party, .. } = self.listeners[index];
         let is_covered = party.is_some() && self.place_of(link).is_some();
         let listener = &mut self.listeners[index];
-        for spurt in self.spurts.iter().filter(|spurt| chosen(spurt)) {
-            let seat = listener.shares.iter().position(|share| share.spurt == spurt.info.id);
-            let Some(share) = seat.map(|seat| listener.shares.remove(seat)) else { continue };
-            if let Some(party) = party.filter(|_| share.started) {
-                self.outputs.push_back(Output::Play(party, Playback::End));
-            }
-            let unplayed = spurt.end() - share.next;
-            let delivery = Delivery {
-                link,
-                to: listener.who.clone(),
-                sent: share.sent,
-                skipped: share.skipped,
-                dropped: share.dropped + unplayed,
-                delay: share.delay,
-                why: if unplayed > 0 { why } else { share.why_dropped }.to_owned(),
-            };
-            if delivery.sent > 0 || (!is_covered && delivery.dropped > 0) {
-                self.outputs.push_back(Output::Delivered(spurt.info.clone(), delivery));
-            }
+        let share = listener.shares.remove(seat);
+        if let Some(party) = party.filter(|_| share.started) {
+            self.outputs.push_back(Output::Play(party, Playback::End));
+        }
+        let unplayed = find(&mut self.spurts, share.spurt).map_or(0, |it| share.unplayed(it));
+        let delivery = Delivery {
+            link,
+            to: listener.who.clone(),
+            sent: share.sent,
+            skipped: share.skipped,
+            dropped: share.dropped + unplayed,
+            delay: share.delay,
+            why: if unplayed > 0 { why } else { share.why_dropped }.to_owned(),
+        };
+        if delivery.sent > 0 || (!is_covered && delivery.dropped > 0) {
+            self.outputs.push_back(Output::Delivered(share.info, delivery));
         }
     }
 
@@ -241,9 +283,10 @@ impl Relay {
 
     /// Plays what is due, lets go of what nobody needs, and asks for what must be coded next.
     pub(crate) fn advance(&mut self, now: Instant, ticket: JobTicket) {
+        self.advance_mixes(now);
         for index in 0..self.listeners.len() {
             while let Some(finished) = self.advance_listener(index, now) {
-                self.settle(index, |spurt| spurt.info.id == finished, "the spurt ended");
+                self.close_share(index, finished, "the spurt ended");
             }
         }
         self.spurts.retain_mut(|spurt| {
@@ -259,21 +302,23 @@ impl Relay {
         });
     }
 
-    /// Returns a spurt that the listener is finished with, if there is one.
-    fn advance_listener(&mut self, index: usize, now: Instant) -> Option<SpurtId> {
+    /// Returns the seat of a share that the listener is finished with, if there is one.
+    fn advance_listener(&mut self, index: usize, now: Instant) -> Option<usize> {
+        let is_keyed = self.hold_while_keyed(index);
         let listener = &mut self.listeners[index];
         let is_home = listener.is_home;
-        let mut busy = listener.shares.iter().any(|share| share.started);
-        for share in &mut listener.shares {
+        let mut busy = is_keyed || listener.shares.iter().any(|share| share.started);
+        for (seat, share) in listener.shares.iter_mut().enumerate() {
             let Some(spurt) = find(&mut self.spurts, share.spurt) else { continue };
+            listener.party.inspect(|&party| share.pass_over_own(spurt, party));
             share.expire(spurt, self.hold, now);
             share.due = None;
-            if spurt.ended && share.next == spurt.end() && share.sent == 0 {
-                return Some(share.spurt);
+            if share.is_over(spurt) && share.sent == 0 {
+                return Some(seat);
             }
             let (Some(party), Some(reception)) = (listener.party, listener.reception) else {
-                if spurt.ended && share.next == spurt.end() {
-                    return Some(share.spurt);
+                if share.is_over(spurt) {
+                    return Some(seat);
                 }
                 continue;
             };
@@ -281,13 +326,13 @@ impl Relay {
             if !busy && (spurt.open || is_home) {
                 (share.started, busy) = (true, true);
                 share.gate = if is_home || reception.gated { Gate::Shut } else { Gate::Open };
-                emit(Playback::Start(spurt.info.clone()));
+                emit(Playback::Start(share.info.clone()));
             }
             if share.gate == Gate::Open {
-                share.play(spurt, reception, now, &mut emit);
+                share.play(spurt, (party, reception), now, &mut emit);
             }
             if share.started && share.finish(spurt, &mut emit) {
-                return Some(share.spurt);
+                return Some(seat);
             }
         }
         None
@@ -299,10 +344,11 @@ impl Relay {
 
     pub(crate) fn next_deadline(&self) -> Option<Instant> {
         let shares = self.listeners.iter().flat_map(|listener| &listener.shares);
-        earliest(shares.flat_map(|share| {
+        let beats = self.spurts.iter().flat_map(|spurt| &spurt.mix).map(|mix| mix.due());
+        earliest(beats.chain(shares.flat_map(|share| {
             let spurt = self.spurts.iter().find(|spurt| spurt.info.id == share.spurt);
             [share.due, spurt.and_then(|spurt| share.expiry(spurt, self.hold))]
-        }))
+        })))
     }
 
     pub(crate) fn is_empty(&self) -> bool {

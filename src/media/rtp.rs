@@ -70,7 +70,8 @@ pub(crate) struct RtpSender {
 
 impl RtpSender {
     pub(crate) fn new(ssrc: Ssrc, rng: &mut fastrand::Rng) -> Self {
-        Self { ssrc, sequence: rng.u16(..) }
+        // An SRTP receiver that missed a wrap in the first packets could open none (RFC 4568, 6.4).
+        Self { ssrc, sequence: rng.u16(..) & 0x7fff }
     }
 
     pub(crate) fn packet(

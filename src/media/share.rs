@@ -3,13 +3,13 @@
 use std::fmt;
 use std::time::Duration;
 
-use codecs::Codec;
 use gateway_config::LinkId;
 
 use super::Reception;
-use super::job::TrackId;
-use super::spurt::Spurt;
-use crate::call::{Playback, SpurtId};
+use super::beat::MIXED_BEAT;
+use super::job::{TrackId, holds_back};
+use super::spurt::{Slot, Spurt};
+use crate::call::{PartyId, Playback, SpurtId, SpurtInfo};
 use crate::clock::Instant;
 use crate::identity::Talker;
 
@@ -78,13 +78,19 @@ pub(crate) enum Gate {
 #[derive(Clone)]
 pub(super) struct Share {
     pub(super) spurt: SpurtId,
+    /// What the listener is told about it.
+    pub(super) info: SpurtInfo,
     /// The position of the next frame to play.
     pub(super) next: u64,
+    /// Where it ends, if it does so before the spurt.
+    pub(super) until: Option<u64>,
     /// The listener has been sent [`Playback::Start`].
     pub(super) started: bool,
     pub(super) gate: Gate,
     /// Set once the talker's own frames will not do.
     pub(super) track: Option<TrackId>,
+    /// Whose voice that track leaves out.
+    without: Option<PartyId>,
     pub(super) behind: bool,
     /// When the next frame is due if played in real time; `None` before the first.
     clock: Option<Instant>,
@@ -102,9 +108,16 @@ pub(super) struct Share {
 impl Share {
     /// A share of whatever is said from now on.
     pub(super) fn new(spurt: &Spurt) -> Self {
+        Self::told(spurt, spurt.info.clone())
+    }
+
+    pub(super) fn told(spurt: &Spurt, info: SpurtInfo) -> Self {
         Self {
             spurt: spurt.info.id,
+            info,
             next: spurt.end(),
+            until: None,
+            without: None,
             started: false,
             gate: Gate::Shut,
             track: None,
@@ -122,56 +135,87 @@ impl Share {
 
     /// Moves what has not been played to a new share.
     pub(super) fn split_off(&mut self, spurt: &Spurt) -> Self {
-        let mut rest =
-            Self { next: std::mem::replace(&mut self.next, spurt.end()), ..Self::new(spurt) };
+        let until = self.until.replace(self.next);
+        let mut rest = Self { next: self.next, until, ..Self::told(spurt, self.info.clone()) };
         if self.sent == 0 {
             rest.dropped = std::mem::take(&mut self.dropped);
         }
         rest
     }
 
+    /// How many frames are here and have not been played.
+    pub(super) fn unplayed(&self, spurt: &Spurt) -> u64 {
+        self.until.unwrap_or(spurt.end()) - self.next
+    }
+
+    pub(super) fn is_over(&self, spurt: &Spurt) -> bool {
+        (spurt.ended || self.until.is_some()) && self.unplayed(spurt) == 0
+    }
+
+    fn slot<'a>(&self, spurt: &'a Spurt) -> Option<&'a Slot> {
+        spurt.slot(self.next).filter(|_| self.unplayed(spurt) > 0)
+    }
+
+    /// Passes over the beats that hold nothing but the listener's own voice, unless they are being
+    /// encoded for it as silence.
+    pub(super) fn pass_over_own(&mut self, spurt: &Spurt, listener: PartyId) {
+        let is_own = |slot: &Slot| slot.beat.audible_to(listener).next().is_none();
+        while self.track.is_none() && self.slot(spurt).is_some_and(is_own) {
+            self.next += 1;
+        }
+    }
+
     /// When the next frame will have been held too long.
     pub(super) fn expiry(&self, spurt: &Spurt, hold: Duration) -> Option<Instant> {
         let slack = if self.clock.is_some() { PLAYING_SLACK } else { Duration::ZERO };
-        Some(spurt.slot(self.next)?.arrived + hold + slack)
+        Some(self.slot(spurt)?.arrived + hold + slack)
     }
 
     /// Drops what is muted, has been held too long, or is more than could be played in that time.
     pub(super) fn expire(&mut self, spurt: &Spurt, hold: Duration, now: Instant) {
         if let Gate::Muted(why) = self.gate
-            && self.next < spurt.end()
+            && let unplayed @ 1.. = self.unplayed(spurt)
         {
-            self.dropped += spurt.end() - self.next;
-            (self.next, self.why_dropped) = (spurt.end(), why);
+            self.dropped += unplayed;
+            (self.next, self.why_dropped) = (self.next + unplayed, why);
         }
-        let frame = spurt.codec.map_or(Duration::MAX, Codec::frame_duration);
+        let frame = self.slot(spurt).map_or(MIXED_BEAT, |slot| slot.beat.duration());
         let most = (hold + PLAYING_SLACK + LIVE_BURST).div_duration_f64(frame) as u64;
-        while self.expiry(spurt, hold).is_some_and(|at| at <= now || spurt.end() - self.next > most)
-        {
+        while self.expiry(spurt, hold).is_some_and(|at| at <= now || self.unplayed(spurt) > most) {
             self.next += 1;
             self.dropped += 1;
         }
+    }
+
+    /// Whose voice to leave out from this slot on. A change means another encoder, which would
+    /// cost a vocoder's listener part of a word, so that one stays on its own track.
+    fn exclusion(&self, slot: &Slot, listener: PartyId, reception: Reception) -> Option<PartyId> {
+        let stays = self.without.is_some() && holds_back(reception.format);
+        (stays || slot.beat.includes(listener)).then_some(listener)
     }
 
     /// Plays every frame that is due and ready.
     pub(super) fn play(
         &mut self,
         spurt: &mut Spurt,
-        reception: Reception,
+        (listener, reception): (PartyId, Reception),
         now: Instant,
         emit: &mut impl FnMut(Playback),
     ) {
-        let Some(codec) = spurt.codec else { return };
-        while let Some(slot) = spurt.slot(self.next) {
-            let untouched = match &slot.frame {
-                Some(frame) => reception.takes(frame),
-                None => codec == reception.format.codec(),
-            };
-            if !untouched && !spurt.can_become(reception.format) {
+        loop {
+            self.pass_over_own(spurt, listener);
+            let Some(slot) = self.slot(spurt) else { return };
+            let without = self.exclusion(slot, listener, reception);
+            if without != self.without {
+                (self.without, self.track) = (without, None);
+                continue;
+            }
+            let untouched = slot.beat.untouched(listener, reception);
+            if untouched.is_none() && !spurt.can_become(reception.format) {
                 return self.gate = Gate::Muted("the TETRA codebooks have not been imported");
             }
-            if !untouched && self.track.is_none() {
-                self.track = Some(spurt.track_for(reception.format, self.next));
+            if untouched.is_none() && self.track.is_none() {
+                self.track = Some(spurt.track_for(reception.format, without, self.next));
                 continue;
             }
             let encoded = match self.track.map(|track| spurt.encoded(track, self.next)) {
@@ -185,7 +229,7 @@ impl Share {
                 (self.clock, self.behind) = (Some(now), age > BEHIND);
                 self.delay = self.delay.max(age);
             }
-            let quiet = slot.is_quiet();
+            let quiet = slot.is_quiet_for(listener);
             if self.behind && quiet && self.pause >= SHORTEST_PAUSE && age > TOLERABLE_LAG {
                 self.next += 1;
                 self.skipped += 1;
@@ -202,9 +246,9 @@ impl Share {
                 Some(frames) => {
                     frames.iter().for_each(|it| emit(Playback::Voice(Some(it.clone()))))
                 }
-                None => emit(Playback::Voice(slot.frame.clone())),
+                None => emit(Playback::Voice(untouched.and_then(|it| it.frame().cloned()))),
             }
-            let duration = codec.frame_duration();
+            let duration = slot.beat.duration();
             self.pause = if quiet { self.pause + duration } else { Duration::ZERO };
             self.clock = Some(if self.behind { clock } else { clock.max(now) } + duration);
             self.behind &= age > duration;
@@ -215,10 +259,12 @@ impl Share {
 
     /// Plays the encoder's last frames. Returns whether the listener has now had the whole spurt.
     pub(super) fn finish(&self, spurt: &Spurt, emit: &mut impl FnMut(Playback)) -> bool {
-        if !spurt.ended || self.next < spurt.end() {
+        if !self.is_over(spurt) {
             return false;
         }
-        let Some(track) = self.track.filter(|_| self.sent > 0) else { return true };
+        let Some(track) = self.track.filter(|_| self.sent > 0 && self.until.is_none()) else {
+            return true;
+        };
         let Some(tail) = spurt.tail(track) else { return false };
         tail.iter().for_each(|frame| emit(Playback::Voice(Some(frame.clone()))));
         true

@@ -1,15 +1,18 @@
-//! One talker's speech, kept for as long as a listener needs it, with its transcodings.
+//! One talker's speech, and that of any who join in, kept for as long as a listener needs it, with
+//! its transcodings.
 //!
 //! Frames are addressed by their position in the spurt, which stays valid as old ones are let go.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use codecs::{Codec, Codecs, Encoder, Format, Frame, Level};
+use codecs::{Codec, Codecs, Encoder, Format, Frame};
 
-use super::job::{CodecJob, Decoding, Encoding, JobTicket, Sound, TrackId};
-use super::pauses::Pauses;
-use crate::call::{PartyId, SpurtInfo};
+use super::beat::{Beat, Intake, Part, Source};
+use super::job::{CodecJob, Encoding, JobTicket, TrackId};
+use super::mix::{Mix, Voice};
+use super::sound::{Decoding, Sound};
+use crate::call::{PartyId, SpurtId, SpurtInfo};
 use crate::clock::Instant;
 
 /// Frames per job. Few enough that a backlog never keeps a worker from an emergency for long.
@@ -17,16 +20,15 @@ const BATCH: u64 = 4;
 
 pub(super) struct Slot {
     pub(super) arrived: Instant,
-    /// `None` was lost on its way here.
-    pub(super) frame: Option<Frame>,
+    pub(super) beat: Beat,
     sound: Option<Arc<Sound>>,
 }
 
 impl Slot {
-    /// Whether this is known to be part of a pause.
-    pub(super) fn is_quiet(&self) -> bool {
-        self.frame.as_ref().is_some_and(Frame::is_dtx)
-            || self.sound.as_ref().is_some_and(|sound| sound.is_pause)
+    /// Whether this is known to be part of a pause in all that `listener` hears.
+    pub(super) fn is_quiet_for(&self, listener: PartyId) -> bool {
+        self.beat.audible_to(listener).all(Intake::is_dtx)
+            || self.sound.as_ref().is_some_and(|sound| sound.is_pause_for(listener))
     }
 }
 
@@ -34,6 +36,8 @@ impl Slot {
 struct Track {
     id: TrackId,
     format: Format,
+    /// Whose voice is left out of it.
+    without: Option<PartyId>,
     encoder: Option<Box<dyn Encoder>>,
     /// The position of `encoded[0]`.
     first: u64,
@@ -50,41 +54,45 @@ impl Track {
 
 pub(super) struct Spurt {
     pub(super) info: SpurtInfo,
-    pub(super) source: PartyId,
+    pub(super) source: Arc<Source>,
+    /// Present from the moment that a second talker joins in.
+    pub(super) mix: Option<Mix>,
+    /// It goes out as part of another spurt's mix.
+    pub(super) is_guest: bool,
     /// The talker has the floor, so that listeners other than the home may hear.
     pub(super) open: bool,
     pub(super) ended: bool,
     /// Known from the first frame that arrives whole.
     pub(super) codec: Option<Codec>,
+    /// The position after the last beat that has an emergency talker in it.
+    emergency_until: u64,
     /// The position of `slots[0]`.
     first: u64,
     slots: VecDeque<Slot>,
     /// The position up to which slots have been decoded.
     decoded: u64,
-    coder: Coder,
+    /// `None` while a job has it.
+    decoding: Option<Decoding>,
     codecs: Codecs,
     tracks: Vec<Track>,
     last_track: TrackId,
 }
 
-enum Coder {
-    Unused(Level),
-    Idle(Decoding),
-    OutOnJob,
-}
-
 impl Spurt {
-    pub(super) fn new(info: SpurtInfo, source: PartyId, level: Level, codecs: Codecs) -> Self {
+    pub(super) fn new(info: SpurtInfo, source: Source, codecs: Codecs) -> Self {
         Self {
             info,
-            source,
+            source: Arc::new(source),
+            mix: None,
+            is_guest: false,
             open: false,
             ended: false,
             codec: None,
+            emergency_until: 0,
             first: 0,
             slots: VecDeque::new(),
             decoded: 0,
-            coder: Coder::Unused(level),
+            decoding: Some(Decoding::default()),
             codecs,
             tracks: Vec::new(),
             last_track: TrackId(0),
@@ -103,9 +111,44 @@ impl Spurt {
     pub(super) fn push(&mut self, frame: Option<Frame>, now: Instant) {
         self.codec = self.codec.or(frame.as_ref().map(Frame::codec));
         // A loss before the first frame is nothing that could be concealed.
-        if self.codec.is_some() && !self.ended {
-            self.slots.push_back(Slot { arrived: now, frame, sound: None });
+        if let Some(codec) = self.codec.filter(|_| !self.ended) {
+            let (source, emergency) = (self.source.clone(), self.info.emergency);
+            let intake = Intake::of(frame, codec);
+            self.append(Beat::Solo(Part { source, emergency, intake }), now);
         }
+    }
+
+    pub(super) fn append(&mut self, beat: Beat, now: Instant) {
+        if beat.parts().iter().any(|part| part.emergency) {
+            self.emergency_until = self.end() + 1;
+        }
+        self.slots.push_back(Slot { arrived: now, beat, sound: None });
+    }
+
+    /// Whether the talker of `id` reaches the listeners in this spurt.
+    pub(super) fn carries(&mut self, id: SpurtId) -> bool {
+        match &mut self.mix {
+            Some(mix) => mix.voice(id).is_some(),
+            None => self.info.id == id && !self.is_guest,
+        }
+    }
+
+    /// Its talker as a voice for another spurt's mix, with all that they have said so far.
+    pub(super) fn become_guest(&mut self) -> Voice {
+        self.is_guest = true;
+        let mut voice = Voice::new(self.info.clone(), self.source.clone(), None);
+        for slot in &self.slots {
+            for part in slot.beat.parts() {
+                voice.push(part.intake.frame().cloned(), slot.arrived);
+            }
+        }
+        voice
+    }
+
+    pub(super) fn take_guest(&mut self, guest: Voice, now: Instant) {
+        let so_far = self.codec.map(|codec| (codec, now));
+        let own = || Mix::new(Voice::new(self.info.clone(), self.source.clone(), so_far));
+        self.mix.get_or_insert_with(own).add(guest);
     }
 
     /// Lets go of everything before `position`, and of the tracks that are not `in_use`.
@@ -114,6 +157,10 @@ impl Spurt {
             self.first += 1;
         }
         self.decoded = self.decoded.max(self.first);
+        // Once everybody has heard the emergency, what is left of a mix must yield to the next.
+        if let Some(mix) = &self.mix {
+            self.info.emergency = mix.has_emergency() || self.first < self.emergency_until;
+        }
         self.tracks.retain(|track| in_use.contains(&track.id));
         for track in &mut self.tracks {
             while track.first < self.first {
@@ -124,18 +171,34 @@ impl Spurt {
     }
 
     pub(super) fn can_become(&self, format: Format) -> bool {
-        self.codec.into_iter().chain([format.codec()]).all(|codec| self.codecs.has(codec))
+        let own = self.codec.filter(|_| self.mix.is_none());
+        own.into_iter().chain([format.codec()]).all(|codec| self.codecs.has(codec))
     }
 
     /// A track in `format` that has, or will have, everything from `position` on.
-    pub(super) fn track_for(&mut self, format: Format, position: u64) -> TrackId {
-        let fits = |track: &&Track| track.format == format && track.first <= position;
+    pub(super) fn track_for(
+        &mut self,
+        format: Format,
+        without: Option<PartyId>,
+        position: u64,
+    ) -> TrackId {
+        let fits = |track: &&Track| {
+            (track.format, track.without) == (format, without) && track.first <= position
+        };
         if let Some(track) = self.tracks.iter().find(fits) {
             return track.id;
         }
         self.last_track.0 += 1;
         let (id, encoded) = (self.last_track, VecDeque::new());
-        self.tracks.push(Track { id, format, encoder: None, first: position, encoded, tail: None });
+        self.tracks.push(Track {
+            id,
+            format,
+            without,
+            encoder: None,
+            first: position,
+            encoded,
+            tail: None,
+        });
         id
     }
 
@@ -169,17 +232,12 @@ impl Spurt {
         if !(self.tracks.iter().any(unfinished) || (find_pauses && from < end)) {
             return None;
         }
-        let codec = self.codec.filter(|&codec| self.codecs.has(codec))?;
-        let decoding = match std::mem::replace(&mut self.coder, Coder::OutOnJob) {
-            Coder::Unused(level) => {
-                let decoder = self.codecs.decoder(codec)?;
-                Decoding { decoder, level, pauses: Pauses::default() }
-            }
-            Coder::Idle(decoding) => decoding,
-            Coder::OutOnJob => return None,
-        };
+        if self.mix.is_none() && !self.codec.is_some_and(|codec| self.codecs.has(codec)) {
+            return None;
+        }
+        let decoding = self.decoding.take()?;
         let upto = end.min(from + BATCH);
-        let frames = (from..upto).filter_map(|at| Some(self.slot(at)?.frame.clone())).collect();
+        let beats = (from..upto).filter_map(|at| Some(self.slot(at)?.beat.clone())).collect();
 
         let mut encodings = Vec::new();
         for index in 0..self.tracks.len() {
@@ -192,6 +250,7 @@ impl Spurt {
             encodings.push(Encoding {
                 track: track.id,
                 format: track.format,
+                without: track.without,
                 encoder: track.encoder.take(),
                 backlog,
                 fresh: offset(start)..offset(stop),
@@ -209,7 +268,7 @@ impl Spurt {
             codecs,
             decoding,
             from,
-            frames,
+            beats,
             decoded: Vec::new(),
             encodings,
         })
@@ -217,7 +276,7 @@ impl Spurt {
 
     /// Stores a job's results, less those that were trimmed while it was out.
     pub(super) fn absorb(&mut self, job: CodecJob) {
-        self.coder = Coder::Idle(job.decoding);
+        self.decoding = Some(job.decoding);
         for (position, sound) in (job.from..).zip(job.decoded) {
             if let Some(index) = position.checked_sub(self.first) {
                 self.slots[index as usize].sound = Some(sound);

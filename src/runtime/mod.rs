@@ -3,14 +3,19 @@
 //! One task owns the gateway, so it needs no lock. Readers feed it through bounded queues; when
 //! those fill, the kernel's buffers take up the rest and then drop, as they would for any service.
 
+mod dscp;
 mod logger;
+mod names;
 mod pipes;
+mod sockets;
 mod tcp;
+#[cfg(test)]
+mod tests;
 pub(crate) mod tls;
 mod udp;
 mod workers;
 
-use std::collections::BTreeSet;
+use std::collections::VecDeque;
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -20,24 +25,31 @@ use gateway_config::Config;
 use tokio::sync::mpsc;
 
 pub(crate) use self::logger::Logger;
+use self::names::{Found, Names};
 use self::pipes::{News, Pipes};
 use self::tcp::{Tcp, TcpEvent};
 use self::udp::Udp;
 use self::workers::Workers;
-use crate::call::Core;
+use crate::call::{Core, Speech};
 use crate::clock::Instant;
 use crate::gateway::{BuildLink, Gateway, Input, Output};
 use crate::journal::{Discard, Record};
 use crate::media::CodecJob;
 use crate::net::{Packet, Transport};
+use crate::pipe::{Passage, PipeCommand, PipeEvent};
 
 /// Entries in each of the queues into the gateway's task.
 const QUEUE: usize = 1024;
+
+/// Inputs that may go before an errand that is waiting.
+const ERRAND_TURN: u32 = 256;
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum StartError {
     #[error("cannot listen on {address} ({protocol}): {cause}{}", hint(cause))]
     Listen { address: SocketAddr, protocol: &'static str, cause: io::Error },
+    #[error("cannot use TLS on {address}: {cause}")]
+    Tls { address: SocketAddr, cause: io::Error },
     #[error("cannot start a thread: {0}")]
     Thread(io::Error),
 }
@@ -50,11 +62,19 @@ fn hint(error: &io::Error) -> &'static str {
     }
 }
 
+/// Something to do on the gateway's thread, between two inputs. It is given the time.
+pub(crate) type Errand<C> = Box<dyn FnOnce(&mut Host<C>, Instant) + Send>;
+
 /// Sees what a running gateway does.
 pub(crate) trait Observer {
     fn record(&mut self, _record: Record) {}
 
+    fn speech(&mut self, _speech: Speech) {}
+
     fn packet(&mut self, _at: Instant, _packet: &Packet, _outgoing: bool) {}
+
+    /// Bytes on a serial port, or on a connection that is not SIP's.
+    fn passage(&mut self, _passage: Passage) {}
 }
 
 impl Observer for () {}
@@ -66,17 +86,23 @@ struct Inbox {
     connections: mpsc::Receiver<TcpEvent>,
     media: mpsc::Receiver<Packet>,
     pipes: mpsc::Receiver<News>,
+    names: mpsc::Receiver<Found>,
 }
 
 enum Arrival {
     Packet(Packet),
     Tcp(TcpEvent),
     Pipe(News),
+    Name(Found),
 }
 
 impl Inbox {
     fn has_signalling(&self) -> bool {
         !(self.signalling.is_empty() && self.connections.is_empty())
+    }
+
+    fn is_empty(&self) -> bool {
+        !self.has_signalling() && self.media.is_empty() && self.pipes.is_empty()
     }
 
     async fn recv(&mut self) -> Option<Arrival> {
@@ -85,6 +111,7 @@ impl Inbox {
             Some(event) = self.connections.recv() => Some(Arrival::Tcp(event)),
             Some(packet) = self.media.recv() => Some(Arrival::Packet(packet)),
             Some(news) = self.pipes.recv() => Some(Arrival::Pipe(news)),
+            Some(found) = self.names.recv() => Some(Arrival::Name(found)),
             else => None,
         }
     }
@@ -92,10 +119,16 @@ impl Inbox {
 
 /// A gateway with its sockets bound.
 pub(crate) struct Host<C> {
-    gateway: Gateway<C>,
+    pub(crate) gateway: Gateway<C>,
+    errands: (mpsc::Sender<Errand<C>>, mpsc::Receiver<Errand<C>>),
     udp: Udp,
     tcp: Tcp,
     pipes: Pipes,
+    names: Names,
+    /// What the sockets have to tell the gateway before it hears anything else.
+    news: VecDeque<Input>,
+    /// Listening addresses that no link has any more.
+    retiring: Vec<SocketAddr>,
     workers: Workers,
     inbox: Inbox,
     finished_jobs: mpsc::UnboundedReceiver<CodecJob>,
@@ -109,28 +142,27 @@ impl<C: Core> Host<C> {
         let (to_media, media) = mpsc::channel(QUEUE);
         let (to_pipes, pipes) = mpsc::channel(QUEUE);
         let (workers, finished_jobs) = Workers::start().map_err(StartError::Thread)?;
-        let (mut udp, sockets) = Udp::new(to_media);
-        let mut tcp = Tcp::new(config.clone(), to_connections);
-        for address in config
-            .links
-            .iter()
-            .filter_map(|link| Some(link.kind.sip()?.listen))
-            .collect::<BTreeSet<_>>()
-        {
-            let failed = |protocol| move |cause| StartError::Listen { address, protocol, cause };
-            udp.listen(address, to_signalling.clone()).map_err(failed("UDP"))?;
-            tcp.listen(address).map_err(failed("TCP"))?;
-        }
-        let gateway = Gateway::new(config, core, build, fastrand::u64(..), sockets);
-        Ok(Self {
-            gateway,
+        let (to_names, names) = mpsc::channel(QUEUE);
+        let (udp, sockets) = Udp::new(to_signalling, to_media);
+        let mut host = Self {
+            gateway: Gateway::new(config.clone(), core, build, fastrand::u64(..), sockets),
             udp,
-            tcp,
+            errands: mpsc::channel(QUEUE),
+            tcp: Tcp::new(to_connections),
             pipes: Pipes::new(to_pipes),
+            names: Names::new(to_names),
+            news: VecDeque::new(),
+            retiring: Vec::new(),
             workers,
-            inbox: Inbox { signalling, connections, media, pipes },
+            inbox: Inbox { signalling, connections, media, pipes, names },
             finished_jobs,
-        })
+        };
+        host.reconfigure_sockets(&config)?;
+        Ok(host)
+    }
+
+    pub(crate) fn errands(&self) -> mpsc::Sender<Errand<C>> {
+        self.errands.0.clone()
     }
 
     /// Serves until `stop`, then releases every call, gives the peers as long to answer as `stop`
@@ -144,7 +176,7 @@ impl<C: Core> Host<C> {
         let now = || Instant::ZERO + epoch.elapsed();
         let mut stop = std::pin::pin!(stop);
         let mut timer = std::pin::pin!(tokio::time::sleep_until(epoch));
-        let mut give_up = None;
+        let (mut give_up, mut inputs) = (None, 0_u32);
         let unix_time = std::time::UNIX_EPOCH.elapsed().unwrap_or_default();
         self.gateway.set_epoch(unix_time.saturating_sub(epoch.elapsed()));
         self.gateway.start(now());
@@ -168,10 +200,25 @@ impl<C: Core> Host<C> {
                 }
                 () = &mut timer, if wake.is_some() => Input::Timeout,
                 Some(job) = self.finished_jobs.recv() => Input::Job(job),
+                // One at a time, and only when no packet waits or a while has passed: neither a flood
+                // of requests nor one of packets can shut the other out.
+                Some(errand) = self.errands.1.recv(), if give_up.is_none() && (self.inbox.is_empty() || inputs > ERRAND_TURN) => {
+                    errand(&mut self, now());
+                    inputs = 0;
+                    tokio::task::yield_now().await;
+                    continue;
+                }
                 Some(arrival) = self.inbox.recv() => match arrival {
                     Arrival::Packet(packet) => Input::Packet(packet),
                     Arrival::Pipe(news) => match self.pipes.handle(news) {
                         Some((pipe, event)) => Input::Pipe(pipe, event),
+                        None => continue,
+                    },
+                    Arrival::Name(found) => match self.names.handle(found) {
+                        Some(lookup) => {
+                            self.tcp.handle_lookup(&lookup);
+                            Input::Lookup(lookup)
+                        }
                         None => continue,
                     },
                     Arrival::Tcp(event) => match self.tcp.handle(event) {
@@ -184,6 +231,7 @@ impl<C: Core> Host<C> {
                 self.take_in_last_words(&now, observer).await;
             }
             self.feed(now(), input, observer);
+            inputs = inputs.saturating_add(1);
             if self.inbox.has_signalling() {
                 // Voice gets its turn only once it is in its queue, and its readers share this thread.
                 self.carry_out(now(), observer);
@@ -207,29 +255,50 @@ impl<C: Core> Host<C> {
     }
 
     fn feed(&mut self, now: Instant, input: Input, observer: &mut impl Observer) {
-        if let Input::Packet(packet) = &input {
-            observer.packet(now, packet, false);
+        match &input {
+            Input::Packet(packet) => observer.packet(now, packet, false),
+            &Input::Pipe(pipe, PipeEvent::Data(ref bytes)) => {
+                observer.passage(Passage { at: now, pipe, outgoing: false, bytes: bytes.clone() })
+            }
+            _ => {}
         }
         self.gateway.handle(now, input);
     }
 
     fn carry_out(&mut self, now: Instant, observer: &mut impl Observer) {
+        while let Some(input) = self.news.pop_front() {
+            self.gateway.handle(now, input);
+        }
         self.udp.adopt_new_ports();
         while let Some(output) = self.gateway.poll() {
             match output {
                 Output::Send(packet) => {
                     observer.packet(now, &packet, true);
-                    let remote = packet.remote;
-                    let sent = match packet.transport {
+                    let Packet { remote, transport, .. } = packet;
+                    let sent = match transport {
                         Transport::Udp => self.udp.send(&packet),
                         Transport::Tcp => self.tcp.send(packet),
                     };
                     if let Err(error) = sent {
                         let detail = format!("to {remote}: {error}");
                         self.gateway.handle(now, Input::Discarded(Discard::NotSent, detail));
+                        if transport == Transport::Tcp
+                            && error.kind() == io::ErrorKind::NotConnected
+                        {
+                            self.gateway.handle(now, Input::Unreachable { remote });
+                            self.udp.adopt_new_ports();
+                        }
                     }
                 }
                 Output::Pipe(pipe, command) => {
+                    if let PipeCommand::Write(bytes) = &command {
+                        observer.passage(Passage {
+                            at: now,
+                            pipe,
+                            outgoing: true,
+                            bytes: bytes.clone(),
+                        });
+                    }
                     if let Err(error) = self.pipes.obey(pipe, command) {
                         self.gateway
                             .handle(now, Input::Discarded(Discard::NotSent, error.to_string()));
@@ -238,7 +307,9 @@ impl<C: Core> Host<C> {
                 Output::Close(address) => self.udp.close(address),
                 Output::Job(job) => self.workers.submit(job),
                 Output::Record(record) => observer.record(record),
+                Output::Speech(speech) => observer.speech(speech),
             }
         }
+        self.close_retired();
     }
 }

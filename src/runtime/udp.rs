@@ -6,13 +6,17 @@ use std::net::SocketAddr;
 use std::sync::{Arc, mpsc as std_mpsc};
 
 use bytes::Bytes;
+use gateway_config::Dscp;
+use ring::rand::{SecureRandom, SystemRandom};
 use socket2::SockRef;
 use tokio::net::UdpSocket;
 use tokio::sync::mpsc;
 use tokio_util::task::AbortOnDropHandle;
 
+use super::dscp::mark;
 use crate::link::Sockets;
 use crate::net::{Packet, Transport};
+use crate::srtp::MasterKey;
 
 const LARGEST_SIP: usize = 65_535;
 
@@ -31,38 +35,57 @@ struct Port {
 struct Binder(std_mpsc::Sender<(SocketAddr, UdpSocket)>);
 
 impl Sockets for Binder {
-    fn open(&mut self, address: SocketAddr) -> io::Result<()> {
-        self.0.send((address, bind(address)?)).map_err(io::Error::other)
+    fn open(&mut self, address: SocketAddr, dscp: Dscp) -> io::Result<()> {
+        self.0.send((address, bind(address, dscp)?)).map_err(io::Error::other)
+    }
+
+    fn new_key(&mut self) -> io::Result<MasterKey> {
+        let mut key = MasterKey(Default::default());
+        let filled = SystemRandom::new().fill(&mut key.0);
+        filled.map(|()| key).map_err(|_| io::Error::other("the system has no random numbers"))
     }
 }
 
-fn bind(address: SocketAddr) -> io::Result<UdpSocket> {
+fn bind(address: SocketAddr, dscp: Dscp) -> io::Result<UdpSocket> {
     let socket = std::net::UdpSocket::bind(address)?;
     socket.set_nonblocking(true)?;
+    mark(&socket, dscp)?;
     UdpSocket::from_std(socket)
+}
+
+/// A socket for [`Udp::listen`].
+pub(super) fn bind_for_sip(address: SocketAddr, dscp: Dscp) -> io::Result<UdpSocket> {
+    let socket = bind(address, dscp)?;
+    SockRef::from(&socket).set_recv_buffer_size(SIP_BUFFER)?;
+    Ok(socket)
 }
 
 pub(super) struct Udp {
     ports: HashMap<SocketAddr, Port>,
     bound: std_mpsc::Receiver<(SocketAddr, UdpSocket)>,
+    signalling: mpsc::Sender<Packet>,
     media: mpsc::Sender<Packet>,
 }
 
 impl Udp {
-    pub(super) fn new(media: mpsc::Sender<Packet>) -> (Self, Box<dyn Sockets>) {
+    pub(super) fn new(
+        signalling: mpsc::Sender<Packet>,
+        media: mpsc::Sender<Packet>,
+    ) -> (Self, Box<dyn Sockets>) {
         let (binder, bound) = std_mpsc::channel();
-        (Self { ports: HashMap::new(), bound, media }, Box::new(Binder(binder)))
+        (Self { ports: HashMap::new(), bound, signalling, media }, Box::new(Binder(binder)))
     }
 
-    pub(super) fn listen(
-        &mut self,
-        address: SocketAddr,
-        inbox: mpsc::Sender<Packet>,
-    ) -> io::Result<()> {
-        let socket = bind(address)?;
-        SockRef::from(&socket).set_recv_buffer_size(SIP_BUFFER)?;
-        self.serve(address, socket, LARGEST_SIP, inbox);
-        Ok(())
+    pub(super) fn listen(&mut self, address: SocketAddr, socket: UdpSocket) {
+        self.serve(address, socket, LARGEST_SIP, self.signalling.clone());
+    }
+
+    pub(super) fn is_open(&self, address: SocketAddr) -> bool {
+        self.ports.contains_key(&address)
+    }
+
+    pub(super) fn mark(&self, address: SocketAddr, dscp: Dscp) -> io::Result<()> {
+        self.ports.get(&address).map_or(Ok(()), |port| mark(&*port.socket, dscp))
     }
 
     pub(super) fn adopt_new_ports(&mut self) {

@@ -2,12 +2,12 @@
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
-use gateway_config::{BrewCore, BrewLink, BrewRole, BrewServer, TlsTrust};
+use gateway_config::{BrewLink, BrewRole, BrewServer, TlsTrust, Url};
 
 /// A simulated core has no certificate, so it serves plain TCP whatever the link's `url` says.
 pub(super) fn mirror(link: &mut BrewLink) {
     link.role = match link.role.clone() {
-        BrewRole::Client(BrewCore { host, port, .. }) => {
+        BrewRole::Client(Url { host, port, .. }) => {
             let listen = (host.parse().unwrap_or(IpAddr::V4(Ipv4Addr::LOCALHOST)), port).into();
             BrewRole::Server(BrewServer { listen, allow: Vec::new(), tls: None })
         }
@@ -17,7 +17,7 @@ pub(super) fn mirror(link: &mut BrewLink) {
                 IpAddr::V6(Ipv6Addr::UNSPECIFIED) => Ipv6Addr::LOCALHOST.into(),
                 ip => ip,
             };
-            BrewRole::Client(BrewCore {
+            BrewRole::Client(Url {
                 host: host.to_string(),
                 port: listen.port(),
                 path: "/brew/".to_owned(),

@@ -7,8 +7,8 @@ use gateway_config::{Config, GroupId};
 
 use super::FAR_LINK;
 use crate::call::{
-    CallId, CallInfo, Cause, Command, Departure, Event, Order, Outbox, PartyId, Playback, Scale,
-    SpurtId, SpurtInfo, TalkId, TalkerPriority, Verdict,
+    CallId, CallInfo, Cause, Command, Departure, Event, LineEvent, Order, Outbox, PartyId,
+    Playback, Scale, SpurtId, SpurtInfo, TalkId, TalkerPriority, Verdict,
 };
 use crate::identity::Talker;
 
@@ -41,7 +41,7 @@ impl Manners {
         let everyday = self.config.call_table.everyday().id;
         let call = |call_type| CallInfo { call_type, caller: None, has_talker: false };
         match *event {
-            Event::Offered(ref offer) => {
+            Event::Offered(ref offer) | Event::Line(LineEvent::Dialled { ref offer, .. }) => {
                 order(
                     out,
                     group,
@@ -88,6 +88,7 @@ impl Manners {
             talker,
             emergency,
             priority: TalkerPriority { band: None, level: 0, scale: Scale("none") },
+            beside: Vec::new(),
         }
     }
 

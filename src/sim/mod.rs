@@ -14,13 +14,15 @@ mod script;
 mod sip_audio;
 mod understudy;
 mod v24;
+mod worker;
 
+use std::net::Ipv4Addr;
 use std::sync::LazyLock;
 
 use codecs::acelp::Codebooks;
 use codecs::amr_wb::Mode;
 use codecs::{Codecs, Format};
-use gateway_config::{Config, LinkId, LinkKind};
+use gateway_config::{Config, IpRange, LinkId, LinkKind};
 
 pub(crate) use self::script::{Cue, Heard, Script};
 pub(crate) use self::understudy::{Direction, Understudy};
@@ -39,7 +41,7 @@ pub(crate) fn stand_in_codecs() -> Codecs {
 /// What simulated talkers send on a link.
 pub(crate) fn format_of(link: &gateway_config::Link) -> Format {
     match link.kind {
-        LinkKind::Mcptt(_) => Format::AmrWb { mode: Mode::DEFAULT, dtx: false },
+        LinkKind::Mcptt(_) | LinkKind::None => Format::AmrWb { mode: Mode::DEFAULT, dtx: false },
         LinkKind::Issi(_) | LinkKind::V24(_) => Format::Imbe,
         LinkKind::Pei(_) | LinkKind::SipAudio(_) => Format::Pcma,
         LinkKind::Brew(_) => Format::Acelp,
@@ -49,7 +51,9 @@ pub(crate) fn format_of(link: &gateway_config::Link) -> Format {
 /// Who a simulated talker on a link is, unless somebody says otherwise.
 pub(crate) fn talker_on(link: &gateway_config::Link) -> Identity {
     let identity = match link.kind {
-        LinkKind::Mcptt(_) | LinkKind::SipAudio(_) => DISPATCHER.parse().map(Identity::Mcptt),
+        LinkKind::Mcptt(_) | LinkKind::SipAudio(_) | LinkKind::None => {
+            DISPATCHER.parse().map(Identity::Mcptt)
+        }
         LinkKind::Issi(_) | LinkKind::V24(_) => "abcde002001771".parse().map(Identity::P25),
         LinkKind::Pei(_) | LinkKind::Brew(_) => RADIO.parse().map(Identity::Tetra),
     };
@@ -91,7 +95,10 @@ pub(crate) fn far_end(config: &Config, link: LinkId) -> Config {
     let mut far = config.link(link).clone();
     far.id = FAR_LINK;
     if let Some(sip) = far.kind.sip_mut() {
-        std::mem::swap(&mut sip.listen, &mut sip.peer);
+        let listen = sip.peer.address().unwrap_or((Ipv4Addr::LOCALHOST, sip.peer.port).into());
+        sip.peer = std::mem::replace(&mut sip.listen, listen).into();
+        sip.allow.extend(sip.advertise.take().map(|it| IpRange::from(it.ip())));
+        (sip.backup_peer, sip.rate_limit) = (None, None);
         (sip.options_interval, sip.credentials) = (None, None);
     }
     match &mut far.kind {
@@ -99,6 +106,7 @@ pub(crate) fn far_end(config: &Config, link: LinkId) -> Config {
             mcptt.identity = DISPATCHER.parse().unwrap_or(mcptt.identity.clone());
             (mcptt.peer_psi, mcptt.adhoc_emergency_group, mcptt.require_affiliation) =
                 (None, None, false);
+            (mcptt.peer_data_psi, mcptt.adhoc, mcptt.client) = Default::default();
         }
         LinkKind::Issi(issi) => {
             std::mem::swap(&mut issi.rfss, &mut issi.peer_rfss);
@@ -106,12 +114,17 @@ pub(crate) fn far_end(config: &Config, link: LinkId) -> Config {
         }
         LinkKind::Brew(settings) => brew::mirror(settings),
         LinkKind::SipAudio(settings) => sip_audio::mirror(settings),
-        LinkKind::Pei(_) | LinkKind::V24(_) => {}
+        LinkKind::Pei(_) | LinkKind::V24(_) | LinkKind::None => {}
     }
 
     // Of two ends that have a floor protocol, one is the home. Elsewhere people just key up.
     let has_home = matches!(far.kind, LinkKind::Mcptt(_) | LinkKind::Issi(_));
     let mut config = Config { links: vec![far], ..config.clone() };
+    // The railway services are the gateway's.
+    (config.railway.user_alerts, config.railway.aliases) = (false, Vec::new());
+    for user in &mut config.users {
+        (user.aliases, user.devices) = Default::default();
+    }
     for group in &mut config.groups {
         group.home = (has_home && group.home != Some(link)).then_some(FAR_LINK);
         group.members.clear();

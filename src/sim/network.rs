@@ -6,29 +6,40 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use bytes::Bytes;
 use codecs::Codecs;
-use gateway_config::{Config, LinkId};
+use gateway_config::{Config, Dscp, LinkId};
 
 use super::plumbing::{Owner, Plumbing};
+use super::worker::Worker;
 use super::{Script, build_far_link, far_end};
-use crate::call::{Core, Switch};
+use crate::call::{Core, Speech, Switch};
 use crate::clock::{Instant, earliest};
 use crate::gateway::{Gateway, Input, Output};
 use crate::journal::Record;
 use crate::link::{self, Sockets};
 use crate::net::Packet;
-use crate::pipe::{PipeCommand, PipeEvent, PipeId};
+use crate::pipe::{Passage, PipeCommand, PipeEvent, PipeId};
+use crate::srtp::MasterKey;
 
 /// How long a packet takes in fair weather.
 const LATENCY: Duration = Duration::from_millis(1);
 
-/// Every port is free.
-struct Imaginary;
+/// Every port is free, and keys come from a seed like everything else.
+struct Imaginary(fastrand::Rng);
+
+impl Imaginary {
+    fn seeded(seed: u64) -> Box<Self> {
+        Box::new(Self(fastrand::Rng::with_seed(seed)))
+    }
+}
 
 impl Sockets for Imaginary {
-    fn open(&mut self, _address: SocketAddr) -> io::Result<()> {
+    fn open(&mut self, _address: SocketAddr, _dscp: Dscp) -> io::Result<()> {
         Ok(())
+    }
+
+    fn new_key(&mut self) -> io::Result<MasterKey> {
+        Ok(MasterKey(std::array::from_fn(|_| self.0.u8(..))))
     }
 }
 
@@ -54,14 +65,6 @@ impl Wire {
     }
 }
 
-/// Bytes on one of the gateway's pipes.
-pub(crate) struct Passage {
-    pub(crate) at: Instant,
-    pub(crate) pipe: PipeId,
-    pub(crate) outgoing: bool,
-    pub(crate) bytes: Bytes,
-}
-
 /// `P` is the people behind the peers.
 pub(crate) struct Network<P = Script> {
     pub(crate) now: Instant,
@@ -70,6 +73,8 @@ pub(crate) struct Network<P = Script> {
     pub(crate) peers: BTreeMap<LinkId, Gateway<P>>,
     /// The gateway's own.
     pub(crate) records: Vec<Record>,
+    /// What it would record, once this is `Some`.
+    pub(crate) speech: Option<Vec<Speech>>,
     /// Everything that the gateway has sent, whether or not it arrived.
     pub(crate) sent: Vec<(Instant, Packet)>,
     /// Everything that the network has brought it.
@@ -78,6 +83,7 @@ pub(crate) struct Network<P = Script> {
     pub(crate) plumbing: Plumbing,
     /// What has happened on the pipes of [`Owner::Driver`].
     pub(crate) piped: Vec<(Instant, PipeId, PipeEvent)>,
+    pub(crate) worker: Worker,
     wire: Wire,
 }
 
@@ -94,7 +100,7 @@ impl<P: Core> Network<P> {
             Switch::new(config.clone(), codecs),
             link::build,
             seed,
-            Box::new(Imaginary),
+            Imaginary::seeded(seed),
         );
         gateway.start(Instant::ZERO);
         let wire =
@@ -106,11 +112,13 @@ impl<P: Core> Network<P> {
             gateway,
             peers,
             records,
+            speech: None,
             sent,
             received,
             passages,
             plumbing,
             piped,
+            worker: Worker::default(),
             wire,
         }
     }
@@ -119,8 +127,13 @@ impl<P: Core> Network<P> {
     pub(crate) fn add_far_end(&mut self, link: LinkId, people: impl FnOnce(Arc<Config>) -> P) {
         let config = Arc::new(far_end(&self.config, link));
         let seed = 1 + link.0 as u64 + self.wire.count;
-        let mut peer =
-            Gateway::new(config.clone(), people(config), build_far_link, seed, Box::new(Imaginary));
+        let mut peer = Gateway::new(
+            config.clone(),
+            people(config),
+            build_far_link,
+            seed,
+            Imaginary::seeded(seed),
+        );
         peer.start(self.now);
         self.peers.insert(link, peer);
     }
@@ -152,6 +165,7 @@ impl<P: Core> Network<P> {
         earliest(self.peers.values().map(Gateway::next_deadline).chain([
             arrival,
             self.plumbing.next_event(),
+            self.worker.next_event(),
             self.gateway.next_deadline(),
         ]))
     }
@@ -203,17 +217,17 @@ impl<P: Core> Network<P> {
         let now = self.now;
         // The peers first, so that at the start they are there before the gateway looks for them.
         for (&link, peer) in &mut self.peers {
-            while let Some(output) = next_output(peer, now) {
+            while let Some(output) = peer.poll() {
                 match output {
                     Output::Send(packet) => self.wire.send(now, &packet, true),
                     Output::Pipe(pipe, command) => {
                         self.plumbing.obey(now, (Owner::Peer(link), pipe), command)
                     }
-                    Output::Record(_) | Output::Close(_) | Output::Job(_) => {}
+                    Output::Record(_) | Output::Speech(_) | Output::Close(_) | Output::Job(_) => {}
                 }
             }
         }
-        while let Some(output) = next_output(&mut self.gateway, now) {
+        while let Some(output) = self.next_output() {
             match output {
                 Output::Send(packet) => {
                     self.wire.send(now, &packet, false);
@@ -226,21 +240,25 @@ impl<P: Core> Network<P> {
                     self.plumbing.obey(now, (Owner::Gateway, pipe), command)
                 }
                 Output::Record(record) => self.records.push(record),
+                Output::Speech(speech) => {
+                    self.speech.iter_mut().for_each(|kept| kept.push(speech.clone()))
+                }
                 Output::Close(_) | Output::Job(_) => {}
             }
         }
     }
-}
 
-/// Polls a gateway, running its codec jobs on the spot and in no time.
-fn next_output(gateway: &mut Gateway<impl Core>, now: Instant) -> Option<Output> {
-    loop {
-        match gateway.poll()? {
-            Output::Job(mut job) => {
-                job.run();
-                gateway.handle(now, Input::Job(job));
+    /// Polls the gateway, having its codec jobs run.
+    fn next_output(&mut self) -> Option<Output> {
+        loop {
+            if let Some(job) = self.worker.poll(self.now) {
+                self.gateway.handle(self.now, Input::Job(job));
+                continue;
             }
-            other => return Some(other),
+            match self.gateway.poll()? {
+                Output::Job(job) => self.worker.submit(job),
+                other => return Some(other),
+            }
         }
     }
 }

@@ -10,8 +10,8 @@ use gateway_config::{CallTypeId, Config, GroupId, LinkId};
 
 use super::manners::{Manners, order};
 use crate::call::{
-    Bulletin, CallInfo, Cause, Command, Core, Departure, Event, Outbox, PartyId, Playback, TalkId,
-    Verdict,
+    Bulletin, CallInfo, Cause, Command, Core, Departure, Event, LineEvent, Outbox, PartyId,
+    Playback, TalkId, Verdict,
 };
 use crate::clock::Instant;
 use crate::identity::Talker;
@@ -71,6 +71,8 @@ pub(crate) struct Script {
     talks: BTreeMap<TalkId, usize>,
     pub(crate) heard: Vec<Heard>,
     pub(crate) read: Vec<(GroupId, Bulletin)>,
+    /// What came for one of them alone.
+    pub(crate) letters: Vec<(Talker, Bulletin)>,
 }
 
 impl Script {
@@ -82,6 +84,7 @@ impl Script {
             talks: BTreeMap::new(),
             heard: Vec::new(),
             read: Vec::new(),
+            letters: Vec::new(),
         }
     }
 
@@ -109,7 +112,7 @@ impl Script {
         let table = &self.manners.config.call_table;
         let of_type = |sign: Option<CallTypeId>| &table[sign.unwrap_or(table.everyday().id)].name;
         let (kind, talker, what) = match event {
-            Event::Offered(offer) => (
+            Event::Offered(offer) | Event::Line(LineEvent::Dialled { offer, .. }) => (
                 Kind::CallStarted,
                 offer.caller.as_ref(),
                 format!("a call comes in as {}", of_type(offer.sign)),
@@ -249,6 +252,15 @@ impl Core for Script {
             _ => {}
         }
         self.handle_timeout(now, out);
+    }
+
+    fn keep_letter(&mut self, now: Instant, to: &Talker, it: &Bulletin, out: &mut Outbox) -> bool {
+        let what = format_args!("{} for {to}", it.content);
+        out.journal.record(now, Kind::MessageReceived, what).talker(it.from.as_ref());
+        if now.since(Instant::ZERO) < MEMORY {
+            self.letters.push((to.clone(), it.clone()));
+        }
+        true
     }
 
     fn handle_timeout(&mut self, now: Instant, out: &mut Outbox) {

@@ -10,7 +10,7 @@ use gateway_config::{CallTypeId, Config, GroupId, LinkId};
 
 use super::manners::{Manners, order};
 use crate::call::{
-    CallInfo, Cause, Command, Core, Event, Outbox, PartyId, Playback, SpurtId, Verdict,
+    Bulletin, CallInfo, Cause, Command, Core, Event, Outbox, PartyId, Playback, SpurtId, Verdict,
 };
 use crate::clock::Instant;
 use crate::identity::Talker;
@@ -150,6 +150,10 @@ impl Core for Understudy {
             }
         }
         self.handle_timeout(now, out);
+    }
+
+    fn keep_letter(&mut self, _: Instant, _: &Talker, _: &Bulletin, _: &mut Outbox) -> bool {
+        true
     }
 
     fn handle_timeout(&mut self, now: Instant, out: &mut Outbox) {

@@ -1,5 +1,9 @@
 //! Dialogs (12).
 
+use std::net::SocketAddr;
+
+use serde::{Deserialize, Serialize};
+
 use super::digest::Answers;
 use super::message::syntax::{self, SipUri, escape_uri};
 use super::request::Request;
@@ -17,7 +21,9 @@ pub(crate) struct Addressing {
 
 /// A dialog, or our half of one while the peer has yet to answer. A request outside any dialog is
 /// made from such a half, which is then thrown away.
-#[derive(Debug)]
+///
+/// It is stored as [`Orphans`](super::Orphans), so the names of its fields are a file format.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Dialog {
     call_id: String,
     /// From and To as our requests carry them, tags included.
@@ -31,7 +37,10 @@ pub struct Dialog {
     route_set: Vec<String>,
     /// The link's own Contact for this dialog, if it has given one.
     contact: Option<String>,
+    #[serde(skip)]
     connection: Option<Hop>,
+    /// Where the peer's half came from. Only that peer knows the dialog.
+    source: Option<SocketAddr>,
 }
 
 impl Dialog {
@@ -70,6 +79,7 @@ impl Dialog {
             route_set: Vec::new(),
             contact: None,
             connection: None,
+            source: None,
         }
     }
 
@@ -86,11 +96,17 @@ impl Dialog {
         self.remote = message.header(peer).unwrap_or_default().to_owned();
         self.established = true;
         self.connection = Hop::connection(from);
+        self.source = Some(from.remote);
         self.refresh_target(message);
     }
 
     pub fn is_established(&self) -> bool {
         self.established
+    }
+
+    /// Which of the link's peers it is with, once it is established.
+    pub fn peer(&self, profile: &Profile) -> Option<SocketAddr> {
+        self.source.map(|source| profile.peer_at(source))
     }
 
     pub fn local_tag(&self) -> &str {
@@ -140,6 +156,10 @@ impl Dialog {
         self.local_seq
     }
 
+    pub fn skip_seq(&mut self, count: u32) {
+        self.local_seq = self.local_seq.saturating_add(count);
+    }
+
     pub fn is_latest(&self, request: &Request) -> bool {
         request.cseq == self.local_seq
     }
@@ -183,6 +203,7 @@ impl Dialog {
             answers: Answers::default(),
             hop,
             fallbacks,
+            spare: profile.spare.filter(|_| !self.established).map(|remote| Hop { remote, ..hop }),
         }
     }
 
@@ -208,8 +229,9 @@ impl Dialog {
     fn hops(&self, profile: &Profile) -> Vec<Hop> {
         let next = self.established.then(|| self.first_route().unwrap_or(&self.remote_target));
         let named = next.and_then(|uri| Hop::in_uri(uri, profile));
+        let peer = Hop { remote: self.peer(profile).unwrap_or(profile.peer), ..Hop::peer(profile) };
         let mut hops = Vec::new();
-        for hop in [self.connection, named, Some(Hop::peer(profile))].into_iter().flatten() {
+        for hop in [self.connection, named, Some(peer)].into_iter().flatten() {
             if !hops.contains(&hop) {
                 hops.push(hop);
             }

@@ -8,6 +8,7 @@ use std::time::Duration;
 use super::digest::Claim;
 use super::request::Request;
 use super::transaction::{ClientKey, Clients, Owner, Servers, Wire};
+use super::transport::is_rather;
 use super::{Content, Event, Message, Method, RequestId, Status};
 use crate::clock::Instant;
 use crate::net::{Packet, Transport};
@@ -15,9 +16,15 @@ use crate::net::{Packet, Transport};
 /// How one link speaks SIP.
 pub(crate) struct Profile {
     pub local: SocketAddr,
-    /// Where requests go unless a dialog knows better.
+    /// `local` as peers see it.
+    pub public: SocketAddr,
+    /// Where requests go unless a dialog knows better. While its IP is unspecified, they wait.
     pub peer: SocketAddr,
+    /// Where a request outside a dialog goes as well, if `peer` is slow to take it.
+    pub spare: Option<SocketAddr>,
     pub transport: Transport,
+    /// The driver puts TLS on every connection, and nothing may go by UDP.
+    pub tls: bool,
     /// Whether a request may go to an address that a Contact or Record-Route names.
     pub allows: Box<dyn Fn(IpAddr) -> bool + Send>,
     /// A name to put in Via in place of the local address, as ISSI does.
@@ -34,6 +41,11 @@ pub(crate) struct Profile {
 }
 
 impl Profile {
+    /// The one of our peers that a packet from `source` came from, or else the one in use.
+    pub(super) fn peer_at(&self, source: SocketAddr) -> SocketAddr {
+        self.spare.filter(|&spare| is_rather(source, spare, self.peer)).unwrap_or(self.peer)
+    }
+
     fn with_allow(&self, content: Content) -> Content {
         let methods: Vec<_> = self.allow.iter().map(Method::to_string).collect();
         content.or_header("Allow", methods.join(", "))

@@ -34,7 +34,7 @@ mod tests;
 mod transaction;
 mod transport;
 
-pub(crate) use agent::Agent;
+pub(crate) use agent::{Agent, Orphans};
 pub(crate) use content::Content;
 pub(crate) use dialog::Addressing;
 pub(crate) use endpoint::Profile;

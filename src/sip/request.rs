@@ -24,6 +24,8 @@ pub struct Request {
     pub hop: Hop,
     /// Where to try next if `hop` turns out to be unreachable, best first.
     pub fallbacks: Vec<Hop>,
+    /// A second peer, which may serve the request in place of the one at `hop`.
+    pub spare: Option<Hop>,
 }
 
 impl Request {
@@ -43,7 +45,13 @@ impl Request {
     /// The CANCEL of this INVITE (9.1).
     pub fn cancel(&self, mut content: Content) -> Self {
         content.remove("Route");
-        Self { method: Method::Cancel, content, answers: Answers::default(), ..self.clone() }
+        Self {
+            method: Method::Cancel,
+            content,
+            answers: Answers::default(),
+            spare: None,
+            ..self.clone()
+        }
     }
 
     /// The ACK of a response to this INVITE, sent the way that the INVITE went (17.1.1.3).

@@ -59,6 +59,14 @@ impl Subscription {
         matches!(self.role, Role::Notifier { .. })
     }
 
+    /// The Event header of our NOTIFYs, if we send any.
+    pub fn notified_event(&self) -> Option<&str> {
+        match &self.role {
+            Role::Notifier { event } => Some(event),
+            Role::Subscriber { .. } => None,
+        }
+    }
+
     pub fn is_terminated(&self) -> bool {
         self.terminated
     }

@@ -1,6 +1,6 @@
 //! Where packets go (18).
 //!
-//! Names are never resolved, and an address written in a message is used only if the profile
+//! A name in a message is never resolved, and an address written in a message is used only if the profile
 //! allows it, so a peer cannot make the gateway send to a third party.
 
 use std::net::SocketAddr;
@@ -10,6 +10,18 @@ use super::message::syntax::{self, SipUri};
 use crate::net::{Packet, Transport};
 
 pub const DEFAULT_PORT: u16 = 5060;
+const DEFAULT_TLS_PORT: u16 = 5061;
+
+fn default_port(profile: &Profile) -> u16 {
+    if profile.tls { DEFAULT_TLS_PORT } else { DEFAULT_PORT }
+}
+
+/// Whether a packet from `source` is from `this` peer and not from the `other`. A peer need not
+/// send from the port that it listens on, so ports count only between peers on one host.
+pub fn is_rather(source: SocketAddr, this: SocketAddr, other: SocketAddr) -> bool {
+    source.ip().to_canonical() == this.ip()
+        && (this.ip() != other.ip() || source.port() == this.port())
+}
 
 /// One way of reaching the next SIP element.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,6 +33,11 @@ pub struct Hop {
 impl Hop {
     pub fn peer(profile: &Profile) -> Self {
         Self { transport: profile.transport, remote: profile.peer }
+    }
+
+    /// Whether it stands for a peer whose name has no address yet.
+    pub fn is_unknown(self) -> bool {
+        self.remote.ip().is_unspecified()
     }
 
     pub fn tcp(remote: SocketAddr) -> Self {
@@ -38,11 +55,13 @@ impl Hop {
         let ip = uri.address.ip()?;
         let transport = match uri.param("transport").map(str::to_ascii_lowercase).as_deref() {
             None => profile.transport,
+            Some("tls") if profile.tls => Transport::Tcp,
+            Some(_) if profile.tls => return None,
             Some("udp") => Transport::Udp,
             Some("tcp") => Transport::Tcp,
             Some(_) => return None,
         };
-        let remote = SocketAddr::new(ip, uri.address.port.unwrap_or(DEFAULT_PORT));
+        let remote = SocketAddr::new(ip, uri.address.port.unwrap_or(default_port(profile)));
         let usable = ip.is_ipv4() == profile.local.is_ipv4() && (profile.allows)(ip);
         usable.then_some(Self { transport, remote })
     }
@@ -52,13 +71,14 @@ impl Hop {
 pub fn via(profile: &Profile, transport: Transport) -> String {
     let transport = match transport {
         Transport::Udp => "UDP",
+        Transport::Tcp if profile.tls => "TLS",
         Transport::Tcp => "TCP",
     };
-    let sent_by = match (&profile.via_host, profile.local.port()) {
-        (Some(name), DEFAULT_PORT) => name.clone(),
+    let sent_by = match (&profile.via_host, profile.public.port()) {
+        (Some(name), port) if port == default_port(profile) => name.clone(),
         (Some(name), port) => format!("{name}:{port}"),
         // Built anew to leave out an IPv6 scope, which means nothing to another host.
-        (None, port) => SocketAddr::new(profile.local.ip(), port).to_string(),
+        (None, port) => SocketAddr::new(profile.public.ip(), port).to_string(),
     };
     format!("SIP/2.0/{transport} {sent_by}")
 }

@@ -98,7 +98,7 @@ pub(super) fn speech(format: Format, count: usize) -> Vec<Frame> {
 }
 
 impl Network {
-    pub(super) fn add_peer(&mut self, link: LinkId, cues: Vec<Cue>) {
+    pub(crate) fn add_peer(&mut self, link: LinkId, cues: Vec<Cue>) {
         self.add_far_end(link, |config| Script::new(config, cues));
     }
 
@@ -107,7 +107,7 @@ impl Network {
         self.plumbing.obey(self.now, (Owner::Driver, pipe), command);
     }
 
-    pub(super) fn run_for(&mut self, span: Duration) {
+    pub(crate) fn run_for(&mut self, span: Duration) {
         let end = self.now + span;
         self.drain();
         while self.next_event().is_some_and(|next| next <= end) {
@@ -133,7 +133,7 @@ impl Network {
     }
 
     /// For the reader of a failed test.
-    pub(super) fn print_records(&self) {
+    pub(crate) fn print_records(&self) {
         for Record { at, kind, group, link, frames, dropped, reason, .. } in &self.records {
             println!("  {at:?} {kind:?} {group:?} {link:?} {frames:?} {dropped:?} {reason}");
         }
@@ -149,7 +149,7 @@ impl Network {
     }
 
     /// A line for a simulated peer: a radio's on a P25 link, a user's on an MCPTT link.
-    pub(super) fn cue(
+    pub(crate) fn cue(
         &self,
         link: LinkId,
         at: Duration,

@@ -8,6 +8,7 @@ mod recording;
 pub(crate) mod replay;
 pub(crate) mod report;
 pub(crate) mod serial_log;
+pub(crate) mod tap;
 mod writer;
 
 pub(crate) use self::recording::Recording;

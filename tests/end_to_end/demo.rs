@@ -45,3 +45,18 @@ fn a_folder_that_cannot_be_made_is_reported_before_the_demo_starts() {
     assert_contains(&outcome.stderr, "cannot create");
     assert_eq!(outcome.stdout, "");
 }
+
+#[test]
+fn two_alerts_run_side_by_side_and_a_train_enters_one() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut demo = crate::support::program::lmr_gateway();
+    let told =
+        Outcome::of(demo.args(["demo", "alerts", "--out"]).arg(folder.path())).with_code(0).stdout;
+    let (before, after) = told.split_once("Train 4712 has run").unwrap();
+    assert!(before.contains("alert-1   de.4711.cab.driver: alerted"), "{told}");
+    assert!(before.contains("alert-2   de.yard.hand.shunter: alerted"), "{told}");
+    assert!(
+        !before.contains("de.4712") && after.contains("alert-1   de.4712.cab.driver: alerted"),
+        "{told}"
+    );
+}

@@ -1,10 +1,11 @@
-//! The AMR-WB of rvoip-codec-core behind our traits.
+//! AMR-WB behind our traits, whichever library does the arithmetic.
 
 use std::time::Duration;
 
-use codec_core::codecs::amr::AmrCodec;
-use codec_core::types::{CodecConfig, CodedFrame, FrameKind, VariableRateCodec};
-
+#[cfg(not(feature = "system-amr-wb"))]
+use super::built_in as library;
+#[cfg(feature = "system-amr-wb")]
+use super::system as library;
 use super::{FrameType, Header, Mode};
 use crate::decoder::{FrameDecoder, SPEECH_HOLD};
 use crate::encoder::FrameEncoder;
@@ -14,20 +15,15 @@ use crate::{Codec, Format, Frame};
 /// two lost SIDs before the sender is taken to be gone.
 const COMFORT_NOISE_HOLD: Duration = Duration::from_millis(480);
 
-fn library_codec() -> AmrCodec {
-    AmrCodec::new(&CodecConfig::amr_wb()).expect("the library accepts its own configuration")
-}
-
 pub(crate) struct Encoder {
-    codec: AmrCodec,
+    library: library::Encoder,
     mode: Mode,
+    dtx: bool,
 }
 
 impl Encoder {
     pub(crate) fn new(mode: Mode, dtx: bool) -> Self {
-        let mut codec = library_codec();
-        codec.set_allow_dtx(dtx);
-        Self { codec, mode }
+        Self { library: library::Encoder::new(), mode, dtx }
     }
 }
 
@@ -36,69 +32,46 @@ impl FrameEncoder for Encoder {
     const TAIL: usize = 96;
 
     fn encode(&mut self, samples: &[i16]) -> Frame {
-        let index = self.mode.index();
-        let coded = self.codec.set_mode(index).and_then(|()| self.codec.encode_frame(samples));
-        // The library refuses only a bad mode or length. Should that change, a gap beats a panic.
-        let coded = coded.unwrap_or(CodedFrame::lost());
-        let frame_type = match coded.kind {
-            FrameKind::Speech => FrameType::Speech(self.mode),
-            FrameKind::ComfortNoise => FrameType::Sid,
-            FrameKind::NoData => FrameType::NoData,
-            FrameKind::Lost => FrameType::Lost,
-        };
-        Frame::amr(Header::good(frame_type), &coded.data)
+        // A library refuses only a bad mode or length. Should that change, a gap beats a panic.
+        self.library.encode(samples, self.mode, self.dtx).unwrap_or_else(Frame::amr_lost)
     }
 
     fn retarget(&mut self, format: Format) {
         if let Format::AmrWb { mode, dtx } = format {
-            self.mode = mode;
-            self.codec.set_allow_dtx(dtx);
+            (self.mode, self.dtx) = (mode, dtx);
         }
     }
 }
 
 pub(crate) struct Decoder {
-    codec: AmrCodec,
-    /// The mode last heard, which frames without one are decoded in.
-    mode: Mode,
+    library: library::Decoder,
     /// From a SID to the next speech frame.
     in_pause: bool,
 }
 
 impl Decoder {
     pub(crate) fn new() -> Self {
-        Self { codec: library_codec(), mode: Mode::DEFAULT, in_pause: false }
-    }
-
-    fn run(&mut self, kind: FrameKind, quality_ok: bool, body: &[u8]) -> Option<Vec<i16>> {
-        let frame = CodedFrame { kind, mode: self.mode.index(), quality_ok, data: body.to_vec() };
-        self.codec.decode_frame(&frame).ok()
+        Self { library: library::Decoder::new(), in_pause: false }
     }
 }
 
 impl FrameDecoder for Decoder {
     fn decode(&mut self, frame: &Frame) -> Option<Vec<i16>> {
         let (header, body) = frame.amr_parts()?;
-        let kind = match header.frame_type {
-            FrameType::Speech(mode) if header.good => {
-                self.mode = mode;
-                self.in_pause = false;
-                FrameKind::Speech
-            }
-            FrameType::Sid => {
-                self.in_pause = true;
-                FrameKind::ComfortNoise
-            }
-            FrameType::NoData if self.in_pause => FrameKind::NoData,
+        match header.frame_type {
+            FrameType::Speech(_) if header.good => self.in_pause = false,
+            FrameType::Sid => self.in_pause = true,
+            FrameType::NoData if self.in_pause => {}
             // NO_DATA straight after speech is a loss too: there is no noise description to go by.
             FrameType::Speech(_) | FrameType::NoData | FrameType::Lost => return None,
-        };
-        self.run(kind, header.good, body)
+        }
+        self.library.decode(header, body)
     }
 
     fn extrapolate(&mut self) -> Vec<i16> {
-        let kind = if self.in_pause { FrameKind::NoData } else { FrameKind::Lost };
-        self.run(kind, true, &[]).unwrap_or_else(|| vec![0; Codec::AmrWb.frame_samples()])
+        let missing = if self.in_pause { FrameType::NoData } else { FrameType::Lost };
+        let samples = self.library.decode(Header::good(missing), &[]);
+        samples.unwrap_or_else(|| vec![0; Codec::AmrWb.frame_samples()])
     }
 
     fn hold(&self) -> Duration {

@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::{Credentials, IpRange, Ssi};
+use crate::{Credentials, Dscp, IpRange, Ssi};
 
 /// A TETRA network over the Brew protocol.
 #[derive(Clone, Debug, PartialEq)]
@@ -17,20 +17,22 @@ pub struct BrewLink {
     pub issi: Ssi,
     /// A call that a TETRA talker began ends after this long without a talker.
     pub hang_time: Duration,
+    /// The mark on its connections, which carry signalling and voice alike.
+    pub dscp: Dscp,
 }
 
 /// Set by `url` or by `listen`.
 #[derive(Clone, Debug, PartialEq)]
 pub enum BrewRole {
     /// We connect to a core.
-    Client(BrewCore),
+    Client(Url),
     /// Base stations connect to us.
     Server(BrewServer),
 }
 
 /// The parts of `url`.
-#[derive(Clone, Debug, PartialEq)]
-pub struct BrewCore {
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Url {
     /// A name or an IP address, without brackets.
     pub host: String,
     /// The TCP port.
@@ -61,7 +63,7 @@ pub enum TlsTrust {
     File(PathBuf),
 }
 
-/// A TLS server's PEM files.
+/// The PEM files with which one end of a TLS connection proves who it is.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct TlsIdentity {
     /// Its own certificate, then any intermediate ones.

@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use crate::{GroupId, SerialPort, Ssi};
+use crate::{GroupId, Selector, SerialPort, Ssi};
 
 /// A TETRA radio on a serial port.
 #[derive(Clone, Debug, PartialEq)]
@@ -22,6 +22,8 @@ pub struct PeiLink {
     pub identity: Option<Ssi>,
     /// Selected while there is no call; `None` is the link's first group.
     pub standby_group: Option<GroupId>,
+    /// Whom an individual call to this radio rings; `None` leaves such calls unanswered.
+    pub individual_calls_to: Option<Selector>,
     /// Whether selecting a group also names the link's other groups for scanning.
     pub scan: bool,
     /// A call that a radio began ends after this long without a talker.

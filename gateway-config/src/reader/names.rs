@@ -5,9 +5,10 @@ use std::hash::Hash;
 
 use super::Value;
 use super::spelling::suggest;
+use super::value::Line;
 
 /// Remembers the line on which each thing was first used.
-pub(crate) struct Claims<T>(HashMap<T, usize>);
+pub(crate) struct Claims<T>(HashMap<T, Line>);
 
 impl<T> Default for Claims<T> {
     fn default() -> Self {
@@ -17,8 +18,8 @@ impl<T> Default for Claims<T> {
 
 impl<T: Eq + Hash> Claims<T> {
     /// Claims `thing` for the value `at`, or returns the line that has it already.
-    pub fn rival(&mut self, thing: T, at: Value<'_>) -> Option<usize> {
-        let rival = self.0.get(&thing).copied();
+    pub fn rival(&mut self, thing: T, at: Value<'_>) -> Option<String> {
+        let rival = self.0.get(&thing).map(|line| line.seen_from(at));
         self.0.entry(thing).or_insert_with(|| at.line());
         rival
     }

@@ -4,10 +4,11 @@ use std::cell::{OnceCell, RefCell};
 use std::iter;
 use std::ops::Range;
 use std::path::Path;
+use std::rc::Rc;
 
-use super::secrets::Secrets;
+use super::masking::Masks;
 use crate::problem::Excerpt;
-use crate::{Problem, Problems, Severity};
+use crate::{Problem, Problems, Secrets, Severity};
 
 /// How many bytes of a long line are quoted on each side of the mistake.
 const CONTEXT: usize = 120;
@@ -18,8 +19,15 @@ pub(crate) struct Source<'a> {
     text: &'a str,
     path: &'a Path,
     line_starts: Vec<usize>,
-    secrets: OnceCell<Secrets>,
+    /// The path as problems show it.
+    pub name: Rc<str>,
+    /// Whether this is CSV, to which advice about TOML does not apply.
+    pub is_sheet: bool,
+    pub secrets: Secrets,
+    masks: OnceCell<Masks>,
     problems: RefCell<Vec<Problem>>,
+    /// The problems of the files that this one names.
+    adopted: RefCell<Problems>,
 }
 
 impl<'a> Source<'a> {
@@ -27,7 +35,14 @@ impl<'a> Source<'a> {
         let text = text.trim_start_matches('\u{feff}');
         let breaks = text.match_indices('\n').map(|(at, _)| at + 1);
         let line_starts = iter::once(0).chain(breaks).collect();
-        Self { text, path, line_starts, secrets: OnceCell::new(), problems: RefCell::default() }
+        let (name, secrets) = (path.display().to_string().into(), Secrets::Required);
+        let (is_sheet, masks, problems, adopted) = Default::default();
+        Self { text, path, line_starts, name, is_sheet, secrets, masks, problems, adopted }
+    }
+
+    /// Where relative paths start.
+    pub fn folder(&self) -> &'a Path {
+        self.path.parent().unwrap_or(self.path)
     }
 
     /// The text without its byte-order mark. Every offset counts from here.
@@ -49,7 +64,7 @@ impl<'a> Source<'a> {
 
     /// Part of the text, safe to print and without any password.
     pub fn quote(&self, span: Range<usize>) -> String {
-        printable(&self.secrets.get_or_init(|| Secrets::find(self.text)).hide(self.text, span))
+        printable(&self.masks.get_or_init(|| Masks::find(self.text)).hide(self.text, span))
     }
 
     pub fn error(&self, span: Range<usize>, message: impl AsRef<str>, help: impl AsRef<str>) {
@@ -60,8 +75,19 @@ impl<'a> Source<'a> {
         self.report(Severity::Warning, span, message.as_ref(), help.as_ref());
     }
 
+    /// Lists another file's problems after this one's.
+    pub fn adopt(&self, problems: Problems) {
+        self.adopted.borrow_mut().append(problems);
+    }
+
     pub fn into_problems(self) -> Problems {
-        Problems::new(self.problems.into_inner())
+        self.take_problems()
+    }
+
+    pub fn take_problems(&self) -> Problems {
+        let mut problems = Problems::new(self.problems.take());
+        problems.append(self.adopted.take());
+        problems
     }
 
     fn report(&self, severity: Severity, span: Range<usize>, message: &str, help: &str) {
@@ -69,7 +95,7 @@ impl<'a> Source<'a> {
         let line = self.line(start);
         self.problems.borrow_mut().push(Problem {
             severity,
-            file: self.path.display().to_string(),
+            file: self.name.to_string(),
             line: Some(self.line_number(start)),
             column: Some(self.text[line.start..start].chars().count() + 1),
             message: printable(message),

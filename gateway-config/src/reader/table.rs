@@ -13,7 +13,7 @@ pub(crate) struct Schema {
 }
 
 impl Schema {
-    fn keys(&self) -> impl Iterator<Item = &'static str> {
+    pub fn keys(&self) -> impl Iterator<Item = &'static str> {
         self.keys.iter().copied().flatten().copied()
     }
 
@@ -80,7 +80,9 @@ impl<'a> Table<'a> {
     /// Like [`Table::get`], but reports a missing key and offers `example` as its value.
     pub fn require(&self, key: &str, example: &str) -> Option<Value<'a>> {
         let value = self.get(key);
-        if value.is_none() {
+        if value.is_none() && self.header.source.is_sheet {
+            self.header.error(format!("this row has no `{key}`"), "fill it in, or delete the row");
+        } else if value.is_none() {
             let help = format!("add a line like {key} = {example}");
             self.header.error(format!("{} needs `{key}`", self.title), help);
         }
@@ -115,8 +117,10 @@ fn report_unknown(entry: Value<'_>, schema: &Schema) -> Option<&'static str> {
     let owners: Vec<_> = owners.map(|owner| owner.title).collect();
     let meant = nearest(word, schema.keys());
 
-    // A key that is right somewhere else is more likely misplaced than misspelt.
-    if !owners.is_empty() && schema.key_like(word).is_none() {
+    // A key that is right somewhere else is more likely misplaced than misspelt, but for a plural.
+    let is_plural =
+        meant.is_some() && word.strip_suffix('s') == meant && schema.title == section::SCHEMA.title;
+    if !owners.is_empty() && schema.key_like(word).is_none() && !is_plural {
         let moved = format!("it is a key of {}", owners.join(" and of "));
         let help = match meant {
             Some(key) => format!("{moved}: move it, or did you mean `{key}`?"),

@@ -2,13 +2,14 @@
 
 use std::fmt::Display;
 use std::ops::{Range, RangeInclusive};
+use std::rc::Rc;
 use std::str::FromStr;
 
 use toml::Spanned;
 use toml::de::DeValue;
 
-use super::Source;
 use super::spelling::suggest;
+use super::{Source, cell};
 use crate::{ParseError, SipUri};
 
 /// Names appear in every log line and record.
@@ -17,10 +18,24 @@ const MAX_NAME: usize = 64;
 /// A value, with its key and its place in the file. The items of a list have the list's key.
 #[derive(Clone, Copy)]
 pub(crate) struct Value<'a> {
-    source: &'a Source<'a>,
+    pub(super) source: &'a Source<'a>,
     key: &'a str,
     key_span: (usize, usize),
     item: &'a Spanned<DeValue<'a>>,
+}
+
+/// Where a value is, for a problem with another value to point at.
+pub(crate) struct Line {
+    number: usize,
+    file: Rc<str>,
+}
+
+impl Line {
+    /// Completes "on line ..." in a problem with `other`.
+    pub fn seen_from(&self, other: Value<'_>) -> String {
+        let Self { number, file } = self;
+        if *file == other.source.name { number.to_string() } else { format!("{number} of {file}") }
+    }
 }
 
 impl<'a> Value<'a> {
@@ -32,8 +47,14 @@ impl<'a> Value<'a> {
         self.key
     }
 
-    pub fn line(self) -> usize {
-        self.source.line_number(self.item.span().start)
+    /// Reports the problems of a file that this value names.
+    pub fn adopt(self, problems: crate::Problems) {
+        self.source.adopt(problems);
+    }
+
+    pub fn line(self) -> Line {
+        let number = self.source.line_number(self.item.span().start);
+        Line { number, file: self.source.name.clone() }
     }
 
     pub fn error(self, message: impl AsRef<str>, help: impl AsRef<str>) {
@@ -62,11 +83,6 @@ impl<'a> Value<'a> {
             }
             _ => self.mistyped("a string", format!("put it in quotes: \"{}\"", self.written())),
         }
-    }
-
-    /// A string that no message may repeat.
-    pub fn secret(self) -> Option<&'a str> {
-        self.toml().as_str().or_else(|| self.mistyped("a string", "put it in quotes"))
     }
 
     /// A string that is fit to name something in logs and commands.
@@ -141,8 +157,13 @@ impl<'a> Value<'a> {
         help: &str,
         parse: impl FnOnce(&str) -> Result<T, ParseError>,
     ) -> Option<T> {
-        match parse(self.string()?.trim()) {
+        let text = self.string()?.trim();
+        match parse(text) {
             Ok(parsed) => Some(parsed),
+            Err(cause) if self.source.is_sheet && cell::is_digits(text) => {
+                let help = format!("{help}. If zeros have gone from its start, {}", cell::AS_TEXT);
+                self.reject(format!("is not {what}: {cause}"), help)
+            }
             Err(cause) => self.reject(format!("is not {what}: {cause}"), help),
         }
     }

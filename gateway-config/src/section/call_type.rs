@@ -24,6 +24,7 @@ const SCHEMA: Schema = Schema {
         "when_stopped",
         "when_blocked",
         "setup_budget",
+        "record",
         "mcptt",
         "p25",
         "tetra",
@@ -65,7 +66,8 @@ pub(super) fn read<'a>(root: &Table<'a>) -> (CallTable, Names<'a, CallTypeId>) {
         names.insert(row.name, CallTypeId(index));
     }
     let types = rows.iter().enumerate().map(|(i, row)| row.finish(CallTypeId(i), &rows, &names));
-    (CallTable { types: types.collect(), emergency, everyday }, names)
+    let order = (0..rows.len()).map(CallTypeId).collect();
+    (CallTable { types: types.collect(), order, emergency, everyday }, names)
 }
 
 /// The built-in rows with the site's priorities and signs, and then the site's own rows.
@@ -172,6 +174,10 @@ impl<'a> Row<'a> {
                 .get("setup_budget")
                 .and_then(|v| v.duration(BUDGET))
                 .unwrap_or(budget),
+            record: self
+                .get("record")
+                .and_then(Value::boolean)
+                .unwrap_or(self.rank() == Priority(0)),
             mcptt: self.mcptt.clone(),
             p25: self.p25,
             tetra: self.tetra,

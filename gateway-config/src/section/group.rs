@@ -2,14 +2,18 @@
 
 use std::collections::HashSet;
 
+use super::TIMER;
 use super::link::{Declared, GATEWAY};
 use super::zone::Zones;
 use crate::reader::{Claims, Names, Schema, Table, Value};
-use crate::{Address, CallTypeId, Group, GroupId, Leg, LinkId, SessionType, SipUri};
+use crate::{Address, CallTypeId, Group, GroupId, Leg, LinkId, SessionType, SipUri, TalkerLimit};
 
 pub(super) const SCHEMA: Schema = Schema {
     title: "a [[group]]",
-    keys: &[&["name", "call_type", "zone", "home", "members", "session_type", "legs"]],
+    keys: &[
+        &["name", "call_type", "zone", "home", "members", "session_type", "record", "legs"],
+        &["talkers", "first_permission"],
+    ],
 };
 
 const SESSION_TYPES: &[(&str, SessionType)] =
@@ -18,6 +22,7 @@ const SESSION_TYPES: &[(&str, SessionType)] =
 /// The groups, and what the other tables need to know of them.
 pub(super) struct Groups<'a> {
     pub names: Names<'a, GroupId>,
+    pub zones: Vec<String>,
     groups: Vec<Group>,
     /// Groups with a mistake in `legs`. Until it is mended nobody knows which links they use, so
     /// nothing else is held against their legs.
@@ -26,9 +31,19 @@ pub(super) struct Groups<'a> {
 }
 
 impl Groups<'_> {
+    pub fn get(&self, id: GroupId) -> &Group {
+        &self.groups[id.0]
+    }
+
     pub fn lacks_leg(&self, group: GroupId, link: LinkId) -> bool {
         !self.doubtful.contains(&group)
             && self.groups[group.0].legs.iter().all(|leg| leg.link != link)
+    }
+
+    /// The first group with a leg on a link that is not its home.
+    pub fn homed_away_from(&self, link: LinkId) -> Option<&Group> {
+        let has_leg = |group: &&Group| group.legs.iter().any(|leg| leg.link == link);
+        self.groups.iter().filter(has_leg).find(|group| group.home != Some(link))
     }
 
     pub fn leave_unused(&self, link: LinkId) -> bool {
@@ -53,7 +68,7 @@ impl Groups<'_> {
 }
 
 pub(super) fn read<'a>(
-    root: &Table<'a>,
+    tables: Vec<Value<'a>>,
     links: &Declared<'_>,
     call_types: &Names<'_, CallTypeId>,
     everyday: CallTypeId,
@@ -64,7 +79,7 @@ pub(super) fn read<'a>(
     let mut doubtful = HashSet::new();
     let mut groups = Vec::new();
 
-    for table in root.tables("group").into_iter().filter_map(|value| value.table(&SCHEMA)) {
+    for table in tables.into_iter().filter_map(|value| value.table(&SCHEMA)) {
         let id = GroupId(groups.len());
         let name = table.require("name", "\"crew\"").and_then(|value| names.declare(value, id));
         let legs = table.require("legs", "{ link-name = \"address\" }");
@@ -76,6 +91,11 @@ pub(super) fn read<'a>(
             home: table.read("home", |value| links.names.resolve_or(value, &[GATEWAY])),
             members: members(&table),
             session_type: table.read("session_type", |value| value.choice(SESSION_TYPES)),
+            record: table.read("record", Value::boolean),
+            talkers: table.read("talkers", talker_limit).unwrap_or(TalkerLimit::ONE),
+            first_permission: table
+                .read("first_permission", |value| value.off_or(|value| value.duration(TIMER)))
+                .flatten(),
             legs: legs.and_then(|v| read_legs(v, links, &mut addresses)).unwrap_or_default(),
         };
         if group.legs.is_empty() {
@@ -85,10 +105,15 @@ pub(super) fn read<'a>(
         }
         groups.push(group);
     }
+    let zone_names = zones.names();
     zones.warn_of_near_misses();
 
     let used_links = groups.iter().flat_map(|group| &group.legs).map(|leg| leg.link).collect();
-    Groups { names, groups, doubtful, used_links }
+    Groups { names, zones: zone_names, groups, doubtful, used_links }
+}
+
+fn talker_limit(value: Value<'_>) -> Option<TalkerLimit> {
+    TalkerLimit::new(value.integer(TalkerLimit::RANGE)?)
 }
 
 /// A member who is listed twice is invited once.
@@ -135,6 +160,10 @@ fn check_against_legs(group: &Group, table: &Table<'_>, links: &Declared<'_>) {
     if group.home.is_some_and(|home| group.legs.iter().all(|leg| leg.link != home)) {
         let message = "`home` names a link on which this group has no leg";
         table.place_of("home").error(message, "add that link to `legs`, or remove `home`");
+    }
+    if group.home.is_some() && group.talkers > TalkerLimit::ONE {
+        let message = "`talkers` counts only while the group's `home` cannot be reached";
+        table.place_of("talkers").warn(message, "set the limit in the home system");
     }
     let invites = group.legs.iter().any(|leg| has_members(leg) && group.home != Some(leg.link));
     if !group.members.is_empty() && !invites {

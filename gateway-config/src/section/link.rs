@@ -1,12 +1,15 @@
 //! `[[link]]`: what all links have. Each `type` is one module and one entry in [`TYPES`].
 
+mod adhoc;
 mod brew;
+mod dscp;
 mod issi;
 mod mcptt;
 mod pei;
 mod serial;
 mod sip;
 mod sip_audio;
+mod tls;
 mod v24;
 
 use std::iter;
@@ -25,7 +28,7 @@ const KEYS: &[&str] = &["name", "type", "channels", "gain_db", "automatic_level"
 const ANY_TYPE: Schema = Schema { title: "a [[link]]", keys: &[KEYS] };
 
 /// What `home` calls the gateway itself.
-pub(super) const GATEWAY: &str = "gateway";
+pub(super) const GATEWAY: &str = crate::Config::OWN_LINK;
 
 /// How to read the links of one `type`.
 pub(super) struct LinkType {
@@ -52,6 +55,7 @@ struct Context<'a> {
     gateway: &'a Gateway,
     groups: &'a Groups<'a>,
     routes: &'a mut Claims<sip::Route>,
+    listeners: &'a mut sip::Listeners,
     /// Where relative paths start.
     folder: &'a Path,
     /// Serial ports, sound cards and fixed addresses, each of which serves one link.
@@ -116,9 +120,14 @@ impl Declared<'_> {
         self.links[id.0].link_type
     }
 
+    /// The name of each link that has one.
+    pub fn link_names(&self) -> Vec<&str> {
+        self.links.iter().filter_map(|link| link.name).collect()
+    }
+
     /// Reads the rest of each link.
     pub fn read(&self, gateway: &Gateway, groups: &Groups<'_>, folder: &Path) -> Vec<Link> {
-        let (mut routes, mut devices) = Default::default();
+        let (mut routes, mut listeners, mut devices) = Default::default();
         let links = self.links.iter().enumerate().filter_map(|(index, link)| {
             link.read(&mut Context {
                 link: LinkId(index),
@@ -127,6 +136,7 @@ impl Declared<'_> {
                 gateway,
                 groups,
                 routes: &mut routes,
+                listeners: &mut listeners,
                 folder,
                 devices: &mut devices,
             })

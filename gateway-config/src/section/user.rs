@@ -4,14 +4,16 @@ use std::fmt::Display;
 use std::hash::Hash;
 
 use super::link;
-use crate::reader::{Claims, Names, Schema, Table, Value};
-use crate::{CallTypeId, Link, LinkKind, Suid, User};
+use crate::reader::{Claims, Names, Schema, Value, nearest};
+use crate::{Alias, CONTROLLER, CallTypeId, Link, LinkId, LinkKind, MOBILE, Suid, User};
 
-pub(super) const SCHEMA: Schema =
-    Schema { title: "a [[user]]", keys: &[&["name", "mcptt", "p25", "tetra", "call_type"]] };
+pub(super) const SCHEMA: Schema = Schema {
+    title: "a [[user]]",
+    keys: &[&["name", "mcptt", "p25", "tetra", "call_type", "role", "aliases", "devices"]],
+};
 
 pub(super) fn read(
-    root: &Table<'_>,
+    tables: Vec<Value<'_>>,
     call_types: &Names<'_, CallTypeId>,
     links: &[Link],
 ) -> Vec<User> {
@@ -19,20 +21,49 @@ pub(super) fn read(
     let mut uris = Claims::default();
     let mut units = Claims::default();
     let mut radios = Claims::default();
-    let tables = root.tables("user").into_iter().filter_map(|value| value.table(&SCHEMA));
+    let tables = tables.into_iter().filter_map(|value| value.table(&SCHEMA));
     let users = tables.map(|table| {
         if table.get("mcptt").or(table.get("p25")).or(table.get("tetra")).is_none() {
             table.header().error("a [[user]] needs an identity", "add `mcptt`, `p25` or `tetra`");
         }
-        User {
+        let mut user = User {
             name: table.read("name", |value| names.declare(value, ())).map(str::to_owned),
             mcptt: table.read("mcptt", |value| unique(value.sip_uri()?, value, &mut uris)),
             p25: table.read("p25", |value| unique(unit(value, links)?, value, &mut units)),
             tetra: table.read("tetra", |value| unique(link::ssi(value)?, value, &mut radios)),
             call_type: table.read("call_type", |value| call_types.resolve(value)),
-        }
+            role: table.read("role", role).unwrap_or(MOBILE.to_owned()),
+            aliases: table.list("aliases", alias).unwrap_or_default(),
+            devices: Vec::new(),
+        };
+        user.devices = table.list("devices", |it| device(it, &user, links)).unwrap_or_default();
+        user
     });
     users.collect()
+}
+
+/// Sites name their own roles, so a slip in the one that carries rights would pass unseen.
+fn role(value: Value<'_>) -> Option<String> {
+    let role = value.name()?.to_lowercase();
+    if role != CONTROLLER && nearest(&role, [CONTROLLER]).is_some() {
+        value.warn(format!("`{role}` is an ordinary role"), "did you mean `controller`?");
+    }
+    Some(role)
+}
+
+fn alias(value: Value<'_>) -> Option<Alias> {
+    value.parse("a functional alias", "write it like \"de.4711.cab.driver@rail.example\"")
+}
+
+fn device(value: Value<'_>, user: &User, links: &[Link]) -> Option<LinkId> {
+    let mut names = Names::new("link");
+    links.iter().for_each(|link| names.insert(&link.name, link));
+    let link = names.resolve(value)?;
+    if !user.identities().any(|it| link.kind.is_home_to(&it)) {
+        let message = format!("this user has no identity that link `{}` can reach", link.name);
+        value.error(message, "add `mcptt`, `p25` or `tetra`, as the link needs");
+    }
+    Some(link.id)
 }
 
 fn unique<T>(identity: T, value: Value<'_>, claims: &mut Claims<T>) -> Option<T>

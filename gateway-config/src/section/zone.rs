@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use unicode_normalization::UnicodeNormalization;
 
 use crate::ZoneId;
+use crate::identity::decimal;
 use crate::reader::{Value, near_misses};
 
 #[derive(Default)]
@@ -31,7 +32,13 @@ impl<'a> Zones<'a> {
         Some(id)
     }
 
+    /// By id, in the form in which they are compared.
+    pub fn names(&self) -> Vec<String> {
+        self.zones.iter().map(|zone| zone.name.nfc().collect()).collect()
+    }
+
     pub fn warn_of_near_misses(mut self) {
+        self.warn_of_lost_zeros();
         // The spelling that several groups agree on is the one to suggest.
         self.zones.sort_by_key(|zone| !zone.shared);
         let names: Vec<_> = self.zones.iter().map(|zone| zone.name).collect();
@@ -43,9 +50,22 @@ impl<'a> Zones<'a> {
                     format!(
                         "did you mean `{}`, as on line {}?",
                         meant.name,
-                        meant.first_use.line()
+                        meant.first_use.line().seen_from(slip.first_use)
                     ),
                 );
+            }
+        }
+    }
+
+    /// A spreadsheet saves zone `007` as `7`.
+    fn warn_of_lost_zeros(&self) {
+        for padded in self.zones.iter().filter(|zone| decimal::<u128>(zone.name).is_some()) {
+            let bare = padded.name.trim_start_matches('0');
+            if let Some(id) = self.ids.get(bare).filter(|_| bare != padded.name) {
+                let place = self.zones[id.0].first_use;
+                let line = padded.first_use.line().seen_from(place);
+                let message = format!("zone `{bare}` is not zone `{}` of line {line}", padded.name);
+                place.warn(message, "if they are one, spell them alike");
             }
         }
     }

@@ -111,3 +111,15 @@ fn a_user_inside_the_unit_pool_is_a_warning() {
         .add("[[user]]\n»p25 = 'abcde002f00001'")
         .warns("in the `unit_pool` of link `p25`", "outside the pool");
 }
+
+#[test]
+fn one_talks_at_a_time_and_anybody_first_unless_the_group_says_otherwise() {
+    let floor = |keys| {
+        let group = site().group(keys).load().groups.remove(0);
+        (group.talkers.get(), group.first_permission.map(|it| it.as_secs()))
+    };
+    assert_eq!(floor(""), (1, None));
+    assert_eq!(floor("talkers = 3\nfirst_permission = '5s'"), (3, Some(5)));
+    assert_eq!(floor("first_permission = 'off'"), (1, None));
+    site().group("»talkers = 0").fails("talkers", "from 1 to 8");
+}

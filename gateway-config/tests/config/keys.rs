@@ -88,7 +88,7 @@ fn numbers_out_of_range_are_given_the_range() {
 #[test]
 fn a_wrong_choice_gets_the_nearest_or_all() {
     site().mcptt("»transport = \"UDP\"").fails("cannot be `UDP`", "did you mean `udp`?");
-    site().mcptt("»transport = \"tls\"").fails("cannot be `tls`", "choose from `udp`, `tcp`");
+    site().mcptt("»transport = \"quic\"").fails("cannot be `quic`", "choose from `udp`, `tcp`");
 }
 
 #[test]

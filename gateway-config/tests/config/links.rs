@@ -58,7 +58,8 @@ fn an_address_names_one_other_host() {
     with_peer("192.0.2.20:70000").fails("port is not 1 to 65535", "192.0.2.10:5060");
     with_peer("192.0.2.256").fails("malformed", "192.0.2.10:5060");
     with_peer("2001:db8::20").fails("needs brackets", "[2001:db8::10]:5060");
-    with_peer("core.rail.example:5060").fails("host names are not looked up", "192.0.2.10");
+    with_peer("core..example:5060").fails("the host name is malformed", "192.0.2.10");
+    with_peer("core.example:0").fails("not 1 to 65535", "core.rail.example:5060");
     with_peer("192.0.2.10").fails("own `listen` address", "other system");
     with_peer("[2001:db8::20]").fails("different IP families", "for both");
     site().mcptt("allow = [\n'192.0.2.1',\n»'192.0.2.0/33']").fails("not 0 to 32", "/24");

@@ -2,14 +2,24 @@
 
 #![cfg(test)]
 
+mod api;
 mod call_table;
 mod files;
 mod groups;
 mod identities;
 mod keys;
 mod links;
+mod network;
 mod pei;
+mod private_calls;
 mod radios;
+mod railway;
+mod records;
+mod redundancy;
 mod reports;
+mod schema;
+mod secrets;
+mod sheets;
 mod site;
 mod sites;
+mod snmp;

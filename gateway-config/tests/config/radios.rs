@@ -1,6 +1,6 @@
 //! The keys of `tetra-brew`, `p25-v24` and `sip-audio`.
 
-use gateway_config::{BrewCore, BrewRole, LinkKind, TlsTrust};
+use gateway_config::{BrewRole, LinkKind, TlsTrust, Url};
 
 use crate::site::{Site, site};
 
@@ -37,7 +37,7 @@ fn a_brew_url_gives_its_host_port_path_and_trust() {
         let LinkKind::Brew(link) = brew(keys).load().links.remove(2).kind else { panic!("{keys}") };
         assert_eq!(
             link.role,
-            BrewRole::Client(BrewCore { host: host.into(), port, path: path.into(), tls })
+            BrewRole::Client(Url { host: host.into(), port, path: path.into(), tls })
         );
     }
 }
@@ -45,7 +45,7 @@ fn a_brew_url_gives_its_host_port_path_and_trust() {
 #[test]
 fn each_mistake_in_a_brew_link_is_named_with_its_mend() {
     for (keys, message, help) in [
-        ("»url = 'core.example'", "neither ws://", "wss://"),
+        ("»url = 'core.example'", "not ws, wss", "wss://"),
         ("»url = 'ws://a:0'", "port", "wss://"),
         ("»url = 'ws://a:99999'", "Brew URL", "wss://"),
         ("url = 'ws://a'\n»tls_ca = 'ca.pem'", "no TLS", "wss://"),

@@ -49,7 +49,7 @@ fn problems_serialise_as_a_list() {
 fn one_mistake_does_not_hide_another() {
     let broken = site()
         .replace("domain = \"iwf.rail.example\"", "max_talk = 3\namr_wb.mode = 1\nchannels = 0")
-        .replace("192.0.2.20:5060", "nowhere");
+        .replace("192.0.2.20:5060", "no where");
     assert_eq!(broken.check().problems.count(Severity::Error), 5);
     let unquoted = site().gateway("name = a").issi("heartbeat = 5s");
     assert_eq!(unquoted.check().problems.count(Severity::Error), 2);

@@ -1,5 +1,8 @@
 //! A valid file to break in one place at a time.
 
+use std::fs;
+use std::path::{Path, PathBuf};
+
 use gateway_config::{Config, Report, Severity};
 
 const VALID: &str = r#"[gateway]
@@ -29,6 +32,12 @@ pub struct Site(String);
 
 pub fn site() -> Site {
     Site(VALID.to_owned())
+}
+
+pub fn examples() -> impl Iterator<Item = PathBuf> {
+    let folder = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("examples")).unwrap();
+    let paths = folder.map(|entry| entry.unwrap().path());
+    paths.filter(|path| path.extension().is_some_and(|it| it == "toml"))
 }
 
 impl Site {

@@ -1,17 +1,14 @@
 //! Whole sites that load.
 
-use std::fs;
-use std::path::Path;
 use std::time::{Duration, Instant};
 
 use gateway_config::{AmrWb, Config, Gateway, LinkKind, SipTransport};
 
-use crate::site::site;
+use crate::site::{examples, site};
 
 #[test]
 fn every_example_loads_without_a_warning() {
-    let examples = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("examples")).unwrap();
-    let reports: Vec<_> = examples.map(|entry| Config::check(&entry.unwrap().path())).collect();
+    let reports: Vec<_> = examples().map(|path| Config::check(&path)).collect();
     assert!(!reports.is_empty());
     for report in reports {
         assert!(report.config.is_some() && report.problems.is_empty(), "{}", report.problems);

@@ -28,6 +28,13 @@ impl Call {
         self.legs.iter_mut().find(|leg| leg.link == link)
     }
 
+    /// The gateway's own link has a leg only for as long as it has something to say.
+    pub(super) fn make_room_for(&mut self, link: LinkId) -> bool {
+        let is_new = self.leg(link).is_none();
+        self.legs.extend(is_new.then(|| Leg::new(link)));
+        is_new
+    }
+
     pub(super) fn legs_in(&self, state: LegState) -> impl Iterator<Item = LinkId> {
         self.legs.iter().filter(move |leg| leg.state == state).map(|leg| leg.link)
     }
@@ -45,7 +52,7 @@ impl Call {
         admission: Admission,
         is_home: bool,
     ) {
-        let is_home = is_home || self.home == Some(id.link);
+        let is_home = is_home || (self.home == Some(id.link) && !self.guests.has(id));
         let Some(leg) = self.leg(id.link) else { return };
         leg.engaged |= admission == Admission::Offered;
         if !leg.engaged || leg.party(id).is_some() {
@@ -64,6 +71,8 @@ impl Call {
             (self.phase, self.origin) = (Phase::Running, Origin::from(&offer));
             self.reopen_legs(cx);
         }
+        self.reclaim_legs(|link| link == offer.party.link, cx);
+        cx.contested |= self.make_room_for(offer.party.link);
         if let Some(leg) = self.leg(offer.party.link).filter(|leg| leg.state == LegState::Closed) {
             leg.state = LegState::Waiting;
             cx.contested = true;
@@ -122,7 +131,9 @@ impl Call {
 
     /// Somebody has something to say, so legs that had dropped out are wanted again.
     pub(super) fn reopen_legs(&mut self, cx: &mut Context) {
-        for leg in self.legs.iter_mut().filter(|leg| leg.state == LegState::Closed) {
+        self.reclaim_legs(|_| true, cx);
+        let legs = self.legs.iter_mut().filter(|leg| !self.guests.own_legs.contains(&leg.link));
+        for leg in legs.filter(|leg| leg.state == LegState::Closed) {
             leg.state = LegState::Waiting;
             cx.contested = true;
         }
@@ -172,6 +183,7 @@ impl Call {
     fn answer_offers(&mut self, index: usize, cx: &mut Context) {
         // An emergency's speech is taken in even from a leg that has no channel to send on.
         let admit = self.is_on_air() && (self.is_emergency(cx) || self.legs[index].has_channel());
+        let admit = admit && !self.keeps_caller_waiting(cx);
         for seat in 0..self.legs[index].parties.len() {
             let Party { id: party, admission, .. } = self.legs[index].parties[seat];
             let (admission, command) = match (admission, admit) {
@@ -193,18 +205,21 @@ impl Call {
     }
 
     pub(super) fn left(&mut self, id: PartyId, how: &Departure, cx: &mut Context) {
-        let Some(leg) = self.leg(id.link) else { return };
+        if self.guest_left(id, how, cx) {
+            return;
+        }
+        let Some(leg) = self.legs.iter_mut().find(|leg| leg.link == id.link) else { return };
         let Some(seat) = leg.parties.iter().position(|party| party.id == id) else { return };
         leg.parties.remove(seat);
-        let vacated = leg.parties.is_empty();
+        let vacated = leg.parties.iter().all(|party| self.guests.has(party.id));
         self.end_talks(|party| party == id, "the talker left the call", cx);
         if vacated && self.is_on_air() {
             self.relay.take_over_from(id);
         }
         let who = self.relay.remove_listener(id);
         let (was_caller, emergency) = (self.origin.party == id, self.is_emergency(cx));
-        let mid_sentence = (self.floor.holder.as_ref())
-            .is_some_and(|talk| talk.frames > 0 && cx.now.since(talk.active) < MID_SENTENCE);
+        let mid_sentence = (self.floor.holders.iter())
+            .any(|talk| talk.frames > 0 && cx.now.since(talk.active) < MID_SENTENCE);
 
         match how {
             Departure::SetAside => return self.origin.set_aside |= was_caller,
@@ -213,7 +228,9 @@ impl Call {
                 let record = self.record(cx, Kind::PartyLost, why);
                 record.link(id.link).talker(who.as_ref()).alarm(emergency);
             }
-            Departure::HungUp if vacated && emergency && mid_sentence => {
+            Departure::HungUp
+                if vacated && emergency && mid_sentence && !cx.config.link(id.link).is_own() =>
+            {
                 return self.leg_failed(id.link, "the far end hung up in mid-sentence", cx);
             }
             Departure::HungUp => {
@@ -228,10 +245,24 @@ impl Call {
             }
         }
         self.finish_if_deserted(Cause::Deserted, cx);
-        if vacated && self.phase == Phase::Running {
+        if cx.config.link(id.link).is_own() {
+            self.legs.retain(|leg| leg.link != id.link);
+        } else if vacated && self.phase == Phase::Running {
             let record = self.record(cx, Kind::LegDown, "the far end hung up; the call goes on");
             record.link(id.link).talker(who.as_ref()).alarm(emergency);
         }
+    }
+
+    pub(in crate::call) fn lose_link(&mut self, link: LinkId, why: &str, cx: &mut Context) {
+        let Some(leg) = self.leg(link).filter(|leg| leg.engaged) else { return };
+        let parties: Vec<_> = leg.parties.iter().map(|party| party.id).collect();
+        self.order(link, Command::Release(Cause::LinkWithdrawn), cx);
+        if parties.is_empty() {
+            self.leg_failed(link, why, cx);
+        }
+        parties
+            .into_iter()
+            .for_each(|party| self.left(party, &Departure::Failed(why.to_owned()), cx));
     }
 
     /// There is nobody to call. The leg stays open, for whoever turns up later.
@@ -267,7 +298,7 @@ impl Call {
         }
     }
 
-    fn finish_if_deserted(&mut self, cause: Cause, cx: &mut Context) {
+    pub(super) fn finish_if_deserted(&mut self, cause: Cause, cx: &mut Context) {
         let mut parties = self.legs.iter().flat_map(|leg| &leg.parties);
         let deserted = match (parties.next(), parties.next()) {
             (None, _) => !self.origin.set_aside,
@@ -277,12 +308,15 @@ impl Call {
             }
             _ => false,
         };
-        if deserted {
+        if deserted && !self.expects_company() {
             self.finish(cause, cx);
         }
     }
 
-    fn close_leg(&mut self, link: LinkId, cause: Cause, cx: &mut Context) {
+    pub(super) fn close_leg(&mut self, link: LinkId, cause: Cause, cx: &mut Context) {
+        if self.spare_leg_for_guests(link, cause, cx) {
+            return;
+        }
         self.end_talks(|party| party.link == link, "the leg was closed", cx);
         self.relay.stop_holding(link, "the leg was closed");
         self.origin.set_aside &= self.origin.party.link != link;

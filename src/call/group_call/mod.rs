@@ -2,7 +2,12 @@
 //!
 //! This file has the call's rank and its life; [`legs`] has the parties and [`talks`] the floor.
 
+mod guest_legs;
+mod guests;
 mod legs;
+mod moderation;
+mod placing;
+mod sharing;
 mod talks;
 
 use std::fmt::Display;
@@ -10,11 +15,14 @@ use std::fmt::Display;
 use codecs::Codecs;
 use gateway_config::{CallTypeId, Config, GroupId, LinkId, WhenStopped};
 
+use self::sharing::Sharing;
 use super::contention::{Claim, Holder, Rival, Stake};
 use super::floor::Floor;
+use super::guest::Guests;
 use super::leg::{Admission, Leg, LegState};
+use super::oversight::{CallView, LegView};
 use super::{
-    CallId, CallInfo, Cause, Command, Context, Event, Offer, Order, PartyId, Revocation, SpurtId,
+    CallId, CallInfo, Cause, Command, Context, Event, Offer, PartyId, Revocation, SpurtId,
 };
 use crate::clock::{Instant, earliest};
 use crate::identity::Talker;
@@ -54,6 +62,7 @@ pub(super) struct Call {
     pub(super) id: CallId,
     pub(super) group: GroupId,
     pub(super) call_type: CallTypeId,
+    started: Instant,
     phase: Phase,
     /// It ran as an emergency, no longer is one, and must be weighed against the others again.
     demoted: bool,
@@ -64,13 +73,27 @@ pub(super) struct Call {
     signs: Vec<CallTypeId>,
     home: Option<LinkId>,
     legs: Vec<Leg>,
+    guests: Guests,
+    /// Whose name a target sees when rung.
+    on_behalf_of: Option<Talker>,
     floor: Floor,
+    sharing: Sharing,
     /// A confirmed call gives out no floor before this time while a leg is still setting up.
     confirm_by: Option<Instant>,
     relay: Relay,
     last_spurt: SpurtId,
     /// Since when nobody has talked, asked to, or been played anything.
     idle_since: Option<Instant>,
+    dormancy: Dormancy,
+}
+
+/// An emergency that waits for one channel keeps its others, and two could wait for each other for
+/// ever. So one that has been silent for the hang time gives them up to an emergency that asks.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Dormancy {
+    Awake,
+    DueAt(Instant),
+    Dormant,
 }
 
 impl Call {
@@ -86,19 +109,25 @@ impl Call {
             id,
             group,
             call_type: settings.call_type,
+            started: cx.now,
             phase: Phase::New,
             demoted: false,
             origin: Origin::from(&offer),
             callers_type: offer.caller.as_ref().and_then(Talker::call_type),
             signs: Vec::from_iter(offer.sign),
             home: settings.home,
+            guests: Guests::default(),
+            on_behalf_of: None,
             legs: settings.legs.iter().map(|leg| Leg::new(leg.link)).collect(),
             floor: Floor::default(),
+            sharing: Sharing::new(settings),
             confirm_by: offer.confirm_within.map(|limit| cx.now + limit),
             relay: Relay::new(cx.config.gateway.hold, codecs),
             last_spurt: SpurtId { call: id, serial: 0 },
             idle_since: None,
+            dormancy: Dormancy::Awake,
         };
+        call.make_room_for(offer.party.link);
         let (call_type, basis) = call.rank(cx.config);
         call.call_type = call_type;
         let Offer { party, caller, is_home, .. } = offer;
@@ -124,14 +153,15 @@ impl Call {
             }
             Event::Cancelled { by, sign } => self.cancel(link, by, sign, cx),
             Event::TalkRequested(request) => self.talk_requested(request, cx),
-            Event::Voice { talk, frame } => self.voice(talk, frame, cx.now),
+            Event::Voice { talk, frame } => self.voice(talk, frame, cx),
             Event::TalkEnded { talk } => self.talk_ended(talk, "the talker let go", cx),
             Event::HomeAnswered { party, spurt, verdict } => {
                 self.home_answered(party, spurt, verdict, cx)
             }
             Event::Gated { party, spurt, gate } => self.gated(party, spurt, gate, cx),
+            Event::Dissolved => self.release(Cause::AlertEnded, cx),
             // The switch passes those on itself.
-            Event::Bulletin(_) => {}
+            Event::Bulletin(_) | Event::Line(_) => {}
         }
     }
 
@@ -145,11 +175,14 @@ impl Call {
         if matches!(self.phase, Phase::Queued { since } if cx.now >= since + gateway.queue_time) {
             self.release(Cause::QueueTimeout, cx);
         }
+        if !self.is_over() && !self.guests.all.is_empty() {
+            self.advance_guests(cx);
+        }
         if self.is_over() {
             return;
         }
         self.advance_legs(cx);
-        self.drop_silent_talker(cx);
+        self.drop_silent_talkers(cx);
         // Playing first lets a listener finish the last spurt before the floor is given out.
         self.play(cx);
         self.advance_floor(cx);
@@ -157,6 +190,16 @@ impl Call {
 
         // An emergency that waits for a channel waits for as long as it takes.
         let waits = self.is_emergency(cx) && self.legs_in(LegState::Waiting).next().is_some();
+        self.dormancy = match self.dormancy {
+            _ if !(waits && self.floor.is_idle()) => Dormancy::Awake,
+            Dormancy::Awake => Dormancy::DueAt(cx.now + gateway.hang_time),
+            Dormancy::DueAt(at) if at <= cx.now => {
+                cx.contested = true;
+                Dormancy::Dormant
+            }
+            unchanged => unchanged,
+        };
+        let waits = waits || self.guests.are_awaited();
         let idle = self.phase == Phase::Running && !waits && self.floor.is_idle();
         self.idle_since =
             (idle && self.relay.is_empty()).then(|| self.idle_since.unwrap_or(cx.now));
@@ -177,11 +220,39 @@ impl Call {
         earliest([
             queue,
             self.confirm_by,
+            if let Dormancy::DueAt(at) = self.dormancy { Some(at) } else { None },
             self.idle_since.map(|since| since + gateway.hang_time),
-            self.floor.holder.as_ref().map(|talk| talk.active + gateway.talker_timeout),
+            self.floor.holders.iter().map(|talk| talk.active + gateway.talker_timeout).min(),
+            self.sharing_deadline(),
             self.legs_deadline(config),
+            self.guests_deadline(),
             self.relay.next_deadline(),
         ])
+    }
+
+    pub(super) fn view(&self, config: &Config) -> CallView {
+        let channels = self.channels(config);
+        let leg = |leg: &Leg| LegView {
+            link: leg.link,
+            has_channel: leg.has_channel(),
+            channels: channels.iter().filter(|&&link| link == leg.link).count(),
+            listeners: leg.parties.iter().filter(|party| party.reception.is_some()).count(),
+            trouble: leg.trouble.clone(),
+        };
+        CallView {
+            id: self.id,
+            group: self.group,
+            call_type: self.call_type,
+            started: self.started,
+            from: self.origin.party.link,
+            caller: self.origin.caller.clone(),
+            floor: self.floor_view(),
+            talker: self.floor.holders.first().map(|talk| talk.request.talker.clone()),
+            waiting: self.floor.queue.len() + usize::from(self.floor.asking.is_some()),
+            queued: if let Phase::Queued { since } = self.phase { Some(since) } else { None },
+            legs: self.legs.iter().map(leg).collect(),
+            guests: self.guests_view(),
+        }
     }
 
     pub(super) fn is_new(&self) -> bool {
@@ -212,18 +283,13 @@ impl Call {
         (claim.whole || !claim.channels.is_empty()).then_some(claim)
     }
 
-    pub(super) fn as_holder(&self) -> Option<Holder> {
+    pub(super) fn as_holder(&self, config: &Config) -> Option<Holder> {
         self.is_on_air().then(|| Holder {
             id: self.id,
             group: self.group,
             call_type: self.call_type,
-            channels: self
-                .legs
-                .iter()
-                .filter(|leg| leg.has_channel())
-                .map(|leg| leg.link)
-                .collect(),
-            talking: self.floor.holder.is_some(),
+            channels: self.channels(config),
+            talking: !self.floor.holders.is_empty(),
         })
     }
 
@@ -245,6 +311,19 @@ impl Call {
         self.take_channels(obstacles, is_new, cx);
     }
 
+    /// Gives an emergency its channel of a link, if it is dormant. Its next talker asks for it again.
+    pub(super) fn give_way(&mut self, link: LinkId, to: GroupId, cx: &mut Context) -> bool {
+        let gives =
+            self.dormancy == Dormancy::Dormant && self.leg(link).is_some_and(|it| it.has_channel());
+        if gives {
+            let why = "nobody talked for the hang time, and another emergency needs the channel";
+            self.record(cx, Kind::LegDown, why).link(link).rival(to).alarm(true);
+            self.close_leg(link, Cause::Idle, cx);
+            cx.touched.push(self.group);
+        }
+        gives
+    }
+
     /// Holds back a new call.
     pub(super) fn queue(&mut self, obstacle: Rival, cx: &mut Context) {
         self.phase = Phase::Queued { since: cx.now };
@@ -260,19 +339,23 @@ impl Call {
         self.release(Cause::Blocked, cx);
     }
 
-    /// Takes the call off the air in favour of `winner`.
-    pub(super) fn stop(&mut self, winner: Rival, cx: &mut Context) {
+    /// Takes the call off the air in favour of `winner`, or with none to lighten the load.
+    pub(super) fn stop(&mut self, winner: Option<Rival>, cx: &mut Context) {
         let queues = cx.config.call_table[self.call_type].when_stopped == WhenStopped::Queue
             && self.phase == Phase::Running;
         let fate = if queues { "queued" } else { "released" };
-        let reason = format_args!("{fate} in favour of {}", winner.describe(cx.config));
-        self.record(cx, Kind::CallStopped, reason).rival(winner.group);
+        let reason = match winner {
+            Some(winner) => format!("{fate} in favour of {}", winner.describe(cx.config)),
+            None => format!("{fate} because the gateway is overloaded"),
+        };
+        self.record(cx, Kind::CallStopped, reason).rival = winner.map(|it| it.group);
         if queues { self.suspend(cx) } else { self.release(Cause::Stopped, cx) }
     }
 
     fn suspend(&mut self, cx: &mut Context) {
         self.phase = Phase::Queued { since: cx.now };
         self.silence(Revocation::CallStopped, cx);
+        self.set_guests_aside(cx);
         self.give_up_channels(cx);
     }
 
@@ -284,7 +367,7 @@ impl Call {
         self.relay.cut(|_| true, "the call ended");
         self.play(cx);
         self.close_legs(cause, cx);
-        let cut_short = self.is_emergency(cx) && cause == Cause::Shutdown;
+        let cut_short = self.is_emergency(cx) && matches!(cause, Cause::Shutdown | Cause::Operator);
         self.record(cx, Kind::CallEnded, cause).alarm(cut_short);
         self.phase = Phase::Over;
         cx.contested = true;
@@ -328,7 +411,7 @@ impl Call {
     }
 
     fn cancel(&mut self, link: LinkId, by: Option<PartyId>, sign: CallTypeId, cx: &mut Context) {
-        let in_danger = self.floor.holder.as_ref().filter(|talk| {
+        let in_danger = self.floor.holders.iter().find(|talk| {
             talk.emergency && talk.request.sign == Some(sign) && Some(talk.id().party) != by
         });
         if let Some(talk) = in_danger {
@@ -372,7 +455,7 @@ impl Call {
     }
 
     fn order(&self, link: LinkId, command: Command, cx: &mut Context) {
-        cx.out.orders.push_back(Order { link, group: self.group, command });
+        self.guests.route(link, self.group, command, cx.out);
     }
 
     fn record<'a>(&self, cx: &'a mut Context, kind: Kind, reason: impl Display) -> &'a mut Record {

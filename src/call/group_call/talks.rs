@@ -1,4 +1,4 @@
-//! Giving out a call's floor, and passing on what its holder says.
+//! Giving out a call's floor, and passing on what its holders say.
 
 use std::fmt::Display;
 
@@ -7,12 +7,13 @@ use codecs::{Frame, Level};
 use super::{Call, Phase};
 use crate::call::floor::Talk;
 use crate::call::{
-    Command, Context, Denial, PartyId, Patience, Revocation, SpurtId, SpurtInfo, TalkId,
-    TalkRequest, Verdict,
+    Cause, Command, Context, Denial, Duplex, PartyId, Patience, Revocation, Speech, SpurtId,
+    SpurtInfo, TalkId, TalkRequest, Verdict, barring,
 };
-use crate::clock::Instant;
 use crate::journal::Kind;
 use crate::media::{Delivery, Gate, JobTicket, Output};
+
+pub(super) const EMERGENCY_FIRST: &str = "an emergency talker came first";
 
 /// How the first in line can have the floor.
 enum Way {
@@ -24,6 +25,21 @@ impl Call {
     pub(super) fn talk_requested(&mut self, request: TalkRequest, cx: &mut Context) {
         let id = request.talk;
         let names_caller = id.party == self.origin.party && self.origin.caller.is_none();
+        let (who, types) = (request.talker.as_ref(), [request.sign, Some(self.call_type)]);
+        // A guest was let in when they were called.
+        let is_guest = self.guests.has(id.party);
+        if !is_guest && barring::turn_away((id.party.link, self.group), who, types, cx) {
+            self.talk_ended(id, Denial::Barred, cx);
+            self.tell(
+                &Talk::new(request, &cx.config.call_table, cx.now),
+                Verdict::Denied(Denial::Barred),
+                cx,
+            );
+            if names_caller {
+                self.release(Cause::Barred, cx);
+            }
+            return;
+        }
         if names_caller {
             self.origin.caller = request.talker.clone();
             self.dial_now(cx.now);
@@ -48,7 +64,9 @@ impl Call {
         let id = request.talk;
         let Some(talk) = self.floor.find(id) else { return };
         let newly_known = request.talker.clone().filter(|_| request.talker != talk.request.talker);
+        let was_emergency = talk.emergency;
         talk.update(request, &cx.config.call_table);
+        let is_in_danger = talk.emergency && !was_emergency;
         if let Some(info) = talk.spurt.map(|spurt| talk.spurt_info(spurt)) {
             self.relay.update(info);
         }
@@ -56,25 +74,34 @@ impl Call {
             let record = self.record(cx, Kind::TalkerKnown, "named in mid-spurt");
             record.link(id.party.link).talker(Some(&talker));
         }
+        if is_in_danger {
+            self.put_first(id, cx);
+        }
         if let Some(talk) = self.floor.dequeue(id) {
             self.enqueue(talk, cx);
         }
     }
 
-    fn enqueue(&mut self, talk: Talk, cx: &mut Context) {
+    pub(super) fn enqueue(&mut self, talk: Talk, cx: &mut Context) {
         if let Some(last) = self.floor.enqueue(talk) {
             self.tell(&last, Verdict::Denied(Denial::QueueFull), cx);
         }
     }
 
-    pub(super) fn voice(&mut self, id: TalkId, frame: Option<Frame>, now: Instant) {
+    pub(super) fn voice(&mut self, id: TalkId, frame: Option<Frame>, cx: &mut Context) {
+        let (now, emergency) = (cx.now, self.is_emergency(cx));
         let Some(talk) = self.floor.find(id) else { return };
         talk.active = now;
         talk.frames += 1;
-        match talk.spurt {
-            Some(spurt) => self.relay.push(spurt, frame, now),
-            None => talk.unheard += 1,
+        if frame.as_ref().is_some_and(|frame| !frame.is_dtx()) {
+            talk.spoke = now;
         }
+        if cx.config.records_speech(self.group, self.call_type) {
+            let frame = frame.clone();
+            cx.out.speech.push_back(Speech { call: self.id, talk: id, emergency, frame });
+        }
+        let is_heard = talk.spurt.is_some_and(|spurt| self.relay.push(spurt, frame, now));
+        talk.unheard += u64::from(!is_heard);
     }
 
     pub(super) fn talk_ended(&mut self, id: TalkId, why: impl Display, cx: &mut Context) {
@@ -92,7 +119,7 @@ impl Call {
         }
     }
 
-    fn report_end(&self, talk: &Talk, why: impl Display, cx: &mut Context) {
+    pub(super) fn report_end(&self, talk: &Talk, why: impl Display, cx: &mut Context) {
         self.record(cx, Kind::TalkEnded, why)
             .link(talk.id().party.link)
             .talker(talk.request.talker.as_ref())
@@ -137,7 +164,9 @@ impl Call {
             // In an emergency the other legs go on hearing, and the link goes on asking.
             Verdict::Denied(_) | Verdict::Revoked(_) if self.is_emergency(cx) => {}
             Verdict::Denied(_) | Verdict::Revoked(_) => {
-                self.relay.cut(|info| info.id == spurt, "the group's home refused the floor");
+                const WHY: &str = "the group's home refused the floor";
+                self.relay.cut_voice(spurt, WHY);
+                self.relay.set_gate(party, spurt, Gate::Muted(WHY));
                 let asking = self
                     .floor
                     .asking
@@ -145,20 +174,19 @@ impl Call {
                     .map(|talk| (talk, Verdict::Denied(Denial::ByHome)));
                 let holder = self
                     .floor
-                    .holder
-                    .take_if(ours)
+                    .unseat(|talk| talk.spurt == Some(spurt))
                     .map(|talk| (talk, Verdict::Revoked(Revocation::ByHome)));
                 if let Some((talk, verdict)) = asking.or(holder) {
                     self.tell(&talk, verdict, cx);
-                    self.report_end(&talk, "the group's home refused the floor", cx);
+                    self.report_end(&talk, WHY, cx);
                 }
             }
         }
     }
 
-    pub(super) fn drop_silent_talker(&mut self, cx: &mut Context) {
-        let silent = |talk: &mut Talk| cx.now >= talk.active + cx.config.gateway.talker_timeout;
-        if let Some(talk) = self.floor.holder.take_if(silent) {
+    pub(super) fn drop_silent_talkers(&mut self, cx: &mut Context) {
+        let (now, timeout) = (cx.now, cx.config.gateway.talker_timeout);
+        while let Some(talk) = self.floor.unseat(|talk| now >= talk.active + timeout) {
             talk.spurt.inspect(|&spurt| self.relay.end(spurt));
             self.tell(&talk, Verdict::Revoked(Revocation::Silent), cx);
             self.report_end(&talk, Revocation::Silent, cx);
@@ -171,25 +199,29 @@ impl Call {
         if home_is_lost {
             self.relay.open_ended();
         }
-        let free = self.floor.holder.is_none();
+        let free = self.floor.asking.as_ref().is_some_and(|talk| self.rivals(talk).is_empty());
         if let Some(talk) = self.floor.asking.take_if(|_| free && (home_is_lost || emergency)) {
             self.seat(talk, "it cannot wait for the group's home", cx);
         }
 
         let confirmed = self.is_on_air() && self.legs.iter().all(|leg| leg.setup.is_none());
         self.confirm_by.take_if(|limit| confirmed || emergency || *limit <= cx.now);
+        self.advance_sharing(cx);
 
         while let Some((id, way)) = self.next_in_line(emergency) {
             let Some(talk) = self.floor.dequeue(id) else { break };
             match way {
-                Way::Take => self.take_floor(talk, cx),
+                Way::Take => {
+                    let reason = self.grounds_for(&talk);
+                    self.take_floor(talk, reason, cx);
+                }
                 Way::AskHome => self.ask_home(talk, cx),
             }
         }
         self.answer_queue(cx);
     }
 
-    fn home_decides(&self) -> bool {
+    pub(super) fn home_decides(&self) -> bool {
         self.legs.iter().any(|leg| {
             (Some(leg.link) == self.home && leg.is_pending())
                 || leg.parties.iter().any(|party| party.is_home)
@@ -200,55 +232,74 @@ impl Call {
         self.legs.iter().flat_map(|leg| &leg.parties).any(|party| party.is_home && party.id == id)
     }
 
-    fn is_from_home(&self, talk: &Talk) -> bool {
+    pub(super) fn is_from_home(&self, talk: &Talk) -> bool {
         self.is_home(talk.id().party)
     }
 
+    pub(super) fn gives_out_floor(&self) -> bool {
+        self.phase == Phase::Running && self.confirm_by.is_none()
+    }
+
     fn next_in_line(&self, emergency: bool) -> Option<(TalkId, Way)> {
-        if self.phase != Phase::Running || self.confirm_by.is_some() {
+        if !self.gives_out_floor() {
             return None;
         }
         self.floor.queue.iter().find_map(|talk| Some((talk.id(), self.way_for(talk, emergency)?)))
     }
 
     fn way_for(&self, talk: &Talk, emergency_call: bool) -> Option<Way> {
-        let (holder, asking) = (self.floor.holder.as_ref(), self.floor.asking.as_ref());
+        let rivals = self.rivals(talk);
         if self.is_from_home(talk) {
             // The home has already decided. It does not get to silence an emergency talker, nor
             // does a talker whom it granted earlier come back over a later one.
             let yields =
-                |holder: &Talk| (talk.emergency || !holder.emergency) && !talk.was_displaced;
-            return holder.is_none_or(yields).then_some(Way::Take);
+                |holder: &&Talk| (talk.emergency || !holder.emergency) && !talk.was_displaced;
+            return rivals.iter().all(yields).then_some(Way::Take);
+        }
+        if self.is_held_back(talk) {
+            return None;
         }
         // Somebody who is still hearing held speech cannot know yet that the floor is free.
         let can_wait = !talk.emergency && talk.request.patience != Patience::OnAir;
-        if holder.is_none() && can_wait && self.relay.is_playing_to(talk.id().party) {
+        if self.floor.holders.is_empty() && can_wait && self.relay.is_playing_to(talk.id().party) {
             return None;
         }
-        let beats = |other: Option<&Talk>| other.is_none_or(|other| talk.outranks(other));
-        if beats(holder) && beats(asking) && (emergency_call || !self.home_decides()) {
+        if self.floor.asking.as_ref().is_some_and(|asking| !talk.outranks(asking)) {
+            return None;
+        }
+        let beats = |rival: &&Talk| talk.outranks(rival);
+        if rivals.iter().all(beats) && (emergency_call || !self.home_decides()) {
             return Some(Way::Take);
         }
-        let home_has_floor = holder.is_some_and(|holder| self.is_from_home(holder));
-        (self.home_decides() && beats(asking) && (home_has_floor || beats(holder)))
-            .then_some(Way::AskHome)
+        // A home that has one floor decides between its talker and ours. One that shares it would
+        // grant both, and the radios would not hear its emergency.
+        let is_for_home = |it: &&Talk| self.is_from_home(it) && it.request.duplex == Duplex::Half;
+        let may_ask = rivals.iter().all(|rival| is_for_home(rival) || beats(rival));
+        (self.home_decides() && may_ask).then_some(Way::AskHome)
     }
 
-    fn take_floor(&mut self, mut talk: Talk, cx: &mut Context) {
+    fn grounds_for(&self, talk: &Talk) -> &'static str {
+        match (self.floor.holders.len(), self.rivals(talk).len()) {
+            _ if self.is_from_home(talk) => "the group's home granted it",
+            (0, _) => "the floor is free",
+            (_, 0) => "there is room for another talker",
+            (1, _) => "it outranks the talker",
+            _ => "it outranks one of the talkers",
+        }
+    }
+
+    pub(super) fn take_floor(&mut self, mut talk: Talk, reason: &str, cx: &mut Context) {
         let from_home = self.is_from_home(&talk);
-        if let Some(asking) = self.floor.asking.take_if(|_| !from_home) {
+        let is_shared = talk.request.duplex == Duplex::Full;
+        let must_yield = |it: &mut Talk| !from_home || (is_shared && it.would_miss(&talk));
+        if let Some(asking) = self.floor.asking.take_if(must_yield) {
             self.withdraw(asking, cx);
         }
+        let asked = self.floor.asking.as_ref().and_then(|asking| asking.spurt);
         if talk.emergency {
-            let asked = self.floor.asking.as_ref().and_then(|asking| asking.spurt);
             let lesser = |spurt: &SpurtInfo| !spurt.emergency && Some(spurt.id) != asked;
-            self.relay.cut(lesser, "an emergency talker came first");
+            self.relay.cut(lesser, EMERGENCY_FIRST);
         }
-        let reason = match (&self.floor.holder, from_home) {
-            (_, true) => "the group's home granted it",
-            (Some(_), false) => "it outranks the talker",
-            (None, false) => "the floor is free",
-        };
         self.begin_spurt(&mut talk, cx);
         self.seat(talk, reason, cx);
     }
@@ -257,16 +308,14 @@ impl Call {
         if let Some(asking) = self.floor.asking.take() {
             self.withdraw(asking, cx);
         }
-        let ours = self.floor.holder.as_ref().is_some_and(|holder| !self.is_from_home(holder));
-        if let Some(holder) = self.floor.holder.take_if(|_| ours) {
-            self.revoke(holder, Revocation::Outranked, cx);
-        }
+        let ours = self.floor.holders.iter().filter(|holder| !self.is_from_home(holder));
+        self.displace(&ours.map(Talk::id).collect::<Vec<_>>(), Revocation::Outranked, cx);
         self.begin_spurt(&mut talk, cx);
         self.tell(&talk, Verdict::Pending, cx);
         self.floor.asking = Some(talk);
     }
 
-    fn begin_spurt(&mut self, talk: &mut Talk, cx: &mut Context) {
+    pub(super) fn begin_spurt(&mut self, talk: &mut Talk, cx: &mut Context) {
         self.last_spurt.serial += 1;
         let (id, party) = (self.last_spurt, talk.id().party);
         let link = cx.config.link(party.link);
@@ -274,34 +323,41 @@ impl Call {
         self.relay.begin(
             talk.spurt_info(id),
             party,
+            talk.request.duplex,
             Level::new(link.gain_db, link.automatic_level),
         );
     }
 
-    /// Makes `talk`, whose spurt has begun, the holder.
+    /// Makes `talk`, whose spurt has begun, a holder.
     fn seat(&mut self, mut talk: Talk, reason: &str, cx: &mut Context) {
-        if let Some(holder) = self.floor.holder.take() {
-            self.revoke(holder, Revocation::Outranked, cx);
-        }
+        let rivals: Vec<_> = self.rivals(&talk).into_iter().map(Talk::id).collect();
+        let why = if talk.is_selected { Revocation::Deselected } else { Revocation::Outranked };
+        self.displace(&rivals, why, cx);
         if let Some(spurt) = talk.spurt {
             self.relay.open(spurt);
+            self.join_holders(spurt, talk.emergency, cx);
         }
-        (talk.active, talk.was_displaced) = (cx.now, false);
+        (talk.active, talk.spoke, talk.was_displaced) = (cx.now, cx.now, false);
         let (link, waited) = (talk.id().party.link, cx.now.since(talk.asked));
         self.order(link, Command::Floor { talk: talk.id(), verdict: Verdict::Granted }, cx);
         let record = self.record(cx, Kind::FloorGranted, reason);
         record.link(link).talker(talk.request.talker.as_ref()).elapsed(waited).talk =
             Some(talk.id());
-        self.floor.holder = Some(talk);
+        self.floor.holders.push(talk);
+    }
+
+    pub(super) fn displace(&mut self, holders: &[TalkId], why: Revocation, cx: &mut Context) {
+        while let Some(holder) = self.floor.unseat(|talk| holders.contains(&talk.id())) {
+            self.revoke(holder, why, cx);
+        }
     }
 
     /// Takes the floor away. What the talker said and nobody has heard yet is not played late.
     fn revoke(&mut self, mut talk: Talk, why: Revocation, cx: &mut Context) {
-        let spurt = talk.spurt.take();
-        self.relay.cut(|it| Some(it.id) == spurt, &why.to_string());
+        talk.spurt.take().inspect(|&spurt| self.relay.cut_voice(spurt, &why.to_string()));
         self.tell(&talk, Verdict::Revoked(why), cx);
-        if matches!(talk.request.patience, Patience::StaysKeyed | Patience::OnAir) {
-            talk.was_displaced = true;
+        if talk.stays_keyed() {
+            (talk.was_displaced, talk.is_selected) = (true, false);
             self.enqueue(talk, cx);
         } else {
             self.report_end(&talk, why, cx);
@@ -318,7 +374,7 @@ impl Call {
 
     /// Takes the floor from whoever has it and drops all held speech.
     pub(super) fn silence(&mut self, why: Revocation, cx: &mut Context) {
-        if let Some(holder) = self.floor.holder.take() {
+        for holder in std::mem::take(&mut self.floor.holders) {
             self.revoke(holder, why, cx);
         }
         if let Some(asking) = self.floor.asking.take() {
@@ -346,12 +402,14 @@ impl Call {
     fn why_not_now(&self) -> Denial {
         if self.is_queued() || self.confirm_by.is_some() {
             Denial::NoResources
+        } else if self.sharing.is_reserved() {
+            Denial::Reserved
         } else {
             Denial::Busy
         }
     }
 
-    fn tell(&self, talk: &Talk, verdict: Verdict, cx: &mut Context) {
+    pub(super) fn tell(&self, talk: &Talk, verdict: Verdict, cx: &mut Context) {
         let link = talk.id().party.link;
         self.order(link, Command::Floor { talk: talk.id(), verdict }, cx);
         let (kind, reason) = match verdict {
@@ -367,13 +425,14 @@ impl Call {
             Verdict::Revoked(why) => (Kind::FloorRevoked, why.to_string()),
         };
         let alarm = talk.emergency && verdict != Verdict::Pending;
-        self.record(cx, kind, reason).link(link).talker(talk.request.talker.as_ref()).alarm(alarm);
+        let record = self.record(cx, kind, reason);
+        record.link(link).talker(talk.request.talker.as_ref()).alarm(alarm).talk = Some(talk.id());
     }
 
     /// Hands on whatever speech is due, and whatever has to be coded first.
     pub(super) fn play(&mut self, cx: &mut Context) {
         let priority = cx.config.call_table[self.call_type].priority;
-        self.relay.advance(cx.now, JobTicket { group: self.group, priority });
+        self.relay.advance(cx.now, JobTicket { group: self.group, priority, issued: cx.now });
         while let Some(output) = self.relay.poll() {
             match output {
                 Output::Play(party, playback) => {

@@ -168,9 +168,17 @@ impl Bench {
     pub(super) fn ask(&mut self, party: PartyId, adjust: impl FnOnce(&mut TalkRequest)) -> TalkId {
         self.serial += 1;
         let talk = TalkId { party, serial: self.serial };
+        let home = self.parties.get(&party).and_then(|&group| self.config.group(group).home);
+        let duplex = if home == Some(party.link) { Duplex::Half } else { Duplex::Full };
         let priority = TalkerPriority { band: None, level: 4, scale: Scale("bench") };
-        let mut request =
-            TalkRequest { talk, talker: None, sign: None, priority, patience: Patience::Queues };
+        let mut request = TalkRequest {
+            talk,
+            talker: None,
+            sign: None,
+            priority,
+            patience: Patience::Queues,
+            duplex,
+        };
         adjust(&mut request);
         self.from(party, Event::TalkRequested(request));
         talk
@@ -219,6 +227,38 @@ impl Bench {
         self.now = end;
     }
 
+    /// The floor of the group's call, as an operator sees it.
+    pub(super) fn floor(&self, group: GroupId) -> Option<FloorView> {
+        self.switch.calls().into_iter().find(|call| call.group == group).map(|call| call.floor)
+    }
+
+    pub(super) fn moderate(
+        &mut self,
+        group: GroupId,
+        order: FloorOrder,
+    ) -> Result<(), FloorRefusal> {
+        let call = self.switch.calls().into_iter().find(|call| call.group == group);
+        let outcome = self.switch.moderate(
+            self.now,
+            call.map_or(CallId(0), |it| it.id),
+            order,
+            &mut self.out,
+        );
+        self.exchange();
+        outcome
+    }
+
+    pub(super) fn reload(&mut self, change: impl FnOnce(&mut Config)) {
+        change(Arc::make_mut(&mut self.config));
+        self.switch.reconfigure(
+            self.now,
+            self.config.clone(),
+            codecs::Codecs::default(),
+            &mut self.out,
+        );
+        self.exchange();
+    }
+
     pub(super) fn shut_down(&mut self) {
         self.switch.shut_down(self.now, &mut self.out);
         self.exchange();
@@ -261,6 +301,7 @@ impl Bench {
         };
         let present: Vec<_> = self.parties.iter().filter_map(on_leg).collect();
         match *command {
+            Command::Line(_) => panic!("{command:?} on a group"),
             Command::Admit { party, .. } => {
                 self.waiting.remove(&party);
                 self.start_listening(party);
@@ -297,6 +338,7 @@ impl Bench {
             Command::Wait { .. }
             | Command::Rerank(_)
             | Command::Floor { .. }
+            | Command::ShareFloor { .. }
             | Command::Play { .. } => {}
         }
     }

@@ -5,14 +5,17 @@
 use std::collections::BTreeMap;
 
 use fastrand::Rng;
-use gateway_config::{GroupId, LinkId};
+use gateway_config::{GroupId, LinkId, TalkerLimit};
 
 use super::bench::*;
-use crate::call::{Cause, Command, Departure, Event, PartyId, Patience, Playback, TalkId, Verdict};
+use crate::call::{
+    Cause, Command, Departure, Duplex, Event, FloorOrder, PartyId, Patience, Playback, TalkId,
+    TalkView, Verdict,
+};
 use crate::journal::Kind;
 
 const SEEDS: u64 = 300;
-const STEPS: usize = 120;
+const STEPS: usize = 160;
 
 fn pick<T: Copy>(rng: &mut Rng, from: impl IntoIterator<Item = T>) -> Option<T> {
     rng.choice(from.into_iter().collect::<Vec<_>>())
@@ -24,7 +27,9 @@ fn random_site(rng: &mut Rng) -> Bench {
         let zone = pick(rng, ["", "", "zone = 'x'", "zone = 'y'"]).unwrap();
         let home =
             if rng.u8(..4) == 0 { format!("home = '{}'", &links[1..2]) } else { String::new() };
-        (links, pick(rng, TYPES).unwrap(), format!("{zone}\n{home}"))
+        let floor = ["", "", "talkers = 2", "talkers = 3", "talkers = 2\nfirst_permission = '1s'"];
+        let floor = pick(rng, floor).unwrap();
+        (links, pick(rng, TYPES).unwrap(), format!("{zone}\n{home}\n{floor}"))
     });
     let groups =
         groups.each_ref().map(|(links, call_type, keys)| (*links, *call_type, keys.as_str()));
@@ -40,7 +45,7 @@ fn random_step(bench: &mut Bench, rng: &mut Rng, talks: &mut Vec<TalkId>) {
     let (party, talk) =
         (pick(rng, bench.parties.keys().copied()), pick(rng, talks.iter().rev().take(3).copied()));
     let sign = bench.call_type(pick(rng, TYPES).unwrap());
-    match (rng.u8(..16), party, talk) {
+    match (rng.u8(..21), party, talk) {
         (0..=2, ..) | (_, None, _) => {
             let group = pick(rng, G).unwrap();
             let link =
@@ -59,13 +64,14 @@ fn random_step(bench: &mut Bench, rng: &mut Rng, talks: &mut Vec<TalkId>) {
         (4, Some(party), _) => bench.leave(party, Departure::Failed("gone".to_owned())),
         (5, Some(party), _) => bench.from(party, Event::Raised { sign }),
         (6, Some(party), _) => bench.from(party, Event::Cancelled { by: Some(party), sign }),
-        (7..=8, Some(party), _) => talks.push(bench.ask(party, |request| {
+        (7..=8 | 16..=18, Some(party), _) => talks.push(bench.ask(party, |request| {
             request.sign = (rng.u8(..5) == 0).then_some(sign);
             request.priority.level = rng.u8(..3);
+            request.duplex = if rng.u8(..3) == 0 { Duplex::Half } else { Duplex::Full };
             request.patience =
                 pick(rng, [Patience::None, Patience::Queues, Patience::StaysKeyed]).unwrap();
         })),
-        (9..=10, _, Some(talk)) => bench.say(talk, &words(0..rng.u16(1..6))),
+        (9..=10 | 19, _, Some(talk)) => bench.say(talk, &words(0..rng.u16(1..6))),
         (11, _, Some(talk)) => bench.let_go(talk),
         (12, Some(party), _) => {
             let verdict = pick(
@@ -81,6 +87,12 @@ fn random_step(bench: &mut Bench, rng: &mut Rng, talks: &mut Vec<TalkId>) {
             {
                 bench.from(party, Event::HomeAnswered { party, spurt: spurt.id, verdict });
             }
+        }
+        (20, Some(party), Some(talk)) => {
+            let limit = FloorOrder::Limit(TalkerLimit::new(rng.u8(1..4)).unwrap());
+            let orders = [limit, FloorOrder::Select(talk.into()), FloorOrder::Remove(talk.into())];
+            let group = bench.parties.get(&talk.party).unwrap_or(&bench.parties[&party]);
+            _ = bench.moderate(*group, pick(rng, orders).unwrap());
         }
         (13, ..) => {
             let slow = Conduct::AnswersAfter(ms(rng.u64(..3000)));
@@ -140,6 +152,20 @@ fn assert_nobody_waits_behind_a_lower_call(bench: &Bench) {
     }
 }
 
+/// Where the gateway gives out the floor: the talkers never grow beyond the limit, and an emergency
+/// waits only behind others. `counts` has the number of talkers that each group had before.
+fn assert_the_floor_is_shared_by_the_rules(bench: &Bench, counts: &mut [usize; 6]) {
+    for (group, before) in G.into_iter().zip(counts) {
+        let Some(floor) = bench.floor(group) else { continue };
+        let before = std::mem::replace(before, floor.talkers.len());
+        let Some(limit) = floor.limit else { continue };
+        assert!(floor.talkers.len() <= limit.get().max(before), "{group:?} has too many talkers");
+        let in_danger = |talks: &[TalkView]| talks.iter().any(|talk| talk.emergency);
+        let is_live = bench.runs(group) && in_danger(&floor.requests);
+        assert!(!is_live || in_danger(&floor.talkers), "an emergency talker waits in {group:?}");
+    }
+}
+
 fn assert_no_emergency_was_lost(bench: &Bench) {
     let emergency = bench.call_type(EMERGENCY);
     let turned_away = [Cause::Stopped, Cause::Blocked, Cause::QueueFull, Cause::QueueTimeout]
@@ -181,14 +207,17 @@ fn assert_playback_was_well_formed(bench: &Bench) {
 
 #[test]
 fn the_priority_rules_hold_under_random_traffic() {
-    let mut seen = Vec::new();
+    let (mut seen, mut shared) = (Vec::new(), 0);
     for seed in 0..SEEDS {
         println!("seed {seed}");
         let mut rng = Rng::with_seed(seed);
         let (mut bench, mut talks) = (random_site(&mut rng), Vec::new());
+        let mut counts = [0; 6];
         for _ in 0..STEPS {
             random_step(&mut bench, &mut rng, &mut talks);
             assert_nobody_waits_behind_a_lower_call(&bench);
+            assert_the_floor_is_shared_by_the_rules(&bench, &mut counts);
+            shared += counts.iter().filter(|&&talkers| talkers > 1).count();
         }
         // Everybody lets go and walks away, and the timers have to do the rest.
         talks.into_iter().for_each(|talk| bench.let_go(talk));
@@ -201,7 +230,8 @@ fn the_priority_rules_hold_under_random_traffic() {
         assert_playback_was_well_formed(&bench);
         seen.extend(bench.records.iter().map(|record| record.kind));
     }
-    // The traffic is worth nothing unless it makes calls collide.
+    // The traffic is worth nothing unless it makes calls collide, and talkers overlap.
+    assert!(shared > 1000, "several talked at once in only {shared} steps");
     for kind in [
         Kind::CallStopped,
         Kind::CallResumed,

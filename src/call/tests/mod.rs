@@ -3,5 +3,7 @@
 mod bench;
 mod floor;
 mod invariants;
+mod mixing;
 mod priority;
 mod speech;
+mod talkers;

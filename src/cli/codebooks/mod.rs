@@ -9,7 +9,7 @@ use std::process::ExitCode;
 
 use anyhow::{Result, bail};
 use codecs::acelp::Codebooks;
-use gateway_config::{Config, Report};
+use gateway_config::{Config, Report, Secrets};
 
 pub(super) use source::read;
 pub(crate) use store::load;
@@ -44,7 +44,7 @@ enum Action {
 
 pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
     let Action::Import { source, config: path } = &arguments.action;
-    let Report { config, problems } = Config::check(path);
+    let Report { config, problems } = Config::check_with(path, Secrets::Unread);
     let Some(config) = config else {
         bail!("{} is not valid\n\n{problems}", path.display());
     };
@@ -55,7 +55,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
     // Success is to mean that the gateway will find them.
     load(state_dir)?;
     print(format_args!(
-        "{}: ACELP codebooks verified and stored; a running gateway needs a restart to use them",
+        "{}: ACELP codebooks verified and stored; a running gateway needs a reload to use them",
         stored.display()
     ))?;
     Ok(ExitCode::SUCCESS)

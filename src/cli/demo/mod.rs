@@ -1,5 +1,6 @@
 //! `lmr-gateway demo`: an emergency pre-empts an announcement, on loopback sockets.
 
+mod alerts;
 mod timeline;
 
 use std::net::{SocketAddr, UdpSocket};
@@ -35,12 +36,23 @@ const TIME_LIMIT: Duration = Duration::from_secs(25);
 /// How long the simulated radio may take to offer its port.
 const SWITCHING_ON: Duration = Duration::from_millis(200);
 
-/// Show an emergency pre-empting an announcement, with simulated peers on loopback
+/// Show the gateway at work, with simulated peers on loopback
 #[derive(clap::Args)]
 pub(super) struct Arguments {
+    /// What to show
+    #[arg(default_value = "pre-emption")]
+    scenario: Scenario,
     /// Where to leave the capture and the recordings
     #[arg(long, value_name = "DIR", default_value = "demo-out")]
     out: PathBuf,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Scenario {
+    /// An emergency stops an announcement, which then resumes
+    PreEmption,
+    /// Two railway emergency alerts at once, and a train that runs into one
+    Alerts,
 }
 
 struct Cast {
@@ -53,6 +65,9 @@ struct Cast {
 pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
     let out = &arguments.out;
     create_folder(out)?;
+    if let Scenario::Alerts = arguments.scenario {
+        return alerts::run(out).map(|()| ExitCode::SUCCESS);
+    }
     // The simulated radio's serial port appears here.
     let folder = tempfile::tempdir().context("cannot make a temporary folder")?;
     let site = Config::parse(include_str!("site.toml"), &folder.path().join("site.toml"))?;
@@ -136,7 +151,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
         "the announcement was not heard whole on MCPTT"
     );
     print(
-        "\nThe emergency was heard whole on P25 and TETRA, and the announcement was then heard whole\non MCPTT.",
+        "\nThe emergency was heard whole on P25 and TETRA, and the announcement was then heard whole\non MCPTT. `demo alerts` shows railway emergency alerts.",
     )?;
     Ok(ExitCode::SUCCESS)
 }
@@ -167,7 +182,8 @@ fn assemble(site: &Config, announcement: &Cue, emergency: &Cue) -> Result<Cast, 
         for sip in site.links.iter_mut().filter_map(|link| link.kind.sip_mut()) {
             let shifted =
                 |address: SocketAddr| SocketAddr::new(address.ip(), address.port() + shift);
-            (sip.listen, sip.peer) = (shifted(sip.listen), shifted(sip.peer));
+            sip.listen = shifted(sip.listen);
+            sip.peer = sip.peer.address().map_or(sip.peer.clone(), |it| shifted(it).into());
         }
         if let LinkKind::Pei(PeiLink { audio: RadioAudio::Rtp { listen, peer }, .. }) =
             &mut site.links[TETRA.0].kind

@@ -115,7 +115,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
             path.display()
         );
     }
-    let Site { config, codecs } = Site::load(&arguments.config)?;
+    let Site { config, codecs, .. } = Site::load(&arguments.config)?;
     let expectations =
         arguments.expect.as_ref().map(|path| Expectations::load(path, &config)).transpose()?;
     let first = Source { path: arguments.capture.clone(), offset: Duration::ZERO };

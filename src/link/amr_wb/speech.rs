@@ -50,8 +50,8 @@ impl Receiver {
         *self = Self { source: self.source, ..Self::default() };
     }
 
-    /// A multi-talker server forwards several sources in one stream. Taking turns frame by frame
-    /// would make noise of them all, so only the newest is heard.
+    /// A server with a dual floor forwards two sources in one stream. Taking turns frame by frame
+    /// would make noise of both, so only the newest is heard.
     pub(crate) fn is_drowned_out(&self, source: Ssrc, now: Instant) -> bool {
         self.displaced.contains(&source) && now.since(self.heard) < LIVE
     }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use gateway_config::{BrewCore, Credentials};
+use gateway_config::{Credentials, Url};
 
 use super::http::{self, Head};
 use super::{Connected, Door};
@@ -39,7 +39,7 @@ enum Outcome {
 }
 
 pub(super) struct Dialler {
-    core: BrewCore,
+    core: Url,
     credentials: Option<Credentials>,
     attempt: Option<Attempt>,
     /// When the attempt is given up, or the next begins; `None` while connected.
@@ -49,20 +49,20 @@ pub(super) struct Dialler {
 }
 
 impl Dialler {
-    pub(super) fn new(core: BrewCore, credentials: Option<Credentials>) -> Self {
+    pub(super) fn new(core: Url, credentials: Option<Credentials>) -> Self {
         let deadline = Some(Instant::ZERO);
         Self { core, credentials, attempt: None, deadline, failures: 0, fault: None }
     }
 
     fn authority(&self) -> String {
         match &self.core {
-            BrewCore { host, port, .. } if host.contains(':') => format!("[{host}]:{port}"),
-            BrewCore { host, port, .. } => format!("{host}:{port}"),
+            Url { host, port, .. } if host.contains(':') => format!("[{host}]:{port}"),
+            Url { host, port, .. } => format!("{host}:{port}"),
         }
     }
 
     fn begin(&mut self, errand: Errand, io: &mut Io) {
-        let BrewCore { host, port, tls, .. } = self.core.clone();
+        let Url { host, port, tls, .. } = self.core.clone();
         let pipe = io.open_pipe(Endpoint::Connect { host, port, tls });
         self.attempt = Some(Attempt { pipe, errand, response: Vec::new() });
         self.deadline = Some(io.now + PATIENCE);

@@ -87,8 +87,8 @@ impl BrewLink {
             Message::ShortData { uuid, bits, data } => {
                 self.hear_short_data(pipe, uuid, bits, &data, io)
             }
-            Message::Report { status: status @ 1.., .. } => {
-                io.record(Kind::MessageLost, format_args!("{name} reports failure {status}"));
+            Message::Report { uuid, status: status @ 1.. } => {
+                self.short_data.fail(uuid, format!("{name} reports failure {status}"), io)
             }
             Message::Subscriber { .. }
             | Message::Report { .. }
@@ -138,20 +138,22 @@ impl BrewLink {
         io: &mut Io,
     ) {
         let Some(peer) = self.peers.get_mut(&pipe) else { return };
+        self.short_data.follow(radio, pipe, change);
         let groups = match change {
             Change::Register | Change::Reregister => return,
             Change::Deregister => peer.groups_of(radio),
-            _ => numbers.iter().filter_map(|number| self.by_number.get(number).copied()).collect(),
+            _ => numbers.to_vec(),
         };
         let mut joined = Vec::new();
-        for group in groups {
-            let before = peer.listens_to(group);
+        for gssi in groups {
+            let before = peer.listens_to(gssi);
             match change {
-                Change::Affiliate if peer.affiliate(group, radio) => {}
+                Change::Affiliate if peer.affiliate(gssi, radio) => {}
                 Change::Affiliate => io.discard(Discard::Overflow, "an affiliation"),
-                _ => peer.deaffiliate(group, radio),
+                _ => peer.deaffiliate(gssi, radio),
             }
-            let news = match (before, peer.listens_to(group)) {
+            let Some(&group) = self.by_number.get(&gssi) else { continue };
+            let news = match (before, peer.listens_to(gssi)) {
                 (false, true) => "has a listener",
                 (true, false) => "has no listener left",
                 _ => continue,

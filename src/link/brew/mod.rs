@@ -7,6 +7,7 @@
 //! | `dialler`, `porter` | getting a connection, as client and as server |
 //! | `socket`, `peer` | keeping it |
 //! | `hearing`, `short_data` | what a peer sends |
+//! | `letters` | short data for one radio |
 //! | `channel`, `sender` | taking turns in one group |
 //!
 //! Each peer is a party of its own in a call, so it is the core that carries one cell to another.
@@ -16,6 +17,7 @@ mod dialler;
 pub(crate) mod frames;
 mod hearing;
 pub(crate) mod http;
+mod letters;
 pub(crate) mod message;
 mod peer;
 mod porter;
@@ -36,11 +38,15 @@ use self::porter::Porter;
 use self::sender::Label;
 use self::short_data::ShortData;
 use self::socket::Socket;
-use super::{Io, Link, tetra};
-use crate::call::{Bulletin, CallInfo, Cause, Command, Departure, Event, Playback, SpurtInfo};
+use super::{Errand, Io, Link, tetra};
+use crate::call::{
+    Bulletin, CallInfo, Cause, Command, Departure, Event, Fate, Playback, SpurtInfo, Ticket,
+};
 use crate::clock::{Instant, earliest};
+use crate::identity::Talker;
 use crate::journal::{Discard, Kind};
 use crate::pipe::{PipeEvent, PipeId};
+use crate::railway::Notice;
 
 const MOST_PEERS: usize = 256;
 
@@ -105,7 +111,7 @@ impl BrewLink {
                 _ => None,
             })
             .collect();
-        let gateway_config::BrewLink { role, credentials, issi, hang_time } = settings.clone();
+        let gateway_config::BrewLink { role, credentials, issi, hang_time, .. } = settings.clone();
         let (peers, calls, short_data) = Default::default();
         Self {
             is_client: matches!(role, BrewRole::Client(_)),
@@ -127,8 +133,9 @@ impl BrewLink {
         }
     }
 
-    /// For a simulator: it ignores an over that begins during its own.
-    pub(crate) fn like_a_cell(self) -> Self {
+    /// For a simulator: it ignores an over that begins during its own, and has every radio.
+    pub(crate) fn like_a_cell(mut self) -> Self {
+        self.short_data.has_every_radio = true;
         Self { yields: false, ..self }
     }
 
@@ -140,19 +147,21 @@ impl BrewLink {
         }
         io.record(Kind::LinkUp, format_args!("{name} is connected"));
         self.peers.insert(pipe, Peer::new(name, socket, self.is_client));
-        self.announce(Change::Register, io);
-        self.announce(Change::Affiliate, io);
+        self.subscribe_ourselves(Change::Register, io);
+        self.subscribe_ourselves(Change::Affiliate, io);
+        self.register_simulated_radios(pipe, io);
         let groups: Vec<_> = self.calls.keys().copied().collect();
         groups.into_iter().for_each(|group| self.join(pipe, group, io));
         self.receive(pipe, &early, io);
     }
 
     /// Tells the core, if we are its client, of a change in our own subscription.
-    fn announce(&self, change: Change, io: &mut Io) {
-        let (all, time): (Vec<_>, _) = (
-            self.by_number.keys().copied().collect(),
-            io.commons.epoch + io.now.since(Instant::ZERO),
-        );
+    fn subscribe_ourselves(&self, change: Change, io: &mut Io) {
+        self.announce_for(change, &self.by_number.keys().copied().collect::<Vec<_>>(), io);
+    }
+
+    fn announce_for(&self, change: Change, all: &[Ssi], io: &mut Io) {
+        let time = io.commons.epoch + io.now.since(Instant::ZERO);
         let batches = match change {
             Change::Affiliate | Change::Deaffiliate => all.chunks(GROUPS_PER_MESSAGE).collect(),
             _ => vec![&all[..0]],
@@ -168,7 +177,12 @@ impl BrewLink {
     fn lose(&mut self, pipe: PipeId, why: &str, io: &mut Io) {
         let Some(Peer { name, socket, channels, .. }) = self.peers.remove(&pipe) else { return };
         socket.close(io);
-        self.door.handle_loss(&name, why, io);
+        match self.peers.is_empty() {
+            true => self.door.handle_loss(&name, why, io),
+            false => {
+                _ = io.record(Kind::PartyLost, format_args!("{name} is gone: {why}")).alarm(true)
+            }
+        }
         for mut channel in channels.into_values() {
             channel.abandon(io.now, "the connection was lost", io);
             channel.air.leave(Departure::Failed(format!("{name}: {why}")), io);
@@ -185,7 +199,7 @@ impl BrewLink {
     /// Brings a peer into the group's call, if that is running and the peer has a part in it.
     fn join(&mut self, pipe: PipeId, group: GroupId, io: &mut Io) {
         let has_part = |peer: &Peer| {
-            peer.listens_to(group)
+            self.numbers.get(&group).is_some_and(|&gssi| peer.listens_to(gssi))
                 || peer.channels.get(&group).is_some_and(|it| it.air.party().is_some())
         };
         let call = self
@@ -248,12 +262,13 @@ impl BrewLink {
                 self.calls.get_mut(&group).into_iter().for_each(|it| it.is_connected = false)
             }
             Command::Release(_) => _ = self.calls.remove(&group),
+            Command::Line(_) => {}
             Command::Play {
                 playback: Playback::Start(spurt) | Playback::Update(spurt), ..
             } => {
                 self.calls.entry(group).and_modify(|call| call.spurt = Some(spurt.clone()));
             }
-            Command::Play { .. } | Command::Floor { .. } => {}
+            Command::Play { .. } | Command::Floor { .. } | Command::ShareFloor { .. } => {}
         }
     }
 
@@ -306,10 +321,44 @@ impl Link for BrewLink {
         bulletin: &Bulletin,
         io: &mut Io,
     ) -> Result<(), String> {
-        match self.send_to_group(group, bulletin, None, io) {
+        match self.send_to_group(group, bulletin, None, io)? {
             0 => Err(self.why_nobody()),
             _ => Ok(()),
         }
+    }
+
+    fn send_letter(&mut self, to: &Talker, letter: &Bulletin, io: &mut Io) -> Result<(), String> {
+        self.send_to_radio(to, letter, letter.ticket.map(Errand::Letter), io)
+    }
+
+    fn handle_fate(&mut self, ticket: Ticket, fate: Fate, io: &mut Io) {
+        self.answer_sender(ticket, &fate, io);
+    }
+
+    fn notify(&mut self, user: &Talker, notice: &Notice, io: &mut Io) -> Result<(), String> {
+        self.send_to_radio(user, &Bulletin::text(notice.text()), Errand::of(notice), io)
+    }
+
+    fn regroup(&mut self, groups: &[GroupId], io: &mut Io) {
+        self.hold = io.config.gateway.hold;
+        self.channels = io.config.link(io.link).channels.unwrap_or(usize::MAX);
+        let gone: Vec<_> = groups.iter().filter_map(|group| self.numbers.remove(group)).collect();
+        self.announce_for(Change::Deaffiliate, &gone, io);
+        let mut new = Vec::new();
+        for &group in groups {
+            for Peer { socket, channels, .. } in self.peers.values_mut() {
+                channels
+                    .remove(&group)
+                    .iter_mut()
+                    .for_each(|channel| channel.go_off_air(socket, io));
+            }
+            if let Some(&Address::Tetra(gssi)) = io.address_of(group) {
+                self.numbers.insert(group, gssi);
+                new.push(gssi);
+            }
+        }
+        self.by_number = self.numbers.iter().map(|(&id, &gssi)| (gssi, id)).collect();
+        self.announce_for(Change::Affiliate, &new, io);
     }
 
     fn handle_command(&mut self, group: GroupId, command: Command, io: &mut Io) {
@@ -318,9 +367,10 @@ impl Link for BrewLink {
             Command::Connect(_) => return self.connect(group, io),
             Command::Admit { party, .. }
             | Command::Wait { party, .. }
+            | Command::ShareFloor { party, .. }
             | Command::Play { party, .. } => Some(party),
             Command::Floor { talk, .. } => Some(talk.party),
-            Command::Suspend | Command::Rerank(_) | Command::Release(_) => None,
+            Command::Suspend | Command::Rerank(_) | Command::Release(_) | Command::Line(_) => None,
         };
         let (label, mut reached) = (self.label(group, io), Vec::new());
         for (&pipe, Peer { socket, channels, .. }) in &mut self.peers {
@@ -353,6 +403,7 @@ impl Link for BrewLink {
     }
 
     fn handle_timeout(&mut self, io: &mut Io) {
+        self.short_data.post.handle_timeout(io);
         if !self.closing {
             self.door.handle_timeout(io);
         }
@@ -369,7 +420,8 @@ impl Link for BrewLink {
             let channels = peer.channels.values().map(|channel| channel.next_deadline(self.hold));
             channels.chain([Some(peer.socket.next_deadline())])
         });
-        earliest(of_peers.chain([self.door.next_deadline().filter(|_| !self.closing)]))
+        let door = self.door.next_deadline().filter(|_| !self.closing);
+        earliest(of_peers.chain([door, self.short_data.post.next_deadline()]))
     }
 
     fn shut_down(&mut self, io: &mut Io) {
@@ -377,8 +429,8 @@ impl Link for BrewLink {
         for Peer { socket, channels, .. } in self.peers.values_mut() {
             channels.values_mut().for_each(|channel| channel.go_off_air(socket, io));
         }
-        self.announce(Change::Deaffiliate, io);
-        self.announce(Change::Deregister, io);
+        self.subscribe_ourselves(Change::Deaffiliate, io);
+        self.subscribe_ourselves(Change::Deregister, io);
         std::mem::take(&mut self.peers).into_values().for_each(|peer| peer.socket.close(io));
     }
 }

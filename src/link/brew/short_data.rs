@@ -6,19 +6,24 @@ use std::time::Duration;
 use gateway_config::{GroupId, Ssi};
 
 use super::BrewLink;
-use super::message::{Message, Uuid};
+use super::message::{Change, Message, Uuid};
 use super::socket::Socket;
-use crate::call::{Bulletin, BulletinContent, Event};
+use crate::call::{Bulletin, BulletinContent, Event, barring};
 use crate::clock::Instant;
 use crate::identity::Identity;
 use crate::journal::{Discard, Kind};
 use crate::link::Io;
-use crate::link::tetra::sds::{self, Sds};
+use crate::link::ledger::Ledger;
+use crate::link::tetra::post::{Part, Post, Sender};
+use crate::link::tetra::sds::{LONGEST_TEXT, Sds};
 use crate::link::tetra::{self, EMERGENCY_STATUS};
 use crate::pipe::PipeId;
 
 /// A radio repeats its emergency status, and says nothing when the emergency is over.
 const EMERGENCY_LASTS: Duration = Duration::from_secs(30);
+
+/// How long a message of ours may take to come back, or to be refused.
+const ROUND_TRIP: Duration = Duration::from_secs(30);
 
 const MOST_TRANSFERS: usize = 256;
 const MOST_RADIOS: usize = 65_536;
@@ -31,6 +36,8 @@ struct Transfer {
 
 #[derive(Default)]
 struct Radio {
+    /// Where it last registered.
+    cell: Option<PipeId>,
     last_group: Option<GroupId>,
     emergency_until: Option<Instant>,
 }
@@ -39,10 +46,12 @@ struct Radio {
 pub(super) struct ShortData {
     /// Those whose data has yet to come, the newest first.
     transfers: VecDeque<Transfer>,
-    /// Our own latest, by which one that comes back is known.
-    sent: VecDeque<Uuid>,
+    /// Our own, each with its destination and reference.
+    sent: Ledger<Uuid, (Ssi, Option<u8>), 16_384>,
     radios: BTreeMap<Ssi, Radio>,
-    reference: u8,
+    pub(super) post: Post,
+    /// For a simulator.
+    pub(super) has_every_radio: bool,
 }
 
 impl ShortData {
@@ -65,18 +74,41 @@ impl ShortData {
         radio.emergency_until.is_some_and(|until| now < until)
     }
 
-    fn send(
+    /// A radio that moves may register at its new cell before the old one lets go of it.
+    pub(super) fn follow(&mut self, issi: Ssi, pipe: PipeId, change: Change) {
+        let cell = &mut self.radio(issi).cell;
+        match change {
+            Change::Deregister => _ = cell.take_if(|cell| *cell == pipe),
+            Change::Deaffiliate => {}
+            _ => *cell = Some(pipe),
+        }
+    }
+
+    pub(super) fn cell_of(&self, issi: Ssi) -> Option<PipeId> {
+        self.radios.get(&issi)?.cell
+    }
+
+    pub(super) fn send(
         &mut self,
         socket: &Socket,
         (source, destination): (Ssi, Ssi),
-        data: Vec<u8>,
+        parts: &[Part],
         io: &mut Io,
     ) {
-        let uuid = Uuid::random(&mut io.commons.rng);
-        self.sent.truncate(MOST_TRANSFERS);
-        self.sent.push_front(uuid);
-        socket.send(&Message::ShortTransfer { uuid, source: Some(source), destination }, io);
-        socket.send(&Message::ShortData { uuid, bits: 8 * data.len() as u16, data }, io);
+        for Part { data, reference, .. } in parts.iter().cloned() {
+            let uuid = Uuid::random(&mut io.commons.rng);
+            self.sent.keep(uuid, (destination, reference), ROUND_TRIP, io);
+            socket.send(&Message::ShortTransfer { uuid, source: Some(source), destination }, io);
+            socket.send(&Message::ShortData { uuid, bits: 8 * data.len() as u16, data }, io);
+        }
+    }
+
+    /// The peer could not pass a message on.
+    pub(super) fn fail(&mut self, uuid: Uuid, why: String, io: &mut Io) {
+        io.record(Kind::MessageLost, &why);
+        if let Some(&(to, Some(reference))) = self.sent.get(&uuid, io.now) {
+            self.post.settle((to, reference), Err(why), io);
+        }
     }
 }
 
@@ -88,28 +120,31 @@ impl BrewLink {
         bulletin: &Bulletin,
         except: Option<PipeId>,
         io: &mut Io,
-    ) -> usize {
-        let Some(&gssi) = self.numbers.get(&group) else { return 0 };
+    ) -> Result<usize, String> {
+        let Some(&gssi) = self.numbers.get(&group) else { return Ok(0) };
         let source = bulletin.from.as_ref().and_then(tetra::ssi_of).unwrap_or(self.issi);
-        self.short_data.reference = self.short_data.reference.wrapping_add(1);
-        let data = match &bulletin.content {
-            BulletinContent::Status(number) => number.to_be_bytes().to_vec(),
-            BulletinContent::Text(text) => sds::text_message(text, self.short_data.reference),
-        };
+        let parts = self.short_data.post.compose(bulletin, LONGEST_TEXT, false)?;
         let peers = self
             .peers
             .iter()
-            .filter(|&(&pipe, peer)| Some(pipe) != except && peer.listens_to(group));
-        peers
-            .map(|(_, peer)| self.short_data.send(&peer.socket, (source, gssi), data.clone(), io))
-            .count()
+            .filter(|&(&pipe, peer)| Some(pipe) != except && peer.listens_to(gssi));
+        Ok(peers
+            .map(|(_, peer)| self.short_data.send(&peer.socket, (source, gssi), &parts, io))
+            .count())
     }
 
     /// The group that a radio's message concerns when it names none: the one that the radio last
     /// talked on, else one that it is affiliated to, else the link's first.
     fn group_of(&mut self, pipe: PipeId, radio: Option<Ssi>) -> Option<GroupId> {
         let talked = radio.and_then(|radio| self.short_data.radio(radio).last_group);
-        let affiliated = || self.peers.get(&pipe)?.groups_of(radio?).first().copied();
+        let affiliated = || {
+            self.peers
+                .get(&pipe)?
+                .groups_of(radio?)
+                .iter()
+                .find_map(|it| self.by_number.get(it))
+                .copied()
+        };
         talked.or_else(affiliated).or(self.numbers.keys().next().copied())
     }
 
@@ -127,49 +162,80 @@ impl BrewLink {
         else {
             return io.discard(Discard::MalformedData, "short data of no known transfer");
         };
-        if self.short_data.sent.contains(&uuid) {
+        let is_from_us = source == Some(self.issi) && !self.short_data.has_every_radio;
+        if is_from_us || self.short_data.sent.get(&uuid, io.now).is_some() {
             return io.discard(Discard::Echo, "a message of ours that came back");
         }
+        source.inspect(|&radio| self.short_data.follow(radio, pipe, Change::Reregister));
         let named = self.by_number.get(&destination).copied();
-        let (is_ours, from) = (
-            named.is_some() || destination == self.issi,
-            source.map(|it| io.talker(Identity::Tetra(it))),
-        );
+        let is_letter = named.is_none() && self.is_somebody(destination, io);
+        let is_ours = named.is_some() || is_letter || destination == self.issi;
+        let from = source.map(|it| io.talker(Identity::Tetra(it)));
         let Some(group) = named.or_else(|| self.group_of(pipe, source)) else { return };
         let Some(socket) = self.peers.get(&pipe).map(|peer| &peer.socket) else { return };
         socket.send(&Message::Report { uuid, status: u8::from(!is_ours) }, io);
 
-        let (content, emergency) = match (data, Sds::parse(data)) {
-            (&[high, low], _) if bits == 16 => {
+        let sds = match *data {
+            [high, low] if bits == 16 => {
                 let status = u16::from_be_bytes([high, low]);
-                (Some(BulletinContent::Status(status)), Some(status == EMERGENCY_STATUS))
+                Sds::short_report(status).ok_or(status)
             }
-            (_, Sds::Text { text, receipt }) => {
-                if let Some((receipt, radio)) =
-                    receipt.zip(source).filter(|_| destination == self.issi)
-                {
-                    self.short_data.send(socket, (self.issi, radio), receipt.into(), io);
-                }
-                (Some(BulletinContent::Text(text)), None)
-            }
-            (_, Sds::Position(report)) => {
-                io.record(Kind::Position, report).talker(from.as_ref());
-                (None, report.is_emergency().then_some(true))
-            }
-            (_, Sds::Other) => (None, None),
+            _ => Ok(Sds::parse(data)),
         };
         // An emergency counts whoever it is addressed to. Any other status ends it.
-        let is_repeat = emergency.is_some_and(|it| self.set_emergency(pipe, group, source, it, io));
-        match content.filter(|_| !is_repeat) {
-            Some(content) if is_ours => {
-                let bulletin = Bulletin { from, content };
-                named.inspect(|&group| _ = self.send_to_group(group, &bulletin, Some(pipe), io));
-                io.emit(group, Event::Bulletin(bulletin));
+        let (content, receipt) = match sds {
+            Err(status) => {
+                let is_emergency = status == EMERGENCY_STATUS;
+                let is_repeat = self.set_emergency(pipe, group, source, is_emergency, io);
+                if is_repeat || (is_emergency && named.is_none()) {
+                    return;
+                }
+                (BulletinContent::Status(status), None)
             }
-            Some(_) => {
-                io.discard(Discard::UnknownGroup, format_args!("a message for {destination}"))
+            Ok(Sds::Text { text, receipt }) => (BulletinContent::Text(text), receipt),
+            Ok(Sds::Position(report)) => {
+                io.record(Kind::Position, report).talker(from.as_ref());
+                source.inspect(|&radio| io.locate(Identity::Tetra(radio), report.fix()));
+                if report.is_emergency() {
+                    self.set_emergency(pipe, group, source, true, io);
+                }
+                return;
             }
-            None => {}
+            Ok(Sds::Report { reference, outcome }) => {
+                if let Some((radio, outcome)) = source.zip(outcome) {
+                    self.short_data.post.settle((radio, reference), outcome, io);
+                }
+                return;
+            }
+            Ok(Sds::Other) => return,
+        };
+        match source {
+            Some(from) if is_letter => {
+                self.short_data.post.forward(Sender { from, to: destination, receipt }, content, io)
+            }
+            _ if named.is_some() => self.pass_round(pipe, group, Bulletin::new(from, content), io),
+            _ if destination == self.issi => {
+                if let Some((receipt, radio)) = receipt.zip(source) {
+                    self.send_parts(pipe, (self.issi, radio), &[Part::report(receipt)], io);
+                }
+                io.emit(group, Event::Bulletin(Bulletin::new(from, content)));
+            }
+            _ => io.discard(Discard::UnknownGroup, format_args!("a message for {destination}")),
+        }
+    }
+
+    /// Gives one cell's message for a group to its other cells, and to its other legs.
+    fn pass_round(&mut self, pipe: PipeId, group: GroupId, bulletin: Bulletin, io: &mut Io) {
+        let is_alert = bulletin.content.is_alert();
+        let objection = barring::objection(io.config, group, bulletin.from.as_ref(), [None; 2]);
+        if (is_alert || objection.is_none())
+            && let Err(why) = self.send_to_group(group, &bulletin, Some(pipe), io)
+        {
+            io.record(Kind::MessageLost, why).group(group);
+        }
+        // An alert has gone to those already.
+        if !is_alert {
+            io.emit(group, Event::Bulletin(bulletin));
         }
     }
 
@@ -196,14 +262,16 @@ impl BrewLink {
             .talker(talker.as_ref())
             .alarm(true);
         self.join(pipe, group, io);
-        let Some(channel) = self.channel(pipe, group) else { return false };
-        match channel.heard.as_mut().filter(|heard| heard.over.talker == talker) {
-            Some(heard) => {
-                heard.over.sign = sign;
-                channel.air.key_up(heard.over.clone(), io);
+        if let Some(channel) = self.channel(pipe, group) {
+            match channel.heard.as_mut().filter(|heard| heard.over.talker == talker) {
+                Some(heard) => {
+                    heard.over.sign = sign;
+                    channel.air.key_up(heard.over.clone(), io);
+                }
+                None => channel.air.declare_emergency(talker.clone(), io),
             }
-            None => channel.air.declare_emergency(talker, io),
         }
+        io.raise_alert(Some(group), talker);
         false
     }
 }

@@ -8,7 +8,8 @@ use super::calling::CROSSING;
 use super::profile::{self, Code, Endpoint, Parameter};
 use super::ranking::Ranking;
 use super::session::{CONFIRM_WITHIN, Session, Stage};
-use super::{IssiLink, Role};
+use super::unit_call::{self, UnitCall};
+use super::{IssiLink, Role, Subject};
 use crate::call::{Cause, Departure, Event, Offer, PartyId};
 use crate::clock::Instant;
 use crate::journal::Kind;
@@ -34,6 +35,18 @@ fn loses_to(ours: &Session, theirs: P25Priority, now: Instant) -> bool {
 }
 
 impl IssiLink {
+    /// Whether a request is an emergency, or is about a group that is in one.
+    pub(super) fn may_be_emergency(&self, request: &Message, io: &Io) -> bool {
+        let sign = profile::priority_of(request).and_then(|it| profile::sign_of(it, io.table()));
+        if let Some(Ok(call)) = UnitCall::of(request) {
+            let mut types = sign.into_iter().chain(call.caller(io).call_type());
+            return types.any(|it| io.table()[it].is_emergency());
+        }
+        self.subject(request).is_ok_and(|(group, ..)| {
+            io.is_emergency(group, &[sign, self.wanted.get(&group).copied()])
+        })
+    }
+
     pub(super) fn handle_invite(
         &mut self,
         dialog: SessionId,
@@ -41,14 +54,19 @@ impl IssiLink {
         message: &Message,
         io: &mut Io,
     ) {
-        let (group, _, role) = match self.subject(message) {
-            Ok(subject) => subject,
+        let seat = match UnitCall::of(message) {
+            Some(Ok(call)) => Ok((io.new_line(), Subject::Units(call), Role::Home)),
+            Some(Err(code)) => Err((code, "a unit call that does not name two units".to_owned())),
+            None => self.subject(message).map(|(id, sgid, role)| (id, Subject::Group(sgid), role)),
+        };
+        let seat @ (group, subject, role) = match seat {
+            Ok(seat) => seat,
             Err((code, why)) => return self.refuse(request, code, why, io),
         };
         let priority = profile::priority_of(message);
         let sign = priority.and_then(|priority| profile::sign_of(priority, io.table()));
         let priority = priority.unwrap_or(LOWEST);
-        let emergency = io.is_emergency(group, &[sign, self.wanted.get(&group).copied()]);
+        let emergency = self.may_be_emergency(message, io);
         if Parameter::PROTECTED.is_set(message) {
             let why = "an encrypted call cannot be bridged";
             io.record(Kind::EncryptedVoice, why).group(group).alarm(true);
@@ -70,7 +88,7 @@ impl IssiLink {
             }
             return self.refuse(request, Code::CollidingCall, "it crossed our own call", io);
         }
-        let mut session = match self.open(group, Stage::Offered(request), emergency, io) {
+        let mut session = match self.open(seat, Stage::Offered(request), emergency, io) {
             Ok(session) => session,
             Err(error) => return self.refuse(request, Code::NoRtpResource, error, io),
         };
@@ -82,18 +100,22 @@ impl IssiLink {
         session.ranking = Ranking::new(priority);
         session.ranking.peer_sign = sign;
         session.confirmed = Parameter::CONFIRMED.is_set(message);
-        session.learn(endpoint, message, io.now);
+        session.learn(endpoint, message, io);
+        let party = session.seat.party;
         let offer = Offer {
-            party: session.seat.party,
+            party,
             caller: None,
             sign,
             is_system: true,
             is_home: role == Role::Serving,
             confirm_within: (session.confirmed && role == Role::Home).then_some(CONFIRM_WITHIN),
         };
-        io.emit(group, Event::Offered(offer));
         self.by_dialog.insert(dialog, group);
         self.sessions.insert(group, session);
+        match subject {
+            Subject::Group(_) => io.emit(group, Event::Offered(offer)),
+            Subject::Units(call) => self.offer_unit_call(group, party, call, io),
+        }
     }
 
     /// Answers with 200 if the call is `admitted`, with 183 if it is queued.
@@ -113,10 +135,10 @@ impl IssiLink {
             // No re-INVITE is possible yet, so our port is a queued peer's way to declare an
             // emergency without calling afresh.
             let content = Code::WaitingForRf.content(self.settings.rfss, "the call is queued");
-            let content = content.part(session.description());
+            let content = content.part(session.description(io));
             return self.sip.agent.respond(io.now, request, Code::WaitingForRf.status(), content);
         };
-        self.sip.agent.respond(io.now, request, Status::OK, session.content(&self.settings));
+        self.sip.agent.respond(io.now, request, Status::OK, session.content(&self.settings, io));
         self.sip.flush(io);
         (session.stage, session.call_type) = (Stage::Established { since: io.now }, call_type);
         session.refresh(io);
@@ -128,8 +150,10 @@ impl IssiLink {
     /// Turns down the peer's INVITE, if it has one waiting.
     pub(super) fn decline(&mut self, group: GroupId, cause: Cause, io: &mut Io) {
         if let Some(Stage::Offered(request)) = self.sessions.get(&group).map(|it| it.stage) {
-            let content = Code::NoRfResource.content(self.settings.rfss, cause);
-            self.sip.agent.respond(io.now, request, Code::NoRfResource.status(), content);
+            let code =
+                if group.is_line() { unit_call::code_for(cause) } else { Code::NoRfResource };
+            let content = code.content(self.settings.rfss, cause);
+            self.sip.agent.respond(io.now, request, code.status(), content);
         }
     }
 }

@@ -7,7 +7,7 @@ use gateway_config::GroupId;
 use super::profile::{self, Code, Endpoint};
 use super::ranking::Ranking;
 use super::session::Stage;
-use super::{IssiLink, Role, Seat};
+use super::{IssiLink, Role, Seat, Subject};
 use crate::call::{Departure, Event};
 use crate::journal::Discard;
 use crate::link::Io;
@@ -34,7 +34,9 @@ impl IssiLink {
             let why = "the peer has deregistered from the group".to_owned();
             return io.emit(group, Event::Unreachable { why });
         }
-        match self.open(group, Stage::Retrying(io.now), emergency, io) {
+        let (sgid, role) = self.groups[&group];
+        let seat = (group, Subject::Group(sgid), role);
+        match self.open(seat, Stage::Retrying(io.now), emergency, io) {
             Ok(mut session) => {
                 (session.call_type, session.confirmed) = (call_type, self.settings.confirmed_calls);
                 session.we_called = true;
@@ -53,19 +55,25 @@ impl IssiLink {
             self.by_dialog.remove(&outranked);
             self.sip.end(io.now, outranked, Content::default());
         }
-        let (Seat { sgid, role, .. }, peer) = (session.seat, self.settings.peer_rfss);
+        let (Seat { subject, role, .. }, peer) = (session.seat, self.settings.peer_rfss);
         let priority = session.wanted_priority(io);
-        let name = profile::group_uri(sgid, None);
-        let content = session.content(&self.settings).header("Priority", priority);
-        let (uri, content) = match role {
-            Role::Home => (profile::group_uri(sgid, Some(peer)), content),
-            Role::Serving => {
+        let content = session.content(&self.settings, io).header("Priority", priority);
+        let to_group = |sgid, at| {
+            let name = profile::group_uri(sgid, None);
+            Addressing { uri: profile::group_uri(sgid, at), from: name.clone(), to: name }
+        };
+        let (addressing, content) = match (subject, role) {
+            (Subject::Group(sgid), Role::Home) => (to_group(sgid, Some(peer)), content),
+            (Subject::Group(sgid), Role::Serving) => {
                 let route = format!("<sip:TIA-P25-Groupcall@{};lr>", peer.domain());
-                (name.clone(), content.header("Route", route))
+                (to_group(sgid, None), content.header("Route", route))
+            }
+            (Subject::Units(call), _) => {
+                let (addressing, route) = call.address(peer);
+                (addressing, content.header("Route", route))
             }
         };
-        let dialog =
-            self.sip.invite(io.now, Addressing { uri, from: name.clone(), to: name }, content);
+        let dialog = self.sip.invite(io.now, addressing, content);
         (session.dialog, session.ranking) = (Some(dialog), Ranking::new(priority));
         session.stage = Stage::Calling { since: io.now, queued: false, replace_at: None };
         self.by_dialog.insert(dialog, group);
@@ -120,7 +128,7 @@ impl IssiLink {
         let Some(session) = self.sessions.get_mut(&group) else { return };
         match Endpoint::of(message, &self.settings.sip) {
             Ok(endpoint) => {
-                session.learn(endpoint, message, io.now);
+                session.learn(endpoint, message, io);
                 session.refresh(io);
             }
             // The port that works is kept.
@@ -133,7 +141,7 @@ impl IssiLink {
 
     /// The dialog is over. Our INVITE gets a second try if it was refused for a reason that passes.
     pub(super) fn handle_ended(&mut self, group: GroupId, cause: &Ending, io: &mut Io) {
-        let first_try = self.sessions.get_mut(&group).filter(|session| !session.retried);
+        let first_try = self.sessions.get_mut(&group).filter(|it| !it.retried && !group.is_line());
         if let (Some(session), Ending::Rejected(response)) = (first_try, cause) {
             // One make says "unknown group" where the standard says "not registered".
             let unregistered = session.seat.role == Role::Serving

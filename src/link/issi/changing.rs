@@ -34,10 +34,10 @@ impl IssiLink {
                 return self.refuse_media(request, &error, emergency.is_some(), io);
             }
         };
-        let changes_media = session.learn(endpoint, message, io.now);
+        let changes_media = session.learn(endpoint, message, io);
         let keeps_alive =
             session.stream.peer.address.is_none() || message.header("Session-Expires").is_some();
-        self.sip.agent.respond(io.now, request, Status::OK, session.content(&self.settings));
+        self.sip.agent.respond(io.now, request, Status::OK, session.content(&self.settings, io));
         self.sip.flush(io);
         if let Some(priority) = priority {
             self.take_priority(group, priority, changes_media || keeps_alive, io);
@@ -98,7 +98,8 @@ impl IssiLink {
     pub(super) fn reinvite(&mut self, group: GroupId, io: &mut Io) {
         let Some(session) = self.sessions.get_mut(&group) else { return };
         let Some(dialog) = session.dialog else { return };
-        let content = session.content(&self.settings).header("Priority", session.ranking.latest());
+        let content =
+            session.content(&self.settings, io).header("Priority", session.ranking.latest());
         self.sip.agent.reinvite(io.now, dialog, content);
     }
 }

@@ -15,6 +15,7 @@ mod registration;
 pub(crate) mod secrecy;
 mod session;
 mod stream;
+mod unit_call;
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
@@ -26,14 +27,15 @@ use self::profile::Code;
 pub(crate) use self::profile::{call_type_of, is_issi, priority_of, says_protected};
 use self::registration::Registrations;
 use self::session::{Due, Session, Stage};
+use self::unit_call::UnitCall;
 use super::sdp::SdpError;
 use super::signalling::{self, Happening, Manners, Signalling};
 use super::{Claim, Io, Link, NoPort};
-use crate::call::{Command, Departure, Event, PartyId, Scale};
+use crate::call::{Command, Departure, Event, LineCommand, PartyId, Scale};
 use crate::clock::{Deadlines, Instant, earliest};
 use crate::journal::Kind;
 use crate::link::units::Units;
-use crate::net::Packet;
+use crate::net::{Lookup, Packet};
 use crate::sip::{self, Addressing, Content, Message, RequestId, SessionId};
 
 const SCALE: Scale = Scale("P25 transmit priority");
@@ -45,11 +47,18 @@ enum Role {
     Serving,
 }
 
+/// Whom a session's call is between.
+#[derive(Clone, Copy)]
+enum Subject {
+    Group(Sgid),
+    Units(UnitCall),
+}
+
 /// A session's place in the gateway.
 #[derive(Clone, Copy)]
 struct Seat {
     group: GroupId,
-    sgid: Sgid,
+    subject: Subject,
     role: Role,
     party: PartyId,
 }
@@ -137,14 +146,13 @@ impl IssiLink {
 
     fn open(
         &mut self,
-        group: GroupId,
+        (group, subject, role): (GroupId, Subject, Role),
         stage: Stage,
         emergency: bool,
         io: &mut Io,
     ) -> Result<Session, NoPort> {
-        let (sgid, role) = self.groups[&group];
-        let local = io.open_port(self.settings.sip.listen.ip(), emergency)?;
-        let seat = Seat { group, sgid, role, party: io.new_party() };
+        let local = io.open_port(&self.settings.sip, emergency)?;
+        let seat = Seat { group, subject, role, party: io.new_party() };
         self.by_port.insert(local.port(), group);
         Ok(Session::new(seat, stage, local, &self.settings, io))
     }
@@ -237,7 +245,25 @@ impl Link for IssiLink {
     }
 
     fn handle_sip(&mut self, message: Message, packet: &Packet, io: &mut Io) {
-        self.sip.handle_message(message, packet, io);
+        if self.sip.exceeds_limit(&message, io.now) && !self.may_be_emergency(&message, io) {
+            self.sip.turn_away(&message, packet, io);
+        } else {
+            self.sip.handle_message(message, packet, io);
+        }
+        self.drain(io);
+    }
+
+    fn sip(&self) -> Option<&gateway_config::SipLink> {
+        Some(&self.sip.settings)
+    }
+
+    fn agent(&mut self) -> Option<&mut sip::Agent> {
+        Some(&mut self.sip.agent)
+    }
+
+    fn handle_lookup(&mut self, lookup: &Lookup, io: &mut Io) {
+        self.settings.sip.resolve(&lookup.name, &lookup.ips);
+        self.sip.handle_lookup(lookup, io);
         self.drain(io);
     }
 
@@ -256,10 +282,35 @@ impl Link for IssiLink {
         }
     }
 
+    fn regroup(&mut self, groups: &[GroupId], io: &mut Io) {
+        for &group in groups {
+            self.close(group, None, io);
+            self.deregister(group, io);
+            self.groups.remove(&group).inspect(|(sgid, _)| _ = self.by_sgid.remove(sgid));
+        }
+        for (&group, turn) in groups.iter().zip(0..) {
+            let Some(&Address::P25(sgid)) = io.address_of(group) else { continue };
+            let role = if io.config.group(group).home == Some(io.link) {
+                Role::Serving
+            } else {
+                Role::Home
+            };
+            self.groups.insert(group, (sgid, role));
+            self.by_sgid.insert(sgid, group);
+            self.registrations.begin(group, turn, io.now);
+        }
+        self.drain(io);
+    }
+
     fn handle_command(&mut self, group: GroupId, command: Command, io: &mut Io) {
         let session = self.sessions.get_mut(&group);
         match command {
             Command::Admit { party, call } => self.answer(group, party, Some(call.call_type), io),
+            Command::Line(LineCommand::Ring { callee, call, automatic }) => {
+                self.ring(group, &callee, &call, automatic, io);
+            }
+            Command::Line(_) => {}
+            Command::Wait { .. } if group.is_line() => self.alert_caller(group, io),
             Command::Wait { party, .. } => self.answer(group, party, None, io),
             Command::Connect(call) => {
                 self.wanted.insert(group, call.call_type);
@@ -287,6 +338,7 @@ impl Link for IssiLink {
             Command::Floor { talk, verdict } => {
                 session.into_iter().for_each(|session| session.handle_verdict(talk, verdict, io));
             }
+            Command::ShareFloor { .. } => {}
             Command::Play { party, playback } => {
                 if let Some(session) = session.filter(|session| session.seat.party == party) {
                     session.play(playback, &mut self.units, io);

@@ -8,7 +8,7 @@ use super::payload::{
     CLEAR, HeaderWord, PacketType, Payload, PttWord, ServiceOptions, Tsn, VoiceBlock,
 };
 use super::stream::Stream;
-use super::{Role, Seat};
+use super::{Role, Seat, Subject};
 use crate::call::{Denial, Event, SpurtId, Verdict};
 use crate::clock::{Instant, earliest};
 use crate::link::Io;
@@ -178,7 +178,7 @@ impl Outbound {
             algorithm: CLEAR,
             key: 0,
             manufacturer: 0,
-            group: self.seat.sgid.group(),
+            group: if let Subject::Group(sgid) = self.seat.subject { sgid.group() } else { 0 },
             network: NETWORK_ID,
             flags: self.frames_per_packet << 4,
         });

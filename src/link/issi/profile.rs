@@ -5,10 +5,12 @@ use std::net::SocketAddr;
 
 use gateway_config::{CallTable, CallTypeId, P25Priority, Rfss, Sgid, SipLink};
 
+use crate::link::Io;
 use crate::link::sdp::{Description, Origin, SdpError};
 use crate::link::signalling::{warning, warning_text};
 use crate::media::PayloadType;
 use crate::sip::{Content, Message, Method, Part, Status};
+use crate::srtp::Crypto;
 
 pub(super) const ALLOW: &[Method] =
     &[Method::Invite, Method::Ack, Method::Cancel, Method::Bye, Method::Register, Method::Options];
@@ -25,8 +27,12 @@ pub(super) fn group_uri(sgid: Sgid, at: Option<Rfss>) -> String {
 
 /// The headers that every request and answer about a group carries.
 pub(super) fn about_group(sgid: Sgid, ours: Rfss) -> Content {
+    with_contact(&group_uri(sgid, Some(ours)))
+}
+
+pub(super) fn with_contact(uri: &str) -> Content {
     Content::default()
-        .header("Contact", format_args!("<{}>", group_uri(sgid, Some(ours))))
+        .header("Contact", format_args!("<{uri}>"))
         .header("Accept", ACCEPT)
         .boundary("P25 ISSI body boundary")
 }
@@ -37,10 +43,14 @@ pub(crate) fn is_issi(message: &Message) -> bool {
     uris.into_iter().flatten().any(|uri| uri.to_ascii_lowercase().contains("p25dr"))
 }
 
+pub(super) fn is_to_unit(request: &Message) -> bool {
+    request.uri_in("To").is_some_and(|uri| uri.to_ascii_uppercase().contains("USER=TIA-P25-SU"))
+}
+
 /// The group that a request is about, or the code for why it is about none.
 pub(super) fn subject(request: &Message) -> Result<Sgid, Code> {
     let uri = request.uri_in("To").unwrap_or_default();
-    if uri.to_ascii_uppercase().contains("USER=TIA-P25-SU") {
+    if is_to_unit(request) {
         return Err(Code::Unsupported);
     }
     let user = uri.split([':', '@']).nth(1).unwrap_or_default();
@@ -82,11 +92,15 @@ pub(crate) fn call_type_of(request: &Message, table: &CallTable) -> Option<CallT
 pub(super) enum Code {
     NoRtpResource = 0x0a,
     NoRfResource = 0x0b,
+    CallerNotAuthorised = 0x16,
     GroupNotRegistered = 0x19,
     RegistrationRefused = 0x1a,
     Unsupported = 0x1c,
+    UnknownCaller = 0x1e,
+    UnknownCallee = 0x1f,
     UnknownGroup = 0x21,
     CollidingCall = 0x28,
+    CalleeRefuses = 0x2a,
     ProtectedCallRefused = 0x2b,
     WaitingForRf = 0x50,
 }
@@ -95,10 +109,12 @@ impl Code {
     pub(super) fn status(self) -> Status {
         match self {
             Self::NoRtpResource | Self::NoRfResource => Status::NOT_ACCEPTABLE,
-            Self::UnknownGroup => Status::NOT_FOUND,
+            Self::UnknownCaller | Self::UnknownCallee | Self::UnknownGroup => Status::NOT_FOUND,
+            Self::CalleeRefuses => Status::BUSY_HERE,
             Self::CollidingCall => Status::DECLINE,
             Self::WaitingForRf => Status::SESSION_PROGRESS,
-            Self::GroupNotRegistered
+            Self::CallerNotAuthorised
+            | Self::GroupNotRegistered
             | Self::RegistrationRefused
             | Self::Unsupported
             | Self::ProtectedCallRefused => Status::FORBIDDEN,
@@ -125,6 +141,9 @@ impl Parameter {
     pub(super) const CONFIRMED: Self = Self("c-groupcalltype", "c-gct");
     pub(super) const RF_AVAILABLE: Self = Self("c-resavail", "c-r");
     pub(super) const PROTECTED: Self = Self("c-protected", "c-p");
+    pub(super) const CHECKS_AVAILABILITY: Self = Self("c-pref", "c-prf");
+    pub(super) const DUPLEX: Self = Self("c-duplex", "c-d");
+    pub(super) const FIRST_TALKER: Self = Self("c-initrans", "c-i");
     pub(super) const FORCE: Self = Self("r-force", "r-f");
     pub(super) const CONFIRM: Self = Self("r-confirm", "r-c");
     pub(super) const ACCESS: Self = Self("g-access", "g-as");
@@ -160,28 +179,39 @@ pub(super) struct Endpoint {
     /// `None` while it has no RTP port free.
     pub(super) address: Option<SocketAddr>,
     pub(super) payload_type: PayloadType,
+    pub(super) key: Option<Crypto>,
 }
 
 impl Endpoint {
-    pub(super) const UNKNOWN: Self = Self { address: None, payload_type: PAYLOAD_TYPE };
+    pub(super) const UNKNOWN: Self = Self { address: None, payload_type: PAYLOAD_TYPE, key: None };
 
     pub(super) fn of(message: &Message, link: &SipLink) -> Result<Option<Self>, SdpError> {
-        let Some(description) = Description::of(message)? else { return Ok(None) };
-        for stream in description.streams().filter(|stream| stream.is("audio", "RTP/AVP")) {
+        let Some(description) = Description::of(message, link)? else { return Ok(None) };
+        for stream in description.streams().filter(|stream| stream.is_audio(link)) {
             let is_imbe = |&number: &PayloadType| match stream.about("rtpmap", number) {
                 Some(codec) => codec.to_ascii_uppercase().starts_with(CODEC),
                 None => number == PAYLOAD_TYPE,
             };
             if let Some(payload_type) = stream.payload_types().find(is_imbe) {
-                return Ok(Some(Self { address: stream.destination(link)?, payload_type }));
+                return Ok(Some(Self {
+                    address: stream.destination(link)?,
+                    payload_type,
+                    key: stream.key(link)?,
+                }));
             }
         }
         Err(SdpError::NoCodec(CODEC))
     }
 }
 
-pub(super) fn describe(origin: &mut Origin, local: SocketAddr, number: PayloadType) -> Part {
+pub(super) fn describe(
+    origin: &mut Origin,
+    name: &str,
+    local: SocketAddr,
+    number: PayloadType,
+    io: &mut Io,
+) -> Part {
     let stream =
         format!("m=audio {} RTP/AVP {number}\r\na=rtpmap:{number} {CODEC}\r\n", local.port());
-    origin.describe("TIA-P25-Groupcall", local.ip(), stream)
+    origin.describe(name, local.ip(), &stream, io)
 }

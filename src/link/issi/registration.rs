@@ -49,6 +49,11 @@ impl Registrations {
         }
     }
 
+    /// Registers or queries a group, after `turn` others.
+    pub(super) fn begin(&mut self, group: GroupId, turn: u32, now: Instant) {
+        self.due.set(group, Some(now + STAGGER * turn));
+    }
+
     pub(super) fn next_deadline(&self) -> Option<Instant> {
         self.due.next()
     }
@@ -94,6 +99,16 @@ impl IssiLink {
         let addressing = Addressing { uri, from: name.clone(), to: name };
         let request = self.sip.agent.request(io.now, Method::Register, addressing, content);
         self.registrations.pending.insert(request, group);
+    }
+
+    pub(super) fn deregister(&mut self, group: GroupId, io: &mut Io) {
+        let was_registered =
+            self.registrations.standing.remove(&group) == Some(Standing::Registered);
+        if was_registered && matches!(self.groups.get(&group), Some((_, Role::Serving))) {
+            self.register(group, Duration::ZERO, io);
+        }
+        self.registrations.due.set(group, None);
+        self.registrations.pending.retain(|_, it| *it != group);
     }
 
     pub(super) fn deregister_all(&mut self, io: &mut Io) {

@@ -1,4 +1,4 @@
-//! One group call with the peer: a dialog, and the RTP session that it describes.
+//! One call with the peer: a dialog, and the RTP session that it describes.
 
 use std::net::SocketAddr;
 use std::time::Duration;
@@ -12,7 +12,7 @@ use super::payload::{PacketType, Payload, PttWord};
 use super::profile::{self, Endpoint, Parameter};
 use super::ranking::Ranking;
 use super::stream::Stream;
-use super::{Role, SCALE, Seat};
+use super::{Role, SCALE, Seat, Subject};
 use crate::call::{Event, Playback, SpurtInfo, TalkId, Verdict};
 use crate::clock::{Instant, earliest};
 use crate::journal::Discard;
@@ -101,7 +101,7 @@ impl Session {
             ask_for_port: None,
             listening: false,
             origin: sdp::Origin::new(&mut io.commons.rng),
-            stream: Stream::new(local, seat.role, settings.heartbeat, io),
+            stream: Stream::new(local, seat, settings.heartbeat, io),
             early: EarlyMedia::default(),
             inbound: Inbound::new(seat),
             outbound: Outbound::new(seat, settings.frames_per_packet),
@@ -118,13 +118,19 @@ impl Session {
         self.inbound.has_emergency_talker()
     }
 
-    pub(super) fn description(&mut self) -> Part {
-        profile::describe(&mut self.origin, self.stream.local, self.stream.peer.payload_type)
+    pub(super) fn description(&mut self, io: &mut Io) -> Part {
+        let name = if self.seat.group.is_line() { "TIA-P25-U2UCall" } else { "TIA-P25-Groupcall" };
+        let (local, number) = (self.stream.local, self.stream.peer.payload_type);
+        profile::describe(&mut self.origin, name, local, number, io)
     }
 
     /// Our side of the call, for an INVITE or its answer.
-    pub(super) fn content(&mut self, settings: &IssiLink) -> Content {
-        let content = profile::about_group(self.seat.sgid, settings.rfss).part(self.description());
+    pub(super) fn content(&mut self, settings: &IssiLink, io: &mut Io) -> Content {
+        let sdp = self.description(io);
+        let content = match self.seat.subject {
+            Subject::Group(sgid) => profile::about_group(sgid, settings.rfss).part(sdp),
+            Subject::Units(call) => return call.content(settings.rfss, self.seat.role, sdp),
+        };
         if self.confirmed {
             content
                 .part(Parameter::body(&[(Parameter::CONFIRMED, 1), (Parameter::RF_AVAILABLE, 1)]))
@@ -139,8 +145,9 @@ impl Session {
         &mut self,
         endpoint: Option<Endpoint>,
         message: &Message,
-        now: Instant,
+        io: &mut Io,
     ) -> bool {
+        io.agree_key(self.stream.local, endpoint.and_then(|it| it.key));
         let before = (self.stream.peer, self.rf_wait.is_some(), self.protected);
         self.protected = Parameter::PROTECTED.of(message).map_or(self.protected, |flag| flag == 1);
         self.stream.peer = endpoint.unwrap_or(self.stream.peer);
@@ -149,7 +156,7 @@ impl Session {
         match Parameter::RF_AVAILABLE.of(message).or(default) {
             // Only the home waits. A serving RFSS is told to, when it asks for the floor.
             Some(0) if self.confirmed && self.seat.role == Role::Home && !self.listening => {
-                self.rf_wait.get_or_insert(now + CONFIRM_WITHIN);
+                self.rf_wait.get_or_insert(io.now + CONFIRM_WITHIN);
             }
             Some(_) => self.rf_wait = None,
             None => {}
@@ -168,7 +175,9 @@ impl Session {
         self.ask_for_port = (!has_port).then(|| self.ask_for_port.unwrap_or(io.now + ASK_FOR_PORT));
         let listening = has_port && self.rf_wait.is_none();
         if std::mem::replace(&mut self.listening, listening) != listening {
-            let reception = listening.then_some(Reception::of(Format::Imbe));
+            // The core knows a group's home to wait for, but not a called unit's.
+            let gated = self.seat.group.is_line() && self.seat.role == Role::Serving;
+            let reception = listening.then_some(Reception { gated, ..Reception::of(Format::Imbe) });
             io.emit(self.seat.group, Event::Listening { party: self.seat.party, reception });
         }
         for packet in self.early.take() {

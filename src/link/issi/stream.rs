@@ -3,9 +3,9 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use super::Role;
 use super::payload::{PacketType, Payload, ServiceOptions, Tsn};
 use super::profile::Endpoint;
+use super::{Role, Seat, Subject};
 use crate::clock::{Instant, earliest};
 use crate::link::Io;
 use crate::media::{RtpSender, Ssrc};
@@ -25,9 +25,14 @@ pub(super) struct Stream {
 }
 
 impl Stream {
-    pub(super) fn new(local: SocketAddr, role: Role, heartbeat: Duration, io: &mut Io) -> Self {
+    pub(super) fn new(local: SocketAddr, seat: Seat, heartbeat: Duration, io: &mut Io) -> Self {
         // The ISSI fixes the SSRC by role.
-        let ssrc = Ssrc(if role == Role::Home { 1 } else { 2 });
+        let ssrc = Ssrc(match (seat.subject, seat.role) {
+            (Subject::Group(_), Role::Home) => 1,
+            (Subject::Group(_), Role::Serving) => 2,
+            (Subject::Units(_), Role::Home) => 11,
+            (Subject::Units(_), Role::Serving) => 12,
+        });
         Self {
             local,
             peer: Endpoint::UNKNOWN,

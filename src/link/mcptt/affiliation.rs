@@ -16,13 +16,20 @@ use crate::link::{Io, backoff};
 use crate::sip::{Content, Failure, Message, Method, RequestId, SubscriptionId};
 
 /// Between one group's request and the next, so that a large site does not flood its peer.
-const STAGGER: Duration = Duration::from_millis(5);
+pub(super) const STAGGER: Duration = Duration::from_millis(5);
 
 /// How long a server may go on saying "affiliating". SIP gives up on a first NOTIFY sooner.
 const CONFIRM_WITHIN: Duration = Duration::from_secs(40);
 
+/// A server that restarts between two probes has forgotten us, and says nothing. So each affiliation
+/// is published again this often, or on a large site at ten a second.
+const RENEWAL: Duration = Duration::from_secs(60);
+const RENEWAL_STEP: Duration = Duration::from_millis(100);
+
 #[derive(Default)]
 struct Standing {
+    /// The PUBLISH that is out only repeats what has been confirmed.
+    is_renewing: bool,
     /// The server has notified that we are affiliated. A 200 only says that it heard us.
     confirmed: bool,
     failures: u32,
@@ -38,6 +45,9 @@ pub(super) struct Affiliations {
 
 impl McpttLink {
     pub(super) fn affiliate_all(&mut self, io: &Io) {
+        if self.settings.client.is_some() {
+            return self.attach_afresh(io.now);
+        }
         let groups = self.groups.keys().copied().filter(|&group| !self.controls(group, io));
         for (group, turn) in groups.collect::<Vec<_>>().into_iter().zip(0..) {
             self.affiliate_at(group, io.now + STAGGER * turn, io);
@@ -68,7 +78,6 @@ impl McpttLink {
                 affiliations: Vec::from_iter(affiliated.then_some(affiliation)),
             }],
             publication: Some(format!("{:016x}", io.commons.rng.u64(..))),
-            has_aliases: false,
         };
         let content = self
             .about_affiliation(group, if affiliated { FOR_EVER } else { 0 })
@@ -82,9 +91,24 @@ impl McpttLink {
     }
 
     pub(super) fn affiliate(&mut self, group: GroupId, io: &mut Io) {
-        if !self.affiliations.publishing.values().any(|&it| it == group) {
+        if self.settings.client.is_some() {
+            self.renew_client_affiliations(io);
+        } else if !self.affiliations.publishing.values().any(|&it| it == group) {
             let request = self.publish(group, true, io);
             self.affiliations.publishing.insert(request, group);
+        }
+    }
+
+    fn renew_later(&mut self, group: GroupId, io: &Io) {
+        let period = RENEWAL.max(RENEWAL_STEP * self.affiliations.groups.len() as u32);
+        let at = self.settings.client.is_none().then_some(io.now + period);
+        self.deadlines.set(Timer::Renew(group), at);
+    }
+
+    pub(super) fn renew(&mut self, group: GroupId, io: &mut Io) {
+        if let Some(standing) = self.affiliations.groups.get_mut(&group).filter(|it| it.confirmed) {
+            standing.is_renewing = true;
+            self.affiliate(group, io);
         }
     }
 
@@ -95,9 +119,16 @@ impl McpttLink {
         io: &mut Io,
     ) {
         let Some(group) = self.affiliations.publishing.remove(&request) else { return };
+        let standing = self.affiliations.groups.get_mut(&group);
+        let is_renewal =
+            standing.is_some_and(|it| std::mem::take(&mut it.is_renewing) && it.confirmed);
         match outcome {
             Ok(response) if response.status().is_some_and(|status| status.is_success()) => {
-                self.watch(group, io)
+                if is_renewal {
+                    self.renew_later(group, io)
+                } else {
+                    self.watch(group, io)
+                }
             }
             Ok(response) => self.affiliation_failed(group, describe_refusal(&response), io),
             Err(failure) => self.affiliation_failed(group, failure, io),
@@ -117,6 +148,10 @@ impl McpttLink {
             self.sip.agent.forget(old);
         }
         self.affiliations.watching.insert(subscription, group);
+        self.await_confirmation(group, io);
+    }
+
+    pub(super) fn await_confirmation(&mut self, group: GroupId, io: &Io) {
         self.deadlines.set(Timer::Unconfirmed(group), Some(io.now + CONFIRM_WITHIN));
         if io.config.group(group).session_type == Some(SessionType::Chat) {
             self.deadlines.set(Timer::JoinChat(group), Some(io.now));
@@ -142,12 +177,23 @@ impl McpttLink {
         message: &Message,
         io: &mut Io,
     ) {
-        let Some(&group) = self.affiliations.watching.get(&subscription) else { return };
-        let presence = match Presence::of(message) {
-            Ok(Some(presence)) => presence,
-            Ok(None) => return,
-            Err(why) => return io.discard(Discard::MalformedSip, why),
-        };
+        let groups = self.groups_watched_by(subscription);
+        match Presence::of(message) {
+            Ok(Some(presence)) => groups.into_iter().for_each(|it| self.confirm(it, &presence, io)),
+            Ok(None) => {}
+            Err(why) => io.discard(Discard::MalformedSip, why),
+        }
+    }
+
+    /// A client has one subscription for all its groups.
+    fn groups_watched_by(&self, subscription: SubscriptionId) -> Vec<GroupId> {
+        match self.client.is_watching(subscription) {
+            true => self.by_uri.values().copied().collect(),
+            false => Vec::from_iter(self.affiliations.watching.get(&subscription).copied()),
+        }
+    }
+
+    fn confirm(&mut self, group: GroupId, presence: &Presence, io: &mut Io) {
         // A server may answer in either form: the group's users, or our user's groups.
         let (uri, user) = (&self.groups[&group].uri, &self.settings.identity);
         let is_us = |tuple: &&Tuple| {
@@ -163,6 +209,7 @@ impl McpttLink {
                 if !std::mem::replace(&mut standing.confirmed, true) {
                     io.record(Kind::Affiliation, "affiliated").group(group);
                 }
+                self.renew_later(group, io);
                 self.deadlines.set(Timer::Affiliate(group), None);
                 self.deadlines.set(Timer::Unconfirmed(group), None);
             }
@@ -172,7 +219,13 @@ impl McpttLink {
 
     pub(super) fn handle_subscription_end(&mut self, subscription: SubscriptionId, io: &mut Io) {
         self.roster.forget_watcher(subscription);
-        let Some(group) = self.affiliations.watching.remove(&subscription) else { return };
+        for group in self.groups_watched_by(subscription) {
+            self.lose_sight_of(group, io);
+        }
+        self.affiliations.watching.remove(&subscription);
+    }
+
+    fn lose_sight_of(&mut self, group: GroupId, io: &mut Io) {
         let standing = self.affiliations.groups.entry(group).or_default();
         if std::mem::take(&mut standing.confirmed) {
             // Servers cut a subscription's lifetime short. Only a failed renewal is news.
@@ -183,12 +236,21 @@ impl McpttLink {
         }
     }
 
+    pub(super) fn deaffiliate(&mut self, group: GroupId, io: &mut Io) {
+        self.affiliations.publishing.retain(|_, it| *it != group);
+        if let Some(subscription) =
+            self.affiliations.groups.remove(&group).and_then(|it| it.subscription)
+        {
+            self.affiliations.watching.remove(&subscription);
+            self.sip.agent.forget(subscription);
+            self.publish(group, false, io);
+        }
+    }
+
     pub(super) fn deaffiliate_all(&mut self, io: &mut Io) {
-        for (group, standing) in std::mem::take(&mut self.affiliations).groups {
-            if let Some(subscription) = standing.subscription {
-                self.sip.agent.forget(subscription);
-                self.publish(group, false, io);
-            }
+        self.affiliations.publishing.clear();
+        while let Some((&group, _)) = self.affiliations.groups.first_key_value() {
+            self.deaffiliate(group, io);
         }
     }
 }

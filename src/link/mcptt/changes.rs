@@ -19,7 +19,7 @@ impl McpttLink {
         let (info, table) = (Info::of(message)?, io.table());
         let sign = self.sign_of(message, &info, io);
         let Some(session) = self.sessions.get_mut(&party) else { return Ok(()) };
-        let options = session.negotiate(message, &self.settings)?;
+        let options = session.negotiate(message, &self.settings, io)?;
         let group = session.group();
         session.plane.channel.deferred = Some(Vec::new());
 

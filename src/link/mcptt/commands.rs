@@ -18,11 +18,15 @@ impl McpttLink {
             }
             Command::Connect(call) => self.begin_call(group, call, io),
             Command::Rerank(call) => self.change_call(group, call, io),
+            Command::Line(_) => {}
             Command::Suspend => self.forget_call(group),
             Command::Release(cause) => self.release(group, cause, io),
             Command::Floor { talk, verdict } => self.with_session(talk.party, io, |it, sip, io| {
                 it.handle_verdict(talk, verdict, sip, io);
             }),
+            Command::ShareFloor { party, shared } => {
+                self.sessions.entry(party).and_modify(|it| it.plane.share_floor(shared));
+            }
             Command::Play { party, playback } => self.play(group, party, playback, io),
         }
     }
@@ -113,6 +117,7 @@ impl McpttLink {
             self.note_emergency(group, Some(io.table().emergency().id), io);
         }
         if let Some(session) = self.sessions.get_mut(&party) {
+            session.plane.channel.note_alias(&playback, &self.settings);
             session.plane.play(playback, &self.settings, io);
             self.reschedule(party, io);
         }
@@ -125,6 +130,7 @@ impl McpttLink {
 
     fn release(&mut self, group: GroupId, cause: Cause, io: &mut Io) {
         self.forget_call(group);
+        self.group_mut(group).recalled.clear();
         self.let_emergency_outlast_call(group, io);
         let lasting = self.lasting_emergency(group, io);
         for party in self.parties_where(group, |session| session.in_call) {
@@ -150,7 +156,12 @@ fn refusal_for(cause: Cause) -> Refusal {
             let why = format_args!("maximum simultaneous MCPTT group calls reached: {cause}");
             Refusal::coded(Status::BUSY_HERE, 103, why)
         }
-        Cause::Shutdown => Refusal::new(Status::SERVICE_UNAVAILABLE, cause),
+        Cause::Barred => Refusal::coded(
+            Status::FORBIDDEN,
+            119,
+            "user is not authorised to initiate the group call",
+        ),
+        Cause::Shutdown | Cause::LinkWithdrawn => Refusal::new(Status::SERVICE_UNAVAILABLE, cause),
         _ => Refusal::new(Status::TEMPORARILY_UNAVAILABLE, cause),
     }
 }

@@ -36,6 +36,7 @@ impl McpttLink {
     /// Somebody in the group's call has claimed `sign`.
     pub(super) fn note_emergency(&mut self, group: GroupId, sign: Option<CallTypeId>, io: &mut Io) {
         let is_kept = self.settings.emergency_state.is_some()
+            && !group.is_line()
             && self.controls(group, io)
             && !io.is_emergency(group, &[]);
         if !is_kept || !signs::is_emergency(sign, io.table()) {

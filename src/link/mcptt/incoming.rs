@@ -91,6 +91,11 @@ impl McpttLink {
             .or_else(|| from_header("From"))
     }
 
+    pub(super) fn caller(message: &Message, info: &Info, io: &Io) -> Option<Talker> {
+        let caller = io.talker(Identity::Mcptt(Self::calling_user(message, info)?));
+        Some(names::shown_as(caller, info.alias.as_ref()))
+    }
+
     pub(super) fn sign_of(&self, message: &Message, info: &Info, io: &Io) -> Option<CallTypeId> {
         signs::of_request(message, info, self.settings.emergency_by_resource_priority, io.table())
     }
@@ -106,12 +111,25 @@ impl McpttLink {
         }
     }
 
+    /// Whether a request is served even beyond `rate_limit`: it may be an emergency or an alert, or
+    /// is about a group that is in one.
+    pub(super) fn is_spared(&self, message: &Message, io: &Io) -> bool {
+        let concerns_one = |info: Info| {
+            let is_in_one = |group| {
+                let running = self.groups[&group].call.as_ref().map(|call| call.call_type);
+                io.is_emergency(group, &[running, self.lasting_emergency(group, io)])
+            };
+            info.alert == Some(true) || self.group_for(message, &info, io).is_ok_and(is_in_one)
+        };
+        self.may_be_emergency(message, io) || Info::of(message).is_ok_and(concerns_one)
+    }
+
     fn read_invite(&self, message: &Message, io: &Io) -> Result<Invitation, Refusal> {
         let info = Info::of(message)?;
         let sign = self.sign_of(message, &info, io);
         let group = match (info.session_type.as_deref(), self.group_named(message, &info)) {
-            (Some("adhoc"), Err(refusal)) if signs::is_emergency(sign, io.table()) => {
-                self.settings.adhoc_emergency_group.ok_or(refusal)?
+            (None | Some("adhoc"), Err(refusal)) => {
+                self.adhoc_group(message, &info, io).ok_or(refusal)?
             }
             (None | Some("prearranged" | "chat" | "adhoc"), named) => named?,
             (Some(other), _) => {
@@ -119,7 +137,7 @@ impl McpttLink {
             }
         };
         let user = Self::calling_user(message, &info);
-        let caller = user.clone().map(|uri| io.talker(Identity::Mcptt(uri)));
+        let caller = Self::caller(message, &info, io);
         let callers_type = caller.as_ref().and_then(Talker::call_type);
         let emergency =
             io.is_emergency(group, &[sign, callers_type, self.lasting_emergency(group, io)]);
@@ -162,8 +180,9 @@ impl McpttLink {
         let mut session =
             Session::new(dialog, plane, told, self.contact(group, is_server), subject);
         session.invitee = invitee;
-        let options =
-            session.negotiate(message, &self.settings).inspect_err(|_| session.plane.close(io))?;
+        let options = session
+            .negotiate(message, &self.settings, io)
+            .inspect_err(|_| session.plane.close(io))?;
         for party in superseded {
             self.close(party, Some(Departure::SetAside), io);
         }

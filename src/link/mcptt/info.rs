@@ -1,8 +1,8 @@
 //! The mcptt-info body (TS 24.379, annex F.1), which names the user, the group and the emergency.
 
-use std::fmt::{Display, Write};
+use std::fmt::Display;
 
-use gateway_config::{Indicator, SipUri};
+use gateway_config::{Alias, Indicator, SipUri};
 
 use super::xml::{self, XmlError};
 use crate::markup::Escaped;
@@ -24,6 +24,21 @@ pub(crate) struct Info {
     pub(crate) alert_received: Option<bool>,
     pub(crate) adhoc_emergency: Option<bool>,
     pub(crate) user_requested_priority: Option<u32>,
+    /// What an ad hoc alert says. It is counted in `alert` too.
+    pub(crate) adhoc_alert: Option<bool>,
+    /// By which a server picks the participants of an ad hoc call.
+    pub(crate) criteria: Option<String>,
+    /// Whose alert is cancelled, if it is not the sender's own.
+    pub(crate) originated_by: Option<SipUri>,
+    /// The calling user's.
+    pub(crate) alias: Option<Alias>,
+    /// The addressee has entered the area of `associated_group`, or left it.
+    pub(crate) group_area: Option<bool>,
+    pub(crate) associated_group: Option<SipUri>,
+    pub(crate) request_type: Option<String>,
+    /// A client's credentials, which are written and never read.
+    pub(crate) access_token: Option<String>,
+    pub(crate) client_id: Option<String>,
 }
 
 impl Info {
@@ -54,7 +69,7 @@ impl Info {
             }
         };
         // Nor must an indicator, once another has made it plain that this is one.
-        let is_emergency = ["emergency-ind", "adhoc-emergency-ind"]
+        let is_emergency = ["emergency-ind", "adhoc-emergency-ind", "alert-ind", "adhoc-alert-ind"]
             .into_iter()
             .any(|name| matches!(strict_flag(name), Ok(Some(true))));
         let flag = |name| match strict_flag(name) {
@@ -69,10 +84,19 @@ impl Info {
             emergency: flag("emergency-ind")?,
             alert: flag("alert-ind")?.max(flag("adhoc-alert-ind")?),
             imminent_peril: flag("imminentperil-ind")?,
-            alert_received: flag("alert-ind-rcvd")?,
+            alert_received: flag("alert-ind-rcvd")?.max(flag("adhoc-alert-ind-rcvd")?),
             adhoc_emergency: flag("adhoc-emergency-ind")?,
             user_requested_priority: text("user-requested-priority")
                 .and_then(|text| text.parse().ok()),
+            adhoc_alert: flag("adhoc-alert-ind")?,
+            criteria: text("call-participants-criterias").map(str::to_owned),
+            originated_by: uri("originated-by"),
+            alias: text("functional-alias-URI").and_then(|text| text.parse().ok()),
+            group_area: flag("group-geo-area-ind")?,
+            associated_group: uri("associated-group-id"),
+            request_type: text("request-type").map(str::to_owned),
+            access_token: None,
+            client_id: None,
         })
     }
 
@@ -84,8 +108,21 @@ impl Info {
         }
     }
 
+    pub(crate) fn is_adhoc(&self) -> bool {
+        self.session_type.as_deref() == Some("adhoc")
+            || self.adhoc_alert.or(self.adhoc_emergency).is_some()
+    }
+
+    /// Whether it raises an alert or cancels one. A receipt only repeats the indicator.
+    pub(super) fn alert_news(&self) -> Option<bool> {
+        self.alert.filter(|_| self.alert_received.is_none())
+    }
+
     pub(super) fn set(&mut self, indicator: Indicator, value: bool) {
         match indicator {
+            Indicator::Emergency if self.is_adhoc() => {
+                (self.emergency, self.adhoc_emergency) = (Some(value), Some(value))
+            }
             Indicator::Emergency => self.emergency = Some(value),
             Indicator::ImminentPeril => self.imminent_peril = Some(value),
         }
@@ -98,28 +135,43 @@ impl Info {
                 format!("<{name} type=\"Normal\"><{kind}>{}</{kind}></{name}>", Escaped(value))
             })
         }
+        fn bare(name: &str, value: Option<impl Display>) -> String {
+            value.map_or_else(String::new, |value| format!("<{name}>{}</{name}>", Escaped(value)))
+        }
         let uri = |name, value: &Option<SipUri>| wrapped(name, "mcpttURI", value.as_ref());
         let flag = |name, value: Option<bool>| wrapped(name, "mcpttBoolean", value);
+        let string = |name, value: &Option<String>| wrapped(name, "mcpttString", value.as_ref());
 
-        let mut params = String::new();
-        if let Some(session_type) = &self.session_type {
-            let _ = write!(params, "<session-type>{}</session-type>", Escaped(session_type));
-        }
-        params.extend([
+        let extensions = [
+            bare("request-type", self.request_type.as_ref()),
+            wrapped("functional-alias-URI", "mcpttURI", self.alias.as_ref().map(Alias::uri)),
+            bare("user-requested-priority", self.user_requested_priority),
+            bare("group-geo-area-ind", self.group_area),
+            bare("adhoc-emergency-ind", self.adhoc_emergency),
+            bare("adhoc-alert-ind", self.adhoc_alert),
+            bare("adhoc-alert-ind-rcvd", self.adhoc_alert.and(self.alert_received)),
+        ]
+        .concat();
+        let params = [
+            string("mcptt-access-token", &self.access_token),
+            bare("session-type", self.session_type.as_ref()),
             uri("mcptt-request-uri", &self.request_uri),
             uri("mcptt-calling-user-id", &self.calling_user),
             uri("mcptt-calling-group-id", &self.calling_group),
             flag("emergency-ind", self.emergency),
             flag("alert-ind", self.alert),
             flag("imminentperil-ind", self.imminent_peril),
+            uri("associated-group-id", &self.associated_group),
+            uri("originated-by", &self.originated_by),
+            string("mcptt-client-id", &self.client_id),
             flag("alert-ind-rcvd", self.alert_received),
-        ]);
-        if let Some(priority) = self.user_requested_priority {
-            let _ = write!(
-                params,
-                "<anyExt><user-requested-priority>{priority}</user-requested-priority></anyExt>"
-            );
-        }
+            if extensions.is_empty() {
+                extensions
+            } else {
+                format!("<anyExt>{extensions}</anyExt>")
+            },
+        ]
+        .concat();
         let document = format!(
             "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n\
              <{ROOT} xmlns=\"urn:3gpp:ns:mcpttInfo:1.0\"><mcptt-Params>{params}</mcptt-Params></{ROOT}>"

@@ -1,24 +1,77 @@
-//! MESSAGE requests: emergency alerts, and word of a group's state (TS 24.379, 12.1).
+//! MESSAGE requests: sorting the peer's, following ours, and word of a group's state.
 
 use gateway_config::{GroupId, SipUri};
 
+use super::alerts::Telling;
 use super::info::{self, Info};
 use super::names::{self, Refusal};
-use super::{McpttLink, signs};
-use crate::identity::Identity;
+use super::{McpttLink, location, mcdata, signs};
 use crate::journal::Kind;
-use crate::link::Io;
-use crate::sip::{Content, Message, Method, RequestId, Status};
+use crate::link::signalling::describe_refusal;
+use crate::link::{Errand, Io};
+use crate::sip::{Addressing, Content, Failure, Message, Method, RequestId, Status};
+
+/// A MESSAGE of ours that has had no final response.
+pub(super) struct Sent {
+    to: String,
+    pub(super) errand: Option<Errand>,
+    /// Present if it raises or cancels an alert.
+    pub(super) telling: Option<Telling>,
+}
+
+/// The response if it is a success, and else what went wrong.
+pub(super) fn success(outcome: Result<Message, Failure>) -> Result<Message, String> {
+    match outcome {
+        Ok(response) if response.status().is_some_and(Status::is_success) => Ok(response),
+        Ok(response) => Err(describe_refusal(&response)),
+        Err(failure) => Err(failure.to_string()),
+    }
+}
 
 impl McpttLink {
+    pub(super) fn send_message(
+        &mut self,
+        to: Addressing,
+        content: Content,
+        errand: Option<Errand>,
+        io: &Io,
+    ) -> RequestId {
+        let sent = Sent { to: to.to.clone(), errand, telling: None };
+        let request = self.sip.agent.request(io.now, Method::Message, to, content);
+        self.messages.insert(request, sent);
+        request
+    }
+
+    pub(super) fn handle_message_outcome(
+        &mut self,
+        request: RequestId,
+        outcome: Result<Message, Failure>,
+        io: &mut Io,
+    ) {
+        let Some(Sent { to, errand, telling }) = self.messages.remove(&request) else { return };
+        let outcome = success(outcome).map(drop);
+        if let (Err(_), Some(telling)) = (&outcome, &telling) {
+            self.alerts.forget_telling(telling, request, io.now);
+        }
+        match (errand, outcome) {
+            // A server accepts a letter long before it arrives. Only a report says that it has.
+            (None | Some(Errand::Letter(_)), Ok(())) => {}
+            (Some(errand), outcome) => io.settle(errand, outcome),
+            (None, Err(why)) => {
+                let what = if telling.is_some() { "word of an alert" } else { "a message" };
+                let record = io.record(Kind::MessageLost, format_args!("{what} for {to}: {why}"));
+                (record.alarm, record.group) = (telling.is_some(), telling.map(|it| it.group));
+            }
+        }
+    }
+
     /// Sends a member the indicators in `news`.
     pub(super) fn tell_member(&mut self, group: GroupId, member: &SipUri, news: Info, io: &mut Io) {
         let Info { request_uri, calling_user, calling_group, .. } =
             self.subject_for_member(group, None, Some(member.clone()), None);
         let info = Info { request_uri, calling_user, calling_group, ..news };
         let content = names::service(&self.settings).part(info.to_part());
-        let to = names::address(&self.settings, member);
-        self.sip.agent.request(io.now, Method::Message, to, content);
+        self.send_message(names::address(&self.settings, member), content, None, io);
     }
 
     pub(super) fn handle_message(
@@ -27,24 +80,87 @@ impl McpttLink {
         message: &Message,
         io: &mut Io,
     ) -> Result<(), Refusal> {
-        if message.part(info::CONTENT_TYPE).is_none() {
-            let why = "only a MESSAGE with mcptt-info is served";
+        let has = |content_type| message.part(content_type).is_some();
+        if has(mcdata::SIGNALLING) {
+            return self.handle_short_data(request, message, io);
+        }
+        if !has(info::CONTENT_TYPE) && !has(location::CONTENT_TYPE) {
+            let why = "only a MESSAGE with mcptt-info, location-info or short data is served";
             return Err(Refusal::new(Status::UNSUPPORTED_MEDIA_TYPE, why));
         }
         let info = Info::of(message)?;
-        let user = Self::calling_user(message, &info);
-        let named = self.group_named(message, &info);
-        record_news(&info, user.as_ref(), named.as_ref().ok().copied(), io);
-        let group = named?;
+        let is_about_state = info
+            .alert
+            .or(info.emergency)
+            .or(info.adhoc_emergency)
+            .or(info.imminent_peril)
+            .is_some();
+        if is_about_state {
+            return self.handle_state(request, message, &info, io);
+        }
+        if let Some((is_inside, group)) = info.group_area.zip(info.associated_group.as_ref()) {
+            let (user, way) =
+                (info.request_uri.as_ref(), if is_inside { "into" } else { "out of" });
+            let user = user.map_or("a user", SipUri::as_str);
+            io.record(Kind::Affiliation, format_args!("the peer calls {user} {way} {group}"));
+        } else if has(location::CONTENT_TYPE) {
+            location::report(message, Self::calling_user(message, &info), io)?;
+        } else {
+            self.group_named(message, &info)?;
+        }
+        self.sip.agent.respond(io.now, request, Status::OK, Content::default());
+        Ok(())
+    }
 
-        if self.take_cancels(group, &info, user.as_ref(), io) {
+    /// A MESSAGE about an alert, an emergency or imminent peril (TS 24.379, 12.1).
+    fn handle_state(
+        &mut self,
+        request: RequestId,
+        message: &Message,
+        info: &Info,
+        io: &mut Io,
+    ) -> Result<(), Refusal> {
+        let named = self.group_for(message, info, io);
+        let group = named.as_ref().ok().copied();
+        self.remember_adhoc(message, info, io);
+        if info.emergency == Some(true) {
+            // It is worth an alarm even when its group is none of ours.
+            let (talker, reason) = (
+                Self::caller(message, info, io),
+                "the peer says that the group is in an emergency",
+            );
+            io.record(Kind::EmergencyState, reason).talker(talker.as_ref()).alarm(true).group =
+                group;
+        }
+        if let Some(is_raised) = info.alert_news()
+            && let Err(why) = self.take_alert(message, info, group, is_raised, io)
+        {
+            self.refuse_alert_cancel(request, group, &why, io);
+            return Ok(());
+        }
+        let Some(group) = group else {
+            // A railway emergency alert finds a group of its own.
+            named.map(drop).or_else(|refusal| {
+                (info.alert_news().is_some() && io.config.railway.user_alerts)
+                    .then_some(())
+                    .ok_or(refusal)
+            })?;
+            self.sip.agent.respond(io.now, request, Status::OK, Content::default());
+            return Ok(());
+        };
+
+        let user = Self::calling_user(message, info);
+        if self.take_cancels(group, info, user.as_ref(), io) {
             self.group_mut(group).cancel = Some(request);
         } else {
             self.sip.agent.respond(io.now, request, Status::OK, Content::default());
         }
-        let wants_receipt = info.alert.is_some() && info.alert_received.is_none();
-        if let Some(user) = user.filter(|_| wants_receipt && self.controls(group, io)) {
-            let receipt = Info { alert: info.alert, alert_received: Some(true), ..Info::default() };
+        if let Some(user) =
+            user.filter(|_| info.alert_news().is_some() && self.fans_out(group, info, io))
+        {
+            let Info { alert, adhoc_alert, .. } = *info;
+            let receipt =
+                Info { alert, adhoc_alert, alert_received: Some(true), ..Info::default() };
             self.tell_member(group, &user, receipt, io);
         }
         Ok(())
@@ -80,21 +196,5 @@ impl McpttLink {
             }
             None => {}
         }
-    }
-}
-
-/// An alert or an emergency is worth an alarm even when its group is none of ours.
-fn record_news(info: &Info, user: Option<&SipUri>, group: Option<GroupId>, io: &mut Io) {
-    let talker = user.map(|uri| io.talker(Identity::Mcptt(uri.clone())));
-    let mut record = |kind, reason, alarm| {
-        io.record(kind, reason).talker(talker.as_ref()).alarm(alarm).group = group;
-    };
-    match info.alert.filter(|_| info.alert_received.is_none()) {
-        Some(true) => record(Kind::EmergencyAlert, "an emergency alert was raised", true),
-        Some(false) => record(Kind::EmergencyAlert, "an emergency alert was cancelled", false),
-        None => {}
-    }
-    if info.emergency == Some(true) {
-        record(Kind::EmergencyState, "the peer says that the group is in an emergency", true);
     }
 }

@@ -5,21 +5,34 @@
 //! *controlling*: we keep the affiliations, hold a session with each participant, and serve the
 //! floor.
 
+mod addressee;
+mod adhoc;
 mod affiliation;
+mod alerts;
+mod alias_publisher;
+mod aliases;
 mod changes;
+mod client;
 mod commands;
 mod emergency;
 pub(crate) mod floor;
 mod incoming;
 pub(crate) mod info;
+mod location;
+pub(crate) mod mcdata;
+mod memory;
 mod messages;
 mod names;
+mod notices;
 mod offer;
 mod outgoing;
 mod plane;
 mod presence;
+mod private;
+mod remote;
 mod roster;
 mod session;
+mod short_data;
 mod signs;
 mod xml;
 
@@ -37,20 +50,28 @@ use self::session::Session;
 pub(crate) use self::signs::call_type_of;
 use super::signalling::{self, Happening, Manners, Signalling};
 use super::{Claim, Io, Link, issi};
-use crate::call::{CallInfo, Cause, Command, Departure, Event, PartyId};
+use crate::call::{Bulletin, CallInfo, Cause, Command, Departure, Event, Fate, PartyId, Ticket};
 use crate::clock::{Deadlines, Instant, earliest};
+use crate::identity::Talker;
 use crate::journal::Kind;
-use crate::net::Packet;
+use crate::net::{Lookup, Packet};
+use crate::railway::Notice;
 use crate::sip::{self, Addressing, Content, Message, Method, RequestId, SessionId, Status};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Timer {
     Session(PartyId),
     Affiliate(GroupId),
+    Renew(GroupId),
     Unconfirmed(GroupId),
     JoinChat(GroupId),
     /// TNG2, which here starts when the call that declared the emergency ends.
     EmergencyState(GroupId),
+    /// Invite again whoever may not leave the group's call.
+    Recall(GroupId),
+    PublishAliases,
+    /// Register as a client, or do so again.
+    Register,
 }
 
 struct Group {
@@ -62,6 +83,8 @@ struct Group {
     /// Nobody is invited until the core has raised the call to this type, which it inherits.
     awaited_type: Option<CallTypeId>,
     parties: BTreeSet<PartyId>,
+    /// Those who were in the call before a restart cut it off.
+    recalled: BTreeSet<SipUri>,
     emergency: EmergencyState,
     /// A MESSAGE that cancels the emergency, while the core decides whether it may.
     cancel: Option<RequestId>,
@@ -76,6 +99,7 @@ impl Group {
             call: None,
             awaited_type: None,
             parties: BTreeSet::new(),
+            recalled: BTreeSet::new(),
             emergency: EmergencyState::Normal,
             cancel: None,
             failed_joins: 0,
@@ -92,8 +116,18 @@ pub(crate) struct McpttLink {
     sessions: BTreeMap<PartyId, Session>,
     by_dialog: BTreeMap<SessionId, PartyId>,
     by_port: BTreeMap<u16, PartyId>,
+    /// The requests for remotely initiated calls that are on their way, each with its line.
+    asked: BTreeMap<RequestId, GroupId>,
     roster: Roster,
     affiliations: Affiliations,
+    client: client::Client,
+    adhoc: adhoc::Routes,
+    alerts: alerts::Alerts,
+    aliases: aliases::Aliases,
+    alias_publisher: alias_publisher::Publisher,
+    short_data: short_data::ShortData,
+    /// Bounded by the agent's transactions.
+    messages: BTreeMap<RequestId, messages::Sent>,
     deadlines: Deadlines<Timer>,
     closing: bool,
 }
@@ -132,8 +166,16 @@ impl McpttLink {
             sessions: BTreeMap::new(),
             by_dialog: BTreeMap::new(),
             by_port: BTreeMap::new(),
+            asked: BTreeMap::new(),
             roster: Roster::default(),
             affiliations: Affiliations::default(),
+            client: Default::default(),
+            adhoc: Default::default(),
+            alerts: Default::default(),
+            aliases: Default::default(),
+            alias_publisher: Default::default(),
+            short_data: Default::default(),
+            messages: BTreeMap::new(),
             deadlines: Deadlines::default(),
             closing: false,
         }
@@ -221,12 +263,24 @@ impl McpttLink {
         self.sip.agent.respond(io.now, request, refusal.status, refusal.content(&self.settings));
     }
 
+    /// Sends something unless the link is closing.
+    fn try_sending(
+        &mut self,
+        io: &mut Io,
+        send: impl FnOnce(&mut Self, &mut Io) -> Result<(), String>,
+    ) -> Result<(), String> {
+        let outcome =
+            if self.closing { Err(Cause::LinkWithdrawn.to_string()) } else { send(self, io) };
+        self.drain(io);
+        outcome
+    }
+
     fn drain(&mut self, io: &mut Io) {
         while let Some(happening) = self.sip.poll(io) {
             match happening {
                 Happening::Sip(event) => self.handle_event(event, io),
                 Happening::PeerUp { again: false } => {}
-                Happening::PeerUp { again: true } => self.affiliate_all(io),
+                Happening::PeerUp { again: true } => self.start(io),
                 Happening::PeerLost => {
                     for party in self.sessions.keys().copied().collect::<Vec<_>>() {
                         self.close(
@@ -247,13 +301,20 @@ impl McpttLink {
         };
         let party =
             signalling::session_of(&event).and_then(|dialog| self.by_dialog.get(&dialog).copied());
+        if !self.closing && !self.overhear(&event, party, io) {
+            return;
+        }
         match (event, party) {
             (Invited { request, .. } | Request { request, .. }, _) if self.closing => {
                 let refusal = Refusal::new(Status::SERVICE_UNAVAILABLE, Cause::Shutdown);
                 self.refuse(request, &refusal, false, io);
             }
             (Invited { session, request, message }, _) => {
-                if let Err(refusal) = self.handle_invite(session, request, &message, io) {
+                let outcome = match private::is_private(&message) {
+                    true => self.handle_private_invite(session, request, &message, io),
+                    false => self.handle_invite(session, request, &message, io),
+                };
+                if let Err(refusal) = outcome {
                     self.refuse(request, &refusal, self.may_be_emergency(&message, io), io);
                 }
             }
@@ -272,6 +333,9 @@ impl McpttLink {
                     Some(Method::Subscribe) => {
                         self.handle_subscribe(request, &message, subscription, io)
                     }
+                    Some(Method::Message) if remote::is_remote(&message) => {
+                        self.handle_remote(request, &message, io)
+                    }
                     Some(Method::Message) => self.handle_message(request, &message, io),
                     // INFO: what it can say of a call's state, the floor messages say too.
                     _ => {
@@ -281,7 +345,29 @@ impl McpttLink {
                 };
                 outcome.unwrap_or_else(|refusal| self.refuse(request, &refusal, false, io));
             }
+            (Response { request, outcome }, _) if self.asked.contains_key(&request) => {
+                self.handle_delivery(request, &outcome, io)
+            }
+            (Response { request, outcome }, _) if self.messages.contains_key(&request) => {
+                self.handle_message_outcome(request, outcome, io)
+            }
+            (Response { request, outcome }, _) if self.client.awaits(request) => {
+                self.handle_client_outcome(request, outcome, io)
+            }
+            (Response { request, outcome }, _) if self.alias_publisher.awaits(request) => {
+                self.handle_alias_outcome(request, outcome, io)
+            }
             (Response { request, outcome }, _) => self.handle_response(request, outcome, io),
+            (Notified { subscription, message }, _)
+                if self.alias_publisher.is_watching(subscription) =>
+            {
+                self.handle_alias_status(subscription, Some(&message), io)
+            }
+            (SubscriptionEnded { subscription }, _)
+                if self.alias_publisher.is_watching(subscription) =>
+            {
+                self.handle_alias_status(subscription, None, io)
+            }
             (Notified { subscription, message }, _) => {
                 self.handle_notify(subscription, &message, io)
             }
@@ -298,6 +384,42 @@ impl McpttLink {
 impl Link for McpttLink {
     fn start(&mut self, io: &mut Io) {
         self.affiliate_all(io);
+        self.publish_all_aliases(io);
+    }
+
+    fn send_bulletin(
+        &mut self,
+        group: GroupId,
+        bulletin: &Bulletin,
+        io: &mut Io,
+    ) -> Result<(), String> {
+        self.try_sending(io, |link, io| match bulletin.content.is_alert() {
+            true => link.relay_alert(group, bulletin, io),
+            false => link.write_to_group(group, bulletin, io),
+        })
+    }
+
+    fn send_letter(&mut self, to: &Talker, letter: &Bulletin, io: &mut Io) -> Result<(), String> {
+        self.try_sending(io, |link, io| link.write_to_user(to, letter, io))
+    }
+
+    fn handle_fate(&mut self, ticket: Ticket, fate: Fate, io: &mut Io) {
+        self.answer_sender(ticket, fate, io);
+        self.drain(io);
+    }
+
+    fn end_alerts(&mut self, group: GroupId, io: &mut Io) {
+        self.cancel_standing_alerts(group, io);
+        self.drain(io);
+    }
+
+    fn notify(&mut self, user: &Talker, notice: &Notice, io: &mut Io) -> Result<(), String> {
+        self.try_sending(io, |link, io| link.give_notice(user, notice, io))
+    }
+
+    fn publish_aliases(&mut self, user: &Talker, io: &mut Io) {
+        self.follow_aliases(user, io);
+        self.drain(io);
     }
 
     fn claim(&self, message: &Message, packet: &Packet) -> Claim {
@@ -305,7 +427,33 @@ impl Link for McpttLink {
     }
 
     fn handle_sip(&mut self, message: Message, packet: &Packet, io: &mut Io) {
-        self.sip.handle_message(message, packet, io);
+        if self.sip.exceeds_limit(&message, io.now) && !self.is_spared(&message, io) {
+            self.sip.turn_away(&message, packet, io);
+        } else {
+            self.sip.handle_message(message, packet, io);
+        }
+        self.drain(io);
+    }
+
+    fn sip(&self) -> Option<&gateway_config::SipLink> {
+        Some(&self.sip.settings)
+    }
+
+    fn agent(&mut self) -> Option<&mut sip::Agent> {
+        Some(&mut self.sip.agent)
+    }
+
+    fn remember(&self, config: &Config) -> super::LinkMemory {
+        self.remember_groups(config)
+    }
+
+    fn recall(&mut self, memory: &super::LinkMemory, recall: super::Recall, io: &mut Io) {
+        self.recall_groups(memory, recall, io);
+    }
+
+    fn handle_lookup(&mut self, lookup: &Lookup, io: &mut Io) {
+        self.settings.sip.resolve(&lookup.name, &lookup.ips);
+        self.sip.handle_lookup(lookup, io);
         self.drain(io);
     }
 
@@ -325,8 +473,51 @@ impl Link for McpttLink {
         }
     }
 
+    fn regroup(&mut self, groups: &[GroupId], io: &mut Io) {
+        // A group that has gone keeps its entry, for answers that are still on their way, but can
+        // no longer be named.
+        for &id in groups {
+            let Some(Group { uri, identity, .. }) = self.groups.get(&id) else { continue };
+            self.by_uri.remove(uri);
+            self.by_identity.remove(identity);
+            self.parties_where(id, |_| true)
+                .into_iter()
+                .for_each(|party| self.close(party, None, io));
+            self.deaffiliate(id, io);
+            self.dismiss_group(id, io);
+            for timer in [
+                Timer::Affiliate,
+                Timer::Unconfirmed,
+                Timer::JoinChat,
+                Timer::EmergencyState,
+                Timer::Recall,
+            ] {
+                self.deadlines.set(timer(id), None);
+            }
+        }
+        for (&id, turn) in groups.iter().zip(0..) {
+            let Some(Address::Mcptt(uri)) = io.address_of(id) else { continue };
+            let group = Group::new(uri.clone(), &mut io.commons.rng);
+            self.by_uri.insert(uri.clone(), id);
+            self.by_identity.insert(group.identity.clone(), id);
+            self.groups.insert(id, group);
+            self.affiliate_at(id, io.now + affiliation::STAGGER * turn, io);
+        }
+        self.affiliate_as_client(io);
+        self.drain(io);
+    }
+
+    fn dismiss(&mut self, group: GroupId, user: &Talker, io: &mut Io) -> bool {
+        let had_session = self.hang_up_on(group, user, io);
+        self.drain(io);
+        had_session
+    }
+
     fn handle_command(&mut self, group: GroupId, command: Command, io: &mut Io) {
-        self.obey(group, command, io);
+        match group.is_line() {
+            true => self.obey_on_line(group, command, io),
+            false => self.obey(group, command, io),
+        }
         self.drain(io);
     }
 
@@ -342,8 +533,12 @@ impl Link for McpttLink {
                     self.affiliation_failed(group, "the server has not confirmed it", io);
                 }
                 Timer::Affiliate(group) => self.affiliate(group, io),
+                Timer::Renew(group) => self.renew(group, io),
                 Timer::JoinChat(group) => self.join_chat(group, io),
                 Timer::EmergencyState(group) => self.expire_emergency_state(group, io),
+                Timer::Recall(group) => self.recall(group, io),
+                Timer::PublishAliases => self.publish_next_aliases(io),
+                Timer::Register => self.register(io),
             }
         }
         self.drain(io);
@@ -360,6 +555,7 @@ impl Link for McpttLink {
             self.close(party, None, io);
         }
         self.deaffiliate_all(io);
+        self.detach(io);
         self.dissolve_roster(io);
         self.drain(io);
     }

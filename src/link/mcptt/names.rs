@@ -2,9 +2,10 @@
 
 use std::fmt::Display;
 
-use gateway_config::{McpttLink, SipTransport, SipUri};
+use gateway_config::{Alias, McpttLink, SipUri};
 
 use crate::identity::{Identity, Talker};
+use crate::link::Io;
 use crate::link::signalling::{warning, warning_text};
 use crate::sip::{Addressing, Content, Message, Method, Status};
 
@@ -27,8 +28,16 @@ pub(super) const ACCEPT: &str =
 const MCPTT_TAG: &str = "+g.3gpp.mcptt";
 const ICSI_TAG: &str = "+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt\"";
 
-/// A talker's MCPTT ID: its own, the table's, or its unit id in our domain.
+pub(super) const NO_MEMBERS: &str =
+    "nobody is affiliated or has joined, and the group lists no members";
+
+/// The MCPTT ID under which a talker goes out. A client has only its own.
 pub(super) fn user_of(talker: Option<&Talker>, link: &McpttLink) -> SipUri {
+    own_name(talker.filter(|_| link.client.is_none()), link)
+}
+
+/// A talker's MCPTT ID: its own, the table's, or its unit id in our domain.
+pub(super) fn own_name(talker: Option<&Talker>, link: &McpttLink) -> SipUri {
     let named = talker.and_then(|talker| match &talker.identity {
         Identity::Mcptt(uri) => Some(uri.clone()),
         radio => {
@@ -39,18 +48,40 @@ pub(super) fn user_of(talker: Option<&Talker>, link: &McpttLink) -> SipUri {
     named.unwrap_or_else(|| link.identity.clone())
 }
 
+/// The alias that a talker goes out under. Those of its radios are not a client's to claim.
+pub(super) fn alias_of(talker: Option<&Talker>, link: &McpttLink) -> Option<Alias> {
+    talker.filter(|_| link.client.is_none())?.aliases.first().cloned()
+}
+
+/// Whom an MCPTT ID stands for: the inverse of [`user_of`].
+pub(super) fn person_named(uri: &SipUri, link: &McpttLink, io: &Io) -> Talker {
+    let listed = io.talker(Identity::Mcptt(uri.clone()));
+    let is_by_rule = listed.user.is_none() && uri.host() == link.domain;
+    uri.user().parse().ok().filter(|_| is_by_rule).map_or(listed, |radio| io.talker(radio))
+}
+
+/// A talker who is shown under the alias that their system gave with this call or this burst.
+pub(super) fn shown_as(talker: Talker, alias: Option<&Alias>) -> Talker {
+    let Some(alias) = alias else { return talker };
+    let others = talker.aliases.iter().filter(|it| *it != alias);
+    Talker { aliases: [alias].into_iter().chain(others).cloned().collect(), ..talker }
+}
+
 /// Our Contact. With a session identity it is the controlling function's, which a member can call
 /// to rejoin.
 pub(super) fn contact(link: &McpttLink, session_identity: Option<&str>) -> String {
-    let transport = if link.sip.transport == SipTransport::Tcp { ";transport=tcp" } else { "" };
+    let transport = link.sip.transport.uri_parameter();
     let (user, focus) =
         session_identity.map_or((link.identity.user(), ""), |user| (user, ";isfocus"));
-    format!("<sip:{user}@{}{transport}>;{MCPTT_TAG};{ICSI_TAG}{focus}", link.sip.listen)
+    format!("<sip:{user}@{}{transport}>;{MCPTT_TAG};{ICSI_TAG}{focus}", link.sip.public_address())
 }
 
 /// Whether a message bears the marks of this service.
 pub(crate) fn is_mcptt(message: &Message) -> bool {
-    message.parts().iter().any(|part| part.content_type.contains("mcptt"))
+    message
+        .parts()
+        .iter()
+        .any(|part| ["mcptt", "mcdata"].iter().any(|it| part.content_type.contains(it)))
         || message.values("Contact").any(|contact| contact.contains(&MCPTT_TAG[1..]))
 }
 
@@ -67,11 +98,27 @@ pub(super) fn address(link: &McpttLink, subject: &SipUri) -> Addressing {
 
 /// The headers by which an IMS core routes a request to the MCPTT service.
 pub(super) fn service(link: &McpttLink) -> Content {
+    service_named("mcptt", link)
+}
+
+/// The same for short data, with the addressing of a request for `subject`.
+pub(super) fn data_service(link: &McpttLink, subject: &SipUri) -> (Addressing, Content) {
+    let uri = link.peer_data_psi.as_ref().unwrap_or(subject).to_string();
+    (Addressing { uri, ..address(link, subject) }, service_named("mcdata.sds", link))
+}
+
+/// A server asserts what a client can only ask for (RFC 3325, RFC 6050).
+fn service_named(name: &str, link: &McpttLink) -> Content {
+    let (service, identity) = match link.client {
+        Some(_) => ("P-Preferred-Service", "P-Preferred-Identity"),
+        None => ("P-Asserted-Service", "P-Asserted-Identity"),
+    };
+    let icsi = format_args!("+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.{name}\"");
     Content::default()
-        .header("Accept-Contact", format_args!("*;{MCPTT_TAG};require;explicit"))
-        .header("Accept-Contact", format_args!("*;{ICSI_TAG};require;explicit"))
-        .header("P-Asserted-Service", "urn:urn-7:3gpp-service.ims.icsi.mcptt")
-        .header("P-Asserted-Identity", format_args!("<{}>", link.identity))
+        .header("Accept-Contact", format_args!("*;+g.3gpp.{name};require;explicit"))
+        .header("Accept-Contact", format_args!("*;{icsi};require;explicit"))
+        .header(service, format_args!("urn:urn-7:3gpp-service.ims.icsi.{name}"))
+        .header(identity, format_args!("<{}>", link.identity))
 }
 
 /// A final response that turns a request down.
@@ -104,6 +151,10 @@ impl Refusal {
             163,
             format_args!("the group identity indicated in the request does not exist: {group}"),
         )
+    }
+
+    pub(super) fn unknown_user() -> Self {
+        Self::coded(Status::NOT_FOUND, 141, "user unknown to the participating function")
     }
 
     pub(super) fn content(&self, link: &McpttLink) -> Content {

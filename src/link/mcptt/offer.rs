@@ -6,6 +6,7 @@ use gateway_config::SipLink;
 
 use crate::link::amr_wb::AmrFormat;
 use crate::link::sdp::{Description, SdpError, Stream, parameters};
+use crate::srtp::Crypto;
 
 /// The parameters of a floor-control stream (TS 24.380, clause 14).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -77,6 +78,8 @@ pub(super) struct Terms {
     pub(super) format: AmrFormat,
     pub(super) most_frames: u8,
     pub(super) floor: Option<FloorTerms>,
+    pub(super) speech_key: Option<Crypto>,
+    pub(super) floor_key: Option<Crypto>,
     slots: Vec<Slot>,
 }
 
@@ -87,10 +90,9 @@ impl Terms {
         ours: &[AmrFormat],
         link: &SipLink,
     ) -> Result<Self, SdpError> {
-        let (mut speech, mut floor, mut slots) = (None, None, Vec::new());
+        let (mut speech, mut floor, mut floor_key, mut slots) = (None, None, None, Vec::new());
         for stream in description.streams() {
-            let is_speech =
-                speech.is_none() && stream.is_enabled() && stream.is("audio", "RTP/AVP");
+            let is_speech = speech.is_none() && stream.is_enabled() && stream.is_audio(link);
             let is_floor = stream.is("application", "udp")
                 && stream.formats().any(|it| it.eq_ignore_ascii_case("MCPTT"));
             if let Some(format) = AmrFormat::choose(stream, ours).filter(|_| is_speech) {
@@ -101,6 +103,7 @@ impl Terms {
                 && let Some(address) = stream.destination(link)?
             {
                 floor = Some(FloorTerms { address, options: FloorOptions::read(stream) });
+                floor_key = stream.key(link)?;
                 slots.push(Slot::Floor);
             } else {
                 slots.push(Slot::Declined(stream.declined()));
@@ -116,6 +119,8 @@ impl Terms {
             format,
             most_frames: longest.map_or(12, |ms| (ms / 20).clamp(1, 12) as u8),
             floor,
+            speech_key: stream.key(link)?,
+            floor_key,
             slots,
         })
     }

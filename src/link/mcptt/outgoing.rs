@@ -37,7 +37,12 @@ impl McpttLink {
         calling_user: Option<SipUri>,
     ) -> Info {
         let calling_user = calling_user.or_else(|| Some(self.settings.identity.clone()));
-        Info { session_type, request_uri: Some(group), calling_user, ..Info::default() }
+        self.as_client(Info {
+            session_type,
+            request_uri: Some(group),
+            calling_user,
+            ..Info::default()
+        })
     }
 
     /// Brings everyone who belongs to the group into its call.
@@ -55,14 +60,13 @@ impl McpttLink {
             let fetch = settings.session_type != Some(SessionType::Chat)
                 || io.table()[call.call_type].is_emergency();
             let affiliated = self.roster.users_of(group).filter(|_| fetch);
+            let affiliated = affiliated.chain(&self.groups[&group].recalled);
             let everyone: Vec<_> = settings.members.iter().chain(affiliated).cloned().collect();
             for member in &everyone {
                 self.invite_member(group, member, io);
             }
             if everyone.is_empty() && self.groups[&group].parties.is_empty() {
-                let why =
-                    "nobody is affiliated or has joined, and the group lists no members".to_owned();
-                io.emit(group, Event::Unreachable { why });
+                io.emit(group, Event::Unreachable { why: names::NO_MEMBERS.to_owned() });
             }
         }
         // Last, so that those who are being called do not count as latecomers.
@@ -115,6 +119,8 @@ impl McpttLink {
             }
             None => self.subject_for_home(uri, session_type, caller),
         };
+        let alias = names::alias_of(call.and_then(|call| call.caller.as_ref()), &self.settings);
+        let subject = Info { alias, ..subject };
         let asks = member.is_none() && call.is_some_and(|call| call.has_talker);
         let options = FloorOptions {
             queueing: true,
@@ -122,8 +128,12 @@ impl McpttLink {
             implicit_request: asks,
             granted: asks,
         };
-        let content =
-            signs::mark(content.part(plane.describe(options)), subject.clone(), call_type, None);
+        let content = signs::mark(
+            content.part(plane.describe(options, io)),
+            subject.clone(),
+            call_type,
+            None,
+        );
         let dialog = self.sip.invite(io.now, addressing, content);
 
         let mut session = Session::new(dialog, plane, call_type.id, contact, subject);
@@ -136,7 +146,7 @@ impl McpttLink {
     /// Takes the peer's SDP from its 2xx, or from its ACK when the INVITE had none.
     pub(super) fn handle_answer(&mut self, party: PartyId, message: &Message, io: &mut Io) {
         let Some(session) = self.sessions.get_mut(&party) else { return };
-        let options = match session.negotiate(message, &self.settings) {
+        let options = match session.negotiate(message, &self.settings, io) {
             Ok(options) if session.plane.terms.is_some() => options,
             Ok(_) => {
                 return self.close(

@@ -61,13 +61,23 @@ impl Plane {
         settings: &McpttLink,
         io: &mut Io,
     ) -> Result<Self, NoPort> {
-        let ip = settings.sip.listen.ip();
-        let speech_port = io.open_port(ip, emergency)?;
-        let local = io.open_port(ip, emergency).inspect_err(|_| io.close_port(speech_port))?;
+        let speech_port = io.open_port(&settings.sip, emergency)?;
+        let local =
+            io.open_port(&settings.sip, emergency).inspect_err(|_| io.close_port(speech_port))?;
         let (party, ssrc) = (io.new_party(), Ssrc(io.commons.rng.u32(1..)));
         let call_type = io.config.group(group).call_type;
         Ok(Self {
-            channel: Channel { group, party, local, terms: None, ssrc, call_type, deferred: None },
+            channel: Channel {
+                group,
+                party,
+                local,
+                terms: None,
+                ssrc,
+                call_type,
+                is_shared: false,
+                deferred: None,
+                alias: None,
+            },
             floor: match is_server {
                 true => Floor::Server(Server::new(settings.max_talk)),
                 false => Floor::Participant(Participant::default()),
@@ -99,20 +109,22 @@ impl Plane {
         &self.formats
     }
 
-    pub(super) fn agree(&mut self, terms: Terms) {
+    pub(super) fn agree(&mut self, terms: Terms, io: &mut Io) {
+        io.agree_key(self.speech_port, terms.speech_key);
+        io.agree_key(self.channel.local, terms.floor_key);
         self.channel.terms = terms.floor;
         self.terms = Some(terms);
     }
 
     /// Our offer or answer. Once the peer has chosen a payload type, that is the only one listed.
-    pub(super) fn describe(&mut self, floor: FloorOptions) -> Part {
+    pub(super) fn describe(&mut self, floor: FloorOptions, io: &mut Io) -> Part {
         if let Some(terms) = &self.terms {
             self.formats = vec![terms.format];
         }
         let (speech_port, floor_port) = (self.speech_port.port(), self.channel.local.port());
         let sections = Local { speech_port, formats: &self.formats, floor_port, floor }
             .sections(self.terms.as_ref());
-        self.origin.describe("-", self.speech_port.ip(), sections)
+        self.origin.describe("-", self.speech_port.ip(), &sections, io)
     }
 
     /// How the peer takes speech, if it does.
@@ -235,6 +247,11 @@ impl Plane {
         io: &mut Io,
     ) {
         self.ceiling = payload.cmr;
+        if let Floor::Participant(floor) = &mut self.floor
+            && floor.panel.takes(rtp.ssrc)
+        {
+            return floor.panel.handle_speech((rtp, payload), self.sign, &self.channel, io);
+        }
         if brings_talker && matches!(&self.floor, Floor::Server(floor) if !floor.has_talk()) {
             self.request_implicitly(io);
         }
@@ -287,7 +304,9 @@ impl Plane {
             Playback::Start(spurt) => {
                 let (user, priority) = self.label(&spurt, settings, io);
                 match &mut self.floor {
-                    Floor::Server(floor) => floor.set_hearing(Some(user), &mut self.channel, io),
+                    Floor::Server(floor) => {
+                        floor.set_hearing(everyone_in(&spurt, settings), &mut self.channel, io)
+                    }
                     Floor::Participant(floor) => {
                         floor.start(&spurt, user, priority, &mut self.channel, io)
                     }
@@ -324,7 +343,9 @@ impl Plane {
         let Some(spurt) = &self.playing else { return };
         let (user, priority) = self.label(spurt, settings, io);
         match &mut self.floor {
-            Floor::Server(floor) => floor.set_hearing(Some(user), &mut self.channel, io),
+            Floor::Server(floor) => {
+                floor.set_hearing(everyone_in(spurt, settings), &mut self.channel, io)
+            }
             Floor::Participant(floor) => floor.update(spurt, user, priority, &mut self.channel, io),
         }
     }
@@ -335,9 +356,14 @@ impl Plane {
             self.sender.end_spurt(route, io);
         }
         match &mut self.floor {
-            Floor::Server(floor) => floor.set_hearing(None, &mut self.channel, io),
+            Floor::Server(floor) => floor.set_hearing(Vec::new(), &mut self.channel, io),
             Floor::Participant(floor) => floor.end(&mut self.channel, io),
         }
+    }
+
+    /// How many talk is for the server to say, so a participant says nothing of it.
+    pub(super) fn share_floor(&mut self, shared: bool) {
+        self.channel.is_shared = shared && self.is_server();
     }
 
     /// Tells a participant who has the floor, or that nobody has.
@@ -357,6 +383,7 @@ impl Plane {
             Floor::Server(floor) => floor.finish(&self.channel, io),
             Floor::Participant(floor) => floor.end_call(&self.channel, io),
         }
+        self.channel.is_shared = false;
     }
 
     pub(super) fn handle_timeout(&mut self, io: &mut Io) {
@@ -402,7 +429,13 @@ fn read_request(
     *sign = io.table().highest(claimed.into_iter().chain(*sign));
     let named = request.user_id().and_then(|name| name.parse().ok());
     let talker = named.map(|uri| io.talker(Identity::Mcptt(uri))).or_else(|| user.clone());
+    let talker = talker.map(|talker| request.under_alias(talker));
     Ask { talker, priority: request.priority(), indicator, sign: *sign }
+}
+
+fn everyone_in(spurt: &SpurtInfo, settings: &McpttLink) -> Vec<SipUri> {
+    let talkers = [&spurt.talker].into_iter().chain(&spurt.beside);
+    talkers.map(|talker| names::user_of(talker.as_ref(), settings)).collect()
 }
 
 fn has_speech(payload: &Payload) -> bool {

@@ -1,12 +1,15 @@
 //! The affiliations that we keep as a group's controlling function (TS 24.379, clause 9).
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use gateway_config::{GroupId, SessionType, SipUri};
 
+use super::aliases::STATUS_REQUEST;
 use super::info::Info;
 use super::names::Refusal;
-use super::presence::{Affiliation, Presence, Tuple};
+use super::notices::Summons;
+use super::presence::{Affiliation, AliasPresence, Presence, Tuple};
 use super::session::Session;
 use super::{McpttLink, signs};
 use crate::call::Departure;
@@ -27,23 +30,54 @@ const MOST_IN_ALL: usize = 200_000;
 struct Subject {
     user: SipUri,
     group: Option<GroupId>,
+    /// It is about their functional aliases instead.
+    is_aliases: bool,
+}
+
+impl Subject {
+    fn new(user: &SipUri, group: Option<GroupId>) -> Self {
+        Self { user: user.clone(), group, is_aliases: false }
+    }
 }
 
 #[derive(Default)]
 pub(super) struct Roster {
-    by_group: BTreeMap<GroupId, BTreeSet<SipUri>>,
+    by_group: BTreeMap<GroupId, Arc<BTreeSet<SipUri>>>,
     by_user: BTreeMap<SipUri, BTreeSet<GroupId>>,
     count: usize,
+    /// Those whom a railway emergency alert has made members, whether they affiliate or not.
+    pub(super) summoned: BTreeMap<GroupId, BTreeMap<SipUri, Summons>>,
     watchers: BTreeMap<SubscriptionId, Subject>,
     watched: BTreeMap<Subject, SubscriptionId>,
 }
 
 impl Roster {
+    /// Whoever is affiliated or summoned, each once.
     pub(super) fn users_of(&self, group: GroupId) -> impl Iterator<Item = &SipUri> {
-        self.by_group.get(&group).into_iter().flatten()
+        let summoned = self.summoned.get(&group).into_iter().flat_map(BTreeMap::keys);
+        let affiliated = self.by_group.get(&group).into_iter().flat_map(|users| users.iter());
+        affiliated.chain(summoned.filter(move |user| !self.is_affiliated(group, user)))
+    }
+
+    /// Each group that has anybody, with its users.
+    pub(super) fn lists(&self) -> impl Iterator<Item = (GroupId, Arc<BTreeSet<SipUri>>)> {
+        self.by_group.iter().filter(|(_, it)| !it.is_empty()).map(|(&id, it)| (id, it.clone()))
+    }
+
+    pub(super) fn restore(&mut self, group: GroupId, users: &BTreeSet<SipUri>) {
+        for user in users {
+            if self.has_room(group) {
+                self.add(group, user);
+            }
+        }
     }
 
     pub(super) fn has(&self, group: GroupId, user: &SipUri) -> bool {
+        self.is_affiliated(group, user)
+            || self.summoned.get(&group).is_some_and(|all| all.contains_key(user))
+    }
+
+    fn is_affiliated(&self, group: GroupId, user: &SipUri) -> bool {
         self.by_user.get(user).is_some_and(|groups| groups.contains(&group))
     }
 
@@ -58,12 +92,12 @@ impl Roster {
     }
 
     fn add(&mut self, group: GroupId, user: &SipUri) {
-        self.by_group.entry(group).or_default().insert(user.clone());
+        Arc::make_mut(self.by_group.entry(group).or_default()).insert(user.clone());
         self.count += usize::from(self.by_user.entry(user.clone()).or_default().insert(group));
     }
 
     fn remove(&mut self, group: GroupId, user: &SipUri) {
-        self.by_group.entry(group).or_default().remove(user);
+        Arc::make_mut(self.by_group.entry(group).or_default()).remove(user);
         let groups = self.by_user.entry(user.clone()).or_default();
         self.count -= usize::from(groups.remove(&group));
         if groups.is_empty() {
@@ -100,6 +134,10 @@ impl McpttLink {
         io: &Io,
     ) -> Result<Subject, Refusal> {
         let info = Info::of(message)?;
+        if info.request_type.as_deref() == Some(STATUS_REQUEST) {
+            let user = info.calling_user.or(info.request_uri).ok_or_else(Refusal::unknown_user)?;
+            return Ok(Subject { user, group: None, is_aliases: true });
+        }
         let named = presence.map(|it| &it.entity).or(info.request_uri.as_ref());
         let group = named.and_then(|uri| self.by_uri.get(uri)).copied();
         if group.is_some_and(|group| !self.controls(group, io)) {
@@ -117,10 +155,7 @@ impl McpttLink {
                 in_body.or_else(|| Self::calling_user(message, &info))
             }
         };
-        let user = user.ok_or_else(|| {
-            Refusal::coded(Status::NOT_FOUND, 141, "user unknown to the participating function")
-        })?;
-        Ok(Subject { user, group })
+        Ok(Subject::new(&user.ok_or_else(Refusal::unknown_user)?, group))
     }
 
     pub(super) fn handle_publish(
@@ -136,18 +171,18 @@ impl McpttLink {
             self.sip.agent.respond(io.now, request, Status::INTERVAL_TOO_BRIEF, content);
             return Ok(());
         }
+        if let Some(aliases) = AliasPresence::of(message)? {
+            let user = self.take_aliases(message, &aliases, lasts, io)?;
+            self.accept_publication(request, lasts, io);
+            self.notify_of_aliases(&user, aliases.publication, io);
+            return Ok(());
+        }
         let presence = Presence::of(message)?;
-        match &presence {
-            Some(presence) if presence.has_aliases => {
-                return Err(Refusal::not_allowed("functional aliases not being served"));
-            }
-            None if lasts => {
-                return Err(Refusal::new(
-                    Status::CONDITIONAL_REQUEST_FAILED,
-                    "publish the whole state",
-                ));
-            }
-            _ => {}
+        if presence.is_none() && lasts {
+            return Err(Refusal::new(
+                Status::CONDITIONAL_REQUEST_FAILED,
+                "publish the whole state",
+            ));
         }
         let subject = self.subject_of(message, presence.as_ref(), io)?;
 
@@ -170,11 +205,7 @@ impl McpttLink {
             ));
         }
 
-        let tag = format!("{:016x}", io.commons.rng.u64(..));
-        let content = Content::default()
-            .header("SIP-ETag", tag)
-            .header("Expires", if lasts { FOR_EVER } else { 0 });
-        self.sip.agent.respond(io.now, request, Status::OK, content);
+        self.accept_publication(request, lasts, io);
         for &group in wanted.symmetric_difference(&held) {
             self.set_affiliation(group, &subject.user, wanted.contains(&group), io);
         }
@@ -182,10 +213,41 @@ impl McpttLink {
         let scopes = wanted.union(&held).copied().chain(subject.group).collect::<BTreeSet<_>>();
         for group in scopes.into_iter().map(Some).chain([None]) {
             if let Some(&watcher) = self.roster.watched.get(&Subject { group, ..subject.clone() }) {
-                self.notify(watcher, ACTIVE, publication.clone(), io);
+                self.notify_watcher(watcher, ACTIVE, publication.clone(), io);
             }
         }
         Ok(())
+    }
+
+    fn accept_publication(&mut self, request: RequestId, lasts: bool, io: &mut Io) {
+        let content = Content::default()
+            .header("SIP-ETag", format_args!("{:016x}", io.commons.rng.u64(..)))
+            .header("Expires", if lasts { FOR_EVER } else { 0 });
+        self.sip.agent.respond(io.now, request, Status::OK, content);
+    }
+
+    /// Ends an affiliation that the user has not asked to end, and tells those who watch it.
+    pub(super) fn disaffiliate(&mut self, group: GroupId, user: &SipUri, io: &mut Io) {
+        if self.roster.is_affiliated(group, user) {
+            self.roster.remove(group, user);
+            for scope in [Some(group), None] {
+                if let Some(&watcher) = self.roster.watched.get(&Subject::new(user, scope)) {
+                    self.notify_watcher(watcher, ACTIVE, None, io);
+                }
+            }
+        }
+    }
+
+    pub(super) fn notify_of_aliases(
+        &mut self,
+        user: &SipUri,
+        publication: Option<String>,
+        io: &mut Io,
+    ) {
+        let subject = Subject { is_aliases: true, ..Subject::new(user, None) };
+        if let Some(&watcher) = self.roster.watched.get(&subject) {
+            self.notify_watcher(watcher, ACTIVE, publication, io);
+        }
     }
 
     fn set_affiliation(&mut self, group: GroupId, user: &SipUri, affiliated: bool, io: &mut Io) {
@@ -203,6 +265,9 @@ impl McpttLink {
             }
         } else {
             self.roster.remove(group, user);
+            if self.hold_to_summons(group, user, io) {
+                return;
+            }
             let must_leave = |it: &Session| {
                 it.is_with(user)
                     && !settings.members.contains(user)
@@ -239,13 +304,13 @@ impl McpttLink {
         self.roster.watched.insert(subject.clone(), watcher);
         self.roster.watchers.insert(watcher, subject);
         match lasts {
-            true => self.notify(watcher, ACTIVE, None, io),
+            true => self.notify_watcher(watcher, ACTIVE, None, io),
             false => self.dismiss_watcher(watcher, "terminated;reason=timeout", io),
         }
         Ok(())
     }
 
-    fn notify(
+    fn notify_watcher(
         &mut self,
         watcher: SubscriptionId,
         state: &str,
@@ -253,6 +318,18 @@ impl McpttLink {
         io: &mut Io,
     ) {
         let Some(subject) = self.roster.watchers.get(&watcher) else { return };
+        let content =
+            Content::default().header("Event", "presence").header("Subscription-State", state);
+        if subject.is_aliases {
+            let held = io.talker(Identity::Mcptt(subject.user.clone())).aliases;
+            let list = AliasPresence::part(
+                &subject.user,
+                &*held,
+                Some("activated"),
+                publication.as_deref(),
+            );
+            return self.sip.agent.notify(io.now, watcher, content.part(list));
+        }
         let affiliations = self.roster.groups_of(subject).into_iter().map(|group| Affiliation {
             group: Some(self.groups[&group].uri.clone()),
             client: None,
@@ -265,17 +342,28 @@ impl McpttLink {
                 affiliations: affiliations.collect(),
             }],
             publication,
-            has_aliases: false,
         };
-        let content =
-            Content::default().header("Event", "presence").header("Subscription-State", state);
         self.sip.agent.notify(io.now, watcher, content.part(presence.to_part()));
     }
 
     fn dismiss_watcher(&mut self, watcher: SubscriptionId, state: &str, io: &mut Io) {
-        self.notify(watcher, state, None, io);
+        self.notify_watcher(watcher, state, None, io);
         self.roster.forget_watcher(watcher);
         self.sip.agent.forget(watcher);
+    }
+
+    /// Ends a group's affiliations, and tells those who watch them.
+    pub(super) fn dismiss_group(&mut self, group: GroupId, io: &mut Io) {
+        self.roster.summoned.remove(&group);
+        for user in self.roster.users_of(group).cloned().collect::<Vec<_>>() {
+            self.roster.remove(group, &user);
+            let of_user = self.roster.watched.get(&Subject::new(&user, None)).copied();
+            of_user.inspect(|&watcher| self.notify_watcher(watcher, ACTIVE, None, io));
+            let of_group = self.roster.watched.get(&Subject::new(&user, Some(group))).copied();
+            of_group.inspect(|&watcher| {
+                self.dismiss_watcher(watcher, "terminated;reason=deactivated", io)
+            });
+        }
     }
 
     /// Tells every watcher that its affiliations end with us, so that it publishes them again.

@@ -95,11 +95,12 @@ impl Session {
         &mut self,
         message: &Message,
         link: &McpttLink,
+        io: &mut Io,
     ) -> Result<Option<FloorOptions>, SdpError> {
-        let Some(description) = Description::of(message)? else { return Ok(None) };
+        let Some(description) = Description::of(message, &link.sip)? else { return Ok(None) };
         let terms = Terms::read(&description, self.plane.formats(), &link.sip)?;
         let options = terms.floor.map(|floor| floor.options);
-        self.plane.agree(terms);
+        self.plane.agree(terms, io);
         Ok(options)
     }
 
@@ -255,11 +256,9 @@ impl Session {
         let understands_grant = self.plane.channel.terms.is_some_and(|terms| terms.options.granted);
         let holds_floor = matches!(&self.plane.floor, Floor::Server(floor) if floor.is_granted());
         let granted = implicit_request && understands_grant && holds_floor;
-        let sdp = self.plane.describe(FloorOptions {
-            implicit_request,
-            granted,
-            ..self.standing_options()
-        });
+        let sdp = self
+            .plane
+            .describe(FloorOptions { implicit_request, granted, ..self.standing_options() }, io);
         let mut content = Content::default().header("Contact", &self.contact).part(sdp);
 
         // Whoever joins late inherits the state of the call.
@@ -290,7 +289,7 @@ impl Session {
         }
         let (new, old) = (&table[call_type], &table[std::mem::replace(&mut self.told, call_type)]);
         if !signs::look_alike(new, old) {
-            let sdp = self.plane.describe(self.standing_options());
+            let sdp = self.plane.describe(self.standing_options(), io);
             let content = Content::default().header("Contact", &self.contact).part(sdp);
             sip.agent.reinvite(
                 io.now,

@@ -24,7 +24,13 @@ pub(super) enum At {
     DefineCall {
         priority: u8,
     },
+    /// The same for a simplex individual call, which `rings` or is put straight through.
+    DefineIndividualCall {
+        priority: u8,
+        rings: bool,
+    },
     Dial(Ssi),
+    Answer,
     Demand {
         instance: Instance,
         priority: u8,
@@ -82,6 +88,10 @@ impl fmt::Display for At {
                 scanned.iter().try_for_each(|group| write!(f, ",2,{group}"))
             }
             Self::DefineCall { priority } => write!(f, "AT+CTSDC=0,0,0,1,1,0,1,1,0,{priority},0"),
+            Self::DefineIndividualCall { priority, rings } => {
+                write!(f, "AT+CTSDC=0,0,0,{},1,0,0,1,0,{priority},0", u8::from(!rings))
+            }
+            Self::Answer => f.write_str("ATA"),
             Self::Dial(group) => write!(f, "ATD{group}"),
             Self::Demand { instance, priority } => write!(f, "AT+CTXD={instance},{priority}"),
             Self::Cease(instance) => write!(f, "AT+CUTXC={instance}"),

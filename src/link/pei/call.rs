@@ -141,7 +141,8 @@ impl PeiLink {
     }
 
     fn incoming(&mut self, incoming: Incoming, io: &mut Io) {
-        let Incoming { instance, is_speech, is_individual, caller, called, priority } = incoming;
+        let Incoming { instance, is_speech, is_individual, rings, caller, called, priority } =
+            incoming;
         let (caller, priority) = (caller.map(|it| it.ssi), priority.unwrap_or(0));
         let is_echo = self.is_own(caller);
         if is_echo {
@@ -151,7 +152,12 @@ impl PeiLink {
             }
         }
         let gssi = called.map(|it| it.ssi).or(self.dialler.selected);
-        let group = gssi.filter(|_| is_speech && !is_individual).and_then(|it| self.group_of(it));
+        let group = match (is_speech, is_individual) {
+            (true, true) => self.line_for(&incoming, io),
+            (true, false) => gssi.and_then(|it| self.group_of(it)),
+            (false, _) => None,
+        };
+        let line = group.filter(|id| id.is_line());
         let sign = sign_of(priority, io.table()).filter(|_| !is_echo);
 
         // The network repeats its announcement for radios that come late.
@@ -164,7 +170,10 @@ impl PeiLink {
                 self.end_over(io);
                 self.call = Some(RadioCall { sign, ..RadioCall::new(group, priority, io.now) });
                 self.dialler.resume();
-                self.connect(instance, io);
+                match line.filter(|_| rings) {
+                    Some(_) => _ = self.call_numbered(instance, io.now),
+                    None => self.connect(instance, io),
+                }
             }
         }
         if is_echo {
@@ -179,7 +188,10 @@ impl PeiLink {
             }
             return io.discard(Discard::UnknownGroup, format_args!("a call to {to}"));
         };
-        self.offer(id, talker, sign, io);
+        match line {
+            Some(line) => self.offer_line(line, sign, io),
+            None => self.offer(id, talker, sign, io),
+        }
         self.rank_over_again(io);
     }
 
@@ -234,6 +246,9 @@ impl PeiLink {
         let Some(call) = self.call.take_if(is_it) else { return };
         self.talker_stopped(io.now);
         let Some(id) = call.group else { return };
+        if id.is_line() {
+            return self.line_released(id, call.we_dialled && !call.is_connected, cause);
+        }
         let reason = format!("the network released the call ({cause})");
         if !call.is_connected && cause != Cause::PRE_EMPTED {
             return self.give_up(id, &reason, io);

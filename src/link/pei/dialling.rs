@@ -7,6 +7,7 @@ use gateway_config::{GroupId, Ssi};
 use super::PeiLink;
 use super::at::{Answer, At};
 use super::call::RadioCall;
+use super::group::Group;
 use super::record::{ErrorCode, Instance};
 use crate::clock::Instant;
 use crate::journal::Kind;
@@ -124,7 +125,9 @@ impl PeiLink {
             return self.give_up(id, &why, io);
         }
         if self.dialler.setup.as_ref().is_none_or(|setup| setup.group != id) {
-            let until = io.now + SETUP;
+            // How long a line may ring is for the core to say.
+            let ringing = id.is_line().then_some(io.config.private_calls.ring_time);
+            let until = io.now + SETUP + ringing.unwrap_or_default();
             self.dialler.setup = Some(Setup { group: id, until, is_plain: false, refusals: 0 });
             if self.is_emergency(id, io) {
                 self.dialler.not_before = self.dialler.not_before.min(io.now + RETRY);
@@ -190,7 +193,7 @@ impl PeiLink {
                 let wanted = self.call_priority(id, io);
                 let is_too_low = wanted >= PRE_EMPTIVE && wanted > call.priority;
                 let may_end = call.we_dialled || self.turn.as_ref().is_some_and(|it| it.is_barred);
-                (is_too_low && may_end && self.needs_radio(id))
+                (is_too_low && may_end && !id.is_line() && self.needs_radio(id))
                     .then_some("it is set up again at a higher priority")
             }
             Some(id) => {
@@ -216,20 +219,27 @@ impl PeiLink {
             return None;
         }
         let id = self.holder().or(self.standby())?;
-        let gssi = self.groups.get(&id)?.gssi;
+        let &Group { gssi, individual, .. } = self.groups.get(&id)?;
         let asked = self.dialler.selecting.filter(|&(asked, _)| asked == gssi);
-        if self.dialler.selected != Some(gssi)
+        if individual.is_none()
+            && self.dialler.selected != Some(gssi)
             && asked.is_none_or(|(_, again)| self.wake.is_due(again, io.now))
         {
             self.dialler.selecting = Some((gssi, io.now + RESELECT));
-            let others = self.groups.values().map(|group| group.gssi);
+            let others =
+                self.groups.values().filter(|it| it.individual.is_none()).map(|it| it.gssi);
             let scanned = others.filter(|&other| self.settings.scan && other != gssi).collect();
             return Some(At::Select { group: gssi, scanned });
         }
 
         let setup = self.dialler.setup.as_ref().filter(|setup| setup.group == id)?;
         let priority = self.call_priority(id, io);
-        let definition = At::DefineCall { priority: if setup.is_plain { 0 } else { priority } };
+        let asked = if setup.is_plain { 0 } else { priority };
+        let definition = match individual {
+            Some(call) if !call.may_be_dialled() => return None,
+            Some(call) => At::DefineIndividualCall { priority: asked, rings: call.rings },
+            None => At::DefineCall { priority: asked },
+        };
         if self.last_taken.as_ref() != Some(&definition) {
             return Some(definition);
         }

@@ -57,6 +57,7 @@ pub(super) fn read(keyword: &str, text: &str) -> Option<Record> {
             instance: fields.instance()?,
             is_speech: code(2)? == SPEECH,
             is_individual: code(8) == Some(0),
+            rings: code(5) == Some(0),
             caller: fields.subscriber(4),
             called: fields.subscriber(11),
             priority: code(12).filter(|&priority| priority <= 15),

@@ -3,10 +3,11 @@
 use std::time::Duration;
 
 use codecs::Format;
-use gateway_config::{CallTypeId, Ssi};
+use gateway_config::{CallTypeId, GroupId, Ssi};
 
+use super::individual::Individual;
 use super::wake::Wake;
-use crate::call::{Command, Departure, Playback};
+use crate::call::{Command, Departure, PartyId, Playback};
 use crate::clock::Instant;
 use crate::identity::Talker;
 use crate::link::Io;
@@ -27,13 +28,29 @@ pub(super) struct Group {
     pub(super) is_released: bool,
     /// An emergency in which nobody has spoken is kept up until then.
     pub(super) answer_by: Option<Instant>,
+    /// Present if it is a line.
+    pub(super) individual: Option<Individual>,
 }
 
 impl Group {
     pub(super) fn new(group: &gateway_config::Group, gssi: Ssi, hang_time: Duration) -> Self {
         let (began_here, must_dial, is_released, answer_by) = Default::default();
         let (air, call_type) = (Air::new(group.id, RECEPTION, hang_time), group.call_type);
-        Self { gssi, air, call_type, began_here, must_dial, is_released, answer_by }
+        let individual = None;
+        Self { gssi, air, call_type, began_here, must_dial, is_released, answer_by, individual }
+    }
+
+    pub(super) fn of_line(line: GroupId, other: Ssi, io: &Io) -> Self {
+        let air = Air::new(line, RECEPTION, Duration::ZERO);
+        Self { air, ..Self::new(io.config.group(line), other, Duration::ZERO) }
+    }
+
+    /// Returns the party of the radio that is calling.
+    pub(super) fn begin_line(&mut self, io: &mut Io) -> PartyId {
+        let party = io.new_party();
+        self.began_here = true;
+        self.air.adopt(party);
+        party
     }
 
     /// The radio is in the group's call: only now does the leg count as set up.
@@ -82,6 +99,7 @@ impl Group {
             Command::Admit { call, .. } | Command::Wait { call, .. } | Command::Rerank(call) => {
                 self.call_type = call.call_type;
             }
+            Command::Line(_) => {}
             Command::Suspend => self.must_dial = false,
             Command::Release(_) => {
                 (self.began_here, self.must_dial, self.is_released, self.answer_by) =
@@ -90,7 +108,7 @@ impl Group {
             Command::Play { playback: Playback::Start(_), .. } => {
                 (self.is_released, self.answer_by) = (false, None);
             }
-            Command::Play { .. } | Command::Floor { .. } => {}
+            Command::Play { .. } | Command::Floor { .. } | Command::ShareFloor { .. } => {}
         }
         self.air.handle_command(command, None, io);
     }

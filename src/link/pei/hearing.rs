@@ -31,7 +31,7 @@ const INTERRUPTING: u8 = 2;
 
 /// Whoever has the floor on the air.
 pub(super) struct Heard {
-    group: GroupId,
+    pub(super) group: GroupId,
     ssi: Option<Ssi>,
     over: Over,
     began: Instant,

@@ -12,7 +12,9 @@ mod dialling;
 pub(crate) mod fields;
 mod group;
 mod hearing;
+mod individual;
 mod messages;
+mod outgoing;
 pub(crate) mod parser;
 mod port;
 pub(crate) mod record;
@@ -30,17 +32,19 @@ use self::call::RadioCall;
 use self::dialling::Dialler;
 use self::group::Group;
 use self::hearing::{Heard, Preroll};
-use self::messages::Outgoing;
+use self::outgoing::Outgoing;
 use self::port::{News, Port};
 use self::record::{Instance, Record};
 use self::sending::Turn;
 use self::supervisor::Supervisor;
 use self::wake::Wake;
 use super::{Io, Link};
-use crate::call::{Bulletin, Cause, Command, Playback};
+use crate::call::{Bulletin, Cause, Command, Fate, Playback, Ticket};
 use crate::clock::{Instant, earliest};
+use crate::identity::Talker;
 use crate::journal::Kind;
 use crate::pipe::{PipeEvent, PipeId};
+use crate::railway::Notice;
 
 pub(crate) struct PeiLink {
     settings: gateway_config::PeiLink,
@@ -111,11 +115,12 @@ impl PeiLink {
     }
 
     fn standby(&self) -> Option<GroupId> {
-        self.settings.standby_group.or_else(|| self.groups.keys().next().copied())
+        self.settings.standby_group.or_else(|| self.groups.keys().copied().find(|id| !id.is_line()))
     }
 
     fn group_of(&self, gssi: Ssi) -> Option<GroupId> {
-        self.groups.iter().find(|(_, group)| group.gssi == gssi).map(|(&id, _)| id)
+        let mut groups = self.groups.iter().filter(|(id, _)| !id.is_line());
+        groups.find(|(_, group)| group.gssi == gssi).map(|(&id, _)| id)
     }
 
     fn call_on(&mut self, id: GroupId) -> impl Iterator<Item = &mut RadioCall> {
@@ -134,7 +139,10 @@ impl PeiLink {
                     return self.lose_radio("the radio has restarted".to_owned(), io);
                 }
                 match command {
-                    At::Select { .. } | At::DefineCall { .. } | At::Dial(_) => {
+                    At::Select { .. }
+                    | At::DefineCall { .. }
+                    | At::DefineIndividualCall { .. }
+                    | At::Dial(_) => {
                         self.dialling_answered(&command, answer, io);
                     }
                     At::Demand { .. } | At::Cease(_) => self.floor_answered(&command, answer, io),
@@ -142,12 +150,14 @@ impl PeiLink {
                         self.outgoing.answered(&command, answer, io);
                     }
                     At::Init(_) => self.dialler.forget_selection(),
-                    At::Attention | At::EchoOff | At::Ask(_) | At::HangUp => {}
+                    At::Attention | At::EchoOff | At::Ask(_) | At::HangUp | At::Answer => {}
                 }
                 self.last_taken = (answer == Answer::Ok).then_some(command);
             }
             News::Record(Record::Message(message)) => self.receive(message, io),
-            News::Record(Record::Sending { progress, .. }) => Outgoing::progressed(progress, io),
+            News::Record(Record::Sending { progress, reference }) => {
+                self.outgoing.progressed(progress, reference, io)
+            }
             News::Record(Record::Group { group, selected: true }) => {
                 self.dialler.selected = Some(group.ssi);
             }
@@ -191,6 +201,7 @@ impl PeiLink {
     fn next_command(&mut self, io: &mut Io) -> Option<At> {
         if self.supervisor.is_in_step() {
             let command = (self.stray.take().map(At::Cease))
+                .or_else(|| self.next_answer())
                 .or_else(|| self.next_call_command(io))
                 .or_else(|| self.next_message_command(io.now));
             if command.is_some() {
@@ -207,6 +218,16 @@ impl PeiLink {
 impl Link for PeiLink {
     fn start(&mut self, io: &mut Io) {
         self.handle_timeout(io);
+    }
+
+    fn remember(&self, _config: &Config) -> super::LinkMemory {
+        let is_on_air = self.call.as_ref().is_some_and(RadioCall::is_our_doing);
+        super::LinkMemory { is_on_air, ..Default::default() }
+    }
+
+    fn recall(&mut self, memory: &super::LinkMemory, _recall: super::Recall, io: &mut Io) {
+        let why = "it is left from before the restart";
+        self.call = memory.is_on_air.then(|| RadioCall::unknown(why, io.now));
     }
 
     fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, io: &mut Io) {
@@ -230,11 +251,43 @@ impl Link for PeiLink {
         let group = self.groups.get(&id).ok_or("the radio does not have this group")?;
         self.supervisor.fault().map_or(Ok(()), Err)?;
         self.wake.at(io.now);
-        self.outgoing.push(id, group.gssi, &bulletin.content)
+        self.outgoing.push_for_group(id, group.gssi, bulletin)
+    }
+
+    fn send_letter(&mut self, to: &Talker, letter: &Bulletin, io: &mut Io) -> Result<(), String> {
+        self.write_to(to, letter, io)
+    }
+
+    fn handle_fate(&mut self, ticket: Ticket, fate: Fate, io: &mut Io) {
+        self.answer_sender(ticket, &fate, io);
+    }
+
+    fn notify(&mut self, user: &Talker, notice: &Notice, io: &mut Io) -> Result<(), String> {
+        self.tell(user, notice, io)
+    }
+
+    fn regroup(&mut self, groups: &[GroupId], io: &mut Io) {
+        if self.heard.as_ref().is_some_and(|heard| groups.contains(&heard.group)) {
+            self.end_over(io);
+        }
+        for &id in groups {
+            self.turn.take_if(|turn| turn.group == id);
+            self.call_on(id).for_each(|call| {
+                (call.group, call.must_end) = (None, Some("a reload changed its group"))
+            });
+            self.groups.remove(&id);
+            if let Some(&Address::Tetra(gssi)) = io.address_of(id) {
+                self.groups
+                    .insert(id, Group::new(io.config.group(id), gssi, self.settings.hang_time));
+            }
+            self.dialler.forget_selection();
+        }
+        self.wake.at(io.now);
     }
 
     fn handle_command(&mut self, id: GroupId, command: Command, io: &mut Io) {
-        let Some(group) = self.groups.get_mut(&id) else { return };
+        let command = if id.is_line() { self.obey_on_line(id, command, io) } else { Some(command) };
+        let Some((command, group)) = command.zip(self.groups.get_mut(&id)) else { return };
         group.handle_command(&command, io);
         match command {
             Command::Play { playback: Playback::Voice(frame), .. } => {
@@ -259,8 +312,10 @@ impl Link for PeiLink {
             self.handle_news(news, io);
         }
         self.report_health(io);
+        self.outgoing.post.handle_timeout(io);
         self.watch_over(io);
         self.watch_demand(io);
+        self.watch_lines(io);
         self.review_call(io);
         self.watch_setup(io);
         self.groups.values_mut().for_each(|group| group.watch_hang_time(&mut self.wake, io));
@@ -273,7 +328,13 @@ impl Link for PeiLink {
     }
 
     fn next_deadline(&self) -> Option<Instant> {
-        earliest([self.wake.deadline(), self.port.next_deadline(), self.audio.next_deadline()])
+        let reports = self.outgoing.post.next_deadline();
+        earliest([
+            self.wake.deadline(),
+            self.port.next_deadline(),
+            self.audio.next_deadline(),
+            reports,
+        ])
     }
 
     fn shut_down(&mut self, io: &mut Io) {

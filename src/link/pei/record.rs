@@ -73,6 +73,8 @@ pub(crate) struct Incoming {
     pub(crate) instance: Instance,
     pub(crate) is_speech: bool,
     pub(crate) is_individual: bool,
+    /// Hook signalling: it is not connected until it is answered.
+    pub(crate) rings: bool,
     pub(crate) caller: Option<Subscriber>,
     pub(crate) called: Option<Subscriber>,
     pub(crate) priority: Option<u8>,

@@ -7,7 +7,7 @@ use gateway_config::{Dial, GroupId, SipUri};
 use super::line::Line;
 use super::{SipAudioLink, Timer};
 use crate::call::Departure;
-use crate::identity::Identity;
+use crate::identity::{Identity, Talker};
 use crate::journal::Kind;
 use crate::link::signalling::warning;
 use crate::link::{Io, backoff};
@@ -21,7 +21,19 @@ fn is_emergency(request: &Message) -> bool {
     request.header("Priority").is_some_and(|value| value.eq_ignore_ascii_case("emergency"))
 }
 
+fn caller(request: &Message, io: &Io) -> Option<Talker> {
+    let uri = uri_in(request, "P-Asserted-Identity").or_else(|| uri_in(request, "From"))?;
+    Some(io.talker(Identity::Mcptt(uri)))
+}
+
 impl SipAudioLink {
+    /// Whether a request is an emergency by its own word, by its group or by its caller.
+    pub(super) fn may_be_emergency(&self, request: &Message, io: &Io) -> bool {
+        let callers_type = caller(request, io).and_then(|it| it.call_type());
+        is_emergency(request)
+            || self.group_of(request).is_some_and(|id| io.is_emergency(id, &[callers_type]))
+    }
+
     /// The group whose number was dialled, or whose number is calling. A link with one group gives
     /// it every call.
     pub(super) fn group_of(&self, invite: &Message) -> Option<GroupId> {
@@ -31,7 +43,8 @@ impl SipAudioLink {
             uri_in(invite, "From"),
         ];
         let named = names.iter().flatten().find_map(|uri| self.by_number.get(uri.user()).copied());
-        named.or_else(|| self.groups.keys().next().copied().filter(|_| self.groups.len() == 1))
+        let mut groups = self.groups.keys().copied().filter(|id| !id.is_line());
+        named.or_else(|| groups.next().filter(|_| groups.next().is_none()))
     }
 
     fn refuse(
@@ -69,19 +82,17 @@ impl SipAudioLink {
             return self.refuse(request, status, why, emergency, io);
         };
         let sign = emergency.then(|| io.table().emergency().id);
-        let mut line =
-            match io.open_port(self.settings.sip.listen.ip(), io.is_emergency(id, &[sign])) {
-                Ok(port) => Line::new(id, port, &self.settings, io),
-                Err(why) => {
-                    return self.refuse(request, Status::SERVICE_UNAVAILABLE, why, emergency, io);
-                }
-            };
-        if let Err(why) = line.negotiate(invite, &self.settings) {
+        let mut line = match io.open_port(&self.settings.sip, io.is_emergency(id, &[sign])) {
+            Ok(port) => Line::new(id, port, &self.settings, io),
+            Err(why) => {
+                return self.refuse(request, Status::SERVICE_UNAVAILABLE, why, emergency, io);
+            }
+        };
+        if let Err(why) = line.negotiate(invite, &self.settings, io) {
             io.close_port(line.port());
             return self.refuse(request, why.status(), why, emergency, io);
         }
-        let caller = uri_in(invite, "P-Asserted-Identity").or_else(|| uri_in(invite, "From"));
-        line.talker = caller.map(|uri| io.talker(Identity::Mcptt(uri)));
+        line.talker = caller(invite, io);
         line.set_sign(sign);
 
         // A group has one line. A peer that dials again has lost the old one.
@@ -90,7 +101,7 @@ impl SipAudioLink {
             io.now,
             request,
             Status::OK,
-            Content::default().part(line.describe(&self.settings)),
+            Content::default().part(line.describe(&self.settings, io)),
         );
         self.sip.flush(io);
         let talker = line.talker.clone();
@@ -120,12 +131,12 @@ impl SipAudioLink {
         let Some(line) = self.groups.get_mut(&id).and_then(|group| group.line.as_mut()) else {
             return;
         };
-        match line.negotiate(message, &self.settings) {
+        match line.negotiate(message, &self.settings, io) {
             Ok(()) => self.sip.agent.respond(
                 io.now,
                 request,
                 Status::OK,
-                Content::default().part(line.describe(&self.settings)),
+                Content::default().part(line.describe(&self.settings, io)),
             ),
             Err(why) => self.refuse(request, why.status(), why, false, io),
         }
@@ -133,21 +144,33 @@ impl SipAudioLink {
 
     /// Calls the group's number, unless a line is open.
     pub(super) fn dial(&mut self, id: GroupId, emergency: bool, io: &mut Io) {
+        // There is a radio or a loudspeaker at the far end, and nobody to pick up.
+        self.call_number(id, emergency, true, io);
+    }
+
+    /// `automatic` asks for the call to be answered without anybody picking up (RFC 5373).
+    pub(super) fn call_number(
+        &mut self,
+        id: GroupId,
+        emergency: bool,
+        automatic: bool,
+        io: &mut Io,
+    ) {
         let Some(group) =
             self.groups.get_mut(&id).filter(|group| group.line.is_none() && !self.closing)
         else {
             return;
         };
-        let mut line = match io.open_port(self.settings.sip.listen.ip(), emergency) {
+        let mut line = match io.open_port(&self.settings.sip, emergency) {
             Ok(port) => Line::new(id, port, &self.settings, io),
             Err(why) => return self.lose_line(id, Departure::Failed(why.to_string()), io),
         };
         line.is_for_one_call = self.settings.dial == Dial::OnDemand;
         line.talker = Some(io.talker(Identity::Mcptt(group.number.clone())));
         let (uri, from) = (group.number.to_string(), self.settings.identity.to_string());
-        // RFC 5373: there is a radio or a loudspeaker at the far end, and nobody to pick up.
-        let content =
-            Content::default().header("Answer-Mode", "Auto").part(line.describe(&self.settings));
+        let content = Content::default()
+            .header("Answer-Mode", if automatic { "Auto" } else { "Manual" })
+            .part(line.describe(&self.settings, io));
         let content = if emergency { content.header("Priority", "emergency") } else { content };
         let dialog =
             self.sip.invite(io.now, Addressing { uri: uri.clone(), from, to: uri }, content);
@@ -159,7 +182,7 @@ impl SipAudioLink {
         let Some(group) = self.groups.get_mut(&id) else { return };
         let Some(line) = &mut group.line else { return };
         let was_agreed = line.is_agreed();
-        match line.negotiate(message, &self.settings) {
+        match line.negotiate(message, &self.settings, io) {
             _ if was_agreed => {}
             Ok(()) if line.is_agreed() => {
                 group.failures = 0;
@@ -188,6 +211,9 @@ impl SipAudioLink {
     /// The line has dropped, or could not be had.
     pub(super) fn lose_line(&mut self, id: GroupId, how: Departure, io: &mut Io) {
         let Some(group) = self.groups.get_mut(&id) else { return };
+        if id.is_line() {
+            return self.hang_up(id, Some(how), io);
+        }
         // With `on-demand` a closed line is the normal state, and the core reports a call's failure.
         let should_be_open = self.settings.dial != Dial::OnDemand;
         if group.failures == 0 {

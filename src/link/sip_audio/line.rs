@@ -75,19 +75,21 @@ impl Line {
         &mut self,
         message: &Message,
         link: &SipAudioLink,
+        io: &mut Io,
     ) -> Result<(), SdpError> {
-        let Some(description) = Description::of(message)? else { return Ok(()) };
+        let Some(description) = Description::of(message, &link.sip)? else { return Ok(()) };
         let terms = Terms::read(&description, link)?;
         if link.keying == Keying::Events && terms.events.is_none() {
             return Err(SdpError::NoCodec("telephone-event, which `keying = \"events\"` needs"));
         }
+        io.agree_key(self.port(), terms.key);
         self.terms = Some(terms);
         Ok(())
     }
 
-    pub(super) fn describe(&mut self, link: &SipAudioLink) -> Part {
+    pub(super) fn describe(&mut self, link: &SipAudioLink, io: &mut Io) -> Part {
         let sections = offer::sections(self.port().port(), link, self.terms.as_ref());
-        self.origin.describe("-", self.port().ip(), sections)
+        self.origin.describe("-", self.port().ip(), &sections, io)
     }
 
     pub(super) fn handle_media(&mut self, datagram: &Bytes, io: &mut Io) {

@@ -5,6 +5,7 @@
 //! overs out of what comes in, and only those make a call in the core.
 
 mod calls;
+mod guests;
 mod inflow;
 mod keyer;
 mod line;
@@ -15,7 +16,7 @@ mod registration;
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
 
-use gateway_config::{Address, Config, Dial, GroupId, LinkId, SipTransport, SipUri};
+use gateway_config::{Address, Config, Dial, GroupId, LinkId, SipUri};
 
 use self::line::Line;
 use self::registration::Registration;
@@ -24,7 +25,7 @@ use super::signalling::{self, Happening, Manners, Signalling};
 use super::{Claim, Io, Link, issi, mcptt};
 use crate::call::{Command, Departure};
 use crate::clock::{Deadlines, Instant, earliest};
-use crate::net::Packet;
+use crate::net::{Lookup, Packet};
 use crate::sip::{self, Addressing, Message, Method, SessionId};
 
 const ALLOW: &[Method] =
@@ -57,6 +58,12 @@ pub(crate) struct SipAudioLink {
     closing: bool,
 }
 
+/// Of groups with the same user part, the first has it.
+fn by_number(groups: &BTreeMap<GroupId, Group>) -> BTreeMap<String, GroupId> {
+    let groups = groups.iter().filter(|(id, _)| !id.is_line());
+    groups.rev().map(|(&id, group)| (group.number.user().to_owned(), id)).collect()
+}
+
 impl SipAudioLink {
     pub(crate) fn new(
         config: &Config,
@@ -72,11 +79,14 @@ impl SipAudioLink {
             })
             .collect();
         let (identity, peer) = (&settings.identity, format!("sip:{}", settings.sip.peer));
-        let transport =
-            if settings.sip.transport == SipTransport::Tcp { ";transport=tcp" } else { "" };
+        let transport = settings.sip.transport.uri_parameter();
         let manners = Manners {
             via_host: None,
-            contact: format!("<sip:{}@{}{transport}>", identity.user(), settings.sip.listen),
+            contact: format!(
+                "<sip:{}@{}{transport}>",
+                identity.user(),
+                settings.sip.public_address()
+            ),
             allow: ALLOW,
             accept: super::sdp::CONTENT_TYPE,
             probe: Addressing { uri: peer.clone(), from: identity.to_string(), to: peer },
@@ -85,11 +95,7 @@ impl SipAudioLink {
         Self {
             settings: settings.clone(),
             sip: Signalling::new(&settings.sip, manners, seed),
-            by_number: groups
-                .iter()
-                .rev()
-                .map(|(&id, group)| (group.number.user().to_owned(), id))
-                .collect(),
+            by_number: by_number(&groups),
             groups,
             by_dialog,
             by_port,
@@ -164,7 +170,25 @@ impl Link for SipAudioLink {
     }
 
     fn handle_sip(&mut self, message: Message, packet: &Packet, io: &mut Io) {
-        self.sip.handle_message(message, packet, io);
+        if self.sip.exceeds_limit(&message, io.now) && !self.may_be_emergency(&message, io) {
+            self.sip.turn_away(&message, packet, io);
+        } else {
+            self.sip.handle_message(message, packet, io);
+        }
+        self.drain(io);
+    }
+
+    fn sip(&self) -> Option<&gateway_config::SipLink> {
+        Some(&self.sip.settings)
+    }
+
+    fn agent(&mut self) -> Option<&mut sip::Agent> {
+        Some(&mut self.sip.agent)
+    }
+
+    fn handle_lookup(&mut self, lookup: &Lookup, io: &mut Io) {
+        self.settings.sip.resolve(&lookup.name, &lookup.ips);
+        self.sip.handle_lookup(lookup, io);
         self.drain(io);
     }
 
@@ -183,8 +207,24 @@ impl Link for SipAudioLink {
         }
     }
 
+    fn regroup(&mut self, groups: &[GroupId], io: &mut Io) {
+        for &id in groups {
+            self.hang_up(id, None, io);
+            self.groups.remove(&id);
+            if let Some(Address::Sip(number)) = io.address_of(id).cloned() {
+                let air = Air::new(id, None, self.settings.hang_time);
+                self.groups.insert(id, Group { number, air, line: None, failures: 0 });
+                self.deadlines
+                    .set(Timer::Dial(id), (self.settings.dial == Dial::Always).then_some(io.now));
+            }
+        }
+        self.by_number = by_number(&self.groups);
+        self.drain(io);
+    }
+
     fn handle_command(&mut self, id: GroupId, command: Command, io: &mut Io) {
-        let Some(group) = self.groups.get_mut(&id) else { return };
+        let command = if id.is_line() { self.obey_on_line(id, command, io) } else { Some(command) };
+        let Some((command, group)) = command.zip(self.groups.get_mut(&id)) else { return };
         let is_stranded = group.line.is_none() && self.settings.dial == Dial::Never;
         group.air.handle_command(
             &command,

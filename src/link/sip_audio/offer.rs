@@ -9,6 +9,7 @@ use gateway_config::{AudioCodec, SipAudioLink};
 use crate::link::amr_wb::AmrFormat;
 use crate::link::sdp::{Description, SdpError, Stream};
 use crate::media::{PayloadType, Reception};
+use crate::srtp::Crypto;
 
 const PCMU: PayloadType = PayloadType::new(0);
 const PCMA: PayloadType = PayloadType::new(8);
@@ -84,6 +85,7 @@ impl Voice {
 pub(super) struct Terms {
     /// `None` while the peer has put us on hold.
     pub(super) address: Option<SocketAddr>,
+    pub(super) key: Option<Crypto>,
     pub(super) voice: Voice,
     pub(super) events: Option<PayloadType>,
     /// The direction attribute that answers the peer's.
@@ -97,7 +99,7 @@ impl Terms {
         let (mut chosen, mut declined) = (None, <[String; 2]>::default());
         for stream in description.streams() {
             let is_candidate =
-                chosen.is_none() && stream.is_enabled() && stream.is("audio", "RTP/AVP");
+                chosen.is_none() && stream.is_enabled() && stream.is_audio(&link.sip);
             match link
                 .codecs
                 .iter()
@@ -119,7 +121,15 @@ impl Terms {
             .min_by_key(|(_, name)| !name.ends_with(&rate));
         let (receives, direction) = stream.direction();
         let address = stream.destination(&link.sip)?.filter(|_| receives);
-        Ok(Self { address, voice, events: events.map(|(number, _)| number), direction, declined })
+        let key = stream.key(&link.sip)?;
+        Ok(Self {
+            address,
+            key,
+            voice,
+            events: events.map(|(number, _)| number),
+            direction,
+            declined,
+        })
     }
 }
 

@@ -1,11 +1,25 @@
 //! The short location report of the Location Information Protocol (ETSI TS 100 392-18-1).
 
 use std::fmt;
+use std::time::Duration;
+
+use gateway_config::{Kmh, Metres};
+
+use crate::railway::{Fix, Place};
 
 const BITS: u32 = 84;
 const REASON_EMERGENCY: u8 = 2;
 const UNKNOWN_ERROR: u8 = 7;
 const UNKNOWN_SPEED: u32 = 127;
+
+/// The most that each age stands for. An unknown one is taken for old, so that it never displaces
+/// a position whose age is known.
+const AGES: [Duration; 4] = [
+    Duration::from_secs(5),
+    Duration::from_mins(5),
+    Duration::from_mins(30),
+    Duration::from_hours(1),
+];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Report {
@@ -55,6 +69,19 @@ impl Report {
             },
             heading_degrees: f64::from(heading) * 22.5,
             reason: is_reason.then(|| field(8) as u8),
+        })
+    }
+
+    pub(crate) fn fix(&self) -> Option<Fix> {
+        let (latitude, longitude) = self.position?;
+        let accuracy = Metres(2.0 * 10f64.powi(self.error.into()));
+        Some(Fix {
+            place: Place { latitude, longitude },
+            accuracy: (self.error != UNKNOWN_ERROR).then_some(accuracy),
+            speed: self.speed_kmh.map(Kmh),
+            // The field has no value for "unknown", and means nothing at a standstill.
+            heading: self.speed_kmh.filter(|&speed| speed > 0.0).map(|_| self.heading_degrees),
+            age: AGES[usize::from(self.age)],
         })
     }
 

@@ -1,12 +1,14 @@
 //! What the TETRA links share: identities, priorities and short data.
 
 pub(crate) mod lip;
+pub(super) mod post;
 pub(crate) mod sds;
 
 use gateway_config::{CallTable, CallTypeId, Ssi};
 
 use crate::call::{Scale, TalkerPriority};
 use crate::identity::{Identity, Talker};
+use crate::link::Io;
 
 /// The call priority that TETRA itself calls an emergency.
 pub(crate) const EMERGENCY_PRIORITY: u8 = 15;
@@ -34,4 +36,10 @@ pub(crate) fn ssi_of(talker: &Talker) -> Option<Ssi> {
         Identity::P25(suid) => Ssi::new(suid.unit()),
         Identity::Mcptt(uri) => uri.user().parse().ok(),
     })
+}
+
+/// Whether the user table gives this number to somebody who has an MCPTT ID too. A message for it
+/// is then theirs, even if it is the link's own number.
+pub(super) fn stands_for_another(ssi: Ssi, io: &Io) -> bool {
+    io.talker(Identity::Tetra(ssi)).user.is_some_and(|user| user.mcptt.is_some())
 }

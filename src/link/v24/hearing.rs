@@ -208,7 +208,8 @@ impl<L: Line> V24Link<L> {
             .alarm(true)
             .group = id;
         if let Some(id) = id {
-            self.declare_emergency(id, talker, io);
+            self.declare_emergency(id, talker.clone(), io);
         }
+        io.raise_alert(id, talker);
     }
 }

@@ -14,6 +14,7 @@ mod transmission;
 pub(crate) mod words;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::time::Duration;
 
 use codecs::Format;
 use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, Rfss};
@@ -54,10 +55,19 @@ struct Group {
     call_type: CallTypeId,
 }
 
+impl Group {
+    fn new(group: &gateway_config::Group, address: &Address, hang_time: Duration) -> Option<Self> {
+        let Address::P25(sgid) = address else { return None };
+        let air = Air::new(group.id, Reception::gated(Format::Imbe), hang_time);
+        Some(Self { talkgroup: Talkgroup(sgid.group()), air, call_type: group.call_type })
+    }
+}
+
 pub(crate) struct V24Link<L = Adapter> {
     line: L,
     /// Names the system that the radios belong to.
     rfss: Rfss,
+    hang_time: Duration,
     units: Units,
     groups: BTreeMap<GroupId, Group>,
     by_talkgroup: BTreeMap<Talkgroup, GroupId>,
@@ -92,18 +102,14 @@ impl<L: Line> V24Link<L> {
     ) -> Self {
         let groups: BTreeMap<_, _> = super::legs_of(config, id)
             .filter_map(|(group, address)| {
-                let Address::P25(sgid) = address else { return None };
-                let air = Air::new(group.id, Reception::gated(Format::Imbe), settings.hang_time);
-                Some((
-                    group.id,
-                    Group { talkgroup: Talkgroup(sgid.group()), air, call_type: group.call_type },
-                ))
+                Some((group.id, Group::new(group, address, settings.hang_time)?))
             })
             .collect();
         let (active, heard, sending, waiting, last_sent, alarms) = Default::default();
         Self {
             line,
             rfss: settings.rfss,
+            hang_time: settings.hang_time,
             units: Units::new(settings.rfss, settings.default_unit, settings.unit_pool.clone()),
             by_talkgroup: groups.iter().map(|(&id, group)| (group.talkgroup, id)).collect(),
             groups,
@@ -149,6 +155,20 @@ impl<L: Line> Link for V24Link<L> {
         self.advance(&records, io);
     }
 
+    fn regroup(&mut self, groups: &[GroupId], io: &mut Io) {
+        self.stop_sending(|sent| groups.contains(&sent), io);
+        self.waiting.take_if(|turn| groups.contains(&turn.group));
+        for &id in groups {
+            self.groups.remove(&id);
+            if let Some(group) =
+                io.address_of(id).and_then(|it| Group::new(io.config.group(id), it, self.hang_time))
+            {
+                self.groups.insert(id, group);
+            }
+        }
+        self.by_talkgroup = self.groups.iter().map(|(&id, group)| (group.talkgroup, id)).collect();
+    }
+
     fn handle_command(&mut self, id: GroupId, command: Command, io: &mut Io) {
         let Some(group) = self.groups.get_mut(&id) else { return };
         group.air.handle_command(&command, self.line.fault(), io);
@@ -161,7 +181,7 @@ impl<L: Line> Link for V24Link<L> {
                 group.call_type = call.call_type;
             }
             Command::Suspend => self.stop_sending(|sent| sent == id, io),
-            Command::Release(_) => {}
+            Command::Release(_) | Command::ShareFloor { .. } | Command::Line(_) => {}
             Command::Floor { verdict, .. } => {
                 let heard = self.heard.as_mut().filter(|heard| heard.group == Some(id));
                 heard.into_iter().for_each(|heard| heard.granted = verdict == Verdict::Granted);

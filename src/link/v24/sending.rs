@@ -14,7 +14,7 @@ use crate::media::Gate;
 
 /// A spurt that the core has started.
 pub(super) struct Turn {
-    group: GroupId,
+    pub(super) group: GroupId,
     party: PartyId,
     spurt: SpurtInfo,
 }

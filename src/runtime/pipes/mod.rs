@@ -14,6 +14,7 @@ use std::io;
 use std::time::Duration;
 
 use bytes::{Bytes, BytesMut};
+use gateway_config::{Config, Dscp, LinkId, LinkKind};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::sync::mpsc;
 use tokio_util::sync::{CancellationToken, DropGuard};
@@ -132,27 +133,40 @@ impl Tap {
 
 pub(super) struct Pipes {
     open: HashMap<PipeId, Handle>,
+    marks: HashMap<LinkId, Dscp>,
     news: mpsc::Sender<News>,
 }
 
 impl Pipes {
     pub(super) fn new(news: mpsc::Sender<News>) -> Self {
-        Self { open: HashMap::new(), news }
+        Self { open: HashMap::new(), marks: HashMap::new(), news }
+    }
+
+    /// For the connections that are opened from now on.
+    pub(super) fn take_marks(&mut self, config: &Config) {
+        let marks = config.links.iter().filter_map(|link| match &link.kind {
+            LinkKind::Brew(brew) => Some((link.id, brew.dscp)),
+            _ => None,
+        });
+        self.marks = marks.collect();
     }
 
     pub(super) fn obey(&mut self, id: PipeId, command: PipeCommand) -> io::Result<()> {
         match command {
             PipeCommand::Open(endpoint) => {
-                let handle = Tap::spawn(id, self.news.clone(), async |tap| match endpoint {
+                let dscp = self.marks.get(&id.link).copied().unwrap_or_default();
+                let handle = Tap::spawn(id, self.news.clone(), async move |tap| match endpoint {
                     Endpoint::Serial(port) => serial::open(tap, port).await,
                     Endpoint::Pty(path) => serial::offer_pty(tap, path).await,
                     Endpoint::Datagram { local, remote } => {
                         datagram::open(tap, local, remote).await
                     }
                     Endpoint::Connect { host, port, tls } => {
-                        stream::connect(tap, host, port, tls).await
+                        stream::connect(tap, host, port, tls, dscp).await
                     }
-                    Endpoint::Listen { address, tls } => stream::listen(tap, address, tls).await,
+                    Endpoint::Listen { address, tls } => {
+                        stream::listen(tap, address, tls, dscp).await
+                    }
                     #[cfg(feature = "alsa")]
                     Endpoint::Sound { device } => sound::open(tap, device).await,
                     #[cfg(not(feature = "alsa"))]

@@ -4,7 +4,7 @@ use std::io;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use gateway_config::{TlsIdentity, TlsTrust};
+use gateway_config::{Dscp, TlsIdentity, TlsTrust};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::oneshot;
 use tokio::task::spawn_blocking;
@@ -12,6 +12,7 @@ use tokio::time::timeout;
 
 use super::{News, STALL, Tap};
 use crate::pipe::{PipeEvent, PipeId};
+use crate::runtime::dscp::mark;
 use crate::runtime::tls;
 
 /// After a failed accept, as when descriptors have run out.
@@ -22,11 +23,13 @@ pub(super) async fn connect(
     host: String,
     port: u16,
     trust: Option<TlsTrust>,
+    dscp: Dscp,
 ) -> io::Result<()> {
     let connector =
         spawn_blocking(move || trust.as_ref().map(tls::connector).transpose()).await??;
     let stream = timeout(STALL, TcpStream::connect((host.as_str(), port))).await??;
     stream.set_nodelay(true)?;
+    mark(&stream, dscp)?;
     let Some(connector) = connector else {
         tap.tell(PipeEvent::Opened).await?;
         return tap.carry(stream).await;
@@ -41,12 +44,14 @@ pub(super) async fn listen(
     mut tap: Tap,
     address: SocketAddr,
     identity: Option<TlsIdentity>,
+    dscp: Dscp,
 ) -> io::Result<()> {
     let acceptor =
         spawn_blocking(move || identity.as_ref().map(tls::acceptor).transpose()).await??;
     let bound = TcpListener::bind(address).await;
     let listener =
         bound.map_err(|error| io::Error::other(format!("cannot listen on {address}: {error}")))?;
+    mark(&listener, dscp)?;
     tap.tell(PipeEvent::Opened).await?;
     for child in 1.. {
         let accepted = tokio::select! {

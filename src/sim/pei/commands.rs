@@ -1,10 +1,11 @@
 //! How the simulated radio answers its host.
 
-use gateway_config::GroupId;
+use gateway_config::{GroupId, Ssi};
 
 use super::terminal::Typed;
 use super::{Floor, Radio};
 use crate::call::{Bulletin, BulletinContent, Event};
+use crate::identity::Identity;
 use crate::journal::Kind;
 use crate::link::Io;
 use crate::link::pei::fields::{Fields, octets};
@@ -31,6 +32,8 @@ enum Sequel {
     Demand(u8),
     Cease,
     HangUp,
+    /// Another radio reports that it has the host's text.
+    Report(Ssi, [u8; 4]),
 }
 
 impl Radio {
@@ -49,6 +52,10 @@ impl Radio {
             Sequel::Demand(priority) => self.host_demands(priority, io),
             Sequel::Cease => self.host_ceases(io),
             Sequel::HangUp => self.release(Cause::USER_REQUEST, io),
+            Sequel::Report(radio, report) => {
+                let (host, report) = (self.identity, u32::from_be_bytes(report));
+                self.say(format_args!("+CTSDSR: 12,{radio},0,{host},0,32\r\n{report:08X}"), io);
+            }
         }
     }
 
@@ -82,7 +89,10 @@ impl Radio {
             "+CTGS" => _ = io.record(Kind::RadioState, "the group is selected").group(group(1)?),
             "+CTSDC" => self.settings.call_priority = number(9, 15)?,
             "+CTSDS" => self.settings.message_service = number(0, STATUS_SERVICE)?,
-            "+CMGS" => self.deliver(group(0)?, &typed.data, io)?,
+            "+CMGS" => {
+                let to = fields.subscriber(0).ok_or(OUT_OF_RANGE)?.ssi;
+                return self.deliver(to, group(0).ok(), &typed.data, io);
+            }
             "D" if self.call.is_none() => return Ok(Sequel::Dial(group(0)?)),
             "H" if self.call.is_some() => return Ok(Sequel::HangUp),
             "+CTXD" if call.is_some_and(|call| call.floor != Floor::Host) => {
@@ -95,18 +105,30 @@ impl Radio {
         Ok(Sequel::Nothing)
     }
 
-    fn deliver(&self, group: GroupId, hex: &str, io: &mut Io) -> Result<(), ErrorCode> {
+    /// Every number that is not a group's is a radio that is switched on.
+    fn deliver(
+        &self,
+        to: Ssi,
+        group: Option<GroupId>,
+        hex: &str,
+        io: &mut Io,
+    ) -> Result<Sequel, ErrorCode> {
         let data = octets(hex).ok_or(ErrorCode::SYNTAX)?;
-        let content = match (self.settings.message_service, &data[..], Sds::parse(&data)) {
+        let read = match (self.settings.message_service, &data[..], Sds::parse(&data)) {
             (STATUS_SERVICE, &[high, low], _) => {
-                BulletinContent::Status(u16::from_be_bytes([high, low]))
+                Some((BulletinContent::Status(u16::from_be_bytes([high, low])), None))
             }
-            (_, _, Sds::Text { text, .. }) => BulletinContent::Text(text),
+            (_, _, Sds::Text { text, receipt }) => Some((BulletinContent::Text(text), receipt)),
+            (_, _, Sds::Report { .. }) => None,
             _ => return Err(UNSUPPORTED),
         };
-        let from = Some(self.host(io));
-        io.emit(group, Event::Bulletin(Bulletin { from, content }));
         self.say("+CMGS: 0", io);
-        Ok(())
+        let Some((content, receipt)) = read else { return Ok(Sequel::Nothing) };
+        let bulletin = Bulletin::new(Some(self.host(io)), content);
+        match group {
+            Some(group) => io.emit(group, Event::Bulletin(bulletin)),
+            None => io.post(io.talker(Identity::Tetra(to)), bulletin),
+        }
+        Ok(receipt.map_or(Sequel::Nothing, |receipt| Sequel::Report(to, receipt)))
     }
 }

@@ -1,19 +1,22 @@
 //! The user agent that a link drives. `uas` sorts the requests that arrive, and `uac` the outcomes
 //! of those that we sent.
 
+mod orphans;
 mod uac;
 mod uas;
 mod usages;
 
 use std::collections::BTreeMap;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 
+pub(crate) use self::orphans::Orphans;
 use self::uas::Subscribe;
 use self::usages::Usages;
 use super::endpoint::Endpoint;
 use super::event::Usage;
 use super::session::Session;
 use super::subscription::Subscription;
+use super::transaction::{Admission, Owner};
 use super::transport::Hop;
 use super::{
     Addressing, Content, Ending, Event, Failure, Message, Method, Profile, RequestId, SessionId,
@@ -71,6 +74,50 @@ impl Agent {
         self.usages.forget_connection(broken);
         self.endpoint.clients.handle_unreachable(&mut self.endpoint.wire, now, broken);
         self.deliver_reports(now);
+    }
+
+    /// Answers a new request with `status`, and troubles the link with it no further.
+    pub(crate) fn refuse(
+        &mut self,
+        now: Instant,
+        request: &Message,
+        from: &Packet,
+        status: Status,
+        content: Content,
+    ) {
+        let (id, tag) = (RequestId(self.next_id()), self.endpoint.token());
+        let Endpoint { servers, wire, .. } = &mut self.endpoint;
+        if !matches!(servers.admit(wire, now, (id, &tag), request, from), Admission::Handled) {
+            self.endpoint.respond(now, id, status, content);
+        }
+    }
+
+    /// Changes the [`Profile`] fields of these names. A dialog stays with the peer that it has.
+    pub(crate) fn set_peers(
+        &mut self,
+        now: Instant,
+        peer: SocketAddr,
+        spare: Option<SocketAddr>,
+        allows: Box<dyn Fn(IpAddr) -> bool + Send>,
+    ) {
+        let Endpoint { clients, wire, .. } = &mut self.endpoint;
+        (wire.profile.peer, wire.profile.spare, wire.profile.allows) = (peer, spare, allows);
+        clients.handle_new_peer(wire, now);
+    }
+
+    /// Fails the requests that wait for the peer in use, which is known to be out of reach.
+    pub(crate) fn give_up_on_peer(&mut self, now: Instant) {
+        let hop = Hop::peer(self.endpoint.profile());
+        self.endpoint.clients.handle_unreachable(&mut self.endpoint.wire, now, hop);
+        self.deliver_reports(now);
+    }
+
+    /// The established sessions with one of the two peers.
+    pub(crate) fn sessions_with(&self, peer: SocketAddr) -> Vec<SessionId> {
+        let is_with = |session: &Session| {
+            session.is_live() && session.dialog.peer(self.endpoint.profile()) == Some(peer)
+        };
+        self.usages.sessions().iter().filter(|(_, it)| is_with(it)).map(|(&id, _)| id).collect()
     }
 
     pub(crate) fn handle_timeout(&mut self, now: Instant) {
@@ -149,6 +196,20 @@ impl Agent {
     ) -> RequestId {
         let id = RequestId(self.next_id());
         self.send_standalone(now, id, method, &to, content);
+        self.deliver_reports(now);
+        id
+    }
+
+    /// Sends OPTIONS to one peer and no other. One [`Event::Response`] follows.
+    pub(crate) fn probe(&mut self, now: Instant, to: &Addressing, peer: SocketAddr) -> RequestId {
+        let id = RequestId(self.next_id());
+        let mut request = self.new_dialog(to).request(
+            self.endpoint.profile(),
+            Method::Options,
+            Content::default(),
+        );
+        (request.hop.remote, request.spare) = (peer, None);
+        self.endpoint.send(now, Owner::Link(id), request);
         self.deliver_reports(now);
         id
     }

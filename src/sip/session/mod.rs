@@ -78,6 +78,11 @@ impl Session {
         matches!(self.state, State::Early | State::Confirmed)
     }
 
+    /// Whether the peer holds a confirmed dialog, and has not been seen to give it up.
+    pub fn needs_bye(&self) -> bool {
+        matches!(self.state, State::Confirmed | State::Closing(_) | State::Mortal)
+    }
+
     pub fn is_terminated(&self) -> bool {
         matches!(self.state, State::Terminated)
     }

@@ -32,8 +32,11 @@ fn profile() -> Profile {
     use Method::*;
     Profile {
         local: address(LOCAL),
+        public: address(LOCAL),
         peer: address(PEER),
+        spare: None,
         transport: Transport::Udp,
+        tls: false,
         allows: Box::new(|ip| ip.to_string().starts_with("192.0.2.")),
         via_host: None,
         contact: "<sip:gw@192.0.2.10>".into(),

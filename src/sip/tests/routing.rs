@@ -49,8 +49,12 @@ fn our_via_names_the_configured_host_or_the_local_address() {
         (Some("01.002.abcde.p25dr"), "192.0.2.10:5062", "01.002.abcde.p25dr:5062;"),
         (None, "[2001:db8::1]:5060", "[2001:db8::1]:5060;"),
     ] {
-        let profile =
-            Profile { via_host: host.map(Into::into), local: address(local), ..profile() };
+        let profile = Profile {
+            via_host: host.map(Into::into),
+            local: address(local),
+            public: address(local),
+            ..profile()
+        };
         let (_, invite) = Rig::with(profile).dial();
         let via = invite.header("Via");
         assert!(via.starts_with(&format!("SIP/2.0/UDP {sent_by}")) && via.ends_with(";rport"));

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use super::race::{Race, change_places};
 use super::table::{Table, Timers, Transaction};
 use super::{Backoff, T2, T4, TIMEOUT, Wire, if_unreliable};
 use crate::clock::Instant;
@@ -69,9 +70,11 @@ struct Client {
     owner: Owner,
     request: Request,
     state: State,
+    race: Race,
     timers: Timers,
     /// A CANCEL that must wait for a provisional response, lest it overtake the INVITE.
     cancel: Option<Content>,
+    is_cancelled: bool,
     /// The ACK for each final response, by its To tag.
     acks: Vec<(String, Request)>,
 }
@@ -96,10 +99,52 @@ impl Client {
         wire.send_request(&self.request);
         self.state = State::Trying;
         self.timers = Timers::until(now + TIMEOUT);
-        if self.request.hop.transport == Transport::Udp {
+        if self.request.hop.transport == Transport::Udp || self.request.spare.is_some() {
             let start = if self.is_invite() { Backoff::unlimited } else { Backoff::up_to_t2 };
             self.timers.retransmit = Some(start(now));
         }
+    }
+
+    fn retransmit(&mut self, wire: &mut Wire) {
+        if self.request.hop.transport == Transport::Udp {
+            wire.send_request(&self.request);
+        }
+        if self.state == State::Trying {
+            self.race.ask_spare(wire, &self.request);
+        }
+    }
+
+    /// Settles which of two peers has the request. Returns whether `response` is that one's word.
+    fn referee(
+        &mut self,
+        wire: &mut Wire,
+        now: Instant,
+        status: Status,
+        response: &Message,
+        from: &Packet,
+    ) -> bool {
+        if self.race.is_from_spare(&self.request, from) {
+            if self.state == State::Trying && self.race == Race::Asked {
+                change_places(&mut self.request);
+            } else if !status.is_success() {
+                self.race.call_off(wire, &self.request, response);
+                return false;
+            } else if !self.is_lingering() {
+                // It was the slower to respond, but is the first to accept.
+                change_places(&mut self.request);
+                self.race.call_off(wire, &self.request, response);
+            }
+        }
+        let is_wanted = !self.is_lingering() && !self.is_cancelled;
+        if status == Status::SERVICE_UNAVAILABLE
+            && is_wanted
+            && self.race.hand_over(&mut self.request)
+        {
+            self.race.call_off(wire, &self.request, response);
+            self.transmit(wire, now);
+            return false;
+        }
+        true
     }
 
     fn on_provisional(&mut self, status: Status, response: Message) -> Option<Outcome> {
@@ -180,7 +225,21 @@ impl Client {
         if self.is_lingering() {
             return true;
         }
+        if self.request.hop != broken {
+            self.race = Race::Out;
+            return true;
+        }
         // Once answered, the request has arrived, and sending it elsewhere would fork it.
+        let was_asked = self.race == Race::Asked;
+        if self.state == State::Trying
+            && !self.is_cancelled
+            && self.race.hand_over(&mut self.request)
+        {
+            if !was_asked {
+                self.transmit(wire, now);
+            }
+            return true;
+        }
         let rerouted = self.state == State::Trying && self.request.fall_back();
         if rerouted {
             self.transmit(wire, now);
@@ -189,7 +248,9 @@ impl Client {
     }
 
     fn uses(&self, hop: Hop) -> bool {
-        self.request.hop == hop || self.acks.iter().any(|(_, ack)| ack.hop == hop)
+        self.request.hop == hop
+            || (self.race == Race::Asked && self.request.spare == Some(hop))
+            || self.acks.iter().any(|(_, ack)| ack.hop == hop)
     }
 }
 
@@ -207,7 +268,16 @@ impl Clients {
             return self.reports.push_back(Report { owner, request, outcome });
         }
         let (state, timers) = (State::Trying, Timers::until(now));
-        let mut client = Client { owner, request, state, timers, cancel: None, acks: Vec::new() };
+        let mut client = Client {
+            owner,
+            request,
+            state,
+            race: Race::NotAsked,
+            timers,
+            cancel: None,
+            is_cancelled: false,
+            acks: Vec::new(),
+        };
         client.transmit(wire, now);
         self.table.insert(ClientKey::of(&client.request), client);
     }
@@ -215,7 +285,7 @@ impl Clients {
     /// Cancels an INVITE as soon as that is allowed.
     pub fn cancel(&mut self, wire: &mut Wire, now: Instant, invite: &ClientKey, content: Content) {
         self.table.update(invite, |client| {
-            client.cancel = Some(content);
+            (client.cancel, client.is_cancelled) = (Some(content), true);
             // A copy that arrived late would start a call that nobody wants, or displace a newer one.
             client.timers.retransmit = None;
         });
@@ -261,6 +331,9 @@ impl Clients {
     ) {
         let key = ClientKey::answered_by(&response);
         let matched = self.table.update(&key, |client| {
+            if !client.referee(wire, now, status, &response, from) {
+                return None;
+            }
             let outcome = if status.is_provisional() {
                 let outcome = client.on_provisional(status, response);
                 // An abandoned INVITE has no one left to end it.
@@ -289,12 +362,26 @@ impl Clients {
         }
     }
 
+    /// Sends the requests that have been waiting for the peer to have an address.
+    pub fn handle_new_peer(&mut self, wire: &mut Wire, now: Instant) {
+        let waiting = self.table.entries().iter().filter(|(_, it)| {
+            it.request.hop.is_unknown() && it.state == State::Trying && !it.is_cancelled
+        });
+        for key in waiting.map(|(key, _)| key.clone()).collect::<Vec<_>>() {
+            self.table.update(&key, |client| {
+                client.request.hop = Hop::peer(&wire.profile);
+                client.request.spare.take_if(|spare| *spare == client.request.hop);
+                client.transmit(wire, now);
+            });
+        }
+    }
+
     pub fn handle_timeout(&mut self, wire: &mut Wire, now: Instant) {
         while let Some(key) = self.table.pop_due(now) {
             let expired = self.table.update(&key, |client| {
                 let expired = client.timers.has_expired(now);
                 if !expired && client.timers.fire_retransmit(now) {
-                    wire.send_request(&client.request);
+                    client.retransmit(wire);
                 }
                 expired
             });

@@ -1,6 +1,7 @@
 //! Transactions (17, as amended by RFC 6026). A transaction that terminates is simply removed.
 
 mod client;
+mod race;
 mod server;
 mod table;
 
@@ -38,7 +39,9 @@ impl Wire {
     }
 
     fn send_request(&mut self, request: &Request) {
-        self.send(request.packet(&self.profile));
+        if !request.hop.is_unknown() {
+            self.send(request.packet(&self.profile));
+        }
     }
 }
 

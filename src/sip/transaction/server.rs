@@ -177,7 +177,8 @@ impl Servers {
             server.repeat_response(wire);
             return Admission::Handled;
         }
-        let Some(responder) = Responder::new(request.headers(), from, Some(wire.profile.peer))
+        let Some(responder) =
+            Responder::new(request.headers(), from, Some(wire.profile.peer_at(from.remote)))
         else {
             return Admission::Handled;
         };

@@ -5,7 +5,7 @@ use crate::journal::Kind;
 use crate::pipe::PipeId;
 use crate::tests::rig::{CREW, NOTICE, ms};
 
-fn transfer(bench: &mut Bench, pipe: PipeId, destination: &str, data: &str) {
+pub(super) fn transfer(bench: &mut Bench, pipe: PipeId, destination: &str, data: &str) {
     let bits = hex(&(4 * data.len() as u16).to_le_bytes());
     bench.send(pipe, &format!("f10b{}{RADIO}{destination}{}", uuid(7), "00".repeat(32)));
     bench.send(

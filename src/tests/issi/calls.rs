@@ -71,7 +71,7 @@ fn our_invite_has_the_form_of_its_role() {
 fn calls_that_cannot_be_served_are_refused_with_their_code() {
     let cases = [
         (YARD_ID, "abcde002ffff", "404/21"),
-        ("user=TIA-P25-SG", "user=TIA-P25-SU", "403/1C"),
+        ("user=TIA-P25-SG", "user=TIA-P25-SU", "404/1F"),
         ("X-TIA-P25-IMBE", "X-TIA-P25-AMBE", "488"),
         ("c=IN IP4 127.0.0.30", "c=IN IP4 127.0.0.99", "488"),
         ("m=audio 25000", "m=audio xxxxx", "400"),

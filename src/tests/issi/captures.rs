@@ -2,6 +2,7 @@
 //!
 //! They are only read, and replayed with loopback addresses into the network in memory.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::net::Ipv4Addr;
 use std::path::{Path, PathBuf};
@@ -267,5 +268,77 @@ fn every_real_answer_brings_the_leg_up() {
         bench.send(NEAR, &answer);
         bench.expect(NEAR, "ACK");
         assert_eq!(bench.logged(Kind::LegUp).len(), 2, "frame {number}");
+    }
+}
+
+/// The emulator's three legs share one capture. Ours is the one between the two homes.
+const CALLING_HOME_MEDIA: u16 = 25002;
+const CALLED_HOME_MEDIA: u16 = 25008;
+
+fn unit_call_bench() -> (Bench, Vec<Option<Datagram>>) {
+    let more = "[[user]]\nmcptt = 'sip:control@rail.example'\np25 = '00001001000034'";
+    let frames = read(&traces().join("issi-emulator/unit_to_unit.pcap"));
+    (Bench::at(We::Home, Site { more, ..Site::default() }).with_mcptt(), frames)
+}
+
+fn recorded_sip(frames: &[Option<Datagram>], frame: usize) -> Sip {
+    let datagram = frames[frame - 1].as_ref().unwrap();
+    localise(str::from_utf8(&datagram.payload).unwrap(), datagram.from.0, None)
+}
+
+/// The SSRC of each RTP packet.
+fn sources<'a>(packets: impl Iterator<Item = &'a [u8]>) -> BTreeSet<&'a [u8]> {
+    packets.map(|packet| &packet[8..12]).collect()
+}
+
+#[test]
+#[ignore = "needs the captures in the folder that LMR_TRACES names"]
+fn the_emulators_unit_call_is_answered_as_its_called_home_did_and_heard_whole() {
+    let (mut bench, frames) = unit_call_bench();
+    let invite = recorded_sip(&frames, 6);
+    bench.send(NEAR, &invite);
+    bench.wait(50);
+    let (answer, theirs) = (bench.response_to(NEAR, &invite), recorded_sip(&frames, 9));
+    for line in ["SIP/2.0 200 OK", "s=TIA-P25-U2UCall", "c-initrans:0", "c-resavail:1", "c-pref:1"]
+    {
+        assert!(answer.0.contains(line) && theirs.0.contains(line), "{line}");
+    }
+
+    let ours = (GATEWAY.ip(), answer.media_port().unwrap()).into();
+    let media = (NEAR.sip.ip(), CALLING_HOME_MEDIA).into();
+    let from_port = |port| frames.iter().flatten().filter(move |it| it.from.1 == port);
+    let mut last = None;
+    for datagram in from_port(CALLING_HOME_MEDIA) {
+        bench.run_for(datagram.time - last.replace(datagram.time).unwrap_or(datagram.time));
+        bench.receive(media, ours, datagram.payload.clone());
+    }
+    bench.wait(1000);
+    let sent = bench.take_sent(media);
+    let grants = sent.iter().map(|(_, it)| Rtp(it.payload.to_vec()).summary());
+    assert_eq!(grants.filter(|it| it.starts_with("Grant")).collect::<Vec<_>>(), ["Grant 4"]);
+    assert_eq!(
+        sources(sent.iter().map(|(_, it)| &it.payload[..])),
+        sources(from_port(CALLED_HOME_MEDIA).map(|it| &it.payload[..]))
+    );
+    let said = from_port(CALLING_HOME_MEDIA).flat_map(|it| Rtp(it.payload.clone()).voice()).count();
+    let heard: Vec<_> = bench.heard(FRMCS).iter().map(|it| it.frames.len()).collect();
+    assert!(said > 100 && heard == [said], "{said} {heard:?}");
+}
+
+#[test]
+#[ignore = "needs the captures in the folder that LMR_TRACES names"]
+fn our_unit_call_is_addressed_as_the_emulators_calling_home_did() {
+    let (mut bench, frames) = unit_call_bench();
+    bench.order_call("sip:control@rail.example", "00001001000021", true).unwrap();
+    bench.wait(50);
+    let ours = bench.expect(NEAR, "INVITE");
+    // In the capture the units are the other way round, and the homes have other names.
+    let theirs = recorded_sip(&frames, 6).0.replace("0021", "00xx").replace("0034", "0021");
+    let theirs = theirs.replace("00xx", "0034").replace("f3.001.00001", "02.002.abcde");
+    let theirs = Sip(theirs.replace("f1.002.00002", "01.002.abcde"));
+    assert_eq!(ours.start_line(), theirs.start_line());
+    for name in ["From", "To", "Route", "Contact", "Accept", "Content-Type"] {
+        let [ours, theirs] = [&ours, &theirs].map(|it| it.header(name).split(";tag=").next());
+        assert_eq!(ours, theirs, "{name}");
     }
 }

@@ -10,5 +10,6 @@ mod mutation;
 mod quirks;
 mod registration;
 mod rfss;
+mod unit_calls;
 mod voice;
 mod wire;

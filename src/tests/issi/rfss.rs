@@ -217,6 +217,14 @@ impl Bench {
         Leg(self.dialogs.len() - 1)
     }
 
+    /// The same for a call from one unit to another.
+    pub(super) fn new_unit_leg(&mut self, rfss: Rfss, caller: &str, callee: &str) -> Leg {
+        let leg = self.new_leg(rfss, callee);
+        let [from, to] = [caller, callee].map(|it| format!("<sip:{it}@p25dr;user=TIA-P25-SU>"));
+        (self.dialog(leg).from, self.dialog(leg).to) = (format!("{from};tag=rfss"), to);
+        leg
+    }
+
     pub(super) fn request(&mut self, leg: Leg, method: &str, headers: &str, body: &str) -> Sip {
         self.serial += 1;
         let (serial, Dialog { rfss, group, from, to, call_id, .. }) =

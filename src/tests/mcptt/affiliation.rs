@@ -155,12 +155,17 @@ fn an_affiliation_that_is_never_confirmed_is_an_alarm_and_is_tried_again() {
 }
 
 #[test]
-fn a_subscription_that_runs_out_is_renewed_without_an_alarm() {
+fn an_affiliation_is_published_each_minute_and_its_subscription_renewed_when_it_runs_out() {
     let mut b = bench(HOMED, &[]);
     b.confirm_affiliation("affiliated");
-    b.wait(3_600_000);
-    assert!(b.sent_request("PUBLISH").is_none());
-    b.wait(10_000);
+    for _ in 0..59 {
+        b.wait(59_000);
+        assert!(b.sent_request("PUBLISH").is_none());
+        let renewal = b.await_request("PUBLISH", 2000);
+        b.reply(&renewal, 200, "", &[]);
+    }
+    assert!(b.sent_request("SUBSCRIBE").is_none());
+    b.wait(70_000);
     b.confirm_affiliation("affiliated");
     assert_eq!(b.alarms(Kind::Affiliation), 0);
 }

@@ -150,7 +150,7 @@ fn each_refusal_has_its_status_and_warning_code_and_keeps_no_port() {
         (Terms { group: "sip:nobody@iwf.rail.example", ..ALICE }, (404, Some(163))),
         (ALICE.chat(), (404, Some(117))),
         (ALICE.on_notice(), (404, Some(118))),
-        (Terms { session_type: "private", ..ALICE }, (403, Some(100))),
+        (Terms { session_type: "ambient-listening", ..ALICE }, (403, Some(100))),
         (ALICE.saying("<unclosed>"), (400, None)),
         (Terms { audio: "8", ..ALICE }, (488, None)),
         (Terms { audio: &crc, ..ALICE }, (488, None)),

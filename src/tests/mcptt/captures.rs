@@ -143,3 +143,37 @@ fn the_publish_that_vectorcore_accepted_and_its_notify_are_understood() {
     b.ask(&mut watch, "NOTIFY", headers, &[("application/pidf+xml", body)]);
     assert_eq!(b.logged(Kind::Affiliation)[0].reason, "affiliated");
 }
+
+#[test]
+#[ignore = "needs tshark, and the captures in the folder that LMR_TRACES names"]
+fn a_client_attaches_on_vectorcores_answers() {
+    let link = "identity = 'sip:driver@rail.test'\npeer_psi = 'sip:mcptt-as@rail.test'\nclient.token = 't'";
+    let more = "[[group]]\nname = 'ops'\nhome = 'frmcs'\nlegs.frmcs = 'sip:group-ops@rail.test'";
+    let mut b =
+        Bench::new(Site { frmcs: link, crew: HOMED, notice: HOMED, more, ..Site::default() }, &[]);
+    let mut watch = Dialog::default();
+    for (method, frame) in [("REGISTER", 1), ("PUBLISH", 3), ("PUBLISH", 5), ("SUBSCRIBE", 19)] {
+        let (ours, theirs) = (b.await_request(method, 0), captured_sip("group-queue", frame));
+        assert_eq!(ours.0.lines().next(), theirs.0.lines().next());
+        for name in ["To", "Event", "Expires"] {
+            assert_eq!(ours.header(name), theirs.header(name), "{name} of frame {frame}");
+        }
+        let answer = captured_sip("group-queue", frame + 1);
+        let rest =
+            answer.0.lines().filter(|it| it.starts_with("Expires") || it.starts_with("SIP-ETag"));
+        watch = b.reply(
+            &ours,
+            answer.status(),
+            &rest.map(|it| format!("{it}\r\n")).collect::<String>(),
+            &[],
+        );
+    }
+    let body = captured_sip("group-queue", 21).0.split_once("\r\n\r\n").unwrap().1.to_owned();
+    let headers = "Event: presence\r\nSubscription-State: active;expires=3600\r\n";
+    b.ask(&mut watch, "NOTIFY", headers, &[("application/pidf+xml", body)]);
+    let confirmed = b.logged(Kind::Affiliation).into_iter().filter(|it| it.reason == "affiliated");
+    assert_eq!(
+        confirmed.map(|it| it.group).collect::<Vec<_>>(),
+        [Some(gateway_config::GroupId(2))]
+    );
+}

@@ -223,13 +223,13 @@ fn a_homes_talker_who_vanishes_loses_the_floor_by_timer() {
 }
 
 #[test]
-fn of_two_talkers_at_once_the_newer_is_heard_and_not_a_jumble() {
+fn of_two_talkers_on_a_dual_floor_the_newer_is_heard_and_not_a_jumble() {
     let mut b = bench(HOMED, &[]);
     let mut home = b.call(HOME);
     let mut bob = Stream { ssrc: 2, ..Stream::default() };
-    b.send_floor(&home, &taken("alice", "0d028080"));
+    b.send_floor(&home, &taken("alice", "0d028200"));
     b.talk(&mut home, 10);
-    b.send_floor(&home, &taken("bob", "0d028080"));
+    b.send_floor(&home, &taken("bob", "0d028200"));
     for frame in speech(AMR_WB, 20) {
         b.send_rtp(&home, bob.packet(&[frame]));
         b.talk(&mut home, 1);

@@ -6,9 +6,14 @@ mod captures;
 mod emergency;
 mod floor_participant;
 mod floor_server;
+mod guests;
 mod hostile;
 mod media;
+mod multi_talker;
 mod peer;
+mod private;
+mod remote;
+mod signals;
 mod speech;
 
 use self::media::*;

@@ -210,6 +210,19 @@ pub(super) struct Dialog {
 }
 
 impl Dialog {
+    pub(super) fn call_id(&self) -> &str {
+        &self.id
+    }
+
+    pub(super) fn with_focus(self) -> Self {
+        Self { is_focus: true, ..self }
+    }
+
+    /// Takes the gateway's tag from `opening`.
+    pub(super) fn confirm(&mut self) {
+        self.to = self.opening.header("To").to_owned();
+    }
+
     pub(super) fn speech_path(&self) -> (SocketAddr, SocketAddr) {
         (peer_port(self.port), gateway_port(self.opening.port("m=audio ")))
     }

@@ -3,6 +3,7 @@
 mod bench;
 mod emergency;
 mod incoming;
+mod individual;
 mod messages;
 mod mutation;
 mod outgoing;

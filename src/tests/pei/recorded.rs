@@ -107,7 +107,7 @@ fn content(data: &[u8]) -> String {
             )
         }
         Sds::Text { text, receipt } => format!("text={text} reference={}", receipt.unwrap()[3]),
-        Sds::Other => format!("unread={:02x}{:02x}", data[0], data[1] & 0xf0),
+        Sds::Other | Sds::Report { .. } => format!("unread={:02x}{:02x}", data[0], data[1] & 0xf0),
     }
 }
 

@@ -7,7 +7,7 @@ use gateway_config::{SipUri, Suid};
 use serde::Serialize;
 use toml::Spanned;
 
-use super::{Call, Expectations, Leg};
+use super::{Call, Event, Expectations, Leg};
 use crate::trace::replay::outcome::{self, Outcome};
 
 /// One expectation beside what happened.
@@ -107,6 +107,29 @@ impl Checks {
         }
     }
 
+    fn events(&mut self, expected: &[Event], mut actual: &[outcome::Event]) {
+        for (Event { event, group, link, says }, number) in expected.iter().zip(1..) {
+            let name = <&str>::from(event);
+            let is_at = |wanted: &Option<Spanned<String>>, place: &Option<String>| {
+                wanted.as_ref().is_none_or(|wanted| Some(wanted.get_ref()) == place.as_ref())
+            };
+            let found = actual.iter().position(|it| {
+                it.event == name
+                    && is_at(group, &it.group)
+                    && is_at(link, &it.link)
+                    && it.reason.contains(says)
+            });
+            let told = found.map_or("none after the one before", |index| &actual[index].reason);
+            self.add(
+                &format!("event {number}"),
+                format_args!("{name} {says:?}"),
+                told,
+                found.is_some(),
+            );
+            actual = &actual[found.map_or(0, |index| index + 1)..];
+        }
+    }
+
     fn leg(&mut self, prefix: &str, expected: &Leg, actual: &outcome::Leg) {
         if let Some(delivered) = expected.delivered {
             let told = format_args!("{} ({})", actual.delivered, actual.outcome);
@@ -147,6 +170,7 @@ impl Expectations {
             self.max_alarms,
             outcome.events.iter().filter(|it| it.alarm).count(),
         );
+        checks.events(&self.events, &outcome.events);
         if !self.other_calls && self.calls.is_empty() {
             checks.equal("calls", Some(0), outcome.calls.len());
         }

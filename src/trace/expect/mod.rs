@@ -15,6 +15,7 @@ use toml::Spanned;
 pub(crate) use self::check::Check;
 pub(crate) use self::draft::draft;
 pub(crate) use self::junit::junit;
+use crate::journal::Kind;
 
 /// The format of the file. A later release reads every earlier one.
 const VERSION: u32 = 1;
@@ -33,6 +34,20 @@ pub(crate) struct Expectations {
     max_delay_ms: Option<f64>,
     #[serde(default, rename = "call")]
     calls: Vec<Call>,
+    #[serde(default, rename = "event")]
+    events: Vec<Event>,
+}
+
+/// These must happen in their order, and others may come between.
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Event {
+    event: Kind,
+    group: Option<Spanned<String>>,
+    link: Option<Spanned<String>>,
+    /// A part of its reason.
+    #[serde(default)]
+    says: String,
 }
 
 /// The nth of these that names a group is about that group's nth call.
@@ -76,11 +91,11 @@ impl Expectations {
             "{name} is of version {version}, and this release reads version {VERSION}"
         );
         // An empty file would pass any replay that has no calls, and fail others for no stated reason.
-        let Self { max_alarms, max_setup_ms, max_delay_ms, calls, .. } = &expectations;
+        let Self { max_alarms, max_setup_ms, max_delay_ms, calls, events, .. } = &expectations;
         let has_limit = max_alarms.is_some() || max_setup_ms.or(*max_delay_ms).is_some();
         let expects_silence = expectations.version.is_some() && !expectations.other_calls;
         ensure!(
-            has_limit || !calls.is_empty() || expects_silence,
+            has_limit || !calls.is_empty() || !events.is_empty() || expects_silence,
             "{name} expects nothing; `--write-expect` writes a first file"
         );
         if let Some((unknown, kind, known)) = expectations.first_unknown_name(config) {
@@ -102,7 +117,7 @@ impl Expectations {
         let groups: Vec<_> = config.groups.iter().map(|it| it.name.as_str()).collect();
         let links: Vec<_> = config.links.iter().map(|it| it.name.as_str()).collect();
         let types: Vec<_> = config.call_table.iter().map(|it| it.name.as_str()).collect();
-        let mut names = self.calls.iter().flat_map(|call| {
+        let of_calls = self.calls.iter().flat_map(|call| {
             let rivals = call.stopped_by.iter().chain(&call.queued_behind).flatten();
             let of_groups = rivals.chain([&call.group]).map(|name| (name, "group", &groups));
             let of_links = call.legs.keys().chain(&call.from).map(|name| (name, "link", &links));
@@ -110,8 +125,13 @@ impl Expectations {
                 .chain(of_links)
                 .chain(call.call_type.iter().map(|name| (name, "call type", &types)))
         });
-        let (name, kind, known) =
-            names.find(|(name, _, known)| !known.contains(&name.get_ref().as_str()))?;
+        let of_events = self.events.iter().flat_map(|event| {
+            let group = event.group.iter().map(|name| (name, "group", &groups));
+            group.chain(event.link.iter().map(|name| (name, "link", &links)))
+        });
+        let (name, kind, known) = of_calls
+            .chain(of_events)
+            .find(|(name, _, known)| !known.contains(&name.get_ref().as_str()))?;
         Some((name, kind, known.iter().copied().take(20).collect()))
     }
 }

@@ -20,7 +20,6 @@ mod listing;
 mod media;
 mod repeats;
 mod spurts;
-mod table;
 mod tally;
 #[cfg(test)]
 mod tests;

@@ -6,7 +6,7 @@ use super::findings::{
     Alert, Call, Evidence, Exchange, Findings, Notice, Outcome, Over, PayloadUse, Rank, Spurt,
     Stream,
 };
-use super::table::{self, known, remarks};
+use crate::table::{self, known, remarks};
 
 impl fmt::Display for Findings {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {

@@ -83,6 +83,7 @@ impl Sights {
         let (what, emergency) = match Sds::parse(data) {
             Sds::Text { text, .. } => (format!("text \"{text}\""), false),
             Sds::Position(report) => (format!("position: {report}"), report.is_emergency()),
+            Sds::Report { reference, .. } => (format!("report on text {reference}"), false),
             Sds::Other => (format!("{} octets of short data", data.len()), false),
         };
         self.add(Sight::Notice { from, to, what, emergency });

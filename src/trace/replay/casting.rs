@@ -9,6 +9,7 @@ use std::str::FromStr;
 use gateway_config::{Address, Config, Link, LinkId, LinkKind};
 
 use super::lines::casting::{Role, open_doors};
+use super::plain;
 use super::survey::{Conversation, Protocol, Survey};
 
 type Peers = BTreeMap<SocketAddr, Conversation>;
@@ -62,7 +63,7 @@ impl Cast {
 pub(super) struct Stage {
     pub(super) config: Config,
     /// As the user wrote it.
-    site: Config,
+    pub(super) site: Config,
     /// The links whose far end is in some capture.
     pub(super) recorded: BTreeSet<LinkId>,
 }
@@ -80,14 +81,14 @@ impl Stage {
     pub(super) fn new(site: Config) -> Self {
         let mut config = site.clone();
         open_doors(&mut config);
+        config.links.iter_mut().filter_map(|link| link.kind.sip_mut()).for_each(plain::strip);
         Self { config, site, recorded: BTreeSet::new() }
     }
 
     fn knows_a_group(&self, link: &Link, talk: &Conversation) -> bool {
         let mut legs =
             self.site.groups.iter().flat_map(|group| &group.legs).filter(|leg| leg.link == link.id);
-        let takes_adhoc =
-            matches!(&link.kind, LinkKind::Mcptt(it) if it.adhoc_emergency_group.is_some());
+        let takes_adhoc = matches!(&link.kind, LinkKind::Mcptt(it) if it.adhoc_emergency_group.is_some() || !it.adhoc.is_empty());
         let named: BTreeSet<_> = talk.groups().collect();
         (takes_adhoc && talk.from_peer.has_adhoc_call)
             || legs.any(|leg| named.contains(&leg.address))
@@ -101,7 +102,7 @@ impl Stage {
         };
         let (sip, knows_a_group) = (link.kind.sip()?, self.knows_a_group(link, talk));
         let fit = Fit {
-            is_the_peer: sip.peer == peer,
+            is_the_peer: sip.peers().any(|it| it.is_at(peer)),
             has_its_rfss,
             is_allowed: sip.allows(peer.ip()),
             knows_a_group,
@@ -262,8 +263,8 @@ impl Stage {
             return;
         };
         if is_first {
-            sip.allow.push(written.peer.ip().into());
-            (sip.listen, sip.peer) = (host, peer);
+            sip.allow.extend(written.peer.ips.iter().map(|&ip| gateway_config::IpRange::from(ip)));
+            (sip.listen, sip.peer) = (host, peer.into());
         }
         // A peer that the file allows is held to the file, so that a media address missing from
         // `allow` shows here as it would in service.
@@ -276,8 +277,12 @@ impl Stage {
                     .map(|&ip| ip.into())
                     .collect::<Vec<gateway_config::IpRange>>(),
             );
+            let fate = match written.peers().any(|it| it.name.is_some()) {
+                true => "a replay looks up no name",
+                false => "in service it would be ignored",
+            };
             notes.push(format!(
-                "{peer} plays the peer of link {}, whose `peer` is {}: in service it would be ignored",
+                "{peer} plays the peer of link {}, whose `peer` is {}: {fate}",
                 site.name, written.peer
             ));
         }
@@ -292,19 +297,23 @@ impl Stage {
                 self.config.links.iter().filter_map(|link| Some((link.id.0, link.kind.sip()?)));
             let taken: Vec<_> = links
                 .flat_map(|(other, sip)| {
-                    [Some(sip.listen.ip()), (other != index).then(|| sip.peer.ip())]
+                    [
+                        Some(sip.listen.ip()),
+                        sip.peer.ips.first().copied().filter(|_| other != index),
+                    ]
                 })
                 .flatten()
                 .collect();
-            if let Some(sip) =
-                self.config.links[index].kind.sip_mut().filter(|sip| taken.contains(&sip.peer.ip()))
+            if let Some(sip) = self.config.links[index].kind.sip_mut()
+                && sip.peer.ips.iter().all(|ip| taken.contains(ip))
             {
-                sip.peer.set_ip(match sip.peer.ip() {
+                let ip = match sip.listen.ip() {
                     IpAddr::V4(_) => Ipv4Addr::from_bits(0x7f7f_0001 + index as u32).into(),
                     IpAddr::V6(_) => {
                         Ipv6Addr::new(0x2001, 0xdb8, 0, 0, 0, 0, 0x7f, 1 + index as u16).into()
                     }
-                });
+                };
+                sip.peer = SocketAddr::new(ip, sip.peer.port).into();
             }
         }
     }

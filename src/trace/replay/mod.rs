@@ -9,6 +9,7 @@ mod lines;
 mod media;
 pub(crate) mod outcome;
 mod peer;
+mod plain;
 mod prompter;
 mod reel;
 mod survey;
@@ -24,7 +25,7 @@ use gateway_config::{Config, LinkId};
 
 pub(crate) use self::casting::HostName;
 use self::casting::Stage;
-use self::lines::{Lines, Tap};
+use self::lines::Lines;
 use self::outcome::{LinkRole, Outcome, Scribe};
 use self::peer::{LEEWAY, RecordedPeer, Side};
 use self::prompter::Prompter;
@@ -32,6 +33,7 @@ use self::reel::Reel;
 pub(crate) use self::reel::Source;
 pub(crate) use self::weather::Impairment;
 use super::capture::{Carrier, Datagram, name_of};
+use super::tap::Tap;
 use crate::clock::{Instant, earliest};
 use crate::gateway::Input;
 use crate::net::Packet;
@@ -90,10 +92,11 @@ impl Replay {
         let reels = reels.collect::<Result<Vec<_>>>()?;
         stage.seat_simulated_peers();
 
-        let mut network = Network::with_codecs(stage.config, plan.codecs.clone(), plan.seed);
+        let mut network =
+            Network::with_codecs(stage.config.with_own_link(), plan.codecs.clone(), plan.seed);
         let config = network.config.clone();
         let (mut peers, mut lines) = (BTreeMap::new(), Lines::new(config.clone()));
-        for link in &config.links {
+        for link in config.links.iter().filter(|link| !link.is_own()) {
             match (stage.recorded.contains(&link.id), link.kind.sip(), link.kind.serial()) {
                 (true, Some(sip), _) => {
                     _ = peers.insert(link.id, RecordedPeer::new(&config, link.id, sip.clone()))
@@ -151,8 +154,10 @@ impl Replay {
                 continue;
             }
             last_cue = last_cue.max(cue.unwrap_or(last_cue));
-            let is_over =
-                self.network.is_quiet() || next.is_none_or(|next| next > last_cue + OVERTIME);
+            // A link may have something due at once, such as a message for its radio.
+            let is_idle =
+                self.network.is_quiet() && next.is_none_or(|next| next > self.network.now);
+            let is_over = is_idle || next.is_none_or(|next| next > last_cue + OVERTIME);
             if cue.is_none() && self.reels.iter().all(|reel| reel.peek().is_none()) && is_over {
                 break;
             }
@@ -307,7 +312,7 @@ impl Replay {
                 if self.reels.len() > 1 { format!("{}: ", reel.name) } else { String::new() };
             outcome.notes.extend(reel.notes().map(|note| format!("{name}{note}")));
         }
-        for link in &self.network.config.links {
+        for link in self.network.config.links.iter().filter(|link| !link.is_own()) {
             let peers: BTreeSet<_> =
                 pairs().filter(|(it, ..)| *it == link.id).map(|(.., peer)| name_of(peer)).collect();
             outcome.links.push(LinkRole {

@@ -11,6 +11,20 @@ use crate::call::{CallId, TalkId};
 use crate::clock::Instant;
 use crate::journal::{Kind, Record};
 
+/// What is an [`Event`] even without an alarm.
+const EVENTS: [Kind; 10] = [
+    Kind::EmergencyAlert,
+    Kind::AlertEnded,
+    Kind::CancelRefused,
+    Kind::MessageReceived,
+    Kind::MessageSent,
+    Kind::MessageDelivered,
+    Kind::MessageLost,
+    Kind::Barred,
+    Kind::RequestRefused,
+    Kind::Discarded,
+];
+
 /// Times are in seconds from the first packet of the first capture.
 #[derive(Debug, Default, Serialize)]
 pub(crate) struct Outcome {
@@ -18,7 +32,7 @@ pub(crate) struct Outcome {
     pub(crate) hosts: Vec<String>,
     pub(crate) links: Vec<LinkRole>,
     pub(crate) calls: Vec<Call>,
-    /// Alarms, refused requests and dropped packets.
+    /// Alarms, alerts, short data, refused requests and dropped packets.
     pub(crate) events: Vec<Event>,
     /// How the captures were made to fit, and what of them was not played.
     pub(crate) notes: Vec<String>,
@@ -151,7 +165,7 @@ impl Scribe {
         let time_s = (record.at.since(self.zero).as_secs_f64() * 1000.0).round() / 1000.0;
         let name = |group| config.group(group).name.clone();
         let link = record.link.map(|link| config.link(link).name.clone());
-        if record.alarm || matches!(record.kind, Kind::RequestRefused | Kind::Discarded) {
+        if record.alarm || EVENTS.contains(&record.kind) {
             let (event, alarm, reason) = (record.kind.into(), record.alarm, record.reason.clone());
             self.outcome.events.push(Event {
                 time_s,

@@ -9,6 +9,7 @@ use anyhow::{Context, Result, anyhow};
 use tempfile::NamedTempFile;
 
 use super::casting::{Cast, HostName, Stage};
+use super::plain::Unveiler;
 use super::survey::Survey;
 use crate::clock::Instant;
 use crate::trace::capture::{Capture, Datagram};
@@ -29,6 +30,7 @@ pub(super) struct Reel {
     pub(super) survey: Survey,
     pub(super) cast: Cast,
     capture: Capture,
+    unveiler: Unveiler,
     /// Standard input, kept so that it can be read twice.
     _spool: Option<NamedTempFile>,
     /// The capture's time and the replay's at the packet last read.
@@ -55,7 +57,9 @@ impl Reel {
         };
 
         let (mut capture, mut survey) = (Capture::open(path).map_err(renamed)?, Survey::default());
+        let mut unveiler = Unveiler::new(&stage.site);
         while let Some(datagram) = capture.read().map_err(renamed)? {
+            unveiler.survey(&datagram);
             survey.add(&datagram);
         }
         survey.start = capture.start().unwrap_or_default();
@@ -74,8 +78,17 @@ impl Reel {
 
         let (capture, clock) =
             (Capture::open(path).map_err(renamed)?, (survey.start, zero + source.offset));
-        let mut reel =
-            Self { name, survey, cast, capture, _spool: spool, clock, next: None, gaps_cut: 0 };
+        let mut reel = Self {
+            name,
+            survey,
+            cast,
+            capture,
+            unveiler,
+            _spool: spool,
+            clock,
+            next: None,
+            gaps_cut: 0,
+        };
         reel.take()?;
         Ok(reel)
     }
@@ -86,7 +99,12 @@ impl Reel {
     }
 
     pub(super) fn take(&mut self) -> Result<Option<Datagram>> {
-        let following = self.capture.read()?;
+        let following = loop {
+            match self.capture.read()?.map(|datagram| self.unveiler.unveil(datagram)) {
+                Some(None) => {}
+                read => break read.flatten(),
+            }
+        };
         if let Some(datagram) = &following {
             let (before, at) = self.clock;
             // Packets of several interfaces may be stamped slightly out of order; time stands still
@@ -103,7 +121,7 @@ impl Reel {
     pub(super) fn notes(&self) -> impl Iterator<Item = String> {
         let gaps = (self.gaps_cut > 0)
             .then(|| format!("{} silences of over an hour were cut to one hour", self.gaps_cut));
-        self.cast.notes.iter().cloned().chain(gaps)
+        self.cast.notes.iter().cloned().chain(gaps).chain(self.unveiler.note())
     }
 }
 

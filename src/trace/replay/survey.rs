@@ -10,7 +10,7 @@ use gateway_config::{Address, Rfss, SipUri};
 use super::media::MediaEnds;
 use crate::link::issi::is_issi;
 use crate::link::mcptt::info::Info;
-use crate::link::mcptt::is_mcptt;
+use crate::link::mcptt::{is_mcptt, mcdata};
 use crate::net::Transport;
 use crate::sip::{Message, Method};
 use crate::trace::capture::Datagram;
@@ -46,8 +46,10 @@ pub(super) fn subject(request: &Message) -> Option<Address> {
         return to.split([':', '@']).nth(1)?.parse().ok().map(Address::P25);
     }
     let info = Info::of(request).unwrap_or_default();
+    let short_data = || mcdata::Envelope::of(request).ok()?.group;
     info.calling_group
         .or(info.request_uri)
+        .or_else(short_data)
         .or_else(|| to.parse::<SipUri>().ok())
         .map(Address::Mcptt)
 }
@@ -58,7 +60,7 @@ pub(super) struct Flow {
     pub(super) protocol: Protocol,
     /// The sender's own name.
     pub(super) rfss: Option<Rfss>,
-    /// What its INVITEs and P25 registrations were about.
+    /// What its INVITEs, MCPTT MESSAGEs and P25 registrations were about.
     pub(super) groups: BTreeSet<Address>,
     /// Where it asked for media to be sent.
     pub(super) media: BTreeSet<IpAddr>,
@@ -83,6 +85,7 @@ impl Flow {
         };
         let is_about_group = match message.method() {
             Some(Method::Invite) => message.tag("To").is_empty(),
+            Some(Method::Message) => protocol == Protocol::Mcptt,
             Some(Method::Register) => protocol == Protocol::Issi,
             _ => false,
         };
@@ -92,8 +95,7 @@ impl Flow {
             rfss: own_name.and_then(|name| name.parse().ok()),
             groups: is_about_group.then(|| subject(message)).flatten().into_iter().collect(),
             media: ends.speech.into_iter().chain(ends.floor).map(|address| address.ip()).collect(),
-            has_adhoc_call: is_mcptt
-                && Info::of(message).is_ok_and(|it| it.session_type.as_deref() == Some("adhoc")),
+            has_adhoc_call: is_mcptt && Info::of(message).is_ok_and(|it| it.is_adhoc()),
             messages: 1,
         });
     }

@@ -9,6 +9,7 @@ use codecs::file::{read_wav, write_wav};
 use codecs::{Codec, Codecs, Format, Pcm, SampleRate};
 
 use super::daemon::Daemon;
+use crate::support::authority::Authority;
 use crate::support::p25::{self, Ptt};
 use crate::support::program::{Gateway, Outcome};
 use crate::support::site::{Host, Site};
@@ -29,13 +30,27 @@ fn stoi(spoken: &Pcm, heard: &Pcm, site: &Site) -> f64 {
     Outcome::of(&mut python).with_code(0).stdout.trim().parse().unwrap()
 }
 
-fn hold_a_call(codec: &str, rate: SampleRate) {
+/// Gives both ends a certificate. Returns the link's keys, and baresip's settings.
+fn secure(site: &Site) -> (String, String) {
+    let (authority, ip) = (Authority::new("railway"), site.ip(Host::Stranger));
+    let (certificate, key) = authority.issue(ip);
+    fs::write(site.path("baresip.pem"), certificate.pem() + &key.serialize_pem()).unwrap();
+    let keys = format!("{}srtp = true\n", authority.equip(site));
+    (keys, "sip_certificate baresip.pem\nsip_cafile ca.pem\nmodule srtp.so\n".to_owned())
+}
+
+fn hold_a_call(codec: &str, rate: SampleRate, is_secure: bool) {
     let mut site = Site::new();
-    let (ip, port, gateways) =
-        (site.ip(Host::Stranger), site.spare_port(), site.sip(Host::Gateway));
+    let (ip, port, gateways) = (site.ip(Host::Stranger), site.spare_port(), site.phone());
+    let (link_keys, security) = if is_secure { secure(&site) } else { Default::default() };
+    // baresip takes TLS one port above the rest.
+    let (peer_port, transport, encryption) = match is_secure {
+        true => (port + 1, ";transport=tls", ";mediaenc=srtp-mand"),
+        false => (port, "", ""),
+    };
     site.talkgroup = "abcde0020009";
     site.group_keys += &format!(
-        "\n[[link]]\nname = 'phone'\ntype = 'sip-audio'\nlisten = '{gateways}'\npeer = '{ip}:{port}'\n\
+        "\n[[link]]\nname = 'phone'\ntype = 'sip-audio'\nlisten = '{gateways}'\npeer = '{ip}:{peer_port}'\n{link_keys}\
          allow = ['127.0.0.1']\ndial = 'never'\nhang_time = '1min'\noptions_interval = 'off'\n\
          [[group]]\nname = 'crew'\nlegs = {{ phone = 'sip:91@pbx.example', p25 = 'abcde0020001' }}"
     );
@@ -54,12 +69,15 @@ fn hold_a_call(codec: &str, rate: SampleRate) {
     let settings = format!(
         "sip_listen {ip}:{port}\nnet_interface {ip}\ndns_server 127.0.0.1:53\nmodule_path /usr/lib/baresip/modules\n\
          audio_source aufile,source.wav\naudio_player aubridge,nowhere\naudio_alert aubridge,nowhere\nsnd_path .\n\
-         {modules}module_tmp account.so\nmodule_app menu.so\n"
+         {modules}{security}module_tmp account.so\nmodule_app menu.so\n"
     );
     fs::write(site.path("config"), settings).unwrap();
-    fs::write(site.path("accounts"), format!("<sip:console@{ip}>;regint=0;audio_codecs={codec}\n"))
-        .unwrap();
-    let dial = format!("/dial sip:91@{gateways}");
+    fs::write(
+        site.path("accounts"),
+        format!("<sip:console@{ip}{transport}>;regint=0{encryption};audio_codecs={codec}\n"),
+    )
+    .unwrap();
+    let dial = format!("/dial sip:91@{gateways}{transport}");
     let mut baresip = Daemon::start("baresip", &site, |it| {
         _ = it.args(["-4", "-f", ".", "-t", "13", "-e", &dial])
     });
@@ -82,6 +100,8 @@ fn hold_a_call(codec: &str, rate: SampleRate) {
     baresip.await_success();
     gateway.event("radio_state", &[("reason", "the peer hung up")]);
 
+    assert_eq!(baresip.output().contains("SRTP is Enabled"), is_secure);
+
     let files = fs::read_dir(site.path("")).unwrap().map(|entry| entry.unwrap().path());
     let dump = files.into_iter().find(|path| path.to_string_lossy().ends_with("-dec.wav")).unwrap();
     let on_p25 = stoi(&question, &decode(Codec::Imbe, &heard), &site);
@@ -93,11 +113,17 @@ fn hold_a_call(codec: &str, rate: SampleRate) {
 #[test]
 #[ignore = "needs baresip, codec2-examples and LMR_PYTHON"]
 fn baresip_holds_a_two_way_call_with_p25_in_g711() {
-    hold_a_call("PCMA/8000/1", SampleRate::Narrow);
+    hold_a_call("PCMA/8000/1", SampleRate::Narrow, false);
 }
 
 #[test]
 #[ignore = "needs baresip, codec2-examples and LMR_PYTHON"]
 fn baresip_holds_a_two_way_call_with_p25_in_amr_wb() {
-    hold_a_call("AMR-WB/16000/1", SampleRate::Wide);
+    hold_a_call("AMR-WB/16000/1", SampleRate::Wide, false);
+}
+
+#[test]
+#[ignore = "needs baresip, codec2-examples and LMR_PYTHON"]
+fn baresip_holds_a_two_way_call_over_tls_and_srtp() {
+    hold_a_call("PCMA/8000/1", SampleRate::Narrow, true);
 }

@@ -8,20 +8,19 @@ use crate::support::assert_contains;
 use crate::support::program::Outcome;
 use crate::support::replay::Desk;
 
+/// Keeps Chromium off the screen and off the network.
+pub fn flags(profile: &Path) -> Vec<String> {
+    let always = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync \
+                  --disable-background-networking --disable-component-update --no-proxy-server";
+    let as_root = rustix::process::geteuid().is_root().then_some("--no-sandbox");
+    let profile = format!("--user-data-dir={}", profile.display());
+    always.split(' ').chain(as_root).map(str::to_owned).chain([profile]).collect()
+}
+
 /// The document after Chromium has loaded it and run whatever it would run.
-pub fn rendered(url: &str, profile: &Path) -> String {
+fn rendered(url: &str, profile: &Path) -> String {
     let mut chromium = Command::new("chromium");
-    chromium.args([
-        "--headless",
-        "--disable-gpu",
-        "--disable-quic",
-        "--no-first-run",
-        "--disable-sync",
-    ]);
-    chromium.args(["--disable-background-networking", "--disable-component-update"]);
-    chromium.args(rustix::process::geteuid().is_root().then_some("--no-sandbox"));
-    chromium.arg(format!("--user-data-dir={}", profile.display())).args(["--dump-dom", url]);
-    Outcome::of(&mut chromium).with_code(0).stdout
+    Outcome::of(chromium.args(flags(profile)).args(["--dump-dom", url])).with_code(0).stdout
 }
 
 #[test]

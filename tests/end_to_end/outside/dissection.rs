@@ -284,3 +284,32 @@ fn a_floor_message_that_is_damaged_on_purpose_is_found() {
     }
     assert!(Tshark::of_site(&site).faults()[0].contains("rtcp"));
 }
+
+#[test]
+#[ignore = "needs tshark"]
+fn tshark_reads_a_multi_talker_floor() {
+    const SHUNTER: &str = "sip:shunter@rail.example";
+    let mut site = Site::new();
+    site.group_keys += "\ntalkers = 2\n";
+    let (tshark, _site) = dissect(site, |bridge| {
+        let first = bridge.call_from_mcptt().user;
+        let mut handset = Handset::new(&bridge.mcptt);
+        handset.user = SHUNTER;
+        let second = handset.call(&mut bridge.mcptt);
+        first.take_floor();
+        second.take_floor();
+        assert_eq!(first.talker(), SHUNTER);
+        first.release();
+        second.expect_floor(Floor::ReleaseMultiTalker);
+        first.expect_floor(Floor::ReleaseMultiTalker);
+        second.release();
+        first.expect_floor(Floor::Idle);
+    });
+    tshark.assert_no_faults();
+    let (user, shared) = ("rtcp.app_data.mcptt.user_id", 0x8480);
+    tshark.assert_reads(&floor(Floor::Granted), &[INDICATOR], &[&shared.to_string()]);
+    let lists = [format!("{CONTROL}|{CONTROL}"), format!("{SHUNTER}|{SHUNTER},{CONTROL}")];
+    tshark.assert_reads(&floor(Floor::Taken), &[TALKER, user], &[&lists[0], &lists[1]]);
+    let release = format!("{CONTROL}|{shared}");
+    tshark.assert_reads(&floor(Floor::ReleaseMultiTalker), &[user, INDICATOR], &[&release]);
+}

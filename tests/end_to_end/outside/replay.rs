@@ -2,6 +2,7 @@
 
 use serde_json::Value;
 
+use super::tshark::Tshark;
 use crate::inspect::support::rows;
 use crate::support::replay::{Desk, frames_to};
 use crate::support::trace;
@@ -146,6 +147,59 @@ fn vectorcores_call_to_an_iwf_becomes_a_p25_call_with_speech() {
     assert!(rows(&sent["streams"], "codec").contains(&"IMBE".to_owned()));
 }
 
+/// Replays VectorCore's multi-talker call as one of its hosts, with these keys for the group.
+fn multi_talker_call(keys: &str, host: &str) -> (Desk, Value) {
+    let desk = issi_site(["01.002.abcde", "02.002.abcde"], "abcde0020001", true);
+    desk.edit("site.toml", "group-lmr@iwf.test", "group-shunt@rail.test");
+    desk.edit("site.toml", "home = 'gateway'", keys);
+    let outcome = replay(&desk, "mcptt/vectorcore-multitalker-sll2.pcap", &format!("--as {host}"));
+    (desk, outcome)
+}
+
+/// Who talked on the MCPTT side, with the frames that they sent and those that went unheard.
+fn users(outcome: &Value) -> Vec<String> {
+    let all = rows(&outcome["calls"][0]["spurts"], "link talker frames unheard");
+    let of_mcptt = all.iter().filter_map(|row| row.strip_prefix("frmcs sip:"));
+    of_mcptt.map(|row| row.replace("@rail.test", "")).collect()
+}
+
+#[test]
+#[ignore = "needs LMR_TRACES"]
+fn each_member_of_vectorcores_multi_talker_call_passes_all_the_others_on_to_p25() {
+    for (host, others, frames) in [
+        ("127.0.0.11", ["radio 10 0", "control 0 0"], 10),
+        ("127.0.0.12", ["driver 10 0", "control 0 0"], 10),
+        ("127.0.0.13", ["driver 10 0", "radio 10 0"], 20),
+    ] {
+        let (_, outcome) = multi_talker_call("home = 'frmcs'", host);
+        assert_eq!(users(&outcome), others, "{host}");
+        assert_eq!(frames_to(&outcome, "p25"), frames, "{host}");
+        assert_eq!(rows(&outcome["calls"][0]["legs"], "dropped"), ["0", "0"], "{host}");
+    }
+}
+
+#[test]
+#[ignore = "needs tshark and LMR_TRACES"]
+fn as_the_server_of_vectorcores_multi_talker_call_we_tell_each_user_what_it_did() {
+    let keys = "talkers = 2\nmembers = ['sip:radio@rail.test', 'sip:control@rail.test']";
+    let (desk, outcome) = multi_talker_call(keys, "127.0.0.1");
+    assert_eq!(users(&outcome), ["driver 10 0", "radio 10 0", "control 0 0"]);
+    assert_eq!([frames_to(&outcome, "p25"), frames_to(&outcome, "frmcs")], [20, 40]);
+
+    let [theirs, ours] = ["it.pcap", "out.pcap"].map(|name| Tshark::of_file(desk.path(name)));
+    for user in ["127.0.0.11", "127.0.0.12", "127.0.0.13"] {
+        let told = |capture: &Tshark| {
+            let filter = format!("rtcp.app.name == \"MCPT\" && ip.dst == {user}");
+            let mut all =
+                capture.rows(&filter, &["rtcp.app.subtype", "rtcp.mcptt.granted_partys_id"]);
+            all.dedup();
+            all
+        };
+        // We also say that the floor is idle when a user joins.
+        assert_eq!(told(&ours)[1..], told(&theirs), "{user}");
+    }
+}
+
 #[test]
 #[ignore = "needs LMR_TRACES"]
 fn bluestations_captures_are_listed_heard_and_replayed() {
@@ -180,4 +234,68 @@ fn bluestations_captures_are_listed_heard_and_replayed() {
         };
         assert!(sound("heard/over-001.wav") == sound("vector.wav"));
     }
+}
+
+/// VectorCore's group, with a TETRA leg on which its user `radio` has a radio.
+fn vectorcore_site(expected: &str) -> Desk {
+    let desk = Desk::new();
+    let rest = "emergency_by_resource_priority = true\n\
+        [[link]]\nname = 'tetra'\ntype = 'tetra-pei'\nport = '/cab'\n\
+        audio.rtp = { listen = '192.0.2.10:4000', peer = '192.0.2.40:4000' }\n\
+        [[group]]\nname = 'ops'\nhome = 'frmcs'\nlegs = { frmcs = 'sip:group-ops@rail.test', tetra = 91 }\n\
+        [[user]]\nmcptt = 'sip:radio@rail.test'\ntetra = 1001\n\
+        [[call_type]]\nname = 'operation-emergency'\nmcptt.resource_priority = 'mcptt.0'\n[railway]";
+    desk.write("site.toml", format!("{MCPTT}{rest}"));
+    desk.write("expect.toml", expected);
+    desk
+}
+
+/// Each request that the gateway wrote and tshark finds no fault in, by its method.
+fn sound_requests(desk: &Desk) -> String {
+    let read = |filter| {
+        let arguments = ["-T", "fields", "-e", "sip.Method", "-Y", filter, "-r"];
+        let output = std::process::Command::new("tshark")
+            .args(arguments)
+            .arg(desk.path("out.pcap"))
+            .output();
+        String::from_utf8(output.unwrap().stdout).unwrap()
+    };
+    assert_eq!(read("sip && _ws.malformed"), "");
+    // It warns of stray characters in any binary MCData body, VectorCore's too.
+    assert_eq!(read("sip && _ws.expert.severity >= warning && !(sip contains \"mcdata\")"), "");
+    read("sip.Method && ip.dst == 127.0.0.1")
+}
+
+#[test]
+#[ignore = "needs LMR_TRACES and tshark"]
+fn vectorcores_alert_is_raised_and_cancelled_and_its_emergency_is_heard_on_tetra() {
+    let desk = vectorcore_site(
+        "other_calls = true\nevent = [\n\
+         { event = 'alert_raised', group = 'ops', says = 'sip:driver@rail.test' },\n\
+         { event = 'message_sent', link = 'tetra', says = 'an emergency alert' },\n\
+         { event = 'alert_ended', group = 'ops' },\n\
+         { event = 'emergency_alert', says = 'cancelled' }]\n\
+         [[call]]\ngroup = 'ops'\ncall_type = 'operation-emergency'\nlegs.tetra.min_frames = 25",
+    );
+    replay(
+        &desk,
+        "mcptt/vectorcore-emergency-alert-sll2.pcap",
+        "--as 127.0.0.13 --expect expect.toml",
+    );
+    assert!(sound_requests(&desk).contains("MESSAGE"));
+}
+
+#[test]
+#[ignore = "needs LMR_TRACES and tshark"]
+fn vectorcores_texts_reach_a_tetra_group_and_one_radio_whose_report_goes_back() {
+    let desk = vectorcore_site(
+        "event = [\n\
+         { event = 'message_sent', group = 'ops', link = 'tetra', says = 'Stop at signal 42' },\n\
+         { event = 'message_sent', link = 'tetra', says = 'Stop at signal 42\" for' },\n\
+         { event = 'message_delivered', link = 'tetra' }]",
+    );
+    replay(&desk, "mcptt/vectorcore-sds.pcap", "--as 127.0.0.12 --expect expect.toml");
+    assert!(sound_requests(&desk).contains("MESSAGE"));
+    desk.edit("expect.toml", "signal 42'", "signal 43'");
+    desk.replay("it.pcap --as 127.0.0.12 --expect expect.toml").with_code(1);
 }

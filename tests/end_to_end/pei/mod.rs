@@ -1,6 +1,6 @@
 //! A TETRA radio on a serial port, with MCPTT on the other side.
 
-mod radio;
+pub mod radio;
 
 use std::net::SocketAddr;
 

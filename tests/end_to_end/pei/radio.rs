@@ -2,11 +2,11 @@
 
 use std::io::{Read, Write};
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, channel};
+use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use serialport::{SerialPort, TTYPort};
 
@@ -18,6 +18,8 @@ pub struct Radio {
     line: TTYPort,
     _far_end: TTYPort,
     commands: Receiver<String>,
+    /// Every command, with when it came.
+    history: Arc<Mutex<Vec<(Instant, String)>>>,
     unplugged: Arc<AtomicBool>,
     reader: Option<JoinHandle<()>>,
 }
@@ -31,12 +33,14 @@ impl Radio {
         line.set_timeout(Duration::from_millis(50)).unwrap();
         let (mut ours, (sender, commands)) = (line.try_clone_native().unwrap(), channel());
         let unplugged = Arc::new(AtomicBool::new(false));
-        let stop = unplugged.clone();
+        let history = Arc::<Mutex<Vec<_>>>::default();
+        let (stop, notes) = (unplugged.clone(), history.clone());
         let reader = std::thread::spawn(move || {
             let (mut command, mut byte) = (String::new(), [0]);
             while !stop.load(Ordering::Relaxed) {
                 match ours.read(&mut byte).map(|_| byte[0]) {
                     Ok(b'\r') => {
+                        notes.lock().unwrap().push((Instant::now(), command.clone()));
                         ours.write_all(b"\r\nOK\r\n").unwrap();
                         sender.send(std::mem::take(&mut command)).unwrap();
                     }
@@ -46,7 +50,7 @@ impl Radio {
             }
         });
         std::os::unix::fs::symlink(far_end.name().unwrap(), &path).unwrap();
-        Self { path, line, _far_end: far_end, commands, unplugged, reader: Some(reader) }
+        Self { path, line, _far_end: far_end, commands, history, unplugged, reader: Some(reader) }
     }
 
     pub fn say(&mut self, lines: &[&str]) {
@@ -55,10 +59,21 @@ impl Radio {
             .for_each(|it| self.line.write_all(format!("\r\n{it}\r\n").as_bytes()).unwrap());
     }
 
+    /// Takes the commands that have come so far.
+    pub fn commands(&self) -> Vec<String> {
+        self.commands.try_iter().collect()
+    }
+
+    /// When a command last came.
+    #[track_caller]
+    pub fn time_of(&self, command: &str) -> Instant {
+        self.history.lock().unwrap().iter().rfind(|(_, it)| it == command).unwrap().0
+    }
+
     /// Waits for a command, and returns those that came before it, without the queries.
     #[track_caller]
     pub fn expect(&self, wanted: &str) -> Vec<String> {
-        let (start, mut before) = (std::time::Instant::now(), Vec::new());
+        let (start, mut before) = (Instant::now(), Vec::new());
         loop {
             match self.commands.recv_timeout(PATIENCE.saturating_sub(start.elapsed())) {
                 Ok(command) if command == wanted => return before,

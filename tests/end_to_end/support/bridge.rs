@@ -1,6 +1,5 @@
 //! A running gateway with a peer on each link, and a call across it.
 
-use codecs::amr_wb::Mode;
 use codecs::{Codec, Format};
 
 use super::mcptt::{self, Floor, Handset};
@@ -8,7 +7,7 @@ use super::p25::{self, Ptt};
 use super::program::Gateway;
 use super::sip::Peer;
 use super::site::Site;
-use super::speech::{self, ANNOUNCEMENT, EMERGENCY, decode, is_heard_in};
+use super::speech::{self, ANNOUNCEMENT, decode, is_heard_in};
 
 pub struct Bridge {
     pub gateway: Gateway,
@@ -50,7 +49,7 @@ impl Call {
     /// Each side talks in turn. The other must get every frame, the words and the talker's name.
     pub fn assert_voice_passes_both_ways(&mut self) {
         let Self { user, radio } = self;
-        let order = speech::phrase(EMERGENCY, Format::AmrWb { mode: Mode::DEFAULT, dtx: false });
+        let order = speech::order();
         let reply = speech::phrase(ANNOUNCEMENT, Format::Imbe);
 
         user.take_floor();

@@ -11,6 +11,7 @@ use super::{speech, wait_for};
 
 pub const GROUP: &str = "sip:yard@iwf.rail.example";
 pub const CONTROL: &str = "sip:control@rail.example";
+pub const IS_EMERGENCY: &str = "<emergency-ind><mcpttBoolean>true</mcpttBoolean></emergency-ind>";
 
 /// Payload types as the gateway offers them, so that one description serves as offer and answer.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -32,6 +33,7 @@ pub enum Floor {
     QueuePositionRequest = 8,
     QueuePositionInfo = 9,
     Ack = 10,
+    ReleaseMultiTalker = 15,
     GrantedWantingAck = 17,
     ReleaseWantingAck = 20,
 }
@@ -49,6 +51,23 @@ pub fn with_info(content: Content, group: &str, user: &str, more: &str) -> Conte
          {more}</mcptt-Params></mcpttinfo>"
     );
     content.part("application/vnd.3gpp.mcptt-info+xml", body)
+}
+
+/// What a PUBLISH and a SUBSCRIBE about a user's affiliation have in common.
+pub fn about_affiliation(group: &str, user: &str) -> Content {
+    let content = with_info(Content::default(), group, user, "");
+    content.header("Event", "presence").header("Expires", u32::MAX)
+}
+
+#[track_caller]
+pub fn affiliate(peer: &mut Peer, group: &str, user: &str) {
+    let wish = format!(
+        "<presence xmlns=\"urn:ietf:params:xml:ns:pidf\" xmlns:m=\"urn:3gpp:ns:mcpttPresInfo:1.0\" \
+         entity=\"{group}\"><tuple id=\"{user}\"><status><m:affiliation client=\"desk\"/></status>\
+         </tuple></presence>"
+    );
+    let content = about_affiliation(group, user).part("application/pidf+xml", wish);
+    peer.request(&mut Dialog::new(user, group), "PUBLISH", content);
 }
 
 /// A user's two media ports, before there is a call.
@@ -92,7 +111,13 @@ impl Handset {
     /// `more` is further elements for the mcptt-info.
     #[track_caller]
     pub fn call_group(self, peer: &mut Peer, group: &str, more: &str) -> Call {
-        let mut dialog = Dialog::new(self.user, group);
+        self.call_at(peer, group, group, more)
+    }
+
+    /// The same, with `target` in the headers.
+    #[track_caller]
+    pub fn call_at(self, peer: &mut Peer, target: &str, group: &str, more: &str) -> Call {
+        let mut dialog = Dialog::new(self.user, target);
         let offer = with_info(self.description(), group, self.user, more);
         let answer = peer.request(&mut dialog, "INVITE", offer);
         self.in_call(dialog, answer)

@@ -1,7 +1,9 @@
 //! What the tests share: a site to run the gateway in, and a peer for each of its links.
 
+pub mod authority;
 pub mod bridge;
 pub mod codebooks;
+pub mod http;
 pub mod mcptt;
 pub mod p25;
 pub mod program;

@@ -57,10 +57,16 @@ impl Blocks {
         Self(headers.chunks(4).map(block).collect())
     }
 
-    fn to_payload(&self) -> Vec<u8> {
-        let headers = self.0.iter().flat_map(|(kind, it)| [0x80 | kind, 0, 0, it.len() as u8]);
-        let blocks = self.0.iter().flat_map(|(_, block)| block.iter().copied());
-        [self.0.len() as u8].into_iter().chain(headers).chain(blocks).collect()
+    /// A packet of the radio's spurt number `spurt`, perhaps with a frame and its place in the spurt.
+    pub fn payload(kind: Ptt, spurt: u8, voice: Option<(usize, &Frame)>) -> Vec<u8> {
+        let mut blocks = vec![(PACKET_TYPE_BLOCK, vec![kind as u8, 4, spurt << 1, 0])];
+        if !matches!(kind, Ptt::End) {
+            blocks.push((PTT_BLOCK, (RADIO << 8 | 4).to_be_bytes().into()));
+        }
+        blocks.extend(voice.map(|(index, frame)| (VOICE_BLOCK, voice_block(index, frame))));
+        let headers = blocks.iter().flat_map(|(kind, it)| [0x80 | kind, 0, 0, it.len() as u8]);
+        let bodies = blocks.iter().flat_map(|(_, block)| block.iter().copied());
+        [blocks.len() as u8].into_iter().chain(headers).chain(bodies).collect()
     }
 
     fn all(&self, kind: u8) -> impl Iterator<Item = &[u8]> {
@@ -138,13 +144,8 @@ impl Call {
         peer.answer(description(&self.port))
     }
 
-    fn send(&mut self, kind: Ptt, voice: Option<Vec<u8>>) {
-        let mut blocks = vec![(PACKET_TYPE_BLOCK, vec![kind as u8, 4, self.spurt << 1, 0])];
-        if !matches!(kind, Ptt::End) {
-            blocks.push((PTT_BLOCK, (RADIO << 8 | 4).to_be_bytes().into()));
-        }
-        blocks.extend(voice.map(|block| (VOICE_BLOCK, block)));
-        self.port.send(self.media_to, &self.rtp.packet(&Blocks(blocks).to_payload()));
+    fn send(&mut self, kind: Ptt, voice: Option<(usize, &Frame)>) {
+        self.port.send(self.media_to, &self.rtp.packet(&Blocks::payload(kind, self.spurt, voice)));
     }
 
     /// Waits for a packet, passing over those of other kinds.
@@ -167,7 +168,7 @@ impl Call {
 
     pub fn say(&mut self, frames: &[Frame]) {
         for (index, frame) in speech::paced(frames).enumerate() {
-            self.send(Ptt::Progress, Some(voice_block(index, frame)));
+            self.send(Ptt::Progress, Some((index, frame)));
         }
     }
 

@@ -38,6 +38,25 @@ impl Outcome {
     }
 }
 
+/// Commands that take `--config`, in the site's folder.
+impl Site {
+    pub fn command(&self, line: &str) -> Command {
+        let mut command = lmr_gateway();
+        command.current_dir(self.path("")).args(line.split(' ')).args(["--config", "site.toml"]);
+        command
+    }
+
+    #[track_caller]
+    pub fn run(&self, line: &str) -> Outcome {
+        Outcome::of(&mut self.command(line))
+    }
+
+    #[track_caller]
+    pub fn json(&self, line: &str) -> Value {
+        serde_json::from_str(&self.run(&format!("{line} --json")).with_code(0).stdout).unwrap()
+    }
+}
+
 /// Reads a JSON log, in which every whole line must be an object that names its event.
 pub fn events_in(log: &str) -> Vec<Value> {
     let whole = log.split_inclusive('\n').filter(|line| line.ends_with('\n'));
@@ -68,6 +87,11 @@ impl Gateway {
         command.envs(site.environment.iter().cloned());
         let child = command.stdin(Stdio::null()).stderr(log).spawn().unwrap();
         Self { child, log: site.path("gateway.log") }
+    }
+
+    /// The same for a command that was put together elsewhere.
+    pub fn spawn(mut command: Command, log: PathBuf) -> Self {
+        Self { child: command.stderr(File::create(&log).unwrap()).spawn().unwrap(), log }
     }
 
     pub fn events(&self) -> Vec<Value> {

@@ -47,6 +47,17 @@ impl Message {
         head.find_map(|line| line.strip_prefix(name)?.strip_prefix(':')).unwrap_or("").trim()
     }
 
+    /// Every line of a header, as it came.
+    fn lines_of(&self, name: &str) -> String {
+        let head = self.text.lines().take_while(|line| !line.is_empty());
+        head.filter(|it| it.split(':').next() == Some(name)).flat_map(|it| [it, "\r\n"]).collect()
+    }
+
+    /// The Route header of the dialog that it makes, through one proxy at most.
+    fn route(&self) -> String {
+        self.lines_of("Record-Route").replace("Record-Route:", "Route:")
+    }
+
     fn uri_in(&self, name: &str) -> String {
         self.header(name).split(['<', '>']).nth(1).unwrap_or_default().to_owned()
     }
@@ -113,6 +124,7 @@ pub struct Dialog {
     local: String,
     remote: String,
     target: String,
+    route: String,
     sequence: u32,
 }
 
@@ -125,6 +137,7 @@ impl Dialog {
             local: format!("<{from}>{}", Self::TAG),
             remote: format!("<{to}>"),
             target: to.to_owned(),
+            route: String::new(),
             sequence: 0,
         }
     }
@@ -135,6 +148,7 @@ impl Dialog {
             local: format!("{}{}", request.header("To"), Self::TAG),
             remote: request.header("From").to_owned(),
             target: request.uri_in("Contact"),
+            route: request.route(),
             sequence: 0,
         }
     }
@@ -294,12 +308,12 @@ impl Peer {
     /// The next request of a dialog, not yet sent.
     pub fn compose(&self, dialog: &mut Dialog, method: &str, content: Content) -> Message {
         dialog.sequence += u32::from(method != "ACK");
-        let Dialog { call_id, local, remote, target, sequence } = dialog;
+        let Dialog { call_id, local, remote, target, route, sequence } = dialog;
         let (transport, address) = (self.transport.to_string().to_uppercase(), self.port.address);
         Message::new(format!(
             "{method} {target} SIP/2.0\r\n\
              Via: SIP/2.0/{transport} {address};branch=z9hG4bK{call_id}.{sequence}{method}\r\n\
-             Max-Forwards: 70\r\nFrom: {local}\r\nTo: {remote}\r\nCall-ID: {call_id}\r\n\
+             {route}Max-Forwards: 70\r\nFrom: {local}\r\nTo: {remote}\r\nCall-ID: {call_id}\r\n\
              CSeq: {sequence} {method}\r\nContact: {}\r\n{content}",
             self.contact()
         ))
@@ -321,11 +335,19 @@ impl Peer {
     #[track_caller]
     pub fn request(&mut self, dialog: &mut Dialog, method: &str, content: Content) -> Message {
         let request = self.compose(dialog, method, content);
-        let response = self.exchange(&request);
+        self.send(&request.text);
+        self.confirm(dialog, &request)
+    }
+
+    /// The second half of [`Self::request`].
+    #[track_caller]
+    pub fn confirm(&mut self, dialog: &mut Dialog, request: &Message) -> Message {
+        let response = self.final_response(request);
         assert_eq!(response.status(), Some(200), "{}", response.text);
-        if method == "INVITE" {
+        if request.is("INVITE") {
             (dialog.remote, dialog.target) =
                 (response.header("To").to_owned(), response.uri_in("Contact"));
+            dialog.route = response.route();
             let ack = self.compose(dialog, "ACK", Content::default());
             self.send(&ack.text);
         }
@@ -339,8 +361,8 @@ impl Peer {
 
     pub fn respond(&mut self, request: &Message, status: &str, mut content: Content) {
         let tag = if request.header("To").contains(";tag=") { "" } else { Dialog::TAG };
-        let copy = |name| format!("{name}: {}\r\n", request.header(name));
-        let copied = ["Via", "From", "Call-ID", "CSeq"].map(copy).concat();
+        let copied = ["Via", "Record-Route", "From", "Call-ID", "CSeq"];
+        let copied = copied.map(|name| request.lines_of(name)).concat();
         if request.is("INVITE") || request.is("SUBSCRIBE") {
             content = content.header("Contact", self.contact());
         }

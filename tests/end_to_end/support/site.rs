@@ -37,6 +37,10 @@ pub struct Site {
     pub rfss: [&'static str; 2],
     pub talkgroup: &'static str,
     pub ipv6: bool,
+    /// The first octet of its IPv4 addresses. Any but 127 needs a network namespace.
+    pub network: u8,
+    /// Replacements to make in the configuration's text.
+    pub edits: Vec<(String, String)>,
     /// Further variables for the gateway.
     pub environment: Vec<(&'static str, PathBuf)>,
     /// Every datagram that the site's peers have sent or received.
@@ -64,6 +68,8 @@ impl Site {
             rfss: ["01.002.abcde", "02.002.abcde"],
             talkgroup: "abcde0020001",
             ipv6: false,
+            network: 127,
+            edits: Vec::new(),
             environment: Vec::new(),
             capture: Capture::default(),
             folder: TempDir::new().unwrap(),
@@ -79,7 +85,7 @@ impl Site {
     pub fn ip(&self, host: Host) -> IpAddr {
         match self.ipv6 {
             true => Ipv6Addr::LOCALHOST.into(),
-            false => Ipv4Addr::new(127, 77, self.slot, host as u8).into(),
+            false => Ipv4Addr::new(self.network, 77, self.slot, host as u8).into(),
         }
     }
 
@@ -100,6 +106,19 @@ impl Site {
     /// The first of ten ports that are left for an outside program.
     pub fn spare_port(&self) -> u16 {
         self.port(10)
+    }
+
+    /// Adds the `sip-audio` link `phone`, which listens on [`Site::phone`].
+    pub fn add_phone(&mut self, keys: &str) {
+        self.group_keys += &format!(
+            "\n[[link]]\nname = 'phone'\ntype = 'sip-audio'\nlisten = '{}'\n{keys}\n\
+             [[group]]\nname = 'crew'\nlegs = {{ phone = 'sip:91@pbx.example', p25 = 'abcde0020007' }}\n",
+            self.phone()
+        );
+    }
+
+    pub fn phone(&self) -> SocketAddr {
+        SocketAddr::new(self.ip(Host::Gateway), self.port(7))
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -148,6 +167,7 @@ legs = {{ frmcs = "sip:yard@iwf.rail.example", p25 = "{talkgroup}" }}
 {group_keys}
 "#
         );
+        let text = self.edits.iter().fold(text, |text, (old, new)| text.replace(old, new));
         let path = self.path("site.toml");
         std::fs::write(&path, text).unwrap();
         path

@@ -34,6 +34,11 @@ pub fn phrase(stored: &[u8], format: Format) -> Vec<Frame> {
     frames
 }
 
+/// The control centre's words, as an MCPTT user sends them.
+pub fn order() -> Vec<Frame> {
+    phrase(EMERGENCY, Format::AmrWb { mode: codecs::amr_wb::Mode::DEFAULT, dtx: false })
+}
+
 /// Yields each item when its time has come.
 pub fn timed<T>(items: impl IntoIterator<Item = (Duration, T)>) -> impl Iterator<Item = T> {
     let start = Instant::now();

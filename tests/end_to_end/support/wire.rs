@@ -58,6 +58,17 @@ impl Port {
         }
     }
 
+    /// Returns the moment at which there is something to receive.
+    #[allow(dead_code, reason = "only the benchmark needs it")]
+    pub fn await_datagram(&self) -> std::time::Instant {
+        self.socket.set_nonblocking(false).unwrap();
+        self.socket.set_read_timeout(Some(PATIENCE)).unwrap();
+        self.socket.peek_from(&mut [0]).unwrap();
+        let now = std::time::Instant::now();
+        self.socket.set_nonblocking(true).unwrap();
+        now
+    }
+
     fn record(&self, from: SocketAddr, to: SocketAddr, payload: &[u8]) {
         self.capture.lock().unwrap().push(Datagram { from, to, payload: payload.to_vec() });
     }

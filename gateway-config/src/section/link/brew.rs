@@ -1,14 +1,12 @@
 //! `type = "tetra-brew"`
 
-use std::net::SocketAddr;
 use std::time::Duration;
 
-use super::{Context, LinkType, sip};
+use super::{Context, LinkType, dscp, sip};
 use crate::reader::{Schema, Table, Value};
 use crate::section::TIMER;
-use crate::{
-    BrewCore, BrewLink, BrewRole, BrewServer, LinkKind, ParseError, TlsIdentity, TlsTrust,
-};
+use crate::section::api::{listen_address, parse_url, tls_identity};
+use crate::{BrewLink, BrewRole, BrewServer, LinkKind, TlsTrust};
 
 pub(super) const TYPE: LinkType = LinkType {
     name: "tetra-brew",
@@ -24,7 +22,7 @@ pub(super) const TYPE: LinkType = LinkType {
     read,
 };
 
-const KEYS: &[&str] = &["issi", "username", "password", "hang_time"];
+const KEYS: &[&str] = &["issi", "username", "password", "hang_time", "dscp"];
 const CLIENT_KEYS: &[&str] = &["url", "tls_ca"];
 const SERVER_KEYS: &[&str] = &["listen", "allow", "tls_certificate", "tls_key"];
 
@@ -48,9 +46,11 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
     let issi = table.require("issi", "2000002").and_then(super::ssi);
     let hang_time = table.read("hang_time", |value| value.duration(TIMER));
     let credentials = sip::credentials(table);
+    let dscp = table.read("dscp", dscp::read).unwrap_or_default();
     Some(LinkKind::Brew(BrewLink {
         role: role?,
         credentials,
+        dscp,
         issi: issi?,
         hang_time: hang_time.unwrap_or(Duration::from_secs(5)),
     }))
@@ -58,7 +58,7 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
 
 fn client(url: Value<'_>, table: &Table<'_>, context: &Context<'_>) -> Option<BrewRole> {
     let help = "write it like \"wss://core.example/brew/\", or with ws:// for no TLS";
-    let mut core = url.parse_with("a Brew URL", help, parse_url)?;
+    let mut core = url.parse_with("a Brew URL", help, |text| parse_url(text, "/brew/"))?;
     match (table.get("tls_ca"), &mut core.tls) {
         (Some(value), Some(trust)) => *trust = TlsTrust::File(context.folder.join(value.string()?)),
         (Some(value), None) => {
@@ -69,34 +69,8 @@ fn client(url: Value<'_>, table: &Table<'_>, context: &Context<'_>) -> Option<Br
     Some(BrewRole::Client(core))
 }
 
-fn parse_url(text: &str) -> Result<BrewCore, ParseError> {
-    let url: http::Uri = text.trim().parse().map_err(|_| ParseError::new("it is malformed"))?;
-    let (tls, usual_port) = match url.scheme_str().map(str::to_ascii_lowercase).as_deref() {
-        Some("wss" | "https") => (Some(TlsTrust::System), 443),
-        Some("ws" | "http") => (None, 80),
-        _ => return Err(ParseError::new("it begins with neither ws:// nor wss://")),
-    };
-    let (authority, host) = (url.authority().map_or("", |it| it.as_str()), url.host());
-    let Some(host) = host.filter(|host| !host.is_empty()) else {
-        return Err(ParseError::new("it names no host"));
-    };
-    let port = match (authority.contains('@'), url.port_u16()) {
-        (true, _) => return Err(ParseError::new("credentials go in keys of their own")),
-        (_, Some(port @ 1..)) => port,
-        _ if authority == host => usual_port,
-        _ => return Err(ParseError::new("the port is not 1 to 65535")),
-    };
-    let path = url.path_and_query().map(|it| it.as_str()).filter(|&path| path != "/");
-    let path = path.unwrap_or("/brew/").to_owned();
-    Ok(BrewCore { host: host.trim_matches(['[', ']']).to_owned(), port, path, tls })
-}
-
 fn server(value: Value<'_>, table: &Table<'_>, context: &mut Context<'_>) -> Option<BrewRole> {
-    let help = "write it like \"192.0.2.10:38081\", or \"0.0.0.0:38081\" for every address";
-    let listen = value.parse_with("an IP address and port", help, |text| {
-        let address = text.trim().parse().ok().filter(|it: &SocketAddr| it.port() != 0);
-        address.ok_or_else(|| ParseError::new("it needs both, and the port is 1 to 65535"))
-    });
+    let listen = listen_address(value);
     if let Some(line) = listen.and_then(|it| context.devices.rival(format!("TCP {it}"), value)) {
         value.error(format!("the link on line {line} listens there too"), "choose another port");
     }
@@ -105,12 +79,6 @@ fn server(value: Value<'_>, table: &Table<'_>, context: &mut Context<'_>) -> Opt
         let help = "add `username` and `password`, or list the base stations in `allow`";
         value.error("anybody could connect to this link and talk", help);
     }
-    let file = |key| table.read(key, Value::string).map(|name| context.folder.join(name));
-    let (certificate, key) = (file("tls_certificate"), file("tls_key"));
-    if certificate.is_some() != key.is_some() {
-        let given = table.get("tls_key").unwrap_or(table.place_of("tls_certificate"));
-        given.key_error("TLS needs `tls_certificate` and `tls_key`", "give both or neither");
-    }
-    let tls = certificate.zip(key).map(|(certificate, key)| TlsIdentity { certificate, key });
+    let tls = tls_identity(table, context.folder);
     Some(BrewRole::Server(BrewServer { listen: listen?, allow, tls }))
 }

@@ -3,16 +3,17 @@
 use std::time::Duration;
 
 use super::sip::{self, Protocol};
-use super::{Context, LinkType};
+use super::sip_audio::REGISTRATION;
+use super::{Context, LinkType, adhoc};
 use crate::identity::normal_host;
 use crate::reader::{Schema, Table, Value};
 use crate::section::TIMER;
-use crate::{Address, AmrWb, GroupId, LinkKind, McpttLink};
+use crate::{Address, AmrWb, GroupId, LinkKind, McpttClient, McpttLink};
 
 pub(super) const TYPE: LinkType = LinkType {
     name: "mcptt",
     schema: Schema { title: "an mcptt [[link]]", keys: &[super::KEYS, sip::KEYS, KEYS] },
-    parts: &[AMR_WB],
+    parts: &[AMR_WB, CLIENT, adhoc::SCHEMA],
     // One for voice and one for floor control.
     media_ports: 2,
     has_members: true,
@@ -25,6 +26,9 @@ const KEYS: &[&str] = &[
     "domain",
     "identity",
     "peer_psi",
+    "peer_data_psi",
+    "client",
+    "adhoc",
     "adhoc_emergency_group",
     "require_affiliation",
     "emergency_by_resource_priority",
@@ -35,6 +39,8 @@ const KEYS: &[&str] = &[
 
 const AMR_WB: Schema =
     Schema { title: "`amr_wb`", keys: &[&["mode", "octet_align", "dtx", "frames_per_packet"]] };
+
+const CLIENT: Schema = Schema { title: "`client`", keys: &[&["token", "register"]] };
 
 /// In kbit/s; a mode's number is its position.
 const BIT_RATES: [f32; 9] = [6.60, 8.85, 12.65, 14.25, 15.85, 18.25, 19.85, 23.05, 23.85];
@@ -52,6 +58,10 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
         .read("identity", Value::sip_uri)
         .or_else(|| format!("sip:gateway@{}", domain.as_ref()?).parse().ok());
     let peer_psi = table.read("peer_psi", Value::sip_uri);
+    let peer_data_psi = table.read("peer_data_psi", Value::sip_uri).or(peer_psi.clone());
+    let client = table.read("client", |value| client(value, table, context));
+    let adhoc =
+        table.tables("adhoc").into_iter().filter_map(|it| adhoc::read(it, context)).collect();
     let adhoc_emergency_group = table.read("adhoc_emergency_group", |v| group_on_link(v, context));
     let require_affiliation = table.flag("require_affiliation");
     let emergency_by_resource_priority = table.flag("emergency_by_resource_priority");
@@ -63,6 +73,9 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
         domain: domain?,
         identity: identity?,
         peer_psi,
+        peer_data_psi,
+        client,
+        adhoc,
         adhoc_emergency_group,
         require_affiliation,
         emergency_by_resource_priority,
@@ -70,6 +83,23 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
         max_talk: max_talk.unwrap_or(Duration::from_secs(30)),
         amr_wb,
     }))
+}
+
+fn client(value: Value<'_>, link: &Table<'_>, context: &Context<'_>) -> Option<McpttClient> {
+    let table = value.table(&CLIENT)?;
+    for (key, what) in [("identity", "the user's MCPTT ID"), ("peer_psi", "the server's address")] {
+        if link.get(key).is_none() {
+            let help = format!("add {what}, like {key} = \"sip:name@rail.example\"");
+            value.key_error(format!("`client` needs `{key}`"), help);
+        }
+    }
+    if let Some(group) = context.groups.homed_away_from(context.link) {
+        let help = format!("give that group home = {:?}", context.name);
+        value.key_error(format!("a client cannot control group `{}`", group.name), help);
+    }
+    let register = table.read("register", |value| value.seconds(REGISTRATION));
+    let token = table.require("token", "{ file = \"mcptt-token\" }")?.secret()?;
+    Some(McpttClient { token, register: register.unwrap_or(Duration::from_hours(1)) })
 }
 
 fn domain(value: Value<'_>) -> Option<String> {

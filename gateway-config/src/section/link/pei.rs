@@ -12,7 +12,7 @@ use crate::{LinkKind, PeiLink, RadioAudio};
 pub(super) const TYPE: LinkType = LinkType {
     name: "tetra-pei",
     schema: Schema { title: "a tetra-pei [[link]]", keys: &[super::KEYS, serial::KEYS, KEYS] },
-    parts: &[AUDIO],
+    parts: &[AUDIO, RTP],
     media_ports: 0,
     has_members: false,
     is_one_radio: true,
@@ -28,6 +28,7 @@ const KEYS: &[&str] = &[
     "extra_init",
     "identity",
     "standby_group",
+    "individual_calls_to",
     "scan",
     "hang_time",
     "answer_time",
@@ -65,6 +66,10 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
     let transmit_delay = table.read("transmit_delay", |value| value.duration(TRANSMIT_DELAY));
     let identity = table.read("identity", super::ssi);
     let standby_group = table.read("standby_group", |value| mcptt::group_on_link(value, context));
+    let individual_calls_to = table.read("individual_calls_to", |value| {
+        let help = "write it like \"sip:controller@rail.example\" or \"###.###.###.controller\"";
+        value.parse("an identity or an alias", help)
+    });
     let scan = table.flag("scan");
     let [hang_time, answer_time, max_talk] = ["hang_time", "answer_time", "max_talk"]
         .map(|key| table.read(key, |value| value.duration(TIMER)));
@@ -77,6 +82,7 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
         init,
         identity,
         standby_group,
+        individual_calls_to,
         scan,
         hang_time: hang_time.unwrap_or(Duration::from_secs(5)),
         answer_time: answer_time.unwrap_or(Duration::from_secs(30)),

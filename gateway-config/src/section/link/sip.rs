@@ -1,18 +1,30 @@
 //! The keys of every link that speaks SIP.
 
+use std::collections::HashMap;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::num::NonZeroU32;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use super::Context;
-use crate::reader::{Table, Value};
+use super::{Context, dscp, tls};
+use crate::reader::{Line, Table, Value};
 use crate::section::TIMER;
-use crate::{Credentials, IpRange, ParseError, Rfss, SipLink, SipTransport};
+use crate::{Credentials, HostName, IpRange, ParseError, Peer, Rfss, SipLink, SipTransport};
 
 pub(super) const KEYS: &[&str] = &[
     "listen",
+    "advertise",
     "peer",
+    "backup_peer",
     "transport",
+    "tls_certificate",
+    "tls_key",
+    "tls_ca",
+    "tls_peer_name",
+    "srtp",
+    "signalling_dscp",
+    "media_dscp",
+    "rate_limit",
     "allow",
     "options_interval",
     "session_expires",
@@ -21,8 +33,9 @@ pub(super) const KEYS: &[&str] = &[
 ];
 
 const DEFAULT_PORT: u16 = 5060;
+const DEFAULT_TLS_PORT: u16 = 5061;
 const TRANSPORTS: &[(&str, SipTransport)] =
-    &[("udp", SipTransport::Udp), ("tcp", SipTransport::Tcp)];
+    &[("udp", SipTransport::Udp), ("tcp", SipTransport::Tcp), ("tls", SipTransport::Tls)];
 /// RFC 4028 section 4 sets the minimum.
 const SESSION: RangeInclusive<Duration> = Duration::from_secs(90)..=Duration::from_hours(24);
 
@@ -30,9 +43,12 @@ const SESSION: RangeInclusive<Duration> = Duration::from_secs(90)..=Duration::fr
 #[derive(PartialEq, Eq, Hash)]
 pub(super) struct Route {
     listen: SocketAddr,
-    peer: SocketAddr,
+    peer: Peer,
     protocol: Protocol,
 }
+
+/// The first link on each listening address, and the line that it is on.
+pub(super) type Listeners = HashMap<SocketAddr, (SipLink, Line)>;
 
 #[derive(PartialEq, Eq, Hash)]
 pub(super) enum Protocol {
@@ -47,8 +63,11 @@ pub(super) fn read(
     context: &Context<'_>,
     session_expires: Option<Duration>,
 ) -> Option<SipLink> {
+    let transport =
+        table.read("transport", |value| value.choice(TRANSPORTS)).unwrap_or(SipTransport::Udp);
+    let port = if transport == SipTransport::Tls { DEFAULT_TLS_PORT } else { DEFAULT_PORT };
     let listen = table.require("listen", "\"192.0.2.10:5060\"").and_then(|value| {
-        let listen = socket_address(value)?;
+        let listen = socket_address(value, port)?;
         if context.gateway.media_ports.contains(&listen.port()) {
             let (first, last) = context.gateway.media_ports.clone().into_inner();
             let message = format!("port {} is within `media_ports`", listen.port());
@@ -56,8 +75,31 @@ pub(super) fn read(
         }
         Some(listen)
     });
-    let peer = table.require("peer", "\"192.0.2.20:5060\"").and_then(|value| peer(value, listen));
-    let transport = table.read("transport", |value| value.choice(TRANSPORTS));
+    let peer = table
+        .require("peer", "\"192.0.2.20:5060\"")
+        .and_then(|value| read_peer(value, listen, port));
+    let backup_peer = table.read("backup_peer", |value| match read_peer(value, listen, port)? {
+        same if Some(&same) == peer.as_ref() => {
+            value.reject("is the same as `peer`", "name another system, or remove it")
+        }
+        backup => Some(backup),
+    });
+    let advertise = table.read("advertise", |value| {
+        same_family(value, socket_address(value, listen.map_or(port, |it| it.port()))?, listen)
+    });
+    let tls = tls::read(table, context, transport);
+    let srtp = table.flag("srtp");
+    if srtp && transport != SipTransport::Tls {
+        let help = "set transport = \"tls\": anybody who can read the SIP can read the voice";
+        table.place_of("srtp").warn("the SRTP keys travel in the clear", help);
+    }
+    let [signalling_dscp, media_dscp] = ["signalling_dscp", "media_dscp"]
+        .map(|key| table.read(key, dscp::read).unwrap_or_default());
+    let rate_limit = table
+        .read("rate_limit", |value| {
+            value.off_or(|value| NonZeroU32::new(value.integer(1..=100_000)?))
+        })
+        .flatten();
     let allow = allow(table);
     let options_interval = table
         .read("options_interval", |value| value.off_or(|value| value.duration(TIMER)))
@@ -68,8 +110,15 @@ pub(super) fn read(
     let credentials = credentials(table);
     Some(SipLink {
         listen: listen?,
+        advertise,
         peer: peer?,
-        transport: transport.unwrap_or(SipTransport::Udp),
+        backup_peer,
+        transport,
+        tls,
+        srtp,
+        signalling_dscp,
+        media_dscp,
+        rate_limit,
         allow,
         options_interval,
         session_expires,
@@ -88,31 +137,63 @@ pub(super) fn claim_route(
         Protocol::Plain | Protocol::Mcptt => "`type`, `listen` and `peer`",
         Protocol::Issi { .. } => "`type`, `listen`, `peer` and `peer_rfss`",
     };
-    let route = Route { listen: sip.listen, peer: sip.peer, protocol };
+    let route = Route { listen: sip.listen, peer: sip.peer.clone(), protocol };
     let place = table.place_of("listen");
     if let Some(line) = context.routes.rival(route, place) {
         let message = format!("this link has the same {keys} as the one on line {line}");
         place.error(message, "listen on another port, so that their requests can be told apart");
     }
-}
-
-fn peer(value: Value<'_>, listen: Option<SocketAddr>) -> Option<SocketAddr> {
-    let peer = socket_address(value)?;
-    match listen {
-        Some(listen) if listen == peer => {
-            value.reject("is this link's own `listen` address", "write the other system's address")
-        }
-        Some(listen) if listen.is_ipv4() != peer.is_ipv4() => {
-            value.reject("and `listen` are of different IP families", "use IPv4 or IPv6 for both")
-        }
-        _ => Some(peer),
+    let (first, line) =
+        context.listeners.entry(sip.listen).or_insert_with(|| (sip.clone(), place.line()));
+    let socket =
+        |sip: &SipLink| (sip.signalling_dscp, sip.tls.clone().map(|it| (it.identity, it.trust)));
+    if socket(first) != socket(sip) {
+        let line = line.seen_from(place);
+        let message = format!(
+            "this link shares `listen` with the one on line {line}, but not its TLS files or `signalling_dscp`"
+        );
+        place.error(message, "give both the same, or listen on another port");
     }
 }
 
+fn read_peer(value: Value<'_>, listen: Option<SocketAddr>, default_port: u16) -> Option<Peer> {
+    let text = value.string()?;
+    let (host, port) = text.split_once(':').map_or((text, None), |(host, port)| (host, Some(port)));
+    if let (Ok(name), Err(_)) = (host.parse::<HostName>(), text.parse::<Ipv6Addr>()) {
+        return match port.map_or(Ok(default_port), str::parse) {
+            Ok(port @ 1..) => Some(Peer { name: Some(name), ips: Vec::new(), port }),
+            _ => value.reject(
+                "has a port that is not 1 to 65535",
+                "write it like \"core.rail.example:5060\"",
+            ),
+        };
+    }
+    let peer = socket_address(value, default_port)?;
+    if Some(peer) == listen {
+        return value
+            .reject("is this link's own `listen` address", "write the other system's address");
+    }
+    same_family(value, peer, listen).map(Peer::from)
+}
+
+fn same_family(
+    value: Value<'_>,
+    address: SocketAddr,
+    listen: Option<SocketAddr>,
+) -> Option<SocketAddr> {
+    if listen.is_some_and(|listen| listen.is_ipv4() != address.is_ipv4()) {
+        return value
+            .reject("and `listen` are of different IP families", "use IPv4 or IPv6 for both");
+    }
+    Some(address)
+}
+
 /// The address of one host. A wildcard will not do even for `listen`, which peers are told in SDP.
-fn socket_address(value: Value<'_>) -> Option<SocketAddr> {
+fn socket_address(value: Value<'_>, default_port: u16) -> Option<SocketAddr> {
     let help = "write it like \"192.0.2.10:5060\" or \"[2001:db8::10]:5060\"";
-    let mut address = value.parse_with("an IP address and port", help, parse_socket_address)?;
+    let mut address = value.parse_with("an IP address and port", help, |text| {
+        parse_socket_address(text, default_port)
+    })?;
     address.set_ip(address.ip().to_canonical());
     let ip = address.ip();
     if ip.is_unspecified() || ip.is_multicast() || ip == IpAddr::V4(Ipv4Addr::BROADCAST) {
@@ -120,21 +201,23 @@ fn socket_address(value: Value<'_>) -> Option<SocketAddr> {
         return value.reject(format!("must be the address of one host, and {ip} is not"), help);
     }
     if address.port() == 0 {
-        return value.reject("has port 0", format!("write a fixed port, such as {DEFAULT_PORT}"));
+        return value.reject("has port 0", format!("write a fixed port, such as {default_port}"));
     }
     Some(address)
 }
 
-fn parse_socket_address(text: &str) -> Result<SocketAddr, ParseError> {
-    let with_default_port = |host: &str| format!("{host}:{DEFAULT_PORT}").parse::<SocketAddr>();
+fn parse_socket_address(text: &str, default_port: u16) -> Result<SocketAddr, ParseError> {
+    let with_default_port = |host: &str| format!("{host}:{default_port}").parse::<SocketAddr>();
     text.parse().or_else(|_| with_default_port(text)).map_err(|_| {
         let host = text.rsplit_once(':').map_or(text, |(host, _)| host);
         ParseError::new(if text.parse::<Ipv6Addr>().is_ok() {
             "an IPv6 address needs brackets"
         } else if with_default_port(host).is_ok() {
             "the port is not 1 to 65535"
+        } else if host.parse::<HostName>().is_ok() {
+            "only a peer may have a host name"
         } else if host.starts_with(char::is_alphabetic) {
-            "host names are not looked up"
+            "the host name is malformed"
         } else {
             "the IP address is malformed"
         })
@@ -158,7 +241,7 @@ pub(super) fn credentials(table: &Table<'_>) -> Option<Credentials> {
         }
         _ => {}
     }
-    Some(Credentials { username: username?.to_owned(), password: password?.to_owned() })
+    Some(Credentials { username: username?.to_owned(), password: password? })
 }
 
 /// It is sent between quotes in the Authorization header.

@@ -38,7 +38,8 @@ const DIAL: &[(&str, Dial)] =
 const CODECS: &[(&str, AudioCodec)] =
     &[("pcma", AudioCodec::Pcma), ("pcmu", AudioCodec::Pcmu), ("amr-wb", AudioCodec::AmrWb)];
 const KEYING: &[(&str, Keying)] = &[("voice", Keying::Voice), ("events", Keying::Events)];
-const REGISTRATION: RangeInclusive<Duration> = Duration::from_secs(10)..=Duration::from_hours(24);
+pub(super) const REGISTRATION: RangeInclusive<Duration> =
+    Duration::from_secs(10)..=Duration::from_hours(24);
 const VOICE_HANG: RangeInclusive<Duration> = Duration::from_millis(100)..=Duration::from_secs(3);
 
 /// The keys of a telephone, in the order of their RFC 4733 codes.
@@ -81,7 +82,8 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
 
     let sip = sip?;
     Some(LinkKind::SipAudio(SipAudioLink {
-        identity: identity.or_else(|| format!("sip:gateway@{}", sip.listen).parse().ok())?,
+        identity: identity
+            .or_else(|| format!("sip:gateway@{}", sip.public_address()).parse().ok())?,
         sip,
         register,
         dial,

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::call::Verdict;
+use crate::call::{Revocation, Verdict};
 use crate::clock::Instant;
 use crate::link::Io;
 use crate::link::issi::payload::{PacketType, Payload, ServiceOptions, Tsn};
@@ -55,6 +55,11 @@ impl Replies {
             Verdict::Granted => Some(PacketType::Grant),
             Verdict::Pending | Verdict::Queued { .. } => Some(PacketType::Wait),
             Verdict::Denied(_) => Some(PacketType::Deny),
+            // A request that an operator has taken out of the queue would otherwise wait on.
+            Verdict::Revoked(Revocation::ByOperator) if !self.muted => {
+                matches!(self.answer, Some(PacketType::Wait | PacketType::Deny))
+                    .then_some(PacketType::Deny)
+            }
             Verdict::Revoked(_) => None,
         });
         let changed = std::mem::replace(&mut self.answer, answer) != answer;

@@ -8,7 +8,7 @@ use gateway_config::CallTypeId;
 use super::replies::Replies;
 use super::{Circumstances, Rank};
 use crate::call::{
-    Denial, Event, Patience, Revocation, TalkId, TalkRequest, TalkerPriority, Verdict,
+    Denial, Duplex, Event, Patience, Revocation, TalkId, TalkRequest, TalkerPriority, Verdict,
 };
 use crate::clock::Instant;
 use crate::identity::{Identity, Talker};
@@ -152,6 +152,7 @@ impl Spurt {
             sign: table.highest([state.emergency, by_option, self.sign].into_iter().flatten()),
             priority: TalkerPriority { band, level, scale: SCALE },
             patience: Patience::StaysKeyed,
+            duplex: Duplex::Half,
         };
         let turned_away =
             matches!(self.verdict, Some(Verdict::Denied(_) | Verdict::Revoked(Revocation::ByHome)));

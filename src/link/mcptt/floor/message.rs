@@ -68,6 +68,14 @@ impl FloorIndicator {
         self.0 & (Self::DUAL_FLOOR | Self::MULTI_TALKER) != 0
     }
 
+    pub(crate) fn is_multi_talker(self) -> bool {
+        self.0 & Self::MULTI_TALKER != 0
+    }
+
+    pub(crate) fn with_multi_talker(self, is_set: bool) -> Self {
+        Self(self.0 | if is_set { Self::MULTI_TALKER } else { 0 })
+    }
+
     pub(crate) fn urgency(self) -> Option<Indicator> {
         if self.0 & Self::EMERGENCY != 0 {
             Some(Indicator::Emergency)
@@ -97,6 +105,8 @@ pub(crate) enum Field {
     MessageType(u8),
     Indicator(FloorIndicator),
     Ssrc(Ssrc),
+    /// Everybody who holds a multi-talker floor.
+    GrantedUsers(Vec<String>),
     /// One that we pass over, or whose value is too short to read.
     Other {
         id: u8,
@@ -107,6 +117,9 @@ pub(crate) enum Field {
 impl Field {
     /// Comes with a request that passed through another server, and must go back with the answer.
     pub(crate) const TRACK_INFO: u8 = 11;
+
+    /// Implementations disagree on its layout, so we send none.
+    const LIST_OF_SSRCS: u8 = 16;
 
     fn parse(id: u8, value: &[u8]) -> Self {
         // Early Release 13 numbered the same fields from 102.
@@ -130,8 +143,32 @@ impl Field {
             (12, &[subtype, ..]) => Self::MessageType(subtype),
             (13, &[a, b, ..]) => Self::Indicator(FloorIndicator(word(a, b))),
             (14, &[a, b, c, d, ..]) => Self::Ssrc(Ssrc(u32::from_be_bytes([a, b, c, d]))),
+            (15, &[count, ref list @ ..]) if let Some(users) = Self::parse_list(count, list) => {
+                Self::GrantedUsers(users.into_iter().map(text).collect())
+            }
             _ => Self::Other { id, value: value.to_vec() },
         }
+    }
+
+    fn parse_list(count: u8, mut list: &[u8]) -> Option<Vec<&[u8]>> {
+        let next = |_| {
+            let length = list.try_get_u8().ok()?;
+            list.split_off(..usize::from(length))
+        };
+        (0..count).map(next).collect()
+    }
+
+    /// A field has room for 255 bytes, and names that do not fit are left out.
+    fn list_value(users: &[String]) -> Vec<u8> {
+        let mut value = vec![0];
+        for user in users {
+            if value.len() + 1 + user.len() <= u8::MAX.into() {
+                value[0] += 1;
+                value.push(user.len() as u8);
+                value.extend(user.as_bytes());
+            }
+        }
+        value
     }
 
     pub(crate) fn id_and_value(&self) -> (u8, Vec<u8>) {
@@ -150,6 +187,7 @@ impl Field {
             Self::MessageType(subtype) => (12, vec![*subtype, 0]),
             Self::Indicator(indicator) => (13, indicator.0.to_be_bytes().into()),
             Self::Ssrc(ssrc) => (14, [&ssrc.0.to_be_bytes()[..], &[0, 0]].concat()),
+            Self::GrantedUsers(users) => (15, Self::list_value(users)),
             Self::Other { id, value } => (*id, value.clone()),
         }
     }
@@ -182,6 +220,19 @@ impl FloorMessage {
     getter!(queue_position: u8, Field::QueueInfo { position, .. } => *position);
     getter!(sequence: u16, Field::Sequence(number) => *number);
     getter!(track_info: &Field, field @ Field::Other { id: Field::TRACK_INFO, .. } => field);
+    getter!(talker_ssrc: Ssrc, Field::Ssrc(ssrc) => *ssrc);
+    getter!(granted_users: &[String], Field::GrantedUsers(users) => users.as_slice());
+
+    /// Those of the granted users. They end the field, however many spare bytes follow the count.
+    pub(crate) fn granted_ssrcs(&self) -> Option<Vec<Ssrc>> {
+        let (count, rest) = self.fields.iter().find_map(|field| match field {
+            Field::Other { id: Field::LIST_OF_SSRCS, value } => value.split_first(),
+            _ => None,
+        })?;
+        let words = rest.as_rchunks().1;
+        let ssrcs = words.iter().map(|&word| Ssrc(u32::from_be_bytes(word)));
+        (words.len() == usize::from(*count)).then(|| ssrcs.collect())
+    }
 
     /// Every floor message in a datagram. Other RTCP packets among them are passed over.
     pub(crate) fn parse_all(mut datagram: &[u8]) -> Result<Vec<Self>, FloorError> {

@@ -2,14 +2,16 @@
 //!
 //! Neither arbitrates. They put the core's decisions on the wire and make them stick.
 
+mod alias;
 pub(crate) mod message;
+mod panel;
 mod participant;
 mod server;
 
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use gateway_config::{CallTypeId, GroupId, Indicator};
+use gateway_config::{Alias, CallTypeId, GroupId, Indicator, SipUri};
 
 use self::message::{Field, FloorMessage, Kind};
 pub(super) use self::participant::Participant;
@@ -51,8 +53,12 @@ pub(super) struct Channel {
     pub(super) terms: Option<FloorTerms>,
     pub(super) ssrc: Ssrc,
     pub(super) call_type: CallTypeId,
+    /// We let several talk at once, as the server.
+    pub(super) is_shared: bool,
     /// Messages that wait for our answer to an INVITE to go out before them.
     pub(super) deferred: Option<Vec<FloorMessage>>,
+    /// The talker whom we last played, if they have an alias.
+    pub(super) alias: Option<(SipUri, Alias)>,
 }
 
 impl Channel {
@@ -68,8 +74,10 @@ impl Channel {
     /// Sends a message, closed by the Floor Indicator that every kind but Ack carries.
     fn send(&mut self, kind: Kind, fields: impl IntoIterator<Item = Field>, io: &mut Io) {
         let indicator = signs::floor_indicator(&io.table()[self.call_type], self.queueing());
+        let is_shared = self.is_shared || kind == Kind::ReleaseMultiTalker;
+        let indicator = indicator.with_multi_talker(is_shared);
         let closing = (kind != Kind::Ack).then_some(Field::Indicator(indicator));
-        let fields = fields.into_iter().chain(closing).collect();
+        let fields = self.with_alias(kind, fields).into_iter().chain(closing).collect();
         let message = FloorMessage { kind, ack_wanted: false, ssrc: self.ssrc, fields };
         match &mut self.deferred {
             Some(deferred) if deferred.len() < 16 => deferred.push(message),

@@ -5,9 +5,10 @@ use std::time::Duration;
 use gateway_config::{CallTypeId, Indicator, SipUri};
 
 use super::message::{Field, FloorIndicator, FloorMessage, Kind};
+use super::panel::Panel;
 use super::{AFTERMATH, Channel, FROM_PARTICIPANT, NOT_QUEUED, REPEAT, Repeat, STRAGGLERS, TRIES};
 use crate::call::{
-    Denial, Event, Patience, Revocation, SpurtId, SpurtInfo, TalkId, TalkRequest, Verdict,
+    Denial, Duplex, Event, Patience, Revocation, SpurtId, SpurtInfo, TalkId, TalkRequest, Verdict,
 };
 use crate::clock::{Instant, earliest};
 use crate::identity::{Identity, Talker};
@@ -61,6 +62,8 @@ impl Theirs {
 pub(crate) struct Participant {
     ours: Option<Ours>,
     theirs: Option<Theirs>,
+    /// Takes the place of `theirs` on a multi-talker floor.
+    pub(crate) panel: Panel,
     /// Who the last Floor Taken named, and what it indicated.
     taken: (Option<Talker>, Option<Indicator>),
     /// What the server's Floor Taken indicated before the call was of that type.
@@ -185,8 +188,8 @@ impl Participant {
     /// Whether a message ends the present talker's talk by naming another.
     pub(crate) fn changes_talker(&self, message: &FloorMessage) -> bool {
         let named = named_in(message).map(Identity::Mcptt);
-        self.announces_talker(message)
-            && self.theirs.as_ref().is_some_and(|it| it.is_not(named.as_ref()))
+        let is_another = |it: &Theirs| self.announces_talker(message) && it.is_not(named.as_ref());
+        self.theirs.as_ref().is_some_and(|it| is_another(it) || opens_panel(message))
     }
 
     pub(crate) fn has_talk(&self) -> bool {
@@ -219,6 +222,9 @@ impl Participant {
         if matches!(message.kind, Kind::Deny | Kind::Revoke) || self.announces_talker(message) {
             self.implicit = None;
         }
+        if opens_panel(message) {
+            self.open_panel(message, channel, io);
+        }
         let state = self.ours.as_ref().map(|ours| ours.state);
         match (message.kind, state) {
             (Kind::Granted, Some(_)) => {
@@ -241,6 +247,14 @@ impl Participant {
                     _ => self.enter(State::Queued, Verdict::Queued { position: None }, channel, io),
                 }
             }
+            (Kind::Taken, _) if self.panel.is_open() => {
+                self.share_floor(message, sign, channel, io)
+            }
+            (Kind::ReleaseMultiTalker, _) => {
+                let answers_ours = message.talker_ssrc() == Some(channel.ssrc);
+                self.release.take_if(|_| answers_ours && self.implicit.is_none());
+                self.panel.handle_release(message, io.now);
+            }
             (Kind::Taken, _) if !self.names_ours(message) => {
                 self.handle_taken(message, sign, channel, io);
             }
@@ -260,21 +274,51 @@ impl Participant {
         channel: &Channel,
         io: &mut Io,
     ) {
-        let indicator = message.indicator();
-        let is_shared = indicator.is_some_and(FloorIndicator::is_shared);
+        let is_shared = message.indicator().is_some_and(FloorIndicator::is_shared);
         if self.has_permission() && !is_shared {
             self.enter(State::NoPermission, Verdict::Revoked(Revocation::ByHome), channel, io);
         }
-        // An indicator that only repeats what we told the server says nothing of its talker.
-        let urgency = indicator.and_then(FloorIndicator::urgency);
-        self.declared = urgency.filter(|&it| self.declared == Some(it) || channel.is_news(it, io));
+        self.note_urgency(message, channel, io);
         self.taken = (named_in(message).map(|uri| io.talker(Identity::Mcptt(uri))), self.declared);
+        self.taken.0 = self.taken.0.take().map(|talker| message.under_alias(talker));
         // The radios can hear only one of them, and that stays the one in an emergency.
         if self.has_permission() && self.ours.as_ref().is_some_and(|ours| ours.emergency) {
             return;
         }
         (self.release, self.idle_since) = (None, None);
         self.announce_theirs(sign, channel, io);
+    }
+
+    /// An indicator that only repeats what we told the server says nothing of its talker.
+    fn note_urgency(&mut self, taken: &FloorMessage, channel: &Channel, io: &Io) {
+        let urgency = taken.indicator().and_then(FloorIndicator::urgency);
+        self.declared = urgency.filter(|&it| self.declared == Some(it) || channel.is_news(it, io));
+    }
+
+    /// Whoever had the floor alone goes on as the first of several.
+    fn open_panel(&mut self, message: &FloorMessage, channel: &Channel, io: &mut Io) {
+        let lone = self.theirs.as_ref().filter(|it| it.ending.is_none());
+        let lone = lone.map(|it| (it.request.talker.clone(), it.request.sign));
+        self.finish(channel, io);
+        self.taken = (None, None);
+        self.panel.open(message);
+        if let Some((Some(Talker { identity: Identity::Mcptt(user), .. }), sign)) = lone {
+            self.panel.admit(user, None, sign, channel, io);
+        }
+    }
+
+    fn share_floor(
+        &mut self,
+        taken: &FloorMessage,
+        sign: Option<CallTypeId>,
+        channel: &Channel,
+        io: &mut Io,
+    ) {
+        self.note_urgency(taken, channel, io);
+        let indicated = self.declared.and_then(|it| signs::of_indicator(it, io.table()));
+        let sign = io.table().highest(indicated.into_iter().chain(sign));
+        let ours = self.ours.as_ref().map(|ours| &ours.user);
+        self.panel.handle_taken(taken, (ours, sign), channel, io);
     }
 
     fn handle_idle(&mut self, channel: &mut Channel, io: &mut Io) {
@@ -286,6 +330,10 @@ impl Participant {
         self.lose_place(io.now);
         self.release.take_if(|_| self.implicit.is_none());
         self.end_theirs_soon(io.now);
+        if self.panel.is_open() {
+            self.panel.handle_idle(io.now);
+            self.idle_since = Some(io.now);
+        }
     }
 
     fn end_theirs_soon(&mut self, now: Instant) {
@@ -318,6 +366,7 @@ impl Participant {
             sign: io.table().highest(indicated.into_iter().chain(sign)),
             priority,
             patience: Patience::StaysKeyed,
+            duplex: Duplex::Half,
         };
         if self.theirs.as_ref().is_none_or(|theirs| theirs.request != request) {
             io.emit(channel.group, Event::TalkRequested(request.clone()));
@@ -352,6 +401,7 @@ impl Participant {
     pub(crate) fn handle_verdict(&mut self, talk: TalkId, verdict: Verdict) {
         if matches!(verdict, Verdict::Revoked(Revocation::Silent) | Verdict::Denied(_)) {
             self.theirs.take_if(|theirs| theirs.request.talk == talk);
+            self.panel.forget(talk);
         }
     }
 
@@ -364,6 +414,7 @@ impl Participant {
     /// The call is over, and the next one in this session starts afresh.
     pub(crate) fn end_call(&mut self, channel: &Channel, io: &mut Io) {
         self.finish(channel, io);
+        self.panel.close(channel, io);
         (self.taken.1, self.declared) = (None, None);
     }
 
@@ -376,6 +427,7 @@ impl Participant {
         if self.is_ending(io.now) {
             self.finish(channel, io);
         }
+        self.panel.handle_timeout(channel, io);
         if Repeat::fire(&mut self.release, io.now) {
             self.implicit = None;
             channel.send(Kind::Release, [], io);
@@ -404,8 +456,14 @@ impl Participant {
             self.ours.as_ref().and_then(|ours| ours.due),
             self.theirs.as_ref().and_then(|theirs| theirs.ending),
             self.release.map(|release| release.due),
+            self.panel.next_deadline(),
         ])
     }
+}
+
+fn opens_panel(message: &FloorMessage) -> bool {
+    matches!(message.kind, Kind::Taken | Kind::Granted)
+        && message.indicator().is_some_and(FloorIndicator::is_multi_talker)
 }
 
 fn named_in(taken: &FloorMessage) -> Option<SipUri> {

@@ -10,10 +10,10 @@ use super::{
     UNDISCLOSED,
 };
 use crate::call::{
-    Denial, Event, Patience, Revocation, TalkId, TalkRequest, TalkerPriority, Verdict,
+    Denial, Duplex, Event, Patience, Revocation, TalkId, TalkRequest, TalkerPriority, Verdict,
 };
 use crate::clock::{Instant, earliest};
-use crate::identity::Talker;
+use crate::identity::{Identity, Talker};
 use crate::journal::{self, Discard};
 use crate::link::Io;
 use crate::link::mcptt::signs;
@@ -29,11 +29,26 @@ const DENY_RETRY_AFTER: Cause = (4, "Retry-after timer has not expired");
 const REVOKE_TOO_LONG: Cause = (2, "Media burst too long");
 const REVOKE_NO_PERMISSION: Cause = (3, "No permission to send a Media Burst");
 const REVOKE_PREEMPTED: Cause = (4, "Media Burst pre-empted");
+/// "Other reason", in either list.
+const BY_CONTROLLER: Cause = (255, "Withdrawn by the controller");
+const REVOKE_OVER_LIMIT: Cause = (255, "Too many simultaneous talkers");
+
+fn revoke_cause(why: Revocation) -> Cause {
+    match why {
+        Revocation::ByOperator | Revocation::Deselected => BY_CONTROLLER,
+        Revocation::OverLimit => REVOKE_OVER_LIMIT,
+        _ => REVOKE_PREEMPTED,
+    }
+}
 
 fn deny_cause(denial: Denial) -> Cause {
     match denial {
-        Denial::Busy | Denial::ByHome => (1, "Another MCPTT client has permission"),
+        Denial::Busy | Denial::ByHome | Denial::Reserved => {
+            (1, "Another MCPTT client has permission")
+        }
+        Denial::ByOperator => BY_CONTROLLER,
         Denial::NoResources => (6, "No resources available"),
+        Denial::Barred => (5, "Receive only"),
         Denial::QueueFull => (7, "Queue full"),
     }
 }
@@ -84,7 +99,11 @@ pub(crate) struct Server {
     /// When the participant last stopped holding the floor.
     stopped: Option<Instant>,
     /// Who holds the floor, as far as this participant has been played.
-    hearing: Option<SipUri>,
+    hearing: Vec<SipUri>,
+    /// Who holds a shared floor, as far as this participant has been told.
+    told: Vec<SipUri>,
+    /// The name under which the participant itself last held it.
+    own: Option<SipUri>,
     /// The participant's own SSRC, which Floor Granted repeats.
     talker_ssrc: Option<Ssrc>,
     track_info: Option<Field>,
@@ -102,7 +121,9 @@ impl Server {
             max_talk,
             talk: None,
             stopped: None,
-            hearing: None,
+            hearing: Vec::new(),
+            told: Vec::new(),
+            own: None,
             talker_ssrc: None,
             track_info: None,
             sequence: 0,
@@ -178,7 +199,9 @@ impl Server {
         };
         let talk =
             self.talk.as_ref().map_or_else(|| io.new_talk(channel.party), |it| it.request.talk);
-        let request = TalkRequest { talk, talker: ask.talker, sign, priority, patience };
+        // Without floor control there is no telling the participant that it may hear while it talks.
+        let duplex = if channel.terms.is_some() { Duplex::Full } else { Duplex::Half };
+        let request = TalkRequest { talk, talker: ask.talker, sign, priority, patience, duplex };
         if self.talk.as_ref().is_none_or(|known| known.request != request) {
             io.emit(channel.group, Event::TalkRequested(request.clone()));
         }
@@ -211,6 +234,8 @@ impl Server {
                 talk.state = State::Granted { since: io.now };
                 (self.granted, self.announce) = (Repeat::after(io.now), None);
                 self.send_granted(channel, io);
+                self.own = self.own_name().filter(|_| channel.is_shared);
+                self.told.extend(self.own.clone().filter(|own| !self.told.contains(own)));
             }
             Verdict::Pending => talk.state = State::Asked,
             Verdict::Queued { position } => {
@@ -224,10 +249,13 @@ impl Server {
                 self.drop_talk(io.now);
                 self.reject(Kind::Deny, deny_cause(denial), channel, io);
             }
+            Verdict::Revoked(Revocation::ByOperator) if stays => {
+                talk.state = State::Ending(io.now + io.config.gateway.talker_timeout)
+            }
             Verdict::Revoked(_) if stays => talk.state = State::Queued(UNDISCLOSED),
-            Verdict::Revoked(_) => {
+            Verdict::Revoked(why) => {
                 self.drop_talk(io.now);
-                self.start_revoking(REVOKE_PREEMPTED, channel, io);
+                self.start_revoking(revoke_cause(why), channel, io);
             }
         }
     }
@@ -255,6 +283,11 @@ impl Server {
     /// The talk that a packet of speech belongs to.
     pub(crate) fn talk_for_speech(&mut self, channel: &mut Channel, io: &mut Io) -> Option<TalkId> {
         self.granted = None;
+        // A removed talker who has no Floor Release to send has let go once their speech stops.
+        if let (Some(Talk { state: State::Ending(at), .. }), None) = (&mut self.talk, channel.terms)
+        {
+            *at = io.now + io.config.gateway.talker_timeout;
+        }
         let keyed = |talk: &&Talk| {
             !matches!(talk.state, State::Queued(_)) || talk.request.patience == Patience::StaysKeyed
         };
@@ -272,19 +305,14 @@ impl Server {
         None
     }
 
-    /// The participant is being played a talker, or with `None` no longer.
-    pub(crate) fn set_hearing(
-        &mut self,
-        talker: Option<SipUri>,
-        channel: &mut Channel,
-        io: &mut Io,
-    ) {
-        if std::mem::replace(&mut self.hearing, talker) == self.hearing {
+    /// The participant is being played these talkers.
+    pub(crate) fn set_hearing(&mut self, talkers: Vec<SipUri>, channel: &mut Channel, io: &mut Io) {
+        if std::mem::replace(&mut self.hearing, talkers) == self.hearing {
             return;
         }
-        match self.hearing {
-            Some(_) => self.send_state(channel, io),
-            None => self.announce_soon(io.now),
+        match self.hearing.is_empty() {
+            false => self.send_state(channel, io),
+            true => self.announce_soon(io.now),
         }
     }
 
@@ -294,28 +322,48 @@ impl Server {
         self.announce = Some(Repeat { due: now + Duration::from_millis(1), left: TRIES });
     }
 
+    /// The participant's user, while it holds the floor.
+    fn own_name(&self) -> Option<SipUri> {
+        let holds = |talk: &&Talk| matches!(talk.state, State::Granted { .. } | State::Ending(_));
+        match &self.talk.as_ref().filter(holds)?.request.talker.as_ref()?.identity {
+            Identity::Mcptt(uri) => Some(uri.clone()),
+            _ => None,
+        }
+    }
+
     fn send_state(&mut self, channel: &mut Channel, io: &mut Io) {
         let is_mine =
             matches!(self.state(), Some(State::Granted { .. } | State::Ending(_) | State::Asked));
-        if self.hearing.is_some() || is_mine {
+        if !self.hearing.is_empty() || is_mine {
             self.announce = None;
         }
-        if is_mine && self.hearing.is_none() {
+        let holders = self.hearing.iter().cloned().chain(self.own_name());
+        let holders = if channel.is_shared { holders.collect() } else { Vec::new() };
+        let before = std::mem::replace(&mut self.told, holders);
+        let newcomer = self.hearing.iter().find(|user| !before.contains(user));
+        // The last to let go is followed by Floor Idle alone.
+        let gone = before.iter().filter(|user| !self.told.is_empty() && !self.told.contains(user));
+        let gone: Vec<_> = gone.collect();
+        let says_it_all = !gone.is_empty() && newcomer.is_none();
+        for user in gone {
+            // Everybody else's speech has reached this participant under our SSRC.
+            let own_ssrc = self.talker_ssrc.filter(|_| self.own.as_ref() == Some(user));
+            let ssrc = Field::Ssrc(own_ssrc.unwrap_or(channel.ssrc));
+            channel.send(Kind::ReleaseMultiTalker, [Field::UserId(user.to_string()), ssrc], io);
+        }
+        if says_it_all || (is_mine && self.hearing.is_empty()) {
             return;
         }
+
         self.sequence = self.sequence.wrapping_add(1);
         let sequence = Field::Sequence(self.sequence);
-        match &self.hearing {
-            Some(talker) => {
-                let name = Field::GrantedParty(talker.to_string());
-                channel.send(
-                    Kind::Taken,
-                    [name, Field::MayRequest(true), sequence, Field::Ssrc(channel.ssrc)],
-                    io,
-                );
-            }
-            None => channel.send(Kind::Idle, [sequence], io),
-        }
+        let Some(talker) = newcomer.or(self.hearing.first()) else {
+            return channel.send(Kind::Idle, [sequence], io);
+        };
+        let name = Field::GrantedParty(talker.to_string());
+        let fields = [name, Field::MayRequest(true), sequence, Field::Ssrc(channel.ssrc)];
+        let list = || Field::GrantedUsers(self.told.iter().map(SipUri::to_string).collect());
+        channel.send(Kind::Taken, fields.into_iter().chain(channel.is_shared.then(list)), io);
     }
 
     fn limit(&self, channel: &Channel, io: &Io) -> Option<Duration> {

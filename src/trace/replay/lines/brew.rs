@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use gateway_config::{Address, LinkId, Ssi};
 
-use super::casting::{Role, is_server, port_of};
+use super::casting::Role;
 use crate::clock::Instant;
 use crate::link::brew::frames::{self, Opcode};
 use crate::link::brew::http;
@@ -16,6 +16,7 @@ use crate::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
 use crate::sim::Understudy;
 use crate::sim::network::Network;
 use crate::sim::plumbing::Owner;
+use crate::trace::tap::{is_server, port_of};
 
 /// The first byte of a ping.
 const PING: u8 = 0x89;

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
 
-use gateway_config::{BrewLink, BrewRole, Config, Link, LinkId, LinkKind};
+use gateway_config::{BrewRole, Config, Link, LinkId, LinkKind};
 
 use super::number_of;
 use crate::link::brew::message::{Change, Message};
@@ -13,6 +13,7 @@ use crate::trace::overs::{Bystander, Sight};
 use crate::trace::replay::casting::HostName;
 use crate::trace::replay::peer::Side;
 use crate::trace::serial_log::Dialect;
+use crate::trace::tap::{is_server, port_of};
 
 const MOST_CONNECTIONS: usize = 256;
 const MOST_GROUPS: usize = 4096;
@@ -151,10 +152,6 @@ impl Survey {
     }
 }
 
-pub(super) fn is_server(link: &Link) -> bool {
-    matches!(link.kind, LinkKind::Brew(BrewLink { role: BrewRole::Server(_), .. }))
-}
-
 /// A recorded password's proof would not fit a new challenge, so a replayed Brew link asks for none.
 /// It also gets a port of its own, by which the connections in memory are joined.
 pub(crate) fn open_doors(config: &mut Config) {
@@ -169,8 +166,4 @@ pub(crate) fn open_doors(config: &mut Config) {
             }
         }
     }
-}
-
-pub(super) fn port_of(link: LinkId) -> u16 {
-    38_000 + link.0 as u16
 }

@@ -8,7 +8,6 @@
 
 mod brew;
 pub(super) mod casting;
-mod tap;
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
@@ -19,7 +18,6 @@ use gateway_config::{Address, Config, GroupId, LinkId, LinkKind, Ssi};
 
 use self::brew::Stations;
 use self::casting::Role;
-pub(super) use self::tap::Tap;
 use super::peer::Side;
 use super::prompter::{Prompter, Turn};
 use crate::clock::Instant;

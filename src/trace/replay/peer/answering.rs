@@ -50,7 +50,7 @@ impl RecordedPeer {
     pub(crate) fn claim(&self, packet: &Packet) -> (bool, bool) {
         let message =
             Message::parse(packet.payload.clone()).ok().filter(|_| packet.local == self.sip.listen);
-        (packet.remote == self.sip.peer, message.is_some_and(|it| is_issi(&it) == self.is_issi))
+        (self.sip.peer.is_at(packet.remote), message.is_some_and(|it| is_issi(&it) == self.is_issi))
     }
 
     /// Takes a packet that the gateway has sent on this link.

@@ -1,0 +1,72 @@
+//! An `mcptt` link's `client` and `[[link.adhoc]]`
+
+use std::fmt;
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use crate::{GroupId, Selector, SipUri};
+
+/// How a link attaches as one ordinary client.
+#[derive(Clone, PartialEq, Eq)]
+pub struct McpttClient {
+    /// The access token. `Debug` leaves it out.
+    pub token: String,
+    /// The lifetime that we ask for in REGISTER.
+    pub register: Duration,
+}
+
+impl fmt::Debug for McpttClient {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("McpttClient").field("register", &self.register).finish_non_exhaustive()
+    }
+}
+
+/// Routes ad hoc calls and alerts. Every condition that it has must hold.
+#[derive(Clone, Debug, PartialEq)]
+pub struct AdhocRule {
+    /// Where they go. It has a leg on the link.
+    pub group: GroupId,
+    /// For the group id that the server made up.
+    pub id: Option<UriPattern>,
+    /// The caller is one of these; empty is anybody.
+    pub from: Vec<Selector>,
+    /// For `user-requested-priority`.
+    pub priority: Option<RangeInclusive<u32>>,
+    /// In lower case. `call-participants-criterias` contains it, in any case.
+    pub criteria: Option<String>,
+    /// Whether it is an emergency or an alert.
+    pub emergency: Option<bool>,
+}
+
+/// A URI in which `*` stands for any run of characters.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct UriPattern(pub(crate) String);
+
+impl UriPattern {
+    /// Whether the whole URI fits, in any case.
+    pub fn matches(&self, uri: &SipUri) -> bool {
+        let uri = uri.as_str().to_ascii_lowercase();
+        let Some((start, rest)) = self.0.split_once('*') else { return uri == self.0 };
+        let (middle, end) = rest.rsplit_once('*').unwrap_or(("", rest));
+        let inner = uri.strip_prefix(start).and_then(|it| it.strip_suffix(end));
+        let mut pieces = middle.split('*');
+        inner
+            .and_then(|it| pieces.try_fold(it, |left, piece| Some(left.split_once(piece)?.1)))
+            .is_some()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_pattern_fits_the_whole_uri() {
+        let uri = "sip:REC-north-17@rail.example".parse().unwrap();
+        let fits = |pattern: &str| super::UriPattern(pattern.to_owned()).matches(&uri);
+        assert!(["*", "sip:rec-*", "*north*@rail.example", "sip:*-*-*@*"].into_iter().all(fits));
+        assert!(
+            !["sip:rec-", "*south*", "*17*north*", "sip:rec-n*north-17@rail.example"]
+                .into_iter()
+                .any(fits)
+        );
+    }
+}

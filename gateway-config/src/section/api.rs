@@ -1,0 +1,135 @@
+//! `[api]` and its `[[api.token]]`
+
+use std::net::SocketAddr;
+use std::path::Path;
+
+use crate::reader::{Claims, Names, Schema, Table, Value};
+use crate::{Api, ParseError, Role, TlsIdentity, TlsTrust, Token, Url, Webhook};
+
+pub(super) const SCHEMA: Schema = Schema {
+    title: "[api]",
+    keys: &[&["listen", "tls_certificate", "tls_key", "token", "webhook"]],
+};
+pub(super) const TOKEN: Schema =
+    Schema { title: "an [[api.token]]", keys: &[&["name", "role", "secret"]] };
+
+pub(super) const WEBHOOK: Schema =
+    Schema { title: "an [[api.webhook]]", keys: &[&["name", "url", "tls_ca", "secret", "events"]] };
+
+const USUAL_EVENTS: [&str; 4] =
+    ["alert_raised", "alert_changed", "alert_undelivered", "alert_ended"];
+
+const ROLES: &[(&str, Role)] = &[
+    ("viewer", Role::Viewer),
+    ("controller", Role::Controller),
+    ("administrator", Role::Administrator),
+    ("signalling", Role::Signalling),
+    ("standby", Role::Standby),
+];
+
+/// Nothing slows a guesser down, so a token has to be beyond guessing.
+const SHORTEST_SECRET: usize = 20;
+
+pub(super) fn read(root: &Table<'_>, folder: &Path) -> Api {
+    let Some(table) = root.read("api", |value| value.table(&SCHEMA)) else { return Api::default() };
+    let listen = table.read("listen", listen_address);
+    let tls = tls_identity(&table, folder);
+    if listen.is_some_and(|it| !it.ip().is_loopback())
+        && ["tls_certificate", "tls_key"].iter().all(|key| table.get(key).is_none())
+    {
+        let help =
+            "add `tls_certificate` and `tls_key`, or listen on 127.0.0.1 and use an SSH tunnel";
+        table.place_of("listen").error("tokens would cross the network in clear", help);
+    }
+    let values = table.tables("token");
+    if listen.is_some() && values.is_empty() {
+        table.place_of("listen").error("nobody has a token for this port", "add an [[api.token]]");
+    }
+    let (mut names, mut secrets) = (Names::new("token"), Claims::default());
+    let tokens = values.into_iter().filter_map(|value| {
+        let table = value.table(&TOKEN)?;
+        let name = table.require("name", "\"control-room\"").and_then(|it| names.declare(it, ()));
+        let role = table.require("role", "\"viewer\"").and_then(|it| it.choice(ROLES));
+        let secret =
+            secret(table.require("secret", "{ file = \"control-room.token\" }")?, &mut secrets);
+        Some(Token { name: name?.to_owned(), role: role?, secret: secret? })
+    });
+    let (tokens, mut names) = (tokens.collect(), Names::new("webhook"));
+    let webhooks =
+        table.tables("webhook").into_iter().filter_map(|it| webhook(it, &mut names, folder));
+    Api { listen, tls, tokens, webhooks: webhooks.collect() }
+}
+
+fn webhook<'a>(value: Value<'a>, names: &mut Names<'a, ()>, folder: &Path) -> Option<Webhook> {
+    let table = value.table(&WEBHOOK)?;
+    let name = table.require("name", "\"interlocking\"").and_then(|it| names.declare(it, ()));
+    let example = "\"https://interlocking.rail.example/alerts\"";
+    let url = table.require("url", example);
+    let mut url = url.and_then(|it| {
+        it.parse_with("a URL", &format!("write it like {example}"), |it| parse_url(it, "/"))
+    });
+    if let Some((trust, file)) =
+        url.as_mut().and_then(|it| it.tls.as_mut()).zip(table.read("tls_ca", Value::string))
+    {
+        *trust = TlsTrust::File(folder.join(file));
+    }
+    let events = table.list("events", |it| it.name().map(str::to_owned));
+    let secret =
+        secret(table.require("secret", "{ file = \"interlocking.key\" }")?, &mut Claims::default());
+    let events = events.unwrap_or(USUAL_EVENTS.map(str::to_owned).into());
+    Some(Webhook { name: name?.to_owned(), url: url?, secret: secret?, events })
+}
+
+pub(super) fn secret(value: Value<'_>, taken: &mut Claims<String>) -> Option<String> {
+    let secret = value.secret()?;
+    if secret.len() < SHORTEST_SECRET || !secret.bytes().all(|byte| byte.is_ascii_graphic()) {
+        let message =
+            format!("a secret needs {SHORTEST_SECRET} characters or more, of ASCII without spaces");
+        value.error(message, "make one with `openssl rand -hex 24`");
+    } else if let Some(line) = taken.rival(secret.clone(), value) {
+        value.error(format!("the token on line {line} has this secret too"), "give each its own");
+    }
+    Some(secret)
+}
+
+/// An address to take TCP connections on, which may be a wildcard.
+pub(super) fn listen_address(value: Value<'_>) -> Option<SocketAddr> {
+    let help = "write it like \"192.0.2.10:38081\", or \"0.0.0.0:38081\" for every address";
+    value.parse_with("an IP address and port", help, |text| {
+        let address = text.trim().parse().ok().filter(|it: &SocketAddr| it.port() != 0);
+        address.ok_or_else(|| ParseError::new("it needs both, and the port is 1 to 65535"))
+    })
+}
+
+pub(super) fn tls_identity(table: &Table<'_>, folder: &Path) -> Option<TlsIdentity> {
+    let file = |key| table.read(key, Value::string).map(|name| folder.join(name));
+    let (certificate, key) = (file("tls_certificate"), file("tls_key"));
+    if certificate.is_some() != key.is_some() {
+        let given = table.get("tls_key").unwrap_or(table.place_of("tls_certificate"));
+        given.key_error("TLS needs `tls_certificate` and `tls_key`", "give both or neither");
+    }
+    certificate.zip(key).map(|(certificate, key)| TlsIdentity { certificate, key })
+}
+
+/// `usual_path` stands for one that is left out.
+pub(super) fn parse_url(text: &str, usual_path: &str) -> Result<Url, ParseError> {
+    let url: http::Uri = text.trim().parse().map_err(|_| ParseError::new("it is malformed"))?;
+    let (tls, usual_port) = match url.scheme_str().map(str::to_ascii_lowercase).as_deref() {
+        Some("wss" | "https") => (Some(TlsTrust::System), 443),
+        Some("ws" | "http") => (None, 80),
+        _ => return Err(ParseError::new("its scheme is not ws, wss, http or https")),
+    };
+    let (authority, host) = (url.authority().map_or("", |it| it.as_str()), url.host());
+    let Some(host) = host.filter(|host| !host.is_empty()) else {
+        return Err(ParseError::new("it names no host"));
+    };
+    let port = match (authority.contains('@'), url.port_u16()) {
+        (true, _) => return Err(ParseError::new("credentials go in keys of their own")),
+        (_, Some(port @ 1..)) => port,
+        _ if authority == host => usual_port,
+        _ => return Err(ParseError::new("the port is not 1 to 65535")),
+    };
+    let path = url.path_and_query().map(|it| it.as_str()).filter(|&path| path != "/");
+    let path = path.unwrap_or(usual_path).to_owned();
+    Ok(Url { host: host.trim_matches(['[', ']']).to_owned(), port, path, tls })
+}

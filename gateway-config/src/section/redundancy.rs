@@ -1,0 +1,66 @@
+//! `[redundancy]`
+
+use std::net::IpAddr;
+use std::path::Path;
+
+use super::api::{parse_url, secret};
+use crate::reader::{Claims, Schema, Table, Value};
+use crate::{Api, Link, ParseError, Redundancy, Role, TlsTrust, Url};
+
+pub(super) const SCHEMA: Schema =
+    Schema { title: "[redundancy]", keys: &[&["address", "partner", "tls_ca", "secret"]] };
+
+const PARTNER: &str = "\"https://192.0.2.12:8443\"";
+
+pub(super) fn read(
+    root: &Table<'_>,
+    links: &[Link],
+    api: &Api,
+    folder: &Path,
+) -> Option<Redundancy> {
+    let table = root.read("redundancy", |value| value.table(&SCHEMA))?;
+    let address = table.require("address", "\"192.0.2.10\"").and_then(|it| address(it, links));
+    let mut partner = table.require("partner", PARTNER).and_then(|it| partner(it, address));
+    let trust = partner.as_mut().and_then(|url| url.tls.as_mut());
+    if let Some((trust, file)) = trust.zip(table.read("tls_ca", Value::string)) {
+        *trust = TlsTrust::File(folder.join(file));
+    }
+    let secret = table
+        .require("secret", "{ file = \"standby.token\" }")
+        .and_then(|it| secret(it, &mut Claims::default()));
+
+    let is_reachable = api.listen.is_some_and(|it| Some(it.ip()) != address);
+    if !is_reachable || api.tokens.iter().all(|token| token.role != Role::Standby) {
+        let help =
+            "have [api] listen on this machine's own address, with a token of the role `standby`";
+        table.place_of("partner").error("the partner could not copy this gateway's state", help);
+    }
+    Some(Redundancy { address: address?, partner: partner?, secret: secret? })
+}
+
+fn address(value: Value<'_>, links: &[Link]) -> Option<IpAddr> {
+    let address = value.parse_with("an IP address", "write it like \"192.0.2.10\"", |text| {
+        let is_one_host = |ip: &IpAddr| !ip.is_unspecified() && !ip.is_multicast();
+        let address = text.trim().parse().ok().filter(is_one_host);
+        address.ok_or_else(|| ParseError::new("it must be that of one host, without a port"))
+    })?;
+    let mut listeners = links.iter().filter_map(|it| it.kind.sip()).map(|sip| sip.listen.ip());
+    if listeners.clone().next().is_some() && !listeners.any(|ip| ip == address) {
+        let help = "give it as their `listen`, so that peers follow a takeover";
+        value.warn("no link listens on this address", help);
+    }
+    Some(address)
+}
+
+fn partner(value: Value<'_>, shared: Option<IpAddr>) -> Option<Url> {
+    let url =
+        value.parse_with("a URL", &format!("write it like {PARTNER}"), |it| parse_url(it, ""))?;
+    let ip = url.host.parse::<IpAddr>().ok();
+    if ip.is_some() && ip == shared {
+        return value.reject("is the address that moves", "name the other machine by its own");
+    }
+    if url.tls.is_none() && !ip.is_some_and(|ip| ip.is_loopback()) {
+        return value.reject("would take the secret across the network in clear", "use https");
+    }
+    Some(url)
+}

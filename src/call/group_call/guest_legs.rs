@@ -1,0 +1,104 @@
+//! The legs and channels that a call holds for its guests.
+//!
+//! A guest shares the group's leg where there is one, and either may outlast the other on it.
+
+use gateway_config::{Config, LinkId};
+
+use super::{Call, Phase};
+use crate::call::guest::Stage;
+use crate::call::leg::{Leg, LegState, Setup};
+use crate::call::{Cause, Command, Context};
+use crate::journal::Kind;
+
+impl Call {
+    pub(super) fn want_leg_for_guest(&mut self, link: LinkId, cx: &mut Context) {
+        let is_new = self.make_room_for(link);
+        let Some(leg) = self.leg(link).filter(|leg| is_new || leg.state == LegState::Closed) else {
+            return;
+        };
+        leg.state = LegState::Waiting;
+        self.guests.own_legs.retain(|&it| it != link);
+        self.guests.own_legs.push(link);
+        cx.contested = true;
+    }
+
+    /// The group's own, and one for each line.
+    pub(super) fn conversations_on(&self, link: LinkId) -> usize {
+        usize::from(!self.guests.own_legs.contains(&link)) + self.guests.on_line(link).count()
+    }
+
+    /// A link for each channel that the call has. On a radio system every conversation takes one.
+    pub(in crate::call) fn channels(&self, config: &Config) -> Vec<LinkId> {
+        let of_leg = |&Leg { link, .. }: &Leg| {
+            let is_radio = config.link(link).kind.is_radio();
+            std::iter::repeat_n(link, if is_radio { self.conversations_on(link).max(1) } else { 1 })
+        };
+        self.legs.iter().filter(|leg| leg.has_channel()).flat_map(of_leg).collect()
+    }
+
+    /// The time that somebody takes to pick up is not a set-up that has missed its budget.
+    pub(super) fn excuse_guests_legs(&mut self) {
+        let legs = self.legs.iter_mut().filter(|leg| self.guests.own_legs.contains(&leg.link));
+        legs.filter_map(|leg| leg.setup.as_mut()).for_each(|setup| setup.late = true);
+    }
+
+    /// A leg is about to close. If that is only because the group's parties have gone, it stays for
+    /// its guests and true is returned. Otherwise they go too.
+    pub(super) fn spare_leg_for_guests(
+        &mut self,
+        link: LinkId,
+        cause: Cause,
+        cx: &mut Context,
+    ) -> bool {
+        let is_spared = self.phase == Phase::Running
+            && matches!(cause, Cause::Deserted | Cause::Unreachable)
+            && self.guests.need(link)
+            && !self.guests.own_legs.contains(&link);
+        if is_spared {
+            self.relay.stop_holding(link, "the leg was closed");
+            self.order(link, Command::Release(cause), cx);
+            self.guests.own_legs.push(link);
+            return true;
+        }
+        for seat in 0..self.guests.all.len() {
+            let guest = &self.guests.all[seat];
+            if guest.link() == link && !guest.is_gone() {
+                self.hang_up_on(seat, cause, Stage::Gone(cause.to_string()), cx);
+            }
+        }
+        false
+    }
+
+    /// The group is wanted again on those of its links that only guests were keeping.
+    pub(super) fn reclaim_legs(&mut self, chosen: impl Fn(LinkId) -> bool, cx: &mut Context) {
+        let legs = &cx.config.group(self.group).legs;
+        let is_wanted = |link: &mut LinkId| chosen(*link) && legs.iter().any(|it| it.link == *link);
+        for link in self.guests.own_legs.extract_if(.., is_wanted).collect::<Vec<_>>() {
+            if let Some(leg) = self.leg(link).filter(|leg| leg.has_channel()) {
+                leg.state = LegState::Dialling(cx.now);
+                leg.setup = Some(Setup { since: cx.now, late: false });
+                self.relay.hold_for(link);
+            }
+        }
+    }
+
+    /// Lets go of the legs whose guests have all gone. Returns whether there were any.
+    pub(super) fn drop_guests_legs(&mut self, cx: &mut Context) -> bool {
+        let unused = self.guests.own_legs.iter().copied().filter(|&it| !self.guests.need(it));
+        let unused: Vec<_> = unused.collect();
+        for &link in &unused {
+            self.close_leg(link, Cause::Deserted, cx);
+            self.guests.own_legs.retain(|&it| it != link);
+            if cx.config.group(self.group).legs.iter().any(|it| it.link == link) {
+                continue;
+            }
+            for leg in self.legs.extract_if(.., |leg| leg.link == link).collect::<Vec<_>>() {
+                let (verdict, failed) = leg.verdict();
+                let record = self.record(cx, Kind::LegOutcome, verdict).link(link);
+                record.frames(leg.outcome.sent, leg.outcome.dropped).elapsed(leg.outcome.delay);
+                record.delivered = Some(!failed);
+            }
+        }
+        !unused.is_empty()
+    }
+}

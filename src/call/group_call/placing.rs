@@ -1,0 +1,106 @@
+//! Calls that begin on a line, or that the gateway places in somebody's name.
+
+use codecs::Codecs;
+use gateway_config::{CallTypeId, GroupId, LinkId};
+
+use super::Call;
+use crate::call::guest::{Guest, Role, Stage};
+use crate::call::oversight::{GuestState, GuestView};
+use crate::call::{CallId, Callee, Context, Offer, PartyId};
+use crate::identity::Talker;
+use crate::railway::Device;
+
+/// No link gives a party this serial number.
+const NOBODY: u64 = 0;
+
+impl Call {
+    /// A private call with only its caller in it so far.
+    pub(in crate::call) fn dialled(
+        (id, line): (CallId, GroupId),
+        offer: Offer,
+        caller: Talker,
+        codecs: Codecs,
+        cx: &mut Context,
+    ) -> Self {
+        let (party, link) = (offer.party, offer.party.link);
+        let mut call = Self::new(id, line, offer, codecs, cx);
+        let caller = Callee { devices: vec![Device { link, user: caller.clone() }], who: caller };
+        call.guests.all.extend(Guest::new(line, Role::Caller, caller).map(|mut guest| {
+            (guest.stage, guest.party) = (Stage::Present, Some(party));
+            guest
+        }));
+        call.guests.own_legs.push(link);
+        call
+    }
+
+    /// A call that `caller` is on record as placing, though no party of theirs is in it yet.
+    pub(in crate::call) fn in_name_of(
+        (id, group): (CallId, GroupId),
+        caller: &Device,
+        call_type: CallTypeId,
+        codecs: Codecs,
+        cx: &mut Context,
+    ) -> Self {
+        let (link, caller) = (caller.link, Some(caller.user.clone()));
+        let (party, sign) = (PartyId { link, serial: NOBODY }, Some(call_type));
+        let offer =
+            Offer { party, caller, sign, is_system: false, is_home: false, confirm_within: None };
+        let mut call = Self::new(id, group, offer, codecs, cx);
+        call.relay.remove_listener(party);
+        let legs = &cx.config.group(group).legs;
+        call.legs.retain(|leg| legs.iter().any(|it| it.link == leg.link));
+        if let Some(leg) = call.leg(link) {
+            (leg.parties, leg.engaged) = Default::default();
+        }
+        call
+    }
+
+    pub(in crate::call) fn show_as_from(&mut self, asker: Option<Talker>) {
+        self.on_behalf_of = asker;
+    }
+
+    /// The call is to be of this type at least, as if a party had signalled it.
+    pub(in crate::call) fn raise_to(&mut self, call_type: CallTypeId, cx: &mut Context) {
+        self.raise(Some(call_type), None, cx);
+    }
+
+    /// Whether people are on their way who are no parties yet, so that it is not deserted.
+    pub(super) fn expects_company(&self) -> bool {
+        let is_gathering =
+            self.origin.party.serial == NOBODY && self.legs.iter().any(|leg| leg.is_pending());
+        self.group.is_line() || self.guests.are_awaited() || is_gathering
+    }
+
+    /// The device on which its target has answered, or why they have not and will not.
+    pub(in crate::call) fn targets_answer(&self) -> Option<Result<Device, String>> {
+        let target = self.guests.all.iter().find(|it| it.role == Role::Target)?;
+        match &target.stage {
+            Stage::Present => Some(Ok(Device { link: target.link(), user: target.who().clone() })),
+            Stage::Gone(why) => Some(Err(why.clone())),
+            Stage::Due { .. } | Stage::Ringing { .. } => None,
+        }
+    }
+
+    pub(in crate::call) fn has_line(&self, line: GroupId) -> bool {
+        self.guests.all.iter().any(|guest| guest.line == line)
+    }
+
+    pub(in crate::call) fn links(&self) -> impl Iterator<Item = LinkId> {
+        let links = self.legs.iter().filter(|leg| leg.engaged).map(|leg| leg.link);
+        links.filter(|link| !self.guests.own_legs.contains(link))
+    }
+
+    pub(super) fn guests_view(&self) -> Vec<GuestView> {
+        let view = |guest: &Guest| GuestView {
+            who: guest.who().clone(),
+            link: guest.link(),
+            state: match &guest.stage {
+                Stage::Due { .. } => GuestState::Waiting,
+                Stage::Ringing { .. } => GuestState::Ringing,
+                Stage::Present => GuestState::Present,
+                Stage::Gone(why) => GuestState::Gone(why.clone()),
+            },
+        };
+        self.guests.all.iter().map(view).collect()
+    }
+}

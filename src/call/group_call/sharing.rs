@@ -1,0 +1,170 @@
+//! Who may talk beside whom: the limit on talkers, and the initiator's first permission
+//! (3GPP TR 22.889, 9.7).
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use gateway_config::{Group, TalkerLimit};
+
+use super::Call;
+use super::talks::EMERGENCY_FIRST;
+use crate::call::floor::Talk;
+use crate::call::{Command, Context, Duplex, PartyId, Revocation, SpurtId, TalkId};
+use crate::clock::{Instant, earliest};
+use crate::journal::Kind;
+
+/// Longer than a pause for breath. Over the limit, a talker who is silent for this long has stopped.
+const STOPPED: Duration = Duration::from_millis(1500);
+
+pub(super) struct Sharing {
+    pub(super) limit: TalkerLimit,
+    /// The group's own limit, by which to notice that a reload has changed it.
+    configured: TalkerLimit,
+    first_permission: FirstPermission,
+    /// The parties that have been told that the floor is shared.
+    told: BTreeSet<PartyId>,
+}
+
+#[derive(Clone, Copy)]
+enum FirstPermission {
+    /// It counts from when the floor is first given out, however long the call has to wait for that.
+    For(Duration),
+    Until(Instant),
+    Over,
+}
+
+impl Sharing {
+    pub(super) fn new(group: &Group) -> Self {
+        let first_permission =
+            group.first_permission.map_or(FirstPermission::Over, FirstPermission::For);
+        let (limit, told) = (group.talkers, BTreeSet::new());
+        Self { limit, configured: limit, first_permission, told }
+    }
+
+    pub(super) fn is_reserved(&self) -> bool {
+        !matches!(self.first_permission, FirstPermission::Over)
+    }
+}
+
+impl Call {
+    /// The holders who must go if `talk` is to have the floor.
+    pub(super) fn rivals(&self, talk: &Talk) -> Vec<&Talk> {
+        let holders = &self.floor.holders;
+        let clashing: Vec<_> = holders.iter().filter(|holder| self.clash(talk, holder)).collect();
+        // Over a lowered limit a newcomer still takes only one place, so the number never grows.
+        let is_full = !self.home_decides() && holders.len() >= self.sharing.limit.get();
+        if is_full && clashing.is_empty() { Vec::from_iter(self.floor.weakest()) } else { clashing }
+    }
+
+    /// Whether two cannot both have the floor, whatever the limit.
+    fn clash(&self, a: &Talk, b: &Talk) -> bool {
+        let is_half = |talk: &Talk| talk.request.duplex == Duplex::Half;
+        let share_a_channel = a.id().party == b.id().party && (is_half(a) || is_half(b));
+        // We are one participant to the home, and only the home can say that its floor is shared.
+        let home_forbids = match (self.is_from_home(a), self.is_from_home(b)) {
+            (false, false) => self.home_decides(),
+            (a_is_its, b_is_its) => (a_is_its && is_half(a)) || (b_is_its && is_half(b)),
+        };
+        share_a_channel || home_forbids || a.would_miss(b) || b.would_miss(a)
+    }
+
+    /// Whether the initiator's first permission keeps `talk` waiting.
+    pub(super) fn is_held_back(&self, talk: &Talk) -> bool {
+        // A radio system's party stands for all its radios, of which only one is the initiator.
+        let names = talk.request.talker.as_ref().zip(self.origin.caller.as_ref());
+        let is_initiator = talk.id().party == self.origin.party
+            && names.is_none_or(|(talker, caller)| talker.identity == caller.identity);
+        self.sharing.is_reserved() && !is_initiator && !talk.emergency
+    }
+
+    pub(super) fn advance_sharing(&mut self, cx: &mut Context) {
+        let configured = cx.config.group(self.group).talkers;
+        if std::mem::replace(&mut self.sharing.configured, configured) != configured {
+            self.set_limit(configured, "a reload", cx);
+        }
+        self.sharing.first_permission = match self.sharing.first_permission {
+            FirstPermission::For(span) if self.gives_out_floor() => {
+                FirstPermission::Until(cx.now + span)
+            }
+            FirstPermission::Until(end) if end <= cx.now => FirstPermission::Over,
+            unchanged => unchanged,
+        };
+        while let Some((_, talk)) = self.next_to_stop().filter(|&(at, _)| at <= cx.now) {
+            self.displace(&[talk], Revocation::OverLimit, cx);
+        }
+        // Those who are still talking under an earlier limit see the shared floor out.
+        let lingers = !self.sharing.told.is_empty() && !self.floor.holders.is_empty();
+        let is_ours_to_share = self.sharing.limit > TalkerLimit::ONE && !self.home_decides();
+        self.tell_of_sharing(is_ours_to_share || lingers, cx);
+    }
+
+    pub(super) fn sharing_deadline(&self) -> Option<Instant> {
+        let reservation = match self.sharing.first_permission {
+            FirstPermission::Until(end) => Some(end),
+            FirstPermission::For(_) | FirstPermission::Over => None,
+        };
+        earliest([reservation, self.next_to_stop().map(|(at, _)| at)])
+    }
+
+    /// While there are too many talkers: who will first have been silent for long enough, and when.
+    fn next_to_stop(&self) -> Option<(Instant, TalkId)> {
+        let holders = &self.floor.holders;
+        let is_over = holders.len() > self.sharing.limit.get() && !self.home_decides();
+        let may_go = holders.iter().filter(|talk| is_over && !talk.emergency);
+        may_go.map(|talk| (talk.spoke + STOPPED, talk.id())).min()
+    }
+
+    pub(super) fn set_limit(&mut self, limit: TalkerLimit, by: &str, cx: &mut Context) {
+        let old = std::mem::replace(&mut self.sharing.limit, limit);
+        let is_over = self.floor.holders.len() > limit.get();
+        let effect = if is_over { "; it is met as talkers stop" } else { "" };
+        self.record(cx, Kind::TalkerLimit, format_args!("was {old}, now {limit} by {by}{effect}"));
+    }
+
+    fn tell_of_sharing(&mut self, shared: bool, cx: &mut Context) {
+        let parties = self.legs.iter().flat_map(|leg| &leg.parties).map(|party| party.id);
+        let told = if shared { parties.collect() } else { BTreeSet::new() };
+        for &party in told.symmetric_difference(&self.sharing.told) {
+            let command = Command::ShareFloor { party, shared: told.contains(&party) };
+            self.order(party.link, command, cx);
+        }
+        self.sharing.told = told;
+    }
+
+    /// Has a new talker's spurt heard together with those of the holders.
+    pub(super) fn join_holders(&mut self, spurt: SpurtId, emergency: bool, cx: &mut Context) {
+        if self.floor.holders.is_empty() {
+            return;
+        }
+        self.tell_of_sharing(true, cx);
+        let company = self.floor.holders.iter().find(|holder| holder.emergency || !emergency);
+        if let Some(beside) = company.and_then(|holder| holder.spurt) {
+            self.relay.mix_in(spurt, beside, cx.now);
+        }
+        // An emergency has dropped the lesser speech that slow listeners had yet to hear. Those
+        // talkers go on from here, under it.
+        let mut holders = std::mem::take(&mut self.floor.holders);
+        for holder in holders.iter_mut().filter(|holder| emergency && !holder.emergency) {
+            holder.spurt.inspect(|&old| self.relay.cut_voice(old, EMERGENCY_FIRST));
+            self.begin_spurt(holder, cx);
+            self.relay.open(self.last_spurt);
+            self.relay.mix_in(self.last_spurt, spurt, cx.now);
+        }
+        self.floor.holders = holders;
+    }
+
+    /// A talk has become an emergency. Neither company nor an earlier removal may hold it back.
+    pub(super) fn put_first(&mut self, id: TalkId, cx: &mut Context) {
+        let removed = self.floor.removed.extract_if(.., |talk| talk.id() == id).next();
+        if let Some(talk) = removed {
+            return self.enqueue(talk, cx);
+        }
+        if let Some(spurt) = self.floor.find(id).and_then(|talk| talk.spurt)
+            && self.relay.is_mixed(spurt)
+            && let Some(talk) = self.floor.unseat(|talk| talk.id() == id)
+        {
+            self.relay.cut_voice(spurt, EMERGENCY_FIRST);
+            self.take_floor(talk, "the talker declared an emergency", cx);
+        }
+    }
+}

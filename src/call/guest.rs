@@ -1,0 +1,194 @@
+//! The people whom a call reaches one by one, each on a line of their own.
+
+use std::time::Duration;
+
+use gateway_config::{CallTypeId, Config, GroupId, LinkId};
+
+use super::{Callee, Command, Order, Outbox, PartyId};
+use crate::clock::Instant;
+use crate::identity::Talker;
+use crate::railway::Device;
+
+/// The most guests that a call has at once.
+pub(super) const MOST_GUESTS: usize = 64;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) enum Stage {
+    /// To be rung, as soon after `from` as the call has a channel. That is waited for while the call
+    /// is queued, and else until `until`.
+    Due {
+        from: Instant,
+        until: Option<Instant>,
+    },
+    Ringing {
+        until: Instant,
+    },
+    Present,
+    /// With the reason.
+    Gone(String),
+}
+
+impl Stage {
+    pub(super) const DUE: Self = Self::Due { from: Instant::ZERO, until: None };
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Role {
+    /// Placed the private call.
+    Caller,
+    /// Is to place it, and may refuse.
+    Target,
+    Callee,
+}
+
+pub(super) struct Guest {
+    pub(super) line: GroupId,
+    pub(super) role: Role,
+    /// Never empty.
+    devices: Vec<Device>,
+    /// The one that is being tried.
+    turn: usize,
+    pub(super) stage: Stage,
+    /// Outlasts a hang-up, so that the last commands for it still go to its line.
+    pub(super) party: Option<PartyId>,
+    /// They have agreed to be in this call, so they need not pick up again.
+    pub(super) has_answered: bool,
+    /// Every device has been tried, and that is on record.
+    pub(super) is_overdue: bool,
+}
+
+impl Guest {
+    /// `None` for somebody without a device.
+    pub(super) fn new(line: GroupId, role: Role, Callee { devices, .. }: Callee) -> Option<Self> {
+        let (turn, party, has_answered, is_overdue) = Default::default();
+        let stage = Stage::DUE;
+        (!devices.is_empty()).then_some(Self {
+            line,
+            role,
+            devices,
+            turn,
+            stage,
+            party,
+            has_answered,
+            is_overdue,
+        })
+    }
+
+    pub(super) fn who(&self) -> &Talker {
+        &self.devices[self.turn].user
+    }
+
+    pub(super) fn link(&self) -> LinkId {
+        self.devices[self.turn].link
+    }
+
+    pub(super) fn is(&self, user: &Talker) -> bool {
+        user.identities().any(|it| self.who().identities().any(|own| own == it))
+    }
+
+    /// Goes on to the next device. Returns false if that is the first again.
+    pub(super) fn try_next(&mut self) -> bool {
+        self.turn = (self.turn + 1) % self.devices.len();
+        self.turn > 0
+    }
+
+    pub(super) fn is_gone(&self) -> bool {
+        matches!(self.stage, Stage::Gone(_))
+    }
+
+    /// Whether their link knows of the line.
+    pub(super) fn is_on_line(&self) -> bool {
+        matches!(self.stage, Stage::Ringing { .. } | Stage::Present)
+    }
+
+    pub(super) fn is_awaited(&self) -> bool {
+        matches!(self.stage, Stage::Due { .. } | Stage::Ringing { .. })
+    }
+
+    /// How long the present device is waited for. One that should answer by itself is soon passed
+    /// over, but only for one that has not been tried: somebody may have to pick up after all.
+    pub(super) fn patience(&self, automatic: bool, config: &Config) -> Duration {
+        let has_untried = self.turn + 1 < self.devices.len() && !self.is_overdue;
+        let settings = &config.private_calls;
+        if automatic && has_untried { settings.auto_answer_time } else { settings.ring_time }
+    }
+
+    /// An emergency is always answered automatically, but a target must be able to refuse.
+    pub(super) fn answers_automatically(
+        &self,
+        caller: Option<&Talker>,
+        call_type: CallTypeId,
+        config: &Config,
+    ) -> bool {
+        let by_rule = config.private_calls.auto_answer.iter().any(|rule| {
+            (rule.from.is_empty() || caller.is_some_and(|it| it.is_among(&rule.from)))
+                && (rule.to.is_empty() || self.who().is_among(&rule.to))
+                && (rule.call_types.is_empty() || rule.call_types.contains(&call_type))
+        });
+        let is_emergency = config.call_table[call_type].is_emergency();
+        match self.role {
+            Role::Caller => true,
+            Role::Target => self.has_answered,
+            Role::Callee => self.has_answered || by_rule || is_emergency,
+        }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Guests {
+    pub(super) all: Vec<Guest>,
+    /// The links on which the call has a leg for its guests alone. They know nothing of its group.
+    pub(super) own_legs: Vec<LinkId>,
+}
+
+impl Guests {
+    pub(super) fn seat_of(&self, party: PartyId) -> Option<usize> {
+        self.all.iter().position(|guest| guest.party == Some(party))
+    }
+
+    pub(super) fn has(&self, party: PartyId) -> bool {
+        self.seat_of(party).is_some()
+    }
+
+    pub(super) fn remaining(&self) -> impl Iterator<Item = &Guest> {
+        self.all.iter().filter(|guest| !guest.is_gone())
+    }
+
+    pub(super) fn need(&self, link: LinkId) -> bool {
+        self.remaining().any(|guest| guest.link() == link)
+    }
+
+    pub(super) fn on_line(&self, link: LinkId) -> impl Iterator<Item = &Guest> {
+        self.all.iter().filter(move |guest| guest.is_on_line() && guest.link() == link)
+    }
+
+    pub(super) fn are_awaited(&self) -> bool {
+        self.all.iter().any(Guest::is_awaited)
+    }
+
+    pub(super) fn callee_is_present(&self) -> bool {
+        self.all.iter().any(|it| it.role == Role::Callee && it.stage == Stage::Present)
+    }
+
+    /// Sends a command for the leg on `link` to the group and the lines that it concerns.
+    pub(super) fn route(&self, link: LinkId, group: GroupId, command: Command, out: &mut Outbox) {
+        let mut send = |group, command| out.orders.push_back(Order { link, group, command });
+        let party = match command {
+            Command::Admit { party, .. }
+            | Command::Wait { party, .. }
+            | Command::ShareFloor { party, .. }
+            | Command::Play { party, .. } => Some(party),
+            Command::Floor { talk, .. } => Some(talk.party),
+            _ => None,
+        };
+        if let Some(seat) = party.and_then(|party| self.seat_of(party)) {
+            return send(self.all[seat].line, command);
+        }
+        if matches!(command, Command::Rerank(_)) {
+            self.on_line(link).for_each(|guest| send(guest.line, command.clone()));
+        }
+        if !self.own_legs.contains(&link) {
+            send(group, command);
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! The part of the [vocabulary](super::vocabulary) that is about single people.
+//!
+//! Each conversation with one person is on a [line](GroupId::line), which its link treats as a
+//! group with one party. The core may join any number of lines to a call: a private call is nothing
+//! but lines, and a group's call has one for each *guest*.
+//!
+//! On a line a link is never told to connect or to suspend. It is told to [ring](LineCommand::Ring),
+//! and to release when the line is done with, whoever left it.
+
+use std::fmt;
+use std::time::Duration;
+
+use gateway_config::{CallTypeId, GroupId, Selector};
+
+use super::{CallInfo, Offer};
+use crate::identity::{Identity, Talker};
+use crate::railway::Device;
+
+/// The [`Offer::confirm_within`] of a caller who waits to be answered before talking.
+pub(crate) const UNTIL_ANSWERED: Duration = Duration::from_hours(1);
+
+/// What a link tells the core on a line.
+#[derive(Clone, Debug)]
+pub(crate) enum LineEvent {
+    /// In place of an offer. The caller is admitted when somebody answers.
+    Dialled { offer: Offer, called: Called },
+    /// Answered with [`LineCommand::Report`].
+    Requested(Box<Request>),
+    /// What a user says to [`LineCommand::Ask`]. It may come on any line.
+    Responded { by: Identity, accepts: bool },
+    /// [`LineCommand::Ask`] did not get through.
+    Undelivered { why: String },
+}
+
+/// What the core tells a link on a line.
+#[derive(Clone, Debug)]
+pub(crate) enum LineCommand {
+    /// Call this person, who is `Listening` once they have answered.
+    Ring { callee: Talker, call: CallInfo, automatic: bool },
+    /// Ask this user's device to place the call.
+    Ask { user: Talker, request: Box<Request> },
+    /// Tell whoever made the request how it came out.
+    Report { request: Box<Request>, accepted: bool },
+}
+
+/// Somebody who can be called.
+#[derive(Clone, Debug)]
+pub(crate) struct Callee {
+    pub(crate) who: Talker,
+    /// In the order in which they are tried.
+    pub(crate) devices: Vec<Device>,
+}
+
+/// What was dialled, and everybody for whom that stands.
+#[derive(Clone, Debug)]
+pub(crate) struct Called {
+    pub(crate) name: Selector,
+    pub(crate) callees: Vec<Callee>,
+}
+
+impl fmt::Display for Called {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.name {
+            Selector::Identity(identity) => identity.fmt(f),
+            Selector::Alias(pattern) => pattern.fmt(f),
+        }
+    }
+}
+
+/// A wish that somebody else place a call.
+#[derive(Clone, Debug)]
+pub(crate) struct Request {
+    /// `None` is an operator.
+    pub(crate) by: Option<Talker>,
+    pub(crate) target: Callee,
+    pub(crate) to: Goal,
+    pub(crate) call_type: CallTypeId,
+    /// The target is rung even if their device could be asked.
+    pub(crate) rings: bool,
+}
+
+/// Whom a [`Request`] wants called.
+#[derive(Clone, Debug)]
+pub(crate) enum Goal {
+    Group(GroupId),
+    People(Called),
+}
+
+/// The links number their lines by one count, and the core by another.
+#[derive(Default)]
+pub(super) struct LineNumbers(u64);
+
+impl LineNumbers {
+    pub(super) fn next(&mut self) -> GroupId {
+        self.0 += 1;
+        GroupId::line(2 * self.0)
+    }
+}
+
+/// The line that a link makes up from one of its serial numbers.
+pub(crate) fn line_of_link(serial: u64) -> GroupId {
+    GroupId::line(2 * serial + 1)
+}

@@ -1,0 +1,66 @@
+//! A table of what is worth remembering for a while, which a peer cannot make grow without end.
+
+use std::collections::BTreeMap;
+use std::ops::RangeBounds;
+use std::time::Duration;
+
+use super::Io;
+use crate::clock::{Deadlines, Instant};
+use crate::journal::Discard;
+
+/// An entry that has run out is never seen, so a ledger needs no timer unless that is an event.
+pub(super) struct Ledger<K, V, const MOST: usize> {
+    entries: BTreeMap<K, (V, Instant)>,
+    deadlines: Deadlines<K>,
+}
+
+impl<K, V, const MOST: usize> Default for Ledger<K, V, MOST> {
+    fn default() -> Self {
+        Self { entries: BTreeMap::new(), deadlines: Deadlines::default() }
+    }
+}
+
+impl<K: Ord + Clone, V, const MOST: usize> Ledger<K, V, MOST> {
+    /// When the ledger is full, the entry that is next to run out makes room.
+    pub(super) fn keep(&mut self, key: K, value: V, span: Duration, io: &mut Io) {
+        if self.entries.len() >= MOST
+            && !self.entries.contains_key(&key)
+            && let Some(until) = self.deadlines.next()
+        {
+            self.pop_due(until);
+            if io.now < until {
+                io.discard(Discard::Overflow, "the memory of an earlier message");
+            }
+        }
+        self.deadlines.set(key.clone(), Some(io.now + span));
+        self.entries.insert(key, (value, io.now + span));
+    }
+
+    pub(super) fn get(&self, key: &K, now: Instant) -> Option<&V> {
+        self.entries.get(key).filter(|(_, until)| now < *until).map(|(value, _)| value)
+    }
+
+    pub(super) fn range(
+        &self,
+        keys: impl RangeBounds<K>,
+        now: Instant,
+    ) -> impl Iterator<Item = (&K, &V)> {
+        let alive = self.entries.range(keys).filter(move |(_, (_, until))| now < *until);
+        alive.map(|(key, (value, _))| (key, value))
+    }
+
+    pub(super) fn take(&mut self, key: &K, now: Instant) -> Option<V> {
+        self.deadlines.set(key.clone(), None);
+        self.entries.remove(key).filter(|(_, until)| now < *until).map(|(value, _)| value)
+    }
+
+    /// Takes out one entry that has run out.
+    pub(super) fn pop_due(&mut self, now: Instant) -> Option<(K, V)> {
+        let (key, (value, _)) = self.entries.remove_entry(&self.deadlines.pop_due(now)?)?;
+        Some((key, value))
+    }
+
+    pub(super) fn next_deadline(&self) -> Option<Instant> {
+        self.deadlines.next()
+    }
+}

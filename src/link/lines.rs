@@ -1,0 +1,34 @@
+//! What the links do alike with [lines](crate::call::LineEvent).
+
+use gateway_config::{CallTypeId, GroupId, Selector};
+
+use super::Io;
+use crate::call::{Event, LineEvent, Offer, PartyId, UNTIL_ANSWERED, line_of_link};
+use crate::identity::Talker;
+
+/// A private call as it comes in.
+pub(super) struct Dial {
+    pub(super) party: PartyId,
+    pub(super) caller: Talker,
+    pub(super) called: Selector,
+    pub(super) sign: Option<CallTypeId>,
+    /// The caller's system gives out the floor.
+    pub(super) is_home: bool,
+    /// The caller hears it ring. One who does not may be talking already, and that is held.
+    pub(super) awaits_answer: bool,
+}
+
+impl Io<'_> {
+    pub(super) fn new_line(&mut self) -> GroupId {
+        self.commons.last_serial += 1;
+        line_of_link(self.commons.last_serial)
+    }
+
+    pub(super) fn dial(&mut self, line: GroupId, dial: Dial) {
+        let Dial { party, caller, called, sign, is_home, awaits_answer } = dial;
+        let called = self.commons.railway.dialled(self.link, &caller, called);
+        let (caller, confirm_within) = (Some(caller), awaits_answer.then_some(UNTIL_ANSWERED));
+        let offer = Offer { party, caller, sign, is_system: false, is_home, confirm_within };
+        self.emit(line, Event::Line(LineEvent::Dialled { offer, called }));
+    }
+}

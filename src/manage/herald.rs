@@ -1,0 +1,109 @@
+//! Passes each event on to all who want it, and waits for none of them.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use gateway_config::Config;
+use jiff::Timestamp;
+use tokio::sync::{broadcast, watch};
+
+use super::event::Event;
+use super::records::Records;
+use crate::call::Speech;
+use crate::clock::Instant;
+use crate::journal::Record;
+use crate::net::Packet;
+use crate::pipe::Passage;
+use crate::runtime::{Logger, Observer};
+
+/// How far a listener may fall behind before it misses some. It is then told how many.
+const BACKLOG: usize = 16_384;
+
+/// What a live capture sees, with its Unix time.
+#[derive(Clone)]
+pub(crate) enum Traffic {
+    Packet { time: Duration, packet: Packet, outgoing: bool },
+    Passage(Duration, Passage),
+}
+
+/// Everybody but the records, which have events of their own to announce.
+#[derive(Clone)]
+pub(crate) struct Crier {
+    pub(crate) logger: Logger,
+    pub(super) events: broadcast::Sender<Arc<Event>>,
+}
+
+impl Crier {
+    /// With a listener that hears everything from the first event on.
+    pub(crate) fn new(logger: Logger) -> (Self, broadcast::Receiver<Arc<Event>>) {
+        let (events, listener) = broadcast::channel(BACKLOG);
+        (Self { logger, events }, listener)
+    }
+
+    pub(crate) fn tell(&self, event: Event) {
+        let event = Arc::new(event);
+        drop(self.events.send(event.clone()));
+        self.logger.write(move || event.log());
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Herald {
+    pub(crate) crier: Crier,
+    pub(super) records: Records,
+    pub(super) traffic: broadcast::Sender<Traffic>,
+    /// Each has every id of those before it.
+    pub(super) config: watch::Sender<Arc<Config>>,
+    /// The gateway's time zero.
+    pub(super) epoch: tokio::time::Instant,
+}
+
+impl Herald {
+    pub(crate) fn new(
+        crier: Crier,
+        records: Records,
+        config: Arc<Config>,
+        epoch: tokio::time::Instant,
+    ) -> Self {
+        let (traffic, config) = (broadcast::Sender::new(BACKLOG), watch::Sender::new(config));
+        Self { crier, records, traffic, config, epoch }
+    }
+
+    pub(crate) fn tell(&self, event: Event) {
+        self.records.add(&event);
+        self.crier.tell(event);
+    }
+
+    /// Counted back from now, so that it follows a clock that has been set.
+    pub(super) fn time_of(&self, at: Instant) -> Timestamp {
+        let (now, ago) =
+            (Timestamp::now(), self.epoch.elapsed().saturating_sub(at.since(Instant::ZERO)));
+        now.checked_sub(ago).unwrap_or(now)
+    }
+
+    fn capture(&self, traffic: impl FnOnce(Duration) -> Traffic) {
+        if self.traffic.receiver_count() > 0 {
+            drop(self.traffic.send(traffic(std::time::UNIX_EPOCH.elapsed().unwrap_or_default())));
+        }
+    }
+}
+
+impl Observer for Herald {
+    fn record(&mut self, record: Record) {
+        let time = self.time_of(record.at);
+        let event = Event::of(record, time, &self.config.borrow());
+        self.tell(event);
+    }
+
+    fn speech(&mut self, speech: Speech) {
+        self.records.speech(speech);
+    }
+
+    fn packet(&mut self, _at: Instant, packet: &Packet, outgoing: bool) {
+        self.capture(|time| Traffic::Packet { time, packet: packet.clone(), outgoing });
+    }
+
+    fn passage(&mut self, passage: Passage) {
+        self.capture(|time| Traffic::Passage(time, passage));
+    }
+}

@@ -1,0 +1,205 @@
+//! Keeps the gateway's [`Memory`] in a file, on a thread of its own.
+
+use std::fs;
+use std::io::{self, Write};
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, mpsc};
+use std::time::Duration;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+use tokio::sync::watch;
+
+use super::event::Event;
+use crate::gateway::Memory;
+use crate::journal::Kind;
+
+const FILE: &str = "railway.json";
+
+/// A field that has a default needs no new version, so a pair can be upgraded one at a time.
+const VERSION: u32 = 1;
+
+/// Before another try.
+const RETRY: Duration = Duration::from_secs(5);
+
+#[derive(Serialize, Deserialize)]
+struct Versioned<T> {
+    version: u32,
+    #[serde(flatten)]
+    memory: T,
+}
+
+/// The same bytes go to the file and to the standby.
+pub(super) fn encode(memory: &Memory) -> io::Result<Vec<u8>> {
+    Ok(serde_json::to_vec(&Versioned { version: VERSION, memory })?)
+}
+
+pub(super) fn parse(bytes: &[u8]) -> Result<Memory, String> {
+    let Versioned { version, memory } =
+        serde_json::from_slice(bytes).map_err(|it| it.to_string())?;
+    match version {
+        VERSION => serde_json::from_value(memory).map_err(|it| it.to_string()),
+        _ => Err(format!("it is of version {version}, and this program reads {VERSION}")),
+    }
+}
+
+/// A file that cannot be understood is set aside, and the gateway starts without it.
+pub(crate) fn load(state_dir: &Path) -> Result<Memory, Box<Event>> {
+    let path = state_dir.join(FILE);
+    let why = match fs::read(&path).map(|bytes| parse(&bytes)) {
+        Ok(Ok(memory)) => return Ok(memory),
+        Err(error)
+            if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) =>
+        {
+            return Ok(Memory::default());
+        }
+        Ok(Err(why)) => why,
+        Err(error) => error.to_string(),
+    };
+    let aside = path.with_extension(format!("json.unread-{}", Timestamp::now().as_second()));
+    let fate = fs::rename(&path, &aside)
+        .map_or(String::new(), |()| format!("; it is now {}", aside.display()));
+    let reason =
+        format!("aliases, alerts and emergencies are lost: {}: {why}{fate}", path.display());
+    Err(Box::new(Event::now(Kind::StateLost, true, reason)))
+}
+
+fn store(state_dir: &Path, memory: &Memory) -> io::Result<()> {
+    fs::create_dir_all(state_dir)?;
+    // Always the same name, so that a process that is killed here leaves no litter to pile up.
+    let path = state_dir.join(FILE);
+    let draft = path.with_extension("json.new");
+    let mut file =
+        fs::File::options().write(true).create(true).truncate(true).mode(0o600).open(&draft)?;
+    file.write_all(&encode(memory)?)?;
+    file.sync_all()?;
+    fs::rename(draft, path)?;
+    fs::File::open(state_dir)?.sync_all()
+}
+
+/// Holds the latest memory, and sees that the file follows. Nobody waits for the disk.
+#[derive(Clone)]
+pub(crate) struct Keeper {
+    latest: watch::Sender<Arc<Memory>>,
+    /// The time of what is in the file, or why the last write failed.
+    stored: watch::Receiver<Result<Timestamp, String>>,
+    doorbell: mpsc::SyncSender<()>,
+}
+
+impl Keeper {
+    /// `memory` is what the file has now.
+    pub(crate) fn start(state_dir: PathBuf, memory: Memory) -> io::Result<Self> {
+        let (outcome, stored) = watch::channel(Ok(memory.at));
+        let (latest, wanted) = watch::channel(Arc::new(memory));
+        let (doorbell, rings) = mpsc::sync_channel(1);
+        let write = move || {
+            let memory = wanted.borrow().clone();
+            let written = store(&state_dir, &memory).map(|()| memory.at);
+            let is_written = written.is_ok();
+            outcome.send_modify(|it| *it = written.map_err(|error| error.to_string()));
+            is_written
+        };
+        std::thread::Builder::new().name("keeper".to_owned()).spawn(move || {
+            for () in rings {
+                while !write() {
+                    std::thread::sleep(RETRY);
+                }
+            }
+        })?;
+        Ok(Self { latest, stored, doorbell })
+    }
+
+    pub(crate) fn latest(&self) -> Arc<Memory> {
+        self.latest.borrow().clone()
+    }
+
+    pub(super) fn keep(&self, memory: Memory) {
+        self.latest.send_replace(Arc::new(memory));
+        // If it is full, the thread has yet to look, and will see this one.
+        let _ = self.doorbell.try_send(());
+    }
+
+    /// Waits until the latest is another than that of this time.
+    pub(super) async fn other_than(&self, known: Option<Timestamp>) -> Arc<Memory> {
+        let _ = self.latest.subscribe().wait_for(|it| Some(it.at) != known).await;
+        self.latest()
+    }
+
+    /// Waits until the file has the latest, or cannot be written.
+    pub(super) async fn flush(&self) {
+        let (at, mut stored) = (self.latest().at, self.stored.clone());
+        let _ = stored.wait_for(|it| it.as_ref().map_or(true, |it| *it == at)).await;
+    }
+
+    /// Tells when writing begins to fail, and when it works again.
+    pub(super) async fn report(self, tell: impl Fn(Event)) {
+        let mut stored = self.stored;
+        while let Ok(Some(why)) = stored.wait_for(Result::is_err).await.map(|it| it.clone().err()) {
+            let reason =
+                format!("aliases, alerts and emergencies would not outlast a restart: {why}");
+            tell(Event::now(Kind::StateUnsaved, true, reason));
+            if stored.wait_for(Result::is_ok).await.is_err() {
+                return;
+            }
+            tell(Event::now(Kind::StateUnsaved, false, "they are saved again"));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// As version 1 was first written. Every later program has to read it.
+    const VERSION_1: &str = r#"{"version":1,"railway":{"last_alert":7,"alerts":[{"id":7,
+        "raised":"2026-05-01T12:00:00Z","causes":[{"user":"1001"},{"operator":{"name":"desk","key":"k"}}],
+        "wish":{"criteria":{"users":["1002"],"trains":["4711"],"aliases":["de.4712.cab.###"],
+        "areas":["North"],"around":[{"at":{"latitude":52.0,"longitude":13.0},"towards":null,
+        "radius_m":3000.0}],"near":[],"only":[]},"text":"Stop","prompt":true,"voice":false},
+        "group":"rec-1","told":["1001"],"held":["abcde002001771"]}],
+        "aliases":[["1001",["de.4711.cab.driver@rail.example"]]],
+        "configured":[["1001","de.4711.cab.driver@rail.example"]]}}"#;
+
+    #[test]
+    fn version_1_is_read_whole() {
+        let folder = tempfile::tempdir().unwrap();
+        store(folder.path(), &parse(VERSION_1.as_bytes()).unwrap()).unwrap();
+        let json = |bytes: &[u8]| serde_json::from_slice::<serde_json::Value>(bytes).unwrap();
+        let written = json(&fs::read(folder.path().join(FILE)).unwrap());
+        assert_eq!(written["railway"], json(VERSION_1.as_bytes())["railway"]);
+    }
+
+    /// What version 1 has gained since.
+    const IN_AN_EMERGENCY: &str = r#"{"version":1,"at":"2026-05-01T12:00:00Z",
+        "railway":{"last_alert":0,"alerts":[],"aliases":[],"configured":[]},
+        "emergencies":{"crew":"1001"},"links":{"frmcs":{"is_on_air":false,
+        "affiliations":{"crew":["sip:a@rail.example"]},"emergency_states":["crew"],
+        "participants":{"crew":["sip:b@rail.example"]},"dialogs":{"subscriptions":[],"sessions":[
+        {"call_id":"c","local":"<sip:x@y>;tag=1","remote":"<sip:b@y>;tag=2","established":true,
+        "local_seq":1,"remote_seq":null,"remote_target":"sip:b@192.0.2.20","route_set":[],
+        "contact":null,"source":"192.0.2.20:5060"}]}}}}"#;
+
+    #[test]
+    fn calls_and_dialogs_are_read_whole() {
+        let json = |bytes: &[u8]| serde_json::from_slice::<serde_json::Value>(bytes).unwrap();
+        let written = encode(&parse(IN_AN_EMERGENCY.as_bytes()).unwrap()).unwrap();
+        assert_eq!(json(&written), json(IN_AN_EMERGENCY.as_bytes()));
+    }
+
+    #[test]
+    fn a_later_or_damaged_file_is_an_alarm_and_is_kept() {
+        for (text, cause) in
+            [(&*VERSION_1.replace(":1,", ":2,"), "version 2"), (&VERSION_1[..99], "EOF")]
+        {
+            let folder = tempfile::tempdir().unwrap();
+            fs::write(folder.path().join(FILE), text).unwrap();
+            assert!(load(folder.path()).unwrap_err().reason.contains(cause));
+            let kept = fs::read_dir(folder.path()).unwrap().next().unwrap().unwrap().path();
+            assert_eq!(
+                (fs::read_to_string(kept).unwrap().as_str(), load(folder.path())),
+                (text, Ok(Memory::default()))
+            );
+        }
+    }
+}

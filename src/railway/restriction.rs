@@ -1,0 +1,30 @@
+//! Who may not call or write to whom. Nobody asks about an emergency, which is never barred.
+
+use gateway_config::{Config, GroupId, Restriction};
+
+use crate::identity::Talker;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Destination<'a> {
+    Group(GroupId),
+    User(&'a Talker),
+}
+
+/// The first restriction that bars it. A caller who has not been named yet might be anybody, and is
+/// barred only where everybody is.
+pub(crate) fn barring<'a>(
+    config: &'a Config,
+    from: Option<&Talker>,
+    to: Destination,
+) -> Option<&'a Restriction> {
+    let is_among = |list: &[_]| from.is_some_and(|from| from.is_among(list));
+    config.railway.restrictions.iter().find(|rule| {
+        let is_aimed_at = match to {
+            _ if rule.to.is_empty() && rule.groups.is_empty() => true,
+            Destination::Group(group) => rule.groups.contains(&group),
+            Destination::User(user) => user.is_among(&rule.to),
+        };
+        let is_spared = is_among(&rule.except) || (from.is_none() && !rule.except.is_empty());
+        is_aimed_at && (rule.from.is_empty() || is_among(&rule.from)) && !is_spared
+    })
+}
