@@ -6,6 +6,7 @@
 mod absence;
 mod control;
 mod memory;
+mod notices;
 mod parties;
 mod post;
 mod services;
@@ -19,6 +20,7 @@ use gateway_config::{Config, GroupId, LinkId, SipLink};
 
 use self::absence::Absence;
 pub(crate) use self::memory::Memory;
+use self::notices::Notices;
 use crate::call::{Core, Event, Order, Outbox, Speech};
 use crate::clock::{Instant, earliest};
 use crate::journal::{Discard, Kind, Record};
@@ -73,6 +75,7 @@ pub(crate) struct Gateway<C> {
     /// What is said to the core in place of absent links.
     answers: VecDeque<(LinkId, GroupId, Event)>,
     commons: Commons,
+    notices: Notices,
     /// What is said to an alert's group.
     prompt: Words,
     /// Until the start.
@@ -110,6 +113,7 @@ impl<C: Core> Gateway<C> {
             absences,
             answers,
             commons,
+            notices: Notices::default(),
             prompt: Words::prompt(),
             memory: None,
         }
@@ -127,9 +131,14 @@ impl<C: Core> Gateway<C> {
     }
 
     /// How many media ports are open.
-    #[cfg(test)]
+    #[cfg(any(test, fuzzing))]
     pub(crate) fn open_ports(&self) -> usize {
         self.commons.ports.in_use()
+    }
+
+    #[cfg(test)]
+    pub(crate) fn is_urgent(&self, port: SocketAddr) -> bool {
+        self.commons.ports.is_urgent(port)
     }
 
     /// Says what the Unix time was at [`Instant::ZERO`].
@@ -146,7 +155,7 @@ impl<C: Core> Gateway<C> {
     pub(crate) fn handle(&mut self, now: Instant, input: Input) {
         match input {
             Input::Packet(packet) => match self.commons.ports.owner(packet.local) {
-                Some(id) => self.with_link(id, now, |link, io| io.deliver_media(link, packet)),
+                Some(id) => self.handle_media(id, now, packet),
                 None => self.handle_sip(now, &packet),
             },
             Input::Lookup(lookup) => {
@@ -173,6 +182,7 @@ impl<C: Core> Gateway<C> {
                 });
                 self.core.handle_timeout(now, &mut self.outbox);
                 self.with_railway(now, Railway::handle_timeout);
+                self.notices.handle_timeout(now);
             }
             Input::ShutDown => {
                 (0..self.links.len()).for_each(|link| self.set_return(LinkId(link), false));
@@ -183,16 +193,22 @@ impl<C: Core> Gateway<C> {
             }
         }
         self.exchange(now);
+        // Media that had to wait for its SRTP key.
         while let Some(packet) = self.commons.ports.poll_unlocked() {
-            self.handle_unlocked(now, packet);
+            if let Some(id) = self.commons.ports.owner(packet.local) {
+                self.handle_media(id, now, packet);
+            }
         }
     }
 
-    /// Media that had to wait for its SRTP key.
-    fn handle_unlocked(&mut self, now: Instant, packet: Packet) {
-        if let Some(id) = self.commons.ports.owner(packet.local) {
-            self.with_link(id, now, |link, io| io.deliver_media(link, packet));
-            self.exchange(now);
+    /// What a packet makes the link say shows whose port that is, so a port follows its call's rank.
+    fn handle_media(&mut self, link: LinkId, now: Instant, packet: Packet) {
+        let port = packet.local;
+        self.with_link(link, now, |link, io| io.deliver_media(link, packet));
+        let group = self.commons.events.back().map(|&(_, group, _)| group);
+        self.exchange(now);
+        if let Some(group) = group {
+            self.commons.ports.set_urgent(port, self.core.has_emergency(group));
         }
     }
 
@@ -275,7 +291,8 @@ impl<C: Core> Gateway<C> {
             let next = self.answers.pop_front().or_else(|| self.commons.events.pop_front());
             let Some((link, group, event)) = next else {
                 // Calls come first, so that no number of notices delays one.
-                if let Some((device, notice)) = self.outbox.notices.pop_front() {
+                let notice = self.outbox.notices.pop_front().or_else(|| self.notices.poll(now));
+                if let Some((device, notice)) = notice {
                     self.notify(now, &device, &notice);
                 } else if let Some(order) = self.commons.railway.poll() {
                     self.obey(now, order);
@@ -315,6 +332,7 @@ impl<C: Core> Gateway<C> {
         earliest(self.links.iter().map(|link| link.next_deadline()).chain([
             self.core.next_deadline(),
             self.absences_deadline(),
+            self.notices.next_deadline(),
             self.commons.railway.next_deadline(),
         ]))
     }

@@ -6,6 +6,8 @@
 mod call;
 mod cli;
 mod clock;
+#[cfg(any(test, fuzzing))]
+pub mod fuzz;
 mod gateway;
 mod identity;
 mod journal;
@@ -16,6 +18,7 @@ mod media;
 mod net;
 mod pipe;
 mod railway;
+mod rtp;
 mod runtime;
 mod sim;
 mod sip;

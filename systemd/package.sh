@@ -2,7 +2,7 @@
 # Builds the Debian package and prints its path. It needs dpkg-dev, pkg-config, libasound2-dev,
 # libopencore-amrwb-dev and libvo-amrwbenc-dev.
 #
-#   --profile NAME   Cargo's profile (default: release)
+#   --profile NAME   Cargo's profile (default: packaged)
 #   --binary FILE    packs this program, built with the features below, instead of building one
 #   --out DIR        where the package goes (default: target/debian)
 #
@@ -13,7 +13,7 @@ umask 022
 features=alsa,system-amr-wb
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 target=$(realpath -m "${CARGO_TARGET_DIR:-$root/target}")
-profile=release binary='' out=$target/debian
+profile=packaged binary='' out=$target/debian
 
 fail() {
     echo "error: $2" >&2

@@ -84,6 +84,11 @@ pub(crate) trait Core {
         false
     }
 
+    /// Whether the call on a group or line is an emergency.
+    fn has_emergency(&self, _group: GroupId) -> bool {
+        false
+    }
+
     /// Takes back a job that a codec worker has run.
     fn handle_job(&mut self, _now: Instant, _job: CodecJob, _out: &mut Outbox) {}
 
@@ -220,6 +225,11 @@ impl Core for Switch {
         }
         cx.touched.push(group);
         self.settle(&mut cx);
+    }
+
+    fn has_emergency(&self, group: GroupId) -> bool {
+        let call = self.calls.get(self.hosts.get(&group).unwrap_or(&group));
+        call.is_some_and(|call| self.config.call_table[call.call_type].is_emergency())
     }
 
     fn handle_job(&mut self, now: Instant, job: CodecJob, out: &mut Outbox) {

@@ -9,7 +9,7 @@ use codecs::Codecs;
 
 use super::{codebooks, create_folder, print, protect_inputs, write_file};
 use crate::trace::capture::Capture;
-use crate::trace::inspect::{CodecChoice, Findings, Inspector, Options};
+use crate::trace::inspect::{CodecChoice, Findings, Options};
 use crate::trace::report::Report;
 
 /// List the calls, floor exchanges, talk spurts and streams in a capture
@@ -55,7 +55,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
             .unwrap_or_default(),
         start: None,
     };
-    let findings = inspect(capture, options)?;
+    let findings = Findings::of(capture, options)?;
     if let Some(path) = &arguments.report {
         write_file(
             path,
@@ -72,18 +72,4 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
         let _ = writeln!(io::stderr(), "warning: {warning}");
     }
     Ok(ExitCode::SUCCESS)
-}
-
-fn inspect(mut capture: Capture, options: Options) -> Result<Findings> {
-    let mut next = capture.read_even_snapped()?;
-    // Times count from the first packet of any kind, as Wireshark's do.
-    let mut inspector = Inspector::new(Options { start: capture.start(), ..options });
-    while let Some((datagram, extent)) = next {
-        inspector.feed_part(&datagram, extent)?;
-        next = capture.read_even_snapped()?;
-    }
-    let mut findings = inspector.finish()?;
-    findings.packets = Some(capture.packets());
-    findings.warnings.splice(..0, capture.warnings());
-    Ok(findings)
 }

@@ -47,7 +47,7 @@ impl<C: Core> Gateway<C> {
             self.end_alerts(now, group);
         }
         match order {
-            Order::Notify(device, notice) => self.notify(now, &device, &notice),
+            Order::Notify(device, notice) => self.notices.push(device, notice),
             Order::Publish(user) => {
                 for link in (0..self.links.len()).map(LinkId) {
                     if !self.absences.contains_key(&link) {

@@ -1,6 +1,6 @@
 //! Hands out the UDP ports that media is exchanged on, and keeps their SRTP keys.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::io;
 use std::net::SocketAddr;
 use std::ops::RangeInclusive;
@@ -14,6 +14,9 @@ use crate::srtp::{Crypto, MasterKey, Shield, SrtpError};
 /// once, because the port goes into the message that it is writing.
 pub(crate) trait Sockets: Send {
     fn open(&mut self, address: SocketAddr, dscp: Dscp) -> io::Result<()>;
+
+    /// Says whether a port carries an emergency, whose packets must not queue behind others.
+    fn set_urgent(&mut self, _address: SocketAddr, _is_urgent: bool) {}
 
     /// A key for a port. In service nobody may be able to guess it, as they could a seed.
     fn new_key(&mut self) -> io::Result<MasterKey>;
@@ -37,6 +40,7 @@ pub(crate) struct Ports {
     free: VecDeque<u16>,
     reserve: usize,
     owners: BTreeMap<SocketAddr, LinkId>,
+    urgent: BTreeSet<SocketAddr>,
     shields: BTreeMap<SocketAddr, Shield>,
     /// Packets that came before their key, which has now come.
     unlocked: VecDeque<Packet>,
@@ -47,8 +51,8 @@ impl Ports {
     pub(crate) fn new(range: RangeInclusive<u16>, sockets: Box<dyn Sockets>) -> Self {
         let free: VecDeque<_> = range.filter(|port| port.is_multiple_of(2)).collect();
         let reserve = RESERVE.min(free.len() / 4);
-        let (owners, shields, unlocked, closed) = Default::default();
-        Self { sockets, free, reserve, owners, shields, unlocked, closed }
+        let (owners, urgent, shields, unlocked, closed) = Default::default();
+        Self { sockets, free, reserve, owners, urgent, shields, unlocked, closed }
     }
 
     pub(super) fn open(
@@ -70,6 +74,7 @@ impl Ports {
                     self.free.pop_back();
                     self.owners.insert(address, link);
                     self.shields.extend(shield.map(|shield| (address, shield)));
+                    self.set_urgent(address, emergency);
                     return Ok(address);
                 }
                 Err(error) if error.kind() == io::ErrorKind::AddrInUse => {}
@@ -77,6 +82,21 @@ impl Ports {
             }
         }
         Err(NoPort::Exhausted)
+    }
+
+    pub(crate) fn set_urgent(&mut self, address: SocketAddr, is_urgent: bool) {
+        let is_news = match is_urgent && self.owners.contains_key(&address) {
+            true => self.urgent.insert(address),
+            false => self.urgent.remove(&address),
+        };
+        if is_news {
+            self.sockets.set_urgent(address, is_urgent);
+        }
+    }
+
+    #[cfg(test)]
+    pub(crate) fn is_urgent(&self, address: SocketAddr) -> bool {
+        self.urgent.contains(&address)
     }
 
     fn new_shield(&mut self) -> io::Result<Shield> {
@@ -101,6 +121,7 @@ impl Ports {
 
     pub(super) fn close(&mut self, address: SocketAddr) {
         self.shields.remove(&address);
+        self.urgent.remove(&address);
         if self.owners.remove(&address).is_some() {
             self.free.push_back(address.port());
             self.closed.push_back(address);
@@ -120,7 +141,7 @@ impl Ports {
         self.owners.get(&address).copied()
     }
 
-    #[cfg(test)]
+    #[cfg(any(test, fuzzing))]
     pub(crate) fn in_use(&self) -> usize {
         self.owners.len()
     }

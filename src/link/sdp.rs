@@ -5,7 +5,7 @@ use std::net::{IpAddr, SocketAddr};
 use gateway_config::SipLink;
 
 use super::Io;
-use crate::media::PayloadType;
+use crate::rtp::PayloadType;
 use crate::sip::{Message, Part, Status};
 use crate::srtp::{Crypto, SUITE};
 

@@ -1,6 +1,6 @@
 //! Passes each event on to all who want it, and waits for none of them.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use gateway_config::Config;
@@ -51,7 +51,8 @@ impl Crier {
 pub(crate) struct Herald {
     pub(crate) crier: Crier,
     pub(super) records: Records,
-    pub(super) traffic: broadcast::Sender<Traffic>,
+    /// Its backlog takes megabytes, so it is made for the first live capture.
+    traffic: Arc<OnceLock<broadcast::Sender<Traffic>>>,
     /// Each has every id of those before it.
     pub(super) config: watch::Sender<Arc<Config>>,
     /// The gateway's time zero.
@@ -65,8 +66,7 @@ impl Herald {
         config: Arc<Config>,
         epoch: tokio::time::Instant,
     ) -> Self {
-        let (traffic, config) = (broadcast::Sender::new(BACKLOG), watch::Sender::new(config));
-        Self { crier, records, traffic, config, epoch }
+        Self { crier, records, traffic: Arc::default(), config: watch::Sender::new(config), epoch }
     }
 
     pub(crate) fn tell(&self, event: Event) {
@@ -81,9 +81,13 @@ impl Herald {
         now.checked_sub(ago).unwrap_or(now)
     }
 
+    pub(super) fn watch_traffic(&self) -> broadcast::Receiver<Traffic> {
+        self.traffic.get_or_init(|| broadcast::Sender::new(BACKLOG)).subscribe()
+    }
+
     fn capture(&self, traffic: impl FnOnce(Duration) -> Traffic) {
-        if self.traffic.receiver_count() > 0 {
-            drop(self.traffic.send(traffic(std::time::UNIX_EPOCH.elapsed().unwrap_or_default())));
+        if let Some(watchers) = self.traffic.get().filter(|it| it.receiver_count() > 0) {
+            drop(watchers.send(traffic(std::time::UNIX_EPOCH.elapsed().unwrap_or_default())));
         }
     }
 }

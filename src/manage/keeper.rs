@@ -35,7 +35,7 @@ pub(super) fn encode(memory: &Memory) -> io::Result<Vec<u8>> {
     Ok(serde_json::to_vec(&Versioned { version: VERSION, memory })?)
 }
 
-pub(super) fn parse(bytes: &[u8]) -> Result<Memory, String> {
+pub(crate) fn parse(bytes: &[u8]) -> Result<Memory, String> {
     let Versioned { version, memory } =
         serde_json::from_slice(bytes).map_err(|it| it.to_string())?;
     match version {
@@ -152,14 +152,7 @@ mod tests {
     use super::*;
 
     /// As version 1 was first written. Every later program has to read it.
-    const VERSION_1: &str = r#"{"version":1,"railway":{"last_alert":7,"alerts":[{"id":7,
-        "raised":"2026-05-01T12:00:00Z","causes":[{"user":"1001"},{"operator":{"name":"desk","key":"k"}}],
-        "wish":{"criteria":{"users":["1002"],"trains":["4711"],"aliases":["de.4712.cab.###"],
-        "areas":["North"],"around":[{"at":{"latitude":52.0,"longitude":13.0},"towards":null,
-        "radius_m":3000.0}],"near":[],"only":[]},"text":"Stop","prompt":true,"voice":false},
-        "group":"rec-1","told":["1001"],"held":["abcde002001771"]}],
-        "aliases":[["1001",["de.4711.cab.driver@rail.example"]]],
-        "configured":[["1001","de.4711.cab.driver@rail.example"]]}}"#;
+    const VERSION_1: &str = include_str!("../../tests/stored/railway-1-alert.json");
 
     #[test]
     fn version_1_is_read_whole() {
@@ -171,14 +164,7 @@ mod tests {
     }
 
     /// What version 1 has gained since.
-    const IN_AN_EMERGENCY: &str = r#"{"version":1,"at":"2026-05-01T12:00:00Z",
-        "railway":{"last_alert":0,"alerts":[],"aliases":[],"configured":[]},
-        "emergencies":{"crew":"1001"},"links":{"frmcs":{"is_on_air":false,
-        "affiliations":{"crew":["sip:a@rail.example"]},"emergency_states":["crew"],
-        "participants":{"crew":["sip:b@rail.example"]},"dialogs":{"subscriptions":[],"sessions":[
-        {"call_id":"c","local":"<sip:x@y>;tag=1","remote":"<sip:b@y>;tag=2","established":true,
-        "local_seq":1,"remote_seq":null,"remote_target":"sip:b@192.0.2.20","route_set":[],
-        "contact":null,"source":"192.0.2.20:5060"}]}}}}"#;
+    const IN_AN_EMERGENCY: &str = include_str!("../../tests/stored/railway-1-emergency.json");
 
     #[test]
     fn calls_and_dialogs_are_read_whole() {

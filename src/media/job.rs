@@ -68,6 +68,13 @@ impl CodecJob {
         self.beats.len()
     }
 
+    /// Whether it is one talker's next frame, for at most two formats: a millisecond at worst.
+    pub(crate) fn is_light(&self) -> bool {
+        matches!(&self.beats[..], [beat] if beat.parts().len() == 1)
+            && self.encodings.len() <= 2
+            && self.encodings.iter().all(|it| it.backlog.is_empty())
+    }
+
     /// Does the work.
     pub(crate) fn run(&mut self) {
         for beat in &self.beats {

@@ -11,7 +11,6 @@ mod mix;
 mod pauses;
 mod relay;
 mod reorder;
-mod rtp;
 mod share;
 mod sound;
 mod spurt;
@@ -22,7 +21,6 @@ use codecs::{Format, Frame};
 pub(crate) use self::job::{CodecJob, JobTicket};
 pub(crate) use self::relay::{Output, Relay};
 pub(crate) use self::reorder::{Arrival, InOrder, Reorder};
-pub(crate) use self::rtp::{PayloadType, RtpPacket, RtpSender, Ssrc, is_rtcp};
 pub(crate) use self::share::{Delivery, Gate};
 
 /// The speech that a listener can take.

@@ -2,8 +2,8 @@
 
 use std::io;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::mpsc::{self, SyncSender};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::mpsc::{self, Sender};
 use std::time::Duration;
 
 const BACKLOG: usize = 16_384;
@@ -16,44 +16,57 @@ type Entry = Box<dyn FnOnce() + Send>;
 
 #[derive(Clone)]
 pub(crate) struct Logger {
-    entries: SyncSender<Entry>,
+    entries: Sender<Entry>,
+    counts: Arc<Counts>,
+}
+
+#[derive(Default)]
+struct Counts {
+    /// A bounded channel would take the memory of a full backlog from the start.
+    waiting: AtomicUsize,
     /// Entries that found the backlog full and have not been owned up to.
-    dropped: Arc<AtomicU64>,
+    dropped: AtomicU64,
 }
 
 impl Logger {
     pub(crate) fn start() -> io::Result<Self> {
-        let (entries, queue) = mpsc::sync_channel::<Entry>(BACKLOG);
-        let dropped = Arc::<AtomicU64>::default();
-        let unreported = dropped.clone();
+        let (entries, queue) = mpsc::channel::<Entry>();
+        let logger = Self { entries, counts: Arc::default() };
+        let counts = logger.counts.clone();
         std::thread::Builder::new().name("log".to_owned()).spawn(move || {
             for first in &queue {
-                first();
                 // No more than a backlog, so that a reader that never catches up is told as well.
-                queue.try_iter().take(BACKLOG).for_each(|entry| entry());
-                if let dropped @ 1.. = unreported.swap(0, Ordering::Relaxed) {
+                for entry in [first].into_iter().chain(queue.try_iter().take(BACKLOG)) {
+                    entry();
+                    counts.waiting.fetch_sub(1, Ordering::Relaxed);
+                }
+                if let dropped @ 1.. = counts.dropped.swap(0, Ordering::Relaxed) {
                     let reason = "the log's reader is too slow";
                     tracing::warn!(event = "log_overflow", alarm = true, dropped, reason);
                 }
             }
         })?;
-        Ok(Self { entries, dropped })
+        Ok(logger)
     }
 
     /// Never waits.
     pub(crate) fn write(&self, entry: impl FnOnce() + Send + 'static) {
-        if self.entries.try_send(Box::new(entry)).is_err() {
-            self.dropped.fetch_add(1, Ordering::Relaxed);
+        match self.counts.waiting.load(Ordering::Relaxed) {
+            ..BACKLOG => self.enqueue(Box::new(entry)),
+            _ => _ = self.counts.dropped.fetch_add(1, Ordering::Relaxed),
         }
+    }
+
+    fn enqueue(&self, entry: Entry) {
+        self.counts.waiting.fetch_add(1, Ordering::Relaxed);
+        // The thread ends only when every sender has gone.
+        drop(self.entries.send(entry));
     }
 
     /// Gives the reader a moment to take what is left.
     pub(crate) fn finish(self) {
         let (written, done) = mpsc::channel();
-        // With the backlog full this waits, and the program must not.
-        std::thread::spawn(move || {
-            self.entries.send(Box::new(move || _ = written.send(()))).is_ok()
-        });
+        self.enqueue(Box::new(move || _ = written.send(())));
         let _ = done.recv_timeout(LAST_WORDS);
     }
 }

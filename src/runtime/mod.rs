@@ -4,6 +4,7 @@
 //! those fill, the kernel's buffers take up the rest and then drop, as they would for any service.
 
 mod dscp;
+mod inbox;
 mod logger;
 mod names;
 mod pipes;
@@ -24,17 +25,17 @@ use std::time::Duration;
 use gateway_config::Config;
 use tokio::sync::mpsc;
 
+use self::inbox::{Arrival, Inbox};
 pub(crate) use self::logger::Logger;
-use self::names::{Found, Names};
-use self::pipes::{News, Pipes};
-use self::tcp::{Tcp, TcpEvent};
+use self::names::Names;
+use self::pipes::Pipes;
+use self::tcp::Tcp;
 use self::udp::Udp;
 use self::workers::Workers;
 use crate::call::{Core, Speech};
 use crate::clock::Instant;
 use crate::gateway::{BuildLink, Gateway, Input, Output};
 use crate::journal::{Discard, Record};
-use crate::media::CodecJob;
 use crate::net::{Packet, Transport};
 use crate::pipe::{Passage, PipeCommand, PipeEvent};
 
@@ -79,44 +80,6 @@ pub(crate) trait Observer {
 
 impl Observer for () {}
 
-/// The queues from the sockets. Each kind has its own and they take turns, so that a backlog of
-/// voice cannot delay signalling, nor a flood of signalling starve the voice.
-struct Inbox {
-    signalling: mpsc::Receiver<Packet>,
-    connections: mpsc::Receiver<TcpEvent>,
-    media: mpsc::Receiver<Packet>,
-    pipes: mpsc::Receiver<News>,
-    names: mpsc::Receiver<Found>,
-}
-
-enum Arrival {
-    Packet(Packet),
-    Tcp(TcpEvent),
-    Pipe(News),
-    Name(Found),
-}
-
-impl Inbox {
-    fn has_signalling(&self) -> bool {
-        !(self.signalling.is_empty() && self.connections.is_empty())
-    }
-
-    fn is_empty(&self) -> bool {
-        !self.has_signalling() && self.media.is_empty() && self.pipes.is_empty()
-    }
-
-    async fn recv(&mut self) -> Option<Arrival> {
-        tokio::select! {
-            Some(packet) = self.signalling.recv() => Some(Arrival::Packet(packet)),
-            Some(event) = self.connections.recv() => Some(Arrival::Tcp(event)),
-            Some(packet) = self.media.recv() => Some(Arrival::Packet(packet)),
-            Some(news) = self.pipes.recv() => Some(Arrival::Pipe(news)),
-            Some(found) = self.names.recv() => Some(Arrival::Name(found)),
-            else => None,
-        }
-    }
-}
-
 /// A gateway with its sockets bound.
 pub(crate) struct Host<C> {
     pub(crate) gateway: Gateway<C>,
@@ -131,7 +94,6 @@ pub(crate) struct Host<C> {
     retiring: Vec<SocketAddr>,
     workers: Workers,
     inbox: Inbox,
-    finished_jobs: mpsc::UnboundedReceiver<CodecJob>,
 }
 
 impl<C: Core> Host<C> {
@@ -140,10 +102,11 @@ impl<C: Core> Host<C> {
         let (to_signalling, signalling) = mpsc::channel(QUEUE);
         let (to_connections, connections) = mpsc::channel(QUEUE);
         let (to_media, media) = mpsc::channel(QUEUE);
+        let (to_urgent_media, urgent_media) = mpsc::channel(QUEUE);
         let (to_pipes, pipes) = mpsc::channel(QUEUE);
-        let (workers, finished_jobs) = Workers::start().map_err(StartError::Thread)?;
+        let workers = Workers::start().map_err(StartError::Thread)?;
         let (to_names, names) = mpsc::channel(QUEUE);
-        let (udp, sockets) = Udp::new(to_signalling, to_media);
+        let (udp, sockets) = Udp::new(to_signalling, to_media, to_urgent_media);
         let mut host = Self {
             gateway: Gateway::new(config.clone(), core, build, fastrand::u64(..), sockets),
             udp,
@@ -154,8 +117,7 @@ impl<C: Core> Host<C> {
             news: VecDeque::new(),
             retiring: Vec::new(),
             workers,
-            inbox: Inbox { signalling, connections, media, pipes, names },
-            finished_jobs,
+            inbox: Inbox { signalling, connections, media, urgent_media, pipes, names },
         };
         host.reconfigure_sockets(&config)?;
         Ok(host)
@@ -181,7 +143,7 @@ impl<C: Core> Host<C> {
         self.gateway.set_epoch(unix_time.saturating_sub(epoch.elapsed()));
         self.gateway.start(now());
         loop {
-            self.carry_out(now(), observer);
+            self.catch_up(&now, observer);
             if give_up.is_some_and(|at| self.gateway.is_settled() || now() >= at) {
                 // Lets the pipes' tasks write their last bytes.
                 tokio::task::yield_now().await;
@@ -189,7 +151,8 @@ impl<C: Core> Host<C> {
             }
             let deadline = crate::clock::earliest([self.gateway.next_deadline(), give_up]);
             let wake = deadline.map(|at| epoch + at.since(Instant::ZERO));
-            if let Some(wake) = wake.filter(|&wake| wake != timer.deadline()) {
+            // Most packets put a deadline off. Waking in vain now and then costs less than that.
+            if let Some(wake) = wake.filter(|&it| it < timer.deadline() || timer.is_elapsed()) {
                 timer.as_mut().reset(wake);
             }
             let input = tokio::select! {
@@ -199,7 +162,7 @@ impl<C: Core> Host<C> {
                     Input::ShutDown
                 }
                 () = &mut timer, if wake.is_some() => Input::Timeout,
-                Some(job) = self.finished_jobs.recv() => Input::Job(job),
+                Some(job) = self.workers.finished() => Input::Job(job),
                 // One at a time, and only when no packet waits or a while has passed: neither a flood
                 // of requests nor one of packets can shut the other out.
                 Some(errand) = self.errands.1.recv(), if give_up.is_none() && (self.inbox.is_empty() || inputs > ERRAND_TURN) => {
@@ -234,7 +197,7 @@ impl<C: Core> Host<C> {
             inputs = inputs.saturating_add(1);
             if self.inbox.has_signalling() {
                 // Voice gets its turn only once it is in its queue, and its readers share this thread.
-                self.carry_out(now(), observer);
+                self.catch_up(&now, observer);
                 tokio::task::yield_now().await;
             }
         }
@@ -247,10 +210,8 @@ impl<C: Core> Host<C> {
         observer: &mut impl Observer,
     ) {
         tokio::task::yield_now().await;
-        for _ in 0..self.inbox.media.len() {
-            if let Ok(packet) = self.inbox.media.try_recv() {
-                self.feed(now(), Input::Packet(packet), observer);
-            }
+        for packet in self.inbox.take_media() {
+            self.feed(now(), Input::Packet(packet), observer);
         }
     }
 
@@ -265,11 +226,25 @@ impl<C: Core> Host<C> {
         self.gateway.handle(now, input);
     }
 
+    /// Carries out what the gateway wants. Waking a worker and being woken by it costs as much as
+    /// coding a frame, so with nothing else to do this thread codes one itself.
+    fn catch_up(&mut self, now: &impl Fn() -> Instant, observer: &mut impl Observer) {
+        self.carry_out(now(), observer);
+        if self.inbox.is_empty()
+            && let Some(mut job) = self.workers.take_back_lone_job()
+        {
+            job.run();
+            self.gateway.handle(now(), Input::Job(job));
+            self.carry_out(now(), observer);
+        }
+        self.workers.start_on_jobs();
+    }
+
     fn carry_out(&mut self, now: Instant, observer: &mut impl Observer) {
         while let Some(input) = self.news.pop_front() {
             self.gateway.handle(now, input);
         }
-        self.udp.adopt_new_ports();
+        self.udp.follow_ports();
         while let Some(output) = self.gateway.poll() {
             match output {
                 Output::Send(packet) => {
@@ -286,7 +261,7 @@ impl<C: Core> Host<C> {
                             && error.kind() == io::ErrorKind::NotConnected
                         {
                             self.gateway.handle(now, Input::Unreachable { remote });
-                            self.udp.adopt_new_ports();
+                            self.udp.follow_ports();
                         }
                     }
                 }

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::io;
 use std::net::SocketAddr;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, mpsc as std_mpsc};
 
 use bytes::Bytes;
@@ -28,15 +29,26 @@ const SIP_BUFFER: usize = 4 << 20;
 
 struct Port {
     socket: Arc<UdpSocket>,
+    is_urgent: Arc<AtomicBool>,
     _reader: AbortOnDropHandle<()>,
 }
 
+enum Change {
+    Bound(UdpSocket),
+    Urgent(bool),
+}
+
 /// Binds media ports for the gateway and passes them to [`Udp`].
-struct Binder(std_mpsc::Sender<(SocketAddr, UdpSocket)>);
+struct Binder(std_mpsc::Sender<(SocketAddr, Change)>);
 
 impl Sockets for Binder {
     fn open(&mut self, address: SocketAddr, dscp: Dscp) -> io::Result<()> {
-        self.0.send((address, bind(address, dscp)?)).map_err(io::Error::other)
+        self.0.send((address, Change::Bound(bind(address, dscp)?))).map_err(io::Error::other)
+    }
+
+    fn set_urgent(&mut self, address: SocketAddr, is_urgent: bool) {
+        // The receiver lives as long as the gateway runs.
+        let _ = self.0.send((address, Change::Urgent(is_urgent)));
     }
 
     fn new_key(&mut self) -> io::Result<MasterKey> {
@@ -62,18 +74,23 @@ pub(super) fn bind_for_sip(address: SocketAddr, dscp: Dscp) -> io::Result<UdpSoc
 
 pub(super) struct Udp {
     ports: HashMap<SocketAddr, Port>,
-    bound: std_mpsc::Receiver<(SocketAddr, UdpSocket)>,
+    changes: std_mpsc::Receiver<(SocketAddr, Change)>,
     signalling: mpsc::Sender<Packet>,
     media: mpsc::Sender<Packet>,
+    urgent_media: mpsc::Sender<Packet>,
 }
 
 impl Udp {
     pub(super) fn new(
         signalling: mpsc::Sender<Packet>,
         media: mpsc::Sender<Packet>,
+        urgent_media: mpsc::Sender<Packet>,
     ) -> (Self, Box<dyn Sockets>) {
-        let (binder, bound) = std_mpsc::channel();
-        (Self { ports: HashMap::new(), bound, signalling, media }, Box::new(Binder(binder)))
+        let (binder, changes) = std_mpsc::channel();
+        (
+            Self { ports: HashMap::new(), changes, signalling, media, urgent_media },
+            Box::new(Binder(binder)),
+        )
     }
 
     pub(super) fn listen(&mut self, address: SocketAddr, socket: UdpSocket) {
@@ -88,9 +105,16 @@ impl Udp {
         self.ports.get(&address).map_or(Ok(()), |port| mark(&*port.socket, dscp))
     }
 
-    pub(super) fn adopt_new_ports(&mut self) {
-        while let Ok((address, socket)) = self.bound.try_recv() {
-            self.serve(address, socket, LARGEST_MEDIA, self.media.clone());
+    /// Takes up what the gateway has done to its media ports.
+    pub(super) fn follow_ports(&mut self) {
+        while let Ok((address, change)) = self.changes.try_recv() {
+            match (change, self.ports.get(&address)) {
+                (Change::Bound(it), _) => {
+                    self.serve(address, it, LARGEST_MEDIA, self.media.clone())
+                }
+                (Change::Urgent(it), Some(port)) => port.is_urgent.store(it, Ordering::Relaxed),
+                (Change::Urgent(_), None) => {}
+            }
         }
     }
 
@@ -101,24 +125,24 @@ impl Udp {
         largest: usize,
         inbox: mpsc::Sender<Packet>,
     ) {
-        let socket = Arc::new(socket);
-        let reading = socket.clone();
+        let (socket, is_urgent) = (Arc::new(socket), Arc::<AtomicBool>::default());
+        let (reading, urgency, lane) =
+            (socket.clone(), is_urgent.clone(), self.urgent_media.clone());
         let reader = tokio::spawn(async move {
             let mut buffer = vec![0; largest];
             loop {
                 // An error here reports on one earlier packet; the socket is still good.
                 let Ok((length, remote)) = reading.recv_from(&mut buffer).await else { continue };
                 let payload = Bytes::copy_from_slice(&buffer[..length]);
-                if inbox
-                    .send(Packet { transport: Transport::Udp, local, remote, payload })
-                    .await
-                    .is_err()
-                {
+                let packet = Packet { transport: Transport::Udp, local, remote, payload };
+                let queue = if urgency.load(Ordering::Relaxed) { &lane } else { &inbox };
+                if queue.send(packet).await.is_err() {
                     return;
                 }
             }
         });
-        self.ports.insert(local, Port { socket, _reader: AbortOnDropHandle::new(reader) });
+        self.ports
+            .insert(local, Port { socket, is_urgent, _reader: AbortOnDropHandle::new(reader) });
     }
 
     /// Never waits. It goes past tokio, which would refuse until it had polled a new socket once.

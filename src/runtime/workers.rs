@@ -39,15 +39,22 @@ impl Shared {
     }
 }
 
-pub(super) struct Workers(Arc<Shared>);
+pub(super) struct Workers {
+    shared: Arc<Shared>,
+    /// Submitted, and not yet shown to the threads.
+    fresh: Vec<CodecJob>,
+    /// Shown to them, and not yet taken from `finished`.
+    out: usize,
+    finished: mpsc::UnboundedReceiver<CodecJob>,
+}
 
 impl Workers {
-    /// Starts a thread per core. Finished jobs come out of the returned channel.
-    pub(super) fn start() -> io::Result<(Self, mpsc::UnboundedReceiver<CodecJob>)> {
-        let workers = Self(Arc::default());
+    /// Starts a thread per core.
+    pub(super) fn start() -> io::Result<Self> {
         let (finish, finished) = mpsc::unbounded_channel();
+        let workers = Self { shared: Arc::default(), fresh: Vec::new(), out: 0, finished };
         for index in 0..std::thread::available_parallelism().map_or(1, usize::from) {
-            let (shared, finish) = (workers.0.clone(), finish.clone());
+            let (shared, finish) = (workers.shared.clone(), finish.clone());
             std::thread::Builder::new().name(format!("codec-{index}")).spawn(move || {
                 while let Some(mut job) = shared.next_job() {
                     job.run();
@@ -55,22 +62,40 @@ impl Workers {
                 }
             })?;
         }
-        Ok((workers, finished))
+        Ok(workers)
     }
 
-    pub(super) fn submit(&self, job: CodecJob) {
-        let mut queue = self.0.lock();
-        queue.submitted += 1;
-        let place = (job.ticket.priority, queue.submitted);
-        queue.jobs.insert(place, job);
-        drop(queue);
-        self.0.wake.notify_one();
+    /// It waits for [`Workers::start_on_jobs`].
+    pub(super) fn submit(&mut self, job: CodecJob) {
+        self.fresh.push(job);
+    }
+
+    /// The job just submitted, if it is light and there is no other anywhere.
+    pub(super) fn take_back_lone_job(&mut self) -> Option<CodecJob> {
+        let is_alone = self.out == 0 && self.fresh.len() == 1;
+        self.fresh.pop_if(|job| is_alone && job.is_light())
+    }
+
+    pub(super) fn start_on_jobs(&mut self) {
+        for job in self.fresh.drain(..) {
+            let mut queue = self.shared.lock();
+            queue.submitted += 1;
+            let place = (job.ticket.priority, queue.submitted);
+            queue.jobs.insert(place, job);
+            drop(queue);
+            self.out += 1;
+            self.shared.wake.notify_one();
+        }
+    }
+
+    pub(super) async fn finished(&mut self) -> Option<CodecJob> {
+        self.finished.recv().await.inspect(|_| self.out -= 1)
     }
 }
 
 impl Drop for Workers {
     fn drop(&mut self) {
-        self.0.lock().closed = true;
-        self.0.wake.notify_all();
+        self.shared.lock().closed = true;
+        self.shared.wake.notify_all();
     }
 }

@@ -84,6 +84,8 @@ pub(crate) struct Network<P = Script> {
     /// What has happened on the pipes of [`Owner::Driver`].
     pub(crate) piped: Vec<(Instant, PipeId, PipeEvent)>,
     pub(crate) worker: Worker,
+    #[cfg(test)]
+    pub(crate) tape: crate::fuzz::tape::Tape,
     wire: Wire,
 }
 
@@ -119,6 +121,8 @@ impl<P: Core> Network<P> {
             plumbing,
             piped,
             worker: Worker::default(),
+            #[cfg(test)]
+            tape: crate::fuzz::tape::Tape::new(),
             wire,
         }
     }
@@ -144,8 +148,14 @@ impl<P: Core> Network<P> {
 
     /// Hands the gateway an input now.
     pub(crate) fn input(&mut self, input: Input) {
-        self.gateway.handle(self.now, input);
+        self.hand_over(input);
         self.drain();
+    }
+
+    fn hand_over(&mut self, input: Input) {
+        #[cfg(test)]
+        self.tape.hear(self.now, &input, &self.config, &self.plumbing);
+        self.gateway.handle(self.now, input);
     }
 
     /// Puts a packet, as its sender sees it, on its way to the gateway.
@@ -170,6 +180,16 @@ impl<P: Core> Network<P> {
         ]))
     }
 
+    #[cfg(any(test, fuzzing))]
+    pub(crate) fn run_for(&mut self, span: Duration) {
+        let end = self.now + span;
+        self.drain();
+        while self.next_event().is_some_and(|next| next <= end) {
+            self.step();
+        }
+        self.now = end;
+    }
+
     /// Goes on to the next event: delivers one packet or, with none due, fires the timers.
     pub(crate) fn step(&mut self) {
         self.now = self.next_event().map_or(self.now, |next| next.max(self.now));
@@ -183,7 +203,7 @@ impl<P: Core> Network<P> {
         {
             Some((true, packet)) => {
                 self.received.push((now, packet.clone()));
-                self.gateway.handle(now, Input::Packet(packet));
+                self.hand_over(Input::Packet(packet));
             }
             Some((false, packet)) => {
                 if let Some(peer) = self.peers.values_mut().find(|peer| peer.is_at(packet.local)) {
@@ -195,7 +215,7 @@ impl<P: Core> Network<P> {
                     if let PipeEvent::Data(bytes) = event.clone() {
                         self.passages.push(Passage { at: now, pipe, outgoing: false, bytes });
                     }
-                    self.gateway.handle(now, Input::Pipe(pipe, event))
+                    self.hand_over(Input::Pipe(pipe, event))
                 }
                 Some(((Owner::Peer(link), pipe), event)) => {
                     self.peers
@@ -239,7 +259,11 @@ impl<P: Core> Network<P> {
                     }
                     self.plumbing.obey(now, (Owner::Gateway, pipe), command)
                 }
-                Output::Record(record) => self.records.push(record),
+                Output::Record(record) => {
+                    #[cfg(test)]
+                    self.tape.follow(&record, &self.config);
+                    self.records.push(record);
+                }
                 Output::Speech(speech) => {
                     self.speech.iter_mut().for_each(|kept| kept.push(speech.clone()))
                 }

@@ -9,7 +9,7 @@ use rtc_srtp::option::{srtcp_replay_protection, srtp_replay_protection};
 use rtc_srtp::protection_profile::ProtectionProfile;
 
 use super::MasterKey;
-use crate::media::is_rtcp;
+use crate::rtp::is_rtcp;
 
 /// How late a packet may be, in packets: 2.5 s of voice, far more than reordering waits for.
 const REPLAY_WINDOW: usize = 128;

@@ -33,6 +33,9 @@ const CALM: Duration = Duration::from_secs(90);
 /// A peer that has vanished is missed within this time. Until then nobody can know.
 const BLIND: Duration = Duration::from_secs(40);
 
+/// A BYE has been sent four times by then.
+const LOST_BYE: Duration = Duration::from_secs(4);
+
 const SITE: &str = "
     gateway = { hang_time = '3s', queue_time = '20s' }
     link = [
@@ -208,7 +211,14 @@ impl Run {
                     .faults
                     .iter()
                     .any(|&(at, it, _)| it == link && at <= end && start.since(at) < BLIND);
-                assert!(was_heard || was_reported || was_blind, "{talk:?} vanished on {link:?}");
+                // It was sent to a caller who had gone, and whose BYE the network was losing.
+                let was_left = of_call().next().unwrap().link == Some(link)
+                    && of_call().next_back().unwrap().reason == "the caller hung up"
+                    && end.since(talk.at) < LOST_BYE
+                    && of_call()
+                        .any(|it| it.kind == Kind::SpeechDelivered && it.link == Some(link));
+                let is_accounted_for = was_heard || was_reported || was_blind || was_left;
+                assert!(is_accounted_for, "{talk:?} vanished on {link:?}");
             }
         }
     }
@@ -227,7 +237,9 @@ fn run(seed: u64) -> usize {
         let group = run.network.config.group(GroupId(rng.usize(..GROUPS)));
         let (link, at) =
             (group.legs[rng.usize(..group.legs.len())].link, ms(5000) + STORM.mul_f64(rng.f64()));
-        (link, run.line(link, at, group.id, TYPES[rng.usize(..5)], rng.usize(1..30)))
+        // Coding speech takes most of the time, so few say much.
+        let frames = if rng.u8(..5) == 0 { rng.usize(9..30) } else { rng.usize(1..4) };
+        (link, run.line(link, at, group.id, TYPES[rng.usize(..5)], frames))
     }));
     links.clone().for_each(|link| run.start_peer(link, &lines));
     run.network.run_for(ms(4000));
@@ -283,7 +295,7 @@ fn run(seed: u64) -> usize {
 }
 
 fn seeds() -> Range<u64> {
-    let Ok(text) = std::env::var("LMR_SEEDS") else { return 0..6 };
+    let Ok(text) = std::env::var("LMR_SEEDS") else { return 0..8 };
     let (from, to) = text.split_once("..").unwrap();
     from.parse().unwrap()..to.parse().unwrap()
 }

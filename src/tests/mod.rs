@@ -3,6 +3,7 @@
 mod brew;
 mod chaos;
 mod issi;
+mod layers;
 mod mcptt;
 mod network;
 mod operating;

@@ -87,3 +87,20 @@ fn an_alerts_call_stops_a_lower_one_yields_to_a_talker_and_lets_other_calls_be()
         assert!(spurts(&network, FRMCS).contains(&400) && network.gateway.core.is_empty());
     }
 }
+
+#[test]
+fn an_emergency_call_does_not_wait_for_the_thousand_notices_of_its_alert() {
+    let controller = |n| format!("[[user]]\nmcptt = 'sip:{n}@rail.example'\nrole = 'controller'\n");
+    let more = &format!("[railway]\n{}", (0..1000).map(controller).collect::<String>());
+    let mut network =
+        start(Site { more, ..Site::default() }, &[(P25, 1000, CREW, "operation-emergency")]);
+    network.run_for(ms(1400));
+    let raised = network.logged(Kind::AlertRaised)[0].at;
+    let told_by = |at| {
+        let sent = network.sent.iter().take_while(|it| it.0 <= at);
+        let heads = sent.filter_map(|(_, it)| str::from_utf8(&it.payload).ok());
+        let users = heads.filter_map(|it| it.strip_prefix("MESSAGE sip:")?.split_once('@'));
+        users.filter_map(|it| it.0.parse().ok()).collect::<std::collections::BTreeSet<u32>>().len()
+    };
+    assert_eq!((told_by(raised), told_by(raised + ms(300))), (16, 1000));
+}

@@ -107,15 +107,6 @@ impl Network {
         self.plumbing.obey(self.now, (Owner::Driver, pipe), command);
     }
 
-    pub(crate) fn run_for(&mut self, span: Duration) {
-        let end = self.now + span;
-        self.drain();
-        while self.next_event().is_some_and(|next| next <= end) {
-            self.step();
-        }
-        self.now = end;
-    }
-
     /// A datagram reaches the gateway now.
     pub(super) fn receive(&mut self, from: SocketAddr, to: SocketAddr, payload: impl Into<Bytes>) {
         let payload = payload.into();

@@ -62,7 +62,7 @@ impl Tap {
     }
 }
 
-pub(super) fn is_server(link: &Link) -> bool {
+pub(crate) fn is_server(link: &Link) -> bool {
     matches!(link.kind, LinkKind::Brew(BrewLink { role: BrewRole::Server(_), .. }))
 }
 

@@ -1,10 +1,54 @@
-//! An `mcptt` link's `client` and `[[link.adhoc]]`
+//! `type = "mcptt"`
 
 use std::fmt;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use crate::{GroupId, Selector, SipUri};
+use crate::{GroupId, Selector, SipLink, SipUri};
+
+/// An interworking function towards an MCPTT system.
+#[derive(Clone, Debug, PartialEq)]
+pub struct McpttLink {
+    /// Addresses and SIP settings.
+    pub sip: SipLink,
+    /// Radios appear as MCPTT users in this domain.
+    pub domain: String,
+    /// The MCPTT user that the gateway affiliates as, and that stands for an unknown talker.
+    pub identity: SipUri,
+    /// The Request-URI of our requests. Without it they name the user or group.
+    pub peer_psi: Option<SipUri>,
+    /// The same for short data.
+    pub peer_data_psi: Option<SipUri>,
+    /// Present if the link is one of the system's clients, and not its partner server.
+    pub client: Option<McpttClient>,
+    /// The first that fits routes an ad hoc call or alert.
+    pub adhoc: Vec<AdhocRule>,
+    /// Takes an ad hoc emergency that no rule routes.
+    pub adhoc_emergency_group: Option<GroupId>,
+    /// Whether a caller must be affiliated or among `members`. An emergency never must.
+    pub require_affiliation: bool,
+    /// Whether the emergency's Resource-Priority makes an emergency without any indicator.
+    pub emergency_by_resource_priority: bool,
+    /// How long a group's emergency state may outlast its call (TNG2); `None` ends both together.
+    pub emergency_state: Option<Duration>,
+    /// The longest talk burst (T2). An emergency has no limit.
+    pub max_talk: Duration,
+    /// What we offer and send.
+    pub amr_wb: AmrWb,
+}
+
+/// AMR-WB settings. A peer's SDP and mode requests narrow them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct AmrWb {
+    /// The mode that we encode in, 0 to 8.
+    pub mode: u8,
+    /// Whether our offers list the octet-aligned packing before the bandwidth-efficient one.
+    pub octet_align: bool,
+    /// Whether pauses in speech that we encode are sent as comfort noise.
+    pub dtx: bool,
+    /// 1 to 12.
+    pub frames_per_packet: u8,
+}
 
 /// How a link attaches as one ordinary client.
 #[derive(Clone, PartialEq, Eq)]

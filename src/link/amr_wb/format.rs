@@ -3,7 +3,7 @@
 use codecs::amr_wb::{ModeSet, Packing};
 
 use crate::link::sdp::{Stream, parameters};
-use crate::media::PayloadType;
+use crate::rtp::PayloadType;
 
 const CODEC: &str = "AMR-WB/16000";
 

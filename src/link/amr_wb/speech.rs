@@ -9,7 +9,8 @@ use codecs::amr_wb::Payload;
 use super::AmrFormat;
 use crate::clock::{Instant, earliest};
 use crate::link::Io;
-use crate::media::{Arrival, InOrder, Reorder, RtpPacket, RtpSender, Ssrc};
+use crate::media::{Arrival, InOrder, Reorder};
+use crate::rtp::{RtpPacket, RtpSender, Ssrc};
 
 const FRAME: Duration = Duration::from_millis(20);
 const TICKS_PER_FRAME: u32 = 320;

@@ -8,7 +8,7 @@ use gateway_config::{CallTable, CallTypeId, P25Priority, Rfss, Sgid, SipLink};
 use crate::link::Io;
 use crate::link::sdp::{Description, Origin, SdpError};
 use crate::link::signalling::{warning, warning_text};
-use crate::media::PayloadType;
+use crate::rtp::PayloadType;
 use crate::sip::{Content, Message, Method, Part, Status};
 use crate::srtp::Crypto;
 

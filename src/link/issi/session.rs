@@ -18,8 +18,9 @@ use crate::clock::{Instant, earliest};
 use crate::journal::Discard;
 use crate::link::units::Units;
 use crate::link::{EarlyMedia, Io, sdp};
-use crate::media::{Reception, RtpPacket, is_rtcp};
+use crate::media::Reception;
 use crate::net::Packet;
+use crate::rtp::{RtpPacket, is_rtcp};
 use crate::sip::{Content, Message, Part, RequestId, SessionId};
 
 /// Tgchstartconfirmed: the longest that a confirmed call waits for radio channels.

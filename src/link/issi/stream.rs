@@ -8,7 +8,7 @@ use super::profile::Endpoint;
 use super::{Role, Seat, Subject};
 use crate::clock::{Instant, earliest};
 use crate::link::Io;
-use crate::media::{RtpSender, Ssrc};
+use crate::rtp::{RtpSender, Ssrc};
 
 /// The leg is dead after this many heartbeat periods with nothing from the peer.
 const MISSED_HEARTBEATS: u32 = 4;

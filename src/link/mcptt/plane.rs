@@ -16,8 +16,9 @@ use crate::identity::{Identity, Talker};
 use crate::journal::Discard;
 use crate::link::amr_wb::{AmrFormat, Receiver, Route, Sender};
 use crate::link::{Io, NoPort, sdp};
-use crate::media::{Reception, RtpPacket, Ssrc, is_rtcp};
+use crate::media::Reception;
 use crate::net::Packet;
+use crate::rtp::{RtpPacket, Ssrc, is_rtcp};
 use crate::sip::Part;
 
 pub(super) enum Floor {

@@ -11,8 +11,9 @@ use gateway_config::RadioAudio;
 use crate::clock::{Instant, earliest};
 use crate::journal::Discard;
 use crate::link::Io;
-use crate::media::{InOrder, PayloadType, Reorder, RtpPacket, RtpSender, Ssrc, is_rtcp};
+use crate::media::{InOrder, Reorder};
 use crate::pipe::{Endpoint, PipeEvent, PipeId};
+use crate::rtp::{PayloadType, RtpPacket, RtpSender, Ssrc, is_rtcp};
 
 const PCMA: PayloadType = PayloadType::new(8);
 const COMFORT_NOISE: PayloadType = PayloadType::new(13);

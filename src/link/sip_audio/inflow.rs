@@ -10,7 +10,8 @@ use super::offer::{Terms, Voice};
 use crate::clock::Instant;
 use crate::journal::Discard;
 use crate::link::Io;
-use crate::media::{InOrder, PayloadType, Reorder, RtpPacket, Ssrc, is_rtcp};
+use crate::media::{InOrder, Reorder};
+use crate::rtp::{PayloadType, RtpPacket, Ssrc, is_rtcp};
 
 const COMFORT_NOISE: PayloadType = PayloadType::new(13);
 

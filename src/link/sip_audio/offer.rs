@@ -8,7 +8,8 @@ use gateway_config::{AudioCodec, SipAudioLink};
 
 use crate::link::amr_wb::AmrFormat;
 use crate::link::sdp::{Description, SdpError, Stream};
-use crate::media::{PayloadType, Reception};
+use crate::media::Reception;
+use crate::rtp::PayloadType;
 use crate::srtp::Crypto;
 
 const PCMU: PayloadType = PayloadType::new(0);

@@ -10,7 +10,7 @@ use codecs::amr_wb::Payload;
 use super::offer::{Terms, Voice};
 use crate::clock::Instant;
 use crate::link::Io;
-use crate::media::{RtpSender, Ssrc};
+use crate::rtp::{RtpSender, Ssrc};
 
 const FRAME: Duration = Duration::from_millis(20);
 

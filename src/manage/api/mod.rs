@@ -20,6 +20,7 @@ use axum::extract::{FromRequest, Request};
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::{Json, Router, middleware};
+use bytes::Bytes;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use utoipa::openapi::security::{HttpAuthScheme, HttpBuilder, SecurityRequirement, SecurityScheme};
@@ -89,8 +90,11 @@ fn router(control: Arc<Control>) -> Router {
     let bearer = SecurityScheme::Http(HttpBuilder::new().scheme(HttpAuthScheme::Bearer).build());
     description.components.get_or_insert_default().add_security_scheme("token", bearer);
     description.security = Some(vec![SecurityRequirement::new("token", [""; 0])]);
+    // A router copies its handlers many times, so this one holds shared text and not the tree.
+    let text = Bytes::from(serde_json::to_vec(&description).unwrap_or_default());
+    let description = ([(header::CONTENT_TYPE, "application/json")], text);
     routes
-        .route("/api/v1/openapi.json", axum::routing::get(Json(description)))
+        .route("/api/v1/openapi.json", axum::routing::get(description))
         .fallback(problem_of_path)
         .layer(middleware::from_fn_with_state(control, access::guard))
         .merge(console::routes())

@@ -151,7 +151,7 @@ async fn capture(
     };
     let capturing = Capturing {
         control: control.0.clone(),
-        traffic: control.herald.traffic.subscribe(),
+        traffic: control.herald.watch_traffic(),
         writer,
         written,
         tap: Tap::default(),

@@ -17,7 +17,7 @@ use crate::clock::Instant;
 use crate::journal::Kind;
 use crate::link::issi::payload::Payload;
 use crate::link::issi::secrecy::{Finding, Secrecy};
-use crate::media::RtpPacket;
+use crate::rtp::RtpPacket;
 use crate::tests::rig::{FRMCS, Site};
 
 /// The group of two captures. The third has the id of `crew`, and is given this one.

@@ -319,3 +319,17 @@ fn word_of_an_emergency_outside_any_call_is_an_alarm() {
     assert_eq!(b.ask_once("MESSAGE", "", &[info_from("alice", EMERGENCY)]).status(), 200);
     assert_eq!(b.alarms(Kind::EmergencyState), 1);
 }
+
+#[test]
+fn a_port_goes_ahead_of_others_for_as_long_as_its_call_is_an_emergency() {
+    let mut b = bench("", &[]);
+    let mut alice = b.call(ALICE);
+    for (says, is_urgent) in [("", false), (EMERGENCY, true), (NO_EMERGENCY, false)] {
+        assert_eq!(b.reinvite(&mut alice, ALICE.saying(says)).status(), 200);
+        b.send_floor(&alice, REQUEST);
+        b.talk(&mut alice, 3);
+        assert_eq!(b.gateway.is_urgent(alice.speech_path().1), is_urgent, "{says}");
+        b.send_floor(&alice, RELEASE);
+        b.wait(500);
+    }
+}

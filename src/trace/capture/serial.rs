@@ -50,6 +50,11 @@ impl Log {
 
     pub(super) fn new(mut source: Source) -> Result<Self, Cause> {
         let first = next_line(&mut source)?.unwrap_or_default();
+        if first.trim_end().contains('\r') {
+            return Err(Cause::SerialLog(
+                "its lines end in CR alone; save it with LF or CRLF".to_owned(),
+            ));
+        }
         let dialect = serial_log::read_header(first.trim_start_matches('\u{feff}'))
             .map_err(Cause::SerialLog)?;
         Ok(Self { source, dialect, line: 1, unreadable: None })

@@ -47,10 +47,10 @@ use self::media::{Streams, Surroundings};
 use self::repeats::{Novelty, Repeats};
 use self::spurts::{Overs, Spurts};
 pub(crate) use self::time::Time;
-use super::capture::{Carrier, Datagram, Extent, begins_like_sip};
+use super::capture::{Capture, Carrier, Datagram, Extent, begins_like_sip};
 use crate::link::mcptt::floor::message::FloorMessage;
-use crate::media::is_rtcp;
 use crate::net::Transport;
+use crate::rtp::is_rtcp;
 use crate::sip::Message;
 
 #[derive(Clone, Debug, Default)]
@@ -63,6 +63,23 @@ pub(crate) struct Options {
     pub(crate) decoders: Codecs,
     /// The moment that times count from, since the Unix epoch; by default the first datagram's.
     pub(crate) start: Option<Duration>,
+}
+
+impl Findings {
+    /// Reads a capture to its end.
+    pub(crate) fn of(mut capture: Capture, options: Options) -> anyhow::Result<Self> {
+        let mut next = capture.read_even_snapped()?;
+        // Times count from the first packet of any kind, as Wireshark's do.
+        let mut inspector = Inspector::new(Options { start: capture.start(), ..options });
+        while let Some((datagram, extent)) = next {
+            inspector.feed_part(&datagram, extent)?;
+            next = capture.read_even_snapped()?;
+        }
+        let mut findings = inspector.finish()?;
+        findings.packets = Some(capture.packets());
+        findings.warnings.splice(..0, capture.warnings());
+        Ok(findings)
+    }
 }
 
 pub(crate) struct Inspector {

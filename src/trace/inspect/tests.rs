@@ -5,8 +5,8 @@ use std::time::Duration;
 use codecs::file::read_wav;
 
 use super::{Findings, Inspector, Options};
-use crate::media::{PayloadType, RtpSender, Ssrc};
 use crate::net::Transport;
+use crate::rtp::{PayloadType, RtpSender, Ssrc};
 use crate::trace::capture::Datagram;
 
 /// Inspects payloads that are 20 ms apart; `None` is one that was lost.

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use crate::media::is_rtcp;
 use crate::net::Packet;
+use crate::rtp::is_rtcp;
 
 /// A packet that is reordered comes this much late: behind the next one.
 const OVERTAKEN: Duration = Duration::from_millis(30);

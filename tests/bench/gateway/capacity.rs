@@ -5,8 +5,9 @@ use std::time::{Duration, Instant};
 use crate::audio_delay::has_imbe;
 use crate::rig::{EMERGENCY, Radio, Rig, amr_wb_packets};
 use crate::support::sip::Content;
+use crate::support::wait_for;
 use crate::traffic::{self, AMR_WB, FRAME, Stream, play, spread};
-use crate::verdict;
+use crate::{arrival, verdict};
 
 const CALLS: usize = 100;
 const EMERGENCIES: usize = 100;
@@ -47,6 +48,7 @@ fn pre_emption() {
     let mut rig = Rig::start(Radio::P25(CALLS + 1), CALLS + 2 * EMERGENCIES);
     let streams = talking(&mut rig, CALLS, "");
     let media = [&rig.mcptt_media, &rig.radio_media].map(|it| it.try_clone().unwrap());
+    arrival::stamp_on(&rig.radio.port.socket);
     let time = |index| {
         rig.join_radio(CALLS + 2 * index);
         let (mut dialog, offer) = rig.mcptt_offer(CALLS + 2 * index + 1, true, EMERGENCY);
@@ -54,7 +56,7 @@ fn pre_emption() {
         std::thread::sleep(FRAME);
         let start = Instant::now();
         rig.mcptt.send(&invite.text);
-        let took = rig.radio.port.await_datagram() - start;
+        let took = wait_for("the BYE", || arrival::peek(&rig.radio.port.socket)).at - start;
         rig.radio.accept("BYE");
         rig.mcptt.confirm(&mut dialog, &invite);
         rig.radio.answer(rig.radio_description());

@@ -14,6 +14,7 @@ pub fn run() {
             rig.join_radio(group);
             let (_, mut dialog) = rig.join_mcptt(group, true, "");
             rig.mcptt.hang_up(&mut dialog);
+            rig.leave_radio();
         }
         let (start_up, a_call) = (rig.start_up.as_secs_f64() * 1e3, (rig.gateway.cpu() - before).as_secs_f64() * 1e3 / CALLS as f64);
         println!("{groups} groups: start-up {start_up:.0} ms, {megabytes:.1} MB, {a_call:.2} ms of CPU a call");

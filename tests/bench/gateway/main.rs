@@ -5,7 +5,9 @@
 
 #![expect(clippy::unwrap_used, reason = "a benchmark that cannot run has nothing else to say")]
 
+mod arrival;
 mod audio_delay;
+mod awake;
 mod capacity;
 mod endurance;
 mod groups;
@@ -33,12 +35,15 @@ fn main() {
     assert!(wanted.iter().all(|it| names.contains(&it.as_str())), "the parts are {names:?}");
     let build = if cfg!(feature = "system-amr-wb") { "packaged" } else { "default" };
     println!("The {build} build, on {} cores.", std::thread::available_parallelism().unwrap());
+    let _awake = std::env::var_os("LMR_IDLE").is_none().then(awake::keep_cores_awake);
     // The soak takes 20 minutes, and has to be asked for.
     let is_wanted =
         |name| wanted.iter().any(|it| it == name) || (wanted.is_empty() && name != "soak");
     for (name, run) in PARTS.into_iter().filter(|it| is_wanted(it.0)) {
         println!("\n== {name}");
+        let before = process::stolen();
         run();
+        println!("(the hypervisor took {:.2} s from the cores)", process::stolen() - before);
     }
 }
 

@@ -33,6 +33,12 @@ impl Process {
     }
 }
 
+/// Seconds in which this virtual machine had work and was not run. They show as delay.
+pub fn stolen() -> f64 {
+    let totals = fs::read_to_string("/proc/stat").unwrap();
+    totals.split_whitespace().nth(8).unwrap().parse::<f64>().unwrap() / 100.0
+}
+
 impl Drop for Process {
     fn drop(&mut self) {
         let _ = self.0.kill();

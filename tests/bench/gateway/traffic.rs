@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use codecs::amr_wb::Mode;
 use codecs::{Codecs, Format, Frame, Pcm};
 
+use crate::arrival::{self, Arrival};
 use crate::support::speech::{ANNOUNCEMENT, EMERGENCY, clip};
 
 pub const FRAME: Duration = Duration::from_millis(20);
@@ -31,6 +32,7 @@ pub fn socket(ip: IpAddr) -> UdpSocket {
     let socket = UdpSocket::bind((ip, 0)).unwrap();
     socket2::SockRef::from(&socket).set_recv_buffer_size(4 << 20).unwrap();
     socket.set_read_timeout(Some(Duration::from_millis(50))).unwrap();
+    arrival::stamp_on(&socket);
     socket
 }
 
@@ -66,7 +68,7 @@ pub fn play<T>(
     is_speech: fn(&[u8]) -> bool,
     meanwhile: impl FnOnce() -> T,
 ) -> (Vec<Passage>, T) {
-    let (places, is_over): (HashMap<_, _>, _) =
+    let (places, is_over): (HashMap<SocketAddr, u32>, _) =
         (streams.iter().map(|it| it.exit).zip(0..).collect(), AtomicBool::new(false));
     let send = || {
         let (start, mut sent) = (Instant::now(), vec![Vec::new(); streams.len()]);
@@ -84,12 +86,13 @@ pub fn play<T>(
         sent
     };
     let receive = || {
-        let (mut buffer, mut received) = ([0; 2048], vec![Vec::new(); streams.len()]);
+        let mut received = vec![Vec::new(); streams.len()];
         while !is_over.load(Ordering::Relaxed) {
-            let Ok((length, source)) = to.recv_from(&mut buffer) else { continue };
-            let (now, packet) = (Instant::now(), &buffer[..length]);
-            if let Some(&index) = places.get::<SocketAddr>(&source).filter(|_| is_speech(packet)) {
-                received[index as usize].push((now, packet.to_vec()));
+            std::thread::sleep(FRAME / 4);
+            for Arrival { at, from, payload } in std::iter::from_fn(|| arrival::take(to)) {
+                if let Some(&index) = places.get(&from).filter(|_| is_speech(&payload)) {
+                    received[index as usize].push((at, payload));
+                }
             }
         }
         received

@@ -19,7 +19,7 @@ pub type Capture = Arc<Mutex<Vec<Datagram>>>;
 
 /// A UDP socket that never blocks.
 pub struct Port {
-    socket: UdpSocket,
+    pub socket: UdpSocket,
     pub address: SocketAddr,
     capture: Capture,
 }
@@ -56,17 +56,6 @@ impl Port {
             Err(error) if error.kind() == ErrorKind::WouldBlock => None,
             Err(error) => panic!("{}: {error}", self.address),
         }
-    }
-
-    /// Returns the moment at which there is something to receive.
-    #[allow(dead_code, reason = "only the benchmark needs it")]
-    pub fn await_datagram(&self) -> std::time::Instant {
-        self.socket.set_nonblocking(false).unwrap();
-        self.socket.set_read_timeout(Some(PATIENCE)).unwrap();
-        self.socket.peek_from(&mut [0]).unwrap();
-        let now = std::time::Instant::now();
-        self.socket.set_nonblocking(true).unwrap();
-        now
     }
 
     fn record(&self, from: SocketAddr, to: SocketAddr, payload: &[u8]) {

@@ -3,7 +3,7 @@
 use bytes::{Buf, BufMut, Bytes, TryGetError};
 use gateway_config::Indicator;
 
-use crate::media::Ssrc;
+use crate::rtp::Ssrc;
 
 const APP: u8 = 204;
 const NAME: &[u8; 4] = b"MCPT";

@@ -21,7 +21,7 @@ use super::signs;
 use crate::call::PartyId;
 use crate::clock::Instant;
 use crate::link::Io;
-use crate::media::Ssrc;
+use crate::rtp::Ssrc;
 
 /// Speech and floor control travel apart, so the last packets of a spurt may come this long after
 /// the message that ends it.

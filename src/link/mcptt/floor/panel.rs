@@ -15,7 +15,7 @@ use crate::journal::Discard;
 use crate::link::Io;
 use crate::link::amr_wb::Receiver;
 use crate::link::mcptt::signs;
-use crate::media::{RtpPacket, Ssrc};
+use crate::rtp::{RtpPacket, Ssrc};
 
 /// As many as we would grant, and as many again who are just letting go.
 const MOST_MEMBERS: usize = 2 * *TalkerLimit::RANGE.end() as usize;

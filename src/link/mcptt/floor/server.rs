@@ -17,7 +17,7 @@ use crate::identity::{Identity, Talker};
 use crate::journal::{self, Discard};
 use crate::link::Io;
 use crate::link::mcptt::signs;
-use crate::media::Ssrc;
+use crate::rtp::Ssrc;
 
 /// T3: how long a revoked talker has to let go.
 const GRACE: Duration = Duration::from_secs(3);

@@ -4,7 +4,7 @@ use bytes::Bytes;
 
 use crate::link::issi::payload::{PacketType, Payload, Tsn};
 use crate::link::mcptt::floor::message::{Field, FloorMessage, Kind};
-use crate::media::{RtpPacket, Ssrc, is_rtcp};
+use crate::rtp::{RtpPacket, Ssrc, is_rtcp};
 use crate::trace::replay::media::Port;
 
 const RTP_HEADER: usize = 12;

@@ -24,7 +24,7 @@ use crate::link::issi::payload::{PacketType, Tsn};
 use crate::link::issi::secrecy::Secrecy;
 use crate::link::mcptt::floor::message::{FloorMessage, Kind};
 use crate::link::{issi, mcptt};
-use crate::media::{RtpPacket, is_rtcp};
+use crate::rtp::{RtpPacket, is_rtcp};
 use crate::sim::{self, Direction};
 use crate::sip::{Message, Method};
 use crate::trace::overs::OverId;
