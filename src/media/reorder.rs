@@ -98,6 +98,11 @@ impl<T> Reorder<T> {
         Arrival::Accepted
     }
 
+    /// Says that this packet cannot be a stream's first. If it comes first, it waits as after a gap.
+    pub(crate) fn expect_others_before(&mut self, sequence: u16) {
+        self.expected.get_or_insert(i64::from(sequence) - RESTART / 2);
+    }
+
     /// Stops waiting for the packets that are missing.
     pub(crate) fn flush(&mut self) {
         while let Some(packet) = self.take_first() {

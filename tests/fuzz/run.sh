@@ -44,7 +44,7 @@ fi
 grep -rhoE '"[-+/.:=_a-zA-Z0-9]{2,48}"' src/{link,sip,srtp,trace/capture} gateway-config/src |
     sort -u >"$corpus/dictionary"
 
-(($#)) || { mapfile -t all < <("$program") && set -- "${all[@]}"; }
+(($#)) || { mapfile -t all < <("$program" 2>/dev/null) && set -- "${all[@]}"; }
 status=0
 for target; do
     findings=tests/fuzz/findings/$target log=$corpus/$target.log

@@ -85,6 +85,18 @@ fn the_last_word_is_heard_when_end_or_bye_overtakes_it() {
 }
 
 #[test]
+fn a_spurt_is_heard_when_its_end_is_the_first_packet_to_arrive() {
+    let mut bench = Bench::new(We::Home);
+    let (near, east) = bench.yard_call();
+    let mut radio = Radio::new(2);
+    let packets: Vec<_> = (0..9).map(|_| bench.number(near, &radio.voice(1))).collect();
+    bench.signal(near, "End", 2);
+    packets.iter().rev().for_each(|packet| bench.deliver(near, packet));
+    bench.wait(300);
+    assert_eq!(bench.voice(east), frames(0..9));
+}
+
+#[test]
 fn our_superframe_has_the_frame_types_offsets_and_sync_of_clear_voice() {
     let mut bench = Bench::with_link(We::Home, "frames_per_packet = 3");
     let (near, east) = bench.yard_call();

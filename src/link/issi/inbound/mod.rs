@@ -62,6 +62,9 @@ impl Inbound {
                 && !self.has_just_ended(it.tsn, io.now)
         };
         let opening = payload.as_ref().filter(opens_spurt).cloned();
+        if payload.as_ref().is_some_and(|it| it.packet_type == PacketType::End) {
+            self.reorder.expect_others_before(sequence);
+        }
         let mut arrival = self.reorder.push(io.now, sequence, payload);
         // A spurt that we have never seen is no duplicate: the sender has started counting anew.
         if arrival != Arrival::Accepted && opening.is_some() && self.reorder.deadline().is_none() {
