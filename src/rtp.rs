@@ -43,6 +43,8 @@ pub(crate) struct NotRtp(String);
 #[derive(Clone, Debug)]
 pub(crate) struct RtpPacket {
     pub(crate) payload_type: PayloadType,
+    /// In audio, the first packet after a silence.
+    pub(crate) marker: bool,
     pub(crate) sequence: u16,
     pub(crate) timestamp: u32,
     pub(crate) ssrc: Ssrc,
@@ -54,6 +56,7 @@ impl RtpPacket {
         let reader = RtpReader::new(datagram).map_err(|error| NotRtp(format!("{error:?}")))?;
         Ok(Self {
             payload_type: PayloadType::new(reader.payload_type()),
+            marker: reader.mark(),
             sequence: reader.sequence_number().into(),
             timestamp: reader.timestamp(),
             ssrc: Ssrc(reader.ssrc()),

@@ -188,8 +188,8 @@ impl Plane {
             (Floor::Participant(floor), Input::Floor(all)) => {
                 all.iter().any(|it| floor.announces_talker(it))
             }
-            (Floor::Participant(floor), Input::Speech(_, payload)) => {
-                floor.expects_speech(&self.channel, now) && has_speech(payload)
+            (Floor::Participant(floor), Input::Speech(rtp, payload)) => {
+                floor.expects_speech(rtp, &self.channel, now) && has_speech(payload)
             }
         }
     }
@@ -261,7 +261,7 @@ impl Plane {
                 floor.talk_for_speech(&mut self.channel, io)
             }
             Floor::Participant(floor) if floor.has_talk() || has_speech(&payload) => {
-                floor.talk_for_speech(self.sign, &self.channel, io)
+                floor.talk_for_speech(rtp, self.sign, &self.channel, io)
             }
             // Some clients send comfort noise all the time, to keep a firewall open.
             _ => None,

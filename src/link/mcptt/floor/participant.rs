@@ -15,6 +15,7 @@ use crate::identity::{Identity, Talker};
 use crate::journal::Discard;
 use crate::link::Io;
 use crate::link::mcptt::signs;
+use crate::rtp::{RtpPacket, Ssrc};
 
 /// T104: a queued request is asked after this often, in case its grant or denial was lost.
 const QUEUE_POLL: Duration = Duration::from_secs(5);
@@ -69,6 +70,8 @@ pub(crate) struct Participant {
     /// What the server's Floor Taken indicated before the call was of that type.
     declared: Option<Indicator>,
     idle_since: Option<Instant>,
+    /// The newest packet of speech that was a talker's.
+    heard: Option<(Ssrc, u16)>,
     sequence: Option<u16>,
     release: Option<Repeat>,
     /// The server took our INVITE as a request, and whether it granted it there and then.
@@ -375,27 +378,36 @@ impl Participant {
     }
 
     /// Whether speech now would be a talker's, rather than the tail of the last or our own echo.
-    pub(crate) fn expects_speech(&self, channel: &Channel, now: Instant) -> bool {
-        let is_tail = self.idle_since.is_some_and(|at| now.since(at) < AFTERMATH);
+    pub(crate) fn expects_speech(&self, rtp: &RtpPacket, channel: &Channel, now: Instant) -> bool {
+        // Floor Taken is sent once. If it is lost, only the marker shows that somebody has begun.
+        let begins = rtp.marker && self.is_newest(rtp);
+        let is_tail = !begins && self.idle_since.is_some_and(|at| now.since(at) < AFTERMATH);
         let we_talk = channel.terms.is_some() && self.has_permission();
         self.theirs.is_some() || !(is_tail || we_talk)
+    }
+
+    fn is_newest(&self, rtp: &RtpPacket) -> bool {
+        let is_after = |sequence| rtp.sequence.wrapping_sub(sequence) as i16 > 0;
+        self.heard.is_none_or(|(ssrc, sequence)| ssrc != rtp.ssrc || is_after(sequence))
     }
 
     /// The talk that a packet of speech belongs to. It may have overtaken its Floor Taken.
     pub(crate) fn talk_for_speech(
         &mut self,
+        rtp: &RtpPacket,
         sign: Option<CallTypeId>,
         channel: &Channel,
         io: &mut Io,
     ) -> Option<TalkId> {
-        if let Some(theirs) = &self.theirs {
-            Some(theirs.request.talk)
-        } else if self.expects_speech(channel, io.now) {
-            Some(self.announce_theirs(sign, channel, io))
-        } else {
+        if !self.expects_speech(rtp, channel, io.now) {
             io.discard(Discard::WithoutFloor, "speech while the floor was idle or ours");
-            None
+            return None;
         }
+        if self.is_newest(rtp) {
+            self.heard = Some((rtp.ssrc, rtp.sequence));
+        }
+        let known = self.theirs.as_ref().map(|theirs| theirs.request.talk);
+        Some(known.unwrap_or_else(|| self.announce_theirs(sign, channel, io)))
     }
 
     pub(crate) fn handle_verdict(&mut self, talk: TalkId, verdict: Verdict) {
