@@ -23,6 +23,10 @@ const REDIAL: Duration = Duration::from_secs(1);
 /// A talker whose last frame is no older than this is in mid-sentence.
 const MID_SENTENCE: Duration = Duration::from_millis(500);
 
+/// A hang-up this soon after another link raised the call may have been sent before the news came.
+/// It covers four transmissions over a network that loses some.
+const CROSSING: Duration = Duration::from_secs(4);
+
 impl Call {
     pub(super) fn leg(&mut self, link: LinkId) -> Option<&mut Leg> {
         self.legs.iter_mut().find(|leg| leg.link == link)
@@ -220,6 +224,9 @@ impl Call {
         let (was_caller, emergency) = (self.origin.party == id, self.is_emergency(cx));
         let mid_sentence = (self.floor.holders.iter())
             .any(|talk| talk.frames > 0 && cx.now.since(talk.active) < MID_SENTENCE);
+        let crossed =
+            self.raised.is_some_and(|(at, on)| on != id.link && cx.now.since(at) < CROSSING);
+        let is_wanted = vacated && emergency && !cx.config.link(id.link).is_own();
 
         match how {
             Departure::SetAside => return self.origin.set_aside |= was_caller,
@@ -228,10 +235,11 @@ impl Call {
                 let record = self.record(cx, Kind::PartyLost, why);
                 record.link(id.link).talker(who.as_ref()).alarm(emergency);
             }
-            Departure::HungUp
-                if vacated && emergency && mid_sentence && !cx.config.link(id.link).is_own() =>
-            {
+            Departure::HungUp if is_wanted && mid_sentence => {
                 return self.leg_failed(id.link, "the far end hung up in mid-sentence", cx);
+            }
+            Departure::HungUp if is_wanted && crossed => {
+                return self.leg_failed(id.link, "the far end hung up as the emergency began", cx);
             }
             Departure::HungUp => {
                 if vacated && self.home == Some(id.link) {

@@ -66,6 +66,8 @@ pub(super) struct Call {
     phase: Phase,
     /// It ran as an emergency, no longer is one, and must be weighed against the others again.
     demoted: bool,
+    /// When it became an emergency while it ran, and on which link.
+    raised: Option<(Instant, LinkId)>,
     origin: Origin,
     /// The highest `call_type` among those who placed the call.
     callers_type: Option<CallTypeId>,
@@ -112,6 +114,7 @@ impl Call {
             started: cx.now,
             phase: Phase::New,
             demoted: false,
+            raised: None,
             origin: Origin::from(&offer),
             callers_type: offer.caller.as_ref().and_then(Talker::call_type),
             signs: Vec::from_iter(offer.sign),
@@ -139,6 +142,7 @@ impl Call {
     }
 
     pub(super) fn handle(&mut self, link: LinkId, event: Event, cx: &mut Context) {
+        let was_emergency = self.is_emergency(cx);
         match event {
             Event::Offered(offer) => self.offered(offer, cx),
             Event::Inviting { party, who } => {
@@ -162,6 +166,9 @@ impl Call {
             Event::Dissolved => self.release(Cause::AlertEnded, cx),
             // The switch passes those on itself.
             Event::Bulletin(_) | Event::Line(_) => {}
+        }
+        if !was_emergency && self.is_emergency(cx) {
+            self.raised = Some((cx.now, link));
         }
     }
 

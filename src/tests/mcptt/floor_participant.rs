@@ -212,6 +212,49 @@ fn an_idle_that_was_overtaken_is_known_by_its_number_even_across_the_wrap() {
 }
 
 #[test]
+fn with_floor_taken_lost_a_new_marked_packet_begins_a_talk_but_a_repeated_one_does_not() {
+    for (is_new, heard) in [(true, vec![10, 6]), (false, vec![10])] {
+        let mut b = bench(HOMED, &[]);
+        let mut home = b.call(HOME);
+        b.send_floor(&home, &taken("alice", ""));
+        b.talk(&mut home, 10);
+        b.send_floor(&home, IDLE);
+        b.wait(100);
+        let stream = if is_new { &mut home.stream } else { &mut Stream::default() };
+        let mut packet = stream.packet(&speech(AMR_WB, 1));
+        packet[1] |= 0x80;
+        b.send_rtp(&home, packet);
+        b.talk(&mut home, 5);
+        b.send_floor(&home, IDLE);
+        assert_eq!(b.on_air(), heard);
+    }
+}
+
+#[test]
+fn a_home_whose_bye_crosses_a_radios_emergency_is_called_again() {
+    for (wait, has_crossed) in [(800, true), (4500, false)] {
+        let mut b = bench(HOMED, &[(1000, CREW, "operation-emergency", 9)]);
+        let mut home = b.call(HOME);
+        let upgrade = b.await_request("INVITE", 1500);
+        b.reply(&upgrade, 200, "", &[HOME.sdp(home.port)]);
+        b.send_floor(&home, GRANTED);
+        // Or the radio system would hang up first.
+        b.wait(250);
+        b.peers.clear();
+        b.wait(wait);
+        b.hang_up(&mut home);
+        b.wait(1100);
+        let is_alarm = |it: &&&crate::journal::Record| {
+            it.alarm && it.reason.contains("as the emergency began")
+        };
+        let alarms = b.logged(Kind::LegDown).iter().filter(is_alarm).count();
+        let calls =
+            b.sent.iter().filter(|it| it.1.payload.starts_with(b"INVITE sip:crew@")).count();
+        assert_eq!((alarms == 1, calls > 0), (has_crossed, has_crossed));
+    }
+}
+
+#[test]
 fn a_homes_talker_who_vanishes_loses_the_floor_by_timer() {
     let mut b = bench(HOMED, &[]);
     let mut home = b.call(HOME);
