@@ -56,7 +56,12 @@ fn pre_emption() {
         std::thread::sleep(FRAME);
         let start = Instant::now();
         rig.mcptt.send(&invite.text);
-        let took = wait_for("the BYE", || arrival::peek(&rig.radio.port.socket)).at - start;
+        let bye = || match arrival::peek(&rig.radio.port.socket)? {
+            it if it.payload.starts_with(b"BYE") => Some(it.at),
+            // A query about a group's radios, which will be repeated.
+            _ => rig.radio.port.receive().and(None),
+        };
+        let took = wait_for("the BYE", bye).checked_duration_since(start).unwrap();
         rig.radio.accept("BYE");
         rig.mcptt.confirm(&mut dialog, &invite);
         rig.radio.answer(rig.radio_description());
