@@ -77,26 +77,34 @@ fn theirs(streams: usize, to_g711: bool) -> Figures {
     measure(&engine.process, (&engine.amr_wb_media, &engine.g711_media), &ports, to_g711)
 }
 
+/// The programs take turns, because a shared machine's speed drifts. Returns each round's figures.
+fn compare(way: &str, streams: usize, to_g711: bool, rounds: usize) -> Vec<[Figures; 2]> {
+    println!("{way}, {streams} streams:");
+    let run = |(name, program): (&str, fn(usize, bool) -> Figures)| {
+        let figures = program(streams, to_g711);
+        let Figures { delay: [median, high, _], micros_a_packet: cpu, megabytes } = figures;
+        println!(
+            "  {name:<12} delay {median:.2} / {high:.2} ms, {cpu:.0} µs a packet, {megabytes:.1} MB"
+        );
+        figures
+    };
+    (0..rounds).map(|_| [run(("lmr-gateway", ours)), run(("rtpengine", theirs))]).collect()
+}
+
+/// Ours against theirs, in the middle round.
+fn ratio(rounds: &[[Figures; 2]], of: fn(&Figures) -> f64) -> f64 {
+    let mut ratios: Vec<_> = rounds.iter().map(|[ours, theirs]| of(ours) / of(theirs)).collect();
+    ratios.sort_by(f64::total_cmp);
+    ratios[ratios.len() / 2]
+}
+
 pub fn run() {
     for (to_g711, way) in [(true, "AMR-WB to G.711"), (false, "G.711 to AMR-WB")] {
-        for streams in [25, 50] {
-            println!("{way}, {streams} streams:");
-            let [ours, theirs] = [("lmr-gateway", ours as fn(_, _) -> _), ("rtpengine", theirs)].map(|(name, run)| {
-                let figures @ Figures { delay: [median, high, _], micros_a_packet, megabytes } = run(streams, to_g711);
-                println!("  {name:<12} delay {median:.2} / {high:.2} ms, {micros_a_packet:.0} µs a packet, {megabytes:.1} MB");
-                figures
-            });
-            if streams == 25 {
-                verdict(
-                    "  median delay against rtpengine's",
-                    ours.delay[0] / theirs.delay[0],
-                    0.25,
-                );
-                verdict("  99th percentile", ours.delay[1] / theirs.delay[1], 0.25);
-                verdict("  CPU", ours.micros_a_packet / theirs.micros_a_packet, 0.9);
-            } else {
-                verdict("  memory against rtpengine's", ours.megabytes / theirs.megabytes, 0.5);
-            }
-        }
+        let rounds = compare(way, 25, to_g711, 3);
+        verdict("  median delay against rtpengine's", ratio(&rounds, |it| it.delay[0]), 0.25);
+        verdict("  99th percentile", ratio(&rounds, |it| it.delay[1]), 0.25);
+        verdict("  CPU", ratio(&rounds, |it| it.micros_a_packet), 0.9);
+        let rounds = compare(way, 50, to_g711, 1);
+        verdict("  memory against rtpengine's", ratio(&rounds, |it| it.megabytes), 0.5);
     }
 }
