@@ -97,7 +97,7 @@ impl Leg {
 
     /// The leg's outcome in words, and whether it is a failure.
     pub(super) fn verdict(&self) -> (String, bool) {
-        let Outcome { reached, dropped, delay, .. } = self.outcome;
+        let Outcome { reached, sent, dropped, delay } = self.outcome;
         let trouble = self.trouble.as_deref();
         if !reached {
             let why = trouble.unwrap_or("the call ended before the leg was up");
@@ -105,7 +105,8 @@ impl Leg {
         } else if let Some(why) = trouble {
             (format!("delivered in part: {why}"), true)
         } else if dropped > 0 {
-            (format!("delivered in part: {dropped} frames were not played"), true)
+            let extent = if sent == 0 { "not delivered" } else { "delivered in part" };
+            (format!("{extent}: {dropped} frames were not played"), true)
         } else if delay >= NOTICEABLE_DELAY {
             (format!("delayed by up to {} ms", delay.as_millis()), false)
         } else {

@@ -450,7 +450,7 @@ impl Call {
         }
         let lost = delivery.dropped > 0;
         let kind = if lost { Kind::SpeechLost } else { Kind::SpeechDelivered };
-        let alarm = lost && self.is_emergency(cx);
+        let alarm = lost && (spurt.emergency || self.is_emergency(cx));
         self.record(cx, kind, delivery)
             .link(delivery.link)
             .talker(spurt.talker.as_ref())

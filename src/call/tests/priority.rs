@@ -210,6 +210,20 @@ fn two_emergencies_share_a_zone_until_one_is_cancelled() {
 }
 
 #[test]
+fn held_emergency_speech_that_is_lost_after_a_cancel_is_still_an_alarm() {
+    let mut bench = Bench::new([0; 3], &[("ab", OPERATION, ZONE), ("ab", OPERATION, ZONE)], "");
+    bench.call_as(A, G[1], EMERGENCY);
+    bench.conduct[B.0] = Conduct::AnswersAfter(ms(900));
+    let driver = bench.call(A, G[0]);
+    let talk = bench.press_in_emergency(driver);
+    bench.say(talk, &words(0..10));
+    bench.let_go(talk);
+    bench.from(driver, Event::Cancelled { by: Some(driver), sign: bench.call_type(EMERGENCY) });
+    let lost = bench.logged(Kind::SpeechLost);
+    assert!(matches!(lost[..], [it] if it.alarm && it.dropped == Some(10)), "{lost:?}");
+}
+
+#[test]
 fn an_upgrade_lifts_a_queued_call_over_the_running_one_and_a_cancel_puts_it_back() {
     let mut bench = one_channel(&[SAFETY, OPERATION], "");
     bench.call(A, G[0]);
