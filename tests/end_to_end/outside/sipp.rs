@@ -145,6 +145,8 @@ fn sipp_upgrades_its_call_by_reinvite_and_the_gateway_hangs_up() {
         let mut call = p25::Call::answer(&mut stage.radios);
         assert_eq!(call.setup.header("Priority"), NORMAL);
         assert_eq!(call.accept_change(&mut stage.radios).header("Priority"), EMERGENCY);
+        // Any sooner, the BYE might have crossed the upgrade, and the gateway would call back.
+        std::thread::sleep(std::time::Duration::from_millis(4100));
         stage.radios.hang_up(&mut call.dialog);
         sipp.await_success();
         stage.assert_proxy_did(&["INVITE of the peer", "INVITE of the peer", "BYE of the gateway"]);
