@@ -17,6 +17,12 @@ pub struct BrewLink {
     pub issi: Ssi,
     /// A call that a TETRA talker began ends after this long without a talker.
     pub hang_time: Duration,
+    /// How many groups one peer can have on the air; `None` leaves that to the role.
+    pub slots: Option<usize>,
+    /// How many of those only a pre-emptive call may take; `None` leaves that to `channels`.
+    pub spare_slots: Option<usize>,
+    /// How long a peer keeps a group's slot after an over.
+    pub slot_hang_time: Duration,
     /// The mark on its connections, which carry signalling and voice alike.
     pub dscp: Dscp,
 }

@@ -26,6 +26,8 @@ pub struct PeiLink {
     pub individual_calls_to: Option<Selector>,
     /// Whether selecting a group also names the link's other groups for scanning.
     pub scan: bool,
+    /// Whether the radio is asked to encrypt texts end to end.
+    pub encrypt_texts: bool,
     /// A call that a radio began ends after this long without a talker.
     pub hang_time: Duration,
     /// How long an emergency in which nobody has spoken yet is kept up.

@@ -38,7 +38,7 @@ fn a_radio_has_one_channel_and_the_documented_defaults() {
 fn every_key_reaches_the_model() {
     let keys =
         "transmit_gain_db = -6\ntransmit_delay = '1s'\ninit = ['AT+A']\nextra_init = ['AT+BZ']
-                identity = 1000\nstandby_group = 'crew'\nscan = true\nhang_time = '2s'
+                identity = 1000\nstandby_group = 'crew'\nscan = true\nencrypt_texts = true\nhang_time = '2s'
                 answer_time = '3s'\nmax_talk = '4s'\nweak_signal_dbm = -90";
     let link = load(&radio(RTP, keys));
     let [listen, peer] = ["192.0.2.10:4000", "192.0.2.40:4000"].map(|it| it.parse().unwrap());
@@ -48,6 +48,7 @@ fn every_key_reaches_the_model() {
     assert_eq!((link.identity, link.standby_group), (Ssi::new(1000), Some(GroupId(0))));
     assert_eq!((link.scan, link.transmit_gain_db, link.weak_signal_dbm), (true, -6.0, -90));
     assert_eq!(link.init, ["AT+A", "AT+BZ"]);
+    assert!(link.encrypt_texts && !load(&radio(RTP, "")).encrypt_texts);
 }
 
 #[test]

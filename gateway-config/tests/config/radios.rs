@@ -97,3 +97,19 @@ fn each_mistake_in_a_sip_audio_link_is_named_with_its_mend() {
         audio(keys).fails(message, help);
     }
 }
+
+#[test]
+fn only_a_base_station_keeps_its_slots_unless_the_keys_say_otherwise() {
+    const SERVER: &str = "listen = '0.0.0.0:80'\nallow = ['192.0.2.1']";
+    for (keys, expected) in [
+        ("url = 'ws://a'", (None, None, 0)),
+        (SERVER, (None, None, 5500)),
+        (
+            "url = 'ws://a'\nslots = 7\nspare_slots = 2\nslot_hang_time = '3s'",
+            (Some(7), Some(2), 3000),
+        ),
+    ] {
+        let LinkKind::Brew(link) = brew(keys).load().links.remove(2).kind else { panic!("{keys}") };
+        assert_eq!((link.slots, link.spare_slots, link.slot_hang_time.as_millis()), expected);
+    }
+}

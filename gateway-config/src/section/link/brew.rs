@@ -1,5 +1,6 @@
 //! `type = "tetra-brew"`
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::{Context, LinkType, dscp, sip};
@@ -22,9 +23,22 @@ pub(super) const TYPE: LinkType = LinkType {
     read,
 };
 
-const KEYS: &[&str] = &["issi", "username", "password", "hang_time", "dscp"];
+const KEYS: &[&str] = &[
+    "issi",
+    "username",
+    "password",
+    "hang_time",
+    "slots",
+    "spare_slots",
+    "slot_hang_time",
+    "dscp",
+];
 const CLIENT_KEYS: &[&str] = &["url", "tls_ca"];
 const SERVER_KEYS: &[&str] = &["listen", "allow", "tls_certificate", "tls_key"];
+
+/// BlueStation's 5.1 s, and time for the end of an over to reach it.
+const CELL_HANG_TIME: Duration = Duration::from_millis(5500);
+const SLOT_HANG_TIME: RangeInclusive<Duration> = Duration::ZERO..=Duration::from_mins(1);
 
 fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
     let (role, foreign, name) = match (table.get("url"), table.get("listen")) {
@@ -45,6 +59,11 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
     }
     let issi = table.require("issi", "2000002").and_then(super::ssi);
     let hang_time = table.read("hang_time", |value| value.duration(TIMER));
+    let slots = table.read("slots", |value| value.integer(1..=65535));
+    let most_spare = slots.map_or(65535, |slots| slots - 1);
+    let spare_slots = table.read("spare_slots", |value| value.integer(0..=most_spare));
+    let slot_hang_time = table.read("slot_hang_time", |value| value.duration(SLOT_HANG_TIME));
+    let is_server = matches!(role, Some(BrewRole::Server(_)));
     let credentials = sip::credentials(table);
     let dscp = table.read("dscp", dscp::read).unwrap_or_default();
     Some(LinkKind::Brew(BrewLink {
@@ -53,6 +72,9 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
         dscp,
         issi: issi?,
         hang_time: hang_time.unwrap_or(Duration::from_secs(5)),
+        slots,
+        spare_slots,
+        slot_hang_time: slot_hang_time.or(is_server.then_some(CELL_HANG_TIME)).unwrap_or_default(),
     }))
 }
 
