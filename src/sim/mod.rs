@@ -4,7 +4,7 @@
 //! is symmetric, it is our own link in the opposite role. Either way it shows that the gateway's
 //! parts work together, not that they work with anyone else's.
 
-mod brew;
+pub(crate) mod brew;
 pub(crate) mod clips;
 mod manners;
 pub(crate) mod network;
@@ -71,9 +71,7 @@ pub(crate) fn build_far_link(config: &Config, id: LinkId, seed: u64) -> Box<dyn 
             let adapter = v24::Adapter::new(settings.serial.path.clone());
             Box::new(link::v24::V24Link::on(adapter, config, id, settings))
         }
-        LinkKind::Brew(settings) => {
-            Box::new(link::brew::BrewLink::new(config, id, settings, seed).like_a_cell())
-        }
+        LinkKind::Brew(settings) => Box::new(brew::far_link(config, id, settings, seed)),
         _ => link::build(config, id, seed),
     }
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use codecs::{Format, Frame};
 use gateway_config::{GroupId, Ssi};
 
-use super::message::{Message, Uuid};
+use super::message::Uuid;
 use super::sender::{Label, Sender};
 use super::socket::Socket;
 use crate::call::{Event, PartyId, SpurtId, Verdict};
@@ -19,7 +19,7 @@ use crate::media::{Gate, Reception};
 
 /// An over whose end never comes is over after this long without voice. A gap of 113 ms is normal,
 /// and a TCP retransmission may add a second.
-const SILENCE: Duration = Duration::from_millis(1500);
+pub(super) const SILENCE: Duration = Duration::from_millis(1500);
 
 /// It is taken up again if its voice comes back within this long.
 const FORGOTTEN: Duration = Duration::from_secs(30);
@@ -45,30 +45,46 @@ struct Turn {
     gate: Gate,
 }
 
+/// What keeps our speech off the air.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Obstacle {
+    Talker,
+    NoSlot,
+}
+
+/// A wait for the air, as it is on record.
+#[derive(Clone, Copy)]
+struct Hold {
+    since: Instant,
+    obstacle: Obstacle,
+    is_urgent: bool,
+}
+
 pub(super) struct Channel {
     group: GroupId,
+    pub(super) gssi: Ssi,
     pub(super) air: Air,
     pub(super) heard: Option<Heard>,
     pub(super) sender: Sender,
     turn: Option<Turn>,
     not_before: Option<Instant>,
-    /// Since when the peer's talker has kept ours waiting.
-    held_since: Option<Instant>,
+    hold: Option<Hold>,
     last_sent: Option<(Label, Instant)>,
 }
 
 impl Channel {
     pub(super) fn new(group: GroupId, gssi: Ssi, hang_time: Duration) -> Self {
         let air = Air::new(group, Reception::gated(Format::Acelp), hang_time);
-        let (heard, turn, not_before, held_since, last_sent) = Default::default();
+        let (heard, turn, not_before, hold, last_sent) = Default::default();
         Self {
             group,
+            gssi,
             air,
             heard,
             sender: Sender::new(gssi),
             turn,
             not_before,
-            held_since,
+            hold,
             last_sent,
         }
     }
@@ -77,9 +93,17 @@ impl Channel {
         self.heard.as_ref().is_some_and(|heard| heard.is_keyed)
     }
 
-    /// Whether it takes up one of the peer's traffic channels.
-    pub(super) fn is_busy(&self) -> bool {
-        self.is_receiving() || self.sender.uuid().is_some()
+    pub(super) fn is_on_air(&self) -> bool {
+        self.sender.uuid().is_some()
+    }
+
+    /// Of what has yet to be sent; `None` if there is nothing.
+    pub(super) fn call_priority(&self) -> Option<u8> {
+        self.sender.pending().map(|label| label.priority)
+    }
+
+    pub(super) fn held_since(&self) -> Option<Instant> {
+        self.hold.map(|hold| hold.since)
     }
 
     pub(super) fn is_idle(&self) -> bool {
@@ -123,10 +147,6 @@ impl Channel {
         self.sender.set_live(Some(label), io.now);
     }
 
-    pub(super) fn has_turn(&self) -> bool {
-        self.turn.is_some()
-    }
-
     pub(super) fn end_turn(&mut self, io: &mut Io) {
         self.turn = None;
         self.sender.set_live(None, io.now);
@@ -142,7 +162,7 @@ impl Channel {
     }
 
     pub(super) fn is_urgent(&self) -> bool {
-        self.sender.pending().is_some_and(|label| label.priority == EMERGENCY_PRIORITY)
+        self.call_priority() == Some(EMERGENCY_PRIORITY)
     }
 
     pub(super) fn go_off_air(&mut self, socket: &Socket, io: &mut Io) {
@@ -152,7 +172,7 @@ impl Channel {
 
     /// The peer is not playing our over. What it missed is said again if that can be known.
     pub(super) fn lose_air(&mut self, why: &str, socket: &Socket, io: &mut Io) {
-        let is_trailing = self.sender.pending().is_none();
+        let is_trailing = self.sender.ends_at().is_some();
         let fate = match self.sender.rewind(io.now) {
             true => "it will be sent again",
             false if is_trailing => return self.go_off_air(socket, io),
@@ -171,6 +191,10 @@ impl Channel {
         if self.is_urgent() {
             return self.lose_air(WHY, socket, io);
         }
+        // The next talker has had no part in that over.
+        if self.sender.ends_at().is_some() {
+            return self.go_off_air(socket, io);
+        }
         self.abandon(io.now, WHY, io);
         self.go_off_air(socket, io);
         self.sender.set_live(None, io.now);
@@ -187,8 +211,8 @@ impl Channel {
         }
     }
 
-    /// Does whatever is due. `has_room` says that the peer has a traffic channel to spare.
-    pub(super) fn advance(&mut self, has_room: bool, socket: &Socket, io: &mut Io) {
+    /// Does whatever is due.
+    pub(super) fn advance(&mut self, obstacle: Option<Obstacle>, socket: &Socket, io: &mut Io) {
         self.heard.take_if(|heard| io.now >= heard.at + FORGOTTEN);
         if let Some(heard) =
             self.heard.as_mut().filter(|it| it.is_keyed && io.now >= it.at + SILENCE)
@@ -203,14 +227,14 @@ impl Channel {
         {
             self.abandon(oldest + Duration::from_secs(1), "held longer than the hold allows", io);
         }
-        self.claim_air(has_room, io);
-        while let (announced, Some(message)) = (self.sender.announced(), self.sender.poll(io.now)) {
-            if let Message::GroupIdle { .. } = message {
-                self.last_sent = announced.map(|label| (label, io.now + ECHO));
-            }
+        if self.sender.ends_at().is_some_and(|at| at <= io.now) {
+            self.go_off_air(socket, io);
+        }
+        self.claim_air(obstacle, io);
+        while let Some(message) = self.sender.poll(io.now) {
             socket.send(&message, io);
         }
-        let gate = if self.sender.uuid().is_some() { Gate::Open } else { Gate::Shut };
+        let gate = if self.sender.carries_live() { Gate::Open } else { Gate::Shut };
         if let Some(turn) = self.turn.as_mut().filter(|turn| turn.gate != gate) {
             turn.gate = gate;
             io.emit(self.group, Event::Gated { party: turn.party, spurt: turn.spurt, gate });
@@ -218,21 +242,41 @@ impl Channel {
         self.air.handle_timeout(io);
     }
 
-    fn claim_air(&mut self, has_room: bool, io: &mut Io) {
-        if self.sender.uuid().is_some() || self.sender.pending().is_none() {
-            return self.held_since = None;
+    fn claim_air(&mut self, obstacle: Option<Obstacle>, io: &mut Io) {
+        if self.is_on_air() || self.sender.pending().is_none() {
+            return self.hold = None;
         }
-        let (alarm, is_free) = (self.is_urgent(), has_room && !self.is_receiving());
-        if is_free && self.not_before.is_none() {
-            if let Some(waited) = self.held_since.take().map(|since| io.now.since(since)) {
-                let reason = "the TETRA talker has finished: the held speech goes out";
-                io.record(Kind::RadioState, reason).group(self.group).elapsed(waited);
+        match obstacle {
+            Some(obstacle) => self.wait_for(obstacle, io),
+            None if self.not_before.is_some() => {}
+            None => {
+                if let Some(Hold { since, obstacle, .. }) = self.hold.take() {
+                    let reason = match obstacle {
+                        Obstacle::Talker => {
+                            "the TETRA talker has finished: the held speech goes out"
+                        }
+                        Obstacle::NoSlot => "a traffic slot is free: the held speech goes out",
+                    };
+                    let waited = io.now.since(since);
+                    io.record(Kind::RadioState, reason).group(self.group).elapsed(waited);
+                }
+                self.sender.go_on_air(Uuid::random(&mut io.commons.rng), io.now);
             }
-            self.sender.go_on_air(Uuid::random(&mut io.commons.rng), io.now);
-        } else if !is_free && self.held_since.is_none() {
-            self.held_since = Some(io.now);
-            let reason = "a TETRA talker cannot be interrupted: speech is held until the over ends";
-            io.record(Kind::LegWaiting, reason).group(self.group).alarm(alarm);
+        }
+    }
+
+    /// Puts a wait on record, and again if its cause changes or it becomes an emergency's.
+    fn wait_for(&mut self, obstacle: Obstacle, io: &mut Io) {
+        let (since, is_urgent) = (self.held_since().unwrap_or(io.now), self.is_urgent());
+        let before = self.hold.replace(Hold { since, obstacle, is_urgent });
+        if before.is_none_or(|it| it.obstacle != obstacle || (is_urgent && !it.is_urgent)) {
+            let reason = match obstacle {
+                Obstacle::Talker => {
+                    "a TETRA talker cannot be interrupted: speech is held until the over ends"
+                }
+                Obstacle::NoSlot => "no traffic slot is free: speech is held until one is",
+            };
+            io.record(Kind::LegWaiting, reason).group(self.group).alarm(is_urgent);
         }
     }
 

@@ -3,6 +3,7 @@
 use gateway_config::{GroupId, Ssi};
 
 use super::BrewLink;
+use super::channel::Channel;
 use super::message::{Change, Message, Uuid};
 use super::peer::Peer;
 use crate::call::Departure;
@@ -15,46 +16,77 @@ use crate::pipe::PipeId;
 /// The disconnect cause "requested service not available".
 const NOT_AVAILABLE: u8 = 8;
 
+const TAKEN: &str = "a TETRA talker took the group during our over";
+
 impl BrewLink {
     pub(super) fn receive(&mut self, pipe: PipeId, bytes: &[u8], io: &mut Io) {
         self.peers.entry(pipe).and_modify(|peer| peer.socket.push(bytes, io.now));
         while let Some(peer) = self.peers.get_mut(&pipe) {
             match peer.socket.pop(io) {
-                Ok(Some(message)) => self.hear(pipe, message, io),
+                Ok(Some(message)) => match &mut self.simulated_cell {
+                    Some(cell) => {
+                        cell.push(message, io);
+                        self.hear_simulated_cell(pipe, io);
+                    }
+                    None => self.hear(pipe, message, io),
+                },
                 Ok(None) => return self.advance(pipe, io),
                 Err(why) => self.lose(pipe, &why, io),
             }
         }
     }
 
+    pub(super) fn hear_simulated_cell(&mut self, pipe: PipeId, io: &mut Io) {
+        while let Some(message) = self.simulated_cell.as_mut().and_then(|it| it.poll(io.now)) {
+            self.hear(pipe, message, io);
+        }
+    }
+
     fn hear(&mut self, pipe: PipeId, message: Message, io: &mut Io) {
-        let Some(Peer { socket, channels, name, .. }) = self.peers.get_mut(&pipe) else { return };
+        let Some(peer) = self.peers.get_mut(&pipe) else { return };
+        let Peer { socket, channels, slots, name, .. } = peer;
         match message {
             Message::Subscriber { change, issi, groups, .. } if !self.is_client => {
                 self.subscribe(pipe, change, issi, &groups, io)
             }
-            Message::GroupTx { uuid, source, group, priority, service: 0 } => match self
-                .by_number
-                .get(&group)
-            {
-                Some(&id) => self.begin_over(pipe, id, uuid, (source, priority), io),
-                None => io.discard(Discard::UnknownGroup, format_args!("an over on group {group}")),
-            },
+            Message::GroupTx { uuid, source, group, priority, service: 0 } => {
+                match self.by_number.get(&group) {
+                    Some(&id) => self.begin_over(pipe, id, uuid, (source, priority), io),
+                    None => {
+                        if !self.is_client {
+                            peer.note_talker(group, uuid, io);
+                        }
+                        io.discard(Discard::UnknownGroup, format_args!("an over on group {group}"))
+                    }
+                }
+            }
             Message::GroupTx { group, service, .. } => io.discard(
                 Discard::MalformedData,
                 format_args!("service {service} on group {group} is not speech"),
             ),
             Message::Voice { uuid, frames } => {
-                match channels
-                    .values_mut()
-                    .find(|it| it.heard.as_ref().is_some_and(|it| it.uuid == uuid))
-                {
-                    Some(channel) => channel.hear(*frames, io),
-                    None => io
-                        .discard(Discard::WithoutFloor, "voice of an over that is not being heard"),
-                }
+                let is_it = |it: &&mut Channel| it.heard.as_ref().is_some_and(|it| it.uuid == uuid);
+                let gssi = match channels.values_mut().find(is_it) {
+                    Some(channel) => {
+                        // A talker who was taken to be gone has had the floor all along.
+                        if channel.is_on_air() {
+                            channel.lose_air(TAKEN, socket, io);
+                        }
+                        channel.hear(*frames, io);
+                        Some(channel.gssi)
+                    }
+                    None => {
+                        io.discard(
+                            Discard::WithoutFloor,
+                            "voice of an over that is not being heard",
+                        );
+                        slots.group_of_theirs(uuid)
+                    }
+                };
+                gssi.inspect(|&gssi| peer.note_talker(gssi, uuid, io));
             }
             Message::GroupIdle { uuid, .. } => {
+                slots.end_theirs(uuid, io.now);
                 for channel in channels.values_mut() {
                     if channel.heard.as_ref().is_some_and(|heard| heard.uuid == uuid) {
                         channel.end_hearing(io);
@@ -114,8 +146,8 @@ impl BrewLink {
         let talker = source.map(|radio| io.talker(Identity::Tetra(radio)));
         self.join(pipe, group, io);
         self.channel(pipe, group);
-        let Some(Peer { socket, channels, .. }) = self.peers.get_mut(&pipe) else { return };
-        let Some(channel) = channels.get_mut(&group) else { return };
+        let Some(peer) = self.peers.get_mut(&pipe) else { return };
+        let Some(channel) = peer.channels.get_mut(&group) else { return };
         if channel.sender.uuid() == Some(uuid) || channel.is_echo(source, priority) {
             return io.discard(Discard::Echo, "an over of ours that came back");
         }
@@ -123,9 +155,11 @@ impl BrewLink {
             if !self.yields && channel.sender.pending().is_some() {
                 return;
             }
-            channel.lose_air("a TETRA talker took the group during our over", socket, io);
+            channel.lose_air(TAKEN, &peer.socket, io);
         }
         channel.begin_hearing(uuid, Over { talker, sign, priority: tetra::TALKER_PRIORITY }, io);
+        let gssi = channel.gssi;
+        peer.note_talker(gssi, uuid, io);
         self.join(pipe, group, io);
     }
 

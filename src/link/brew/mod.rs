@@ -7,41 +7,46 @@
 //! | `dialler`, `porter` | getting a connection, as client and as server |
 //! | `socket`, `peer` | keeping it |
 //! | `hearing`, `short_data` | what a peer sends |
-//! | `letters` | short data for one radio |
+//! | `letters`, `copies` | short data for one radio, and for each radio of a group |
+//! | `legs` | which peers are in a call |
 //! | `channel`, `sender` | taking turns in one group |
+//! | `slots`, `airtime` | sharing a cell between its groups |
 //!
 //! Each peer is a party of its own in a call, so it is the core that carries one cell to another.
 
+mod airtime;
 mod channel;
+mod copies;
 mod dialler;
 pub(crate) mod frames;
 mod hearing;
 pub(crate) mod http;
+mod legs;
 mod letters;
 pub(crate) mod message;
 mod peer;
 mod porter;
 mod sender;
 mod short_data;
+mod slots;
 mod socket;
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use gateway_config::{Address, BrewRole, Config, GroupId, LinkId, Ssi};
+use gateway_config::{Address, BrewRole, Config, GroupId, LinkId, LinkKind, Ssi};
 
 use self::channel::Channel;
 use self::dialler::Dialler;
+use self::legs::Call;
 use self::message::{Change, Message};
 use self::peer::Peer;
 use self::porter::Porter;
-use self::sender::Label;
 use self::short_data::ShortData;
+use self::slots::Capacity;
 use self::socket::Socket;
-use super::{Errand, Io, Link, tetra};
-use crate::call::{
-    Bulletin, CallInfo, Cause, Command, Departure, Event, Fate, Playback, SpurtInfo, Ticket,
-};
+use super::{Errand, Io, Link};
+use crate::call::{Bulletin, Cause, Command, Fate, Playback, Ticket};
 use crate::clock::{Instant, earliest};
 use crate::identity::Talker;
 use crate::journal::{Discard, Kind};
@@ -74,11 +79,16 @@ struct Connected {
     early: Vec<u8>,
 }
 
-/// A call that the core wants carried here.
-struct Call {
-    info: CallInfo,
-    is_connected: bool,
-    spurt: Option<SpurtInfo>,
+/// Stands between a simulator's connection and its radios, and passes on what a real cell would.
+pub(crate) trait SimulatedCell: Send {
+    fn push(&mut self, message: Message, io: &mut Io);
+
+    fn poll(&mut self, now: Instant) -> Option<Message>;
+
+    /// These are the groups on which its own radios talk from now on.
+    fn follow_radios(&mut self, groups: &[Ssi], now: Instant);
+
+    fn next_deadline(&self) -> Option<Instant>;
 }
 
 pub(crate) struct BrewLink {
@@ -89,13 +99,14 @@ pub(crate) struct BrewLink {
     issi: Ssi,
     hang_time: Duration,
     hold: Duration,
-    channels: usize,
+    capacity: Capacity,
     numbers: BTreeMap<GroupId, Ssi>,
     by_number: BTreeMap<Ssi, GroupId>,
     peers: BTreeMap<PipeId, Peer>,
     calls: BTreeMap<GroupId, Call>,
     short_data: ShortData,
     closing: bool,
+    simulated_cell: Option<Box<dyn SimulatedCell>>,
 }
 
 impl BrewLink {
@@ -123,20 +134,21 @@ impl BrewLink {
             issi,
             hang_time,
             hold: config.gateway.hold,
-            channels: config.link(id).channels.unwrap_or(usize::MAX),
+            capacity: Capacity::new(settings, config.link(id).channels),
             by_number: numbers.iter().map(|(&id, &gssi)| (gssi, id)).collect(),
             numbers,
             peers,
             calls,
             short_data,
             closing: false,
+            simulated_cell: None,
         }
     }
 
     /// For a simulator: it ignores an over that begins during its own, and has every radio.
-    pub(crate) fn like_a_cell(mut self) -> Self {
+    pub(crate) fn simulated(mut self, simulated_cell: Option<Box<dyn SimulatedCell>>) -> Self {
         self.short_data.has_every_radio = true;
-        Self { yields: false, ..self }
+        Self { yields: false, simulated_cell, ..self }
     }
 
     fn welcome(&mut self, pipe: PipeId, Connected { name, early }: Connected, io: &mut Io) {
@@ -146,7 +158,7 @@ impl BrewLink {
             return socket.close(io);
         }
         io.record(Kind::LinkUp, format_args!("{name} is connected"));
-        self.peers.insert(pipe, Peer::new(name, socket, self.is_client));
+        self.peers.insert(pipe, Peer::new(name, socket, self.is_client, self.capacity));
         self.subscribe_ourselves(Change::Register, io);
         self.subscribe_ourselves(Change::Affiliate, io);
         self.register_simulated_radios(pipe, io);
@@ -175,7 +187,9 @@ impl BrewLink {
     }
 
     fn lose(&mut self, pipe: PipeId, why: &str, io: &mut Io) {
-        let Some(Peer { name, socket, channels, .. }) = self.peers.remove(&pipe) else { return };
+        let Some(Peer { name, socket, channels, mut copies, .. }) = self.peers.remove(&pipe) else {
+            return;
+        };
         socket.close(io);
         match self.peers.is_empty() {
             true => self.door.handle_loss(&name, why, io),
@@ -183,9 +197,10 @@ impl BrewLink {
                 _ = io.record(Kind::PartyLost, format_args!("{name} is gone: {why}")).alarm(true)
             }
         }
-        for mut channel in channels.into_values() {
+        copies.abandon("the connection was lost", io);
+        for (group, mut channel) in channels {
             channel.abandon(io.now, "the connection was lost", io);
-            channel.air.leave(Departure::Failed(format!("{name}: {why}")), io);
+            self.drop_out(group, &mut channel, format!("{name}: {why}"), io);
         }
     }
 
@@ -196,105 +211,18 @@ impl BrewLink {
         )
     }
 
-    /// Brings a peer into the group's call, if that is running and the peer has a part in it.
-    fn join(&mut self, pipe: PipeId, group: GroupId, io: &mut Io) {
-        let has_part = |peer: &Peer| {
-            self.numbers.get(&group).is_some_and(|&gssi| peer.listens_to(gssi))
-                || peer.channels.get(&group).is_some_and(|it| it.air.party().is_some())
-        };
-        let call = self
-            .calls
-            .get(&group)
-            .filter(|it| it.is_connected && self.peers.get(&pipe).is_some_and(has_part));
-        if let Some((info, channel)) =
-            call.map(|it| it.info.clone()).and_then(|info| Some((info, self.channel(pipe, group)?)))
-        {
-            channel.air.handle_command(&Command::Connect(info), None, io);
-        }
-    }
-
-    fn connect(&mut self, group: GroupId, io: &mut Io) {
-        let pipes: Vec<_> = self.peers.keys().copied().collect();
-        pipes.iter().for_each(|&pipe| self.join(pipe, group, io));
-        let has_party =
-            |peer: &Peer| peer.channels.get(&group).is_some_and(|it| it.air.party().is_some());
-        if self.peers.values().any(has_party) {
-            return;
-        }
-        // Only a failed leg is tried again, with the speech held for it meanwhile.
-        let call_type = self.calls.get(&group).map(|call| call.info.call_type);
-        let why = self.why_nobody();
-        if pipes.is_empty() || io.is_emergency(group, &[call_type]) {
-            let party = io.new_party();
-            io.emit(group, Event::Inviting { party, who: None });
-            io.emit(group, Event::Left { party, how: Departure::Failed(why) });
-        } else {
-            io.emit(group, Event::Unreachable { why });
-        }
-    }
-
-    /// Why no peer listens to a group.
-    fn why_nobody(&self) -> String {
-        match self.peers.is_empty() {
-            true => self.door.why_nobody().to_owned(),
-            false => "no radio is affiliated to the group".to_owned(),
-        }
-    }
-
-    fn label(&self, group: GroupId, io: &Io) -> Option<Label> {
-        let Call { info, spurt, .. } = self.calls.get(&group)?;
-        let source = spurt.as_ref()?.talker.as_ref().and_then(tetra::ssi_of).unwrap_or(self.issi);
-        Some(Label { source, priority: io.table()[info.call_type].tetra.call_priority })
-    }
-
-    fn note(&mut self, group: GroupId, command: &Command) {
-        match command {
-            Command::Admit { call, .. }
-            | Command::Wait { call, .. }
-            | Command::Rerank(call)
-            | Command::Connect(call) => {
-                let new = || Call { info: call.clone(), is_connected: false, spurt: None };
-                let known = self.calls.entry(group).or_insert_with(new);
-                known.info = call.clone();
-                known.is_connected |= matches!(command, Command::Connect(_));
-            }
-            Command::Suspend => {
-                self.calls.get_mut(&group).into_iter().for_each(|it| it.is_connected = false)
-            }
-            Command::Release(_) => _ = self.calls.remove(&group),
-            Command::Line(_) => {}
-            Command::Play {
-                playback: Playback::Start(spurt) | Playback::Update(spurt), ..
-            } => {
-                self.calls.entry(group).and_modify(|call| call.spurt = Some(spurt.clone()));
-            }
-            Command::Play { .. } | Command::Floor { .. } | Command::ShareFloor { .. } => {}
-        }
-    }
-
     /// Does whatever is due on a connection.
     fn advance(&mut self, pipe: PipeId, io: &mut Io) {
-        let Some(Peer { socket, channels, .. }) = self.peers.get_mut(&pipe) else { return };
-        // An over that only trails on gives up its traffic channel to speech that waits for one.
-        let waits = |it: &Channel| it.sender.pending().is_some() && !it.is_busy();
-        let busy =
-            |channels: &BTreeMap<_, Channel>| channels.values().filter(|it| it.is_busy()).count();
-        if busy(channels) >= self.channels
-            && channels.values().any(|it| waits(it) && it.is_urgent())
-        {
-            let trailing = channels.values_mut().filter(|it| it.sender.pending().is_none());
-            trailing.for_each(|channel| channel.go_off_air(socket, io));
+        self.hear_simulated_cell(pipe, io);
+        let Some(peer) = self.peers.get_mut(&pipe) else { return };
+        peer.advance(io);
+        if let Some((ends, parts)) = peer.copies.poll(io.now) {
+            self.short_data.send(&peer.socket, ends, &parts, io);
         }
-        // Twice, because an over that ends in the first round may make room for an earlier group.
-        let mut taken = busy(channels);
-        for _ in 0..2 {
-            for channel in channels.values_mut() {
-                taken -= usize::from(channel.is_busy());
-                channel.advance(taken < self.channels, socket, io);
-                taken += usize::from(channel.is_busy());
-            }
+        if let Some(cell) = &mut self.simulated_cell {
+            let on_air = peer.channels.values().filter(|it| it.is_on_air());
+            cell.follow_radios(&on_air.map(|it| it.gssi).collect::<Vec<_>>(), io.now);
         }
-        channels.retain(|_, channel| !channel.is_idle());
     }
 }
 
@@ -341,16 +269,20 @@ impl Link for BrewLink {
 
     fn regroup(&mut self, groups: &[GroupId], io: &mut Io) {
         self.hold = io.config.gateway.hold;
-        self.channels = io.config.link(io.link).channels.unwrap_or(usize::MAX);
+        let link = io.config.link(io.link);
+        if let LinkKind::Brew(settings) = &link.kind {
+            self.capacity = Capacity::new(settings, link.channels);
+        }
+        self.peers.values_mut().for_each(|peer| peer.slots.capacity = self.capacity);
         let gone: Vec<_> = groups.iter().filter_map(|group| self.numbers.remove(group)).collect();
         self.announce_for(Change::Deaffiliate, &gone, io);
         let mut new = Vec::new();
         for &group in groups {
-            for Peer { socket, channels, .. } in self.peers.values_mut() {
-                channels
-                    .remove(&group)
-                    .iter_mut()
-                    .for_each(|channel| channel.go_off_air(socket, io));
+            for Peer { socket, channels, slots, .. } in self.peers.values_mut() {
+                if let Some(mut channel) = channels.remove(&group) {
+                    channel.go_off_air(socket, io);
+                    slots.follow_ours(channel.gssi, false, io.now);
+                }
             }
             if let Some(&Address::Tetra(gssi)) = io.address_of(group) {
                 self.numbers.insert(group, gssi);
@@ -365,6 +297,9 @@ impl Link for BrewLink {
         self.note(group, &command);
         let addressee = match command {
             Command::Connect(_) => return self.connect(group, io),
+            Command::Rerank(_) if self.is_emergency_without_peer(group, io) => {
+                return self.connect(group, io);
+            }
             Command::Admit { party, .. }
             | Command::Wait { party, .. }
             | Command::ShareFloor { party, .. }
@@ -386,8 +321,8 @@ impl Link for BrewLink {
                     channel.push(frame.clone(), io)
                 }
                 (Command::Play { playback: Playback::End, .. }, _) => channel.end_turn(io),
-                (Command::Play { .. } | Command::Rerank(_), Some(_)) if channel.has_turn() => {
-                    channel.sender.set_live(label, io.now)
+                (Command::Play { .. } | Command::Rerank(_), Some(label)) => {
+                    channel.sender.relabel(label)
                 }
                 (Command::Suspend | Command::Release(Cause::Stopped | Cause::Shutdown), _) => {
                     channel.end_turn(io);
@@ -404,6 +339,7 @@ impl Link for BrewLink {
 
     fn handle_timeout(&mut self, io: &mut Io) {
         self.short_data.post.handle_timeout(io);
+        self.give_up_on_lost_peers(io);
         if !self.closing {
             self.door.handle_timeout(io);
         }
@@ -418,15 +354,19 @@ impl Link for BrewLink {
     fn next_deadline(&self) -> Option<Instant> {
         let of_peers = self.peers.values().flat_map(|peer| {
             let channels = peer.channels.values().map(|channel| channel.next_deadline(self.hold));
-            channels.chain([Some(peer.socket.next_deadline())])
+            let (slots, copies) = (peer.slots.next_deadline(), peer.copies.next_deadline());
+            let cell = self.simulated_cell.as_ref().and_then(|cell| cell.next_deadline());
+            channels.chain([Some(peer.socket.next_deadline()), slots, copies, cell])
         });
         let door = self.door.next_deadline().filter(|_| !self.closing);
-        earliest(of_peers.chain([door, self.short_data.post.next_deadline()]))
+        let of_calls = self.calls.values().map(Call::next_deadline);
+        earliest(of_peers.chain(of_calls).chain([door, self.short_data.post.next_deadline()]))
     }
 
     fn shut_down(&mut self, io: &mut Io) {
         self.closing = true;
-        for Peer { socket, channels, .. } in self.peers.values_mut() {
+        for Peer { socket, channels, copies, .. } in self.peers.values_mut() {
+            copies.abandon("the link is stopping", io);
             channels.values_mut().for_each(|channel| channel.go_off_air(socket, io));
         }
         self.subscribe_ourselves(Change::Deaffiliate, io);

@@ -5,6 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use gateway_config::{GroupId, Ssi};
 
 use super::channel::Channel;
+use super::copies::Copies;
+use super::slots::{Capacity, Slots};
 use super::socket::Socket;
 
 /// Radios times their groups. A cell has some hundreds.
@@ -18,23 +20,36 @@ pub(super) struct Peer {
     affiliations: Option<BTreeSet<(Ssi, Ssi)>>,
     /// The groups in which something is going on.
     pub(super) channels: BTreeMap<GroupId, Channel>,
+    pub(super) slots: Slots,
+    pub(super) copies: Copies,
 }
 
 impl Peer {
-    pub(super) fn new(name: String, socket: Socket, is_core: bool) -> Self {
+    pub(super) fn new(name: String, socket: Socket, is_core: bool, capacity: Capacity) -> Self {
         Self {
             name,
             socket,
             affiliations: (!is_core).then(BTreeSet::new),
             channels: BTreeMap::new(),
+            slots: Slots::new(capacity),
+            copies: Copies::default(),
         }
     }
 
     pub(super) fn listens_to(&self, group: Ssi) -> bool {
-        let radios = Ssi::new(1).zip(Ssi::new(0xff_ffff));
-        self.affiliations.as_ref().zip(radios).is_none_or(|(all, (first, last))| {
-            all.range((group, first)..=(group, last)).next().is_some()
-        })
+        self.affiliations.is_none() || self.radios_of(group).next().is_some()
+    }
+
+    /// A core does not say which radios it has.
+    pub(super) fn radios_of(&self, group: Ssi) -> impl Iterator<Item = Ssi> {
+        let radios = self.affiliations.as_ref().zip(Ssi::new(1));
+        let from_first =
+            radios.into_iter().flat_map(move |(all, first)| all.range((group, first)..));
+        from_first.take_while(move |(it, _)| *it == group).map(|&(_, radio)| radio)
+    }
+
+    pub(super) fn is_party_to(&self, group: GroupId) -> bool {
+        self.channels.get(&group).is_some_and(|it| it.air.party().is_some())
     }
 
     /// Returns whether there was room.

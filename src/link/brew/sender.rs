@@ -1,4 +1,6 @@
 //! Our overs in one group to one peer: evenly paced, and begun again if the peer did not take them.
+//!
+//! An over has one talker. A cell that is told of another under the same UUID drops the rest.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -8,11 +10,18 @@ use gateway_config::Ssi;
 
 use super::message::{Message, Uuid};
 use crate::clock::Instant;
+use crate::link::tetra::EMERGENCY_PRIORITY;
 
 const PERIOD: Duration = Duration::from_millis(60);
 
 /// A cell throws away the voice that it has buffered when the over ends, so the end comes late.
 const TRAIL: Duration = Duration::from_millis(500);
+
+/// A cell buffers more messages than this before it plays the first.
+const BUFFERED: usize = 3;
+
+/// A cell ends an over after 3 s without voice, so a longer pause than this is filled with silence.
+const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 
 /// An over that is lost this soon crossed another or was refused, and nobody heard any of it.
 const UNPROVEN: Duration = Duration::from_secs(1);
@@ -28,6 +37,16 @@ const LONGEST_QUEUE: usize = 500;
 pub(super) struct Label {
     pub(super) source: Ssi,
     pub(super) priority: u8,
+    /// The talker is in an emergency, and not just the call. That is not sent.
+    pub(super) is_emergency_talker: bool,
+}
+
+impl Label {
+    /// Whether it cannot wait for the last words of the over before.
+    fn interrupts(self, before: Self) -> bool {
+        let rank = |it: Self| (it.priority, it.is_emergency_talker);
+        self.priority == EMERGENCY_PRIORITY && rank(self) > rank(before)
+    }
 }
 
 #[derive(Clone)]
@@ -44,6 +63,10 @@ struct OnAir {
     announced: Option<Label>,
     /// When the next voice may go.
     due: Instant,
+    /// When the last speech went, or else when the over began.
+    spoke: Instant,
+    /// How many voice messages have gone.
+    sent: usize,
     /// What has been sent while the over is [`UNPROVEN`].
     opening: Vec<Piece>,
 }
@@ -76,7 +99,29 @@ impl Sender {
         self.queue.iter().map(|it| it.label).chain(self.live).max_by_key(|it| it.priority)
     }
 
-    /// Begins a spurt, or changes what is said about it. `None` ends it.
+    /// Whether the over on the air is that of the spurt that the core is playing.
+    pub(super) fn carries_live(&self) -> bool {
+        self.announced().zip(self.live).is_some_and(|(over, live)| over.source == live.source)
+    }
+
+    /// Changes what is said about the spurt. A talker who is named before the cell has played
+    /// anything gets a new over from the first word. A later name is not worth a break in mid-word.
+    pub(super) fn relabel(&mut self, mut label: Label) {
+        let Some(live) = self.live else { return };
+        let is_renamed = self.carries_live() && label.source != live.source;
+        match self.on_air.as_mut().filter(|_| is_renamed) {
+            Some(on_air) if on_air.sent <= BUFFERED.min(on_air.opening.len()) => {
+                on_air.sent = 0;
+                on_air.opening.drain(..).rev().for_each(|piece| self.queue.push_front(piece));
+                self.queue.iter_mut().for_each(|piece| piece.label = label);
+            }
+            Some(_) => label.source = live.source,
+            None => {}
+        }
+        self.live = Some(label);
+    }
+
+    /// Begins a spurt. `None` ends it.
     pub(super) fn set_live(&mut self, label: Option<Label>, now: Instant) {
         if label.is_none() && self.half.is_some() {
             self.push(Frame::acelp_silence(), now);
@@ -111,8 +156,9 @@ impl Sender {
     }
 
     pub(super) fn go_on_air(&mut self, uuid: Uuid, now: Instant) {
+        let (announced, sent, opening) = Default::default();
         self.on_air =
-            Some(OnAir { uuid, since: now, announced: None, due: now, opening: Vec::new() });
+            Some(OnAir { uuid, since: now, announced, due: now, spoke: now, sent, opening });
     }
 
     /// Ends the over at once. Returns the message that says so.
@@ -130,26 +176,47 @@ impl Sender {
         true
     }
 
-    /// The next message that is due.
-    pub(super) fn poll(&mut self, now: Instant) -> Option<Message> {
-        let on_air = self.on_air.as_mut()?;
-        let uuid = on_air.uuid;
-        let Some(label) = self.queue.front().map(|it| it.label).or(self.live) else {
-            return (now >= on_air.due + TRAIL).then(|| self.go_off_air())?;
-        };
-        // A new talker takes over the same over, without the pause that ending it would cost.
-        if on_air.announced.replace(label) != Some(label) {
-            let (source, priority) = (Some(label.source), label.priority);
-            return Some(Message::GroupTx {
-                uuid,
-                source,
-                group: self.group,
-                priority,
-                service: 0,
-            });
+    fn next_label(&self) -> Option<Label> {
+        self.queue.front().map(|it| it.label).or(self.live)
+    }
+
+    /// When the over is to end, if its talker has no more to say.
+    pub(super) fn ends_at(&self) -> Option<Instant> {
+        let OnAir { announced, since, due, sent, .. } = *self.on_air.as_ref()?;
+        match (announced, self.next_label()) {
+            (None, Some(_)) => None,
+            (Some(over), Some(next)) if over.source == next.source => None,
+            (Some(over), Some(next)) if sent == 0 || next.interrupts(over) => Some(since),
+            _ => Some(due + TRAIL),
         }
-        let piece = self.queue.pop_front_if(|_| on_air.due <= now)?;
+    }
+
+    /// When the over's next voice is due.
+    fn voice_at(&self) -> Option<Instant> {
+        let OnAir { due, spoke, .. } = *self.on_air.as_ref()?;
+        Some(if self.queue.is_empty() { due.max(spoke + LONGEST_PAUSE) } else { due })
+    }
+
+    /// The next message of the over that is due.
+    pub(super) fn poll(&mut self, now: Instant) -> Option<Message> {
+        let label = self.next_label().filter(|_| self.ends_at().is_none())?;
+        let is_due = self.voice_at()? <= now;
+        let on_air = self.on_air.as_mut()?;
+        let (uuid, group, priority) = (on_air.uuid, self.group, label.priority);
+        if on_air.announced.replace(label).map(|it| it.priority) != Some(priority) {
+            let source = Some(label.source);
+            return Some(Message::GroupTx { uuid, source, group, priority, service: 0 });
+        }
+        if !is_due {
+            return None;
+        }
         on_air.due = if now.since(on_air.due) > PERIOD { now } else { on_air.due } + PERIOD;
+        on_air.sent += 1;
+        let Some(piece) = self.queue.pop_front() else {
+            let frames = Box::new([Frame::acelp_silence(), Frame::acelp_silence()]);
+            return Some(Message::Voice { uuid, frames });
+        };
+        on_air.spoke = now;
         if now < on_air.since + UNPROVEN {
             on_air.opening.push(piece.clone());
         }
@@ -157,11 +224,52 @@ impl Sender {
     }
 
     pub(super) fn next_deadline(&self) -> Option<Instant> {
-        let due = self.on_air.as_ref()?.due;
-        match (self.queue.is_empty(), self.live) {
-            (false, _) => Some(due),
-            (true, None) => Some(due + TRAIL),
-            (true, Some(_)) => None,
+        self.ends_at().or_else(|| self.voice_at())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Sends ten messages of a talker who is named after some of them. Returns each over's source
+    /// and its number of messages.
+    fn named_after(count: u32) -> Vec<(u32, usize)> {
+        let ssi = |number| Ssi::new(number).unwrap();
+        let label = |source| Label { source: ssi(source), priority: 6, is_emergency_talker: false };
+        let (mut sender, mut overs) = (Sender::new(ssi(91)), Vec::new());
+        sender.set_live(Some(label(1)), Instant::ZERO);
+        for period in 0..15 {
+            let now = Instant::ZERO + PERIOD * period;
+            if period == count {
+                sender.relabel(label(2));
+            }
+            if sender.ends_at().is_some_and(|at| at <= now) || sender.uuid().is_none() {
+                sender.go_on_air(Uuid([period as u8; 16]), now);
+                overs.push((0, 0));
+            }
+            if period < 10 {
+                (0..2).for_each(|_| assert!(sender.push(Frame::acelp_silence(), now)));
+            }
+            while let (Some(message), Some(over)) = (sender.poll(now), overs.last_mut()) {
+                match message {
+                    Message::GroupTx { source, .. } => {
+                        assert_eq!(std::mem::replace(&mut over.0, source.unwrap().get()), 0);
+                    }
+                    _ => over.1 += 1,
+                }
+            }
         }
+        overs
+    }
+
+    #[test]
+    fn a_talker_who_is_named_before_the_cell_has_played_anything_gets_a_new_over_from_the_start() {
+        assert_eq!(named_after(3), [(1, 3), (2, 10)]);
+    }
+
+    #[test]
+    fn a_talker_who_is_named_later_keeps_the_over_and_its_source() {
+        assert_eq!(named_after(4), [(1, 10)]);
     }
 }

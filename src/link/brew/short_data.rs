@@ -6,6 +6,7 @@ use std::time::Duration;
 use gateway_config::{GroupId, Ssi};
 
 use super::BrewLink;
+use super::copies::GroupMessage;
 use super::message::{Change, Message, Uuid};
 use super::socket::Socket;
 use crate::call::{Bulletin, BulletinContent, Event, barring};
@@ -113,7 +114,7 @@ impl ShortData {
 }
 
 impl BrewLink {
-    /// Returns how many peers it went to.
+    /// Returns how many peers it goes to.
     pub(super) fn send_to_group(
         &mut self,
         group: GroupId,
@@ -124,13 +125,26 @@ impl BrewLink {
         let Some(&gssi) = self.numbers.get(&group) else { return Ok(0) };
         let source = bulletin.from.as_ref().and_then(tetra::ssi_of).unwrap_or(self.issi);
         let parts = self.short_data.post.compose(bulletin, LONGEST_TEXT, false)?;
-        let peers = self
-            .peers
-            .iter()
-            .filter(|&(&pipe, peer)| Some(pipe) != except && peer.listens_to(gssi));
-        Ok(peers
-            .map(|(_, peer)| self.short_data.send(&peer.socket, (source, gssi), &parts, io))
-            .count())
+        let (is_alert, mut reached, mut crowded) = (bulletin.content.is_alert(), 0, None);
+        for (_, peer) in self.peers.iter_mut().filter(|(pipe, _)| Some(**pipe) != except) {
+            let radios: VecDeque<_> = peer.radios_of(gssi).filter(|&it| it != source).collect();
+            if self.is_client {
+                self.short_data.send(&peer.socket, (source, gssi), &parts, io);
+            } else if radios.is_empty() {
+                continue;
+            } else if !peer.copies.push(GroupMessage {
+                group,
+                source,
+                parts: parts.clone(),
+                is_alert,
+                radios,
+            }) {
+                crowded = Some(format!("more is waiting than {} can send", peer.name));
+                continue;
+            }
+            reached += 1;
+        }
+        crowded.map_or(Ok(reached), Err)
     }
 
     /// The group that a radio's message concerns when it names none: the one that the radio last
@@ -224,14 +238,17 @@ impl BrewLink {
         }
     }
 
-    /// Gives one cell's message for a group to its other cells, and to its other legs.
+    /// Gives a radio's message for a group to its other radios, and to its other legs.
     fn pass_round(&mut self, pipe: PipeId, group: GroupId, bulletin: Bulletin, io: &mut Io) {
         let is_alert = bulletin.content.is_alert();
         let objection = barring::objection(io.config, group, bulletin.from.as_ref(), [None; 2]);
+        // A cell gives a text to its own radios, but leaves a status to us.
+        let is_status = matches!(bulletin.content, BulletinContent::Status(_));
+        let served = Some(pipe).filter(|_| self.is_client || !is_status);
         if (is_alert || objection.is_none())
-            && let Err(why) = self.send_to_group(group, &bulletin, Some(pipe), io)
+            && let Err(why) = self.send_to_group(group, &bulletin, served, io)
         {
-            io.record(Kind::MessageLost, why).group(group);
+            io.record(Kind::MessageLost, why).group(group).alarm(is_alert);
         }
         // An alert has gone to those already.
         if !is_alert {

@@ -12,6 +12,7 @@ use super::record::{ErrorCode, Instance};
 use crate::clock::Instant;
 use crate::journal::Kind;
 use crate::link::Io;
+use crate::link::tetra::PRE_EMPTIVE_PRIORITY;
 
 /// A leg fails if its call is not up after this long, or after the second if the network says
 /// that it is queued: dialling again would lose its place.
@@ -36,9 +37,6 @@ const RESELECT: Duration = Duration::from_secs(5);
 
 /// A call that the radio has not spoken of for this long has lost its release.
 const FORGOTTEN: Duration = Duration::from_secs(60);
-
-/// From here up a call takes channels, and scanning radios, from other calls.
-const PRE_EMPTIVE: u8 = 12;
 
 #[derive(Default)]
 pub(super) struct Dialler {
@@ -191,7 +189,7 @@ impl PeiLink {
                 // A call keeps the priority that it was set up with. Only its owner can end it for
                 // everybody; in another's we first try to interrupt.
                 let wanted = self.call_priority(id, io);
-                let is_too_low = wanted >= PRE_EMPTIVE && wanted > call.priority;
+                let is_too_low = wanted >= PRE_EMPTIVE_PRIORITY && wanted > call.priority;
                 let may_end = call.we_dialled || self.turn.as_ref().is_some_and(|it| it.is_barred);
                 (is_too_low && may_end && !id.is_line() && self.needs_radio(id))
                     .then_some("it is set up again at a higher priority")

@@ -13,6 +13,9 @@ use crate::link::Io;
 /// The call priority that TETRA itself calls an emergency.
 pub(crate) const EMERGENCY_PRIORITY: u8 = 15;
 
+/// From here up a call takes channels, and scanning radios, from other calls.
+pub(crate) const PRE_EMPTIVE_PRIORITY: u8 = 12;
+
 /// The status that a radio's emergency button sends.
 pub(crate) const EMERGENCY_STATUS: u16 = 0;
 

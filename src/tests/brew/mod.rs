@@ -3,6 +3,7 @@
 mod connecting;
 mod letters;
 mod overs;
+mod played;
 mod recorded;
 mod short_data;
 mod wire;

@@ -63,7 +63,7 @@ fn a_text_or_status_to_a_group_reaches_its_other_cells_and_does_not_come_back() 
         let (near, far) = (bench.cell(RADIO, G91), bench.cell("42420f00", G91));
         transfer(&mut bench, near, G91, data);
         let sent = bench.take(far);
-        assert_eq!((&sent[0].1[36..52], sent[0].1.len()), (&*format!("{RADIO}{G91}"), 2 * 58));
+        assert_eq!((&sent[0].1[36..52], sent[0].1.len()), (&*format!("{RADIO}42420f00"), 2 * 58));
         assert_eq!(&sent[1].1[40..], data);
         sent.iter().for_each(|(_, message)| bench.send(far, message));
         assert!(

@@ -156,6 +156,11 @@ impl Bench {
         self.network.pipe(pipe, PipeCommand::Write(bytes.to_vec().into()));
     }
 
+    pub(super) fn close(&mut self, pipe: PipeId) {
+        self.network.pipe(pipe, PipeCommand::Close);
+        self.run_for(ms(5));
+    }
+
     pub(super) fn say(&mut self, pipe: PipeId, text: &str) {
         self.write(pipe, text.as_bytes());
         self.run_for(ms(5));
