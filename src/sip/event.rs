@@ -30,7 +30,7 @@ pub(crate) enum Event {
     /// A 2xx to our INVITE, re-INVITE or refreshing re-INVITE, already acknowledged.
     Answered { session: SessionId, message: Message },
     /// The link's re-INVITE was refused, and the session goes on as it was.
-    ReinviteFailed { session: SessionId, status: Status },
+    ReinviteFailed { session: SessionId, status: Status, message: Message },
     /// The session is over, and the link did not end it.
     Ended { session: SessionId, cause: Ending },
     /// Any other request for the link to answer, with the subscription it refreshes, if any.
@@ -41,6 +41,17 @@ pub(crate) enum Event {
     Notified { subscription: SubscriptionId, message: Message },
     /// The subscription was refused, timed out or was terminated, or our NOTIFY failed.
     SubscriptionEnded { subscription: SubscriptionId },
+}
+
+/// How far a session has got with the peer, whether or not the link has ended it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Phase {
+    /// The first INVITE has had no response at all, and so cannot be cancelled (9.1).
+    Unanswered,
+    /// It has had a provisional one, if only 100.
+    Proceeding,
+    /// It was accepted, and no BYE has been answered.
+    Dialog,
 }
 
 /// What a dialog is used for (RFC 5057). Here a dialog has only ever one usage.

@@ -38,7 +38,7 @@ pub(crate) use agent::{Agent, Orphans};
 pub(crate) use content::Content;
 pub(crate) use dialog::Addressing;
 pub(crate) use endpoint::Profile;
-pub(crate) use event::{Ending, Event, Failure, RequestId, SessionId, SubscriptionId};
+pub(crate) use event::{Ending, Event, Failure, Phase, RequestId, SessionId, SubscriptionId};
 pub(crate) use framer::Framer;
 pub(crate) use message::rewrite::rewrite;
 pub(crate) use message::{Message, Method, Part, Status};

@@ -60,7 +60,8 @@ impl Signalling {
                     }
                 }
             } else {
-                let request = address.map(|to| self.agent.probe(io.now, &watch.target, to));
+                let request = address
+                    .map(|to| self.agent.probe(io.now, sip::Method::Options, &watch.target, to));
                 watch.probe =
                     request.map(|request| Probe { request, sent: io.now, overdue: false });
                 watch.next_probe = self.settings.options_interval.map(|every| io.now + every);

@@ -19,8 +19,8 @@ use super::subscription::Subscription;
 use super::transaction::{Admission, Owner};
 use super::transport::Hop;
 use super::{
-    Addressing, Content, Ending, Event, Failure, Message, Method, Profile, RequestId, SessionId,
-    Status, SubscriptionId,
+    Addressing, Content, Ending, Event, Failure, Message, Method, Phase, Profile, RequestId,
+    SessionId, Status, SubscriptionId,
 };
 use crate::clock::{Instant, earliest};
 use crate::net::Packet;
@@ -164,6 +164,17 @@ impl Agent {
         self.with_session(now, session, |session, _| session.reinvite(content));
     }
 
+    /// `None` once nothing is left of the session.
+    pub(crate) fn phase(&self, session: SessionId) -> Option<Phase> {
+        self.usages.sessions().get(&session).map(|session| session.phase(&self.endpoint))
+    }
+
+    /// Repeats the session's unanswered request every second, for a call that cannot wait out the
+    /// usual pauses of up to 16 s.
+    pub(crate) fn hurry(&mut self, now: Instant, session: SessionId) {
+        self.with_session(now, session, |session, endpoint| session.hurry(endpoint, now));
+    }
+
     /// Answers a request that an event handed up, unless it has had its final response.
     pub(crate) fn respond(
         &mut self,
@@ -200,14 +211,17 @@ impl Agent {
         id
     }
 
-    /// Sends OPTIONS to one peer and no other. One [`Event::Response`] follows.
-    pub(crate) fn probe(&mut self, now: Instant, to: &Addressing, peer: SocketAddr) -> RequestId {
+    /// Sends a bare request to one peer and no other. One [`Event::Response`] follows.
+    pub(crate) fn probe(
+        &mut self,
+        now: Instant,
+        method: Method,
+        to: &Addressing,
+        peer: SocketAddr,
+    ) -> RequestId {
         let id = RequestId(self.next_id());
-        let mut request = self.new_dialog(to).request(
-            self.endpoint.profile(),
-            Method::Options,
-            Content::default(),
-        );
+        let mut request =
+            self.new_dialog(to).request(self.endpoint.profile(), method, Content::default());
         (request.hop.remote, request.spare) = (peer, None);
         self.endpoint.send(now, Owner::Link(id), request);
         self.deliver_reports(now);

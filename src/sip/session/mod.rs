@@ -15,7 +15,7 @@ use self::uac::Outgoing;
 use self::uas::{Incoming, Unacknowledged};
 use super::dialog::Dialog;
 use super::endpoint::Endpoint;
-use super::{Content, Ending, Event, Message, Part, SessionId, Status};
+use super::{Content, Ending, Event, Message, Part, Phase, SessionId, Status};
 use crate::clock::{Instant, earliest};
 
 /// In every state after `Confirmed` the session is over for the link, which hears no more of it.
@@ -81,6 +81,18 @@ impl Session {
     /// Whether the peer holds a confirmed dialog, and has not been seen to give it up.
     pub fn needs_bye(&self) -> bool {
         matches!(self.state, State::Confirmed | State::Closing(_) | State::Mortal)
+    }
+
+    pub fn phase(&self, endpoint: &Endpoint) -> Phase {
+        match &self.outgoing {
+            _ if self.needs_bye() => Phase::Dialog,
+            Some(invite) if endpoint.clients.is_unanswered(&invite.key) => Phase::Unanswered,
+            _ => Phase::Proceeding,
+        }
+    }
+
+    pub fn hurry(&self, endpoint: &mut Endpoint, now: Instant) {
+        self.outgoing.as_ref().inspect(|outgoing| endpoint.clients.hurry(now, &outgoing.key));
     }
 
     pub fn is_terminated(&self) -> bool {

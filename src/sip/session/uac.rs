@@ -206,7 +206,8 @@ impl Session {
                 self.waiting.get_or_insert(content);
             }
             (Purpose::Reinvite(_), _) => {
-                endpoint.emit(Event::ReinviteFailed { session: self.id, status });
+                let message = response.clone();
+                endpoint.emit(Event::ReinviteFailed { session: self.id, status, message });
             }
             (Purpose::RefreshByUpdate, Status::METHOD_NOT_ALLOWED | Status::NOT_IMPLEMENTED) => {
                 self.peer_allows_update = false;

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::race::{Race, change_places};
 use super::table::{Table, Timers, Transaction};
-use super::{Backoff, T2, T4, TIMEOUT, Wire, if_unreliable};
+use super::{Backoff, T1, T2, T4, TIMEOUT, Wire, if_unreliable};
 use crate::clock::Instant;
 use crate::net::{Packet, Transport};
 use crate::sip::event::Usage;
@@ -280,6 +280,19 @@ impl Clients {
         };
         client.transmit(wire, now);
         self.table.insert(ClientKey::of(&client.request), client);
+    }
+
+    pub fn is_unanswered(&self, key: &ClientKey) -> bool {
+        self.table.entries().get(key).is_some_and(|client| client.state == State::Trying)
+    }
+
+    /// Keeps a request's retransmissions from growing further apart than twice T1.
+    pub fn hurry(&mut self, now: Instant, key: &ClientKey) {
+        self.table.update(key, |client| {
+            if let Some(timer) = &mut client.timers.retransmit {
+                *timer = Backoff { at: timer.at.min(now + T1), ..Backoff::every(T1 * 2, now) };
+            }
+        });
     }
 
     /// Cancels an INVITE as soon as that is allowed.
