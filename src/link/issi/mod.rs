@@ -234,6 +234,7 @@ impl IssiLink {
 
 impl Link for IssiLink {
     fn start(&mut self, io: &mut Io) {
+        self.choose_query();
         // With probes, the home's queries wait until the peer is known to be there.
         self.renew_registrations(true, self.settings.sip.options_interval.is_none(), io.now);
     }
@@ -299,6 +300,7 @@ impl Link for IssiLink {
             self.by_sgid.insert(sgid, group);
             self.registrations.begin(group, turn, io.now);
         }
+        self.choose_query();
         self.drain(io);
     }
 

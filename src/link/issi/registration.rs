@@ -11,7 +11,7 @@ use crate::clock::{Deadlines, Instant};
 use crate::journal::Kind;
 use crate::link::signalling::{describe_refusal, lifetime};
 use crate::link::{Io, backoff};
-use crate::sip::{Addressing, Content, Failure, Message, Method, RequestId, Status};
+use crate::sip::{Addressing, Content, Failure, Message, Method, Part, RequestId, Status};
 
 /// Between one group's request and the next, so that a large site does not flood its peer.
 const STAGGER: Duration = Duration::from_millis(5);
@@ -94,11 +94,21 @@ impl IssiLink {
     }
 
     fn send_register(&mut self, group: GroupId, sgid: Sgid, content: Content, io: &mut Io) {
+        let to = self.registrar_of(sgid);
+        let request = self.sip.agent.request(io.now, Method::Register, to, content);
+        self.registrations.pending.insert(request, group);
+    }
+
+    fn registrar_of(&self, sgid: Sgid) -> Addressing {
         let uri = format!("sip:{}", self.settings.peer_rfss.domain());
         let name = profile::group_uri(sgid, None);
-        let addressing = Addressing { uri, from: name.clone(), to: name };
-        let request = self.sip.agent.request(io.now, Method::Register, addressing, content);
-        self.registrations.pending.insert(request, group);
+        Addressing { uri, from: name.clone(), to: name }
+    }
+
+    /// OPTIONS came late to the ISSI, but every edition has the group query. Any group will do.
+    pub(super) fn choose_query(&mut self) {
+        let query = self.groups.values().next().map(|&(sgid, _)| self.registrar_of(sgid));
+        self.sip.set_query(query.as_ref());
     }
 
     pub(super) fn deregister(&mut self, group: GroupId, io: &mut Io) {
@@ -194,6 +204,8 @@ impl IssiLink {
             Err((code, why)) => return self.refuse(request, code, why, io),
         };
         let is_query = message.header("Contact").is_none() && message.header("Expires").is_none();
+        let is_from_home =
+            [Parameter::FORCE, Parameter::CONFIRM].iter().any(|it| it.of(message).is_some());
         let longest = self.settings.registration;
         let granted = lifetime(message).map_or(longest, |asked| asked.min(longest));
         let answer =
@@ -205,18 +217,13 @@ impl IssiLink {
                     self.register(group, longest, io);
                 }
             }
-            (Role::Home, false) => {
-                let call_type = &io.table()[io.config.group(group).call_type];
-                let profile = Parameter::body(&[
-                    (Parameter::ACCESS, 1),
-                    (Parameter::PRIORITY, call_type.p25.priority.level),
-                    (Parameter::EMERGENCY_CAPABLE, 1),
-                    (Parameter::EMERGENCY_PREEMPTS, 1),
-                    (Parameter::INTERRUPT_MODE, 1),
-                    (Parameter::SECURITY, 1),
-                ]);
-                self.sip.agent.respond(io.now, request, Status::OK, answer.part(profile));
-                self.peer_registered(group, granted, io);
+            // Only a home asks its peer to confirm or to register again.
+            (Role::Home, _) if !(is_query && is_from_home) => {
+                let answer = answer.part(group_profile(group, io));
+                self.sip.agent.respond(io.now, request, Status::OK, answer);
+                if !is_query {
+                    self.peer_registered(group, granted, io);
+                }
             }
             _ => {
                 let why =
@@ -240,4 +247,17 @@ impl IssiLink {
             self.connect(group, io);
         }
     }
+}
+
+/// What we tell a serving RFSS about a group whose home we are.
+fn group_profile(group: GroupId, io: &Io) -> Part {
+    let call_type = &io.table()[io.config.group(group).call_type];
+    Parameter::body(&[
+        (Parameter::ACCESS, 1),
+        (Parameter::PRIORITY, call_type.p25.priority.level),
+        (Parameter::EMERGENCY_CAPABLE, 1),
+        (Parameter::EMERGENCY_PREEMPTS, 1),
+        (Parameter::INTERRUPT_MODE, 1),
+        (Parameter::SECURITY, 1),
+    ])
 }

@@ -137,7 +137,7 @@ impl Signalling {
     }
 
     pub(super) fn turn_away(&mut self, request: &Message, packet: &Packet, io: &mut Io) {
-        self.hear(packet.remote, true, io);
+        self.hear_message(request, packet.remote, io);
         let what = format_args!("{} from {}", request.cseq_method(), packet.remote);
         if self.limit.as_mut().is_some_and(|limit| limit.begins_flood(io.now)) {
             io.record(
@@ -154,8 +154,7 @@ impl Signalling {
     }
 
     pub(super) fn handle_message(&mut self, message: Message, packet: &Packet, io: &mut Io) {
-        // A response may be a proxy's report that the peer is gone; a request is the peer's own.
-        self.hear(packet.remote, message.method().is_some(), io);
+        self.hear_message(&message, packet.remote, io);
         self.agent.handle_message(io.now, message, packet);
     }
 
@@ -163,7 +162,7 @@ impl Signalling {
     pub(super) fn admits_media(&mut self, source: SocketAddr, io: &mut Io) -> bool {
         let allowed = self.settings.allows(source.ip());
         if allowed {
-            self.hear(source, false, io);
+            self.hear(source, io.now);
         } else {
             io.discard(Discard::Stranger, format_args!("media from {source}"));
         }
@@ -220,13 +219,16 @@ impl Signalling {
             let Some(peer) = self.watches.iter().position(|it| it.awaits(*request)) else {
                 return Some(Happening::Sip(event));
             };
-            self.handle_probe_outcome(peer, outcome, io);
+            self.handle_probe_outcome(peer, *request, outcome, io);
         }
     }
 
     /// Queues the agent's packets, so that media sent next follows them.
     pub(super) fn flush(&mut self, io: &mut Io) {
-        io.commons.packets.extend(std::iter::from_fn(|| self.agent.poll_packet()));
+        while let Some(packet) = self.agent.poll_packet() {
+            self.note_sent(&packet, io.now);
+            io.commons.packets.push_back(packet);
+        }
         while self.dropped < self.agent.dropped() {
             self.dropped += 1;
             io.discard(Discard::Overflow, "a SIP message was beyond a bound or matched nothing");

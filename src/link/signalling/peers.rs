@@ -5,18 +5,24 @@ use std::net::{Ipv4Addr, SocketAddr};
 
 use gateway_config::{Peer, SipLink};
 
-use super::watch::{Health, Probe};
+use super::watch::{Conduct, Due, Health, Probe};
 use super::{Happening, Signalling};
+use crate::clock::Instant;
 use crate::journal::Kind;
 use crate::link::Io;
-use crate::net::Lookup;
-use crate::sip::{self, Content, Ending, Failure, Message, Status};
+use crate::net::{Lookup, Packet};
+use crate::sip::{self, Addressing, Content, Ending, Failure, Message, Method, RequestId, Status};
 
 /// The agent's peer and its spare, when the peer at `in_use` is the one to try first.
 pub(super) fn addresses(link: &SipLink, in_use: usize) -> (SocketAddr, Option<SocketAddr>) {
     let address = |index| link.peers().nth(index).and_then(Peer::address);
     let peer = address(in_use).unwrap_or((Ipv4Addr::UNSPECIFIED, 0).into());
     (peer, address(1 - in_use).filter(|&spare| spare != peer))
+}
+
+/// Whether a response says that the peer is out of reach or out of service.
+fn means_absence(status: Status) -> bool {
+    matches!(status, Status(408 | 503 | 504))
 }
 
 impl Signalling {
@@ -29,68 +35,157 @@ impl Signalling {
         self.watches[self.in_use].is_unresolved && self.peer(self.in_use).address().is_none()
     }
 
-    /// Notes a sign of life. One from an address in `allow` counts for the peer in use.
-    pub(super) fn hear(&mut self, source: SocketAddr, is_request: bool, io: &mut Io) {
+    /// Has a peer that leaves OPTIONS unanswered probed with a REGISTER that has no Contact.
+    pub(in crate::link) fn set_query(&mut self, target: Option<&Addressing>) {
+        for watch in &mut self.watches {
+            watch.query_target = target.cloned();
+        }
+    }
+
+    /// Notes a sign of life, and returns whose it is. One from an address in `allow` counts for the
+    /// peer in use.
+    pub(super) fn hear(&mut self, source: SocketAddr, now: Instant) -> usize {
         let fit = |&index: &usize| {
             let peer = self.peer(index);
             (peer.is_at(source), peer.has_ip(source.ip()), index == self.in_use)
         };
         let index = (0..self.watches.len()).max_by_key(fit).unwrap_or_default();
-        self.watches[index].heard = Some(io.now);
-        if is_request {
+        self.watches[index].note_life(now);
+        index
+    }
+
+    pub(super) fn hear_message(&mut self, message: &Message, source: SocketAddr, io: &mut Io) {
+        let index = self.hear(source, io.now);
+        let watch = &mut self.watches[index];
+        if let Some(status) = message.status() {
+            // A proxy says these of its own accord, whether or not there is a peer behind it.
+            if status == Status::TRYING || means_absence(status) || !self.agent.owns(message) {
+                return;
+            }
+            watch.note_answer_to(message.cseq_method());
+        }
+        watch.spoke = Some(io.now);
+        let counts = watch.is_probed() && watch.conduct != Conduct::Refuses;
+        if counts && watch.conduct == Conduct::Unknown {
+            watch.conduct = Conduct::Ignores;
+        }
+        let is_back = counts && watch.health == Health::Down;
+        if is_back {
+            self.announce(index);
+        }
+        if message.method().is_some() {
             self.set_health(index, Health::Up, "the peer sent a request", io);
+        } else if is_back {
+            let why = format_args!("the peer answers {}", message.cseq_method());
+            self.set_health(index, Health::Up, why, io);
+        }
+    }
+
+    pub(super) fn note_sent(&mut self, packet: &Packet, now: Instant) {
+        for (watch, peer) in self.watches.iter_mut().zip(self.settings.peers()) {
+            if peer.is_at(packet.remote) {
+                watch.note_sent(&packet.payload, now);
+            }
         }
     }
 
     pub(super) fn probe_if_due(&mut self, io: &mut Io) {
         for index in 0..self.watches.len() {
-            let address = self.peer(index).address();
-            let watch = &mut self.watches[index];
-            if watch.deadline().is_none_or(|at| at > io.now) {
-                continue;
+            match self.watches[index].pop_due(io.now) {
+                Some(Due::Probe | Due::Query) => self.probe(index, io.now),
+                Some(Due::ProbeOverdue) => self.handle_overdue_probe(index, io),
+                Some(Due::RequestOverdue) => self.miss(index, "no answer to a request", true, io),
+                None => {}
             }
-            if let Some(probe) = &mut watch.probe {
-                probe.overdue = true;
-                if watch.heard < Some(probe.sent) {
-                    let used_to_answer = watch.answers_probes == Some(true);
-                    self.set_health(index, Health::Down, "no answer to OPTIONS", io);
-                    // With somewhere else to go, no call is left on it for the rest of SIP's 32 s.
-                    if used_to_answer && self.watches.iter().any(|it| it.health == Health::Up) {
-                        self.lose_sessions(index, io);
-                    }
-                }
-            } else {
-                let request = address
-                    .map(|to| self.agent.probe(io.now, sip::Method::Options, &watch.target, to));
-                watch.probe =
-                    request.map(|request| Probe { request, sent: io.now, overdue: false });
-                watch.next_probe = self.settings.options_interval.map(|every| io.now + every);
+        }
+    }
+
+    /// Begins a round of probing, or adds the query to the one that has begun.
+    fn probe(&mut self, index: usize, now: Instant) {
+        let address = self.peer(index).address();
+        let watch = &mut self.watches[index];
+        let begins = watch.probe.is_none();
+        if begins {
+            watch.next_probe = self.settings.options_interval.map(|every| now + every);
+        }
+        let Some(to) = address else { return watch.probe = None };
+        let round = Probe { options: None, query: None, sent: now, overdue: false };
+        let probe = watch.probe.get_or_insert(round);
+        match watch.query_target.as_ref().filter(|_| watch.prefers_query || !begins) {
+            Some(query) => probe.query = Some(self.agent.probe(now, Method::Register, query, to)),
+            None => probe.options = Some(self.agent.probe(now, Method::Options, &watch.target, to)),
+        }
+    }
+
+    fn handle_overdue_probe(&mut self, index: usize, io: &mut Io) {
+        let watch = &mut self.watches[index];
+        let Some(probe) = &mut watch.probe else { return };
+        probe.overdue = true;
+        if watch.conduct != Conduct::Ignores {
+            watch.was_missed = true;
+            if watch.heard < Some(probe.sent) {
+                let why = format!("no answer to {}", probe.name());
+                let used_to_answer = watch.conduct == Conduct::Answers;
+                self.miss(index, why, used_to_answer, io);
             }
+        } else if watch.health != Health::Down {
+            self.announce(index);
+            self.set_health(index, Health::Up, "the peer ignores OPTIONS, but answers others", io);
+        }
+    }
+
+    /// A peer has been silent when it should have answered.
+    fn miss(&mut self, index: usize, why: impl Display, used_to_answer: bool, io: &mut Io) {
+        self.watches[index].was_missed = true;
+        self.set_health(index, Health::Down, why, io);
+        // With somewhere else to go, no call is left on it for the rest of SIP's 32 s.
+        if used_to_answer && self.watches.iter().any(|it| it.health == Health::Up) {
+            self.lose_sessions(index, io);
+        }
+    }
+
+    /// Tells the link that the peer in use is there, or is back, unless it knows.
+    fn announce(&mut self, index: usize) {
+        let watch = &mut self.watches[index];
+        let again = std::mem::take(&mut watch.was_missed);
+        if (!std::mem::replace(&mut watch.is_announced, true) || again) && index == self.in_use {
+            self.news.push_back(Happening::PeerUp { again });
         }
     }
 
     pub(super) fn handle_probe_outcome(
         &mut self,
         index: usize,
+        request: RequestId,
         outcome: &Result<Message, Failure>,
         io: &mut Io,
     ) {
-        let was_in_use = index == self.in_use;
         let watch = &mut self.watches[index];
         let Some(probe) = watch.probe.take() else { return };
-        let failure = match outcome.as_ref().map(Message::status) {
-            Ok(Some(status @ Status(408 | 503 | 504))) => format!("OPTIONS got {status}"),
-            Ok(_) => {
-                let again = probe.overdue || watch.answers_probes == Some(false);
-                if (watch.answers_probes.replace(true).is_none() || again) && was_in_use {
-                    self.news.push_back(Happening::PeerUp { again });
-                }
-                return self.set_health(index, Health::Up, "the peer answers OPTIONS", io);
+        let (name, silent) = (probe.name(), watch.heard < Some(probe.sent));
+        watch.prefers_query = false;
+        let (conduct, failure) = match outcome.as_ref().map(Message::status) {
+            Ok(Some(status)) if means_absence(status) => {
+                (Conduct::Refuses, format!("{name} got {status}"))
             }
-            Err(failure) => format!("OPTIONS failed: {failure}"),
+            Ok(_) => {
+                let by_query = probe.query == Some(request);
+                // After an outage either may be the first to get through.
+                watch.prefers_query = by_query && !probe.overdue;
+                watch.conduct = Conduct::Answers;
+                self.announce(index);
+                let what = if by_query { "a group query" } else { "OPTIONS" };
+                let why = format_args!("the peer answers {what}");
+                return self.set_health(index, Health::Up, why, io);
+            }
+            Err(_) if watch.spoke >= Some(probe.sent) && watch.is_probed() => {
+                return watch.conduct = Conduct::Ignores;
+            }
+            Err(Failure::Timeout) if watch.conduct == Conduct::Ignores => return,
+            Err(failure) => (Conduct::Unknown, format!("{name} failed: {failure}")),
         };
-        let silent = watch.heard < Some(probe.sent);
-        if watch.answers_probes.replace(false) == Some(true) && silent {
+        watch.was_missed = true;
+        if std::mem::replace(&mut watch.conduct, conduct) == Conduct::Answers && silent {
             self.lose_sessions(index, io);
         }
         if silent || outcome.is_ok() {
@@ -140,15 +235,10 @@ impl Signalling {
             if address.is_none() {
                 self.set_health(index, Health::Down, format_args!("{name} has no address"), io);
             } else if address != before && !self.closing {
-                // Whatever was known of the old address says nothing of this one.
                 if index == self.in_use && (was_unresolved || before.is_some()) {
                     self.news.push_back(Happening::PeerUp { again: true });
                 }
-                watch.probe = None;
-                watch.next_probe = self.settings.options_interval.map(|_| io.now);
-                if watch.next_probe.is_none() {
-                    watch.health = Health::Unknown;
-                }
+                watch.start_afresh(self.settings.options_interval.map(|_| io.now));
             }
             self.choose_peer(io);
         }

@@ -1,14 +1,22 @@
 //! What is known of one peer's health.
+//!
+//! Silence shows a peer to be gone only if it follows something that the peer would have answered.
+//! For most that is OPTIONS. Some equipment carries calls but ignores it, and is judged by a query
+//! if the link has one, and by the requests that it is sent anyway.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use gateway_config::{Peer, SipLink};
 
-use crate::clock::Instant;
-use crate::sip::{Addressing, RequestId};
+use crate::clock::{Instant, earliest};
+use crate::sip::{Addressing, Method, RequestId};
 
-/// A probe has been sent four times by then. The alarm does not wait for SIP's 32 s.
-const PROBE_PATIENCE: Duration = Duration::from_secs(5);
+/// A request has been sent four times by then. The alarm does not wait for SIP's 32 s.
+const PATIENCE: Duration = Duration::from_secs(5);
+
+/// OPTIONS has been sent twice by then, and the query can still be sent three times.
+const QUERY_AFTER: Duration = Duration::from_millis(1200);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Health {
@@ -17,18 +25,60 @@ pub(super) enum Health {
     Down,
 }
 
+/// What a peer does with probes, as far as the last one has shown.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Conduct {
+    /// None has been sent yet, or the last had no answer and there was no other sign of life.
+    Unknown,
+    Answers,
+    /// It says that it is out of service, or a proxy says so for it.
+    Refuses,
+    /// It leaves them unanswered, and yet has spoken.
+    Ignores,
+}
+
+/// What a watch's timers ask for.
+pub(super) enum Due {
+    Probe,
+    /// OPTIONS is slow to be answered, so the query is tried as well.
+    Query,
+    ProbeOverdue,
+    RequestOverdue,
+}
+
+/// One round of probing. The first answer to either request ends it.
 pub(super) struct Probe {
-    pub(super) request: RequestId,
+    pub(super) options: Option<RequestId>,
+    pub(super) query: Option<RequestId>,
     pub(super) sent: Instant,
     pub(super) overdue: bool,
 }
 
+impl Probe {
+    pub(super) fn name(&self) -> &'static str {
+        if self.options.is_some() { "OPTIONS" } else { "a group query" }
+    }
+}
+
 pub(super) struct Watch {
     pub(super) target: Addressing,
+    /// Where a REGISTER without a Contact goes, which changes nothing (RFC 3261, 10.2.3).
+    pub(super) query_target: Option<Addressing>,
+    /// The query was answered and OPTIONS was not, so OPTIONS is left out.
+    pub(super) prefers_query: bool,
     pub(super) health: Health,
-    /// Whether the last probe was answered. Some equipment carries calls but ignores OPTIONS.
-    pub(super) answers_probes: Option<bool>,
+    pub(super) conduct: Conduct,
+    /// The last sign of life, and the last that was a SIP message of its own.
     pub(super) heard: Option<Instant>,
+    pub(super) spoke: Option<Instant>,
+    /// The kinds of request that it is known to answer.
+    answered: BTreeSet<Method>,
+    /// When the first of those was sent since it was last heard, if it ignores probes.
+    owed: Option<Instant>,
+    /// The link has been told that it is there.
+    pub(super) is_announced: bool,
+    /// It has been away since, and may have forgotten us.
+    pub(super) was_missed: bool,
     pub(super) probe: Option<Probe>,
     pub(super) next_probe: Option<Instant>,
     /// The last attempt to look up its name failed.
@@ -44,27 +94,87 @@ impl Watch {
         }
         Self {
             target,
+            query_target: None,
+            prefers_query: false,
             health: Health::Unknown,
-            answers_probes: None,
+            conduct: Conduct::Unknown,
             heard: None,
+            spoke: None,
+            answered: BTreeSet::from([Method::Invite]),
+            owed: None,
+            is_announced: false,
+            was_missed: false,
             probe: None,
             next_probe: link.options_interval.and(peer.address()).map(|_| Instant::ZERO),
             is_unresolved: false,
         }
     }
 
-    pub(super) fn deadline(&self) -> Option<Instant> {
-        match &self.probe {
-            Some(probe) => (!probe.overdue).then(|| probe.sent + PROBE_PATIENCE),
-            None => self.next_probe,
+    pub(super) fn is_probed(&self) -> bool {
+        self.next_probe.is_some()
+    }
+
+    pub(super) fn note_life(&mut self, now: Instant) {
+        (self.heard, self.owed) = (Some(now), None);
+    }
+
+    pub(super) fn note_answer_to(&mut self, method: &Method) {
+        if *method != Method::Options && !self.answered.contains(method) {
+            self.answered.insert(method.clone());
         }
     }
 
+    /// Takes a message of ours that is on its way to this peer.
+    pub(super) fn note_sent(&mut self, message: &[u8], now: Instant) {
+        let is_of = |method: &Method| message.starts_with(format!("{method} ").as_bytes());
+        if self.conduct == Conduct::Ignores
+            && self.health != Health::Down
+            && self.answered.iter().any(is_of)
+        {
+            self.owed.get_or_insert(now);
+        }
+    }
+
+    fn probe_timer(&self) -> Option<(Instant, Due)> {
+        match &self.probe {
+            None => Some((self.next_probe?, Due::Probe)),
+            Some(Probe { overdue: true, .. }) => None,
+            Some(Probe { query: None, sent, .. }) if self.query_target.is_some() => {
+                Some((*sent + QUERY_AFTER, Due::Query))
+            }
+            Some(probe) => Some((probe.sent + PATIENCE, Due::ProbeOverdue)),
+        }
+    }
+
+    pub(super) fn deadline(&self) -> Option<Instant> {
+        earliest([self.probe_timer().map(|(at, _)| at), self.owed.map(|since| since + PATIENCE)])
+    }
+
+    pub(super) fn pop_due(&mut self, now: Instant) -> Option<Due> {
+        if self.owed.take_if(|since| *since + PATIENCE <= now).is_some() {
+            return Some(Due::RequestOverdue);
+        }
+        self.probe_timer().filter(|(at, _)| *at <= now).map(|(_, due)| due)
+    }
+
     pub(super) fn awaits(&self, request: RequestId) -> bool {
-        self.probe.as_ref().is_some_and(|probe| probe.request == request)
+        self.probe.as_ref().is_some_and(|it| [it.options, it.query].contains(&Some(request)))
+    }
+
+    /// Whatever was known of the old address says nothing of the new one.
+    pub(super) fn start_afresh(&mut self, first_probe: Option<Instant>) {
+        (self.probe, self.next_probe, self.owed) = (None, first_probe, None);
+        self.prefers_query = false;
+        if self.conduct == Conduct::Ignores {
+            self.conduct = Conduct::Unknown;
+        }
+        if first_probe.is_none() {
+            self.health = Health::Unknown;
+        }
     }
 
     pub(super) fn stop(&mut self) {
-        (self.next_probe, self.probe) = (None, None);
+        (self.next_probe, self.probe, self.owed) = (None, None, None);
+        self.conduct = Conduct::Unknown;
     }
 }

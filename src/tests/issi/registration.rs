@@ -173,3 +173,22 @@ fn shutdown_withdraws_granted_and_unanswered_registrations() {
     bench.wait(100_000);
     assert_eq!(bench.take(NEAR, "REGISTER"), []);
 }
+
+#[test]
+fn the_home_answers_a_serving_query_with_the_profile_and_registers_nobody() {
+    let mut bench = Bench::new(We::Home);
+    let leg = bench.new_leg(NEAR, YARD_ID);
+    let query = bench.request(leg, "REGISTER", "", "");
+    let response = bench.exchange(NEAR, &query);
+    assert_eq!((&*response.outcome(), response.header("Expires")), ("200", "86400"));
+    assert!(bench.logged(Kind::Registration).is_empty());
+    assert_eq!(response.body(), register(&mut bench, YARD_ID, 60).body());
+}
+
+#[test]
+fn the_query_of_a_peer_that_takes_itself_for_the_home_is_refused() {
+    let mut bench = Bench::new(We::Home);
+    let leg = bench.new_leg(NEAR, YARD_ID);
+    let query = bench.request(leg, "REGISTER", "", "r-force:0\r\nr-confirm:1\r\n");
+    assert_eq!(bench.exchange(NEAR, &query).outcome(), "403/1A");
+}

@@ -3,6 +3,7 @@
 mod failover;
 mod limits;
 mod names;
+mod probes;
 mod srtp;
 
 use std::net::SocketAddr;
