@@ -141,6 +141,10 @@ impl Sender {
         Self { rtp, timestamp, clock: None, frames: Vec::new(), in_speech: false }
     }
 
+    pub(crate) fn set_ssrc(&mut self, ssrc: Ssrc) {
+        self.rtp.ssrc = ssrc;
+    }
+
     pub(crate) fn send(&mut self, frame: Option<Frame>, route: Route, io: &mut Io) {
         // The media clock runs on between spurts, and through a gap too long to be jitter.
         let idle = self.clock.map_or(Duration::ZERO, |clock| io.now.since(clock));

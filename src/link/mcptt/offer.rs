@@ -6,6 +6,7 @@ use gateway_config::SipLink;
 
 use crate::link::amr_wb::AmrFormat;
 use crate::link::sdp::{Description, SdpError, Stream, parameters};
+use crate::rtp::Ssrc;
 use crate::srtp::Crypto;
 
 /// The parameters of a floor-control stream (TS 24.380, clause 14).
@@ -17,9 +18,18 @@ pub(super) struct FloorOptions {
     pub(super) implicit_request: bool,
     /// In an offer: a grant in the answer is understood. In an answer: it is granted.
     pub(super) granted: bool,
+    /// In the answer to an implicit request: the SSRC under which the participant is to speak.
+    pub(super) talker_ssrc: Option<Ssrc>,
+    /// The SSRC by which a peer that has one port for many sessions knows our floor messages.
+    pub(super) floor_ssrc: Option<Ssrc>,
 }
 
 impl FloorOptions {
+    /// What we offer: a place in the queue, and every priority.
+    pub(super) fn offered() -> Self {
+        Self { queueing: true, priority: Some(u8::MAX), ..Self::default() }
+    }
+
     fn read(stream: Stream) -> Self {
         let mut options = Self::default();
         for (name, value) in
@@ -30,6 +40,8 @@ impl FloorOptions {
                 "mc_priority" => options.priority = value.parse().ok().filter(|&level| level > 0),
                 "mc_implicit_request" => options.implicit_request = true,
                 "mc_granted" => options.granted = true,
+                "mc_ssrc" | "mc_audio_ssrc" => options.talker_ssrc = value.parse().ok().map(Ssrc),
+                "mc_floor_ssrc" => options.floor_ssrc = value.parse().ok().map(Ssrc),
                 _ => {}
             }
         }
@@ -42,6 +54,7 @@ impl FloorOptions {
             self.priority.map(|level| format!("mc_priority={level}")),
             self.granted.then(|| "mc_granted".to_owned()),
             self.implicit_request.then(|| "mc_implicit_request".to_owned()),
+            self.talker_ssrc.map(|ssrc| format!("mc_ssrc={}", ssrc.0)),
         ];
         let parameters = parameters.into_iter().flatten().collect::<Vec<_>>().join(";");
         let fmtp = if parameters.is_empty() {

@@ -122,12 +122,8 @@ impl McpttLink {
         let alias = names::alias_of(call.and_then(|call| call.caller.as_ref()), &self.settings);
         let subject = Info { alias, ..subject };
         let asks = member.is_none() && call.is_some_and(|call| call.has_talker);
-        let options = FloorOptions {
-            queueing: true,
-            priority: Some(u8::MAX),
-            implicit_request: asks,
-            granted: asks,
-        };
+        let options =
+            FloorOptions { implicit_request: asks, granted: asks, ..FloorOptions::offered() };
         let content = signs::mark(
             content.part(plane.describe(options, io)),
             subject.clone(),
@@ -160,11 +156,13 @@ impl McpttLink {
         let is_first = !std::mem::replace(&mut session.established, true);
         self.sip.flush(io);
         if let Floor::Participant(floor) = &mut session.plane.floor {
+            let channel = &mut session.plane.channel;
+            channel.speak_as(options.and_then(|it| it.talker_ssrc));
             let accepted = options.filter(|it| is_first && (it.implicit_request || it.granted));
             if let Some(options) = accepted {
                 floor.accept_implicit(options.granted, io.now);
             } else if message.status().is_some() && io.table()[session.told].is_emergency() {
-                floor.ask_again(&mut session.plane.channel, io);
+                floor.ask_again(channel, io);
             }
         }
         // What we said about the floor with our 200 may have come before it, and been dropped.

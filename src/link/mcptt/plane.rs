@@ -74,13 +74,16 @@ impl Plane {
                 local,
                 terms: None,
                 ssrc,
+                speech_ssrc: ssrc,
                 call_type,
                 is_shared: false,
                 deferred: None,
                 alias: None,
             },
             floor: match is_server {
-                true => Floor::Server(Server::new(settings.max_talk)),
+                true => {
+                    Floor::Server(Server::new(settings.max_talk, Ssrc(io.commons.rng.u32(1..))))
+                }
                 false => Floor::Participant(Participant::default()),
             },
             speech_port,
@@ -104,6 +107,11 @@ impl Plane {
 
     pub(super) fn is_server(&self) -> bool {
         matches!(self.floor, Floor::Server(_))
+    }
+
+    /// The SSRC that we assign to the peer's speech, as its floor server.
+    pub(super) fn assigned_ssrc(&self) -> Option<Ssrc> {
+        if let Floor::Server(floor) = &self.floor { Some(floor.talker_ssrc) } else { None }
     }
 
     pub(super) fn formats(&self) -> &[AmrFormat] {
@@ -320,6 +328,7 @@ impl Plane {
             }
             Playback::Voice(frame) => {
                 if let Some(route) = self.route() {
+                    self.sender.set_ssrc(self.channel.speech_ssrc);
                     self.sender.send(frame, route, io);
                 }
             }

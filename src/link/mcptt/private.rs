@@ -108,12 +108,10 @@ impl McpttLink {
         (plane.user, plane.channel.call_type) = (Some(callee), call_type.id);
         self.groups.insert(line, Group::new(caller.clone(), &mut io.commons.rng));
         let (contact, subject) = (self.contact(line, true), subject(uri.clone(), &caller));
-        let options =
-            FloorOptions { queueing: true, priority: Some(u8::MAX), ..FloorOptions::default() };
         let content = names::service(&self.settings)
             .header("Contact", &contact)
             .header("Answer-Mode", if auto { "Auto" } else { "Manual" })
-            .part(plane.describe(options, io));
+            .part(plane.describe(FloorOptions::offered(), io));
         let content =
             signs::mark(content, subject.clone(), call_type, None).part(addressee::list(&uri));
         let dialog = self.sip.invite(io.now, names::address(&self.settings, &uri), content);

@@ -5,7 +5,7 @@ use std::time::Duration;
 use gateway_config::{CallTypeId, GroupId, McpttLink, SipUri};
 
 use super::info::Info;
-use super::offer::{FloorOptions, Terms};
+use super::offer::{FloorOptions, FloorTerms, Terms};
 use super::plane::{Floor, Input, Plane};
 use super::signs;
 use crate::call::{Cause, Event, Offer, TalkId, Verdict};
@@ -235,12 +235,10 @@ impl Session {
     /// The floor options of a description that asks for nothing and grants nothing.
     pub(super) fn standing_options(&self) -> FloorOptions {
         match self.plane.channel.terms {
-            Some(terms) => {
-                FloorOptions { implicit_request: false, granted: false, ..terms.options }
+            Some(FloorTerms { options: FloorOptions { queueing, priority, .. }, .. }) => {
+                FloorOptions { queueing, priority, ..FloorOptions::default() }
             }
-            None => {
-                FloorOptions { queueing: true, priority: Some(u8::MAX), ..FloorOptions::default() }
-            }
+            None => FloorOptions::offered(),
         }
     }
 
@@ -256,9 +254,10 @@ impl Session {
         let understands_grant = self.plane.channel.terms.is_some_and(|terms| terms.options.granted);
         let holds_floor = matches!(&self.plane.floor, Floor::Server(floor) if floor.is_granted());
         let granted = implicit_request && understands_grant && holds_floor;
-        let sdp = self
-            .plane
-            .describe(FloorOptions { implicit_request, granted, ..self.standing_options() }, io);
+        let talker_ssrc = self.plane.assigned_ssrc().filter(|_| implicit_request);
+        let options =
+            FloorOptions { implicit_request, granted, talker_ssrc, ..self.standing_options() };
+        let sdp = self.plane.describe(options, io);
         let mut content = Content::default().header("Contact", &self.contact).part(sdp);
 
         // Whoever joins late inherits the state of the call.

@@ -39,7 +39,7 @@ fn a_talker_who_upgrades_is_granted_without_a_limit_and_loses_no_frame() {
     b.floor(&alice);
     b.reinvite(&mut alice, ALICE.saying(EMERGENCY));
     b.talk(&mut alice, 250);
-    assert_eq!(b.floor(&alice), ["81 0102ffff 0002ff00 0d021400"]);
+    assert_eq!(b.floor(&alice), [format!("81 0102ffff 0002ff00 {} 0d021400", alice.assigned())]);
     b.send_floor(&alice, RELEASE);
     assert_eq!(b.on_air(), [260]);
 }

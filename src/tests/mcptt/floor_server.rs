@@ -16,7 +16,10 @@ fn idle_call(site: Site, bob: Terms) -> (Bench, Dialog, Dialog) {
 fn a_request_is_granted_the_others_are_told_and_a_release_makes_it_idle() {
     let (mut b, mut alice, bob) = idle_call(Site::default(), BOB);
     b.send_floor(&alice, REQUEST);
-    assert_eq!(b.floor(&alice), ["81 0102001e 00020500 0e060102 03040000 0d028400"]);
+    let [granted] = &b.floor(&alice)[..] else { panic!("not one message") };
+    let (before, after) = (&granted[..25], &granted[34..]);
+    assert_eq!((before, after), ("81 0102001e 00020500 0e06", "0000 0d028400"));
+    assert_ne!(&granted[25..34], "0102 0304", "it is the SSRC of Alice's floor messages");
     assert!(b.floor(&bob)[0].starts_with(&taken("alice", "05020001 08020004 0e06")));
     b.talk(&mut alice, 60);
     b.send_floor(&alice, "94 0d028400");
@@ -172,8 +175,8 @@ fn floor_parameters_are_read_however_peers_spell_them() {
 fn an_implicit_request_is_granted_by_message_when_mc_granted_was_not_offered() {
     let mut b = bench("", &[]);
     let alice = b.call(ALICE.floor("mc_implicit_request"));
-    alice.opening.expect(&["a=fmtp:MCPTT mc_implicit_request\r"]);
-    assert_eq!(b.floor(&alice), ["81 0102001e 00020500 0d028000"]);
+    alice.opening.expect(&["a=fmtp:MCPTT mc_implicit_request;mc_ssrc="]);
+    assert_eq!(b.floor(&alice), [format!("81 0102001e 00020500 {} 0d028000", alice.assigned())]);
 }
 
 #[test]

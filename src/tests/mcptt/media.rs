@@ -110,6 +110,7 @@ pub(super) struct Rtp {
     pub(super) payload_type: u8,
     pub(super) sequence: u16,
     pub(super) timestamp: u32,
+    pub(super) ssrc: u32,
     pub(super) payload: Vec<u8>,
 }
 
@@ -169,6 +170,7 @@ impl Bench {
             payload_type: bytes[1] & 127,
             sequence: u16::from_be_bytes([bytes[2], bytes[3]]),
             timestamp: u32::from_be_bytes(bytes[4..8].try_into().unwrap()),
+            ssrc: u32::from_be_bytes(bytes[8..12].try_into().unwrap()),
             payload: bytes[12..].to_vec(),
         };
         self.take_sent(dialog.speech_path().0)

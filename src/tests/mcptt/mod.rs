@@ -15,6 +15,7 @@ mod private;
 mod remote;
 mod signals;
 mod speech;
+mod ssrc;
 
 use self::media::*;
 use self::peer::*;

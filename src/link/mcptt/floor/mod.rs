@@ -51,7 +51,10 @@ pub(super) struct Channel {
     pub(super) local: SocketAddr,
     /// `None` while the peer has agreed to no floor control.
     pub(super) terms: Option<FloorTerms>,
+    /// Of our floor messages, unless the peer has asked for another.
     pub(super) ssrc: Ssrc,
+    /// Of our speech. It starts as `ssrc`, and a server may assign another with each grant.
+    pub(super) speech_ssrc: Ssrc,
     pub(super) call_type: CallTypeId,
     /// We let several talk at once, as the server.
     pub(super) is_shared: bool,
@@ -66,6 +69,15 @@ impl Channel {
         self.terms.is_some_and(|terms| terms.options.queueing)
     }
 
+    /// Takes the SSRC that the server has assigned, under which alone it passes on our speech.
+    pub(super) fn speak_as(&mut self, assigned: Option<Ssrc>) {
+        self.speech_ssrc = assigned.unwrap_or(self.speech_ssrc);
+    }
+
+    fn is_ours(&self, ssrc: Ssrc) -> bool {
+        [self.ssrc, self.speech_ssrc].contains(&ssrc)
+    }
+
     /// Whether an indicator does more than repeat the type of the call.
     pub(super) fn is_news(&self, indicator: Indicator, io: &Io) -> bool {
         io.table()[self.call_type].mcptt.indicator != Some(indicator)
@@ -78,7 +90,8 @@ impl Channel {
         let indicator = indicator.with_multi_talker(is_shared);
         let closing = (kind != Kind::Ack).then_some(Field::Indicator(indicator));
         let fields = self.with_alias(kind, fields).into_iter().chain(closing).collect();
-        let message = FloorMessage { kind, ack_wanted: false, ssrc: self.ssrc, fields };
+        let ssrc = self.terms.and_then(|terms| terms.options.floor_ssrc).unwrap_or(self.ssrc);
+        let message = FloorMessage { kind, ack_wanted: false, ssrc, fields };
         match &mut self.deferred {
             Some(deferred) if deferred.len() < 16 => deferred.push(message),
             _ => self.transmit(&message, io),

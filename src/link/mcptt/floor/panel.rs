@@ -6,7 +6,7 @@ use codecs::Frame;
 use codecs::amr_wb::Payload;
 use gateway_config::{CallTypeId, SipUri, TalkerLimit};
 
-use super::message::{FloorMessage, Kind};
+use super::message::FloorMessage;
 use super::{AFTERMATH, Channel, STRAGGLERS};
 use crate::call::{Duplex, Event, Patience, TalkId, TalkRequest};
 use crate::clock::{Instant, earliest};
@@ -74,8 +74,6 @@ pub(crate) struct Panel {
     /// From the first multi-talker indicator to the next Floor Idle: a server may leave the
     /// indicator out of a Floor Taken while its other talkers go on.
     is_open: bool,
-    /// Our own talker, as Floor Granted named it. A server may list it under the session's user.
-    ours: Option<Ssrc>,
     members: Vec<Member>,
     /// The sources that have stopped, and when.
     stopped: VecDeque<(Ssrc, Instant)>,
@@ -86,10 +84,9 @@ impl Panel {
         self.is_open
     }
 
-    /// Takes a Floor Taken or Floor Granted that has the multi-talker indicator.
-    pub(super) fn open(&mut self, message: &FloorMessage) {
+    /// A Floor Taken or Floor Granted has had the multi-talker indicator.
+    pub(super) fn open(&mut self) {
         self.is_open = true;
-        self.ours = message.talker_ssrc().filter(|_| message.kind == Kind::Granted).or(self.ours);
     }
 
     /// Whether speech from `ssrc` is for the panel to sort out.
@@ -124,8 +121,8 @@ impl Panel {
         for (user, ssrc) in named {
             let is_newest = newest.as_ref() == Some(&user);
             let ssrc = ssrc.or(is_newest.then(|| taken.talker_ssrc().unwrap_or(taken.ssrc)));
-            let is_ours = |ssrc| ssrc == channel.ssrc || Some(ssrc) == self.ours;
-            if Some(&user) != ours && !ssrc.is_some_and(is_ours) {
+            // A server may list our talker under the session's user.
+            if Some(&user) != ours && !ssrc.is_some_and(|it| channel.is_ours(it)) {
                 self.admit(user, ssrc, sign.filter(|_| is_newest), channel, io);
             }
         }

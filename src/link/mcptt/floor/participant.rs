@@ -225,8 +225,11 @@ impl Participant {
         if matches!(message.kind, Kind::Deny | Kind::Revoke) || self.announces_talker(message) {
             self.implicit = None;
         }
+        if message.kind == Kind::Granted {
+            channel.speak_as(message.talker_ssrc());
+        }
         if opens_panel(message) {
-            self.open_panel(message, channel, io);
+            self.open_panel(channel, io);
         }
         let state = self.ours.as_ref().map(|ours| ours.state);
         match (message.kind, state) {
@@ -254,7 +257,7 @@ impl Participant {
                 self.share_floor(message, sign, channel, io)
             }
             (Kind::ReleaseMultiTalker, _) => {
-                let answers_ours = message.talker_ssrc() == Some(channel.ssrc);
+                let answers_ours = message.talker_ssrc().is_some_and(|it| channel.is_ours(it));
                 self.release.take_if(|_| answers_ours && self.implicit.is_none());
                 self.panel.handle_release(message, io.now);
             }
@@ -299,12 +302,12 @@ impl Participant {
     }
 
     /// Whoever had the floor alone goes on as the first of several.
-    fn open_panel(&mut self, message: &FloorMessage, channel: &Channel, io: &mut Io) {
+    fn open_panel(&mut self, channel: &Channel, io: &mut Io) {
         let lone = self.theirs.as_ref().filter(|it| it.ending.is_none());
         let lone = lone.map(|it| (it.request.talker.clone(), it.request.sign));
         self.finish(channel, io);
         self.taken = (None, None);
-        self.panel.open(message);
+        self.panel.open();
         if let Some((Some(Talker { identity: Identity::Mcptt(user), .. }), sign)) = lone {
             self.panel.admit(user, None, sign, channel, io);
         }

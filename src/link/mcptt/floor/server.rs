@@ -104,8 +104,9 @@ pub(crate) struct Server {
     told: Vec<SipUri>,
     /// The name under which the participant itself last held it.
     own: Option<SipUri>,
-    /// The participant's own SSRC, which Floor Granted repeats.
-    talker_ssrc: Option<Ssrc>,
+    /// What we assign to the participant's speech. An older client keeps to an SSRC of its own, and
+    /// is heard all the same.
+    pub(crate) talker_ssrc: Ssrc,
     track_info: Option<Field>,
     sequence: u16,
     granted: Option<Repeat>,
@@ -116,7 +117,7 @@ pub(crate) struct Server {
 }
 
 impl Server {
-    pub(crate) fn new(max_talk: Duration) -> Self {
+    pub(crate) fn new(max_talk: Duration, talker_ssrc: Ssrc) -> Self {
         Self {
             max_talk,
             talk: None,
@@ -124,7 +125,7 @@ impl Server {
             hearing: Vec::new(),
             told: Vec::new(),
             own: None,
-            talker_ssrc: None,
+            talker_ssrc,
             track_info: None,
             sequence: 0,
             granted: None,
@@ -155,10 +156,7 @@ impl Server {
     pub(crate) fn handle(&mut self, message: &FloorMessage, channel: &mut Channel, io: &mut Io) {
         channel.acknowledge(message, FROM_CONTROLLING, io);
         match (message.kind, &mut self.talk) {
-            (Kind::Request, _) => {
-                self.talker_ssrc = Some(message.ssrc);
-                self.track_info = message.track_info().cloned();
-            }
+            (Kind::Request, _) => self.track_info = message.track_info().cloned(),
             (Kind::Release, Some(talk)) => {
                 if !matches!(talk.state, State::Ending(at) if at <= io.now + STRAGGLERS) {
                     talk.state = State::Ending(io.now + STRAGGLERS);
@@ -347,8 +345,8 @@ impl Server {
         let says_it_all = !gone.is_empty() && newcomer.is_none();
         for user in gone {
             // Everybody else's speech has reached this participant under our SSRC.
-            let own_ssrc = self.talker_ssrc.filter(|_| self.own.as_ref() == Some(user));
-            let ssrc = Field::Ssrc(own_ssrc.unwrap_or(channel.ssrc));
+            let is_own = self.own.as_ref() == Some(user);
+            let ssrc = Field::Ssrc(if is_own { self.talker_ssrc } else { channel.speech_ssrc });
             channel.send(Kind::ReleaseMultiTalker, [Field::UserId(user.to_string()), ssrc], io);
         }
         if says_it_all || (is_mine && self.hearing.is_empty()) {
@@ -361,7 +359,7 @@ impl Server {
             return channel.send(Kind::Idle, [sequence], io);
         };
         let name = Field::GrantedParty(talker.to_string());
-        let fields = [name, Field::MayRequest(true), sequence, Field::Ssrc(channel.ssrc)];
+        let fields = [name, Field::MayRequest(true), sequence, Field::Ssrc(channel.speech_ssrc)];
         let list = || Field::GrantedUsers(self.told.iter().map(SipUri::to_string).collect());
         channel.send(Kind::Taken, fields.into_iter().chain(channel.is_shared.then(list)), io);
     }
@@ -377,7 +375,7 @@ impl Server {
             .limit(channel, io)
             .map_or(f64::MAX, |limit| (*since + limit).since(io.now).as_secs_f64());
         let fields = [Field::Duration(left.ceil() as u16), Field::Priority(request.priority.level)];
-        let rest = self.talker_ssrc.map(Field::Ssrc).into_iter().chain(self.track_info.clone());
+        let rest = [Field::Ssrc(self.talker_ssrc)].into_iter().chain(self.track_info.clone());
         channel.send(Kind::Granted, fields.into_iter().chain(rest), io);
     }
 
