@@ -130,6 +130,8 @@ pub struct Group {
     pub members: Vec<SipUri>,
     /// The only kind of MCPTT call taken; `None` takes both and places prearranged calls.
     pub session_type: Option<SessionType>,
+    /// The controlling function at its MCPTT home, if that is not the link's.
+    pub controlling_psi: Option<SipUri>,
     /// Whether its speech is recorded; `None` leaves that to the type of each call.
     pub record: Option<bool>,
     /// How many may talk at once, while the gateway gives out the floor.

@@ -144,6 +144,7 @@ impl Config {
             let old = self.groups.get(new.id.0);
             old.is_some_and(|old| {
                 (&old.legs, old.home, old.session_type) == (&new.legs, new.home, new.session_type)
+                    && old.controlling_psi == new.controlling_psi
             })
         };
         Changes {

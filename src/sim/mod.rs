@@ -105,6 +105,7 @@ pub(crate) fn far_end(config: &Config, link: LinkId) -> Config {
             (mcptt.peer_psi, mcptt.adhoc_emergency_group, mcptt.require_affiliation) =
                 (None, None, false);
             (mcptt.peer_data_psi, mcptt.adhoc, mcptt.client) = Default::default();
+            (mcptt.peer_functions, mcptt.peer_data_functions) = Default::default();
         }
         LinkKind::Issi(issi) => {
             std::mem::swap(&mut issi.rfss, &mut issi.peer_rfss);
@@ -125,7 +126,7 @@ pub(crate) fn far_end(config: &Config, link: LinkId) -> Config {
     }
     for group in &mut config.groups {
         group.home = (has_home && group.home != Some(link)).then_some(FAR_LINK);
-        group.members.clear();
+        (group.members, group.controlling_psi) = Default::default();
         group.legs.retain(|leg| leg.link == link);
         group.legs.iter_mut().for_each(|leg| leg.link = FAR_LINK);
     }

@@ -19,6 +19,10 @@ pub struct McpttLink {
     pub peer_psi: Option<SipUri>,
     /// The same for short data.
     pub peer_data_psi: Option<SipUri>,
+    /// Where MCPTT requests go. Each is `peer_psi` unless it has a key of its own.
+    pub peer_functions: PeerFunctions,
+    /// Where MCData requests go.
+    pub peer_data_functions: PeerFunctions,
     /// Present if the link is one of the system's clients, and not its partner server.
     pub client: Option<McpttClient>,
     /// The first that fits routes an ad hoc call or alert.
@@ -35,6 +39,15 @@ pub struct McpttLink {
     pub max_talk: Duration,
     /// What we offer and send.
     pub amr_wb: AmrWb,
+}
+
+/// The public service identities of one of the peer's servers.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct PeerFunctions {
+    /// Takes requests about the peer's groups and functional aliases.
+    pub controlling: Option<SipUri>,
+    /// Takes requests for the peer's users, and all of a client's.
+    pub participating: Option<SipUri>,
 }
 
 /// AMR-WB settings. A peer's SDP and mode requests narrow them.

@@ -12,7 +12,7 @@ pub(super) const SCHEMA: Schema = Schema {
     title: "a [[group]]",
     keys: &[
         &["name", "call_type", "zone", "home", "members", "session_type", "record", "legs"],
-        &["talkers", "first_permission"],
+        &["talkers", "first_permission", "controlling_psi"],
     ],
 };
 
@@ -91,6 +91,7 @@ pub(super) fn read<'a>(
             home: table.read("home", |value| links.names.resolve_or(value, &[GATEWAY])),
             members: members(&table),
             session_type: table.read("session_type", |value| value.choice(SESSION_TYPES)),
+            controlling_psi: table.read("controlling_psi", Value::sip_uri),
             record: table.read("record", Value::boolean),
             talkers: table.read("talkers", talker_limit).unwrap_or(TalkerLimit::ONE),
             first_permission: table
@@ -164,6 +165,11 @@ fn check_against_legs(group: &Group, table: &Table<'_>, links: &Declared<'_>) {
     if group.home.is_some() && group.talkers > TalkerLimit::ONE {
         let message = "`talkers` counts only while the group's `home` cannot be reached";
         table.place_of("talkers").warn(message, "set the limit in the home system");
+    }
+    let is_homed_on_mcptt = |leg: &Leg| has_members(leg) && group.home == Some(leg.link);
+    if group.controlling_psi.is_some() && !group.legs.iter().any(is_homed_on_mcptt) {
+        let message = "`controlling_psi` needs an mcptt link as the group's `home`";
+        table.place_of("controlling_psi").key_error(message, "set `home`, or remove this key");
     }
     let invites = group.legs.iter().any(|leg| has_members(leg) && group.home != Some(leg.link));
     if !group.members.is_empty() && !invites {

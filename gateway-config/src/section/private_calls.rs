@@ -38,6 +38,7 @@ pub(super) fn read(
             home: None,
             members: Vec::new(),
             session_type: None,
+            controlling_psi: None,
             record: None,
             talkers: TalkerLimit::ONE,
             first_permission: None,

@@ -8,7 +8,8 @@ use gateway_config::{GroupId, SessionType};
 
 use super::presence::{self, Affiliation, Presence, Tuple};
 use super::roster::FOR_EVER;
-use super::{McpttLink, Timer, names};
+use super::routing::Service;
+use super::{McpttLink, Timer};
 use crate::clock::Instant;
 use crate::journal::{Discard, Kind};
 use crate::link::signalling::describe_refusal;
@@ -62,7 +63,7 @@ impl McpttLink {
 
     fn about_affiliation(&self, group: GroupId, lifetime: u32) -> Content {
         let info = self.subject_for_home(self.groups[&group].uri.clone(), None, None);
-        names::service(&self.settings)
+        self.voice_headers()
             .header("Event", "presence")
             .header("Expires", lifetime)
             .part(info.to_part())
@@ -85,7 +86,7 @@ impl McpttLink {
         self.sip.agent.request(
             io.now,
             Method::Publish,
-            names::address(&self.settings, uri),
+            self.to_home(Service::Voice, group),
             content,
         )
     }
@@ -139,7 +140,7 @@ impl McpttLink {
     fn watch(&mut self, group: GroupId, io: &mut Io) {
         let content =
             self.about_affiliation(group, FOR_EVER).header("Accept", presence::CONTENT_TYPE);
-        let addressing = names::address(&self.settings, &self.groups[&group].uri);
+        let addressing = self.to_home(Service::Voice, group);
         let subscription = self.sip.agent.subscribe(io.now, addressing, content);
         if let Some(old) =
             self.affiliations.groups.entry(group).or_default().subscription.replace(subscription)

@@ -283,12 +283,12 @@ impl McpttLink {
             alias: names::alias_of(whose, &self.settings),
             ..subject
         };
-        let mut content = names::service(&self.settings).part(info.to_part());
+        let mut content = self.voice_headers().part(info.to_part());
         if is_raised {
             let fix = whose.and_then(|it| io.commons.railway.fix_of(&it.identity, io.now));
             content = content.part(location::emergency_report(fix, io));
         }
-        let to = names::address(&self.settings, member.unwrap_or(uri));
+        let to = self.to_party(group, member);
         let request = self.send_message(to, content, errand, io);
         self.messages.entry(request).and_modify(|sent| sent.telling = Some(telling.clone()));
         self.alerts.told.keep(telling, (is_raised, request), SAME_ALERT, io);

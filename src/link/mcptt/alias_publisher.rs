@@ -142,7 +142,7 @@ impl McpttLink {
         let content = self
             .about_aliases(&user, None, if aliases.is_empty() { 0 } else { FOR_EVER })
             .part(AliasPresence::part(&user, &aliases, None, Some(&id)));
-        let to = names::address(&self.settings, &user);
+        let to = self.to_alias_owner(&user);
         let request = self.sip.agent.request(io.now, Method::Publish, to, content);
         let publisher = &mut self.alias_publisher;
         publisher.not_before = io.now + PACE;
@@ -158,7 +158,7 @@ impl McpttLink {
             request_type: request_type.map(str::to_owned),
             ..Info::default()
         };
-        names::service(&self.settings)
+        self.voice_headers()
             .header("Event", "presence")
             .header("Expires", lifetime)
             .part(info.to_part())
@@ -212,8 +212,7 @@ impl McpttLink {
         let content = self
             .about_aliases(&user, Some(STATUS_REQUEST), 0)
             .header("Accept", presence::CONTENT_TYPE);
-        let fetch =
-            self.sip.agent.subscribe(io.now, names::address(&self.settings, &user), content);
+        let fetch = self.sip.agent.subscribe(io.now, self.to_alias_owner(&user), content);
         self.alias_publisher.fetches.insert(fetch, user);
     }
 

@@ -11,7 +11,8 @@ use sha2::{Digest, Sha256};
 use super::info::Info;
 use super::presence::{self, Affiliation, Presence, Tuple};
 use super::roster::FOR_EVER;
-use super::{McpttLink, Timer, messages, names};
+use super::routing::Service;
+use super::{McpttLink, Timer, messages};
 use crate::clock::Instant;
 use crate::journal::Kind;
 use crate::link::signalling::lifetime;
@@ -128,10 +129,8 @@ impl McpttLink {
             access_token,
             ..Info::default()
         });
-        let content =
-            names::service(&self.settings).header("Event", event).header("Expires", lifetime);
-        let server = self.settings.peer_psi.as_ref().unwrap_or(user);
-        (names::address(&self.settings, server), content.part(info.to_part()))
+        let content = self.voice_headers().header("Event", event).header("Expires", lifetime);
+        (self.to_own_server(Service::Voice), content.part(info.to_part()))
     }
 
     /// Without these settings a server never invites its client.

@@ -4,7 +4,8 @@ use gateway_config::{GroupId, SipUri};
 
 use super::alerts::Telling;
 use super::info::{self, Info};
-use super::names::{self, Refusal};
+use super::names::Refusal;
+use super::routing::Service;
 use super::{McpttLink, location, mcdata, signs};
 use crate::journal::Kind;
 use crate::link::signalling::describe_refusal;
@@ -70,8 +71,8 @@ impl McpttLink {
         let Info { request_uri, calling_user, calling_group, .. } =
             self.subject_for_member(group, None, Some(member.clone()), None);
         let info = Info { request_uri, calling_user, calling_group, ..news };
-        let content = names::service(&self.settings).part(info.to_part());
-        self.send_message(names::address(&self.settings, member), content, None, io);
+        let content = self.voice_headers().part(info.to_part());
+        self.send_message(self.to_user(Service::Voice, member), content, None, io);
     }
 
     pub(super) fn handle_message(

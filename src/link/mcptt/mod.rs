@@ -32,6 +32,7 @@ mod presence;
 mod private;
 mod remote;
 mod roster;
+mod routing;
 mod session;
 mod short_data;
 mod signs;
@@ -40,7 +41,7 @@ mod xml;
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
 
-use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, SipUri};
+use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, PeerFunctions, SipUri};
 
 use self::affiliation::Affiliations;
 use self::emergency::EmergencyState;
@@ -77,6 +78,8 @@ enum Timer {
 
 struct Group {
     uri: SipUri,
+    /// Kept here so that we can still de-affiliate after a reload has changed it.
+    controlling_psi: Option<SipUri>,
     /// The user part of our Contact as its controlling function.
     identity: String,
     /// The call that the core wants everyone connected to.
@@ -93,9 +96,14 @@ struct Group {
 }
 
 impl Group {
+    fn configured(settings: &gateway_config::Group, uri: SipUri, rng: &mut fastrand::Rng) -> Self {
+        Self { controlling_psi: settings.controlling_psi.clone(), ..Self::new(uri, rng) }
+    }
+
     fn new(uri: SipUri, rng: &mut fastrand::Rng) -> Self {
         Self {
             uri,
+            controlling_psi: None,
             identity: format!("session-{:016x}", rng.u64(..)),
             call: None,
             awaited_type: None,
@@ -144,13 +152,12 @@ impl McpttLink {
         let groups: BTreeMap<_, _> = super::legs_of(config, id)
             .filter_map(|(group, address)| {
                 let Address::Mcptt(uri) = address.clone() else { return None };
-                Some((group.id, Group::new(uri, &mut rng)))
+                Some((group.id, Group::configured(group, uri, &mut rng)))
             })
             .collect();
-        let peer = settings
-            .peer_psi
-            .as_ref()
-            .map_or_else(|| format!("sip:{}", settings.sip.peer), SipUri::to_string);
+        let PeerFunctions { controlling, participating } = &settings.peer_functions;
+        let peer = [&settings.peer_psi, participating, controlling].into_iter().flatten().next();
+        let peer = peer.map_or_else(|| format!("sip:{}", settings.sip.peer), SipUri::to_string);
         let manners = Manners {
             via_host: None,
             contact: names::contact(settings, None),
@@ -393,7 +400,7 @@ impl Link for McpttLink {
         }
         for (&id, turn) in groups.iter().zip(0..) {
             let Some(Address::Mcptt(uri)) = io.address_of(id) else { continue };
-            let group = Group::new(uri.clone(), &mut io.commons.rng);
+            let group = Group::configured(io.config.group(id), uri.clone(), &mut io.commons.rng);
             self.by_uri.insert(uri.clone(), id);
             self.by_identity.insert(group.identity.clone(), id);
             self.groups.insert(id, group);

@@ -7,7 +7,7 @@ use gateway_config::{Alias, McpttLink, SipUri};
 use crate::identity::{Identity, Talker};
 use crate::link::Io;
 use crate::link::signalling::{warning, warning_text};
-use crate::sip::{Addressing, Content, Message, Method, Status};
+use crate::sip::{Content, Message, Method, Status};
 
 pub(super) const ALLOW: &[Method] = &[
     Method::Invite,
@@ -88,37 +88,6 @@ pub(crate) fn is_mcptt(message: &Message) -> bool {
 pub(super) fn is_from_focus(request: &Message) -> bool {
     let parameters = request.header("Contact").and_then(|contact| contact.rsplit('>').next());
     parameters.is_some_and(|it| it.split(';').any(|it| it.trim().eq_ignore_ascii_case("isfocus")))
-}
-
-/// Addresses a request about `subject`, a user or a group, to the peer.
-pub(super) fn address(link: &McpttLink, subject: &SipUri) -> Addressing {
-    let uri = link.peer_psi.as_ref().unwrap_or(subject).to_string();
-    Addressing { uri, from: link.identity.to_string(), to: subject.to_string() }
-}
-
-/// The headers by which an IMS core routes a request to the MCPTT service.
-pub(super) fn service(link: &McpttLink) -> Content {
-    service_named("mcptt", link)
-}
-
-/// The same for short data, with the addressing of a request for `subject`.
-pub(super) fn data_service(link: &McpttLink, subject: &SipUri) -> (Addressing, Content) {
-    let uri = link.peer_data_psi.as_ref().unwrap_or(subject).to_string();
-    (Addressing { uri, ..address(link, subject) }, service_named("mcdata.sds", link))
-}
-
-/// A server asserts what a client can only ask for (RFC 3325, RFC 6050).
-fn service_named(name: &str, link: &McpttLink) -> Content {
-    let (service, identity) = match link.client {
-        Some(_) => ("P-Preferred-Service", "P-Preferred-Identity"),
-        None => ("P-Asserted-Service", "P-Asserted-Identity"),
-    };
-    let icsi = format_args!("+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.{name}\"");
-    Content::default()
-        .header("Accept-Contact", format_args!("*;+g.3gpp.{name};require;explicit"))
-        .header("Accept-Contact", format_args!("*;{icsi};require;explicit"))
-        .header(service, format_args!("urn:urn-7:3gpp-service.ims.icsi.{name}"))
-        .header(identity, format_args!("<{}>", link.identity))
 }
 
 /// A final response that turns a request down.

@@ -8,6 +8,7 @@ use std::time::Duration;
 use gateway_config::{GroupId, SipUri};
 
 use super::info::Info;
+use super::routing::Service;
 use super::{McpttLink, Timer, names};
 use crate::call::{BulletinContent, Departure};
 use crate::identity::Talker;
@@ -84,8 +85,8 @@ impl McpttLink {
             group_area: Some(is_inside),
             ..Info::default()
         };
-        let content = names::service(&self.settings).part(info.to_part());
-        self.send_message(names::address(&self.settings, user), content, errand, io);
+        let content = self.voice_headers().part(info.to_part());
+        self.send_message(self.to_user(Service::Voice, user), content, errand, io);
     }
 
     /// Where the peer is the group's home, it invites them once their client has affiliated.

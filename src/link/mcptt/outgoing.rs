@@ -110,8 +110,8 @@ impl McpttLink {
             Some(names::user_of(call.and_then(|call| call.caller.as_ref()), &self.settings));
         let (uri, contact) =
             (self.groups[&group].uri.clone(), self.contact(group, member.is_some()));
-        let addressing = names::address(&self.settings, member.unwrap_or(&uri));
-        let mut content = names::service(&self.settings).header("Contact", &contact);
+        let addressing = self.to_party(group, member);
+        let mut content = self.voice_headers().header("Contact", &contact);
         let subject = match member {
             Some(member) => {
                 content = content.header("Answer-Mode", "Auto");

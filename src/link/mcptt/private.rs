@@ -7,6 +7,7 @@ use super::info::Info;
 use super::names::{self, Refusal};
 use super::offer::FloorOptions;
 use super::plane::Plane;
+use super::routing::Service;
 use super::session::{Session, Unanswered};
 use super::{Group, McpttLink, signs};
 use crate::call::{CallInfo, Cause, Command, Departure, LineCommand};
@@ -108,13 +109,14 @@ impl McpttLink {
         (plane.user, plane.channel.call_type) = (Some(callee), call_type.id);
         self.groups.insert(line, Group::new(caller.clone(), &mut io.commons.rng));
         let (contact, subject) = (self.contact(line, true), subject(uri.clone(), &caller));
-        let content = names::service(&self.settings)
+        let content = self
+            .voice_headers()
             .header("Contact", &contact)
             .header("Answer-Mode", if auto { "Auto" } else { "Manual" })
             .part(plane.describe(FloorOptions::offered(), io));
         let content =
             signs::mark(content, subject.clone(), call_type, None).part(addressee::list(&uri));
-        let dialog = self.sip.invite(io.now, names::address(&self.settings, &uri), content);
+        let dialog = self.sip.invite(io.now, self.to_user(Service::Voice, &uri), content);
         let mut session = Session::new(dialog, plane, call_type.id, contact, subject);
         session.enter_call(io);
         self.insert(session, io);

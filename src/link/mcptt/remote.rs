@@ -5,12 +5,13 @@ use gateway_config::{CallTypeId, GroupId, Selector, SipUri};
 use super::addressee::{self, element};
 use super::info::{self, Info};
 use super::names::{self, Refusal};
+use super::routing::Service;
 use super::{McpttLink, signs};
 use crate::call::{Called, Event, Goal, LineEvent, Request};
 use crate::identity::{Identity, Talker};
 use crate::link::Io;
 use crate::markup::Escaped;
-use crate::sip::{Content, Failure, Message, Method, Part, RequestId, Status};
+use crate::sip::{Addressing, Content, Failure, Message, Method, Part, RequestId, Status};
 
 const PREFIX: &str = "remotely-initiated-";
 const PRIORITY: &str = "ric-app-level-priority";
@@ -164,7 +165,11 @@ impl McpttLink {
                 (PRIORITY, io.table()[request.call_type].mcptt.resource_priority.as_str()),
             ],
         };
-        let sent = self.send_remote(&user, &body, io);
+        let to = match request.to {
+            Goal::Group(group) if is_homed => self.to_home(Service::Voice, group),
+            _ => self.to_user(Service::Voice, &user),
+        };
+        let sent = self.send_remote(to, &user, &body, io);
         self.asked.insert(sent, line);
     }
 
@@ -181,12 +186,11 @@ impl McpttLink {
                 (OUTCOME, if accepted { "success" } else { "fail" }),
             ],
         };
-        self.send_remote(&asker, &body, io);
+        self.send_remote(self.to_user(Service::Voice, &asker), &asker, &body, io);
     }
 
-    fn send_remote(&mut self, user: &SipUri, body: &Body, io: &Io) -> RequestId {
-        let content = names::service(&self.settings).part(body.to_part());
-        let to = names::address(&self.settings, user);
+    fn send_remote(&mut self, to: Addressing, user: &SipUri, body: &Body, io: &Io) -> RequestId {
+        let content = self.voice_headers().part(body.to_part());
         self.sip.agent.request(io.now, Method::Message, to, content.part(addressee::list(user)))
     }
 

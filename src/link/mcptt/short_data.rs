@@ -11,6 +11,7 @@ use super::info::Info;
 use super::location::unix_time;
 use super::mcdata::{self, DataError, Envelope, MessageId, Signalling};
 use super::names::{self, Refusal};
+use super::routing::Service;
 use crate::call::{Bulletin, BulletinContent, Event, Fate, Ticket, barring};
 use crate::identity::{Identity, Talker};
 use crate::journal::{Discard, Kind};
@@ -286,8 +287,13 @@ impl McpttLink {
         errand: Option<Errand>,
         io: &Io,
     ) {
-        let Some(subject) = envelope.to.as_ref().or(envelope.group.as_ref()) else { return };
-        let (to, content) = names::data_service(&self.settings, subject);
+        let group = envelope.group.as_ref().and_then(|uri| self.by_uri.get(uri));
+        let to = match (&envelope.to, group) {
+            (Some(user), _) => self.to_user(Service::Data, user),
+            (None, Some(&group)) => self.to_home(Service::Data, group),
+            (None, None) => return,
+        };
+        let content = self.service_headers("mcdata.sds");
         // A client leaves it to its server to say who it is.
         envelope.from.take_if(|_| self.settings.client.is_some());
         let parts =

@@ -8,7 +8,7 @@ use super::{Context, LinkType, adhoc};
 use crate::identity::normal_host;
 use crate::reader::{Schema, Table, Value};
 use crate::section::TIMER;
-use crate::{Address, AmrWb, GroupId, LinkKind, McpttClient, McpttLink};
+use crate::{Address, AmrWb, GroupId, LinkKind, McpttClient, McpttLink, PeerFunctions};
 
 pub(super) const TYPE: LinkType = LinkType {
     name: "mcptt",
@@ -26,7 +26,11 @@ const KEYS: &[&str] = &[
     "domain",
     "identity",
     "peer_psi",
+    "peer_controlling_psi",
+    "peer_participating_psi",
     "peer_data_psi",
+    "peer_data_controlling_psi",
+    "peer_data_participating_psi",
     "client",
     "adhoc",
     "adhoc_emergency_group",
@@ -57,8 +61,18 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
     let identity = table
         .read("identity", Value::sip_uri)
         .or_else(|| format!("sip:gateway@{}", domain.as_ref()?).parse().ok());
-    let peer_psi = table.read("peer_psi", Value::sip_uri);
-    let peer_data_psi = table.read("peer_data_psi", Value::sip_uri).or(peer_psi.clone());
+    let psi = |key| table.read(key, Value::sip_uri);
+    let (peer_psi, data_psi) = (psi("peer_psi"), psi("peer_data_psi"));
+    let peer_functions = PeerFunctions {
+        controlling: psi("peer_controlling_psi").or(peer_psi.clone()),
+        participating: psi("peer_participating_psi").or(peer_psi.clone()),
+    };
+    let data_function = |key, voice: &Option<_>| psi(key).or(data_psi.clone()).or(voice.clone());
+    let peer_data_functions = PeerFunctions {
+        controlling: data_function("peer_data_controlling_psi", &peer_functions.controlling),
+        participating: data_function("peer_data_participating_psi", &peer_functions.participating),
+    };
+    let peer_data_psi = data_psi.or(peer_psi.clone());
     let client = table.read("client", |value| client(value, table, context));
     let adhoc =
         table.tables("adhoc").into_iter().filter_map(|it| adhoc::read(it, context)).collect();
@@ -74,6 +88,8 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
         identity: identity?,
         peer_psi,
         peer_data_psi,
+        peer_functions,
+        peer_data_functions,
         client,
         adhoc,
         adhoc_emergency_group,
@@ -88,7 +104,8 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
 fn client(value: Value<'_>, link: &Table<'_>, context: &Context<'_>) -> Option<McpttClient> {
     let table = value.table(&CLIENT)?;
     for (key, what) in [("identity", "the user's MCPTT ID"), ("peer_psi", "the server's address")] {
-        if link.get(key).is_none() {
+        let has_other = key == "peer_psi" && link.get("peer_participating_psi").is_some();
+        if link.get(key).is_none() && !has_other {
             let help = format!("add {what}, like {key} = \"sip:name@rail.example\"");
             value.key_error(format!("`client` needs `{key}`"), help);
         }

@@ -3,6 +3,7 @@
 mod alerts;
 mod aliases;
 mod attachment;
+mod routing;
 mod short_data;
 
 use gateway_config::{GroupId, LinkId};
@@ -17,12 +18,16 @@ const CAB_URI: &str = "sip:cab@iwf.rail.example";
 
 /// `rest` is further keys of the group `cab`, and further tables.
 fn with_radio(rest: &str) -> Bench {
+    site_with_radio(Site::default(), rest, &[])
+}
+
+fn site_with_radio(site: Site, rest: &str, calls: &[RadioCall]) -> Bench {
     let more = &format!(
         "[[link]]\nname = 'tetra'\ntype = 'tetra-pei'\nport = '/cab'\nidentity = 1000\n\
          audio.rtp = {{ listen = '127.0.0.10:4000', peer = '127.0.0.40:4000' }}\n\
          [[group]]\nname = 'cab'\nlegs = {{ frmcs = '{CAB_URI}', tetra = 91 }}\n{rest}"
     );
-    let mut b = Bench::new(Site { more, ..Site::default() }, &[]);
+    let mut b = Bench::new(Site { more, ..site }, calls);
     b.add_peer(TETRA, Vec::new());
     b.wait(4000);
     b
