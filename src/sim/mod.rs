@@ -105,7 +105,7 @@ pub(crate) fn far_end(config: &Config, link: LinkId) -> Config {
             (mcptt.peer_psi, mcptt.adhoc_emergency_group, mcptt.require_affiliation) =
                 (None, None, false);
             (mcptt.peer_data_psi, mcptt.adhoc, mcptt.client) = Default::default();
-            (mcptt.peer_functions, mcptt.peer_data_functions) = Default::default();
+            (mcptt.peer_functions, mcptt.peer_data_functions, mcptt.call_as) = Default::default();
         }
         LinkKind::Issi(issi) => {
             std::mem::swap(&mut issi.rfss, &mut issi.peer_rfss);

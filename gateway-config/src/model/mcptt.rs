@@ -15,6 +15,8 @@ pub struct McpttLink {
     pub domain: String,
     /// The MCPTT user that the gateway affiliates as, and that stands for an unknown talker.
     pub identity: SipUri,
+    /// In whose name our requests are made. A client's is always [`CallAs::Identity`].
+    pub call_as: CallAs,
     /// The Request-URI of our requests. Without it they name the user or group.
     pub peer_psi: Option<SipUri>,
     /// The same for short data.
@@ -39,6 +41,16 @@ pub struct McpttLink {
     pub max_talk: Duration,
     /// What we offer and send.
     pub amr_wb: AmrWb,
+}
+
+/// The MCPTT user that stands for a talker in our requests.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum CallAs {
+    /// Their own MCPTT ID, which the server has to know.
+    #[default]
+    Talker,
+    /// The link's `identity`.
+    Identity,
 }
 
 /// The public service identities of one of the peer's servers.

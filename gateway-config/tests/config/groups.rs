@@ -123,3 +123,8 @@ fn one_talks_at_a_time_and_anybody_first_unless_the_group_says_otherwise() {
     assert_eq!(floor("first_permission = 'off'"), (1, None));
     site().group("»talkers = 0").fails("talkers", "from 1 to 8");
 }
+
+#[test]
+fn only_a_group_whose_home_is_on_mcptt_has_a_controlling_psi() {
+    site().group("»controlling_psi = 'sip:cf@b'").fails("needs an mcptt link", "set `home`");
+}

@@ -9,7 +9,7 @@ use gateway_config::{GroupId, SessionType};
 use super::presence::{self, Affiliation, Presence, Tuple};
 use super::roster::FOR_EVER;
 use super::routing::Service;
-use super::{McpttLink, Timer};
+use super::{McpttLink, Timer, names};
 use crate::clock::Instant;
 use crate::journal::{Discard, Kind};
 use crate::link::signalling::describe_refusal;
@@ -71,7 +71,10 @@ impl McpttLink {
 
     fn publish(&mut self, group: GroupId, affiliated: bool, io: &mut Io) -> RequestId {
         let (uri, user) = (&self.groups[&group].uri, self.settings.identity.to_string());
-        let affiliation = Affiliation { client: Some(user.clone()), ..Affiliation::default() };
+        let affiliation = Affiliation {
+            client: Some(names::client_id(&self.settings)),
+            ..Affiliation::default()
+        };
         let presence = Presence {
             entity: uri.clone(),
             tuples: vec![Tuple {

@@ -225,7 +225,7 @@ impl McpttLink {
         is_raised: bool,
         io: &mut Io,
     ) -> Result<(), String> {
-        let name = names::user_of(whose, &self.settings);
+        let name = names::shown_name(whose, self.controls(group, io), &self.settings);
         let alert = Alert { whose: whose.cloned(), is_raised, is_ours: true, since: io.now };
         self.alerts.known.keep((group, name.clone()), alert, MEMORY, io);
         if !self.controls(group, io) {
@@ -273,7 +273,8 @@ impl McpttLink {
             }
             return;
         }
-        let (uri, user) = (&self.groups[&group].uri, Some(names::user_of(whose, &self.settings)));
+        let uri = &self.groups[&group].uri;
+        let user = Some(names::shown_name(whose, member.is_some(), &self.settings));
         let subject = match member {
             Some(member) => self.subject_for_member(group, None, Some(member.clone()), user),
             None => self.subject_for_home(uri.clone(), None, user),

@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
-use gateway_config::{Alias, SipUri};
+use gateway_config::{Alias, CallAs, SipUri};
 
 use super::aliases::STATUS_REQUEST;
 use super::info::Info;
@@ -88,7 +88,7 @@ impl McpttLink {
     /// Under what name a user's aliases are ours to publish: an MCPTT user's are their own system's.
     fn publishes_for(&self, user: &Talker) -> Option<SipUri> {
         let has_radio = user.identities().any(|it| !matches!(it, Identity::Mcptt(_)));
-        (has_radio && self.settings.client.is_none())
+        (has_radio && self.settings.call_as == CallAs::Talker)
             .then(|| names::own_name(Some(user), &self.settings))
     }
 

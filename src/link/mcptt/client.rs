@@ -5,14 +5,11 @@
 
 use std::time::Duration;
 
-use gateway_config::SipUri;
-use sha2::{Digest, Sha256};
-
 use super::info::Info;
 use super::presence::{self, Affiliation, Presence, Tuple};
 use super::roster::FOR_EVER;
 use super::routing::Service;
-use super::{McpttLink, Timer, messages};
+use super::{McpttLink, Timer, messages, names};
 use crate::clock::Instant;
 use crate::journal::Kind;
 use crate::link::signalling::lifetime;
@@ -61,31 +58,12 @@ impl Client {
     }
 }
 
-/// A UUID (RFC 9562, version 8) that stays the same, so that a restart leaves no second client.
-fn client_id(user: &SipUri) -> String {
-    let hash = Sha256::digest(user.as_str());
-    let hex: String = hash.iter().map(|octet| format!("{octet:02x}")).collect();
-    format!(
-        "urn:uuid:{}-{}-8{}-8{}-{}",
-        &hex[..8],
-        &hex[8..12],
-        &hex[12..15],
-        &hex[15..18],
-        &hex[18..30]
-    )
-}
-
 impl McpttLink {
-    /// A client names its device, and leaves it to its server to name the user.
-    pub(super) fn as_client(&self, info: Info) -> Info {
-        match self.settings.client {
-            Some(_) => Info {
-                calling_user: None,
-                client_id: Some(client_id(&self.settings.identity)),
-                ..info
-            },
-            None => info,
-        }
+    /// Names the client that we affiliated, which a controlling function checks. A client leaves it
+    /// to its server to name the user.
+    pub(super) fn with_client_id(&self, info: Info) -> Info {
+        let calling_user = info.calling_user.filter(|_| self.settings.client.is_none());
+        Info { calling_user, client_id: Some(names::client_id(&self.settings)), ..info }
     }
 
     pub(super) fn attach_afresh(&mut self, at: Instant) {
@@ -124,7 +102,7 @@ impl McpttLink {
         access_token: Option<String>,
     ) -> (Addressing, Content) {
         let user = &self.settings.identity;
-        let info = self.as_client(Info {
+        let info = self.with_client_id(Info {
             request_uri: Some(user.clone()),
             access_token,
             ..Info::default()
@@ -141,7 +119,7 @@ impl McpttLink {
             "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n\
              <poc-settings xmlns=\"urn:oma:params:xml:ns:poc:poc-settings\"><entity id=\"{}\">\
              <am-settings><answer-mode>automatic</answer-mode></am-settings></entity></poc-settings>",
-            client_id(&self.settings.identity)
+            names::client_id(&self.settings)
         );
         let content = content.part(Part::new("application/poc-settings+xml", settings));
         let request = self.sip.agent.request(io.now, Method::Publish, to, content);
@@ -171,7 +149,10 @@ impl McpttLink {
         let user = &self.settings.identity;
         let presence = Presence {
             entity: user.clone(),
-            tuples: vec![Tuple { id: client_id(user), affiliations: affiliations.collect() }],
+            tuples: vec![Tuple {
+                id: names::client_id(&self.settings),
+                affiliations: affiliations.collect(),
+            }],
             publication: Some(format!("{:016x}", io.commons.rng.u64(..))),
         };
         let (to, content) = self.about_us("presence", if lasts { FOR_EVER } else { 0 }, None);

@@ -2,7 +2,8 @@
 
 use std::fmt::Display;
 
-use gateway_config::{Alias, McpttLink, SipUri};
+use gateway_config::{Alias, CallAs, McpttLink, SipUri};
+use sha2::{Digest, Sha256};
 
 use crate::identity::{Identity, Talker};
 use crate::link::Io;
@@ -31,9 +32,24 @@ const ICSI_TAG: &str = "+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.m
 pub(super) const NO_MEMBERS: &str =
     "nobody is affiliated or has joined, and the group lists no members";
 
-/// The MCPTT ID under which a talker goes out. A client has only its own.
+/// The MCPTT ID in whose name we ask the peer for something on a talker's behalf.
 pub(super) fn user_of(talker: Option<&Talker>, link: &McpttLink) -> SipUri {
-    own_name(talker.filter(|_| link.client.is_none()), link)
+    own_name(talker.filter(|_| link.call_as == CallAs::Talker), link)
+}
+
+/// The MCPTT ID under which the other end of a session knows a talker. What we tell the members of
+/// our own groups is not checked by their server.
+pub(super) fn shown_name(talker: Option<&Talker>, is_server: bool, link: &McpttLink) -> SipUri {
+    if is_server { own_name(talker, link) } else { user_of(talker, link) }
+}
+
+/// The one client of our `identity`: a UUID (RFC 9562, version 8) that stays the same, so that a
+/// restart leaves no second client.
+pub(super) fn client_id(link: &McpttLink) -> String {
+    let hash = Sha256::digest(link.identity.as_str());
+    let hex: String = hash.iter().map(|octet| format!("{octet:02x}")).collect();
+    let groups = [&hex[..8], &hex[8..12], &hex[12..15], &hex[15..18], &hex[18..30]];
+    format!("urn:uuid:{}-{}-8{}-8{}-{}", groups[0], groups[1], groups[2], groups[3], groups[4])
 }
 
 /// A talker's MCPTT ID: its own, the table's, or its unit id in our domain.
@@ -48,12 +64,12 @@ pub(super) fn own_name(talker: Option<&Talker>, link: &McpttLink) -> SipUri {
     named.unwrap_or_else(|| link.identity.clone())
 }
 
-/// The alias that a talker goes out under. Those of its radios are not a client's to claim.
+/// The alias that a talker goes out under. Those of its radios are not `identity`'s to claim.
 pub(super) fn alias_of(talker: Option<&Talker>, link: &McpttLink) -> Option<Alias> {
-    talker.filter(|_| link.client.is_none())?.aliases.first().cloned()
+    talker.filter(|_| link.call_as == CallAs::Talker)?.aliases.first().cloned()
 }
 
-/// Whom an MCPTT ID stands for: the inverse of [`user_of`].
+/// Whom an MCPTT ID stands for: the inverse of [`own_name`].
 pub(super) fn person_named(uri: &SipUri, link: &McpttLink, io: &Io) -> Talker {
     let listed = io.talker(Identity::Mcptt(uri.clone()));
     let is_by_rule = listed.user.is_none() && uri.host() == link.domain;

@@ -37,7 +37,7 @@ impl McpttLink {
         calling_user: Option<SipUri>,
     ) -> Info {
         let calling_user = calling_user.or_else(|| Some(self.settings.identity.clone()));
-        self.as_client(Info {
+        self.with_client_id(Info {
             session_type,
             request_uri: Some(group),
             calling_user,
@@ -106,8 +106,8 @@ impl McpttLink {
 
         let is_chat = io.config.group(group).session_type == Some(SessionType::Chat);
         let session_type = Some(if is_chat { "chat" } else { "prearranged" }.to_owned());
-        let caller =
-            Some(names::user_of(call.and_then(|call| call.caller.as_ref()), &self.settings));
+        let talker = call.and_then(|call| call.caller.as_ref());
+        let caller = Some(names::shown_name(talker, member.is_some(), &self.settings));
         let (uri, contact) =
             (self.groups[&group].uri.clone(), self.contact(group, member.is_some()));
         let addressing = self.to_party(group, member);
@@ -119,7 +119,7 @@ impl McpttLink {
             }
             None => self.subject_for_home(uri, session_type, caller),
         };
-        let alias = names::alias_of(call.and_then(|call| call.caller.as_ref()), &self.settings);
+        let alias = names::alias_of(talker, &self.settings);
         let subject = Info { alias, ..subject };
         let asks = member.is_none() && call.is_some_and(|call| call.has_talker);
         let options =

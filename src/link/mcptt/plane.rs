@@ -445,7 +445,7 @@ fn read_request(
 
 fn everyone_in(spurt: &SpurtInfo, settings: &McpttLink) -> Vec<SipUri> {
     let talkers = [&spurt.talker].into_iter().chain(&spurt.beside);
-    talkers.map(|talker| names::user_of(talker.as_ref(), settings)).collect()
+    talkers.map(|talker| names::own_name(talker.as_ref(), settings)).collect()
 }
 
 fn has_speech(payload: &Payload) -> bool {

@@ -35,7 +35,7 @@ fn refusal_for(cause: Cause) -> Option<Refusal> {
 }
 
 impl McpttLink {
-    /// Whom an MCPTT ID stands for. It undoes [`names::user_of`] for the radios in our domain.
+    /// Whom an MCPTT ID stands for. It undoes [`names::own_name`] for the radios in our domain.
     pub(super) fn selector_of(&self, uri: &SipUri, io: &Io) -> Selector {
         let own = Identity::Mcptt(uri.clone());
         if io.talker(own.clone()).user.is_some() {
@@ -104,8 +104,8 @@ impl McpttLink {
             Ok(plane) => plane,
             Err(why) => return io.fail_invitation(line, Some(callee), &why),
         };
-        let [uri, caller] =
-            [Some(&callee), call.caller.as_ref()].map(|it| names::user_of(it, &self.settings));
+        let uri = names::own_name(Some(&callee), &self.settings);
+        let caller = names::user_of(call.caller.as_ref(), &self.settings);
         (plane.user, plane.channel.call_type) = (Some(callee), call_type.id);
         self.groups.insert(line, Group::new(caller.clone(), &mut io.commons.rng));
         let (contact, subject) = (self.contact(line, true), subject(uri.clone(), &caller));
@@ -158,7 +158,7 @@ impl McpttLink {
 
     /// Hangs up on a user's sessions in a group that we control. Returns whether they had any.
     pub(super) fn hang_up_on(&mut self, group: GroupId, user: &Talker, io: &mut Io) -> bool {
-        let uri = names::user_of(Some(user), &self.settings);
+        let uri = names::own_name(Some(user), &self.settings);
         let parties = self.parties_where(group, |it| it.in_call && it.is_with(&uri));
         parties.iter().for_each(|&party| self.close(party, Some(Departure::HungUp), io));
         !parties.is_empty()

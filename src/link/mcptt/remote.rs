@@ -139,7 +139,7 @@ impl McpttLink {
             }
             Goal::People(Called { callees, .. }) => {
                 let callee =
-                    callees.first().map(|it| names::user_of(Some(&it.who), &self.settings));
+                    callees.first().map(|it| names::own_name(Some(&it.who), &self.settings));
                 ("private", callee, None)
             }
         }
@@ -151,7 +151,7 @@ impl McpttLink {
             let why = "what is to be called has no name on the MCPTT link".to_owned();
             return io.emit(line, Event::Line(LineEvent::Undelivered { why }));
         }
-        let user = names::user_of(Some(user), &self.settings);
+        let user = names::own_name(Some(user), &self.settings);
         // The server that controls a group is addressed as a client would address it.
         let is_homed = matches!(request.to, Goal::Group(id) if !self.controls(id, io));
         let body = Body {
@@ -175,7 +175,7 @@ impl McpttLink {
 
     pub(super) fn respond_to(&mut self, request: &Request, accepted: bool, io: &Io) {
         let (kind, _, calling_group) = self.goal_of(request);
-        let asker = names::user_of(request.by.as_ref(), &self.settings);
+        let asker = names::own_name(request.by.as_ref(), &self.settings);
         let body = Body {
             request_uri: &asker,
             calling_user: names::user_of(Some(&request.target.who), &self.settings),

@@ -214,7 +214,7 @@ impl McpttLink {
         bulletin: &Bulletin,
         io: &mut Io,
     ) -> Result<(), String> {
-        let from = names::user_of(bulletin.from.as_ref(), &self.settings);
+        let from = names::own_name(bulletin.from.as_ref(), &self.settings);
         let payload = mcdata::write_payload(&bulletin.content)?;
         let mut members = self.members_of(group, io);
         members.remove(&from);

@@ -8,7 +8,7 @@ use super::{Context, LinkType, adhoc};
 use crate::identity::normal_host;
 use crate::reader::{Schema, Table, Value};
 use crate::section::TIMER;
-use crate::{Address, AmrWb, GroupId, LinkKind, McpttClient, McpttLink, PeerFunctions};
+use crate::{Address, AmrWb, CallAs, GroupId, LinkKind, McpttClient, McpttLink, PeerFunctions};
 
 pub(super) const TYPE: LinkType = LinkType {
     name: "mcptt",
@@ -25,6 +25,7 @@ pub(super) const TYPE: LinkType = LinkType {
 const KEYS: &[&str] = &[
     "domain",
     "identity",
+    "call_as",
     "peer_psi",
     "peer_controlling_psi",
     "peer_participating_psi",
@@ -40,6 +41,8 @@ const KEYS: &[&str] = &[
     "max_talk",
     "amr_wb",
 ];
+
+const CALL_AS: &[(&str, CallAs)] = &[("talker", CallAs::Talker), ("identity", CallAs::Identity)];
 
 const AMR_WB: Schema =
     Schema { title: "`amr_wb`", keys: &[&["mode", "octet_align", "dtx", "frames_per_packet"]] };
@@ -74,6 +77,8 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
     };
     let peer_data_psi = data_psi.or(peer_psi.clone());
     let client = table.read("client", |value| client(value, table, context));
+    let call_as = table.read("call_as", |value| value.choice(CALL_AS)).unwrap_or_default();
+    let call_as = if client.is_some() { CallAs::Identity } else { call_as };
     let adhoc =
         table.tables("adhoc").into_iter().filter_map(|it| adhoc::read(it, context)).collect();
     let adhoc_emergency_group = table.read("adhoc_emergency_group", |v| group_on_link(v, context));
@@ -86,6 +91,7 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
         sip: sip?,
         domain: domain?,
         identity: identity?,
+        call_as,
         peer_psi,
         peer_data_psi,
         peer_functions,
