@@ -145,7 +145,8 @@ impl Plane {
         Some(Reception {
             format: Format::AmrWb { mode, dtx: self.settings.dtx },
             modes: (modes, ceiling),
-            gated: false,
+            // The core takes no callee for a home, and so would not wait for its grant.
+            gated: self.channel.group.is_line() && !self.is_server(),
         })
     }
 

@@ -65,7 +65,8 @@ impl McpttLink {
             .ok_or_else(|| Refusal::not_allowed("a caller who is not named"))?;
         let (caller, sign) =
             (io.talker(Identity::Mcptt(user.clone())), self.sign_of(message, &info, io));
-        let (line, is_server) = (io.new_line(), !names::is_from_focus(message));
+        let is_server = self.settings.client.is_none() && !names::is_from_focus(message);
+        let line = io.new_line();
         let emergency = io.is_emergency(line, &[sign, caller.call_type()]);
 
         let mut plane = Plane::open(line, is_server, emergency, &self.settings, io)
@@ -73,7 +74,8 @@ impl McpttLink {
         (plane.user, plane.sign) = (Some(caller.clone()).filter(|_| is_server), sign);
         plane.channel.deferred = Some(Vec::new());
         let (party, told) = (plane.party(), sign.unwrap_or(io.table().everyday().id));
-        let mut session = Session::new(dialog, plane, told, String::new(), subject(user, &uri));
+        let subject = self.private_subject(user, &uri);
+        let mut session = Session::new(dialog, plane, told, String::new(), subject);
         let options = session
             .negotiate(message, &self.settings, io)
             .inspect_err(|_| session.plane.close(io))?;
@@ -96,30 +98,45 @@ impl McpttLink {
         Ok(())
     }
 
-    /// The caller's side controls a private call, so we serve the floor.
+    /// The caller's server controls a private call. As a server we serve the floor, and as a client
+    /// we ask for it.
     fn ring(&mut self, line: GroupId, callee: Talker, call: &CallInfo, auto: bool, io: &mut Io) {
-        let call_type = &io.table()[call.call_type];
-        let mut plane = match Plane::open(line, true, call_type.is_emergency(), &self.settings, io)
-        {
-            Ok(plane) => plane,
-            Err(why) => return io.fail_invitation(line, Some(callee), &why),
-        };
+        let (call_type, is_server) = (&io.table()[call.call_type], self.settings.client.is_none());
         let uri = names::own_name(Some(&callee), &self.settings);
+        if !is_server && uri == self.settings.identity {
+            return io.fail_invitation(line, Some(callee), &"that is the gateway's own user");
+        }
+        let mut plane =
+            match Plane::open(line, is_server, call_type.is_emergency(), &self.settings, io) {
+                Ok(plane) => plane,
+                Err(why) => return io.fail_invitation(line, Some(callee), &why),
+            };
         let caller = names::user_of(call.caller.as_ref(), &self.settings);
         (plane.user, plane.channel.call_type) = (Some(callee), call_type.id);
         self.groups.insert(line, Group::new(caller.clone(), &mut io.commons.rng));
-        let (contact, subject) = (self.contact(line, true), subject(uri.clone(), &caller));
+        let contact = self.contact(line, is_server);
+        let subject = self.private_subject(uri.clone(), &caller);
+        // The core seats our talker at once, so a wait in the server's queue would mute the callee.
+        let options = FloorOptions { queueing: is_server, ..FloorOptions::offered() };
         let content = self
             .voice_headers()
             .header("Contact", &contact)
             .header("Answer-Mode", if auto { "Auto" } else { "Manual" })
-            .part(plane.describe(FloorOptions::offered(), io));
+            .part(plane.describe(options, io));
         let content =
             signs::mark(content, subject.clone(), call_type, None).part(addressee::list(&uri));
         let dialog = self.sip.invite(io.now, self.to_user(Service::Voice, &uri), content);
         let mut session = Session::new(dialog, plane, call_type.id, contact, subject);
         session.enter_call(io);
         self.insert(session, io);
+    }
+
+    /// The mcptt-info of our requests to `user`, on behalf of `ours`.
+    fn private_subject(&self, user: SipUri, ours: &SipUri) -> Info {
+        let (request_uri, calling_user) = (Some(user), Some(ours.clone()));
+        let session_type = Some(PRIVATE.to_owned());
+        let info = Info { session_type, request_uri, calling_user, ..Info::default() };
+        if self.settings.client.is_some() { self.with_client_id(info) } else { info }
     }
 
     pub(super) fn obey_on_line(&mut self, line: GroupId, command: Command, io: &mut Io) {
@@ -163,10 +180,4 @@ impl McpttLink {
         parties.iter().for_each(|&party| self.close(party, Some(Departure::HungUp), io));
         !parties.is_empty()
     }
-}
-
-/// The mcptt-info of our requests to `user`, on behalf of `ours`.
-fn subject(user: SipUri, ours: &SipUri) -> Info {
-    let (request_uri, calling_user) = (Some(user), Some(ours.clone()));
-    Info { session_type: Some(PRIVATE.to_owned()), request_uri, calling_user, ..Info::default() }
 }

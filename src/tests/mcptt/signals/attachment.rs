@@ -66,3 +66,29 @@ fn a_client_registers_authorises_affiliates_and_calls_as_one_user() {
     b.call(Terms { invitee: Some("sip:donor@rail.example"), ..ALICE.on_notice() });
     b.await_request("REGISTER", 30_000);
 }
+
+const CLIENT: &str = "identity = 'sip:donor@rail.example'\n\
+    peer_participating_psi = 'sip:as@rail.example'\nclient = { token = 't' }";
+
+#[test]
+fn a_clients_private_call_is_for_the_callee_and_waits_for_the_servers_grant() {
+    let more = "[[user]]\nmcptt = 'sip:alice@rail.example'\naliases = ['desk@rail.example']";
+    let site = Site { frmcs: CLIENT, crew: HOMED, notice: HOMED, more, ..Site::default() };
+    let mut b = Bench::new(site, &[]);
+    let mut bob = b.dial(Terms { user: "bob", ..private::private("sip:desk@rail.example") });
+    let alice = b.answer(ALICE);
+    let callee = r#"<entry uri="sip:alice@rail.example"/>"#;
+    alice.opening.expect(&["INVITE sip:as@", callee, "<mcptt-client-id"]);
+    assert_eq!(b.outcome(&mut bob), Some((200, None)));
+    for ours in [&alice.opening, &bob.opening] {
+        assert!(!ours.has("isfocus") && !ours.has("calling-user-id"), "{}", ours.0);
+    }
+
+    b.send_floor(&bob, &taken("bob", ""));
+    b.talk(&mut bob, 20);
+    assert_eq!((b.floor_names(&alice).as_str(), b.rtp(&alice).len()), ("Request", 0));
+    b.send_floor(&alice, GRANTED);
+    b.send_floor(&bob, IDLE);
+    b.wait(600);
+    assert_eq!((b.floor_names(&alice).as_str(), b.rtp(&alice).len()), ("Release", 20));
+}
