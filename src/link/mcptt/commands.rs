@@ -112,15 +112,20 @@ impl McpttLink {
     }
 
     fn play(&mut self, group: GroupId, party: PartyId, playback: Playback, io: &mut Io) {
-        if matches!(&playback, Playback::Start(spurt) | Playback::Update(spurt) if spurt.emergency)
-        {
-            self.note_emergency(group, Some(io.table().emergency().id), io);
+        let emergency = io.table().emergency().id;
+        let is_in_danger = matches!(&playback, Playback::Start(spurt) | Playback::Update(spurt) if spurt.emergency);
+        if is_in_danger {
+            self.note_emergency(group, Some(emergency), io);
         }
-        if let Some(session) = self.sessions.get_mut(&party) {
-            session.plane.channel.note_alias(&playback, &self.settings);
-            session.plane.play(playback, &self.settings, io);
-            self.reschedule(party, io);
+        let Some(session) = self.sessions.get_mut(&party) else { return };
+        let channel = &mut session.plane.channel;
+        channel.note_alias(&playback, &self.settings);
+        // A radio's own emergency is the home's affair too, even in a group that always is one.
+        if channel.local_type.take_if(|it| is_in_danger && *it == emergency).is_some() {
+            session.bring_up_to_date(&mut self.sip, io);
         }
+        session.plane.play(playback, &self.settings, io);
+        self.reschedule(party, io);
     }
 
     fn forget_call(&mut self, group: GroupId) {

@@ -1,6 +1,7 @@
 //! Hands each thing that happens in SIP to the part of the link that it concerns.
 
 use super::names::Refusal;
+use super::session::Session;
 use super::{McpttLink, private, remote};
 use crate::call::{Cause, Departure};
 use crate::link::signalling::{self, Happening};
@@ -29,8 +30,8 @@ impl McpttLink {
 
     fn handle_event(&mut self, event: sip::Event, io: &mut Io) {
         use sip::Event::{
-            Acknowledged, Answered, Ended, Invited, Notified, Reinvited, Request, Response,
-            SubscriptionEnded,
+            Acknowledged, Answered, Ended, Invited, Notified, ReinviteFailed, Reinvited, Request,
+            Response, SubscriptionEnded,
         };
         let party =
             signalling::session_of(&event).and_then(|dialog| self.by_dialog.get(&dialog).copied());
@@ -106,6 +107,10 @@ impl McpttLink {
             }
             (SubscriptionEnded { subscription }, _) => {
                 self.handle_subscription_end(subscription, io)
+            }
+            (event @ ReinviteFailed { .. }, Some(party)) => {
+                signalling::note(&event, self.sessions[&party].group(), io);
+                self.with_session(party, io, Session::handle_refused_change);
             }
             (event, Some(party)) => signalling::note(&event, self.sessions[&party].group(), io),
             (_, None) => {}

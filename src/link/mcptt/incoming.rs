@@ -193,6 +193,9 @@ impl McpttLink {
             || implicit_request
             || sign.is_some()
             || self.groups[&group].call.is_some();
+        if calls && !is_server && self.groups[&group].call.is_none() {
+            session.note_homes_call(caller.as_ref(), io);
+        }
         if calls {
             session.offer(caller, io.table().highest(sign.into_iter().chain(lasting)), io);
         }

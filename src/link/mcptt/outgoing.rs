@@ -11,9 +11,12 @@ use super::{McpttLink, Timer, signs};
 use crate::call::{CallInfo, Departure, Event, PartyId};
 use crate::identity::Identity;
 use crate::journal::Kind;
-use crate::link::signalling::departure;
+use crate::link::signalling::{departure, describe_refusal};
 use crate::link::{Io, backoff};
-use crate::sip::{Ending, Message};
+use crate::sip::{Ending, Message, Status};
+
+/// Unknown Resource-Priority (RFC 4412).
+const UNKNOWN_PRIORITY: Status = Status(417);
 
 impl McpttLink {
     /// The mcptt-info of a request from the controlling function to a member.
@@ -124,15 +127,8 @@ impl McpttLink {
         let asks = member.is_none() && call.is_some_and(|call| call.has_talker);
         let options =
             FloorOptions { implicit_request: asks, granted: asks, ..FloorOptions::offered() };
-        let content = signs::mark(
-            content.part(plane.describe(options, io)),
-            subject.clone(),
-            call_type,
-            None,
-        );
-        let dialog = self.sip.invite(io.now, addressing, content);
-
-        let mut session = Session::new(dialog, plane, call_type.id, contact, subject);
+        let request = (addressing, content.part(plane.describe(options, io)));
+        let mut session = Session::invite(plane, request, (contact, subject), &mut self.sip, io);
         if call.is_some() {
             session.enter_call(io);
         }
@@ -153,6 +149,8 @@ impl McpttLink {
             }
             Err(why) => return self.close(party, Some(Departure::Failed(why.to_string())), io),
         };
+        session.plain_invite = None;
+        session.changing_from.take_if(|_| message.status().is_some());
         let is_first = !std::mem::replace(&mut session.established, true);
         self.sip.flush(io);
         if let Floor::Participant(floor) = &mut session.plane.floor {
@@ -184,7 +182,33 @@ impl McpttLink {
         }
     }
 
+    /// A server authorises emergencies and priorities user by user. One that refuses ours may still
+    /// take the call, and that is better than nobody hearing it. Returns whether it is asked to.
+    fn place_as_ordinary_call(&mut self, party: PartyId, response: &Message, io: &mut Io) -> bool {
+        let is_about_type = matches!(response.status(), Some(Status::FORBIDDEN | UNKNOWN_PRIORITY))
+            && Refusal::code_in(response) != Some(Refusal::NOT_AFFILIATED);
+        let session = self.sessions.get_mut(&party).filter(|_| is_about_type);
+        let Some(session) = session else { return false };
+        let Some((to, content)) = session.plain_invite.take() else { return false };
+        let (table, everyday) = (io.table(), io.table().everyday());
+        let refused = std::mem::replace(&mut session.told, everyday.id);
+        session.plane.channel.refused_type = Some(refused);
+        let content = signs::mark(content, session.subject.clone(), everyday, None);
+        self.by_dialog.remove(&session.dialog);
+        session.dialog = self.sip.invite(io.now, to, content);
+        self.by_dialog.insert(session.dialog, party);
+        let (name, why) = (&table[refused].name, describe_refusal(response));
+        let reason = format_args!("the {name} call was {why}, and is placed as an ordinary call");
+        io.record(Kind::RerankRefused, reason).group(session.group()).alarm(true);
+        true
+    }
+
     pub(super) fn handle_ended(&mut self, party: PartyId, cause: &Ending, io: &mut Io) {
+        if let Ending::Rejected(response) = cause
+            && self.place_as_ordinary_call(party, response, io)
+        {
+            return;
+        }
         let Some(session) = self.sessions.get(&party) else { return };
         let (group, only_chats) = (session.group(), !session.in_call && !session.plane.is_server());
         if let Ending::Rejected(response) = cause

@@ -76,6 +76,8 @@ impl Plane {
                 ssrc,
                 speech_ssrc: ssrc,
                 call_type,
+                local_type: None,
+                refused_type: None,
                 is_shared: false,
                 deferred: None,
                 alias: None,
@@ -340,9 +342,12 @@ impl Plane {
     fn label(&self, spurt: &SpurtInfo, settings: &McpttLink, io: &Io) -> (SipUri, u8) {
         // Asking with the priority of somebody else's emergency would cut that somebody off.
         let is_bystander = signs::is_emergency(self.sign, io.table()) && !spurt.emergency;
-        let call_type = match is_bystander {
-            true => io.config.group(self.channel.group).call_type,
-            false => self.channel.call_type,
+        let call_type = if self.channel.local_type == Some(self.channel.call_type) {
+            io.table().everyday().id
+        } else if is_bystander {
+            io.config.group(self.channel.group).call_type
+        } else {
+            self.channel.call_type
         };
         let priority = signs::floor_priority(spurt, &io.table()[call_type], io.table());
         let allowed = self.channel.terms.and_then(|terms| terms.options.priority);
@@ -423,6 +428,15 @@ impl Plane {
         self.fall_silent(io);
         io.close_port(self.speech_port);
         io.close_port(self.channel.local);
+    }
+}
+
+impl Input {
+    /// The talker that a Floor Taken names.
+    pub(super) fn talker(&self, io: &Io) -> Option<Talker> {
+        let Self::Floor(messages) = self else { return None };
+        let uri = messages.iter().find_map(|it| it.granted_party()?.parse().ok())?;
+        Some(io.talker(Identity::Mcptt(uri)))
     }
 }
 

@@ -9,7 +9,7 @@ use super::offer::FloorOptions;
 use super::plane::Plane;
 use super::routing::Service;
 use super::session::{Session, Unanswered};
-use super::{Group, McpttLink, signs};
+use super::{Group, McpttLink};
 use crate::call::{CallInfo, Cause, Command, Departure, LineCommand};
 use crate::identity::{Identity, Talker};
 use crate::link::Io;
@@ -122,11 +122,10 @@ impl McpttLink {
             .voice_headers()
             .header("Contact", &contact)
             .header("Answer-Mode", if auto { "Auto" } else { "Manual" })
-            .part(plane.describe(options, io));
-        let content =
-            signs::mark(content, subject.clone(), call_type, None).part(addressee::list(&uri));
-        let dialog = self.sip.invite(io.now, self.to_user(Service::Voice, &uri), content);
-        let mut session = Session::new(dialog, plane, call_type.id, contact, subject);
+            .part(plane.describe(options, io))
+            .part(addressee::list(&uri));
+        let request = (self.to_user(Service::Voice, &uri), content);
+        let mut session = Session::invite(plane, request, (contact, subject), &mut self.sip, io);
         session.enter_call(io);
         self.insert(session, io);
     }

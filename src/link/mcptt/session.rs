@@ -16,7 +16,7 @@ use crate::link::signalling::Signalling;
 use crate::link::{EarlyMedia, Io};
 use crate::media::Reception;
 use crate::net::Packet;
-use crate::sip::{Content, Message, RequestId, SessionId, Status};
+use crate::sip::{Addressing, Content, Message, RequestId, SessionId, Status};
 
 /// How long speech alone does not offer a chat's call again after it was turned away.
 const REOFFER: Duration = Duration::from_secs(1);
@@ -45,6 +45,10 @@ pub(super) struct Session {
     pub(super) in_call: bool,
     /// The type of call that the peer takes this to be.
     pub(super) told: CallTypeId,
+    /// What it took the call to be before the re-INVITE that it has yet to answer.
+    pub(super) changing_from: Option<CallTypeId>,
+    /// Our INVITE without the signs of its type, until it is answered.
+    pub(super) plain_invite: Option<(Addressing, Content)>,
     /// The Contact and the mcptt-info that name this session in our re-INVITEs.
     pub(super) contact: String,
     pub(super) subject: Info,
@@ -73,6 +77,8 @@ impl Session {
             is_chat,
             in_call: false,
             told,
+            changing_from: None,
+            plain_invite: None,
             contact,
             subject,
             invitee: None,
@@ -119,6 +125,15 @@ impl Session {
         (self.in_call, self.reported) = (true, None);
     }
 
+    /// The group's home has begun a call. What our configuration makes of that is our own affair.
+    pub(super) fn note_homes_call(&mut self, caller: Option<&Talker>, io: &Io) {
+        let types =
+            [Some(io.config.group(self.group()).call_type), caller.and_then(Talker::call_type)];
+        let local = io.table().highest(types.into_iter().flatten());
+        self.plane.channel.local_type =
+            local.filter(|&it| it != io.table().everyday().id && Some(it) != self.plane.sign);
+    }
+
     /// Joins the session to a call that somebody else placed.
     pub(super) fn enter_call(&mut self, io: &mut Io) {
         let who = self.plane.user.clone();
@@ -142,6 +157,7 @@ impl Session {
             floor.deny_waiting(&mut self.plane.channel, io);
         }
         self.plane.fall_silent(io);
+        (self.plane.channel.local_type, self.plane.channel.refused_type) = (None, None);
         // A home keeps the group's state, so what it indicated is for it to cancel.
         let (table, is_server) = (io.table(), self.plane.is_server());
         self.plane.sign.take_if(|sign| is_server || table[*sign].mcptt.indicator.is_none());
@@ -165,6 +181,8 @@ impl Session {
         let table = io.table();
         self.plane.sign = table.highest(self.plane.sign.into_iter().chain([sign]));
         self.told = sign;
+        self.plane.channel.local_type.take_if(|it| *it == sign);
+        self.plane.channel.refused_type.take_if(|it| *it == sign);
         // The core never refuses a raise, and our answer is not to wait for it.
         if table[sign].priority.outranks(table[self.plane.channel.call_type].priority) {
             self.set_call_type(sign, link, io);
@@ -197,6 +215,9 @@ impl Session {
         if !self.in_call && self.plane.brings_talker(&input, io.now) {
             if matches!(input, Input::Speech(..)) && io.now < self.reoffer_at {
                 return;
+            }
+            if !self.plane.is_server() {
+                self.note_homes_call(input.talker(io).as_ref(), io);
             }
             self.offer(self.plane.user.clone(), lasting.or(self.plane.sign), io);
         }
@@ -280,28 +301,60 @@ impl Session {
         self.report_reception(io);
     }
 
-    /// Tells the peer by re-INVITE if the call is no longer of the type that it believes.
+    /// Tells the peer by re-INVITE if the call is no longer of the type that it believes. One change
+    /// is answered before the next is sent.
     pub(super) fn bring_up_to_date(&mut self, sip: &mut Signalling, io: &mut Io) {
-        let (table, call_type) = (io.table(), self.plane.channel.call_type);
-        if !self.established || self.unanswered.is_some() || call_type == self.told {
+        let (table, channel) = (io.table(), &self.plane.channel);
+        let call_type = match channel.local_type == Some(channel.call_type) {
+            true => self.plane.sign.unwrap_or(table.everyday().id),
+            false => channel.call_type,
+        };
+        let is_busy =
+            !self.established || self.unanswered.is_some() || self.changing_from.is_some();
+        if is_busy || call_type == self.told || Some(call_type) == channel.refused_type {
             return;
         }
-        let (new, old) = (&table[call_type], &table[std::mem::replace(&mut self.told, call_type)]);
+        let (new, old) = (&table[call_type], &table[self.told]);
+        self.told = new.id;
         if !signs::look_alike(new, old) {
+            self.changing_from = Some(old.id);
             let sdp = self.plane.describe(self.standing_options(), io);
             let content = Content::default().header("Contact", &self.contact).part(sdp);
-            sip.agent.reinvite(
-                io.now,
-                self.dialog,
-                signs::mark(content, self.subject.clone(), new, Some(old)),
-            );
+            let content = signs::mark(content, self.subject.clone(), new, Some(old));
+            sip.agent.reinvite(io.now, self.dialog, content);
         }
+    }
+
+    /// The peer has refused our re-INVITE, and the call is to it what it was.
+    pub(super) fn handle_refused_change(&mut self, sip: &mut Signalling, io: &mut Io) {
+        if let Some(before) = self.changing_from.take() {
+            self.plane.channel.refused_type = Some(std::mem::replace(&mut self.told, before));
+            self.bring_up_to_date(sip, io);
+        }
+    }
+
+    /// Sends our first INVITE, and keeps what it takes to place it again as an ordinary call.
+    pub(super) fn invite(
+        plane: Plane,
+        (to, content): (Addressing, Content),
+        (contact, subject): (String, Info),
+        sip: &mut Signalling,
+        io: &Io,
+    ) -> Self {
+        let (table, told) = (io.table(), plane.channel.call_type);
+        let can_be_lowered =
+            !plane.is_server() && !signs::look_alike(&table[told], table.everyday());
+        let plain_invite = can_be_lowered.then(|| (to.clone(), content.clone()));
+        let dialog =
+            sip.invite(io.now, to, signs::mark(content, subject.clone(), &table[told], None));
+        Self { plain_invite, ..Self::new(dialog, plane, told, contact, subject) }
     }
 
     /// Takes the core's word on what type the call is.
     pub(super) fn set_call_type(&mut self, call_type: CallTypeId, link: &McpttLink, io: &mut Io) {
         let table = io.table();
         if std::mem::replace(&mut self.plane.channel.call_type, call_type) != call_type {
+            self.plane.channel.refused_type = None;
             // Its own claim ends with the state that it claimed, whoever cancelled that.
             self.plane
                 .sign

@@ -2,7 +2,6 @@
 
 use gateway_config::{CallTable, CallType, CallTypeId, Indicator};
 
-use super::floor::message::FloorIndicator;
 use super::info::Info;
 use crate::call::{Scale, SpurtInfo, TalkerPriority};
 use crate::link::classify_talker;
@@ -127,8 +126,4 @@ pub(super) fn floor_priority(spurt: &SpurtInfo, call_type: &CallType, table: &Ca
         false => spurt.priority.band.map_or(0, |band| table[band].mcptt.floor_priority),
     };
     own.max(call_type.mcptt.floor_priority)
-}
-
-pub(super) fn floor_indicator(call_type: &CallType, queueing: bool) -> FloorIndicator {
-    FloorIndicator::new(call_type.mcptt.indicator, queueing)
 }

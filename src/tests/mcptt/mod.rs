@@ -12,6 +12,7 @@ mod media;
 mod multi_talker;
 mod peer;
 mod private;
+mod refused_types;
 mod remote;
 mod signals;
 mod speech;

@@ -13,11 +13,10 @@ use std::time::Duration;
 
 use gateway_config::{Alias, CallTypeId, GroupId, Indicator, SipUri};
 
-use self::message::{Field, FloorMessage, Kind};
+use self::message::{Field, FloorIndicator, FloorMessage, Kind};
 pub(super) use self::participant::Participant;
 pub(super) use self::server::{Ask, Server};
 use super::offer::FloorTerms;
-use super::signs;
 use crate::call::PartyId;
 use crate::clock::Instant;
 use crate::link::Io;
@@ -56,6 +55,10 @@ pub(super) struct Channel {
     /// Of our speech. It starts as `ssrc`, and a server may assign another with each grant.
     pub(super) speech_ssrc: Ssrc,
     pub(super) call_type: CallTypeId,
+    /// A type that only our configuration gives to the home's own call, and that the home is not told.
+    pub(super) local_type: Option<CallTypeId>,
+    /// A type that the peer has refused, and is not asked for again.
+    pub(super) refused_type: Option<CallTypeId>,
     /// We let several talk at once, as the server.
     pub(super) is_shared: bool,
     /// Messages that wait for our answer to an INVITE to go out before them.
@@ -80,12 +83,18 @@ impl Channel {
 
     /// Whether an indicator does more than repeat the type of the call.
     pub(super) fn is_news(&self, indicator: Indicator, io: &Io) -> bool {
-        io.table()[self.call_type].mcptt.indicator != Some(indicator)
+        self.indicator(io) != Some(indicator)
+    }
+
+    /// The indicator of the call as the peer knows it.
+    fn indicator(&self, io: &Io) -> Option<Indicator> {
+        let is_withheld = [self.local_type, self.refused_type].contains(&Some(self.call_type));
+        io.table()[self.call_type].mcptt.indicator.filter(|_| !is_withheld)
     }
 
     /// Sends a message, closed by the Floor Indicator that every kind but Ack carries.
     fn send(&mut self, kind: Kind, fields: impl IntoIterator<Item = Field>, io: &mut Io) {
-        let indicator = signs::floor_indicator(&io.table()[self.call_type], self.queueing());
+        let indicator = FloorIndicator::new(self.indicator(io), self.queueing());
         let is_shared = self.is_shared || kind == Kind::ReleaseMultiTalker;
         let indicator = indicator.with_multi_talker(is_shared);
         let closing = (kind != Kind::Ack).then_some(Field::Indicator(indicator));
