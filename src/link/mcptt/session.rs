@@ -311,10 +311,11 @@ impl Session {
         };
         let is_busy =
             !self.established || self.unanswered.is_some() || self.changing_from.is_some();
-        if is_busy || call_type == self.told || Some(call_type) == channel.refused_type {
+        let old = &table[self.told];
+        let new = signs::next_step(old, &table[call_type], table);
+        if is_busy || new.id == old.id || Some(new.id) == channel.refused_type {
             return;
         }
-        let (new, old) = (&table[call_type], &table[self.told]);
         self.told = new.id;
         if !signs::look_alike(new, old) {
             self.changing_from = Some(old.id);

@@ -95,6 +95,19 @@ pub(super) fn mark(
     content.header("Resource-Priority", signs.resource_priority.as_str()).part(info.to_part())
 }
 
+/// The type to signal next, on the way from one to another. A body may not both cancel an emergency
+/// and declare imminent peril (TS 24.379, 6.3.3.1.17), so that goes by way of an ordinary call.
+pub(super) fn next_step<'a>(
+    from: &CallType,
+    to: &'a CallType,
+    table: &'a CallTable,
+) -> &'a CallType {
+    match (from.mcptt.indicator, to.mcptt.indicator) {
+        (Some(Indicator::Emergency), Some(Indicator::ImminentPeril)) => table.everyday(),
+        _ => to,
+    }
+}
+
 /// Whether [`mark`] would give two call types the same signs.
 pub(super) fn look_alike(a: &CallType, b: &CallType) -> bool {
     let (a, b) = (&a.mcptt, &b.mcptt);

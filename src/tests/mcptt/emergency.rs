@@ -333,3 +333,28 @@ fn a_port_goes_ahead_of_others_for_as_long_as_its_call_is_an_emergency() {
         b.wait(500);
     }
 }
+
+#[test]
+fn an_emergency_that_falls_to_imminent_peril_is_cancelled_first() {
+    let mut b = bench("call_type = 'control-safety'", &[]);
+    let (bob, mut alice) = (b.call(BOB), b.call(ALICE));
+    b.reinvite(&mut alice, ALICE.saying(EMERGENCY));
+    b.accept_change(&bob).unwrap().expect(&[EMERGENCY]);
+    b.reinvite(&mut alice, ALICE.saying(NO_EMERGENCY));
+    assert!(!b.accept_change(&bob).unwrap().expect(&[NO_EMERGENCY]).has("imminentperil-ind"));
+    assert!(!b.accept_change(&bob).unwrap().expect(&[PERIL]).has("emergency-ind"));
+    assert!(b.accept_change(&bob).is_none());
+}
+
+#[test]
+fn a_member_that_refuses_the_cancel_is_not_asked_again() {
+    let mut b = bench("call_type = 'control-safety'", &[]);
+    let (_bob, mut alice) = (b.call(BOB), b.call(ALICE.saying(EMERGENCY)));
+    let upgrade = b.await_request("INVITE", 0);
+    b.reply(&upgrade, 200, "", &[]);
+    b.reinvite(&mut alice, ALICE.saying(NO_EMERGENCY));
+    let cancel = b.await_request("INVITE", 0);
+    b.reply(cancel.expect(&[NO_EMERGENCY]), 403, "", &[]);
+    b.wait(1000);
+    assert!(b.sent_request("INVITE").is_none());
+}
