@@ -79,8 +79,13 @@ impl McpttLink {
         let named = names
             .take(if in_body > 0 { in_body } else { 2 })
             .find_map(|uri| self.by_uri.get(&uri).copied());
+        // A regrouped call names its temporary group, and beside it the one of ours that is in it.
+        let regrouped = || self.by_uri.get(info.associated_group.as_ref()?).copied();
         let rejoined = || self.by_identity.get(target?.user()).copied();
-        named.or_else(rejoined).ok_or_else(|| Refusal::unknown_group(first.as_ref()))
+        named
+            .or_else(regrouped)
+            .or_else(rejoined)
+            .ok_or_else(|| Refusal::unknown_group(first.as_ref()))
     }
 
     pub(super) fn calling_user(message: &Message, info: &Info) -> Option<SipUri> {

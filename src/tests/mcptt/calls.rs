@@ -301,3 +301,20 @@ fn shutting_down_ends_every_session_and_affiliation_and_takes_no_new_one() {
     assert_eq!(b.affiliate("bob", &[]).status(), 503);
     assert_eq!(b.gateway.open_ports(), 0);
 }
+
+#[test]
+fn a_call_on_a_temporary_group_is_a_call_of_the_group_of_ours_that_it_names() {
+    const TEMPORARY: &str = "sip:regroup-7@rail.example";
+    for crew in [HOMED, ""] {
+        let mut b = bench(crew, &[(1500, CREW, "operation-emergency", 10)]);
+        let terms = Terms { group: TEMPORARY, ..HOME };
+        let stranger = uri_element("associated-group-id", "sip:other@rail.example");
+        assert_eq!(b.try_call(terms.saying(&stranger)).opening.refusal(), (404, Some(163)));
+        let mut home = b.call(terms.saying(&uri_element("associated-group-id", CREW_URI)));
+        b.send_floor(&home, &taken("alice", ""));
+        b.talk(&mut home, 10);
+        b.send_floor(&home, IDLE);
+        assert_eq!(b.on_air(), [10]);
+        b.await_request("INVITE", 1000).expect(&[&uri_element("mcptt-request-uri", TEMPORARY)]);
+    }
+}
