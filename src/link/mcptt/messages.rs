@@ -1,12 +1,14 @@
 //! MESSAGE requests: sorting the peer's, following ours, and word of a group's state.
 
-use gateway_config::{GroupId, SipUri};
+use gateway_config::{CallTypeId, GroupId, SipUri};
 
 use super::alerts::Telling;
 use super::info::{self, Info};
 use super::names::Refusal;
 use super::routing::Service;
+use super::session::Session;
 use super::{McpttLink, location, mcdata, signs};
+use crate::call::Event;
 use crate::journal::Kind;
 use crate::link::signalling::describe_refusal;
 use crate::link::{Errand, Io};
@@ -151,6 +153,9 @@ impl McpttLink {
         };
 
         let user = Self::calling_user(message, info);
+        if let Some(sign) = signs::indicated(info, io.table()) {
+            self.take_declaration(group, sign, user.as_ref(), io);
+        }
         if self.take_cancels(group, info, user.as_ref(), io) {
             self.group_mut(group).cancel = Some(request);
         } else {
@@ -165,6 +170,25 @@ impl McpttLink {
             self.tell_member(group, &user, receipt, io);
         }
         Ok(())
+    }
+
+    /// Raises the group's call, if it has one. Whoever said so needs no re-INVITE to tell them.
+    fn take_declaration(
+        &mut self,
+        group: GroupId,
+        sign: CallTypeId,
+        user: Option<&SipUri>,
+        io: &mut Io,
+    ) {
+        let knows =
+            |it: &Session| !it.plane.is_server() || user.is_some_and(|user| it.is_with(user));
+        for party in self.parties_where(group, |it| it.in_call && knows(it)) {
+            if let Some(session) = self.sessions.get_mut(&party) {
+                session.claim(sign, &self.settings, io);
+                self.reschedule(party, io);
+            }
+        }
+        io.emit(group, Event::Raised { sign });
     }
 
     /// Returns whether the answer has to wait for the core.

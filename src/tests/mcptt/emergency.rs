@@ -358,3 +358,17 @@ fn a_member_that_refuses_the_cancel_is_not_asked_again() {
     b.wait(1000);
     assert!(b.sent_request("INVITE").is_none());
 }
+
+#[test]
+fn a_message_that_announces_an_emergency_or_imminent_peril_raises_the_running_call() {
+    for (says, call_type) in [(EMERGENCY, ALARM), (PERIL, "control-safety")] {
+        for (crew, terms) in [(HOMED, HOME), ("", ALICE)] {
+            let mut b = bench(crew, &[]);
+            let (call, bob) = (b.call(terms), crew.is_empty().then(|| b.call(BOB)));
+            assert_eq!(b.ask_once("MESSAGE", "", &[info_from("alice", says)]).status(), 200);
+            assert_eq!(b.call_type(CREW), call_type);
+            assert!(b.accept_change(&call).is_none());
+            bob.inspect(|bob| _ = b.accept_change(bob).unwrap().expect(&[says]));
+        }
+    }
+}
