@@ -118,8 +118,13 @@ impl Floor {
         self.holders.is_empty() && self.asking.is_none() && self.queue.is_empty()
     }
 
+    /// Those who have the floor or wait for it.
+    pub(super) fn contenders(&self) -> impl Iterator<Item = &Talk> {
+        self.holders.iter().chain(&self.asking).chain(&self.queue)
+    }
+
     pub(super) fn talks(&self) -> impl Iterator<Item = &Talk> {
-        self.holders.iter().chain(&self.asking).chain(&self.queue).chain(&self.removed)
+        self.contenders().chain(&self.removed)
     }
 
     /// The holder whom the others outrank; of equals, the last to be granted.

@@ -418,13 +418,17 @@ impl Call {
     }
 
     fn cancel(&mut self, link: LinkId, by: Option<PartyId>, sign: CallTypeId, cx: &mut Context) {
-        let in_danger = self.floor.holders.iter().find(|talk| {
+        let in_danger = self.floor.contenders().find(|talk| {
             talk.emergency && talk.request.sign == Some(sign) && Some(talk.id().party) != by
         });
         if let Some(talk) = in_danger {
-            self.record(cx, Kind::CancelRefused, "another emergency user is talking")
-                .link(link)
-                .talker(talk.request.talker.as_ref());
+            self.record(
+                cx,
+                Kind::CancelRefused,
+                "another emergency user is talking, or waiting to",
+            )
+            .link(link)
+            .talker(talk.request.talker.as_ref());
         } else {
             self.signs.retain(|&other| other != sign);
             self.rerank(cx);

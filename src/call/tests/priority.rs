@@ -247,6 +247,19 @@ fn an_emergency_is_not_cancelled_over_the_head_of_someone_talking_in_it() {
 }
 
 #[test]
+fn an_emergency_is_not_cancelled_while_another_emergency_user_waits_for_the_floor() {
+    let mut bench = one_channel(&[OPERATION, SAFETY], "");
+    let (first, sign) = (bench.call_as(A, G[0], EMERGENCY), bench.call_type(EMERGENCY));
+    let talk = bench.press_in_emergency(first);
+    let waiting = bench.press_in_emergency(bench.party_on(B, G[0]));
+    bench.from(first, Event::Cancelled { by: Some(first), sign });
+    bench.let_go(talk);
+    bench.call(A, G[1]);
+    assert_eq!(bench.state(G[0]), Some((EMERGENCY, true)));
+    assert_eq!(bench.verdicts(waiting).last(), Some(&Verdict::Granted));
+}
+
+#[test]
 fn each_leg_is_timed_against_the_budget_of_its_call_type() {
     for (call_type, late) in [(PUBLIC, true), (OPERATION, false)] {
         let mut bench = one_channel(&[call_type], "");

@@ -18,6 +18,8 @@ impl McpttLink {
     ) -> Result<(), Refusal> {
         let (info, table) = (Info::of(message)?, io.table());
         let sign = self.sign_of(message, &info, io);
+        let withdrawn = signs::withdrawn(&info, table);
+        let shared = withdrawn.iter().copied().find(|&it| self.shares_declaration(party, it));
         let Some(session) = self.sessions.get_mut(&party) else { return Ok(()) };
         let options = session.negotiate(message, &self.settings, io)?;
         let group = session.group();
@@ -29,7 +31,6 @@ impl McpttLink {
             Some(sign) != session.plane.sign
                 && (is_indicated || table[sign].priority.outranks(table[session.told].priority))
         });
-        let withdrawn = signs::withdrawn(&info, table);
         for &sign in &withdrawn {
             session.withdraw(sign, io);
         }
@@ -58,7 +59,12 @@ impl McpttLink {
 
         self.note_emergency(group, raised, io);
         for sign in withdrawn {
-            self.cancel(group, Some(party), sign, io);
+            if Some(sign) == shared {
+                self.report_shared_declaration(group, io);
+                self.answer_cancel(party, io);
+            } else {
+                self.cancel(group, Some(party), sign, io);
+            }
         }
         self.with_session(party, io, |session, sip, io| session.answer_if_ready(sip, io));
         Ok(())

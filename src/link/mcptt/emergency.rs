@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use gateway_config::{CallTypeId, GroupId};
 
 use super::info::Info;
+use super::session::Session;
 use super::{McpttLink, Timer, signs};
 use crate::call::{Event, PartyId};
 use crate::journal::Kind;
@@ -57,6 +58,19 @@ impl McpttLink {
             let until = self.settings.emergency_state.map(|limit| io.now + limit);
             self.deadlines.set(Timer::EmergencyState(group), until);
         }
+    }
+
+    /// Whether `party` has declared this type and so has another participant. Its cancel then takes
+    /// back only its own declaration. One who has declared nothing, such as a controller, ends all.
+    pub(super) fn shares_declaration(&self, party: PartyId, sign: CallTypeId) -> bool {
+        let declared =
+            |it: &Session| it.in_call && it.plane.is_server() && it.plane.sign == Some(sign);
+        let own = self.sessions.get(&party).filter(|it| declared(it));
+        own.is_some_and(|own| self.parties_where(own.group(), declared).len() > 1)
+    }
+
+    pub(super) fn report_shared_declaration(&self, group: GroupId, io: &mut Io) {
+        io.record(Kind::CancelRefused, "another user has declared it too").group(group);
     }
 
     /// Passes a cancel to the core. Returns whether it is about the running call's type, in which

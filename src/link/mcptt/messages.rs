@@ -156,11 +156,7 @@ impl McpttLink {
         if let Some(sign) = signs::indicated(info, io.table()) {
             self.take_declaration(group, sign, user.as_ref(), io);
         }
-        if self.take_cancels(group, info, user.as_ref(), io) {
-            self.group_mut(group).cancel = Some(request);
-        } else {
-            self.sip.agent.respond(io.now, request, Status::OK, Content::default());
-        }
+        self.take_cancels(request, group, info, user.as_ref(), io);
         if let Some(user) =
             user.filter(|_| info.alert_news().is_some() && self.fans_out(group, info, io))
         {
@@ -191,26 +187,37 @@ impl McpttLink {
         io.emit(group, Event::Raised { sign });
     }
 
-    /// Returns whether the answer has to wait for the core.
+    /// Answers the request, unless that has to wait for the core.
     fn take_cancels(
         &mut self,
+        request: RequestId,
         group: GroupId,
         info: &Info,
         user: Option<&SipUri>,
         io: &mut Io,
-    ) -> bool {
+    ) {
         let homes = self.parties_where(group, |it| !it.plane.is_server());
         let own = self.parties_where(group, |it| user.is_some_and(|user| it.is_with(user)));
         let by = own.first().or(homes.first()).copied();
-        let mut waits = false;
+        let (mut waits, mut stands) = (false, false);
         for sign in signs::withdrawn(info, io.table()) {
+            let is_emergency = io.table()[sign].is_emergency();
+            if let Some(party) = by.filter(|&it| self.shares_declaration(it, sign)) {
+                self.with_session(party, io, |session, _, _| session.plane.sign = None);
+                self.report_shared_declaration(group, io);
+                stands |= is_emergency;
+                continue;
+            }
             for &party in &homes {
                 self.with_session(party, io, |session, _, io| session.withdraw(sign, io));
             }
             let is_contested = self.cancel(group, by, sign, io);
-            waits |= is_contested && io.table()[sign].is_emergency() && self.controls(group, io);
+            waits |= is_contested && is_emergency && self.controls(group, io);
         }
-        waits
+        self.group_mut(group).cancel = Some(request);
+        if !waits {
+            self.answer_cancel_message(group, stands, io);
+        }
     }
 
     pub(super) fn answer_cancel_message(&mut self, group: GroupId, stands: bool, io: &mut Io) {

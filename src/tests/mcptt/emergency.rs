@@ -372,3 +372,34 @@ fn a_message_that_announces_an_emergency_or_imminent_peril_raises_the_running_ca
         }
     }
 }
+
+#[test]
+fn one_of_two_who_declared_an_emergency_takes_back_only_their_own() {
+    for (bob, by_message) in [(BOB.talking(), false), (BOB, false), (BOB, true)] {
+        let mut b = bench("", &[]);
+        let mut alice = b.call(ALICE.talking().saying(EMERGENCY));
+        let mut bob = b.call(bob.saying(EMERGENCY));
+        let answer = match by_message {
+            true => b.ask_once("MESSAGE", "", &[info_from("alice", NO_EMERGENCY)]),
+            false => b.reinvite(&mut alice, ALICE.saying(NO_EMERGENCY)),
+        };
+        answer.expect(&["SIP/2.0 403", EMERGENCY]);
+        b.send_floor(&alice, RELEASE);
+        b.send_floor(&bob, REQUEST);
+        b.wait(100);
+        b.talk(&mut bob, 10);
+        b.send_floor(&bob, RELEASE);
+        assert_eq!((b.on_air().last(), b.call_type(CREW)), (Some(&10), ALARM));
+        assert_eq!(b.reinvite(&mut bob, BOB.saying(NO_EMERGENCY)).status(), 200);
+        assert_eq!(b.call_type(CREW), "operation");
+    }
+}
+
+#[test]
+fn one_who_declared_nothing_cancels_for_all_who_are_silent() {
+    let mut b = bench("", &[]);
+    let [_, _, mut carol] =
+        [ALICE.saying(EMERGENCY), BOB.saying(EMERGENCY), CAROL].map(|it| b.call(it));
+    assert_eq!(b.reinvite(&mut carol, CAROL.saying(NO_EMERGENCY)).status(), 200);
+    assert_eq!(b.call_type(CREW), "operation");
+}
