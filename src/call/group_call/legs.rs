@@ -75,6 +75,7 @@ impl Call {
             (self.phase, self.origin) = (Phase::Running, Origin::from(&offer));
             self.reopen_legs(cx);
         }
+        self.is_in_use = true;
         self.reclaim_legs(|link| link == offer.party.link, cx);
         cx.contested |= self.make_room_for(offer.party.link);
         if let Some(leg) = self.leg(offer.party.link).filter(|leg| leg.state == LegState::Closed) {

@@ -69,6 +69,8 @@ pub(super) struct Call {
     /// When it became an emergency while it ran, and on which link.
     raised: Option<(Instant, LinkId)>,
     origin: Origin,
+    /// Somebody has talked in it, or has joined it by themselves.
+    is_in_use: bool,
     /// The highest `call_type` among those who placed the call.
     callers_type: Option<CallTypeId>,
     /// The types that signalling has claimed and not cancelled.
@@ -116,6 +118,7 @@ impl Call {
             demoted: false,
             raised: None,
             origin: Origin::from(&offer),
+            is_in_use: false,
             callers_type: offer.caller.as_ref().and_then(Talker::call_type),
             signs: Vec::from_iter(offer.sign),
             home: settings.home,

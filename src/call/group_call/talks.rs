@@ -35,11 +35,13 @@ impl Call {
                 Verdict::Denied(Denial::Barred),
                 cx,
             );
-            if names_caller {
+            // A radio system's party stands for all its radios, and names the caller only now.
+            if names_caller && !self.is_in_use {
                 self.release(Cause::Barred, cx);
             }
             return;
         }
+        self.is_in_use = true;
         if names_caller {
             self.origin.caller = request.talker.clone();
             self.dial_now(cx.now);

@@ -193,3 +193,28 @@ fn without_their_home_the_other_legs_still_talk() {
     bench.run_for(ms(100));
     assert_eq!((bench.verdicts(talk), bench.heard(C, G[0])), (vec![Pending, Granted], words(0..3)));
 }
+
+#[test]
+fn a_barred_radio_ends_a_call_that_it_placed_but_none_that_others_use() {
+    const RULE: &str =
+        "[[restriction]]\nname = 'quiet'\nfrom = ['abcde002000007']\ngroups = ['g0']";
+    let uses: [fn(&mut Bench, PartyId); 4] = [
+        |_, _| {},
+        |bench, _| _ = bench.press(bench.party_on(B, G[0])),
+        |bench, _| _ = bench.call(B, G[0]),
+        |bench, system| {
+            let unnamed = bench.press(system);
+            bench.let_go(unnamed);
+        },
+    ];
+    for (index, use_call) in uses.into_iter().enumerate() {
+        let mut bench = Bench::new([0; 3], &[("ab", OPERATION, "")], RULE);
+        let system = bench.offer(A, G[0], |offer| (offer.caller, offer.is_system) = (None, true));
+        bench.run_for(ms(100));
+        use_call(&mut bench, system);
+        let barred = Some(bench.talker("000007"));
+        let talk = bench.ask(system, |request| request.talker = barred);
+        assert_eq!(bench.verdicts(talk), [Verdict::Denied(Denial::Barred)]);
+        assert_eq!(bench.runs(G[0]), index > 0, "{index}");
+    }
+}
