@@ -280,3 +280,19 @@ fn of_two_talkers_on_a_dual_floor_the_newer_is_heard_and_not_a_jumble() {
     b.send_floor(&home, IDLE);
     assert_eq!(b.on_air(), [10, 20]);
 }
+
+#[test]
+fn a_grant_from_the_homes_queue_pre_empts_nobody_and_one_over_its_talker_does() {
+    for (before_grant, revoked) in [(Some(QUEUED), 0), (Some(IDLE), 0), (None, 1)] {
+        let mut b = bench(HOMED, &[(400, CREW, "operation-emergency", 20)]);
+        let mut home = b.call(HOME.saying(EMERGENCY));
+        b.send_floor(&home, &taken("alice", ""));
+        b.talk(&mut home, 20);
+        assert_eq!(b.floor_names(&home), "Request");
+        before_grant.inspect(|message| b.send_floor(&home, message));
+        b.send_floor(&home, GRANTED);
+        b.wait(1000);
+        assert_eq!(b.rtp(&home).len(), 20);
+        assert_eq!(b.logged(Kind::FloorRevoked).len(), revoked, "{before_grant:?}");
+    }
+}

@@ -188,11 +188,20 @@ impl Participant {
         message.kind == Kind::Taken && !self.is_stale(message) && !self.names_ours(message)
     }
 
-    /// Whether a message ends the present talker's talk by naming another.
+    /// Whether a message ends the present talker's talk.
     pub(crate) fn changes_talker(&self, message: &FloorMessage) -> bool {
         let named = named_in(message).map(Identity::Mcptt);
         let is_another = |it: &Theirs| self.announces_talker(message) && it.is_not(named.as_ref());
         self.theirs.as_ref().is_some_and(|it| is_another(it) || opens_panel(message))
+            || self.hands_over(message)
+    }
+
+    /// Whether a message grants us the floor because its talker has let go. A server that has a
+    /// queue sends no Floor Idle between the two.
+    fn hands_over(&self, message: &FloorMessage) -> bool {
+        let has_let_go = self.theirs.as_ref().is_some_and(|it| it.ending.is_some());
+        let is_next = |ours: &Ours| has_let_go || ours.state == State::Queued;
+        message.kind == Kind::Granted && self.ours.as_ref().is_some_and(is_next)
     }
 
     pub(crate) fn has_talk(&self) -> bool {
@@ -234,7 +243,11 @@ impl Participant {
         let state = self.ours.as_ref().map(|ours| ours.state);
         match (message.kind, state) {
             (Kind::Granted, Some(_)) => {
+                let is_hand_over = self.hands_over(message);
                 self.end_theirs_soon(io.now);
+                if is_hand_over {
+                    self.finish(channel, io);
+                }
                 self.enter(State::HasPermission, Verdict::Granted, channel, io);
             }
             (Kind::Granted | Kind::Revoke, None) if self.implicit.is_none() => {
