@@ -157,8 +157,9 @@ impl Sender {
 
     pub(super) fn go_on_air(&mut self, uuid: Uuid, now: Instant) {
         let (announced, sent, opening) = Default::default();
-        self.on_air =
-            Some(OnAir { uuid, since: now, announced, due: now, spoke: now, sent, opening });
+        // A cell drops voice that comes before it has set the call up.
+        let due = now + PERIOD;
+        self.on_air = Some(OnAir { uuid, since: now, announced, due, spoke: now, sent, opening });
     }
 
     /// Ends the over at once. Returns the message that says so.
@@ -232,14 +233,14 @@ impl Sender {
 mod tests {
     use super::*;
 
-    /// Sends ten messages of a talker who is named after some of them. Returns each over's source
+    /// Sends ten messages of a talker who is named after so many periods. Returns each over's source
     /// and its number of messages.
     fn named_after(count: u32) -> Vec<(u32, usize)> {
         let ssi = |number| Ssi::new(number).unwrap();
         let label = |source| Label { source: ssi(source), priority: 6, is_emergency_talker: false };
         let (mut sender, mut overs) = (Sender::new(ssi(91)), Vec::new());
         sender.set_live(Some(label(1)), Instant::ZERO);
-        for period in 0..15 {
+        for period in 0..16 {
             let now = Instant::ZERO + PERIOD * period;
             if period == count {
                 sender.relabel(label(2));
@@ -265,11 +266,11 @@ mod tests {
 
     #[test]
     fn a_talker_who_is_named_before_the_cell_has_played_anything_gets_a_new_over_from_the_start() {
-        assert_eq!(named_after(3), [(1, 3), (2, 10)]);
+        assert_eq!(named_after(4), [(1, 3), (2, 10)]);
     }
 
     #[test]
     fn a_talker_who_is_named_later_keeps_the_over_and_its_source() {
-        assert_eq!(named_after(4), [(1, 10)]);
+        assert_eq!(named_after(5), [(1, 10)]);
     }
 }

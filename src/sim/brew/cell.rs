@@ -20,6 +20,9 @@ const HANG_TIME: Duration = Duration::from_millis(5100);
 /// Three multiframes without voice end a transmission.
 const INACTIVITY: Duration = Duration::from_millis(3060);
 
+/// Two timeslots: one to hear of an over, and one to give it a slot.
+const SET_UP: Duration = Duration::from_millis(29);
+
 /// Voice waits for three more messages before it is played.
 const JITTER_BUFFER: Duration = Duration::from_millis(180);
 
@@ -32,6 +35,7 @@ enum Call {
     /// `over` is `None` once the cell has dropped it, which does not free the floor.
     Network {
         over: Option<(Uuid, Option<Ssi>)>,
+        ready: Instant,
         last_voice: Instant,
     },
     Hanging {
@@ -64,9 +68,12 @@ impl Cell {
                 self.begin(group, (uuid, source), now)?
             }
             Message::Voice { uuid, .. } => {
-                let Some(Call::Network { last_voice, .. }) = self.call_of(uuid) else {
+                let Some(Call::Network { ready, last_voice, .. }) = self.call_of(uuid) else {
                     return Err("voice of an over that is not on the air");
                 };
+                if now < *ready {
+                    return Err("voice before the call is set up");
+                }
                 *last_voice = now;
                 if self.voice.len() == MOST_BUFFERED {
                     return Err("voice beyond the jitter buffer");
@@ -110,7 +117,8 @@ impl Cell {
             Some(Call::Radio) => Err("an over while a radio talks"),
             None if is_full => Err("an over for which there is no slot"),
             Some(Call::Hanging { .. }) | None => {
-                self.calls.insert(group, Call::Network { over: Some(new), last_voice: now });
+                let (over, ready) = (Some(new), now + SET_UP);
+                self.calls.insert(group, Call::Network { over, ready, last_voice: now });
                 Ok(())
             }
         }

@@ -117,8 +117,8 @@ fn the_simulated_cell_drops_what_bluestation_drops() {
     let over = |at: u64, number: u8, radio: u32, group: u32, ends_after: Option<u64>| {
         let uuid = uuid(number);
         let mut messages = vec![(at, group_tx(&uuid, &le(radio), &le(group), 0))];
-        messages.extend((at..).step_by(60).zip(voice(&uuid, 10)));
-        messages.extend(ends_after.map(|pause| (at + 540 + pause, idle(&uuid))));
+        messages.extend((at + 60..).step_by(60).zip(voice(&uuid, 10)));
+        messages.extend(ends_after.map(|pause| (at + 600 + pause, idle(&uuid))));
         messages
     };
     let outcome = |overs: &[Vec<(u64, String)>]| {
@@ -130,19 +130,24 @@ fn the_simulated_cell_drops_what_bluestation_drops() {
     };
     let whole = |at, number, group| over(at, number, number.into(), group, Some(500));
 
-    assert_eq!(outcome(&[whole(0, 1, 91), whole(1100, 2, 91)]), (vec![10, 10], None));
+    assert_eq!(outcome(&[whole(0, 1, 91), whole(1200, 2, 91)]), (vec![10, 10], None));
     assert_eq!(outcome(&[over(0, 1, 1, 91, Some(0))]), (vec![7], None));
     for second in [1, 2] {
         let (played, why) =
-            outcome(&[over(0, 1, 1, 91, None), over(800, second, 2, 91, Some(500))]);
+            outcome(&[over(0, 1, 1, 91, None), over(900, second, 2, 91, Some(500))]);
         assert_eq!((played, why), (vec![10], Some("a new talker before the last over was ended")));
     }
     let fourth_at =
         |at| outcome(&[whole(0, 1, 91), whole(0, 2, 92), whole(0, 3, 93), whole(at, 4, 94)]);
     assert_eq!(fourth_at(6100), (vec![10; 3], Some("an over for which there is no slot")));
-    assert_eq!(fourth_at(6200), (vec![10; 4], None));
+    assert_eq!(fourth_at(6250), (vec![10; 4], None));
 
-    let late_word = vec![(3700, voice(&uuid(1), 1).remove(0))];
+    let early_word = vec![(10, voice(&uuid(1), 1).remove(0))];
+    assert_eq!(
+        outcome(&[whole(0, 1, 91), early_word]),
+        (vec![10], Some("voice before the call is set up"))
+    );
+    let late_word = vec![(3800, voice(&uuid(1), 1).remove(0))];
     assert_eq!(
         outcome(&[over(0, 1, 1, 91, None), late_word]).1,
         Some("voice of an over that is not on the air")
@@ -214,7 +219,7 @@ fn a_reply_in_the_hang_time_does_not_take_the_slot_that_an_emergency_waits_for()
     let start = talk(&mut bench, &[&busy[..], &[(4, 94, 15, 30..40), (5, 93, 0, 60..70)]].concat());
     let overs = played(&mut bench, cell);
     assert_eq!(counts(&overs), [(1, 200), (2, 200), (3, 10), (4, 10), (5, 10)]);
-    assert!(overs[3].began.since(start) < ms(600 + 560 + 5500));
+    assert!(overs[3].began.since(start) < ms(660 + 560 + 5500));
 }
 
 #[test]
