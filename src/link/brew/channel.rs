@@ -30,6 +30,9 @@ const ECHO: Duration = Duration::from_secs(1);
 /// Between an over that the peer cut off and the next try.
 const RETRY: Duration = Duration::from_millis(200);
 
+/// How long a radio that has signalled an emergency gets to take the floor from our talker.
+const RIGHT_OF_WAY: Duration = Duration::from_secs(3);
+
 /// The peer's over.
 pub(super) struct Heard {
     pub(super) uuid: Uuid,
@@ -122,6 +125,7 @@ impl Channel {
         if !self.heard.as_ref().is_some_and(is_same) {
             self.air.key_down(io);
         }
+        self.not_before = None;
         self.air.key_up(over.clone(), io);
         self.heard = Some(Heard { uuid, over, at: io.now, is_keyed: true });
     }
@@ -143,6 +147,7 @@ impl Channel {
         if label.priority == EMERGENCY_PRIORITY && self.sender.pending().is_some_and(is_lesser) {
             self.abandon(io.now, "an emergency talker came first", io);
         }
+        self.not_before.take_if(|_| label.is_emergency_talker);
         self.turn = Some(Turn { party, spurt, gate: Gate::Shut });
         self.sender.set_live(Some(label), io.now);
     }
@@ -181,6 +186,17 @@ impl Channel {
         let alarm = self.is_urgent();
         io.record(Kind::RadioState, format_args!("{why}; {fate}")).group(self.group).alarm(alarm);
         self.go_off_air(socket, io);
+    }
+
+    /// A radio is in an emergency, and its cell will not let it interrupt. So our over is broken off
+    /// for a while, and its speech is held.
+    pub(super) fn give_way(&mut self, socket: &Socket, io: &mut Io) {
+        if self.is_on_air() && self.sender.may_give_way() {
+            self.not_before = Some(io.now + RIGHT_OF_WAY);
+            self.go_off_air(socket, io);
+            let reason = "our over is broken off, so that the radio in an emergency can talk";
+            io.record(Kind::RadioState, reason).group(self.group);
+        }
     }
 
     /// The peer has ended or refused our over. A core decides who talks, so an everyday talker loses

@@ -181,6 +181,13 @@ impl Sender {
         self.queue.front().map(|it| it.label).or(self.live)
     }
 
+    /// Whether the over on the air, and all that waits, is of talkers who are in no emergency.
+    pub(super) fn may_give_way(&self) -> bool {
+        let mut labels =
+            self.queue.iter().map(|it| it.label).chain(self.live).chain(self.announced());
+        !labels.any(|it| it.is_emergency_talker)
+    }
+
     /// When the over is to end, if its talker has no more to say.
     pub(super) fn ends_at(&self) -> Option<Instant> {
         let OnAir { announced, since, due, sent, .. } = *self.on_air.as_ref()?;

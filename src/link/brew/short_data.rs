@@ -8,6 +8,7 @@ use gateway_config::{GroupId, Ssi};
 use super::BrewLink;
 use super::copies::GroupMessage;
 use super::message::{Change, Message, Uuid};
+use super::peer::Peer;
 use super::socket::Socket;
 use crate::call::{Bulletin, BulletinContent, Event, barring};
 use crate::clock::Instant;
@@ -287,6 +288,11 @@ impl BrewLink {
                 }
                 None => channel.air.declare_emergency(talker.clone(), io),
             }
+        }
+        if let Some(Peer { socket, channels, .. }) =
+            self.peers.get_mut(&pipe).filter(|_| self.yields)
+        {
+            channels.entry(group).and_modify(|channel| channel.give_way(socket, io));
         }
         io.raise_alert(Some(group), talker);
         false

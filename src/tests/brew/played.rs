@@ -169,6 +169,57 @@ fn an_emergency_that_takes_over_a_call_is_played_whole_and_at_once() {
 }
 
 #[test]
+fn a_radio_that_signals_an_emergency_is_given_the_floor_unless_an_emergency_talker_has_it() {
+    for (call_type, expected) in [("operation", 2), ("operation-emergency", 1)] {
+        let mut bench = Bench::new(SERVER, |it| vec![it.cue(FRMCS, ms(100), CREW, call_type, 150)]);
+        let cell = bench.cell(RADIO, G91);
+        bench.run_for(ms(1500));
+        let pressed = bench.network.now;
+        transfer(&mut bench, cell, G91, "0000");
+        bench.run_for(ms(8000));
+        let sent = bench.take(cell);
+        let idle = sent.iter().find(|it| it.1.starts_with("f103")).unwrap();
+        assert_eq!(idle.0.since(pressed) < ms(10), expected == 2);
+        // The radio has not talked, so the rest of the over follows.
+        let (overs, _) = play(&sent);
+        assert_eq!(overs.len(), expected);
+        assert!(
+            overs[1..].iter().all(|it| it.began.since(pressed) >= ms(3000) && it.messages > 15)
+        );
+    }
+}
+
+#[test]
+fn an_emergency_talker_does_not_wait_for_a_radio_that_was_given_the_floor_and_is_silent() {
+    let (mut bench, cell) = site("");
+    let other = bench.cell(&le(1), G91);
+    bench.send(other, &group_tx(&uuid(1), &le(1), G91, 0));
+    bench.play(other, &voice(&uuid(1), 10));
+    transfer(&mut bench, cell, G91, "0000");
+    let start = talk(&mut bench, &[(2, 91, 15, 0..20)]);
+    let (overs, _) = play(&bench.take(cell));
+    assert_eq!(counts(&overs)[1], (2, 20));
+    assert!(overs[1].began.since(start) < ms(70));
+}
+
+#[test]
+fn a_barred_radio_is_not_heard_and_ends_no_call_that_others_use() {
+    let rule = "[[restriction]]\nname = 'quiet'\nfrom = ['7']";
+    let (mut bench, cell) = site(rule);
+    talk(&mut bench, &[(1, 91, 0, 0..60), (7, 91, 0, 20..30), (2, 91, 0, 90..110)]);
+    assert_eq!(counts(&played(&mut bench, cell)), [(1, 60), (2, 20)]);
+
+    // In a pause, and at the caller's own cell.
+    bench.over(cell, G91, 0, 5);
+    bench.send(cell, &group_tx(&uuid(7), &le(7), G91, 0));
+    bench.play(cell, &voice(&uuid(7), 5));
+    bench.send(cell, &idle(&uuid(7)));
+    bench.over(cell, G91, 0, 5);
+    let logged = [Kind::Barred, Kind::CallStarted].map(|it| bench.network.logged(it).len());
+    assert_eq!(logged, [2, 2]);
+}
+
+#[test]
 fn a_quick_reply_waits_for_the_last_word_and_both_are_played_whole() {
     for pause in [0, 3, 8, 20] {
         let (mut bench, cell) = site("");
