@@ -15,5 +15,5 @@ mod railway;
 mod rig;
 mod sip_audio;
 mod sites;
-mod text;
+pub(crate) mod text;
 mod v24;

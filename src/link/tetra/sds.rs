@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use super::lip;
+use super::{alphabet, lip};
 
 const SIMPLE_TEXT: u8 = 0x02;
 const SIMPLE_FLASH: u8 = 0x09;
@@ -15,6 +15,9 @@ const TEXT_WITH_HEADER: u8 = 0x8a;
 const REPORT: u8 = 0x10;
 const WANTS_REPORT: u8 = 0x04;
 
+/// In the same octet: a service centre's validity period and forward address follow the reference.
+const STORE_AND_FORWARD: u8 = 0x01;
+
 /// Delivery statuses. The other successes are not taken for one: BlueStation puts 1 and 2 for a
 /// radio's short report of a failure.
 const RECEIVED: u8 = 0x00;
@@ -23,10 +26,6 @@ const NOT_REACHABLE: u8 = 0x5a;
 
 /// These statuses are reports: two bits of outcome, and the text's reference.
 const SHORT_REPORTS: RangeInclusive<u16> = 0x7c00..=0x7fff;
-
-const PACKED_7_BIT: u8 = 0;
-const LATIN_1: u8 = 1;
-const UTF_16: u8 = 0x1a;
 
 /// What fits in one message of 2047 bits, after the four octets before the text.
 pub(crate) const LONGEST_TEXT: usize = 251;
@@ -56,13 +55,15 @@ impl Sds {
             [SIMPLE_TEXT | SIMPLE_FLASH, ref body @ ..] => {
                 text(body, false).map(|text| Self::Text { text, receipt: None })
             }
-            // A transfer that does not go through a store-and-forward centre.
             [protocol @ (TEXT | FLASH | TEXT_WITH_HEADER), flags, reference, ref body @ ..]
-                if flags & 0xf1 == 0 =>
+                if flags & 0xf0 == 0 =>
             {
                 let receipt =
                     (flags & 0x0c != 0).then_some([protocol, REPORT, RECEIVED, reference]);
-                text(body, protocol == TEXT_WITH_HEADER).map(|text| Self::Text { text, receipt })
+                let is_forwarded = flags & STORE_AND_FORWARD != 0;
+                let body = if is_forwarded { after_forward_address(body) } else { Some(body) };
+                body.and_then(|body| text(body, protocol == TEXT_WITH_HEADER))
+                    .map(|text| Self::Text { text, receipt })
             }
             [TEXT, flags, status, reference, ..] if flags & 0xf0 == REPORT => {
                 let failure = || Err(format!("TETRA reports delivery status {status:#04x}"));
@@ -89,6 +90,20 @@ impl Sds {
     }
 }
 
+/// The first octet has five bits of validity period, and three that say what kind of address follows.
+fn after_forward_address(body: &[u8]) -> Option<&[u8]> {
+    let (&first, rest) = body.split_first()?;
+    let length = match first & 7 {
+        0 => 1,                                          // short number
+        1 => 3,                                          // SSI
+        2 => 6,                                          // TSI
+        3 => 1 + usize::from(rest.first()?.div_ceil(2)), // external number, with a count of digits
+        7 => 0,                                          // none
+        _ => return None,
+    };
+    rest.get(length..)
+}
+
 fn text(body: &[u8], has_header: bool) -> Option<String> {
     let (&coding, mut body) = body.split_first()?;
     if coding & 0x80 != 0 {
@@ -97,32 +112,36 @@ fn text(body: &[u8], has_header: bool) -> Option<String> {
     if has_header {
         body = body.get(1 + usize::from(*body.first()?)..)?;
     }
-    let text: String = match coding & 0x7f {
-        PACKED_7_BIT => {
-            let bit = |index: usize| body[index / 8] >> (index % 8) & 1;
-            let septet = |start: usize| {
-                (0..7).fold(0, |value, offset| value | bit(start * 7 + offset) << offset)
-            };
-            (0..body.len() * 8 / 7).map(|index| char::from(septet(index))).collect()
-        }
-        UTF_16 => {
-            let units = body.as_chunks().0.iter().map(|&pair| u16::from_be_bytes(pair));
-            char::decode_utf16(units).map(|it| it.unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
-        }
-        // The other codings are 8-bit sets that agree with Latin-1 at least on ASCII.
-        _ => body.iter().map(|&octet| char::from(octet)).collect(),
-    };
-    Some(text.trim_end_matches('\0').to_owned())
+    Some(alphabet::decode(coding & 0x7f, body))
 }
 
-/// A text of up to [`LONGEST_TEXT`] characters. What Latin-1 lacks becomes `?`.
+/// A text of up to [`LONGEST_TEXT`] characters.
 pub(crate) fn text_message(text: &[char], reference: u8, wants_report: bool) -> Vec<u8> {
-    let octets = text.iter().map(|&c| u8::try_from(c).unwrap_or(b'?'));
+    let (scheme, octets) = alphabet::encode(text);
     let flags = if wants_report { WANTS_REPORT } else { 0 };
-    [TEXT, flags, reference, LATIN_1].into_iter().chain(octets).collect()
+    [TEXT, flags, reference, scheme].into_iter().chain(octets).collect()
 }
 
 /// Turns a text's receipt into the report that it did not arrive.
 pub(crate) fn failure_report([protocol, flags, _, reference]: [u8; 4]) -> [u8; 4] {
     [protocol, flags, NOT_REACHABLE, reference]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::tests::text::unhex;
+
+    #[test]
+    fn a_text_from_a_service_centre_is_read_whatever_its_forward_address() {
+        for address in ["0007", "010003e9", "520003e9e14001", "fb03123f", "030412ab", "07"] {
+            let data = unhex(&format!("82050a{address}0153746f70"));
+            let receipt = Some([0x82, 0x10, 0x00, 0x0a]);
+            assert_eq!(Sds::parse(&data), Sds::Text { text: "Stop".to_owned(), receipt });
+            for cut in 0..=3 + address.len() / 2 {
+                assert_eq!(Sds::parse(&data[..cut]), Sds::Other, "{address} {cut}");
+            }
+        }
+        assert_eq!(Sds::parse(&unhex("82050a040153746f70")), Sds::Other);
+    }
 }

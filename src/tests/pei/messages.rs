@@ -151,3 +151,19 @@ fn a_flood_of_messages_is_bounded_and_does_not_delay_an_emergency() {
     assert_eq!(commands.iter().filter(|it| it.starts_with("AT+CMGS")).count(), 32);
     assert_eq!(bench.logged(Kind::MessageLost, "more is waiting").len(), 8);
 }
+
+#[test]
+fn a_stored_text_and_other_alphabets_reach_another_radios_users_as_they_were_written() {
+    let texts = [
+        ("82050A010003E90153746F70", "Stop"),
+        ("82000B004B3EDB0D9AFAC9200068DD06D52233", "Köln Süd @ km 5_3"),
+        ("82000C05C1C2BEBF", "СТОП"),
+    ];
+    let mut bench = with_second_radio(&[]);
+    for (hex, _) in texts {
+        bench.say(&format!("+CTSDSR: 12,1001,0,93,0,{}\n{hex}", 4 * hex.len()));
+        bench.run(3000);
+    }
+    let read = bench.network.peers[&YARD].core.read.iter().map(|(_, it)| it.content.clone());
+    assert_eq!(read.collect::<Vec<_>>(), texts.map(|it| BulletinContent::Text(it.1.to_owned())));
+}
