@@ -52,6 +52,15 @@ pub(crate) struct Reorder<T> {
     wait: Duration,
     /// Since when no packet has been in time.
     late_since: Option<Instant>,
+    /// The furthest that the stream's timestamps have got.
+    newest: Option<u32>,
+    /// When the numbering last stepped back, and at which timestamp.
+    stepped_back: Option<(Instant, u32)>,
+}
+
+/// Compares two timestamps across their wrap.
+fn is_after(timestamp: u32, other: u32) -> bool {
+    timestamp.wrapping_sub(other) as i32 > 0
 }
 
 impl<T> Default for Reorder<T> {
@@ -65,11 +74,40 @@ impl<T> Default for Reorder<T> {
             overtaken: Instant::ZERO,
             wait: SHORTEST_WAIT,
             late_since: None,
+            newest: None,
+            stepped_back: None,
         }
     }
 }
 
 impl<T> Reorder<T> {
+    /// Takes a packet by its sequence number and its timestamp.
+    ///
+    /// A switch that changes the source behind one SSRC may step the numbering back while the
+    /// timestamps run on. So a packet is late, or a duplicate, only if its timestamp is old too.
+    pub(crate) fn push_timed(
+        &mut self,
+        now: Instant,
+        (sequence, timestamp): (u16, u32),
+        packet: T,
+    ) -> Arrival {
+        let is_newest = self.newest.is_none_or(|newest| is_after(timestamp, newest));
+        let ahead = self.expected.map_or(0, |it| sequence.wrapping_sub(it as u16) as i16);
+        let is_from_before_step =
+            |(at, first)| now.since(at) <= LONGEST_WAIT && is_after(first, timestamp);
+        if ahead < 0 && is_newest {
+            self.restart();
+            self.stepped_back = Some((now, timestamp));
+        } else if self.stepped_back.is_some_and(is_from_before_step) {
+            return Arrival::Late;
+        }
+        let arrival = self.push(now, sequence, packet);
+        if is_newest || self.newest.is_none() {
+            self.newest = Some(timestamp);
+        }
+        arrival
+    }
+
     pub(crate) fn push(&mut self, now: Instant, sequence: u16, packet: T) -> Arrival {
         let expected = *self.expected.get_or_insert(sequence.into());
         let ahead = i64::from(sequence.wrapping_sub(expected as u16) as i16);
@@ -113,7 +151,7 @@ impl<T> Reorder<T> {
     /// Takes the next packet as the start of a new stream.
     pub(crate) fn restart(&mut self) {
         self.flush();
-        (self.expected, self.seen) = (None, 0);
+        (self.expected, self.seen, self.newest, self.stepped_back) = (None, 0, None, None);
     }
 
     /// The next packet, if it is in order or has waited long enough for those before it.
@@ -200,6 +238,27 @@ mod tests {
         let stream = (0..20).map(|sequence| (20 * u64::from(sequence), sequence));
         let out = run(&stream.chain([(5, 100)]).collect::<Vec<_>>());
         assert_eq!(out.iter().filter(|(_, sequence, _)| *sequence < 20).count(), 17);
+    }
+
+    #[test]
+    fn numbers_that_step_back_are_followed_while_the_timestamps_run_on() {
+        for step in [1, 2, 3, 60, 127] {
+            let (mut reorder, mut played) = (Reorder::default(), Vec::new());
+            let numbered = |frame: u16| {
+                let sequence = if frame < 200 { frame } else { frame - step };
+                (sequence, (160 * u32::from(frame)).wrapping_sub(32_100))
+            };
+            for frame in 0..400 {
+                let now = at(20 * u64::from(frame));
+                assert_eq!(reorder.push_timed(now, numbered(frame), frame), Arrival::Accepted);
+                // A copy of the one before, which at the step is of the old numbering.
+                let copy = frame.saturating_sub(1);
+                assert_ne!(reorder.push_timed(now, numbered(copy), copy), Arrival::Accepted);
+                played
+                    .extend(std::iter::from_fn(|| reorder.pop(now)).map(|it| (it.packet, it.lost)));
+            }
+            assert_eq!(played, Vec::from_iter((0..400).map(|frame| (frame, 0))), "back by {step}");
+        }
     }
 
     #[test]

@@ -66,7 +66,11 @@ impl Receiver {
             self.reorder.restart();
             self.expected = None;
         }
-        self.reorder.push(now, packet.sequence, (packet.timestamp, frames))
+        self.reorder.push_timed(
+            now,
+            (packet.sequence, packet.timestamp),
+            (packet.timestamp, frames),
+        )
     }
 
     /// The frames that are due; `None` for each one that was lost.

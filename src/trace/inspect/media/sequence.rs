@@ -42,23 +42,29 @@ struct Run {
     lowest: i64,
     highest: i64,
     latest: Time,
+    /// The furthest that its timestamps have got.
+    newest: u32,
     /// A ring with a bit for each number in the window.
     seen: [u64; WINDOW as usize / 64],
 }
 
 impl Sequence {
-    pub(super) fn take(&mut self, now: Time, sequence: u16) -> Place {
+    pub(super) fn take(&mut self, now: Time, sequence: u16, timestamp: u32) -> Place {
         let Some((run, number)) = self.run.as_mut().and_then(|run| {
-            let number = run.extend(now, sequence)?;
+            let number = run.extend(now, sequence, timestamp)?;
             Some((run, number))
         }) else {
             let (lowest, highest) = (sequence.into(), sequence.into());
-            let run = Run { lowest, highest, latest: now, seen: Default::default() };
+            let run =
+                Run { lowest, highest, latest: now, newest: timestamp, seen: Default::default() };
             self.run.insert(run).mark(highest, true);
             self.runs += 1;
             return Place::First;
         };
         run.latest = now;
+        if run.is_newest(timestamp) {
+            run.newest = timestamp;
+        }
         if number > run.highest {
             let skipped = number.abs_diff(run.highest) - 1;
             for gone in (run.highest + 1..number).take(WINDOW as usize) {
@@ -87,14 +93,19 @@ impl Sequence {
 }
 
 impl Run {
-    /// `None` if the packet is not of this run.
-    fn extend(&self, now: Time, sequence: u16) -> Option<i64> {
+    /// `None` if the packet is not of this run. An old number with a new timestamp is not.
+    fn extend(&self, now: Time, sequence: u16, timestamp: u32) -> Option<i64> {
         let ahead = i64::from(sequence.wrapping_sub(self.highest as u16) as i16);
         let belongs = match ahead {
             1.. => ahead <= MAX_DROPOUT,
+            _ if self.is_newest(timestamp) => false,
             _ => -ahead < WINDOW && now.apart(self.latest) < LONGEST_DELAY,
         };
         belongs.then_some(self.highest + ahead)
+    }
+
+    fn is_newest(&self, timestamp: u32) -> bool {
+        timestamp.wrapping_sub(self.newest) as i32 > 0
     }
 
     /// Returns what the mark was.
@@ -121,7 +132,8 @@ mod tests {
             for step in 0..3000 {
                 let number = 64_000 + step + rng.u64(..40);
                 let is_duplicate =
-                    sequence.take(Time::default(), number as u16) == Place::Duplicate;
+                    sequence.take(Time::default(), number as u16, number as u32 * 160)
+                        == Place::Duplicate;
                 assert_eq!(is_duplicate, !all.insert(number));
             }
             let span = all.last().unwrap() - all.first().unwrap() + 1;

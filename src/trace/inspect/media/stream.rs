@@ -165,7 +165,7 @@ impl Stream {
         self.latest = now;
         self.packets += 1;
         Arrival {
-            place: self.sequence.take(now, packet.sequence),
+            place: self.sequence.take(now, packet.sequence, packet.timestamp),
             packet,
             label,
             is_srtp: setting.is_srtp,
