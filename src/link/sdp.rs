@@ -6,13 +6,18 @@ use gateway_config::SipLink;
 
 use super::Io;
 use crate::rtp::PayloadType;
-use crate::sip::{Message, Part, Status};
+use crate::sip::sdp::Direction;
+use crate::sip::{self, Message, Method, Part, Status};
 use crate::srtp::{Crypto, SUITE};
 
-pub(super) const CONTENT_TYPE: &str = "application/sdp";
+pub(super) const CONTENT_TYPE: &str = sip::sdp::CONTENT_TYPE;
 
 const PLAIN: &str = "RTP/AVP";
 const SECURE: &str = "RTP/SAVP";
+
+/// The same with feedback (RFC 4585). It needs nothing of an end that agrees to no `rtcp-fb`.
+const PLAIN_FEEDBACK: &str = "RTP/AVPF";
+const SECURE_FEEDBACK: &str = "RTP/SAVPF";
 
 #[derive(Debug, thiserror::Error)]
 pub(super) enum SdpError {
@@ -30,6 +35,12 @@ pub(super) enum SdpError {
         "this link requires SRTP, and a stream has no crypto attribute with {SUITE} and one key without MKI"
     )]
     NoKey,
+    #[error("the SDP's audio is SRTP, and this link does not have `srtp = true`")]
+    UnwantedSrtp,
+    #[error("the SDP's media is keyed by MIKEY (a=key-mgmt), which is not supported")]
+    Mikey,
+    #[error("the SDP's audio is keyed by DTLS, which is not supported")]
+    Dtls,
 }
 
 impl SdpError {
@@ -44,29 +55,46 @@ impl SdpError {
 
 /// A peer's description.
 #[derive(Clone, Debug)]
-pub(super) struct Description(sdp_types::Session);
+pub(super) struct Description {
+    session: sdp_types::Session,
+    is_offer: bool,
+}
 
 impl Description {
     /// The description in a message, if it has one.
     pub(super) fn of(message: &Message, link: &SipLink) -> Result<Option<Self>, SdpError> {
-        let parsed = message.part(CONTENT_TYPE).map(sdp_types::Session::parse).transpose();
         // The parser's own words may quote a line, and a line may hold a key.
-        let describe = |error: sdp_types::ParserError| match error.to_string() {
+        let malformed = |error: sdp_types::ParserError| match error.to_string() {
             text if text.to_ascii_lowercase().contains("inline:") => {
-                "in a line with a key".to_owned()
+                SdpError::Malformed("in a line with a key".to_owned())
             }
-            text => text,
+            text => SdpError::Malformed(text),
         };
-        match parsed.map_err(|error| SdpError::Malformed(describe(error)))?.map(Self) {
-            Some(it) if link.srtp && !it.streams().any(|stream| stream.is_audio(link)) => {
-                Err(SdpError::NotSrtp)
-            }
-            description => Ok(description),
+        let Some(session) = message.sdp().transpose().map_err(malformed)? else { return Ok(None) };
+        // Our INVITEs always make the offer, so a response never does.
+        let is_offer = message.method().is_some_and(|method| *method != Method::Ack);
+        let description = Self { session, is_offer };
+        description.check_protection(link)?;
+        Ok(Some(description))
+    }
+
+    /// Fails with the cause if no audio stream is protected as the link wants it.
+    fn check_protection(&self, link: &SipLink) -> Result<(), SdpError> {
+        if self.streams().any(|stream| stream.is_audio(link) && stream.is_enabled()) {
+            return Ok(());
+        }
+        match self.streams().find(|stream| stream.is_kind("audio") && stream.is_enabled()) {
+            Some(audio) if audio.has("key-mgmt") && !audio.has("crypto") => Err(SdpError::Mikey),
+            Some(audio) if audio.media.proto.contains("TLS") => Err(SdpError::Dtls),
+            Some(_) if link.srtp => Err(SdpError::NotSrtp),
+            Some(audio) if audio.is_secure() => Err(SdpError::UnwantedSrtp),
+            _ => Ok(()),
         }
     }
 
     pub(super) fn streams(&self) -> impl Iterator<Item = Stream<'_>> {
-        self.0.medias.iter().map(|media| Stream { session: &self.0, media })
+        let Self { session, is_offer } = self;
+        session.medias.iter().map(move |media| Stream { session, media, is_offer: *is_offer })
     }
 }
 
@@ -75,24 +103,49 @@ impl Description {
 pub(crate) struct Stream<'a> {
     session: &'a sdp_types::Session,
     media: &'a sdp_types::Media,
+    is_offer: bool,
 }
 
 impl<'a> Stream<'a> {
     pub(super) fn is(self, media: &str, protocol: &str) -> bool {
+        self.is_kind(media) && self.media.proto.eq_ignore_ascii_case(protocol)
+    }
+
+    fn is_kind(self, media: &str) -> bool {
         self.media.media.eq_ignore_ascii_case(media)
-            && self.media.proto.eq_ignore_ascii_case(protocol)
+    }
+
+    fn is_secure(self) -> bool {
+        self.is("audio", SECURE) || self.is("audio", SECURE_FEEDBACK)
+    }
+
+    fn has(self, attribute: &str) -> bool {
+        self.attributes(attribute).next().is_some()
     }
 
     /// Whether it is audio, protected or not as the link wants it. With no port, either will do.
     pub(super) fn is_audio(self, link: &SipLink) -> bool {
-        (self.is("audio", SECURE) && link.srtp)
-            || (self.is("audio", PLAIN) && !(link.srtp && self.is_enabled()))
+        let is_plain = self.is("audio", PLAIN) || self.is("audio", PLAIN_FEEDBACK);
+        (self.is_secure() && link.srtp) || (is_plain && !(link.srtp && self.is_enabled()))
+    }
+
+    /// The profile of our side of this audio stream, as [`Origin::describe`] takes it.
+    pub(super) fn profile(self) -> &'static str {
+        let has_feedback = self.is("audio", PLAIN_FEEDBACK) || self.is("audio", SECURE_FEEDBACK);
+        if has_feedback { PLAIN_FEEDBACK } else { PLAIN }
     }
 
     /// The peer's key for this stream, where the link needs one.
+    ///
+    /// `key-mgmt` says that the media will be encrypted, whatever the profile. Taken as clear, it
+    /// would be played as noise.
     pub(super) fn key(self, link: &SipLink) -> Result<Option<Crypto>, SdpError> {
-        let key = || self.attributes("crypto").find_map(Crypto::parse).ok_or(SdpError::NoKey);
-        (link.srtp && self.is_enabled()).then(key).transpose()
+        match self.attributes("crypto").find_map(Crypto::parse).filter(|_| link.srtp) {
+            _ if !self.is_enabled() => Ok(None),
+            None if self.has("key-mgmt") => Err(SdpError::Mikey),
+            None if link.srtp => Err(SdpError::NoKey),
+            key => Ok(key),
+        }
     }
 
     pub(super) fn is_enabled(self) -> bool {
@@ -130,7 +183,8 @@ impl<'a> Stream<'a> {
         }
         let connection = self.media.connections.first().or(self.session.connection.as_ref());
         let text = connection.map_or("", |it| it.connection_address.trim());
-        let ip: IpAddr = text.parse().map_err(|_| SdpError::NotAnAddress(text.to_owned()))?;
+        let bare = text.trim_matches(['[', ']']);
+        let ip: IpAddr = bare.parse().map_err(|_| SdpError::NotAnAddress(text.to_owned()))?;
         let ip = ip.to_canonical();
         if ip.is_unspecified() {
             Ok(None)
@@ -141,15 +195,11 @@ impl<'a> Stream<'a> {
         }
     }
 
-    /// Whether the peer wants to receive, and the attribute that answers its direction.
+    /// Whether the peer wants to receive and, if this is its offer, the attribute that answers its
+    /// direction. That belongs in the one answer: an offer of ours is always to send and receive.
     pub(super) fn direction(self) -> (bool, &'static str) {
-        let answers = [
-            ("sendonly", false, "a=recvonly\r\n"),
-            ("recvonly", true, "a=sendonly\r\n"),
-            ("inactive", false, "a=inactive\r\n"),
-        ];
-        let stated = answers.into_iter().find(|(name, ..)| self.attributes(name).next().is_some());
-        stated.map_or((true, ""), |(_, receives, answer)| (receives, answer))
+        let direction = Direction::of(self.session, self.media);
+        (direction.receives(), if self.is_offer { direction.answer() } else { "" })
     }
 
     /// The section with which an answer declines this stream (RFC 3264, section 6).

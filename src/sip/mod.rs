@@ -5,7 +5,7 @@
 //!
 //! | Module | Job | Clause |
 //! |---|---|---|
-//! | `message`, `framer` | syntax | 7, 25 |
+//! | `message`, `framer`, `sdp` | syntax | 7, 25; RFC 8866 |
 //! | `transport` | where packets go | 18 |
 //! | `transaction` | retransmission and matching | 17; RFC 6026 |
 //! | `request`, `response`, `endpoint` | composing and sending | 8.1.1, 8.2.6 |
@@ -27,6 +27,7 @@ mod framer;
 mod message;
 mod request;
 mod response;
+pub(crate) mod sdp;
 mod session;
 mod subscription;
 #[cfg(test)]

@@ -7,6 +7,7 @@ use super::headers::{Headers, end_of_headers, write_line};
 use super::malformed::Cause;
 use super::syntax;
 use crate::sip::digest::fingerprint;
+use crate::sip::sdp;
 
 /// An MCPTT INVITE has up to five.
 const MAX_PARTS: usize = 16;
@@ -33,7 +34,8 @@ pub fn parse(content_type: &str, body: Bytes) -> Result<Vec<Part>, Cause> {
     if body.is_empty() {
         return Ok(Vec::new());
     }
-    let whole = Part::new(content_type, body);
+    let is_unlabelled_sdp = content_type.is_empty() && body.starts_with(b"v=0");
+    let whole = Part::new(if is_unlabelled_sdp { sdp::CONTENT_TYPE } else { content_type }, body);
     if !whole.content_type.starts_with("multipart/") {
         return Ok(vec![whole]);
     }

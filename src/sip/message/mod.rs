@@ -20,6 +20,8 @@ pub(super) use malformed::Cause;
 pub(crate) use method::Method;
 pub(crate) use status::Status;
 
+use super::sdp;
+
 /// No datagram is larger, so a stream has no need to carry more.
 pub(super) const MAX_MESSAGE: usize = 64 * 1024;
 
@@ -92,6 +94,11 @@ impl Message {
     pub(crate) fn part(&self, content_type: &str) -> Option<&[u8]> {
         let part = self.parts.iter().find(|p| p.content_type.eq_ignore_ascii_case(content_type))?;
         Some(&part.data)
+    }
+
+    /// The session description, if there is one.
+    pub(crate) fn sdp(&self) -> Option<Result<sdp_types::Session, sdp_types::ParserError>> {
+        self.part(sdp::CONTENT_TYPE).map(sdp::parse)
     }
 
     pub(super) fn headers(&self) -> &Headers {

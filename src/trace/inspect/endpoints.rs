@@ -69,7 +69,7 @@ impl Endpoints {
         call: &Call,
         message: &Message,
     ) -> Option<ImplicitRequest> {
-        let session = Session::parse(message.part("application/sdp")?).ok()?;
+        let session = message.sdp()?.ok()?;
         let streams = || session.medias.iter().filter_map(|it| Some((address(&session, it)?, it)));
         let speech = streams().find(|(_, media)| media.media == "audio").map(|(at, _)| at);
         let is_opening = message.method() == Some(&Method::Invite) && message.tag("To").is_empty();

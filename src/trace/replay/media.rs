@@ -19,8 +19,7 @@ pub(super) struct MediaEnds {
 
 impl MediaEnds {
     pub(super) fn of(message: &Message) -> Self {
-        let session =
-            message.part("application/sdp").and_then(|body| sdp_types::Session::parse(body).ok());
+        let session = message.sdp().and_then(Result::ok);
         let address = |kind: &str| {
             let session = session.as_ref()?;
             let media = session

@@ -43,7 +43,7 @@ pub(super) struct Unveiler {
 
 /// The port of each stream that a message describes, with the keys given for it.
 fn streams(message: &Message) -> Vec<(u16, Vec<MasterKey>)> {
-    let session = message.part("application/sdp").and_then(|it| sdp_types::Session::parse(it).ok());
+    let session = message.sdp().and_then(Result::ok);
     let keys = |media: &sdp_types::Media| {
         let lines = media.attributes.iter().filter(|it| it.attribute == "crypto");
         lines.filter_map(|it| Some(Crypto::parse(it.value.as_deref()?)?.key)).collect()
@@ -59,7 +59,7 @@ fn media_ends(message: &Message) -> impl Iterator<Item = SocketAddr> {
 /// Turns RTP/SAVP into RTP/AVP. A space at the end of the line keeps every length true.
 fn without_savp(message: &Bytes) -> Bytes {
     let mut text = message.to_vec();
-    for at in memmem::find_iter(message, " RTP/SAVP ") {
+    for at in memmem::find_iter(message, " RTP/SAVP") {
         let line = &mut text[at + " RTP/".len()..];
         let end = memchr2(b'\r', b'\n', line).unwrap_or(line.len());
         line[0] = b' ';
