@@ -2,9 +2,9 @@
 
 use std::fmt::Display;
 
-use super::Part;
-use super::message::body;
 use super::message::headers::write_line;
+use super::message::{body, syntax};
+use super::{Part, sdp};
 
 /// The extra headers and the body of something we send.
 #[derive(Clone, Debug, Default)]
@@ -45,6 +45,20 @@ impl Content {
         if self.get(name).is_some() { self } else { self.header(name, value) }
     }
 
+    /// Adds an option tag to a list such as Supported, unless it is there.
+    pub(super) fn listing(mut self, name: &'static str, tag: &str) -> Self {
+        let mut lists = self.remove(name);
+        if !lists.iter().flat_map(|list| syntax::split(list, ',')).any(|it| it == tag) {
+            lists.push(tag.to_owned());
+        }
+        self.header(name, lists.join(", "))
+    }
+
+    /// A copy of just one header, if it is there.
+    pub(super) fn only(&self, name: &'static str) -> Self {
+        self.get(name).into_iter().fold(Self::default(), |only, value| only.header(name, value))
+    }
+
     /// Takes out every header of this name.
     pub(super) fn remove(&mut self, name: &str) -> Vec<String> {
         let removed = self.headers.extract_if(.., |(n, _)| n.eq_ignore_ascii_case(name));
@@ -52,7 +66,15 @@ impl Content {
     }
 
     pub(super) fn sdp(&self) -> Option<&Part> {
-        self.parts.iter().find(|part| part.content_type == "application/sdp")
+        self.parts.iter().find(|part| part.content_type == sdp::CONTENT_TYPE)
+    }
+
+    pub(super) fn sdp_mut(&mut self) -> Option<&mut Part> {
+        self.parts.iter_mut().find(|part| part.content_type == sdp::CONTENT_TYPE)
+    }
+
+    pub(super) fn take_sdp(&mut self) -> Option<Part> {
+        self.parts.extract_if(.., |part| part.content_type == sdp::CONTENT_TYPE).next()
     }
 
     /// Finishes a message whose start line and other headers are in `out`.

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::digest::Answers;
 use super::message::syntax::{self, SipUri, escape_uri};
+use super::redirect::Redirection;
 use super::request::Request;
 use super::transport::Hop;
 use super::{Content, Message, Method, Profile};
@@ -41,6 +42,9 @@ pub struct Dialog {
     connection: Option<Hop>,
     /// Where the peer's half came from. Only that peer knows the dialog.
     source: Option<SocketAddr>,
+    /// Where a redirect sent the request that made it. That stands in for the link's peer.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    redirected_to: Option<SocketAddr>,
 }
 
 impl Dialog {
@@ -54,7 +58,16 @@ impl Dialog {
     /// The half that `request` was made from, for another branch of a fork to complete.
     pub fn forked_from(request: &Request) -> Self {
         let Request { call_id, from, to, uri, cseq, .. } = request;
-        Self { local_seq: *cseq, ..Self::half(call_id.clone(), from.clone(), to.clone(), uri) }
+        let mut half = Self::half(call_id.clone(), from.clone(), to.clone(), uri);
+        half.local_seq = *cseq;
+        half.follow(request);
+        half
+    }
+
+    /// Makes our half that of `request`, which a redirect may have sent elsewhere.
+    pub fn follow(&mut self, request: &Request) {
+        self.remote_target.clone_from(&request.uri);
+        self.redirected_to = request.redirection.has_begun().then_some(request.hop.remote);
     }
 
     /// The dialog that answering `request` with `tag` creates (12.1.1).
@@ -80,6 +93,7 @@ impl Dialog {
             contact: None,
             connection: None,
             source: None,
+            redirected_to: None,
         }
     }
 
@@ -204,6 +218,7 @@ impl Dialog {
             hop,
             fallbacks,
             spare: profile.spare.filter(|_| !self.established).map(|remote| Hop { remote, ..hop }),
+            redirection: Redirection::default(),
         }
     }
 
@@ -225,11 +240,13 @@ impl Dialog {
         }
     }
 
-    /// The ways to the peer, best first. The configured one is always among them.
+    /// The ways to the peer, best first. The one that the dialog began on is always among them.
     fn hops(&self, profile: &Profile) -> Vec<Hop> {
         let next = self.established.then(|| self.first_route().unwrap_or(&self.remote_target));
         let named = next.and_then(|uri| Hop::in_uri(uri, profile));
-        let peer = Hop { remote: self.peer(profile).unwrap_or(profile.peer), ..Hop::peer(profile) };
+        let redirected = self.redirected_to.filter(|address| (profile.allows)(address.ip()));
+        let remote = redirected.or(self.peer(profile)).unwrap_or(profile.peer);
+        let peer = Hop { remote, ..Hop::peer(profile) };
         let mut hops = Vec::new();
         for hop in [self.connection, named, Some(peer)].into_iter().flatten() {
             if !hops.contains(&hop) {

@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use super::digest::Claim;
 use super::request::Request;
-use super::transaction::{ClientKey, Clients, Owner, Servers, Wire};
+use super::transaction::{ClientKey, Clients, Outcome, Owner, Servers, Wire};
 use super::transport::is_rather;
-use super::{Content, Event, Message, Method, RequestId, Status};
+use super::{Content, Event, Message, Method, RequestId, Status, redirect};
 use crate::clock::Instant;
 use crate::net::{Packet, Transport};
 
@@ -31,7 +31,8 @@ pub(crate) struct Profile {
     pub via_host: Option<String>,
     /// The whole header value, for messages to which the link gives none.
     pub contact: String,
-    /// The methods that the link takes. ACK, CANCEL and OPTIONS are taken in any case.
+    /// The methods that the link takes. ACK, CANCEL, OPTIONS and PRACK are taken in any case, but
+    /// only with PRACK here do our INVITEs invite reliable responses.
     pub allow: &'static [Method],
     pub accept: &'static str,
     /// The session interval to ask for. With `None`, a peer's is still honoured.
@@ -46,7 +47,7 @@ impl Profile {
         self.spare.filter(|&spare| is_rather(source, spare, self.peer)).unwrap_or(self.peer)
     }
 
-    fn with_allow(&self, content: Content) -> Content {
+    pub(super) fn with_allow(&self, content: Content) -> Content {
         let methods: Vec<_> = self.allow.iter().map(Method::to_string).collect();
         content.or_header("Allow", methods.join(", "))
     }
@@ -128,8 +129,20 @@ impl Endpoint {
         key
     }
 
-    /// The request to try again, under a new CSeq, if `response` is a challenge that we can meet.
-    pub fn authorize(&self, request: &Request, response: &Message) -> Option<Request> {
+    /// The request to try next, under a new CSeq: with credentials, or at another target.
+    pub fn retry(&self, request: &Request, outcome: &Outcome) -> Option<Request> {
+        let redirect = |refusal| redirect::next(self.profile(), request, refusal);
+        match outcome {
+            Outcome::Refusal(_, response) => {
+                self.authorize(request, response).or_else(|| redirect(Some(response)))
+            }
+            Outcome::Failure(_) => redirect(None),
+            Outcome::Provisional(..) | Outcome::Success(..) => None,
+        }
+    }
+
+    /// The request with credentials, if `response` is a challenge that we can meet.
+    fn authorize(&self, request: &Request, response: &Message) -> Option<Request> {
         let is_challenge = matches!(
             response.status()?,
             Status::UNAUTHORIZED | Status::PROXY_AUTHENTICATION_REQUIRED

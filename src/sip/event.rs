@@ -21,13 +21,14 @@ pub(crate) struct SubscriptionId(pub(super) u64);
 pub(crate) enum Event {
     /// A peer's first INVITE.
     Invited { session: SessionId, request: RequestId, message: Message },
-    /// A re-INVITE, or an UPDATE with a body.
+    /// A re-INVITE, or an UPDATE or a PRACK with a body.
     Reinvited { session: SessionId, request: RequestId, message: Message },
     /// The ACK of our 2xx. It may carry the SDP answer.
     Acknowledged { session: SessionId, message: Message },
     /// A 101 to 199 to our first INVITE.
     Progress { session: SessionId, message: Message },
-    /// A 2xx to our INVITE, re-INVITE or refreshing re-INVITE, already acknowledged.
+    /// A 2xx to our INVITE, re-INVITE or refreshing re-INVITE, already acknowledged. It has the
+    /// peer's description even if that came in an earlier message.
     Answered { session: SessionId, message: Message },
     /// The link's re-INVITE was refused, and the session goes on as it was.
     ReinviteFailed { session: SessionId, status: Status, message: Message },
@@ -35,6 +36,8 @@ pub(crate) enum Event {
     Ended { session: SessionId, cause: Ending },
     /// Any other request for the link to answer, with the subscription it refreshes, if any.
     Request { request: RequestId, message: Message, subscription: Option<SubscriptionId> },
+    /// A request that the agent has turned down itself, for what it requires or carries.
+    Refused { message: Message, status: Status, why: String },
     /// How a request that the link sent outside a dialog came out.
     Response { request: RequestId, outcome: Result<Message, Failure> },
     /// A NOTIFY, already answered.
@@ -75,7 +78,7 @@ impl Event {
             Self::Notified { subscription, .. } | Self::SubscriptionEnded { subscription } => {
                 Some(Usage::Subscription(subscription))
             }
-            Self::Request { .. } | Self::Response { .. } => None,
+            Self::Request { .. } | Self::Refused { .. } | Self::Response { .. } => None,
         }
     }
 }
@@ -98,7 +101,7 @@ pub(crate) enum Ending {
     /// The final response to our first INVITE.
     Rejected(Message),
     Failed(Failure),
-    /// Our 2xx was never acknowledged.
+    /// Our 2xx, or our reliable provisional, was never acknowledged.
     NoAck,
     /// The session timer ran out.
     Expired,

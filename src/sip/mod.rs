@@ -10,14 +10,17 @@
 //! | `transaction` | retransmission and matching | 17; RFC 6026 |
 //! | `request`, `response`, `endpoint` | composing and sending | 8.1.1, 8.2.6 |
 //! | `digest` | answering challenges | 22; RFC 7616 |
+//! | `redirect` | following a 3xx | 8.1.3.4 |
+//! | `binding` | reading a registrar's answer | 10.2.4 |
 //! | `dialog` | tags, sequence numbers and routes | 12 |
-//! | `session` | INVITE, BYE and session timers | 13 to 15; RFC 4028 |
+//! | `session` | INVITE, PRACK, BYE, preconditions and session timers | 13 to 15; RFC 3262, 3312, 4028 |
 //! | `subscription` | SUBSCRIBE and NOTIFY | RFC 6665 |
 //! | `agent` | the interface, and who gets each message | 8 |
 //!
 //! A clause cited without an RFC number is RFC 3261's.
 
 mod agent;
+mod binding;
 mod content;
 mod dialog;
 pub(crate) mod digest;
@@ -25,6 +28,7 @@ mod endpoint;
 mod event;
 mod framer;
 mod message;
+mod redirect;
 mod request;
 mod response;
 pub(crate) mod sdp;

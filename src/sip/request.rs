@@ -3,6 +3,7 @@
 use super::digest::Answers;
 use super::message::headers::write_line;
 use super::message::syntax;
+use super::redirect::Redirection;
 use super::transport::{self, Hop};
 use super::{Content, Message, Method, Profile};
 use crate::net::Packet;
@@ -26,6 +27,7 @@ pub struct Request {
     pub fallbacks: Vec<Hop>,
     /// A second peer, which may serve the request in place of the one at `hop`.
     pub spare: Option<Hop>,
+    pub redirection: Redirection,
 }
 
 impl Request {

@@ -164,15 +164,14 @@ impl Subscription {
             }
             // A newer NOTIFY has replaced this one, and may have overtaken it. Its outcome decides.
             Outcome::Refusal(..) if !self.dialog.is_latest(request) => {}
-            Outcome::Refusal(_, response) => match endpoint.authorize(request, &response) {
+            Outcome::Refusal(..) | Outcome::Failure(_) => match endpoint.retry(request, &outcome) {
                 Some(retry) => {
                     let retry = Request { cseq: self.dialog.next_seq(), ..retry };
                     endpoint.send(now, self.owner(), retry);
                 }
                 None => self.end(endpoint),
             },
-            Outcome::Failure(_) => self.end(endpoint),
-            Outcome::Provisional(_) => {}
+            Outcome::Provisional(..) => {}
         }
     }
 

@@ -213,6 +213,13 @@ impl Signalling {
             {
                 self.ringing.set(session, None);
             }
+            if let sip::Event::Refused { message, status, why } = &event {
+                // No link has read it, so any that could be an emergency may have been one.
+                let method = message.cseq_method();
+                io.record(Kind::RequestRefused, format_args!("{status} to {method}: {why}"))
+                    .alarm(matches!(method, Method::Invite | Method::Message));
+                continue;
+            }
             let sip::Event::Response { request, outcome } = &event else {
                 return Some(Happening::Sip(event));
             };
@@ -281,9 +288,13 @@ pub(super) fn warning(host: &str, text: impl Display) -> String {
 /// A failed response in a few words.
 pub(super) fn describe_refusal(response: &Message) -> String {
     let status = response.status().map_or(0, |status| status.0);
-    match warning_text(response) {
-        Some(text) => format!("refused with {status} ({text})"),
-        None => format!("refused with {status}"),
+    let target = response.uri_in("Contact").filter(|_| (300..400).contains(&status));
+    match (target, warning_text(response)) {
+        (Some(uri), _) => {
+            format!("redirected with {status} to {uri}, which this link may not or cannot follow")
+        }
+        (None, Some(text)) => format!("refused with {status} ({text})"),
+        (None, None) => format!("refused with {status}"),
     }
 }
 
@@ -297,9 +308,10 @@ pub(super) fn departure(cause: &Ending) -> crate::call::Departure {
     }
 }
 
-/// The lifetime that a message states, in its Expires header or on its Contact.
+/// The lifetime that a message states, on its Contact or else in its Expires header. In the answer
+/// to our REGISTER the agent has left only our own Contact.
 pub(super) fn lifetime(message: &Message) -> Option<Duration> {
-    let on_contact = message.header("Contact").and_then(|contact| {
+    let on_contact = message.values("Contact").next().and_then(|contact| {
         let parameters = contact.rsplit('>').next()?.split(';');
         parameters
             .filter_map(|it| it.split_once('='))

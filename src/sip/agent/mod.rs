@@ -1,6 +1,7 @@
 //! The user agent that a link drives. `uas` sorts the requests that arrive, and `uac` the outcomes
 //! of those that we sent.
 
+mod objection;
 mod orphans;
 mod uac;
 mod uas;
@@ -31,6 +32,8 @@ pub(crate) struct Agent {
     usages: Usages,
     /// The SUBSCRIBEs that the link has yet to answer.
     subscribes: BTreeMap<RequestId, Subscribe>,
+    /// The option tags that the link implements itself.
+    link_extensions: &'static [&'static str],
     last_id: u64,
     /// Makes the Call-IDs of our REGISTERs differ from those of any other agent.
     register_salt: String,
@@ -46,8 +49,14 @@ impl Agent {
             endpoint,
             usages: Usages::default(),
             subscribes: BTreeMap::new(),
+            link_extensions: &[],
             last_id: 0,
         }
+    }
+
+    /// Lets a request require these extensions too, which are the link's to honour.
+    pub(crate) fn support(&mut self, extensions: &'static [&'static str]) {
+        self.link_extensions = extensions;
     }
 
     /// Whether a message matches one of our transactions or dialogs: links may share a socket.
@@ -185,7 +194,7 @@ impl Agent {
     ) {
         match self.usages.waiting_on(request) {
             Some(id) => self.with_session(now, id, |session, endpoint| {
-                session.respond(endpoint, now, status, content);
+                session.respond(endpoint, now, request, status, content);
             }),
             None => self.respond_outside_session(now, request, status, content),
         }
@@ -222,7 +231,7 @@ impl Agent {
         let id = RequestId(self.next_id());
         let mut request =
             self.new_dialog(to).request(self.endpoint.profile(), method, Content::default());
-        (request.hop.remote, request.spare) = (peer, None);
+        (request.hop.remote, request.spare, request.redirection.is_barred) = (peer, None, true);
         self.endpoint.send(now, Owner::Link(id), request);
         self.deliver_reports(now);
         id

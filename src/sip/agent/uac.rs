@@ -7,7 +7,7 @@ use crate::sip::digest::fingerprint;
 use crate::sip::event::Usage;
 use crate::sip::request::Request;
 use crate::sip::transaction::{Outcome, Owner, Report};
-use crate::sip::{Addressing, Content, Event, Method, RequestId, session};
+use crate::sip::{Addressing, Content, Event, Method, RequestId, binding, session};
 
 impl Agent {
     pub(super) fn new_dialog(&mut self, to: &Addressing) -> Dialog {
@@ -72,18 +72,20 @@ impl Agent {
         // With its usage gone, a request that would start one is not worth a second try.
         let starts_usage = matches!(request.method, Method::Invite | Method::Subscribe);
         let is_wanted = matches!(owner, Owner::Link(_)) || !starts_usage;
+        if let Some(retry) = self.endpoint.retry(request, &outcome).filter(|_| is_wanted) {
+            return self.retry_standalone(now, owner, retry);
+        }
         let outcome = match outcome {
-            Outcome::Provisional(_) => return,
-            Outcome::Success(response, from) => {
+            Outcome::Provisional(..) => return,
+            Outcome::Success(mut response, from) => {
                 if request.method == Method::Invite {
                     session::dismiss(&mut self.endpoint, now, request, &response, &from);
+                } else if request.method == Method::Register {
+                    binding::keep_ours(request, &mut response);
                 }
                 Ok(response)
             }
-            Outcome::Refusal(_, response) => match self.endpoint.authorize(request, &response) {
-                Some(retry) if is_wanted => return self.retry_standalone(now, owner, retry),
-                _ => Ok(response),
-            },
+            Outcome::Refusal(_, response) => Ok(response),
             Outcome::Failure(failure) => Err(failure),
         };
         if let Owner::Link(request) = owner {
@@ -92,8 +94,12 @@ impl Agent {
     }
 
     fn retry_standalone(&mut self, now: Instant, owner: Owner, request: Request) {
-        let cseq = match request.method {
-            Method::Register => self.next_register_seq(),
+        let cseq = match (&request.method, owner) {
+            (Method::Register, _) => self.next_register_seq(),
+            // A PRACK goes beside the request that its session awaits.
+            (_, Owner::Usage(usage)) if let Some(dialog) = self.usages.dialog(usage) => {
+                dialog.next_seq()
+            }
             _ => request.cseq.saturating_add(1),
         };
         self.endpoint.send(now, owner, Request { cseq, ..request });

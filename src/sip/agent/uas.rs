@@ -1,6 +1,7 @@
 //! Checking each request that arrives, and finding who answers it (8.2, 9.2, 12.2.2).
 
 use super::Agent;
+use super::objection::Objection;
 use crate::clock::Instant;
 use crate::net::Packet;
 use crate::sip::dialog::Dialog;
@@ -9,9 +10,6 @@ use crate::sip::session::Session;
 use crate::sip::subscription::Subscription;
 use crate::sip::transaction::Admission;
 use crate::sip::{Content, Event, Message, Method, RequestId, SessionId, Status, SubscriptionId};
-
-/// The option tags that a request may require.
-const EXTENSIONS: [&str; 2] = ["timer", "resource-priority"];
 
 /// A SUBSCRIBE that the link has yet to answer.
 pub struct Subscribe {
@@ -47,28 +45,14 @@ impl Agent {
         }
         // Some clients put the tag of the last response in their next REGISTER or PUBLISH.
         let never_in_dialog = matches!(method, Method::Register | Method::Publish);
-        if let Some((status, content)) = self.objection(&message) {
+        if let Some(Objection { status, content, why }) = self.objection(&message) {
             self.endpoint.respond(now, id, status, content);
+            self.endpoint.events.extend(why.map(|why| Event::Refused { message, status, why }));
         } else if never_in_dialog || message.tag("To").is_empty() {
             self.handle_outside_dialog(now, id, message, from, &tag);
         } else {
             self.handle_in_dialog(now, id, message, from);
         }
-    }
-
-    /// The refusal of a request whose method or extensions we lack (8.2.1, 8.2.2.3).
-    fn objection(&self, request: &Message) -> Option<(Status, Content)> {
-        match request.cseq_method() {
-            method if self.endpoint.profile().allow.contains(method) => {}
-            Method::Options => {}
-            Method::Other(_) => return Some((Status::NOT_IMPLEMENTED, Content::default())),
-            _ => return Some((Status::METHOD_NOT_ALLOWED, Content::default())),
-        }
-        let is_known = |tag: &str| EXTENSIONS.iter().any(|known| known.eq_ignore_ascii_case(tag));
-        let unknown: Vec<_> = request.values("Require").filter(|tag| !is_known(tag)).collect();
-        (!unknown.is_empty()).then(|| {
-            (Status::BAD_EXTENSION, Content::default().header("Unsupported", unknown.join(",")))
-        })
     }
 
     fn handle_ack(&mut self, now: Instant, ack: Message) {
@@ -112,7 +96,7 @@ impl Agent {
                 let effect = Effect::Start(Box::new(Dialog::answering(&message, from, tag)));
                 self.hand_up_subscribe(request, message, effect);
             }
-            Method::Bye | Method::Update | Method::Notify => {
+            Method::Bye | Method::Update | Method::Prack | Method::Notify => {
                 self.endpoint.reply(now, request, Status::NO_SUCH_CALL);
             }
             _ => self.handle_plain(now, request, message),
@@ -139,6 +123,9 @@ impl Agent {
             (Usage::Session(id), Method::Invite | Method::Update) => {
                 self.with_session(now, id, |s, e| s.on_change(e, now, request, message));
             }
+            (Usage::Session(id), Method::Prack) => {
+                self.with_session(now, id, |s, e| s.on_prack(e, now, request, message));
+            }
             (Usage::Session(id), Method::Bye) => {
                 self.with_session(now, id, |s, e| s.on_bye(e, now, request));
             }
@@ -152,7 +139,7 @@ impl Agent {
             (_, Method::Invite | Method::Subscribe) => {
                 endpoint.reply(now, request, Status::FORBIDDEN)
             }
-            (_, Method::Bye | Method::Update | Method::Notify) => {
+            (_, Method::Bye | Method::Update | Method::Prack | Method::Notify) => {
                 endpoint.reply(now, request, Status::NO_SUCH_CALL);
             }
             _ => self.handle_plain(now, request, message),
@@ -162,7 +149,8 @@ impl Agent {
     /// Takes a request that is the same in a dialog as outside one.
     fn handle_plain(&mut self, now: Instant, request: RequestId, message: Message) {
         if message.method() == Some(&Method::Options) {
-            let content = Content::default().header("Supported", EXTENSIONS.join(", "));
+            let supported = Vec::from_iter(self.extensions()).join(", ");
+            let content = Content::default().header("Supported", supported);
             self.endpoint.respond(now, request, Status::OK, content);
         } else {
             self.endpoint.emit(Event::Request { request, message, subscription: None });

@@ -62,7 +62,7 @@ impl Usages {
         input: impl FnOnce(&mut Session, &mut Endpoint),
     ) {
         let Some(session) = self.sessions.get_mut(&id) else { return };
-        if let Some(request) = session.unanswered() {
+        for request in session.unanswered() {
             self.by_unanswered.remove(&request);
         }
         input(session, endpoint);
@@ -108,7 +108,7 @@ impl Usages {
         dialog.matches(request).then_some(usage)
     }
 
-    /// The session that waits for the link to answer `request`.
+    /// The session that owes `request` its final response.
     pub fn waiting_on(&self, request: RequestId) -> Option<SessionId> {
         self.by_unanswered.get(&request).copied()
     }

@@ -66,6 +66,12 @@ impl Headers {
         Ok(())
     }
 
+    /// Replaces every header called `name` with one.
+    pub fn set(&mut self, name: &str, value: String) {
+        self.0.retain(|(other, _)| !other.eq_ignore_ascii_case(name));
+        self.0.push((name.to_owned(), value));
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
         self.0.iter().map(|(name, value)| (name.as_str(), value.as_str()))
     }

@@ -17,6 +17,7 @@ pub(crate) enum Method {
     Message,
     Info,
     Update,
+    Prack,
     Other(String),
 }
 
@@ -36,6 +37,7 @@ impl Method {
             "MESSAGE" => Self::Message,
             "INFO" => Self::Info,
             "UPDATE" => Self::Update,
+            "PRACK" => Self::Prack,
             other => Self::Other(other.to_owned()),
         }
     }
@@ -61,6 +63,7 @@ impl fmt::Display for Method {
             Self::Message => "MESSAGE",
             Self::Info => "INFO",
             Self::Update => "UPDATE",
+            Self::Prack => "PRACK",
             Self::Other(name) => name,
         })
     }

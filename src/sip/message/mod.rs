@@ -77,7 +77,12 @@ impl Message {
 
     /// The first URI in a header such as From or Contact, with its URI parameters.
     pub(crate) fn uri_in(&self, name: &str) -> Option<&str> {
-        self.values(name).find_map(syntax::addr_spec)
+        self.uris_in(name).next()
+    }
+
+    /// Every URI in a header such as P-Asserted-Identity.
+    pub(crate) fn uris_in<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {
+        self.values(name).filter_map(syntax::addr_spec)
     }
 
     /// The host in the top Via, without port or brackets.
@@ -108,6 +113,21 @@ impl Message {
     /// Whether a list of tokens, such as Supported, includes `token`.
     pub(super) fn lists(&self, name: &str, token: &str) -> bool {
         self.values(name).any(|value| value.eq_ignore_ascii_case(token))
+    }
+
+    /// Whether the sender shows that it has an extension, by supporting or by requiring it.
+    pub(crate) fn supports(&self, extension: &str) -> bool {
+        self.lists("Supported", extension) || self.lists("Require", extension)
+    }
+
+    pub(super) fn set_header(&mut self, name: &str, value: String) {
+        self.headers.set(name, value);
+    }
+
+    /// Adds a part, in place of any of its type.
+    pub(super) fn set_part(&mut self, part: Part) {
+        self.parts.retain(|other| other.content_type != part.content_type);
+        self.parts.push(part);
     }
 
     pub(super) fn top_via(&self) -> &str {

@@ -43,6 +43,7 @@ statuses! {
     412 CONDITIONAL_REQUEST_FAILED "Conditional Request Failed",
     415 UNSUPPORTED_MEDIA_TYPE "Unsupported Media Type",
     420 BAD_EXTENSION "Bad Extension",
+    421 EXTENSION_REQUIRED "Extension Required",
     422 SESSION_INTERVAL_TOO_SMALL "Session Interval Too Small",
     423 INTERVAL_TOO_BRIEF "Interval Too Brief",
     480 TEMPORARILY_UNAVAILABLE "Temporarily Unavailable",

@@ -137,6 +137,8 @@ pub fn sent_by(via: &str) -> Option<HostPort<'_>> {
 
 /// What routing needs of a `sip:` URI.
 pub struct SipUri<'a> {
+    /// Empty if there is none.
+    pub user: &'a str,
     pub address: HostPort<'a>,
     after_user: &'a str,
 }
@@ -144,8 +146,9 @@ pub struct SipUri<'a> {
 impl<'a> SipUri<'a> {
     pub fn parse(uri: &'a str) -> Option<Self> {
         let (_, rest) = uri.split_once(':').filter(|(s, _)| s.eq_ignore_ascii_case("sip"))?;
-        let after_user = rest.rsplit('@').next()?.split('?').next()?;
-        Some(Self { address: HostPort::parse(without_params(after_user))?, after_user })
+        let (user, rest) = rest.rsplit_once('@').unwrap_or(("", rest));
+        let after_user = rest.split('?').next()?;
+        Some(Self { user, address: HostPort::parse(without_params(after_user))?, after_user })
     }
 
     pub fn param(&self, name: &str) -> Option<&'a str> {

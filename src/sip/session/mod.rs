@@ -1,15 +1,24 @@
 //! Sessions: the INVITE usage of a dialog (13 to 15).
 //!
 //! Either side may send INVITEs during a session, so `uac` and `uas` hold the two roles in an
-//! exchange and not two kinds of session. Inputs only record what has happened or is wanted.
-//! [`Session::advance`] then sends whatever has become possible.
+//! exchange and not two kinds of session. `early` and `reliable` hold the same two before a 2xx.
+//! Inputs only record what has happened or is wanted. [`Session::advance`] then sends whatever has
+//! become possible.
 
+mod amendment;
+mod early;
+mod precondition;
+mod reliable;
 mod timer;
 mod uac;
 mod uas;
 
 pub use uac::dismiss;
 
+use self::amendment::Amendments;
+use self::early::EarlyDialogs;
+use self::precondition::Preconditions;
+use self::reliable::Provisionals;
 use self::timer::SessionTimer;
 use self::uac::Outgoing;
 use self::uas::{Incoming, Unacknowledged};
@@ -42,6 +51,10 @@ pub struct Session {
     outgoing: Option<Outgoing>,
     incoming: Option<Incoming>,
     unacknowledged: Option<Unacknowledged>,
+    early: EarlyDialogs,
+    provisionals: Provisionals,
+    preconditions: Preconditions,
+    amendments: Amendments,
     /// The link's re-INVITE, while something is in its way.
     waiting: Option<Content>,
     /// When the pause after a 491 or a Retry-After ends.
@@ -51,6 +64,8 @@ pub struct Session {
     timer: SessionTimer,
     /// Our side of the last completed offer and answer, which a refreshing re-INVITE repeats.
     local_sdp: Option<Part>,
+    /// That of our first INVITE as the link wrote it, until that has its 2xx.
+    first_offer: Option<Part>,
     peer_allows_update: bool,
 }
 
@@ -64,11 +79,16 @@ impl Session {
             outgoing: None,
             incoming: None,
             unacknowledged: None,
+            early: EarlyDialogs::default(),
+            provisionals: Provisionals::default(),
+            preconditions: Preconditions::default(),
+            amendments: Amendments::default(),
             waiting: None,
             paused_until: None,
             retries: 0,
             timer: SessionTimer::new(endpoint.profile().session_expires),
             local_sdp: None,
+            first_offer: None,
             peer_allows_update: false,
         }
     }
@@ -166,6 +186,10 @@ impl Session {
         }
     }
 
+    fn with_preconditions(&mut self, content: Content) -> Content {
+        self.amendments.apply(content, &self.preconditions.attributes)
+    }
+
     fn remember_sdp(&mut self, content: &Content) {
         if let Some(sdp) = content.sdp() {
             self.local_sdp = Some(sdp.clone());
@@ -177,6 +201,7 @@ impl Session {
         if self.is_terminated() {
             return;
         }
+        self.advance_provisionals(endpoint, now);
         self.repeat_answer(endpoint, now);
         self.paused_until.take_if(|until| *until <= now);
         if matches!(self.state, State::Confirmed) && self.timer.has_expired(now) {
@@ -197,6 +222,7 @@ impl Session {
         let is_confirmed = matches!(self.state, State::Confirmed);
         earliest([
             self.unacknowledged.as_ref().map(Unacknowledged::deadline),
+            self.provisionals.deadline(),
             self.paused_until,
             self.timer.deadline(self.is_idle()).filter(|_| is_confirmed),
         ])

@@ -170,16 +170,12 @@ fn session_expires(message: &Message) -> Option<(Duration, &str)> {
 }
 
 fn knows_timers(request: &Message) -> bool {
-    request.lists("Supported", "timer") || request.lists("Require", "timer")
+    request.supports("timer")
 }
 
 /// Says that we support timers, and clears the headers that only this module may set.
 fn supporting_timer(mut content: Content) -> Content {
     content.remove("Session-Expires");
     content.remove("Min-SE");
-    let mut supported = content.remove("Supported");
-    if !supported.iter().flat_map(|list| syntax::split(list, ',')).any(|tag| tag == "timer") {
-        supported.push("timer".to_owned());
-    }
-    content.header("Supported", supported.join(", "))
+    content.listing("Supported", "timer")
 }

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use super::early::EarlyDialogs;
+use super::precondition::Preconditions;
 use super::{Session, State};
 use crate::clock::Instant;
 use crate::net::Packet;
@@ -43,6 +45,13 @@ impl Session {
         content: Content,
     ) -> Self {
         let mut session = Self::new(endpoint, id, dialog);
+        session.first_offer = content.sdp().cloned();
+        let content = match endpoint.profile().allow.contains(&Method::Prack) {
+            true => content.listing("Supported", "100rel"),
+            false => content,
+        };
+        let content = session.with_preconditions(content);
+        session.remember_sdp(&content);
         session.send(endpoint, now, Purpose::Invite, content);
         session
     }
@@ -53,7 +62,8 @@ impl Session {
         now: Instant,
         content: Content,
     ) {
-        self.send(endpoint, now, Purpose::Reinvite(content.clone()), content);
+        let amended = self.with_preconditions(content.clone());
+        self.send(endpoint, now, Purpose::Reinvite(content), amended);
     }
 
     /// UPDATE is preferred, as it needs no offer (RFC 4028 7.4).
@@ -84,6 +94,7 @@ impl Session {
     fn start(&mut self, endpoint: &mut Endpoint, now: Instant, purpose: Purpose, request: Request) {
         let key = endpoint.send(now, Owner::Usage(Usage::Session(self.id)), request);
         self.outgoing = Some(Outgoing { key, purpose });
+        self.early = EarlyDialogs::default();
     }
 
     /// Whether `request` is the one in progress.
@@ -99,16 +110,16 @@ impl Session {
         request: &Request,
         outcome: Outcome,
     ) {
-        if let Outcome::Provisional(message) = outcome {
-            if matches!(self.state, State::Early) {
+        if let Outcome::Provisional(message, from) = outcome {
+            if self.on_provisional(endpoint, now, request, &message, &from)
+                && matches!(self.state, State::Early)
+            {
                 endpoint.emit(Event::Progress { session: self.id, message });
             }
             return;
         }
         let Some(Outgoing { purpose, .. }) = self.outgoing.take() else { return };
-        if let Outcome::Refusal(status, response) = &outcome
-            && let Some(retry) = self.amend(endpoint, request, *status, response)
-        {
+        if let Some(retry) = self.amend(endpoint, request, &outcome) {
             let retry = Request { cseq: self.dialog.next_seq(), ..retry };
             return self.start(endpoint, now, purpose, retry);
         }
@@ -127,28 +138,50 @@ impl Session {
                 self.on_refusal_in_dialog(endpoint, now, purpose, status, &response);
             }
             (_, Outcome::Failure(failure)) => self.fail(endpoint, now, Ending::Failed(failure)),
-            (_, Outcome::Provisional(_)) => {}
+            (_, Outcome::Provisional(..)) => {}
         }
     }
 
-    /// The request put right, if the refusal says how: with credentials or a longer interval.
+    /// The request put right, if there is a way: a longer interval, an extension, credentials or
+    /// another target.
     fn amend(
         &mut self,
         endpoint: &Endpoint,
         request: &Request,
-        status: Status,
-        response: &Message,
+        outcome: &Outcome,
     ) -> Option<Request> {
-        match (&self.state, status) {
+        let content = match (&self.state, outcome) {
             (State::Cancelling(_), _) => None,
-            (State::Early | State::Confirmed, Status::SESSION_INTERVAL_TOO_SMALL) => {
-                (self.timer.raise(response) && self.spend_retry()).then(|| Request {
-                    content: self.timer.ask(request.content.clone()),
-                    ..request.clone()
-                })
+            (
+                State::Early | State::Confirmed,
+                Outcome::Refusal(Status::SESSION_INTERVAL_TOO_SMALL, response),
+            ) => self.timer.raise(response).then(|| self.timer.ask(request.content.clone())),
+            (State::Early, Outcome::Refusal(Status::EXTENSION_REQUIRED, response)) => {
+                self.with_extensions(request.content.clone(), response)
             }
-            _ => endpoint.authorize(request, response),
+            _ => return endpoint.retry(request, outcome),
+        };
+        content.filter(|_| self.spend_retry()).map(|content| Request { content, ..request.clone() })
+    }
+
+    /// The content of an INVITE that uses what a 421 asks for, unless it did so already (21.4.16).
+    fn with_extensions(&mut self, mut content: Content, response: &Message) -> Option<Content> {
+        let is_news = |tag: &&str| {
+            response.lists("Require", tag)
+                && content.get("Require").is_none_or(|it| !it.contains(tag))
+        };
+        let wanted: Vec<_> = ["100rel", "precondition"].into_iter().filter(is_news).collect();
+        if wanted.contains(&"precondition") {
+            let offer = self.first_offer.clone()?;
+            let lines = offer.data.split(|&byte| byte == b'\n');
+            self.preconditions =
+                Preconditions::offered(lines.filter(|it| it.starts_with(b"m=")).count());
+            *content.sdp_mut()? = offer;
+            content = self.with_preconditions(content).listing("Supported", "100rel");
+            self.remember_sdp(&content);
         }
+        (!wanted.is_empty())
+            .then(|| wanted.iter().fold(content, |it, tag| it.listing("Require", tag)))
     }
 
     fn spend_retry(&mut self) -> bool {
@@ -161,15 +194,20 @@ impl Session {
         endpoint: &mut Endpoint,
         now: Instant,
         request: &Request,
-        response: Message,
+        mut response: Message,
         from: &Packet,
     ) {
-        if !self.dialog.is_established() {
+        if self.dialog.is_established() {
+            self.remember_sdp(&request.content);
+        } else {
+            self.dialog.follow(request);
             self.dialog.establish(&response, from);
+            self.first_offer = None;
         }
+        std::mem::take(&mut self.early).complete(&mut response);
+        self.preconditions.learn(&response);
         self.retries = 0;
         self.learn_from(&response);
-        self.remember_sdp(&request.content);
         self.timer.on_success(now, &response);
         if request.method != Method::Invite {
             return;

@@ -8,12 +8,14 @@ use crate::net::Packet;
 use crate::sip::dialog::Dialog;
 use crate::sip::endpoint::Endpoint;
 use crate::sip::transaction::{Backoff, TIMEOUT};
-use crate::sip::{Content, Ending, Event, Failure, Message, Method, RequestId, SessionId, Status};
+use crate::sip::{
+    Content, Ending, Event, Failure, Message, Method, RequestId, SessionId, Status, sdp,
+};
 
-/// The INVITE or UPDATE that the link has yet to answer.
+/// An INVITE, or an UPDATE or PRACK with a body, that has yet to get its final response.
 pub struct Incoming {
-    id: RequestId,
-    request: Message,
+    pub id: RequestId,
+    pub request: Message,
 }
 
 /// Our 2xx to an INVITE. It is repeated on any transport, as a later hop may lose it (13.3.1.4).
@@ -64,12 +66,17 @@ impl Session {
         if request.method() == Some(&Method::Invite) {
             endpoint.reply(now, id, Status::TRYING);
         }
+        self.preconditions.learn(request);
         self.incoming = Some(Incoming { id, request: request.clone() });
     }
 
-    /// The request that the link has yet to answer.
-    pub fn unanswered(&self) -> Option<RequestId> {
-        self.incoming.as_ref().map(|incoming| incoming.id)
+    /// The requests that have yet to get their final response.
+    pub fn unanswered(&self) -> impl Iterator<Item = RequestId> {
+        self.incoming.iter().chain(self.provisionals.accepted()).map(|incoming| incoming.id)
+    }
+
+    pub(super) fn is_first_invite(&self, request: &Message) -> bool {
+        matches!(self.state, State::Early) && request.method() == Some(&Method::Invite)
     }
 
     /// Takes a re-INVITE or an UPDATE.
@@ -80,6 +87,7 @@ impl Session {
         request: RequestId,
         message: Message,
     ) {
+        let is_invite = message.method() == Some(&Method::Invite);
         let only_refreshes =
             message.method() == Some(&Method::Update) && message.parts().is_empty();
         if !self.is_live() {
@@ -88,15 +96,25 @@ impl Session {
             endpoint.respond(now, request, Status::SESSION_INTERVAL_TOO_SMALL, content);
         } else if only_refreshes {
             self.accept(endpoint, now, request, &message, Status::OK, Content::default());
-        } else if self.incoming.is_some() {
+        } else if self.incoming.is_some() || (is_invite && self.provisionals.accepted().is_some()) {
             let content = Content::default().header("Retry-After", endpoint.rng.u8(0..=10));
             endpoint.respond(now, request, Status::SERVER_ERROR, content);
-        } else if self.has_open_offer() {
+        } else if !self.has_open_offer() {
+            self.hand_up_change(endpoint, now, request, message);
+        } else if !self.answer_early_offer(endpoint, now, request, &message) {
             endpoint.reply(now, request, Status::REQUEST_PENDING);
-        } else {
-            self.hold(endpoint, now, request, &message);
-            endpoint.emit(Event::Reinvited { session: self.id, request, message });
         }
+    }
+
+    pub(super) fn hand_up_change(
+        &mut self,
+        endpoint: &mut Endpoint,
+        now: Instant,
+        request: RequestId,
+        message: Message,
+    ) {
+        self.hold(endpoint, now, request, &message);
+        endpoint.emit(Event::Reinvited { session: self.id, request, message });
     }
 
     /// A re-INVITE that merely overtakes an ACK is not glare, unless that ACK is to bring an
@@ -106,30 +124,34 @@ impl Session {
             || self.unacknowledged.as_ref().is_some_and(|ours| ours.holds_offer)
     }
 
-    /// Sends the link's response to the [unanswered](Self::unanswered) request.
+    /// Sends the link's response to a request, unless it has given its final one.
     pub fn respond(
         &mut self,
         endpoint: &mut Endpoint,
         now: Instant,
+        id: RequestId,
         status: Status,
         content: Content,
     ) {
-        if status.is_provisional() {
-            if let Some(request) = self.unanswered() {
-                endpoint.respond(now, request, status, self.dialog.with_contact(content));
+        let Some(incoming) = self.incoming.take_if(|incoming| incoming.id == id) else { return };
+        let is_first = self.is_first_invite(&incoming.request);
+        match (status.0, is_first) {
+            (..200, _) => {
+                self.incoming = Some(incoming);
+                self.send_provisional(endpoint, now, status, content);
             }
-        } else if !status.is_success() {
-            self.refuse_incoming(endpoint, now, status, content);
-            if matches!(self.state, State::Early) {
-                self.state = State::Terminated;
+            (200..300, true) => self.accept_invite(endpoint, now, incoming, status, content),
+            (200..300, false) => self.accept(endpoint, now, id, &incoming.request, status, content),
+            (300.., _) => {
+                endpoint.respond(now, id, status, content);
+                if is_first {
+                    self.state = State::Terminated;
+                }
             }
-        } else if let Some(Incoming { id, request }) = self.incoming.take() {
-            self.state = State::Confirmed;
-            self.accept(endpoint, now, id, &request, status, content);
         }
     }
 
-    fn accept(
+    pub(super) fn accept(
         &mut self,
         endpoint: &mut Endpoint,
         now: Instant,
@@ -138,9 +160,13 @@ impl Session {
         status: Status,
         content: Content,
     ) {
-        self.learn_from(request);
+        let content = self.with_preconditions(content);
         self.remember_sdp(&content);
-        let holds_offer = content.sdp().is_some() && request.part("application/sdp").is_none();
+        if request.method() == Some(&Method::Prack) {
+            return drop(endpoint.respond(now, id, status, content));
+        }
+        self.learn_from(request);
+        let holds_offer = content.sdp().is_some() && request.part(sdp::CONTENT_TYPE).is_none();
         let content = self.timer.grant(now, request, self.dialog.with_contact(content));
         if let Some(response) = endpoint.respond(now, id, status, content)
             && request.method() == Some(&Method::Invite)
@@ -163,8 +189,8 @@ impl Session {
         status: Status,
         content: Content,
     ) {
-        if let Some(incoming) = self.incoming.take() {
-            endpoint.respond(now, incoming.id, status, content);
+        for incoming in self.incoming.take().into_iter().chain(self.provisionals.finish()) {
+            endpoint.respond(now, incoming.id, status, content.clone());
         }
     }
 
@@ -180,6 +206,7 @@ impl Session {
         if self.unacknowledged.take_if(|ours| ours.is_settled_by(&message)).is_some()
             && self.is_live()
         {
+            self.preconditions.learn(&message);
             endpoint.emit(Event::Acknowledged { session: self.id, message });
         }
     }

@@ -4,8 +4,11 @@ mod answering;
 mod calling;
 mod captures;
 mod changes;
+mod early;
 mod limits;
 mod mutation;
+mod preconditions;
+mod redirects;
 mod requests;
 mod routing;
 mod session_timers;
@@ -129,6 +132,12 @@ impl Sent {
             "SIP/2.0 {status} Whatever\nVia: {via}\nFrom: {from}\nTo: {to}{tag}\n\
              Call-ID: {call}\nCSeq: {cseq}\n{rest}"
         )
+    }
+
+    /// The peer's PRACK of this response.
+    fn prack(&self, cseq: u32, rest: &str) -> String {
+        let rack = format!("RAck: {} {}\n{rest}", self.header("RSeq"), self.header("CSeq"));
+        request("PRACK", cseq, self.tag(), &rack)
     }
 
     /// A request from the peer in the dialog that this request started.

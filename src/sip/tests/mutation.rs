@@ -6,11 +6,24 @@ use tokio_util::codec::Decoder;
 
 use super::*;
 
-const METHODS: [&str; 9] =
-    ["INVITE", "INVITE", "ACK", "BYE", "CANCEL", "UPDATE", "SUBSCRIBE", "NOTIFY", "MESSAGE"];
-const STATUSES: [u16; 12] = [100, 180, 200, 200, 200, 401, 405, 408, 422, 481, 491, 500];
-const HEADERS: [&str; 10] = [
+const METHODS: [&str; 10] = [
+    "PRACK",
+    "INVITE",
+    "INVITE",
+    "ACK",
+    "BYE",
+    "CANCEL",
+    "UPDATE",
+    "SUBSCRIBE",
+    "NOTIFY",
+    "MESSAGE",
+];
+const STATUSES: [u16; 14] = [100, 180, 200, 200, 200, 302, 401, 405, 408, 421, 422, 481, 491, 500];
+const HEADERS: [&str; 13] = [
     PEER_CONTACT,
+    "Require: 100rel, precondition\nRSeq: 4294967295\n",
+    "Supported: 100rel\n",
+    "Contact: <tel:1>;q=NaN, <sip:a@b>\n",
     "Record-Route: <sip:[2001:db8::1]:5;lr>, \"é\" <sip:192.0.2.40;transport=tcp?a=b>\n",
     "Supported: timer\nSession-Expires: 90;refresher=uas\n",
     "Session-Expires: 0\n",
@@ -21,8 +34,12 @@ const HEADERS: [&str; 10] = [
     "Subscription-State: active;expires=5\n",
     "WWW-Authenticate: Digest realm=\"r\\\"\", nonce=\"n\", qop=\"auth\", stale=true\n",
 ];
-const BODIES: [&str; 3] =
-    ["", OFFER, "c: multipart/mixed;boundary=b\n\n--b\nc: a/b\n\nx\n--b\n\n--b--"];
+const BODIES: [&str; 4] = [
+    "",
+    OFFER,
+    "\nv=0\nm=audio 1 RTP/AVP 8\na=des:qos mandatory local send\n",
+    "c: multipart/mixed;boundary=b\n\n--b\nc: a/b\n\nx\n--b\n\n--b--",
+];
 
 struct Chaos {
     rig: Rig,
@@ -59,6 +76,9 @@ impl Chaos {
         let mut rest: String = HEADERS.into_iter().filter(|_| rng.u8(..4) == 0).collect();
         rest += rng.choice(BODIES).unwrap();
         let (method, cseq) = (rng.choice(METHODS).unwrap(), rng.u32(1..6));
+        if let Some(ours) = self.sent.iter().rfind(|it| !it.header("RSeq").is_empty()) {
+            rest.insert_str(0, &format!("RAck: {} {}\n", ours.header("RSeq"), ours.header("CSeq")));
+        }
         match recent(rng, &self.sent).filter(|_| rng.u8(..6) > 0) {
             None => request(method, cseq, "", &rest),
             Some(ours) if ours.text.starts_with("SIP/") => request(method, cseq, ours.tag(), &rest),

@@ -127,11 +127,72 @@ fn options_and_what_we_lack_are_answered_without_the_link() {
     rig.receive(&request("OPTIONS", 1, "", ""));
     rig.receive(&request("PUBLISH", 2, "", ""));
     rig.receive(&request("DANCE", 3, "", ""));
-    rig.receive(&request("INVITE", 4, "", "Require: timer, 100rel\nRequire: precondition\n"));
+    rig.receive(&request("INVITE", 4, "", "Require: timer, replaces\nRequire: 100rel, uui\n"));
     let [options, known, _, extension] = rig.sent(["200", "405", "501", "420"]);
     assert_eq!(options.header("Accept"), "application/sdp");
     assert!(options.header("Allow").starts_with("INVITE, ACK, BYE"));
     assert_eq!(known.header("Allow"), options.header("Allow"));
-    assert_eq!(extension.header("Unsupported"), "100rel,precondition");
-    expect_events!(rig);
+    assert_eq!(extension.header("Unsupported"), "replaces,uui");
+    expect_events!(rig, Event::Refused { status: Status::BAD_EXTENSION, .. });
+}
+
+#[test]
+fn a_link_adds_its_own_extensions_and_no_link_can_promise_a_manual_answer() {
+    let mut rig = Rig::new();
+    rig.agent.support(&["uui"]);
+    rig.ring("Require: UUI, answermode\nAnswer-Mode: Auto;require\n");
+    rig.receive(&request("INVITE", 11, "", "Require: answermode\nAnswer-Mode: Manual;require\n"));
+    rig.sent(["403"]);
+    expect_events!(rig, Event::Refused { .. });
+}
+
+#[test]
+fn an_invite_with_no_part_that_can_be_read_gets_415_and_is_told_what_can() {
+    for (rest, header, value) in [
+        ("Content-Type: application/isup\n\nx", "Accept", "application/sdp"),
+        ("c: multipart/mixed;boundary=b\n\n--b\nc: a/b\n\nx\n--b--", "Accept", "application/sdp"),
+        (&format!("Content-Encoding: gzip\n{OFFER}"), "Accept-Encoding", "identity"),
+    ] {
+        let mut rig = Rig::new();
+        rig.receive(&request("INVITE", 1, "", rest));
+        let [refusal] = rig.sent(["415"]);
+        assert_eq!(refusal.header(header), value);
+        expect_events!(rig, Event::Refused { .. });
+    }
+}
+
+#[test]
+fn an_unknown_part_that_is_optional_or_beside_the_offer_does_not_stop_a_call() {
+    for (rest, has_offer) in [
+        ("Content-Disposition: signal;handling=optional\nc: application/isup\n\nx", false),
+        (
+            "c: multipart/mixed;boundary=b\n\n--b\nc: a/b\n\nx\n--b\nc: application/sdp\n\nv=0\n--b--",
+            true,
+        ),
+        ("\nv=0\n", true),
+    ] {
+        let mut rig = Rig::new();
+        rig.receive(&request("INVITE", 1, "", rest));
+        expect_events!(rig, Event::Invited { message, .. });
+        assert_eq!(message.sdp().is_some(), has_offer);
+    }
+}
+
+#[test]
+fn of_the_bindings_that_a_registrar_lists_the_link_sees_its_own_or_else_the_shortest() {
+    let other = "<sip:gw@192.0.2.99>;expires=3000";
+    let ours = "\"a, b\" <sip:gw@192.0.2.10:5060;ob>;expires=60";
+    let rewritten = "<sip:x@192.0.2.77>;expires=90";
+    for (contacts, kept) in [
+        (format!("Contact: {other}\nContact: {ours}\n"), ours),
+        (format!("Contact: {ours}, <sip:other@192.0.2.10>;expires=5\n"), ours),
+        (format!("Contact: {other}, {rewritten}\n"), rewritten),
+    ] {
+        let mut rig = Rig::new();
+        rig.agent.request(rig.now, Method::Register, bob(), none().header("Expires", 600));
+        let [register] = rig.sent(["REGISTER"]);
+        rig.receive(&register.answer(200, &contacts));
+        expect_events!(rig, Event::Response { outcome: Ok(response), .. });
+        assert_eq!(Vec::from_iter(response.values("Contact")), [kept]);
+    }
 }

@@ -12,8 +12,8 @@ use crate::sip::request::Request;
 use crate::sip::transport::Hop;
 use crate::sip::{Content, Failure, Message, Method, RequestId, Status};
 
-/// How many branches of a forked INVITE get their 2xx acknowledged.
-const MAX_FORKS: usize = 8;
+/// How many branches of a forked INVITE get their responses acknowledged.
+pub const MAX_FORKS: usize = 8;
 
 /// What a response is matched by (17.1.3). The CSeq number is rightly no part of it: some ISSI
 /// equipment returns the wrong one.
@@ -49,8 +49,8 @@ pub struct Report {
 }
 
 pub enum Outcome {
-    /// A 101 to 199 to an INVITE.
-    Provisional(Message),
+    /// A 101 to 199 to an INVITE, and the packet it came in.
+    Provisional(Message, Packet),
     /// A 2xx and the packet it came in. An INVITE may get one from each branch of a fork.
     Success(Message, Packet),
     Refusal(Status, Message),
@@ -147,7 +147,12 @@ impl Client {
         true
     }
 
-    fn on_provisional(&mut self, status: Status, response: Message) -> Option<Outcome> {
+    fn on_provisional(
+        &mut self,
+        status: Status,
+        response: Message,
+        from: &Packet,
+    ) -> Option<Outcome> {
         if self.state == State::Trying {
             self.state = State::Proceeding;
             if self.is_invite() {
@@ -157,7 +162,7 @@ impl Client {
             }
         }
         let is_news = self.state == State::Proceeding && status != Status::TRYING;
-        (is_news && self.is_invite()).then_some(Outcome::Provisional(response))
+        (is_news && self.is_invite()).then(|| Outcome::Provisional(response, from.clone()))
     }
 
     fn on_final(
@@ -348,7 +353,7 @@ impl Clients {
                 return None;
             }
             let outcome = if status.is_provisional() {
-                let outcome = client.on_provisional(status, response);
+                let outcome = client.on_provisional(status, response, from);
                 // An abandoned INVITE has no one left to end it.
                 if let Owner::Nobody = client.owner {
                     client.timers.expiry.get_or_insert(now + TIMEOUT);

@@ -8,7 +8,7 @@ mod table;
 use std::collections::VecDeque;
 use std::time::Duration;
 
-pub use client::{ClientKey, Clients, Outcome, Owner, Report};
+pub use client::{ClientKey, Clients, MAX_FORKS, Outcome, Owner, Report};
 pub use server::{Admission, Servers};
 
 use super::Profile;
@@ -58,7 +58,7 @@ impl Backoff {
         Self { at: now + T1, interval: T1, limit: T2 }
     }
 
-    fn unlimited(now: Instant) -> Self {
+    pub fn unlimited(now: Instant) -> Self {
         Self { limit: TIMEOUT, ..Self::up_to_t2(now) }
     }
 
