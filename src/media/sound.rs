@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use codecs::{Codecs, Decoder, Level, Pcm, Strand};
+use codecs::{Codec, Codecs, Decoder, Level, Pcm, Strand};
 
 use super::beat::{Beat, Intake, MIXED_BEAT, Part};
 use super::pauses::Pauses;
@@ -18,8 +18,8 @@ pub(super) struct Decoding(Vec<Lane>);
 /// That of one voice.
 struct Lane {
     spurt: SpurtId,
-    /// Made for its first frame.
-    decoder: Option<Box<dyn Decoder>>,
+    /// Made for its first frame, and anew if the talker changes codec.
+    decoder: Option<(Codec, Box<dyn Decoder>)>,
     level: Level,
     pauses: Pauses,
     is_pausing: bool,
@@ -79,8 +79,9 @@ impl Lane {
 
     fn decode_frame(&mut self, Part { intake, .. }: &Part, codecs: &Codecs) -> Option<Pcm> {
         let codec = intake.codec()?;
-        self.decoder = self.decoder.take().or_else(|| codecs.decoder(codec));
-        let decoder = self.decoder.as_mut()?;
+        let kept = self.decoder.take().filter(|(own, _)| *own == codec);
+        self.decoder = kept.or_else(|| Some((codec, codecs.decoder(codec)?)));
+        let (_, decoder) = self.decoder.as_mut()?;
         let mut pcm = match intake.frame() {
             Some(frame) => decoder.decode(frame),
             None => decoder.conceal(),

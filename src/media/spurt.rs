@@ -109,7 +109,7 @@ impl Spurt {
     }
 
     pub(super) fn push(&mut self, frame: Option<Frame>, now: Instant) {
-        self.codec = self.codec.or(frame.as_ref().map(Frame::codec));
+        self.codec = frame.as_ref().map(Frame::codec).or(self.codec);
         // A loss before the first frame is nothing that could be concealed.
         if let Some(codec) = self.codec.filter(|_| !self.ended) {
             let (source, emergency) = (self.source.clone(), self.info.emergency);
