@@ -95,6 +95,8 @@ pub struct CallType {
     pub p25: P25Signs,
     /// How it is signalled on TETRA.
     pub tetra: TetraSigns,
+    /// How it is signalled on plain SIP.
+    pub sip_audio: SipAudioSigns,
 }
 
 impl CallType {
@@ -171,6 +173,13 @@ pub struct TetraSigns {
     pub call_priority: u8,
     /// Competes for the floor in a call: 0 to 3, and able to interrupt from 2.
     pub demand_priority: u8,
+}
+
+/// The signs of a call type on plain SIP.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct SipAudioSigns {
+    /// The Resource-Priority header, in which GSM-R carries an eMLPP level.
+    pub resource_priority: ResourcePriority,
 }
 
 /// The ISSI Priority header, such as `4;a` or `10;e`. The greater wins a collision.

@@ -34,7 +34,7 @@ mod succession;
 
 pub use call_table::{
     CallTable, CallType, CallTypeId, Indicator, McpttSigns, P25Priority, P25Signs, Priority,
-    ResourcePriority, TetraSigns, WhenBlocked, WhenStopped,
+    ResourcePriority, SipAudioSigns, TetraSigns, WhenBlocked, WhenStopped,
 };
 pub use file::read as read_text;
 pub use identity::{

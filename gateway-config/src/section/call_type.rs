@@ -9,11 +9,12 @@ use std::time::Duration;
 use self::built_in::{EMERGENCY, EVERYDAY};
 use crate::reader::{Claims, Names, Schema, Table, Value, nearest};
 use crate::{
-    CallTable, CallType, CallTypeId, McpttSigns, P25Signs, Priority, TetraSigns, WhenBlocked,
-    WhenStopped,
+    CallTable, CallType, CallTypeId, McpttSigns, P25Signs, Priority, SipAudioSigns, TetraSigns,
+    WhenBlocked, WhenStopped,
 };
 
-pub(super) const SCHEMAS: [&Schema; 4] = [&SCHEMA, &signs::MCPTT, &signs::P25, &signs::TETRA];
+pub(super) const SCHEMAS: [&Schema; 5] =
+    [&SCHEMA, &signs::MCPTT, &signs::P25, &signs::TETRA, &signs::SIP_AUDIO];
 
 const SCHEMA: Schema = Schema {
     title: "a [[call_type]]",
@@ -28,6 +29,7 @@ const SCHEMA: Schema = Schema {
         "mcptt",
         "p25",
         "tetra",
+        "sip_audio",
     ]],
 };
 
@@ -48,6 +50,7 @@ struct Row<'a> {
     mcptt: McpttSigns,
     p25: P25Signs,
     tetra: TetraSigns,
+    sip_audio: SipAudioSigns,
     /// What the file says about it.
     table: Option<Table<'a>>,
 }
@@ -93,8 +96,8 @@ fn edited_rows<'a>(root: &Table<'a>) -> Vec<Row<'a>> {
         }
         let model = &rows[if priority == Some(Priority(0)) { EMERGENCY } else { EVERYDAY }];
         let mcptt = McpttSigns { user_requested_priority: Vec::new(), ..model.mcptt.clone() };
-        let mut row =
-            Row { name, priority, mcptt, p25: model.p25, tetra: model.tetra, table: None };
+        let (p25, tetra, sip_audio) = (model.p25, model.tetra, model.sip_audio.clone());
+        let mut row = Row { name, priority, mcptt, p25, tetra, sip_audio, table: None };
         row.take_signs(table, &mut requested);
         rows.push(row);
     }
@@ -154,6 +157,9 @@ impl<'a> Row<'a> {
         self.p25 = table.read("p25", |value| signs::p25(value, self.p25)).unwrap_or(self.p25);
         self.tetra =
             table.read("tetra", |value| signs::tetra(value, self.tetra)).unwrap_or(self.tetra);
+        if let Some(sip_audio) = table.read("sip_audio", signs::sip_audio) {
+            self.sip_audio = sip_audio;
+        }
         self.table = Some(table);
     }
 
@@ -181,6 +187,7 @@ impl<'a> Row<'a> {
             mcptt: self.mcptt.clone(),
             p25: self.p25,
             tetra: self.tetra,
+            sip_audio: self.sip_audio.clone(),
         }
     }
 

@@ -118,4 +118,5 @@ fn signs_stay_within_their_protocol() {
     row("operation", "»p25.priority = '11;a'").fails("out of range", "1 to 10");
     row("operation", "»p25.priority = '4'").fails("does not end in ;a or ;e", "\"4;a\"");
     row("operation", "»mcptt.resource_priority = 'mcpttp.16'").fails("out of range", "mcpttp.15");
+    row("operation", "»sip_audio.resource_priority = 'q735.5'").fails("out of range", "q735.4");
 }

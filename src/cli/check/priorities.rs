@@ -21,6 +21,7 @@ struct Row<'a> {
     mcptt: Mcptt<'a>,
     p25: P25,
     tetra: Tetra,
+    sip_audio: SipAudio<'a>,
     /// The groups whose calls are of this type at least.
     groups: Vec<&'a str>,
 }
@@ -43,6 +44,11 @@ struct P25 {
 struct Tetra {
     call_priority: u8,
     demand_priority: u8,
+}
+
+#[derive(Serialize)]
+struct SipAudio<'a> {
+    resource_priority: &'a str,
 }
 
 impl<'a> Priorities<'a> {
@@ -85,6 +91,9 @@ impl<'a> Row<'a> {
                 call_priority: tetra.call_priority,
                 demand_priority: tetra.demand_priority,
             },
+            sip_audio: SipAudio {
+                resource_priority: call_type.sip_audio.resource_priority.as_str(),
+            },
             groups: groups.map(|group| group.name.as_str()).collect(),
         }
     }
@@ -115,6 +124,7 @@ impl fmt::Display for Priorities<'_> {
                 "  TETRA   call {}, demand {}",
                 tetra.call_priority, tetra.demand_priority
             )?;
+            writeln!(f, "  SIP     Resource-Priority {}", row.sip_audio.resource_priority)?;
             writeln!(f, "  groups  {}\n", listed(&row.groups, 8))?;
         }
         Ok(())

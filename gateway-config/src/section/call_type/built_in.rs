@@ -2,7 +2,9 @@
 
 use super::Row;
 use crate::Indicator::{Emergency, ImminentPeril};
-use crate::{McpttSigns, P25Priority, P25Signs, Priority, ResourcePriority, TetraSigns};
+use crate::{
+    McpttSigns, P25Priority, P25Signs, Priority, ResourcePriority, SipAudioSigns, TetraSigns,
+};
 
 /// Positions in [`rows`].
 pub(super) const EMERGENCY: usize = 0;
@@ -41,6 +43,10 @@ pub(super) fn rows<'a>() -> Vec<Row<'a>> {
         },
         p25: P25Signs { priority: P25Priority { emergency: priority == 0, level }, transmit },
         tetra: TetraSigns { call_priority, demand_priority },
+        // GSM-R's eMLPP levels 0 to 4 are these five types in this order.
+        sip_audio: SipAudioSigns {
+            resource_priority: ResourcePriority(format!("q735.{priority}")),
+        },
         table: None,
     };
     (0..).zip(rows).map(row).collect()

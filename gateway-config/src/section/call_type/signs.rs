@@ -1,8 +1,11 @@
-//! The `mcptt`, `p25` and `tetra` tables of a call type. Each changes only the signs that it names.
+//! The `mcptt`, `p25`, `tetra` and `sip_audio` tables of a call type. Each changes only the signs
+//! that it names.
 
 use crate::identity::decimal;
 use crate::reader::{Claims, Schema, Value};
-use crate::{Indicator, McpttSigns, P25Priority, P25Signs, ResourcePriority, TetraSigns};
+use crate::{
+    Indicator, McpttSigns, P25Priority, P25Signs, ResourcePriority, SipAudioSigns, TetraSigns,
+};
 
 pub(super) const MCPTT: Schema = Schema {
     title: "a call type's `mcptt`",
@@ -14,6 +17,9 @@ pub(super) const P25: Schema =
 
 pub(super) const TETRA: Schema =
     Schema { title: "a call type's `tetra`", keys: &[&["call_priority", "demand_priority"]] };
+
+pub(super) const SIP_AUDIO: Schema =
+    Schema { title: "a call type's `sip_audio`", keys: &[&["resource_priority"]] };
 
 const INDICATORS: &[(&str, Option<Indicator>)] = &[
     ("emergency", Some(Indicator::Emergency)),
@@ -59,14 +65,24 @@ pub(super) fn tetra(value: Value<'_>, base: TetraSigns) -> Option<TetraSigns> {
     })
 }
 
+pub(super) fn sip_audio(value: Value<'_>) -> Option<SipAudioSigns> {
+    let resource_priority =
+        value.table(&SIP_AUDIO)?.read("resource_priority", resource_priority)?;
+    Some(SipAudioSigns { resource_priority })
+}
+
 fn resource_priority(value: Value<'_>) -> Option<ResourcePriority> {
     let sign: ResourcePriority =
         value.parse("a Resource-Priority", "write it like \"mcpttp.15\"")?;
-    // RFC 8101 defines these two; other namespaces have priorities of their own.
-    if let Some((namespace @ ("mcpttp" | "mcpttq"), level)) = sign.as_str().split_once('.')
-        && decimal::<u8>(level).is_none_or(|level| level > 15)
-    {
-        return value.reject("is out of range", format!("use {namespace}.0 to {namespace}.15"));
+    // RFC 8101 and RFC 4412 define these; other namespaces have priorities of their own.
+    let (namespace, level) = sign.as_str().split_once('.').unwrap_or_default();
+    let most = match namespace {
+        "mcpttp" | "mcpttq" => 15,
+        "q735" => 4,
+        _ => return Some(sign),
+    };
+    if decimal::<u8>(level).is_none_or(|level| level > most) {
+        return value.reject("is out of range", format!("use {namespace}.0 to {namespace}.{most}"));
     }
     Some(sign)
 }
