@@ -40,6 +40,13 @@ impl Talker {
         })
     }
 
+    /// The same, shown under the alias that their system gave with this call or this burst.
+    pub(crate) fn shown_as(self, alias: Option<&Alias>) -> Self {
+        let Some(alias) = alias else { return self };
+        let others = self.aliases.iter().filter(|it| *it != alias);
+        Self { aliases: [alias].into_iter().chain(others).cloned().collect(), ..self }
+    }
+
     /// For a radio's display.
     pub(crate) fn short_name(&self) -> String {
         let name = self.aliases.first().map(|it| it.uri().user()).or_else(|| self.name());

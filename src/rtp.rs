@@ -8,12 +8,17 @@ use rtp_rs::{RtpPacketBuilder, RtpReader};
 pub(crate) struct Ssrc(pub(crate) u32);
 
 /// 0 to 127.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct PayloadType(u8);
 
 impl PayloadType {
     pub(crate) const fn new(value: u8) -> Self {
         Self(value & 0x7f)
+    }
+
+    /// Those whose meaning only a session description gives.
+    pub(crate) fn dynamic() -> impl Iterator<Item = Self> {
+        (96..128).map(Self)
     }
 
     pub(crate) fn is_dynamic(self) -> bool {

@@ -92,6 +92,10 @@ impl Description {
         }
     }
 
+    pub(super) fn is_offer(&self) -> bool {
+        self.is_offer
+    }
+
     pub(super) fn streams(&self) -> impl Iterator<Item = Stream<'_>> {
         let Self { session, is_offer } = self;
         session.medias.iter().map(move |media| Stream { session, media, is_offer: *is_offer })
@@ -207,6 +211,45 @@ impl<'a> Stream<'a> {
         let token = |text: &str| text.replace(|c: char| !c.is_ascii_graphic(), "");
         let format = token(self.formats().next().unwrap_or("0"));
         format!("m={} 0 {} {format}\r\n", token(&self.media.media), token(&self.media.proto))
+    }
+
+    /// The shape of our descriptions if this is the one stream that we take.
+    pub(super) fn outline(self) -> Outline {
+        let streams = self.session.medias.iter().map(|media| Self { media, ..self });
+        let mut others =
+            streams.map(|it| (!std::ptr::eq(it.media, self.media)).then(|| it.declined()));
+        let before = others.by_ref().map_while(|it| it).collect();
+        Outline { before, profile: self.profile(), after: others.flatten().collect() }
+    }
+}
+
+/// What a session with one audio stream keeps from the peer's description. Each of ours has to have
+/// the same streams in the same order (RFC 3264, sections 6 and 8).
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Outline {
+    /// The sections that decline the other streams.
+    before: String,
+    profile: &'static str,
+    after: String,
+}
+
+impl Default for Outline {
+    fn default() -> Self {
+        Self { before: String::new(), profile: PLAIN, after: String::new() }
+    }
+}
+
+impl Outline {
+    /// Every `m=` section, with these payload types and attributes in that of the audio.
+    pub(super) fn sections(
+        &self,
+        port: u16,
+        numbers: impl IntoIterator<Item = PayloadType>,
+        attributes: &str,
+    ) -> String {
+        let Self { before, profile, after } = self;
+        let numbers: String = numbers.into_iter().map(|number| format!(" {number}")).collect();
+        format!("{before}m=audio {port} {profile}{numbers}\r\n{attributes}{after}")
     }
 }
 

@@ -3,6 +3,7 @@
 
 mod peers;
 mod rate;
+pub(super) mod users;
 mod watch;
 
 use std::collections::VecDeque;

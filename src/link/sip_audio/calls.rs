@@ -2,52 +2,40 @@
 
 use std::fmt::Display;
 
-use gateway_config::{Dial, GroupId, SipUri};
+use gateway_config::{Dial, GroupId};
 
+use super::callers::{self, caller};
 use super::line::Line;
-use super::{SipAudioLink, Timer};
+use super::{Group, SipAudioLink, Timer, priority};
 use crate::call::Departure;
 use crate::identity::{Identity, Talker};
 use crate::journal::Kind;
+use crate::link::signalling::users::{context, user_in};
 use crate::link::signalling::warning;
 use crate::link::{Io, backoff};
 use crate::sip::{Addressing, Content, Message, RequestId, SessionId, Status};
-
-fn uri_in(message: &Message, header: &str) -> Option<SipUri> {
-    message.uri_in(header)?.parse().ok()
-}
-
-fn is_emergency(request: &Message) -> bool {
-    request.header("Priority").is_some_and(|value| value.eq_ignore_ascii_case("emergency"))
-}
-
-fn caller(request: &Message, io: &Io) -> Option<Talker> {
-    let uri = uri_in(request, "P-Asserted-Identity").or_else(|| uri_in(request, "From"))?;
-    Some(io.talker(Identity::Mcptt(uri)))
-}
 
 impl SipAudioLink {
     /// Whether a request is an emergency by its own word, by its group or by its caller.
     pub(super) fn may_be_emergency(&self, request: &Message, io: &Io) -> bool {
         let callers_type = caller(request, io).and_then(|it| it.call_type());
-        is_emergency(request)
+        priority::is_emergency(request, io.table())
             || self.group_of(request).is_some_and(|id| io.is_emergency(id, &[callers_type]))
     }
 
     /// The group whose number was dialled, or whose number is calling. A link with one group gives
     /// it every call.
     pub(super) fn group_of(&self, invite: &Message) -> Option<GroupId> {
-        let names = [
-            invite.uri().and_then(|uri| uri.parse().ok()),
-            uri_in(invite, "To"),
-            uri_in(invite, "From"),
-        ];
-        let named = names.iter().flatten().find_map(|uri| self.by_number.get(uri.user()).copied());
+        let names =
+            [invite.uri(), invite.uri_in("To"), invite.uri_in("From")].into_iter().flatten();
+        // A leg may be written with its `phone-context`, to tell it from another of that number.
+        let spellings = names.flat_map(|uri| [uri.parse().ok(), user_in(uri, None)]);
+        let named = spellings.flatten().find_map(|uri| self.by_number.get(uri.user()).copied());
         let mut groups = self.groups.keys().copied().filter(|id| !id.is_line());
         named.or_else(|| groups.next().filter(|_| groups.next().is_none()))
     }
 
-    fn refuse(
+    pub(super) fn refuse(
         &mut self,
         request: RequestId,
         status: Status,
@@ -75,84 +63,64 @@ impl SipAudioLink {
         invite: &Message,
         io: &mut Io,
     ) {
-        let emergency = is_emergency(invite);
+        let emergency = self.may_be_emergency(invite, io);
         let Some(id) = self.group_of(invite).filter(|_| !self.closing) else {
             let status = if self.closing { Status::SERVICE_UNAVAILABLE } else { Status::NOT_FOUND };
             let why = format!("no group is taking calls at {}", invite.uri().unwrap_or_default());
             return self.refuse(request, status, why, emergency, io);
         };
-        let sign = emergency.then(|| io.table().emergency().id);
-        let mut line = match io.open_port(&self.settings.sip, io.is_emergency(id, &[sign])) {
+        let mut line = match io.open_port(&self.settings.sip, emergency) {
             Ok(port) => Line::new(id, port, &self.settings, io),
             Err(why) => {
                 return self.refuse(request, Status::SERVICE_UNAVAILABLE, why, emergency, io);
             }
         };
-        if let Err(why) = line.negotiate(invite, &self.settings, io) {
-            io.close_port(line.port());
-            return self.refuse(request, why.status(), why, emergency, io);
-        }
+        let content = match line.reply_to(invite, &self.settings, io) {
+            Ok(content) => priority::accepting(content, io.table()),
+            Err(why) => {
+                io.close_port(line.port());
+                return self.refuse(request, why.status(), why, emergency, io);
+            }
+        };
         line.talker = caller(invite, io);
-        line.set_sign(sign);
+        line.hear_priority(invite, io);
 
         // A group has one line. A peer that dials again has lost the old one.
         self.hang_up(id, Some(Departure::SetAside), io);
-        self.sip.agent.respond(
-            io.now,
-            request,
-            Status::OK,
-            Content::default().part(line.describe(&self.settings, io)),
-        );
+        self.sip.agent.respond(io.now, request, Status::OK, content);
         self.sip.flush(io);
         let talker = line.talker.clone();
         io.record(Kind::RadioState, "the line is open: the peer dialled")
             .group(id)
             .talker(talker.as_ref());
         self.attach(id, dialog, line);
-        // An open line starts no call until somebody talks, unless it comes as an emergency.
-        if let Some(group) =
-            self.groups.get_mut(&id).filter(|group| emergency || group.air.is_connected())
-        {
-            match emergency {
-                true => group.air.declare_emergency(talker, io),
-                false => _ = group.air.declare(talker, None, io),
-            }
-        }
+        self.declare(id, io);
         self.advance(id, io);
     }
 
-    pub(super) fn handle_reinvite(
-        &mut self,
-        id: GroupId,
-        request: RequestId,
-        message: &Message,
-        io: &mut Io,
-    ) {
-        let Some(line) = self.groups.get_mut(&id).and_then(|group| group.line.as_mut()) else {
-            return;
-        };
-        match line.negotiate(message, &self.settings, io) {
-            Ok(()) => self.sip.agent.respond(
-                io.now,
-                request,
-                Status::OK,
-                Content::default().part(line.describe(&self.settings, io)),
-            ),
-            Err(why) => self.refuse(request, why.status(), why, false, io),
+    /// A line starts no call until somebody talks, unless it comes as an emergency. It joins the call
+    /// that there is, and raises that to its own type.
+    pub(super) fn declare(&mut self, id: GroupId, io: &mut Io) {
+        let Some(Group { air, line: Some(line), .. }) = self.groups.get_mut(&id) else { return };
+        let (talker, sign) = (line.talker.clone(), line.priority.sign(io.table()));
+        if sign.is_some_and(|sign| io.table()[sign].is_emergency()) {
+            air.declare_emergency(talker, io);
+        } else if air.is_connected() {
+            air.declare(talker, sign, io);
         }
     }
 
-    /// Calls the group's number, unless a line is open.
-    pub(super) fn dial(&mut self, id: GroupId, emergency: bool, io: &mut Io) {
+    /// Calls the group's number, unless a line is open. `caller` began the call that it is for.
+    pub(super) fn dial(&mut self, id: GroupId, caller: Option<&Talker>, io: &mut Io) {
         // There is a radio or a loudspeaker at the far end, and nobody to pick up.
-        self.call_number(id, emergency, true, io);
+        self.call_number(id, caller, true, io);
     }
 
     /// `automatic` asks for the call to be answered without anybody picking up (RFC 5373).
     pub(super) fn call_number(
         &mut self,
         id: GroupId,
-        emergency: bool,
+        caller: Option<&Talker>,
         automatic: bool,
         io: &mut Io,
     ) {
@@ -161,17 +129,22 @@ impl SipAudioLink {
         else {
             return;
         };
-        let mut line = match io.open_port(&self.settings.sip, emergency) {
+        let call_type = group.call_type.unwrap_or(io.table().everyday().id);
+        let mut line = match io.open_port(&self.settings.sip, io.table()[call_type].is_emergency())
+        {
             Ok(port) => Line::new(id, port, &self.settings, io),
             Err(why) => return self.lose_line(id, Departure::Failed(why.to_string()), io),
         };
         line.is_for_one_call = self.settings.dial == Dial::OnDemand;
-        line.talker = Some(io.talker(Identity::Mcptt(group.number.clone())));
-        let (uri, from) = (group.number.to_string(), self.settings.identity.to_string());
+        let number = &group.number;
+        line.talker = user_in(number.as_str(), None).map(|it| io.talker(Identity::Mcptt(it)));
+        // Only this makes the parameters of a user part those of a number (RFC 3261, 19.1.1).
+        let phone = if context(number.user()).is_some() { ";user=phone" } else { "" };
+        let (uri, from) = (format!("{number}{phone}"), self.settings.identity.to_string());
         let content = Content::default()
             .header("Answer-Mode", if automatic { "Auto" } else { "Manual" })
-            .part(line.describe(&self.settings, io));
-        let content = if emergency { content.header("Priority", "emergency") } else { content };
+            .part(line.offer(&self.settings, io));
+        let content = line.priority.mark(callers::present(content, caller), call_type, io.table());
         let dialog =
             self.sip.invite(io.now, Addressing { uri: uri.clone(), from, to: uri }, content);
         self.attach(id, dialog, line);
@@ -181,15 +154,20 @@ impl SipAudioLink {
     pub(super) fn handle_answer(&mut self, id: GroupId, message: &Message, io: &mut Io) {
         let Some(group) = self.groups.get_mut(&id) else { return };
         let Some(line) = &mut group.line else { return };
+        line.priority.hear_response(message, io.table());
+        line.talker = callers::update(line.talker.take(), message, io);
         let was_agreed = line.is_agreed();
         match line.negotiate(message, &self.settings, io) {
-            _ if was_agreed => {}
-            Ok(()) if line.is_agreed() => {
+            Ok(_) if was_agreed => {}
+            Ok(Some(_)) => {
                 group.failures = 0;
                 io.record(Kind::RadioState, "the line is open").group(id);
+                self.signal_priority(id, io);
                 self.sip.flush(io);
             }
-            Ok(()) => self.lose_line(id, Departure::Failed("its answer had no SDP".to_owned()), io),
+            Ok(None) => {
+                self.lose_line(id, Departure::Failed("its answer had no SDP".to_owned()), io)
+            }
             Err(why) => self.lose_line(id, Departure::Failed(why.to_string()), io),
         }
     }

@@ -6,7 +6,6 @@ use super::{Group, SipAudioLink, Timer};
 use crate::call::{Command, LineCommand};
 use crate::identity::Identity;
 use crate::link::Io;
-use crate::link::air::Air;
 
 impl SipAudioLink {
     /// Returns what is left to do as for a group.
@@ -19,11 +18,11 @@ impl SipAudioLink {
         match command {
             Command::Line(LineCommand::Ring { callee, call, automatic }) => {
                 let Identity::Mcptt(number) = callee.identity else { return None };
-                let emergency = io.table()[call.call_type].is_emergency();
-                let mut air = Air::new(id, None, self.settings.hang_time);
-                air.handle_command(&Command::Connect(call), None, io);
-                self.groups.insert(id, Group { number, air, line: None, failures: 0 });
-                self.call_number(id, emergency, automatic, io);
+                let mut group = Group::new(id, number, &self.settings);
+                group.call_type = Some(call.call_type);
+                group.air.handle_command(&Command::Connect(call.clone()), None, io);
+                self.groups.insert(id, group);
+                self.call_number(id, call.caller.as_ref(), automatic, io);
             }
             Command::Release(_) => {
                 self.hang_up(id, None, io);

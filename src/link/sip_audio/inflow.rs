@@ -3,10 +3,10 @@
 use std::collections::VecDeque;
 
 use bytes::Bytes;
-use codecs::Frame;
 use codecs::amr_wb::{Mode, Payload};
+use codecs::{Codec, Frame};
 
-use super::offer::{Terms, Voice};
+use super::formats::{Formats, Mapping, Voice};
 use crate::clock::Instant;
 use crate::journal::Discard;
 use crate::link::Io;
@@ -31,6 +31,8 @@ pub(super) enum Sound {
 pub(super) struct Inflow {
     source: Option<Ssrc>,
     reorder: Reorder<RtpPacket>,
+    /// That of the last voice.
+    codec: Option<Codec>,
     /// The timestamp that follows the last voice.
     expected: Option<u32>,
     /// G.711 that does not fill a frame yet: packets of 10 and 30 ms are common.
@@ -64,21 +66,25 @@ impl Inflow {
         self.reorder.flush();
     }
 
-    pub(super) fn poll(&mut self, terms: &Terms, io: &mut Io) -> Vec<Sound> {
+    pub(super) fn poll(&mut self, formats: &Formats, io: &mut Io) -> Vec<Sound> {
         let mut sounds = Vec::new();
         while let Some(InOrder { packet, lost }) = self.reorder.pop(io.now) {
-            if packet.payload_type == terms.voice.payload_type() {
-                self.read_voice(&packet, lost > 0, terms.voice, &mut sounds, io);
-            } else if Some(packet.payload_type) == terms.events {
-                let is_new = self.last_event.replace(packet.timestamp) != Some(packet.timestamp);
-                sounds.extend(
-                    packet.payload.first().filter(|_| is_new).map(|&event| Sound::Key(event)),
-                );
-            } else if packet.payload_type != COMFORT_NOISE {
-                io.discard(
+            match formats.get(packet.payload_type) {
+                Some(Mapping::Voice(voice)) => {
+                    self.read_voice(&packet, lost > 0, voice, &mut sounds, io)
+                }
+                Some(Mapping::Events(_)) => {
+                    let is_new =
+                        self.last_event.replace(packet.timestamp) != Some(packet.timestamp);
+                    sounds.extend(
+                        packet.payload.first().filter(|_| is_new).map(|&event| Sound::Key(event)),
+                    );
+                }
+                None if packet.payload_type == COMFORT_NOISE => {}
+                None => io.discard(
                     Discard::MalformedRtp,
                     format_args!("payload type {} was not agreed", packet.payload_type),
-                );
+                ),
             }
         }
         sounds
@@ -92,9 +98,12 @@ impl Inflow {
         sounds: &mut Vec<Sound>,
         io: &mut Io,
     ) {
+        if self.codec.replace(voice.codec()) != Some(voice.codec()) {
+            (self.remainder, self.expected) = Default::default();
+        }
         let ticks = voice.codec().frame_samples() as u32;
         let (frames, duration) = match voice {
-            Voice::G711(codec) => {
+            Voice::G711(codec, _) => {
                 self.remainder.extend(&packet.payload);
                 let whole: Vec<_> = self
                     .remainder

@@ -3,12 +3,14 @@
 use std::net::SocketAddr;
 
 use bytes::Bytes;
-use gateway_config::{CallTypeId, GroupId, Keying, SipAudioLink};
+use gateway_config::{GroupId, Keying, SipAudioLink};
 
+use super::formats::Formats;
 use super::inflow::Inflow;
 use super::keyer::{Keyed, Keyer};
 use super::offer::{self, Terms};
 use super::outflow::Outflow;
+use super::priority::{Change, Priority};
 use crate::call::{Event, PartyId, Playback, Scale, SpurtId, TalkerPriority};
 use crate::clock::{Instant, earliest};
 use crate::identity::Talker;
@@ -17,7 +19,7 @@ use crate::link::Io;
 use crate::link::air::{Air, Over};
 use crate::link::sdp::{self, Description, SdpError};
 use crate::media::Gate;
-use crate::sip::{Message, Part, SessionId};
+use crate::sip::{Content, Message, Method, Part, SessionId};
 
 /// Plain audio has no talker priority.
 const PRIORITY: TalkerPriority = TalkerPriority { band: None, level: 0, scale: Scale("audio") };
@@ -28,8 +30,8 @@ pub(super) struct Line {
     /// We dialled it for one call, and hang up with that.
     pub(super) is_for_one_call: bool,
     pub(super) talker: Option<Talker>,
-    /// The emergency that the peer's INVITE declared.
-    sign: Option<CallTypeId>,
+    pub(super) priority: Priority,
+    formats: Formats,
     terms: Option<Terms>,
     origin: sdp::Origin,
     inflow: Inflow,
@@ -47,7 +49,8 @@ impl Line {
             dialog: None,
             is_for_one_call: false,
             talker: None,
-            sign: None,
+            priority: Priority::new(io.table()),
+            formats: Formats::default(),
             terms: None,
             origin: sdp::Origin::new(&mut io.commons.rng),
             inflow: Inflow::default(),
@@ -58,8 +61,16 @@ impl Line {
         }
     }
 
-    pub(super) fn set_sign(&mut self, sign: Option<CallTypeId>) {
-        (self.sign, self.keyer.may_break_in) = (sign, sign.is_some());
+    pub(super) fn hear_priority(&mut self, request: &Message, io: &Io) -> Change {
+        let change = self.priority.hear_request(request, io.table());
+        self.keyer.may_break_in &= change.withdrawn.is_none();
+        self.keyer.may_break_in |= change.claimed.is_some_and(|it| io.table()[it].is_emergency());
+        change
+    }
+
+    pub(super) fn end_call(&mut self) {
+        self.priority.end_call();
+        self.keyer.may_break_in = false;
     }
 
     pub(super) fn port(&self) -> SocketAddr {
@@ -70,25 +81,41 @@ impl Line {
         self.terms.is_some()
     }
 
-    /// Takes in the SDP of a message, if it has any.
+    /// Takes in the SDP of a message, and returns what it comes to if there is any.
     pub(super) fn negotiate(
         &mut self,
         message: &Message,
         link: &SipAudioLink,
         io: &mut Io,
-    ) -> Result<(), SdpError> {
-        let Some(description) = Description::of(message, &link.sip)? else { return Ok(()) };
-        let terms = Terms::read(&description, link)?;
-        if link.keying == Keying::Events && terms.events.is_none() {
-            return Err(SdpError::NoCodec("telephone-event, which `keying = \"events\"` needs"));
-        }
+    ) -> Result<Option<&Terms>, SdpError> {
+        let Some(description) = Description::of(message, &link.sip)? else { return Ok(None) };
+        let terms = Terms::read(&description, &mut self.formats, link)?;
         io.agree_key(self.port(), terms.key);
-        self.terms = Some(terms);
-        Ok(())
+        Ok(Some(self.terms.insert(terms)))
     }
 
-    pub(super) fn describe(&mut self, link: &SipAudioLink, io: &mut Io) -> Part {
-        let sections = offer::sections(self.port().port(), link, self.terms.as_ref());
+    /// The body of our 200: the answer to a request's offer, or an offer if an INVITE has none.
+    pub(super) fn reply_to(
+        &mut self,
+        request: &Message,
+        link: &SipAudioLink,
+        io: &mut Io,
+    ) -> Result<Content, SdpError> {
+        let local = self.port();
+        let description = match self.negotiate(request, link, io)?.map(|it| it.answer(local.port()))
+        {
+            Some(sections) => self.origin.describe("-", local.ip(), &sections, io),
+            None if request.method() == Some(&Method::Invite) => self.offer(link, io),
+            None => return Ok(Content::default()),
+        };
+        Ok(Content::default().part(description))
+    }
+
+    /// Everything that the link can do, both ways: only the peer ever holds a line (RFC 6337, 5.3).
+    pub(super) fn offer(&mut self, link: &SipAudioLink, io: &mut Io) -> Part {
+        let mappings = self.formats.offer(link, self.terms.as_ref().map(|terms| terms.voice));
+        let outline = self.terms.as_ref().map(|terms| terms.outline.clone()).unwrap_or_default();
+        let sections = offer::sections(&outline, self.port().port(), &mappings, "");
         self.origin.describe("-", self.port().ip(), &sections, io)
     }
 
@@ -137,7 +164,7 @@ impl Line {
             io.emit(self.group, Event::Gated { party, spurt, gate: Gate::Open });
         }
         let mut keyed = Vec::new();
-        for sound in self.inflow.poll(terms, io) {
+        for sound in self.inflow.poll(&self.formats, io) {
             keyed.extend(self.keyer.hear(sound, io.now));
         }
         if self.keyer.next_deadline().is_some_and(|at| at <= io.now) {
@@ -145,7 +172,8 @@ impl Line {
         }
         air.set_reception(terms.address.map(|_| terms.voice.reception(self.inflow.ceiling)), io);
 
-        let over = || Over { talker: self.talker.clone(), sign: self.sign, priority: PRIORITY };
+        let sign = self.priority.sign(io.table());
+        let over = || Over { talker: self.talker.clone(), sign, priority: PRIORITY };
         for keyed in keyed {
             match keyed {
                 Keyed::Up => air.key_up(over(), io),

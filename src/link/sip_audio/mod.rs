@@ -4,32 +4,45 @@
 //! Each group has a *line*, an ordinary SIP call. It carries no floor control, so a [`keyer`] makes
 //! overs out of what comes in, and only those make a call in the core.
 
+mod callers;
 mod calls;
+mod changes;
+mod formats;
+mod functional_number;
 mod guests;
 mod inflow;
 mod keyer;
 mod line;
 mod offer;
 mod outflow;
+mod priority;
 mod registration;
 
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
 
-use gateway_config::{Address, Config, Dial, GroupId, LinkId, SipUri};
+use gateway_config::{Address, CallTypeId, Config, Dial, GroupId, LinkId, SipUri};
 
 use self::line::Line;
 use self::registration::Registration;
 use super::air::Air;
+use super::signalling::users::user_in;
 use super::signalling::{self, Happening, Manners, Signalling};
 use super::{Claim, Io, Link, issi, mcptt};
-use crate::call::{Command, Departure};
+use crate::call::{Cause, Command, Departure};
 use crate::clock::{Deadlines, Instant, earliest};
 use crate::net::{Lookup, Packet};
 use crate::sip::{self, Addressing, Message, Method, SessionId};
 
-const ALLOW: &[Method] =
-    &[Method::Invite, Method::Ack, Method::Cancel, Method::Bye, Method::Update, Method::Options];
+const ALLOW: &[Method] = &[
+    Method::Invite,
+    Method::Ack,
+    Method::Cancel,
+    Method::Bye,
+    Method::Update,
+    Method::Prack,
+    Method::Options,
+];
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Timer {
@@ -44,6 +57,15 @@ struct Group {
     line: Option<Line>,
     /// Attempts to dial since a line was last open.
     failures: u32,
+    /// That of the call which the core wants carried here.
+    call_type: Option<CallTypeId>,
+}
+
+impl Group {
+    fn new(id: GroupId, number: SipUri, link: &gateway_config::SipAudioLink) -> Self {
+        let air = Air::new(id, None, link.hang_time);
+        Self { number, air, line: None, failures: 0, call_type: None }
+    }
 }
 
 pub(crate) struct SipAudioLink {
@@ -58,10 +80,15 @@ pub(crate) struct SipAudioLink {
     closing: bool,
 }
 
-/// Of groups with the same user part, the first has it.
+/// By the user part of each leg, and by the bare number in it. Of groups that share one, the first
+/// has it.
 fn by_number(groups: &BTreeMap<GroupId, Group>) -> BTreeMap<String, GroupId> {
     let groups = groups.iter().filter(|(id, _)| !id.is_line());
-    groups.rev().map(|(&id, group)| (group.number.user().to_owned(), id)).collect()
+    let spellings = groups.rev().flat_map(|(&id, Group { number, .. })| {
+        let uris = user_in(number.as_str(), None).into_iter().chain([number.clone()]);
+        uris.map(move |uri| (uri.user().to_owned(), id))
+    });
+    spellings.collect()
 }
 
 impl SipAudioLink {
@@ -74,8 +101,7 @@ impl SipAudioLink {
         let groups: BTreeMap<_, _> = super::legs_of(config, id)
             .filter_map(|(group, address)| {
                 let Address::Sip(number) = address.clone() else { return None };
-                let air = Air::new(group.id, None, settings.hang_time);
-                Some((group.id, Group { number, air, line: None, failures: 0 }))
+                Some((group.id, Group::new(group.id, number, settings)))
             })
             .collect();
         let (identity, peer) = (&settings.identity, format!("sip:{}", settings.sip.peer));
@@ -91,10 +117,12 @@ impl SipAudioLink {
             accept: super::sdp::CONTENT_TYPE,
             probe: Addressing { uri: peer.clone(), from: identity.to_string(), to: peer },
         };
+        let mut sip = Signalling::new(&settings.sip, manners, seed);
+        sip.agent.support(&["uui"]);
         let (by_dialog, by_port, registration, deadlines) = Default::default();
         Self {
             settings: settings.clone(),
-            sip: Signalling::new(&settings.sip, manners, seed),
+            sip,
             by_number: by_number(&groups),
             groups,
             by_dialog,
@@ -149,7 +177,8 @@ impl SipAudioLink {
             (Ended { cause, .. }, Some(id)) => {
                 self.lose_line(id, signalling::departure(&cause), io)
             }
-            _ => {}
+            (event, Some(id)) => signalling::note(&event, id, io),
+            (_, None) => {}
         }
         id.inspect(|&id| self.advance(id, io));
     }
@@ -212,8 +241,7 @@ impl Link for SipAudioLink {
             self.hang_up(id, None, io);
             self.groups.remove(&id);
             if let Some(Address::Sip(number)) = io.address_of(id).cloned() {
-                let air = Air::new(id, None, self.settings.hang_time);
-                self.groups.insert(id, Group { number, air, line: None, failures: 0 });
+                self.groups.insert(id, Group::new(id, number, &self.settings));
                 self.deadlines
                     .set(Timer::Dial(id), (self.settings.dial == Dial::Always).then_some(io.now));
             }
@@ -231,20 +259,30 @@ impl Link for SipAudioLink {
             is_stranded.then_some("the peer has not dialled in"),
             io,
         );
+        let call_type = match &command {
+            Command::Connect(call) | Command::Rerank(call) | Command::Admit { call, .. } => {
+                Some(Some(call.call_type))
+            }
+            Command::Release(cause) if *cause != Cause::Shutdown => Some(None),
+            _ => None,
+        };
+        group.call_type = call_type.unwrap_or(group.call_type);
         match (command, &mut group.line) {
             (Command::Connect(call), None) if !is_stranded => {
-                self.dial(id, io.table()[call.call_type].is_emergency(), io)
+                self.dial(id, call.caller.as_ref(), io)
             }
             (Command::Suspend, Some(line)) if line.is_for_one_call => {
                 self.hang_up(id, Some(Departure::SetAside), io)
             }
             (Command::Release(_), Some(line)) if line.is_for_one_call => self.hang_up(id, None, io),
-            // An emergency that a line declared ends with its call.
-            (Command::Release(_), Some(line)) => line.set_sign(None),
+            (Command::Release(_), Some(line)) => line.end_call(),
             (Command::Play { party, playback }, Some(line)) => {
                 line.play(party, playback, &self.settings, io)
             }
             _ => {}
+        }
+        if call_type.is_some() {
+            self.signal_priority(id, io);
         }
         self.advance(id, io);
         self.drain(io);
@@ -255,7 +293,7 @@ impl Link for SipAudioLink {
         while let Some(timer) = self.deadlines.pop_due(io.now) {
             match timer {
                 Timer::Group(id) => self.advance(id, io),
-                Timer::Dial(id) => self.dial(id, false, io),
+                Timer::Dial(id) => self.dial(id, None, io),
                 Timer::Register => self.register(io),
             }
         }

@@ -7,7 +7,8 @@ use std::time::Duration;
 use codecs::Frame;
 use codecs::amr_wb::Payload;
 
-use super::offer::{Terms, Voice};
+use super::formats::Voice;
+use super::offer::Terms;
 use crate::clock::Instant;
 use crate::link::Io;
 use crate::rtp::{RtpSender, Ssrc};
@@ -74,7 +75,7 @@ impl Outflow {
             (Some(frame), Voice::AmrWb(format)) => {
                 Some(Payload { cmr: None, frames: vec![frame] }.to_bytes(format.packing))
             }
-            (Some(frame), Voice::G711(_)) => Some(frame.bytes().to_vec()),
+            (Some(frame), Voice::G711(..)) => Some(frame.bytes().to_vec()),
         };
         if let Some((payload, remote)) = payload.zip(terms.address) {
             let marker = std::mem::take(&mut self.marker);
@@ -112,7 +113,7 @@ impl Outflow {
         let (sent, due) = self.key_progress;
         let Some(&event) = self.keys.front().filter(|_| due <= io.now) else { return };
         let is_last = sent + 1 == KEY_PACKETS;
-        if let Some((payload_type, remote)) = terms.events.zip(terms.address) {
+        if let Some((events, remote)) = terms.events.zip(terms.address) {
             let [high, low] =
                 ((sent + 1) * terms.voice.codec().frame_samples() as u16).to_be_bytes();
             let payload = [event, VOLUME | if is_last { END_OF_EVENT } else { 0 }, high, low];
@@ -120,7 +121,7 @@ impl Outflow {
                 io.send_media(
                     self.local,
                     remote,
-                    self.rtp.packet(payload_type, self.timestamp, sent == 0, &payload),
+                    self.rtp.packet(events.payload_type, self.timestamp, sent == 0, &payload),
                 );
             }
         }

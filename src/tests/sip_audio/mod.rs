@@ -1,13 +1,18 @@
 //! The `sip-audio` link, from the wire.
 
+mod addressing;
+mod gsm_r;
+mod negotiation;
 mod switch;
 
 use codecs::{Codec, Codecs};
+use gateway_config::GroupId;
 
 use self::switch::*;
-use super::rig::{CREW, FRMCS, NOTICE, ms};
+use super::rig::{AMR_WB, CREW, FRMCS, NOTICE, ms};
 use crate::gateway::Input;
 use crate::journal::Kind;
+use crate::sim::network::Network;
 
 const LOUD: f64 = 8000.0;
 
