@@ -5,7 +5,31 @@ use std::fmt;
 use std::sync::Arc;
 
 pub(crate) use gateway_config::Identity;
-use gateway_config::{Alias, CONTROLLER, CallTypeId, Selector, User};
+use gateway_config::{Alias, CONTROLLER, CallTypeId, Selector, SipUri, User};
+
+/// One of an MCPTT or MCData user's devices.
+#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub(crate) struct ClientId(String);
+
+impl ClientId {
+    /// It is meant to be a UUID, but some servers write a URI.
+    const LONGEST: usize = 255;
+
+    pub(crate) fn new(text: &str) -> Option<Self> {
+        (1..=Self::LONGEST).contains(&text.len()).then(|| Self(text.to_owned()))
+    }
+
+    /// Stands for the client of a user whose affiliation named none.
+    pub(crate) fn unnamed(user: &SipUri) -> Self {
+        Self(user.to_string())
+    }
+}
+
+impl fmt::Display for ClientId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.0)
+    }
+}
 
 /// An identity with what is known of it. The core only passes it along.
 #[derive(Clone, Debug, PartialEq)]

@@ -6,9 +6,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use gateway_config::SipUri;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
 use super::Io;
+use crate::identity::ClientId;
 use crate::sip::{Agent, Orphans};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -16,13 +17,46 @@ use crate::sip::{Agent, Orphans};
 pub(crate) struct LinkMemory {
     pub(crate) dialogs: Orphans,
     /// Shared with the roster, so that a copy costs the gateway's thread next to nothing.
-    pub(super) affiliations: BTreeMap<String, Arc<BTreeSet<SipUri>>>,
+    pub(super) affiliations: BTreeMap<String, UserList>,
+    /// The same with each user's clients, which older files lack.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub(super) clients: BTreeMap<String, Arc<Affiliates>>,
+    /// Those affiliated for MCData.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub(super) data_clients: BTreeMap<String, Arc<Affiliates>>,
     /// The groups that are in an emergency, with or without a call.
     pub(crate) emergency_states: BTreeSet<String>,
     /// Who is in each emergency call. A caller need be neither a member nor affiliated.
     pub(super) participants: BTreeMap<String, BTreeSet<SipUri>>,
     /// A radio is in a call of our making, and will stay in it until it is told otherwise.
     pub(super) is_on_air: bool,
+}
+
+/// The users who are affiliated to a group, each with their clients, the oldest first.
+pub(super) type Affiliates = BTreeMap<SipUri, Vec<ClientId>>;
+
+/// Affiliates that are stored without their clients, as every release can read them.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(from = "Vec<SipUri>")]
+pub(super) struct UserList(pub(super) Arc<Affiliates>);
+
+impl From<Vec<SipUri>> for UserList {
+    fn from(users: Vec<SipUri>) -> Self {
+        let with_client = |user: &SipUri| (user.clone(), vec![ClientId::unnamed(user)]);
+        Self(Arc::new(users.iter().map(with_client).collect()))
+    }
+}
+
+impl Serialize for UserList {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.0.keys())
+    }
+}
+
+impl PartialEq for UserList {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0) || self.0.keys().eq(other.0.keys())
+    }
 }
 
 /// The circumstances in which a [`LinkMemory`] is taken up.

@@ -165,12 +165,14 @@ mod tests {
 
     /// What version 1 has gained since.
     const IN_AN_EMERGENCY: &str = include_str!("../../tests/stored/railway-1-emergency.json");
+    const WITH_CLIENTS: &str = include_str!("../../tests/stored/railway-1-clients.json");
 
     #[test]
-    fn calls_and_dialogs_are_read_whole() {
+    fn calls_dialogs_and_clients_are_read_whole() {
         let json = |bytes: &[u8]| serde_json::from_slice::<serde_json::Value>(bytes).unwrap();
-        let written = encode(&parse(IN_AN_EMERGENCY.as_bytes()).unwrap()).unwrap();
-        assert_eq!(json(&written), json(IN_AN_EMERGENCY.as_bytes()));
+        for file in [IN_AN_EMERGENCY, WITH_CLIENTS].map(str::as_bytes) {
+            assert_eq!(json(&encode(&parse(file).unwrap()).unwrap()), json(file));
+        }
     }
 
     #[test]

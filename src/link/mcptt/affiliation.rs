@@ -6,8 +6,7 @@ use std::time::Duration;
 
 use gateway_config::{GroupId, SessionType};
 
-use super::presence::{self, Affiliation, Presence, Tuple};
-use super::roster::FOR_EVER;
+use super::presence::{self, Affiliation, FOR_EVER, Presence, Tuple};
 use super::routing::Service;
 use super::{McpttLink, Timer, names};
 use crate::clock::Instant;
@@ -76,6 +75,7 @@ impl McpttLink {
             ..Affiliation::default()
         };
         let presence = Presence {
+            service: Service::Voice,
             entity: uri.clone(),
             tuples: vec![Tuple {
                 id: user,
@@ -222,7 +222,7 @@ impl McpttLink {
     }
 
     pub(super) fn handle_subscription_end(&mut self, subscription: SubscriptionId, io: &mut Io) {
-        self.roster.forget_watcher(subscription);
+        self.subscribers.forget(subscription);
         for group in self.groups_watched_by(subscription) {
             self.lose_sight_of(group, io);
         }

@@ -10,8 +10,7 @@ use gateway_config::{Alias, CallAs, SipUri};
 
 use super::aliases::STATUS_REQUEST;
 use super::info::Info;
-use super::presence::{self, AliasPresence};
-use super::roster::FOR_EVER;
+use super::presence::{self, AliasPresence, FOR_EVER};
 use super::{McpttLink, Timer, messages, names};
 use crate::clock::{Deadlines, Instant, earliest};
 use crate::identity::{Identity, Talker};

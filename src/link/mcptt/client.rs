@@ -6,8 +6,7 @@
 use std::time::Duration;
 
 use super::info::Info;
-use super::presence::{self, Affiliation, Presence, Tuple};
-use super::roster::FOR_EVER;
+use super::presence::{self, Affiliation, FOR_EVER, Presence, Tuple};
 use super::routing::Service;
 use super::{McpttLink, Timer, messages, names};
 use crate::clock::Instant;
@@ -148,9 +147,10 @@ impl McpttLink {
             groups.map(|uri| Affiliation { group: Some(uri.clone()), ..Affiliation::default() });
         let user = &self.settings.identity;
         let presence = Presence {
+            service: Service::Voice,
             entity: user.clone(),
             tuples: vec![Tuple {
-                id: names::client_id(&self.settings),
+                id: names::client_id(&self.settings).to_string(),
                 affiliations: affiliations.collect(),
             }],
             publication: Some(format!("{:016x}", io.commons.rng.u64(..))),

@@ -1,11 +1,9 @@
 //! The mcptt-info body (TS 24.379, annex F.1), which names the user, the group and the emergency.
 
-use std::fmt::Display;
-
 use gateway_config::{Alias, Indicator, SipUri};
 
-use super::xml::{self, XmlError};
-use crate::markup::Escaped;
+use super::xml::{self, XmlError, bare, wrapped};
+use crate::identity::ClientId;
 use crate::sip::{Message, Part};
 
 pub(super) const CONTENT_TYPE: &str = "application/vnd.3gpp.mcptt-info+xml";
@@ -36,9 +34,9 @@ pub(crate) struct Info {
     pub(crate) group_area: Option<bool>,
     pub(crate) associated_group: Option<SipUri>,
     pub(crate) request_type: Option<String>,
-    /// A client's credentials, which are written and never read.
+    /// A client's credential, which is written and never read.
     pub(crate) access_token: Option<String>,
-    pub(crate) client_id: Option<String>,
+    pub(crate) client_id: Option<ClientId>,
 }
 
 impl Info {
@@ -96,7 +94,7 @@ impl Info {
             associated_group: uri("associated-group-id"),
             request_type: text("request-type").map(str::to_owned),
             access_token: None,
-            client_id: None,
+            client_id: text("mcptt-client-id").and_then(ClientId::new),
         })
     }
 
@@ -130,17 +128,8 @@ impl Info {
 
     /// Writes the body in the schema's order and form.
     pub(super) fn to_part(&self) -> Part {
-        fn wrapped(name: &str, kind: &str, value: Option<impl Display>) -> String {
-            value.map_or_else(String::new, |value| {
-                format!("<{name} type=\"Normal\"><{kind}>{}</{kind}></{name}>", Escaped(value))
-            })
-        }
-        fn bare(name: &str, value: Option<impl Display>) -> String {
-            value.map_or_else(String::new, |value| format!("<{name}>{}</{name}>", Escaped(value)))
-        }
         let uri = |name, value: &Option<SipUri>| wrapped(name, "mcpttURI", value.as_ref());
         let flag = |name, value: Option<bool>| wrapped(name, "mcpttBoolean", value);
-        let string = |name, value: &Option<String>| wrapped(name, "mcpttString", value.as_ref());
 
         let extensions = [
             bare("request-type", self.request_type.as_ref()),
@@ -153,7 +142,7 @@ impl Info {
         ]
         .concat();
         let params = [
-            string("mcptt-access-token", &self.access_token),
+            wrapped("mcptt-access-token", "mcpttString", self.access_token.as_ref()),
             bare("session-type", self.session_type.as_ref()),
             uri("mcptt-request-uri", &self.request_uri),
             uri("mcptt-calling-user-id", &self.calling_user),
@@ -163,7 +152,7 @@ impl Info {
             flag("imminentperil-ind", self.imminent_peril),
             uri("associated-group-id", &self.associated_group),
             uri("originated-by", &self.originated_by),
-            string("mcptt-client-id", &self.client_id),
+            wrapped("mcptt-client-id", "mcpttString", self.client_id.as_ref()),
             flag("alert-ind-rcvd", self.alert_received),
             if extensions.is_empty() {
                 extensions

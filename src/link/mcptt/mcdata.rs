@@ -5,14 +5,16 @@ use std::time::Duration;
 use bytes::{Buf, BufMut};
 use gateway_config::SipUri;
 
+use super::info::Info;
+use super::routing::Service;
 use super::xml::{self, XmlError};
 use crate::call::BulletinContent;
+use crate::identity::ClientId;
 use crate::markup::Escaped;
 use crate::sip::{Message, Part};
 
 pub(super) const SIGNALLING: &str = "application/vnd.3gpp.mcdata-signalling";
 pub(super) const PAYLOAD: &str = "application/vnd.3gpp.mcdata-payload";
-const INFO: &str = "application/vnd.3gpp.mcdata-info+xml";
 const RESOURCE_LISTS: &str = "application/resource-lists+xml";
 
 // Message types, and the bits that may be added to one.
@@ -70,17 +72,15 @@ pub(crate) struct Envelope {
 
 impl Envelope {
     pub(crate) fn of(message: &Message) -> Result<Self, XmlError> {
-        let info = message.part(INFO).map(|it| xml::parse("mcdatainfo", it)).transpose()?;
+        let info = Info::for_service(Service::Data, message)?;
         let list =
             message.part(RESOURCE_LISTS).map(|it| xml::parse("resource-lists", it)).transpose()?;
-        let text = |name| xml::all(info.as_ref()?.root_element(), name).find_map(xml::text);
-        let uri = |name| text(name)?.parse().ok();
         let listed = || {
             xml::all(list.as_ref()?.root_element(), "entry")
                 .find_map(|it| it.attribute("uri")?.parse().ok())
         };
-        let (from, target) = (uri("mcdata-calling-user-id"), uri("mcdata-request-uri"));
-        Ok(match (text("request-type"), uri("mcdata-calling-group-id")) {
+        let (from, target) = (info.calling_user, info.request_uri);
+        Ok(match (info.request_type.as_deref(), info.calling_group) {
             (_, Some(group)) => Self { from, to: target, group: Some(group) },
             (Some("group-sds"), None) => Self { from, to: None, group: target },
             _ => Self { from, to: listed().or(target), group: None },
@@ -88,26 +88,18 @@ impl Envelope {
     }
 
     /// A report has no request type.
-    pub(super) fn to_parts(&self, is_report: bool) -> Vec<Part> {
-        let uri = |name, value: Option<&SipUri>| {
-            let wrap = |it| {
-                format!("<{name} type=\"Normal\"><mcdataURI>{}</mcdataURI></{name}>", Escaped(it))
-            };
-            value.map(wrap).unwrap_or_default()
-        };
+    pub(super) fn to_parts(&self, is_report: bool, client_id: Option<ClientId>) -> Vec<Part> {
         let (to, group) = (self.to.as_ref(), self.group.as_ref());
         let kind = if group.is_some() { "group-sds" } else { "one-to-one-sds" };
-        let params = [
-            if is_report { String::new() } else { format!("<request-type>{kind}</request-type>") },
-            uri("mcdata-request-uri", to.or(group)),
-            uri("mcdata-calling-user-id", self.from.as_ref()),
-            uri("mcdata-calling-group-id", to.and(group)),
-        ]
-        .concat();
+        let info = Info {
+            request_type: (!is_report).then(|| kind.to_owned()),
+            request_uri: to.or(group).cloned(),
+            calling_user: self.from.clone(),
+            calling_group: to.and(group).cloned(),
+            client_id,
+            ..Info::default()
+        };
         const PROLOG: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n";
-        let info = format!(
-            "{PROLOG}<mcdatainfo xmlns=\"urn:3gpp:ns:mcdataInfo:1.0\"><mcdata-Params>{params}</mcdata-Params></mcdatainfo>"
-        );
         let list = to.filter(|_| group.is_none()).map(|to| {
             let entry = format_args!("<list><entry uri=\"{}\"/></list>", Escaped(to));
             let root = "resource-lists";
@@ -115,7 +107,7 @@ impl Envelope {
         });
         list.map(|it| Part::new(RESOURCE_LISTS, it))
             .into_iter()
-            .chain([Part::new(INFO, info)])
+            .chain([info.to_part_for(Service::Data)])
             .collect()
     }
 }

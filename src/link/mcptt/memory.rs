@@ -3,15 +3,22 @@
 use gateway_config::{Config, GroupId};
 
 use super::emergency::EmergencyState;
+use super::routing::Service;
 use super::{McpttLink, Timer};
 use crate::journal::Kind;
+use crate::link::memory::UserList;
 use crate::link::{Io, LinkMemory, Recall};
 
 impl McpttLink {
     pub(super) fn remember_groups(&self, config: &Config) -> LinkMemory {
         let name = |id| config.group(id).name.clone();
         let mut memory = LinkMemory::default();
-        memory.affiliations.extend(self.roster.lists().map(|(id, users)| (name(id), users)));
+        for (id, users) in self.roster.of(Service::Voice).lists() {
+            memory.affiliations.insert(name(id), UserList(users.clone()));
+            memory.clients.insert(name(id), users.clone());
+        }
+        let data = self.roster.of(Service::Data).lists();
+        memory.data_clients.extend(data.map(|(id, users)| (name(id), users.clone())));
         for (&id, group) in &self.groups {
             if group.emergency != EmergencyState::Normal {
                 memory.emergency_states.insert(name(id));
@@ -33,9 +40,10 @@ impl McpttLink {
         let ours = self.groups.keys().copied().filter(|&id| self.controls(id, io));
         for id in ours.collect::<Vec<_>>() {
             let name = &io.config.group(id).name;
-            if let Some(users) = memory.affiliations.get(name) {
-                self.roster.restore(id, users);
-            }
+            let voice = memory.clients.get(name).or(memory.affiliations.get(name).map(|it| &it.0));
+            voice.inspect(|users| self.roster.restore(Service::Voice, id, users));
+            let data = memory.data_clients.get(name);
+            data.inspect(|users| self.roster.restore(Service::Data, id, users));
             if let Some(users) = memory.participants.get(name).filter(|_| recall.resumes_calls) {
                 self.group_mut(id).recalled.clone_from(users);
             }

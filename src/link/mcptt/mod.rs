@@ -14,6 +14,7 @@ mod aliases;
 mod changes;
 mod client;
 mod commands;
+mod data_info;
 mod dispatch;
 mod emergency;
 pub(crate) mod floor;
@@ -30,12 +31,14 @@ mod outgoing;
 mod plane;
 mod presence;
 mod private;
+mod publications;
 mod remote;
 mod roster;
 mod routing;
 mod session;
 mod short_data;
 mod signs;
+mod subscriptions;
 mod xml;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -128,6 +131,7 @@ pub(crate) struct McpttLink {
     /// The requests for remotely initiated calls that are on their way, each with its line.
     asked: BTreeMap<RequestId, GroupId>,
     roster: Roster,
+    subscribers: subscriptions::Subscribers,
     affiliations: Affiliations,
     client: client::Client,
     adhoc: adhoc::Routes,
@@ -176,6 +180,7 @@ impl McpttLink {
             by_port: BTreeMap::new(),
             asked: BTreeMap::new(),
             roster: Roster::default(),
+            subscribers: Default::default(),
             affiliations: Affiliations::default(),
             client: Default::default(),
             adhoc: Default::default(),

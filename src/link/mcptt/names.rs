@@ -5,7 +5,7 @@ use std::fmt::Display;
 use gateway_config::{Alias, CallAs, McpttLink, SipUri};
 use sha2::{Digest, Sha256};
 
-use crate::identity::{Identity, Talker};
+use crate::identity::{ClientId, Identity, Talker};
 use crate::link::Io;
 use crate::link::signalling::{warning, warning_text};
 use crate::sip::{Content, Message, Method, Status};
@@ -45,11 +45,11 @@ pub(super) fn shown_name(talker: Option<&Talker>, is_server: bool, link: &McpttL
 
 /// The one client of our `identity`: a UUID (RFC 9562, version 8) that stays the same, so that a
 /// restart leaves no second client.
-pub(super) fn client_id(link: &McpttLink) -> String {
+pub(super) fn client_id(link: &McpttLink) -> ClientId {
     let hash = Sha256::digest(link.identity.as_str());
     let hex: String = hash.iter().map(|octet| format!("{octet:02x}")).collect();
-    let groups = [&hex[..8], &hex[8..12], &hex[12..15], &hex[15..18], &hex[18..30]];
-    format!("urn:uuid:{}-{}-8{}-8{}-{}", groups[0], groups[1], groups[2], groups[3], groups[4])
+    let [a, b, c, d, e] = [&hex[..8], &hex[8..12], &hex[12..15], &hex[15..18], &hex[18..30]];
+    ClientId::new(&format!("urn:uuid:{a}-{b}-8{c}-8{d}-{e}")).expect("a UUID is short enough")
 }
 
 /// A talker's MCPTT ID: its own, the table's, or its unit id in our domain.

@@ -4,19 +4,37 @@
 //! It has two forms. Between a client and its server the entity is a user, and lists groups.
 //! Between servers the entity is a group, and each tuple is a user.
 
-use gateway_config::{Alias, SipUri};
+use std::time::Duration;
 
+use gateway_config::{Alias, SipUri};
+use jiff::Timestamp;
+
+use super::location::unix_time;
+use super::routing::Service;
 use super::xml::{self, XmlError};
+use crate::identity::ClientId;
+use crate::link::Io;
 use crate::markup::Escaped;
 use crate::sip::{Message, Part};
 
 pub(super) const CONTENT_TYPE: &str = "application/pidf+xml";
 const ROOT: &str = "presence";
 const NAMESPACE: &str = "urn:3gpp:ns:mcpttPresInfo:1.0";
+const DATA_NAMESPACE: &str = "urn:3gpp:ns:mcdataPresInfo:1.0";
 const ALIAS_NAMESPACE: &str = "urn:3gpp:ns:mcpttPresInfoFA:1.0";
+
+/// The only lifetime that there is, other than 0, in seconds.
+pub(super) const FOR_EVER: u32 = u32::MAX;
+
+/// When something that is published now runs out, as an `xs:dateTime`.
+pub(super) fn end_of_lifetime(io: &Io) -> String {
+    let seconds = (unix_time(io) + Duration::from_secs(FOR_EVER.into())).as_secs();
+    Timestamp::from_second(seconds.cast_signed()).unwrap_or(Timestamp::MAX).to_string()
+}
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Presence {
+    pub(super) service: Service,
     pub(super) entity: SipUri,
     pub(super) tuples: Vec<Tuple>,
     /// Comes back in the NOTIFY, so that the publisher can match the two.
@@ -32,8 +50,9 @@ pub(super) struct Tuple {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(super) struct Affiliation {
     pub(super) group: Option<SipUri>,
-    pub(super) client: Option<String>,
+    pub(super) client: Option<ClientId>,
     pub(super) status: Option<String>,
+    pub(super) expires: Option<String>,
 }
 
 impl Presence {
@@ -45,7 +64,8 @@ impl Presence {
         let tuples = root.children().filter(|node| node.has_tag_name("tuple")).map(|tuple| {
             let affiliations = xml::all(tuple, "affiliation").map(|node| Affiliation {
                 group: node.attribute("group").and_then(|text| text.parse().ok()),
-                client: node.attribute("client").map(str::to_owned),
+                client: node.attribute("client").and_then(ClientId::new),
+                expires: node.attribute("expires").map(str::to_owned),
                 status: node.attribute("status").map(str::to_owned),
             });
             Tuple {
@@ -53,36 +73,36 @@ impl Presence {
                 affiliations: affiliations.collect(),
             }
         });
+        let is_data = is_about(root, DATA_NAMESPACE, NAMESPACE);
         Ok(Some(Self {
+            service: if is_data { Service::Data } else { Service::Voice },
             entity,
             tuples: tuples.collect(),
             publication: xml::all(root, "p-id").find_map(xml::text).map(str::to_owned),
         }))
     }
 
+    pub(super) fn affiliations(&self) -> impl Iterator<Item = &Affiliation> {
+        self.tuples.iter().flat_map(|tuple| &tuple.affiliations)
+    }
+
     pub(super) fn to_part(&self) -> Part {
-        let mut document = format!(
-            "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n<{ROOT} xmlns=\"urn:ietf:params:xml:ns:pidf\" \
-             xmlns:mcpttPI10=\"{NAMESPACE}\" entity=\"{}\">",
-            Escaped(&self.entity)
-        );
-        for Tuple { id, affiliations } in &self.tuples {
-            document += &format!("<tuple id=\"{}\"><status>", Escaped(id));
-            for Affiliation { group, client, status } in affiliations {
-                document += "<mcpttPI10:affiliation";
-                let group = group.as_ref().map(SipUri::as_str);
-                for (name, value) in
-                    [("group", group), ("client", client.as_deref()), ("status", status.as_deref())]
-                {
-                    document.extend(value.map(|value| format!(" {name}=\"{}\"", Escaped(value))));
-                }
-                document += "/>";
-            }
-            document += "</status></tuple>";
-        }
-        let publication = self.publication.as_ref().map(Escaped);
-        document.extend(publication.map(|id| format!("<mcpttPI10:p-id>{id}</mcpttPI10:p-id>")));
-        Part::new(CONTENT_TYPE, format!("{document}</{ROOT}>"))
+        let extension = match self.service {
+            Service::Voice => ("mcpttPI10", NAMESPACE),
+            Service::Data => ("mcdataPI10", DATA_NAMESPACE),
+        };
+        let entry = |Affiliation { group, client, status, expires }: &Affiliation| {
+            let attributes = [
+                ("group", group.as_ref().map(SipUri::to_string)),
+                ("client", client.as_ref().map(ClientId::to_string)),
+                ("status", status.clone()),
+                ("expires", expires.clone()),
+            ];
+            write_entry("affiliation", extension.1, attributes)
+        };
+        let tuples = self.tuples.iter();
+        let tuples = tuples.map(|it| (it.id.as_str(), it.affiliations.iter().map(entry).collect()));
+        write(&self.entity, extension, tuples, ("p-id", self.publication.as_deref()))
     }
 }
 
@@ -107,17 +127,12 @@ impl AliasPresence {
         let Some(bytes) = message.part(CONTENT_TYPE) else { return Ok(None) };
         let document = xml::parse(ROOT, bytes)?;
         let root = document.root_element();
-        let uses =
-            |namespace| root.descendants().any(|it| it.tag_name().namespace() == Some(namespace));
-        let declares = |namespace| root.namespaces().any(|it| it.uri() == namespace);
         let holdings = xml::all(root, "functionalAlias").map(|node| Holding {
             alias: node.attribute("functionalAliasID").and_then(|text| text.parse().ok()),
             status: node.attribute("status").map(str::to_owned),
         });
         let holdings: Vec<_> = holdings.collect();
-        // An empty list of aliases may show only in what it declares.
-        let is_empty_list = declares(ALIAS_NAMESPACE) && !declares(NAMESPACE) && !uses(NAMESPACE);
-        if holdings.is_empty() && !uses(ALIAS_NAMESPACE) && !is_empty_list {
+        if holdings.is_empty() && !is_about(root, ALIAS_NAMESPACE, NAMESPACE) {
             return Ok(None);
         }
         let is_set = |node| !matches!(xml::text(node), Some("false" | "0"));
@@ -136,25 +151,54 @@ impl AliasPresence {
         status: Option<&'static str>,
         publication: Option<&str>,
     ) -> Part {
-        let user = Escaped(user);
-        let status = status.map(|status| format!(" status=\"{status}\"")).unwrap_or_default();
-        let holding = |alias: &Alias| {
-            format!(
-                "<mcpttPIFA10:functionalAlias functionalAliasID=\"{}\"{status}/>",
-                Escaped(alias.uri())
+        let entry = |alias: &Alias| {
+            let id = ("functionalAliasID", Some(alias.uri().to_string()));
+            write_entry(
+                "functionalAlias",
+                ALIAS_NAMESPACE,
+                [id, ("status", status.map(Into::into))],
             )
         };
-        let holdings: String = aliases.into_iter().map(holding).collect();
-        let publication = publication
-            .map(|id| format!("<mcpttPIFA10:p-id-fa>{}</mcpttPIFA10:p-id-fa>", Escaped(id)))
-            .unwrap_or_default();
-        let document = format!(
-            "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n<{ROOT} xmlns=\"urn:ietf:params:xml:ns:pidf\" \
-             xmlns:mcpttPIFA10=\"{ALIAS_NAMESPACE}\" entity=\"{user}\">\
-             <tuple id=\"{user}\"><status>{holdings}</status></tuple>{publication}</{ROOT}>"
-        );
-        Part::new(CONTENT_TYPE, document)
+        let tuple = (user.as_str(), aliases.into_iter().map(entry).collect());
+        write(user, ("mcpttPIFA10", ALIAS_NAMESPACE), [tuple], ("p-id-fa", publication))
     }
+}
+
+/// Whether a document uses `namespace`. An empty list may show only in what the root declares.
+fn is_about(root: roxmltree::Node, namespace: &str, rather_than: &str) -> bool {
+    let uses = |uri| root.descendants().any(|it| it.tag_name().namespace() == Some(uri));
+    let declares = |uri| root.namespaces().any(|it| it.uri() == uri);
+    uses(namespace) || declares(namespace) && !declares(rather_than) && !uses(rather_than)
+}
+
+/// The element has no prefix, because some servers look for its name as plain text.
+fn write_entry<const N: usize>(
+    name: &str,
+    namespace: &str,
+    attributes: [(&str, Option<String>); N],
+) -> String {
+    let write = |(name, value): (_, Option<_>)| Some(format!(" {name}=\"{}\"", Escaped(value?)));
+    let attributes: String = attributes.into_iter().filter_map(write).collect();
+    format!("<{name} xmlns=\"{namespace}\"{attributes}/>")
+}
+
+/// Each tuple is an id and its written entries.
+fn write<'a>(
+    entity: &SipUri,
+    (prefix, namespace): (&str, &str),
+    tuples: impl IntoIterator<Item = (&'a str, String)>,
+    (id_name, publication): (&str, Option<&str>),
+) -> Part {
+    let tuple =
+        |(id, entries)| format!("<tuple id=\"{}\"><status>{entries}</status></tuple>", Escaped(id));
+    let id = |id| format!("<{prefix}:{id_name}>{}</{prefix}:{id_name}>", Escaped(id));
+    let children: String = tuples.into_iter().map(tuple).chain(publication.map(id)).collect();
+    let document = format!(
+        "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n<{ROOT} xmlns=\"urn:ietf:params:xml:ns:pidf\" \
+         xmlns:{prefix}=\"{namespace}\" entity=\"{}\">{children}</{ROOT}>",
+        Escaped(entity)
+    );
+    Part::new(CONTENT_TYPE, document)
 }
 
 fn entity_of(root: roxmltree::Node) -> Result<SipUri, XmlError> {

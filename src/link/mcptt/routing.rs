@@ -5,7 +5,9 @@
 use gateway_config::{GroupId, PeerFunctions, SipUri};
 
 use super::McpttLink;
-use crate::sip::{Addressing, Content};
+use super::names::Refusal;
+use super::presence::Presence;
+use crate::sip::{Addressing, Content, Message};
 
 /// Each has servers and affiliations of its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::Display)]
@@ -14,6 +16,24 @@ pub(super) enum Service {
     Voice,
     #[strum(to_string = "MCData")]
     Data,
+}
+
+impl Service {
+    pub(super) const ALL: [Self; 2] = [Self::Voice, Self::Data];
+
+    /// Which service a PUBLISH or SUBSCRIBE is for. Any one sign of MCData is enough.
+    pub(super) fn of(message: &Message, presence: Option<&Presence>) -> Result<Self, Refusal> {
+        let is_asked_for = |icsi| {
+            let headers = ["P-Asserted-Service", "P-Preferred-Service"].into_iter();
+            headers.flat_map(|name| message.values(name)).any(|it| it.contains(icsi))
+        };
+        let has_body = |name| message.parts().iter().any(|it| it.content_type.contains(name));
+        if is_asked_for("icsi.mcvideo") || has_body("mcvideo") {
+            return Err(Refusal::not_allowed("MCVideo not being served"));
+        }
+        let is_data = is_asked_for("icsi.mcdata") || has_body("mcdata");
+        Ok(if is_data { Self::Data } else { presence.map_or(Self::Voice, |it| it.service) })
+    }
 }
 
 impl McpttLink {

@@ -2,6 +2,7 @@
 //!
 //! Users and groups are taken to have the same ids in MCData as in MCPTT.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use gateway_config::{GroupId, SipUri};
@@ -121,7 +122,7 @@ impl McpttLink {
             return Err(Refusal::not_allowed(why));
         }
         let fans_out = self.controls(group, io) && !is_copy;
-        let belongs = || self.members_of(group, io).contains(&sender.user);
+        let belongs = || self.readers_of(group, io).contains(&sender.user);
         if fans_out && self.settings.require_affiliation && !belongs() {
             let why = "user is not affiliated to this group";
             return Err(Refusal::coded(Status::FORBIDDEN, Refusal::NOT_AFFILIATED, why));
@@ -206,6 +207,14 @@ impl McpttLink {
         Ok(())
     }
 
+    /// Those who get the texts of a group that we control.
+    fn readers_of(&self, group: GroupId, io: &Io) -> BTreeSet<SipUri> {
+        let (mut readers, listed) = (self.members_of(group, io), &io.config.group(group).members);
+        readers.retain(|user| listed.contains(user) || !self.roster.has_left_data(group, user));
+        readers.extend(self.roster.of(Service::Data).users_of(group).cloned());
+        readers
+    }
+
     /// No member is asked for a report: one would say nothing of the others, nor of the radios.
     fn fan_out(
         &mut self,
@@ -216,7 +225,7 @@ impl McpttLink {
     ) -> Result<(), String> {
         let from = names::own_name(bulletin.from.as_ref(), &self.settings);
         let payload = mcdata::write_payload(&bulletin.content)?;
-        let mut members = self.members_of(group, io);
+        let mut members = self.readers_of(group, io);
         members.remove(&from);
         if members.is_empty() {
             return Err(names::NO_MEMBERS.to_owned());
@@ -296,8 +305,10 @@ impl McpttLink {
         let content = self.service_headers("mcdata.sds");
         // A client leaves it to its server to say who it is.
         envelope.from.take_if(|_| self.settings.client.is_some());
-        let parts =
-            envelope.to_parts(payload.is_none()).into_iter().chain([signalling]).chain(payload);
+        let is_checked = envelope.to.is_none() || self.settings.client.is_some();
+        let client = is_checked.then(|| names::client_id(&self.settings));
+        let parts = envelope.to_parts(payload.is_none(), client);
+        let parts = parts.into_iter().chain([signalling]).chain(payload);
         self.send_message(to, parts.fold(content, Content::part), errand, io);
     }
 }

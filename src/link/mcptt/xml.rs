@@ -4,6 +4,8 @@ use std::fmt;
 
 use roxmltree::{Document, Node};
 
+use crate::markup::Escaped;
+
 #[derive(Debug, thiserror::Error)]
 #[error("malformed {body} body: {why}")]
 pub(crate) struct XmlError {
@@ -40,4 +42,16 @@ pub(super) fn all<'a, 'i>(
 pub(super) fn text<'a>(node: Node<'a, '_>) -> Option<&'a str> {
     let texts = node.descendants().take(8).filter(Node::is_text).filter_map(|node| node.text());
     texts.map(str::trim).find(|text| !text.is_empty())
+}
+
+/// Writes an element, if it has a value.
+pub(super) fn bare(name: &str, value: Option<impl fmt::Display>) -> String {
+    value.map_or_else(String::new, |value| format!("<{name}>{}</{name}>", Escaped(value)))
+}
+
+/// The same for an element that could be encrypted, whose value stands in a child named `kind`.
+pub(super) fn wrapped(name: &str, kind: &str, value: Option<impl fmt::Display>) -> String {
+    value.map_or_else(String::new, |value| {
+        format!("<{name} type=\"Normal\"><{kind}>{}</{kind}></{name}>", Escaped(value))
+    })
 }

@@ -3,6 +3,7 @@
 mod alerts;
 mod aliases;
 mod attachment;
+mod clients;
 mod routing;
 mod short_data;
 
