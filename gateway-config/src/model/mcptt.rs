@@ -25,6 +25,8 @@ pub struct McpttLink {
     pub peer_functions: PeerFunctions,
     /// Where MCData requests go.
     pub peer_data_functions: PeerFunctions,
+    /// Whether we affiliate to the peer's groups for MCData as well as for MCPTT.
+    pub affiliate_mcdata: bool,
     /// Present if the link is one of the system's clients, and not its partner server.
     pub client: Option<McpttClient>,
     /// The first that fits routes an ad hoc call or alert.

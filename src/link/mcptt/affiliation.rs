@@ -60,22 +60,25 @@ impl McpttLink {
         }
     }
 
-    fn about_affiliation(&self, group: GroupId, lifetime: u32) -> Content {
+    fn about_affiliation(&self, service: Service, group: GroupId, lifetime: u32) -> Content {
         let info = self.subject_for_home(self.groups[&group].uri.clone(), None, None);
-        self.voice_headers()
-            .header("Event", "presence")
-            .header("Expires", lifetime)
-            .part(info.to_part())
+        self.event_headers(service, "presence", lifetime).part(info.to_part_for(service))
     }
 
-    fn publish(&mut self, group: GroupId, affiliated: bool, io: &mut Io) -> RequestId {
+    pub(super) fn publish(
+        &mut self,
+        service: Service,
+        group: GroupId,
+        affiliated: bool,
+        io: &mut Io,
+    ) -> RequestId {
         let (uri, user) = (&self.groups[&group].uri, self.settings.identity.to_string());
         let affiliation = Affiliation {
             client: Some(names::client_id(&self.settings)),
             ..Affiliation::default()
         };
         let presence = Presence {
-            service: Service::Voice,
+            service,
             entity: uri.clone(),
             tuples: vec![Tuple {
                 id: user,
@@ -84,21 +87,16 @@ impl McpttLink {
             publication: Some(format!("{:016x}", io.commons.rng.u64(..))),
         };
         let content = self
-            .about_affiliation(group, if affiliated { FOR_EVER } else { 0 })
+            .about_affiliation(service, group, if affiliated { FOR_EVER } else { 0 })
             .part(presence.to_part());
-        self.sip.agent.request(
-            io.now,
-            Method::Publish,
-            self.to_home(Service::Voice, group),
-            content,
-        )
+        self.sip.agent.request(io.now, Method::Publish, self.to_home(service, group), content)
     }
 
     pub(super) fn affiliate(&mut self, group: GroupId, io: &mut Io) {
         if self.settings.client.is_some() {
             self.renew_client_affiliations(io);
         } else if !self.affiliations.publishing.values().any(|&it| it == group) {
-            let request = self.publish(group, true, io);
+            let request = self.publish(Service::Voice, group, true, io);
             self.affiliations.publishing.insert(request, group);
         }
     }
@@ -129,10 +127,11 @@ impl McpttLink {
         match outcome {
             Ok(response) if response.status().is_some_and(|status| status.is_success()) => {
                 if is_renewal {
-                    self.renew_later(group, io)
+                    self.renew_later(group, io);
                 } else {
-                    self.watch(group, io)
+                    self.watch(group, io);
                 }
+                self.affiliate_for_data(group, io);
             }
             Ok(response) => self.affiliation_failed(group, describe_refusal(&response), io),
             Err(failure) => self.affiliation_failed(group, failure, io),
@@ -141,8 +140,9 @@ impl McpttLink {
 
     /// Subscribes to the outcome, afresh in case the server has restarted.
     fn watch(&mut self, group: GroupId, io: &mut Io) {
-        let content =
-            self.about_affiliation(group, FOR_EVER).header("Accept", presence::CONTENT_TYPE);
+        let content = self
+            .about_affiliation(Service::Voice, group, FOR_EVER)
+            .header("Accept", presence::CONTENT_TYPE);
         let addressing = self.to_home(Service::Voice, group);
         let subscription = self.sip.agent.subscribe(io.now, addressing, content);
         if let Some(old) =
@@ -247,8 +247,9 @@ impl McpttLink {
         {
             self.affiliations.watching.remove(&subscription);
             self.sip.agent.forget(subscription);
-            self.publish(group, false, io);
+            self.publish(Service::Voice, group, false, io);
         }
+        self.deaffiliate_for_data(group, io);
     }
 
     pub(super) fn deaffiliate_all(&mut self, io: &mut Io) {

@@ -96,6 +96,7 @@ impl McpttLink {
     /// A request to our server about our own user.
     fn about_us(
         &self,
+        service: Service,
         event: &str,
         lifetime: u32,
         access_token: Option<String>,
@@ -106,14 +107,14 @@ impl McpttLink {
             access_token,
             ..Info::default()
         });
-        let content = self.voice_headers().header("Event", event).header("Expires", lifetime);
-        (self.to_own_server(Service::Voice), content.part(info.to_part()))
+        let content = self.event_headers(service, event, lifetime);
+        (self.to_own_server(service), content.part(info.to_part_for(service)))
     }
 
     /// Without these settings a server never invites its client.
-    fn authorise(&mut self, io: &Io) {
+    pub(super) fn authorise(&mut self, service: Service, io: &Io) -> RequestId {
         let token = self.settings.client.as_ref().map(|client| client.token.clone());
-        let (to, content) = self.about_us("poc-settings", FOR_EVER, token);
+        let (to, content) = self.about_us(service, "poc-settings", FOR_EVER, token);
         let settings = format!(
             "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n\
              <poc-settings xmlns=\"urn:oma:params:xml:ns:poc:poc-settings\"><entity id=\"{}\">\
@@ -121,8 +122,7 @@ impl McpttLink {
             names::client_id(&self.settings)
         );
         let content = content.part(Part::new("application/poc-settings+xml", settings));
-        let request = self.sip.agent.request(io.now, Method::Publish, to, content);
-        self.client.publishing = Some((request, Step::Authorise));
+        self.sip.agent.request(io.now, Method::Publish, to, content)
     }
 
     /// One group's affiliation is in doubt, and a client can only publish them all.
@@ -134,20 +134,26 @@ impl McpttLink {
 
     pub(super) fn affiliate_as_client(&mut self, io: &mut Io) {
         if self.client.is_authorised {
-            self.client.publishing = Some((self.publish_groups(true, io), Step::Affiliate));
+            self.client.publishing =
+                Some((self.publish_groups(Service::Voice, true, io), Step::Affiliate));
             self.by_uri
                 .values()
                 .for_each(|&group| self.deadlines.set(Timer::Affiliate(group), None));
         }
     }
 
-    fn publish_groups(&mut self, lasts: bool, io: &mut Io) -> RequestId {
+    pub(super) fn publish_groups(
+        &mut self,
+        service: Service,
+        lasts: bool,
+        io: &mut Io,
+    ) -> RequestId {
         let groups = self.by_uri.keys().filter(|_| lasts);
         let affiliations =
             groups.map(|uri| Affiliation { group: Some(uri.clone()), ..Affiliation::default() });
         let user = &self.settings.identity;
         let presence = Presence {
-            service: Service::Voice,
+            service,
             entity: user.clone(),
             tuples: vec![Tuple {
                 id: names::client_id(&self.settings).to_string(),
@@ -155,12 +161,13 @@ impl McpttLink {
             }],
             publication: Some(format!("{:016x}", io.commons.rng.u64(..))),
         };
-        let (to, content) = self.about_us("presence", if lasts { FOR_EVER } else { 0 }, None);
+        let (to, content) =
+            self.about_us(service, "presence", if lasts { FOR_EVER } else { 0 }, None);
         self.sip.agent.request(io.now, Method::Publish, to, content.part(presence.to_part()))
     }
 
     fn watch_groups(&mut self, io: &Io) {
-        let (to, content) = self.about_us("presence", FOR_EVER, None);
+        let (to, content) = self.about_us(Service::Voice, "presence", FOR_EVER, None);
         let subscription =
             self.sip.agent.subscribe(io.now, to, content.header("Accept", presence::CONTENT_TYPE));
         if let Some(old) = self.client.subscription.replace(subscription) {
@@ -199,6 +206,7 @@ impl McpttLink {
             (Step::Affiliate, Ok(_)) => {
                 (self.client.fault, self.client.failures) = (None, 0);
                 self.watch_groups(io);
+                self.attach_for_data(io);
             }
             (_, Err(why)) => {
                 let client = &mut self.client;
@@ -226,7 +234,9 @@ impl McpttLink {
         }
         self.deadlines.hasten(Timer::Register, io.now + (granted / 2).max(Duration::from_secs(1)));
         if !self.client.is_authorised && self.client.publishing.is_none() {
-            self.authorise(io);
+            self.client.publishing = Some((self.authorise(Service::Voice, io), Step::Authorise));
+        } else if self.client.is_authorised && self.data_affiliations.has_failed() {
+            self.attach_for_data(io);
         }
     }
 
@@ -235,8 +245,9 @@ impl McpttLink {
             std::mem::take(&mut self.client);
         subscription.inspect(|&it| self.sip.agent.forget(it));
         if is_authorised {
-            self.publish_groups(false, io);
+            self.publish_groups(Service::Voice, false, io);
         }
+        self.detach_for_data(io);
         if is_registered {
             self.send_register(Duration::ZERO, io);
         }

@@ -88,6 +88,9 @@ impl McpttLink {
             (Response { request, outcome }, _) if self.client.awaits(request) => {
                 self.handle_client_outcome(request, outcome, io)
             }
+            (Response { request, outcome }, _) if self.data_affiliations.awaits(request) => {
+                self.handle_data_outcome(request, outcome, io)
+            }
             (Response { request, outcome }, _) if self.alias_publisher.awaits(request) => {
                 self.handle_alias_outcome(request, outcome, io)
             }

@@ -14,6 +14,7 @@ mod aliases;
 mod changes;
 mod client;
 mod commands;
+mod data_affiliation;
 mod data_info;
 mod dispatch;
 mod emergency;
@@ -133,6 +134,7 @@ pub(crate) struct McpttLink {
     roster: Roster,
     subscribers: subscriptions::Subscribers,
     affiliations: Affiliations,
+    data_affiliations: data_affiliation::DataAffiliations,
     client: client::Client,
     adhoc: adhoc::Routes,
     alerts: alerts::Alerts,
@@ -182,6 +184,7 @@ impl McpttLink {
             roster: Roster::default(),
             subscribers: Default::default(),
             affiliations: Affiliations::default(),
+            data_affiliations: Default::default(),
             client: Default::default(),
             adhoc: Default::default(),
             alerts: Default::default(),

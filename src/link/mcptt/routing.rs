@@ -88,6 +88,15 @@ impl McpttLink {
         self.service_headers("mcptt")
     }
 
+    /// The same for a request about affiliations or settings in either service.
+    pub(super) fn event_headers(&self, service: Service, event: &str, lifetime: u32) -> Content {
+        let name = match service {
+            Service::Voice => "mcptt",
+            Service::Data => "mcdata",
+        };
+        self.service_headers(name).header("Event", event).header("Expires", lifetime)
+    }
+
     /// A server asserts what a client can only ask for (RFC 3325, RFC 6050).
     pub(super) fn service_headers(&self, name: &str) -> Content {
         let (service, identity) = match self.settings.client {

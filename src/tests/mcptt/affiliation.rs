@@ -159,6 +159,8 @@ fn an_affiliation_is_published_each_minute_and_its_subscription_renewed_when_it_
     let mut b = bench(HOMED, &[]);
     b.confirm_affiliation("affiliated");
     for _ in 0..59 {
+        let for_mcdata = b.take(Sip::is_mcdata_publish).unwrap();
+        b.reply(&for_mcdata, 200, "", &[]);
         b.wait(59_000);
         assert!(b.sent_request("PUBLISH").is_none());
         let renewal = b.await_request("PUBLISH", 2000);

@@ -296,6 +296,11 @@ fn shutting_down_ends_every_session_and_affiliation_and_takes_no_new_one() {
         let request = b.await_request(method, 0);
         b.reply(request.expect(&[says]), 200, "", &[]);
     }
+    for lifetime in ["Expires: 4294967295", "Expires: 0"] {
+        assert!(!b.gateway.is_settled());
+        let for_mcdata = b.take(Sip::is_mcdata_publish).unwrap();
+        b.reply(for_mcdata.expect(&[lifetime]), 200, "", &[]);
+    }
     assert!(b.gateway.is_settled());
     assert_eq!(b.try_call(BOB.on_notice().chat()).opening.status(), 503);
     assert_eq!(b.affiliate("bob", &[]).status(), 503);

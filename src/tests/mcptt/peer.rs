@@ -88,6 +88,10 @@ impl Sip {
         (self.status(), text.and_then(|text| text.get(..3)?.parse().ok()))
     }
 
+    pub(super) fn is_mcdata_publish(&self) -> bool {
+        self.0.starts_with("PUBLISH") && self.has("ims.icsi.mcdata\r\n")
+    }
+
     pub(super) fn has(&self, text: &str) -> bool {
         self.0.contains(text)
     }
@@ -307,9 +311,10 @@ impl Bench {
         self.inbox.iter().position(wanted).map(|index| self.inbox.remove(index))
     }
 
-    /// The gateway's oldest request of this method that the test has not looked at.
+    /// The gateway's oldest request of this method that the test has not looked at, other than a
+    /// PUBLISH for MCData.
     pub(super) fn sent_request(&mut self, method: &str) -> Option<Sip> {
-        self.take(|it| it.0.starts_with(method))
+        self.take(|it| it.0.starts_with(method) && !it.is_mcdata_publish())
     }
 
     /// Waits for a request, and returns in the millisecond in which it is sent.

@@ -59,6 +59,10 @@ fn a_client_registers_authorises_affiliates_and_calls_as_one_user() {
     ]);
     step("SUBSCRIBE", 200, "");
     assert_eq!(b.alarms(Kind::Registration), 1);
+    for part in ["<mcdataString>a&lt;b<", "mcdataPresInfo:1.0\" group=\"sip:crew@"] {
+        let publish = b.take(Sip::is_mcdata_publish).unwrap();
+        b.reply(publish.expect(&[part]), 200, "", &[]);
+    }
 
     let invite = b.await_request("INVITE sip:as@", 1500);
     invite.expect(&["P-Preferred-Service", "<mcptt-client-id"]);

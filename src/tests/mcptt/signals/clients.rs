@@ -122,3 +122,37 @@ fn leaving_mcvideo_is_refused_and_ends_nothing() {
     assert_eq!(b.ask_once("PUBLISH", &headers, &with_clients(&[])).refusal(), (403, Some(100)));
     assert_eq!(b.reaches_driver(), (true, true));
 }
+
+#[test]
+fn we_affiliate_for_mcdata_beside_mcptt_and_renew_and_end_both() {
+    let frmcs = "peer_data_psi = 'sip:data@rail.example'";
+    let mut b = Bench::new(Site { frmcs, crew: HOMED, ..Site::default() }, &[]);
+    b.confirm_affiliation("affiliated");
+    for status in [403, 403, 200] {
+        let publish = b.take(Sip::is_mcdata_publish).unwrap();
+        publish.expect(&[
+            "PUBLISH sip:data@rail.example ",
+            "Expires: 4294967295",
+            &format!("<mcdata-request-uri type=\"Normal\"><mcdataURI>{CREW_URI}<"),
+            "<affiliation xmlns=\"urn:3gpp:ns:mcdataPresInfo:1.0\" client=\"urn:uuid:",
+        ]);
+        b.reply(&publish, status, "", &[]);
+        b.wait(59_000);
+        let renewal = b.await_request("PUBLISH", 2000);
+        b.reply(&renewal, 200, "", &[]);
+    }
+    assert_eq!(b.alarms(Kind::Affiliation), 1);
+    b.input(crate::gateway::Input::ShutDown);
+    b.take(|it| it.is_mcdata_publish() && it.header("Expires") == "0").unwrap();
+}
+
+#[test]
+fn a_server_without_mcdata_is_no_alarm_and_need_not_be_asked() {
+    for (frmcs, requests) in [("", 1), ("affiliate_mcdata = false", 0)] {
+        let mut b = Bench::new(Site { frmcs, crew: HOMED, ..Site::default() }, &[]);
+        b.confirm_affiliation("affiliated");
+        let publish = b.take(Sip::is_mcdata_publish);
+        assert_eq!(publish.iter().map(|it| b.reply(it, 404, "", &[])).count(), requests);
+        assert_eq!(b.alarms(Kind::Affiliation), 0);
+    }
+}
