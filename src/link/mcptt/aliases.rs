@@ -92,6 +92,6 @@ impl McpttLink {
         let held = io.talker(user.identity.clone()).aliases;
         self.aliases.keep_where(&uri, |alias| held.contains(alias));
         self.notify_of_aliases(&uri, None, io);
-        self.publish_changed_aliases(user);
+        self.publish_changed_aliases(&Talker { aliases: held, ..user.clone() });
     }
 }

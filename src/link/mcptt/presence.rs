@@ -22,6 +22,7 @@ const ROOT: &str = "presence";
 const NAMESPACE: &str = "urn:3gpp:ns:mcpttPresInfo:1.0";
 const DATA_NAMESPACE: &str = "urn:3gpp:ns:mcdataPresInfo:1.0";
 const ALIAS_NAMESPACE: &str = "urn:3gpp:ns:mcpttPresInfoFA:1.0";
+const ALIAS_EXTENSION: (&str, &str) = ("mcpttPIFA10", ALIAS_NAMESPACE);
 
 /// The only lifetime that there is, other than 0, in seconds.
 pub(super) const FOR_EVER: u32 = u32::MAX;
@@ -118,6 +119,8 @@ pub(super) struct AliasPresence {
 pub(super) struct Holding {
     /// Between servers the entity is the alias, and it is not named again.
     pub(super) alias: Option<Alias>,
+    /// Between servers, who holds it.
+    pub(super) user: Option<SipUri>,
     pub(super) status: Option<String>,
 }
 
@@ -129,6 +132,11 @@ impl AliasPresence {
         let root = document.root_element();
         let holdings = xml::all(root, "functionalAlias").map(|node| Holding {
             alias: node.attribute("functionalAliasID").and_then(|text| text.parse().ok()),
+            user: node
+                .attribute("user")
+                .into_iter()
+                .chain(node.ancestors().find_map(|it| it.attribute("id")))
+                .find_map(|text| text.parse().ok()),
             status: node.attribute("status").map(str::to_owned),
         });
         let holdings: Vec<_> = holdings.collect();
@@ -144,11 +152,33 @@ impl AliasPresence {
         }))
     }
 
-    /// A user's whole list.
-    pub(super) fn part<'a>(
+    /// What the document says of one user's hold on one alias, in either form.
+    pub(super) fn status_of(&self, user: &SipUri, alias: &Alias) -> Option<&str> {
+        let is_about = |it: &&Holding| match self.entity == *user {
+            true => it.alias.as_ref() == Some(alias),
+            false => self.entity == *alias.uri() && it.user.as_ref() == Some(user),
+        };
+        Some(self.holdings.iter().find(is_about)?.status.as_deref().unwrap_or("activated"))
+    }
+
+    /// The form between servers: one alias, and whether one user holds it.
+    pub(super) fn of_alias(
+        alias: &Alias,
+        user: &SipUri,
+        is_held: bool,
+        expires: Option<String>,
+        publication: Option<&str>,
+    ) -> Part {
+        let attributes = [("user", Some(user.to_string())), ("expires", expires)];
+        let entry = is_held.then(|| write_entry("functionalAlias", ALIAS_NAMESPACE, attributes));
+        let tuple = (user.as_str(), entry.unwrap_or_default());
+        write(alias.uri(), ALIAS_EXTENSION, [tuple], ("p-id-fa", publication))
+    }
+
+    /// The form for a client: the aliases that a user holds.
+    pub(super) fn of_user<'a>(
         user: &SipUri,
         aliases: impl IntoIterator<Item = &'a Alias>,
-        status: Option<&'static str>,
         publication: Option<&str>,
     ) -> Part {
         let entry = |alias: &Alias| {
@@ -156,11 +186,11 @@ impl AliasPresence {
             write_entry(
                 "functionalAlias",
                 ALIAS_NAMESPACE,
-                [id, ("status", status.map(Into::into))],
+                [id, ("status", Some("activated".to_owned()))],
             )
         };
         let tuple = (user.as_str(), aliases.into_iter().map(entry).collect());
-        write(user, ("mcpttPIFA10", ALIAS_NAMESPACE), [tuple], ("p-id-fa", publication))
+        write(user, ALIAS_EXTENSION, [tuple], ("p-id-fa", publication))
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use gateway_config::{GroupId, SipUri};
+use gateway_config::{Alias, GroupId, SipUri};
 
 use super::McpttLink;
 use super::aliases::STATUS_REQUEST;
@@ -23,7 +23,8 @@ const DEACTIVATED: &str = "terminated;reason=deactivated";
 enum Topic {
     /// To one group, as a server asks, or to all, as a client does.
     Affiliations(Service, Option<GroupId>),
-    Aliases,
+    /// Likewise one alias, or all.
+    Aliases(Option<Alias>),
 }
 
 /// Bounded by the agent's subscriptions.
@@ -48,9 +49,14 @@ impl Subscribers {
 impl McpttLink {
     fn topic_of(&self, message: &Message, io: &Io) -> Result<(SipUri, Topic), Refusal> {
         let info = Info::of(message)?;
-        if info.request_type.as_deref() == Some(STATUS_REQUEST) {
-            let user = info.calling_user.or(info.request_uri).ok_or_else(Refusal::unknown_user)?;
-            return Ok((user, Topic::Aliases));
+        let is_about_aliases = info.request_type.as_deref() == Some(STATUS_REQUEST);
+        let named = info.request_uri.as_ref();
+        if let Some(user) = info.calling_user.as_ref().or(named) {
+            let alias = named.filter(|&it| it != user).and_then(|it| it.as_str().parse().ok());
+            // Not every server gives a request type.
+            if is_about_aliases || alias.as_ref().is_some_and(|it| self.aliases.has(user, it)) {
+                return Ok((user.clone(), Topic::Aliases(alias)));
+            }
         }
         let Subject { service, user, group } = self.subject_of(message, None, io)?;
         Ok((user, Topic::Affiliations(service, group)))
@@ -108,8 +114,10 @@ impl McpttLink {
         publication: Option<String>,
         io: &mut Io,
     ) {
-        if let Some(subscription) = self.subscribers.find(user, Topic::Aliases) {
-            self.send_notify(subscription, ACTIVE, publication, io);
+        let topics = self.subscribers.by_topic.range((user.clone(), Topic::Aliases(None))..);
+        let theirs = topics.take_while(|((whose, _), _)| whose == user).map(|(_, &it)| it);
+        for subscription in theirs.collect::<Vec<_>>() {
+            self.send_notify(subscription, ACTIVE, publication.clone(), io);
         }
     }
 
@@ -125,9 +133,13 @@ impl McpttLink {
             Topic::Affiliations(service, group) => {
                 self.affiliation_status(service, user, group, publication, io)
             }
-            Topic::Aliases => {
+            Topic::Aliases(ref only) => {
                 let held = io.talker(Identity::Mcptt(user.clone())).aliases;
-                AliasPresence::part(user, &*held, Some("activated"), publication.as_deref())
+                let (id, expires) = (publication.as_deref(), Some(presence::end_of_lifetime(io)));
+                match only {
+                    Some(it) => AliasPresence::of_alias(it, user, held.contains(it), expires, id),
+                    None => AliasPresence::of_user(user, &*held, id),
+                }
             }
         };
         let content =

@@ -15,19 +15,30 @@ fn list(user: &str, holdings: &str) -> Part {
 
 #[test]
 fn a_radios_alias_is_published_followed_and_sent_with_its_speech() {
-    for (status, alarms) in [("activated", 0), ("take-over-possible", 1)] {
+    let for_client = |status| {
+        list(
+            RADIO,
+            &format!("<fa:functionalAlias functionalAliasID='{DRIVER}' status='{status}'/>"),
+        )
+    };
+    let for_server = |user| list(DRIVER, &format!("<fa:functionalAlias user='{user}'/>"));
+    for (held, alarms) in [
+        (for_server(RADIO), 0),
+        (for_server("sip:other@rail.example"), 1),
+        (for_client("activated"), 0),
+        (for_client("take-over-possible"), 1),
+    ] {
         let more = &format!("[[user]]\np25 = 'abcde002001771'\naliases = ['{DRIVER}']");
         let site = Site { crew: BOB_IS_MEMBER, more, ..Site::default() };
         let mut b = Bench::new(site, &[(200, CREW, "operation", 20)]);
         let publish = b.await_request("PUBLISH", 0);
-        publish.expect(&[RADIO, &format!("functionalAliasID=\"{DRIVER}\"")]);
+        let subject =
+            uri_element("mcptt-request-uri", DRIVER) + &uri_element("mcptt-calling-user-id", RADIO);
+        let entry = format!("entity=\"{DRIVER}\"><tuple id=\"{RADIO}\"><status><functionalAlias ");
+        publish.expect(&[&subject, &entry, &format!("user=\"{RADIO}\"")]);
         b.reply(&publish, 200, "", &[]);
         let fetch = b.await_request("SUBSCRIBE", 0);
-        let mut watch = b.reply(&fetch, 200, "Expires: 0\r\n", &[]);
-        let held = list(
-            RADIO,
-            &format!("<fa:functionalAlias functionalAliasID='{DRIVER}' status='{status}'/>"),
-        );
+        let mut watch = b.reply(fetch.expect(&[&subject]), 200, "Expires: 0\r\n", &[]);
         b.ask(
             &mut watch,
             "NOTIFY",
@@ -69,4 +80,19 @@ fn a_peers_alias_is_taken_and_is_no_affiliation() {
     b.send_floor(&call, &format!("{REQUEST} {}", text_field(17, &[], "sip:guard@rail.example")));
     let names = ["de.4711.cab.driver", "guard"].map(|it| format!("{it}@rail.example ({alice})"));
     assert_eq!(b.talkers(), names);
+}
+
+#[test]
+fn a_server_activates_one_alias_and_is_notified_in_its_own_form() {
+    let (mut b, alice) = (bench("", &[]), "sip:alice@rail.example");
+    let subject =
+        uri_element("mcptt-request-uri", DRIVER) + &uri_element("mcptt-calling-user-id", alice);
+    let holding = list(DRIVER, &format!("<fa:functionalAlias user='{alice}'/>"));
+    b.ask_once("PUBLISH", PUBLICATION, &[info(&subject), holding]).expect(&["200 OK"]);
+    b.ask_once("SUBSCRIBE", PUBLICATION, &[info(&subject)]).expect(&["200 OK"]);
+    let notify = b.await_request("NOTIFY", 0);
+    notify.expect(&[&format!("entity=\"{DRIVER}\""), &format!("user=\"{alice}\" expires=")]);
+    b.reply(&notify, 200, "", &[]);
+    b.ask_once("PUBLISH", "Event: presence\r\nExpires: 0\r\n", &[info(&subject), list(DRIVER, "")]);
+    assert!(!b.await_request("NOTIFY", 0).has("<functionalAlias"));
 }
