@@ -66,6 +66,9 @@ const RADIO: &str = "1000001";
 /// Builds the one link of a configuration that [`far_end`] has made.
 pub(crate) fn build_far_link(config: &Config, id: LinkId, seed: u64) -> Box<dyn Link> {
     match &config.link(id).kind {
+        LinkKind::Mcptt(settings) => {
+            Box::new(link::mcptt::McpttLink::as_server(config, id, settings, seed))
+        }
         LinkKind::Pei(settings) => Box::new(pei::Radio::new(config, id, settings, seed)),
         LinkKind::V24(settings) => {
             let adapter = v24::Adapter::new(settings.serial.path.clone());
@@ -104,8 +107,8 @@ pub(crate) fn far_end(config: &Config, link: LinkId) -> Config {
             mcptt.identity = DISPATCHER.parse().unwrap_or(mcptt.identity.clone());
             (mcptt.peer_psi, mcptt.adhoc_emergency_group, mcptt.require_affiliation) =
                 (None, None, false);
-            (mcptt.peer_data_psi, mcptt.adhoc, mcptt.client) = Default::default();
-            (mcptt.peer_functions, mcptt.peer_data_functions, mcptt.call_as) = Default::default();
+            (mcptt.peer_data_psi, mcptt.adhoc, mcptt.call_as) = Default::default();
+            mcptt.affiliate_mcdata = true;
         }
         LinkKind::Issi(issi) => {
             std::mem::swap(&mut issi.rfss, &mut issi.peer_rfss);
@@ -126,7 +129,7 @@ pub(crate) fn far_end(config: &Config, link: LinkId) -> Config {
     }
     for group in &mut config.groups {
         group.home = (has_home && group.home != Some(link)).then_some(FAR_LINK);
-        (group.members, group.controlling_psi) = Default::default();
+        group.members.clear();
         group.legs.retain(|leg| leg.link == link);
         group.legs.iter_mut().for_each(|leg| leg.link = FAR_LINK);
     }

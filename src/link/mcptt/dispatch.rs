@@ -35,7 +35,7 @@ impl McpttLink {
         };
         let party =
             signalling::session_of(&event).and_then(|dialog| self.by_dialog.get(&dialog).copied());
-        if !self.closing && !self.overhear(&event, party, io) {
+        if !self.closing && (self.intercepts(&event, io) || !self.overhear(&event, party, io)) {
             return;
         }
         match (event, party) {

@@ -243,8 +243,7 @@ impl McpttLink {
             _ if self.settings.require_affiliation
                 && !invitation.user.as_ref().is_some_and(belongs) =>
             {
-                let why = "user is not affiliated to this group";
-                Err(Refusal::coded(Status::FORBIDDEN, Refusal::NOT_AFFILIATED, why))
+                Err(Refusal::not_affiliated())
             }
             _ => Ok(()),
         }

@@ -39,6 +39,7 @@ mod routing;
 mod session;
 mod short_data;
 mod signs;
+mod strict;
 mod subscriptions;
 mod xml;
 
@@ -145,6 +146,8 @@ pub(crate) struct McpttLink {
     messages: BTreeMap<RequestId, messages::Sent>,
     deadlines: Deadlines<Timer>,
     closing: bool,
+    /// Present if the link is not the gateway's, but stands in for its peer.
+    simulated: Option<strict::Server>,
 }
 
 impl McpttLink {
@@ -152,6 +155,16 @@ impl McpttLink {
         config: &Config,
         id: LinkId,
         settings: &gateway_config::McpttLink,
+        seed: u64,
+    ) -> Self {
+        Self::build(config, id, settings, None, seed)
+    }
+
+    fn build(
+        config: &Config,
+        id: LinkId,
+        settings: &gateway_config::McpttLink,
+        simulated: Option<strict::Server>,
         seed: u64,
     ) -> Self {
         let mut rng = fastrand::Rng::with_seed(seed);
@@ -167,7 +180,7 @@ impl McpttLink {
         let manners = Manners {
             via_host: None,
             contact: names::contact(settings, None),
-            allow: names::ALLOW,
+            allow: simulated.as_ref().map_or(names::ALLOW, strict::Server::methods),
             accept: names::ACCEPT,
             probe: Addressing { uri: peer.clone(), from: settings.identity.to_string(), to: peer },
         };
@@ -194,6 +207,7 @@ impl McpttLink {
             messages: BTreeMap::new(),
             deadlines: Deadlines::default(),
             closing: false,
+            simulated,
         }
     }
 
@@ -375,9 +389,9 @@ impl Link for McpttLink {
 
     fn handle_media(&mut self, packet: &Packet, io: &mut Io) {
         let Some(&party) = self.by_port.get(&packet.local.port()) else { return };
-        let Some(group) = self.sessions.get(&party).map(Session::group) else { return };
-        if self.sip.admits_media(packet.remote, io) {
-            let lasting = self.lasting_emergency(group, io);
+        let Some(session) = self.sessions.get(&party) else { return };
+        if self.sip.admits_media(packet.remote, io) && !self.discards(session, packet, io) {
+            let lasting = self.lasting_emergency(session.group(), io);
             self.with_session(party, io, |session, _, io| {
                 session.handle_media(packet, lasting, io)
             });

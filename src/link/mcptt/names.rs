@@ -10,7 +10,8 @@ use crate::link::Io;
 use crate::link::signalling::{warning, warning_text};
 use crate::sip::{Content, Message, Method, Status};
 
-pub(super) const ALLOW: &[Method] = &[
+pub(super) const ALLOW_WITH_REGISTER: &[Method] = &[
+    Method::Register,
     Method::Invite,
     Method::Ack,
     Method::Cancel,
@@ -23,6 +24,7 @@ pub(super) const ALLOW: &[Method] = &[
     Method::Subscribe,
     Method::Notify,
 ];
+pub(super) const ALLOW: &[Method] = ALLOW_WITH_REGISTER.split_at(1).1;
 pub(super) const ACCEPT: &str =
     "application/sdp, multipart/mixed, application/vnd.3gpp.mcptt-info+xml, application/pidf+xml";
 
@@ -127,6 +129,10 @@ impl Refusal {
 
     pub(super) fn not_allowed(why: impl Display) -> Self {
         Self::coded(Status::FORBIDDEN, 100, format_args!("function not allowed due to {why}"))
+    }
+
+    pub(super) fn not_affiliated() -> Self {
+        Self::coded(Status::FORBIDDEN, Self::NOT_AFFILIATED, "user is not affiliated to this group")
     }
 
     pub(super) fn unknown_group(group: Option<&SipUri>) -> Self {

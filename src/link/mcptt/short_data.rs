@@ -124,8 +124,7 @@ impl McpttLink {
         let fans_out = self.controls(group, io) && !is_copy;
         let belongs = || self.readers_of(group, io).contains(&sender.user);
         if fans_out && self.settings.require_affiliation && !belongs() {
-            let why = "user is not affiliated to this group";
-            return Err(Refusal::coded(Status::FORBIDDEN, Refusal::NOT_AFFILIATED, why));
+            return Err(Refusal::not_affiliated());
         }
         if let Some(request) = sender.request.take() {
             self.sip.agent.respond(io.now, request, Status::ACCEPTED, Content::default());

@@ -15,6 +15,7 @@ mod private;
 mod refused_types;
 mod remote;
 mod signals;
+mod simulated_server;
 mod speech;
 mod ssrc;
 
