@@ -426,8 +426,10 @@ impl Clients {
         self.table.next_deadline()
     }
 
+    /// OPTIONS changes nothing at the peer and may be ignored by it, so it is not waited for.
     pub fn are_all_answered(&self) -> bool {
-        self.table.entries().values().all(Client::is_lingering)
+        let mut clients = self.table.entries().values();
+        clients.all(|client| client.is_lingering() || client.request.method == Method::Options)
     }
 
     #[cfg(test)]
