@@ -15,8 +15,8 @@ use crate::sip::{Addressing, Method, RequestId};
 /// A request has been sent four times by then. The alarm does not wait for SIP's 32 s.
 const PATIENCE: Duration = Duration::from_secs(5);
 
-/// OPTIONS has been sent twice by then, and the query can still be sent three times.
-const QUERY_AFTER: Duration = Duration::from_millis(1200);
+/// OPTIONS has been sent twice by then, and the query can still be sent four times.
+const QUERY_AFTER: Duration = Duration::from_millis(600);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Health {
