@@ -6,6 +6,7 @@
 
 pub(crate) mod brew;
 pub(crate) mod clips;
+mod issi;
 mod manners;
 pub(crate) mod network;
 mod pei;
@@ -70,6 +71,7 @@ pub(crate) fn build_far_link(config: &Config, id: LinkId, seed: u64) -> Box<dyn 
             Box::new(link::mcptt::McpttLink::as_server(config, id, settings, seed))
         }
         LinkKind::Pei(settings) => Box::new(pei::Radio::new(config, id, settings, seed)),
+        LinkKind::Issi(settings) => Box::new(issi::Rfss::new(config, id, settings, seed)),
         LinkKind::V24(settings) => {
             let adapter = v24::Adapter::new(settings.serial.path.clone());
             Box::new(link::v24::V24Link::on(adapter, config, id, settings))

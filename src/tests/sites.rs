@@ -33,10 +33,12 @@ fn play(network: &mut Network, lines: &[(LinkId, Cue)]) {
         network.peers.values().all(|peer| peer.core.is_finished()),
         "somebody never got to talk"
     );
-    assert!(
-        network.gateway.core.is_empty() && network.gateway.open_ports() == 0,
-        "something is left"
-    );
+    assert!(network.gateway.core.is_empty(), "a call is left");
+    if network.config.group(CREW).home == Some(P25) {
+        // The home keeps the dialog for its hang time.
+        network.run_for(Duration::from_secs(30));
+    }
+    assert_eq!(network.gateway.open_ports(), 0);
 }
 
 /// When each frame of a line's group reached the other side.

@@ -20,6 +20,8 @@ pub struct IssiLink {
     pub unit_pool: Option<RangeInclusive<u32>>,
     /// The lifetime that we ask for, or at most grant, in a group registration.
     pub registration: Duration,
+    /// The longest time between our registrations as a serving RFSS, whatever their lifetime.
+    pub reregister: Option<Duration>,
     /// The heartbeat period that we ask of the peer, 1 to 255 s.
     pub heartbeat: Duration,
     /// Whether our calls wait for the peer's radio channels (confirmed calls).

@@ -7,10 +7,10 @@ use gateway_config::{CallTypeId, GroupId, P25Priority};
 use super::calling::CROSSING;
 use super::profile::{self, Code, Endpoint, Parameter};
 use super::ranking::Ranking;
-use super::session::{CONFIRM_WITHIN, Session, Stage};
+use super::session::{Session, Stage};
 use super::unit_call::{self, UnitCall};
 use super::{IssiLink, Role, Subject};
-use crate::call::{Cause, Departure, Event, Offer, PartyId};
+use crate::call::{Cause, Departure, Event, PartyId};
 use crate::clock::Instant;
 use crate::journal::Kind;
 use crate::link::Io;
@@ -28,7 +28,7 @@ fn loses_to(ours: &Session, theirs: P25Priority, now: Instant) -> bool {
     let crosses = match ours.stage {
         Stage::Calling { since, .. } => now.since(since) < STALE,
         Stage::Established { since } => ours.we_called && now.since(since) < CROSSING,
-        Stage::Offered(_) | Stage::Retrying(_) => false,
+        Stage::Offered(_) | Stage::Retrying(_) | Stage::Parting(_) => false,
     };
     let at_home = ours.seat.role == Role::Home;
     crosses && (ours.ranking.latest(), at_home) > (theirs, !at_home)
@@ -59,7 +59,7 @@ impl IssiLink {
             Some(Err(code)) => Err((code, "a unit call that does not name two units".to_owned())),
             None => self.subject(message).map(|(id, sgid, role)| (id, Subject::Group(sgid), role)),
         };
-        let seat @ (group, subject, role) = match seat {
+        let seat @ (group, subject, _) = match seat {
             Ok(seat) => seat,
             Err((code, why)) => return self.refuse(request, code, why, io),
         };
@@ -101,20 +101,12 @@ impl IssiLink {
         session.ranking.peer_sign = sign;
         session.confirmed = Parameter::CONFIRMED.is_set(message);
         session.learn(endpoint, message, io);
-        let party = session.seat.party;
-        let offer = Offer {
-            party,
-            caller: None,
-            sign,
-            is_system: true,
-            is_home: role == Role::Serving,
-            confirm_within: (session.confirmed && role == Role::Home).then_some(CONFIRM_WITHIN),
-        };
+        let offer = session.offer();
         self.by_dialog.insert(dialog, group);
         self.sessions.insert(group, session);
         match subject {
             Subject::Group(_) => io.emit(group, Event::Offered(offer)),
-            Subject::Units(call) => self.offer_unit_call(group, party, call, io),
+            Subject::Units(call) => self.offer_unit_call(group, offer.party, call, io),
         }
     }
 
@@ -130,7 +122,10 @@ impl IssiLink {
         else {
             return io.emit(group, Event::Left { party, how: Departure::HungUp });
         };
-        let Stage::Offered(request) = session.stage else { return };
+        let Stage::Offered(request) = session.stage else {
+            // The home's call was offered from a dialog that stood by.
+            return admitted.into_iter().for_each(|call_type| self.admit(group, call_type, io));
+        };
         let Some(call_type) = admitted else {
             // No re-INVITE is possible yet, so our port is a queued peer's way to declare an
             // emergency without calling afresh.
@@ -140,7 +135,13 @@ impl IssiLink {
         };
         self.sip.agent.respond(io.now, request, Status::OK, session.content(&self.settings, io));
         self.sip.flush(io);
-        (session.stage, session.call_type) = (Stage::Established { since: io.now }, call_type);
+        session.stage = Stage::Established { since: io.now };
+        self.admit(group, call_type, io);
+    }
+
+    fn admit(&mut self, group: GroupId, call_type: CallTypeId, io: &mut Io) {
+        let Some(session) = self.sessions.get_mut(&group) else { return };
+        session.call_type = call_type;
         session.refresh(io);
         if session.ranking.latest().emergency != session.wanted_priority(io).emergency {
             self.send_priority(group, io);

@@ -6,13 +6,14 @@ use gateway_config::GroupId;
 
 use super::profile::{self, Code, Endpoint};
 use super::ranking::Ranking;
+use super::recovery::says_unregistered;
 use super::session::Stage;
 use super::{IssiLink, Role, Seat, Subject};
 use crate::call::{Departure, Event};
-use crate::journal::Discard;
+use crate::journal::{Discard, Kind};
 use crate::link::Io;
 use crate::link::signalling::departure;
-use crate::sip::{Addressing, Content, Ending, Message};
+use crate::sip::{Addressing, Ending, Message, Phase};
 
 /// How long two INVITEs can be crossing: one retransmission each way.
 pub(super) const CROSSING: Duration = Duration::from_secs(1);
@@ -20,6 +21,14 @@ pub(super) const CROSSING: Duration = Duration::from_secs(1);
 /// The slowest equipment seen answers in 0.9 s. Within this, an answer and a re-INVITE are a
 /// quicker way to a higher priority than starting again.
 const SLOWEST_ANSWER: Duration = Duration::from_secs(1);
+
+/// An emergency's INVITE that has had nothing but 100 for this long is replaced. That leaves time
+/// for a third before the default hold runs out. Each further one is given twice as long, so that a
+/// peer that is merely slow gets to answer.
+const FIRST_PATIENCE: Duration = Duration::from_secs(2);
+
+/// How often an INVITE that is to be replaced is looked at, while it cannot be cancelled.
+const LOOK_AGAIN: Duration = Duration::from_millis(500);
 
 impl IssiLink {
     /// Calls the peer if the core wants the group connected and it is not.
@@ -36,6 +45,7 @@ impl IssiLink {
         }
         let (sgid, role) = self.groups[&group];
         let seat = (group, Subject::Group(sgid), role);
+        self.free_channel_for(group, io);
         match self.open(seat, Stage::Retrying(io.now), emergency, io) {
             Ok(mut session) => {
                 (session.call_type, session.confirmed) = (call_type, self.settings.confirmed_calls);
@@ -48,12 +58,16 @@ impl IssiLink {
         }
     }
 
-    /// Sends an INVITE, and cancels the one before if that is still unanswered.
+    /// Sends an INVITE as soon as the one before is out of the way.
     pub(super) fn invite(&mut self, group: GroupId, io: &mut Io) {
+        if let Some(old) = self.sessions.get_mut(&group).and_then(|it| it.dialog.take()) {
+            self.part_with(group, old, io);
+        }
+        let wait = self.is_parting_until(group, io.now);
         let Some(session) = self.sessions.get_mut(&group) else { return };
-        if let Some(outranked) = session.dialog.take() {
-            self.by_dialog.remove(&outranked);
-            self.sip.end(io.now, outranked, Content::default());
+        if let Some(until) = wait {
+            session.stage = Stage::Parting(until);
+            return self.reschedule(group);
         }
         let (Seat { subject, role, .. }, peer) = (session.seat, self.settings.peer_rfss);
         let priority = session.wanted_priority(io);
@@ -77,6 +91,7 @@ impl IssiLink {
         (session.dialog, session.ranking) = (Some(dialog), Ranking::new(priority));
         session.stage = Stage::Calling { since: io.now, queued: false, replace_at: None };
         self.by_dialog.insert(dialog, group);
+        self.schedule_replacement(group, io);
         self.reschedule(group);
     }
 
@@ -86,18 +101,51 @@ impl IssiLink {
         }
     }
 
-    /// An unanswered INVITE cannot be changed. If the call has since become more urgent, the INVITE
-    /// is replaced, rather than left in the peer's queue at its old priority.
-    pub(super) fn hasten_invitation(&mut self, group: GroupId, io: &mut Io) {
+    /// An unanswered INVITE cannot be changed. It is replaced if the call has since become more
+    /// urgent, rather than left in the peer's queue at its old priority, and if an emergency's has
+    /// stalled.
+    pub(super) fn schedule_replacement(&mut self, group: GroupId, io: &mut Io) {
         let Some(session) = self.sessions.get_mut(&group) else { return };
-        let outranked = session.wanted_priority(io) > session.ranking.latest();
+        let wanted = session.wanted_priority(io);
+        let outranked = wanted > session.ranking.latest();
+        let patience = FIRST_PATIENCE.min(io.config.gateway.hold / 2).max(SLOWEST_ANSWER);
         match &mut session.stage {
             Stage::Calling { since, queued, replace_at } => {
-                let at = if *queued { io.now } else { *since + SLOWEST_ANSWER };
-                *replace_at = outranked.then_some(at.max(io.now));
+                let at = match (outranked, *queued) {
+                    (true, true) => Some(io.now),
+                    (true, false) => Some(*since + SLOWEST_ANSWER),
+                    (false, false) if wanted.emergency => {
+                        Some(*since + patience * (1 << session.stalls.min(5)))
+                    }
+                    (false, _) => None,
+                };
+                *replace_at = at.map(|at| at.max(io.now));
+                if let Some(dialog) = session.dialog.filter(|_| wanted.emergency) {
+                    self.sip.agent.hurry(io.now, dialog);
+                }
             }
             Stage::Retrying(at) if outranked => *at = io.now,
             _ => {}
+        }
+    }
+
+    /// Replaces our INVITE if it can be cancelled. One that has had no response at all cannot, and
+    /// a slow peer would accept both. It is waited for, and raised by re-INVITE.
+    pub(super) fn reconsider_invitation(&mut self, group: GroupId, io: &mut Io) {
+        let Some(session) = self.sessions.get_mut(&group) else { return };
+        let phase = session.dialog.and_then(|dialog| self.sip.agent.phase(dialog));
+        match &mut session.stage {
+            Stage::Calling { replace_at, .. } if phase == Some(Phase::Unanswered) => {
+                *replace_at = Some(io.now + LOOK_AGAIN);
+            }
+            _ => {
+                if session.wanted_priority(io) == session.ranking.latest() {
+                    session.stalls = session.stalls.saturating_add(1);
+                    let why = "the peer answers only 100; calling again";
+                    io.record(Kind::LegWaiting, why).group(group).alarm(true);
+                }
+                self.invite(group, io);
+            }
         }
     }
 
@@ -105,7 +153,7 @@ impl IssiLink {
         let stage = self.sessions.get_mut(&group).map(|session| &mut session.stage);
         if let Some(Stage::Calling { queued, .. }) = stage {
             *queued = true;
-            self.hasten_invitation(group, io);
+            self.schedule_replacement(group, io);
         }
     }
 
@@ -141,18 +189,19 @@ impl IssiLink {
 
     /// The dialog is over. Our INVITE gets a second try if it was refused for a reason that passes.
     pub(super) fn handle_ended(&mut self, group: GroupId, cause: &Ending, io: &mut Io) {
+        if matches!(cause, Ending::Lost) {
+            return self.recover(group, &cause.to_string(), io);
+        }
         let first_try = self.sessions.get_mut(&group).filter(|it| !it.retried && !group.is_line());
         if let (Some(session), Ending::Rejected(response)) = (first_try, cause) {
-            // One make says "unknown group" where the standard says "not registered".
-            let unregistered = session.seat.role == Role::Serving
-                && (Code::GroupNotRegistered.is_in(response) || Code::UnknownGroup.is_in(response));
+            let unregistered = session.seat.role == Role::Serving && says_unregistered(response);
             if unregistered || Code::CollidingCall.is_in(response) {
                 if let Some(dialog) = session.dialog.take() {
                     self.by_dialog.remove(&dialog);
                 }
                 (session.stage, session.retried) = (Stage::Retrying(io.now + CROSSING), true);
                 if unregistered {
-                    self.register(group, self.settings.registration, io);
+                    self.register_anew(group, io);
                 }
                 return;
             }

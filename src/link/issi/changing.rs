@@ -21,6 +21,12 @@ impl IssiLink {
     ) {
         let Some(session) = self.sessions.get_mut(&group) else { return };
         let priority = profile::priority_of(message);
+        let claim = priority.filter(|&it| {
+            it > session.ranking.latest() || (it.emergency && session.ranking.peer_sign.is_none())
+        });
+        if let Some(sign) = claim.and_then(|it| profile::sign_of(it, io.table())) {
+            session.rejoin(Some(sign), io);
+        }
         let endpoint = match Endpoint::of(message, &self.settings.sip) {
             Ok(endpoint) => endpoint,
             Err(error) => {
@@ -58,6 +64,9 @@ impl IssiLink {
         let Some(session) = self.sessions.get_mut(&group) else { return };
         let incidental = incidental || session.ranking.may_be_crossed(io.now);
         let change = session.ranking.peer_says(priority, io.table());
+        if session.is_standing_by {
+            return;
+        }
         if let Some(sign) = session.ranking.peer_sign {
             io.emit(group, Event::Raised { sign });
         }
@@ -80,7 +89,7 @@ impl IssiLink {
         let Some(session) = self.sessions.get_mut(&group) else { return };
         session.call_type = call_type;
         session.relabel(&mut self.units, io);
-        self.hasten_invitation(group, io);
+        self.schedule_replacement(group, io);
         self.send_priority(group, io);
     }
 
@@ -101,5 +110,8 @@ impl IssiLink {
         let content =
             session.content(&self.settings, io).header("Priority", session.ranking.latest());
         self.sip.agent.reinvite(io.now, dialog, content);
+        if session.ranking.latest().emergency {
+            self.sip.agent.hurry(io.now, dialog);
+        }
     }
 }

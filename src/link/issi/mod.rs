@@ -8,12 +8,15 @@ mod calling;
 mod changing;
 mod inbound;
 mod outbound;
+mod parting;
 pub(crate) mod payload;
 mod profile;
 mod ranking;
+mod recovery;
 mod registration;
 pub(crate) mod secrecy;
 mod session;
+mod standby;
 mod stream;
 mod unit_call;
 
@@ -23,6 +26,7 @@ use std::net::SocketAddr;
 
 use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, Sgid};
 
+use self::parting::Parting;
 use self::profile::Code;
 pub(crate) use self::profile::{call_type_of, is_issi, priority_of, says_protected};
 use self::registration::Registrations;
@@ -75,6 +79,7 @@ pub(crate) struct IssiLink {
     /// A group has one call at a time, so one session.
     sessions: BTreeMap<GroupId, Session>,
     by_dialog: BTreeMap<SessionId, GroupId>,
+    partings: BTreeMap<SessionId, Parting>,
     by_port: BTreeMap<u16, GroupId>,
     deadlines: Deadlines<GroupId>,
 }
@@ -112,6 +117,7 @@ impl IssiLink {
             wanted: BTreeMap::new(),
             sessions: BTreeMap::new(),
             by_dialog: BTreeMap::new(),
+            partings: BTreeMap::new(),
             by_port: BTreeMap::new(),
             deadlines: Deadlines::default(),
         }
@@ -151,7 +157,12 @@ impl IssiLink {
         emergency: bool,
         io: &mut Io,
     ) -> Result<Session, NoPort> {
-        let local = io.open_port(&self.settings.sip, emergency)?;
+        let local = loop {
+            match io.open_port(&self.settings.sip, emergency) {
+                Err(_) if self.give_up_standby(group, io) => {}
+                outcome => break outcome?,
+            }
+        };
         let seat = Seat { group, subject, role, party: io.new_party() };
         self.by_port.insert(local.port(), group);
         Ok(Session::new(seat, stage, local, &self.settings, io))
@@ -164,10 +175,9 @@ impl IssiLink {
         self.deadlines.set(group, None);
         self.by_port.remove(&session.stream.local.port());
         if let Some(dialog) = session.dialog {
-            self.by_dialog.remove(&dialog);
-            self.sip.end(io.now, dialog, Content::default());
+            self.part_with(group, dialog, io);
         }
-        if let Some(how) = how {
+        if let Some(how) = how.filter(|_| !session.is_standing_by) {
             io.emit(group, Event::Left { party: session.seat.party, how });
         }
     }
@@ -177,6 +187,13 @@ impl IssiLink {
     }
 
     fn drain(&mut self, io: &mut Io) {
+        self.handle_happenings(io);
+        while self.settle_parting(io) {
+            self.handle_happenings(io);
+        }
+    }
+
+    fn handle_happenings(&mut self, io: &mut Io) {
         while let Some(happening) = self.sip.poll(io) {
             match happening {
                 Happening::Sip(event) => self.handle_event(event, io),
@@ -201,30 +218,26 @@ impl IssiLink {
         };
         let group =
             signalling::session_of(&event).and_then(|dialog| self.by_dialog.get(&dialog).copied());
-        match (event, group) {
-            (Invited { session, request, message }, _) => {
-                self.handle_invite(session, request, &message, io)
+        match (&event, group) {
+            (&Invited { session, request, ref message }, _) => {
+                self.handle_invite(session, request, message, io)
             }
-            (Request { request, message, .. }, _) => self.handle_register(request, &message, io),
-            (Response { request, outcome }, _) => self.handle_response(request, outcome, io),
+            (Request { request, message, .. }, _) => self.handle_register(*request, message, io),
+            (Response { request, outcome }, _) => self.handle_response(*request, outcome, io),
             (Reinvited { request, message, .. }, Some(group)) => {
-                self.handle_reinvite(group, request, &message, io)
+                self.handle_reinvite(group, *request, message, io)
             }
-            (Answered { message, .. }, Some(group)) => self.handle_answer(group, &message, io),
+            (Answered { message, .. }, Some(group)) => self.handle_answer(group, message, io),
             (Acknowledged { message, .. }, Some(group)) => {
-                self.take_description(group, &message, io)
+                self.take_description(group, message, io)
             }
-            (Ended { cause, .. }, Some(group)) => self.handle_ended(group, &cause, io),
-            (event @ Progress { .. }, Some(group)) => {
+            (Ended { cause, .. }, Some(group)) => self.handle_ended(group, cause, io),
+            (Progress { .. }, Some(group)) => {
                 signalling::note(&event, group, io);
                 self.handle_progress(group, io);
             }
-            (event @ ReinviteFailed { .. }, Some(group)) => {
-                // One that only asked after a port is no refusal of the call's type.
-                let session = self.sessions.get_mut(&group);
-                if session.is_some_and(|session| session.ranking.refused()) {
-                    signalling::note(&event, group, io);
-                }
+            (ReinviteFailed { message, .. }, Some(group)) => {
+                self.handle_refused_reinvite(group, &event, message, io);
             }
             _ => {}
         }
@@ -314,6 +327,10 @@ impl Link for IssiLink {
             Command::Line(_) => {}
             Command::Wait { .. } if group.is_line() => self.alert_caller(group, io),
             Command::Wait { party, .. } => self.answer(group, party, None, io),
+            Command::Connect(call) if session.as_ref().is_some_and(|it| it.is_standing_by) => {
+                self.wanted.insert(group, call.call_type);
+                self.resume(group, call.call_type, io);
+            }
             Command::Connect(call) => {
                 self.wanted.insert(group, call.call_type);
                 self.connect(group, io);
@@ -332,11 +349,7 @@ impl Link for IssiLink {
                     self.close(group, Some(Departure::SetAside), io);
                 }
             }
-            Command::Release(cause) => {
-                self.wanted.remove(&group);
-                self.decline(group, cause, io);
-                self.close(group, None, io);
-            }
+            Command::Release(cause) => self.release(group, cause, io),
             Command::Floor { talk, verdict } => {
                 session.into_iter().for_each(|session| session.handle_verdict(talk, verdict, io));
             }
@@ -358,6 +371,10 @@ impl Link for IssiLink {
             let Some(session) = self.sessions.get_mut(&group) else { continue };
             match session.handle_timeout(io) {
                 Some(Due::Invite) => self.invite(group, io),
+                Some(Due::Reconsider) => self.reconsider_invitation(group, io),
+                Some(Due::Recover) => {
+                    self.recover(group, "the peer no longer answers heartbeat queries", io);
+                }
                 Some(Due::Reinvite) => self.reinvite(group, io),
                 Some(Due::Close) => {
                     let how = Departure::Failed("its heartbeats stopped".to_owned());
@@ -380,6 +397,9 @@ impl Link for IssiLink {
 
     fn shut_down(&mut self, io: &mut Io) {
         self.sip.stop_probing();
+        for group in self.sessions.keys().copied().collect::<Vec<_>>() {
+            self.close(group, None, io);
+        }
         self.deregister_all(io);
         self.drain(io);
     }

@@ -52,6 +52,10 @@ impl Ranking {
         differs
     }
 
+    pub(super) fn is_proposing(&self) -> bool {
+        self.proposed.is_some()
+    }
+
     pub(super) fn accepted(&mut self, now: Instant) {
         if let Some(proposed) = self.proposed.take() {
             (self.agreed, self.accepted_at) = (proposed, Some(now));

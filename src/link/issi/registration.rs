@@ -16,6 +16,9 @@ use crate::sip::{Addressing, Content, Failure, Message, Method, Part, RequestId,
 /// Between one group's request and the next, so that a large site does not flood its peer.
 const STAGGER: Duration = Duration::from_millis(5);
 
+/// A home that refuses one group again and again is not sent all the others each time.
+const BETWEEN_RENEWALS: Duration = Duration::from_secs(10);
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 enum Standing {
     /// As the home we call such a peer anyway: it may have registered before we restarted.
@@ -35,6 +38,8 @@ pub(super) struct Registrations {
     /// When to register again as a serving RFSS, or to query as the home.
     due: Deadlines<GroupId>,
     pending: BTreeMap<RequestId, GroupId>,
+    /// When the home was last found to have forgotten us.
+    forgotten: Option<Instant>,
 }
 
 impl Registrations {
@@ -85,7 +90,16 @@ impl IssiLink {
         }
     }
 
-    pub(super) fn register(&mut self, group: GroupId, lifetime: Duration, io: &mut Io) {
+    /// Registers a group that the home may have forgotten, and the others, which share its fate.
+    pub(super) fn register_anew(&mut self, group: GroupId, io: &mut Io) {
+        self.register(group, self.settings.registration, io);
+        if self.registrations.forgotten.is_none_or(|at| io.now.since(at) >= BETWEEN_RENEWALS) {
+            self.registrations.forgotten = Some(io.now);
+            self.renew_registrations(true, false, io.now);
+        }
+    }
+
+    fn register(&mut self, group: GroupId, lifetime: Duration, io: &mut Io) {
         let Some(&(sgid, _)) = self.groups.get(&group) else { return };
         let content =
             profile::about_group(sgid, self.settings.rfss).header("Expires", lifetime.as_secs());
@@ -138,27 +152,28 @@ impl IssiLink {
     pub(super) fn handle_response(
         &mut self,
         request: RequestId,
-        outcome: Result<Message, Failure>,
+        outcome: &Result<Message, Failure>,
         io: &mut Io,
     ) {
         let Some(group) = self.registrations.pending.remove(&request) else { return };
         let Some(&(_, role)) = self.groups.get(&group) else { return };
-        let outcome = outcome.map_err(|failure| failure.to_string()).and_then(|response| {
-            let accepted = response.status().is_some_and(|status| status.is_success());
-            if accepted { Ok(response) } else { Err(describe_refusal(&response)) }
-        });
+        let outcome =
+            outcome.as_ref().map_err(|failure| failure.to_string()).and_then(|response| {
+                let accepted = response.status().is_some_and(|status| status.is_success());
+                if accepted { Ok(response) } else { Err(describe_refusal(response)) }
+            });
         match (role, outcome) {
             (Role::Home, Ok(response)) => {
-                if let Some(lifetime) = lifetime(&response) {
+                if let Some(lifetime) = lifetime(response) {
                     self.peer_registered(group, lifetime.min(self.settings.registration), io);
                 }
             }
             // Not every RFSS knows the query, so a failure says nothing about its radios.
             (Role::Home, Err(_)) => {}
-            (Role::Serving, Ok(response)) if lifetime(&response) == Some(Duration::ZERO) => {
+            (Role::Serving, Ok(response)) if lifetime(response) == Some(Duration::ZERO) => {
                 self.not_registered(group, "the home granted 0 s", io);
             }
-            (Role::Serving, Ok(response)) => self.registered(group, &response, io),
+            (Role::Serving, Ok(response)) => self.registered(group, response, io),
             (Role::Serving, Err(why)) => self.not_registered(group, &why, io),
         }
     }
@@ -178,7 +193,9 @@ impl IssiLink {
         // One make grants ten times what was asked; the shorter time is the safe one.
         let asked = self.settings.registration;
         let granted = lifetime(response).map_or(asked, |granted| granted.min(asked));
-        self.registrations.due.set(group, Some(io.now + (granted / 2).max(Duration::from_secs(1))));
+        // A home that has restarted says nothing, and answers a query as if it knew us.
+        let pause = (granted / 2).min(self.settings.reregister.unwrap_or(Duration::MAX));
+        self.registrations.due.set(group, Some(io.now + pause.max(Duration::from_secs(1))));
         if self.registrations.standing.insert(group, Standing::Registered)
             != Some(Standing::Registered)
         {
@@ -244,6 +261,9 @@ impl IssiLink {
             io.record(Kind::Registration, reason).group(group);
         }
         if standing == Standing::Registered {
+            // A peer that registers in mid-call may have restarted.
+            self.sessions.get_mut(&group).into_iter().for_each(|it| it.stream.check(io));
+            self.reschedule(group);
             self.connect(group, io);
         }
     }

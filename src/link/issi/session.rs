@@ -11,9 +11,9 @@ use super::outbound::{Label, Outbound};
 use super::payload::{PacketType, Payload, PttWord};
 use super::profile::{self, Endpoint, Parameter};
 use super::ranking::Ranking;
-use super::stream::Stream;
+use super::stream::{Lapse, Stream};
 use super::{Role, SCALE, Seat, Subject};
-use crate::call::{Event, Playback, SpurtInfo, TalkId, Verdict};
+use crate::call::{Event, Offer, Playback, SpurtInfo, TalkId, Verdict};
 use crate::clock::{Instant, earliest};
 use crate::journal::Discard;
 use crate::link::units::Units;
@@ -24,7 +24,7 @@ use crate::rtp::{RtpPacket, is_rtcp};
 use crate::sip::{Content, Message, Part, RequestId, SessionId};
 
 /// Tgchstartconfirmed: the longest that a confirmed call waits for radio channels.
-pub(super) const CONFIRM_WITHIN: Duration = Duration::from_secs(5);
+const CONFIRM_WITHIN: Duration = Duration::from_secs(5);
 
 /// Tgchconfirmsip: while the peer has no port there are no heartbeats, so a re-INVITE asks again.
 const ASK_FOR_PORT: Duration = Duration::from_secs(4);
@@ -43,6 +43,8 @@ pub(super) enum Stage {
     /// Our INVITE was turned down for a reason that passes: it is sent again at this time, unless
     /// the peer's own comes first.
     Retrying(Instant),
+    /// Our INVITE waits for the group's last dialog to end, until this time at most.
+    Parting(Instant),
     Established {
         since: Instant,
     },
@@ -51,7 +53,11 @@ pub(super) enum Stage {
 /// What a session's timers ask of its link.
 pub(super) enum Due {
     Invite,
+    /// Our INVITE has been unanswered for too long.
+    Reconsider,
     Reinvite,
+    /// The peer has stopped answering heartbeat queries.
+    Recover,
     /// The peer's heartbeats have stopped.
     Close,
 }
@@ -63,6 +69,10 @@ pub(super) struct Session {
     pub(super) we_called: bool,
     /// Our INVITE has had its second try.
     pub(super) retried: bool,
+    /// How many of our INVITEs got 100 and no more.
+    pub(super) stalls: u8,
+    /// The dialog outlasts the core's call: see [`super::standby`].
+    pub(super) is_standing_by: bool,
     pub(super) call_type: CallTypeId,
     pub(super) ranking: Ranking,
     /// The peer says that the call is encrypted.
@@ -94,6 +104,8 @@ impl Session {
             stage,
             we_called: false,
             retried: false,
+            stalls: 0,
+            is_standing_by: false,
             call_type: io.config.group(seat.group).call_type,
             ranking: Ranking::new(io.table().everyday().p25.priority),
             protected: false,
@@ -113,6 +125,34 @@ impl Session {
     /// The Priority header that the call's type asks for.
     pub(super) fn wanted_priority(&self, io: &Io) -> P25Priority {
         io.table()[self.call_type].p25.priority
+    }
+
+    /// The peer's call, as the core is told of it.
+    pub(super) fn offer(&self) -> Offer {
+        let at_home = self.seat.role == Role::Home;
+        Offer {
+            party: self.seat.party,
+            caller: None,
+            sign: self.ranking.peer_sign,
+            is_system: true,
+            is_home: !at_home,
+            confirm_within: (self.confirmed && at_home).then_some(CONFIRM_WITHIN),
+        }
+    }
+
+    pub(super) fn stand_by(&mut self, io: &mut Io) {
+        (self.is_standing_by, self.listening, self.playing) = (true, false, None);
+        self.outbound.end(&mut self.stream, io);
+        self.inbound.dismiss();
+    }
+
+    /// Offers the home's call to the core again, if the dialog has been standing by.
+    pub(super) fn rejoin(&mut self, sign: Option<CallTypeId>, io: &mut Io) {
+        if std::mem::take(&mut self.is_standing_by) {
+            let signs = sign.into_iter().chain(self.ranking.peer_sign);
+            let offer = Offer { sign: io.table().highest(signs), ..self.offer() };
+            io.emit(self.seat.group, Event::Offered(offer));
+        }
     }
 
     pub(super) fn has_emergency_talker(&self) -> bool {
@@ -174,7 +214,11 @@ impl Session {
         self.stream.refresh(io);
         let has_port = self.stream.peer.address.is_some();
         self.ask_for_port = (!has_port).then(|| self.ask_for_port.unwrap_or(io.now + ASK_FOR_PORT));
-        let listening = has_port && self.rf_wait.is_none();
+        // Speech is held rather than sent to a peer that may be gone.
+        let listening = has_port
+            && self.rf_wait.is_none()
+            && !self.stream.is_in_doubt()
+            && !self.is_standing_by;
         if std::mem::replace(&mut self.listening, listening) != listening {
             // The core knows a group's home to wait for, but not a called unit's.
             let gated = self.seat.group.is_line() && self.seat.role == Role::Serving;
@@ -188,7 +232,7 @@ impl Session {
     }
 
     pub(super) fn handle_media(&mut self, packet: &Packet, io: &mut Io) {
-        if matches!(self.stage, Stage::Calling { .. } | Stage::Retrying(_)) {
+        if matches!(self.stage, Stage::Calling { .. } | Stage::Retrying(_) | Stage::Parting(_)) {
             return self.early.keep(packet, io);
         }
         if is_rtcp(&packet.payload) {
@@ -206,7 +250,11 @@ impl Session {
             Ok(payload) => payload,
             Err(error) => return io.discard(Discard::MalformedRtp, error),
         };
+        let was_in_doubt = self.stream.is_in_doubt();
         self.stream.heard(&payload, io);
+        if self.is_standing_by && self.inbound.is_news(&payload, io.now) {
+            self.rejoin(payload.options.is_emergency().then(|| io.table().emergency().id), io);
+        }
         // Answers about our own spurt are acted on at once; they only keep their place in line.
         use PacketType::{Deny, Grant, HeartbeatQuery, Mute, Unmute, Wait};
         let is_answer =
@@ -215,7 +263,7 @@ impl Session {
             self.outbound.handle(&payload, &mut self.stream, io);
         }
         self.inbound.push(rtp.sequence, (!is_answer).then_some(payload), io);
-        self.advance_inbound(io);
+        if was_in_doubt { self.refresh(io) } else { self.advance_inbound(io) }
     }
 
     fn circumstances(&self, io: &Io) -> Circumstances {
@@ -255,6 +303,9 @@ impl Session {
                 self.outbound.end(&mut self.stream, io);
             }
         }
+        if self.playing.is_some() {
+            self.stream.check(io);
+        }
     }
 
     pub(super) fn relabel(&mut self, units: &mut Units, io: &mut Io) {
@@ -283,21 +334,27 @@ impl Session {
     pub(super) fn handle_timeout(&mut self, io: &mut Io) -> Option<Due> {
         self.rf_wait.take_if(|until| *until <= io.now);
         let asks_for_port = self.ask_for_port.take_if(|at| *at <= io.now).is_some();
+        let lapse = self.stream.handle_timeout(io);
         self.refresh(io);
         self.advance_inbound(io);
         self.outbound.handle_timeout(&mut self.stream, io);
-        if !self.stream.handle_timeout(io) {
-            Some(Due::Close)
-        } else if self.next_invitation().is_some_and(|at| at <= io.now) {
-            Some(Due::Invite)
-        } else {
-            asks_for_port.then_some(Due::Reinvite)
+        let invites = self.next_invitation().is_some_and(|at| at <= io.now);
+        match (lapse, self.stage) {
+            (Some(Lapse::NoHeartbeats), _) => Some(Due::Close),
+            (Some(Lapse::NoAnswer), _) => Some(Due::Recover),
+            // A re-INVITE that is under way asks as well as another would.
+            (Some(Lapse::SlowToAnswer), _) => {
+                (!self.ranking.is_proposing()).then_some(Due::Reinvite)
+            }
+            (None, Stage::Calling { .. }) if invites => Some(Due::Reconsider),
+            (None, _) if invites => Some(Due::Invite),
+            (None, _) => asks_for_port.then_some(Due::Reinvite),
         }
     }
 
     fn next_invitation(&self) -> Option<Instant> {
         match self.stage {
-            Stage::Retrying(at) => Some(at),
+            Stage::Retrying(at) | Stage::Parting(at) => Some(at),
             Stage::Calling { replace_at, .. } => replace_at,
             Stage::Offered(_) | Stage::Established { .. } => None,
         }

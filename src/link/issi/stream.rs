@@ -13,6 +13,24 @@ use crate::rtp::{RtpSender, Ssrc};
 /// The leg is dead after this many heartbeat periods with nothing from the peer.
 const MISSED_HEARTBEATS: u32 = 4;
 
+/// A peer that has been silent for this long is asked whether it is there, if it matters now.
+const QUIET: Duration = Duration::from_secs(1);
+
+/// Equipment answers a query within milliseconds. One that goes unanswered is repeated this often.
+const QUERY_REPEAT: Duration = Duration::from_millis(400);
+
+/// After this many of those the leg is in doubt, which is before a request would grant itself.
+const QUERIES_TO_DOUBT: u8 = 2;
+/// And after this many it is given up, while most of the hold is left for calling again.
+const QUERIES_TO_GIVE_UP: u8 = 8;
+
+/// What the peer has failed to do.
+pub(super) enum Lapse {
+    SlowToAnswer,
+    NoAnswer,
+    NoHeartbeats,
+}
+
 pub(super) struct Stream {
     pub(super) local: SocketAddr,
     pub(super) peer: Endpoint,
@@ -22,6 +40,12 @@ pub(super) struct Stream {
     wanted: (Duration, Duration),
     /// When we last sent a heartbeat and last heard anything; `None` before the stream is up.
     pulse: Option<(Instant, Instant)>,
+    /// When we last sent a query.
+    queried: Instant,
+    /// Only a peer that has answered a query is expected to answer the next.
+    answers_queries: bool,
+    /// While an answer is expected, how many queries have gone without one.
+    unanswered: Option<u8>,
 }
 
 impl Stream {
@@ -40,17 +64,34 @@ impl Stream {
             timestamp: 0,
             wanted: (heartbeat, heartbeat),
             pulse: None,
+            queried: io.now,
+            answers_queries: false,
+            unanswered: None,
         }
     }
 
     /// Starts the heartbeats once both ends have a port, and stops them if the peer's is gone.
     pub(super) fn refresh(&mut self, io: &mut Io) {
         if self.peer.address.is_none() {
-            self.pulse = None;
+            (self.pulse, self.unanswered) = (None, None);
         } else if self.pulse.is_none() {
             self.pulse = Some((io.now, io.now));
             self.send_heartbeat(PacketType::HeartbeatQuery, io);
         }
+    }
+
+    /// Asks a peer that has been quiet whether it still has this session. Its own heartbeats would
+    /// take 40 s to be missed.
+    pub(super) fn check(&mut self, io: &mut Io) {
+        let Some((_, heard)) = self.pulse else { return };
+        if self.unanswered.is_none() && io.now.since(heard.max(self.queried)) >= QUIET {
+            self.unanswered = self.answers_queries.then_some(0);
+            self.send_heartbeat(PacketType::HeartbeatQuery, io);
+        }
+    }
+
+    pub(super) fn is_in_doubt(&self) -> bool {
+        self.unanswered >= Some(QUERIES_TO_DOUBT)
     }
 
     pub(super) fn send(&mut self, mut payload: Payload, io: &mut Io) {
@@ -67,12 +108,18 @@ impl Stream {
         if let Some((sent, _)) = &mut self.pulse {
             *sent = io.now;
         }
+        if kind == PacketType::HeartbeatQuery {
+            self.queried = io.now;
+        }
     }
 
     pub(super) fn heard(&mut self, payload: &Payload, io: &mut Io) {
         if let Some((_, heard)) = &mut self.pulse {
             *heard = io.now;
         }
+        self.unanswered = None;
+        self.answers_queries |= payload.packet_type == PacketType::Heartbeat
+            && io.now.since(self.queried) < QUERY_REPEAT;
         if payload.interval > 0 {
             self.wanted.1 = Duration::from_secs(payload.interval.into());
         }
@@ -81,16 +128,24 @@ impl Stream {
         }
     }
 
-    /// Returns whether the peer is still alive.
-    pub(super) fn handle_timeout(&mut self, io: &mut Io) -> bool {
-        let Some((sent, heard)) = self.pulse else { return true };
+    pub(super) fn handle_timeout(&mut self, io: &mut Io) -> Option<Lapse> {
+        let (sent, heard) = self.pulse?;
+        if let Some(count) = self.unanswered.filter(|_| self.queried + QUERY_REPEAT <= io.now) {
+            self.unanswered = Some(count + 1);
+            self.send_heartbeat(PacketType::HeartbeatQuery, io);
+            return match count + 1 {
+                QUERIES_TO_DOUBT => Some(Lapse::SlowToAnswer),
+                QUERIES_TO_GIVE_UP => Some(Lapse::NoAnswer),
+                _ => None,
+            };
+        }
         if sent + self.period() <= io.now {
             // A peer that keeps its own, longer period still answers when it is asked.
             let overdue = io.now.since(heard) > self.wanted.0 + self.wanted.0 / 2;
             let kind = if overdue { PacketType::HeartbeatQuery } else { PacketType::Heartbeat };
             self.send_heartbeat(kind, io);
         }
-        io.now < heard + self.wanted.0 * MISSED_HEARTBEATS
+        (io.now >= heard + self.wanted.0 * MISSED_HEARTBEATS).then_some(Lapse::NoHeartbeats)
     }
 
     fn period(&self) -> Duration {
@@ -99,6 +154,10 @@ impl Stream {
 
     pub(super) fn next_deadline(&self) -> Option<Instant> {
         let (sent, heard) = self.pulse?;
-        earliest([Some(sent + self.period()), Some(heard + self.wanted.0 * MISSED_HEARTBEATS)])
+        earliest([
+            self.unanswered.map(|_| self.queried + QUERY_REPEAT),
+            Some(sent + self.period()),
+            Some(heard + self.wanted.0 * MISSED_HEARTBEATS),
+        ])
     }
 }

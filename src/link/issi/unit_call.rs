@@ -115,6 +115,7 @@ impl IssiLink {
         let [ours, theirs] = [call.caller.as_ref(), Some(callee)].map(|it| self.units.of(it, io));
         let subject = Subject::Units(UnitCall { ours, theirs, is_direct });
         let emergency = io.table()[call.call_type].is_emergency();
+        self.free_channel_for(line, io);
         match self.open((line, subject, Role::Serving), Stage::Retrying(io.now), emergency, io) {
             Ok(mut session) => {
                 (session.call_type, session.we_called) = (call.call_type, true);

@@ -38,7 +38,12 @@ fn an_mcptt_user_is_heard_on_p25() {
         assert_eq!(bench.signals(near), expected);
         // The encoder adds the few frames that it was holding.
         assert!((50..=54).contains(&bench.voice(near).len()));
-        bench.expect(NEAR, "BYE");
+        if we == We::Serving {
+            assert_eq!(bench.take(NEAR, "BYE"), [], "the release is the home's");
+            bench.hang_up(near);
+        } else {
+            bench.accept_bye(NEAR);
+        }
         bench.assert_nothing_is_left();
     }
 }
@@ -305,8 +310,8 @@ fn a_stopped_call_frees_its_channel_and_resumes_without_stale_speech() {
     let emergency = bench.call(NEAR, CREW_ID, "4;e");
     assert_eq!(bench.signals(near), ["Start 3", "End 3"]);
     assert_eq!(bench.signals(east), ["Mute 2"]);
-    bench.expect(NEAR, "BYE");
-    bench.expect(EAST, "BYE");
+    bench.accept_bye(NEAR);
+    bench.accept_bye(EAST);
     bench.hang_up(emergency);
     let (near, east) = (bench.pick_up(NEAR), bench.pick_up(EAST));
     bench.say(east, Radio { frame: 100, ..Radio::new(4) }, 5);

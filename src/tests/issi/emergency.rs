@@ -188,14 +188,19 @@ fn an_invite_that_the_peer_has_queued_is_replaced_at_once() {
 }
 
 #[test]
-fn an_unanswered_invite_is_replaced_after_a_second_and_not_sent_again() {
+fn an_invite_with_no_response_is_repeated_until_it_can_be_cancelled_and_only_then_replaced() {
     let mut bench = Bench::new(We::Home);
     let east = bench.call(EAST, YARD_ID, "4;a");
     let ordinary = bench.expect(NEAR, "INVITE");
     bench.invite(east, "4;e", "");
-    bench.wait(900);
+    bench.sent.clear();
+    bench.wait(6000);
     assert_eq!(bench.take(NEAR, "INVITE"), []);
-    bench.wait(100);
+    assert_eq!(bench.sent.iter().filter(|(_, packet)| packet.payload == ordinary.0).count(), 6);
+    bench.send(NEAR, &ordinary.response("100 Trying", "", ""));
+    bench.wait(500);
+    bench.expect(NEAR, "CANCEL");
+    bench.send(NEAR, &ordinary.response("487 Request Terminated", "", ""));
     assert_eq!(bench.expect(NEAR, "INVITE").header("Priority"), "10;e");
     // Arriving late, it would take the emergency's place at the peer.
     bench.sent.clear();
@@ -292,6 +297,7 @@ fn an_emergency_lifts_a_stopped_call_by_header_or_by_option() {
             let mut bench = Bench::with_link(we, "channels = 1").with_mcptt();
             bench.yard_call();
             bench.call(NEAR, CREW_ID, "9;a");
+            bench.accept_bye(EAST);
             let near = bench.new_leg(NEAR, YARD_ID);
             assert_eq!(bench.invite(near, header, ""), outcome);
             let mut radio = Radio::in_emergency(we.near_tsn());

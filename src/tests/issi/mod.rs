@@ -8,6 +8,7 @@ mod floor;
 mod identity;
 mod mutation;
 mod quirks;
+mod recovery;
 mod registration;
 mod rfss;
 mod unit_calls;

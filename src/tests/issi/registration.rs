@@ -22,7 +22,7 @@ fn answer(bench: &mut Bench, status: &str, headers: &str, body: &str) -> Sip {
 
 #[test]
 fn a_serving_rfss_registers_and_refreshes_at_half_the_granted_time() {
-    let mut bench = Bench::new(We::Serving);
+    let mut bench = Bench::with_link(We::Serving, "reregister = 'off'");
     let first = answer(&mut bench, "200 OK", "Expires: 100", "");
     assert_eq!(first.start_line(), "REGISTER sip:02.002.abcde.p25dr SIP/2.0");
     assert_eq!(first.header("To"), "<sip:abcde0020003@p25dr;user=TIA-P25-SG>");
@@ -191,4 +191,15 @@ fn the_query_of_a_peer_that_takes_itself_for_the_home_is_refused() {
     let leg = bench.new_leg(NEAR, YARD_ID);
     let query = bench.request(leg, "REGISTER", "", "r-force:0\r\nr-confirm:1\r\n");
     assert_eq!(bench.exchange(NEAR, &query).outcome(), "403/1A");
+}
+
+#[test]
+fn a_serving_rfss_registers_every_45_s_however_long_the_home_has_granted() {
+    let mut bench = Bench::new(We::Serving);
+    for _ in 0..3 {
+        answer(&mut bench, "200 OK", "Expires: 86400", "");
+        bench.wait(44_900);
+        assert_eq!(bench.registers(YARD_ID), []);
+        bench.wait(200);
+    }
 }

@@ -331,6 +331,12 @@ impl Bench {
         invite.header("Priority").to_owned()
     }
 
+    #[track_caller]
+    pub(super) fn accept_bye(&mut self, rfss: Rfss) {
+        let bye = self.expect(rfss, "BYE");
+        self.send(rfss, &bye.response("200 OK", "", ""));
+    }
+
     pub(super) fn hang_up(&mut self, leg: Leg) {
         let bye = self.request(leg, "BYE", "", "");
         assert_eq!(self.exchange(self.dialogs[leg.0].rfss, &bye).outcome(), "200");

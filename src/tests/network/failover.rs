@@ -29,7 +29,10 @@ fn the_backup_gets_no_call_while_the_peer_answers() {
         let (mut network, first, _) = site(kind, "", &[1000]);
         network.run_for(ms(5000));
         assert!(!network.heard(first).is_empty() && network.sent_to(host(21), "INVITE").is_empty());
-        assert_eq!(network.sent_to(host(21), "OPTIONS").len(), 1);
+        // The simulated RFSS ignores its probe, which is therefore repeated.
+        let mut probes = network.sent_to(host(21), "OPTIONS");
+        probes.dedup_by(|again, first| kind == ISSI && again == first);
+        assert_eq!(probes.len(), 1);
     }
 }
 

@@ -26,6 +26,7 @@ const KEYS: &[&str] = &[
     "default_unit",
     "unit_pool",
     "registration",
+    "reregister",
     "heartbeat",
     "confirmed_calls",
     "frames_per_packet",
@@ -52,6 +53,8 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
     }
     let (default_unit, unit_pool) = units(table, own_rfss);
     let registration = table.read("registration", |value| value.seconds(REGISTRATION));
+    let reregister =
+        table.read("reregister", |value| value.off_or(|value| value.seconds(REGISTRATION)));
     let heartbeat = table.read("heartbeat", |value| value.seconds(HEARTBEAT));
     let confirmed_calls = table.flag("confirmed_calls");
     let frames_per_packet = table.read("frames_per_packet", |value| value.integer(1..=3));
@@ -63,6 +66,7 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
         default_unit: default_unit?,
         unit_pool,
         registration: registration.unwrap_or(Duration::from_hours(24)),
+        reregister: reregister.unwrap_or(Some(Duration::from_secs(45))),
         heartbeat: heartbeat.unwrap_or(Duration::from_secs(10)),
         confirmed_calls,
         frames_per_packet: frames_per_packet.unwrap_or(1),

@@ -15,7 +15,7 @@ use self::spurt::Spurt;
 use super::payload::{PacketType, Payload, Tsn};
 use super::stream::Stream;
 use super::{Role, Seat};
-use crate::call::{Revocation, TalkId, Verdict};
+use crate::call::{Denial, Revocation, TalkId, Verdict};
 use crate::clock::{Instant, earliest};
 use crate::link::Io;
 use crate::media::{Arrival, InOrder, Reorder};
@@ -56,12 +56,7 @@ impl Inbound {
     }
 
     pub(super) fn push(&mut self, sequence: u16, payload: Option<Payload>, io: &mut Io) {
-        let opens_spurt = |it: &&Payload| {
-            matches!(it.packet_type, PacketType::Request | PacketType::Start | PacketType::Progress)
-                && !self.spurts.contains_key(&it.tsn)
-                && !self.has_just_ended(it.tsn, io.now)
-        };
-        let opening = payload.as_ref().filter(opens_spurt).cloned();
+        let opening = payload.as_ref().filter(|it| self.opens_spurt(it, io.now)).cloned();
         if payload.as_ref().is_some_and(|it| it.packet_type == PacketType::End) {
             self.reorder.expect_others_before(sequence);
         }
@@ -72,6 +67,29 @@ impl Inbound {
             arrival = self.reorder.push(io.now, sequence, opening);
         }
         io.count_arrival(arrival, sequence);
+    }
+
+    fn opens_spurt(&self, payload: &Payload, now: Instant) -> bool {
+        use PacketType::{Progress, Request, Start};
+        matches!(payload.packet_type, Request | Start | Progress)
+            && !self.spurts.contains_key(&payload.tsn)
+            && !self.has_just_ended(payload.tsn, now)
+    }
+
+    /// The core has ended its call, and wants no more of the spurts that are under way.
+    pub(super) fn dismiss(&mut self) {
+        for spurt in self.spurts.values_mut() {
+            spurt.verdict = Some(Verdict::Denied(Denial::NoResources));
+        }
+    }
+
+    /// Whether a packet begins a spurt, or makes an emergency of one.
+    pub(super) fn is_news(&self, payload: &Payload, now: Instant) -> bool {
+        match self.spurts.get(&payload.tsn) {
+            Some(spurt) => payload.options.is_emergency() && !spurt.has_emergency_option(),
+            // A home may give a radio the same TSN for each of its spurts.
+            None => payload.packet_type == PacketType::Start || self.opens_spurt(payload, now),
+        }
     }
 
     fn has_just_ended(&self, tsn: Tsn, now: Instant) -> bool {
