@@ -26,13 +26,9 @@ pub(super) struct Fragment {
 }
 
 impl<'a> IpPayload<'a> {
-    /// `None` unless the packet holds UDP or TCP, or a fragment of either.
+    /// `None` if its headers are malformed or cut off.
     pub(super) fn parse(packet: &'a [u8]) -> Option<(Self, Option<Fragment>)> {
         let (ip, None) = LaxIpSlice::from_slice(packet).ok()? else { return None };
-        let protocol = ip.payload_ip_number();
-        if protocol != IpNumber::UDP && protocol != IpNumber::TCP {
-            return None;
-        }
         let length = match &ip {
             LaxIpSlice::Ipv4(v4) => usize::from(v4.header().total_len()),
             LaxIpSlice::Ipv6(v6) => Ipv6Header::LEN + usize::from(v6.header().payload_length()),
@@ -40,7 +36,7 @@ impl<'a> IpPayload<'a> {
         let payload = Self {
             src: ip.source_addr(),
             dst: ip.destination_addr(),
-            protocol,
+            protocol: ip.payload_ip_number(),
             bytes: ip.payload().payload,
             missing: length.saturating_sub(packet.len()),
         };

@@ -6,46 +6,47 @@
 //! | `frames` | pcap or pcapng | frames |
 //! | `link` | a frame | its IP packet |
 //! | `ip`, `fragments` | IP packets | whole IP payloads |
+//! | `tunnel` | an IP payload | the IP packet that it carries |
 //! | `tcp`, `websocket` | segments | SIP and Brew messages |
 //! | `serial` | the bytes of a serial log | its reads and writes |
 //!
-//! Tunnels and ICMP errors are not opened, so the copies of packets inside them are never seen.
+//! `stack` takes each frame through these, and `shortfall` says what was lost on the way. GTP and
+//! ICMP errors are not opened, so the copies of packets inside them are never seen.
 
 mod error;
 mod fragments;
 mod frames;
 mod ip;
 mod link;
+mod ports;
 mod progress;
 mod recent;
 mod serial;
 mod shortfall;
 mod source;
+mod stack;
 mod start_line;
 mod tcp;
+mod tunnel;
+mod unread;
 mod websocket;
 
-use std::collections::VecDeque;
 use std::net::SocketAddr;
 use std::path::Path;
 use std::time::Duration;
 
 use bytes::Bytes;
-use etherparse::{IpNumber, TcpSlice, UdpSlice};
 
 pub(crate) use self::error::CaptureError;
 use self::error::Cause;
-use self::fragments::Fragments;
-use self::frames::{Frame, Frames};
-use self::ip::IpPayload;
+use self::frames::Frames;
 use self::progress::Progress;
 pub(super) use self::recent::{Recent, Weight};
 use self::serial::Log;
 pub(crate) use self::serial::{name_of, serial_ends};
-use self::shortfall::Shortfall;
 use self::source::Source;
+use self::stack::Stack;
 pub(super) use self::start_line::begins_like_sip;
-use self::tcp::Connections;
 pub(crate) use self::websocket::BrewStream;
 use super::serial_log::{Dialect, Happening};
 use crate::net::Transport;
@@ -82,15 +83,6 @@ pub(crate) enum Extent {
     /// Only its beginning, because of the snap length.
     Snapped,
 }
-
-/// Where in the capture a packet is.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-struct Stamp {
-    frame: u64,
-    time: Duration,
-}
-
-type Ready = VecDeque<(Datagram, Extent)>;
 
 /// A capture that is being read. A long read shows its progress on standard error.
 pub(crate) struct Capture {
@@ -162,6 +154,15 @@ impl Capture {
         warnings
     }
 
+    /// The warning for a capture in whose packets its reader has found nothing.
+    pub(crate) fn warning_of_nothing(&self) -> Option<String> {
+        let is_of_packets = self.log.is_none() && self.stack.packets > 0;
+        let ports = self.stack.shortfall.ports.busiest().map_or(String::new(), |busiest| {
+            format!("; the ports with the most packets are {busiest}")
+        });
+        is_of_packets.then(|| format!("no call or speech was recognised in any packet{ports}"))
+    }
+
     /// The time of the first packet of any kind, once that has been read.
     pub(crate) fn start(&self) -> Option<Duration> {
         self.stack.start
@@ -175,74 +176,5 @@ impl Capture {
     /// The file's name as messages give it.
     pub(crate) fn name(&self) -> &str {
         &self.name
-    }
-}
-
-/// Takes frames up through the layers.
-#[derive(Default)]
-struct Stack {
-    packets: u64,
-    start: Option<Duration>,
-    fragments: Fragments,
-    connections: Connections,
-    shortfall: Shortfall,
-    ready: Ready,
-}
-
-impl Stack {
-    fn take(&mut self, frame: &Frame) {
-        self.packets += 1;
-        self.start.get_or_insert(frame.time);
-        let stamp = Stamp { frame: self.packets, time: frame.time };
-        if frame.data.len() < frame.original_length {
-            self.shortfall.snapped(frame.data.len());
-        }
-        let packet = match link::ip_packet(frame.link, frame.data) {
-            Ok(packet) => packet,
-            Err(unknown) => return self.shortfall.unknown_link(unknown),
-        };
-        let Some((payload, fragment)) = packet.and_then(IpPayload::parse) else { return };
-        match fragment {
-            None => self.deliver(stamp, &payload),
-            Some(fragment) if payload.missing == 0 => {
-                if let Some(bytes) = self.fragments.add(frame.time, &payload, fragment) {
-                    self.deliver(stamp, &IpPayload { bytes: &bytes, ..payload });
-                }
-            }
-            // The datagram can never be put together, but its first piece says what it was.
-            Some(fragment) if fragment.offset.value() == 0 => self.deliver(stamp, &payload),
-            Some(_) => {}
-        }
-    }
-
-    fn deliver(&mut self, stamp: Stamp, ip: &IpPayload) {
-        if ip.protocol == IpNumber::UDP
-            && let Ok(udp) = UdpSlice::from_slice_lax(ip.bytes)
-        {
-            let datagram = Datagram {
-                frame: stamp.frame,
-                time: stamp.time,
-                transport: Transport::Udp,
-                carrier: Carrier::Ip,
-                src: SocketAddr::new(ip.src, udp.source_port()),
-                dst: SocketAddr::new(ip.dst, udp.destination_port()),
-                payload: Bytes::copy_from_slice(udp.payload()),
-            };
-            let is_whole = usize::from(udp.length()) <= ip.bytes.len();
-            self.ready
-                .push_back((datagram, if is_whole { Extent::Whole } else { Extent::Snapped }));
-        } else if ip.protocol == IpNumber::TCP
-            && let Ok(segment) = TcpSlice::from_slice(ip.bytes)
-        {
-            self.connections.take(stamp, ip, &segment, &mut self.ready);
-        }
-    }
-
-    fn finish(&mut self, ending: frames::Ending) -> Result<(), Cause> {
-        self.connections.finish(&mut self.ready);
-        self.shortfall.ending = ending;
-        self.shortfall.incomplete_datagrams = self.fragments.incomplete();
-        self.shortfall.tcp_gaps = self.connections.gaps();
-        self.shortfall.verdict(self.packets)
     }
 }

@@ -11,7 +11,8 @@ use tokio_util::codec::Decoder;
 
 use super::ip::IpPayload;
 use super::recent::{Recent, Weight};
-use super::{BrewStream, Carrier, Datagram, Extent, Ready, Stamp, start_line};
+use super::stack::{Ready, Stamp};
+use super::{BrewStream, Carrier, Datagram, Extent, start_line};
 use crate::net::Transport;
 use crate::sip::Framer;
 

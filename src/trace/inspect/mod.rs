@@ -78,7 +78,16 @@ impl Findings {
         let mut findings = inspector.finish()?;
         findings.packets = Some(capture.packets());
         findings.warnings.splice(..0, capture.warnings());
+        if findings.is_blank() {
+            findings.warnings.extend(capture.warning_of_nothing());
+        }
         Ok(findings)
+    }
+
+    fn is_blank(&self) -> bool {
+        self.sip_messages + self.floor_messages == 0
+            && self.streams.is_empty()
+            && self.link_messages.iter().next().is_none()
     }
 }
 

@@ -1,6 +1,7 @@
 //! `lmr-gateway inspect`, on captures that the tests build.
 
-mod reading;
+pub mod reading;
 mod streams;
 pub mod support;
 mod talk;
+pub mod tunnels;

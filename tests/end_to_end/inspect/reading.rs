@@ -13,10 +13,10 @@ use crate::support::program::Outcome;
 use crate::support::{assert_contains, wait_for};
 
 const OVER_IPV6: Call = Call { hosts: ["2001:db8::1", "2001:db8::2"], ..Call::PCMA };
-const ETHERNET: Style = Style { link: 1, ..Style::PLAIN };
+pub const ETHERNET: Style = Style { link: 1, ..Style::PLAIN };
 
 /// A call over each version of IP, and what is found in them.
-fn two_calls() -> (Trace, Value) {
+pub fn two_calls() -> (Trace, Value) {
     let mut trace = Call::PCMA.with_g711(10);
     OVER_IPV6.with_g711(12).0.into_iter().for_each(|(ms, packet)| trace.add(ms + 1, packet));
     let found = trace.inspect();
@@ -115,7 +115,7 @@ fn a_long_run_shows_its_progress_on_standard_error() {
 }
 
 /// Cuts an IP packet into pieces of 200 bytes.
-fn fragments(packet: &[u8]) -> Vec<Vec<u8>> {
+pub fn fragments(packet: &[u8]) -> Vec<Vec<u8>> {
     let is_v4 = packet[0] >> 4 == 4;
     let (header, payload) = packet.split_at(if is_v4 { 20 } else { 40 });
     let fragment = |(piece, offset): (&[u8], u16)| {

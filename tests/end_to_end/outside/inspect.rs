@@ -11,9 +11,16 @@ use codecs::file::read_wav;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
+use super::tshark::Tshark;
+use crate::inspect::reading::two_calls;
 use crate::inspect::support::{inspect_file, listen, parsed, rows};
+use crate::inspect::tunnels::{WRAPPINGS, wrapped};
 use crate::support::program::Outcome;
 use crate::support::speech::is_heard_in;
+
+/// The one capture that holds more than calls. tshark counts the same of each kind.
+const UNREAD_IN_CORE: &str = "1035 of 1715 packets were not read, and may hold calls: \
+                              GTP-U (966), SCTP (46), IPsec ESP (23)";
 
 fn traces() -> PathBuf {
     std::env::var_os("LMR_TRACES").expect("LMR_TRACES is not set").into()
@@ -45,7 +52,8 @@ fn total(list: &Value, field: &str) -> u64 {
 fn assert_folder(folder: &str, line: impl Fn(&Value) -> String, expected: &[&str]) {
     let named = |path: &PathBuf| {
         let found = findings(path);
-        assert_eq!(found["warnings"], json!([]), "{}", path.display());
+        let unread = path.ends_with("volte-amrwb-be-core.pcapng").then_some(UNREAD_IN_CORE);
+        assert_eq!(found["warnings"], json!(unread.as_slice()), "{}", path.display());
         format!("{}: {}", path.file_stem().unwrap().display(), line(&found))
     };
     assert_eq!(captures_in(folder).iter().map(named).collect::<Vec<_>>(), expected);
@@ -282,4 +290,25 @@ fn converting_a_capture_changes_no_finding() {
             assert_eq!(findings(&converted), expected, "{} as {format}", capture.display());
         }
     }
+}
+
+#[test]
+#[ignore = "needs tshark"]
+fn tshark_finds_the_same_packets_in_each_tunnel() {
+    let (folder, (trace, expected)) = (TempDir::new().unwrap(), two_calls());
+    // One run of tshark takes them all, behind one file header.
+    let files = WRAPPINGS.iter().map(|(_, wrap)| wrapped(&trace, wrap));
+    let joined = files.reduce(|all, file| [&all, &file[24..]].concat()).unwrap();
+    fs::write(folder.path().join("tunnels.pcap"), joined).unwrap();
+    let read =
+        Tshark::of_file(folder.path().join("tunnels.pcap")).rows("frame", &["frame.protocols"]);
+    assert_eq!(read.len(), WRAPPINGS.len() * trace.0.len());
+    let ours = [expected["sip_messages"].as_u64().unwrap(), total(&expected["streams"], "packets")];
+    let differs = |((layers, _), packets): &(&(&str, _), &[String])| {
+        let count =
+            |end| packets.iter().filter(|it| it.contains(layers) && it.ends_with(end)).count();
+        [count(":sip:sdp") as u64, count(":rtp") as u64] != ours
+    };
+    let others = WRAPPINGS.iter().zip(read.chunks(trace.0.len())).filter(differs);
+    assert_eq!(Vec::from_iter(others.map(|((layers, _), packets)| (layers, &packets[0]))), []);
 }
