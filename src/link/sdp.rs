@@ -12,7 +12,7 @@ use crate::srtp::{Crypto, SUITE};
 
 pub(super) const CONTENT_TYPE: &str = sip::sdp::CONTENT_TYPE;
 
-const PLAIN: &str = "RTP/AVP";
+pub(super) const PLAIN: &str = "RTP/AVP";
 const SECURE: &str = "RTP/SAVP";
 
 /// The same with feedback (RFC 4585). It needs nothing of an end that agrees to no `rtcp-fb`.

@@ -28,10 +28,13 @@ impl AmrFormat {
         if octet_align_first { vec![ALIGNED, EFFICIENT] } else { vec![EFFICIENT, ALIGNED] }
     }
 
-    /// The peer's first usable format. One that it has not named is only a guess, and comes last.
-    pub(crate) fn choose(stream: Stream, ours: &[Self]) -> Option<Self> {
+    /// The peer's usable formats, in its order. One that it has not named is only a guess, and
+    /// comes last.
+    pub(crate) fn usable(stream: Stream, ours: &[Self]) -> Vec<Self> {
         let usable = stream.payload_types().filter_map(|number| Self::read(stream, number, ours));
-        usable.min_by_key(|format| stream.about("rtpmap", format.payload_type).is_none())
+        let mut formats: Vec<_> = usable.collect();
+        formats.sort_by_key(|format| stream.about("rtpmap", format.payload_type).is_none());
+        formats
     }
 
     /// `None` for another codec, or for options that we would have to echo but cannot honour.

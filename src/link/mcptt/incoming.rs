@@ -10,6 +10,7 @@ use super::{McpttLink, signs};
 use crate::call::Departure;
 use crate::identity::{Identity, Talker};
 use crate::link::Io;
+use crate::link::signalling::users::sender_of;
 use crate::sip::{Message, RequestId, SessionId, Status};
 
 /// The most sessions in one group. An emergency caller is let in up to twice that.
@@ -89,11 +90,7 @@ impl McpttLink {
     }
 
     pub(super) fn calling_user(message: &Message, info: &Info) -> Option<SipUri> {
-        let from_header = |name| message.uri_in(name)?.parse().ok();
-        info.calling_user
-            .clone()
-            .or_else(|| from_header("P-Asserted-Identity"))
-            .or_else(|| from_header("From"))
+        info.calling_user.clone().or_else(|| sender_of(message))
     }
 
     pub(super) fn caller(message: &Message, info: &Info, io: &Io) -> Option<Talker> {

@@ -184,9 +184,11 @@ impl McpttLink {
             accept: names::ACCEPT,
             probe: Addressing { uri: peer.clone(), from: settings.identity.to_string(), to: peer },
         };
+        let mut sip = Signalling::new(&settings.sip, manners, rng.u64(..));
+        sip.agent.support(names::EXTENSIONS);
         Self {
             settings: settings.clone(),
-            sip: Signalling::new(&settings.sip, manners, rng.u64(..)),
+            sip,
             by_uri: groups.iter().map(|(&id, group)| (group.uri.clone(), id)).collect(),
             by_identity: groups.iter().map(|(&id, group)| (group.identity.clone(), id)).collect(),
             groups,

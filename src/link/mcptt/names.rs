@@ -17,6 +17,7 @@ pub(super) const ALLOW_WITH_REGISTER: &[Method] = &[
     Method::Cancel,
     Method::Bye,
     Method::Update,
+    Method::Prack,
     Method::Options,
     Method::Info,
     Method::Message,
@@ -25,6 +26,8 @@ pub(super) const ALLOW_WITH_REGISTER: &[Method] = &[
     Method::Notify,
 ];
 pub(super) const ALLOW: &[Method] = ALLOW_WITH_REGISTER.split_at(1).1;
+/// A client's private call and its short data list their addressee (RFC 5366 and RFC 5365).
+pub(super) const EXTENSIONS: &[&str] = &["recipient-list-invite", "recipient-list-message"];
 pub(super) const ACCEPT: &str =
     "application/sdp, multipart/mixed, application/vnd.3gpp.mcptt-info+xml, application/pidf+xml";
 

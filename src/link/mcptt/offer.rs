@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use gateway_config::SipLink;
 
 use crate::link::amr_wb::AmrFormat;
-use crate::link::sdp::{Description, SdpError, Stream, parameters};
+use crate::link::sdp::{Description, PLAIN, SdpError, Stream, parameters};
 use crate::rtp::Ssrc;
 use crate::srtp::Crypto;
 
@@ -76,7 +76,8 @@ pub(super) struct FloorTerms {
 /// What one `m=` section of a session is used for. An answer must mirror their order.
 #[derive(Clone, Debug, PartialEq, Eq)]
 enum Slot {
-    Speech,
+    /// With its RTP profile.
+    Speech(&'static str),
     Floor,
     Declined(String),
 }
@@ -86,9 +87,12 @@ enum Slot {
 pub(super) struct Terms {
     /// `None` while the peer does not want to receive.
     pub(super) speech: Option<SocketAddr>,
-    /// The direction attribute that answers the peer's.
-    direction: &'static str,
+    /// The direction attribute that answers the peer's, if this is an offer.
+    pub(super) direction: &'static str,
+    /// The one that we send.
     pub(super) format: AmrFormat,
+    /// All that the peer may send.
+    pub(super) formats: Vec<AmrFormat>,
     pub(super) most_frames: u8,
     pub(super) floor: Option<FloorTerms>,
     pub(super) speech_key: Option<Crypto>,
@@ -108,21 +112,21 @@ impl Terms {
             let is_speech = speech.is_none() && stream.is_enabled() && stream.is_audio(link);
             let is_floor = stream.is("application", "udp")
                 && stream.formats().any(|it| it.eq_ignore_ascii_case("MCPTT"));
-            if let Some(format) = AmrFormat::choose(stream, ours).filter(|_| is_speech) {
-                speech = Some((stream, format));
-                slots.push(Slot::Speech);
-            } else if is_floor
-                && floor.is_none()
-                && let Some(address) = stream.destination(link)?
-            {
-                floor = Some(FloorTerms { address, options: FloorOptions::read(stream) });
+            let formats = if is_speech { AmrFormat::usable(stream, ours) } else { Vec::new() };
+            if let Some(&format) = formats.first() {
+                speech = Some((stream, format, formats));
+                slots.push(Slot::Speech(stream.profile()));
+            } else if is_floor && stream.is_enabled() && !slots.contains(&Slot::Floor) {
+                // A stream that is held by an address of zeros keeps its place, to be resumed.
+                let (address, options) = (stream.destination(link)?, FloorOptions::read(stream));
+                floor = address.map(|address| FloorTerms { address, options });
                 floor_key = stream.key(link)?;
                 slots.push(Slot::Floor);
             } else {
                 slots.push(Slot::Declined(stream.declined()));
             }
         }
-        let (stream, format) = speech
+        let (stream, format, formats) = speech
             .ok_or(SdpError::NoCodec("AMR-WB without CRC, robust sorting or interleaving"))?;
         let (receives, direction) = stream.direction();
         let longest = stream.attributes("maxptime").find_map(|text| text.parse::<u32>().ok());
@@ -130,6 +134,7 @@ impl Terms {
             speech: stream.destination(link)?.filter(|_| receives),
             direction,
             format,
+            formats,
             most_frames: longest.map_or(12, |ms| (ms / 20).clamp(1, 12) as u8),
             floor,
             speech_key: stream.key(link)?,
@@ -143,6 +148,8 @@ impl Terms {
 pub(super) struct Local<'a> {
     pub(super) speech_port: u16,
     pub(super) formats: &'a [AmrFormat],
+    /// Empty in an offer, which is always to send and receive (RFC 6337, 5.3).
+    pub(super) direction: &'static str,
     pub(super) floor_port: u16,
     pub(super) floor: FloorOptions,
 }
@@ -150,17 +157,16 @@ pub(super) struct Local<'a> {
 impl Local<'_> {
     /// The `m=` sections, in the order of the peer's once it has sent any.
     pub(super) fn sections(&self, peer: Option<&Terms>) -> String {
-        let slots = peer.map_or(&[Slot::Speech, Slot::Floor][..], |terms| &terms.slots);
+        let slots = peer.map_or(&[Slot::Speech(PLAIN), Slot::Floor][..], |terms| &terms.slots);
         let section = |slot: &Slot| match slot {
-            Slot::Speech => {
+            Slot::Speech(profile) => {
                 let numbers: String =
                     self.formats.iter().map(|it| format!(" {}", it.payload_type)).collect();
                 let attributes: String =
                     self.formats.iter().map(|format| format.attributes()).collect();
-                let (port, direction) =
-                    (self.speech_port, peer.map_or("", |terms| terms.direction));
+                let (port, direction) = (self.speech_port, self.direction);
                 format!(
-                    "m=audio {port} RTP/AVP{numbers}\r\ni=speech\r\n{attributes}a=ptime:20\r\na=maxptime:240\r\n{direction}"
+                    "m=audio {port} {profile}{numbers}\r\ni=speech\r\n{attributes}a=ptime:20\r\na=maxptime:240\r\n{direction}"
                 )
             }
             Slot::Floor => self.floor.section(self.floor_port),

@@ -1,8 +1,9 @@
 //! A session's media plane: its two ports, its speech in both directions, and its floor control.
 
+use std::collections::BTreeMap;
 use std::net::SocketAddr;
 
-use codecs::amr_wb::{Mode, Payload};
+use codecs::amr_wb::{Mode, Packing, Payload};
 use codecs::{Format, Frame};
 use gateway_config::{AmrWb, CallTypeId, GroupId, McpttLink, SipUri};
 
@@ -18,7 +19,7 @@ use crate::link::amr_wb::{AmrFormat, Receiver, Route, Sender};
 use crate::link::{Io, NoPort, sdp};
 use crate::media::Reception;
 use crate::net::Packet;
-use crate::rtp::{RtpPacket, Ssrc, is_rtcp};
+use crate::rtp::{PayloadType, RtpPacket, Ssrc, is_rtcp};
 use crate::sip::Part;
 
 pub(super) enum Floor {
@@ -44,6 +45,9 @@ pub(super) struct Plane {
     origin: sdp::Origin,
     /// The payload types that our last description listed.
     formats: Vec<AmrFormat>,
+    /// Every payload type that either end has listed. A peer may change between those that were
+    /// agreed, and should send under our numbers, but some use their own.
+    packings: BTreeMap<PayloadType, Packing>,
     pub(super) terms: Option<Terms>,
     /// The highest mode that the peer wants, by its last codec mode request.
     ceiling: Option<Mode>,
@@ -94,6 +98,7 @@ impl Plane {
             settings: settings.amr_wb,
             origin: sdp::Origin::new(&mut io.commons.rng),
             formats: AmrFormat::offered(settings.amr_wb.octet_align),
+            packings: BTreeMap::new(),
             terms: None,
             ceiling: None,
             receiver: Receiver::default(),
@@ -124,16 +129,28 @@ impl Plane {
         io.agree_key(self.speech_port, terms.speech_key);
         io.agree_key(self.channel.local, terms.floor_key);
         self.channel.terms = terms.floor;
+        self.packings.extend(terms.formats.iter().map(|it| (it.payload_type, it.packing)));
         self.terms = Some(terms);
     }
 
-    /// Our offer or answer. Once the peer has chosen a payload type, that is the only one listed.
+    /// Our offer.
     pub(super) fn describe(&mut self, floor: FloorOptions, io: &mut Io) -> Part {
+        self.write(floor, "", io)
+    }
+
+    /// The description in our 200: an answer, or an offer if the request made none.
+    pub(super) fn reply(&mut self, floor: FloorOptions, io: &mut Io) -> Part {
+        self.write(floor, self.terms.as_ref().map_or("", |terms| terms.direction), io)
+    }
+
+    /// Once the peer has chosen a payload type, that is the only one listed.
+    fn write(&mut self, floor: FloorOptions, direction: &'static str, io: &mut Io) -> Part {
         if let Some(terms) = &self.terms {
             self.formats = vec![terms.format];
         }
+        self.packings.extend(self.formats.iter().map(|it| (it.payload_type, it.packing)));
         let (speech_port, floor_port) = (self.speech_port.port(), self.channel.local.port());
-        let sections = Local { speech_port, formats: &self.formats, floor_port, floor }
+        let sections = Local { speech_port, formats: &self.formats, direction, floor_port, floor }
             .sections(self.terms.as_ref());
         self.origin.describe("-", self.speech_port.ip(), &sections, io)
     }
@@ -177,13 +194,12 @@ impl Plane {
         }
         let read =
             RtpPacket::parse(&packet.payload).map_err(|why| why.to_string()).and_then(|rtp| {
-                // Each end should send with the other's number, but some use their own.
-                let mut known = self.terms.iter().map(|terms| &terms.format).chain(&self.formats);
-                let format = known.find(|format| format.payload_type == rtp.payload_type);
-                let format = format
+                let packing = self
+                    .packings
+                    .get(&rtp.payload_type)
                     .ok_or_else(|| format!("payload type {} was not agreed", rtp.payload_type))?;
                 let payload =
-                    Payload::parse(&rtp.payload, format.packing).map_err(|why| why.to_string())?;
+                    Payload::parse(&rtp.payload, *packing).map_err(|why| why.to_string())?;
                 Ok(Input::Speech(rtp, payload))
             });
         read.inspect_err(|why| io.discard(Discard::MalformedRtp, why)).ok()

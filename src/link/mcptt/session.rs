@@ -103,7 +103,11 @@ impl Session {
         link: &McpttLink,
         io: &mut Io,
     ) -> Result<Option<FloorOptions>, SdpError> {
-        let Some(description) = Description::of(message, &link.sip)? else { return Ok(None) };
+        let Some(description) = Description::of(message, &link.sip)? else {
+            // There is no direction to answer, so the next description in a 200 is an offer.
+            self.plane.terms.iter_mut().for_each(|terms| terms.direction = "");
+            return Ok(None);
+        };
         let terms = Terms::read(&description, self.plane.formats(), &link.sip)?;
         let options = terms.floor.map(|floor| floor.options);
         self.plane.agree(terms, io);
@@ -278,7 +282,7 @@ impl Session {
         let talker_ssrc = self.plane.assigned_ssrc().filter(|_| implicit_request);
         let options =
             FloorOptions { implicit_request, granted, talker_ssrc, ..self.standing_options() };
-        let sdp = self.plane.describe(options, io);
+        let sdp = self.plane.reply(options, io);
         let mut content = Content::default().header("Contact", &self.contact).part(sdp);
 
         // Whoever joins late inherits the state of the call.

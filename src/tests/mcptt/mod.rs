@@ -10,6 +10,7 @@ mod guests;
 mod hostile;
 mod media;
 mod multi_talker;
+mod negotiation;
 mod peer;
 mod private;
 mod refused_types;
