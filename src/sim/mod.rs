@@ -44,7 +44,8 @@ pub(crate) fn format_of(link: &gateway_config::Link) -> Format {
     match link.kind {
         LinkKind::Mcptt(_) | LinkKind::None => Format::AmrWb { mode: Mode::DEFAULT, dtx: false },
         LinkKind::Issi(_) | LinkKind::V24(_) => Format::Imbe,
-        LinkKind::Pei(_) | LinkKind::SipAudio(_) => Format::Pcma,
+        LinkKind::Pei(_) => Format::Pcma,
+        LinkKind::SipAudio(ref link) => sip_audio::format(link),
         LinkKind::Brew(_) => Format::Acelp,
     }
 }
@@ -77,6 +78,7 @@ pub(crate) fn build_far_link(config: &Config, id: LinkId, seed: u64) -> Box<dyn 
             Box::new(link::v24::V24Link::on(adapter, config, id, settings))
         }
         LinkKind::Brew(settings) => Box::new(brew::far_link(config, id, settings, seed)),
+        LinkKind::SipAudio(_) => Box::new(sip_audio::Switch(link::build(config, id, seed))),
         _ => link::build(config, id, seed),
     }
 }
