@@ -14,7 +14,6 @@ use crate::support::p25::{self, Ptt};
 use crate::support::program::{Gateway, Outcome};
 use crate::support::site::{Host, Site};
 use crate::support::speech::{best_match, decode};
-use crate::support::wait_for;
 
 /// Three seconds of a real voice.
 fn recording(name: &str) -> Pcm {
@@ -83,12 +82,7 @@ fn hold_a_call(codec: &str, rate: SampleRate, is_secure: bool) {
     });
 
     let mut radio = p25::Call::answer(&mut peer);
-    let mut heard = Vec::new();
-    wait_for("the end of baresip's over", || {
-        let blocks = radio.next_packet()?;
-        heard.extend(blocks.voice());
-        blocks.is(Ptt::End).then_some(())
-    });
+    let heard = radio.hear_over();
     let (mut encoder, mut frames) = (Codecs::default().encoder(Format::Imbe).unwrap(), Vec::new());
     encoder.encode(&answer, &mut frames);
     encoder.flush(&mut frames);

@@ -1,4 +1,5 @@
-//! Kamailio as a record-routing proxy between the gateway and its MCPTT peer.
+//! Kamailio as a record-routing proxy between the gateway and its MCPTT peer, or as a switch's
+//! registrar and redirect server.
 
 use super::daemon::Daemon;
 use crate::support::site::{Host, Site};
@@ -15,6 +16,15 @@ impl Kamailio {
     pub fn start(site: &mut Site, digest: Option<&str>) -> Self {
         site.mcptt_peer = Host::Proxy;
         site.mcptt_keys += &format!("allow = ['{}']\n", site.ip(Host::Mcptt));
+        Self::run(site, digest.map(|algorithm| format!("DIGEST=\"{algorithm}\"")))
+    }
+
+    /// It keeps registrations, and redirects each call to the address of the MCPTT peer.
+    pub fn as_registrar(site: &Site) -> Self {
+        Self::run(site, Some("REGISTRAR".to_owned()))
+    }
+
+    fn run(site: &Site, role: Option<String>) -> Self {
         let (transport, address) = (site.transport, site.sip(Host::Proxy));
         let uri = |host| format!("\"sip:{};transport={transport}\"", site.sip(host));
         let definitions = [
@@ -25,11 +35,10 @@ impl Kamailio {
             format!("PROXY_SOCKET={transport}:{address}"),
             format!("SECRET=\"{PASSWORD}\""),
         ];
-        let digest = digest.map(|algorithm| format!("DIGEST=\"{algorithm}\""));
         let mut daemon = Daemon::start("kamailio", site, |command| {
             command.args(["-f", concat!(env!("CARGO_MANIFEST_DIR"), "/tests/kamailio.cfg")]);
             command.args(["-DD", "-E", "-Y", ".", "-w", "."]);
-            for definition in definitions.iter().chain(&digest) {
+            for definition in definitions.iter().chain(&role) {
                 command.args(["-A", definition]);
             }
         });

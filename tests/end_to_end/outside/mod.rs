@@ -17,5 +17,6 @@ mod monitoring;
 mod replay;
 mod sipp;
 mod split;
+mod switch;
 mod tshark;
 mod webdriver;

@@ -12,6 +12,22 @@ use crate::support::{assert_contains, wait_for};
 
 const TRANSPORTS: [Transport; 2] = [Transport::Udp, Transport::Tcp];
 
+/// SIPp at the address of the site's MCPTT peer, for one call.
+pub fn sipp(site: &Site, scenario: &str, more: &[&str]) -> Daemon {
+    let (ip, port) = (site.ip(Host::Mcptt), site.sip(Host::Mcptt).port());
+    // SIPp binds the port two above its audio port for video, which stands in for the floor.
+    let [media, floor, control] = [0, 2, 4].map(|offset| site.spare_port() + offset);
+    let mode = if site.transport == Transport::Tcp { "t1" } else { "u1" };
+    let options = format!(
+        "-i {ip} -p {port} -bind_local -mi {ip} -mp {media} -ci {ip} -cp {control} -t {mode} \
+             -key floor_port {floor} -m 1 -max_socket 100 -nostdin -trace_msg -message_file messages.log"
+    );
+    let scenario = format!("{}/tests/sipp/{scenario}.xml", env!("CARGO_MANIFEST_DIR"));
+    Daemon::start("sipp", site, |command| {
+        command.args(["-sf", &scenario]).args(options.split(' ')).args(more);
+    })
+}
+
 /// The gateway and its P25 peer, waiting for SIPp.
 struct Stage {
     gateway: Gateway,
@@ -45,31 +61,15 @@ impl Stage {
         Self::new(site, Some(proxy))
     }
 
-    fn sipp(&self, scenario: &str, more: &[&str]) -> Daemon {
-        let Self { site, .. } = self;
-        let (ip, port) = (site.ip(Host::Mcptt), site.sip(Host::Mcptt).port());
-        // SIPp binds the port two above its audio port for video, which stands in for the floor.
-        let [media, floor, control] = [0, 2, 4].map(|offset| site.spare_port() + offset);
-        let mode = if site.transport == Transport::Tcp { "t1" } else { "u1" };
-        let options = format!(
-            "-i {ip} -p {port} -bind_local -mi {ip} -mp {media} -ci {ip} -cp {control} -t {mode} \
-             -key floor_port {floor} -m 1 -max_socket 100 -nostdin -trace_msg -message_file messages.log"
-        );
-        let scenario = format!("{}/tests/sipp/{scenario}.xml", env!("CARGO_MANIFEST_DIR"));
-        Daemon::start("sipp", site, |command| {
-            command.args(["-sf", &scenario]).args(options.split(' ')).args(more);
-        })
-    }
-
     fn sipp_calls(&self, scenario: &str, keys: &[(&str, &str)]) -> Daemon {
         let next_hop = if self.proxy.is_some() { Host::Proxy } else { Host::Gateway };
         let next_hop = self.site.sip(next_hop).to_string();
         let keys = keys.iter().flat_map(|&(name, value)| ["-key", name, value]);
-        self.sipp(scenario, &keys.chain([next_hop.as_str()]).collect::<Vec<_>>())
+        sipp(&self.site, scenario, &keys.chain([next_hop.as_str()]).collect::<Vec<_>>())
     }
 
     fn sipp_waits(&self, scenario: &str) -> Daemon {
-        let mut sipp = self.sipp(scenario, &[]);
+        let mut sipp = sipp(&self.site, scenario, &[]);
         sipp.await_listening(self.site.transport, self.site.sip(Host::Mcptt));
         sipp
     }
@@ -135,6 +135,20 @@ fn sipp_places_a_normal_call_and_hangs_up() {
 fn sipp_places_an_emergency_call_and_hangs_up() {
     let indicator = "<emergency-ind><mcpttBoolean>true</mcpttBoolean></emergency-ind>";
     sipp_places_a_call(&[("priority", "mcpttp.15"), ("indicator", indicator)], EMERGENCY);
+}
+
+#[test]
+#[ignore = "needs sipp and kamailio"]
+fn sipp_places_a_call_with_prack_and_preconditions() {
+    for mut stage in Stage::every_way() {
+        fs::write(stage.site.path("speech.ul"), [0xff; 160]).unwrap();
+        let keys = [("target", "sip:yard@iwf.rail.example"), ("priority", "mcpttp.0")];
+        let mut sipp = stage.sipp_calls("place_with_preconditions", &keys);
+        p25::Call::answer(&mut stage.radios);
+        stage.radios.accept("BYE");
+        sipp.await_success();
+        stage.assert_proxy_did(&["PRACK of the peer", "UPDATE of the peer", "ACK of the peer"]);
+    }
 }
 
 #[test]

@@ -57,6 +57,8 @@ impl Tshark {
         tshark.args(["-Y", &format!("{} && ({filter})", self.scope)]);
         // A port that a test happens to get may be the registered one of some other protocol.
         tshark.args(["-o", "udp.try_heuristic_first:TRUE", "-o", "udp.check_checksum:TRUE"]);
+        tshark.args(["-o", "gsm-r-uus1.dissect_q931_u2u:TRUE"]);
+        tshark.args(["-d", "udp.port==8472,vxlan"]);
         tshark.args(["-o", "amr.mode:Wideband AMR"]);
         tshark.args(["-o", &format!("amr.encoding.version:RFC 3267 {packing}")]);
         tshark.args(fields.iter().flat_map(|field| ["-e", field]));

@@ -176,6 +176,18 @@ impl Call {
         self.send(Ptt::End, None);
     }
 
+    /// The voice of the gateway's next over, once that has ended.
+    #[track_caller]
+    pub fn hear_over(&self) -> Vec<Frame> {
+        let mut heard = Vec::new();
+        wait_for("the end of an over", || {
+            let blocks = self.next_packet()?;
+            heard.extend(blocks.voice());
+            blocks.is(Ptt::End).then_some(())
+        });
+        heard
+    }
+
     #[track_caller]
     pub fn hear(&self, count: usize) -> Vec<Frame> {
         let mut frames = Vec::new();
