@@ -311,3 +311,31 @@ fn a_report_has_every_part_and_text_from_a_capture_stays_text() {
     assert_contains(&page, "&lt;script&gt;document.title=&apos;run&apos;");
     assert!(!["<script", "<img", "<i>.log", "garbled <b>"].iter().any(|it| page.contains(it)));
 }
+
+#[test]
+fn a_recorded_call_with_preconditions_is_answered_when_its_update_says_ready() {
+    let desk = Desk::new();
+    let mut trace = desk.trace("mcptt-emergency.pcap");
+    let is_invite = |(_, packet): &(u64, Vec<u8>)| packet[28..].starts_with(b"INVITE");
+    let (time, packet) = trace.0.remove(trace.0.iter().position(is_invite).unwrap());
+    let (head, body) = str::from_utf8(&packet[28..]).unwrap().split_once("\r\n\r\n").unwrap();
+    let head = head.split("Content-Length").next().unwrap();
+    for (after, method, sequence, ready) in
+        [(0, "INVITE", 1, "none"), (50, "PRACK", 2, "none"), (100, "UPDATE", 2, "sendrecv")]
+    {
+        let qos = format!("a=curr:qos local {ready}\r\na=des:qos mandatory local sendrecv\r\n");
+        let body = body.replace("i=speech\r\n", &qos);
+        let to = if after == 0 { ">\r\nCall-ID" } else { ">;tag=host\r\nCall-ID" };
+        let head = (head.replacen("INVITE", method, 1).replace(">\r\nCall-ID", to))
+            .replace("1 INVITE", &format!("{sequence} {method}"))
+            .replace("z9hG4bK", &format!("z9hG4bK{method}"));
+        let text = format!("{head}Require: 100rel\r\nContent-Length: {}\r\n\r\n{body}", body.len());
+        trace.udp(time + after, at("127.0.0.20", 5060), at("127.0.0.10", 5060), text);
+    }
+    desk.write("ims.pcap", trace.pcap());
+    let frames = |name| frames_to(&desk.json(&format!("replay --config site.toml {name}")), "p25");
+    assert_eq!(frames("ims.pcap --out out.pcap"), frames("mcptt-emergency.pcap"));
+    let found = desk.json("inspect out.pcap");
+    assert_eq!(["183", "PRACK", "UPDATE"].map(|it| &found["sip_kinds"][it]), [1; 3]);
+    assert_eq!(found["calls"][0]["setup_ms"].as_f64().map(f64::round), Some(100.0));
+}

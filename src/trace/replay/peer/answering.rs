@@ -23,6 +23,22 @@ fn compose(start: &str, headers: &[(&str, String)], sdp: Option<&[u8]>) -> Bytes
 
 /// The CANCEL or the ACK that goes with an INVITE, made from the INVITE or a response to it.
 pub(super) fn companion(invite: &Message, method: &str, to: &str) -> Bytes {
+    request_about(invite, (method, invite.cseq()), to, None)
+}
+
+/// The PRACK of a response, if it is a reliable one. A recorded PRACK has the host's number in it.
+fn prack(response: &Message) -> Option<Bytes> {
+    let (cseq, to) = (response.cseq(), header(response, "To"));
+    let rack = ("RAck", format!("{} {cseq} INVITE", response.header("RSeq")?));
+    Some(request_about(response, ("PRACK", cseq.saturating_add(1)), &to, Some(rack)))
+}
+
+fn request_about(
+    invite: &Message,
+    (method, cseq): (&str, u32),
+    to: &str,
+    more: Option<(&str, String)>,
+) -> Bytes {
     let target =
         invite.uri().or(invite.uri_in("Contact")).or(invite.uri_in("To")).unwrap_or_default();
     let headers = [
@@ -30,8 +46,9 @@ pub(super) fn companion(invite: &Message, method: &str, to: &str) -> Bytes {
         ("From", header(invite, "From")),
         ("To", to.to_owned()),
         ("Call-ID", invite.call_id().to_owned()),
-        ("CSeq", format!("{} {method}", invite.cseq())),
+        ("CSeq", format!("{cseq} {method}")),
     ];
+    let headers = Vec::from_iter(headers.into_iter().chain(more));
     compose(&format!("{method} {target} SIP/2.0"), &headers, None)
 }
 
@@ -73,7 +90,10 @@ impl RecordedPeer {
         };
         live.gateway_media.update(response);
         let (hop, take, to) = (live.hop, live.take, header(response, "To"));
-        if !status.is_provisional() {
+        if let Some(prack) = prack(response).filter(|_| status.is_provisional()) {
+            live.gateway_name = to;
+            self.send_sip(hop, prack);
+        } else if !status.is_provisional() {
             let was_first = live.ringing.take().is_some();
             live.gateway_name = to.clone();
             // The recorded ACK gets its chance. If the gateway has to ask again, it has none.

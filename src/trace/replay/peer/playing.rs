@@ -95,6 +95,9 @@ impl RecordedPeer {
                 let cancel = super::answering::companion(invite, "CANCEL", &header(invite, "To"));
                 return self.send_sip(hop, cancel);
             }
+            (Some(Method::Prack), _) => return,
+            // A reliable response has made an early dialog, in which preconditions are confirmed.
+            (Some(Method::Update), Some(invite)) if to != header(invite, "To") => {}
             (_, Some(_)) => return,
             (Some(Method::Ack), None)
                 if live.unacknowledged.take_if(|it| *it == request.cseq()).is_none() =>
