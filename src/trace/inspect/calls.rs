@@ -219,7 +219,13 @@ fn rank_of(since: Time, invite: &Message, info: &Info, before: Option<&Rank>) ->
     let priority = (info.user_requested_priority.map(words::printable))
         .or_else(|| invite.header("Resource-Priority").map(words::printable))
         .or_else(|| invite.header("Priority").map(words::printable));
-    let emergency = info.says(Indicator::Emergency).or(p25.map(|priority| priority.emergency));
+    // GSM-R's highest level is the railway emergency.
+    let emlpp = invite.values("Resource-Priority").find_map(|value| {
+        let (namespace, level) = value.split_once('.')?;
+        namespace.eq_ignore_ascii_case("q735").then_some(level == "0")
+    });
+    let emergency =
+        info.says(Indicator::Emergency).or(p25.map(|priority| priority.emergency)).or(emlpp);
     let imminent_peril = info.says(Indicator::ImminentPeril);
     Rank {
         since,

@@ -227,3 +227,12 @@ fn no_damage_to_signalling_or_speech_makes_it_panic() {
     assert!(sounds.len() > 100, "only {} spurts got as far as a decoder", sounds.len());
     assert_contains(&inspect(&trace.pcap(), &[]).with_code(0).stdout, "malformed");
 }
+
+#[test]
+fn only_the_highest_level_of_gsm_r_is_an_emergency() {
+    for (level, expected) in [(0, "sip true"), (1, "sip false")] {
+        let headers = &format!("Resource-Priority: q735.{level}\r\n");
+        let found = Call { headers, ..Call::PCMA }.with_g711(5).inspect();
+        assert_eq!(rows(&found["calls"], "protocol emergency"), [expected]);
+    }
+}
