@@ -108,7 +108,7 @@ impl<T> Reorder<T> {
         arrival
     }
 
-    pub(crate) fn push(&mut self, now: Instant, sequence: u16, packet: T) -> Arrival {
+    fn push(&mut self, now: Instant, sequence: u16, packet: T) -> Arrival {
         let expected = *self.expected.get_or_insert(sequence.into());
         let ahead = i64::from(sequence.wrapping_sub(expected as u16) as i16);
         if ahead.abs() >= RESTART {

@@ -262,7 +262,7 @@ impl Session {
         if is_answer {
             self.outbound.handle(&payload, &mut self.stream, io);
         }
-        self.inbound.push(rtp.sequence, (!is_answer).then_some(payload), io);
+        self.inbound.push(&rtp, (!is_answer).then_some(payload), io);
         if was_in_doubt { self.refresh(io) } else { self.advance_inbound(io) }
     }
 

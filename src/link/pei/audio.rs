@@ -166,7 +166,7 @@ impl Inflow {
             self.reorder.restart();
         }
         let sequence = packet.sequence;
-        let arrival = self.reorder.push(io.now, sequence, packet);
+        let arrival = self.reorder.push_timed(io.now, (sequence, packet.timestamp), packet);
         io.count_arrival(arrival, sequence);
     }
 

@@ -51,6 +51,21 @@ fn a_lost_packet_without_voice_leaves_no_gap() {
 }
 
 #[test]
+fn every_frame_is_heard_when_the_sequence_steps_back_in_mid_talk() {
+    let mut bench = Bench::new(We::Home);
+    let ((near, east), mut radio) = (bench.yard_call(), Radio::new(2));
+    for frame in 0..140_u32 {
+        bench.dialog(near).sequence -= if frame == 70 { 60 } else { 0 };
+        let mut packet = bench.number(near, &radio.voice(1));
+        packet[4..8].copy_from_slice(&(160 * frame).to_be_bytes());
+        bench.deliver(near, &packet);
+        bench.wait(20);
+    }
+    bench.say(near, radio, 0);
+    assert_eq!(bench.voice(east), frames(0..140));
+}
+
+#[test]
 fn a_sender_that_counts_anew_for_each_spurt_is_followed() {
     let mut bench = Bench::new(We::Home);
     let (near, east) = bench.yard_call();

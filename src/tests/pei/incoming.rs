@@ -27,6 +27,23 @@ fn a_call_reaches_mcptt_with_each_talker_and_ends_with_its_release() {
 }
 
 #[test]
+fn every_frame_is_heard_when_the_adapters_sequence_steps_back_in_mid_talk() {
+    let mut bench = Bench::new("", &[]);
+    bench.say("+CTICN: 3,0,0,5,09011638300001001,1,1,0,1,1,5,09011638300000092,0");
+    bench.say("+CTCC: 3,1,1,0,0,1,1\n+CTXG: 3,3,0,0,3,09011638300001001");
+    bench.talk(70);
+    for (frame, sequence) in words(Format::Pcma, 70).iter().zip(11_u16..) {
+        let mut packet = bench.packet(frame.bytes());
+        packet[2..4].copy_from_slice(&sequence.to_be_bytes());
+        bench.datagram(packet);
+        bench.run(20);
+    }
+    bench.say("+CDTXC: 3,0");
+    bench.run(1000);
+    bench.assert_heard(&[(NOTICE, 1001, 140)]);
+}
+
+#[test]
 fn the_call_priority_gives_the_type() {
     let types = [
         (15, "operation-emergency"),

@@ -19,6 +19,7 @@ use crate::call::{Denial, Revocation, TalkId, Verdict};
 use crate::clock::{Instant, earliest};
 use crate::link::Io;
 use crate::media::{Arrival, InOrder, Reorder};
+use crate::rtp::RtpPacket;
 
 /// Equipment repeats End a second later, and packets of a finished spurt are to be ignored.
 const AFTERMATH: Duration = Duration::from_secs(2);
@@ -55,16 +56,17 @@ impl Inbound {
         Self { seat, reorder, spurts, ended }
     }
 
-    pub(super) fn push(&mut self, sequence: u16, payload: Option<Payload>, io: &mut Io) {
+    pub(super) fn push(&mut self, rtp: &RtpPacket, payload: Option<Payload>, io: &mut Io) {
+        let (sequence, timestamp) = (rtp.sequence, rtp.timestamp);
         let opening = payload.as_ref().filter(|it| self.opens_spurt(it, io.now)).cloned();
         if payload.as_ref().is_some_and(|it| it.packet_type == PacketType::End) {
             self.reorder.expect_others_before(sequence);
         }
-        let mut arrival = self.reorder.push(io.now, sequence, payload);
+        let mut arrival = self.reorder.push_timed(io.now, (sequence, timestamp), payload);
         // A spurt that we have never seen is no duplicate: the sender has started counting anew.
         if arrival != Arrival::Accepted && opening.is_some() && self.reorder.deadline().is_none() {
             self.reorder.restart();
-            arrival = self.reorder.push(io.now, sequence, opening);
+            arrival = self.reorder.push_timed(io.now, (sequence, timestamp), opening);
         }
         io.count_arrival(arrival, sequence);
     }
