@@ -38,7 +38,15 @@ fn secure(site: &Site) -> (String, String) {
     (keys, "sip_certificate baresip.pem\nsip_cafile ca.pem\nmodule srtp.so\n".to_owned())
 }
 
-fn hold_a_call(codec: &str, rate: SampleRate, is_secure: bool) {
+#[derive(Clone, Copy, PartialEq)]
+enum Part {
+    Caller,
+    SecureCaller,
+    Callee,
+}
+
+fn hold_a_call(codec: &str, rate: SampleRate, part: Part) {
+    let is_secure = part == Part::SecureCaller;
     let mut site = Site::new();
     let (ip, port, gateways) = (site.ip(Host::Stranger), site.spare_port(), site.phone());
     let (link_keys, security) = if is_secure { secure(&site) } else { Default::default() };
@@ -47,10 +55,14 @@ fn hold_a_call(codec: &str, rate: SampleRate, is_secure: bool) {
         true => (port + 1, ";transport=tls", ";mediaenc=srtp-mand"),
         false => (port, "", ""),
     };
+    let (gateway_dials, command) = match part {
+        Part::Callee => ("always", "/reginfo".to_owned()),
+        _ => ("never", format!("/dial sip:91@{gateways}{transport}")),
+    };
     site.talkgroup = "abcde0020009";
     site.group_keys += &format!(
         "\n[[link]]\nname = 'phone'\ntype = 'sip-audio'\nlisten = '{gateways}'\npeer = '{ip}:{peer_port}'\n{link_keys}\
-         allow = ['127.0.0.1']\ndial = 'never'\nhang_time = '1min'\noptions_interval = 'off'\n\
+         allow = ['127.0.0.1']\ndial = '{gateway_dials}'\nhang_time = '1min'\noptions_interval = 'off'\n\
          [[group]]\nname = 'crew'\nlegs = {{ phone = 'sip:91@pbx.example', p25 = 'abcde0020001' }}"
     );
     let (mut peer, gateway) = (p25::peer(&site), Gateway::start(&site));
@@ -73,12 +85,13 @@ fn hold_a_call(codec: &str, rate: SampleRate, is_secure: bool) {
     fs::write(site.path("config"), settings).unwrap();
     fs::write(
         site.path("accounts"),
-        format!("<sip:console@{ip}{transport}>;regint=0{encryption};audio_codecs={codec}\n"),
+        format!(
+            "<sip:91@{ip}{transport}>;regint=0;answermode=auto{encryption};audio_codecs={codec}\n"
+        ),
     )
     .unwrap();
-    let dial = format!("/dial sip:91@{gateways}{transport}");
     let mut baresip = Daemon::start("baresip", &site, |it| {
-        _ = it.args(["-4", "-f", ".", "-t", "13", "-e", &dial])
+        _ = it.args(["-4", "-f", ".", "-t", "13", "-e", &command])
     });
 
     let mut radio = p25::Call::answer(&mut peer);
@@ -107,17 +120,23 @@ fn hold_a_call(codec: &str, rate: SampleRate, is_secure: bool) {
 #[test]
 #[ignore = "needs baresip, codec2-examples and LMR_PYTHON"]
 fn baresip_holds_a_two_way_call_with_p25_in_g711() {
-    hold_a_call("PCMA/8000/1", SampleRate::Narrow, false);
+    hold_a_call("PCMA/8000/1", SampleRate::Narrow, Part::Caller);
 }
 
 #[test]
 #[ignore = "needs baresip, codec2-examples and LMR_PYTHON"]
 fn baresip_holds_a_two_way_call_with_p25_in_amr_wb() {
-    hold_a_call("AMR-WB/16000/1", SampleRate::Wide, false);
+    hold_a_call("AMR-WB/16000/1", SampleRate::Wide, Part::Caller);
 }
 
 #[test]
 #[ignore = "needs baresip, codec2-examples and LMR_PYTHON"]
 fn baresip_holds_a_two_way_call_over_tls_and_srtp() {
-    hold_a_call("PCMA/8000/1", SampleRate::Narrow, true);
+    hold_a_call("PCMA/8000/1", SampleRate::Narrow, Part::SecureCaller);
+}
+
+#[test]
+#[ignore = "needs baresip, codec2-examples and LMR_PYTHON"]
+fn baresip_answers_a_standing_line_although_it_prefers_the_other_law_of_g711() {
+    hold_a_call("PCMU/8000/1,PCMA/8000/1", SampleRate::Narrow, Part::Callee);
 }
