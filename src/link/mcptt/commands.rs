@@ -102,6 +102,11 @@ impl McpttLink {
         for party in self.parties_where(group, |session| session.in_call) {
             if let Some(session) = self.sessions.get_mut(&party) {
                 session.set_call_type(call_type, &self.settings, io);
+                // The core dials a lost home again. A member who is slow is still worth waiting for.
+                let awaits_home = !session.established && !session.plane.is_server();
+                if awaits_home && !group.is_line() && io.table()[call_type].is_emergency() {
+                    self.sip.make_urgent(io.now, session.dialog);
+                }
             }
             self.answer_cancel(party, io);
             self.with_session(party, io, |session, sip, io| {

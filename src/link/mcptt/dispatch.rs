@@ -111,6 +111,12 @@ impl McpttLink {
             (SubscriptionEnded { subscription }, _) => {
                 self.handle_subscription_end(subscription, io)
             }
+            // The home has lost our affiliation, and with it the session. The core dials again.
+            (ReinviteFailed { message, .. }, Some(party))
+                if Refusal::code_in(&message) == Some(Refusal::NOT_AFFILIATED) =>
+            {
+                self.handle_ended(party, &sip::Ending::Rejected(message), io)
+            }
             (event @ ReinviteFailed { .. }, Some(party)) => {
                 signalling::note(&event, self.sessions[&party].group(), io);
                 self.with_session(party, io, Session::handle_refused_change);

@@ -197,6 +197,9 @@ impl McpttLink {
         self.by_dialog.remove(&session.dialog);
         session.dialog = self.sip.invite(io.now, to, content);
         self.by_dialog.insert(session.dialog, party);
+        if table[refused].is_emergency() && !session.group().is_line() {
+            self.sip.make_urgent(io.now, session.dialog);
+        }
         let (name, why) = (&table[refused].name, describe_refusal(response));
         let reason = format_args!("the {name} call was {why}, and is placed as an ordinary call");
         io.record(Kind::RerankRefused, reason).group(session.group()).alarm(true);

@@ -1,6 +1,7 @@
 //! What the links that speak SIP have in common: an agent, a watch on the peers' health, and a
 //! limit on their requests.
 
+mod invitations;
 mod peers;
 mod rate;
 pub(super) mod users;
@@ -13,18 +14,16 @@ use std::time::Duration;
 
 use gateway_config::{GroupId, SipLink, SipTransport};
 
+use self::invitations::Invitations;
 use self::rate::RateLimit;
 use self::watch::{Health, Watch};
 use super::{Claim, Io};
-use crate::clock::{Deadlines, Instant, earliest};
+use crate::clock::{Instant, earliest};
 use crate::journal::{Discard, Kind};
 use crate::net::{Packet, Transport};
 use crate::sip::{
     self, Addressing, Agent, Content, Ending, Failure, Message, Method, Profile, SessionId, Status,
 };
-
-/// SIP sets no limit on an INVITE that has had a provisional response. This is ours.
-const RINGING_PATIENCE: Duration = Duration::from_secs(60);
 
 /// How a link presents itself in SIP.
 pub(super) struct Manners {
@@ -59,8 +58,7 @@ pub(super) struct Signalling {
     health: Health,
     news: VecDeque<Happening>,
     limit: Option<RateLimit>,
-    /// Our INVITEs that have had no final response.
-    ringing: Deadlines<SessionId>,
+    invitations: Invitations,
     dropped: u64,
     closing: bool,
 }
@@ -98,7 +96,7 @@ impl Signalling {
             health: Health::Unknown,
             news: VecDeque::new(),
             limit: settings.rate_limit.map(RateLimit::new),
-            ringing: Deadlines::default(),
+            invitations: Invitations::default(),
             dropped: 0,
             closing: false,
         }
@@ -177,17 +175,23 @@ impl Signalling {
 
     pub(super) fn next_deadline(&self) -> Option<Instant> {
         let probes = self.watches.iter().map(Watch::deadline);
-        earliest(probes.chain([self.agent.next_deadline(), self.ringing.next()]))
+        earliest(probes.chain([self.agent.next_deadline(), self.invitations.next_deadline()]))
     }
 
     pub(super) fn invite(&mut self, now: Instant, to: Addressing, content: Content) -> SessionId {
         let session = self.agent.invite(now, to, content);
-        self.ringing.set(session, Some(now + RINGING_PATIENCE));
+        self.invitations.begin(session, now);
         session
     }
 
+    /// Has an emergency's INVITE repeated quickly, and given up early if only a proxy responds.
+    pub(super) fn make_urgent(&mut self, now: Instant, session: SessionId) {
+        self.agent.hurry(now, session);
+        self.invitations.make_urgent(session, now);
+    }
+
     pub(super) fn end(&mut self, now: Instant, session: SessionId, content: Content) {
-        self.ringing.set(session, None);
+        self.invitations.forget(session);
         self.agent.end(now, session, content);
     }
 
@@ -207,13 +211,10 @@ impl Signalling {
                 return Some(news);
             }
             let event = self.agent.poll_event().or_else(|| {
-                let session = self.ringing.pop_due(io.now)?;
+                let session = self.invitations.pop_overdue(&self.agent, io.now)?;
                 Some(sip::Event::Ended { session, cause: Ending::Failed(Failure::Timeout) })
             })?;
-            if let sip::Event::Answered { session, .. } | sip::Event::Ended { session, .. } = event
-            {
-                self.ringing.set(session, None);
-            }
+            self.invitations.follow(&event, io.now);
             if let sip::Event::Refused { message, status, why } = &event {
                 // No link has read it, so any that could be an emergency may have been one.
                 let method = message.cseq_method();

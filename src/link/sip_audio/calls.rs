@@ -114,6 +114,18 @@ impl SipAudioLink {
     pub(super) fn dial(&mut self, id: GroupId, caller: Option<&Talker>, io: &mut Io) {
         // There is a radio or a loudspeaker at the far end, and nobody to pick up.
         self.call_number(id, caller, true, io);
+        self.hurry_emergency(id, io);
+    }
+
+    /// A group's line that is still being dialled may stall, and an emergency then dials again.
+    pub(super) fn hurry_emergency(&mut self, id: GroupId, io: &Io) {
+        if let Some(Group { line: Some(line), call_type: Some(call_type), .. }) =
+            self.groups.get(&id)
+            && let Some(dialog) = line.dialog.filter(|_| !line.is_agreed() && !id.is_line())
+            && io.table()[*call_type].is_emergency()
+        {
+            self.sip.make_urgent(io.now, dialog);
+        }
     }
 
     /// `automatic` asks for the call to be answered without anybody picking up (RFC 5373).

@@ -283,6 +283,7 @@ impl Link for SipAudioLink {
         }
         if call_type.is_some() {
             self.signal_priority(id, io);
+            self.hurry_emergency(id, io);
         }
         self.advance(id, io);
         self.drain(io);

@@ -19,6 +19,7 @@ mod signals;
 mod simulated_server;
 mod speech;
 mod ssrc;
+mod stalled_home;
 
 use self::media::*;
 use self::peer::*;

@@ -108,6 +108,22 @@ fn an_emergency_dials_with_its_priority_waits_for_the_answer_and_loses_no_word()
 }
 
 #[test]
+fn an_emergency_that_gets_only_100_is_dialled_again_and_loses_no_word() {
+    for keys in ["", "dial = 'always'"] {
+        let mut bench = with_talker(keys, "operation-emergency", 20);
+        bench.wait(100);
+        let stalled = bench.sent("INVITE sip:91").unwrap();
+        bench.send(&stalled.response("100 Trying", "", ""));
+        bench.wait(3100);
+        let again = bench.sent("INVITE sip:91").unwrap();
+        assert_ne!(again.header("Call-ID"), stalled.header("Call-ID"));
+        bench.send(&again.response("200 OK", "Contact: <sip:91@127.0.0.50>", &sdp(PCMA)));
+        bench.wait(2000);
+        assert_eq!(bench.media().len(), 20, "{keys}");
+    }
+}
+
+#[test]
 fn our_voice_waits_behind_the_key_event_and_is_followed_by_the_other() {
     let mut bench = with_talker(&format!("{EVENTS}\ndial = 'never'"), "operation", 20);
     bench.dial("91", "", PCMA);
