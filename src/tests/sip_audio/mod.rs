@@ -3,6 +3,7 @@
 mod addressing;
 mod gsm_r;
 mod negotiation;
+mod simulated;
 mod switch;
 
 use codecs::{Codec, Codecs};
