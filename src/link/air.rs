@@ -11,7 +11,7 @@ use gateway_config::{CallTypeId, GroupId};
 use super::Io;
 use crate::call::{
     Command, Departure, Duplex, Event, Offer, PartyId, Patience, Playback, Revocation, TalkRequest,
-    TalkerPriority, Verdict,
+    TalkerPriority, Verdict, barring,
 };
 use crate::clock::Instant;
 use crate::identity::Talker;
@@ -102,6 +102,9 @@ impl Air {
         io: &mut Io,
     ) -> PartyId {
         (self.quiet_since, self.awaits_answer) = (io.now, false);
+        // A barred caller must not raise a running call, which might then stop another.
+        let objection = barring::objection(io.config, self.group, caller.as_ref(), [sign, None]);
+        let sign = sign.filter(|_| objection.is_none());
         if let Some(party) = self.party {
             sign.inspect(|&sign| io.emit(self.group, Event::Raised { sign }));
             return party;

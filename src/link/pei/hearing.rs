@@ -11,7 +11,7 @@ use gateway_config::{CallTypeId, GroupId, Ssi};
 
 use super::PeiLink;
 use super::audio::Sound;
-use crate::call::TalkerPriority;
+use crate::call::{TalkerPriority, barring};
 use crate::clock::Instant;
 use crate::identity::{Identity, Talker};
 use crate::journal::{Discard, Kind};
@@ -75,8 +75,9 @@ impl PeiLink {
         let types = [sign, caller.as_ref().and_then(Talker::call_type)].into_iter().flatten();
         let own = io.config.group(id).call_type;
         let call_type = &table[table.highest(types.chain([own])).unwrap_or(own)];
+        let is_allowed = barring::objection(io.config, id, caller.as_ref(), [sign, None]).is_none();
         // A call of the same rank that only hangs on must not cost the new one the radio.
-        for (_, other) in self.groups.iter_mut().filter(|(other, _)| **other != id) {
+        for (_, other) in self.groups.iter_mut().filter(|(other, _)| **other != id && is_allowed) {
             let is_equal = table[other.call_type].priority == call_type.priority;
             if other.answer_by.is_none() && (is_equal || other.is_released) {
                 other.air.end_hang_time(io);

@@ -199,3 +199,31 @@ fn packets_of_any_length_and_order_become_whole_frames_and_a_loss_keeps_its_time
     bench.run(500);
     bench.assert_heard(&[(CREW, 1001, 30)]);
 }
+
+#[test]
+fn a_barred_radio_is_not_heard_and_ends_no_call_that_others_use() {
+    // In a pause it answers, calls the group anew with a higher priority, or calls another.
+    let presses = [
+        "+CTXG: 2,3,0,0,0,1007",
+        "+CTICN: 2,0,0,0,1007,1,1,0,1,1,0,91,14\n+CTXG: 2,3,0,0,0,1007",
+        "+CTICN: 3,0,0,0,1007,1,1,0,1,1,0,92,0\n+CTCC: 3,1,1,0,0,1,1\n+CTXG: 3,3,0,0,0,1007",
+    ];
+    for press in presses {
+        let mut bench = Bench::new("[[restriction]]\nname = 'quiet'\nfrom = ['1007']", &[]);
+        bench.call_in(91, 0);
+        bench.talk(20);
+        bench.say("+CDTXC: 2,0");
+        bench.run(500);
+        bench.say(press);
+        bench.talk(20);
+        bench.say("+CDTXC: 2,0");
+        bench.run(500);
+        assert!(bench.network.logged(Kind::CallReranked).is_empty(), "{press}");
+        assert!(bench.has_call() && !bench.logged(Kind::Barred, "quiet").is_empty(), "{press}");
+        bench.call_in(91, 0);
+        bench.talk(30);
+        bench.run(300);
+        bench.assert_heard(&[(CREW, 1001, 20), (CREW, 1001, 30)]);
+        assert_eq!(bench.call_types(), ["operation"]);
+    }
+}
