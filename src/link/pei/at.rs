@@ -8,6 +8,7 @@ use std::fmt;
 use gateway_config::Ssi;
 
 use super::record::{ErrorCode, Instance};
+use super::route::Route;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum At {
@@ -15,6 +16,8 @@ pub(super) enum At {
     EchoOff,
     /// One of the link's `init` commands.
     Init(String),
+    /// One of those that is an `AT+CTSP`.
+    Route(Route),
     Ask(Query),
     Select {
         group: Ssi,
@@ -82,6 +85,7 @@ impl fmt::Display for At {
             Self::Attention => f.write_str("AT"),
             Self::EchoOff => f.write_str("ATE0"),
             Self::Init(command) => f.write_str(command),
+            Self::Route(route) => route.fmt(f),
             Self::Ask(query) => write!(f, "AT+{query}?"),
             Self::Select { group, scanned } => {
                 write!(f, "AT+CTGS=1,{group}")?;

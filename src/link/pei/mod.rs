@@ -18,6 +18,7 @@ mod outgoing;
 pub(crate) mod parser;
 mod port;
 pub(crate) mod record;
+mod route;
 mod sending;
 mod supervisor;
 mod wake;
@@ -149,8 +150,8 @@ impl PeiLink {
                     At::DefineMessage { .. } | At::Send { .. } => {
                         self.outgoing.answered(&command, answer, io);
                     }
-                    At::Init(_) => self.dialler.forget_selection(),
-                    At::Attention | At::EchoOff | At::Ask(_) | At::HangUp | At::Answer => {}
+                    At::EchoOff | At::Init(_) => self.dialler.forget_selection(),
+                    At::Attention | At::Route(_) | At::Ask(_) | At::HangUp | At::Answer => {}
                 }
                 self.last_taken = (answer == Answer::Ok).then_some(command);
             }

@@ -7,6 +7,7 @@ use gateway_config::{PeiLink, Ssi};
 
 use super::at::{Answer, At, Query};
 use super::record::{Dbm, ErrorCode, Record, Registration};
+use super::route::Route;
 use super::wake::Wake;
 use crate::clock::Instant;
 use crate::journal::Kind;
@@ -19,8 +20,8 @@ const POLL: Duration = Duration::from_secs(2);
 const PROBE_PAUSE: Duration = Duration::from_millis(250);
 const MOST_REFUSED_PROBES: u8 = 8;
 
-/// How soon a radio that would not report calls is asked again.
-const INIT_RETRY: Duration = Duration::from_secs(10);
+/// How soon a radio that would not report a vital service is asked again.
+const ROUTE_RETRY: Duration = Duration::from_secs(10);
 
 /// A smaller change of the signal is not worth a record, and does not end its alarm.
 const SIGNAL_STEP_DB: i16 = 6;
@@ -51,6 +52,8 @@ struct Radio {
     script: VecDeque<At>,
     /// It may have forgotten its set-up, which is to be repeated from this time on.
     init_again: Option<Instant>,
+    /// The vital services that it does not report, each with when it is asked again.
+    unrouted: VecDeque<(Route, Instant)>,
     echo_is_off: bool,
     answers_polls: bool,
     next_poll: Instant,
@@ -82,7 +85,8 @@ impl Supervisor {
     }
 
     fn script(&self) -> VecDeque<At> {
-        let init = self.init.iter().cloned().map(At::Init);
+        let step = |it: &String| Route::read(it).map_or_else(|| At::Init(it.clone()), At::Route);
+        let init = self.init.iter().map(step);
         [At::EchoOff].into_iter().chain(init).chain(QUERIES.map(At::Ask)).collect()
     }
 
@@ -130,8 +134,13 @@ impl Supervisor {
         }
         if is_idle && self.radio.init_again.take_if(|at| wake.is_due(*at, now)).is_some() {
             self.radio.script = self.script();
+            self.radio.unrouted.clear();
         }
         let radio = &mut self.radio;
+        if is_idle && radio.script.is_empty() {
+            let due = radio.unrouted.pop_front_if(|(_, at)| wake.is_due(*at, now));
+            radio.script.extend(due.map(|(route, _)| At::Route(route)));
+        }
         if let Some(step) = radio.script.front().filter(|_| is_idle || !radio.is_ready) {
             return Some(step.clone());
         }
@@ -193,18 +202,31 @@ impl Supervisor {
         radio.answers_polls |= *step == At::Ask(Query::Registration) && answer == Answer::Ok;
         let is_done =
             matches!(answer, Answer::Ok | Answer::Refused(Some(ErrorCode::ALREADY_REGISTERED)));
-        if let (At::Init(text), false) = (step, is_done) {
-            let is_deaf = routes_calls(text);
-            if is_deaf {
-                radio.init_again = Some(io.now + INIT_RETRY);
+        let route = if let At::Route(route) = *step { Some(route) } else { None };
+        let is_refused = !is_done && answer != Answer::Silence;
+        if let Some(fallback) = route.filter(|_| is_refused).and_then(Route::fallback) {
+            return radio.script.push_front(At::Route(fallback));
+        }
+        let configured = route.map_or_else(|| step.clone(), |it| At::Route(it.as_configured()));
+        let (service, was_refused) =
+            (route.and_then(Route::vital_service), self.refused.contains(&configured));
+        if is_done {
+            self.refused.retain(|refused| *refused != configured);
+            if let Some(service) = service.filter(|_| was_refused || configured != *step) {
+                io.record(
+                    Kind::RadioState,
+                    format_args!("{}: it reports {service}", answer.to(step)),
+                );
             }
-            if !self.refused.contains(step) {
-                self.refused.push(step.clone());
-                let effect = if is_deaf { ": it may report no calls" } else { "" };
-                io.record(Kind::RadioState, answer.to(step) + effect).alarm(is_deaf);
+        } else if matches!(step, At::Init(_) | At::Route(_)) {
+            let vital = route.filter(|_| service.is_some());
+            radio.unrouted.extend(vital.map(|it| (it.as_configured(), io.now + ROUTE_RETRY)));
+            if !was_refused {
+                self.refused.push(configured);
+                let effect = service.map(|it| format!(": it may report no {it}"));
+                let reason = answer.to(step) + &effect.unwrap_or_default();
+                io.record(Kind::RadioState, reason).alarm(service.is_some());
             }
-        } else {
-            self.refused.retain(|refused| refused != step);
         }
         if radio.script.is_empty() {
             (radio.is_ready, self.fault) = (true, None);
@@ -246,10 +268,4 @@ impl Supervisor {
             _ => {}
         }
     }
-}
-
-/// Whether this is the `+CTSP` for call control, without which the radio reports no calls.
-fn routes_calls(command: &str) -> bool {
-    let command = command.to_ascii_uppercase();
-    command.strip_prefix("AT+CTSP=").is_some_and(|fields| fields.split(',').nth(1) == Some("0"))
 }

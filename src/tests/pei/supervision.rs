@@ -60,12 +60,53 @@ fn at_is_repeated_until_it_is_taken_and_other_refusals_are_passed_over() {
 fn a_radio_that_will_not_report_calls_raises_one_alarm_and_is_asked_until_it_does() {
     let mut bench = Bench::unplugged("", &[]);
     bench.reply(ROUTE_CALLS, "+CME ERROR: 3");
+    bench.reply("AT+CTSP=1,0,0", "+CME ERROR: 3");
     bench.plug_in();
     bench.run(15_000);
     bench.reply_as_usual();
     bench.run(30_000);
     bench.assert_alarm(Kind::RadioState, "may report no calls");
     assert_eq!((bench.logged(Kind::RadioState, "no calls").len(), times_set_up(&bench)), (1, 3));
+}
+
+#[test]
+fn a_radio_that_will_not_share_a_service_is_asked_to_give_it_up() {
+    let mut bench = Bench::unplugged("", &[]);
+    bench.reply("AT+CTSP=2", "+CME ERROR: 3");
+    bench.plug_in();
+    bench.run(30_000);
+    let commands = bench.commands();
+    let status = ["AT+CTSP=2,2,20", "AT+CTSP=1,2,20"];
+    assert_eq!(
+        commands[3..8],
+        [ROUTE_CALLS, "AT+CTSP=1,0,0", "AT+CTSP=1,1,11", status[0], status[1]]
+    );
+    assert_eq!(times_set_up(&bench), 1);
+    assert!(bench.network.records.iter().all(|it| !it.alarm));
+}
+
+#[test]
+fn status_positions_or_texts_that_stay_unrouted_raise_one_alarm_and_are_asked_for_again() {
+    let services: [(_, &[_]); 3] = [
+        ("status", &["AT+CTSP=2,2,20", "AT+CTSP=1,2,20"]),
+        ("positions", &["AT+CTSP=1,3,10"]),
+        ("texts", &["AT+CTSP=1,3,130"]),
+    ];
+    for (service, routes) in services {
+        let mut bench = Bench::unplugged("", &[]);
+        routes.iter().chain(&["AT+CTSP=1,3,137"]).for_each(|it| bench.reply(it, "+CME ERROR: 3"));
+        bench.plug_in();
+        bench.run(5000);
+        bench.commands();
+        bench.run(10_000);
+        assert_eq!(bench.commands(), routes);
+        bench.reply_as_usual();
+        bench.run(30_000);
+        assert_eq!(bench.commands(), routes[..1]);
+        bench.assert_alarm(Kind::RadioState, &format!("may report no {service}"));
+        assert_eq!(bench.network.records.iter().filter(|it| it.alarm).count(), 1);
+        assert_eq!(bench.logged(Kind::RadioState, &format!("it reports {service}")).len(), 1);
+    }
 }
 
 #[test]
