@@ -43,6 +43,7 @@ pub(super) enum At {
     /// Says what the next [`At::Send`] carries.
     DefineMessage {
         is_status: bool,
+        is_encrypted: bool,
     },
     Send {
         to: Ssi,
@@ -100,8 +101,10 @@ impl fmt::Display for At {
             Self::Demand { instance, priority } => write!(f, "AT+CTXD={instance},{priority}"),
             Self::Cease(instance) => write!(f, "AT+CUTXC={instance}"),
             Self::HangUp => f.write_str("ATH"),
-            Self::DefineMessage { is_status: true } => f.write_str("AT+CTSDS=13,0"),
-            Self::DefineMessage { is_status: false } => f.write_str("AT+CTSDS=12,0,0,0,1"),
+            Self::DefineMessage { is_status: true, .. } => f.write_str("AT+CTSDS=13,0"),
+            Self::DefineMessage { is_status: false, is_encrypted } => {
+                write!(f, "AT+CTSDS=12,0,0,0,{}", u8::from(*is_encrypted))
+            }
             Self::Send { to, data } => write!(f, "AT+CMGS={to},{}", data.len() * 8),
         }
     }

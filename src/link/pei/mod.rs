@@ -14,6 +14,7 @@ mod group;
 mod hearing;
 mod individual;
 mod messages;
+mod on_air;
 mod outgoing;
 pub(crate) mod parser;
 mod port;
@@ -88,7 +89,7 @@ impl PeiLink {
             _ => None,
         });
         let (health, call, stray, dialler, turn, heard) = Default::default();
-        let (preroll, emergencies, outgoing, last_taken, wake) = Default::default();
+        let (preroll, emergencies, last_taken, wake) = Default::default();
         Self {
             settings: settings.clone(),
             siblings: siblings.collect(),
@@ -104,7 +105,7 @@ impl PeiLink {
             heard,
             preroll,
             emergencies,
-            outgoing,
+            outgoing: Outgoing::new(settings.encrypt_texts),
             last_taken,
             wake,
         }
@@ -155,6 +156,16 @@ impl PeiLink {
                 }
                 self.last_taken = (answer == Answer::Ok).then_some(command);
             }
+            News::MessageRefused(code) => self.outgoing.refused_late(code, io.now),
+            News::Refused(code) => match self.last_taken.take() {
+                Some(dial @ At::Dial(_)) => {
+                    self.dialling_answered(&dial, Answer::Refused(code), io)
+                }
+                Some(demand @ At::Demand { .. }) => {
+                    self.floor_answered(&demand, Answer::Refused(code), io)
+                }
+                _ => {}
+            },
             News::Record(Record::Message(message)) => self.receive(message, io),
             News::Record(Record::Sending { progress, reference }) => {
                 self.outgoing.progressed(progress, reference, io)
@@ -313,7 +324,7 @@ impl Link for PeiLink {
             self.handle_news(news, io);
         }
         self.report_health(io);
-        self.outgoing.post.handle_timeout(io);
+        self.outgoing.handle_timeout(&mut self.wake, io);
         self.watch_over(io);
         self.watch_demand(io);
         self.watch_lines(io);

@@ -1,25 +1,29 @@
 //! The messages that wait for the port, the most urgent first.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
 use std::time::Duration;
 
 use gateway_config::{GroupId, Ssi};
 
 use super::at::{Answer, At};
-use super::record::Sending;
+use super::on_air::OnAir;
+use super::record::{ErrorCode, Sending};
 use super::wake::Wake;
 use crate::call::{Bulletin, BulletinContent};
 use crate::clock::Instant;
 use crate::journal::{Discard, Kind};
 use crate::link::tetra::post::{Part, Post};
+use crate::link::tetra::sds;
 use crate::link::{Errand, Io};
 
 /// What fits in the 1184 bits that a radio is known to take. A longer text is sent in parts.
 const LONGEST_PART: usize = 144;
 
-/// How often a message is tried on a radio that is busy, and how soon.
-const ATTEMPTS: u8 = 5;
+/// How soon a message is tried again on a radio that was busy or could not send it.
 const RETRY: Duration = Duration::from_millis(400);
+
+/// A radio sends one message at a time. The next waits this long for its report on the last.
+const SENDING: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Rank {
@@ -37,6 +41,14 @@ impl Rank {
             Self::Emergency | Self::Ordinary => 32,
         }
     }
+
+    /// An alert that fails is begun again by the railway services.
+    fn attempts(self) -> u8 {
+        match self {
+            Self::Emergency => 25,
+            Self::Alert | Self::Ordinary => 5,
+        }
+    }
 }
 
 struct Waiting {
@@ -49,17 +61,23 @@ struct Waiting {
     not_before: Instant,
 }
 
-#[derive(Default)]
 pub(super) struct Outgoing {
+    encrypts_texts: bool,
     waiting: VecDeque<Waiting>,
     /// The one for which a command is with the radio.
     offered: Option<Waiting>,
-    /// Whom each reference last went to, since `+CMGS` names only that.
-    addressees: BTreeMap<u8, Ssi>,
+    on_air: OnAir<Waiting>,
+    /// The radio is taken to be sending a message until then.
+    busy_until: Instant,
     pub(super) post: Post,
 }
 
 impl Outgoing {
+    pub(super) fn new(encrypts_texts: bool) -> Self {
+        let (waiting, offered, busy_until, post) = Default::default();
+        Self { encrypts_texts, waiting, offered, on_air: OnAir::new(), busy_until, post }
+    }
+
     pub(super) fn push_for_group(
         &mut self,
         group: GroupId,
@@ -120,9 +138,13 @@ impl Outgoing {
         wake: &mut Wake,
         now: Instant,
     ) -> Option<At> {
-        let next = self.waiting.pop_front_if(|next| wake.is_due(next.not_before, now))?;
+        let next = self.waiting.pop_front_if(|next| {
+            let is_free = !self.on_air.has_error() && wake.is_due(self.busy_until, now);
+            (is_free || next.rank == Rank::Emergency) && wake.is_due(next.not_before, now)
+        })?;
         let Waiting { to, part, .. } = self.offered.insert(next);
-        let definition = At::DefineMessage { is_status: part.is_status };
+        let definition =
+            At::DefineMessage { is_status: part.is_status, is_encrypted: self.encrypts_texts };
         Some(match last_taken == Some(&definition) {
             true => At::Send { to: *to, data: part.data.clone() },
             false => definition,
@@ -130,41 +152,70 @@ impl Outgoing {
     }
 
     pub(super) fn answered(&mut self, command: &At, answer: Answer, io: &mut Io) {
-        let Some(mut message) = self.offered.take() else { return };
+        let Some(message) = self.offered.take() else { return };
         match answer {
-            Answer::Ok if matches!(command, At::DefineMessage { .. }) => {}
+            Answer::Ok if matches!(command, At::DefineMessage { .. }) => self.put_back(message),
             Answer::Ok => {
-                if let Some(reference) = message.part.reference {
-                    self.addressees.insert(reference, message.to);
-                    self.post.note_sent((message.to, reference), io);
-                }
-                return;
+                let Part { data, is_status, reference } = &message.part;
+                reference.inspect(|&it| self.post.note_sent((message.to, it), io));
+                let on_the_air = sds::reference_of(data).filter(|_| !is_status);
+                self.on_air.push(message, on_the_air, io.now);
             }
-            Answer::Refused(_) if answer.is_passing() && message.attempts + 1 < ATTEMPTS => {
-                (message.attempts, message.not_before) = (message.attempts + 1, io.now + RETRY);
+            Answer::Refused(_) if answer.is_passing() => {
+                self.retry(message, &answer.to(command), io)
             }
-            Answer::Refused(_) | Answer::Silence => {
-                return self.lose(&message, &answer.to(command), io);
+            // Twice is better than never.
+            Answer::Silence if message.rank == Rank::Emergency => {
+                self.retry(message, &answer.to(command), io)
             }
+            Answer::Refused(_) | Answer::Silence => self.lose(&message, &answer.to(command), io),
         }
-        // It is still the first of its rank, but something more urgent may have come meanwhile.
+    }
+
+    /// It is still the first of its rank, but something more urgent may have come meanwhile.
+    fn put_back(&mut self, message: Waiting) {
         let place = self.waiting.partition_point(|it| it.rank < message.rank);
         self.waiting.insert(place, message);
     }
 
+    fn retry(&mut self, mut message: Waiting, why: &str, io: &mut Io) {
+        (message.attempts, message.not_before) = (message.attempts + 1, io.now + RETRY);
+        if message.attempts == message.rank.attempts() {
+            return self.lose(&message, why, io);
+        }
+        if message.attempts == 1 && message.rank == Rank::Emergency {
+            let reason = format_args!("{why}: the emergency status is sent again");
+            io.record(Kind::RadioState, reason).alarm(true).group = message.group;
+        }
+        self.put_back(message);
+    }
+
+    pub(super) fn refused_late(&mut self, code: Option<ErrorCode>, now: Instant) {
+        self.on_air.note_error(code, now);
+    }
+
     pub(super) fn progressed(&mut self, progress: Sending, reference: Option<u8>, io: &mut Io) {
-        if progress == Sending::Failed {
-            let why = "the radio could not send a message over the air";
-            io.record(Kind::MessageLost, why);
-            if let Some((reference, to)) =
-                reference.and_then(|it| self.addressees.remove_entry(&it))
-            {
-                self.post.settle((to, reference), Err(why.to_owned()), io);
-            }
+        if progress == Sending::Accepted {
+            return self.busy_until = io.now + SENDING;
+        }
+        self.busy_until = io.now;
+        match (self.on_air.take(reference, io.now), progress) {
+            (Some((message, error)), Sending::Failed) => self.retry(message, &not_sent(error), io),
+            (None, Sending::Failed) => _ = io.record(Kind::MessageLost, not_sent(None)),
+            _ => {}
+        }
+    }
+
+    pub(super) fn handle_timeout(&mut self, wake: &mut Wake, io: &mut Io) {
+        self.post.handle_timeout(io);
+        while let Some((message, code)) = self.on_air.pop_refused(wake, io.now) {
+            self.busy_until = io.now;
+            self.retry(message, &not_sent(code), io);
         }
     }
 
     pub(super) fn abandon(&mut self, why: &str, io: &mut Io) {
+        self.on_air = OnAir::new();
         for message in self.offered.take().into_iter().chain(std::mem::take(&mut self.waiting)) {
             self.lose(&message, why, io);
         }
@@ -177,4 +228,9 @@ impl Outgoing {
             self.post.settle((message.to, reference), Err(why.to_owned()), io);
         }
     }
+}
+
+fn not_sent(code: Option<ErrorCode>) -> String {
+    let code = code.map(|code| format!(" ({code})")).unwrap_or_default();
+    format!("the radio could not send a message over the air{code}")
 }

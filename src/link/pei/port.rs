@@ -1,4 +1,8 @@
 //! The serial port: keeps it open, and pairs each command with its answer.
+//!
+//! A radio may take a message with `OK` and refuse it seconds later, in the same words with which it
+//! refuses a command. Calls cannot wait that long for the port. So an error that could be either is
+//! held until what follows shows whose it is.
 
 use std::time::Duration;
 
@@ -6,7 +10,7 @@ use gateway_config::SerialPort;
 
 use super::at::{Answer, At};
 use super::parser::Parser;
-use super::record::Record;
+use super::record::{ErrorCode, Record, Sending};
 use crate::clock::Instant;
 use crate::journal::Discard;
 use crate::link::Io;
@@ -15,6 +19,12 @@ use crate::pipe::{Endpoint, PipeEvent, PipeId};
 const REPLY: Duration = Duration::from_secs(2);
 const REOPEN: Duration = Duration::from_secs(1);
 
+/// How long after its `OK` a message may be refused, unless the radio has reported on it.
+const LATE_REFUSAL: Duration = Duration::from_secs(4);
+
+/// An error after which the radio says nothing for this long was the command's answer.
+const SECOND_ANSWER: Duration = Duration::from_millis(500);
+
 pub(super) enum News {
     Record(Record),
     Answered {
@@ -22,6 +32,10 @@ pub(super) enum News {
         answer: Answer,
         echoed: bool,
     },
+    /// Of a message that the radio had taken.
+    MessageRefused(Option<ErrorCode>),
+    /// An error that answers no command and can concern no message.
+    Refused(Option<ErrorCode>),
     /// The radio is out of reach, and whatever we knew of it is void.
     Lost(String),
 }
@@ -30,6 +44,14 @@ struct Outstanding {
     command: At,
     until: Instant,
     echoed: bool,
+    held: Option<HeldError>,
+}
+
+/// It is either the command's answer or the refusal of a message.
+#[derive(Clone, Copy)]
+struct HeldError {
+    code: Option<ErrorCode>,
+    until: Instant,
 }
 
 enum State {
@@ -45,6 +67,8 @@ pub(super) struct Port {
     outstanding: Option<Outstanding>,
     /// The last command got no answer.
     in_doubt: bool,
+    /// How many messages the radio has taken and not reported on, and until when that matters.
+    unreported: (u8, Instant),
 }
 
 impl Port {
@@ -53,8 +77,8 @@ impl Port {
     }
 
     fn closed(settings: SerialPort, until: Instant) -> Self {
-        let (parser, outstanding, in_doubt) = Default::default();
-        Self { settings, state: State::Closed { until }, parser, outstanding, in_doubt }
+        let (parser, outstanding, in_doubt, unreported) = Default::default();
+        Self { settings, state: State::Closed { until }, parser, outstanding, in_doubt, unreported }
     }
 
     /// Whether a command may be sent. A radio takes one at a time.
@@ -65,7 +89,8 @@ impl Port {
     pub(super) fn send(&mut self, command: At, io: &mut Io) {
         if let State::Open(pipe) = self.state {
             io.write(pipe, command.to_bytes());
-            self.outstanding = Some(Outstanding { command, until: io.now + REPLY, echoed: false });
+            self.outstanding =
+                Some(Outstanding { command, until: io.now + REPLY, echoed: false, held: None });
         }
     }
 
@@ -79,26 +104,66 @@ impl Port {
                 Vec::new()
             }
             PipeEvent::Data(bytes) => {
-                self.parser.push(&bytes).into_iter().filter_map(|it| self.sort(it, io)).collect()
+                let mut news = Vec::new();
+                self.parser.push(&bytes).into_iter().for_each(|it| self.sort(it, &mut news, io));
+                news
             }
             PipeEvent::Closed(why) => vec![self.lose(why, io)],
         }
     }
 
-    fn sort(&mut self, record: Record, io: &mut Io) -> Option<News> {
-        match record {
-            Record::Ok => return self.finish(Answer::Ok),
-            Record::Error(code) => return self.finish(Answer::Refused(code)),
-            Record::Command(line) => {
-                let outstanding = self.outstanding.as_mut()?;
+    fn sort(&mut self, record: Record, news: &mut Vec<News>, io: &mut Io) {
+        let unreported = if io.now < self.unreported.1 { self.unreported.0 } else { 0 };
+        match (record, &mut self.outstanding) {
+            (Record::Error(code), None) if unreported > 0 => news.push(News::MessageRefused(code)),
+            (Record::Error(code), None) => news.push(News::Refused(code)),
+            (Record::Error(code), Some(Outstanding { held: held @ None, .. }))
+                if unreported > 0 =>
+            {
+                *held = Some(HeldError { code, until: io.now + SECOND_ANSWER });
+            }
+            (record @ (Record::Ok | Record::Error(_)), Some(outstanding)) => {
+                news.extend(outstanding.held.map(|it| News::MessageRefused(it.code)));
+                if record == Record::Ok && matches!(outstanding.command, At::Send { .. }) {
+                    self.unreported = (unreported.saturating_add(1), io.now + LATE_REFUSAL);
+                }
+                news.extend(self.finish(match record {
+                    Record::Error(code) => Answer::Refused(code),
+                    _ => Answer::Ok,
+                }));
+            }
+            (record @ Record::Sending { progress: Sending::Sent, .. }, _) => {
+                self.unreported.0 = unreported.saturating_sub(1);
+                news.push(News::Record(record));
+                if unreported == 1 {
+                    news.extend(self.refuse_with_held());
+                }
+            }
+            // The error was most likely this message's, so the command gets all its time.
+            (record @ Record::Sending { progress: Sending::Failed, .. }, outstanding) => {
+                self.unreported.0 = unreported.saturating_sub(1);
+                if let Some(Outstanding { until, held: Some(held), .. }) = outstanding {
+                    held.until = held.until.max(*until);
+                }
+                news.push(News::Record(record));
+            }
+            (Record::Command(line), Some(outstanding)) => {
                 outstanding.echoed |= line == outstanding.command.to_string();
             }
-            Record::Garbled(what) => {
+            (Record::Ok | Record::Command(_), None) => {}
+            (Record::Garbled(what), _) => {
                 io.discard(Discard::MalformedData, format_args!("from the radio: {what}"));
             }
-            record => return Some(News::Record(record)),
+            (record, _) => news.push(News::Record(record)),
         }
-        None
+    }
+
+    fn held(&self) -> Option<HeldError> {
+        self.outstanding.as_ref()?.held
+    }
+
+    fn refuse_with_held(&mut self) -> Option<News> {
+        self.finish(Answer::Refused(self.held()?.code))
     }
 
     fn finish(&mut self, answer: Answer) -> Option<News> {
@@ -115,6 +180,7 @@ impl Port {
     pub(super) fn handle_timeout(&mut self, io: &mut Io) -> Option<News> {
         self.next_deadline().filter(|&at| at <= io.now)?;
         match self.state {
+            State::Open(_) if self.held().is_some() => self.refuse_with_held(),
             State::Closed { .. } => {
                 self.state = State::Opening(io.open_pipe(Endpoint::Serial(self.settings.clone())));
                 None
@@ -132,7 +198,9 @@ impl Port {
     pub(super) fn next_deadline(&self) -> Option<Instant> {
         match self.state {
             State::Closed { until } => Some(until),
-            State::Opening(_) | State::Open(_) => self.outstanding.as_ref().map(|it| it.until),
+            State::Opening(_) | State::Open(_) => {
+                self.outstanding.as_ref().map(|it| it.held.map_or(it.until, |held| held.until))
+            }
         }
     }
 }

@@ -122,6 +122,11 @@ pub(crate) fn text_message(text: &[char], reference: u8, wants_report: bool) -> 
     [TEXT, flags, reference, scheme].into_iter().chain(octets).collect()
 }
 
+/// The reference in a transfer or a report of ours.
+pub(crate) fn reference_of(data: &[u8]) -> Option<u8> {
+    data.get(if data.get(1)? & 0xf0 == REPORT { 3 } else { 2 }).copied()
+}
+
 /// Turns a text's receipt into the report that it did not arrive.
 pub(crate) fn failure_report([protocol, flags, _, reference]: [u8; 4]) -> [u8; 4] {
     [protocol, flags, NOT_REACHABLE, reference]

@@ -1,28 +1,27 @@
 //! How the simulated radio answers its host.
 
-use gateway_config::{GroupId, Ssi};
+use gateway_config::GroupId;
 
 use super::terminal::Typed;
 use super::{Floor, Radio};
-use crate::call::{Bulletin, BulletinContent, Event};
-use crate::identity::Identity;
 use crate::journal::Kind;
 use crate::link::Io;
-use crate::link::pei::fields::{Fields, octets};
+use crate::link::pei::fields::Fields;
 use crate::link::pei::record::{Cause, ErrorCode};
-use crate::link::tetra::sds::Sds;
 
-const UNSUPPORTED: ErrorCode = ErrorCode(4);
+pub(super) const UNSUPPORTED: ErrorCode = ErrorCode(4);
 const OUT_OF_RANGE: ErrorCode = ErrorCode(34);
-const STATUS_SERVICE: u8 = 13;
+pub(super) const STATUS_SERVICE: u8 = 13;
+const TEXT_PROTOCOL: u8 = 130;
 
 /// What the host has set. A real radio forgets it at power-up.
 #[derive(Default)]
 pub(super) struct Settings {
     echo_is_off: bool,
     pub(super) reports_calls: bool,
+    pub(super) reports_texts: bool,
     call_priority: u8,
-    message_service: u8,
+    pub(super) message_service: u8,
 }
 
 /// What is left to do once `OK` has been said.
@@ -32,8 +31,6 @@ enum Sequel {
     Demand(u8),
     Cease,
     HangUp,
-    /// Another radio reports that it has the host's text.
-    Report(Ssi, [u8; 4]),
 }
 
 impl Radio {
@@ -41,6 +38,7 @@ impl Radio {
         if !self.settings.echo_is_off {
             self.pipe.inspect(|&pipe| io.write(pipe, format!("{}\r", typed.line)));
         }
+        self.refuse_message(io);
         let sequel = match self.execute(typed, io) {
             Ok(sequel) => sequel,
             Err(code) => return self.say(format_args!("+CME ERROR: {}", code.0), io),
@@ -52,10 +50,6 @@ impl Radio {
             Sequel::Demand(priority) => self.host_demands(priority, io),
             Sequel::Cease => self.host_ceases(io),
             Sequel::HangUp => self.release(Cause::USER_REQUEST, io),
-            Sequel::Report(radio, report) => {
-                let (host, report) = (self.identity, u32::from_be_bytes(report));
-                self.say(format_args!("+CTSDSR: 12,{radio},0,{host},0,32\r\n{report:08X}"), io);
-            }
         }
     }
 
@@ -84,14 +78,24 @@ impl Radio {
             "+CTOM?" => self.say("+CTOM: 0", io),
             "+CREG?" => self.say("+CREG: 1,1,90109999", io),
             "+CSQ?" => self.say("+CSQ: 22,99", io),
-            "+CTSP" => self.settings.reports_calls |= number(1, 3)? == 0 && number(0, 3)? % 3 != 0,
+            "+CTSP" => match (number(0, 3)?, number(1, 3)?, fields.number(2)) {
+                // It gives a service to its user or to its host, but not to both.
+                (2, ..) => return Err(ErrorCode::WRONG_STATE),
+                (profile, 0, _) => self.settings.reports_calls = profile == 1,
+                (profile, 3, Some(TEXT_PROTOCOL)) => self.settings.reports_texts = profile == 1,
+                _ => {}
+            },
             "+CTGS" if self.call.is_some() => return Err(ErrorCode::WRONG_STATE),
             "+CTGS" => _ = io.record(Kind::RadioState, "the group is selected").group(group(1)?),
             "+CTSDC" => self.settings.call_priority = number(9, 15)?,
+            "+CTSDS" if fields.number(4) == Some(1) && !self.can_encrypt => {
+                return Err(UNSUPPORTED);
+            }
             "+CTSDS" => self.settings.message_service = number(0, STATUS_SERVICE)?,
             "+CMGS" => {
                 let to = fields.subscriber(0).ok_or(OUT_OF_RANGE)?.ssi;
-                return self.deliver(to, group(0).ok(), &typed.data, io);
+                let group = group(0).ok();
+                self.take_message(to, group, &typed.data, io)?;
             }
             "D" if self.call.is_none() => return Ok(Sequel::Dial(group(0)?)),
             "H" if self.call.is_some() => return Ok(Sequel::HangUp),
@@ -103,32 +107,5 @@ impl Radio {
             _ => return Err(UNSUPPORTED),
         }
         Ok(Sequel::Nothing)
-    }
-
-    /// Every number that is not a group's is a radio that is switched on.
-    fn deliver(
-        &self,
-        to: Ssi,
-        group: Option<GroupId>,
-        hex: &str,
-        io: &mut Io,
-    ) -> Result<Sequel, ErrorCode> {
-        let data = octets(hex).ok_or(ErrorCode::SYNTAX)?;
-        let read = match (self.settings.message_service, &data[..], Sds::parse(&data)) {
-            (STATUS_SERVICE, &[high, low], _) => {
-                Some((BulletinContent::Status(u16::from_be_bytes([high, low])), None))
-            }
-            (_, _, Sds::Text { text, receipt }) => Some((BulletinContent::Text(text), receipt)),
-            (_, _, Sds::Report { .. }) => None,
-            _ => return Err(UNSUPPORTED),
-        };
-        self.say("+CMGS: 0", io);
-        let Some((content, receipt)) = read else { return Ok(Sequel::Nothing) };
-        let bulletin = Bulletin::new(Some(self.host(io)), content);
-        match group {
-            Some(group) => io.emit(group, Event::Bulletin(bulletin)),
-            None => io.post(io.talker(Identity::Tetra(to)), bulletin),
-        }
-        Ok(receipt.map_or(Sequel::Nothing, |receipt| Sequel::Report(to, receipt)))
     }
 }

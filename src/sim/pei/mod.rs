@@ -2,6 +2,7 @@
 
 mod commands;
 mod network;
+mod short_data;
 mod terminal;
 
 use std::collections::BTreeMap;
@@ -13,6 +14,7 @@ use codecs::Format;
 use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, PeiLink, RadioAudio, Ssi};
 
 use self::commands::Settings;
+use self::short_data::Transfer;
 use self::terminal::Terminal;
 use crate::call::{Command, PartyId, Playback, SpurtInfo};
 use crate::clock::{Instant, earliest};
@@ -62,6 +64,11 @@ pub(crate) struct Radio {
     pipe: Option<PipeId>,
     terminal: Terminal,
     settings: Settings,
+    /// It has end-to-end encryption only if the link says so.
+    can_encrypt: bool,
+    transfer: Option<Transfer>,
+    /// It sends no message before then.
+    busy_until: Instant,
     /// `None` if the gateway uses a sound card, whose far end cannot be played.
     audio: Option<Audio>,
     groups: BTreeMap<GroupId, Group>,
@@ -94,6 +101,9 @@ impl Radio {
             pipe: None,
             terminal: Terminal::default(),
             settings: Settings::default(),
+            can_encrypt: settings.encrypt_texts,
+            transfer: None,
+            busy_until: Instant::ZERO,
             audio,
             groups: groups.collect(),
             call: None,
@@ -129,6 +139,7 @@ impl Radio {
 
     fn advance(&mut self, io: &mut Io) {
         self.served = io.now;
+        self.send_message(io);
         self.serve_talkers(io);
     }
 }
@@ -206,6 +217,6 @@ impl Link for Radio {
     fn next_deadline(&self) -> Option<Instant> {
         let audio = self.audio.as_ref().and_then(Audio::next_deadline);
         let pause = Some(self.quiet_until).filter(|&until| until > self.served);
-        earliest([audio, pause, self.hang_deadline()])
+        earliest([audio, pause, self.hang_deadline(), self.transfer.as_ref().map(|it| it.due)])
     }
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use gateway_config::GroupId;
 
+use super::short_data::CALL_SIGNALLING;
 use super::{Call, Floor, Radio};
 use crate::call::{Departure, Event};
 use crate::clock::Instant;
@@ -28,6 +29,7 @@ const INTERRUPTING: u8 = 2;
 
 impl Radio {
     fn begin(&mut self, group: GroupId, priority: u8, by_host: bool, now: Instant) -> Instance {
+        self.busy_until = now + CALL_SIGNALLING;
         // Real radios do not always count from 1 either.
         self.last_instance = Instance(self.last_instance.0 % 3 + 1);
         let (instance, floor) = (self.last_instance, Floor::Free { since: now });

@@ -22,9 +22,9 @@ const SECOND_RADIO: &str = r#"
     name = "shunters"
     legs = { cab = "93", yard = 94 }"#;
 
-const YARD: LinkId = LinkId(2);
+pub(super) const YARD: LinkId = LinkId(2);
 
-fn with_second_radio(lines: &[super::bench::Line]) -> Bench {
+pub(super) fn with_second_radio(lines: &[super::bench::Line]) -> Bench {
     let mut bench = Bench::unplugged(SECOND_RADIO, lines);
     bench.plug_in();
     bench.network.add_peer(YARD, Vec::new());
@@ -34,7 +34,7 @@ fn with_second_radio(lines: &[super::bench::Line]) -> Bench {
 }
 
 /// The second radio reports short data for the shared group. Its port is the first pipe it opened.
-fn from_yard(bench: &mut Bench, service: u8, hex: &str) {
+pub(super) fn from_yard(bench: &mut Bench, service: u8, hex: &str) {
     let report = format!("\r\n+CTSDSR: {service},3001,0,94,0,{}\r\n{hex}\r\n", hex.len() * 4);
     let pty = (Owner::Peer(YARD), PipeId { link: LinkId(0), serial: 1, child: 0 });
     bench.network.plumbing.obey(bench.network.now, pty, PipeCommand::Write(report.into()));
@@ -65,7 +65,14 @@ fn status_and_text_come_in_for_their_group_with_their_sender() {
 fn a_text_for_the_radio_itself_gets_its_receipt() {
     let mut bench = Bench::new("", &[]);
     bench.say("+CTSDSR: 12,1001,0,1000,0,48\n820408014869");
-    assert_eq!(bench.commands(), ["AT+CTSDS=12,0,0,0,1", "AT+CMGS=1001,32\r\n82100008\x1a"]);
+    assert_eq!(bench.commands(), ["AT+CTSDS=12,0,0,0,0", "AT+CMGS=1001,32\r\n82100008\x1a"]);
+}
+
+#[test]
+fn end_to_end_encryption_is_asked_for_only_if_the_link_says_so() {
+    let mut bench = Bench::new("encrypt_texts = true", &[]);
+    bench.say("+CTSDSR: 12,1001,0,1000,0,48\n820408014869");
+    assert_eq!(bench.commands()[0], "AT+CTSDS=12,0,0,0,1");
 }
 
 #[test]
@@ -93,7 +100,7 @@ fn status_and_text_go_out_to_the_group() {
     from_yard(&mut bench, 12, &text(b"Hi"));
     bench.run(50);
     let status = ["AT+CTSDS=13,0", "AT+CMGS=93,16\r\n8004\x1a"];
-    let text = ["AT+CTSDS=12,0,0,0,1", "AT+CMGS=93,48\r\n820001014869\x1a"];
+    let text = ["AT+CTSDS=12,0,0,0,0", "AT+CMGS=93,48\r\n820001014869\x1a"];
     assert_eq!(bench.commands(), [status, text].concat());
 }
 
@@ -101,6 +108,7 @@ fn status_and_text_go_out_to_the_group() {
 fn the_simulated_radios_users_read_what_is_sent() {
     let mut bench = with_second_radio(&[]);
     bench.say("+CTSDSR: 13,1001,0,93,0,16\n8004\n+CTSDSR: 12,1001,0,93,0,48\n820008014869");
+    bench.run(50);
     let read =
         bench.network.peers[&YARD].core.read.iter().map(|(group, it)| (*group, it.content.clone()));
     let expected = [BulletinContent::Status(0x8004), BulletinContent::Text("Hi".to_owned())];
@@ -120,7 +128,7 @@ fn a_users_text_cannot_become_a_command() {
             let data = data.strip_suffix('\x1a').unwrap();
             assert_eq!(
                 [&pair[0], line],
-                ["AT+CTSDS=12,0,0,0,1", &format!("AT+CMGS=93,{}", data.len() * 4)]
+                ["AT+CTSDS=12,0,0,0,0", &format!("AT+CMGS=93,{}", data.len() * 4)]
             );
             assert!(data.len() * 4 <= 1184);
             sent += &data[8..];

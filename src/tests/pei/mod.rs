@@ -8,5 +8,6 @@ mod messages;
 mod mutation;
 mod outgoing;
 mod recorded;
+mod refusals;
 mod simulated;
 mod supervision;
