@@ -49,6 +49,9 @@ const LATENCY: Duration = Duration::from_micros(100);
 /// Calls that are still up this long after the last packet are ended as at a shutdown.
 const OVERTIME: Duration = Duration::from_secs(600);
 
+/// With no call up, this long is left after the last packet for a radio to send what it was given.
+const LAST_MESSAGES: Duration = Duration::from_millis(100);
+
 /// What to replay, and how.
 pub(crate) struct Plan {
     pub(crate) config: Config,
@@ -155,8 +158,8 @@ impl Replay {
             }
             last_cue = last_cue.max(cue.unwrap_or(last_cue));
             // A link may have something due at once, such as a message for its radio.
-            let is_idle =
-                self.network.is_quiet() && next.is_none_or(|next| next > self.network.now);
+            let until = self.network.now.max(last_cue + LAST_MESSAGES);
+            let is_idle = self.network.is_quiet() && next.is_none_or(|next| next > until);
             let is_over = is_idle || next.is_none_or(|next| next > last_cue + OVERTIME);
             if cue.is_none() && self.reels.iter().all(|reel| reel.peek().is_none()) && is_over {
                 break;
