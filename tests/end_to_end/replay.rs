@@ -315,7 +315,7 @@ fn a_report_has_every_part_and_text_from_a_capture_stays_text() {
 #[test]
 fn a_recorded_call_with_preconditions_is_answered_when_its_update_says_ready() {
     let desk = Desk::new();
-    let mut trace = desk.trace("mcptt-emergency.pcap");
+    let mut trace = Trace::read(&desk.path("mcptt-emergency.pcap"));
     let is_invite = |(_, packet): &(u64, Vec<u8>)| packet[28..].starts_with(b"INVITE");
     let (time, packet) = trace.0.remove(trace.0.iter().position(is_invite).unwrap());
     let (head, body) = str::from_utf8(&packet[28..]).unwrap().split_once("\r\n\r\n").unwrap();

@@ -7,6 +7,7 @@ use std::process::Command;
 
 use codecs::{Pcm, file};
 use etherparse::{IpHeaders, IpNumber, Ipv4Header, Ipv6Header, PacketBuilder};
+use pcap_file::pcap::PcapReader;
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -66,6 +67,17 @@ impl Style {
 }
 
 impl Trace {
+    /// The IP packets of a capture of Ethernet.
+    pub fn read(path: &Path) -> Self {
+        let mut reader = PcapReader::new(fs::File::open(path).unwrap()).unwrap();
+        let (mut trace, mut start) = (Self::default(), None);
+        while let Some(packet) = reader.next_packet().map(Result::unwrap) {
+            let time = packet.timestamp() - *start.get_or_insert(packet.timestamp());
+            trace.add(time.as_millis() as u64, packet.data()[14..].into());
+        }
+        trace
+    }
+
     pub fn udp(&mut self, ms: u64, src: SocketAddr, dst: SocketAddr, payload: impl AsRef<[u8]>) {
         let mut packet = Vec::new();
         let builder = PacketBuilder::ip(ip_headers(src, dst)).udp(src.port(), dst.port());

@@ -223,7 +223,7 @@ fn no_cut_or_damaged_tunnel_header_makes_it_panic() {
 #[test]
 fn replay_plays_a_mirrored_call_and_names_what_it_cannot_open() {
     let desk = Desk::new();
-    let trace = desk.trace("p25-announcement.pcap");
+    let trace = Trace::read(&desk.path("p25-announcement.pcap"));
     desk.write("mirrored.pcap", wrapped(&trace, |it| frame(&erspan_ii(it))));
     let frames =
         |name| frames_to(&desk.json(&format!("replay --config site.toml {name}")), "frmcs");

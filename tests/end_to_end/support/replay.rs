@@ -3,12 +3,10 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use pcap_file::pcap::PcapReader;
 use serde_json::Value;
 use tempfile::TempDir;
 
 use super::program::{Outcome, lmr_gateway};
-use crate::inspect::support::Trace;
 
 pub struct Desk(TempDir);
 
@@ -36,17 +34,6 @@ impl Desk {
 
     pub fn read(&self, name: &str) -> String {
         fs::read_to_string(self.path(name)).unwrap()
-    }
-
-    /// The IP packets of a capture of Ethernet.
-    pub fn trace(&self, name: &str) -> Trace {
-        let mut reader = PcapReader::new(fs::File::open(self.path(name)).unwrap()).unwrap();
-        let (mut trace, mut start) = (Trace::default(), None);
-        while let Some(packet) = reader.next_packet().map(Result::unwrap) {
-            let time = packet.timestamp() - *start.get_or_insert(packet.timestamp());
-            trace.add(time.as_millis() as u64, packet.data()[14..].into());
-        }
-        trace
     }
 
     /// Changes text that must be there.
