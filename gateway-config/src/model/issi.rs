@@ -28,6 +28,28 @@ pub struct IssiLink {
     pub confirmed_calls: bool,
     /// 1 to 3.
     pub frames_per_packet: u8,
+    /// What our offers call the codec.
+    pub codec_name: IssiCodecName,
+}
+
+/// The names that full-rate IMBE has in SDP.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum IssiCodecName {
+    /// That of the ISSI's first editions.
+    Imbe,
+    /// That of later ones.
+    FullRate,
+}
+
+impl IssiCodecName {
+    /// As it stands in an `rtpmap` attribute.
+    #[must_use]
+    pub const fn as_str(self) -> &'static str {
+        match self {
+            Self::Imbe => "X-TIA-P25-IMBE",
+            Self::FullRate => "X-TIA-P25-FullRate",
+        }
+    }
 }
 
 impl IssiLink {

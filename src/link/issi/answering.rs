@@ -5,7 +5,8 @@ use std::time::Duration;
 use gateway_config::{CallTypeId, GroupId, P25Priority};
 
 use super::calling::CROSSING;
-use super::profile::{self, Code, Endpoint, Parameter};
+use super::description::Terms;
+use super::profile::{self, Code, Parameter};
 use super::ranking::Ranking;
 use super::session::{Session, Stage};
 use super::unit_call::{self, UnitCall};
@@ -75,8 +76,8 @@ impl IssiLink {
                 return self.refuse(request, Code::ProtectedCallRefused, why, io);
             }
         }
-        let endpoint = match Endpoint::of(message, &self.settings.sip) {
-            Ok(endpoint) => endpoint,
+        let terms = match Terms::of(message, &self.settings.sip) {
+            Ok(terms) => terms,
             Err(error) => return self.refuse_media(request, &error, emergency, io),
         };
         let ours = self.sessions.get_mut(&group);
@@ -100,7 +101,7 @@ impl IssiLink {
         session.ranking = Ranking::new(priority);
         session.ranking.peer_sign = sign;
         session.confirmed = Parameter::CONFIRMED.is_set(message);
-        session.learn(endpoint, message, io);
+        session.learn(terms, message, io);
         let offer = session.offer();
         self.by_dialog.insert(dialog, group);
         self.sessions.insert(group, session);

@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use gateway_config::GroupId;
 
-use super::profile::{self, Code, Endpoint};
+use super::description::Terms;
+use super::profile::{self, Code};
 use super::ranking::Ranking;
 use super::recovery::says_unregistered;
 use super::session::Stage;
@@ -71,7 +72,7 @@ impl IssiLink {
         }
         let (Seat { subject, role, .. }, peer) = (session.seat, self.settings.peer_rfss);
         let priority = session.wanted_priority(io);
-        let content = session.content(&self.settings, io).header("Priority", priority);
+        let content = session.invitation(priority, &self.settings, io);
         let to_group = |sgid, at| {
             let name = profile::group_uri(sgid, None);
             Addressing { uri: profile::group_uri(sgid, at), from: name.clone(), to: name }
@@ -174,9 +175,9 @@ impl IssiLink {
     /// Takes the peer's SDP from a 2xx or an ACK, neither of which can be refused.
     pub(super) fn take_description(&mut self, group: GroupId, message: &Message, io: &mut Io) {
         let Some(session) = self.sessions.get_mut(&group) else { return };
-        match Endpoint::of(message, &self.settings.sip) {
-            Ok(endpoint) => {
-                session.learn(endpoint, message, io);
+        match Terms::of(message, &self.settings.sip) {
+            Ok(terms) => {
+                session.learn(terms, message, io);
                 session.refresh(io);
             }
             // The port that works is kept.

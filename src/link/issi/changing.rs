@@ -3,7 +3,8 @@
 use gateway_config::{CallTypeId, GroupId, P25Priority};
 
 use super::IssiLink;
-use super::profile::{self, Endpoint};
+use super::description::Terms;
+use super::profile;
 use super::ranking::Change;
 use super::session::Stage;
 use crate::call::Event;
@@ -27,8 +28,8 @@ impl IssiLink {
         if let Some(sign) = claim.and_then(|it| profile::sign_of(it, io.table())) {
             session.rejoin(Some(sign), io);
         }
-        let endpoint = match Endpoint::of(message, &self.settings.sip) {
-            Ok(endpoint) => endpoint,
+        let terms = match Terms::of(message, &self.settings.sip) {
+            Ok(terms) => terms,
             Err(error) => {
                 // The old port still works, so an emergency does not fall with the new one.
                 let emergency = priority.filter(|priority| priority.emergency);
@@ -40,9 +41,9 @@ impl IssiLink {
                 return self.refuse_media(request, &error, emergency.is_some(), io);
             }
         };
-        let changes_media = session.learn(endpoint, message, io);
+        let changes_media = session.learn(terms, message, io);
         let keeps_alive =
-            session.stream.peer.address.is_none() || message.header("Session-Expires").is_some();
+            !session.stream.peer.takes_voice() || message.header("Session-Expires").is_some();
         self.sip.agent.respond(io.now, request, Status::OK, session.content(&self.settings, io));
         self.sip.flush(io);
         if let Some(priority) = priority {
@@ -107,8 +108,7 @@ impl IssiLink {
     pub(super) fn reinvite(&mut self, group: GroupId, io: &mut Io) {
         let Some(session) = self.sessions.get_mut(&group) else { return };
         let Some(dialog) = session.dialog else { return };
-        let content =
-            session.content(&self.settings, io).header("Priority", session.ranking.latest());
+        let content = session.invitation(session.ranking.latest(), &self.settings, io);
         self.sip.agent.reinvite(io.now, dialog, content);
         if session.ranking.latest().emergency {
             self.sip.agent.hurry(io.now, dialog);

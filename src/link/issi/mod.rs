@@ -6,6 +6,7 @@
 mod answering;
 mod calling;
 mod changing;
+mod description;
 mod inbound;
 mod outbound;
 mod parting;

@@ -1,23 +1,16 @@
-//! The ISSI's use of SIP: its URIs, its parameter body, its failure codes and its SDP.
+//! The ISSI's use of SIP: its URIs, its parameter body and its failure codes.
 
 use std::fmt::Display;
-use std::net::SocketAddr;
 
-use gateway_config::{CallTable, CallTypeId, P25Priority, Rfss, Sgid, SipLink};
+use gateway_config::{CallTable, CallTypeId, P25Priority, Rfss, Sgid};
 
-use crate::link::Io;
-use crate::link::sdp::{Description, Origin, SdpError};
 use crate::link::signalling::{warning, warning_text};
-use crate::rtp::PayloadType;
 use crate::sip::{Content, Message, Method, Part, Status};
-use crate::srtp::Crypto;
 
 pub(super) const ALLOW: &[Method] =
     &[Method::Invite, Method::Ack, Method::Cancel, Method::Bye, Method::Register, Method::Options];
 pub(super) const ACCEPT: &str = "application/sdp;level=1,application/x-tia-p25-issi";
-pub(super) const PAYLOAD_TYPE: PayloadType = PayloadType::new(100);
 const PARAMETERS: &str = "application/x-tia-p25-issi";
-const CODEC: &str = "X-TIA-P25-IMBE/8000";
 
 /// A group's URI: in general, or at one RFSS.
 pub(super) fn group_uri(sgid: Sgid, at: Option<Rfss>) -> String {
@@ -171,47 +164,4 @@ impl Parameter {
         let lines = values.iter().map(|(Self(name, _), value)| format!("{name}:{value}\r\n"));
         Part::new(PARAMETERS, lines.collect::<String>())
     }
-}
-
-/// Where and how the peer takes voice.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Endpoint {
-    /// `None` while it has no RTP port free.
-    pub(super) address: Option<SocketAddr>,
-    pub(super) payload_type: PayloadType,
-    pub(super) key: Option<Crypto>,
-}
-
-impl Endpoint {
-    pub(super) const UNKNOWN: Self = Self { address: None, payload_type: PAYLOAD_TYPE, key: None };
-
-    pub(super) fn of(message: &Message, link: &SipLink) -> Result<Option<Self>, SdpError> {
-        let Some(description) = Description::of(message, link)? else { return Ok(None) };
-        for stream in description.streams().filter(|stream| stream.is_audio(link)) {
-            let is_imbe = |&number: &PayloadType| match stream.about("rtpmap", number) {
-                Some(codec) => codec.to_ascii_uppercase().starts_with(CODEC),
-                None => number == PAYLOAD_TYPE,
-            };
-            if let Some(payload_type) = stream.payload_types().find(is_imbe) {
-                return Ok(Some(Self {
-                    address: stream.destination(link)?,
-                    payload_type,
-                    key: stream.key(link)?,
-                }));
-            }
-        }
-        Err(SdpError::NoCodec(CODEC))
-    }
-}
-
-pub(super) fn describe(
-    origin: &mut Origin,
-    name: &str,
-    local: SocketAddr,
-    number: PayloadType,
-    io: &mut Io,
-) -> Part {
-    let stream =
-        format!("m=audio {} RTP/AVP {number}\r\na=rtpmap:{number} {CODEC}\r\n", local.port());
-    origin.describe(name, local.ip(), &stream, io)
 }

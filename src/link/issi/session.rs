@@ -6,10 +6,11 @@ use std::time::Duration;
 use codecs::Format;
 use gateway_config::{CallTypeId, IssiLink, P25Priority};
 
+use super::description::{Negotiation, Terms};
 use super::inbound::{Circumstances, Inbound, Rank};
 use super::outbound::{Label, Outbound};
 use super::payload::{PacketType, Payload, PttWord};
-use super::profile::{self, Endpoint, Parameter};
+use super::profile::{self, Parameter};
 use super::ranking::Ranking;
 use super::stream::{Lapse, Stream};
 use super::{Role, SCALE, Seat, Subject};
@@ -17,7 +18,7 @@ use crate::call::{Event, Offer, Playback, SpurtInfo, TalkId, Verdict};
 use crate::clock::{Instant, earliest};
 use crate::journal::Discard;
 use crate::link::units::Units;
-use crate::link::{EarlyMedia, Io, sdp};
+use crate::link::{EarlyMedia, Io};
 use crate::media::Reception;
 use crate::net::Packet;
 use crate::rtp::{RtpPacket, is_rtcp};
@@ -26,7 +27,8 @@ use crate::sip::{Content, Message, Part, RequestId, SessionId};
 /// Tgchstartconfirmed: the longest that a confirmed call waits for radio channels.
 const CONFIRM_WITHIN: Duration = Duration::from_secs(5);
 
-/// Tgchconfirmsip: while the peer has no port there are no heartbeats, so a re-INVITE asks again.
+/// Tgchconfirmsip: while the peer has no port, or is on hold, there are no heartbeats, so a
+/// re-INVITE asks again.
 const ASK_FOR_PORT: Duration = Duration::from_secs(4);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -82,7 +84,7 @@ pub(super) struct Session {
     rf_wait: Option<Instant>,
     ask_for_port: Option<Instant>,
     listening: bool,
-    origin: sdp::Origin,
+    negotiation: Negotiation,
     pub(super) stream: Stream,
     early: EarlyMedia,
     inbound: Inbound,
@@ -113,7 +115,7 @@ impl Session {
             rf_wait: None,
             ask_for_port: None,
             listening: false,
-            origin: sdp::Origin::new(&mut io.commons.rng),
+            negotiation: Negotiation::new(settings, &mut io.commons.rng),
             stream: Stream::new(local, seat, settings.heartbeat, io),
             early: EarlyMedia::default(),
             inbound: Inbound::new(seat),
@@ -161,8 +163,18 @@ impl Session {
 
     pub(super) fn description(&mut self, io: &mut Io) -> Part {
         let name = if self.seat.group.is_line() { "TIA-P25-U2UCall" } else { "TIA-P25-Groupcall" };
-        let (local, number) = (self.stream.local, self.stream.peer.payload_type);
-        profile::describe(&mut self.origin, name, local, number, io)
+        self.negotiation.describe(name, self.stream.local, io)
+    }
+
+    /// The content of our INVITE or re-INVITE.
+    pub(super) fn invitation(
+        &mut self,
+        priority: P25Priority,
+        settings: &IssiLink,
+        io: &mut Io,
+    ) -> Content {
+        self.negotiation.prepare_offer();
+        self.content(settings, io).header("Priority", priority)
     }
 
     /// Our side of the call, for an INVITE or its answer.
@@ -182,12 +194,9 @@ impl Session {
 
     /// Notes what a message says of the peer's port, channels and encryption. Returns whether any
     /// of them changed.
-    pub(super) fn learn(
-        &mut self,
-        endpoint: Option<Endpoint>,
-        message: &Message,
-        io: &mut Io,
-    ) -> bool {
+    pub(super) fn learn(&mut self, terms: Option<Terms>, message: &Message, io: &mut Io) -> bool {
+        let endpoint = terms.as_ref().map(|terms| terms.endpoint);
+        self.negotiation.learn(terms);
         io.agree_key(self.stream.local, endpoint.and_then(|it| it.key));
         let before = (self.stream.peer, self.rf_wait.is_some(), self.protected);
         self.protected = Parameter::PROTECTED.of(message).map_or(self.protected, |flag| flag == 1);
@@ -212,7 +221,7 @@ impl Session {
             return;
         }
         self.stream.refresh(io);
-        let has_port = self.stream.peer.address.is_some();
+        let has_port = self.stream.peer.takes_voice();
         self.ask_for_port = (!has_port).then(|| self.ask_for_port.unwrap_or(io.now + ASK_FOR_PORT));
         // Speech is held rather than sent to a peer that may be gone.
         let listening = has_port
@@ -242,7 +251,7 @@ impl Session {
             Ok(rtp) => rtp,
             Err(error) => return io.discard(Discard::MalformedRtp, error),
         };
-        if ![self.stream.peer.payload_type, profile::PAYLOAD_TYPE].contains(&rtp.payload_type) {
+        if !self.negotiation.accepts(rtp.payload_type) {
             return io
                 .discard(Discard::MalformedRtp, format_args!("payload type {}", rtp.payload_type));
         }

@@ -3,8 +3,8 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
+use super::description::Endpoint;
 use super::payload::{PacketType, Payload, ServiceOptions, Tsn};
-use super::profile::Endpoint;
 use super::{Role, Seat, Subject};
 use crate::clock::{Instant, earliest};
 use crate::link::Io;
@@ -70,9 +70,10 @@ impl Stream {
         }
     }
 
-    /// Starts the heartbeats once both ends have a port, and stops them if the peer's is gone.
+    /// Starts the heartbeats once both ends have a port, and stops them if the peer's is gone or
+    /// on hold.
     pub(super) fn refresh(&mut self, io: &mut Io) {
-        if self.peer.address.is_none() {
+        if !self.peer.takes_voice() {
             (self.pulse, self.unanswered) = (None, None);
         } else if self.pulse.is_none() {
             self.pulse = Some((io.now, io.now));

@@ -7,6 +7,7 @@ mod encryption;
 mod floor;
 mod identity;
 mod mutation;
+mod negotiation;
 mod quirks;
 mod recovery;
 mod registration;

@@ -7,7 +7,7 @@ use super::sip::{self, Protocol};
 use super::{Context, LinkType};
 use crate::identity::{UNIT_DIGITS, hex};
 use crate::reader::{Schema, Table, Value};
-use crate::{Address, IssiLink, LinkKind, ParseError, Rfss, Sgid, Suid};
+use crate::{Address, IssiCodecName, IssiLink, LinkKind, ParseError, Rfss, Sgid, Suid};
 
 pub(super) const TYPE: LinkType = LinkType {
     name: "p25-issi",
@@ -30,6 +30,7 @@ const KEYS: &[&str] = &[
     "heartbeat",
     "confirmed_calls",
     "frames_per_packet",
+    "codec_name",
 ];
 
 const DEFAULT_UNIT: u32 = 0xff_fffc;
@@ -59,6 +60,8 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
     let confirmed_calls = table.flag("confirmed_calls");
     let frames_per_packet = table.read("frames_per_packet", |value| value.integer(1..=3));
 
+    let names = [IssiCodecName::Imbe, IssiCodecName::FullRate].map(|name| (name.as_str(), name));
+    let codec_name = table.read("codec_name", |value| value.choice(&names));
     let link = IssiLink {
         sip: sip?,
         rfss: own_rfss?,
@@ -70,6 +73,7 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
         heartbeat: heartbeat.unwrap_or(Duration::from_secs(10)),
         confirmed_calls,
         frames_per_packet: frames_per_packet.unwrap_or(1),
+        codec_name: codec_name.unwrap_or(IssiCodecName::Imbe),
     };
     if link.lends(link.default_unit) {
         let message = format!("`unit_pool` holds the default unit, {}", link.default_unit);

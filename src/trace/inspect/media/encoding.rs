@@ -38,7 +38,7 @@ impl Encoding {
         let is_aligned = parameters.to_ascii_lowercase().replace(' ', "").contains("octet-align=1");
         let packing = if is_aligned { Packing::OctetAligned } else { Packing::BandwidthEfficient };
         match name.to_ascii_uppercase().as_str() {
-            "X-TIA-P25-IMBE" | "IMBE" => Self::Issi,
+            "X-TIA-P25-IMBE" | "X-TIA-P25-FULLRATE" | "IMBE" => Self::Issi,
             "AMR-WB" => Self::AmrWb(packing),
             "AMR" => Self::Amr(packing),
             "PCMA" => Self::G711(Codec::Pcma),
