@@ -60,7 +60,7 @@ impl IssiLink {
             Some(Err(code)) => Err((code, "a unit call that does not name two units".to_owned())),
             None => self.subject(message).map(|(id, sgid, role)| (id, Subject::Group(sgid), role)),
         };
-        let seat @ (group, subject, _) = match seat {
+        let seat @ (group, subject, role) = match seat {
             Ok(seat) => seat,
             Err((code, why)) => return self.refuse(request, code, why, io),
         };
@@ -100,6 +100,7 @@ impl IssiLink {
         session.dialog = Some(dialog);
         session.ranking = Ranking::new(priority);
         session.ranking.peer_sign = sign;
+        session.call_type.is_homes = role == Role::Serving && !self.wanted.contains_key(&group);
         session.confirmed = Parameter::CONFIRMED.is_set(message);
         session.learn(terms, message, io);
         let offer = session.offer();
@@ -142,7 +143,7 @@ impl IssiLink {
 
     fn admit(&mut self, group: GroupId, call_type: CallTypeId, io: &mut Io) {
         let Some(session) = self.sessions.get_mut(&group) else { return };
-        session.call_type = call_type;
+        session.set_call_type(call_type, io);
         session.refresh(io);
         if session.ranking.latest().emergency != session.wanted_priority(io).emergency {
             self.send_priority(group, io);

@@ -13,8 +13,8 @@ use super::{IssiLink, Role, Seat, Subject};
 use crate::call::{Departure, Event};
 use crate::journal::{Discard, Kind};
 use crate::link::Io;
-use crate::link::signalling::departure;
-use crate::sip::{Addressing, Ending, Message, Phase};
+use crate::link::signalling::{departure, describe_refusal};
+use crate::sip::{Addressing, Ending, Message, Phase, Status};
 
 /// How long two INVITEs can be crossing: one retransmission each way.
 pub(super) const CROSSING: Duration = Duration::from_secs(1);
@@ -49,8 +49,8 @@ impl IssiLink {
         self.free_channel_for(group, io);
         match self.open(seat, Stage::Retrying(io.now), emergency, io) {
             Ok(mut session) => {
-                (session.call_type, session.confirmed) = (call_type, self.settings.confirmed_calls);
-                session.we_called = true;
+                session.set_call_type(call_type, io);
+                (session.we_called, session.confirmed) = (true, self.settings.confirmed_calls);
                 io.emit(group, Event::Inviting { party: session.seat.party, who: None });
                 self.sessions.insert(group, session);
                 self.invite(group, io);
@@ -188,10 +188,33 @@ impl IssiLink {
         }
     }
 
+    /// A peer that forbids the call's type may still take the call, and that is better than nobody
+    /// hearing it. Returns whether it is to be asked.
+    fn lower_call(&mut self, group: GroupId, response: &Message, io: &mut Io) -> bool {
+        let (table, sessions) = (io.table(), &mut self.sessions);
+        let Some(session) = sessions.get_mut(&group).filter(|session| {
+            response.status() == Some(Status::FORBIDDEN)
+                && !says_unregistered(response)
+                && session.ranking.latest() > table.everyday().p25.priority
+                && session.ranking.latest() == session.wanted_priority(io)
+                && session.ranking.peer_sign.is_none()
+        }) else {
+            return false;
+        };
+        session.call_type.refuse();
+        let (name, why) = (&table[session.call_type.actual()].name, describe_refusal(response));
+        let reason = format_args!("the {name} call was {why}, and is placed as an ordinary call");
+        io.record(Kind::RerankRefused, reason).group(group).alarm(true);
+        true
+    }
+
     /// The dialog is over. Our INVITE gets a second try if it was refused for a reason that passes.
     pub(super) fn handle_ended(&mut self, group: GroupId, cause: &Ending, io: &mut Io) {
         if matches!(cause, Ending::Lost) {
             return self.recover(group, &cause.to_string(), io);
+        }
+        if matches!(cause, Ending::Rejected(response) if self.lower_call(group, response, io)) {
+            return self.invite(group, io);
         }
         let first_try = self.sessions.get_mut(&group).filter(|it| !it.retried && !group.is_line());
         if let (Some(session), Ending::Rejected(response)) = (first_try, cause) {

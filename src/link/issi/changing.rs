@@ -88,7 +88,7 @@ impl IssiLink {
     /// The call's type has changed.
     pub(super) fn rerank(&mut self, group: GroupId, call_type: CallTypeId, io: &mut Io) {
         let Some(session) = self.sessions.get_mut(&group) else { return };
-        session.call_type = call_type;
+        session.set_call_type(call_type, io);
         session.relabel(&mut self.units, io);
         self.schedule_replacement(group, io);
         self.send_priority(group, io);

@@ -4,6 +4,7 @@
 //! serving RFSS, which registers and asks.
 
 mod answering;
+mod call_type;
 mod calling;
 mod changing;
 mod description;
@@ -357,7 +358,11 @@ impl Link for IssiLink {
             Command::ShareFloor { .. } => {}
             Command::Play { party, playback } => {
                 if let Some(session) = session.filter(|session| session.seat.party == party) {
+                    let declares = session.takes_as_declaration(&playback);
                     session.play(playback, &mut self.units, io);
+                    if declares {
+                        self.send_priority(group, io);
+                    }
                 }
             }
         }

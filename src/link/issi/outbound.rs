@@ -34,6 +34,8 @@ const NETWORK_ID: u16 = 0x2930;
 pub(super) struct Label {
     pub(super) word: PttWord,
     pub(super) emergency: bool,
+    /// The emergency service option is set.
+    pub(super) has_option: bool,
 }
 
 impl Label {
@@ -71,7 +73,7 @@ struct Spurt {
 impl Spurt {
     fn payload(&self, kind: PacketType) -> Payload {
         let mut payload =
-            Payload::new(kind, ServiceOptions::clear_voice(self.label.emergency), self.tsn);
+            Payload::new(kind, ServiceOptions::clear_voice(self.label.has_option), self.tsn);
         payload.muted = self.state == State::Muted;
         if matches!(kind, PacketType::Request | PacketType::Start | PacketType::Progress) {
             payload.ptt = Some(self.label.word);
@@ -140,6 +142,10 @@ impl Outbound {
             }
             State::Transmitting => {}
         }
+    }
+
+    pub(super) fn leave_out_option(&mut self) {
+        self.spurt.iter_mut().for_each(|spurt| spurt.label.has_option = false);
     }
 
     fn request(&mut self, stream: &mut Stream, io: &mut Io) {

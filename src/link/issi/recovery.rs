@@ -11,7 +11,7 @@ use crate::call::Departure;
 use crate::journal::Kind;
 use crate::link::Io;
 use crate::link::signalling::{self, describe_refusal};
-use crate::sip::{self, Message};
+use crate::sip::{self, Message, Status};
 
 /// One make says "unknown group" where the standard says "not registered".
 pub(super) fn says_unregistered(response: &Message) -> bool {
@@ -34,6 +34,11 @@ impl IssiLink {
         // One that only asked after a port is no refusal of the call's type.
         if session.ranking.refused() {
             signalling::note(event, group, io);
+            if response.status() == Some(Status::FORBIDDEN)
+                && session.wanted_priority(io) > session.ranking.latest()
+            {
+                session.call_type.refuse();
+            }
         }
         session.stream.check(io);
     }

@@ -6,6 +6,7 @@ use std::time::Duration;
 use codecs::Format;
 use gateway_config::{CallTypeId, IssiLink, P25Priority};
 
+use super::call_type::CallType;
 use super::description::{Negotiation, Terms};
 use super::inbound::{Circumstances, Inbound, Rank};
 use super::outbound::{Label, Outbound};
@@ -75,7 +76,7 @@ pub(super) struct Session {
     pub(super) stalls: u8,
     /// The dialog outlasts the core's call: see [`super::standby`].
     pub(super) is_standing_by: bool,
-    pub(super) call_type: CallTypeId,
+    pub(super) call_type: CallType,
     pub(super) ranking: Ranking,
     /// The peer says that the call is encrypted.
     protected: bool,
@@ -108,7 +109,7 @@ impl Session {
             retried: false,
             stalls: 0,
             is_standing_by: false,
-            call_type: io.config.group(seat.group).call_type,
+            call_type: CallType::new(io.config.group(seat.group).call_type),
             ranking: Ranking::new(io.table().everyday().p25.priority),
             protected: false,
             confirmed: false,
@@ -126,7 +127,19 @@ impl Session {
 
     /// The Priority header that the call's type asks for.
     pub(super) fn wanted_priority(&self, io: &Io) -> P25Priority {
-        io.table()[self.call_type].p25.priority
+        io.table()[self.call_type.for_header(self.ranking.peer_sign, io.table())].p25.priority
+    }
+
+    pub(super) fn set_call_type(&mut self, call_type: CallTypeId, io: &Io) {
+        let is_configured = call_type == io.config.group(self.seat.group).call_type
+            || self.inbound.has_talker_of(call_type);
+        self.call_type.set(call_type, is_configured);
+    }
+
+    /// Notes a talker of ours who is in an emergency. Returns whether the home has yet to be told.
+    pub(super) fn takes_as_declaration(&mut self, playback: &Playback) -> bool {
+        matches!(playback, Playback::Start(it) | Playback::Update(it) if it.emergency)
+            && self.call_type.declare_emergency()
     }
 
     /// The peer's call, as the core is told of it.
@@ -146,11 +159,13 @@ impl Session {
         (self.is_standing_by, self.listening, self.playing) = (true, false, None);
         self.outbound.end(&mut self.stream, io);
         self.inbound.dismiss();
+        self.call_type = CallType::new(self.ranking.peer_sign.unwrap_or(io.table().everyday().id));
     }
 
     /// Offers the home's call to the core again, if the dialog has been standing by.
     pub(super) fn rejoin(&mut self, sign: Option<CallTypeId>, io: &mut Io) {
         if std::mem::take(&mut self.is_standing_by) {
+            self.call_type.is_homes = true;
             let signs = sign.into_iter().chain(self.ranking.peer_sign);
             let offer = Offer { sign: io.table().highest(signs), ..self.offer() };
             io.emit(self.seat.group, Event::Offered(offer));
@@ -268,6 +283,9 @@ impl Session {
         use PacketType::{Deny, Grant, HeartbeatQuery, Mute, Unmute, Wait};
         let is_answer =
             matches!(payload.packet_type, Grant | Wait | Deny | Mute | Unmute | HeartbeatQuery);
+        if payload.packet_type == Deny && self.call_type.deny() {
+            self.outbound.leave_out_option();
+        }
         if is_answer {
             self.outbound.handle(&payload, &mut self.stream, io);
         }
@@ -325,7 +343,7 @@ impl Session {
 
     fn label(&self, info: &SpurtInfo, units: &mut Units, io: &mut Io) -> Label {
         let (table, priority) = (io.table(), info.priority);
-        let signs = table[self.call_type].p25;
+        let signs = table[self.call_type.for_spurts(self.ranking.peer_sign, table)].p25;
         let own = match priority.scale == SCALE {
             true => priority.level,
             false => priority.band.map_or(0, |band| table[band].p25.transmit),
@@ -337,7 +355,8 @@ impl Session {
             self.seat.role == Role::Serving && signs.priority.emergency && !info.emergency;
         let level = signs.transmit.max(own).saturating_sub(leaves_room.into());
         let word = PttWord { unit, transmit_priority: level };
-        Label { word, emergency: signs.priority.emergency }
+        let emergency = signs.priority.emergency;
+        Label { word, emergency, has_option: emergency && self.call_type.allows_emergency_option() }
     }
 
     pub(super) fn handle_timeout(&mut self, io: &mut Io) -> Option<Due> {

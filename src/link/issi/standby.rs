@@ -39,7 +39,6 @@ impl IssiLink {
         };
         session.stand_by(io);
         // Our claim to a priority ends with our call, or the home's next talker would inherit it.
-        session.call_type = session.ranking.peer_sign.unwrap_or(io.config.group(group).call_type);
         if session.ranking.peer_sign.is_none()
             && session.wanted_priority(io) < session.ranking.latest()
         {
@@ -55,8 +54,8 @@ impl IssiLink {
         // The home's call is still what the home has declared it to be.
         let declared = session.ranking.peer_sign;
         declared.inspect(|&sign| io.emit(group, Event::Raised { sign }));
-        session.call_type =
-            io.table().highest(declared.into_iter().chain([call_type])).unwrap_or(call_type);
+        let highest = io.table().highest(declared.into_iter().chain([call_type]));
+        session.set_call_type(highest.unwrap_or(call_type), io);
         session.stream.check(io);
         session.refresh(io);
         self.send_priority(group, io);

@@ -118,7 +118,8 @@ impl IssiLink {
         self.free_channel_for(line, io);
         match self.open((line, subject, Role::Serving), Stage::Retrying(io.now), emergency, io) {
             Ok(mut session) => {
-                (session.call_type, session.we_called) = (call.call_type, true);
+                session.set_call_type(call.call_type, io);
+                session.we_called = true;
                 io.emit(line, Event::Inviting { party: session.seat.party, who: None });
                 self.sessions.insert(line, session);
                 self.invite(line, io);

@@ -103,6 +103,11 @@ impl Inbound {
         self.spurts.values().any(Spurt::has_emergency_option)
     }
 
+    /// Whether a radio that is keyed now is configured to make calls of this type.
+    pub(super) fn has_talker_of(&self, call_type: CallTypeId) -> bool {
+        self.spurts.values().any(|spurt| spurt.talkers_type() == Some(call_type))
+    }
+
     /// Acts on the packets whose turn has come, on the spurts that have fallen silent, and on any
     /// change of circumstances: a talker who waits or is muted sends no packet to show one.
     pub(super) fn advance(&mut self, state: Circumstances, stream: &mut Stream, io: &mut Io) {

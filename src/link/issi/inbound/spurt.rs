@@ -79,6 +79,12 @@ impl Spurt {
         self.emergency_option
     }
 
+    /// The call type that its talker's configuration gives, unless its signalling claims that too.
+    pub(super) fn talkers_type(&self) -> Option<CallTypeId> {
+        let claimed = self.request.as_ref()?.sign;
+        self.talker.as_ref()?.call_type().filter(|&it| Some(it) != claimed)
+    }
+
     pub(super) fn rank(&self, state: Circumstances) -> Rank {
         let emergency = self.emergency_option || state.emergency.is_some();
         Rank { emergency, transmit_priority: self.transmit_priority }
