@@ -61,6 +61,8 @@ struct Spurt {
     tsn: Tsn,
     label: Label,
     state: State,
+    /// The home has told it to wait.
+    was_queued: bool,
     /// When the present state has something to send again.
     due: Instant,
     frames: u64,
@@ -102,6 +104,13 @@ impl Outbound {
         self.spurt.as_ref().filter(|it| it.state == State::Transmitting).map(|it| it.label)
     }
 
+    /// The label of our spurt, if this packet grants it the floor from the home's queue.
+    pub(super) fn leaves_queue(&self, payload: &Payload) -> Option<Label> {
+        let spurt = self.spurt.as_ref().filter(|it| it.was_queued && it.tsn == payload.tsn)?;
+        let is_asking = matches!(spurt.state, State::Requesting { .. } | State::Waiting);
+        (is_asking && payload.packet_type == PacketType::Grant).then_some(spurt.label)
+    }
+
     pub(super) fn start(&mut self, id: SpurtId, label: Label, stream: &mut Stream, io: &mut Io) {
         self.end(stream, io);
         self.last_tsn = self.last_tsn.next();
@@ -117,6 +126,7 @@ impl Outbound {
             tsn,
             label,
             state,
+            was_queued: false,
             due,
             frames: 0,
             blocks,
@@ -222,7 +232,7 @@ impl Outbound {
             (PacketType::Grant, _) if asking => self.transmit(stream, io),
             (PacketType::Wait, _) if asking => {
                 let repeat = if emergency { REQUEST_REPEAT } else { WAIT_REPEAT };
-                spurt.due = io.now + repeat;
+                (spurt.due, spurt.was_queued) = (io.now + repeat, true);
                 if std::mem::replace(&mut spurt.state, State::Waiting) != State::Waiting {
                     self.report(Verdict::Queued { position: None }, io);
                 }

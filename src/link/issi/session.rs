@@ -286,6 +286,10 @@ impl Session {
         if payload.packet_type == Deny && self.call_type.deny() {
             self.outbound.leave_out_option();
         }
+        if let Some(Label { word, emergency, .. }) = self.outbound.leaves_queue(&payload) {
+            let ours = Rank { emergency, transmit_priority: word.transmit_priority };
+            self.inbound.hand_over(ours, self.circumstances(io), &mut self.stream, io);
+        }
         if is_answer {
             self.outbound.handle(&payload, &mut self.stream, io);
         }

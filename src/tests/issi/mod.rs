@@ -5,6 +5,7 @@ mod captures;
 mod emergency;
 mod encryption;
 mod floor;
+mod homes;
 mod identity;
 mod mutation;
 mod negotiation;

@@ -124,6 +124,24 @@ impl Inbound {
         self.review(state, io);
     }
 
+    /// The home has given the floor to a talker of ours who had to wait. Whomever that talker does
+    /// not outrank has let go, though the End may come after the Grant.
+    pub(super) fn hand_over(
+        &mut self,
+        next: Rank,
+        state: Circumstances,
+        stream: &mut Stream,
+        io: &mut Io,
+    ) {
+        self.reorder.flush();
+        self.advance(state, stream, io);
+        let has_let_go = |spurt: &Spurt| spurt.talk().is_some() && spurt.rank(state) >= next;
+        for (tsn, spurt) in self.spurts.extract_if(.., |_, spurt| has_let_go(spurt)) {
+            self.ended.insert(tsn, io.now);
+            spurt.finish(io);
+        }
+    }
+
     /// Passes on all that has come, without waiting for the packets that have not.
     pub(super) fn close(&mut self, state: Circumstances, stream: &mut Stream, io: &mut Io) {
         self.reorder.flush();
