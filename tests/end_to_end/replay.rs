@@ -78,7 +78,9 @@ fn every_key_of_an_expectations_file_can_be_missed() {
         }),
     ) {
         desk.write("it.toml", text);
-        let outcome = desk.replay(&format!("{MERGED} --expect it.toml")).with_code(1);
+        // On a perfect network no speech in these traces has to wait.
+        let weather = if key == "max_delay_ms" { " --reorder 20" } else { "" };
+        let outcome = desk.replay(&format!("{MERGED}{weather} --expect it.toml")).with_code(1);
         assert!(
             outcome.stdout.lines().any(|it| it.starts_with("MISSED") && it.ends_with(key)),
             "{key}: {outcome:?}"

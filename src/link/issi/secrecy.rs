@@ -2,9 +2,10 @@
 //!
 //! Three things say whether a spurt is encrypted: the service options on every packet, the header
 //! word at the start, and the encryption sync in every superframe. The last two crossed the air and
-//! may be corrupt, so one of them alone only makes voice wait for the next sync.
+//! may be corrupt, so one of them alone only makes voice wait for the next sync. The service options
+//! can only condemn a spurt: some equipment sends the same ones whatever the radio has said.
 
-use super::payload::{CLEAR, FramePlace, Payload, SyncPart, VoiceBlock};
+use super::payload::{CLEAR, FramePlace, HeaderWord, Payload, SyncPart, VoiceBlock};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Finding {
@@ -20,11 +21,12 @@ pub(crate) enum Finding {
 #[derive(Default)]
 pub(crate) struct Secrecy {
     pub(crate) finding: Finding,
-    /// The call was set up as encrypted, so default service options prove nothing.
+    /// The call was set up as encrypted, so only a sync can show a spurt to be clear.
     protected_call: bool,
     /// Something has said "clear". Until then voice waits, for one superframe at most.
     vouched: bool,
-    /// This superframe's message indicator is not all zero, as it is in clear voice.
+    /// This superframe's message indicator is not all zero, as it is in clear voice. Voice waits for
+    /// the algorithm that follows it.
     keyed: bool,
     /// A sync has said "clear", so a repeated corrupt header is old news.
     refuted: bool,
@@ -43,7 +45,9 @@ impl Secrecy {
         for block in &payload.voice {
             self.weigh_sync(block, payload.options.is_protected());
             self.withheld.push(block.clone());
-            if self.withheld.len() > FramePlace::COUNT.into() {
+            // Doubt begins with a message indicator, three frames before its algorithm.
+            let extra = if matches!(self.finding, Finding::Suspect(_)) { 3 } else { 0 };
+            if self.withheld.len() > usize::from(FramePlace::COUNT) + extra {
                 self.stop_waiting();
             }
             clear.append(&mut self.release());
@@ -61,11 +65,9 @@ impl Secrecy {
 
     fn weigh_words(&mut self, payload: &Payload) {
         let algorithm = payload.header.map(|word| word.algorithm);
-        // The service options come from the radio's link control, as its unit id does. After a
-        // late entry they are defaults until the station has decoded that.
-        let options_are_real = payload.options.is_emergency()
-            || payload.ptt.is_some_and(|word| word.talker().is_some());
-        self.vouched |= algorithm == Some(CLEAR) || (options_are_real && !self.protected_call);
+        let says_clear =
+            |word: HeaderWord| word.algorithm == CLEAR && word.message_indicator == [0; 9];
+        self.vouched |= payload.header.is_some_and(says_clear) && !self.protected_call;
 
         let named = algorithm.filter(|&id| id != CLEAR);
         match (self.finding, named) {
@@ -98,8 +100,10 @@ impl Secrecy {
     /// No sync has settled the matter, so whatever was said before stands.
     fn stop_waiting(&mut self) {
         match self.finding {
-            Finding::Clear if self.protected_call => self.finding = Finding::Encrypted(None),
-            Finding::Clear => self.vouched = true,
+            Finding::Clear if !self.vouched && (self.protected_call || self.keyed) => {
+                self.finding = Finding::Encrypted(None);
+            }
+            Finding::Clear => (self.vouched, self.keyed) = (true, false),
             Finding::Suspect(algorithm) => self.finding = Finding::Encrypted(Some(algorithm)),
             Finding::Encrypted(_) => {}
         }
@@ -107,7 +111,9 @@ impl Secrecy {
 
     fn release(&mut self) -> Vec<VoiceBlock> {
         match self.finding {
-            Finding::Clear if self.vouched => return std::mem::take(&mut self.withheld),
+            Finding::Clear if self.vouched && !self.keyed => {
+                return std::mem::take(&mut self.withheld);
+            }
             Finding::Clear | Finding::Suspect(_) => {}
             Finding::Encrypted(_) => self.withheld.clear(),
         }

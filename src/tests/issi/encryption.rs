@@ -9,7 +9,7 @@ const AES: &str = "voice encrypted with algorithm 0x84 cannot be bridged";
 const PROTECTED: &str = "voice marked as protected cannot be bridged";
 
 fn encrypted(tsn: u8) -> Radio {
-    Radio { sync: AES_SYNC, ..Radio::new(tsn) }
+    Radio { sync: AES_SYNC, has_header: false, ..Radio::new(tsn) }
 }
 
 #[test]
@@ -49,13 +49,62 @@ fn no_frame_passes_whatever_shows_the_encryption() {
 }
 
 #[test]
-fn voice_stops_at_the_first_sync_that_contradicts_its_link_control() {
+fn no_frame_passes_although_the_service_options_say_clear() {
+    for first in 0..18 {
+        let mut bench = Bench::new(We::Home);
+        let (near, east) = bench.yard_call();
+        bench.say(near, Radio { frame: first, ..encrypted(2) }, 60);
+        assert_eq!(bench.voice(east).len(), 0, "from frame {first}");
+        assert_eq!(bench.signals(near)[0], "Mute 2");
+        assert_eq!(bench.reasons(Kind::EncryptedVoice).len(), 1);
+    }
+}
+
+#[test]
+fn no_frame_passes_when_a_spurt_ends_between_its_message_indicator_and_its_algorithm() {
     let mut bench = Bench::new(We::Home);
     let (near, east) = bench.yard_call();
+    bench.say(near, encrypted(2), 13);
+    assert_eq!((bench.voice(east).len(), bench.logged(Kind::EncryptedVoice).len()), (0, 1));
+}
+
+#[test]
+fn a_header_word_that_says_clear_counts_for_nothing_with_a_key_or_in_an_encrypted_call() {
+    for is_protected_call in [false, true] {
+        let mut bench = Bench::new(We::Home);
+        let ((near, east), radio) = (bench.yard_call(), encrypted(2));
+        if is_protected_call {
+            bench.invite(near, "4;a", "c-p:1");
+            bench.rtp(near, &radio.header_word(0x80, 3));
+        } else {
+            // AES is one bit away from "clear".
+            bench.rtp(near, &radio.header_word(0x84, 3).replace("5a84", "5a80"));
+        }
+        bench.say(near, radio, 60);
+        assert_eq!(bench.voice(east).len(), 0);
+    }
+}
+
+#[test]
+fn voice_stops_at_the_first_message_indicator_that_contradicts_its_header_word() {
+    let mut bench = Bench::new(We::Home);
+    let (near, east) = bench.yard_call();
+    bench.rtp(near, &encrypted(2).header_word(0x80, 3));
     bench.say(near, encrypted(2), 60);
-    assert_eq!(bench.voice(east), frames(0..14));
+    assert_eq!(bench.voice(east), frames(0..11));
     assert_eq!(bench.signals(near)[0], "Mute 2");
     assert_eq!(bench.reasons(Kind::EncryptedVoice), [AES]);
+}
+
+#[test]
+fn clear_voice_without_a_header_word_waits_for_its_first_sync_and_loses_nothing() {
+    let mut bench = Bench::new(We::Home);
+    let ((near, east), mut radio) =
+        (bench.yard_call(), Radio { has_header: false, ..Radio::new(2) });
+    bench.talk(near, &mut radio, 14);
+    assert_eq!(bench.voice(east).len(), 0);
+    bench.say(near, radio, 10);
+    assert_eq!(bench.voice(east), frames(0..24));
 }
 
 #[test]
@@ -111,7 +160,7 @@ fn a_clear_radio_is_heard_in_a_call_that_was_set_up_as_encrypted() {
 fn clear_voice_after_a_corrupt_header_is_heard_whole() {
     let mut bench = Bench::new(We::Home);
     let (near, east) = bench.yard_call();
-    let mut radio = Radio::new(2);
+    let mut radio = Radio { has_header: false, ..Radio::new(2) };
     for _ in 0..2 {
         bench.rtp(near, &radio.header_word(0xa7, 3));
         bench.talk(near, &mut radio, 18);
@@ -139,7 +188,12 @@ fn voice_that_nothing_speaks_for_or_against_is_heard_whole() {
     for length in [5, 40] {
         let mut bench = Bench::new(We::Home);
         let (near, east) = bench.yard_call();
-        let radio = Radio { unit: Radio::NOBODY, sync: ["00000000"; 6], ..Radio::new(2) };
+        let radio = Radio {
+            unit: Radio::NOBODY,
+            sync: ["00000000"; 6],
+            has_header: false,
+            ..Radio::new(2)
+        };
         bench.say(near, radio, length);
         assert_eq!(bench.voice(east), frames(0..length));
     }

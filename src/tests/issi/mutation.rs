@@ -25,13 +25,14 @@ fn mutate(rng: &mut Rng, bytes: &[u8]) -> Vec<u8> {
 
 /// Damage that leaves a valid packet would rightly change the call, so this never does.
 fn break_rtp(rng: &mut Rng, mut packet: Vec<u8>) -> Vec<u8> {
+    let packet_type = 13 + 4 * usize::from(packet[12] & 0x3f);
     match rng.u8(..6) {
         0 => packet.truncate(rng.usize(..packet.len())),
         1 => packet[0] = rng.u8(..0x80),
         2 => packet[1] = rng.u8(..100),
         3 => packet[12] |= 0x40,
         4 => packet[15] |= 0x03,
-        _ => packet[25] = rng.u8(11..0x80),
+        _ => packet[packet_type] = rng.u8(11..0x80),
     }
     packet
 }

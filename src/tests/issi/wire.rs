@@ -70,6 +70,8 @@ pub(super) struct Radio {
     pub(super) losing: bool,
     pub(super) muted: bool,
     pub(super) sync: [&'static str; 6],
+    /// Its next voice comes with a header word that says "clear", as equipment's first does.
+    pub(super) has_header: bool,
     /// The number of its next frame.
     pub(super) frame: usize,
 }
@@ -79,7 +81,8 @@ impl Radio {
 
     pub(super) fn new(tsn: u8) -> Self {
         let (unit, sync) = ("abcde002001771", CLEAR_SYNC);
-        Self { tsn, options: 4, unit, priority: 4, losing: false, muted: false, sync, frame: 0 }
+        let (losing, muted, frame) = Default::default();
+        Self { tsn, options: 4, unit, priority: 4, losing, muted, sync, has_header: true, frame }
     }
 
     pub(super) fn in_emergency(tsn: u8) -> Self {
@@ -106,10 +109,13 @@ impl Radio {
         self.packet_with(kind, &[])
     }
 
-    pub(super) fn header_word(&self, algorithm: u8, group: u16) -> String {
+    fn header_block(algorithm: u8, group: u16) -> (u8, String) {
         let indicator = if algorithm == 0x80 { "00" } else { "5a" }.repeat(9);
-        let word = format!("{indicator}{algorithm:02x}000000{group:04x}f7e0ec");
-        self.packet_with("Progress", &[(5, word)])
+        (5, format!("{indicator}{algorithm:02x}000000{group:04x}f7e0ec"))
+    }
+
+    pub(super) fn header_word(&self, algorithm: u8, group: u16) -> String {
+        self.packet_with("Progress", &[Self::header_block(algorithm, group)])
     }
 
     pub(super) fn voice_block(&mut self) -> (u8, String) {
@@ -124,7 +130,9 @@ impl Radio {
     }
 
     pub(super) fn voice(&mut self, frames: usize) -> String {
-        let blocks: Vec<_> = (0..frames).map(|_| self.voice_block()).collect();
+        let header = std::mem::take(&mut self.has_header).then(|| Self::header_block(0x80, 0));
+        let blocks: Vec<_> =
+            header.into_iter().chain((0..frames).map(|_| self.voice_block())).collect();
         self.packet_with("Progress", &blocks)
     }
 }

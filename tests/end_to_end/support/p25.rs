@@ -22,7 +22,11 @@ pub const CONTROL: u64 = 0x00ab_cde0_0200_0001;
 
 const VOICE_BLOCK: u8 = 0;
 const PACKET_TYPE_BLOCK: u8 = 1;
+const HEADER_BLOCK: u8 = 5;
 const PTT_BLOCK: u8 = 11;
+
+/// The algorithm that the header word of clear voice names.
+const CLEAR: u8 = 0x80;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Ptt {
@@ -62,6 +66,9 @@ impl Blocks {
         let mut blocks = vec![(PACKET_TYPE_BLOCK, vec![kind as u8, 4, spurt << 1, 0])];
         if !matches!(kind, Ptt::End) {
             blocks.push((PTT_BLOCK, (RADIO << 8 | 4).to_be_bytes().into()));
+        }
+        if let Some((0, _)) = voice {
+            blocks.push((HEADER_BLOCK, [&[0; 9][..], &[CLEAR], &[0; 8]].concat()));
         }
         blocks.extend(voice.map(|(index, frame)| (VOICE_BLOCK, voice_block(index, frame))));
         let headers = blocks.iter().flat_map(|(kind, it)| [0x80 | kind, 0, 0, it.len() as u8]);
