@@ -8,7 +8,7 @@ use gateway_config::{CallTypeId, GroupId};
 use super::reception::{Reception, Secrecy};
 use super::record::{Record, SUPERFRAME};
 use super::transmission::Label;
-use super::words::{Alarm, Unit};
+use super::words::Unit;
 use super::{Line, V24Link};
 use crate::call::{Scale, TalkerPriority};
 use crate::clock::Instant;
@@ -22,10 +22,6 @@ const SILENCE: Duration = Duration::from_millis(400);
 
 /// A station that repeats us sends our own voice back for up to this long after we stop.
 pub(super) const ECHO: Duration = Duration::from_secs(1);
-
-/// A radio repeats its alarm. Within this time that is the same alarm.
-const SAME_ALARM: Duration = Duration::from_secs(30);
-const MOST_ALARMS: usize = 256;
 
 /// The air interface has no talker priority.
 const PRIORITY: TalkerPriority = TalkerPriority { band: None, level: 0, scale: Scale("P25 air") };
@@ -55,9 +51,7 @@ impl<L: Line> V24Link<L> {
     pub(super) fn hear(&mut self, record: &Record, io: &mut Io) {
         match record {
             Record::Stop => return self.stop_hearing(io),
-            Record::Signalling(block) => {
-                return Alarm::decode(block).into_iter().for_each(|it| self.alarm(it, io));
-            }
+            Record::Signalling(block) => return self.hear_signal(block, io),
             Record::Other => return,
             _ if self.heard.as_ref().is_some_and(|it| it.reception.is_superseded_by(record)) => {
                 self.stop_hearing(io)
@@ -113,7 +107,7 @@ impl<L: Line> V24Link<L> {
         }
     }
 
-    fn talker(&self, unit: Option<Unit>, io: &Io) -> Option<Talker> {
+    pub(super) fn talker(&self, unit: Option<Unit>, io: &Io) -> Option<Talker> {
         unit.map(|unit| io.talker(Identity::P25(self.rfss.unit(unit.0))))
     }
 
@@ -142,6 +136,9 @@ impl<L: Line> V24Link<L> {
         }
         let over = Over { talker: self.talker(source, io), sign, priority: PRIORITY };
         let Some(group) = self.groups.get_mut(&id) else { return };
+        if emergency {
+            group.note_declarer(source, io);
+        }
         group.air.key_up(over, io);
         // Until link control has said whether it is an emergency, an over that lacks the floor may
         // yet get it, and must then have its first word.
@@ -153,7 +150,7 @@ impl<L: Line> V24Link<L> {
     }
 
     /// A call of the same rank that only hangs on must not cost a new talker the channel.
-    fn make_room(&mut self, newcomer: GroupId, sign: Option<CallTypeId>, io: &mut Io) {
+    pub(super) fn make_room(&mut self, newcomer: GroupId, sign: Option<CallTypeId>, io: &mut Io) {
         let table = io.table();
         let rank = table[sign.unwrap_or(io.config.group(newcomer).call_type)].priority;
         let others = self.active.iter().filter(|&&id| id != newcomer);
@@ -180,36 +177,7 @@ impl<L: Line> V24Link<L> {
             .group = id;
         // The words are lost, but the other side must still learn that there is an emergency.
         if let Some(id) = id.filter(|_| emergency) {
-            self.declare_emergency(id, talker, io);
+            self.declare_emergency(id, source, io);
         }
-    }
-
-    fn declare_emergency(&mut self, id: GroupId, talker: Option<Talker>, io: &mut Io) {
-        let sign = Some(io.table().emergency().id);
-        self.make_room(id, sign, io);
-        self.groups.entry(id).and_modify(|group| group.air.declare_emergency(talker, io));
-    }
-
-    fn alarm(&mut self, alarm: Alarm, io: &mut Io) {
-        self.alarms.retain(|(_, at)| io.now.since(*at) < SAME_ALARM);
-        if self.alarms.iter().any(|(earlier, _)| *earlier == alarm) {
-            return;
-        }
-        self.alarms.truncate(MOST_ALARMS);
-        self.alarms.push_front((alarm, io.now));
-        let (talker, id) = (
-            self.talker(alarm.source, io),
-            alarm.group.and_then(|it| self.by_talkgroup.get(&it)).copied(),
-        );
-        let what = if alarm.man_down { "a man-down alarm" } else { "an emergency alarm" };
-        let whither = if id.is_some() { "" } else { ", on a talkgroup that no group has" };
-        io.record(Kind::EmergencyAlert, format_args!("{what} was raised{whither}"))
-            .talker(talker.as_ref())
-            .alarm(true)
-            .group = id;
-        if let Some(id) = id {
-            self.declare_emergency(id, talker.clone(), io);
-        }
-        io.raise_alert(id, talker);
     }
 }

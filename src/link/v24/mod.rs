@@ -4,31 +4,34 @@
 //! when it is sent a start record. Its voice frames are the ISSI's, bit for bit.
 
 mod adapter;
+mod alarms;
 mod hearing;
 pub(crate) mod host;
 pub(crate) mod reception;
 pub(crate) mod record;
 pub(crate) mod reed_solomon;
 mod sending;
+pub(crate) mod signalling;
 mod transmission;
 pub(crate) mod words;
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use codecs::Format;
 use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, Rfss};
 
 use self::adapter::Adapter;
+use self::alarms::{Alarms, Declarers};
 use self::hearing::Heard;
 use self::record::Record;
 use self::sending::{Sending, Turn};
 use self::transmission::Label;
-use self::words::{Alarm, Talkgroup};
+use self::words::{Talkgroup, Unit};
 use super::air::Air;
 use super::units::Units;
 use super::{Io, Link};
-use crate::call::{Command, Departure, Verdict};
+use crate::call::{Command, Departure, Playback, Verdict};
 use crate::clock::{Instant, earliest};
 use crate::media::Reception;
 use crate::pipe::{PipeEvent, PipeId};
@@ -53,13 +56,24 @@ struct Group {
     talkgroup: Talkgroup,
     air: Air,
     call_type: CallTypeId,
+    declarers: Declarers,
 }
 
 impl Group {
     fn new(group: &gateway_config::Group, address: &Address, hang_time: Duration) -> Option<Self> {
         let Address::P25(sgid) = address else { return None };
         let air = Air::new(group.id, Reception::gated(Format::Imbe), hang_time);
-        Some(Self { talkgroup: Talkgroup(sgid.group()), air, call_type: group.call_type })
+        Some(Self {
+            talkgroup: Talkgroup(sgid.group()),
+            air,
+            call_type: group.call_type,
+            declarers: Declarers::default(),
+        })
+    }
+
+    fn note_declarer(&mut self, unit: Option<Unit>, io: &Io) {
+        let was_emergency = self.air.party().is_some() && io.table()[self.call_type].is_emergency();
+        self.declarers.add(unit, was_emergency);
     }
 }
 
@@ -78,8 +92,7 @@ pub(crate) struct V24Link<L = Adapter> {
     waiting: Option<Turn>,
     /// Whom we last sent, and until when the station may send that back.
     last_sent: Option<(Label, Instant)>,
-    /// Newest first.
-    alarms: VecDeque<(Alarm, Instant)>,
+    alarms: Alarms,
 }
 
 impl V24Link {
@@ -174,19 +187,31 @@ impl<L: Line> Link for V24Link<L> {
         group.air.handle_command(&command, self.line.fault(), io);
         self.active.insert(id);
         match command {
-            Command::Admit { call, .. }
-            | Command::Wait { call, .. }
-            | Command::Connect(call)
-            | Command::Rerank(call) => {
-                group.call_type = call.call_type;
+            Command::Admit { ref call, .. }
+            | Command::Wait { ref call, .. }
+            | Command::Connect(ref call)
+            | Command::Rerank(ref call) => {
+                let is_emergency = |call_type| io.table()[call_type].is_emergency();
+                let before = std::mem::replace(&mut group.call_type, call.call_type);
+                if is_emergency(before)
+                    && !is_emergency(call.call_type)
+                    && matches!(command, Command::Rerank(_))
+                {
+                    group.declarers = Declarers::default();
+                }
             }
             Command::Suspend => self.stop_sending(|sent| sent == id, io),
-            Command::Release(_) | Command::ShareFloor { .. } | Command::Line(_) => {}
+            Command::Release(_) => group.declarers = Declarers::default(),
+            Command::ShareFloor { .. } | Command::Line(_) => {}
             Command::Floor { verdict, .. } => {
                 let heard = self.heard.as_mut().filter(|heard| heard.group == Some(id));
                 heard.into_iter().for_each(|heard| heard.granted = verdict == Verdict::Granted);
             }
-            Command::Play { party, playback } => self.play(id, party, playback, io),
+            Command::Play { party, playback } => {
+                group.declarers.has_others |=
+                    matches!(&playback, Playback::Start(it) | Playback::Update(it) if it.emergency);
+                self.play(id, party, playback, io);
+            }
         }
         self.advance_sending(io);
     }
@@ -203,6 +228,7 @@ impl<L: Line> Link for V24Link<L> {
             self.line.next_deadline(),
             self.heard.as_ref().map(|it| it.until),
             sending,
+            self.alarms.next_deadline().filter(|_| self.sending.is_none()),
         ]))
     }
 

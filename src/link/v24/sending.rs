@@ -85,6 +85,9 @@ impl<L: Line> V24Link<L> {
                 self.stop_sending(|_| true, io);
             }
         }
+        if self.sending.is_none() {
+            self.acknowledge(io);
+        }
         if let Some(turn) = self.waiting.take_if(|_| self.sending.is_none()) {
             let label = self.label(&turn, io);
             if label.emergency && self.heard.as_ref().is_some_and(|heard| !heard.is_echo()) {

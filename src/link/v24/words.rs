@@ -1,5 +1,4 @@
-//! The words that describe a transmission: its header, link control and encryption sync, and the
-//! signalling block of an emergency alarm.
+//! The words that describe a transmission: its header, link control and encryption sync.
 
 use super::reed_solomon;
 use crate::link::issi::payload::{CLEAR, ServiceOptions};
@@ -35,7 +34,7 @@ pub(crate) struct Talkgroup(pub(crate) u16);
 
 impl Talkgroup {
     /// A station with a weak signal reports 0, which is no group.
-    fn read(high: u8, low: u8) -> Option<Self> {
+    pub(super) fn read(high: u8, low: u8) -> Option<Self> {
         Some(Self(u16::from_be_bytes([high, low]))).filter(|group| group.0 != 0)
     }
 }
@@ -45,7 +44,7 @@ impl Talkgroup {
 pub(crate) struct Unit(pub(crate) u32);
 
 impl Unit {
-    fn read([a, b, c]: [u8; 3]) -> Option<Self> {
+    pub(super) fn read([a, b, c]: [u8; 3]) -> Option<Self> {
         Some(Self(u32::from_be_bytes([0, a, b, c]))).filter(|unit| unit.0 != 0)
     }
 }
@@ -112,32 +111,4 @@ pub(crate) fn decode_sync(coded: &Coded) -> Option<u8> {
 
 pub(crate) fn clear_sync() -> Coded {
     protect(&[0, 0, 0, 0, 0, 0, 0, 0, 0, CLEAR, 0, 0])
-}
-
-/// A radio's emergency button.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Alarm {
-    pub(crate) group: Option<Talkgroup>,
-    pub(crate) source: Option<Unit>,
-    pub(crate) man_down: bool,
-}
-
-impl Alarm {
-    const OPCODE: u8 = 0x27;
-
-    /// `None` for any other signalling block, and for one whose CRC is wrong.
-    pub(crate) fn decode(block: &[u8; 12]) -> Option<Self> {
-        let &[opcode, manufacturer, info, _, _, high, low, a, b, c, crc @ ..] = block;
-        let is_alarm = opcode & 0x7f == Self::OPCODE && manufacturer <= 1;
-        (is_alarm && crc16(&block[..10]) == u16::from_be_bytes(crc)).then(|| Self {
-            group: Talkgroup::read(high, low),
-            source: Unit::read([a, b, c]),
-            man_down: info & 1 != 0,
-        })
-    }
-}
-
-fn crc16(octets: &[u8]) -> u16 {
-    let shift = |crc: u16, _| if crc & 0x8000 == 0 { crc << 1 } else { (crc << 1) ^ 0x1021 };
-    !octets.iter().fold(0, |crc, &octet| (0..8).fold(crc ^ u16::from(octet) << 8, shift))
 }

@@ -1,5 +1,6 @@
 //! The `p25-v24` link, from the wire.
 
+mod alarms;
 mod recorded;
 mod station;
 

@@ -8,7 +8,7 @@ use super::{Label, OverId, Sight, Sights};
 use crate::link::v24::host::{Deframer, HostFrame};
 use crate::link::v24::reception::{Reception, Secrecy};
 use crate::link::v24::record::Record;
-use crate::link::v24::words::Alarm;
+use crate::link::v24::signalling::{Alarm, Signal};
 
 /// A record that comes this long after the last belongs to another transmission.
 const SILENCE: Duration = Duration::from_millis(400);
@@ -37,7 +37,9 @@ impl Follower {
             match frame {
                 HostFrame::Record(Record::Stop) => self.end("stop", out),
                 HostFrame::Record(Record::Signalling(block)) => {
-                    let Some(Alarm { group, source, man_down }) = Alarm::decode(&block) else {
+                    let Some(Signal::Alarm(Alarm { group, source, man_down })) =
+                        Signal::decode(&block)
+                    else {
                         continue;
                     };
                     let what =
