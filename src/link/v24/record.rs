@@ -8,7 +8,8 @@ const STOP: u8 = 0x25;
 const VOICE: u8 = 0x0b;
 const SIGNALLING: u8 = 0x0f;
 
-/// The last status octet of a record.
+/// The status bits that a station puts on the air: it repeats, and its input may be used. 0 would
+/// say talk-around.
 const STATUS: u8 = 0x02;
 
 const FIRST_VOICE: u8 = 0x62;
@@ -115,6 +116,7 @@ impl Record {
                 match place % 9 {
                     0 => bytes[1..9].copy_from_slice(&control_word(START)),
                     2..=7 => bytes[1..4].copy_from_slice(&word),
+                    8 => bytes[3] = STATUS,
                     _ => {}
                 }
                 bytes[start..start + imbe.len()].copy_from_slice(&imbe);

@@ -275,3 +275,12 @@ fn garbage_on_the_port_never_panics_and_leaves_the_link_working() {
         assert_eq!(frames_heard(&bench) - before, 36, "seed {seed}");
     }
 }
+
+#[test]
+fn no_voice_record_has_the_status_bits_of_talk_around() {
+    let mut bench = Bench::with_cue(CREW, "operation", 30);
+    bench.run_for(ms(2000));
+    let records = bench.records();
+    let ninths = records.iter().filter(|(_, record)| [0x6a, 0x73].contains(&record[0]));
+    assert_eq!(ninths.map(|(_, record)| record[3]).collect::<Vec<_>>(), [2; 4]);
+}
