@@ -10,7 +10,7 @@ use super::record::{Record, SUPERFRAME};
 use super::transmission::Label;
 use super::words::Unit;
 use super::{Line, V24Link};
-use crate::call::{Scale, TalkerPriority};
+use crate::call::{Scale, TalkerPriority, barring};
 use crate::clock::Instant;
 use crate::identity::{Identity, Talker};
 use crate::journal::{Discard, Kind};
@@ -126,15 +126,20 @@ impl<L: Line> V24Link<L> {
         }
         let knows_enough =
             has_link_control || is_over || heard.reception.frames.len() >= SUPERFRAME.into();
-        if secrecy != Secrecy::Clear || (heard.may_be_echo.is_some() && !knows_enough) {
+        // The header names no talker, and one who is barred must stop nobody else's call.
+        let needs_talker =
+            heard.may_be_echo.is_some() || !io.config.railway.restrictions.is_empty();
+        if secrecy != Secrecy::Clear || (needs_talker && !knows_enough) {
             return;
         }
 
         let sign = emergency.then(|| io.table().emergency().id);
-        if heard.group.replace(id).is_none() {
+        let over = Over { talker: self.talker(source, io), sign, priority: PRIORITY };
+        if heard.group.replace(id).is_none()
+            && barring::objection(io.config, id, over.talker.as_ref(), [sign, None]).is_none()
+        {
             self.make_room(id, sign, io);
         }
-        let over = Over { talker: self.talker(source, io), sign, priority: PRIORITY };
         let Some(group) = self.groups.get_mut(&id) else { return };
         if emergency {
             group.note_declarer(source, io);

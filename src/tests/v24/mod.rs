@@ -7,7 +7,7 @@ mod station;
 use codecs::{Codec, Format, Frame};
 
 use self::station::*;
-use super::rig::{CREW, FRMCS, NOTICE, ms, speech};
+use super::rig::{CREW, FRMCS, NOTICE, Site, ms, speech};
 use crate::journal::Kind;
 
 const DRIVER: &str = "sip:abcde002001771@iwf.rail.example";
@@ -283,4 +283,20 @@ fn no_voice_record_has_the_status_bits_of_talk_around() {
     let records = bench.records();
     let ninths = records.iter().filter(|(_, record)| [0x6a, 0x73].contains(&record[0]));
     assert_eq!(ninths.map(|(_, record)| record[3]).collect::<Vec<_>>(), [2; 4]);
+}
+
+#[test]
+fn a_barred_radio_is_not_heard_and_ends_no_call_on_its_own_group_or_another() {
+    let rule = "[[restriction]]\nname = 'quiet'\nfrom = ['abcde002000007']";
+    for talkgroup in [1, 2] {
+        let mut config = config(1);
+        config.railway = Site { more: rule, ..Site::default() }.config().railway;
+        let mut bench = Bench::on(config, |_| vec![]);
+        bench.transmit(&over(1, &link_control(0x04, 1, 0x1771), 18));
+        bench.transmit(&over(talkgroup, &link_control(0x04, talkgroup, 7), 18));
+        bench.transmit(&over(1, &link_control(0x04, 1, 0x1771), 18));
+        assert_eq!((frames_heard(&bench), bench.network.logged(Kind::Barred).len()), (36, 1));
+        let ended = bench.network.logged(Kind::CallEnded);
+        assert!(ended.iter().all(|record| record.group != Some(CREW)), "{talkgroup}");
+    }
 }
