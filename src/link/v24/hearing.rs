@@ -77,6 +77,7 @@ impl<L: Line> V24Link<L> {
 
     pub(super) fn stop_hearing(&mut self, io: &mut Io) {
         let Some(mut heard) = self.heard.take() else { return };
+        heard.reception.stop_waiting();
         self.pass_on(&mut heard, true, io);
         self.end_over(&mut heard, io);
         let Reception { group, frames, secrecy, .. } = &heard.reception;
@@ -129,7 +130,9 @@ impl<L: Line> V24Link<L> {
         // The header names no talker, and one who is barred must stop nobody else's call.
         let needs_talker =
             heard.may_be_echo.is_some() || !io.config.railway.restrictions.is_empty();
-        if secrecy != Secrecy::Clear || (needs_talker && !knows_enough) {
+        if !matches!(secrecy, Secrecy::Clear | Secrecy::Unconfirmed)
+            || (needs_talker && !knows_enough)
+        {
             return;
         }
 
@@ -147,7 +150,7 @@ impl<L: Line> V24Link<L> {
         group.air.key_up(over, io);
         // Until link control has said whether it is an emergency, an over that lacks the floor may
         // yet get it, and must then have its first word.
-        if heard.granted || knows_enough {
+        if secrecy == Secrecy::Clear && (heard.granted || knows_enough) {
             for bits in heard.reception.frames.drain(..) {
                 group.air.voice(bits.and_then(|bits| Frame::new(Codec::Imbe, &bits).ok()), io);
             }

@@ -15,6 +15,8 @@ pub(crate) enum Secrecy {
     Unknown,
     /// Only the header has named an algorithm. The first encryption sync will tell.
     Suspect,
+    /// Only link control says so, and not every radio marks encryption there.
+    Unconfirmed,
     Clear,
     Encrypted,
 }
@@ -42,6 +44,13 @@ impl Reception {
     pub(crate) fn is_superseded_by(&self, record: &Record) -> bool {
         let has_begun = self.last_place.is_some() || self.secrecy != Secrecy::Unknown;
         has_begun && matches!(record, Record::Start | Record::Header { second: false, .. })
+    }
+
+    /// No encryption sync will be read in time, so link control has the last word.
+    pub(crate) fn stop_waiting(&mut self) {
+        if self.secrecy == Secrecy::Unconfirmed {
+            self.secrecy = Secrecy::Clear;
+        }
     }
 
     pub(crate) fn add(&mut self, record: &Record) {
@@ -81,6 +90,9 @@ impl Reception {
             if place < 9 { self.read_link_control(&word) } else { self.read_sync(&word) }
         }
 
+        if self.frames.len() >= LONGEST_WAIT {
+            self.stop_waiting();
+        }
         let excess = if self.secrecy == Secrecy::Encrypted {
             self.frames.len()
         } else {
@@ -104,7 +116,7 @@ impl Reception {
                 self.has_link_control = true;
                 self.secrecy = match (options.is_protected(), self.secrecy) {
                     (true, _) => Secrecy::Encrypted,
-                    (false, Secrecy::Unknown) => Secrecy::Clear,
+                    (false, Secrecy::Unknown) => Secrecy::Unconfirmed,
                     (false, known) => known,
                 };
             }

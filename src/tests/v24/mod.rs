@@ -132,6 +132,21 @@ fn encrypted_voice_reaches_nobody_and_is_reported() {
 }
 
 #[test]
+fn a_late_entry_is_heard_only_if_no_sync_contradicts_its_link_control() {
+    let aes = protected(&unhex("112233445566778899 84 0001"));
+    for (sync, length, heard) in
+        [(&aes, 54, 0), (&clear_sync(), 54, 54), (&clear_sync(), 9, 9), (&vec![0x5a; 18], 72, 72)]
+    {
+        let mut bench = Bench::new(vec![]);
+        bench.transmit(
+            &[voice(&link_control(0x04, 1, 0x1771), sync, length), vec![unhex(STOP)]].concat(),
+        );
+        bench.run_for(ms(1500));
+        assert_eq!(frames_heard(&bench), heard);
+    }
+}
+
+#[test]
 fn a_lost_record_is_concealed_and_its_link_control_still_read() {
     let mut bench = Bench::new(vec![]);
     let mut records = over(1, &link_control(0x04, 1, 0x1771), 18);

@@ -77,15 +77,22 @@ impl Follower {
             out.add(Sight::Over(*id, now));
         }
         *last = time;
-        if reception.secrecy == Secrecy::Clear {
-            let frames =
-                reception.frames.drain(..).map(|bits| Frame::new(Codec::Imbe, &bits?).ok());
-            frames.for_each(|frame| out.add(Sight::Voice(*id, frame)));
-        }
+        pass_on(*id, reception, out);
     }
 
     pub(super) fn end(&mut self, why: &str, out: &mut Sights) {
-        self.open.take().inspect(|it| out.add(Sight::End(it.id, why.to_owned())));
+        if let Some(Transmission { id, mut reception, .. }) = self.open.take() {
+            reception.stop_waiting();
+            pass_on(id, &mut reception, out);
+            out.add(Sight::End(id, why.to_owned()));
+        }
+    }
+}
+
+fn pass_on(id: OverId, reception: &mut Reception, out: &mut Sights) {
+    if reception.secrecy == Secrecy::Clear {
+        let frames = reception.frames.drain(..).map(|bits| Frame::new(Codec::Imbe, &bits?).ok());
+        frames.for_each(|frame| out.add(Sight::Voice(id, frame)));
     }
 }
 
