@@ -73,10 +73,7 @@ pub(crate) fn build_far_link(config: &Config, id: LinkId, seed: u64) -> Box<dyn 
         }
         LinkKind::Pei(settings) => Box::new(pei::Radio::new(config, id, settings, seed)),
         LinkKind::Issi(settings) => Box::new(issi::Rfss::new(config, id, settings, seed)),
-        LinkKind::V24(settings) => {
-            let adapter = v24::Adapter::new(settings.serial.path.clone());
-            Box::new(link::v24::V24Link::on(adapter, config, id, settings))
-        }
+        LinkKind::V24(settings) => Box::new(v24::Station::new(config, id, settings)),
         LinkKind::Brew(settings) => Box::new(brew::far_link(config, id, settings, seed)),
         LinkKind::SipAudio(_) => Box::new(sip_audio::Switch(link::build(config, id, seed))),
         _ => link::build(config, id, seed),

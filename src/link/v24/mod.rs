@@ -135,6 +135,10 @@ impl<L: Line> V24Link<L> {
         }
     }
 
+    pub(crate) fn line(&mut self) -> &mut L {
+        &mut self.line
+    }
+
     /// Acts on what the line has brought, or on its failure.
     fn advance(&mut self, records: &[Record], io: &mut Io) {
         records.iter().for_each(|record| self.hear(record, io));

@@ -67,7 +67,7 @@ impl Reception {
                         if algorithm == CLEAR { Secrecy::Clear } else { Secrecy::Suspect };
                 }
             }
-            Record::Voice { place, word, imbe } => self.add_voice(place, word, imbe),
+            Record::Voice { place, word, imbe, .. } => self.add_voice(place, word, imbe),
             _ => {}
         }
     }

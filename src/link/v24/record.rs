@@ -8,9 +8,9 @@ const STOP: u8 = 0x25;
 const VOICE: u8 = 0x0b;
 const SIGNALLING: u8 = 0x0f;
 
-/// The status bits that a station puts on the air: it repeats, and its input may be used. 0 would
-/// say talk-around.
+/// The status bits that a station puts on the air: it repeats, and its input may be used.
 const STATUS: u8 = 0x02;
+const TALKAROUND: u8 = 0x00;
 
 const FIRST_VOICE: u8 = 0x62;
 
@@ -31,6 +31,8 @@ pub(crate) enum Record {
         place: u8,
         word: [u8; 3],
         imbe: [u8; 11],
+        /// Every ninth record has status bits of its own, which may say this.
+        is_talkaround: bool,
     },
     Signalling([u8; 12]),
     /// Data, analogue audio, and what else is no concern of ours.
@@ -92,6 +94,7 @@ impl Record {
                 Self::Voice {
                     place,
                     word: *word,
+                    is_talkaround: place % 9 == 8 && bytes[3] & 0x03 == TALKAROUND,
                     imbe: *bytes[voice_layout(place).1..].first_chunk()?,
                 }
             }
@@ -109,14 +112,14 @@ impl Record {
                 [&opening, &hexbits[..8], &[0], &hexbits[8..16], &[0], &hexbits[16..], &[STATUS]]
                     .concat()
             }
-            Self::Voice { place, word, imbe } => {
+            Self::Voice { place, word, imbe, is_talkaround } => {
                 let (length, start) = voice_layout(place);
                 let mut bytes = vec![0; length];
                 (bytes[0], bytes[length - 1]) = (FIRST_VOICE + place, STATUS);
                 match place % 9 {
                     0 => bytes[1..9].copy_from_slice(&control_word(START)),
                     2..=7 => bytes[1..4].copy_from_slice(&word),
-                    8 => bytes[3] = STATUS,
+                    8 => bytes[3] = if is_talkaround { TALKAROUND } else { STATUS },
                     _ => {}
                 }
                 bytes[start..start + imbe.len()].copy_from_slice(&imbe);

@@ -99,7 +99,12 @@ impl Transmission {
         }
         self.place = (place + 1) % SUPERFRAME;
         let word = word_part(place).map_or([0; 3], |index| self.word.as_chunks().0[index]);
-        Some(Record::Voice { place, word, imbe: frame.bytes().try_into().ok()? })
+        Some(Record::Voice {
+            place,
+            word,
+            imbe: frame.bytes().try_into().ok()?,
+            is_talkaround: false,
+        })
     }
 
     /// The air carries nine frames at a time, so the last are filled up with silence.

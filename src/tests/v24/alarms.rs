@@ -1,5 +1,7 @@
 //! Signalling blocks: a radio's alarm and its cancel, and what only looks like them.
 
+use gateway_config::GroupId;
+
 use super::station::*;
 use crate::call::BulletinContent;
 use crate::journal::Kind;
@@ -134,4 +136,23 @@ fn a_radio_cannot_cancel_an_emergency_from_another_link() {
         bench.transmit(&[block(CANCEL)]);
         assert!(is_emergency(&bench) && bench.network.logged(Kind::CallReranked).is_empty());
     }
+}
+
+#[test]
+fn the_simulated_station_gets_each_acknowledgement_and_its_deny_response_raises_nothing() {
+    let mut network = site("frmcs = 'sip:third@iwf.rail.example'").start();
+    let lines = [(2000, "operation"), (10_000, "operation-emergency")];
+    let cues = lines.map(|(at, call_type)| network.cue(STATION, ms(at), GroupId(2), call_type, 50));
+    network.add_peer(STATION, cues.into());
+    network.add_peer(FRMCS, vec![]);
+    network.run_for(ms(9000));
+    assert!(network.logged(Kind::EmergencyAlert).is_empty());
+    network.run_for(ms(2800));
+    let alerts: Vec<_> = network.logged(Kind::EmergencyAlert).iter().map(|it| it.alarm).collect();
+    assert_eq!(alerts, [true, false]);
+    // The station fills each over up to a whole nine.
+    assert_eq!(network.heard(FRMCS).iter().map(|spurt| spurt.frames.len()).sum::<usize>(), 2 * 54);
+    // A radio that was still trying would raise or cancel anew after 30 s.
+    network.run_for(ms(60_000));
+    assert_eq!(network.logged(Kind::EmergencyAlert).len(), 2);
 }

@@ -3,22 +3,30 @@
 use std::path::PathBuf;
 
 use crate::clock::Instant;
-use crate::journal::Kind;
+use crate::journal::{Discard, Kind};
 use crate::link::Io;
 use crate::link::v24::Line;
 use crate::link::v24::host::{Deframer, HostFrame};
 use crate::link::v24::record::Record;
+use crate::link::v24::signalling::Signal;
+use crate::link::v24::words::Unit;
 use crate::pipe::{Endpoint, PipeEvent, PipeId};
 
 pub(super) struct Adapter {
     path: PathBuf,
     pipe: Option<PipeId>,
     deframer: Deframer,
+    /// The radios for which an acknowledgement has come.
+    acknowledged: Vec<Unit>,
 }
 
 impl Adapter {
     pub(super) fn new(path: PathBuf) -> Self {
-        Self { path, pipe: None, deframer: Deframer::default() }
+        Self { path, pipe: None, deframer: Deframer::default(), acknowledged: Vec::new() }
+    }
+
+    pub(super) fn take_acknowledged(&mut self) -> Vec<Unit> {
+        std::mem::take(&mut self.acknowledged)
     }
 }
 
@@ -43,6 +51,17 @@ impl Line for Adapter {
         let mut records = Vec::new();
         while let Some(frame) = self.deframer.pop() {
             match frame {
+                HostFrame::Record(Record::Voice { is_talkaround: true, .. }) => {
+                    io.discard(
+                        Discard::MalformedData,
+                        "a record whose status bits say talk-around",
+                    );
+                }
+                HostFrame::Record(Record::Signalling(block)) => {
+                    if let Some(Signal::Acknowledgement { target }) = Signal::decode(&block) {
+                        self.acknowledged.push(target);
+                    }
+                }
                 HostFrame::Record(record) => records.push(record),
                 HostFrame::StatusRequest => {
                     let padding = vec![0; 3];

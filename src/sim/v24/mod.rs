@@ -1,0 +1,128 @@
+//! A simulated station and its radios. Voice is the work of our own link, on the adapter's far side.
+//!
+//! - A radio in an emergency sends an alarm before it talks, and a cancel when it has finished. It
+//!   repeats each until it is acknowledged.
+//! - The station passes up a neighbour's Deny Response with each ordinary call.
+//! - It puts no record on the air whose status bits say talk-around.
+
+mod adapter;
+
+use std::time::Duration;
+
+use gateway_config::{Address, Config, GroupId, LinkId};
+
+use self::adapter::Adapter;
+use crate::call::{CallInfo, Command};
+use crate::clock::{Instant, earliest};
+use crate::identity::Identity;
+use crate::journal::Kind;
+use crate::link::v24::record::Record;
+use crate::link::v24::signalling::{Alarm, Signal};
+use crate::link::v24::words::{Talkgroup, Unit};
+use crate::link::v24::{Line, V24Link};
+use crate::link::{Io, Link};
+use crate::pipe::{PipeEvent, PipeId};
+
+const RETRY: Duration = Duration::from_secs(2);
+const MOST_TRIES: u8 = 20;
+
+/// The reason for which the neighbour denies: the radio is not valid.
+const NOT_VALID: u8 = 0x10;
+
+/// An alarm or a cancel that has not been acknowledged.
+struct Attempt {
+    signal: Signal,
+    unit: Unit,
+    tries: u8,
+    due: Instant,
+}
+
+pub(super) struct Station {
+    link: V24Link<Adapter>,
+    /// The radio that is in an emergency.
+    in_emergency: Option<(GroupId, Talkgroup, Unit)>,
+    attempt: Option<Attempt>,
+}
+
+impl Station {
+    pub(super) fn new(config: &Config, id: LinkId, settings: &gateway_config::V24Link) -> Self {
+        let link = V24Link::on(Adapter::new(settings.serial.path.clone()), config, id, settings);
+        Self { link, in_emergency: None, attempt: None }
+    }
+
+    fn begin_call(&mut self, group: GroupId, call: &CallInfo, io: &mut Io) {
+        let caller = call.caller.as_ref().map(|it| &it.identity);
+        let address = io.config.group(group).legs.first().map(|leg| &leg.address);
+        let (Some(Address::P25(sgid)), Some(Identity::P25(suid))) = (address, caller) else {
+            return;
+        };
+        let (talkgroup, unit) = (Talkgroup(sgid.group()), Unit(suid.unit()));
+        if io.table()[call.call_type].is_emergency() {
+            self.in_emergency = Some((group, talkgroup, unit));
+            let alarm = Alarm { group: Some(talkgroup), source: Some(unit), man_down: false };
+            self.attempt =
+                Some(Attempt { signal: Signal::Alarm(alarm), unit, tries: 0, due: io.now });
+        } else {
+            self.send(Signal::Deny { reason: NOT_VALID, target: unit }, io);
+        }
+    }
+
+    fn send(&mut self, signal: Signal, io: &mut Io) {
+        self.link.line().send(Record::Signalling(signal.encode()), io);
+    }
+
+    fn try_again(&mut self, io: &mut Io) {
+        let Some(mut attempt) = self.attempt.take_if(|it| it.due <= io.now) else { return };
+        if attempt.tries == MOST_TRIES {
+            io.record(Kind::RadioState, "the radio gives up: nobody has acknowledged it")
+                .alarm(true);
+            return;
+        }
+        self.send(attempt.signal, io);
+        (attempt.tries, attempt.due) = (attempt.tries + 1, io.now + RETRY);
+        self.attempt = Some(attempt);
+    }
+}
+
+impl Link for Station {
+    fn start(&mut self, io: &mut Io) {
+        self.link.start(io);
+    }
+
+    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, io: &mut Io) {
+        self.link.handle_pipe(pipe, event, io);
+        for unit in self.link.line().take_acknowledged() {
+            if self.attempt.take_if(|attempt| attempt.unit == unit).is_some() {
+                io.record(Kind::RadioState, "the radio has been acknowledged");
+            }
+        }
+    }
+
+    fn handle_command(&mut self, group: GroupId, command: Command, io: &mut Io) {
+        match &command {
+            Command::Connect(call) => self.begin_call(group, call, io),
+            Command::Release(_) => {
+                if let Some((_, talkgroup, unit)) = self.in_emergency.take_if(|it| it.0 == group) {
+                    let signal = Signal::Cancel { group: Some(talkgroup), source: unit };
+                    self.attempt = Some(Attempt { signal, unit, tries: 0, due: io.now });
+                }
+            }
+            _ => {}
+        }
+        self.try_again(io);
+        self.link.handle_command(group, command, io);
+    }
+
+    fn handle_timeout(&mut self, io: &mut Io) {
+        self.try_again(io);
+        self.link.handle_timeout(io);
+    }
+
+    fn next_deadline(&self) -> Option<Instant> {
+        earliest([self.link.next_deadline(), self.attempt.as_ref().map(|it| it.due)])
+    }
+
+    fn shut_down(&mut self, io: &mut Io) {
+        self.link.shut_down(io);
+    }
+}
