@@ -165,6 +165,15 @@ fn homed_on_p25(lines: &[(u64, &str)]) -> Network {
     network
 }
 
+/// The simulated home starts afresh. Like NIST's it sends no query, and so knows of no registration.
+fn restart_home(network: &mut Network, cues: Vec<Cue>) {
+    network.set_weather(Box::new(|packet, _| {
+        let is_query = packet.local == NEAR.sip && packet.payload.starts_with(b"REGISTER");
+        Vec::from_iter((!is_query).then_some(ms(1)))
+    }));
+    network.add_peer(P25, cues);
+}
+
 /// When each spurt that was heard whole began, in milliseconds.
 fn whole_spurts(network: &Network, link: gateway_config::LinkId) -> Vec<u128> {
     let whole = network.heard(link).iter().filter(|it| it.frames.len() >= 95);
@@ -176,7 +185,7 @@ fn a_simulated_home_that_has_restarted_in_a_call_gets_the_next_one_whole() {
     for (call_type, within) in [(EMERGENCY, 100), ("operation", 1000)] {
         let mut network = homed_on_p25(&[(1000, "operation"), (8000, call_type)]);
         network.run_for(ms(6000));
-        network.add_peer(P25, vec![]);
+        restart_home(&mut network, vec![]);
         network.run_for(ms(10_000));
         network.print_records();
         let [began] = whole_spurts(&network, P25)[..] else { panic!("not one whole spurt") };
@@ -189,9 +198,9 @@ fn a_simulated_home_that_has_restarted_while_idle_calls_us_again_within_a_minute
     let mut network = homed_on_p25(&[]);
     network.run_for(ms(3000));
     let cue = Cue { at: network.now, ..network.cue(P25, ms(0), CREW, EMERGENCY, 100) };
-    network.add_peer(P25, vec![cue]);
+    restart_home(&mut network, vec![cue]);
     network.run_for(ms(65_000));
-    assert!(matches!(whole_spurts(&network, FRMCS)[..], [3000..60_000]));
+    assert!(matches!(whole_spurts(&network, FRMCS)[..], [45_000..46_000]));
 }
 
 #[test]
