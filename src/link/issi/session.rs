@@ -299,8 +299,10 @@ impl Session {
 
     fn circumstances(&self, io: &Io) -> Circumstances {
         let sending = self.playing.as_ref().zip(self.outbound.transmitting());
+        let emergency = self.ranking.peer_sign.filter(|&sign| io.table()[sign].is_emergency());
         Circumstances {
-            emergency: self.ranking.peer_sign.filter(|&sign| io.table()[sign].is_emergency()),
+            emergency,
+            is_our_emergency: emergency.is_none() && self.ranking.latest().emergency,
             protected: self.protected,
             ours: sending.map(|(info, label)| Rank {
                 emergency: info.emergency,

@@ -104,7 +104,7 @@ impl McpttLink {
         let (call_type, is_server) = (&io.table()[call.call_type], self.settings.client.is_none());
         let uri = names::own_name(Some(&callee), &self.settings);
         if !is_server && uri == self.settings.identity {
-            return io.fail_invitation(line, Some(callee), &"that is the gateway's own user");
+            return io.fail_invitation(line, Some(callee), "that is the gateway's own user");
         }
         let mut plane =
             match Plane::open(line, is_server, call_type.is_emergency(), &self.settings, io) {

@@ -403,3 +403,17 @@ fn one_who_declared_nothing_cancels_for_all_who_are_silent() {
     assert_eq!(b.reinvite(&mut carol, CAROL.saying(NO_EMERGENCY)).status(), 200);
     assert_eq!(b.call_type(CREW), "operation");
 }
+
+#[test]
+fn a_radio_that_merely_talks_in_our_emergency_gives_way_to_whoever_declared_it() {
+    // It talks since before the emergency, or begins within it.
+    for radio_at in [200, 1200] {
+        let mut b = bench("", &[(radio_at, CREW, "operation", 300)]);
+        b.wait(900);
+        let alice = b.call(ALICE.saying(EMERGENCY));
+        b.wait(1000);
+        assert!(b.floor_names(&alice).ends_with("Taken"));
+        b.send_floor(&alice, REQUEST);
+        assert_eq!(b.floor_names(&alice), "Granted", "{radio_at}");
+    }
+}

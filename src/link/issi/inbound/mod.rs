@@ -36,6 +36,8 @@ pub(super) struct Rank {
 pub(super) struct Circumstances {
     /// The emergency that the peer's Priority header declared, which covers all its talkers.
     pub(super) emergency: Option<CallTypeId>,
+    /// The call is an emergency by our header, and not by the peer's.
+    pub(super) is_our_emergency: bool,
     /// The peer has said in SIP that the call is encrypted.
     pub(super) protected: bool,
     /// Our own talker, while we are sending.

@@ -36,6 +36,10 @@ pub(super) struct Spurt {
     sign: Option<CallTypeId>,
     /// Once set it stays: a station that loses the radio's link control reports default options.
     emergency_option: bool,
+    /// It was heard without that option before we made the call an emergency.
+    began_as_ordinary: bool,
+    /// The option only repeats what we have told the peer about the call.
+    is_option_echoed: bool,
     losing: bool,
     /// What the core was last told; `None` while the spurt is kept from it.
     request: Option<TalkRequest>,
@@ -59,6 +63,8 @@ impl Spurt {
             transmit_priority: io.table().everyday().p25.transmit,
             sign: None,
             emergency_option: false,
+            began_as_ordinary: false,
+            is_option_echoed: false,
             losing: false,
             request: None,
             verdict: None,
@@ -76,7 +82,19 @@ impl Spurt {
     }
 
     pub(super) fn has_emergency_option(&self) -> bool {
-        self.emergency_option
+        self.emergency_option && !self.is_option_echoed
+    }
+
+    /// An RFSS may mark every packet of an emergency call. Whoever merely talks in ours must not
+    /// keep the floor from the one who declared it.
+    fn judge_emergency_option(&mut self, state: Circumstances, io: &Io) {
+        if !state.is_our_emergency {
+            self.began_as_ordinary = !self.emergency_option;
+        }
+        let shortfall = io.table().emergency().p25.transmit.saturating_sub(self.transmit_priority);
+        let leaves_room = shortfall == 1;
+        self.is_option_echoed =
+            state.is_our_emergency && shortfall > 0 && (self.began_as_ordinary || leaves_room);
     }
 
     /// The call type that its talker's configuration gives, unless its signalling claims that too.
@@ -86,7 +104,7 @@ impl Spurt {
     }
 
     pub(super) fn rank(&self, state: Circumstances) -> Rank {
-        let emergency = self.emergency_option || state.emergency.is_some();
+        let emergency = self.has_emergency_option() || state.emergency.is_some();
         Rank { emergency, transmit_priority: self.transmit_priority }
     }
 
@@ -137,6 +155,7 @@ impl Spurt {
 
     /// Tells the core of a new talk, of what has changed about one, or that it is not to be heard.
     pub(super) fn update_core(&mut self, state: Circumstances, outvoted: bool, io: &mut Io) {
+        self.judge_emergency_option(state, io);
         if self.is_encrypted() {
             self.withdraw(io);
             self.report_encrypted(self.rank(state).emergency, io);
@@ -151,7 +170,7 @@ impl Spurt {
         let (table, level) = (io.table(), self.transmit_priority);
         let (band, by_level) = classify_talker(table, level, |call_type| call_type.p25.transmit);
         self.sign = table.highest(self.sign.into_iter().chain(by_level));
-        let by_option = self.emergency_option.then(|| table.emergency().id);
+        let by_option = self.has_emergency_option().then(|| table.emergency().id);
         let request = TalkRequest {
             talk: self.talk().unwrap_or_else(|| io.new_talk(self.seat.party)),
             talker: self.talker.clone(),
