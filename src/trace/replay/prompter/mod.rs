@@ -20,7 +20,7 @@ use super::media::Port;
 use super::peer::{MediaRoute, Side, TakeId, issi_payload};
 use crate::clock::Instant;
 use crate::identity::{Directory, Identity};
-use crate::link::issi::payload::{PacketType, Tsn};
+use crate::link::issi::payload::{PacketType, Tsn, VoiceBlock};
 use crate::link::issi::secrecy::Secrecy;
 use crate::link::mcptt::floor::message::{FloorMessage, Kind};
 use crate::link::{issi, mcptt};
@@ -199,8 +199,12 @@ impl Prompter {
         gesture: Gesture,
         frames: impl FnOnce(&mut Speech) -> Vec<Frame>,
     ) -> Vec<Direction> {
-        let mut directions =
-            Vec::from_iter(group.ends_speech(at, leg, &gesture).then_some(Direction::LetGo));
+        let mut directions = Vec::new();
+        if let Some(mut ended) = group.end_speech(at, leg, &gesture) {
+            let last = imbe_frames(&ended.secrecy.finish());
+            directions
+                .extend(self.repeat(&mut ended, id, last).into_iter().chain([Direction::LetGo]));
+        }
         let Some(tsn) = gesture.talks else { return directions };
         let is_echo =
             group.peer_talked.is_some_and(|(from, when)| from != leg && at.since(when) < ECHO);
@@ -220,8 +224,16 @@ impl Prompter {
             let talker = speech.talker.clone().map(|identity| self.directory.talker(identity));
             directions.push(Direction::Press { talker, emergency: gesture.emergency });
         }
+        let frames = frames(speech);
+        directions.extend(self.repeat(speech, id, frames));
+        directions
+    }
+
+    /// Has a group's simulated talker say these frames, in the codec of that talker's link.
+    fn repeat(&self, speech: &mut Speech, id: GroupId, recorded: Vec<Frame>) -> Vec<Direction> {
         let format = sim::format_of(self.config.link(self.actors[&id]));
-        for frame in frames(speech) {
+        let mut directions = Vec::new();
+        for frame in recorded {
             let mut frames = Vec::new();
             if frame.codec() == format.codec() {
                 frames.push(frame);
@@ -239,11 +251,11 @@ impl Prompter {
 
 impl Group {
     /// Ends the speech that is being followed, if this gesture or the time means that it is over.
-    fn ends_speech(&mut self, at: Instant, leg: Leg, gesture: &Gesture) -> bool {
+    fn end_speech(&mut self, at: Instant, leg: Leg, gesture: &Gesture) -> Option<Speech> {
         self.ignored.retain(|&key, last| {
             at.since(*last) < VANISHED && Some(key) != gesture.stops.map(|tsn| (leg, tsn))
         });
-        let Some(speech) = &self.speech else { return false };
+        let speech = self.speech.as_ref()?;
         let is_on_its_leg = speech.leg == leg;
         let is_renamed =
             speech.tsn.is_none() && gesture.talker.is_some() && gesture.talker != speech.talker;
@@ -255,10 +267,9 @@ impl Group {
         } else if is_on_its_leg && gesture.talks.is_some_and(is_another) {
             self.ignored.extend(speech.tsn.map(|tsn| ((leg, Some(tsn)), at)));
         } else if at.since(speech.heard) < VANISHED {
-            return false;
+            return None;
         }
-        self.speech = None;
-        true
+        self.speech.take()
     }
 }
 
@@ -274,8 +285,12 @@ impl Speech {
         }
         let clear =
             issi_payload(datagram).map(|payload| self.secrecy.sift(&payload)).unwrap_or_default();
-        clear.iter().filter_map(|block| Frame::new(Codec::Imbe, &block.imbe).ok()).collect()
+        imbe_frames(&clear)
     }
+}
+
+fn imbe_frames(blocks: &[VoiceBlock]) -> Vec<Frame> {
+    blocks.iter().filter_map(|block| Frame::new(Codec::Imbe, &block.imbe).ok()).collect()
 }
 
 /// The packing is told from the length, which is checked strictly.
