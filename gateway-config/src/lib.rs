@@ -27,6 +27,7 @@ mod load;
 mod model;
 mod problem;
 mod reader;
+mod schema;
 mod section;
 mod signs;
 mod split;

@@ -61,8 +61,9 @@ impl Config {
 fn report(text: &str, path: &Path, secrets: Secrets) -> Report {
     let mut source = Source::new(text, path);
     source.secrets = secrets;
-    let config = parse_toml(&source)
-        .and_then(|root| section::read(Value::root(&source, &root), source.folder()));
+    let config = parse_toml(&source).and_then(|root| {
+        section::read(Value::root(&source, &root, &section::CATALOGUE), source.folder())
+    });
     let problems = source.into_problems();
     Report { config: config.filter(|_| problems.count(Severity::Error) == 0), problems }
 }

@@ -4,6 +4,7 @@
 //! caller goes on with a default, or skips the checks that need the value, so one pass finds every
 //! mistake and reports each once. What was built from a file with errors is thrown away.
 
+mod catalogue;
 mod cell;
 mod duration;
 mod masking;
@@ -17,11 +18,11 @@ mod syntax;
 mod table;
 mod value;
 
+pub(crate) use catalogue::Catalogue;
 pub(crate) use names::{Claims, Names};
-pub(crate) use secret::SCHEMA as SECRET;
 pub(crate) use sheet::{Layout, Sheet, SheetFile};
 pub(crate) use source::Source;
 pub(crate) use spelling::{near_misses, nearest};
 pub(crate) use syntax::parse_toml;
-pub(crate) use table::{Schema, Table};
+pub(crate) use table::Table;
 pub(crate) use value::{Line, Value};

@@ -6,10 +6,9 @@ use std::hash::{BuildHasher, RandomState};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use super::{Schema, Value};
+use super::Value;
+use crate::schema::SECRET;
 use crate::{Secrets, file};
-
-pub(crate) const SCHEMA: Schema = Schema { title: "a secret", keys: &[&["file", "credential"]] };
 
 const FORMS: &str = "put it in quotes, or write { file = \"path\" } or { credential = \"name\" }";
 const MAX_BYTES: u64 = 4096;
@@ -21,7 +20,7 @@ impl Value<'_> {
             let text = self.toml().as_str().map(str::to_owned);
             return text.or_else(|| self.mistyped("a string", FORMS));
         }
-        let table = self.table(&SCHEMA)?;
+        let table = self.table(&SECRET)?;
         match (table.get("file"), table.get("credential")) {
             (Some(path), None) => {
                 let help = "name a file that holds only the secret and that the gateway may read";

@@ -12,8 +12,9 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::records::{Cell, Runaway, records};
 use super::spelling::{fold, suggest};
-use super::{Schema, Source, Value, cell};
+use super::{Source, Value, cell};
 use crate::file;
+use crate::schema::Schema;
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// How many rows may come before the header, such as a title and Excel's `sep=;`.
@@ -26,8 +27,7 @@ const REMARKS: &[&str] = &["note", "notes", "comment", "comments", "description"
 /// How the columns of a sheet become the keys of a table.
 pub(crate) struct Layout<'a> {
     pub schema: &'static Schema,
-    /// The keys whose cell holds a list.
-    pub lists: &'static [&'static str],
+
     /// The keys whose cell holds a number that names a radio.
     pub identities: &'static [&'static str],
     /// A key whose value is a table of identities, and that table's keys: each has a column.
@@ -92,7 +92,7 @@ impl<'a> SheetFile<'a> {
 
 impl Sheet<'_> {
     pub fn rows(&self) -> impl Iterator<Item = Value<'_>> {
-        self.rows.iter().map(|row| Value::root(&self.source, row))
+        self.rows.iter().map(|row| Value::root(&self.source, row, self.named_by.catalogue))
     }
 
     pub fn report(&self) {
@@ -160,7 +160,7 @@ impl<'a> Layout<'a> {
     }
 
     fn keys(&self) -> impl Iterator<Item = &'static str> {
-        self.schema.keys().filter(|&key| self.spread.as_ref().is_none_or(|it| it.0 != key))
+        self.schema.names().filter(|&key| self.spread.as_ref().is_none_or(|it| it.0 != key))
     }
 
     fn titles(&self) -> Vec<&str> {
@@ -207,7 +207,8 @@ impl<'a> Layout<'a> {
             };
             match cell::meaning(cell, is_identity, source) {
                 Some(text) => {
-                    let is_list = !is_identity && self.lists.contains(&key);
+                    let is_list =
+                        !is_identity && self.schema.key(key).is_some_and(|key| key.is_list);
                     insert(into, key, value(text, is_list, cell), cell.span.clone());
                 }
                 None => is_sound = false,

@@ -9,7 +9,8 @@ use toml::Spanned;
 use toml::de::DeValue;
 
 use super::spelling::suggest;
-use super::{Source, cell};
+use super::{Catalogue, Source, cell};
+use crate::schema::{Key, Kind};
 use crate::{ParseError, SipUri};
 
 /// Names appear in every log line and record.
@@ -19,7 +20,10 @@ const MAX_NAME: usize = 64;
 #[derive(Clone, Copy)]
 pub(crate) struct Value<'a> {
     pub(super) source: &'a Source<'a>,
+    pub(super) catalogue: &'static Catalogue,
     key: &'a str,
+    /// What the key is declared to hold, once its table has been opened.
+    kind: Option<&'static Kind>,
     key_span: (usize, usize),
     item: &'a Spanned<DeValue<'a>>,
 }
@@ -39,8 +43,21 @@ impl Line {
 }
 
 impl<'a> Value<'a> {
-    pub fn root(source: &'a Source<'a>, item: &'a Spanned<DeValue<'a>>) -> Self {
-        Self { source, key: "", key_span: (0, 0), item }
+    pub fn root(
+        source: &'a Source<'a>,
+        item: &'a Spanned<DeValue<'a>>,
+        catalogue: &'static Catalogue,
+    ) -> Self {
+        Self { source, catalogue, key: "", kind: None, key_span: (0, 0), item }
+    }
+
+    pub(super) fn declared_as(self, key: &'static Key) -> Self {
+        Self { kind: Some(&key.kind), ..self }
+    }
+
+    /// The default of one of this table's keys, as if the file had it.
+    pub(super) fn default_of(self, key: &'static Key, toml: &str) -> Self {
+        Self { key: key.name, item: self.catalogue.parsed_default(toml), ..self }.declared_as(key)
     }
 
     pub fn key(self) -> &'a str {
@@ -110,7 +127,17 @@ impl<'a> Value<'a> {
             .or_else(|| self.mistyped("true or false", "write true or false, without quotes"))
     }
 
-    pub fn integer<T>(self, range: RangeInclusive<T>) -> Option<T>
+    /// A whole number within the bounds that its key is declared with.
+    pub fn integer<T: TryFrom<i64>>(self) -> Option<T> {
+        let Some(&Kind::Integer(min, max)) = self.kind else {
+            panic!("`{}` is not declared as an integer", self.key);
+        };
+        let number = self.integer_in(min..=max)?.try_into().ok();
+        Some(number.expect("the model's type holds the declared range"))
+    }
+
+    /// A whole number whose bounds are not declared, or depend on another key.
+    pub fn integer_in<T>(self, range: RangeInclusive<T>) -> Option<T>
     where
         T: TryFrom<i64> + PartialOrd + Display,
     {
@@ -121,7 +148,12 @@ impl<'a> Value<'a> {
         self.within(number.and_then(|number| number.try_into().ok()), &range)
     }
 
-    pub fn number(self, range: RangeInclusive<f32>) -> Option<f32> {
+    /// A number within the bounds that its key is declared with.
+    pub fn number(self) -> Option<f32> {
+        let Some(&Kind::Number(min, max)) = self.kind else {
+            panic!("`{}` is not declared as a number", self.key);
+        };
+        let range = min..=max;
         if self.numeral().is_none() {
             return self.not_a_number("a number", &range);
         }
@@ -227,7 +259,7 @@ impl<'a> Value<'a> {
         };
         let entry = |(key, item): (&'a Spanned<std::borrow::Cow<'a, str>>, _)| {
             let key_span = (key.span().start, key.span().end);
-            Self { source: self.source, key: key.get_ref(), key_span, item }
+            Self { key: key.get_ref(), kind: None, key_span, item, ..self }
         };
         let mut entries: Vec<_> = table.iter().map(entry).collect();
         entries.sort_by_key(|entry| entry.key_span);

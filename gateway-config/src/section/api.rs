@@ -3,21 +3,54 @@
 use std::net::SocketAddr;
 use std::path::Path;
 
-use crate::reader::{Claims, Names, Schema, Table, Value};
+use crate::reader::{Claims, Names, Table, Value};
+use crate::schema::{Key, Kind, Schema};
 use crate::{Api, ParseError, Role, TlsIdentity, TlsTrust, Token, Url, Webhook};
 
 pub(super) const SCHEMA: Schema = Schema {
     title: "[api]",
-    keys: &[&["listen", "tls_certificate", "tls_key", "token", "webhook"]],
+    keys: &[&[
+        Key::new("listen", Kind::Text)
+            .about("An IP address and port. Any but a loopback address needs TLS."),
+        Key::new("tls_certificate", Kind::Text)
+            .about("A PEM file with the certificate and any intermediates."),
+        Key::new("tls_key", Kind::Text).about("A PEM file with its key."),
+        Key::list("token", Kind::Table(&TOKEN)).about("Lets somebody use the API on TCP."),
+        Key::list("webhook", Kind::Table(&WEBHOOK))
+            .about("An outside system that is told of events."),
+    ]],
 };
-pub(super) const TOKEN: Schema =
-    Schema { title: "an [[api.token]]", keys: &[&["name", "role", "secret"]] };
 
-pub(super) const WEBHOOK: Schema =
-    Schema { title: "an [[api.webhook]]", keys: &[&["name", "url", "tls_ca", "secret", "events"]] };
+const TOKEN: Schema = Schema {
+    title: "an [[api.token]]",
+    keys: &[&[
+        Key::new("name", Kind::Name)
+            .required("\"control-room\"")
+            .about("Stands in the records for whoever uses the token."),
+        Key::new("role", Kind::OneOf(&ROLES)).required("\"viewer\"").about("What it allows."),
+        Key::new("secret", Kind::Secret)
+            .required("{ file = \"control-room.token\" }")
+            .about("20 ASCII characters or more."),
+    ]],
+};
 
-const USUAL_EVENTS: [&str; 4] =
-    ["alert_raised", "alert_changed", "alert_undelivered", "alert_ended"];
+const WEBHOOK: Schema = Schema {
+    title: "an [[api.webhook]]",
+    keys: &[&[
+        Key::new("name", Kind::Name).required("\"interlocking\"").about("Names it in alarms."),
+        Key::new("url", Kind::Text).required(WEBHOOK_URL).about("Where events are posted."),
+        Key::new("tls_ca", Kind::Text)
+            .about("A PEM file of the authorities to trust; by default the system's."),
+        Key::new("secret", Kind::Secret)
+            .required("{ file = \"interlocking.key\" }")
+            .about("Signs them: 20 ASCII characters or more."),
+        Key::list("events", Kind::Name)
+            .default("['alert_raised', 'alert_changed', 'alert_undelivered', 'alert_ended']")
+            .about("Their names, as in the log."),
+    ]],
+};
+
+const WEBHOOK_URL: &str = "\"https://interlocking.rail.example/alerts\"";
 
 const ROLES: &[(&str, Role)] = &[
     ("viewer", Role::Viewer),
@@ -48,10 +81,9 @@ pub(super) fn read(root: &Table<'_>, folder: &Path) -> Api {
     let (mut names, mut secrets) = (Names::new("token"), Claims::default());
     let tokens = values.into_iter().filter_map(|value| {
         let table = value.table(&TOKEN)?;
-        let name = table.require("name", "\"control-room\"").and_then(|it| names.declare(it, ()));
-        let role = table.require("role", "\"viewer\"").and_then(|it| it.choice(ROLES));
-        let secret =
-            secret(table.require("secret", "{ file = \"control-room.token\" }")?, &mut secrets);
+        let name = table.require("name").and_then(|it| names.declare(it, ()));
+        let role = table.require("role").and_then(|it| it.choice(ROLES));
+        let secret = secret(table.require("secret")?, &mut secrets);
         Some(Token { name: name?.to_owned(), role: role?, secret: secret? })
     });
     let (tokens, mut names) = (tokens.collect(), Names::new("webhook"));
@@ -62,11 +94,11 @@ pub(super) fn read(root: &Table<'_>, folder: &Path) -> Api {
 
 fn webhook<'a>(value: Value<'a>, names: &mut Names<'a, ()>, folder: &Path) -> Option<Webhook> {
     let table = value.table(&WEBHOOK)?;
-    let name = table.require("name", "\"interlocking\"").and_then(|it| names.declare(it, ()));
-    let example = "\"https://interlocking.rail.example/alerts\"";
-    let url = table.require("url", example);
+    let name = table.require("name").and_then(|it| names.declare(it, ()));
+
+    let url = table.require("url");
     let mut url = url.and_then(|it| {
-        it.parse_with("a URL", &format!("write it like {example}"), |it| parse_url(it, "/"))
+        it.parse_with("a URL", &format!("write it like {WEBHOOK_URL}"), |it| parse_url(it, "/"))
     });
     if let Some((trust, file)) =
         url.as_mut().and_then(|it| it.tls.as_mut()).zip(table.read("tls_ca", Value::string))
@@ -74,9 +106,8 @@ fn webhook<'a>(value: Value<'a>, names: &mut Names<'a, ()>, folder: &Path) -> Op
         *trust = TlsTrust::File(folder.join(file));
     }
     let events = table.list("events", |it| it.name().map(str::to_owned));
-    let secret =
-        secret(table.require("secret", "{ file = \"interlocking.key\" }")?, &mut Claims::default());
-    let events = events.unwrap_or(USUAL_EVENTS.map(str::to_owned).into());
+    let secret = secret(table.require("secret")?, &mut Claims::default());
+
     Some(Webhook { name: name?.to_owned(), url: url?, secret: secret?, events })
 }
 

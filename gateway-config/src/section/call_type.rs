@@ -7,29 +7,38 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use self::built_in::{EMERGENCY, EVERYDAY};
-use crate::reader::{Claims, Names, Schema, Table, Value, nearest};
+use crate::reader::{Claims, Names, Table, Value, nearest};
+use crate::schema::{Key, Kind, Schema};
 use crate::{
     CallTable, CallType, CallTypeId, McpttSigns, P25Signs, Priority, SipAudioSigns, TetraSigns,
     WhenBlocked, WhenStopped,
 };
 
-pub(super) const SCHEMAS: [&Schema; 5] =
-    [&SCHEMA, &signs::MCPTT, &signs::P25, &signs::TETRA, &signs::SIP_AUDIO];
-
-const SCHEMA: Schema = Schema {
+pub(super) const SCHEMA: Schema = Schema {
     title: "a [[call_type]]",
     keys: &[&[
-        "name",
-        "priority",
-        "stops",
-        "when_stopped",
-        "when_blocked",
-        "setup_budget",
-        "record",
-        "mcptt",
-        "p25",
-        "tetra",
-        "sip_audio",
+        Key::new("name", Kind::CallType)
+            .required("\"shunting\"")
+            .about("A built-in name edits that row; any other adds one."),
+        Key::new("priority", Kind::Integer(0, 255))
+            .about("0 is an emergency. An added row needs it."),
+        Key::list("stops", Kind::CallType)
+            .about("The types that this one stops; by default every less urgent one."),
+        Key::new("when_stopped", Kind::OneOf(&WHEN_STOPPED))
+            .default("'queue'")
+            .about("What becomes of a running call that is stopped."),
+        Key::new("when_blocked", Kind::OneOf(&WHEN_BLOCKED))
+            .default("'queue'")
+            .about("What becomes of a new call that cannot start."),
+        Key::new("setup_budget", Kind::Duration)
+            .about("A slower leg raises an alarm; by default 1 s at priority 0 to 2, else 3 s."),
+        Key::new("record", Kind::Boolean)
+            .about("Whether speech is recorded; by default only at priority 0."),
+        Key::new("mcptt", Kind::Table(&signs::MCPTT)).about("How MCPTT signals this type."),
+        Key::new("p25", Kind::Table(&signs::P25)).about("How P25 signals this type."),
+        Key::new("tetra", Kind::Table(&signs::TETRA)).about("How TETRA signals this type."),
+        Key::new("sip_audio", Kind::Table(&signs::SIP_AUDIO))
+            .about("How plain SIP, and GSM-R over it, signals this type."),
     ]],
 };
 
@@ -68,7 +77,10 @@ pub(super) fn read<'a>(root: &Table<'a>) -> (CallTable, Names<'a, CallTypeId>) {
     for (index, row) in rows.iter().enumerate() {
         names.insert(row.name, CallTypeId(index));
     }
-    let types = rows.iter().enumerate().map(|(i, row)| row.finish(CallTypeId(i), &rows, &names));
+    let unedited = root.empty(&SCHEMA);
+    let types = rows.iter().enumerate().map(|(index, row)| {
+        row.finish(CallTypeId(index), row.table.as_ref().unwrap_or(&unedited), &rows, &names)
+    });
     let order = (0..rows.len()).map(CallTypeId).collect();
     (CallTable { types: types.collect(), order, emergency, everyday }, names)
 }
@@ -113,13 +125,13 @@ fn named_tables<'a>(root: &Table<'a>) -> Vec<(&'a str, Table<'a>)> {
     let mut names = Names::new("call_type");
     let tables = values.into_iter().take(MAX_TABLES).filter_map(|value| {
         let table = value.table(&SCHEMA)?;
-        Some((names.declare(table.require("name", "\"shunting\"")?, ())?, table))
+        Some((names.declare(table.require("name")?, ())?, table))
     });
     tables.collect()
 }
 
 fn priority(value: Value<'_>) -> Option<Priority> {
-    value.integer(0..=255).map(Priority)
+    value.integer().map(Priority)
 }
 
 /// The priority that a site gives to one of the built-in rows.
@@ -163,27 +175,23 @@ impl<'a> Row<'a> {
         self.table = Some(table);
     }
 
-    fn get(&self, key: &str) -> Option<Value<'a>> {
-        self.table.as_ref()?.get(key)
-    }
-
-    fn finish(&self, id: CallTypeId, rows: &[Self], names: &Names<'_, CallTypeId>) -> CallType {
+    fn finish(
+        &self,
+        id: CallTypeId,
+        table: &Table<'_>,
+        rows: &[Self],
+        names: &Names<'_, CallTypeId>,
+    ) -> CallType {
         let budget = Duration::from_secs(if self.rank() <= Priority(2) { 1 } else { 3 });
         CallType {
             id,
             name: self.name.to_owned(),
             priority: self.rank(),
-            stops: self.stops(rows, names),
-            when_stopped: self.fate("when_stopped", WHEN_STOPPED, WhenStopped::Queue),
-            when_blocked: self.fate("when_blocked", WHEN_BLOCKED, WhenBlocked::Queue),
-            setup_budget: self
-                .get("setup_budget")
-                .and_then(|v| v.duration(BUDGET))
-                .unwrap_or(budget),
-            record: self
-                .get("record")
-                .and_then(Value::boolean)
-                .unwrap_or(self.rank() == Priority(0)),
+            stops: self.stops(table, rows, names),
+            when_stopped: self.fate(table, "when_stopped", WHEN_STOPPED, WhenStopped::Queue),
+            when_blocked: self.fate(table, "when_blocked", WHEN_BLOCKED, WhenBlocked::Queue),
+            setup_budget: table.read("setup_budget", |v| v.duration(BUDGET)).unwrap_or(budget),
+            record: table.read("record", Value::boolean).unwrap_or(self.rank() == Priority(0)),
             mcptt: self.mcptt.clone(),
             p25: self.p25,
             tetra: self.tetra,
@@ -191,11 +199,14 @@ impl<'a> Row<'a> {
         }
     }
 
-    fn stops(&self, rows: &[Self], names: &Names<'_, CallTypeId>) -> Vec<CallTypeId> {
-        let listed = self.table.as_ref().and_then(|table| {
-            table.list("stops", |value| {
-                names.resolve(value).inspect(|id| self.check_stops(&rows[id.0], value))
-            })
+    fn stops(
+        &self,
+        table: &Table<'_>,
+        rows: &[Self],
+        names: &Names<'_, CallTypeId>,
+    ) -> Vec<CallTypeId> {
+        let listed = table.optional_list("stops", |value| {
+            names.resolve(value).inspect(|id| self.check_stops(&rows[id.0], value))
         });
         let stops = |id: &CallTypeId| match &listed {
             Some(listed) => listed.contains(id),
@@ -217,14 +228,19 @@ impl<'a> Row<'a> {
     }
 
     /// Reads what becomes of a call that has to give way. An emergency can only `queue`.
-    fn fate<T: Copy + PartialEq>(&self, key: &str, choices: &[(&str, T)], queue: T) -> T {
-        let fate = self.get(key).and_then(|value| match value.choice(choices)? {
+    fn fate<T: Copy + PartialEq>(
+        &self,
+        table: &Table<'_>,
+        key: &str,
+        choices: &[(&str, T)],
+        queue: T,
+    ) -> T {
+        table.read_or_default(key, |value| match value.choice(choices)? {
             fate if fate != queue && self.rank() == Priority(0) => value.reject(
                 "must be \"queue\" for an emergency (priority 0)",
                 "remove this line: an emergency is never released or refused",
             ),
             fate => Some(fate),
-        });
-        fate.unwrap_or(queue)
+        })
     }
 }

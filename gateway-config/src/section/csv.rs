@@ -2,9 +2,20 @@
 
 use super::link::Declared;
 use super::{group, user};
-use crate::reader::{Layout, Schema, Sheet, SheetFile, Table, Value};
+use crate::reader::{Layout, Sheet, SheetFile, Table, Value};
+use crate::schema::{Key, Kind, Schema};
 
-pub(super) const SCHEMA: Schema = Schema { title: "[csv]", keys: &[&["group_file", "user_file"]] };
+pub(super) const SCHEMA: Schema = Schema {
+    title: "[csv]",
+    keys: &[&[
+        Key::new("group_file", Kind::Text).about(
+            "A CSV file with a row for each group: the keys of a group as columns, and a column \
+             for each link.",
+        ),
+        Key::new("user_file", Kind::Text)
+            .about("A CSV file with a row for each user, and the keys of a user as columns."),
+    ]],
+};
 
 pub(super) struct Files<'a> {
     groups: Option<SheetFile<'a>>,
@@ -18,24 +29,18 @@ pub(super) struct Sheets<'a> {
 
 impl<'a> Files<'a> {
     pub fn read(root: &Table<'a>) -> Self {
-        let table = root.read("csv", |value| value.table(&SCHEMA));
-        let file = |key| table.as_ref()?.read(key, SheetFile::read);
+        let table = root.table_or_empty("csv", &SCHEMA);
+        let file = |key| table.read(key, SheetFile::read);
         Self { groups: file("group_file"), users: file("user_file") }
     }
 
     pub fn parse(&self, links: &Declared<'_>) -> Sheets<'_> {
         let groups = Layout {
             schema: &group::SCHEMA,
-            lists: &["members"],
             identities: &[],
             spread: Some(("legs", links.link_names())),
         };
-        let users = Layout {
-            schema: &user::SCHEMA,
-            lists: &["aliases", "devices"],
-            identities: &["p25", "tetra"],
-            spread: None,
-        };
+        let users = Layout { schema: &user::SCHEMA, identities: &["p25", "tetra"], spread: None };
         Sheets {
             groups: self.groups.as_ref().map(|file| file.parse(&groups)),
             users: self.users.as_ref().map(|file| file.parse(&users)),

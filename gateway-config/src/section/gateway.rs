@@ -6,20 +6,35 @@ use std::time::Duration;
 
 use super::TIMER;
 use crate::identity::decimal;
-use crate::reader::{Schema, Table, Value};
+use crate::reader::{Table, Value};
+use crate::schema::{Key, Kind, Schema};
 use crate::{Gateway, ParseError};
 
 pub(super) const SCHEMA: Schema = Schema {
     title: "[gateway]",
     keys: &[&[
-        "name",
-        "state_dir",
-        "media_ports",
-        "hold",
-        "hang_time",
-        "talker_timeout",
-        "queue_length",
-        "queue_time",
+        Key::new("name", Kind::Name).default("'lmr-gateway'").about("Names the gateway in logs."),
+        Key::new("state_dir", Kind::Text).default("'state'").about(
+            "Where the gateway keeps its files. A relative path starts from this file's folder.",
+        ),
+        Key::new("media_ports", Kind::Text)
+            .default("'20000-29999'")
+            .about("UDP ports for voice and floor control, from 1024 up. Only even ones are used."),
+        Key::new("hold", Kind::Duration)
+            .default("'10s'")
+            .about("The longest that speech waits for a slower leg, 0 s to 10 min."),
+        Key::new("hang_time", Kind::Duration)
+            .default("'30s'")
+            .about("A call is released after this long without a talker."),
+        Key::new("talker_timeout", Kind::Duration)
+            .default("'4s'")
+            .about("A talker who sends nothing for this long loses the floor."),
+        Key::new("queue_length", Kind::Integer(0, 65535))
+            .default("64")
+            .about("The most calls that wait at once. Emergencies are not counted."),
+        Key::new("queue_time", Kind::Duration)
+            .default("'5min'")
+            .about("The longest that a call waits. Emergencies have no limit."),
     ]],
 };
 
@@ -28,20 +43,20 @@ const HOLD: RangeInclusive<Duration> = Duration::ZERO..=Duration::from_mins(10);
 
 /// `call_ports` is how many media ports the largest call takes.
 pub(super) fn read(root: &Table<'_>, folder: &Path, call_ports: usize) -> Gateway {
-    let table = root.read("gateway", |value| value.table(&SCHEMA));
-    let get = |key| table.as_ref()?.get(key);
-    let timer = |key| get(key)?.duration(TIMER);
+    let table = root.table_or_empty("gateway", &SCHEMA);
+    let timer = |key| table.read_or_default(key, |value| value.duration(TIMER));
+    // Only a range that the file gives can be reported as too small.
+    let ports = table.get("media_ports").and_then(|value| media_ports(value, call_ports));
     Gateway {
-        name: get("name").and_then(Value::name).unwrap_or("lmr-gateway").to_owned(),
-        state_dir: folder.join(get("state_dir").and_then(path).unwrap_or("state")),
-        media_ports: get("media_ports")
-            .and_then(|value| media_ports(value, call_ports))
-            .unwrap_or(20000..=29999),
-        hold: get("hold").and_then(|value| value.duration(HOLD)).unwrap_or(Duration::from_secs(10)),
-        hang_time: timer("hang_time").unwrap_or(Duration::from_secs(30)),
-        talker_timeout: timer("talker_timeout").unwrap_or(Duration::from_secs(4)),
-        queue_length: get("queue_length").and_then(|value| value.integer(0..=65535)).unwrap_or(64),
-        queue_time: timer("queue_time").unwrap_or(Duration::from_mins(5)),
+        name: table.read_or_default("name", Value::name).to_owned(),
+        state_dir: folder.join(table.read_or_default("state_dir", path)),
+        media_ports: ports
+            .unwrap_or_else(|| table.read_default("media_ports", |value| media_ports(value, 0))),
+        hold: table.read_or_default("hold", |value| value.duration(HOLD)),
+        hang_time: timer("hang_time"),
+        talker_timeout: timer("talker_timeout"),
+        queue_length: table.read_or_default("queue_length", Value::integer),
+        queue_time: timer("queue_time"),
     }
 }
 

@@ -5,15 +5,45 @@ use std::collections::HashSet;
 use super::TIMER;
 use super::link::{Declared, GATEWAY};
 use super::zone::Zones;
-use crate::reader::{Claims, Names, Schema, Table, Value};
+use crate::reader::{Claims, Names, Table, Value};
+use crate::schema::{Key, Kind, Schema};
 use crate::{Address, CallTypeId, Group, GroupId, Leg, LinkId, SessionType, SipUri, TalkerLimit};
 
 pub(super) const SCHEMA: Schema = Schema {
     title: "a [[group]]",
-    keys: &[
-        &["name", "call_type", "zone", "home", "members", "session_type", "record", "legs"],
-        &["talkers", "first_permission", "controlling_psi"],
-    ],
+    keys: &[&[
+        Key::new("name", Kind::Name).required("\"crew\"").about("Names the group."),
+        Key::new("call_type", Kind::CallType)
+            .default("'operation'")
+            .about("The lowest type that a call of this group has."),
+        Key::new("zone", Kind::Name)
+            .about("The same people hear all groups of a zone, so their calls contend."),
+        Key::new("home", Kind::Name)
+            .default("'gateway'")
+            .about("Who controls the group and its floor: the gateway, or one of its links."),
+        Key::list("members", Kind::Text)
+            .default("[]")
+            .about("MCPTT users who are invited without affiliating."),
+        Key::new("session_type", Kind::OneOf(&SESSION_TYPES))
+            .about("Takes only this kind of MCPTT call."),
+        Key::new("record", Kind::Boolean)
+            .about("Whether its speech is recorded; by default as each call's type says."),
+        Key::new("legs", Kind::Legs).required("{ link-name = \"address\" }").about(
+            "The group's address on each link, by link name: a SIP URI, a P25 group or a TETRA \
+             identity.",
+        ),
+        Key::new("talkers", Kind::Integer(1, *TalkerLimit::RANGE.end() as i64))
+            .default("1")
+            .about("How many may talk at once. Each listener hears a mix of the others."),
+        Key::new("first_permission", Kind::DurationOrOff).default("'off'").about(
+            "For this long at the start of a call only its initiator, or an emergency talker, \
+             gets the floor.",
+        ),
+        Key::new("controlling_psi", Kind::Text).about(
+            "The Request-URI of our MCPTT requests about this group, whose home is an mcptt link; \
+             by default that link's peer_controlling_psi.",
+        ),
+    ]],
 };
 
 const SESSION_TYPES: &[(&str, SessionType)] =
@@ -71,7 +101,6 @@ pub(super) fn read<'a>(
     tables: Vec<Value<'a>>,
     links: &Declared<'_>,
     call_types: &Names<'_, CallTypeId>,
-    everyday: CallTypeId,
 ) -> Groups<'a> {
     let mut names = Names::new("group");
     let mut zones = Zones::default();
@@ -81,22 +110,23 @@ pub(super) fn read<'a>(
 
     for table in tables.into_iter().filter_map(|value| value.table(&SCHEMA)) {
         let id = GroupId(groups.len());
-        let name = table.require("name", "\"crew\"").and_then(|value| names.declare(value, id));
-        let legs = table.require("legs", "{ link-name = \"address\" }");
+        let name = table.require("name").and_then(|value| names.declare(value, id));
+        let legs = table.require("legs");
         let group = Group {
             id,
             name: name.unwrap_or_default().to_owned(),
-            call_type: table.read("call_type", |v| call_types.resolve(v)).unwrap_or(everyday),
+            call_type: table.read_or_default("call_type", |value| call_types.resolve(value)),
             zone: table.read("zone", |value| zones.read(value)),
-            home: table.read("home", |value| links.names.resolve_or(value, &[GATEWAY])),
+            home: table
+                .read_or_default("home", |value| Some(links.names.resolve_or(value, &[GATEWAY]))),
             members: members(&table),
             session_type: table.read("session_type", |value| value.choice(SESSION_TYPES)),
             controlling_psi: table.read("controlling_psi", Value::sip_uri),
             record: table.read("record", Value::boolean),
-            talkers: table.read("talkers", talker_limit).unwrap_or(TalkerLimit::ONE),
-            first_permission: table
-                .read("first_permission", |value| value.off_or(|value| value.duration(TIMER)))
-                .flatten(),
+            talkers: table.read_or_default("talkers", talker_limit),
+            first_permission: table.read_or_default("first_permission", |value| {
+                value.off_or(|value| value.duration(TIMER))
+            }),
             legs: legs.and_then(|v| read_legs(v, links, &mut addresses)).unwrap_or_default(),
         };
         if group.legs.is_empty() {
@@ -114,21 +144,20 @@ pub(super) fn read<'a>(
 }
 
 fn talker_limit(value: Value<'_>) -> Option<TalkerLimit> {
-    TalkerLimit::new(value.integer(TalkerLimit::RANGE)?)
+    TalkerLimit::new(value.integer()?)
 }
 
 /// A member who is listed twice is invited once.
 fn members(table: &Table<'_>) -> Vec<SipUri> {
     let mut listed = HashSet::new();
-    let members = table.list("members", |value| {
+    table.list("members", |value| {
         let member = value.sip_uri()?;
         if !listed.insert(member.clone()) {
             value.warn(format!("{member} is listed twice"), "remove one, or correct it");
             return None;
         }
         Some(member)
-    });
-    members.unwrap_or_default()
+    })
 }
 
 /// All the legs, or `None` if any is wrong.

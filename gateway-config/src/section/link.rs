@@ -12,11 +12,11 @@ mod sip_audio;
 mod tls;
 mod v24;
 
-use std::iter;
 use std::path::Path;
 
 use super::group::Groups;
-use crate::reader::{Claims, Names, Schema, Table, Value};
+use crate::reader::{Claims, Names, Table, Value};
+use crate::schema::{Key, Kind, Schema};
 use crate::{Address, Gateway, Link, LinkId, LinkKind, Ssi};
 
 pub(super) use issi::suid;
@@ -24,8 +24,35 @@ pub(super) use issi::suid;
 const TYPES: [&LinkType; 6] =
     [&mcptt::TYPE, &issi::TYPE, &pei::TYPE, &v24::TYPE, &brew::TYPE, &sip_audio::TYPE];
 
-const KEYS: &[&str] = &["name", "type", "channels", "gain_db", "automatic_level"];
-const ANY_TYPE: Schema = Schema { title: "a [[link]]", keys: &[KEYS] };
+const NAME: Key = Key::new("name", Kind::Name)
+    .required("\"north\"")
+    .about("Used in a group's legs and home. It cannot be \"gateway\".");
+const CHANNELS: Key =
+    Key::new("channels", Kind::Integer(1, 65535)).about("Calls at once. Unlimited when absent.");
+/// Takes the place of [`CHANNELS`] on a link that is one radio.
+const ONE_CHANNEL: Key =
+    Key::new("channels", Kind::Integer(1, 1)).default("1").about("Calls at once: a radio has one.");
+const LEVEL_KEYS: &[Key] = &[
+    Key::new("gain_db", Kind::Number(-24.0, 24.0))
+        .default("0")
+        .about("Gain for speech from this link when it is transcoded."),
+    Key::new("automatic_level", Kind::Boolean)
+        .default("false")
+        .about("Levels speech from this link when it is transcoded."),
+];
+/// For links to systems that have no call set-up.
+const HANG_TIME: Key = Key::new("hang_time", Kind::Duration)
+    .default("'5s'")
+    .about("A call that began on this link ends after this long without a talker.");
+
+/// What can be read of a link before its `type` is known.
+const ANY_TYPE: Schema =
+    Schema { title: "a [[link]]", keys: &[&[NAME, type_key(""), CHANNELS], LEVEL_KEYS] };
+
+/// The `type` of one kind of link. Its description is that of the kind.
+const fn type_key(name: &'static str) -> Key {
+    Key::new("type", Kind::Exactly(name)).required("\"mcptt\"")
+}
 
 /// What `home` calls the gateway itself.
 pub(super) const GATEWAY: &str = crate::Config::OWN_LINK;
@@ -34,8 +61,7 @@ pub(super) const GATEWAY: &str = crate::Config::OWN_LINK;
 pub(super) struct LinkType {
     name: &'static str,
     schema: Schema,
-    /// The schemas of its inline tables.
-    parts: &'static [Schema],
+
     /// How many even media ports one leg of a call takes.
     pub media_ports: usize,
     /// Whether it reaches MCPTT users one by one, rather than radios through their talkgroup.
@@ -62,8 +88,8 @@ struct Context<'a> {
     devices: &'a mut Claims<String>,
 }
 
-pub(super) fn schemas() -> impl Iterator<Item = &'static Schema> {
-    TYPES.into_iter().flat_map(|link_type| iter::once(&link_type.schema).chain(link_type.parts))
+pub(super) fn schemas() -> Vec<&'static Schema> {
+    TYPES.into_iter().map(|link_type| &link_type.schema).collect()
 }
 
 /// The links by name and type, which is all that groups need to know of them.
@@ -86,10 +112,10 @@ pub(super) fn declare<'a>(root: &Table<'a>) -> Declared<'a> {
         root.place_of("link").error("the file has no link", help);
     }
     for common in values.into_iter().filter_map(|value| value.part_of_table(&ANY_TYPE)) {
-        let link_type = common.require("type", "\"mcptt\"").and_then(link_type);
+        let link_type = common.require("type").and_then(link_type);
         let table = link_type.and_then(|t| common.header().table(&t.schema)).unwrap_or(common);
         let id = LinkId(declared.links.len());
-        let name = table.require("name", "\"north\"").and_then(|v| declared.names.declare(v, id));
+        let name = table.require("name").and_then(|v| declared.names.declare(v, id));
         if name == Some(GATEWAY) {
             let help = "rename it: home = \"gateway\" means the gateway itself";
             table.place_of("name").error("a link cannot be named `gateway`", help);
@@ -101,6 +127,13 @@ pub(super) fn declare<'a>(root: &Table<'a>) -> Declared<'a> {
 
 fn link_type(value: Value<'_>) -> Option<&'static LinkType> {
     value.choice(&TYPES.map(|link_type| (link_type.name, link_type)))
+}
+
+fn one_channel(value: Value<'_>) -> Option<usize> {
+    match value.integer_in(1..=65535)? {
+        1 => Some(1),
+        _ => value.reject("is more than a radio has", "remove it: a radio has one"),
+    }
 }
 
 /// A TETRA identity. Being decimal, it may be written with or without quotes.
@@ -149,14 +182,12 @@ impl Declaration<'_> {
     fn read(&self, context: &mut Context<'_>) -> Option<Link> {
         let table = &self.table;
         let is_one_radio = self.link_type.is_some_and(|link_type| link_type.is_one_radio);
-        let channels = table.read("channels", |value| match value.integer(1..=65535)? {
-            2.. if is_one_radio => {
-                value.reject("is more than a radio has", "remove it: a radio has one")
-            }
-            channels => Some(channels),
-        });
-        let channels = channels.or(is_one_radio.then_some(1));
-        let gain_db = table.read("gain_db", |value| value.number(-24.0..=24.0)).unwrap_or(0.0);
+        let channels = if is_one_radio {
+            Some(table.read_or_default("channels", one_channel))
+        } else {
+            table.read("channels", Value::integer)
+        };
+        let gain_db = table.read_or_default("gain_db", Value::number);
         let automatic_level = table.flag("automatic_level");
         let kind = (self.link_type?.read)(table, context)?;
         let name = self.name?.to_owned();

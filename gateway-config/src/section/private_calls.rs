@@ -1,34 +1,48 @@
 //! `[private_calls]` and `[[auto_answer]]`
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::railway::selectors;
-use crate::reader::{Names, Schema, Table, Value};
+use crate::reader::{Names, Table, Value};
+use crate::schema::{Key, Kind, Schema};
 use crate::{AutoAnswer, CallTypeId, Config, Group, GroupId, PrivateCalls, TalkerLimit};
 
-pub(super) const SCHEMAS: [&Schema; 2] = [&PRIVATE_CALLS, &AUTO_ANSWER];
+pub(super) const PRIVATE_CALLS: Schema = Schema {
+    title: "[private_calls]",
+    keys: &[&[
+        Key::new("ring_time", Kind::Duration)
+            .default("'20s'")
+            .about("How long one device rings before the user's next is tried, 1 s to 2 min."),
+        Key::new("auto_answer_time", Kind::Duration)
+            .default("'4s'")
+            .about("The same for a device that is to answer by itself, unless it is the last."),
+    ]],
+};
 
-const PRIVATE_CALLS: Schema =
-    Schema { title: "[private_calls]", keys: &[&["ring_time", "auto_answer_time"]] };
+pub(super) const AUTO_ANSWER: Schema = Schema {
+    title: "an [[auto_answer]]",
+    keys: &[&[
+        Key::list("from", Kind::Text)
+            .about("The callers, as identities and alias patterns; by default anybody."),
+        Key::list("to", Kind::Text).about("The callees; by default anybody."),
+        Key::list("call_types", Kind::Name).about("The types of call; by default any."),
+    ]],
+};
 
-const RULE_KEYS: &[&str] = &["from", "to", "call_types"];
-const AUTO_ANSWER: Schema = Schema { title: "an [[auto_answer]]", keys: &[RULE_KEYS] };
+const RING_TIME: RangeInclusive<Duration> = Duration::from_secs(1)..=Duration::from_mins(2);
 
 pub(super) fn read(
     root: &Table<'_>,
     call_types: &Names<'_, CallTypeId>,
     everyday: CallTypeId,
 ) -> PrivateCalls {
-    let table = root.read("private_calls", |value| value.table(&PRIVATE_CALLS));
-    let timer = |key, default| {
-        let range = Duration::from_secs(1)..=Duration::from_mins(2);
-        let written = table.as_ref().and_then(|it| it.read(key, |value| value.duration(range)));
-        written.unwrap_or(Duration::from_secs(default))
-    };
+    let table = root.table_or_empty("private_calls", &PRIVATE_CALLS);
+    let timer = |key| table.read_or_default(key, |value| value.duration(RING_TIME));
     let rules = root.tables("auto_answer").into_iter();
     PrivateCalls {
-        ring_time: timer("ring_time", 20),
-        auto_answer_time: timer("auto_answer_time", 4),
+        ring_time: timer("ring_time"),
+        auto_answer_time: timer("auto_answer_time"),
         auto_answer: rules.filter_map(|it| rule(it, call_types)).collect(),
         line: Group {
             id: GroupId::line(0),
@@ -49,7 +63,7 @@ pub(super) fn read(
 
 fn rule(value: Value<'_>, call_types: &Names<'_, CallTypeId>) -> Option<AutoAnswer> {
     let table = value.table(&AUTO_ANSWER)?;
-    for list in RULE_KEYS.iter().filter_map(|key| table.get(key)) {
+    for list in AUTO_ANSWER.names().filter_map(|key| table.get(key)) {
         if list.list().is_some_and(|it| it.is_empty()) {
             list.reject::<()>("is empty, which could mean none or all", "list some, or remove it");
         }
@@ -57,6 +71,6 @@ fn rule(value: Value<'_>, call_types: &Names<'_, CallTypeId>) -> Option<AutoAnsw
     Some(AutoAnswer {
         from: selectors(&table, "from"),
         to: selectors(&table, "to"),
-        call_types: table.list("call_types", |it| call_types.resolve(it)).unwrap_or_default(),
+        call_types: table.list("call_types", |it| call_types.resolve(it)),
     })
 }

@@ -1,49 +1,89 @@
 //! `[railway]`, `[[alias]]` and `[[restriction]]`
 
+use std::ops::RangeInclusive;
 use std::path::Path;
 use std::time::Duration;
 
 use super::group::Groups;
 use super::{TIMER, areas};
-use crate::reader::{Claims, Names, Schema, Table, Value, nearest};
+use crate::reader::{Claims, Names, Table, Value, nearest};
+use crate::schema::{Key, Kind, Schema};
 use crate::{
     AliasAction, AliasPattern, AliasRule, CONTROLLER, CallTable, GroupId, Kmh, MOBILE, Metres,
     Railway, Restriction, Selector, User,
 };
 
-pub(super) const SCHEMAS: [&Schema; 3] = [&RAILWAY, &ALIAS, &RESTRICTION];
-
-const RAILWAY: Schema = Schema {
+pub(super) const RAILWAY: Schema = Schema {
     title: "[railway]",
     keys: &[&[
-        "user_alerts",
-        "alert_groups",
-        "one_alert_at_a_time",
-        "prompt",
-        "areas",
-        "alert_radius_m",
-        "look_ahead",
-        "stale_after",
-        "top_speed_kmh",
-        "doubt_limit_m",
+        Key::new("user_alerts", Kind::Boolean).default("true").about(
+            "An emergency button, or an MCPTT user's alert, raises a railway emergency alert.",
+        ),
+        Key::list("alert_groups", Kind::Name)
+            .default("[]")
+            .about("Emergency groups, each lent to one alert at a time."),
+        Key::list("one_alert_at_a_time", Kind::Name)
+            .default("[]")
+            .about("Roles that get a second alert only when their first has ended."),
+        Key::new("prompt", Kind::Text).about("A WAV file to play in place of the built-in prompt."),
+        Key::new("areas", Kind::Text)
+            .about("A GeoJSON file of named areas, stations and track sections."),
+        Key::new("alert_radius_m", Kind::Integer(0, 100_000))
+            .default("3000")
+            .about("How far an alert reaches around its initiator, at the least."),
+        Key::new("look_ahead", Kind::Duration)
+            .default("'1min'")
+            .about("How far ahead of an initiator, and of those coming near, an alert looks."),
+        Key::new("stale_after", Kind::Duration)
+            .default("'30s'")
+            .about("Whoever has an older position may have moved at top speed."),
+        Key::new("top_speed_kmh", Kind::Integer(1, 600))
+            .default("160")
+            .about("The fastest that anybody goes."),
+        Key::new("doubt_limit_m", Kind::Integer(0, 100_000))
+            .default("10000")
+            .about("The farthest that anybody is supposed to be from their last position."),
     ]],
 };
 
-const ALIAS: Schema = Schema {
+pub(super) const ALIAS: Schema = Schema {
     title: "an [[alias]]",
     keys: &[&[
-        "name",
-        "shared",
-        "take_over",
-        "holders",
-        "on_status",
-        "off_status",
-        "take_over_status",
+        Key::new("name", Kind::Text)
+            .required("\"###.###.###.driver@rail.example\"")
+            .about("An alias, or a pattern with ### for a part."),
+        Key::new("shared", Kind::Boolean).default("true").about("Several may hold it at once."),
+        Key::new("take_over", Kind::Boolean)
+            .default("true")
+            .about("A radio may take it from its holders."),
+        Key::list("holders", Kind::Text)
+            .default("[]")
+            .about("The radios that may activate it themselves; by default any."),
+        Key::new("on_status", Kind::Integer(1, 65535))
+            .about("The status by which a radio activates it."),
+        Key::new("off_status", Kind::Integer(1, 65535))
+            .about("The status by which a radio deactivates it."),
+        Key::new("take_over_status", Kind::Integer(1, 65535))
+            .about("The status by which a radio takes it over."),
     ]],
 };
 
-const RESTRICTION: Schema =
-    Schema { title: "a [[restriction]]", keys: &[&["name", "from", "except", "to", "groups"]] };
+pub(super) const RESTRICTION: Schema = Schema {
+    title: "a [[restriction]]",
+    keys: &[&[
+        Key::new("name", Kind::Name)
+            .required("\"drivers are not disturbed\"")
+            .about("Named in the log."),
+        Key::list("from", Kind::Text)
+            .about("Identities and alias patterns that are barred; by default anybody."),
+        Key::list("except", Kind::Text).default("[]").about("Those who are not."),
+        Key::list("to", Kind::Text).about("The people whom they may not call or write to."),
+        Key::list("groups", Kind::Name)
+            .about("The groups on which they may not call, talk or write."),
+    ]],
+};
+
+const LOOK_AHEAD: RangeInclusive<Duration> = Duration::ZERO..=Duration::from_mins(10);
 
 pub(super) fn read(
     root: &Table<'_>,
@@ -53,32 +93,23 @@ pub(super) fn read(
     folder: &Path,
 ) -> Railway {
     let table = root.read("railway", |value| value.table(&RAILWAY));
-    let get = |key| table.as_ref()?.get(key);
-    let list = |key| get(key).and_then(Value::list).unwrap_or_default().into_iter();
-    let metres = |key, default: u32| {
-        Metres(get(key).and_then(|it| it.integer(0..=100_000)).unwrap_or(default).into())
-    };
-    let timer = |key, range, default| {
-        get(key).and_then(|it| it.duration(range)).unwrap_or(Duration::from_secs(default))
-    };
+    let is_enabled = table.is_some();
+    let table = table.unwrap_or_else(|| root.empty(&RAILWAY));
+    let number = |key| f64::from(table.read_or_default(key, Value::integer::<u32>));
     let (mut lent, mut statuses, mut names) =
         (Claims::default(), Claims::default(), Names::new("restriction"));
     Railway {
-        user_alerts: get("user_alerts").and_then(Value::boolean).unwrap_or(table.is_some()),
-        alert_groups: list("alert_groups")
-            .filter_map(|it| alert_group(it, groups, call_table, &mut lent))
-            .collect(),
-        one_alert_at_a_time: list("one_alert_at_a_time").filter_map(|it| role(it, users)).collect(),
-        prompt: get("prompt").and_then(Value::string).map(|name| folder.join(name)),
-        areas: get("areas").and_then(|it| areas::read(it, folder)).unwrap_or_default().into(),
-        alert_radius: metres("alert_radius_m", 3000),
-        look_ahead: timer("look_ahead", Duration::ZERO..=Duration::from_mins(10), 60),
-        stale_after: timer("stale_after", TIMER, 30),
-        top_speed: Kmh(get("top_speed_kmh")
-            .and_then(|it| it.integer(1..=600_u32))
-            .unwrap_or(160)
-            .into()),
-        doubt_limit: metres("doubt_limit_m", 10_000),
+        user_alerts: is_enabled && table.flag("user_alerts"),
+        alert_groups: table
+            .list("alert_groups", |it| alert_group(it, groups, call_table, &mut lent)),
+        one_alert_at_a_time: table.list("one_alert_at_a_time", |it| role(it, users)),
+        prompt: table.read("prompt", Value::string).map(|name| folder.join(name)),
+        areas: table.read("areas", |it| areas::read(it, folder)).unwrap_or_default().into(),
+        alert_radius: Metres(number("alert_radius_m")),
+        look_ahead: table.read_or_default("look_ahead", |it| it.duration(LOOK_AHEAD)),
+        stale_after: table.read_or_default("stale_after", |it| it.duration(TIMER)),
+        top_speed: Kmh(number("top_speed_kmh")),
+        doubt_limit: Metres(number("doubt_limit_m")),
         aliases: root
             .tables("alias")
             .into_iter()
@@ -127,13 +158,13 @@ fn role(value: Value<'_>, users: &[User]) -> Option<String> {
 /// A list of identities and alias patterns.
 pub(super) fn selectors(table: &Table<'_>, key: &str) -> Vec<Selector> {
     let help = "write it like \"sip:user@rail.example\", \"abcde002001771\", \"1001\" or \"###.###.###.driver\"";
-    table.list(key, |value| value.parse("an identity or an alias", help)).unwrap_or_default()
+    table.list(key, |value| value.parse("an identity or an alias", help))
 }
 
 fn alias(value: Value<'_>, taken: &mut Claims<u16>) -> Option<AliasRule> {
     let table = value.table(&ALIAS)?;
     let name: AliasPattern = table
-        .require("name", "\"###.###.###.driver@rail.example\"")?
+        .require("name")?
         .parse("an alias or a pattern", "write it like \"###.4711.###.driver@rail.example\"")?;
     let actions = [
         ("on_status", AliasAction::Activate),
@@ -142,7 +173,7 @@ fn alias(value: Value<'_>, taken: &mut Claims<u16>) -> Option<AliasRule> {
     ];
     let statuses = actions.into_iter().filter_map(|(key, action)| {
         let value = table.get(key)?;
-        let status = value.integer(1..=65535)?;
+        let status = value.integer()?;
         if name.exact().is_none() {
             value.key_error(
                 "a status cannot say which alias of a pattern is meant",
@@ -153,12 +184,12 @@ fn alias(value: Value<'_>, taken: &mut Claims<u16>) -> Option<AliasRule> {
         }
         Some((status, action))
     });
-    let flag = |key| table.read(key, Value::boolean).unwrap_or(true);
+
     let (statuses, holders) = (statuses.collect(), selectors(&table, "holders"));
     Some(AliasRule {
         name,
-        shared: flag("shared"),
-        take_over: flag("take_over"),
+        shared: table.flag("shared"),
+        take_over: table.flag("take_over"),
         holders,
         statuses,
     })
@@ -181,13 +212,12 @@ fn restriction<'a>(
     if ["from", "except", "to", "groups"].iter().all(|key| table.get(key).is_none()) {
         table.header().error("this would bar every call", "add `from`, `to` or `groups`");
     }
-    let name =
-        table.require("name", "\"drivers are not disturbed\"").and_then(|it| names.declare(it, ()));
+    let name = table.require("name").and_then(|it| names.declare(it, ()));
     Some(Restriction {
         from: selectors(&table, "from"),
         except: selectors(&table, "except"),
         to: selectors(&table, "to"),
-        groups: table.list("groups", |it| groups.names.resolve(it)).unwrap_or_default(),
+        groups: table.list("groups", |it| groups.names.resolve(it)),
         name: name?.to_owned(),
     })
 }

@@ -4,11 +4,27 @@ use std::net::IpAddr;
 use std::path::Path;
 
 use super::api::{parse_url, secret};
-use crate::reader::{Claims, Schema, Table, Value};
+use crate::reader::{Claims, Table, Value};
+use crate::schema::{Key, Kind, Schema};
 use crate::{Api, Link, ParseError, Redundancy, Role, TlsTrust, Url};
 
-pub(super) const SCHEMA: Schema =
-    Schema { title: "[redundancy]", keys: &[&["address", "partner", "tls_ca", "secret"]] };
+pub(super) const SCHEMA: Schema = Schema {
+    title: "[redundancy]",
+    keys: &[&[
+        Key::new("address", Kind::Text).required("\"192.0.2.10\"").about(
+            "The IP address that keepalived moves. The gateway serves only while its machine has \
+             it.",
+        ),
+        Key::new("partner", Kind::Text)
+            .required(PARTNER)
+            .about("The URL of the other gateway's API, at that machine's own address."),
+        Key::new("tls_ca", Kind::Text)
+            .about("A PEM file of the authorities to trust for it; by default the system's."),
+        Key::new("secret", Kind::Secret)
+            .required("{ file = \"standby.token\" }")
+            .about("That of a token of the role standby at the partner."),
+    ]],
+};
 
 const PARTNER: &str = "\"https://192.0.2.12:8443\"";
 
@@ -19,15 +35,13 @@ pub(super) fn read(
     folder: &Path,
 ) -> Option<Redundancy> {
     let table = root.read("redundancy", |value| value.table(&SCHEMA))?;
-    let address = table.require("address", "\"192.0.2.10\"").and_then(|it| address(it, links));
-    let mut partner = table.require("partner", PARTNER).and_then(|it| partner(it, address));
+    let address = table.require("address").and_then(|it| address(it, links));
+    let mut partner = table.require("partner").and_then(|it| partner(it, address));
     let trust = partner.as_mut().and_then(|url| url.tls.as_mut());
     if let Some((trust, file)) = trust.zip(table.read("tls_ca", Value::string)) {
         *trust = TlsTrust::File(folder.join(file));
     }
-    let secret = table
-        .require("secret", "{ file = \"standby.token\" }")
-        .and_then(|it| secret(it, &mut Claims::default()));
+    let secret = table.require("secret").and_then(|it| secret(it, &mut Claims::default()));
 
     let is_reachable = api.listen.is_some_and(|it| Some(it.ip()) != address);
     if !is_reachable || api.tokens.iter().all(|token| token.role != Role::Standby) {

@@ -2,11 +2,24 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use crate::reader::{Schema, Table, Value};
+use crate::reader::{Table, Value};
+use crate::schema::{Key, Kind, Schema};
 use crate::{ParseError, Snmp};
 
-pub(super) const SCHEMA: Schema =
-    Schema { title: "[snmp]", keys: &[&["listen", "community", "allow", "traps"]] };
+pub(super) const SCHEMA: Schema = Schema {
+    title: "[snmp]",
+    keys: &[&[
+        Key::new("listen", Kind::Text)
+            .required("\"127.0.0.1:1161\"")
+            .about("An IP address of this machine, and a port."),
+        Key::new("community", Kind::Secret)
+            .required("\"a long random word\"")
+            .about("For requests and traps."),
+        Key::list("allow", Kind::Text)
+            .about("IP addresses or CIDR blocks that may ask; by default loopback."),
+        Key::list("traps", Kind::Text).default("[]").about("Where traps are sent."),
+    ]],
+};
 
 const AGENT_PORT: u16 = 161;
 const TRAP_PORT: u16 = 162;
@@ -16,8 +29,8 @@ const LONGEST_COMMUNITY: usize = 128;
 
 pub(super) fn read(root: &Table<'_>) -> Option<Snmp> {
     let table = root.read("snmp", |value| value.table(&SCHEMA))?;
-    let listen = table.require("listen", "\"127.0.0.1:1161\"").and_then(|v| address(v, AGENT_PORT));
-    let community = table.require("community", "\"a long random word\"").and_then(community);
+    let listen = table.require("listen").and_then(|v| address(v, AGENT_PORT));
+    let community = table.require("community").and_then(community);
     let help = "write it like \"192.0.2.21\" or \"192.0.2.0/24\"";
     let allow = table.list("allow", |value| value.parse("an IP range", help));
     let traps = table.list("traps", |value| address(value, TRAP_PORT));
@@ -25,12 +38,7 @@ pub(super) fn read(root: &Table<'_>) -> Option<Snmp> {
         let message = "without `allow`, no other machine gets an answer";
         table.place_of("listen").warn(message, "list the managers' addresses in `allow`");
     }
-    Some(Snmp {
-        listen: listen?,
-        community: community?,
-        allow: allow.unwrap_or_default(),
-        traps: traps.unwrap_or_default(),
-    })
+    Some(Snmp { listen: listen?, community: community?, allow, traps })
 }
 
 fn community(value: Value<'_>) -> Option<String> {

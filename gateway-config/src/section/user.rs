@@ -4,12 +4,30 @@ use std::fmt::Display;
 use std::hash::Hash;
 
 use super::link;
-use crate::reader::{Claims, Names, Schema, Value, nearest};
-use crate::{Alias, CONTROLLER, CallTypeId, Link, LinkId, LinkKind, MOBILE, Suid, User};
+use crate::reader::{Claims, Names, Value, nearest};
+use crate::schema::{Key, Kind, Schema};
+use crate::{Alias, CONTROLLER, CallTypeId, Link, LinkId, LinkKind, Suid, User};
 
 pub(super) const SCHEMA: Schema = Schema {
     title: "a [[user]]",
-    keys: &[&["name", "mcptt", "p25", "tetra", "call_type", "role", "aliases", "devices"]],
+    keys: &[&[
+        Key::new("name", Kind::Name).about("Shown in logs."),
+        Key::new("mcptt", Kind::Text).about("The MCPTT ID, a SIP URI."),
+        Key::new("p25", Kind::Text)
+            .about("WACN, system and unit in 14 hex digits, like \"abcde002001771\"."),
+        Key::new("tetra", Kind::TetraIdentity).about("The TETRA identity."),
+        Key::new("call_type", Kind::CallType)
+            .about("The lowest type of a call that this user places."),
+        Key::new("role", Kind::Name)
+            .default("'mobile'")
+            .about("Any word. A \"controller\" receives every alert, and may end one."),
+        Key::list("aliases", Kind::Text)
+            .default("[]")
+            .about("Functional aliases that the user starts with."),
+        Key::list("devices", Kind::Name)
+            .default("[]")
+            .about("The links on which the user has a device, the default one first."),
+    ]],
 };
 
 pub(super) fn read(
@@ -32,11 +50,11 @@ pub(super) fn read(
             p25: table.read("p25", |value| unique(unit(value, links)?, value, &mut units)),
             tetra: table.read("tetra", |value| unique(link::ssi(value)?, value, &mut radios)),
             call_type: table.read("call_type", |value| call_types.resolve(value)),
-            role: table.read("role", role).unwrap_or(MOBILE.to_owned()),
-            aliases: table.list("aliases", alias).unwrap_or_default(),
+            role: table.read_or_default("role", role),
+            aliases: table.list("aliases", alias),
             devices: Vec::new(),
         };
-        user.devices = table.list("devices", |it| device(it, &user, links)).unwrap_or_default();
+        user.devices = table.list("devices", |it| device(it, &user, links));
         user
     });
     users.collect()

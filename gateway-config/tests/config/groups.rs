@@ -128,3 +128,9 @@ fn one_talks_at_a_time_and_anybody_first_unless_the_group_says_otherwise() {
 fn only_a_group_whose_home_is_on_mcptt_has_a_controlling_psi() {
     site().group("»controlling_psi = 'sip:cf@b'").fails("needs an mcptt link", "set `home`");
 }
+
+#[test]
+fn a_user_without_a_role_has_the_one_that_the_model_names() {
+    let users = site().add("[[user]]\ntetra = 1001").load().users;
+    assert_eq!(users[0].role, gateway_config::MOBILE);
+}

@@ -1,5 +1,6 @@
-//! The JSON Schema says what the reader does.
+//! The JSON Schema, and so each declaration of a key, agrees with what the reader does.
 
+use std::collections::BTreeSet;
 use std::io::Write;
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -22,6 +23,8 @@ struct Place<'a> {
     table: &'a str,
     key: &'a str,
     schema: &'a Value,
+    /// The schema of the table.
+    table_schema: &'a Value,
 }
 
 impl Place<'_> {
@@ -35,7 +38,7 @@ impl Place<'_> {
     }
 
     /// What the reader says of this value, or of a list of it.
-    fn verdict(&self, value: &Value) -> String {
+    fn complaints(&self, value: &Value) -> String {
         let value = if self.schema["type"] == "array" { &json!([value]) } else { value };
         let problems = self.with(Some(value)).problems;
         problems.iter().map(|it| format!("{}: {}\n", it.message, it.help)).collect()
@@ -46,10 +49,13 @@ impl Place<'_> {
     }
 }
 
-/// Visits every key of every table in the examples. `visit` says whether it tried anything.
-fn for_each_key(visit: impl Fn(&Place) -> bool) {
+/// Visits every key of every table in the examples and in `every_table.toml`. `visit` says whether
+/// it tried anything.
+fn for_each_key(mut visit: impl FnMut(&Place) -> bool) {
     let (schema, mut tried) = (json_schema().unwrap(), 0);
-    for file in examples() {
+    let every_table = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/config/every_table.toml");
+    Config::load(&every_table).unwrap();
+    for file in examples().chain([every_table]) {
         let document = document(&file);
         let mut pending = vec![(String::new(), &schema)];
         while let Some((table, schema)) = pending.pop() {
@@ -59,14 +65,58 @@ fn for_each_key(visit: impl Fn(&Place) -> bool) {
             let forms = schema["oneOf"].as_array().into_iter().flatten();
             let own = forms.filter(|form| form["properties"]["type"]["enum"][0] == value["type"]);
             pending.extend(own.map(|form| (table.clone(), form)));
+            let table_schema = schema;
             for (key, schema) in schema["properties"].as_object().into_iter().flatten() {
-                let place = Place { file: &file, document: &document, table: &table, key, schema };
+                let place = Place {
+                    file: &file,
+                    document: &document,
+                    table: &table,
+                    key,
+                    schema,
+                    table_schema,
+                };
                 tried += usize::from(visit(&place));
                 pending.push((format!("{table}/{key}"), schema));
             }
         }
     }
     assert!(tried > 20, "only {tried} keys were tried");
+}
+
+/// Names a key by its table's keys too, since tables share names and have none of their own.
+fn qualified(table_schema: &Value, key: &str) -> String {
+    let keys: Vec<_> = table_schema["properties"].as_object().unwrap().keys().collect();
+    format!("`{key}` of the table with {keys:?}")
+}
+
+/// The keys of a table and of all tables within it, but for the two of a secret.
+fn declared_keys(schema: &Value) -> BTreeSet<String> {
+    let schema = schema.get("items").unwrap_or(schema);
+    let mut keys: BTreeSet<_> =
+        schema["oneOf"].as_array().into_iter().flatten().flat_map(declared_keys).collect();
+    for (key, inner) in schema["properties"].as_object().into_iter().flatten() {
+        keys.insert(qualified(schema, key));
+        keys.extend(declared_keys(inner));
+    }
+    keys
+}
+
+/// No key takes a list of lists, so only a key that nothing reads lets one pass.
+#[test]
+fn every_declared_key_is_read() {
+    let mut unread = declared_keys(&json_schema().unwrap());
+    // It cannot stand beside `rtp`, so `a_sound_card_needs_the_feature` checks it.
+    unread.retain(|key| !key.starts_with("`alsa`"));
+    for_each_key(|place| {
+        let key = qualified(place.table_schema, place.key);
+        let refusal = format!("`{}` must be", place.key);
+        let is_refused = || {
+            let problems = place.with(Some(&json!([[true]]))).problems;
+            problems.iter().any(|problem| problem.message.starts_with(&refusal))
+        };
+        unread.contains(&key) && is_refused() && unread.remove(&key)
+    });
+    assert!(unread.is_empty(), "never read, or not reached by every_table.toml: {unread:#?}");
 }
 
 #[test]
@@ -86,8 +136,12 @@ fn the_choices_are_the_readers() {
         let choices = place.item()["enum"].as_array().filter(|_| place.key != "type");
         let Some(choices) = choices else { return false };
         let names: Vec<_> = choices.iter().map(|it| it.to_string().replace('"', "`")).collect();
-        let (verdict, expected) = (place.verdict(&json!("~")), names.join(", "));
-        assert!(verdict.contains(&format!("from {expected}\n")), "`{}`: {verdict}", place.key);
+        let (complaints, expected) = (place.complaints(&json!("~")), names.join(", "));
+        assert!(
+            complaints.contains(&format!("from {expected}\n")),
+            "`{}`: {complaints}",
+            place.key
+        );
         true
     });
 }
@@ -98,7 +152,7 @@ fn the_ranges_are_the_readers() {
         let bound = |name| place.item()[name].as_f64().map(|bound| bound as i64);
         let (Some(least), Some(most)) = (bound("minimum"), bound("maximum")) else { return false };
         for (inside, outside) in [(least, least - 1), (most, most + 1)] {
-            let [inside, outside] = [inside, outside].map(|it| place.verdict(&json!(it)));
+            let [inside, outside] = [inside, outside].map(|it| place.complaints(&json!(it)));
             assert!(!inside.contains("out of range"), "{inside}");
             assert!(outside.contains(&format!("`{}` is", place.key)), "`{}`", place.key);
         }

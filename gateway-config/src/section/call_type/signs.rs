@@ -2,24 +2,49 @@
 //! that it names.
 
 use crate::identity::decimal;
-use crate::reader::{Claims, Schema, Value};
+use crate::reader::{Claims, Value};
+use crate::schema::{Key, Kind, Schema};
 use crate::{
     Indicator, McpttSigns, P25Priority, P25Signs, ResourcePriority, SipAudioSigns, TetraSigns,
 };
 
 pub(super) const MCPTT: Schema = Schema {
     title: "a call type's `mcptt`",
-    keys: &[&["indicator", "resource_priority", "user_requested_priority", "floor_priority"]],
+    keys: &[&[
+        Key::new("indicator", Kind::OneOf(&INDICATORS))
+            .about("The indicator in mcptt-info and floor messages."),
+        Key::new("resource_priority", Kind::Text)
+            .about("The Resource-Priority header, like \"mcpttp.15\"."),
+        Key::list("user_requested_priority", Kind::Integer(0, 4_294_967_295))
+            .default("[]")
+            .about("Numbers that mean this type. The first is sent."),
+        Key::new("floor_priority", Kind::Integer(0, 255)).about("The greater, the more urgent."),
+    ]],
 };
 
-pub(super) const P25: Schema =
-    Schema { title: "a call type's `p25`", keys: &[&["priority", "transmit"]] };
+pub(super) const P25: Schema = Schema {
+    title: "a call type's `p25`",
+    keys: &[&[
+        Key::new("priority", Kind::Text)
+            .about("The Priority header: 1 to 10, then ;a, or ;e for an emergency."),
+        Key::new("transmit", Kind::Integer(0, 255)).about("The transmit priority octet."),
+    ]],
+};
 
-pub(super) const TETRA: Schema =
-    Schema { title: "a call type's `tetra`", keys: &[&["call_priority", "demand_priority"]] };
+pub(super) const TETRA: Schema = Schema {
+    title: "a call type's `tetra`",
+    keys: &[&[
+        Key::new("call_priority", Kind::Integer(0, 15)).about("The priority of the call."),
+        Key::new("demand_priority", Kind::Integer(0, 3))
+            .about("The priority of a request to talk."),
+    ]],
+};
 
-pub(super) const SIP_AUDIO: Schema =
-    Schema { title: "a call type's `sip_audio`", keys: &[&["resource_priority"]] };
+pub(super) const SIP_AUDIO: Schema = Schema {
+    title: "a call type's `sip_audio`",
+    keys: &[&[Key::new("resource_priority", Kind::Text)
+        .about("The Resource-Priority header, like \"q735.2\".")]],
+};
 
 const INDICATORS: &[(&str, Option<Indicator>)] = &[
     ("emergency", Some(Indicator::Emergency)),
@@ -40,11 +65,8 @@ pub(super) fn mcptt(
             .read("resource_priority", resource_priority)
             .unwrap_or_else(|| base.resource_priority.clone()),
         user_requested_priority: table
-            .list("user_requested_priority", |value| requested_priority(value, requested))
-            .unwrap_or_default(),
-        floor_priority: table
-            .read("floor_priority", |value| value.integer(0..=255))
-            .unwrap_or(base.floor_priority),
+            .list("user_requested_priority", |value| requested_priority(value, requested)),
+        floor_priority: table.read("floor_priority", Value::integer).unwrap_or(base.floor_priority),
     })
 }
 
@@ -52,16 +74,18 @@ pub(super) fn p25(value: Value<'_>, base: P25Signs) -> Option<P25Signs> {
     let table = value.table(&P25)?;
     Some(P25Signs {
         priority: table.read("priority", p25_priority).unwrap_or(base.priority),
-        transmit: table.read("transmit", |value| value.integer(0..=255)).unwrap_or(base.transmit),
+        transmit: table.read("transmit", Value::integer).unwrap_or(base.transmit),
     })
 }
 
 pub(super) fn tetra(value: Value<'_>, base: TetraSigns) -> Option<TetraSigns> {
     let table = value.table(&TETRA)?;
-    let read = |key, most| table.read(key, |value| value.integer(0..=most));
+
     Some(TetraSigns {
-        call_priority: read("call_priority", 15).unwrap_or(base.call_priority),
-        demand_priority: read("demand_priority", 3).unwrap_or(base.demand_priority),
+        call_priority: table.read("call_priority", Value::integer).unwrap_or(base.call_priority),
+        demand_priority: table
+            .read("demand_priority", Value::integer)
+            .unwrap_or(base.demand_priority),
     })
 }
 
@@ -88,7 +112,7 @@ fn resource_priority(value: Value<'_>) -> Option<ResourcePriority> {
 }
 
 fn requested_priority(value: Value<'_>, requested: &mut Claims<u32>) -> Option<u32> {
-    let number = value.integer(0..=u32::MAX)?;
+    let number = value.integer()?;
     if let Some(line) = requested.rival(number, value) {
         let message = format!("user-requested-priority {number} is claimed twice");
         value

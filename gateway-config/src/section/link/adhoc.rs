@@ -4,13 +4,28 @@ use std::ops::RangeInclusive;
 
 use super::Context;
 use super::mcptt::group_on_link;
-use crate::reader::{Schema, Value};
+use crate::reader::Value;
+use crate::schema::{Key, Kind, Schema};
 use crate::section::railway::selectors;
 use crate::{AdhocRule, ParseError, UriPattern};
 
 pub(super) const SCHEMA: Schema = Schema {
     title: "a [[link.adhoc]]",
-    keys: &[&["group", "id", "from", "priority", "criteria", "emergency"]],
+    keys: &[&[
+        Key::new("group", Kind::Name)
+            .required("\"notice\"")
+            .about("The group that takes them. It needs a leg on this link."),
+        Key::new("id", Kind::Text)
+            .about("The group id that the server made up, with * for any run of characters."),
+        Key::list("from", Kind::Text)
+            .about("Identities and alias patterns, of which the caller must be one."),
+        Key::new("priority", Kind::Text)
+            .about("A user-requested-priority, or a range like \"100000-199999\"."),
+        Key::new("criteria", Kind::Text)
+            .about("Text that call-participants-criterias must contain."),
+        Key::new("emergency", Kind::Boolean)
+            .about("Only emergencies and alerts, or only the rest; by default both."),
+    ]],
 };
 
 pub(super) fn read(value: Value<'_>, context: &Context<'_>) -> Option<AdhocRule> {
@@ -20,7 +35,7 @@ pub(super) fn read(value: Value<'_>, context: &Context<'_>) -> Option<AdhocRule>
     let priority = table.read("priority", priority);
     let criteria = table.read("criteria", Value::string).map(str::to_lowercase);
     let emergency = table.read("emergency", Value::boolean);
-    let group = group_on_link(table.require("group", "\"notice\"")?, context)?;
+    let group = group_on_link(table.require("group")?, context)?;
     Some(AdhocRule { group, id, from, priority, criteria, emergency })
 }
 

@@ -4,18 +4,31 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::{Context, LinkType, dscp, sip};
-use crate::reader::{Schema, Table, Value};
+use crate::reader::{Table, Value};
+use crate::schema::{Key, Kind, Schema};
 use crate::section::TIMER;
 use crate::section::api::{listen_address, parse_url, tls_identity};
 use crate::{BrewLink, BrewRole, BrewServer, LinkKind, TlsTrust};
 
+const NAME: &str = "tetra-brew";
+
 pub(super) const TYPE: LinkType = LinkType {
-    name: "tetra-brew",
+    name: NAME,
     schema: Schema {
         title: "a tetra-brew [[link]]",
-        keys: &[super::KEYS, KEYS, CLIENT_KEYS, SERVER_KEYS],
+        keys: &[
+            &[
+                super::NAME,
+                super::type_key(NAME)
+                    .about("A TETRA core that we connect to, or base stations that connect to us."),
+            ],
+            &[super::CHANNELS],
+            super::LEVEL_KEYS,
+            KEYS,
+            CLIENT_KEYS,
+            SERVER_KEYS,
+        ],
     },
-    parts: &[],
     media_ports: 0,
     has_members: false,
     is_one_radio: false,
@@ -23,18 +36,40 @@ pub(super) const TYPE: LinkType = LinkType {
     read,
 };
 
-const KEYS: &[&str] = &[
-    "issi",
-    "username",
-    "password",
-    "hang_time",
-    "slots",
-    "spare_slots",
-    "slot_hang_time",
-    "dscp",
+const KEYS: &[Key] = &[
+    Key::new("issi", Kind::TetraIdentity)
+        .required("2000002")
+        .about("Our identity. It also stands for a talker who has none."),
+    sip::USERNAME,
+    sip::PASSWORD,
+    super::HANG_TIME,
+    Key::new("slots", Kind::Integer(1, 65535)).about(
+        "How many groups one peer can have on the air; by default 3 for a base station, and \
+         channels for a core.",
+    ),
+    Key::new("spare_slots", Kind::Integer(0, 65535)).about(
+        "How many of those only a pre-emptive call may take; by default 1 if channels is less \
+         than slots.",
+    ),
+    Key::new("slot_hang_time", Kind::Duration).about(
+        "How long a peer keeps a slot after an over; by default 5.5 s for a base station, and \
+         none for a core.",
+    ),
+    Key::new("dscp", Kind::Dscp).default("0").about("The mark on its TCP packets."),
 ];
-const CLIENT_KEYS: &[&str] = &["url", "tls_ca"];
-const SERVER_KEYS: &[&str] = &["listen", "allow", "tls_certificate", "tls_key"];
+const CLIENT_KEYS: &[Key] = &[
+    Key::new("url", Kind::Text).about("Client: the core, like \"wss://core.example/brew/\"."),
+    Key::new("tls_ca", Kind::Text)
+        .about("Client: a PEM file of the authorities to trust; by default the system's."),
+];
+const SERVER_KEYS: &[Key] = &[
+    Key::new("listen", Kind::Text)
+        .about("Server: an IP address, which may be a wildcard, and a port."),
+    Key::list("allow", Kind::Text)
+        .about("Server: IP addresses or CIDR blocks. A server needs this, a password, or both."),
+    Key::new("tls_certificate", Kind::Text).about("Server: a PEM file with our certificate chain."),
+    Key::new("tls_key", Kind::Text).about("Server: a PEM file with its key."),
+];
 
 /// BlueStation's 5.1 s, and time for the end of an over to reach it.
 const CELL_HANG_TIME: Duration = Duration::from_millis(5500);
@@ -53,25 +88,25 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
             (None, &[][..], "")
         }
     };
-    for value in foreign.iter().filter_map(|key| table.get(key)) {
+    for value in foreign.iter().filter_map(|key| table.get(key.name)) {
         let help = "remove it, or make a second link for the other role";
         value.key_error(format!("`{}` means nothing to {name}", value.key()), help);
     }
-    let issi = table.require("issi", "2000002").and_then(super::ssi);
-    let hang_time = table.read("hang_time", |value| value.duration(TIMER));
-    let slots = table.read("slots", |value| value.integer(1..=65535));
+    let issi = table.require("issi").and_then(super::ssi);
+    let hang_time = table.read_or_default("hang_time", |value| value.duration(TIMER));
+    let slots = table.read("slots", Value::integer);
     let most_spare = slots.map_or(65535, |slots| slots - 1);
-    let spare_slots = table.read("spare_slots", |value| value.integer(0..=most_spare));
+    let spare_slots = table.read("spare_slots", |value| value.integer_in(0..=most_spare));
     let slot_hang_time = table.read("slot_hang_time", |value| value.duration(SLOT_HANG_TIME));
     let is_server = matches!(role, Some(BrewRole::Server(_)));
     let credentials = sip::credentials(table);
-    let dscp = table.read("dscp", dscp::read).unwrap_or_default();
+    let dscp = table.read_or_default("dscp", dscp::read);
     Some(LinkKind::Brew(BrewLink {
         role: role?,
         credentials,
         dscp,
         issi: issi?,
-        hang_time: hang_time.unwrap_or(Duration::from_secs(5)),
+        hang_time,
         slots,
         spare_slots,
         slot_hang_time: slot_hang_time.or(is_server.then_some(CELL_HANG_TIME)).unwrap_or_default(),

@@ -5,14 +5,25 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::{Context, LinkType, mcptt, serial};
-use crate::reader::{Schema, Table, Value};
+use crate::reader::{Table, Value};
+use crate::schema::{Key, Kind, Schema};
 use crate::section::TIMER;
 use crate::{LinkKind, PeiLink, RadioAudio};
 
+const NAME: &str = "tetra-pei";
+
 pub(super) const TYPE: LinkType = LinkType {
-    name: "tetra-pei",
-    schema: Schema { title: "a tetra-pei [[link]]", keys: &[super::KEYS, serial::KEYS, KEYS] },
-    parts: &[AUDIO, RTP],
+    name: NAME,
+    schema: Schema {
+        title: "a tetra-pei [[link]]",
+        keys: &[
+            &[super::NAME, super::type_key(NAME).about("A TETRA radio on a serial port.")],
+            &[super::ONE_CHANNEL],
+            super::LEVEL_KEYS,
+            serial::KEYS,
+            KEYS,
+        ],
+    },
     media_ports: 0,
     has_members: false,
     is_one_radio: true,
@@ -20,25 +31,61 @@ pub(super) const TYPE: LinkType = LinkType {
     read,
 };
 
-const KEYS: &[&str] = &[
-    "audio",
-    "transmit_gain_db",
-    "transmit_delay",
-    "init",
-    "extra_init",
-    "identity",
-    "standby_group",
-    "individual_calls_to",
-    "scan",
-    "encrypt_texts",
-    "hang_time",
-    "answer_time",
-    "max_talk",
-    "weak_signal_dbm",
+const KEYS: &[Key] = &[
+    Key::new("audio", Kind::Table(&AUDIO))
+        .required("{ alsa = \"plughw:1\" }")
+        .about("The radio's audio path: alsa or rtp."),
+    Key::new("transmit_gain_db", Kind::Number(-24.0, 24.0))
+        .default("0")
+        .about("Gain for speech to the radio."),
+    Key::new("transmit_delay", Kind::Duration)
+        .default("'0s'")
+        .about("Speech waits this long after a grant, up to 2 s."),
+    Key::list("init", Kind::Text).about("AT commands that replace the usual set-up."),
+    Key::list("extra_init", Kind::Text).default("[]").about("AT commands to send after those."),
+    Key::new("identity", Kind::TetraIdentity)
+        .about("The radio's ISSI. Without it the radio is asked."),
+    Key::new("standby_group", Kind::Name)
+        .about("Selected between calls; by default the link's first group."),
+    Key::new("individual_calls_to", Kind::Text).about(
+        "The identity or alias that an individual call to this radio rings; by default nobody.",
+    ),
+    Key::new("scan", Kind::Boolean)
+        .default("false")
+        .about("Also names the other groups to the radio, as scanned ones."),
+    Key::new("encrypt_texts", Kind::Boolean)
+        .default("false")
+        .about("Asks the radio to encrypt texts end to end."),
+    super::HANG_TIME,
+    Key::new("answer_time", Kind::Duration)
+        .default("'30s'")
+        .about("An emergency in which nobody has spoken stays up this long."),
+    Key::new("max_talk", Kind::Duration)
+        .default("'5min'")
+        .about("An over from the air is ended after this long."),
+    Key::new("weak_signal_dbm", Kind::Integer(-113, -51))
+        .default("-100")
+        .about("A weaker signal raises an alarm."),
 ];
 
-const AUDIO: Schema = Schema { title: "`audio`", keys: &[&["alsa", "rtp"]] };
-const RTP: Schema = Schema { title: "`rtp`", keys: &[&["listen", "peer"]] };
+const AUDIO: Schema = Schema {
+    title: "`audio`",
+    keys: &[&[
+        Key::new("alsa", Kind::Name).about("A sound card, like \"plughw:1\"."),
+        Key::new("rtp", Kind::Table(&RTP)).about("G.711 A-law to an adapter."),
+    ]],
+};
+const RTP: Schema = Schema {
+    title: "`rtp`",
+    keys: &[&[
+        Key::new("listen", Kind::Text)
+            .required("\"192.0.2.10:4000\"")
+            .about("Our IP address and port, outside media_ports."),
+        Key::new("peer", Kind::Text)
+            .required("\"192.0.2.40:4000\"")
+            .about("The adapter's IP address and port."),
+    ]],
+};
 
 /// Trunked mode, and then what the radio is to report.
 const INIT: &[&str] = &[
@@ -58,13 +105,13 @@ const TRANSMIT_DELAY: RangeInclusive<Duration> = Duration::ZERO..=Duration::from
 
 fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
     let serial = serial::read(table, context);
-    let audio =
-        table.require("audio", "{ alsa = \"plughw:1\" }").and_then(|value| audio(value, context));
+    let audio = table.require("audio").and_then(|value| audio(value, context));
     let usual = || INIT.iter().map(|&command| command.to_owned()).collect();
-    let mut init: Vec<_> = table.list("init", command).unwrap_or_else(usual);
-    init.extend(table.list("extra_init", command).unwrap_or_default());
-    let transmit_gain_db = table.read("transmit_gain_db", |value| value.number(-24.0..=24.0));
-    let transmit_delay = table.read("transmit_delay", |value| value.duration(TRANSMIT_DELAY));
+    let mut init: Vec<_> = table.optional_list("init", command).unwrap_or_else(usual);
+    init.extend(table.list("extra_init", command));
+    let transmit_gain_db = table.read_or_default("transmit_gain_db", Value::number);
+    let transmit_delay =
+        table.read_or_default("transmit_delay", |value| value.duration(TRANSMIT_DELAY));
     let identity = table.read("identity", super::ssi);
     let standby_group = table.read("standby_group", |value| mcptt::group_on_link(value, context));
     let individual_calls_to = table.read("individual_calls_to", |value| {
@@ -73,23 +120,23 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
     });
     let scan = table.flag("scan");
     let [hang_time, answer_time, max_talk] = ["hang_time", "answer_time", "max_talk"]
-        .map(|key| table.read(key, |value| value.duration(TIMER)));
-    let weak_signal_dbm = table.read("weak_signal_dbm", |value| value.integer(-113..=-51));
+        .map(|key| table.read_or_default(key, |value| value.duration(TIMER)));
+    let weak_signal_dbm = table.read_or_default("weak_signal_dbm", Value::integer);
     Some(LinkKind::Pei(PeiLink {
         serial: serial?,
         audio: audio?,
-        transmit_gain_db: transmit_gain_db.unwrap_or(0.0),
-        transmit_delay: transmit_delay.unwrap_or_default(),
+        transmit_gain_db,
+        transmit_delay,
         init,
         identity,
         standby_group,
         individual_calls_to,
         scan,
         encrypt_texts: table.flag("encrypt_texts"),
-        hang_time: hang_time.unwrap_or(Duration::from_secs(5)),
-        answer_time: answer_time.unwrap_or(Duration::from_secs(30)),
-        max_talk: max_talk.unwrap_or(Duration::from_mins(5)),
-        weak_signal_dbm: weak_signal_dbm.unwrap_or(-100),
+        hang_time,
+        answer_time,
+        max_talk,
+        weak_signal_dbm,
     }))
 }
 
@@ -138,8 +185,7 @@ fn audio(value: Value<'_>, context: &mut Context<'_>) -> Option<RadioAudio> {
 }
 
 fn rtp_addresses(table: &Table<'_>, context: &Context<'_>) -> Option<(SocketAddr, SocketAddr)> {
-    let [listen, peer] = [("listen", "\"192.0.2.10:4000\""), ("peer", "\"192.0.2.40:4000\"")]
-        .map(|(key, example)| table.require(key, example).and_then(rtp_address));
+    let [listen, peer] = ["listen", "peer"].map(|key| table.require(key).and_then(rtp_address));
     let (listen, peer) = (listen?, peer?);
     if context.gateway.media_ports.contains(&listen.port()) {
         let (first, last) = context.gateway.media_ports.clone().into_inner();

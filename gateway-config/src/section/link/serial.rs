@@ -1,15 +1,27 @@
 //! The keys of every link on a serial port.
 
 use super::Context;
-use crate::reader::Table;
+use crate::reader::{Table, Value};
+use crate::schema::{Key, Kind};
 use crate::{SerialLog, SerialPort};
 
-pub(super) const KEYS: &[&str] = &["port", "baud", "flow_control", "serial_log"];
+pub(super) const KEYS: &[Key] = &[
+    Key::new("port", Kind::Text)
+        .required("\"/dev/ttyUSB0\"")
+        .about("The device, at 8N1. A name under /dev/serial/by-id survives replugging."),
+    Key::new("baud", Kind::Integer(1200, 4_000_000)).default("115200").about("Bits a second."),
+    Key::new("flow_control", Kind::OneOf(&FLOW_CONTROL))
+        .default("'none'")
+        .about("As the equipment is set."),
+    Key::new("serial_log", Kind::Boolean)
+        .default("false")
+        .about("Keeps a log of every byte under state_dir."),
+];
 
 const FLOW_CONTROL: &[(&str, bool)] = &[("none", false), ("rts-cts", true)];
 
 pub(super) fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<SerialPort> {
-    let path = table.require("port", "\"/dev/ttyUSB0\"").and_then(|value| {
+    let path = table.require("port").and_then(|value| {
         let path = value.string()?;
         if path.trim().is_empty() {
             return value.reject("is empty", "write the device's path, like \"/dev/ttyUSB0\"");
@@ -23,8 +35,8 @@ pub(super) fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<Seria
         }
         Some(path)
     });
-    let baud = table.read("baud", |value| value.integer(1200..=4_000_000)).unwrap_or(115_200);
-    let rts_cts = table.read("flow_control", |value| value.choice(FLOW_CONTROL)).unwrap_or(false);
+    let baud = table.read_or_default("baud", Value::integer);
+    let rts_cts = table.read_or_default("flow_control", |value| value.choice(FLOW_CONTROL));
     let log = table.flag("serial_log").then(|| {
         let file = format!("{}.log", context.name.replace('/', "%2f"));
         SerialLog {

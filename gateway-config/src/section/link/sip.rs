@@ -8,29 +8,51 @@ use std::time::Duration;
 
 use super::{Context, dscp, tls};
 use crate::reader::{Line, Table, Value};
+use crate::schema::{Key, Kind};
 use crate::section::TIMER;
 use crate::{Credentials, HostName, IpRange, ParseError, Peer, Rfss, SipLink, SipTransport};
 
-pub(super) const KEYS: &[&str] = &[
-    "listen",
-    "advertise",
-    "peer",
-    "backup_peer",
-    "transport",
-    "tls_certificate",
-    "tls_key",
-    "tls_ca",
-    "tls_peer_name",
-    "srtp",
-    "signalling_dscp",
-    "media_dscp",
-    "rate_limit",
-    "allow",
-    "options_interval",
-    "session_expires",
-    "username",
-    "password",
+pub(super) const KEYS: &[Key] = &[
+    Key::new("listen", Kind::Text)
+        .required("\"192.0.2.10:5060\"")
+        .about("Our address, like \"192.0.2.10:5060\". Media ports are taken on its IP."),
+    Key::new("advertise", Kind::Text).about("Our address as peers see it through a NAT."),
+    Key::new("peer", Kind::Text)
+        .required("\"192.0.2.20:5060\"")
+        .about("Where requests go: an address like \"192.0.2.20:5060\", or a host name."),
+    Key::new("backup_peer", Kind::Text)
+        .about("A second peer, used while the first does not answer."),
+    Key::new("transport", Kind::OneOf(&TRANSPORTS)).default("'udp'").about("How requests go."),
+    Key::new("tls_certificate", Kind::Text)
+        .about("A PEM file with our certificate and any intermediates."),
+    Key::new("tls_key", Kind::Text).about("A PEM file with its unencrypted key."),
+    Key::new("tls_ca", Kind::Text)
+        .about("A PEM file of the authorities that may sign the peer's certificate."),
+    Key::new("tls_peer_name", Kind::Text)
+        .about("The name that the peer's certificate must have; by default its host."),
+    Key::new("srtp", Kind::Boolean)
+        .default("false")
+        .about("Requires SRTP for voice and floor control."),
+    Key::new("signalling_dscp", Kind::Dscp).default("0").about("The mark on SIP packets."),
+    Key::new("media_dscp", Kind::Dscp).default("0").about("The mark on voice and floor control."),
+    Key::new("rate_limit", Kind::Rate)
+        .default("'off'")
+        .about("New requests served each second, or \"off\". Emergencies are exempt."),
+    Key::list("allow", Kind::Text).default("[]").about(
+        "IP addresses or CIDR blocks, besides the peer's, that may signal and exchange media.",
+    ),
+    Key::new("options_interval", Kind::DurationOrOff)
+        .default("'15s'")
+        .about("How often the peer is probed with OPTIONS, or \"off\"."),
 ];
+
+/// Each type of link gives it a default.
+pub(super) const SESSION_EXPIRES: Key = Key::new("session_expires", Kind::DurationOrOff)
+    .about("The session interval that we ask for, 90 s to 24 h, or \"off\".");
+pub(super) const USERNAME: Key =
+    Key::new("username", Kind::Text).about("For digest authentication. It needs a password.");
+pub(super) const PASSWORD: Key = Key::new("password", Kind::Secret)
+    .about("A string, { file = \"path\" } or { credential = \"name\" }.");
 
 const DEFAULT_PORT: u16 = 5060;
 const DEFAULT_TLS_PORT: u16 = 5061;
@@ -57,16 +79,10 @@ pub(super) enum Protocol {
     Issi { peer_rfss: Rfss },
 }
 
-/// `session_expires` is the link type's default for that key.
-pub(super) fn read(
-    table: &Table<'_>,
-    context: &Context<'_>,
-    session_expires: Option<Duration>,
-) -> Option<SipLink> {
-    let transport =
-        table.read("transport", |value| value.choice(TRANSPORTS)).unwrap_or(SipTransport::Udp);
+pub(super) fn read(table: &Table<'_>, context: &Context<'_>) -> Option<SipLink> {
+    let transport = table.read_or_default("transport", |value| value.choice(TRANSPORTS));
     let port = if transport == SipTransport::Tls { DEFAULT_TLS_PORT } else { DEFAULT_PORT };
-    let listen = table.require("listen", "\"192.0.2.10:5060\"").and_then(|value| {
+    let listen = table.require("listen").and_then(|value| {
         let listen = socket_address(value, port)?;
         if context.gateway.media_ports.contains(&listen.port()) {
             let (first, last) = context.gateway.media_ports.clone().into_inner();
@@ -75,9 +91,7 @@ pub(super) fn read(
         }
         Some(listen)
     });
-    let peer = table
-        .require("peer", "\"192.0.2.20:5060\"")
-        .and_then(|value| read_peer(value, listen, port));
+    let peer = table.require("peer").and_then(|value| read_peer(value, listen, port));
     let backup_peer = table.read("backup_peer", |value| match read_peer(value, listen, port)? {
         same if Some(&same) == peer.as_ref() => {
             value.reject("is the same as `peer`", "name another system, or remove it")
@@ -93,20 +107,16 @@ pub(super) fn read(
         let help = "set transport = \"tls\": anybody who can read the SIP can read the voice";
         table.place_of("srtp").warn("the SRTP keys travel in the clear", help);
     }
-    let [signalling_dscp, media_dscp] = ["signalling_dscp", "media_dscp"]
-        .map(|key| table.read(key, dscp::read).unwrap_or_default());
-    let rate_limit = table
-        .read("rate_limit", |value| {
-            value.off_or(|value| NonZeroU32::new(value.integer(1..=100_000)?))
-        })
-        .flatten();
+    let [signalling_dscp, media_dscp] =
+        ["signalling_dscp", "media_dscp"].map(|key| table.read_or_default(key, dscp::read));
+    let rate_limit = table.read_or_default("rate_limit", |value| {
+        value.off_or(|value| NonZeroU32::new(value.integer_in(1..=100_000)?))
+    });
     let allow = allow(table);
     let options_interval = table
-        .read("options_interval", |value| value.off_or(|value| value.duration(TIMER)))
-        .unwrap_or(Some(Duration::from_secs(15)));
+        .read_or_default("options_interval", |value| value.off_or(|value| value.duration(TIMER)));
     let session_expires = table
-        .read("session_expires", |value| value.off_or(|value| value.seconds(SESSION)))
-        .unwrap_or(session_expires);
+        .read_or_default("session_expires", |value| value.off_or(|value| value.seconds(SESSION)));
     let credentials = credentials(table);
     Some(SipLink {
         listen: listen?,
@@ -226,7 +236,7 @@ fn parse_socket_address(text: &str, default_port: u16) -> Result<SocketAddr, Par
 
 pub(super) fn allow(table: &Table<'_>) -> Vec<IpRange> {
     let help = "write it like \"192.0.2.21\" or \"192.0.2.0/24\"";
-    table.list("allow", |value| value.parse("an IP range", help)).unwrap_or_default()
+    table.list("allow", |value| value.parse("an IP range", help))
 }
 
 pub(super) fn credentials(table: &Table<'_>) -> Option<Credentials> {

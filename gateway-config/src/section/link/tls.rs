@@ -19,7 +19,8 @@ pub(super) fn read(
         }
         return None;
     }
-    let file = |key, example| Some(context.folder.join(table.require(key, example)?.string()?));
+    let file =
+        |key, example| Some(context.folder.join(table.require_here(key, example)?.string()?));
     let certificate = file("tls_certificate", "\"gateway.pem\"");
     let key = file("tls_key", "\"gateway.key\"");
     // No default: any public authority could then vouch for a stranger.

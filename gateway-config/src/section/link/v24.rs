@@ -1,16 +1,25 @@
 //! `type = "p25-v24"`
 
-use std::time::Duration;
-
 use super::{Context, LinkType, issi, serial};
-use crate::reader::{Schema, Table};
+use crate::reader::Table;
+use crate::schema::{Key, Schema};
 use crate::section::TIMER;
 use crate::{Address, LinkKind, V24Link};
 
+const NAME: &str = "p25-v24";
+
 pub(super) const TYPE: LinkType = LinkType {
-    name: "p25-v24",
-    schema: Schema { title: "a p25-v24 [[link]]", keys: &[super::KEYS, serial::KEYS, KEYS] },
-    parts: &[],
+    name: NAME,
+    schema: Schema {
+        title: "a p25-v24 [[link]]",
+        keys: &[
+            &[super::NAME, super::type_key(NAME).about("A P25 station on a serial port.")],
+            &[super::ONE_CHANNEL],
+            super::LEVEL_KEYS,
+            serial::KEYS,
+            KEYS,
+        ],
+    },
     media_ports: 0,
     has_members: false,
     is_one_radio: true,
@@ -18,7 +27,7 @@ pub(super) const TYPE: LinkType = LinkType {
     read,
 };
 
-const KEYS: &[&str] = &["hang_time", "default_unit", "unit_pool"];
+const KEYS: &[Key] = &[super::HANG_TIME, issi::DEFAULT_UNIT, issi::UNIT_POOL];
 
 fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
     // The air carries only the last four digits of a group, so the rest must be the same for all.
@@ -32,12 +41,12 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
         let help = "give its legs the same first eight digits: a station is in one system";
         table.place_of("name").error("this link's groups are in different P25 systems", help);
     }
-    let hang_time = table.read("hang_time", |value| value.duration(TIMER));
+    let hang_time = table.read_or_default("hang_time", |value| value.duration(TIMER));
     let (default_unit, unit_pool) = issi::units(table, Some(rfss));
     Some(LinkKind::V24(V24Link {
         serial: serial::read(table, context)?,
         rfss,
-        hang_time: hang_time.unwrap_or(Duration::from_secs(5)),
+        hang_time,
         default_unit: default_unit?,
         unit_pool,
     }))
