@@ -20,7 +20,7 @@
 //! ```
 
 mod call_table;
-mod file;
+
 mod identity;
 mod json_schema;
 mod load;
@@ -37,14 +37,15 @@ pub use call_table::{
     CallTable, CallType, CallTypeId, Indicator, McpttSigns, P25Priority, P25Signs, Priority,
     ResourcePriority, SipAudioSigns, TetraSigns, WhenBlocked, WhenStopped,
 };
-pub use file::read as read_text;
+
 pub use identity::{
     Address, Alias, AliasPattern, HostName, Identity, IpRange, ParseError, Rfss, Selector, Sgid,
     SipUri, Ssi, Suid,
 };
 pub use json_schema::json_schema;
-pub use load::{Report, Secrets};
+pub use load::Report;
 pub use model::*;
 pub use problem::{Problem, Problems, Severity};
+pub use reader::{Secrets, read_text};
 pub use split::check_split;
 pub use succession::Changes;

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use crate::reader::{Source, Value, parse_toml};
-use crate::{Config, Problems, Severity, file, section};
+use crate::reader::{Secrets, Source, Value, parse_toml, read_text};
+use crate::{Config, Problems, Severity, section};
 
 /// All that checking a file found.
 #[derive(Clone, Debug)]
@@ -12,18 +12,6 @@ pub struct Report {
     pub config: Option<Config>,
     /// Errors and warnings.
     pub problems: Problems,
-}
-
-/// What to do about secrets that are kept outside the file. One that is not read is replaced by
-/// random text, which matches nothing.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Secrets {
-    /// Each must be readable: for a gateway that is going to use them.
-    Required,
-    /// The same, but outside the service, where systemd gives none, a credential is a warning.
-    Checked,
-    /// None is opened: for a command whose user may have no right to them.
-    Unread,
 }
 
 impl Config {
@@ -46,7 +34,7 @@ impl Config {
 
     /// Like [`Config::check`], for a caller that can do without some secrets.
     pub fn check_with(path: &Path, secrets: Secrets) -> Report {
-        match file::read(path) {
+        match read_text(path) {
             Ok(text) => report(&text, path, secrets),
             Err(problems) => Report { config: None, problems },
         }

@@ -7,6 +7,7 @@
 mod catalogue;
 mod cell;
 mod duration;
+mod file;
 mod masking;
 mod names;
 mod records;
@@ -19,7 +20,9 @@ mod table;
 mod value;
 
 pub(crate) use catalogue::Catalogue;
+pub use file::read_text;
 pub(crate) use names::{Claims, Names};
+pub use secret::Secrets;
 pub(crate) use sheet::{Layout, Sheet, SheetFile};
 pub(crate) use source::Source;
 pub(crate) use spelling::{near_misses, nearest};

@@ -6,12 +6,23 @@ use std::hash::{BuildHasher, RandomState};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use super::Value;
+use super::{Value, file};
 use crate::schema::SECRET;
-use crate::{Secrets, file};
 
 const FORMS: &str = "put it in quotes, or write { file = \"path\" } or { credential = \"name\" }";
 const MAX_BYTES: u64 = 4096;
+
+/// What to do about secrets that are kept outside the file. One that is not read is replaced by
+/// random text, which matches nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Secrets {
+    /// Each must be readable: for a gateway that is going to use them.
+    Required,
+    /// The same, but outside the service, where systemd gives none, a credential is a warning.
+    Checked,
+    /// None is opened: for a command whose user may have no right to them.
+    Unread,
+}
 
 impl Value<'_> {
     /// Text that no message may repeat.

@@ -12,8 +12,8 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::records::{Cell, Runaway, records};
 use super::spelling::{fold, suggest};
-use super::{Source, Value, cell};
-use crate::file;
+use super::{Source, Value, cell, read_text};
+
 use crate::schema::Schema;
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
@@ -76,7 +76,7 @@ impl<'a> SheetFile<'a> {
             named_by.error(format!("cannot read {}: {fault}", path.display()), help);
             return None;
         }
-        let text = file::read(&path).map_err(|problems| named_by.source.adopt(problems)).ok()?;
+        let text = read_text(&path).map_err(|problems| named_by.source.adopt(problems)).ok()?;
         // An accent can be encoded in two ways, and a name must match what is typed elsewhere.
         let text = text.replace("\r\n", "\n").replace('\r', "\n").nfc().collect();
         Some(Self { named_by, path, text })

@@ -6,9 +6,10 @@ use std::ops::Range;
 use std::path::Path;
 use std::rc::Rc;
 
+use super::Secrets;
 use super::masking::Masks;
 use crate::problem::Excerpt;
-use crate::{Problem, Problems, Secrets, Severity};
+use crate::{Problem, Problems, Severity};
 
 /// How many bytes of a long line are quoted on each side of the mistake.
 const CONTEXT: usize = 120;

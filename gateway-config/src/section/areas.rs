@@ -5,8 +5,8 @@ use std::path::Path;
 use geo_types::{Coord, Geometry, LineString, Polygon};
 use geojson::{Feature, GeoJson, JsonValue};
 
-use crate::reader::Value;
-use crate::{Area, Kmh, Metres, file};
+use crate::reader::{Value, read_text};
+use crate::{Area, Kmh, Metres};
 
 /// How far a feature reaches unless it says: a station, and the lineside of a track.
 const AROUND_POINT: Metres = Metres(500.0);
@@ -17,7 +17,7 @@ type Fault = (String, &'static str);
 
 pub(super) fn read(named_by: Value<'_>, folder: &Path) -> Option<Vec<Area>> {
     let path = folder.join(named_by.string()?);
-    let text = file::read(&path).map_err(|problems| named_by.adopt(problems)).ok()?;
+    let text = read_text(&path).map_err(|problems| named_by.adopt(problems)).ok()?;
     let report =
         |(fault, help): Fault| named_by.error(format!("{}: {fault}", path.display()), help);
     let features = features(text.trim_start_matches('\u{feff}')).map_err(report).ok()?;

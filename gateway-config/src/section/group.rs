@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use super::TIMER;
+use super::group_index::Groups;
 use super::link::{Declared, GATEWAY};
 use super::zone::Zones;
 use crate::reader::{Claims, Names, Table, Value};
@@ -49,54 +50,6 @@ pub(super) const SCHEMA: Schema = Schema {
 const SESSION_TYPES: &[(&str, SessionType)] =
     &[("prearranged", SessionType::Prearranged), ("chat", SessionType::Chat)];
 
-/// The groups, and what the other tables need to know of them.
-pub(super) struct Groups<'a> {
-    pub names: Names<'a, GroupId>,
-    pub zones: Vec<String>,
-    groups: Vec<Group>,
-    /// Groups with a mistake in `legs`. Until it is mended nobody knows which links they use, so
-    /// nothing else is held against their legs.
-    doubtful: HashSet<GroupId>,
-    used_links: HashSet<LinkId>,
-}
-
-impl Groups<'_> {
-    pub fn get(&self, id: GroupId) -> &Group {
-        &self.groups[id.0]
-    }
-
-    pub fn lacks_leg(&self, group: GroupId, link: LinkId) -> bool {
-        !self.doubtful.contains(&group)
-            && self.groups[group.0].legs.iter().all(|leg| leg.link != link)
-    }
-
-    /// The first group with a leg on a link that is not its home.
-    pub fn homed_away_from(&self, link: LinkId) -> Option<&Group> {
-        let has_leg = |group: &&Group| group.legs.iter().any(|leg| leg.link == link);
-        self.groups.iter().filter(has_leg).find(|group| group.home != Some(link))
-    }
-
-    pub fn leave_unused(&self, link: LinkId) -> bool {
-        self.doubtful.is_empty() && !self.used_links.contains(&link)
-    }
-
-    /// The most media ports that a call with one party on each leg takes.
-    pub fn largest_call(&self, links: &Declared<'_>) -> usize {
-        let ports = |leg: &Leg| Some(links.link_type(leg.link)?.media_ports);
-        let calls = self.groups.iter().map(|group| group.legs.iter().filter_map(ports).sum());
-        calls.max().unwrap_or(1)
-    }
-
-    pub fn addresses_on(&self, link: LinkId) -> impl Iterator<Item = &Address> {
-        let legs = self.groups.iter().flat_map(|group| &group.legs);
-        legs.filter(move |leg| leg.link == link).map(|leg| &leg.address)
-    }
-
-    pub fn into_model(self) -> Vec<Group> {
-        self.groups
-    }
-}
-
 pub(super) fn read<'a>(
     tables: Vec<Value<'a>>,
     links: &Declared<'_>,
@@ -105,7 +58,7 @@ pub(super) fn read<'a>(
     let mut names = Names::new("group");
     let mut zones = Zones::default();
     let mut addresses = Claims::default();
-    let mut doubtful = HashSet::new();
+
     let mut groups = Vec::new();
 
     for table in tables.into_iter().filter_map(|value| value.table(&SCHEMA)) {
@@ -129,9 +82,7 @@ pub(super) fn read<'a>(
             }),
             legs: legs.and_then(|v| read_legs(v, links, &mut addresses)).unwrap_or_default(),
         };
-        if group.legs.is_empty() {
-            doubtful.insert(id);
-        } else {
+        if !group.legs.is_empty() {
             check_against_legs(&group, &table, links);
         }
         groups.push(group);
@@ -139,8 +90,14 @@ pub(super) fn read<'a>(
     let zone_names = zones.names();
     zones.warn_of_near_misses();
 
-    let used_links = groups.iter().flat_map(|group| &group.legs).map(|leg| leg.link).collect();
-    Groups { names, zones: zone_names, groups, doubtful, used_links }
+    Groups::new(groups, names, zone_names)
+}
+
+/// The most media ports that a call with one party on each leg takes.
+pub(super) fn ports_of_largest_call(groups: &Groups<'_>, links: &Declared<'_>) -> usize {
+    let ports = |leg: &Leg| Some(links.link_type(leg.link)?.media_ports);
+    let calls = groups.iter().map(|group| group.legs.iter().filter_map(ports).sum());
+    calls.max().unwrap_or(1)
 }
 
 fn talker_limit(value: Value<'_>) -> Option<TalkerLimit> {

@@ -14,10 +14,10 @@ mod v24;
 
 use std::path::Path;
 
-use super::group::Groups;
+use super::group_index::Groups;
 use crate::reader::{Claims, Names, Table, Value};
 use crate::schema::{Key, Kind, Schema};
-use crate::{Address, Gateway, Link, LinkId, LinkKind, Ssi};
+use crate::{Address, Gateway, GroupId, Link, LinkId, LinkKind, Ssi};
 
 pub(super) use issi::suid;
 
@@ -86,6 +86,18 @@ struct Context<'a> {
     folder: &'a Path,
     /// Serial ports, sound cards and fixed addresses, each of which serves one link.
     devices: &'a mut Claims<String>,
+}
+
+impl Context<'_> {
+    /// The group that a value names, which must have a leg on this link.
+    fn group_on_link(&self, value: Value<'_>) -> Option<GroupId> {
+        let group = self.groups.names.resolve(value)?;
+        if self.groups.lacks_leg(group, self.link) {
+            let help = "add this link to that group's `legs`, or name another group";
+            return value.reject("names a group that has no leg on this link", help);
+        }
+        Some(group)
+    }
 }
 
 pub(super) fn schemas() -> Vec<&'static Schema> {

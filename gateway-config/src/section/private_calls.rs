@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use super::railway::selectors;
+use super::selector::selectors;
 use crate::reader::{Names, Table, Value};
 use crate::schema::{Key, Kind, Schema};
 use crate::{AutoAnswer, CallTypeId, Config, Group, GroupId, PrivateCalls, TalkerLimit};

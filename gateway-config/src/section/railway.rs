@@ -4,13 +4,14 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 use std::time::Duration;
 
-use super::group::Groups;
+use super::group_index::Groups;
+use super::selector::selectors;
 use super::{TIMER, areas};
 use crate::reader::{Claims, Names, Table, Value, nearest};
 use crate::schema::{Key, Kind, Schema};
 use crate::{
     AliasAction, AliasPattern, AliasRule, CONTROLLER, CallTable, GroupId, Kmh, MOBILE, Metres,
-    Railway, Restriction, Selector, User,
+    Railway, Restriction, User,
 };
 
 pub(super) const RAILWAY: Schema = Schema {
@@ -153,12 +154,6 @@ fn role(value: Value<'_>, users: &[User]) -> Option<String> {
         value.error(format!("no user has the role `{role}`"), help);
     }
     Some(role)
-}
-
-/// A list of identities and alias patterns.
-pub(super) fn selectors(table: &Table<'_>, key: &str) -> Vec<Selector> {
-    let help = "write it like \"sip:user@rail.example\", \"abcde002001771\", \"1001\" or \"###.###.###.driver\"";
-    table.list(key, |value| value.parse("an identity or an alias", help))
 }
 
 fn alias(value: Value<'_>, taken: &mut Claims<u16>) -> Option<AliasRule> {

@@ -3,7 +3,8 @@
 use std::net::IpAddr;
 use std::path::Path;
 
-use super::api::{parse_url, secret};
+use super::api::secret;
+use super::endpoint::parse_url;
 use crate::reader::{Claims, Table, Value};
 use crate::schema::{Key, Kind, Schema};
 use crate::{Api, Link, ParseError, Redundancy, Role, TlsTrust, Url};

@@ -3,10 +3,10 @@
 use std::ops::RangeInclusive;
 
 use super::Context;
-use super::mcptt::group_on_link;
+
 use crate::reader::Value;
 use crate::schema::{Key, Kind, Schema};
-use crate::section::railway::selectors;
+use crate::section::selector::selectors;
 use crate::{AdhocRule, ParseError, UriPattern};
 
 pub(super) const SCHEMA: Schema = Schema {
@@ -35,7 +35,7 @@ pub(super) fn read(value: Value<'_>, context: &Context<'_>) -> Option<AdhocRule>
     let priority = table.read("priority", priority);
     let criteria = table.read("criteria", Value::string).map(str::to_lowercase);
     let emergency = table.read("emergency", Value::boolean);
-    let group = group_on_link(table.require("group")?, context)?;
+    let group = context.group_on_link(table.require("group")?)?;
     Some(AdhocRule { group, id, from, priority, criteria, emergency })
 }
 

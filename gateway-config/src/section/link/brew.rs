@@ -7,7 +7,7 @@ use super::{Context, LinkType, dscp, sip};
 use crate::reader::{Table, Value};
 use crate::schema::{Key, Kind, Schema};
 use crate::section::TIMER;
-use crate::section::api::{listen_address, parse_url, tls_identity};
+use crate::section::endpoint::{listen_address, parse_url, tls_identity};
 use crate::{BrewLink, BrewRole, BrewServer, LinkKind, TlsTrust};
 
 const NAME: &str = "tetra-brew";

@@ -7,7 +7,7 @@ use crate::identity::normal_host;
 use crate::reader::{Table, Value};
 use crate::schema::{Key, Kind, Schema};
 use crate::section::TIMER;
-use crate::{Address, AmrWb, CallAs, GroupId, LinkKind, McpttClient, McpttLink, PeerFunctions};
+use crate::{Address, AmrWb, CallAs, LinkKind, McpttClient, McpttLink, PeerFunctions};
 
 const NAME: &str = "mcptt";
 
@@ -153,7 +153,7 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
     let call_as = if client.is_some() { CallAs::Identity } else { call_as };
     let adhoc =
         table.tables("adhoc").into_iter().filter_map(|it| adhoc::read(it, context)).collect();
-    let adhoc_emergency_group = table.read("adhoc_emergency_group", |v| group_on_link(v, context));
+    let adhoc_emergency_group = table.read("adhoc_emergency_group", |v| context.group_on_link(v));
     let require_affiliation = table.flag("require_affiliation");
     let emergency_by_resource_priority = table.flag("emergency_by_resource_priority");
     let emergency_state =
@@ -205,15 +205,6 @@ fn domain(value: Value<'_>) -> Option<String> {
         return value.reject(format!("is longer than {MAX_DOMAIN} characters"), "shorten it");
     }
     Some(domain)
-}
-
-pub(super) fn group_on_link(value: Value<'_>, context: &Context<'_>) -> Option<GroupId> {
-    let group = context.groups.names.resolve(value)?;
-    if context.groups.lacks_leg(group, context.link) {
-        let help = "add this link to that group's `legs`, or name another group";
-        return value.reject("names a group that has no leg on this link", help);
-    }
-    Some(group)
 }
 
 fn amr_wb(table: &Table<'_>) -> AmrWb {

@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use super::{Context, LinkType, mcptt, serial};
+use super::{Context, LinkType, serial};
 use crate::reader::{Table, Value};
 use crate::schema::{Key, Kind, Schema};
 use crate::section::TIMER;
@@ -113,7 +113,7 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
     let transmit_delay =
         table.read_or_default("transmit_delay", |value| value.duration(TRANSMIT_DELAY));
     let identity = table.read("identity", super::ssi);
-    let standby_group = table.read("standby_group", |value| mcptt::group_on_link(value, context));
+    let standby_group = table.read("standby_group", |value| context.group_on_link(value));
     let individual_calls_to = table.read("individual_calls_to", |value| {
         let help = "write it like \"sip:controller@rail.example\" or \"###.###.###.controller\"";
         value.parse("an identity or an alias", help)

@@ -4,15 +4,15 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
+use super::Source;
 use crate::Problems;
-use crate::reader::Source;
 
 /// Room for some 100,000 groups, yet a capture or a device named by mistake is refused at once.
 const MAX_MEBIBYTES: u64 = 16;
 const SAVE_AS_UTF8: &str = "save the file as UTF-8";
 
 /// Reads a TOML or CSV file as text, whether it was saved in UTF-8 or UTF-16.
-pub fn read(path: &Path) -> Result<String, Problems> {
+pub fn read_text(path: &Path) -> Result<String, Problems> {
     let limit = MAX_MEBIBYTES << 20;
     let mut bytes = Vec::new();
     if let Err(error) = File::open(path).and_then(|f| f.take(limit + 1).read_to_end(&mut bytes)) {
@@ -27,7 +27,7 @@ pub fn read(path: &Path) -> Result<String, Problems> {
 }
 
 /// TOML starts with an ASCII character, so zero bytes show the encoding where no mark does.
-pub(crate) fn decode(bytes: Vec<u8>, path: &Path) -> Result<String, Problems> {
+pub(super) fn decode(bytes: Vec<u8>, path: &Path) -> Result<String, Problems> {
     let text = match bytes[..] {
         [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
             return Err(Problems::of_file(path, "the file is in UTF-32", SAVE_AS_UTF8));
