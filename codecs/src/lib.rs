@@ -22,13 +22,12 @@ pub mod amr_wb;
 pub mod file;
 
 mod bits;
-mod codec;
+
 mod codecs;
 mod decoder;
 mod dsp;
 mod encoder;
-mod error;
-mod frame;
+mod format;
 mod g711;
 mod imbe;
 mod level;
@@ -36,12 +35,10 @@ mod mix;
 mod pcm;
 mod resample;
 
-pub use codec::{Codec, Format};
 pub use codecs::Codecs;
 pub use decoder::Decoder;
 pub use encoder::Encoder;
-pub use error::Error;
-pub use frame::Frame;
+pub use format::{Codec, Error, Format, Frame};
 pub use level::Level;
 pub use mix::{Strand, mix};
 pub use pcm::{Pcm, SampleRate};

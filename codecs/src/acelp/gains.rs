@@ -4,16 +4,14 @@
 //! correction to a prediction. The level is therefore right again soon after a loss.
 
 use super::Vector;
-use super::codebooks::{Codebooks, nearest};
+use super::codebooks::{Codebooks, GAIN_UNIT, nearest};
 use super::filter::Filter;
 use crate::dsp::dot;
 
-/// The value of 1 in the gain codebook.
-pub(super) const UNIT: f32 = 256.0;
 pub(super) const MAX_PITCH_GAIN: f32 = 1.2;
 
 /// Sets the zero of the scale of energies.
-const OFFSET: f32 = 1362.0 / UNIT;
+const OFFSET: f32 = 1362.0 / GAIN_UNIT;
 /// The ceilings of the fixed-point codec, which a decoder has to share to stay in step with it.
 const MAX_FILTER_ENERGY: f32 = 2048.0;
 const MAX_ADAPTIVE_ENERGY: f32 = (1_u32 << 31) as f32;
@@ -51,7 +49,7 @@ impl Energies {
 
     /// The next subframe's, given its row of the codebook.
     pub(super) fn next(self, codebooks: &Codebooks, row: u8) -> Self {
-        let [pitch, pulses] = codebooks.gain()[usize::from(row)].map(|d| f32::from(d) / UNIT);
+        let [pitch, pulses] = codebooks.gain()[usize::from(row)].map(|d| f32::from(d) / GAIN_UNIT);
         let predicted = self.predicted();
         Self {
             pitch: (predicted.pitch + pitch).min(CEILING.pitch),
@@ -70,7 +68,7 @@ impl Energies {
         let predicted = self.predicted();
         let pitch = (ideal.pitch.powi(2) + NO_PITCH).log2() + unscaled.pitch - predicted.pitch;
         let pulses = (ideal.pulses.powi(2) + 1.0).log2() + unscaled.pulses - predicted.pulses;
-        nearest(codebooks.gain(), &[pitch * UNIT, pulses * UNIT]) as u8
+        nearest(codebooks.gain(), &[pitch * GAIN_UNIT, pulses * GAIN_UNIT]) as u8
     }
 
     /// The gains that bring the parts from `unscaled` to these energies.

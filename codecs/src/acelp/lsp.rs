@@ -1,15 +1,12 @@
 //! Line spectral pairs: the form in which the filter is quantised and interpolated.
 
-use super::codebooks::{Codebooks, nearest};
+use super::codebooks::{Codebooks, LSP_UNIT, nearest};
 use super::filter::Filter;
 use super::{ORDER, SUBFRAMES};
 use crate::dsp;
 
-/// The value of 1 in the LSP codebooks.
-pub(super) const UNIT: f32 = 32_768.0;
-
 /// Where two codebooks meet: the index before the seam, and the least gap across it.
-const SEAMS: [(usize, f32); 2] = [(2, 917.0 / UNIT), (5, 1245.0 / UNIT)];
+const SEAMS: [(usize, f32); 2] = [(2, 917.0 / LSP_UNIT), (5, 1245.0 / LSP_UNIT)];
 
 /// Rows that are out of order when joined, so that a decoder keeps the filter that it has.
 pub(super) const KEEP_PREVIOUS: [u16; 3] = [0; 3];
@@ -21,7 +18,7 @@ pub(super) struct Lsp(pub(super) [f32; ORDER]);
 impl Lsp {
     /// What both ends assume before the first frame.
     pub(super) fn initial() -> Self {
-        Self([30, 26, 21, 15, 8, 0, -8, -15, -21, -26].map(|q: i16| f32::from(q * 1000) / UNIT))
+        Self([30, 26, 21, 15, 8, 0, -8, -15, -21, -26].map(|q: i16| f32::from(q * 1000) / LSP_UNIT))
     }
 
     /// Joins a row of each codebook; `None` if they are out of order.
@@ -31,7 +28,7 @@ impl Lsp {
         q[..3].copy_from_slice(&codebooks.lsp1()[low]);
         q[3..6].copy_from_slice(&codebooks.lsp2()[middle]);
         q[6..].copy_from_slice(&codebooks.lsp3()[high]);
-        let mut q = q.map(|q| f32::from(q) / UNIT);
+        let mut q = q.map(|q| f32::from(q) / LSP_UNIT);
         for (at, gap) in SEAMS {
             let shortfall = (gap - (q[at] - q[at + 1])).max(0.0);
             q[at] += shortfall / 2.0;
@@ -42,7 +39,7 @@ impl Lsp {
 
     /// The nearest row of each codebook.
     pub(super) fn quantise(&self, codebooks: &Codebooks) -> [u16; 3] {
-        let q = self.0.map(|q| q * UNIT);
+        let q = self.0.map(|q| q * LSP_UNIT);
         let low = nearest(codebooks.lsp1(), &q[..3]);
         let middle = nearest(codebooks.lsp2(), &q[3..6]);
         let high = nearest(codebooks.lsp3(), &q[6..]);

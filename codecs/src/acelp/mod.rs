@@ -34,10 +34,7 @@ pub(crate) use decoder::Decoder;
 pub(crate) use encoder::Encoder;
 pub use pair::{PAIR_BYTES, pack_pair, unpack_pair};
 
-const FRAME_BITS: usize = 137;
-pub(crate) const FRAME_BYTES: usize = FRAME_BITS.div_ceil(8);
-/// The unused bits of a frame's last octet.
-pub(crate) const PADDING: u8 = 0xff >> (FRAME_BITS % 8);
+use crate::format::layout::{ACELP_BITS as FRAME_BITS, ACELP_BYTES as FRAME_BYTES};
 
 /// Samples in a frame.
 const FRAME: usize = crate::Codec::Acelp.frame_samples();

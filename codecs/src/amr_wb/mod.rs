@@ -3,13 +3,13 @@
 #[cfg(not(feature = "system-amr-wb"))]
 mod built_in;
 mod coder;
-mod header;
-mod mode;
+
 mod payload;
 #[cfg(feature = "system-amr-wb")]
 mod system;
 
 pub(crate) use coder::{Decoder, Encoder};
-pub(crate) use header::{FrameType, Header};
-pub use mode::{Mode, ModeSet};
-pub use payload::{Packing, Payload};
+pub use payload::Payload;
+
+use crate::format::{FrameType, Header};
+pub use crate::format::{Mode, ModeSet, Packing};

@@ -1,31 +1,12 @@
 //! RTP payloads (RFC 4867 section 4): one channel, with no CRC, sorting or interleaving.
 
-use std::fmt;
-
-use super::{FrameType, Header, Mode};
+use super::{FrameType, Header, Mode, Packing};
 use crate::bits::{BitReader, BitWriter};
+use crate::format::MAX_FRAMES_PER_PAYLOAD;
 use crate::{Error, Frame};
 
 const CMR_BITS: usize = 4;
 const NO_MODE_REQUEST: u8 = 15;
-
-/// How a payload is laid out. The fields are the same; only the padding between them differs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Packing {
-    /// Fields back to back: the default, when SDP has no `octet-align=1`.
-    BandwidthEfficient,
-    /// Each field padded to whole octets.
-    OctetAligned,
-}
-
-impl fmt::Display for Packing {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::BandwidthEfficient => "bandwidth-efficient",
-            Self::OctetAligned => "octet-aligned",
-        })
-    }
-}
 
 /// The contents of one RTP packet.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -39,7 +20,7 @@ pub struct Payload {
 impl Payload {
     /// The most frames that [`parse`](Self::parse) accepts: one second, where 3GPP's `maxptime`
     /// allows 12. An empty frame takes six bits, so unbounded, a packet could claim 40 s.
-    pub const MAX_FRAMES: usize = 50;
+    pub const MAX_FRAMES: usize = MAX_FRAMES_PER_PAYLOAD;
 
     /// Reads a payload, whose length must be exactly what its table of contents implies. That is
     /// also what exposes the wrong packing. As the RFC asks, padding bits and a mode request

@@ -1,7 +1,6 @@
-//! The type and quality of a frame: FT and Q in RFC 4867.
+//! The type and quality of an AMR-WB frame: FT and Q in RFC 4867.
 
-use super::Mode;
-use crate::Error;
+use super::{Error, Mode};
 
 const SID: u8 = 9;
 const SPEECH_LOST: u8 = 14;
@@ -19,7 +18,7 @@ pub(crate) enum FrameType {
 
 impl FrameType {
     /// The body of a frame at 23.85 kbit/s.
-    pub(super) const MOST_OCTETS: usize = 60;
+    pub(crate) const MOST_OCTETS: usize = 60;
 
     fn from_index(index: u8) -> Result<Self, Error> {
         match index {
@@ -72,7 +71,7 @@ pub(crate) struct Header {
 
 impl Header {
     /// The width of FT and Q together.
-    pub(super) const BITS: usize = 5;
+    pub(crate) const BITS: usize = 5;
     /// The padding that follows them in the storage form.
     const PADDING: u8 = 2;
 
@@ -80,11 +79,11 @@ impl Header {
         Self { frame_type, good: true }
     }
 
-    pub(super) fn from_bits(bits: u8) -> Result<Self, Error> {
+    pub(crate) fn from_bits(bits: u8) -> Result<Self, Error> {
         Ok(Self { frame_type: FrameType::from_index(bits >> 1 & 0xf)?, good: bits & 1 == 1 })
     }
 
-    pub(super) fn bits(self) -> u8 {
+    pub(crate) fn bits(self) -> u8 {
         self.frame_type.index() << 1 | u8::from(self.good)
     }
 

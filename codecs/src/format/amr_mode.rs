@@ -1,9 +1,9 @@
-//! The nine bit rates, and sets of them.
+//! AMR-WB's nine bit rates, and sets of them.
 
 use std::fmt;
 use std::str::FromStr;
 
-use crate::Error;
+use super::Error;
 
 /// Speech bits in a frame of each mode (3GPP TS 26.201, table 2).
 const BITS: [usize; 9] = [132, 177, 253, 285, 317, 365, 397, 461, 477];
@@ -27,7 +27,7 @@ impl Mode {
         self.0
     }
 
-    pub(super) const fn bits(self) -> usize {
+    pub(crate) const fn bits(self) -> usize {
         BITS[self.0 as usize]
     }
 

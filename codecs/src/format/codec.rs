@@ -3,8 +3,8 @@
 use std::fmt;
 use std::time::Duration;
 
+use super::Mode;
 use crate::SampleRate;
-use crate::amr_wb::Mode;
 
 /// A speech codec. One decoder takes every frame of its codec, whatever the bit rate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -1,7 +1,6 @@
 //! What can be wrong with a frame, a payload or a file.
 
-use crate::Codec;
-use crate::amr_wb::{Packing, Payload};
+use super::{Codec, MAX_FRAMES_PER_PAYLOAD, Packing};
 
 /// Why input was refused. The messages are written for the operator who supplied it.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -19,7 +18,7 @@ pub enum Error {
     )]
     PayloadLength { packing: Packing, expected: usize, found: usize },
 
-    #[error("the AMR-WB payload lists more than {} frames", Payload::MAX_FRAMES)]
+    #[error("the AMR-WB payload lists more than {MAX_FRAMES_PER_PAYLOAD} frames")]
     TooManyFrames,
 
     #[error(

@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use crate::amr_wb::{FrameType, Header, Mode};
-use crate::{Codec, Error, acelp, imbe};
+use super::layout::{ACELP_BYTES, ACELP_PADDING, IMBE_BYTES, IMBE_SILENCE};
+use super::{Codec, Error, FrameType, Header, Mode};
 
 /// G.711, at a byte a sample, has the longest frames.
 const CAPACITY: usize = Codec::Pcma.frame_samples();
@@ -34,7 +34,7 @@ impl Frame {
         Ok(match codec {
             Codec::Acelp => {
                 let mut frame = Self::trusted(codec, bytes);
-                frame.bytes[expected - 1] &= !acelp::PADDING;
+                frame.bytes[expected - 1] &= !ACELP_PADDING;
                 frame
             }
             Codec::AmrWb => Self::amr(Header::from_octet(bytes[0])?, &bytes[1..]),
@@ -45,7 +45,7 @@ impl Frame {
     /// The ACELP frame of all zeros, which serves as padding. The last sound dies away during
     /// the first two.
     pub fn acelp_silence() -> Self {
-        Self::trusted(Codec::Acelp, &[0; acelp::FRAME_BYTES])
+        Self::trusted(Codec::Acelp, &[0; ACELP_BYTES])
     }
 
     /// The AMR-WB frame that stands for 20 ms in which the sender chose to send nothing.
@@ -60,7 +60,7 @@ impl Frame {
 
     /// The IMBE frame that P25 equipment sends as silence.
     pub fn imbe_silence() -> Self {
-        Self::trusted(Codec::Imbe, &imbe::SILENCE)
+        Self::trusted(Codec::Imbe, &IMBE_SILENCE)
     }
 
     /// The codec that made it.
@@ -89,10 +89,10 @@ impl Frame {
     /// The length of the frame with which `bytes` begins.
     pub(crate) fn len_of_first(codec: Codec, bytes: &[u8]) -> Result<usize, Error> {
         Ok(match (codec, bytes.first()) {
-            (Codec::Acelp, _) => acelp::FRAME_BYTES,
+            (Codec::Acelp, _) => ACELP_BYTES,
             (Codec::AmrWb, Some(&octet)) => 1 + Header::from_octet(octet)?.frame_type.octets(),
             (Codec::AmrWb, None) => 1,
-            (Codec::Imbe, _) => imbe::FRAME_BYTES,
+            (Codec::Imbe, _) => IMBE_BYTES,
             (Codec::Pcma | Codec::Pcmu, _) => codec.frame_samples(),
         })
     }

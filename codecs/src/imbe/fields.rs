@@ -101,7 +101,7 @@ mod tests {
 
     #[test]
     fn the_silence_frame_is_the_lowest_gain_with_a_flat_shape() {
-        let fields = Fields::unpack(&crate::imbe::SILENCE).unwrap();
+        let fields = Fields::unpack(&crate::format::layout::IMBE_SILENCE).unwrap();
         assert_eq!((fields.pitch.index(), fields.voicing, fields.gain), (6, 15, 0));
         assert_eq!(fields.shape[..9], [255, 255, 127, 127, 128, 254, 63, 32, 16]);
     }

@@ -35,11 +35,7 @@ mod windows;
 pub(crate) use decoder::Decoder;
 pub(crate) use encoder::Encoder;
 
-pub(crate) const FRAME_BYTES: usize = 11;
-
-/// What P25 equipment sends when it has no speech.
-pub(crate) const SILENCE: [u8; FRAME_BYTES] =
-    [0x04, 0x0c, 0xfd, 0x7b, 0xfb, 0x7d, 0xf2, 0x7b, 0x3d, 0x9e, 0x44];
+use crate::format::layout::IMBE_BYTES as FRAME_BYTES;
 
 /// Samples from one frame's instant to the next.
 const FRAME: usize = crate::Codec::Imbe.frame_samples();

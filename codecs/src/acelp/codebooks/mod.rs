@@ -14,6 +14,11 @@ use sha2::{Digest, Sha256};
 
 pub use error::CodebooksError;
 
+/// The value of 1 in the LSP codebooks.
+pub(super) const LSP_UNIT: f32 = 32_768.0;
+/// The value of 1 in the gain codebook.
+pub(super) const GAIN_UNIT: f32 = 256.0;
+
 /// Of all of ETSI's numbers in the order of `TABLES`, each as 16 bits with the low byte first.
 const ETSI_SHA256: &str = "54a5d26f9a2e23127b146e6fa5499c3ab1e8a2dc1f7ec7f64585a3e1a4629978";
 

@@ -2,9 +2,8 @@
 
 use std::f64::consts::TAU;
 
-use super::TABLES;
+use super::{GAIN_UNIT, LSP_UNIT, TABLES};
 use crate::SampleRate;
-use crate::acelp::{gains, lsp};
 
 /// The lowest frequency of an LSP row and the gaps to the next ones, in Hz, each as its range.
 /// The first codebook runs downwards, which puts the first rows out of order as they have to be.
@@ -37,7 +36,7 @@ fn lsp_row(ranges: &[(f64, f64)], row: usize) -> Vec<i16> {
         let hz = steps[0] + squeeze * steps[1..=column].iter().sum::<f64>();
         (TAU * hz / f64::from(SampleRate::Narrow.hz())).cos()
     });
-    cosines.map(|q| (q * f64::from(lsp::UNIT)).round() as i16).collect()
+    cosines.map(|q| (q * f64::from(LSP_UNIT)).round() as i16).collect()
 }
 
 /// The digits of `index`, mirrored about the point.
@@ -60,5 +59,5 @@ fn gain_row(row: usize) -> [i16; 2] {
     let (sin, cos) = (golden_angle * row as f64).sin_cos();
     let (together, apart) = (GAIN_SPREAD.0 * radius * cos, GAIN_SPREAD.1 * radius * sin);
     [GAIN_CENTRE.0 + together + apart, GAIN_CENTRE.1 + together - apart]
-        .map(|correction| (correction * f64::from(gains::UNIT)).round() as i16)
+        .map(|correction| (correction * f64::from(GAIN_UNIT)).round() as i16)
 }
