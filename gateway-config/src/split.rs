@@ -43,7 +43,7 @@ fn holdings(config: &Config) -> impl Iterator<Item = Holding> {
         hold(format!("zone `{zone}`"), true, help);
     }
     for group in &config.groups {
-        let help = "a group belongs to one gateway";
+        let help = "configure each group on only one gateway";
         hold(format!("group `{}`", group.name), true, help);
         for leg in &group.legs {
             let link = config.link(leg.link);
@@ -58,8 +58,8 @@ fn holdings(config: &Config) -> impl Iterator<Item = Holding> {
         }
     }
     for link in &config.links {
-        let help = "its `channels` are counted by one gateway: put its groups there, \
-                    or rename one link if the two are different equipment";
+        let help = "only one gateway can count a link's `channels`: move the link's groups \
+                    to one gateway, or rename one link if the two are different equipment";
         for what in far_ends(link).chain([named(link)]) {
             hold(what, link.channels.is_some(), help);
         }
@@ -67,16 +67,20 @@ fn holdings(config: &Config) -> impl Iterator<Item = Holding> {
             hold(
                 format!("the address {}", sip.public_address()),
                 true,
-                "give each its own `listen`",
+                "give each gateway its own `listen`",
             );
         }
         match &link.kind {
             LinkKind::Issi(issi) => {
-                hold(format!("RFSS {}", issi.rfss), true, "give each its own `rfss`")
+                hold(format!("RFSS {}", issi.rfss), true, "give each gateway its own `rfss`")
             }
             LinkKind::Mcptt(mcptt) if mcptt.adhoc_emergency_group.is_some() => {
                 let what = format!("an `adhoc_emergency_group` for {}", mcptt.sip.peer);
-                hold(what, true, "keep one: the call goes only to the gateway that answers first");
+                hold(
+                    what,
+                    true,
+                    "set it on one gateway only: the call goes to whichever answers first",
+                );
             }
             _ => {}
         }

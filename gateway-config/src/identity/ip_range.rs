@@ -31,7 +31,8 @@ impl FromStr for IpRange {
     fn from_str(text: &str) -> Result<Self, ParseError> {
         let text = text.trim();
         let (ip, prefix) = text.split_once('/').map_or((text, None), |(ip, n)| (ip, Some(n)));
-        let ip: IpAddr = ip.parse().map_err(|_| ParseError::new("it holds no IP address"))?;
+        let ip: IpAddr =
+            ip.parse().map_err(|_| ParseError::new("it does not start with an IP address"))?;
         let host = IpNet::from(ip.to_canonical());
         let Some(prefix) = prefix else { return Ok(Self(host)) };
         let net = decimal(prefix).and_then(|length| IpNet::new(host.addr(), length).ok());

@@ -33,7 +33,7 @@ pub(super) fn meaning<'a>(cell: &'a Cell, is_identity: bool, source: &Source) ->
         return None;
     }
     if PLACEHOLDERS.iter().any(|placeholder| text.eq_ignore_ascii_case(placeholder)) {
-        let message = format!("`{text}` looks like a mark for a missing value");
+        let message = format!("`{text}` looks like a placeholder for a missing value");
         source.error(cell.span.clone(), message, "leave the cell empty, or fill it in");
         return None;
     }

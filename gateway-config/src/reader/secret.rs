@@ -53,11 +53,12 @@ impl Value<'_> {
         match (folder.filter(|folder| folder.is_dir()), self.source.secrets) {
             (Some(folder), _) => self.secret_in(&folder.join(name), &help),
             (None, Secrets::Required) => {
-                self.error(format!("systemd has given no credential `{name}`"), help);
+                self.error(format!("systemd did not provide the credential `{name}`"), help);
                 None
             }
             (None, Secrets::Checked) => {
-                self.warn(format!("credential `{name}` can be checked only in the service"), help);
+                let message = format!("credential `{name}` can be checked only in the service");
+                self.warn(message, help);
                 Some(stand_in())
             }
             (None, Secrets::Unread) => Some(stand_in()),
@@ -68,7 +69,8 @@ impl Value<'_> {
         if self.source.secrets == Secrets::Unread {
             return Some(stand_in());
         }
-        let report = |why| self.error(format!("no secret in {}: {why}", path.display()), help);
+        let report =
+            |why| self.error(format!("cannot read a secret from {}: {why}", path.display()), help);
         only_line(path).map_err(report).ok()
     }
 }

@@ -105,8 +105,9 @@ impl<'a> Layout<'a> {
         let (delimiter, preamble) = self.find_header(source)?;
         let records = records(source.text(), delimiter).skip(preamble).map_while(|record| {
             let help = "end it with a quote, double any quote within it, and keep it under 64 KiB";
-            let report =
-                |Runaway(at)| source.error(at..at, "this cell does not end properly", help);
+            let report = |Runaway(at)| {
+                source.error(at..at, "this cell has unbalanced quotes or is too long", help)
+            };
             record.map_err(report).ok()
         });
         let mut records = records.fuse();
@@ -148,7 +149,7 @@ impl<'a> Layout<'a> {
                 Some(it) if it == Column::Ignored || seen.insert(it) => return Some((*column, it)),
                 Some(_) => (format!("there are two `{text}` columns"), "remove one".to_owned()),
                 None => (
-                    format!("unknown column `{text}` (a # before its name would hide it)"),
+                    format!("unknown column `{text}` (to have it ignored, put # before its name)"),
                     suggest(text, &self.titles()),
                 ),
             };
@@ -201,7 +202,11 @@ impl<'a> Layout<'a> {
                 Some(Column::Ignored) => continue,
                 None => {
                     let help = "name its column, or quote a cell that holds the delimiter";
-                    source.error(cell.span.clone(), "this cell is under no heading", help);
+                    source.error(
+                        cell.span.clone(),
+                        "this cell is in a column that has no heading",
+                        help,
+                    );
                     return None;
                 }
             };

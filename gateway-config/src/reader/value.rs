@@ -112,7 +112,7 @@ impl<'a> Value<'a> {
             return self.reject(format!("is longer than {MAX_NAME} characters"), "shorten it");
         }
         if name.contains(char::is_control) {
-            return self.reject("holds a control character", "remove it");
+            return self.reject("contains a control character", "remove it");
         }
         if name != name.trim() {
             let help = format!("write \"{}\"", name.trim());
@@ -193,7 +193,8 @@ impl<'a> Value<'a> {
         match parse(text) {
             Ok(parsed) => Some(parsed),
             Err(cause) if self.source.is_sheet && cell::is_digits(text) => {
-                let help = format!("{help}. If zeros have gone from its start, {}", cell::AS_TEXT);
+                let help =
+                    format!("{help}. If the spreadsheet dropped leading zeros, {}", cell::AS_TEXT);
                 self.reject(format!("is not {what}: {cause}"), help)
             }
             Err(cause) => self.reject(format!("is not {what}: {cause}"), help),

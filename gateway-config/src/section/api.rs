@@ -72,11 +72,15 @@ pub(super) fn read(root: &Table<'_>, folder: &Path) -> Api {
     {
         let help =
             "add `tls_certificate` and `tls_key`, or listen on 127.0.0.1 and use an SSH tunnel";
-        table.place_of("listen").error("tokens would cross the network in clear", help);
+        let message = "without TLS on this address, API tokens would cross the network unencrypted";
+        table.place_of("listen").error(message, help);
     }
     let values = table.tables("token");
     if listen.is_some() && values.is_empty() {
-        table.place_of("listen").error("nobody has a token for this port", "add an [[api.token]]");
+        table.place_of("listen").error(
+            "the API has `listen` but no token, so nobody could use it",
+            "add an [[api.token]]",
+        );
     }
     let (mut names, mut secrets) = (Names::new("token"), Claims::default());
     let tokens = values.into_iter().filter_map(|value| {
@@ -118,7 +122,10 @@ pub(super) fn secret(value: Value<'_>, taken: &mut Claims<String>) -> Option<Str
             format!("a secret needs {SHORTEST_SECRET} characters or more, of ASCII without spaces");
         value.error(message, "make one with `openssl rand -hex 24`");
     } else if let Some(line) = taken.rival(secret.clone(), value) {
-        value.error(format!("the token on line {line} has this secret too"), "give each its own");
+        value.error(
+            format!("the token on line {line} has the same secret"),
+            "give each token a different secret",
+        );
     }
     Some(secret)
 }

@@ -120,7 +120,7 @@ fn named_tables<'a>(root: &Table<'a>) -> Vec<(&'a str, Table<'a>)> {
     let values = root.tables("call_type");
     if let Some(excess) = values.get(MAX_TABLES) {
         let message = format!("there are more than {MAX_TABLES} call types");
-        excess.error(message, "let groups share call types");
+        excess.error(message, "remove some: several groups can use the same call type");
     }
     let mut names = Names::new("call_type");
     let tables = values.into_iter().take(MAX_TABLES).filter_map(|value| {

@@ -11,7 +11,9 @@ pub(super) fn listen_address(value: Value<'_>) -> Option<SocketAddr> {
     let help = "write it like \"192.0.2.10:38081\", or \"0.0.0.0:38081\" for every address";
     value.parse_with("an IP address and port", help, |text| {
         let address = text.trim().parse().ok().filter(|it: &SocketAddr| it.port() != 0);
-        address.ok_or_else(|| ParseError::new("it needs both, and the port is 1 to 65535"))
+        address.ok_or_else(|| {
+            ParseError::new("one of them is missing or malformed, or the port is not 1 to 65535")
+        })
     })
 }
 
@@ -38,7 +40,7 @@ pub(super) fn parse_url(text: &str, usual_path: &str) -> Result<Url, ParseError>
         return Err(ParseError::new("it names no host"));
     };
     let port = match (authority.contains('@'), url.port_u16()) {
-        (true, _) => return Err(ParseError::new("credentials go in keys of their own")),
+        (true, _) => return Err(ParseError::new("it must not contain a user name or password")),
         (_, Some(port @ 1..)) => port,
         _ if authority == host => usual_port,
         _ => return Err(ParseError::new("the port is not 1 to 65535")),

@@ -67,7 +67,7 @@ fn path(value: Value<'_>) -> Option<&str> {
             value.reject("starts or ends with a space", format!("write \"{}\"", path.trim()))
         }
         path if path.contains(char::is_control) => value
-            .reject("holds a control character", "put a path with backslashes in single quotes"),
+            .reject("contains a control character", "put a path with backslashes in single quotes"),
         path => Some(path),
     }
 }

@@ -149,7 +149,7 @@ fn check_against_legs(group: &Group, table: &Table<'_>, links: &Declared<'_>) {
         table.place_of("home").error(message, "add that link to `legs`, or remove `home`");
     }
     if group.home.is_some() && group.talkers > TalkerLimit::ONE {
-        let message = "`talkers` counts only while the group's `home` cannot be reached";
+        let message = "`talkers` applies only while the group's `home` cannot be reached";
         table.place_of("talkers").warn(message, "set the limit in the home system");
     }
     let is_homed_on_mcptt = |leg: &Leg| has_members(leg) && group.home == Some(leg.link);
@@ -164,13 +164,13 @@ fn check_against_legs(group: &Group, table: &Table<'_>, links: &Declared<'_>) {
         } else {
             "add a leg on an mcptt link, or remove `members`"
         };
-        let message = "`members` needs an mcptt leg that the gateway controls";
+        let message = "`members` needs an mcptt leg whose link is not the group's `home`";
         table.place_of("members").key_error(message, help);
     }
     if let [only] = &group.legs[..]
         && !has_members(only)
     {
-        let message = "this group has only one radio leg, so its calls go nowhere";
+        let message = "this group has only one radio leg, so its calls reach no other system";
         table.place_of("legs").warn(message, "add a leg on another link");
     }
 }

@@ -144,7 +144,10 @@ fn link_type(value: Value<'_>) -> Option<&'static LinkType> {
 fn one_channel(value: Value<'_>) -> Option<usize> {
     match value.integer_in(1..=65535)? {
         1 => Some(1),
-        _ => value.reject("is more than a radio has", "remove it: a radio has one"),
+        _ => value.reject(
+            "is more than 1 on a serial link",
+            "remove it: a radio or station carries one call at a time",
+        ),
     }
 }
 

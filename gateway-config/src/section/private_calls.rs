@@ -65,7 +65,10 @@ fn rule(value: Value<'_>, call_types: &Names<'_, CallTypeId>) -> Option<AutoAnsw
     let table = value.table(&AUTO_ANSWER)?;
     for list in AUTO_ANSWER.names().filter_map(|key| table.get(key)) {
         if list.list().is_some_and(|it| it.is_empty()) {
-            list.reject::<()>("is empty, which could mean none or all", "list some, or remove it");
+            list.reject::<()>(
+                "is empty, which could mean none or all",
+                "list at least one, or remove the key",
+            );
         }
     }
     Some(AutoAnswer {

@@ -134,11 +134,14 @@ fn alert_group(
     if lent.rival(group.id, value).is_some() {
         value.error(
             format!("`{}` is listed twice", group.name),
-            "each alert needs a group of its own",
+            "list each group once: a group carries one alert at a time",
         );
     } else if !table[group.call_type].is_emergency() {
-        let help = format!("give it call_type = \"{}\"", table.emergency().name);
-        value.error(format!("calls on `{}` would not be emergencies", group.name), help);
+        let help = format!("give that group call_type = \"{}\"", table.emergency().name);
+        value.error(
+            format!("alert group `{}` does not have an emergency call type", group.name),
+            help,
+        );
     }
     Some(group.id)
 }
@@ -147,10 +150,15 @@ fn role(value: Value<'_>, users: &[User]) -> Option<String> {
     let role = value.name()?.to_lowercase();
     let known = || users.iter().map(|user| user.role.as_str()).chain([MOBILE]);
     if role == CONTROLLER {
-        value.error("a controller gets every alert at once", "remove it");
+        value.error(
+            "controllers always receive every alert, so they cannot be limited to one at a time",
+            "remove `controller` from this list",
+        );
     } else if !known().any(|it| it == role) {
         let help = nearest(&role, known())
-            .map_or("give it to a [[user]]".to_owned(), |it| format!("did you mean `{it}`?"));
+            .map_or("give a [[user]] this role, or remove it from the list".to_owned(), |it| {
+                format!("did you mean `{it}`?")
+            });
         value.error(format!("no user has the role `{role}`"), help);
     }
     Some(role)
@@ -171,11 +179,14 @@ fn alias(value: Value<'_>, taken: &mut Claims<u16>) -> Option<AliasRule> {
         let status = value.integer()?;
         if name.exact().is_none() {
             value.key_error(
-                "a status cannot say which alias of a pattern is meant",
-                "give a whole alias as `name`",
+                "a status needs one exact alias, but `name` is a pattern",
+                "write `name` without ###, or remove this key",
             );
         } else if let Some(line) = taken.rival(status, value) {
-            value.error(format!("status {status} has a meaning on line {line}"), "use another");
+            value.error(
+                format!("status {status} is already used on line {line}"),
+                "use another status value",
+            );
         }
         Some((status, action))
     });
@@ -200,12 +211,15 @@ fn restriction<'a>(
         if let Some(list) = table.get(key).filter(|it| it.list().is_some_and(|it| it.is_empty())) {
             list.reject::<()>(
                 "is empty, which could mean nobody or everybody",
-                "list some, or remove it",
+                "list at least one, or remove the key",
             );
         }
     }
     if ["from", "except", "to", "groups"].iter().all(|key| table.get(key).is_none()) {
-        table.header().error("this would bar every call", "add `from`, `to` or `groups`");
+        table.header().error(
+            "this restriction has no condition, so it would bar every call",
+            "add `from`, `to` or `groups`",
+        );
     }
     let name = table.require("name").and_then(|it| names.declare(it, ()));
     Some(Restriction {

@@ -46,9 +46,12 @@ pub(super) fn read(
 
     let is_reachable = api.listen.is_some_and(|it| Some(it.ip()) != address);
     if !is_reachable || api.tokens.iter().all(|token| token.role != Role::Standby) {
-        let help =
-            "have [api] listen on this machine's own address, with a token of the role `standby`";
-        table.place_of("partner").error("the partner could not copy this gateway's state", help);
+        let help = "set `listen` in [api] to this machine's own address, not the shared \
+                    `address`, and add an [[api.token]] with role = \"standby\"";
+        table.place_of("partner").error(
+            "the partner cannot copy this gateway's state: [api] is not set up for it",
+            help,
+        );
     }
     Some(Redundancy { address: address?, partner: partner?, secret: secret? })
 }
@@ -61,8 +64,9 @@ fn address(value: Value<'_>, links: &[Link]) -> Option<IpAddr> {
     })?;
     let mut listeners = links.iter().filter_map(|it| it.kind.sip()).map(|sip| sip.listen.ip());
     if listeners.clone().next().is_some() && !listeners.any(|ip| ip == address) {
-        let help = "give it as their `listen`, so that peers follow a takeover";
-        value.warn("no link listens on this address", help);
+        let help =
+            "use it in each SIP link's `listen`, so that peers reach whichever gateway is active";
+        value.warn("no link listens on the shared `address`", help);
     }
     Some(address)
 }
@@ -72,10 +76,13 @@ fn partner(value: Value<'_>, shared: Option<IpAddr>) -> Option<Url> {
         value.parse_with("a URL", &format!("write it like {PARTNER}"), |it| parse_url(it, ""))?;
     let ip = url.host.parse::<IpAddr>().ok();
     if ip.is_some() && ip == shared {
-        return value.reject("is the address that moves", "name the other machine by its own");
+        return value.reject(
+            "is the pair's shared `address`",
+            "write the other machine's own IP address or host name",
+        );
     }
     if url.tls.is_none() && !ip.is_some_and(|ip| ip.is_loopback()) {
-        return value.reject("would take the secret across the network in clear", "use https");
+        return value.reject("has no TLS, so `secret` would be sent unencrypted", "use https");
     }
     Some(url)
 }

@@ -35,7 +35,7 @@ pub(super) fn read(root: &Table<'_>) -> Option<Snmp> {
     let allow = table.list("allow", |value| value.parse("an IP range", help));
     let traps = table.list("traps", |value| address(value, TRAP_PORT));
     if table.get("allow").is_none() && listen.is_some_and(|it| !it.ip().is_loopback()) {
-        let message = "without `allow`, no other machine gets an answer";
+        let message = "without `allow`, only SNMP requests from this machine are answered";
         table.place_of("listen").warn(message, "list the managers' addresses in `allow`");
     }
     Some(Snmp { listen: listen?, community: community?, allow, traps })
@@ -45,7 +45,7 @@ fn community(value: Value<'_>) -> Option<String> {
     let community = value.secret()?.to_owned();
     if !(1..=LONGEST_COMMUNITY).contains(&community.len()) {
         let fault = format!("must be 1 to {LONGEST_COMMUNITY} bytes long");
-        return value.reject(fault, "choose another");
+        return value.reject(fault, "choose a community string of that length");
     }
     Some(community)
 }
@@ -58,7 +58,7 @@ fn address(value: Value<'_>, default_port: u16) -> Option<SocketAddr> {
         match text.parse().or_else(|_| bare()) {
             Err(_) => Err(ParseError::new("it is not an IP address, with or without a port")),
             Ok(it) if it.ip().is_unspecified() || it.ip().is_multicast() => {
-                Err(ParseError::new("it stands for many"))
+                Err(ParseError::new("it is a wildcard or multicast address"))
             }
             Ok(it) if it.port() == 0 => Err(ParseError::new("its port is 0")),
             Ok(it) => Ok(it),

@@ -64,7 +64,10 @@ pub(super) fn read(
 fn role(value: Value<'_>) -> Option<String> {
     let role = value.name()?.to_lowercase();
     if role != CONTROLLER && nearest(&role, [CONTROLLER]).is_some() {
-        value.warn(format!("`{role}` is an ordinary role"), "did you mean `controller`?");
+        value.warn(
+            format!("the role `{role}` does not have a controller's rights"),
+            "did you mean `controller`?",
+        );
     }
     Some(role)
 }
@@ -101,7 +104,10 @@ fn unit(value: Value<'_>, links: &[Link]) -> Option<Suid> {
     let lends = |link: &&Link| matches!(&link.kind, LinkKind::Issi(issi) if issi.lends(suid));
     if let Some(link) = links.iter().find(lends) {
         let message = format!("{suid} is in the `unit_pool` of link `{}`", link.name);
-        value.warn(message, "use a unit outside the pool, whose ids are lent to other talkers");
+        value.warn(
+            message,
+            "use a unit outside the pool, whose ids are assigned to talkers who have no P25 id",
+        );
     }
     Some(suid)
 }

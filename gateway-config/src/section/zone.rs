@@ -64,8 +64,11 @@ impl<'a> Zones<'a> {
             if let Some(id) = self.ids.get(bare).filter(|_| bare != padded.name) {
                 let place = self.zones[id.0].first_use;
                 let line = padded.first_use.line().seen_from(place);
-                let message = format!("zone `{bare}` is not zone `{}` of line {line}", padded.name);
-                place.warn(message, "if they are one, spell them alike");
+                let message = format!(
+                    "zone `{bare}` differs only by leading zeros from zone `{}` on line {line}",
+                    padded.name
+                );
+                place.warn(message, "if they are the same zone, write both the same way");
             }
         }
     }

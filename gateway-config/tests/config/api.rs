@@ -16,14 +16,14 @@ fn there_is_no_tcp_port_unless_one_is_asked_for() {
 
 #[test]
 fn a_port_needs_a_token_and_beyond_loopback_tls() {
-    site().add("[api]\n»listen = '127.0.0.1:8443'").fails("nobody has a token", "[[api.token]]");
+    site().add("[api]\n»listen = '127.0.0.1:8443'").fails("but no token", "[[api.token]]");
     let open = format!("[api]\n»listen = '0.0.0.0:8443'\n{TOKEN}\n{SECRET}");
-    site().add(&open).fails("in clear", "tls_certificate");
+    site().add(&open).fails("cross the network unencrypted", "tls_certificate");
 }
 
 #[test]
 fn a_secret_is_long_and_its_own() {
     site().add(&format!("{TOKEN}\n»secret = 'sesame'")).fails("20 characters", "openssl rand");
     let twice = format!("{TOKEN}\n{SECRET}\n{}\n»{SECRET}", TOKEN.replace("desk", "wall"));
-    site().add(&twice).fails("has this secret too", "its own");
+    site().add(&twice).fails("has the same secret", "a different secret");
 }

@@ -109,7 +109,7 @@ fn an_emergency_is_first_and_never_dropped() {
 fn a_user_requested_priority_means_one_type() {
     row("operation", "mcptt.user_requested_priority = [7, 8]")
         .add("[[call_type]]\nname = 'control-safety'\n»mcptt.user_requested_priority = [8]")
-        .fails("user-requested-priority 8 is claimed twice", "line 24");
+        .fails("user-requested-priority 8 is listed twice", "line 24");
 }
 
 #[test]

@@ -59,7 +59,9 @@ fn the_home_is_the_gateway_or_a_link_with_a_leg() {
 #[test]
 fn members_need_an_mcptt_leg_that_the_gateway_controls() {
     site().group("home = 'p25'\nmembers = ['sip:a@b']").load();
-    site().group("home = 'frmcs'\n»members = ['sip:a@b']").fails("gateway controls", "home system");
+    site()
+        .group("home = 'frmcs'\n»members = ['sip:a@b']")
+        .fails("needs an mcptt leg", "home system");
     site().group("»members = ['sip:a@b', 'sip:a@B']").warns("listed twice", "remove one");
 }
 

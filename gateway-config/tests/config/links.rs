@@ -79,7 +79,9 @@ fn media_ports_hold_a_call_and_no_listener() {
 fn credentials_come_as_a_pair() {
     site().mcptt("»username = 'iwf'").fails("needs a `password`", "both or neither");
     site().mcptt("»password = 'x'").fails("needs a `username`", "both or neither");
-    site().mcptt("»username = 'a\"b'\npassword = 'x'").fails("in a header", "no quote");
+    site()
+        .mcptt("»username = 'a\"b'\npassword = 'x'")
+        .fails("in an Authorization header", "no quote");
 }
 
 #[test]
@@ -120,7 +122,7 @@ fn wrong_ids_name_their_fault() {
     site().replace("\"02.002", "»\"01.002").fails("is the same as `rfss`", "of its own");
     site().issi("»default_unit = 'ffffff'").fails("unit ffffff is reserved", "fffffc");
     site().issi("»unit_pool = 'f0000-f0ffff'").fails("6 hex digits and has 5", "f00000-f0ffff");
-    site().issi("»unit_pool = 'ff0000-fffffe'").warns("holds the default unit", "move the pool");
+    site().issi("»unit_pool = 'ff0000-fffffe'").warns("includes the default unit", "move the pool");
     site().replace("\"iwf.rail", "»\"sip:iwf.rail").fails("':' is not allowed", "iwf.rail");
     site().mcptt("»identity = 'gateway'").fails("does not start with sip:", "sip:name@");
 }

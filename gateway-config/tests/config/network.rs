@@ -27,7 +27,7 @@ fn tls_takes_three_files_beside_the_configuration_and_has_its_own_port() {
 
 #[test]
 fn srtp_without_tls_is_a_warning() {
-    site().mcptt("»srtp = true").warns("in the clear", "tls");
+    site().mcptt("»srtp = true").warns("sent unencrypted", "tls");
     assert!(first_link(&site().mcptt(TLS).mcptt("srtp = true")).srtp);
 }
 

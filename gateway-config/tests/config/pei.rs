@@ -79,8 +79,10 @@ fn the_audio_path_must_be_one_that_can_work() {
     radio("»audio = {}", "").fails("either `alsa` or `rtp`", "plughw");
     rtp("192.0.2.10", "192.0.2.40:4000").fails("not an IP address and port", ":4000");
     rtp("192.0.2.10:20000", "192.0.2.40:4000").fails("media_ports", "20000-29999");
-    rtp("192.0.2.10:4000", "192.0.2.10:4000").fails("cannot be the adapter", "own address");
-    rtp("192.0.2.10:4000", "[2001:db8::1]:4000").fails("cannot be the adapter", "IP family");
+    rtp("192.0.2.10:4000", "192.0.2.10:4000")
+        .fails("not a usable address for the audio adapter", "own address");
+    rtp("192.0.2.10:4000", "[2001:db8::1]:4000")
+        .fails("not a usable address for the audio adapter", "IP family");
 }
 
 #[test]
@@ -88,5 +90,5 @@ fn two_radios_cannot_share_an_audio_path() {
     let second =
         format!("[[link]]\nname = 'yard'\ntype = 'tetra-pei'\nport = '/dev/ttyUSB1'\n»{RTP}");
     let site = radio(RTP, &second).replace("legs = {", "legs = { yard = 92,");
-    site.fails("has address 192.0.2.10:4000 too", "of its own");
+    site.fails("already uses address 192.0.2.10:4000", "of its own");
 }

@@ -2,7 +2,7 @@ use crate::site::site;
 
 #[test]
 fn a_rule_for_automatic_answer_is_checked() {
-    site().add("[[auto_answer]]\n»from = []").fails("is empty", "remove it");
+    site().add("[[auto_answer]]\n»from = []").fails("is empty", "remove the key");
     site().add("[[auto_answer]]\n»call_types = ['operatoin']").fails("operatoin", "`operation`");
     site().add("[private_calls]\n»ring_time = '3min'").fails("out of range", "1s");
 }

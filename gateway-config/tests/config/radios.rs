@@ -49,9 +49,9 @@ fn each_mistake_in_a_brew_link_is_named_with_its_mend() {
         ("»url = 'ws://a:0'", "port", "wss://"),
         ("»url = 'ws://a:99999'", "Brew URL", "wss://"),
         ("url = 'ws://a'\n»tls_ca = 'ca.pem'", "no TLS", "wss://"),
-        ("url = 'ws://a'\n»allow = ['192.0.2.1']", "means nothing to a client", "remove it"),
+        ("url = 'ws://a'\n»allow = ['192.0.2.1']", "does not apply to a client", "remove it"),
         ("»listen = '0.0.0.0:80'", "anybody could connect", "`allow`"),
-        ("»listen = '192.0.2.10'\nallow = ['192.0.2.1']", "needs both", "38081"),
+        ("»listen = '192.0.2.10'\nallow = ['192.0.2.1']", "missing or malformed", "38081"),
         ("listen = '[::]:80'\nallow = ['::1']\n»tls_key = 'k'", "`tls_certificate`", "both"),
     ] {
         brew(keys).fails(message, help);
@@ -64,7 +64,10 @@ fn each_mistake_in_a_brew_link_is_named_with_its_mend() {
 #[test]
 fn a_password_in_a_url_is_refused_and_not_shown() {
     let problems = brew("url = 'wss://me:sesame@core.example'").check().problems.to_string();
-    assert!(problems.contains("keys of their own") && !problems.contains("sesame"), "{problems}");
+    assert!(
+        problems.contains("must not contain a user name") && !problems.contains("sesame"),
+        "{problems}"
+    );
 }
 
 #[test]
@@ -77,12 +80,12 @@ fn a_station_has_one_channel_one_system_and_a_log_under_the_state_folder() {
         link.kind.serial().unwrap().log.as_ref().unwrap().path.to_str(),
         Some("etc/state/serial/it.log")
     );
-    station("»channels = 2").fails("more than a radio has", "remove it");
+    station("»channels = 2").fails("more than 1 on a serial link", "remove it");
     let other = "[[group]]\nname = 'b'\nlegs = { it = 'fffff0020008', frmcs = 'sip:b@x' }";
     station("")
         .add(other)
         .replace("name = 'it'", "»name = 'it'")
-        .fails("different P25 systems", "first eight");
+        .fails("different P25 systems", "first 8 hex digits");
 }
 
 #[test]
@@ -91,7 +94,7 @@ fn each_mistake_in_a_sip_audio_link_is_named_with_its_mend() {
     for (keys, message, help) in [
         ("»register = '1h'", "needs an `identity`", "sip:"),
         ("»codecs = []", "is empty", "at least one"),
-        ("»key_up = '#'", "are the same", "two events"),
+        ("»key_up = '#'", "are the same", "two different keys"),
         ("»key_down = '12'", "not a telephone key", "0 to 9"),
     ] {
         audio(keys).fails(message, help);

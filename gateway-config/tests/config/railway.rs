@@ -62,12 +62,20 @@ fn buttons_raise_railway_alerts_only_where_there_is_a_railway_table() {
 #[test]
 fn mistakes_that_would_cost_an_alert_or_a_call_are_refused() {
     for (lines, message, help) in [
-        ("[railway]\n»alert_groups = ['crew']", "would not be emergencies", "operation-emergency"),
+        (
+            "[railway]\n»alert_groups = ['crew']",
+            "does not have an emergency call type",
+            "operation-emergency",
+        ),
         ("[railway]\n»one_alert_at_a_time = ['mobil']", "no user has the role", "`mobile`"),
-        ("[[alias]]\nname = 'de.###.cab.driver'\n»on_status = 33001", "which alias", "whole alias"),
+        (
+            "[[alias]]\nname = 'de.###.cab.driver'\n»on_status = 33001",
+            "one exact alias",
+            "without ###",
+        ),
         ("[[alias]]\n»name = 'de.*.cab.driver'", "the wildcard is ###", "4711"),
         ("»[[restriction]]\nname = 'all'", "every call", "`from`"),
-        ("[[restriction]]\nname = 'none'\n»from = []", "is empty", "remove it"),
+        ("[[restriction]]\nname = 'none'\n»from = []", "is empty", "remove the key"),
         ("[[user]]\ntetra = 7\n»devices = ['p25']", "no identity that link `p25`", "`p25`"),
     ] {
         site().add(lines).fails(message, help);

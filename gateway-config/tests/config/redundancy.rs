@@ -20,10 +20,10 @@ fn a_pair_that_could_not_copy_safely_is_refused() {
     let config = Config::parse(PAIR, Path::new("pair.toml")).unwrap();
     assert!(!format!("{config:?}").contains("change-me"));
     for (edit, complaint) in [
-        (("https://", "http://"), "in clear"),
-        (("//192.0.2.12", "//192.0.2.10"), "the address that moves"),
-        (("0.0.0.0:8443", "192.0.2.10:8443"), "could not copy"),
-        (("role = \"standby\"", "role = \"viewer\""), "could not copy"),
+        (("https://", "http://"), "sent unencrypted"),
+        (("//192.0.2.12", "//192.0.2.10"), "the pair's shared `address`"),
+        (("0.0.0.0:8443", "192.0.2.10:8443"), "cannot copy"),
+        (("role = \"standby\"", "role = \"viewer\""), "cannot copy"),
         (("address = \"192.0.2.10\"", "address = \"0.0.0.0\""), "one host"),
         (("address = \"192.0.2.10\"", "address = \"192.0.2.9\""), "no link listens"),
     ] {

@@ -80,7 +80,7 @@ fn what_a_spreadsheet_has_spoilt_is_named() {
     let p25 = |id, words| problem("group", &GROUPS.replace("012340020002", id), words);
     assert_eq!(p25("»1.234E+10", "digits are lost"), Severity::Error);
     assert_eq!(p25("»\"1,234E+10\"", "digits are lost"), Severity::Error);
-    assert_eq!(p25("»12340020002", "If zeros have gone"), Severity::Error);
+    assert_eq!(p25("»12340020002", "dropped leading zeros"), Severity::Error);
     assert_eq!(p25("»123450020100", "write 0x123450020100"), Severity::Warning);
     problem("user", "name,tetra\na,91\nb,92\n»Total,183\n", "row of totals");
     problem("user", "tetra\n»2E+06\n", "digits are lost");
@@ -97,13 +97,13 @@ fn a_problem_names_its_cell() {
         ("yard,,", ",,»", "no `name`"),
         ("zone", "»zoen", "did you mean `zone`?"),
         ("zone", "»NAME", "two `NAME` columns"),
-        ("0003", "0003,»more", "under no heading"),
-        ("Süd", "»\"Süd", "does not end"),
+        ("0003", "0003,»more", "column that has no heading"),
+        ("Süd", "»\"Süd", "unbalanced quotes"),
         ("name,call_type,zone,members,frmcs,p25\n", "»", "no header row"),
     ] {
         assert_eq!(problem("group", &GROUPS.replace(old, new), words), Severity::Error);
     }
-    problem("user", "tetra,notes\n91,»\"open\n92,\"shut\"\n", "does not end");
+    problem("user", "tetra,notes\n91,»\"open\n92,\"shut\"\n", "unbalanced quotes");
     problem("user", &format!("name\n»{}", "é".repeat(40_000)), "64 KiB");
     site().add("[csv]\n»user_file = 'absent.csv'").fails("cannot read etc/absent.csv", "relative");
     site().add("[csv]\n»user_file = 'radios.XLSX'").fails("workbook", "CSV UTF-8");

@@ -15,8 +15,9 @@ fn snmp_is_off_unless_its_table_is_there() {
 fn mistakes_are_reported_without_the_community() {
     let snmp = |lines| site().add("[snmp]").add(lines);
     snmp("»listen = '0.0.0.0'\ncommunity = 'sesame'").fails("one host", "192.0.2.10:161");
-    snmp("»listen = '192.0.2.10'\ncommunity = 'sesame'").warns("no other machine", "`allow`");
-    snmp("listen = '127.0.0.1'\n»community = ''").fails("1 to 128 bytes", "another");
+    snmp("»listen = '192.0.2.10'\ncommunity = 'sesame'")
+        .warns("only SNMP requests from this machine", "`allow`");
+    snmp("listen = '127.0.0.1'\n»community = ''").fails("1 to 128 bytes", "of that length");
     let problems = snmp("listen = '127.0.0.1'\ncommunity = sesame").check().problems;
     assert!(!problems.is_empty() && !problems.to_string().contains("sesame"), "{problems}");
 }

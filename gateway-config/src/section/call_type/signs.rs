@@ -114,7 +114,7 @@ fn resource_priority(value: Value<'_>) -> Option<ResourcePriority> {
 fn requested_priority(value: Value<'_>, requested: &mut Claims<u32>) -> Option<u32> {
     let number = value.integer()?;
     if let Some(line) = requested.rival(number, value) {
-        let message = format!("user-requested-priority {number} is claimed twice");
+        let message = format!("user-requested-priority {number} is listed twice");
         value
             .error(message, format!("remove it here or on line {line}: it can mean only one type"));
     }

@@ -42,7 +42,10 @@ pub(super) fn read(value: Value<'_>, context: &Context<'_>) -> Option<AdhocRule>
 fn pattern(value: Value<'_>) -> Option<UriPattern> {
     let text = value.string()?.trim().to_ascii_lowercase();
     if !["sip:", "sips:", "*"].iter().any(|start| text.starts_with(start)) {
-        return value.reject("can match no group id", "write it like \"sip:rec-*@rail.example\"");
+        return value.reject(
+            "must start with sip:, sips: or *",
+            "write it like \"sip:rec-*@rail.example\"",
+        );
     }
     Some(UriPattern(text))
 }
@@ -51,6 +54,8 @@ fn priority(value: Value<'_>) -> Option<RangeInclusive<u32>> {
     if let Ok(only) = value.numeral().or_else(|| value.string())?.trim().parse() {
         return Some(only..=only);
     }
-    let number = |text: &str| text.parse().map_err(|_| ParseError::new("an end is not a number"));
+    let number = |text: &str| {
+        text.parse().map_err(|_| ParseError::new("one end of the range is not a number"))
+    };
     value.range("a priority or a range of them", "write it like \"100000-199999\"", number)
 }

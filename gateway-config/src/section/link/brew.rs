@@ -90,7 +90,7 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
     };
     for value in foreign.iter().filter_map(|key| table.get(key.name)) {
         let help = "remove it, or make a second link for the other role";
-        value.key_error(format!("`{}` means nothing to {name}", value.key()), help);
+        value.key_error(format!("`{}` does not apply to {name}", value.key()), help);
     }
     let issi = table.require("issi").and_then(super::ssi);
     let hang_time = table.read_or_default("hang_time", |value| value.duration(TIMER));
@@ -129,7 +129,10 @@ fn client(url: Value<'_>, table: &Table<'_>, context: &Context<'_>) -> Option<Br
 fn server(value: Value<'_>, table: &Table<'_>, context: &mut Context<'_>) -> Option<BrewRole> {
     let listen = listen_address(value);
     if let Some(line) = listen.and_then(|it| context.devices.rival(format!("TCP {it}"), value)) {
-        value.error(format!("the link on line {line} listens there too"), "choose another port");
+        value.error(
+            format!("the link on line {line} already listens on this address and port"),
+            "choose another port",
+        );
     }
     let allow = sip::allow(table);
     if allow.is_empty() && table.get("password").is_none() {

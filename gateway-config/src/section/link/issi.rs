@@ -114,7 +114,7 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
         codec_name,
     };
     if link.lends(link.default_unit) {
-        let message = format!("`unit_pool` holds the default unit, {}", link.default_unit);
+        let message = format!("`unit_pool` includes the default unit, {}", link.default_unit);
         table.place_of("unit_pool").warn(message, "move the pool or `default_unit`");
     }
     Some(LinkKind::Issi(link))

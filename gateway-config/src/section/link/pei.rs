@@ -146,12 +146,13 @@ fn command(value: Value<'_>) -> Option<String> {
     let is_printable = command.bytes().all(|byte| (b' '..=b'~').contains(&byte));
     let Some(body) = upper.strip_prefix("AT").filter(|_| is_printable) else {
         let help = "write each as one line of ASCII, like \"AT+CTSP=1,3,130\"";
-        return value.reject("holds something that is not an AT command", help);
+        return value.reject("has an item that is not an AT command", help);
     };
     // One-letter commands may be strung together, before an extended one or after its semicolon.
     let mut basic = body.split(';').filter_map(|part| part.split('+').next());
     if basic.any(|letters| letters.contains('Z')) {
-        return value.reject("holds ATZ", "remove it: some radios reboot on it");
+        return value
+            .reject("contains the reset command ATZ", "remove it: some radios reboot on it");
     }
     Some(command.to_owned())
 }
@@ -178,7 +179,7 @@ fn audio(value: Value<'_>, context: &mut Context<'_>) -> Option<RadioAudio> {
         }
     };
     if let Some(line) = context.devices.rival(device.clone(), value) {
-        let message = format!("the link on line {line} has {device} too");
+        let message = format!("the link on line {line} already uses {device}");
         value.error(message, "give each radio an audio path of its own");
     }
     Some(audio)
@@ -194,7 +195,9 @@ fn rtp_addresses(table: &Table<'_>, context: &Context<'_>) -> Option<(SocketAddr
     }
     if peer == listen || peer.is_ipv4() != listen.is_ipv4() || peer.ip().is_unspecified() {
         let help = "write the adapter's own address, in the IP family of `listen`";
-        return table.place_of("peer").reject("cannot be the adapter", help);
+        return table
+            .place_of("peer")
+            .reject("is not a usable address for the audio adapter", help);
     }
     Some((listen, peer))
 }

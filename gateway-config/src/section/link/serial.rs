@@ -29,7 +29,7 @@ pub(super) fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<Seria
         let path = context.folder.join(path);
         if let Some(line) = context.devices.rival(path.display().to_string(), value) {
             value.error(
-                format!("the link on line {line} has this port too"),
+                format!("the link on line {line} already uses this serial port"),
                 "give each link a port of its own",
             );
         }

@@ -105,7 +105,9 @@ pub(super) fn read(table: &Table<'_>, context: &Context<'_>) -> Option<SipLink> 
     let srtp = table.flag("srtp");
     if srtp && transport != SipTransport::Tls {
         let help = "set transport = \"tls\": anybody who can read the SIP can read the voice";
-        table.place_of("srtp").warn("the SRTP keys travel in the clear", help);
+        table
+            .place_of("srtp")
+            .warn("the link has no TLS, so the SRTP keys are sent unencrypted", help);
     }
     let [signalling_dscp, media_dscp] =
         ["signalling_dscp", "media_dscp"].map(|key| table.read_or_default(key, dscp::read));
@@ -259,7 +261,7 @@ fn username(value: Value<'_>) -> Option<&str> {
     let name = value.string()?;
     if name.is_empty() || name.contains(|c: char| c.is_control() || c == '"' || c == '\\') {
         let help = "write a name with no quote, backslash or control character";
-        return value.reject("cannot be sent in a header", help);
+        return value.reject("cannot be sent in an Authorization header", help);
     }
     Some(name)
 }

@@ -93,7 +93,8 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
     let key_events =
         (table.read_or_default("key_up", event), table.read_or_default("key_down", event));
     if key_events.0 == key_events.1 {
-        let help = "use two events: with one, a single loss would swap talking and listening";
+        let help =
+            "use two different keys: with one, a lost event would swap PTT press and release";
         table
             .get("key_down")
             .unwrap_or(table.place_of("key_up"))

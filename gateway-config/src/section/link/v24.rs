@@ -38,7 +38,8 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
         });
     let rfss = systems.next().unwrap_or_default();
     if systems.any(|other| other != rfss) {
-        let help = "give its legs the same first eight digits: a station is in one system";
+        let help =
+            "use the same WACN and system id (the first 8 hex digits) in every leg on this link";
         table.place_of("name").error("this link's groups are in different P25 systems", help);
     }
     let hang_time = table.read_or_default("hang_time", |value| value.duration(TIMER));
