@@ -1,4 +1,4 @@
-//! The call table: which call stops which, and how each type is signalled on each protocol.
+//! The call table: which call pre-empts which, and how each type is signalled on each protocol.
 
 use std::ops::Index;
 use std::time::Duration;
@@ -46,12 +46,12 @@ impl CallTable {
         &self[self.emergency]
     }
 
-    /// `operation`. Its values on each protocol are the everyday ones, which raise nothing.
+    /// `operation`. Its values on each protocol mean normal priority, and never upgrade a call.
     pub fn everyday(&self) -> &CallType {
         &self[self.everyday]
     }
 
-    /// Whether a call of type `a` stops one of type `b` that is in its way.
+    /// Whether a call of type `a` pre-empts a contending call of type `b`.
     pub fn stops(&self, a: CallTypeId, b: CallTypeId) -> bool {
         self[a].stops.contains(&b)
     }
@@ -79,11 +79,11 @@ pub struct CallType {
     pub name: String,
     /// Its rank.
     pub priority: Priority,
-    /// The types that it stops. All of them rank strictly lower.
+    /// The types that it pre-empts. All of them rank strictly lower.
     pub stops: Vec<CallTypeId>,
-    /// What becomes of a running call of this type that another stops.
+    /// What becomes of a running call of this type that is pre-empted.
     pub when_stopped: WhenStopped,
-    /// What becomes of a new call of this type that cannot stop what is in its way.
+    /// What becomes of a new call of this type that cannot pre-empt a contending call.
     pub when_blocked: WhenBlocked,
     /// How long each leg may take to set up before an alarm is raised.
     pub setup_budget: Duration,
@@ -100,7 +100,8 @@ pub struct CallType {
 }
 
 impl CallType {
-    /// Priority 0 is the emergency's: never stopped, refused for load or timed out of a queue.
+    /// Priority 0 is an emergency, which is never pre-empted, refused for load or timed out of a
+    /// queue.
     pub fn is_emergency(&self) -> bool {
         self.priority == Priority(0)
     }
@@ -124,7 +125,7 @@ pub enum WhenBlocked {
     Refuse,
 }
 
-/// The signs of a call type on MCPTT.
+/// How a call type is signalled on MCPTT.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct McpttSigns {
     /// The indicator in mcptt-info and in floor messages.
@@ -157,7 +158,7 @@ impl ResourcePriority {
     }
 }
 
-/// The signs of a call type on P25.
+/// How a call type is signalled on P25.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct P25Signs {
     /// The Priority header. An emergency one also sets the emergency service option.
@@ -166,7 +167,7 @@ pub struct P25Signs {
     pub transmit: u8,
 }
 
-/// The signs of a call type on TETRA.
+/// How a call type is signalled on TETRA.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TetraSigns {
     /// Competes for channels between calls: 0 to 15, and pre-emptive from 12.
@@ -175,7 +176,7 @@ pub struct TetraSigns {
     pub demand_priority: u8,
 }
 
-/// The signs of a call type on plain SIP.
+/// How a call type is signalled on plain SIP.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SipAudioSigns {
     /// The Resource-Priority header, in which GSM-R carries an eMLPP level.

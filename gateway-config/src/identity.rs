@@ -22,7 +22,7 @@ pub use sip_uri::SipUri;
 pub(crate) use sip_uri::normal_host;
 pub use tetra::Ssi;
 
-/// Why some text is not the identity or sign that it should be.
+/// Why some text is not the identity or priority that it should be.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct ParseError(String);

@@ -25,13 +25,13 @@ mod identity;
 mod json_schema;
 mod load;
 mod model;
+mod priority_header;
 mod problem;
 mod reader;
+mod reload;
 mod schema;
 mod section;
-mod signs;
 mod split;
-mod succession;
 
 pub use call_table::{
     CallTable, CallType, CallTypeId, Indicator, McpttSigns, P25Priority, P25Signs, Priority,
@@ -47,5 +47,5 @@ pub use load::Report;
 pub use model::*;
 pub use problem::{Problem, Problems, Severity};
 pub use reader::{Secrets, read_text};
+pub use reload::Changes;
 pub use split::check_split;
-pub use succession::Changes;

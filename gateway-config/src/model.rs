@@ -56,7 +56,7 @@ pub struct Config {
     pub users: Vec<User>,
     /// The railway services.
     pub railway: Railway,
-    /// How single people are called.
+    /// Settings of private calls.
     pub private_calls: PrivateCalls,
     /// The `[api]` table.
     pub api: Api,

@@ -24,7 +24,8 @@ impl fmt::Display for Severity {
     }
 }
 
-/// One mistake and its mend. `Display` shows it as a compiler would, with the line that it is on.
+/// One mistake and how to fix it. `Display` shows it as a compiler would, with the line that it is
+/// on.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub struct Problem {
     /// Whether it keeps the file from loading.
@@ -37,7 +38,7 @@ pub struct Problem {
     pub column: Option<usize>,
     /// What is wrong.
     pub message: String,
-    /// How to mend it.
+    /// How to fix it.
     pub help: String,
     #[serde(skip)]
     pub(crate) excerpt: Option<Excerpt>,

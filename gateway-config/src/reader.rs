@@ -6,11 +6,11 @@
 
 mod catalogue;
 mod cell;
+mod csv_rows;
 mod duration;
 mod file;
 mod masking;
 mod names;
-mod records;
 mod secret;
 mod sheet;
 mod source;
@@ -21,7 +21,7 @@ mod value;
 
 pub(crate) use catalogue::Catalogue;
 pub use file::read_text;
-pub(crate) use names::{Claims, Names};
+pub(crate) use names::{FirstUses, Names};
 pub use secret::Secrets;
 pub(crate) use sheet::{Layout, Sheet, SheetFile};
 pub(crate) use source::Source;

@@ -1,16 +1,16 @@
 //! Whether several gateways can serve side by side.
 //!
-//! A gateway weighs only its own calls against each other. So whatever two calls could contend for
-//! must belong to one gateway, or an emergency would find a lesser call in its way that it cannot
-//! stop.
+//! A gateway arbitrates only between its own calls. So whatever two calls could contend for must
+//! belong to one gateway, or an emergency could be blocked by a lower-priority call that it cannot
+//! pre-empt.
 
 use std::collections::BTreeMap;
 use std::path::Path;
 
 use crate::{Address, BrewRole, Config, Link, LinkKind, Problems};
 
-/// Something that a gateway has, in words that are the same in every file that has it.
-struct Holding {
+/// A zone, group, link or address, described in the same words whichever file has it.
+struct Resource {
     what: String,
     /// Whether no other gateway may have it too.
     is_exclusive: bool,
@@ -19,11 +19,11 @@ struct Holding {
 
 /// An error for each thing that two of these gateways have, and only one may.
 pub fn check_split(gateways: &[(&Path, &Config)]) -> Problems {
-    let (mut problems, mut holders) = (Problems::default(), BTreeMap::new());
+    let (mut problems, mut owners) = (Problems::default(), BTreeMap::new());
     for (index, &(path, config)) in gateways.iter().enumerate() {
-        for Holding { what, is_exclusive, help } in holdings(config) {
+        for Resource { what, is_exclusive, help } in resources(config) {
             let (first, was_exclusive) =
-                *holders.entry(what.clone()).or_insert((index, is_exclusive));
+                *owners.entry(what.clone()).or_insert((index, is_exclusive));
             if first != index && (is_exclusive || was_exclusive) {
                 let message = format!("{what} is in {} too", gateways[first].0.display());
                 problems.append(Problems::of_file(path, message, help));
@@ -34,37 +34,40 @@ pub fn check_split(gateways: &[(&Path, &Config)]) -> Problems {
 }
 
 /// One entry for each thing, which is exclusive if any use of it is.
-fn holdings(config: &Config) -> impl Iterator<Item = Holding> {
+fn resources(config: &Config) -> impl Iterator<Item = Resource> {
     let mut all = BTreeMap::<String, (bool, &str)>::new();
-    let mut hold =
+    let mut add =
         |what, is_exclusive, help| all.entry(what).or_insert((false, help)).0 |= is_exclusive;
     for zone in &config.zones {
         let help = "put the zone's groups on one gateway, so that their calls can stop each other";
-        hold(format!("zone `{zone}`"), true, help);
+        add(format!("zone `{zone}`"), true, help);
     }
     for group in &config.groups {
         let help = "configure each group on only one gateway";
-        hold(format!("group `{}`", group.name), true, help);
+        add(format!("group `{}`", group.name), true, help);
         for leg in &group.legs {
             let link = config.link(leg.link);
             let what = match &leg.address {
                 // A GSSI is unique only within its network.
                 Address::Tetra(gssi) => {
-                    format!("the group {gssi} of {}", far_ends(link).next().unwrap_or(named(link)))
+                    format!(
+                        "the group {gssi} of {}",
+                        remote_ends(link).next().unwrap_or(named(link))
+                    )
                 }
                 address => format!("the group {address}"),
             };
-            hold(what, true, help);
+            add(what, true, help);
         }
     }
     for link in &config.links {
         let help = "only one gateway can count a link's `channels`: move the link's groups \
                     to one gateway, or rename one link if the two are different equipment";
-        for what in far_ends(link).chain([named(link)]) {
-            hold(what, link.channels.is_some(), help);
+        for what in remote_ends(link).chain([named(link)]) {
+            add(what, link.channels.is_some(), help);
         }
         if let Some(sip) = link.kind.sip() {
-            hold(
+            add(
                 format!("the address {}", sip.public_address()),
                 true,
                 "give each gateway its own `listen`",
@@ -72,11 +75,11 @@ fn holdings(config: &Config) -> impl Iterator<Item = Holding> {
         }
         match &link.kind {
             LinkKind::Issi(issi) => {
-                hold(format!("RFSS {}", issi.rfss), true, "give each gateway its own `rfss`")
+                add(format!("RFSS {}", issi.rfss), true, "give each gateway its own `rfss`")
             }
             LinkKind::Mcptt(mcptt) if mcptt.adhoc_emergency_group.is_some() => {
                 let what = format!("an `adhoc_emergency_group` for {}", mcptt.sip.peer);
-                hold(
+                add(
                     what,
                     true,
                     "set it on one gateway only: the call goes to whichever answers first",
@@ -85,7 +88,7 @@ fn holdings(config: &Config) -> impl Iterator<Item = Holding> {
             _ => {}
         }
     }
-    all.into_iter().map(|(what, (is_exclusive, help))| Holding { what, is_exclusive, help })
+    all.into_iter().map(|(what, (is_exclusive, help))| Resource { what, is_exclusive, help })
 }
 
 fn named(link: &Link) -> String {
@@ -93,7 +96,7 @@ fn named(link: &Link) -> String {
 }
 
 /// What a link leads to, where that can be told from another machine. A serial port cannot.
-fn far_ends(link: &Link) -> impl Iterator<Item = String> {
+fn remote_ends(link: &Link) -> impl Iterator<Item = String> {
     let ends = match &link.kind {
         LinkKind::Issi(issi) => vec![format!("RFSS {}", issi.peer_rfss)],
         LinkKind::Brew(brew) => match &brew.role {

@@ -1,4 +1,4 @@
-//! Who somebody is, what they are doing, and the patterns that pick them out.
+//! User identities, functional aliases, and the patterns that select users by them.
 
 use std::fmt;
 use std::str::FromStr;
@@ -124,7 +124,7 @@ impl fmt::Display for AliasPattern {
     }
 }
 
-/// Picks people out.
+/// Selects users by identity or by functional alias.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Selector {
     /// The one who has this identity.

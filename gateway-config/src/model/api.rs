@@ -14,7 +14,7 @@ pub struct Api {
     pub tls: Option<TlsIdentity>,
     /// At least one, if there is a port.
     pub tokens: Vec<Token>,
-    /// They need no port.
+    /// Webhooks work without `listen`.
     pub webhooks: Vec<Webhook>,
 }
 
@@ -37,10 +37,10 @@ impl fmt::Debug for Webhook {
     }
 }
 
-/// One way in.
+/// A bearer token for the API.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Token {
-    /// Whose it is, for the record of what they did.
+    /// Identifies its holder in the records.
     pub name: String,
     /// What it allows.
     pub role: Role,

@@ -11,7 +11,7 @@ use crate::{Credentials, Dscp, IpRange, Ssi};
 pub struct BrewLink {
     /// Which end of the connection we are.
     pub role: BrewRole,
-    /// What we prove to a core, or what base stations must prove to us.
+    /// Our credentials at a core, or those that base stations must present.
     pub credentials: Option<Credentials>,
     /// Our own identity. It also stands for a talker who has none.
     pub issi: Ssi,
@@ -21,9 +21,9 @@ pub struct BrewLink {
     pub slots: Option<usize>,
     /// How many of those only a pre-emptive call may take; `None` leaves that to `channels`.
     pub spare_slots: Option<usize>,
-    /// How long a peer keeps a group's slot after an over.
+    /// How long a peer keeps a group's slot after a transmission.
     pub slot_hang_time: Duration,
-    /// The mark on its connections, which carry signalling and voice alike.
+    /// The DSCP of its connections, which carry signalling and voice alike.
     pub dscp: Dscp,
 }
 
@@ -49,7 +49,7 @@ pub struct Url {
     pub tls: Option<TlsTrust>,
 }
 
-/// Where and whom we serve.
+/// The listening address of a Brew server, and who may connect.
 #[derive(Clone, Debug, PartialEq)]
 pub struct BrewServer {
     /// It may be a wildcard.

@@ -16,7 +16,8 @@ pub struct IssiLink {
     pub peer_rfss: Rfss,
     /// Stands for a talker who has no unit id by table or rule.
     pub default_unit: Suid,
-    /// Unit ids in our own system that are lent to such talkers, so that radios can tell them apart.
+    /// Unit ids in our own system that are assigned to such talkers, so that radios can tell them
+    /// apart.
     pub unit_pool: Option<RangeInclusive<u32>>,
     /// The lifetime that we ask for, or at most grant, in a group registration.
     pub registration: Duration,
@@ -54,7 +55,7 @@ impl IssiCodecName {
 
 impl IssiLink {
     /// Whether `suid` is in the pool.
-    pub(crate) fn lends(&self, suid: Suid) -> bool {
+    pub(crate) fn is_in_unit_pool(&self, suid: Suid) -> bool {
         self.rfss.unit(suid.unit()) == suid
             && self.unit_pool.as_ref().is_some_and(|pool| pool.contains(&suid.unit()))
     }

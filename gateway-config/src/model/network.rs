@@ -1,4 +1,4 @@
-//! How a link meets the IP network.
+//! Peers, TLS and DSCP of links on IP.
 
 use std::fmt;
 use std::net::{IpAddr, SocketAddr};
@@ -28,7 +28,7 @@ impl Peer {
         self.ips.contains(&ip.to_canonical())
     }
 
-    /// Whether the port is its own too.
+    /// Whether both the IP address and the port are the peer's.
     pub fn is_at(&self, address: SocketAddr) -> bool {
         self.has_ip(address.ip()) && self.port == address.port()
     }
@@ -57,12 +57,12 @@ impl fmt::Display for Peer {
     }
 }
 
-/// What each end of a link with `transport = "tls"` proves to the other.
+/// The certificates and trust of a link with `transport = "tls"`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SipTls {
-    /// Ours, as a server and as a client.
+    /// Our certificate and key, as a server and as a client.
     pub identity: TlsIdentity,
-    /// Who may have signed the peer's.
+    /// The CAs that may sign the peer's certificate.
     pub trust: TlsTrust,
     /// The name or IP address in the peer's certificate; `None` is that peer's own host.
     pub peer_name: Option<String>,

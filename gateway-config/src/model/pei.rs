@@ -32,7 +32,7 @@ pub struct PeiLink {
     pub hang_time: Duration,
     /// How long an emergency in which nobody has spoken yet is kept up.
     pub answer_time: Duration,
-    /// An over that has not ended after this long is taken to have lost its end.
+    /// A transmission is ended after this long, in case its end indication was lost.
     pub max_talk: Duration,
     /// A signal below this many dBm raises an alarm.
     pub weak_signal_dbm: i16,

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::{CallTypeId, Config, Group, GroupId, LinkKind, Selector};
 
-/// How single people are called.
+/// Settings of private calls.
 #[derive(Clone, Debug, PartialEq)]
 pub struct PrivateCalls {
     /// How long one device rings before the next is tried.
@@ -34,17 +34,17 @@ impl Config {
 }
 
 impl GroupId {
-    const LINE: usize = 1 << (usize::BITS - 1);
+    const PRIVATE_CALL_BIT: usize = 1 << (usize::BITS - 1);
 
-    /// A *line* is a group without legs, made up for one conversation with one person. Lines are
-    /// numbered and not listed, so none has to be free and no reload moves one.
+    /// A *line* is the id of one private call leg, in the form of a group without legs. Lines are
+    /// numbered on demand and not listed, so they never run out and a reload does not change them.
     pub fn line(number: u64) -> Self {
-        Self(Self::LINE | number as usize)
+        Self(Self::PRIVATE_CALL_BIT | number as usize)
     }
 
     /// Whether it is a [line](Self::line), and so no position in [`Config::groups`].
     pub fn is_line(self) -> bool {
-        self.0 & Self::LINE != 0
+        self.0 & Self::PRIVATE_CALL_BIT != 0
     }
 }
 

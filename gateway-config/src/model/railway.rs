@@ -36,7 +36,7 @@ impl Kmh {
 pub struct Railway {
     /// Whether an emergency button, or an MCPTT user's alert, raises a railway emergency alert.
     pub user_alerts: bool,
-    /// Each is lent to one alert at a time.
+    /// Each carries one alert at a time.
     pub alert_groups: Vec<GroupId>,
     /// The roles whose users get a second alert only when their first has ended.
     pub one_alert_at_a_time: Vec<String>,
@@ -46,13 +46,14 @@ pub struct Railway {
     pub areas: Arc<[Area]>,
     /// How far an alert reaches around its initiator, at the least.
     pub alert_radius: Metres,
-    /// How far ahead of an initiator, and of those coming near, an alert looks.
+    /// How far ahead in time an alert projects the movement of its initiator and of approaching
+    /// users.
     pub look_ahead: Duration,
-    /// A position that is older says nothing of the speed since.
+    /// A user whose position is older than this may have moved at top speed.
     pub stale_after: Duration,
     /// The fastest that anybody goes.
     pub top_speed: Kmh,
-    /// The farthest that anybody is supposed to be from their last position.
+    /// The upper limit of position uncertainty.
     pub doubt_limit: Metres,
     /// The first that matches an alias applies to it.
     pub aliases: Vec<AliasRule>,

@@ -23,9 +23,9 @@ pub struct SipLink {
     pub tls: Option<SipTls>,
     /// Whether voice and floor control must be protected.
     pub srtp: bool,
-    /// The mark on SIP.
+    /// The DSCP of SIP.
     pub signalling_dscp: Dscp,
-    /// The mark on voice and floor control.
+    /// The DSCP of voice and floor control.
     pub media_dscp: Dscp,
     /// How many requests outside a dialog are served each second; `None` is all.
     pub rate_limit: Option<NonZeroU32>,

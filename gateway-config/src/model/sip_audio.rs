@@ -21,9 +21,9 @@ pub struct SipAudioLink {
     pub keying: Keying,
     /// Keying by voice: the level, in dBov, above which sound is speech.
     pub voice_threshold_db: f32,
-    /// Keying by voice: the longest pause within one over.
+    /// Keying by voice: the longest pause within one transmission.
     pub voice_hang: Duration,
-    /// Keying by event: the RFC 4733 events that begin and end an over.
+    /// Keying by event: the RFC 4733 events that begin and end a transmission.
     pub key_events: (u8, u8),
     /// A call that the peer's talker began ends after this long without a talker.
     pub hang_time: Duration,

@@ -16,6 +16,6 @@ pub struct V24Link {
     pub hang_time: Duration,
     /// Stands for a talker who has no unit id by table or rule.
     pub default_unit: Suid,
-    /// Unit ids that are lent to such talkers.
+    /// Unit ids that are assigned to such talkers.
     pub unit_pool: Option<RangeInclusive<u32>>,
 }

@@ -1,11 +1,11 @@
-//! What spreadsheets do to a cell, and what people do to stop them.
+//! Detects values that a spreadsheet has altered, and removes the escapes that prevent that.
 
 use super::Source;
-use super::records::Cell;
+use super::csv_rows::Cell;
 
 pub(super) const AS_TEXT: &str = "format the column as text and enter the value again";
 
-/// Taken at its word, one of these in `zone` would make unrelated groups stop each other.
+/// Read as a name, one of these in `zone` would make unrelated groups pre-empt each other.
 const PLACEHOLDERS: &[&str] = &[
     "-", "--", "–", "—", "?", "n/a", "na", "nan", "null", "none", "\\n", "#n/a", "#ref!",
     "#value!", "#name?", "#div/0!", "#num!",
@@ -21,8 +21,12 @@ pub(super) fn is_digits(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
-/// What a cell says, or `None` if that has been lost.
-pub(super) fn meaning<'a>(cell: &'a Cell, is_identity: bool, source: &Source) -> Option<&'a str> {
+/// A cell's text without spreadsheet escapes, or `None` if its value has been lost.
+pub(super) fn cleaned_text<'a>(
+    cell: &'a Cell,
+    is_identity: bool,
+    source: &Source,
+) -> Option<&'a str> {
     let text = cell.text.as_str();
     if let Some(guarded) = text.strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"')) {
         return Some(guarded);

@@ -27,7 +27,7 @@ impl Value<'_> {
             Err(_) => return self.reject("is not a duration", EXAMPLES),
         };
         if !range.contains(&duration) {
-            let (least, most) = (spell(*range.start()), spell(*range.end()));
+            let (least, most) = (format_duration(*range.start()), format_duration(*range.end()));
             let help = format!("write a duration from \"{least}\" to \"{most}\"");
             return self.reject("is out of range", help);
         }
@@ -55,7 +55,7 @@ impl Value<'_> {
 }
 
 /// In one unit, as the manual writes it; `humantime` would turn 90 s into "1m 30s".
-fn spell(duration: Duration) -> String {
+fn format_duration(duration: Duration) -> String {
     match duration.as_millis() {
         0 => "0s".to_owned(),
         ms if ms % 3_600_000 == 0 => format!("{}h", ms / 3_600_000),

@@ -8,20 +8,20 @@ use super::spelling::suggest;
 use super::value::Line;
 
 /// Remembers the line on which each thing was first used.
-pub(crate) struct Claims<T>(HashMap<T, Line>);
+pub(crate) struct FirstUses<T>(HashMap<T, Line>);
 
-impl<T> Default for Claims<T> {
+impl<T> Default for FirstUses<T> {
     fn default() -> Self {
         Self(HashMap::new())
     }
 }
 
-impl<T: Eq + Hash> Claims<T> {
-    /// Claims `thing` for the value `at`, or returns the line that has it already.
-    pub fn rival(&mut self, thing: T, at: Value<'_>) -> Option<String> {
-        let rival = self.0.get(&thing).map(|line| line.seen_from(at));
+impl<T: Eq + Hash> FirstUses<T> {
+    /// Records that the value `at` uses `thing`, and returns the line of an earlier use.
+    pub fn earlier_use(&mut self, thing: T, at: Value<'_>) -> Option<String> {
+        let earlier_use = self.0.get(&thing).map(|line| line.relative_to(at));
         self.0.entry(thing).or_insert_with(|| at.line());
-        rival
+        earlier_use
     }
 }
 
@@ -29,7 +29,7 @@ impl<T: Eq + Hash> Claims<T> {
 pub(crate) struct Names<'a, Id> {
     kind: &'static str,
     ids: HashMap<&'a str, Id>,
-    claims: Claims<&'a str>,
+    first_uses: FirstUses<&'a str>,
     /// In the order of the file, so that suggestions do not depend on hashing.
     names: Vec<&'a str>,
 }
@@ -37,7 +37,7 @@ pub(crate) struct Names<'a, Id> {
 impl<'a, Id: Copy> Names<'a, Id> {
     /// `kind` is the word in the tables' header.
     pub fn new(kind: &'static str) -> Self {
-        Self { kind, ids: HashMap::new(), claims: Claims::default(), names: Vec::new() }
+        Self { kind, ids: HashMap::new(), first_uses: FirstUses::default(), names: Vec::new() }
     }
 
     pub fn insert(&mut self, name: &'a str, id: Id) {
@@ -48,7 +48,7 @@ impl<'a, Id: Copy> Names<'a, Id> {
     /// Reads a `name` and gives it to `id`, unless it is taken.
     pub fn declare(&mut self, value: Value<'a>, id: Id) -> Option<&'a str> {
         let name = value.name()?;
-        if let Some(line) = self.claims.rival(name, value) {
+        if let Some(line) = self.first_uses.earlier_use(name, value) {
             let message = format!("there is already a [[{}]] named `{name}`", self.kind);
             value.error(
                 message,

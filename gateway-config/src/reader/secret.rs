@@ -59,15 +59,15 @@ impl Value<'_> {
             (None, Secrets::Checked) => {
                 let message = format!("credential `{name}` can be checked only in the service");
                 self.warn(message, help);
-                Some(stand_in())
+                Some(random_placeholder())
             }
-            (None, Secrets::Unread) => Some(stand_in()),
+            (None, Secrets::Unread) => Some(random_placeholder()),
         }
     }
 
     fn secret_in(self, path: &Path, help: &str) -> Option<String> {
         if self.source.secrets == Secrets::Unread {
-            return Some(stand_in());
+            return Some(random_placeholder());
         }
         let report =
             |why| self.error(format!("cannot read a secret from {}: {why}", path.display()), help);
@@ -95,7 +95,7 @@ fn only_line(path: &Path) -> Result<String, String> {
 }
 
 /// Long and unlike any other, so that it passes the checks that a real secret must.
-fn stand_in() -> String {
+fn random_placeholder() -> String {
     let random = RandomState::new();
     (0..4).map(|part| format!("{:016x}", random.hash_one(part))).collect()
 }

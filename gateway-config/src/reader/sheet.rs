@@ -10,7 +10,7 @@ use toml::Spanned;
 use toml::de::{DeArray, DeTable, DeValue};
 use unicode_normalization::UnicodeNormalization;
 
-use super::records::{Cell, Runaway, records};
+use super::csv_rows::{Cell, UnterminatedCell, records};
 use super::spelling::{fold, suggest};
 use super::{Source, Value, cell, read_text};
 
@@ -21,8 +21,8 @@ const DELIMITERS: [u8; 4] = *b",;\t|";
 const MAX_PREAMBLE: usize = 10;
 const MAX_ROWS: usize = 200_000;
 const MAX_COLUMNS: usize = 1024;
-/// Columns for people only.
-const REMARKS: &[&str] = &["note", "notes", "comment", "comments", "description"];
+/// Columns of comments, which are ignored.
+const COMMENT_COLUMNS: &[&str] = &["note", "notes", "comment", "comments", "description"];
 
 /// How the columns of a sheet become the keys of a table.
 pub(crate) struct Layout<'a> {
@@ -31,13 +31,13 @@ pub(crate) struct Layout<'a> {
     /// The keys whose cell holds a number that names a radio.
     pub identities: &'static [&'static str],
     /// A key whose value is a table of identities, and that table's keys: each has a column.
-    pub spread: Option<(&'static str, Vec<&'a str>)>,
+    pub flattened: Option<(&'static str, Vec<&'a str>)>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Column<'a> {
     Key(&'static str),
-    Spread(&'a str),
+    Flattened(&'a str),
     Ignored,
 }
 
@@ -76,7 +76,8 @@ impl<'a> SheetFile<'a> {
             named_by.error(format!("cannot read {}: {fault}", path.display()), help);
             return None;
         }
-        let text = read_text(&path).map_err(|problems| named_by.source.adopt(problems)).ok()?;
+        let text =
+            read_text(&path).map_err(|problems| named_by.source.include_problems(problems)).ok()?;
         // An accent can be encoded in two ways, and a name must match what is typed elsewhere.
         let text = text.replace("\r\n", "\n").replace('\r', "\n").nfc().collect();
         Some(Self { named_by, path, text })
@@ -96,7 +97,7 @@ impl Sheet<'_> {
     }
 
     pub fn report(&self) {
-        self.named_by.source.adopt(self.source.take_problems());
+        self.named_by.source.include_problems(self.source.take_problems());
     }
 }
 
@@ -105,7 +106,7 @@ impl<'a> Layout<'a> {
         let (delimiter, preamble) = self.find_header(source)?;
         let records = records(source.text(), delimiter).skip(preamble).map_while(|record| {
             let help = "end it with a quote, double any quote within it, and keep it under 64 KiB";
-            let report = |Runaway(at)| {
+            let report = |UnterminatedCell(at)| {
                 source.error(at..at, "this cell has unbalanced quotes or is too long", help)
             };
             record.map_err(report).ok()
@@ -161,44 +162,44 @@ impl<'a> Layout<'a> {
     }
 
     fn keys(&self) -> impl Iterator<Item = &'static str> {
-        self.schema.names().filter(|&key| self.spread.as_ref().is_none_or(|it| it.0 != key))
+        self.schema.names().filter(|&key| self.flattened.as_ref().is_none_or(|it| it.0 != key))
     }
 
     fn titles(&self) -> Vec<&str> {
-        let spread = self.spread.iter().flat_map(|(_, names)| names).copied();
-        self.keys().map(|key| key as &str).chain(spread).collect()
+        let flattened = self.flattened.iter().flat_map(|(_, names)| names).copied();
+        self.keys().map(|key| key as &str).chain(flattened).collect()
     }
 
     /// `legs.NAME` tells a link apart from a key of the same name.
     fn column(&self, title: &str) -> Option<Column<'a>> {
         let folded = fold(title);
         let key = || self.keys().find(|key| fold(key) == folded).map(Column::Key);
-        let spread = || {
-            let (key, names) = self.spread.as_ref()?;
+        let flattened = || {
+            let (key, names) = self.flattened.as_ref()?;
             let prefixed = title.split_once('.').filter(|(prefix, _)| fold(prefix) == *key);
             let title = prefixed.map_or(title, |(_, name)| name);
             let alike: Vec<_> = names.iter().filter(|name| fold(name) == fold(title)).collect();
             let name = alike.iter().find(|name| alike.len() == 1 || ***name == title)?;
-            Some(Column::Spread(name))
+            Some(Column::Flattened(name))
         };
-        let remark = || REMARKS.contains(&folded.as_str()).then_some(Column::Ignored);
+        let comment = || COMMENT_COLUMNS.contains(&folded.as_str()).then_some(Column::Ignored);
         let hidden = title.starts_with('#').then_some(Column::Ignored);
-        hidden.or_else(key).or_else(spread).or_else(remark)
+        hidden.or_else(key).or_else(flattened).or_else(comment)
     }
 
-    /// `None` for a row of remarks, and for one with a cell that cannot be believed.
+    /// `None` for a row of comments, and for one with an invalid cell.
     fn row(
         &self,
         cells: &[Cell],
         columns: &Columns<'_>,
         source: &Source<'_>,
     ) -> Option<Spanned<DeValue<'static>>> {
-        let (mut table, mut spread) = (DeTable::new(), DeTable::new());
-        let mut is_sound = true;
+        let (mut table, mut flattened) = (DeTable::new(), DeTable::new());
+        let mut is_valid = true;
         for cell in cells {
             let (into, key, is_identity) = match columns.get(&cell.column) {
                 Some(Column::Key(key)) => (&mut table, *key, self.identities.contains(key)),
-                Some(Column::Spread(key)) => (&mut spread, *key, true),
+                Some(Column::Flattened(key)) => (&mut flattened, *key, true),
                 Some(Column::Ignored) => continue,
                 None => {
                     let help = "name its column, or quote a cell that holds the delimiter";
@@ -210,20 +211,20 @@ impl<'a> Layout<'a> {
                     return None;
                 }
             };
-            match cell::meaning(cell, is_identity, source) {
+            match cell::cleaned_text(cell, is_identity, source) {
                 Some(text) => {
                     let is_list =
                         !is_identity && self.schema.key(key).is_some_and(|key| key.is_list);
                     insert(into, key, value(text, is_list, cell), cell.span.clone());
                 }
-                None => is_sound = false,
+                None => is_valid = false,
             }
         }
-        if !is_sound || (table.is_empty() && spread.is_empty()) {
+        if !is_valid || (table.is_empty() && flattened.is_empty()) {
             return None;
         }
-        if let Some((key, _)) = self.spread {
-            insert(&mut table, key, DeValue::Table(spread), extent(cells));
+        if let Some((key, _)) = self.flattened {
+            insert(&mut table, key, DeValue::Table(flattened), extent(cells));
         }
         Some(Spanned::new(extent(cells), DeValue::Table(table)))
     }

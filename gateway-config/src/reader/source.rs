@@ -28,7 +28,7 @@ pub(crate) struct Source<'a> {
     masks: OnceCell<Masks>,
     problems: RefCell<Vec<Problem>>,
     /// The problems of the files that this one names.
-    adopted: RefCell<Problems>,
+    included: RefCell<Problems>,
 }
 
 impl<'a> Source<'a> {
@@ -37,8 +37,8 @@ impl<'a> Source<'a> {
         let breaks = text.match_indices('\n').map(|(at, _)| at + 1);
         let line_starts = iter::once(0).chain(breaks).collect();
         let (name, secrets) = (path.display().to_string().into(), Secrets::Required);
-        let (is_sheet, masks, problems, adopted) = Default::default();
-        Self { text, path, line_starts, name, is_sheet, secrets, masks, problems, adopted }
+        let (is_sheet, masks, problems, included) = Default::default();
+        Self { text, path, line_starts, name, is_sheet, secrets, masks, problems, included }
     }
 
     /// Where relative paths start.
@@ -77,8 +77,8 @@ impl<'a> Source<'a> {
     }
 
     /// Lists another file's problems after this one's.
-    pub fn adopt(&self, problems: Problems) {
-        self.adopted.borrow_mut().append(problems);
+    pub fn include_problems(&self, problems: Problems) {
+        self.included.borrow_mut().append(problems);
     }
 
     pub fn into_problems(self) -> Problems {
@@ -87,7 +87,7 @@ impl<'a> Source<'a> {
 
     pub fn take_problems(&self) -> Problems {
         let mut problems = Problems::new(self.problems.take());
-        problems.append(self.adopted.take());
+        problems.append(self.included.take());
         problems
     }
 

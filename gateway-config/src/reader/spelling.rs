@@ -5,7 +5,7 @@ use std::iter;
 
 use strsim::osa_distance;
 
-/// The candidate that `word` is most likely a slip for, if any is close.
+/// The candidate that `word` is most likely a misspelling of, if any is close.
 pub(crate) fn nearest<'a>(
     word: &str,
     candidates: impl IntoIterator<Item = &'a str>,
@@ -21,7 +21,7 @@ pub(crate) fn nearest<'a>(
     distances.min_by_key(|&(distance, _)| distance).map(|(_, candidate)| candidate)
 }
 
-/// The mend for a word that is none of `choices`: the nearest one, or else the first few.
+/// The help for a word that is none of `choices`: the nearest one, or else the first few.
 pub(super) fn suggest(word: &str, choices: &[&str]) -> String {
     const LISTED: usize = 24;
 
@@ -36,7 +36,7 @@ pub(super) fn suggest(word: &str, choices: &[&str]) -> String {
     )
 }
 
-/// Each name that is one slip away from an earlier name, with that name, as positions.
+/// Each name that is one typo away from an earlier name, with that name, as positions.
 ///
 /// Two such names become equal when at most one letter is dropped from each, so a hash table finds
 /// them in linear time.
@@ -65,7 +65,7 @@ fn with_a_letter_dropped(name: &str) -> impl Iterator<Item = String> {
         .map(|(at, c)| fold(&name[..at]) + &fold(&name[at + c.len_utf8()..]))
 }
 
-/// Drops case and separators, the commonest slips.
+/// Drops case and separators, the commonest typos.
 pub(super) fn fold(word: &str) -> String {
     word.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }

@@ -14,7 +14,7 @@ pub(crate) fn parse_toml<'a>(source: &Source<'a>) -> Option<Spanned<DeValue<'a>>
     }
     let mut errors: Vec<_> =
         errors.iter().map(|error| (error.span().unwrap_or_default(), error.message())).collect();
-    // Later errors on a line are echoes of its first.
+    // Later errors on a line follow from its first.
     errors.sort_by_key(|(span, _)| span.start);
     errors.dedup_by_key(|(span, _)| source.line_number(span.start));
 
@@ -25,14 +25,14 @@ pub(crate) fn parse_toml<'a>(source: &Source<'a>) -> Option<Spanned<DeValue<'a>>
                 let at = line.start + at;
                 source.error(at..at, format!("invalid TOML: {what}"), help);
             }
-            None => source.error(span, format!("invalid TOML: {message}"), mend(message)),
+            None => source.error(span, format!("invalid TOML: {message}"), syntax_help(message)),
         }
     }
     None
 }
 
 /// The first character outside strings and comments that only looks like TOML: its place, what it
-/// is, and the mend.
+/// is, and the help.
 fn stray_character(line: &str) -> Option<(usize, &'static str, &'static str)> {
     let is_curly = |c| "“”„‘’‚«»".contains(c);
     let curly = |at| (at, "a typographic quotation mark", "use straight quotes: \"");
@@ -66,7 +66,7 @@ fn stray_character(line: &str) -> Option<(usize, &'static str, &'static str)> {
 }
 
 /// Goes by the parser's wording, as it has no error codes. The tests notice when that changes.
-fn mend(message: &str) -> &'static str {
+fn syntax_help(message: &str) -> &'static str {
     let says = |parts: &[&str]| parts.iter().any(|part| message.contains(part));
     if says(&["duplicate key"]) {
         "keep only one, or start a new table above this line with a header such as [[group]]"

@@ -18,16 +18,16 @@ impl<'a> Value<'a> {
     /// its value is checked in the same pass.
     pub fn table(self, schema: &'static Schema) -> Option<Table<'a>> {
         let mut table = Table { header: self, schema, values: Vec::new() };
-        let mut slips = Vec::new();
+        let mut misspelt = Vec::new();
         for entry in self.entries()? {
             match schema.key(entry.key()) {
                 Some(key) => table.values.push((key.name, entry.declared_as(key))),
-                None => slips.extend(
+                None => misspelt.extend(
                     report_unknown(entry, schema).map(|key| (key.name, entry.declared_as(key))),
                 ),
             }
         }
-        table.values.append(&mut slips);
+        table.values.append(&mut misspelt);
         Some(table)
     }
 
@@ -37,8 +37,9 @@ impl<'a> Value<'a> {
         let entries = self.entries()?;
         let values = schema.keys().filter_map(|key| {
             let exact = entries.iter().find(|entry| entry.key() == key.name);
-            let slip = || entries.iter().find(|entry| nearest(entry.key(), [key.name]).is_some());
-            Some((key.name, exact.or_else(slip)?.declared_as(key)))
+            let misspelt =
+                || entries.iter().find(|entry| nearest(entry.key(), [key.name]).is_some());
+            Some((key.name, exact.or_else(misspelt)?.declared_as(key)))
         });
         Some(Table { header: self, schema, values: values.collect() })
     }

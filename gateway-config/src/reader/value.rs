@@ -36,7 +36,7 @@ pub(crate) struct Line {
 
 impl Line {
     /// Completes "on line ..." in a problem with `other`.
-    pub fn seen_from(&self, other: Value<'_>) -> String {
+    pub fn relative_to(&self, other: Value<'_>) -> String {
         let Self { number, file } = self;
         if *file == other.source.name { number.to_string() } else { format!("{number} of {file}") }
     }
@@ -65,8 +65,8 @@ impl<'a> Value<'a> {
     }
 
     /// Reports the problems of a file that this value names.
-    pub fn adopt(self, problems: crate::Problems) {
-        self.source.adopt(problems);
+    pub fn include_problems(self, problems: crate::Problems) {
+        self.source.include_problems(problems);
     }
 
     pub fn line(self) -> Line {

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::endpoint::{listen_address, parse_url, tls_identity};
-use crate::reader::{Claims, Names, Table, Value};
+use crate::reader::{FirstUses, Names, Table, Value};
 use crate::schema::{Key, Kind, Schema};
 use crate::{Api, Role, TlsTrust, Token, Webhook};
 
@@ -60,7 +60,7 @@ const ROLES: &[(&str, Role)] = &[
     ("standby", Role::Standby),
 ];
 
-/// Nothing slows a guesser down, so a token has to be beyond guessing.
+/// Failed attempts are not rate-limited, so a token must be too long to guess.
 const SHORTEST_SECRET: usize = 20;
 
 pub(super) fn read(root: &Table<'_>, folder: &Path) -> Api {
@@ -82,7 +82,7 @@ pub(super) fn read(root: &Table<'_>, folder: &Path) -> Api {
             "add an [[api.token]]",
         );
     }
-    let (mut names, mut secrets) = (Names::new("token"), Claims::default());
+    let (mut names, mut secrets) = (Names::new("token"), FirstUses::default());
     let tokens = values.into_iter().filter_map(|value| {
         let table = value.table(&TOKEN)?;
         let name = table.require("name").and_then(|it| names.declare(it, ()));
@@ -110,18 +110,18 @@ fn webhook<'a>(value: Value<'a>, names: &mut Names<'a, ()>, folder: &Path) -> Op
         *trust = TlsTrust::File(folder.join(file));
     }
     let events = table.list("events", |it| it.name().map(str::to_owned));
-    let secret = secret(table.require("secret")?, &mut Claims::default());
+    let secret = secret(table.require("secret")?, &mut FirstUses::default());
 
     Some(Webhook { name: name?.to_owned(), url: url?, secret: secret?, events })
 }
 
-pub(super) fn secret(value: Value<'_>, taken: &mut Claims<String>) -> Option<String> {
+pub(super) fn secret(value: Value<'_>, taken: &mut FirstUses<String>) -> Option<String> {
     let secret = value.secret()?;
     if secret.len() < SHORTEST_SECRET || !secret.bytes().all(|byte| byte.is_ascii_graphic()) {
         let message =
             format!("a secret needs {SHORTEST_SECRET} characters or more, of ASCII without spaces");
         value.error(message, "make one with `openssl rand -hex 24`");
-    } else if let Some(line) = taken.rival(secret.clone(), value) {
+    } else if let Some(line) = taken.earlier_use(secret.clone(), value) {
         value.error(
             format!("the token on line {line} has the same secret"),
             "give each token a different secret",

@@ -12,12 +12,12 @@ use crate::{Area, Kmh, Metres};
 const AROUND_POINT: Metres = Metres(500.0);
 const BESIDE_LINE: Metres = Metres(50.0);
 
-/// A mistake, and how to mend it.
+/// A mistake, and how to fix it.
 type Fault = (String, &'static str);
 
 pub(super) fn read(named_by: Value<'_>, folder: &Path) -> Option<Vec<Area>> {
     let path = folder.join(named_by.string()?);
-    let text = read_text(&path).map_err(|problems| named_by.adopt(problems)).ok()?;
+    let text = read_text(&path).map_err(|problems| named_by.include_problems(problems)).ok()?;
     let report =
         |(fault, help): Fault| named_by.error(format!("{}: {fault}", path.display()), help);
     let features = features(text.trim_start_matches('\u{feff}')).map_err(report).ok()?;

@@ -1,13 +1,13 @@
 //! `[[call_type]]`: a site's changes to the call table.
 
 mod built_in;
-mod signs;
+mod signalling;
 
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use self::built_in::{EMERGENCY, EVERYDAY};
-use crate::reader::{Claims, Names, Table, Value, nearest};
+use crate::reader::{FirstUses, Names, Table, Value, nearest};
 use crate::schema::{Key, Kind, Schema};
 use crate::{
     CallTable, CallType, CallTypeId, McpttSigns, P25Signs, Priority, SipAudioSigns, TetraSigns,
@@ -34,10 +34,10 @@ pub(super) const SCHEMA: Schema = Schema {
             .about("A slower leg raises an alarm; by default 1 s at priority 0 to 2, else 3 s."),
         Key::new("record", Kind::Boolean)
             .about("Whether speech is recorded; by default only at priority 0."),
-        Key::new("mcptt", Kind::Table(&signs::MCPTT)).about("How MCPTT signals this type."),
-        Key::new("p25", Kind::Table(&signs::P25)).about("How P25 signals this type."),
-        Key::new("tetra", Kind::Table(&signs::TETRA)).about("How TETRA signals this type."),
-        Key::new("sip_audio", Kind::Table(&signs::SIP_AUDIO))
+        Key::new("mcptt", Kind::Table(&signalling::MCPTT)).about("How MCPTT signals this type."),
+        Key::new("p25", Kind::Table(&signalling::P25)).about("How P25 signals this type."),
+        Key::new("tetra", Kind::Table(&signalling::TETRA)).about("How TETRA signals this type."),
+        Key::new("sip_audio", Kind::Table(&signalling::SIP_AUDIO))
             .about("How plain SIP, and GSM-R over it, signals this type."),
     ]],
 };
@@ -85,32 +85,32 @@ pub(super) fn read<'a>(root: &Table<'a>) -> (CallTable, Names<'a, CallTypeId>) {
     (CallTable { types: types.collect(), order, emergency, everyday }, names)
 }
 
-/// The built-in rows with the site's priorities and signs, and then the site's own rows.
+/// The built-in rows with the site's priorities and signalling, and then the site's own rows.
 fn edited_rows<'a>(root: &Table<'a>) -> Vec<Row<'a>> {
     let mut rows = built_in::rows();
-    let mut requested = Claims::default();
+    let mut requested = FirstUses::default();
     let mut added = Vec::new();
     for (name, table) in named_tables(root) {
         match rows.iter().position(|row| row.name == name) {
             Some(index) => {
                 let row = &mut rows[index];
                 row.priority = table.read("priority", |v| new_priority(v, index)).or(row.priority);
-                row.take_signs(table, &mut requested);
+                row.apply_signalling(table, &mut requested);
             }
             None => added.push((name, table)),
         }
     }
-    // These come second so that they inherit edited signs, wherever in the file the edit is.
+    // These come second so that they inherit edited signalling, wherever in the file the edit is.
     for (name, table) in added {
         let priority = table.read("priority", priority);
         if table.get("priority").is_none() {
             report_missing_priority(name, &table);
         }
-        let model = &rows[if priority == Some(Priority(0)) { EMERGENCY } else { EVERYDAY }];
-        let mcptt = McpttSigns { user_requested_priority: Vec::new(), ..model.mcptt.clone() };
-        let (p25, tetra, sip_audio) = (model.p25, model.tetra, model.sip_audio.clone());
+        let template = &rows[if priority == Some(Priority(0)) { EMERGENCY } else { EVERYDAY }];
+        let mcptt = McpttSigns { user_requested_priority: Vec::new(), ..template.mcptt.clone() };
+        let (p25, tetra, sip_audio) = (template.p25, template.tetra, template.sip_audio.clone());
         let mut row = Row { name, priority, mcptt, p25, tetra, sip_audio, table: None };
-        row.take_signs(table, &mut requested);
+        row.apply_signalling(table, &mut requested);
         rows.push(row);
     }
     rows
@@ -147,7 +147,7 @@ fn new_priority(value: Value<'_>, row: usize) -> Option<Priority> {
     Some(priority)
 }
 
-/// The name may be a slip for a built-in one, which would need no priority.
+/// The name may be a misspelling of a built-in one, which would need no priority.
 fn report_missing_priority(name: &str, table: &Table<'_>) {
     let add = "add a `priority` from 0 (the most urgent) to 255";
     let help = match nearest(name, built_in::rows().iter().map(|row| row.name)) {
@@ -162,14 +162,14 @@ impl<'a> Row<'a> {
         self.priority.unwrap_or(Priority(u8::MAX))
     }
 
-    fn take_signs(&mut self, table: Table<'a>, requested: &mut Claims<u32>) {
-        if let Some(mcptt) = table.read("mcptt", |v| signs::mcptt(v, &self.mcptt, requested)) {
+    fn apply_signalling(&mut self, table: Table<'a>, requested: &mut FirstUses<u32>) {
+        if let Some(mcptt) = table.read("mcptt", |v| signalling::mcptt(v, &self.mcptt, requested)) {
             self.mcptt = mcptt;
         }
-        self.p25 = table.read("p25", |value| signs::p25(value, self.p25)).unwrap_or(self.p25);
+        self.p25 = table.read("p25", |value| signalling::p25(value, self.p25)).unwrap_or(self.p25);
         self.tetra =
-            table.read("tetra", |value| signs::tetra(value, self.tetra)).unwrap_or(self.tetra);
-        if let Some(sip_audio) = table.read("sip_audio", signs::sip_audio) {
+            table.read("tetra", |value| signalling::tetra(value, self.tetra)).unwrap_or(self.tetra);
+        if let Some(sip_audio) = table.read("sip_audio", signalling::sip_audio) {
             self.sip_audio = sip_audio;
         }
         self.table = Some(table);
@@ -188,8 +188,18 @@ impl<'a> Row<'a> {
             name: self.name.to_owned(),
             priority: self.rank(),
             stops: self.stops(table, rows, names),
-            when_stopped: self.fate(table, "when_stopped", WHEN_STOPPED, WhenStopped::Queue),
-            when_blocked: self.fate(table, "when_blocked", WHEN_BLOCKED, WhenBlocked::Queue),
+            when_stopped: self.preemption_policy(
+                table,
+                "when_stopped",
+                WHEN_STOPPED,
+                WhenStopped::Queue,
+            ),
+            when_blocked: self.preemption_policy(
+                table,
+                "when_blocked",
+                WHEN_BLOCKED,
+                WhenBlocked::Queue,
+            ),
             setup_budget: table.read("setup_budget", |v| v.duration(BUDGET)).unwrap_or(budget),
             record: table.read("record", Value::boolean).unwrap_or(self.rank() == Priority(0)),
             mcptt: self.mcptt.clone(),
@@ -227,8 +237,8 @@ impl<'a> Row<'a> {
         }
     }
 
-    /// Reads what becomes of a call that has to give way. An emergency can only `queue`.
-    fn fate<T: Copy + PartialEq>(
+    /// Reads what becomes of a call that is pre-empted or blocked. An emergency can only `queue`.
+    fn preemption_policy<T: Copy + PartialEq>(
         &self,
         table: &Table<'_>,
         key: &str,
@@ -236,11 +246,12 @@ impl<'a> Row<'a> {
         queue: T,
     ) -> T {
         table.read_or_default(key, |value| match value.choice(choices)? {
-            fate if fate != queue && self.rank() == Priority(0) => value.reject(
-                "must be \"queue\" for an emergency (priority 0)",
-                "remove this line: an emergency is never released or refused",
-            ),
-            fate => Some(fate),
+            preemption_policy if preemption_policy != queue && self.rank() == Priority(0) => value
+                .reject(
+                    "must be \"queue\" for an emergency (priority 0)",
+                    "remove this line: an emergency is never released or refused",
+                ),
+            preemption_policy => Some(preemption_policy),
         })
     }
 }

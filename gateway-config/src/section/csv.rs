@@ -38,9 +38,10 @@ impl<'a> Files<'a> {
         let groups = Layout {
             schema: &group::SCHEMA,
             identities: &[],
-            spread: Some(("legs", links.link_names())),
+            flattened: Some(("legs", links.link_names())),
         };
-        let users = Layout { schema: &user::SCHEMA, identities: &["p25", "tetra"], spread: None };
+        let users =
+            Layout { schema: &user::SCHEMA, identities: &["p25", "tetra"], flattened: None };
         Sheets {
             groups: self.groups.as_ref().map(|file| file.parse(&groups)),
             users: self.users.as_ref().map(|file| file.parse(&users)),

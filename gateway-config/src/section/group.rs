@@ -6,7 +6,7 @@ use super::TIMER;
 use super::group_index::Groups;
 use super::link::{Declared, GATEWAY};
 use super::zone::Zones;
-use crate::reader::{Claims, Names, Table, Value};
+use crate::reader::{FirstUses, Names, Table, Value};
 use crate::schema::{Key, Kind, Schema};
 use crate::{Address, CallTypeId, Group, GroupId, Leg, LinkId, SessionType, SipUri, TalkerLimit};
 
@@ -57,7 +57,7 @@ pub(super) fn read<'a>(
 ) -> Groups<'a> {
     let mut names = Names::new("group");
     let mut zones = Zones::default();
-    let mut addresses = Claims::default();
+    let mut addresses = FirstUses::default();
 
     let mut groups = Vec::new();
 
@@ -121,13 +121,13 @@ fn members(table: &Table<'_>) -> Vec<SipUri> {
 fn read_legs(
     value: Value<'_>,
     links: &Declared<'_>,
-    addresses: &mut Claims<(LinkId, Address)>,
+    addresses: &mut FirstUses<(LinkId, Address)>,
 ) -> Option<Vec<Leg>> {
     let entries = value.entries()?;
     let read_leg = |&entry: &Value<'_>| {
         let link = links.names.resolve_key(entry)?;
         let address = (links.link_type(link)?.address)(entry)?;
-        if let Some(line) = addresses.rival((link, address.clone()), entry) {
+        if let Some(line) = addresses.earlier_use((link, address.clone()), entry) {
             let message = format!("{address} is in two groups on link `{}`", entry.key());
             entry.error(message, format!("change it here or on line {line}"));
         }

@@ -10,18 +10,19 @@ pub(super) struct Groups<'a> {
     pub names: Names<'a, GroupId>,
     pub zones: Vec<String>,
     groups: Vec<Group>,
-    /// Groups with a mistake in `legs`. Until it is mended nobody knows which links they use, so
-    /// nothing else is held against their legs.
-    doubtful: HashSet<GroupId>,
+    /// Groups with a mistake in `legs`. Their links are unknown, so checks that depend on their
+    /// legs are skipped.
+    with_invalid_legs: HashSet<GroupId>,
     used_links: HashSet<LinkId>,
 }
 
 impl<'a> Groups<'a> {
     /// A group whose `legs` could not be read is given with none.
     pub fn new(groups: Vec<Group>, names: Names<'a, GroupId>, zones: Vec<String>) -> Self {
-        let doubtful = groups.iter().filter(|it| it.legs.is_empty()).map(|it| it.id).collect();
+        let with_invalid_legs =
+            groups.iter().filter(|it| it.legs.is_empty()).map(|it| it.id).collect();
         let used_links = groups.iter().flat_map(|group| &group.legs).map(|leg| leg.link).collect();
-        Self { names, zones, groups, doubtful, used_links }
+        Self { names, zones, groups, with_invalid_legs, used_links }
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Group> {
@@ -33,18 +34,18 @@ impl<'a> Groups<'a> {
     }
 
     pub fn lacks_leg(&self, group: GroupId, link: LinkId) -> bool {
-        !self.doubtful.contains(&group)
+        !self.with_invalid_legs.contains(&group)
             && self.groups[group.0].legs.iter().all(|leg| leg.link != link)
     }
 
     /// The first group with a leg on a link that is not its home.
-    pub fn homed_away_from(&self, link: LinkId) -> Option<&Group> {
+    pub fn first_not_homed_on(&self, link: LinkId) -> Option<&Group> {
         let has_leg = |group: &&Group| group.legs.iter().any(|leg| leg.link == link);
         self.groups.iter().filter(has_leg).find(|group| group.home != Some(link))
     }
 
-    pub fn leave_unused(&self, link: LinkId) -> bool {
-        self.doubtful.is_empty() && !self.used_links.contains(&link)
+    pub fn is_link_unused(&self, link: LinkId) -> bool {
+        self.with_invalid_legs.is_empty() && !self.used_links.contains(&link)
     }
 
     pub fn addresses_on(&self, link: LinkId) -> impl Iterator<Item = &Address> {

@@ -15,7 +15,7 @@ mod v24;
 use std::path::Path;
 
 use super::group_index::Groups;
-use crate::reader::{Claims, Names, Table, Value};
+use crate::reader::{FirstUses, Names, Table, Value};
 use crate::schema::{Key, Kind, Schema};
 use crate::{Address, Gateway, GroupId, Link, LinkId, LinkKind, Ssi};
 
@@ -80,12 +80,12 @@ struct Context<'a> {
     link_type: &'static str,
     gateway: &'a Gateway,
     groups: &'a Groups<'a>,
-    routes: &'a mut Claims<sip::Route>,
+    routes: &'a mut FirstUses<sip::Route>,
     listeners: &'a mut sip::Listeners,
     /// Where relative paths start.
     folder: &'a Path,
     /// Serial ports, sound cards and fixed addresses, each of which serves one link.
-    devices: &'a mut Claims<String>,
+    devices: &'a mut FirstUses<String>,
 }
 
 impl Context<'_> {
@@ -206,7 +206,7 @@ impl Declaration<'_> {
         let automatic_level = table.flag("automatic_level");
         let kind = (self.link_type?.read)(table, context)?;
         let name = self.name?.to_owned();
-        if context.groups.leave_unused(context.link) {
+        if context.groups.is_link_unused(context.link) {
             let help = format!("add `{name}` to the `legs` of a group, or remove the link");
             table.place_of("name").warn(format!("no group uses link `{name}`"), help);
         }

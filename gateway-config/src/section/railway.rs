@@ -7,7 +7,7 @@ use std::time::Duration;
 use super::group_index::Groups;
 use super::selector::selectors;
 use super::{TIMER, areas};
-use crate::reader::{Claims, Names, Table, Value, nearest};
+use crate::reader::{FirstUses, Names, Table, Value, nearest};
 use crate::schema::{Key, Kind, Schema};
 use crate::{
     AliasAction, AliasPattern, AliasRule, CONTROLLER, CallTable, GroupId, Kmh, MOBILE, Metres,
@@ -97,12 +97,12 @@ pub(super) fn read(
     let is_enabled = table.is_some();
     let table = table.unwrap_or_else(|| root.empty(&RAILWAY));
     let number = |key| f64::from(table.read_or_default(key, Value::integer::<u32>));
-    let (mut lent, mut statuses, mut names) =
-        (Claims::default(), Claims::default(), Names::new("restriction"));
+    let (mut listed, mut statuses, mut names) =
+        (FirstUses::default(), FirstUses::default(), Names::new("restriction"));
     Railway {
         user_alerts: is_enabled && table.flag("user_alerts"),
         alert_groups: table
-            .list("alert_groups", |it| alert_group(it, groups, call_table, &mut lent)),
+            .list("alert_groups", |it| alert_group(it, groups, call_table, &mut listed)),
         one_alert_at_a_time: table.list("one_alert_at_a_time", |it| role(it, users)),
         prompt: table.read("prompt", Value::string).map(|name| folder.join(name)),
         areas: table.read("areas", |it| areas::read(it, folder)).unwrap_or_default().into(),
@@ -128,10 +128,10 @@ fn alert_group(
     value: Value<'_>,
     groups: &Groups<'_>,
     table: &CallTable,
-    lent: &mut Claims<GroupId>,
+    listed: &mut FirstUses<GroupId>,
 ) -> Option<GroupId> {
     let group = groups.get(groups.names.resolve(value)?);
-    if lent.rival(group.id, value).is_some() {
+    if listed.earlier_use(group.id, value).is_some() {
         value.error(
             format!("`{}` is listed twice", group.name),
             "list each group once: a group carries one alert at a time",
@@ -164,7 +164,7 @@ fn role(value: Value<'_>, users: &[User]) -> Option<String> {
     Some(role)
 }
 
-fn alias(value: Value<'_>, taken: &mut Claims<u16>) -> Option<AliasRule> {
+fn alias(value: Value<'_>, taken: &mut FirstUses<u16>) -> Option<AliasRule> {
     let table = value.table(&ALIAS)?;
     let name: AliasPattern = table
         .require("name")?
@@ -182,7 +182,7 @@ fn alias(value: Value<'_>, taken: &mut Claims<u16>) -> Option<AliasRule> {
                 "a status needs one exact alias, but `name` is a pattern",
                 "write `name` without ###, or remove this key",
             );
-        } else if let Some(line) = taken.rival(status, value) {
+        } else if let Some(line) = taken.earlier_use(status, value) {
             value.error(
                 format!("status {status} is already used on line {line}"),
                 "use another status value",

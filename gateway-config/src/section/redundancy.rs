@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::api::secret;
 use super::endpoint::parse_url;
-use crate::reader::{Claims, Table, Value};
+use crate::reader::{FirstUses, Table, Value};
 use crate::schema::{Key, Kind, Schema};
 use crate::{Api, Link, ParseError, Redundancy, Role, TlsTrust, Url};
 
@@ -42,7 +42,7 @@ pub(super) fn read(
     if let Some((trust, file)) = trust.zip(table.read("tls_ca", Value::string)) {
         *trust = TlsTrust::File(folder.join(file));
     }
-    let secret = table.require("secret").and_then(|it| secret(it, &mut Claims::default()));
+    let secret = table.require("secret").and_then(|it| secret(it, &mut FirstUses::default()));
 
     let is_reachable = api.listen.is_some_and(|it| Some(it.ip()) != address);
     if !is_reachable || api.tokens.iter().all(|token| token.role != Role::Standby) {

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::hash::Hash;
 
 use super::link;
-use crate::reader::{Claims, Names, Value, nearest};
+use crate::reader::{FirstUses, Names, Value, nearest};
 use crate::schema::{Key, Kind, Schema};
 use crate::{Alias, CONTROLLER, CallTypeId, Link, LinkId, LinkKind, Suid, User};
 
@@ -36,9 +36,9 @@ pub(super) fn read(
     links: &[Link],
 ) -> Vec<User> {
     let mut names = Names::new("user");
-    let mut uris = Claims::default();
-    let mut units = Claims::default();
-    let mut radios = Claims::default();
+    let mut uris = FirstUses::default();
+    let mut units = FirstUses::default();
+    let mut radios = FirstUses::default();
     let tables = tables.into_iter().filter_map(|value| value.table(&SCHEMA));
     let users = tables.map(|table| {
         if table.get("mcptt").or(table.get("p25")).or(table.get("tetra")).is_none() {
@@ -60,7 +60,7 @@ pub(super) fn read(
     users.collect()
 }
 
-/// Sites name their own roles, so a slip in the one that carries rights would pass unseen.
+/// Sites name their own roles, so a typo in the one that carries rights would pass unseen.
 fn role(value: Value<'_>) -> Option<String> {
     let role = value.name()?.to_lowercase();
     if role != CONTROLLER && nearest(&role, [CONTROLLER]).is_some() {
@@ -87,11 +87,11 @@ fn device(value: Value<'_>, user: &User, links: &[Link]) -> Option<LinkId> {
     Some(link.id)
 }
 
-fn unique<T>(identity: T, value: Value<'_>, claims: &mut Claims<T>) -> Option<T>
+fn unique<T>(identity: T, value: Value<'_>, first_uses: &mut FirstUses<T>) -> Option<T>
 where
     T: Clone + Display + Eq + Hash,
 {
-    if let Some(line) = claims.rival(identity.clone(), value) {
+    if let Some(line) = first_uses.earlier_use(identity.clone(), value) {
         let help = format!("change it here or on line {line}, or merge the two");
         value.error(format!("{identity} belongs to two users"), help);
         return None;
@@ -101,8 +101,9 @@ where
 
 fn unit(value: Value<'_>, links: &[Link]) -> Option<Suid> {
     let suid = link::suid(value)?;
-    let lends = |link: &&Link| matches!(&link.kind, LinkKind::Issi(issi) if issi.lends(suid));
-    if let Some(link) = links.iter().find(lends) {
+    let is_in_unit_pool =
+        |link: &&Link| matches!(&link.kind, LinkKind::Issi(issi) if issi.is_in_unit_pool(suid));
+    if let Some(link) = links.iter().find(is_in_unit_pool) {
         let message = format!("{suid} is in the `unit_pool` of link `{}`", link.name);
         value.warn(
             message,

@@ -1,4 +1,5 @@
-//! Zones exist by being named, so a misspelt one silently keeps an emergency from stopping a call.
+//! Zones exist by being named, so a misspelt one silently keeps an emergency from pre-empting a
+//! call.
 
 use std::collections::HashMap;
 
@@ -42,15 +43,15 @@ impl<'a> Zones<'a> {
         // The spelling that several groups agree on is the one to suggest.
         self.zones.sort_by_key(|zone| !zone.shared);
         let names: Vec<_> = self.zones.iter().map(|zone| zone.name).collect();
-        for (slip, meant) in near_misses(&names) {
-            let (slip, meant) = (&self.zones[slip], &self.zones[meant]);
-            if !slip.shared {
-                slip.first_use.warn(
-                    format!("no other group is in zone `{}`", slip.name),
+        for (misspelt, meant) in near_misses(&names) {
+            let (misspelt, meant) = (&self.zones[misspelt], &self.zones[meant]);
+            if !misspelt.shared {
+                misspelt.first_use.warn(
+                    format!("no other group is in zone `{}`", misspelt.name),
                     format!(
                         "did you mean `{}`, as on line {}?",
                         meant.name,
-                        meant.first_use.line().seen_from(slip.first_use)
+                        meant.first_use.line().relative_to(misspelt.first_use)
                     ),
                 );
             }
@@ -63,7 +64,7 @@ impl<'a> Zones<'a> {
             let bare = padded.name.trim_start_matches('0');
             if let Some(id) = self.ids.get(bare).filter(|_| bare != padded.name) {
                 let place = self.zones[id.0].first_use;
-                let line = padded.first_use.line().seen_from(place);
+                let line = padded.first_use.line().relative_to(place);
                 let message = format!(
                     "zone `{bare}` differs only by leading zeros from zone `{}` on line {line}",
                     padded.name

@@ -22,7 +22,7 @@ fn a_port_needs_a_token_and_beyond_loopback_tls() {
 }
 
 #[test]
-fn a_secret_is_long_and_its_own() {
+fn a_token_secret_must_be_long_and_unique() {
     site().add(&format!("{TOKEN}\n»secret = 'sesame'")).fails("20 characters", "openssl rand");
     let twice = format!("{TOKEN}\n{SECRET}\n{}\n»{SECRET}", TOKEN.replace("desk", "wall"));
     site().add(&twice).fails("has the same secret", "a different secret");

@@ -66,7 +66,7 @@ fn rows_are_ranked_after_every_edit() {
 }
 
 #[test]
-fn an_added_row_takes_the_signs_of_operation_or_of_the_emergency() {
+fn an_added_row_inherits_the_signalling_of_operation_or_of_the_emergency() {
     let table = row("shunting", "priority = 2")
         .add("[[call_type]]\nname = 'derailment'\npriority = 0")
         .add("[[call_type]]\nname = 'operation'\np25.priority = '5;a'")
@@ -88,7 +88,7 @@ fn an_added_row_needs_a_priority_and_a_name_of_its_own() {
 }
 
 #[test]
-fn a_type_stops_only_less_urgent_ones() {
+fn a_type_preempts_only_less_urgent_ones() {
     assert!(stopped_by(&row("operation", "stops = []").load().call_table, "operation").is_empty());
     row("operation", "»stops = ['control-safety']")
         .fails("`operation` (priority 3) cannot stop `control-safety` (priority 1)", "less urgent");
@@ -113,7 +113,7 @@ fn a_user_requested_priority_means_one_type() {
 }
 
 #[test]
-fn signs_stay_within_their_protocol() {
+fn signalled_priorities_must_be_in_their_protocols_range() {
     row("operation", "»priority = 256").fails("out of range", "0 to 255");
     row("operation", "»p25.priority = '11;a'").fails("out of range", "1 to 10");
     row("operation", "»p25.priority = '4'").fails("does not end in ;a or ;e", "\"4;a\"");

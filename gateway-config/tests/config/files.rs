@@ -42,7 +42,7 @@ fn latin_1_is_refused_at_its_first_accent() {
 }
 
 #[test]
-fn what_is_no_configuration_is_named() {
+fn a_file_that_is_not_a_configuration_is_reported() {
     assert!(problem(text().replace('\n', "\r")).message.contains("lone carriage return"));
     assert_eq!(problem("").message, "the file has no link");
     assert_eq!(problem(b"\xff\xfe\0\0[\0\0\0").message, "the file is in UTF-32");

@@ -87,8 +87,8 @@ fn both_encodings_of_an_accent_name_one_zone() {
 
 #[test]
 fn a_lone_zone_that_nearly_matches_another_is_a_warning() {
-    for slip in ["»trian-4711", "»Train_4711", "»trin-4711", "»trein-4711"] {
-        with_zones(&[slip, "train-4711", "train-4711"]).warns("no other group", "`train-4711`");
+    for misspelt in ["»trian-4711", "»Train_4711", "»trin-4711", "»trein-4711"] {
+        with_zones(&[misspelt, "train-4711", "train-4711"]).warns("no other group", "`train-4711`");
     }
 }
 
@@ -98,7 +98,7 @@ fn zones_that_differ_on_purpose_are_left_alone() {
 }
 
 #[test]
-fn a_user_has_identities_of_its_own() {
+fn user_identities_must_be_unique() {
     let two = |a: &str, b: &str| site().add(&format!("[[user]]\n{a}\n[[user]]\n»{b}"));
     site().add("»[[user]]\nname = 'Ann'").fails("needs an identity", "`mcptt`, `p25`");
     two("mcptt = 'sip:a@b'", "mcptt = '<sip:a@B>'").fails("belongs to two users", "line 23");
@@ -115,7 +115,7 @@ fn a_user_inside_the_unit_pool_is_a_warning() {
 }
 
 #[test]
-fn one_talks_at_a_time_and_anybody_first_unless_the_group_says_otherwise() {
+fn a_group_defaults_to_one_talker_and_no_first_permission() {
     let floor = |keys| {
         let group = site().group(keys).load().groups.remove(0);
         (group.talkers.get(), group.first_permission.map(|it| it.as_secs()))

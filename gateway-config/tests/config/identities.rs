@@ -81,7 +81,7 @@ fn p25_ids_are_fixed_width_hex() {
 }
 
 #[test]
-fn an_ip_range_sees_through_mapped_addresses() {
+fn an_ip_range_matches_ipv4_mapped_addresses() {
     let range: IpRange = "192.0.2.0/25".parse().unwrap();
     assert!(range.contains("::ffff:192.0.2.127".parse().unwrap()));
     assert!(!range.contains("192.0.2.128".parse().unwrap()));

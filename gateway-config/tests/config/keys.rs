@@ -5,7 +5,7 @@ use std::time::Duration;
 use crate::site::site;
 
 #[test]
-fn syntax_errors_come_with_a_mend() {
+fn syntax_errors_come_with_help() {
     site().gateway("»name = depot").fails("invalid TOML", "double quotes");
     site().gateway("»name = \"depot").fails("invalid TOML", "same quote");
     site().gateway("»hold = 10s").fails("invalid TOML", "double quotes");

@@ -50,7 +50,7 @@ fn links_share_an_address_only_if_they_can_be_told_apart() {
 }
 
 #[test]
-fn an_address_names_one_other_host() {
+fn a_peer_address_must_be_another_unicast_host() {
     for peer in ["0.0.0.0", "224.0.0.1", "255.255.255.255", "[::]:5060", "[::ffff:0.0.0.0]"] {
         with_peer(peer).fails("must be the address of one host", "reaches that host");
     }
@@ -66,7 +66,7 @@ fn an_address_names_one_other_host() {
 }
 
 #[test]
-fn media_ports_hold_a_call_and_no_listener() {
+fn media_ports_must_fit_a_call_and_exclude_sip_ports() {
     let ports = |range: &str| site().gateway(&format!("»media_ports = '{range}'"));
     ports("20000-20004").load();
     ports("20001-20005").fails("a call needs 3 even ports and it has 2", "widen");

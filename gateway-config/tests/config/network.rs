@@ -32,7 +32,7 @@ fn srtp_without_tls_is_a_warning() {
 }
 
 #[test]
-fn links_on_one_address_agree_on_what_belongs_to_the_socket() {
+fn links_on_one_address_need_the_same_tls_files_and_dscp() {
     for keys in [TLS, "signalling_dscp = 'cs5'"] {
         let shared = || site().replace(":5062\"", ":5060\"»").mcptt(keys);
         shared().fails("shares `listen`", "another port");
@@ -41,7 +41,7 @@ fn links_on_one_address_agree_on_what_belongs_to_the_socket() {
 }
 
 #[test]
-fn a_mark_is_a_number_or_a_name() {
+fn a_dscp_is_a_number_or_a_name() {
     for (value, class) in [("46", 0xb8), ("'EF'", 0xb8), ("'af41'", 0x88), ("'cs5'", 0xa0)] {
         let link = first_link(&site().mcptt(&format!("media_dscp = {value}")));
         assert_eq!(
@@ -55,7 +55,7 @@ fn a_mark_is_a_number_or_a_name() {
 }
 
 #[test]
-fn a_name_is_allowed_the_addresses_of_its_links_family() {
+fn a_peer_host_name_resolves_only_within_the_links_ip_family() {
     let mut link = first_link(&site().mcptt("backup_peer = 'spare.example:5070'"));
     let ips = ["2001:db8::21", "192.0.2.21"].map(|ip| ip.parse().unwrap());
     assert!(!link.allows(ips[1]));

@@ -61,7 +61,7 @@ fn a_sound_card_needs_the_feature() {
 }
 
 #[test]
-fn a_reset_and_anything_but_one_command_line_are_refused() {
+fn init_refuses_atz_and_anything_but_one_at_command_line() {
     for reset in ["ATZ", "atz0", "ATE0Z", "AT+CTOM=0;Z"] {
         radio(RTP, &format!("»init = ['{reset}']")).fails("ATZ", "reboot");
     }

@@ -43,7 +43,7 @@ fn a_brew_url_gives_its_host_port_path_and_trust() {
 }
 
 #[test]
-fn each_mistake_in_a_brew_link_is_named_with_its_mend() {
+fn each_mistake_in_a_brew_link_is_reported_with_help() {
     for (keys, message, help) in [
         ("»url = 'core.example'", "not ws, wss", "wss://"),
         ("»url = 'ws://a:0'", "port", "wss://"),
@@ -89,7 +89,7 @@ fn a_station_has_one_channel_one_system_and_a_log_under_the_state_folder() {
 }
 
 #[test]
-fn each_mistake_in_a_sip_audio_link_is_named_with_its_mend() {
+fn each_mistake_in_a_sip_audio_link_is_reported_with_help() {
     audio("dial = 'always'\nkey_up = 'a'").load();
     for (keys, message, help) in [
         ("»register = '1h'", "needs an `identity`", "sip:"),

@@ -37,7 +37,7 @@ fn areas_are_read_as_mapping_programs_save_them() {
 }
 
 #[test]
-fn a_wrong_feature_is_named_with_its_mend() {
+fn an_invalid_geojson_feature_is_reported_with_help() {
     let named = r#"{"name": "Yard"}"#;
     for (text, message) in [
         (feature("{}", "Point", "[10, 52]"), "feature 1 has no `name`"),
@@ -60,7 +60,7 @@ fn buttons_raise_railway_alerts_only_where_there_is_a_railway_table() {
 }
 
 #[test]
-fn mistakes_that_would_cost_an_alert_or_a_call_are_refused() {
+fn invalid_alert_alias_and_restriction_settings_are_refused() {
     for (lines, message, help) in [
         (
             "[railway]\n»alert_groups = ['crew']",

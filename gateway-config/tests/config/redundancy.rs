@@ -16,7 +16,7 @@ fn edited(text: &str, edits: &[(&str, &str)]) -> String {
 }
 
 #[test]
-fn a_pair_that_could_not_copy_safely_is_refused() {
+fn a_pair_that_cannot_replicate_securely_is_refused() {
     let config = Config::parse(PAIR, Path::new("pair.toml")).unwrap();
     assert!(!format!("{config:?}").contains("change-me"));
     for (edit, complaint) in [

@@ -131,7 +131,7 @@ fn writing_out_a_default_changes_nothing() {
 }
 
 #[test]
-fn the_choices_are_the_readers() {
+fn the_reader_offers_the_declared_choices() {
     for_each_key(|place| {
         let choices = place.item()["enum"].as_array().filter(|_| place.key != "type");
         let Some(choices) = choices else { return false };
@@ -147,7 +147,7 @@ fn the_choices_are_the_readers() {
 }
 
 #[test]
-fn the_ranges_are_the_readers() {
+fn the_reader_enforces_the_declared_ranges() {
     for_each_key(|place| {
         let bound = |name| place.item()[name].as_f64().map(|bound| bound as i64);
         let (Some(least), Some(most)) = (bound("minimum"), bound("maximum")) else { return false };

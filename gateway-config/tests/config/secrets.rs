@@ -22,7 +22,7 @@ fn password(report: Report) -> String {
 }
 
 #[test]
-fn a_file_gives_its_line_however_it_was_saved() {
+fn a_secret_file_is_read_however_it_was_saved() {
     for text in ["sesame ö", "sesame ö\n", "\u{feff}sesame ö\r\n", "sesame ö\n\n"] {
         let utf16: Vec<_> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
         for bytes in [text.as_bytes(), &utf16] {
@@ -32,7 +32,7 @@ fn a_file_gives_its_line_however_it_was_saved() {
 }
 
 #[test]
-fn what_holds_no_secret_is_refused_without_being_quoted() {
+fn an_invalid_secret_file_is_refused_without_being_quoted() {
     let cases: [(&str, &[u8], &str); 9] = [
         ("{ file = 'key' }", b"\n", "it is empty"),
         ("{ file = 'key' }", b"sesame\nsesame\n", "more than one line"),

@@ -76,7 +76,7 @@ fn users_come_from_a_sheet_too() {
 }
 
 #[test]
-fn what_a_spreadsheet_has_spoilt_is_named() {
+fn values_corrupted_by_a_spreadsheet_are_reported() {
     let p25 = |id, words| problem("group", &GROUPS.replace("012340020002", id), words);
     assert_eq!(p25("»1.234E+10", "digits are lost"), Severity::Error);
     assert_eq!(p25("»\"1,234E+10\"", "digits are lost"), Severity::Error);

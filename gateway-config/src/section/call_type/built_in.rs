@@ -1,4 +1,5 @@
-//! The FRMCS call table (3GPP TR 22.889, table 12.6-1). The signs are this gateway's policy.
+//! The FRMCS call table (3GPP TR 22.889, table 12.6-1). The signalled values are this gateway's
+//! policy.
 
 use super::Row;
 use crate::Indicator::{Emergency, ImminentPeril};

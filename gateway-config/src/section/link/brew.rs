@@ -71,12 +71,12 @@ const SERVER_KEYS: &[Key] = &[
     Key::new("tls_key", Kind::Text).about("Server: a PEM file with its key."),
 ];
 
-/// BlueStation's 5.1 s, and time for the end of an over to reach it.
+/// BlueStation's 5.1 s, and time for the end of a transmission to reach it.
 const CELL_HANG_TIME: Duration = Duration::from_millis(5500);
 const SLOT_HANG_TIME: RangeInclusive<Duration> = Duration::ZERO..=Duration::from_mins(1);
 
 fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
-    let (role, foreign, name) = match (table.get("url"), table.get("listen")) {
+    let (role, other_role_keys, name) = match (table.get("url"), table.get("listen")) {
         (Some(url), _) => (client(url, table, context), SERVER_KEYS, "a client, which has `url`"),
         (None, Some(listen)) => {
             (server(listen, table, context), CLIENT_KEYS, "a server, which has `listen`")
@@ -88,7 +88,7 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
             (None, &[][..], "")
         }
     };
-    for value in foreign.iter().filter_map(|key| table.get(key.name)) {
+    for value in other_role_keys.iter().filter_map(|key| table.get(key.name)) {
         let help = "remove it, or make a second link for the other role";
         value.key_error(format!("`{}` does not apply to {name}", value.key()), help);
     }
@@ -128,7 +128,9 @@ fn client(url: Value<'_>, table: &Table<'_>, context: &Context<'_>) -> Option<Br
 
 fn server(value: Value<'_>, table: &Table<'_>, context: &mut Context<'_>) -> Option<BrewRole> {
     let listen = listen_address(value);
-    if let Some(line) = listen.and_then(|it| context.devices.rival(format!("TCP {it}"), value)) {
+    if let Some(line) =
+        listen.and_then(|it| context.devices.earlier_use(format!("TCP {it}"), value))
+    {
         value.error(
             format!("the link on line {line} already listens on this address and port"),
             "choose another port",

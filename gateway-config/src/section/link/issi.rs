@@ -89,7 +89,7 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
         peer => peer,
     });
     if let (Some(sip), Some(peer_rfss)) = (&sip, peer_rfss) {
-        sip::claim_route(table, context, sip, Protocol::Issi { peer_rfss });
+        sip::check_route_is_unique(table, context, sip, Protocol::Issi { peer_rfss });
     }
     let (default_unit, unit_pool) = units(table, own_rfss);
     let registration = table.read_or_default("registration", |value| value.seconds(REGISTRATION));
@@ -113,7 +113,7 @@ fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
         frames_per_packet,
         codec_name,
     };
-    if link.lends(link.default_unit) {
+    if link.is_in_unit_pool(link.default_unit) {
         let message = format!("`unit_pool` includes the default unit, {}", link.default_unit);
         table.place_of("unit_pool").warn(message, "move the pool or `default_unit`");
     }

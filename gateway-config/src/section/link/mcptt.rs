@@ -130,7 +130,7 @@ const MAX_DOMAIN: usize = 200;
 fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
     let sip = sip::read(table, context);
     if let Some(sip) = &sip {
-        sip::claim_route(table, context, sip, Protocol::Mcptt);
+        sip::check_route_is_unique(table, context, sip, Protocol::Mcptt);
     }
     let domain = table.require("domain").and_then(domain);
     let identity = table
@@ -190,7 +190,7 @@ fn client(value: Value<'_>, link: &Table<'_>, context: &Context<'_>) -> Option<M
             value.key_error(format!("`client` needs `{key}`"), help);
         }
     }
-    if let Some(group) = context.groups.homed_away_from(context.link) {
+    if let Some(group) = context.groups.first_not_homed_on(context.link) {
         let help = format!("give that group home = {:?}", context.name);
         value.key_error(format!("a client cannot control group `{}`", group.name), help);
     }

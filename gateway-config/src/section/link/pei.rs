@@ -178,7 +178,7 @@ fn audio(value: Value<'_>, context: &mut Context<'_>) -> Option<RadioAudio> {
             return value.reject("needs either `alsa` or `rtp`", help);
         }
     };
-    if let Some(line) = context.devices.rival(device.clone(), value) {
+    if let Some(line) = context.devices.earlier_use(device.clone(), value) {
         let message = format!("the link on line {line} already uses {device}");
         value.error(message, "give each radio an audio path of its own");
     }

@@ -27,7 +27,7 @@ pub(super) fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<Seria
             return value.reject("is empty", "write the device's path, like \"/dev/ttyUSB0\"");
         }
         let path = context.folder.join(path);
-        if let Some(line) = context.devices.rival(path.display().to_string(), value) {
+        if let Some(line) = context.devices.earlier_use(path.display().to_string(), value) {
             value.error(
                 format!("the link on line {line} already uses this serial port"),
                 "give each link a port of its own",

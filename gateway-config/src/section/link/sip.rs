@@ -139,7 +139,7 @@ pub(super) fn read(table: &Table<'_>, context: &Context<'_>) -> Option<SipLink> 
 }
 
 /// Links may share a listening address, as long as each request can belong to only one of them.
-pub(super) fn claim_route(
+pub(super) fn check_route_is_unique(
     table: &Table<'_>,
     context: &mut Context<'_>,
     sip: &SipLink,
@@ -151,7 +151,7 @@ pub(super) fn claim_route(
     };
     let route = Route { listen: sip.listen, peer: sip.peer.clone(), protocol };
     let place = table.place_of("listen");
-    if let Some(line) = context.routes.rival(route, place) {
+    if let Some(line) = context.routes.earlier_use(route, place) {
         let message = format!("this link has the same {keys} as the one on line {line}");
         place.error(message, "listen on another port, so that their requests can be told apart");
     }
@@ -160,7 +160,7 @@ pub(super) fn claim_route(
     let socket =
         |sip: &SipLink| (sip.signalling_dscp, sip.tls.clone().map(|it| (it.identity, it.trust)));
     if socket(first) != socket(sip) {
-        let line = line.seen_from(place);
+        let line = line.relative_to(place);
         let message = format!(
             "this link shares `listen` with the one on line {line}, but not its TLS files or `signalling_dscp`"
         );

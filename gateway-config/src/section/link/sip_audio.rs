@@ -77,7 +77,7 @@ const DIGITS: &str = "0123456789*#ABCD";
 fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
     let sip = sip::read(table, context);
     if let Some(sip) = &sip {
-        sip::claim_route(table, context, sip, Protocol::Plain);
+        sip::check_route_is_unique(table, context, sip, Protocol::Plain);
     }
     let identity = table.read("identity", Value::sip_uri);
     let register = table

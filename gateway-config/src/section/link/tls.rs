@@ -23,7 +23,7 @@ pub(super) fn read(
         |key, example| Some(context.folder.join(table.require_here(key, example)?.string()?));
     let certificate = file("tls_certificate", "\"gateway.pem\"");
     let key = file("tls_key", "\"gateway.key\"");
-    // No default: any public authority could then vouch for a stranger.
+    // No default: with the system's CAs, any public CA could certify an impostor.
     let authorities = file("tls_ca", "\"railway-ca.pem\"");
     let peer_name = table.read("tls_peer_name", peer_name);
     Some(SipTls {

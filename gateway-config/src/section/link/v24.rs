@@ -30,7 +30,8 @@ pub(super) const TYPE: LinkType = LinkType {
 const KEYS: &[Key] = &[super::HANG_TIME, issi::DEFAULT_UNIT, issi::UNIT_POOL];
 
 fn read(table: &Table<'_>, context: &mut Context<'_>) -> Option<LinkKind> {
-    // The air carries only the last four digits of a group, so the rest must be the same for all.
+    // The air interface carries only the last four digits of a group, so the rest must be the same
+    // for all.
     let mut systems =
         context.groups.addresses_on(context.link).filter_map(|address| match address {
             Address::P25(sgid) => Some(sgid.system()),

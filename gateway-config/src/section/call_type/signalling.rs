@@ -1,8 +1,8 @@
-//! The `mcptt`, `p25`, `tetra` and `sip_audio` tables of a call type. Each changes only the signs
+//! The `mcptt`, `p25`, `tetra` and `sip_audio` tables of a call type. Each changes only the values
 //! that it names.
 
 use crate::identity::decimal;
-use crate::reader::{Claims, Value};
+use crate::reader::{FirstUses, Value};
 use crate::schema::{Key, Kind, Schema};
 use crate::{
     Indicator, McpttSigns, P25Priority, P25Signs, ResourcePriority, SipAudioSigns, TetraSigns,
@@ -56,7 +56,7 @@ const INDICATORS: &[(&str, Option<Indicator>)] = &[
 pub(super) fn mcptt(
     value: Value<'_>,
     base: &McpttSigns,
-    requested: &mut Claims<u32>,
+    requested: &mut FirstUses<u32>,
 ) -> Option<McpttSigns> {
     let table = value.table(&MCPTT)?;
     Some(McpttSigns {
@@ -96,24 +96,24 @@ pub(super) fn sip_audio(value: Value<'_>) -> Option<SipAudioSigns> {
 }
 
 fn resource_priority(value: Value<'_>) -> Option<ResourcePriority> {
-    let sign: ResourcePriority =
+    let resource_priority: ResourcePriority =
         value.parse("a Resource-Priority", "write it like \"mcpttp.15\"")?;
     // RFC 8101 and RFC 4412 define these; other namespaces have priorities of their own.
-    let (namespace, level) = sign.as_str().split_once('.').unwrap_or_default();
+    let (namespace, level) = resource_priority.as_str().split_once('.').unwrap_or_default();
     let most = match namespace {
         "mcpttp" | "mcpttq" => 15,
         "q735" => 4,
-        _ => return Some(sign),
+        _ => return Some(resource_priority),
     };
     if decimal::<u8>(level).is_none_or(|level| level > most) {
         return value.reject("is out of range", format!("use {namespace}.0 to {namespace}.{most}"));
     }
-    Some(sign)
+    Some(resource_priority)
 }
 
-fn requested_priority(value: Value<'_>, requested: &mut Claims<u32>) -> Option<u32> {
+fn requested_priority(value: Value<'_>, requested: &mut FirstUses<u32>) -> Option<u32> {
     let number = value.integer()?;
-    if let Some(line) = requested.rival(number, value) {
+    if let Some(line) = requested.earlier_use(number, value) {
         let message = format!("user-requested-priority {number} is listed twice");
         value
             .error(message, format!("remove it here or on line {line}: it can mean only one type"));

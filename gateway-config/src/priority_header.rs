@@ -1,4 +1,5 @@
-//! The text of the priority signs, which is the same in the file and in SIP headers.
+//! The text of P25 Priority and Resource-Priority values, which is the same in the file and in SIP
+//! headers.
 
 use std::fmt;
 use std::str::FromStr;

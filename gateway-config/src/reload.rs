@@ -1,13 +1,14 @@
-//! How one configuration follows another in a running gateway.
+//! Reloading: how a new configuration replaces the running one.
 //!
-//! Calls hold ids, so whatever keeps its name keeps its id, wherever it now stands in the file.
-//! What has gone keeps its place too, emptied, so that every id that was ever given out stays valid.
+//! Calls hold ids, so whatever keeps its name keeps its id, wherever it now stands in the file. A
+//! removed link or group keeps its id too, as an empty entry, so that every id that was ever given
+//! out stays valid.
 
 use std::collections::HashMap;
 
 use crate::{CallTypeId, Config, Group, GroupId, Link, LinkId, LinkKind};
 
-/// What following one configuration with another disturbs.
+/// The links and groups that a reload affects.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Changes {
     /// Links that are new, gone, or have other settings, and so must be started anew.
@@ -16,8 +17,8 @@ pub struct Changes {
     pub groups: Vec<GroupId>,
 }
 
-/// For each of `new`, its place among `old`, or the next place after them.
-fn places<'a>(
+/// For each name in `new`, its index in `old`, or else the next unused index.
+fn stable_ids<'a>(
     old: impl Iterator<Item = &'a str>,
     new: impl Iterator<Item = &'a str>,
 ) -> Vec<usize> {
@@ -29,8 +30,8 @@ fn places<'a>(
     .collect()
 }
 
-/// Puts each item in its place, over what was there or after the last.
-fn fill<T>(list: &mut Vec<T>, items: impl Iterator<Item = (usize, T)>) {
+/// Stores each item at its index, replacing an entry or appending one.
+fn store_by_id<T>(list: &mut Vec<T>, items: impl Iterator<Item = (usize, T)>) {
     for (place, item) in items {
         match list.get_mut(place) {
             Some(slot) => *slot = item,
@@ -60,12 +61,16 @@ impl Config {
 
     /// `next` with the ids that it has in a gateway that is running on `self`.
     pub fn followed_by(&self, mut next: Self) -> (Self, Changes) {
-        let links =
-            places(self.links.iter().map(|it| &*it.name), next.links.iter().map(|it| &*it.name));
-        let groups =
-            places(self.groups.iter().map(|it| &*it.name), next.groups.iter().map(|it| &*it.name));
+        let links = stable_ids(
+            self.links.iter().map(|it| &*it.name),
+            next.links.iter().map(|it| &*it.name),
+        );
+        let groups = stable_ids(
+            self.groups.iter().map(|it| &*it.name),
+            next.groups.iter().map(|it| &*it.name),
+        );
         let (table, new_table) = (&self.call_table, &mut next.call_table);
-        let types = places(
+        let types = stable_ids(
             table.types.iter().map(|it| &*it.name),
             new_table.types.iter().map(|it| &*it.name),
         );
@@ -78,13 +83,13 @@ impl Config {
             row.stops.iter_mut().chain([&mut row.id]).for_each(type_id);
             (row.id.0, row)
         });
-        fill(&mut new_table.types, rows);
+        store_by_id(&mut new_table.types, rows);
         new_table
             .order
             .iter_mut()
             .chain([&mut new_table.emergency, &mut new_table.everyday])
             .for_each(type_id);
-        // A call of a type that has gone runs on, and is stopped by whatever outranks it.
+        // A call of a removed type continues, and is pre-empted by whatever outranks it.
         for gone in table.types.iter().filter(|it| !new_table.order.contains(&it.id)) {
             let above = new_table.types.iter_mut().filter(|it| it.priority.outranks(gone.priority));
             above.filter(|it| !it.stops.contains(&gone.id)).for_each(|it| it.stops.push(gone.id));
@@ -110,7 +115,7 @@ impl Config {
                 }
                 (link.id.0, link)
             });
-        fill(&mut next.links, renumbered);
+        store_by_id(&mut next.links, renumbered);
 
         let emptied = self.groups.iter().map(|it| Group {
             legs: Vec::new(),
@@ -131,7 +136,7 @@ impl Config {
                 group.legs.sort_by_key(|leg| leg.link);
                 (group.id.0, group)
             });
-        fill(&mut next.groups, renumbered);
+        store_by_id(&mut next.groups, renumbered);
 
         let changes = self.changes_to(&next);
         (next, changes)

@@ -1,4 +1,4 @@
-//! Cuts CSV into cells that know where they are.
+//! Splits CSV into rows of cells, each with its position in the file.
 
 use std::iter;
 use std::ops::Range;
@@ -17,13 +17,13 @@ pub(super) struct Cell {
 }
 
 /// The offset of a cell after which it is no longer clear where cells begin.
-pub(super) struct Runaway(pub usize);
+pub(super) struct UnterminatedCell(pub usize);
 
 /// The rows that are not blank.
 pub(super) fn records(
     text: &str,
     delimiter: u8,
-) -> impl Iterator<Item = Result<Vec<Cell>, Runaway>> {
+) -> impl Iterator<Item = Result<Vec<Cell>, UnterminatedCell>> {
     let mut reader = ReaderBuilder::new().delimiter(delimiter).build();
     let mut buffer = vec![0; MAX_CELL];
     let mut at = 0;
@@ -46,10 +46,10 @@ pub(super) fn records(
             let record_end = match result {
                 ReadFieldResult::Field { record_end } => record_end,
                 ReadFieldResult::End => return None,
-                _ => return Some(Err(Runaway(start))),
+                _ => return Some(Err(UnterminatedCell(start))),
             };
             let Some(text) = content(raw, &String::from_utf8_lossy(&buffer[..length])) else {
-                return Some(Err(Runaway(start)));
+                return Some(Err(UnterminatedCell(start)));
             };
             if !text.is_empty() {
                 cells.push(Cell { column, span: start..start + raw.len(), text });
