@@ -5,7 +5,7 @@ use crate::decoder::Concealer;
 use crate::encoder::Framer;
 use crate::{Codec, Decoder, Encoder, Format, amr_wb, g711, imbe};
 
-/// The codecs at hand. The default has all but ACELP, which needs codebooks. Cheap to clone.
+/// The available codecs. The default has all but ACELP, which needs codebooks. Cheap to clone.
 #[derive(Clone, Debug, Default)]
 pub struct Codecs {
     acelp: Option<Codebooks>,
@@ -22,7 +22,7 @@ impl Codecs {
         codec != Codec::Acelp || self.acelp.is_some()
     }
 
-    /// A fresh decoder, if the codec is at hand.
+    /// A fresh decoder, if the codec is available.
     pub fn decoder(&self, codec: Codec) -> Option<Box<dyn Decoder>> {
         Some(match codec {
             Codec::Acelp => Concealer::boxed(codec, acelp::Decoder::new(self.acelp.clone()?)),
@@ -33,7 +33,7 @@ impl Codecs {
         })
     }
 
-    /// A fresh encoder, if the codec is at hand.
+    /// A fresh encoder, if the codec is available.
     pub fn encoder(&self, format: Format) -> Option<Box<dyn Encoder>> {
         let codec = format.codec();
         Some(match format {

@@ -1,4 +1,4 @@
-//! Frames in, audio out, whether or not the frames arrive.
+//! Decoding, with concealment of lost frames.
 
 use std::time::Duration;
 
@@ -10,7 +10,7 @@ pub trait Decoder: Send {
     /// SID and NO_DATA frames give comfort noise.
     fn decode(&mut self, frame: &Frame) -> Pcm;
 
-    /// Stands in for a frame that did not arrive. A run of losses fades to silence.
+    /// Conceals a frame that did not arrive. A run of losses fades to silence.
     fn conceal(&mut self) -> Pcm;
 }
 
@@ -26,10 +26,10 @@ pub(crate) trait FrameDecoder: Send + 'static {
     /// Decodes a frame of its own codec; `None` if that holds nothing usable.
     fn decode(&mut self, frame: &Frame) -> Option<Vec<i16>>;
 
-    /// Carries the last sound on for one frame.
+    /// Extrapolates the last sound by one frame.
     fn extrapolate(&mut self) -> Vec<i16>;
 
-    /// How long the last sound may be carried on before it starts to fade.
+    /// How long the last sound may be extrapolated before it starts to fade.
     fn hold(&self) -> Duration {
         SPEECH_HOLD
     }

@@ -10,9 +10,9 @@ pub(crate) fn to_sample(value: f32) -> i16 {
     (value + 0.5_f32.copysign(value)) as i16
 }
 
-/// Ends a filter's decay far below one bit, before it reaches the subnormal numbers, on which many
-/// processors are very slow.
-pub(crate) fn settle(value: f32) -> f32 {
+/// Flushes to zero a value far below one bit, before it reaches the subnormal numbers, on which
+/// many processors are very slow.
+pub(crate) fn flush_denormal(value: f32) -> f32 {
     if value.abs() < 1e-6 { 0.0 } else { value }
 }
 

@@ -1,4 +1,4 @@
-//! Audio of any length and either rate in, whole frames out.
+//! Encoding of audio of any length and either rate into whole frames.
 
 use crate::resample::Resampler;
 use crate::{Codec, Format, Frame, Pcm};

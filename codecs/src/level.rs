@@ -7,7 +7,7 @@ use crate::dsp::{self, FULL_SCALE};
 
 /// The nominal level of active speech in both the 3GPP and the P25 codec tests.
 const TARGET_DBOV: f32 = -26.0;
-/// Anything weaker is taken for a pause, in which the gain stands still lest it pull up the noise.
+/// Anything weaker is taken for a pause, in which the gain is frozen so as not to amplify noise.
 const GATE_DBOV: f32 = -50.0;
 /// Enough for a soft or a shouting talker; more would mostly amplify noise.
 const AUTOMATIC_RANGE_DB: f32 = 12.0;
@@ -90,8 +90,8 @@ impl Automatic {
     }
 }
 
-/// Bends the range above the knee just enough that full scale in stays full scale out.
-/// The curve has no corner, and straightens as the gain falls to 1.
+/// Compresses the range above the knee just enough that full scale in stays full scale out. The
+/// curve has no corner, and straightens as the gain falls to 1.
 fn amplify(sample: i16, gain: f32) -> i16 {
     let linear = f32::from(sample) * gain;
     let excess = linear.abs() - KNEE;

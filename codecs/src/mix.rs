@@ -12,7 +12,7 @@ const RATE: SampleRate = SampleRate::Wide;
 /// A sum is left alone up to 3 dB below full scale.
 const KNEE: f32 = 0.7 * FULL_SCALE;
 
-/// One voice on its way into a mix: brought to the common rate, and cut to the common length.
+/// One input of the mixer: it resamples a talker's audio and buffers it into mix frames.
 #[derive(Default)]
 pub struct Strand {
     resampler: Option<Resampler>,
@@ -40,7 +40,7 @@ impl Strand {
 
 /// The sum of what was [taken](Strand::take) from some strands, each with its gain.
 ///
-/// Peaks are bent towards full scale and never cut off, however many voices there are.
+/// Peaks are soft-limited and never clipped, however many voices there are.
 pub fn mix<'a>(length: Duration, voices: impl IntoIterator<Item = (&'a Pcm, f32)>) -> Pcm {
     let mut sums = vec![0.0; RATE.samples_in(length)];
     for (voice, gain) in voices {
@@ -63,23 +63,23 @@ fn limit(sum: f32) -> i16 {
 mod tests {
     use super::*;
 
-    const BEAT: Duration = Duration::from_millis(20);
+    const MIX_FRAME: Duration = Duration::from_millis(20);
 
     #[test]
     fn soft_voices_add_exactly_and_loud_ones_keep_their_shape() {
         let ramp = Pcm { rate: RATE, samples: (0..320).map(|n| (n - 160) * 200).collect() };
-        let sum = mix(BEAT, [(&ramp, 1.0); 3]).samples;
+        let sum = mix(MIX_FRAME, [(&ramp, 1.0); 3]).samples;
         assert_eq!(sum[150..170], Vec::from_iter(ramp.samples[150..170].iter().map(|it| it * 3)));
         assert!(sum.is_sorted_by(|a, b| a < b), "a peak was flattened or wrapped");
     }
 
     #[test]
-    fn two_narrow_frames_of_30_ms_fill_three_beats() {
+    fn two_narrow_frames_of_30_ms_fill_three_mix_frames() {
         let frame = Pcm { rate: SampleRate::Narrow, samples: vec![1000; 240] };
         let mut strand = Strand::default();
         strand.push(&frame);
         strand.push(&frame);
-        let ends = [(); 4].map(|()| (strand.take(BEAT).samples[319] + 5) / 10);
+        let ends = [(); 4].map(|()| (strand.take(MIX_FRAME).samples[319] + 5) / 10);
         assert_eq!(ends, [100, 100, 100, 0]);
     }
 }

@@ -121,7 +121,7 @@ mod tests {
     }
 
     #[test]
-    fn the_size_of_the_pieces_makes_no_difference() {
+    fn the_input_block_size_makes_no_difference() {
         let input = tone(700, Wide);
         for output in [Narrow, Wide] {
             let mut resampler = Resampler::to(output);

@@ -12,7 +12,8 @@ pub(super) const WINDOW: usize = 256;
 /// The window peaks at the frame's end and falls over this many samples of the next.
 pub(super) const LOOK_AHEAD: usize = 40;
 
-/// Each resonance is widened by this much, lest it settle on one harmonic of a high voice.
+/// Each resonance is widened by this much, so that it does not settle on one harmonic of a high
+/// voice.
 const SMOOTHING_HZ: f64 = 60.0;
 /// Noise 43 dB down, which keeps the equations well conditioned.
 const NOISE_FLOOR: f64 = 1.00005;

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::fields::Fields;
-use super::filter::{Filter, Past, REST, past_of, saturate};
+use super::filter::{Filter, FilterMemory, ZERO_MEMORY, memory_after, saturate};
 use super::gains::Energies;
 use super::lsp::Lsp;
 use super::pitch::{Coding, Delay, Excitation};
@@ -21,7 +21,7 @@ pub(crate) struct Decoder {
     lsp: Lsp,
     excitation: Excitation,
     energies: Energies,
-    speech: Past,
+    speech: FilterMemory,
     /// The last good frame's final lag and its pulses, which stand in for those of a lost one.
     last_good: Option<(usize, [Pulses; SUBFRAMES])>,
 }
@@ -33,7 +33,7 @@ impl Decoder {
             lsp: Lsp::initial(),
             excitation: Excitation::new(),
             energies: Energies::default(),
-            speech: REST,
+            speech: ZERO_MEMORY,
             last_good: None,
         }
     }
@@ -45,7 +45,7 @@ impl Decoder {
         let gains = self.energies.gains(Energies::unscaled(filter, &adaptive, &pulses));
         let excitation = self.excitation.push(gains, &adaptive, &pulses);
         let speech = filter.synthesise_through(&self.speech, &excitation, saturate);
-        self.speech = past_of(&speech);
+        self.speech = memory_after(&speech);
         out.extend(speech.map(|sample| dsp::to_sample(2.0 * sample)));
     }
 }
@@ -54,7 +54,7 @@ impl FrameDecoder for Decoder {
     fn decode(&mut self, frame: &Frame) -> Option<Vec<i16>> {
         let Fields { lsp, subframes } = Fields::unpack(frame.bytes());
         let lsp = Lsp::decode(&self.codebooks, lsp).unwrap_or(self.lsp);
-        let filters = self.lsp.filters_towards(&lsp);
+        let filters = self.lsp.interpolated_filters(&lsp);
         self.lsp = lsp;
 
         let mut samples = Vec::with_capacity(FRAME);

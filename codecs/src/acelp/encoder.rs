@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 use super::analysis::{self, LOOK_AHEAD, WINDOW};
 use super::fields::{Fields, Subframe};
-use super::filter::{Filter, Past, REST, add_scaled, convolve, past_of};
+use super::filter::{Filter, FilterMemory, ZERO_MEMORY, add_scaled, convolve, memory_after};
 use super::gains::{Energies, Gains, MAX_PITCH_GAIN};
 use super::lsp::{KEEP_PREVIOUS, Lsp};
 use super::pitch::{Coding, Excitation};
@@ -33,7 +33,7 @@ pub(crate) struct Encoder {
     envelope: Lsp,
     tracker: Tracker,
     /// The weighted difference between the speech and what the decoder makes of it.
-    error: Past,
+    error: FilterMemory,
 
     // The state of the decoder at the far end.
     lsp: Lsp,
@@ -49,18 +49,19 @@ impl Encoder {
             speech: [0.0; SPAN],
             envelope: Lsp::initial(),
             tracker: Tracker::new(),
-            error: REST,
+            error: ZERO_MEMORY,
             lsp: Lsp::initial(),
             excitation: Excitation::new(),
             energies: Energies::default(),
         }
     }
 
-    fn take_in(&mut self, samples: &[i16]) {
+    fn push_without_dc(&mut self, samples: &[i16]) {
         self.speech.copy_within(FRAME.., 0);
         for (n, &sample) in (SPAN - FRAME..).zip(samples) {
             let input = f32::from(sample) / 2.0;
-            self.speech[n] = dsp::settle(input - self.last_input + DC_POLE * self.speech[n - 1]);
+            self.speech[n] =
+                dsp::flush_denormal(input - self.last_input + DC_POLE * self.speech[n - 1]);
             self.last_input = input;
         }
     }
@@ -69,7 +70,7 @@ impl Encoder {
     fn code_envelope(&mut self) -> ([u16; 3], [Filter; SUBFRAMES]) {
         let rows = self.envelope.quantise(&self.codebooks);
         let lsp = Lsp::decode(&self.codebooks, rows).unwrap_or(self.lsp);
-        let filters = self.lsp.filters_towards(&lsp);
+        let filters = self.lsp.interpolated_filters(&lsp);
         if filters.iter().flat_map(|filter| filter.0).any(|a| a.abs() > MAX_COEFFICIENT) {
             return (KEEP_PREVIOUS, [self.lsp.filter(); SUBFRAMES]);
         }
@@ -86,11 +87,11 @@ impl Encoder {
         rough_lag: usize,
     ) -> Subframe {
         // Synthesis and weighting together.
-        let ear = filter.broadened(WEIGHTING);
+        let ear = filter.bandwidth_expanded(WEIGHTING);
         let response = ear.response();
         let mut target = ear.synthesise(&self.error, residual);
 
-        self.excitation.assume(residual);
+        self.excitation.set_current(residual);
         let delay = pitch_search::refine(&self.excitation, &response, &target, *coding, rough_lag);
         let pitch = coding.encode(delay);
         *coding = coding.after(delay);
@@ -110,7 +111,8 @@ impl Encoder {
         let gain = self.energies.quantise(&self.codebooks, unscaled, ideal);
         self.energies = self.energies.next(&self.codebooks, gain);
         let sent = self.excitation.push(self.energies.gains(unscaled), &adaptive, &innovation);
-        self.error = past_of(&ear.synthesise(&self.error, &from_fn(|n| residual[n] - sent[n])));
+        self.error =
+            memory_after(&ear.synthesise(&self.error, &from_fn(|n| residual[n] - sent[n])));
         Subframe { pitch, pulses, gain }
     }
 }
@@ -119,15 +121,15 @@ impl FrameEncoder for Encoder {
     const TAIL: usize = LOOK_AHEAD;
 
     fn encode(&mut self, samples: &[i16]) -> Frame {
-        self.take_in(samples);
-        let speech: [(Past, Vector); SUBFRAMES] = from_fn(|index| {
+        self.push_without_dc(samples);
+        let speech: [(FilterMemory, Vector); SUBFRAMES] = from_fn(|index| {
             let span = &self.speech[index * SUBFRAME..];
             (from_fn(|n| span[n]), from_fn(|n| span[ORDER + n]))
         });
 
         let previous = self.envelope;
         self.envelope = analysis::envelope(&self.speech[SPAN - WINDOW..]).unwrap_or(previous);
-        let rough_lag = self.tracker.track(&speech, &previous.filters_towards(&self.envelope));
+        let rough_lag = self.tracker.track(&speech, &previous.interpolated_filters(&self.envelope));
         let (lsp, filters) = self.code_envelope();
 
         let mut coding = Coding::Absolute;
@@ -135,7 +137,7 @@ impl FrameEncoder for Encoder {
             let (filter, (past, speech)) = (&filters[index], &speech[index]);
             self.code_subframe(filter, &filter.analyse(past, speech), &mut coding, rough_lag)
         });
-        Frame::trusted(Codec::Acelp, &Fields { lsp, subframes }.pack())
+        Frame::new_unchecked(Codec::Acelp, &Fields { lsp, subframes }.pack())
     }
 }
 
@@ -163,7 +165,7 @@ mod tests {
             withheld += usize::from(sent == KEEP_PREVIOUS);
 
             let next = Lsp::decode(&codebooks, sent).unwrap_or(far_end);
-            let filters = far_end.filters_towards(&next);
+            let filters = far_end.interpolated_filters(&next);
             assert!(filters.iter().flat_map(|filter| filter.0).all(|a| a.abs() < 8.0));
             far_end = next;
             assert_eq!(encoder.lsp, far_end);

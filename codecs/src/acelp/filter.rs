@@ -6,10 +6,10 @@
 use super::{ORDER, SUBFRAME, Vector};
 
 /// The latest samples of a signal, oldest first.
-pub(super) type Past = [f32; ORDER];
+pub(super) type FilterMemory = [f32; ORDER];
 
-/// The past of a filter at rest.
-pub(super) const REST: Past = [0.0; ORDER];
+/// The memory of a filter in its zero state.
+pub(super) const ZERO_MEMORY: FilterMemory = [0.0; ORDER];
 
 /// A(z) = 1 + a₁z⁻¹ + … + a₁₀z⁻¹⁰, held as a₁ to a₁₀.
 #[derive(Clone, Copy)]
@@ -17,7 +17,7 @@ pub(super) struct Filter(pub(super) [f32; ORDER]);
 
 impl Filter {
     /// A(z/γ), whose resonances are the broader the smaller γ is.
-    pub(super) fn broadened(&self, gamma: f32) -> Self {
+    pub(super) fn bandwidth_expanded(&self, gamma: f32) -> Self {
         let mut factor = 1.0;
         Self(self.0.map(|a| {
             factor *= gamma;
@@ -26,7 +26,7 @@ impl Filter {
     }
 
     /// Filters by A(z). `past` is that of the input.
-    pub(super) fn analyse(&self, past: &Past, input: &Vector) -> Vector {
+    pub(super) fn analyse(&self, past: &FilterMemory, input: &Vector) -> Vector {
         let signal = joined(past, input);
         let mut output = *input;
         for (delay, a) in (1..).zip(self.0) {
@@ -38,14 +38,14 @@ impl Filter {
     }
 
     /// Filters by 1/A(z). `past` is that of the output.
-    pub(super) fn synthesise(&self, past: &Past, input: &Vector) -> Vector {
+    pub(super) fn synthesise(&self, past: &FilterMemory, input: &Vector) -> Vector {
         self.synthesise_through(past, input, |sample| sample)
     }
 
     /// Filters by 1/A(z), passing each sample through `limit` before it is fed back.
     pub(super) fn synthesise_through(
         &self,
-        past: &Past,
+        past: &FilterMemory,
         input: &Vector,
         limit: impl Fn(f32) -> f32,
     ) -> Vector {
@@ -63,7 +63,7 @@ impl Filter {
         let mut input = [0.0; SUBFRAME];
         input[0] = 1.0;
         input[1..=ORDER].copy_from_slice(&numerator.0);
-        self.synthesise(&REST, &input)
+        self.synthesise(&ZERO_MEMORY, &input)
     }
 
     /// The impulse response of 1/A(z).
@@ -72,8 +72,8 @@ impl Filter {
     }
 }
 
-/// The past that a subframe leaves to the next.
-pub(super) fn past_of(signal: &Vector) -> Past {
+/// The filter memory after a subframe.
+pub(super) fn memory_after(signal: &Vector) -> FilterMemory {
     std::array::from_fn(|n| signal[SUBFRAME - ORDER + n])
 }
 
@@ -96,7 +96,7 @@ pub(super) fn saturate(sample: f32) -> f32 {
     sample.clamp(i16::MIN.into(), i16::MAX.into())
 }
 
-fn joined(past: &Past, present: &Vector) -> [f32; ORDER + SUBFRAME] {
+fn joined(past: &FilterMemory, present: &Vector) -> [f32; ORDER + SUBFRAME] {
     let mut signal = [0.0; ORDER + SUBFRAME];
     signal[..ORDER].copy_from_slice(past);
     signal[ORDER..].copy_from_slice(present);

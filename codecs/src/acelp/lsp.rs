@@ -5,8 +5,8 @@ use super::filter::Filter;
 use super::{ORDER, SUBFRAMES};
 use crate::dsp;
 
-/// Where two codebooks meet: the index before the seam, and the least gap across it.
-const SEAMS: [(usize, f32); 2] = [(2, 917.0 / LSP_UNIT), (5, 1245.0 / LSP_UNIT)];
+/// Where two split codebooks meet: the index before the boundary, and the least gap across it.
+const SPLIT_GAPS: [(usize, f32); 2] = [(2, 917.0 / LSP_UNIT), (5, 1245.0 / LSP_UNIT)];
 
 /// Rows that are out of order when joined, so that a decoder keeps the filter that it has.
 pub(super) const KEEP_PREVIOUS: [u16; 3] = [0; 3];
@@ -29,7 +29,7 @@ impl Lsp {
         q[3..6].copy_from_slice(&codebooks.lsp2()[middle]);
         q[6..].copy_from_slice(&codebooks.lsp3()[high]);
         let mut q = q.map(|q| f32::from(q) / LSP_UNIT);
-        for (at, gap) in SEAMS {
+        for (at, gap) in SPLIT_GAPS {
             let shortfall = (gap - (q[at] - q[at + 1])).max(0.0);
             q[at] += shortfall / 2.0;
             q[at + 1] -= shortfall / 2.0;
@@ -47,7 +47,7 @@ impl Lsp {
     }
 
     /// The filters of a frame that moves from here to `next`, which its last subframe reaches.
-    pub(super) fn filters_towards(&self, next: &Self) -> [Filter; SUBFRAMES] {
+    pub(super) fn interpolated_filters(&self, next: &Self) -> [Filter; SUBFRAMES] {
         std::array::from_fn(|subframe| {
             let share = (subframe + 1) as f32 / SUBFRAMES as f32;
             Self(std::array::from_fn(|i| dsp::lerp(self.0[i], next.0[i], share))).filter()

@@ -27,7 +27,7 @@ pub fn unpack_pair(bytes: &[u8; PAIR_BYTES]) -> [Frame; 2] {
     std::array::from_fn(|_| {
         let octets: [u8; FRAME_BYTES] =
             std::array::from_fn(|index| bits.read(width_of(index)) << (8 - width_of(index)));
-        Frame::trusted(Codec::Acelp, &octets)
+        Frame::new_unchecked(Codec::Acelp, &octets)
     })
 }
 

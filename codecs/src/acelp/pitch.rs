@@ -136,7 +136,7 @@ impl Excitation {
     }
 
     /// Lets `guess` stand for the present subframe, for `delayed` to read.
-    pub(super) fn assume(&mut self, guess: &Vector) {
+    pub(super) fn set_current(&mut self, guess: &Vector) {
         self.0[HISTORY..].copy_from_slice(guess);
     }
 
@@ -149,7 +149,7 @@ impl Excitation {
     pub(super) fn push(&mut self, gains: Gains, adaptive: &Vector, pulses: &Vector) -> Vector {
         let mix =
             std::array::from_fn(|n| saturate(gains.pitch * adaptive[n] + gains.pulses * pulses[n]));
-        self.assume(&mix);
+        self.set_current(&mix);
         self.0.copy_within(SUBFRAME.., 0);
         mix
     }

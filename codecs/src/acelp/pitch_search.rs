@@ -3,18 +3,18 @@
 use std::ops::RangeInclusive;
 use std::sync::LazyLock;
 
-use super::filter::{Filter, Past, REST, add_scaled, convolve, past_of};
+use super::filter::{Filter, FilterMemory, ZERO_MEMORY, add_scaled, convolve, memory_after};
 use super::pitch::{Coding, Delay, Excitation, FIRST_WHOLE_LAG, MAX_LAG, kernel, lags_around};
 use super::{FRAME, SUBFRAME, SUBFRAMES, Vector};
 use crate::dsp::{self, dot};
 
-/// The rough search listens through A(z/0.95) / A(z/0.6), which flattens the formants.
+/// The open-loop search weights the speech by A(z/0.95) / A(z/0.6), which flattens the formants.
 const WEIGHTING_ZEROS: f32 = 0.95;
 const WEIGHTING_POLES: f32 = 0.6;
 /// No range holds a lag and its double.
 const OCTAVES: [RangeInclusive<usize>; 3] = [80..=142, 40..=79, 20..=39];
 /// A shorter lag wins with this share of a longer one's score, which may be just a multiple of it.
-const SHORTER_WINS: f32 = 0.85;
+const SHORTER_LAG_THRESHOLD: f32 = 0.85;
 
 /// The whole lags tried in the first subframe.
 const FIRST_LAGS: usize = 5;
@@ -33,27 +33,28 @@ static TAPS: LazyLock<[[f32; 2 * REACH + 1]; THIRDS.len()]> = LazyLock::new(|| {
 pub(super) struct Tracker {
     /// The past that the longest lag reaches, then the frame.
     weighted: [f32; MAX_LAG + FRAME],
-    weighted_past: Past,
+    weighted_past: FilterMemory,
 }
 
 impl Tracker {
     pub(super) fn new() -> Self {
-        Self { weighted: [0.0; MAX_LAG + FRAME], weighted_past: REST }
+        Self { weighted: [0.0; MAX_LAG + FRAME], weighted_past: ZERO_MEMORY }
     }
 
     /// The lag of the next frame, which is given as the speech and the filter of each subframe.
     pub(super) fn track(
         &mut self,
-        speech: &[(Past, Vector); SUBFRAMES],
+        speech: &[(FilterMemory, Vector); SUBFRAMES],
         filters: &[Filter; SUBFRAMES],
     ) -> usize {
         self.weighted.copy_within(FRAME.., 0);
         let slots = self.weighted[MAX_LAG..].chunks_exact_mut(SUBFRAME);
         for (slot, ((past, speech), filter)) in slots.zip(speech.iter().zip(filters)) {
-            let flat = filter.broadened(WEIGHTING_ZEROS).analyse(past, speech);
-            let weighted = filter.broadened(WEIGHTING_POLES).synthesise(&self.weighted_past, &flat);
-            let weighted = weighted.map(dsp::settle);
-            self.weighted_past = past_of(&weighted);
+            let flat = filter.bandwidth_expanded(WEIGHTING_ZEROS).analyse(past, speech);
+            let weighted =
+                filter.bandwidth_expanded(WEIGHTING_POLES).synthesise(&self.weighted_past, &flat);
+            let weighted = weighted.map(dsp::flush_denormal);
+            self.weighted_past = memory_after(&weighted);
             slot.copy_from_slice(&weighted);
         }
 
@@ -63,13 +64,13 @@ impl Tracker {
             (lag, normalised(sum, delayed(lag)))
         });
         let take_over = |held: (usize, f32), next: (usize, f32)| {
-            if next.1 > SHORTER_WINS * held.1 { next } else { held }
+            if next.1 > SHORTER_LAG_THRESHOLD * held.1 { next } else { held }
         };
         shorter.into_iter().fold(longest, take_over).0
     }
 }
 
-/// The closed-loop search: the delay whose excitation, heard through `response`, is most like
+/// The closed-loop search: the delay whose excitation, filtered by `response`, is most like
 /// `target`. It stays near `rough_lag` where `coding` leaves the choice open.
 pub(super) fn refine(
     excitation: &Excitation,
@@ -99,7 +100,7 @@ pub(super) fn refine(
     Delay((3 * lag).saturating_add_signed(THIRDS[fraction]))
 }
 
-/// A correlation with `signal`, freed of that signal's level.
+/// A correlation with `signal`, normalised by that signal's level.
 fn normalised(correlation: f32, signal: &[f32]) -> f32 {
     let energy = dot(signal, signal);
     if energy > 0.0 { correlation / energy.sqrt() } else { 0.0 }

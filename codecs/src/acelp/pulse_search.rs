@@ -20,7 +20,8 @@ const POSITIONS: usize = 64;
 /// A value for each place on a track.
 type Lanes = [f32; PLACES];
 
-/// The pulses that are most like `target`, when each is heard as `response`.
+/// The pulses that are most like `target`, when each is filtered by the impulse response
+/// `response`.
 pub(super) fn search(response: &Vector, target: &Vector) -> Pulses {
     let tables = Tables::new(response, target);
     let mut best = Best { pulses: Pulses::default(), score: 0.0 };

@@ -1,4 +1,5 @@
-//! The algebraic codebook: four pulses, each of which launches a shape made from the filter.
+//! The algebraic codebook: four pulses, each convolved with a shaping response made from the
+//! filter.
 
 use std::f32::consts::SQRT_2;
 
@@ -17,7 +18,7 @@ pub(super) const TRACKS: [Track; 4] = [
 const SHAPE_ZEROS: f32 = 0.75;
 const SHAPE_POLES: f32 = 0.85;
 /// How strongly the shape recurs after each pitch period.
-const ECHO: f32 = 0.8;
+const PITCH_SHARPENING: f32 = 0.8;
 
 /// The places open to one pulse, and its field in the code.
 pub(super) struct Track {
@@ -52,7 +53,7 @@ impl Pulses {
         Self { code: fields.sum(), negated, shifted }
     }
 
-    /// The sum of `shape`, launched by each pulse.
+    /// The pulses convolved with `shape`.
     pub(super) fn render(self, shape: &Vector) -> Vector {
         let sign = if self.negated { -1.0 } else { 1.0 };
         let mut sum = [0.0; SUBFRAME];
@@ -65,11 +66,12 @@ impl Pulses {
     }
 }
 
-/// What a pulse launches in a subframe with this filter and pitch lag.
+/// The shaping response for a subframe with this filter and pitch lag.
 pub(super) fn shape(filter: &Filter, lag: usize) -> Vector {
-    let mut shape = filter.broadened(SHAPE_POLES).response_to(&filter.broadened(SHAPE_ZEROS));
+    let mut shape =
+        filter.bandwidth_expanded(SHAPE_POLES).response_to(&filter.bandwidth_expanded(SHAPE_ZEROS));
     for n in lag..SUBFRAME {
-        shape[n] += ECHO * shape[n - lag];
+        shape[n] += PITCH_SHARPENING * shape[n - lag];
     }
     shape
 }

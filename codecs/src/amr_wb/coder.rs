@@ -32,7 +32,8 @@ impl FrameEncoder for Encoder {
     const TAIL: usize = 96;
 
     fn encode(&mut self, samples: &[i16]) -> Frame {
-        // A library refuses only a bad mode or length. Should that change, a gap beats a panic.
+        // A library refuses only a bad mode or length. If it ever refuses more, a gap is better
+        // than a panic.
         self.library.encode(samples, self.mode, self.dtx).unwrap_or_else(Frame::amr_lost)
     }
 

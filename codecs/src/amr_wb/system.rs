@@ -106,7 +106,7 @@ impl Decoder {
     /// By then the sound has been faded out, so nobody hears the library start afresh.
     const LONG_LOSS: usize = 5;
     /// Repeating a frame that grew by more than this would make it swell further.
-    const STEADY: f32 = 1.25;
+    const MAX_ENERGY_GROWTH: f32 = 1.25;
 
     pub(super) fn new() -> Self {
         Self { library: Opencore::new(), spare: None, energy: 0.0, losses: 0 }
@@ -118,7 +118,8 @@ impl Decoder {
         }
         let samples = self.library.decode(header, body)?;
         let energy = samples.iter().map(|&sample| f32::from(sample).powi(2)).sum();
-        let is_steady = !header.frame_type.is_dtx() && energy <= Self::STEADY * self.energy;
+        let is_steady =
+            !header.frame_type.is_dtx() && energy <= Self::MAX_ENERGY_GROWTH * self.energy;
         self.spare = is_steady.then(|| Frame::amr(header, body));
         (self.energy, self.losses) = (energy, 0);
         Some(samples)

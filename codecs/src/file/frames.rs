@@ -31,12 +31,14 @@ pub fn write_frames(codec: Codec, frames: &[Frame]) -> Vec<u8> {
 fn body(codec: Codec, bytes: &[u8]) -> Result<&[u8], Error> {
     match (codec, Kind::of(bytes)?) {
         (Codec::Acelp, Kind::Raw) => Ok(bytes),
-        (Codec::Acelp, kind) => Err(kind.instead_of("raw ACELP frames of 18 bytes each")),
+        (Codec::Acelp, kind) => Err(kind.wrong_file_error("raw ACELP frames of 18 bytes each")),
         (Codec::AmrWb, Kind::AmrWb) => Ok(&bytes[AMR_WB_MAGIC.len()..]),
-        (Codec::AmrWb, kind) => Err(kind.instead_of("an AMR-WB file, which begins `#!AMR-WB`")),
+        (Codec::AmrWb, kind) => {
+            Err(kind.wrong_file_error("an AMR-WB file, which begins `#!AMR-WB`"))
+        }
         (Codec::Imbe, Kind::Raw) => Ok(bytes),
-        (Codec::Imbe, kind) => Err(kind.instead_of("raw IMBE frames of 11 bytes each")),
+        (Codec::Imbe, kind) => Err(kind.wrong_file_error("raw IMBE frames of 11 bytes each")),
         (Codec::Pcma | Codec::Pcmu, Kind::Raw | Kind::Text { .. }) => Ok(bytes),
-        (Codec::Pcma | Codec::Pcmu, kind) => Err(kind.instead_of("raw G.711 samples")),
+        (Codec::Pcma | Codec::Pcmu, kind) => Err(kind.wrong_file_error("raw G.711 samples")),
     }
 }

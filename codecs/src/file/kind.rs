@@ -7,7 +7,7 @@ pub(super) const AMR_WB_MAGIC: &[u8] = b"#!AMR-WB\n";
 
 /// Files that get mistaken for ours. Each signature has at least four bytes, so that raw frames
 /// do not match one by chance.
-const FOREIGN: [(&[u8], &str); 16] = [
+const OTHER_FORMATS: [(&[u8], &str); 16] = [
     (b"#!AMR\n", "a narrowband AMR file"),
     (b"#!AMR_MC", "a multi-channel narrowband AMR file"),
     (b"#!AMR-WB_MC", "a multi-channel AMR-WB file"),
@@ -52,7 +52,9 @@ impl Kind {
             }
         } else if bytes.starts_with(AMR_WB_MAGIC) {
             Self::AmrWb
-        } else if let Some((_, name)) = FOREIGN.iter().find(|(magic, _)| bytes.starts_with(magic)) {
+        } else if let Some((_, name)) =
+            OTHER_FORMATS.iter().find(|(magic, _)| bytes.starts_with(magic))
+        {
             Self::Foreign(name)
         } else if all(u8::is_ascii_graphic) {
             Self::Text { hex: all(u8::is_ascii_hexdigit) }
@@ -62,7 +64,7 @@ impl Kind {
     }
 
     /// The error for a file of this kind where `expected` was wanted.
-    pub(super) fn instead_of(self, expected: &'static str) -> Error {
+    pub(super) fn wrong_file_error(self, expected: &'static str) -> Error {
         let found = match self {
             Self::Wav => "a WAV file",
             Self::AmrWb => "an AMR-WB file",

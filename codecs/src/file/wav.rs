@@ -32,7 +32,7 @@ const RATES: RangeInclusive<u32> = 4_000..=768_000;
 pub fn read_wav(bytes: &[u8]) -> Result<Pcm, Error> {
     match Kind::of(bytes)? {
         Kind::Wav => {}
-        kind => return Err(kind.instead_of("a WAV file")),
+        kind => return Err(kind.wrong_file_error("a WAV file")),
     }
     let (format, data) = format_and_data(bytes)?;
     let layout = Layout::parse(format)?;

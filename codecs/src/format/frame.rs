@@ -33,19 +33,19 @@ impl Frame {
         }
         Ok(match codec {
             Codec::Acelp => {
-                let mut frame = Self::trusted(codec, bytes);
+                let mut frame = Self::new_unchecked(codec, bytes);
                 frame.bytes[expected - 1] &= !ACELP_PADDING;
                 frame
             }
             Codec::AmrWb => Self::amr(Header::from_octet(bytes[0])?, &bytes[1..]),
-            Codec::Imbe | Codec::Pcma | Codec::Pcmu => Self::trusted(codec, bytes),
+            Codec::Imbe | Codec::Pcma | Codec::Pcmu => Self::new_unchecked(codec, bytes),
         })
     }
 
     /// The ACELP frame of all zeros, which serves as padding. The last sound dies away during
     /// the first two.
     pub fn acelp_silence() -> Self {
-        Self::trusted(Codec::Acelp, &[0; ACELP_BYTES])
+        Self::new_unchecked(Codec::Acelp, &[0; ACELP_BYTES])
     }
 
     /// The AMR-WB frame that stands for 20 ms in which the sender chose to send nothing.
@@ -60,7 +60,7 @@ impl Frame {
 
     /// The IMBE frame that P25 equipment sends as silence.
     pub fn imbe_silence() -> Self {
-        Self::trusted(Codec::Imbe, &IMBE_SILENCE)
+        Self::new_unchecked(Codec::Imbe, &IMBE_SILENCE)
     }
 
     /// The codec that made it.
@@ -98,7 +98,7 @@ impl Frame {
     }
 
     /// For bytes whose length is right by construction.
-    pub(crate) fn trusted(codec: Codec, bytes: &[u8]) -> Self {
+    pub(crate) fn new_unchecked(codec: Codec, bytes: &[u8]) -> Self {
         let mut frame = Self { codec, len: bytes.len() as u8, bytes: [0; CAPACITY] };
         frame.bytes[..bytes.len()].copy_from_slice(bytes);
         frame
@@ -106,7 +106,7 @@ impl Frame {
 
     /// An AMR-WB frame of as many leading bits of `body` as the header calls for.
     pub(crate) fn amr(header: Header, body: &[u8]) -> Self {
-        let mut frame = Self::trusted(Codec::AmrWb, &[header.octet()]);
+        let mut frame = Self::new_unchecked(Codec::AmrWb, &[header.octet()]);
         let (bits, octets) = (header.frame_type.bits(), header.frame_type.octets().min(body.len()));
         frame.bytes[1..=octets].copy_from_slice(&body[..octets]);
         frame.bytes[octets] &= 0xff << (8 * octets).saturating_sub(bits);

@@ -36,7 +36,7 @@ impl FrameEncoder for Law {
             Self::Mu => (Codec::Pcmu, ulaw_compress),
         };
         let bytes: [u8; FRAME_SAMPLES] = std::array::from_fn(|n| compress(samples[n]));
-        Frame::trusted(codec, &bytes)
+        Frame::new_unchecked(codec, &bytes)
     }
 }
 

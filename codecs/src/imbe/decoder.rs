@@ -1,6 +1,6 @@
 //! From frames to speech.
 //!
-//! The standard also smooths and mutes by how many bits the radio's error correction mended. No
+//! The standard also smooths and mutes by how many bits the radio's error correction corrected. No
 //! link gives those counts in full, so the decoder behaves as it does for a clean channel.
 
 use super::enhance::enhance;

@@ -39,12 +39,12 @@ impl Encoder {
         }
     }
 
-    fn take_in(&mut self, samples: &[i16]) {
+    fn push_without_dc(&mut self, samples: &[i16]) {
         self.speech.copy_within(FRAME.., 0);
         for (n, &sample) in (self.speech.len() - FRAME..).zip(samples) {
             let input = f32::from(sample);
             let output = input - self.last_input + DC_POLE * self.speech[n - 1];
-            self.speech[n] = dsp::settle(output);
+            self.speech[n] = dsp::flush_denormal(output);
             self.last_input = input;
         }
     }
@@ -55,7 +55,7 @@ impl FrameEncoder for Encoder {
     const TAIL: usize = REACH + FRAME;
 
     fn encode(&mut self, samples: &[i16]) -> Frame {
-        self.take_in(samples);
+        self.push_without_dc(samples);
         let estimate = self.tracker.track(&self.speech);
         let spectrum = Spectrum::of(&self.speech);
         let period = spectrum.refine(estimate.period);
@@ -73,6 +73,6 @@ impl FrameEncoder for Encoder {
         let voicing = voiced.iter().fold(0, |bits, &band| bits << 1 | u16::from(band));
         let bytes = self.envelope.encode(pitch, voicing, &levels).pack(self.sync);
         self.sync = !self.sync;
-        Frame::trusted(Codec::Imbe, &bytes)
+        Frame::new_unchecked(Codec::Imbe, &bytes)
     }
 }

@@ -7,7 +7,7 @@ use super::model::{MAX_HARMONICS, PerHarmonic};
 /// The most that a valley is lowered and a peak raised.
 const MIN_WEIGHT: f64 = 0.5;
 const MAX_WEIGHT: f64 = 1.2;
-/// The standard's bound on the sum of the amplitudes, which tames a corrupt frame.
+/// The standard's bound on the sum of the amplitudes, which limits the level of a corrupt frame.
 const MAX_AMPLITUDE_SUM: f64 = 20_480.0;
 
 /// Turns log2 amplitudes into the linear ones to synthesise, keeping their energy.

@@ -5,7 +5,7 @@ use super::model::{MAX_HARMONICS, MIN_HARMONICS, Pitch};
 use super::tables::{STEPS, WIDTHS};
 
 const FRAME_BITS: usize = 8 * FRAME_BYTES;
-/// Shape bits that come before the voicing, filling the words that the air interface guards best.
+/// Shape bits that come before the voicing, filling the words with the strongest error correction.
 const PROTECTED_SHAPE_BITS: usize = 39;
 
 // The fields by their number in the standard: b0, b1, b2, and b3 onwards.
@@ -14,7 +14,7 @@ const VOICING: usize = 1;
 const GAIN: usize = 2;
 const SHAPE: usize = 3;
 
-/// What a frame says, before any arithmetic.
+/// The quantiser indices of a frame.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Fields {
     pub(super) pitch: Pitch,

@@ -13,12 +13,13 @@ use super::windows::{self, SPECTRUM_REACH};
 const RESOLUTION: usize = 64;
 /// Half the widest spacing of harmonics is under seven bins.
 const LOBE_BINS: usize = 8;
-/// The refinement listens from about 1.5 kHz up, where an error in the pitch is multiplied most.
+/// The refinement uses the spectrum from about 1.5 kHz up, where an error in the pitch is
+/// multiplied most.
 const REFINE_FROM_BIN: usize = 50;
 /// The share of the band up to 4 kHz that IMBE codes.
 const CODED_SHARE: f32 = 0.9254;
 
-/// What the window makes of a pure tone, by distance from the tone.
+/// The window's spectrum: its response to a pure tone, by distance from the tone.
 static LOBE: LazyLock<[f32; LOBE_BINS * RESOLUTION + 1]> = LazyLock::new(|| {
     std::array::from_fn(|entry| {
         let frequency = TAU * entry as f32 / (POINTS * RESOLUTION) as f32;

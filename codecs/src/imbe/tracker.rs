@@ -26,8 +26,8 @@ const SHORTEST: usize = 42;
 const LONGEST: usize = 244;
 const CANDIDATES: usize = LONGEST - SHORTEST + 1;
 
-// The next three are in units of misfit, where 0 is periodic and 1 is noise. They were chosen on
-// the Codec 2 recordings, for agreement with the standard's tracker and for few octave jumps;
+// The next three are in units of pitch error, where 0 is periodic and 1 is noise. They were chosen
+// on the Codec 2 recordings, for agreement with the standard's tracker and for few octave jumps;
 // the optimum is broad.
 
 /// Every multiple of the true period fits as well as it does, so the longer must fit better by
@@ -36,7 +36,7 @@ const OCTAVE_COST: f32 = 0.04;
 /// The cost of moving by more than a fifth of the period between frames, which voices do not do.
 const JUMP_COST: f32 = 0.4;
 /// How much of its cost a track carries into the next frame.
-const MEMORY: f32 = 0.6;
+const FORGETTING_FACTOR: f32 = 0.6;
 
 /// Below this energy the input is digital silence, which has no period.
 const MIN_ENERGY: f32 = 1e-6;
@@ -48,7 +48,7 @@ pub(super) struct Estimate {
     /// In samples.
     pub(super) period: f32,
     /// From 0 for a signal of just that period to 1 for noise.
-    pub(super) misfit: f32,
+    pub(super) pitch_error: f32,
 }
 
 pub(super) struct Tracker {
@@ -63,12 +63,13 @@ impl Tracker {
 
     /// The pitch at the middle of `speech`, which is one frame on from the last call's.
     pub(super) fn track(&mut self, speech: &[f32; 2 * REACH + 1]) -> Estimate {
-        let misfits = misfits(speech);
-        let costs: [f32; CANDIDATES] =
-            from_fn(|i| misfits[i] + OCTAVE_COSTS[i] + MEMORY * self.cost_of_reaching(i));
+        let pitch_errors = pitch_errors(speech);
+        let costs: [f32; CANDIDATES] = from_fn(|i| {
+            pitch_errors[i] + OCTAVE_COSTS[i] + FORGETTING_FACTOR * self.cost_of_reaching(i)
+        });
         let best = (1..CANDIDATES).fold(0, |best, i| if costs[i] < costs[best] { i } else { best });
         self.costs = costs.map(|cost| cost - costs[best]);
-        Estimate { period: period(best), misfit: misfits[best] }
+        Estimate { period: period(best), pitch_error: pitch_errors[best] }
     }
 
     fn cost_of_reaching(&self, candidate: usize) -> f32 {
@@ -84,7 +85,7 @@ fn period(candidate: usize) -> f32 {
 }
 
 /// For each candidate, the share of the energy that a signal of that period cannot explain.
-fn misfits(speech: &[f32; 2 * REACH + 1]) -> [f32; CANDIDATES] {
+fn pitch_errors(speech: &[f32; 2 * REACH + 1]) -> [f32; CANDIDATES] {
     let taps: [f32; 2 * LOW_PASS_REACH + 1] = from_fn(|n| LOW_PASS[n.abs_diff(LOW_PASS_REACH)]);
     let low: [f32; 2 * PITCH_REACH + 1] = from_fn(|n| dsp::dot(&speech[n..], &taps));
     let weights = windows::PITCH.map(|weight| weight * weight);

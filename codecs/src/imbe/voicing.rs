@@ -1,4 +1,4 @@
-//! Decides for each band whether it is tones or noise. All figures are the standard's.
+//! Decides for each band whether it is voiced or unvoiced. All figures are the standard's.
 
 use super::model::{BAND_WIDTH, MAX_BANDS, Pitch};
 use super::spectrum::{Harmonic, Spectrum};
@@ -12,7 +12,7 @@ const STAY_VOICED: f32 = 0.5625;
 /// How fast that share shrinks from band to band, per radian of fundamental.
 const TILT: f32 = 0.3096;
 /// With a worse pitch than this, only the lowest band may be voiced.
-const MAX_MISFIT: f32 = 0.5;
+const MAX_PITCH_ERROR: f32 = 0.5;
 /// Voiced speech has at least this many times the energy below 2 kHz that it has above.
 const VOICED_BALANCE: f32 = 5.0;
 /// The floor under the remembered peak energy, so that the noise in a long pause stays weak by
@@ -40,9 +40,9 @@ impl Voicing {
         pitch: Pitch,
         harmonics: &[Harmonic],
     ) -> &[bool] {
-        let leniency = self.leniency(spectrum);
+        let threshold_scale = self.threshold_scale(spectrum);
         let bands = pitch.bands();
-        let eligible = if estimate.misfit > MAX_MISFIT { 1 } else { bands };
+        let eligible = if estimate.pitch_error > MAX_PITCH_ERROR { 1 } else { bands };
         self.previous = std::array::from_fn(|band| {
             if band >= eligible {
                 return false;
@@ -54,13 +54,13 @@ impl Voicing {
 
             let base = if self.previous[band] { STAY_VOICED } else { BECOME_VOICED };
             let tilt = 1.0 - TILT * band as f32 * pitch.fundamental();
-            error < base * tilt * leniency * energy
+            error < base * tilt * threshold_scale * energy
         });
         &self.previous[..bands]
     }
 
     /// Up to 1 for a sound like a vowel: loud for this talker, and strongest at low frequencies.
-    fn leniency(&mut self, spectrum: &Spectrum) -> f32 {
+    fn threshold_scale(&mut self, spectrum: &Spectrum) -> f32 {
         let [low, high] = spectrum.low_and_high();
         let energy = low + high;
         let pace = if energy > self.peak { PEAK_ATTACK } else { PEAK_DECAY };

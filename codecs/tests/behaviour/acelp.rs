@@ -102,7 +102,7 @@ fn a_run_of_losses_fades_to_silence_and_speech_then_returns() {
 }
 
 #[test]
-fn no_run_of_frames_leaves_a_lasting_mark() {
+fn the_decoder_recovers_from_any_run_of_frames() {
     let speech = encode(Format::Acelp, &vowel(Narrow, 140.0, 600));
     let level = dbov(&decode(&speech)[2400..]);
     let mut rng = Rng::with_seed(2);

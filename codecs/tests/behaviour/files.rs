@@ -61,7 +61,7 @@ fn every_kind_of_sample_is_read_at_the_same_scale() {
 }
 
 #[test]
-fn other_rates_become_wide_with_the_timing_kept_and_nothing_folded_in() {
+fn other_rates_become_wideband_without_delay_or_aliasing() {
     let tone = |hz: f64, t: f64| 8000.0 * (TAU * hz * t).sin();
     let expected = render(Wide, 200, |t| tone(1000.0, t));
     for hz in [11_025, 22_050, 32_000, 44_100, 48_000, 96_000] {
@@ -78,7 +78,7 @@ fn other_rates_become_wide_with_the_timing_kept_and_nothing_folded_in() {
 }
 
 #[test]
-fn the_made_up_lengths_of_a_pipe_are_ignored() {
+fn the_placeholder_lengths_of_a_piped_wav_are_ignored() {
     let speech = vowel(Narrow, 150.0, 20);
     for len in [0, 0x7fff_f000, u32::MAX] {
         let mut bytes = write_wav(&speech);
@@ -99,7 +99,7 @@ fn other_chunks_are_not_taken_for_audio() {
 }
 
 #[test]
-fn a_refused_wav_is_told_why() {
+fn an_invalid_wav_is_refused_with_its_cause() {
     let cases = [
         (Vec::new(), "empty"),
         (b"OggS\0\x02".to_vec(), "an Ogg file"),
@@ -116,7 +116,7 @@ fn a_refused_wav_is_told_why() {
 }
 
 #[test]
-fn a_refused_file_of_frames_is_told_why() {
+fn an_invalid_file_of_frames_is_refused_with_its_cause() {
     let speech = vowel(Narrow, 150.0, 60);
     let amr = write_frames(Codec::AmrWb, &encode(AMR_WB, &speech));
     let imbe = write_frames(Codec::Imbe, &vec![Frame::imbe_silence(); 3]);

@@ -17,7 +17,7 @@ fn each_20_ms_gives_one_frame_even_when_the_rate_changes() {
 }
 
 #[test]
-fn the_size_of_the_pieces_makes_no_difference() {
+fn the_input_block_size_makes_no_difference() {
     for format in FORMATS {
         for rate in [Narrow, Wide] {
             let speech = vowel(rate, 130.0, 200);
@@ -100,7 +100,7 @@ fn a_flush_brings_out_the_last_sound_once() {
 }
 
 #[test]
-fn a_flush_with_nothing_to_say_gives_no_frame() {
+fn a_flush_with_no_pending_audio_gives_no_frame() {
     for format in FORMATS {
         let mut frames = Vec::new();
         let mut encoder = encoder(format);

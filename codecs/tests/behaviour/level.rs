@@ -30,7 +30,7 @@ fn a_fixed_gain_is_exact_below_the_limiter() {
 }
 
 #[test]
-fn the_limiter_bends_peaks_instead_of_clipping_them() {
+fn the_limiter_compresses_peaks_instead_of_clipping_them() {
     let out = through(&mut Level::new(12.0, false), &every_sample());
     assert!(out.is_sorted());
     assert!(out.windows(2).all(|pair| pair[1] - pair[0] <= 4));

@@ -34,7 +34,7 @@ fn random_frames_and_losses_always_give_one_frame_of_audio() {
 }
 
 #[test]
-fn wild_audio_always_gives_valid_frames() {
+fn extreme_audio_always_gives_valid_frames() {
     let mut rng = Rng::with_seed(2);
     for format in FORMATS.into_iter().chain([AMR_WB_DTX]) {
         let (mut encoder, mut level) = (encoder(format), Level::new(20.0, true));

@@ -172,7 +172,7 @@ fn acelp_silence_is_quiet_from_its_third_frame_wherever_speech_stops() {
 
 #[test]
 #[ignore = "needs LMR_TRACES"]
-fn no_run_of_acelp_frames_leaves_a_lasting_mark() {
+fn the_acelp_decoder_recovers_from_any_run_of_frames() {
     let mut decoder = codecs_for(Codec::Acelp).decoder(Codec::Acelp).unwrap();
     let (speech, reference) = (frames("forig"), pcm("forig.out"));
     let mut rng = fastrand::Rng::with_seed(1);

@@ -1,6 +1,7 @@
 //! From bytes to text and from text to numbers, however an editor saved them.
 //!
-//! Everything that matters is ASCII and the hash has the last word, so leniency costs nothing.
+//! Everything that matters is ASCII and the result is verified by its hash, so lenient decoding is
+//! safe.
 
 use super::CodebooksError;
 
