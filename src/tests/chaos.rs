@@ -1,6 +1,7 @@
 //! A site with every kind of link, under random calls and faults, in virtual time.
 //!
 //! `LMR_SEEDS=100..200` runs those seeds in place of the usual few, and a failure names its own.
+//! Each seed prints a digest of what the gateway did, which `tests/golden.sh` collects.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -9,6 +10,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use gateway_config::{Config, GroupId, LinkId};
+use sha2::{Digest, Sha256};
 
 use super::rig::{FRMCS, ms};
 use super::sites::TYPES;
@@ -224,6 +226,28 @@ impl Run {
     }
 }
 
+/// Covers every byte that the gateway sent and every event, with its time, but no name from the code.
+fn digest(network: &Network) -> String {
+    let (mut hash, time) = (Sha256::new(), |at: Instant| at.since(Instant::ZERO).as_nanos());
+    for (at, packet) in &network.sent {
+        hash.update(format!("{} {} {}", time(*at), packet.local, packet.remote));
+        hash.update(&packet.payload);
+    }
+    for passage in network.passages.iter().filter(|it| it.outgoing) {
+        hash.update(format!("{} {}", time(passage.at), passage.pipe.link.0));
+        hash.update(&passage.bytes);
+    }
+    for it in &network.records {
+        let (call, talker) =
+            (it.call.map(|it| it.0.0), it.talker.as_ref().map(ToString::to_string));
+        let subject = (call, it.group.map(|it| it.0), it.link.map(|it| it.0), talker);
+        let figures = (it.alarm, it.elapsed, it.frames, it.dropped, it.delivered);
+        let (at, kind) = (time(it.at), <&str>::from(it.kind));
+        hash.update(format!("{at} {kind} {subject:?} {figures:?} {}", it.reason));
+    }
+    hash.finalize().iter().map(|octet| format!("{octet:02x}")).collect()
+}
+
 /// Returns how many calls there were.
 fn run(seed: u64) -> usize {
     let (mut rng, links) = (Rng::with_seed(seed), (0..LINKS).map(LinkId));
@@ -291,6 +315,7 @@ fn run(seed: u64) -> usize {
     }
     links.for_each(|link| run.remove_peer(link));
     run.assert_emergencies_were_delivered_or_reported();
+    println!("seed {seed}: {}", digest(&run.network));
     run.network.logged(Kind::CallStarted).len()
 }
 
