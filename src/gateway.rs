@@ -17,17 +17,18 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use gateway_config::{Config, GroupId, LinkId, SipLink};
+use lmr_types::call::{Event, Speech};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::journal::{Discard, Kind, Record};
+use lmr_types::net::{Lookup, Packet, Transport};
+use lmr_types::pipe::{PipeCommand, PipeEvent, PipeId};
 
 use self::absence::Absence;
 pub(crate) use self::memory::Memory;
 use self::notices::Notices;
-use crate::call::{Core, Event, Order, Outbox, Speech};
-use crate::clock::{Instant, earliest};
-use crate::journal::{Discard, Kind, Record};
+use crate::call::{Core, Order, Outbox};
 use crate::link::{Claim, Commons, Io, Link, Ports, Sockets, Words};
 use crate::media::CodecJob;
-use crate::net::{Lookup, Packet, Transport};
-use crate::pipe::{PipeCommand, PipeEvent, PipeId};
 use crate::railway::Railway;
 use crate::sip::Message;
 
@@ -75,6 +76,7 @@ pub(crate) struct Gateway<C> {
     /// What is said to the core in place of absent links.
     answers: VecDeque<(LinkId, GroupId, Event)>,
     commons: Commons,
+    railway: Railway,
     notices: Notices,
     /// What is said to an alert's group.
     prompt: Words,
@@ -93,7 +95,6 @@ impl<C: Core> Gateway<C> {
         let mut rng = fastrand::Rng::with_seed(seed);
         let links = config.links.iter().map(|link| build(&config, link.id, rng.u64(..))).collect();
         let commons = Commons {
-            railway: Railway::new(config.clone()),
             rng,
             ports: Ports::new(config.gateway.media_ports.clone(), sockets),
             packets: VecDeque::new(),
@@ -106,6 +107,7 @@ impl<C: Core> Gateway<C> {
         };
         let (outbox, absences, answers) = Default::default();
         Self {
+            railway: Railway::new(config.clone()),
             config,
             core,
             outbox,
@@ -263,7 +265,14 @@ impl<C: Core> Gateway<C> {
         let (commons, journal) = (&mut self.commons, &mut self.outbox.journal);
         act(
             self.links[link.0].as_mut(),
-            &mut Io { now, link, config: &self.config, commons, journal },
+            &mut Io {
+                now,
+                link,
+                config: &self.config,
+                commons,
+                directory: &mut self.railway,
+                journal,
+            },
         );
     }
 
@@ -294,7 +303,7 @@ impl<C: Core> Gateway<C> {
                 let notice = self.outbox.notices.pop_front().or_else(|| self.notices.poll(now));
                 if let Some((device, notice)) = notice {
                     self.notify(now, &device, &notice);
-                } else if let Some(order) = self.commons.railway.poll() {
+                } else if let Some(order) = self.railway.poll() {
                     self.obey(now, order);
                 } else if let Some((link, mail)) = self.commons.mail.pop_front() {
                     self.sort(now, link, mail);
@@ -333,7 +342,7 @@ impl<C: Core> Gateway<C> {
             self.core.next_deadline(),
             self.absences_deadline(),
             self.notices.next_deadline(),
-            self.commons.railway.next_deadline(),
+            self.railway.next_deadline(),
         ]))
     }
 

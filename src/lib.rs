@@ -3,20 +3,16 @@
 //! This crate is a program: its interface is the command line and the configuration file, and
 //! [`main`] is all that it exports. `docs/architecture.md` is the guide to its modules.
 
+#![warn(missing_docs)]
+
 mod call;
 mod cli;
-mod clock;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
 mod gateway;
-mod identity;
-mod journal;
 mod link;
 mod manage;
-mod markup;
 mod media;
-mod net;
-mod pipe;
 mod railway;
 mod rtp;
 mod runtime;

@@ -17,6 +17,8 @@
 //! assert_eq!(frames.len(), 2);
 //! ```
 
+#![warn(missing_docs)]
+
 pub mod acelp;
 pub mod amr_wb;
 pub mod file;

@@ -19,6 +19,8 @@
 //! # Ok::<(), gateway_config::Problems>(())
 //! ```
 
+#![warn(missing_docs)]
+
 mod call_table;
 
 mod identity;

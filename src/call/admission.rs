@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 
 use gateway_config::{GroupId, WhenBlocked};
+use lmr_types::call::Cause;
 
+use super::Context;
 use super::contention::{self, Rival, Stake};
 use super::group_call::Call;
-use super::{Cause, Context};
 
 /// Gives every call that lacks something its turn, by priority and then age.
 pub(super) fn review(

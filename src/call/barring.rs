@@ -1,27 +1,12 @@
 //! Turns away the calls, talkers and messages that a restriction bars.
 
-use gateway_config::{CallTypeId, Config, GroupId, LinkId};
+use gateway_config::{CallTypeId, GroupId, LinkId};
+use lmr_types::identity::Talker;
+use lmr_types::journal::Kind;
+use lmr_types::railway::restriction::objection;
+use lmr_types::railway::{Device, Notice};
 
 use super::Context;
-use crate::identity::Talker;
-use crate::journal::Kind;
-use crate::railway::restriction::{Destination, barring};
-use crate::railway::{Device, Notice};
-
-/// Why somebody may not use a group, if they may not. `types` are whatever else could make it an
-/// emergency, which is never barred.
-pub(crate) fn objection(
-    config: &Config,
-    group: GroupId,
-    who: Option<&Talker>,
-    types: [Option<CallTypeId>; 2],
-) -> Option<String> {
-    let rule = barring(config, who, Destination::Group(group))?;
-    let own = [Some(config.group(group).call_type), who.and_then(Talker::call_type)];
-    let is_emergency =
-        types.into_iter().chain(own).flatten().any(|it| config.call_table[it].is_emergency());
-    (!is_emergency).then(|| format!("Not allowed on {}: {}", config.group(group).name, rule.name))
-}
 
 /// Returns whether it is barred, having put that on record.
 pub(super) fn turn_away(

@@ -3,8 +3,7 @@
 use std::cmp::Reverse;
 
 use gateway_config::{CallTypeId, Config, GroupId, LinkId};
-
-use super::CallId;
+use lmr_types::call::CallId;
 
 /// What two calls contend for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,9 +1,8 @@
 //! Who holds the floor of a call and who waits for it.
 
 use gateway_config::{CallTable, Priority};
-
-use super::{Duplex, Patience, SpurtId, SpurtInfo, TalkId, TalkRequest, TalkerPriority};
-use crate::clock::Instant;
+use lmr_types::call::{Duplex, Patience, SpurtId, SpurtInfo, TalkId, TalkRequest, TalkerPriority};
+use lmr_types::clock::Instant;
 
 /// More people than this never wait to speak in one group; the bound is against a faulty peer.
 const LONGEST_QUEUE: usize = 64;

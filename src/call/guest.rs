@@ -3,11 +3,12 @@
 use std::time::Duration;
 
 use gateway_config::{CallTypeId, Config, GroupId, LinkId};
+use lmr_types::call::{Callee, Command, PartyId};
+use lmr_types::clock::Instant;
+use lmr_types::identity::Talker;
+use lmr_types::railway::Device;
 
-use super::{Callee, Command, Order, Outbox, PartyId};
-use crate::clock::Instant;
-use crate::identity::Talker;
-use crate::railway::Device;
+use super::{Order, Outbox};
 
 /// The most guests that a call has at once.
 pub(super) const MOST_GUESTS: usize = 64;

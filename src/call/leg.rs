@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use gateway_config::LinkId;
+use lmr_types::call::{PartyId, Reception};
+use lmr_types::clock::Instant;
 
-use super::PartyId;
-use crate::clock::Instant;
-use crate::media::{Delivery, Reception};
+use crate::media::Delivery;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum LegState {

@@ -8,11 +8,11 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use gateway_config::GroupId;
+use lmr_types::clock::Instant;
+use lmr_types::journal::Kind;
 
 use super::Context;
 use super::group_call::Call;
-use crate::clock::Instant;
-use crate::journal::Kind;
 
 /// Three frames: more than a listener's jitter buffer is likely to hide.
 const LATE: Duration = Duration::from_millis(60);

@@ -4,13 +4,12 @@
 //! calls are made in [`admission`]; everything *within* one call is in [`group_call`].
 
 mod admission;
-pub(crate) mod barring;
+mod barring;
 mod contention;
 mod floor;
 mod group_call;
 mod guest;
 mod leg;
-mod line;
 mod load;
 mod moderation;
 mod oversight;
@@ -18,29 +17,29 @@ mod private;
 mod remote;
 #[cfg(test)]
 mod tests;
-mod vocabulary;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use codecs::Codecs;
 use gateway_config::{Config, GroupId, LinkId};
+use lmr_types::call::{
+    Bulletin, CallId, Cause, Command, Denial, Event, LineNumbers, Offer, Speech, TalkRequest,
+    Verdict,
+};
+use lmr_types::clock::{Deadlines, Instant, earliest};
+use lmr_types::identity::Talker;
+use lmr_types::journal::{Journal, Kind};
+use lmr_types::railway::{Device, Notice};
 
 use self::group_call::Call;
-use self::line::LineNumbers;
-pub(crate) use self::line::*;
 use self::load::Load;
 pub(crate) use self::moderation::{FloorOrder, FloorRefusal, FloorView, TalkNumber, TalkView};
 pub(crate) use self::oversight::{CallView, GuestState, GuestView};
 pub(crate) use self::private::PartyRefusal;
 use self::remote::Requests;
 pub(crate) use self::remote::{Progress, RequestNumber};
-pub(crate) use self::vocabulary::*;
-use crate::clock::{Deadlines, Instant, earliest};
-use crate::identity::Talker;
-use crate::journal::{Journal, Kind};
 use crate::media::CodecJob;
-use crate::railway::{Device, Notice};
 
 /// A command with its destination.
 #[derive(Debug)]

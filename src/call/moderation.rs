@@ -3,10 +3,11 @@
 use std::fmt;
 
 use gateway_config::{LinkId, TalkerLimit};
+use lmr_types::call::{CallId, TalkId};
+use lmr_types::clock::Instant;
+use lmr_types::identity::Talker;
 
-use super::{CallId, Outbox, Switch, TalkId};
-use crate::clock::Instant;
-use crate::identity::Talker;
+use super::{Outbox, Switch};
 
 /// What an operator calls a talk.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

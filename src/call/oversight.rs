@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use codecs::Codecs;
 use gateway_config::{CallTypeId, Config, GroupId, LinkId};
+use lmr_types::call::{CallId, Cause};
+use lmr_types::clock::Instant;
+use lmr_types::identity::Talker;
 
 use super::group_call::Call;
-use super::{CallId, Cause, Context, FloorView, Outbox, Switch};
-use crate::clock::Instant;
-use crate::identity::Talker;
+use super::{Context, FloorView, Outbox, Switch};
 
 /// A call at one moment.
 pub(crate) struct CallView {

@@ -1,17 +1,16 @@
 //! Starts private calls, brings guests into any call, and finds the call that a line belongs to.
 
 use gateway_config::{GroupId, LinkId};
+use lmr_types::call::{CallId, Called, Callee, Cause, Command, Event, LineEvent, Offer};
+use lmr_types::clock::Instant;
+use lmr_types::identity::Talker;
+use lmr_types::journal::Kind;
+use lmr_types::railway::restriction::{Destination, barring};
+use lmr_types::railway::{Device, Notice};
 
 use super::group_call::Call;
 use super::guest::{Guest, Role};
-use super::{
-    CallId, Called, Callee, Cause, Command, Context, Event, LineEvent, Offer, Order, Outbox, Switch,
-};
-use crate::clock::Instant;
-use crate::identity::Talker;
-use crate::journal::Kind;
-use crate::railway::restriction::{Destination, barring};
-use crate::railway::{Device, Notice};
+use super::{Context, Order, Outbox, Switch};
 
 /// Why an order about the people in a call was not carried out.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -6,17 +6,15 @@
 use std::collections::VecDeque;
 
 use gateway_config::{CallTypeId, Config, GroupId, LinkId};
+use lmr_types::call::{CallId, Callee, Cause, Command, Goal, LineCommand, Request};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::identity::Identity;
+use lmr_types::journal::{Discard, Kind};
+use lmr_types::railway::Device;
 
 use super::group_call::Call;
 use super::guest::Role;
-use super::{
-    CallId, Callee, Cause, Command, Context, Goal, LineCommand, Order, Outbox, PartyRefusal,
-    Request, Switch,
-};
-use crate::clock::{Instant, earliest};
-use crate::identity::Identity;
-use crate::journal::{Discard, Kind};
-use crate::railway::Device;
+use super::{Context, Order, Outbox, PartyRefusal, Switch};
 
 /// Those that are open, and the latest that are not.
 const MOST_REQUESTS: usize = 256;
@@ -98,21 +96,11 @@ impl Requests {
     }
 }
 
-impl Request {
-    /// An operator or a controller may ask anything. Anybody may ask a controller to call them.
-    pub(crate) fn is_authorised(&self) -> bool {
-        let Some(by) = &self.by else { return true };
-        let is_call_back = matches!(&self.to, Goal::People(called)
-            if by.is_among(std::slice::from_ref(&called.name)) && called.callees.len() == 1);
-        by.is_controller() || (self.target.who.is_controller() && is_call_back)
-    }
-
-    fn describe(&self, config: &Config) -> String {
-        let by = self.by.as_ref().map_or("an operator".to_owned(), ToString::to_string);
-        match &self.to {
-            Goal::Group(group) => format!("{by} asks for a call on {}", config.group(*group).name),
-            Goal::People(called) => format!("{by} asks for a call to {called}"),
-        }
+fn describe(request: &Request, config: &Config) -> String {
+    let by = request.by.as_ref().map_or("an operator".to_owned(), ToString::to_string);
+    match &request.to {
+        Goal::Group(group) => format!("{by} asks for a call on {}", config.group(*group).name),
+        Goal::People(called) => format!("{by} asks for a call to {called}"),
     }
 }
 
@@ -139,7 +127,7 @@ impl Switch {
     ) -> Result<RequestNumber, PartyRefusal> {
         self.requests.last.0 += 1;
         let (number, line) = (self.requests.last, self.lines.next());
-        let what = format_args!("request {}: {}", number.0, request.describe(cx.config));
+        let what = format_args!("request {}: {}", number.0, describe(&request, cx.config));
         cx.out.journal.record(cx.now, Kind::RemoteCall, what).talker(Some(&request.target.who));
 
         let excuse = match &request.to {

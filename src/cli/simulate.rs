@@ -8,13 +8,13 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, ensure};
 use codecs::{Codec, Codecs};
 use gateway_config::{BrewLink, BrewRole, Config, Link, LinkKind, Url};
+use lmr_types::clock::Instant;
+use lmr_types::identity::{Directory, Identity};
+use lmr_types::journal::{Kind, Record};
 use tokio_util::sync::CancellationToken;
 
 use super::site::Site;
 use super::{print, signalled, write_file};
-use crate::clock::Instant;
-use crate::identity::{Directory, Identity};
-use crate::journal::{Kind, Record};
 use crate::runtime::{Host, Observer};
 use crate::sim::clips::{self, ANNOUNCEMENT, EMERGENCY};
 use crate::sim::{self, Cue, Script};

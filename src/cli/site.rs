@@ -7,16 +7,15 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::time::Duration;
 
-use strum::IntoEnumIterator;
-
 use anyhow::{Context, Result, ensure};
 use codecs::Codecs;
 use gateway_config::{
     BrewRole, BrewServer, Config, Group, LinkKind, Problems, Report, Secrets, TlsTrust, Url,
 };
+use lmr_types::journal::Kind;
+use strum::IntoEnumIterator;
 
 use super::codebooks;
-use crate::journal::Kind;
 use crate::link::Words;
 pub(super) use crate::manage::service::Site;
 use crate::runtime::tls;

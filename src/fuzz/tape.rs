@@ -8,12 +8,12 @@ use std::path::PathBuf;
 use std::sync::LazyLock;
 
 use gateway_config::{Config, Link, LinkKind};
+use lmr_types::clock::Instant;
+use lmr_types::journal::{Kind, Record};
+use lmr_types::pipe::{Endpoint, PipeEvent};
 
 use super::conversation::{Partner, Step};
-use crate::clock::Instant;
 use crate::gateway::Input;
-use crate::journal::{Kind, Record};
-use crate::pipe::{Endpoint, PipeEvent};
 use crate::sim::plumbing::{Owner, Plumbing};
 
 static CORPUS: LazyLock<Option<PathBuf>> =

@@ -3,12 +3,12 @@ use std::path::Path;
 use std::time::Duration;
 
 use gateway_config::{GroupId, LinkId};
+use lmr_types::journal::Kind;
 use strum::VariantArray;
 
 use super::TARGETS;
 use super::conversation::{Partner, network};
 use super::tape::Tape;
-use crate::journal::Kind;
 
 /// The files in a target's folder of findings are inputs that once made it panic or hang.
 #[test]
@@ -40,7 +40,7 @@ fn the_tape_of_a_simulated_peer_gets_a_talker_through_each_link() {
         let again = partner.converse(network.tape.input_for(partner));
         again.print_records();
         let talked =
-            |it: &crate::journal::Record| it.kind == Kind::TalkEnded && it.link == Some(link);
+            |it: &lmr_types::journal::Record| it.kind == Kind::TalkEnded && it.link == Some(link);
         assert!(again.records.iter().any(talked), "{partner}");
         assert!(TARGETS.iter().any(|(name, _)| *name == partner.to_string()));
     }

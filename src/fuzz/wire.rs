@@ -4,6 +4,7 @@ use std::fmt::Debug;
 
 use bytes::{Bytes, BytesMut};
 use codecs::amr_wb::{self, Packing};
+use lmr_types::net::{Packet, Transport};
 use tokio_util::codec::Decoder;
 
 use crate::link::mcptt::floor::message::FloorMessage;
@@ -11,7 +12,6 @@ use crate::link::mcptt::info::Info;
 use crate::link::mcptt::mcdata::Envelope;
 use crate::link::tetra::{lip, sds};
 use crate::link::{brew, issi, pei, v24};
-use crate::net::{Packet, Transport};
 use crate::rtp::RtpPacket;
 use crate::sip::digest::{self, Answers, Claim};
 use crate::sip::{Framer, Message, Method};

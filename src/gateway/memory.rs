@@ -7,13 +7,13 @@ use std::time::Duration;
 
 use gateway_config::LinkId;
 use jiff::Timestamp;
+use lmr_types::clock::Instant;
+use lmr_types::identity::Identity;
+use lmr_types::journal::Kind;
 use serde::{Deserialize, Serialize};
 
 use super::Gateway;
 use crate::call::{Core, Switch};
-use crate::clock::Instant;
-use crate::identity::Identity;
-use crate::journal::Kind;
 use crate::link::{Announcement, LinkMemory, Recall, Words};
 use crate::railway::Saved;
 use crate::sip::{Agent, Orphans};
@@ -120,7 +120,7 @@ impl<C: Core> Gateway<C> {
         Recall { age, resumes_calls }: Recall,
     ) {
         let group = self.config.groups.iter().find(|it| it.name == name).map(|it| it.id);
-        let talker = caller.map(|it| self.commons.railway.talker(it));
+        let talker = caller.map(|it| self.railway.talker(it));
         let place = group.zip(self.own_link()).filter(|_| resumes_calls);
         let (kind, fate) = match place {
             Some(_) => (Kind::EmergencyResumed, "what was said meanwhile is lost"),

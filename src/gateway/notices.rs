@@ -4,8 +4,8 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use crate::clock::Instant;
-use crate::railway::{Device, Notice};
+use lmr_types::clock::Instant;
+use lmr_types::railway::{Device, Notice};
 
 /// So many take the gateway's thread for a millisecond or two.
 const AT_ONCE: usize = 16;

@@ -1,17 +1,18 @@
 //! An operator's orders about single people: having them call, bringing them in, taking them out.
 
 use gateway_config::LinkId;
+use lmr_types::call::{CallId, Called, Request};
+use lmr_types::clock::Instant;
+use lmr_types::identity::Talker;
+use lmr_types::railway::Refusal;
 
 use super::Gateway;
-use crate::call::{CallId, Called, PartyRefusal, Request, RequestNumber, Switch};
-use crate::clock::Instant;
-use crate::identity::Talker;
-use crate::railway::Refusal;
+use crate::call::{PartyRefusal, RequestNumber, Switch};
 
 impl Gateway<Switch> {
     /// Whom a user's name, an identity or an alias stands for: on their own devices, or on `link`.
     pub(crate) fn called(&self, name: &str, link: Option<LinkId>) -> Result<Called, Refusal> {
-        let railway = &self.commons.railway;
+        let railway = &self.railway;
         Ok(railway.called(railway.selector_named(name)?, link))
     }
 

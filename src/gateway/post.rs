@@ -1,15 +1,16 @@
 //! Carries short data between links, and word of its fate back to the sender's.
 
 use gateway_config::{GroupId, LinkId};
+use lmr_types::call::{Bulletin, Fate, Ticket};
+use lmr_types::clock::Instant;
+use lmr_types::identity::Talker;
+use lmr_types::journal::Kind;
+use lmr_types::railway::restriction::{Destination, barring};
+use lmr_types::railway::{Device, Report};
 
 use super::Gateway;
-use crate::call::{Bulletin, Core, Fate, Ticket};
-use crate::clock::Instant;
-use crate::identity::Talker;
-use crate::journal::Kind;
+use crate::call::Core;
 use crate::link::{Io, Link, Mail};
-use crate::railway::restriction::{Destination, barring};
-use crate::railway::{Device, Report};
 
 impl<C: Core> Gateway<C> {
     /// Gives a group's bulletin to each of its other legs. It is lost only if none takes it.

@@ -1,17 +1,20 @@
 //! Carries out the orders of the railway services.
 
 use gateway_config::{GroupId, LinkId};
+use lmr_types::call::Event;
+use lmr_types::clock::Instant;
+use lmr_types::directory::Context;
+use lmr_types::journal::Kind;
+use lmr_types::railway::{Device, Notice, Report};
 
 use super::Gateway;
-use crate::call::{Core, Event};
-use crate::clock::Instant;
-use crate::journal::Kind;
+use crate::call::Core;
 use crate::link::{Announcement, Words};
-use crate::railway::{Context, Device, Notice, Order, Railway, Report};
+use crate::railway::{Order, Railway};
 
 impl<C: Core> Gateway<C> {
     pub(crate) fn railway(&self) -> &Railway {
-        &self.commons.railway
+        &self.railway
     }
 
     /// Acts on the services, and carries out what follows.
@@ -31,7 +34,7 @@ impl<C: Core> Gateway<C> {
         act: impl FnOnce(&mut Railway, &mut Context) -> T,
     ) -> T {
         let (epoch, journal) = (self.commons.epoch, &mut self.outbox.journal);
-        act(&mut self.commons.railway, &mut Context { now, epoch, journal })
+        act(&mut self.railway, &mut Context { now, epoch, journal })
     }
 
     pub(crate) fn set_prompt(&mut self, prompt: Words) {

@@ -7,15 +7,15 @@ use std::time::Duration;
 
 use codecs::Frame;
 use gateway_config::{CallTypeId, GroupId};
+use lmr_types::call::{
+    Command, Departure, Duplex, Event, Offer, PartyId, Patience, Playback, Reception, Revocation,
+    TalkRequest, TalkerPriority, Verdict,
+};
+use lmr_types::clock::Instant;
+use lmr_types::identity::Talker;
+use lmr_types::railway::restriction::objection;
 
 use super::Io;
-use crate::call::{
-    Command, Departure, Duplex, Event, Offer, PartyId, Patience, Playback, Revocation, TalkRequest,
-    TalkerPriority, Verdict, barring,
-};
-use crate::clock::Instant;
-use crate::identity::Talker;
-use crate::media::Reception;
 
 /// An emergency in which nobody has spoken yet is kept up this long, to be answered.
 const ANSWER_TIME: Duration = Duration::from_secs(30);
@@ -103,7 +103,7 @@ impl Air {
     ) -> PartyId {
         (self.quiet_since, self.awaits_answer) = (io.now, false);
         // A barred caller must not raise a running call, which might then stop another.
-        let objection = barring::objection(io.config, self.group, caller.as_ref(), [sign, None]);
+        let objection = objection(io.config, self.group, caller.as_ref(), [sign, None]);
         let sign = sign.filter(|_| objection.is_none());
         if let Some(party) = self.party {
             sign.inspect(|&sign| io.emit(self.group, Event::Raised { sign }));

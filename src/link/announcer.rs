@@ -7,15 +7,14 @@ use std::time::Duration;
 use codecs::amr_wb::Mode;
 use codecs::{Codec, Codecs, Format, Frame, Pcm};
 use gateway_config::{CallTypeId, GroupId};
-
-use super::{Io, Link};
-use crate::call::{
-    Command, Departure, Duplex, Event, Offer, PartyId, Patience, TalkId, TalkRequest,
+use lmr_types::call::{
+    Command, Departure, Duplex, Event, Offer, PartyId, Patience, Reception, TalkId, TalkRequest,
     TalkerPriority, Verdict,
 };
-use crate::clock::{Instant, earliest};
-use crate::identity::Talker;
-use crate::media::Reception;
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::identity::Talker;
+
+use super::{Io, Link};
 
 const FORMAT: Format = Format::AmrWb { mode: Mode::DEFAULT, dtx: false };
 

@@ -6,21 +6,21 @@ use std::net::SocketAddr;
 
 use bytes::Bytes;
 use gateway_config::{Address, CallTable, CallTypeId, Config, GroupId, LinkId, SipLink};
+use lmr_types::call::{Departure, Event, PartyId, TalkId};
+use lmr_types::clock::Instant;
+use lmr_types::directory::{Context, Directory};
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::journal::{Discard, Journal, Kind, Record};
+use lmr_types::net::{Packet, Transport};
+use lmr_types::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
+use lmr_types::railway::{Refusal, Report};
 
 use super::{Link, Mail, NoPort, Ports};
-use crate::call::{Departure, Event, PartyId, TalkId};
-use crate::clock::Instant;
-use crate::identity::{Identity, Talker};
-use crate::journal::{Discard, Journal, Kind, Record};
 use crate::media::Arrival;
-use crate::net::{Packet, Transport};
-use crate::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
-use crate::railway::{Context, Railway, Refusal, Report};
 use crate::srtp::Crypto;
 
 /// What the links share, and what they leave for the gateway to pass on.
 pub(crate) struct Commons {
-    pub(crate) railway: Railway,
     pub(crate) rng: fastrand::Rng,
     pub(crate) ports: Ports,
     pub(crate) packets: VecDeque<Packet>,
@@ -56,6 +56,7 @@ pub(crate) struct Io<'a> {
     pub(crate) link: LinkId,
     pub(crate) config: &'a Config,
     pub(crate) commons: &'a mut Commons,
+    pub(crate) directory: &'a mut dyn Directory,
     pub(crate) journal: &'a mut Journal,
 }
 
@@ -85,13 +86,13 @@ impl<'a> Io<'a> {
     }
 
     pub(crate) fn talker(&self, identity: Identity) -> Talker {
-        self.commons.railway.talker(identity)
+        self.directory.talker(identity)
     }
 
     /// Tells the railway services something. A refusal is for the link to pass on, if it can.
     pub(crate) fn report(&mut self, report: Report) -> Result<(), Refusal> {
         let mut cx = Context { now: self.now, epoch: self.commons.epoch, journal: self.journal };
-        self.commons.railway.report(self.link, report, &mut cx)
+        self.directory.report(self.link, report, &mut cx)
     }
 
     /// Whether a call on `group` with one of these types is an emergency.

@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 use std::ops::RangeBounds;
 use std::time::Duration;
 
+use lmr_types::clock::{Deadlines, Instant};
+use lmr_types::journal::Discard;
+
 use super::Io;
-use crate::clock::{Deadlines, Instant};
-use crate::journal::Discard;
 
 /// An entry that has run out is never seen, so a ledger needs no timer unless that is an event.
 pub(super) struct Ledger<K, V, const MOST: usize> {

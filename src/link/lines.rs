@@ -1,10 +1,10 @@
-//! What the links do alike with [lines](crate::call::LineEvent).
+//! What the links do alike with [lines](lmr_types::call::LineEvent).
 
 use gateway_config::{CallTypeId, GroupId, Selector};
+use lmr_types::call::{Event, LineEvent, Offer, PartyId, UNTIL_ANSWERED, line_of_link};
+use lmr_types::identity::Talker;
 
 use super::Io;
-use crate::call::{Event, LineEvent, Offer, PartyId, UNTIL_ANSWERED, line_of_link};
-use crate::identity::Talker;
 
 /// A private call as it comes in.
 pub(super) struct Dial {
@@ -26,7 +26,7 @@ impl Io<'_> {
 
     pub(super) fn dial(&mut self, line: GroupId, dial: Dial) {
         let Dial { party, caller, called, sign, is_home, awaits_answer } = dial;
-        let called = self.commons.railway.dialled(self.link, &caller, called);
+        let called = self.directory.dialled(self.link, &caller, called);
         let (caller, confirm_within) = (Some(caller), awaits_answer.then_some(UNTIL_ANSWERED));
         let offer = Offer { party, caller, sign, is_system: false, is_home, confirm_within };
         self.emit(line, Event::Line(LineEvent::Dialled { offer, called }));

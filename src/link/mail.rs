@@ -1,11 +1,11 @@
 //! What a link says that is not about a call: positions, alerts, letters and their fates.
 
 use gateway_config::GroupId;
+use lmr_types::call::{Bulletin, BulletinContent, Event, Fate, Ticket};
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::railway::{Fix, Notice, Receipt, Report};
 
 use super::Io;
-use crate::call::{Bulletin, BulletinContent, Event, Fate, Ticket};
-use crate::identity::{Identity, Talker};
-use crate::railway::{Fix, Notice, Receipt, Report};
 
 /// For the gateway to pass on, once the calls have had their turn.
 pub(crate) enum Mail {

@@ -28,6 +28,13 @@ use std::net::SocketAddr;
 use gateway_config::{
     Address, CallTable, CallTypeId, Config, Group, GroupId, LinkId, LinkKind, SipLink,
 };
+use lmr_types::call::{Bulletin, Command, Fate, Ticket};
+use lmr_types::clock::Instant;
+use lmr_types::identity::Talker;
+use lmr_types::journal::Discard;
+use lmr_types::net::{Lookup, Packet};
+use lmr_types::pipe::{PipeEvent, PipeId};
+use lmr_types::railway::Notice;
 
 pub(crate) use self::announcer::{Announcement, Words};
 pub(crate) use self::io::{Commons, Io};
@@ -35,13 +42,6 @@ use self::mail::Errand;
 pub(crate) use self::mail::Mail;
 pub(crate) use self::memory::{LinkMemory, Recall};
 pub(crate) use self::ports::{NoPort, Ports, Sockets};
-use crate::call::{Bulletin, Command, Fate, Ticket};
-use crate::clock::Instant;
-use crate::identity::Talker;
-use crate::journal::Discard;
-use crate::net::{Lookup, Packet};
-use crate::pipe::{PipeEvent, PipeId};
-use crate::railway::Notice;
 use crate::sip;
 
 /// One connection to an outside system.

@@ -6,8 +6,8 @@ use std::net::SocketAddr;
 use std::ops::RangeInclusive;
 
 use gateway_config::{Dscp, LinkId, SipLink};
+use lmr_types::net::Packet;
 
-use crate::net::Packet;
 use crate::srtp::{Crypto, MasterKey, Shield, SrtpError};
 
 /// How a driver opens a media port. This is the one thing that a state machine has to know at

@@ -4,9 +4,9 @@ use std::collections::HashMap;
 use std::ops::RangeInclusive;
 
 use gateway_config::{Rfss, SipUri, Suid};
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::journal::Kind;
 
-use crate::identity::{Identity, Talker};
-use crate::journal::Kind;
 use crate::link::Io;
 
 /// The unit ids that can belong to a radio; those above are reserved for systems.

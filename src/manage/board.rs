@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, HashMap};
 
 use jiff::Timestamp;
+use lmr_types::journal::Kind;
 
 use super::event::Event;
 use super::status::{Alarm, LinkState};
-use crate::journal::Kind;
 
 /// Beyond this the oldest that no longer holds is let go. The records keep it.
 const MOST_ALARMS: usize = 1000;

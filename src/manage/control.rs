@@ -6,6 +6,11 @@ use std::time::Duration;
 
 use gateway_config::{Config, Link, LinkId, LinkKind};
 use jiff::Timestamp;
+use lmr_types::call::CallId;
+use lmr_types::clock::Instant;
+use lmr_types::directory::Context;
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::journal::{Discard, Kind};
 use tokio::sync::{mpsc, oneshot};
 
 use super::board::Board;
@@ -16,12 +21,9 @@ use super::metrics::Metrics;
 use super::parties::PartyStatus;
 use super::reload::Loader;
 use super::status::{Alarm, CallStatus, LegStatus, LinkState, LinkStatus, Status};
-use crate::call::{CallId, CallView, Switch};
-use crate::clock::Instant;
-use crate::identity::{Identity, Talker};
-use crate::journal::{Discard, Kind};
+use crate::call::{CallView, Switch};
 use crate::link::{Announcement, Words};
-use crate::railway::{self, Context, Railway};
+use crate::railway::Railway;
 use crate::runtime::{Errand, Host};
 use crate::sim::clips::TEST;
 
@@ -102,12 +104,14 @@ impl Control {
     /// An errand to the railway services.
     pub(super) async fn railway<T: Send + 'static>(
         &self,
-        act: impl FnOnce(&mut Railway, &mut Context) -> Result<T, railway::Refusal> + Send + 'static,
+        act: impl FnOnce(&mut Railway, &mut Context) -> Result<T, lmr_types::railway::Refusal>
+        + Send
+        + 'static,
     ) -> Result<T, Refusal> {
         self.ask(|host, now| host.gateway.use_railway(now, act)).await?.map_err(|refusal| {
             match refusal {
-                railway::Refusal::Unknown(why) => Refusal::Unknown(why),
-                railway::Refusal::Denied(why) => Refusal::Conflict(why),
+                lmr_types::railway::Refusal::Unknown(why) => Refusal::Unknown(why),
+                lmr_types::railway::Refusal::Denied(why) => Refusal::Conflict(why),
             }
         })
     }

@@ -3,10 +3,9 @@
 
 use gateway_config::Config;
 use jiff::Timestamp;
+use lmr_types::journal::{Kind, Record};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
-
-use crate::journal::{Kind, Record};
 
 /// One decision or observation. The fields are those of the log.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]

@@ -5,15 +5,15 @@ use std::time::Duration;
 
 use gateway_config::Config;
 use jiff::Timestamp;
+use lmr_types::call::Speech;
+use lmr_types::clock::Instant;
+use lmr_types::journal::Record;
+use lmr_types::net::Packet;
+use lmr_types::pipe::Passage;
 use tokio::sync::{broadcast, watch};
 
 use super::event::Event;
 use super::records::Records;
-use crate::call::Speech;
-use crate::clock::Instant;
-use crate::journal::Record;
-use crate::net::Packet;
-use crate::pipe::Passage;
 use crate::runtime::{Logger, Observer};
 
 /// How far a listener may fall behind before it misses some. It is then told how many.

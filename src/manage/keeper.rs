@@ -8,12 +8,12 @@ use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use jiff::Timestamp;
+use lmr_types::journal::Kind;
 use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
 
 use super::event::Event;
 use crate::gateway::Memory;
-use crate::journal::Kind;
 
 const FILE: &str = "railway.json";
 

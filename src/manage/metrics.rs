@@ -2,6 +2,7 @@
 //! may be thousands.
 
 use gateway_config::Config;
+use lmr_types::journal::Kind;
 use prometheus::core::Collector;
 use prometheus::{
     HistogramOpts, HistogramVec, IntCounterVec, IntGaugeVec, Opts, Registry, Result, TextEncoder,
@@ -10,7 +11,6 @@ use prometheus::{
 use super::control::Counts;
 use super::event::Event;
 use super::status::{LinkState, Status};
-use crate::journal::Kind;
 
 /// In seconds. They include the default set-up budgets, 1 and 3, and the default hold, 10.
 const BUCKETS: [f64; 13] =

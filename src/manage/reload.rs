@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use codecs::Codecs;
 use gateway_config::{Changes, Config};
+use lmr_types::clock::Instant;
+use lmr_types::journal::Kind;
 
 use super::control::{Control, Refusal};
 use super::event::Event;
 use super::systemd;
 use crate::call::Switch;
-use crate::clock::Instant;
-use crate::journal::Kind;
 use crate::link::Words;
 use crate::runtime::Host;
 

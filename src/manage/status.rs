@@ -1,12 +1,12 @@
 //! The state of a running gateway, as the API gives it.
 
 use jiff::Timestamp;
+use lmr_types::journal::Kind;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::parties::PartyStatus;
 use super::talkers::FloorStatus;
-use crate::journal::Kind;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
 pub(crate) struct Status {

@@ -12,6 +12,7 @@ use gateway_config::Webhook;
 use http_body_util::Full;
 use hyper::{Request, StatusCode, header};
 use hyper_util::rt::TokioIo;
+use lmr_types::journal::Kind;
 use ring::hmac;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
@@ -21,7 +22,6 @@ use tokio::time::{Instant, timeout};
 
 use super::event::Event;
 use super::herald::Herald;
-use crate::journal::Kind;
 use crate::runtime::tls;
 
 const BACKLOG: usize = 10_000;

@@ -4,9 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use codecs::{Codec, Frame, Level};
-
-use super::Reception;
-use crate::call::{Duplex, PartyId, SpurtId};
+use lmr_types::call::{Duplex, PartyId, Reception, SpurtId};
 
 /// The step of a mix. Every codec but ACELP has frames of this length.
 pub(super) const MIXED_BEAT: Duration = Duration::from_millis(20);

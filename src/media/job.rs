@@ -7,11 +7,11 @@ use std::sync::Arc;
 
 use codecs::{Codecs, Encoder, Format, Frame};
 use gateway_config::{GroupId, Priority};
+use lmr_types::call::{PartyId, SpurtId};
+use lmr_types::clock::Instant;
 
 use super::beat::Beat;
 use super::sound::{Decoding, Sound};
-use crate::call::{PartyId, SpurtId};
-use crate::clock::Instant;
 
 /// Where a job's results go, and how urgent it is.
 #[derive(Clone, Copy, Debug)]

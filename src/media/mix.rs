@@ -9,10 +9,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use codecs::{Codec, Frame};
+use lmr_types::call::{Duplex, PartyId, SpurtId, SpurtInfo};
+use lmr_types::clock::Instant;
 
 use super::beat::{Beat, Intake, MIXED_BEAT, Part, Source};
-use crate::call::{Duplex, PartyId, SpurtId, SpurtInfo};
-use crate::clock::Instant;
 
 /// How long a frame waits for those of the other talkers.
 const PATIENCE: Duration = Duration::from_millis(40);

@@ -7,15 +7,14 @@ use std::time::Duration;
 
 use codecs::{Codecs, Frame, Level};
 use gateway_config::LinkId;
+use lmr_types::call::{Duplex, Gate, PartyId, Playback, Reception, SpurtId, SpurtInfo};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::identity::Talker;
 
-use super::Reception;
 use super::beat::Source;
 use super::job::{CodecJob, JobTicket};
-use super::share::{Delivery, Gate, Share};
+use super::share::{Delivery, Share};
 use super::spurt::Spurt;
-use crate::call::{Duplex, PartyId, Playback, SpurtId, SpurtInfo};
-use crate::clock::{Instant, earliest};
-use crate::identity::Talker;
 
 /// Nobody presses the button this often within one hold; the bound is against a faulty peer.
 const MOST_SPURTS: usize = 64;

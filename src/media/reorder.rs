@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
-use crate::clock::Instant;
+use lmr_types::clock::Instant;
 
 /// Covers two neighbouring 20 ms packets that swapped places, with time to spare.
 const SHORTEST_WAIT: Duration = Duration::from_millis(40);

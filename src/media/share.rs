@@ -4,14 +4,13 @@ use std::fmt;
 use std::time::Duration;
 
 use gateway_config::LinkId;
+use lmr_types::call::{Gate, PartyId, Playback, Reception, SpurtId, SpurtInfo};
+use lmr_types::clock::Instant;
+use lmr_types::identity::Talker;
 
-use super::Reception;
 use super::beat::MIXED_BEAT;
 use super::job::{TrackId, holds_back};
 use super::spurt::{Slot, Spurt};
-use crate::call::{PartyId, Playback, SpurtId, SpurtInfo};
-use crate::clock::Instant;
-use crate::identity::Talker;
 
 /// Live speech goes out as it comes, up to this far ahead of real time: the most that one packet
 /// may carry. Beyond that it is paced, so that a stalled network does not become a flood.
@@ -63,16 +62,6 @@ impl fmt::Display for Delivery {
         }
         Ok(())
     }
-}
-
-/// Whether a listener takes a spurt's voice.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Gate {
-    /// Not yet: it is held.
-    Shut,
-    Open,
-    /// Not now, for this reason: it is dropped.
-    Muted(&'static str),
 }
 
 #[derive(Clone)]

@@ -3,10 +3,10 @@
 use std::borrow::Cow;
 
 use codecs::{Codec, Codecs, Decoder, Level, Pcm, Strand};
+use lmr_types::call::{PartyId, SpurtId};
 
 use super::beat::{Beat, Intake, MIXED_BEAT, Part};
 use super::pauses::Pauses;
-use crate::call::{PartyId, SpurtId};
 
 /// Beside an emergency talker the others are 12 dB down: still heard, but never over them.
 const DUCKED: f32 = 0.25;

@@ -7,13 +7,13 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use codecs::{Codec, Codecs, Encoder, Format, Frame};
+use lmr_types::call::{PartyId, SpurtId, SpurtInfo};
+use lmr_types::clock::Instant;
 
 use super::beat::{Beat, Intake, Part, Source};
 use super::job::{CodecJob, Encoding, JobTicket, TrackId};
 use super::mix::{Mix, Voice};
 use super::sound::{Decoding, Sound};
-use crate::call::{PartyId, SpurtId, SpurtInfo};
-use crate::clock::Instant;
 
 /// Frames per job. Few enough that a backlog never keeps a worker from an emergency for long.
 const BATCH: u64 = 4;

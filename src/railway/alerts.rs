@@ -1,48 +1,27 @@
 //! An alert's life: raised, changed, merged and ended.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fmt::{self, Display};
+use std::fmt::Display;
 use std::time::Duration;
 
 use gateway_config::GroupId;
 use jiff::Timestamp;
+use lmr_types::clock::Instant;
+use lmr_types::directory::Context;
+use lmr_types::identity::Identity;
+use lmr_types::journal::{Kind, Record};
+use lmr_types::railway::{AlertId, PersonId, Refusal};
 use serde::{Deserialize, Serialize};
 
 use super::criteria::Scope;
-use super::people::PersonId;
 use super::recipients::Recipient;
-use super::{Context, Criteria, Order, Railway, Refusal};
-use crate::clock::Instant;
-use crate::identity::Identity;
-use crate::journal::{Kind, Record};
+use super::{Criteria, Order, Railway};
 
 /// Open at once. Beyond it a new one is merged into the newest, since none is ever refused.
 const MOST_ALERTS: usize = 256;
 
 /// What fits in one TETRA message beside the alert's number and initiator.
 const LONGEST_TEXT: usize = 160;
-
-/// Counts on across restarts.
-#[derive(
-    Clone,
-    Copy,
-    Debug,
-    Default,
-    PartialEq,
-    Eq,
-    PartialOrd,
-    Ord,
-    Serialize,
-    Deserialize,
-    utoipa::ToSchema,
-)]
-pub(crate) struct AlertId(pub(crate) u64);
-
-impl Display for AlertId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
-    }
-}
 
 /// What an alert is to be.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]

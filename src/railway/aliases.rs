@@ -3,12 +3,13 @@
 use std::collections::BTreeSet;
 
 use gateway_config::{Alias, AliasAction, AliasPattern, AliasRule, LinkId};
+use lmr_types::call::BulletinContent;
+use lmr_types::directory::Context;
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::journal::Kind;
+use lmr_types::railway::{Device, Notice, PersonId, Refusal};
 
-use super::people::{self, PersonId};
-use super::{Context, Device, Notice, Order, Railway, Refusal};
-use crate::call::BulletinContent;
-use crate::identity::{Identity, Talker};
-use crate::journal::Kind;
+use super::{Order, Railway, people};
 
 /// For one person.
 const MOST_ALIASES: usize = 16;

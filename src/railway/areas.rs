@@ -5,11 +5,9 @@ use std::sync::Arc;
 
 use gateway_config::{Area, Kmh, Metres};
 use geo::{BoundingRect, Coord, Distance, Euclidean, Geometry, Line, MapCoords, Point, Rect};
+use lmr_types::railway::{METRES_PER_DEGREE, Place};
 use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
-
-use super::Place;
-use super::position::METRES_PER_DEGREE;
 
 /// A geometry and the ground around it, drawn in metres on a plane that touches the Earth at its
 /// middle. Whether a place is within the geometry is exact. A distance east or west is out by 2 %

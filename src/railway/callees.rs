@@ -1,10 +1,11 @@
 //! Whom a dialled identity or alias stands for, and where each of them is to be rung.
 
 use gateway_config::{Alias, LinkId, Selector};
+use lmr_types::call::{Called, Callee};
+use lmr_types::identity::Talker;
+use lmr_types::railway::{Device, Refusal};
 
-use super::{Device, Railway, Refusal};
-use crate::call::{Called, Callee};
-use crate::identity::Talker;
+use super::Railway;
 
 impl Railway {
     /// On their own devices, or only on `link`, which need not be one of those.

@@ -4,13 +4,14 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use gateway_config::{Alias, AliasPattern, Metres};
+use lmr_types::clock::Instant;
+use lmr_types::railway::{PersonId, Place, Refusal};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::Railway;
 use super::areas::Shape;
-use super::people::{FASTEST, PersonId};
-use super::{Place, Railway, Refusal};
-use crate::clock::Instant;
+use super::people::FASTEST;
 
 /// Of all the lists together.
 const MOST_CONDITIONS: usize = 10_000;

@@ -5,12 +5,11 @@
 //!
 //! | Module | Job |
 //! |---|---|
-//! | `people`, `position` | who there is, where they are, and how to reach them |
+//! | `people`, `sighting` | who there is, where they are, and how to reach them |
 //! | `aliases` | who holds which alias |
 //! | `callees` | whom a dialled identity or alias stands for |
 //! | `areas`, `criteria` | whom an alert is for |
 //! | `alerts`, `recipients`, `user_alerts` | an alert's life, its membership, and those that users raise |
-//! | `restriction` | who may not call whom |
 //! | `view`, `saved` | what operators see, and what outlasts a restart |
 
 mod alerts;
@@ -18,65 +17,52 @@ mod aliases;
 mod areas;
 mod callees;
 mod criteria;
+mod directory;
 mod people;
-mod position;
 mod recipients;
-pub(crate) mod restriction;
 mod saved;
+mod sighting;
 #[cfg(test)]
 mod tests;
 mod user_alerts;
 pub(crate) mod view;
-mod vocabulary;
 
 use std::collections::{BTreeMap, VecDeque};
-use std::fmt::Display;
 use std::sync::Arc;
-use std::time::Duration;
 
 use gateway_config::{Alias, Config, GroupId, LinkId};
-use jiff::Timestamp;
+use lmr_types::call::{Bulletin, Event};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::directory::Context;
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::journal::Discard;
+use lmr_types::railway::{AlertId, Device, Fix, Notice, Refusal, Report};
 
 use self::alerts::Alert;
-pub(crate) use self::alerts::{AlertId, Cause, Wish};
+pub(crate) use self::alerts::{Cause, Wish};
 use self::areas::Areas;
 pub(crate) use self::criteria::{Criteria, Vicinity};
 use self::people::People;
-pub(crate) use self::position::{Fix, Place};
 pub(crate) use self::saved::Saved;
-pub(crate) use self::vocabulary::*;
-use crate::call::{Bulletin, Event};
-use crate::clock::{Instant, earliest};
-use crate::identity::{Identity, Talker};
-use crate::journal::{Discard, Journal, Kind, Record};
 
-/// Why something was not done.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub(crate) enum Refusal {
-    /// It names something that there is not.
-    #[error("{0}")]
-    Unknown(String),
-    #[error("{0}")]
-    Denied(String),
-}
-
-/// What the services need from their surroundings while they handle one input.
-pub(crate) struct Context<'a> {
-    pub(crate) now: Instant,
-    /// The Unix time at [`Instant::ZERO`].
-    pub(crate) epoch: Duration,
-    pub(crate) journal: &'a mut Journal,
-}
-
-impl Context<'_> {
-    pub(crate) fn time(&self) -> Timestamp {
-        let since_epoch = self.epoch + self.now.since(Instant::ZERO);
-        Timestamp::UNIX_EPOCH.checked_add(since_epoch).unwrap_or_default()
-    }
-
-    fn record(&mut self, kind: Kind, reason: impl Display) -> &mut Record {
-        self.journal.record(self.now, kind, reason)
-    }
+/// What the services ask of the gateway.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Order {
+    Notify(Device, Notice),
+    /// This user's aliases have changed. Every link is told.
+    Publish(Talker),
+    /// Call an alert's group, as an emergency. The prompt yields to every talker. With `stays` the
+    /// call is kept up after it, for people to talk.
+    Call {
+        group: GroupId,
+        prompt: bool,
+        stays: bool,
+    },
+    /// The alert on this group is over. So is its call, if the group was only lent to it.
+    Dissolve {
+        group: GroupId,
+        was_lent: bool,
+    },
 }
 
 pub(crate) struct Railway {

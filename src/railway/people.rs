@@ -5,22 +5,19 @@ use std::ops::Index;
 use std::sync::Arc;
 
 use gateway_config::{Alias, CONTROLLER, Config, Kmh, LinkId, LinkKind};
+use lmr_types::clock::Instant;
+use lmr_types::identity::{Directory, Identity, Talker};
+use lmr_types::railway::{Device, Fix, PersonId, Refusal};
 use rstar::primitives::GeomWithData;
 use rstar::{AABB, RTree};
 
-use super::position::Sighting;
-use super::{Device, Fix, Refusal};
-use crate::clock::Instant;
-use crate::identity::{Directory, Identity, Talker};
+use crate::railway::sighting::Sighting;
 
 /// Besides those of the configuration.
 const MOST_PEOPLE: usize = 250_000;
 
 /// Nothing on rails is faster, so a report that says so is not believed.
 pub(super) const FASTEST: Kmh = Kmh(600.0);
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct PersonId(u32);
 
 pub(super) struct Person {
     /// The first by which they were known.

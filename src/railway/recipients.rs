@@ -3,14 +3,15 @@
 use std::time::Duration;
 
 use gateway_config::MOBILE;
+use lmr_types::clock::Instant;
+use lmr_types::directory::Context;
+use lmr_types::journal::Kind;
+use lmr_types::railway::{AlertId, Notice, PersonId, Receipt};
 use serde::{Deserialize, Serialize};
 
 use super::alerts::Alert;
 use super::criteria::Standing;
-use super::people::PersonId;
-use super::{AlertId, Cause, Context, Notice, Order, Railway, Receipt};
-use crate::clock::Instant;
-use crate::journal::Kind;
+use super::{Cause, Order, Railway};
 
 /// A report is acted on at once. This is for those whom time alone brings into doubt.
 const CHECK: Duration = Duration::from_millis(500);

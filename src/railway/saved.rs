@@ -2,13 +2,15 @@
 
 use gateway_config::Alias;
 use jiff::Timestamp;
+use lmr_types::directory::Context;
+use lmr_types::identity::Identity;
+use lmr_types::journal::Kind;
+use lmr_types::railway::AlertId;
 use serde::{Deserialize, Serialize};
 
 use super::alerts::Alert;
 use super::recipients::Reach;
-use super::{AlertId, Cause, Context, Railway, Wish};
-use crate::identity::Identity;
-use crate::journal::Kind;
+use super::{Cause, Railway, Wish};
 
 /// Positions are left out: by the time they were read they would mislead.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

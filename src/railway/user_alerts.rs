@@ -3,13 +3,14 @@
 use std::time::Duration;
 
 use gateway_config::{GroupId, LinkId, Metres};
+use lmr_types::call::{Event, Offer, TalkRequest};
+use lmr_types::directory::Context;
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::journal::Kind;
+use lmr_types::railway::{AlertId, PersonId, Refusal};
 
 use super::alerts::Alert;
-use super::people::PersonId;
-use super::{AlertId, Cause, Context, Criteria, Railway, Refusal, Vicinity, Wish};
-use crate::call::{Event, Offer, TalkRequest};
-use crate::identity::{Identity, Talker};
-use crate::journal::Kind;
+use super::{Cause, Criteria, Railway, Vicinity, Wish};
 
 /// Whoever has pressed the button is about to speak, and the prompt must not get in their way.
 const FIRST_WORD: Duration = Duration::from_secs(5);

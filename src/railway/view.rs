@@ -2,14 +2,15 @@
 
 use gateway_config::{Kmh, Metres};
 use jiff::Timestamp;
+use lmr_types::clock::Instant;
+use lmr_types::railway::{AlertId, PersonId, Place, Refusal};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::alerts::{Alert, unknown};
-use super::people::{Person, PersonId};
+use super::people::Person;
 pub(crate) use super::recipients::Reach;
-use super::{AlertId, Cause, Criteria, Place, Railway, Refusal};
-use crate::clock::Instant;
+use super::{Cause, Criteria, Railway};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub(crate) struct AlertView {

@@ -1,11 +1,11 @@
 //! The queues from the sockets to the gateway's task.
 
+use lmr_types::net::Packet;
 use tokio::sync::mpsc::Receiver;
 
 use super::names::Found;
 use super::pipes::News;
 use super::tcp::TcpEvent;
-use crate::net::Packet;
 
 /// Each kind has its own and they take turns, so that a backlog of voice cannot delay signalling or
 /// an emergency's voice, nor a flood of signalling starve the voice.

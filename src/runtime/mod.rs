@@ -23,6 +23,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use gateway_config::Config;
+use lmr_types::call::Speech;
+use lmr_types::clock::Instant;
+use lmr_types::journal::{Discard, Record};
+use lmr_types::net::{Packet, Transport};
+use lmr_types::pipe::{Passage, PipeCommand, PipeEvent};
 use tokio::sync::mpsc;
 
 use self::inbox::{Arrival, Inbox};
@@ -32,12 +37,8 @@ use self::pipes::Pipes;
 use self::tcp::Tcp;
 use self::udp::Udp;
 use self::workers::Workers;
-use crate::call::{Core, Speech};
-use crate::clock::Instant;
+use crate::call::Core;
 use crate::gateway::{BuildLink, Gateway, Input, Output};
-use crate::journal::{Discard, Record};
-use crate::net::{Packet, Transport};
-use crate::pipe::{Passage, PipeCommand, PipeEvent};
 
 /// Entries in each of the queues into the gateway's task.
 const QUEUE: usize = 1024;
@@ -149,7 +150,7 @@ impl<C: Core> Host<C> {
                 tokio::task::yield_now().await;
                 return self.gateway.core;
             }
-            let deadline = crate::clock::earliest([self.gateway.next_deadline(), give_up]);
+            let deadline = lmr_types::clock::earliest([self.gateway.next_deadline(), give_up]);
             let wake = deadline.map(|at| epoch + at.since(Instant::ZERO));
             // Most packets put a deadline off. Waking in vain now and then costs less than that.
             if let Some(wake) = wake.filter(|&it| it < timer.deadline() || timer.is_elapsed()) {

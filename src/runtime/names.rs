@@ -5,11 +5,10 @@ use std::net::{IpAddr, ToSocketAddrs};
 use std::time::Duration;
 
 use gateway_config::HostName;
+use lmr_types::net::Lookup;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::Instant;
 use tokio_util::task::AbortOnDropHandle;
-
-use crate::net::Lookup;
 
 /// The system's resolver does not say how long its answer holds.
 const AFTER_SUCCESS: Duration = Duration::from_secs(60);

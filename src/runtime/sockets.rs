@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 use gateway_config::{Config, LinkId, SipLink};
+use lmr_types::journal::{Discard, Kind};
 use tokio::net::{TcpListener, UdpSocket};
 
 use super::tcp::{self, Door, Security};
@@ -12,7 +13,6 @@ use super::tls::Mutual;
 use super::{Host, StartError, udp};
 use crate::call::Core;
 use crate::gateway::Input;
-use crate::journal::{Discard, Kind};
 
 /// All that can fail about one listening address, done and not yet in use.
 struct Prepared {

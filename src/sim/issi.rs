@@ -10,13 +10,13 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use gateway_config::{Address, Config, GroupId, LinkId, SipLink};
+use lmr_types::call::{Cause, Command, Departure, Event, Offer, PartyId};
+use lmr_types::clock::{Deadlines, Instant, earliest};
+use lmr_types::journal::Kind;
+use lmr_types::net::{Lookup, Packet};
 
-use crate::call::{Cause, Command, Departure, Event, Offer, PartyId};
-use crate::clock::{Deadlines, Instant, earliest};
-use crate::journal::Kind;
 use crate::link::issi::IssiLink;
 use crate::link::{Claim, Io, Link, legs_of};
-use crate::net::{Lookup, Packet};
 use crate::sip::{Agent, Content, Message, Method, Status};
 
 /// Tgchhangtime.

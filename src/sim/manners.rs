@@ -4,13 +4,14 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use gateway_config::{Config, GroupId};
+use lmr_types::call::{
+    CallId, CallInfo, Cause, Command, Departure, Event, LineEvent, PartyId, Playback, Scale,
+    SpurtId, SpurtInfo, TalkId, TalkerPriority, Verdict,
+};
+use lmr_types::identity::Talker;
 
 use super::FAR_LINK;
-use crate::call::{
-    CallId, CallInfo, Cause, Command, Departure, Event, LineEvent, Order, Outbox, PartyId,
-    Playback, Scale, SpurtId, SpurtInfo, TalkId, TalkerPriority, Verdict,
-};
-use crate::identity::Talker;
+use crate::call::{Order, Outbox};
 
 pub(super) fn order(out: &mut Outbox, group: GroupId, command: Command) {
     out.orders.push_back(Order { link: FAR_LINK, group, command });

@@ -24,10 +24,10 @@ use codecs::acelp::Codebooks;
 use codecs::amr_wb::Mode;
 use codecs::{Codecs, Format};
 use gateway_config::{Config, IpRange, LinkId, LinkKind};
+use lmr_types::identity::Identity;
 
 pub(crate) use self::script::{Cue, Heard, Script};
 pub(crate) use self::understudy::{Direction, Understudy};
-use crate::identity::Identity;
 use crate::link::{self, Link};
 
 /// A simulated peer has one link.

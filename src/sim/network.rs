@@ -8,17 +8,18 @@ use std::time::Duration;
 
 use codecs::Codecs;
 use gateway_config::{Config, Dscp, LinkId};
+use lmr_types::call::Speech;
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::journal::Record;
+use lmr_types::net::Packet;
+use lmr_types::pipe::{Passage, PipeCommand, PipeEvent, PipeId};
 
 use super::plumbing::{Owner, Plumbing};
 use super::worker::Worker;
 use super::{Script, build_far_link, far_end};
-use crate::call::{Core, Speech, Switch};
-use crate::clock::{Instant, earliest};
+use crate::call::{Core, Switch};
 use crate::gateway::{Gateway, Input, Output};
-use crate::journal::Record;
 use crate::link::{self, Sockets};
-use crate::net::Packet;
-use crate::pipe::{Passage, PipeCommand, PipeEvent, PipeId};
 use crate::srtp::MasterKey;
 
 /// How long a packet takes in fair weather.

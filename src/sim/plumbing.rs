@@ -1,4 +1,4 @@
-//! Joins [pipes](crate::pipe) that exist only in memory: a serial port to the pseudo-terminal of
+//! Joins [pipes](lmr_types::pipe) that exist only in memory: a serial port to the pseudo-terminal of
 //! the same path, a connection to the listener on its port, a datagram pipe to its mirror image.
 
 use std::collections::BTreeMap;
@@ -6,9 +6,8 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
 use gateway_config::LinkId;
-
-use crate::clock::Instant;
-use crate::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
+use lmr_types::clock::Instant;
+use lmr_types::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
 
 const LATENCY: Duration = Duration::from_micros(500);
 

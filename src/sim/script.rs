@@ -7,16 +7,16 @@ use std::time::Duration;
 
 use codecs::{Codec, Codecs, Frame};
 use gateway_config::{CallTypeId, Config, GroupId, LinkId};
+use lmr_types::call::{
+    Bulletin, CallInfo, Cause, Command, Departure, Event, Gate, LineEvent, PartyId, Playback,
+    TalkId, Verdict,
+};
+use lmr_types::clock::Instant;
+use lmr_types::identity::Talker;
+use lmr_types::journal::Kind;
 
 use super::manners::{Manners, order};
-use crate::call::{
-    Bulletin, CallInfo, Cause, Command, Core, Departure, Event, LineEvent, Outbox, PartyId,
-    Playback, TalkId, Verdict,
-};
-use crate::clock::Instant;
-use crate::identity::Talker;
-use crate::journal::Kind;
-use crate::media::Gate;
+use crate::call::{Core, Outbox};
 use crate::trace::Recording;
 
 /// Between the last word and hanging up.

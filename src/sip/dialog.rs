@@ -2,6 +2,7 @@
 
 use std::net::SocketAddr;
 
+use lmr_types::net::Packet;
 use serde::{Deserialize, Serialize};
 
 use super::digest::Answers;
@@ -10,7 +11,6 @@ use super::redirect::Redirection;
 use super::request::Request;
 use super::transport::Hop;
 use super::{Content, Message, Method, Profile};
-use crate::net::Packet;
 
 /// Whom a request outside a dialog is for. All three are bare URIs.
 #[derive(Clone, Debug, PartialEq, Eq)]

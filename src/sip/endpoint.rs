@@ -5,13 +5,14 @@ use std::collections::VecDeque;
 use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
+use lmr_types::clock::Instant;
+use lmr_types::net::{Packet, Transport};
+
 use super::digest::Claim;
 use super::request::Request;
 use super::transaction::{ClientKey, Clients, Outcome, Owner, Servers, Wire};
 use super::transport::is_rather;
 use super::{Content, Event, Message, Method, RequestId, Status, redirect};
-use crate::clock::Instant;
-use crate::net::{Packet, Transport};
 
 /// How one link speaks SIP.
 pub(crate) struct Profile {

@@ -1,12 +1,13 @@
 //! Requests that we send (8.1.1).
 
+use lmr_types::net::Packet;
+
 use super::digest::Answers;
 use super::message::headers::write_line;
 use super::message::syntax;
 use super::redirect::Redirection;
 use super::transport::{self, Hop};
 use super::{Content, Message, Method, Profile};
-use crate::net::Packet;
 
 /// A request, kept in pieces because its CANCEL, its ACK and its retries are all made from it.
 #[derive(Clone, Debug)]

@@ -3,12 +3,12 @@
 use std::net::SocketAddr;
 
 use bytes::Bytes;
+use lmr_types::net::{Packet, Transport};
 
 use super::digest::fingerprint;
 use super::message::headers::{Headers, write_line};
 use super::message::syntax;
 use super::{Content, Status, transport};
-use crate::net::{Packet, Transport};
 
 /// All that must be kept of a request to answer it.
 #[derive(Debug)]

@@ -2,6 +2,9 @@
 
 use std::time::Duration;
 
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::net::Packet;
+
 use super::dialog::Dialog;
 use super::endpoint::Endpoint;
 use super::event::Usage;
@@ -9,8 +12,6 @@ use super::message::syntax;
 use super::request::Request;
 use super::transaction::{Outcome, Owner, T4, TIMEOUT};
 use super::{Content, Event, Message, Method, RequestId, Status, SubscriptionId};
-use crate::clock::{Instant, earliest};
-use crate::net::Packet;
 
 /// The presence package's (RFC 3856 6.4), for when neither side names a duration.
 const DEFAULT_DURATION: Duration = Duration::from_secs(3600);

@@ -5,9 +5,10 @@
 
 use std::net::SocketAddr;
 
+use lmr_types::net::{Packet, Transport};
+
 use super::Profile;
 use super::message::syntax::{self, SipUri};
-use crate::net::{Packet, Transport};
 
 pub const DEFAULT_PORT: u16 = 5060;
 const DEFAULT_TLS_PORT: u16 = 5061;

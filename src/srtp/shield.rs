@@ -1,10 +1,10 @@
 //! The keys of one media port.
 
 use bytes::Bytes;
+use lmr_types::net::Packet;
 
 use super::cipher::Sealer;
 use super::{Crypto, MasterKey, Opener, SrtpError};
-use crate::net::Packet;
 
 /// Two seconds of voice: enough for an answer that had to be sent three times.
 const MOST_EARLY: usize = 100;

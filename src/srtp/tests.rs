@@ -1,9 +1,9 @@
 //! The cipher against libsrtp's test vectors, and a shield against bad input.
 
 use bytes::Bytes;
+use lmr_types::net::{Packet, Transport};
 
 use super::*;
-use crate::net::{Packet, Transport};
 
 fn hex(text: &str) -> Vec<u8> {
     (0..text.len())

@@ -10,14 +10,14 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use gateway_config::{Config, GroupId, LinkId};
+use lmr_types::clock::Instant;
+use lmr_types::identity::Identity;
+use lmr_types::journal::{Kind, Record};
 use sha2::{Digest, Sha256};
 
 use super::rig::{FRMCS, ms};
 use super::sites::TYPES;
 use crate::call::CallView;
-use crate::clock::Instant;
-use crate::identity::Identity;
-use crate::journal::{Kind, Record};
 use crate::sim::Cue;
 use crate::sim::network::Network;
 use crate::sim::plumbing::Owner;

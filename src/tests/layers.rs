@@ -10,8 +10,8 @@ const PROTOCOLS: [&str; 8] = [
     "crate::sip",
     "crate::rtp",
     "crate::srtp",
-    "crate::net",
-    "crate::pipe",
+    "lmr_types::net",
+    "lmr_types::pipe",
     "crate::trace",
     "std::net",
 ];

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use gateway_config::{Config, GroupId, LinkId};
+use lmr_types::journal::Kind;
 
 use super::rig::{CREW, FRMCS, NOTICE, ms};
-use crate::journal::Kind;
 use crate::link::{Announcement, Words};
 use crate::sim::clips::TEST;
 use crate::sim::network::Network;

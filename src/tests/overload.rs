@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use gateway_config::{Config, GroupId};
+use lmr_types::journal::Kind;
 
 use super::rig::{FRMCS, P25, ms};
-use crate::journal::Kind;
 use crate::sim::network::Network;
 
 /// Each frame takes one worker a twelfth of its length, so twelve calls fit.

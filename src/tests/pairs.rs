@@ -9,11 +9,11 @@ use std::time::Duration;
 
 use codecs::Frame;
 use gateway_config::{Config, LinkId};
+use lmr_types::clock::Instant;
+use lmr_types::journal::Kind;
 
 use super::rig::{CREW, FRMCS, NOTICE, ms};
 use super::sites::TYPES;
-use crate::clock::Instant;
-use crate::journal::Kind;
 use crate::sim::Cue;
 use crate::sim::network::Network;
 

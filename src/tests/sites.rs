@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use gateway_config::{GroupId, LinkId};
+use lmr_types::clock::Instant;
+use lmr_types::journal::Kind;
 
 use super::rig::{CREW, FRMCS, NOTICE, P25, Site, ms};
-use crate::clock::Instant;
-use crate::journal::Kind;
 use crate::sim::network::Network;
 use crate::sim::{Cue, Heard};
 

@@ -5,9 +5,9 @@ use std::net::{Ipv4Addr, SocketAddr};
 
 use bytes::Bytes;
 use gateway_config::{BrewLink, BrewRole, Config, Link, LinkId, LinkKind};
+use lmr_types::net::{Packet, Transport};
+use lmr_types::pipe::{Endpoint, Passage, PipeId};
 
-use crate::net::{Packet, Transport};
-use crate::pipe::{Endpoint, Passage, PipeId};
 use crate::trace::capture::{BrewStream, Carrier, serial_ends};
 use crate::trace::serial_log::Happening;
 

@@ -6,11 +6,11 @@ use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use etherparse::PacketBuilder;
+use lmr_types::net::Transport;
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapWriter};
 
 use super::capture::{Carrier, Datagram};
 use crate::link::brew::frames::{self, Opcode};
-use crate::net::Transport;
 
 const HOP_LIMIT: u8 = 64;
 

@@ -3,12 +3,13 @@
 //! A guest shares the group's leg where there is one, and either may outlast the other on it.
 
 use gateway_config::{Config, LinkId};
+use lmr_types::call::{Cause, Command};
+use lmr_types::journal::Kind;
 
 use super::{Call, Phase};
+use crate::call::Context;
 use crate::call::guest::Stage;
 use crate::call::leg::{Leg, LegState, Setup};
-use crate::call::{Cause, Command, Context};
-use crate::journal::Kind;
 
 impl Call {
     pub(super) fn want_leg_for_guest(&mut self, link: LinkId, cx: &mut Context) {

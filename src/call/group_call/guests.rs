@@ -3,17 +3,17 @@
 use std::time::Duration;
 
 use gateway_config::{GroupId, LinkId};
+use lmr_types::call::{
+    CallInfo, Cause, Command, Departure, Event, Gate, LineCommand, PartyId, Verdict,
+};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::identity::Talker;
+use lmr_types::journal::Kind;
 
 use super::{Call, Phase};
 use crate::call::guest::{Guest, MOST_GUESTS, Role, Stage};
 use crate::call::leg::LegState;
-use crate::call::{
-    CallInfo, Cause, Command, Context, Departure, Event, LineCommand, Order, PartyId, Verdict,
-};
-use crate::clock::{Instant, earliest};
-use crate::identity::Talker;
-use crate::journal::Kind;
-use crate::media::Gate;
+use crate::call::{Context, Order};
 
 /// How soon an emergency that none of its callee's devices took starts again with the first.
 const RING_AGAIN: Duration = Duration::from_secs(1);

@@ -3,15 +3,15 @@
 use std::time::Duration;
 
 use gateway_config::{Config, LinkId};
+use lmr_types::call::{Cause, Command, Departure, Offer, PartyId, Reception};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::identity::Talker;
+use lmr_types::journal::Kind;
 
 use super::{Call, Origin, Phase};
+use crate::call::Context;
 use crate::call::contention::{Rival, Stake};
 use crate::call::leg::{Admission, Leg, LegState, Party, Setup};
-use crate::call::{Cause, Command, Context, Departure, Offer, PartyId};
-use crate::clock::{Instant, earliest};
-use crate::identity::Talker;
-use crate::journal::Kind;
-use crate::media::Reception;
 
 /// A radio system offers a call first and names the caller a few milliseconds later, with the
 /// request for the floor. The other legs wait this long for that, so that they can say who calls.

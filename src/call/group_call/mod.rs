@@ -14,19 +14,20 @@ use std::fmt::Display;
 
 use codecs::Codecs;
 use gateway_config::{CallTypeId, Config, GroupId, LinkId, WhenStopped};
+use lmr_types::call::{
+    CallId, CallInfo, Cause, Command, Event, Offer, PartyId, Revocation, SpurtId,
+};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::identity::Talker;
+use lmr_types::journal::{Kind, Record};
 
 use self::sharing::Sharing;
+use super::Context;
 use super::contention::{Claim, Holder, Rival, Stake};
 use super::floor::Floor;
 use super::guest::Guests;
 use super::leg::{Admission, Leg, LegState};
 use super::oversight::{CallView, LegView};
-use super::{
-    CallId, CallInfo, Cause, Command, Context, Event, Offer, PartyId, Revocation, SpurtId,
-};
-use crate::clock::{Instant, earliest};
-use crate::identity::Talker;
-use crate::journal::{Kind, Record};
 use crate::media::{CodecJob, Relay};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,10 +1,10 @@
 //! Carrying out an operator's orders about the floor.
 
+use lmr_types::call::{Denial, Revocation, Verdict};
+
 use super::Call;
 use crate::call::floor::Talk;
-use crate::call::{
-    Context, Denial, FloorOrder, FloorRefusal, FloorView, Revocation, TalkNumber, TalkView, Verdict,
-};
+use crate::call::{Context, FloorOrder, FloorRefusal, FloorView, TalkNumber, TalkView};
 
 impl Call {
     pub(super) fn floor_view(&self) -> FloorView {

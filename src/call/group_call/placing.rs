@@ -2,13 +2,14 @@
 
 use codecs::Codecs;
 use gateway_config::{CallTypeId, GroupId, LinkId};
+use lmr_types::call::{CallId, Callee, Offer, PartyId};
+use lmr_types::identity::Talker;
+use lmr_types::railway::Device;
 
 use super::Call;
+use crate::call::Context;
 use crate::call::guest::{Guest, Role, Stage};
 use crate::call::oversight::{GuestState, GuestView};
-use crate::call::{CallId, Callee, Context, Offer, PartyId};
-use crate::identity::Talker;
-use crate::railway::Device;
 
 /// No link gives a party this serial number.
 const NOBODY: u64 = 0;

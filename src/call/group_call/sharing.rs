@@ -5,13 +5,14 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use gateway_config::{Group, TalkerLimit};
+use lmr_types::call::{Command, Duplex, PartyId, Revocation, SpurtId, TalkId};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::journal::Kind;
 
 use super::Call;
 use super::talks::EMERGENCY_FIRST;
+use crate::call::Context;
 use crate::call::floor::Talk;
-use crate::call::{Command, Context, Duplex, PartyId, Revocation, SpurtId, TalkId};
-use crate::clock::{Instant, earliest};
-use crate::journal::Kind;
 
 /// Longer than a pause for breath. Over the limit, a talker who is silent for this long has stopped.
 const STOPPED: Duration = Duration::from_millis(1500);

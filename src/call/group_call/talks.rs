@@ -3,15 +3,16 @@
 use std::fmt::Display;
 
 use codecs::{Frame, Level};
+use lmr_types::call::{
+    Cause, Command, Denial, Duplex, Gate, PartyId, Patience, Revocation, Speech, SpurtId,
+    SpurtInfo, TalkId, TalkRequest, Verdict,
+};
+use lmr_types::journal::Kind;
 
 use super::{Call, Phase};
 use crate::call::floor::Talk;
-use crate::call::{
-    Cause, Command, Context, Denial, Duplex, PartyId, Patience, Revocation, Speech, SpurtId,
-    SpurtInfo, TalkId, TalkRequest, Verdict, barring,
-};
-use crate::journal::Kind;
-use crate::media::{Delivery, Gate, JobTicket, Output};
+use crate::call::{Context, barring};
+use crate::media::{Delivery, JobTicket, Output};
 
 pub(super) const EMERGENCY_FIRST: &str = "an emergency talker came first";
 

@@ -7,12 +7,13 @@ use std::time::Duration;
 
 use codecs::{Codec, Format, Frame};
 use gateway_config::{CallTypeId, Config, GroupId, LinkId};
+use lmr_types::call::Reception;
+use lmr_types::call::*;
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::identity::{Directory, Identity, Talker};
+use lmr_types::journal::{Kind, Record};
 
 use crate::call::*;
-use crate::clock::{Instant, earliest};
-use crate::identity::{Directory, Identity, Talker};
-use crate::journal::{Kind, Record};
-use crate::media::Reception;
 
 pub(super) const A: LinkId = LinkId(0);
 pub(super) const B: LinkId = LinkId(1);

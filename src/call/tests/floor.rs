@@ -1,11 +1,10 @@
 //! Within a call: who gets the floor, with and without a home elsewhere.
 
+use lmr_types::call::Verdict::{self, Denied, Granted, Pending, Queued, Revoked};
+use lmr_types::call::{Denial, Departure, Event, PartyId, Patience, Revocation, Scale, TalkId};
+use lmr_types::journal::Kind;
+
 use super::bench::*;
-use crate::call::Verdict::{Denied, Granted, Pending, Queued, Revoked};
-use crate::call::{
-    Denial, Departure, Event, PartyId, Patience, Revocation, Scale, TalkId, Verdict,
-};
-use crate::journal::Kind;
 
 const FIRST: Verdict = Queued { position: Some(1) };
 const SECOND: Verdict = Queued { position: Some(2) };
@@ -59,7 +58,7 @@ fn numbers_of_two_protocols_are_compared_only_through_the_call_table() {
     let (mut bench, [a, b, _]) = three_parties("");
     press_at(&mut bench, a, 4);
     let other = |level, band| {
-        move |it: &mut crate::call::TalkRequest| {
+        move |it: &mut lmr_types::call::TalkRequest| {
             (it.priority.scale, it.priority.level, it.priority.band) =
                 (Scale("other"), level, band);
         }

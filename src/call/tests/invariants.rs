@@ -6,13 +6,13 @@ use std::collections::BTreeMap;
 
 use fastrand::Rng;
 use gateway_config::{GroupId, LinkId, TalkerLimit};
+use lmr_types::call::{
+    Cause, Command, Departure, Duplex, Event, PartyId, Patience, Playback, TalkId, Verdict,
+};
+use lmr_types::journal::Kind;
 
 use super::bench::*;
-use crate::call::{
-    Cause, Command, Departure, Duplex, Event, FloorOrder, PartyId, Patience, Playback, TalkId,
-    TalkView, Verdict,
-};
-use crate::journal::Kind;
+use crate::call::{FloorOrder, TalkView};
 
 const SEEDS: u64 = 300;
 const STEPS: usize = 160;
@@ -76,7 +76,11 @@ fn random_step(bench: &mut Bench, rng: &mut Rng, talks: &mut Vec<TalkId>) {
         (12, Some(party), _) => {
             let verdict = pick(
                 rng,
-                [Verdict::Granted, Verdict::Granted, Verdict::Denied(crate::call::Denial::ByHome)],
+                [
+                    Verdict::Granted,
+                    Verdict::Granted,
+                    Verdict::Denied(lmr_types::call::Denial::ByHome),
+                ],
             )
             .unwrap();
             let group = bench.parties[&party];

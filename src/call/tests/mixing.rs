@@ -4,12 +4,13 @@ use std::f64::consts::TAU;
 
 use codecs::acelp::Codebooks;
 use codecs::{Codecs, Format, Frame, Pcm, SampleRate};
+use lmr_types::call::Reception;
+use lmr_types::call::*;
+use lmr_types::clock::Instant;
+use lmr_types::journal::Kind;
 
 use super::bench::*;
 use crate::call::*;
-use crate::clock::Instant;
-use crate::journal::Kind;
-use crate::media::Reception;
 
 /// In hertz. Each has whole cycles in 20 ms, and none is a harmonic of another.
 const TONES: [f64; 3] = [400.0, 700.0, 1150.0];

@@ -1,8 +1,9 @@
 //! Between calls: types, contention, the queue, set-up budgets and outcomes.
 
+use lmr_types::call::{Cause, Command, Denial, Departure, Event, Patience, Revocation, Verdict};
+use lmr_types::journal::Kind;
+
 use super::bench::*;
-use crate::call::{Cause, Command, Denial, Departure, Event, Patience, Revocation, Verdict};
-use crate::journal::Kind;
 
 const ZONE: &str = "zone = 'train'";
 

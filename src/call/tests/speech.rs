@@ -2,19 +2,18 @@
 
 use codecs::amr_wb::Mode;
 use codecs::{Codec, Format, Frame};
+use lmr_types::call::{Departure, Event, Reception, Verdict};
+use lmr_types::clock::Instant;
+use lmr_types::journal::Kind;
 
 use super::bench::*;
-use crate::call::{Departure, Event, Verdict};
-use crate::clock::Instant;
-use crate::journal::Kind;
-use crate::media::Reception;
 
 fn amr_wb(mode: u8) -> Reception {
     Reception::of(Format::AmrWb { mode: Mode::new(mode).unwrap(), dtx: false })
 }
 
 /// A call from `a` in which `b` takes this long to answer, and `c` none.
-fn slow_leg(call_type: &str, milliseconds: u64) -> (Bench, crate::call::TalkId) {
+fn slow_leg(call_type: &str, milliseconds: u64) -> (Bench, lmr_types::call::TalkId) {
     let mut bench = Bench::new([0; 3], &[("abc", call_type, "")], "");
     bench.conduct[B.0] = Conduct::AnswersAfter(ms(milliseconds));
     let caller = bench.call(A, G[0]);

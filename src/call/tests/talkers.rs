@@ -1,10 +1,11 @@
 //! Several talkers at once: the limit, the first permission and an operator's orders.
 
 use gateway_config::TalkerLimit;
+use lmr_types::call::*;
+use lmr_types::journal::Kind;
 
 use super::bench::*;
 use crate::call::*;
-use crate::journal::Kind;
 
 /// A running call with five parties on link `a`, of whom the first placed it, and one on `b`.
 fn call_with(keys: &str) -> (Bench, [PartyId; 5]) {

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use gateway_config::{CallTypeId, Config, GroupId};
+use lmr_types::journal::{Kind, Record};
 use serde::Serialize;
 
 use super::rehearsal::Rehearsal;
-use crate::journal::{Kind, Record};
 
 #[derive(Serialize)]
 pub(super) struct Explanation {

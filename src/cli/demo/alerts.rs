@@ -8,13 +8,16 @@ use std::time::Duration;
 use anyhow::{Context as _, Result, ensure};
 use codecs::Codec;
 use gateway_config::{Config, GroupId, Kmh, LinkId, Metres};
+use lmr_types::call::BulletinContent;
+use lmr_types::clock::Instant;
+use lmr_types::directory::Context;
+use lmr_types::journal::{Kind, Record};
+use lmr_types::railway::{AlertId, Fix, Place, Refusal};
 use tokio_util::sync::CancellationToken;
 
-use crate::call::{BulletinContent, Switch};
+use crate::call::Switch;
 use crate::cli::{print, runtime, write_file};
-use crate::clock::Instant;
-use crate::journal::{Kind, Record};
-use crate::railway::{AlertId, Cause, Context, Criteria, Fix, Place, Railway, Refusal, Wish};
+use crate::railway::{Cause, Criteria, Railway, Wish};
 use crate::runtime::{Host, Observer};
 use crate::sim::{self, Script, stand_in_codecs};
 

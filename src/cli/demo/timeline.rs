@@ -4,12 +4,12 @@ use std::io;
 use std::time::{Duration, SystemTime};
 
 use gateway_config::Config;
+use lmr_types::clock::Instant;
+use lmr_types::journal::{Kind, Record};
+use lmr_types::net::Packet;
 use tokio_util::sync::CancellationToken;
 
 use crate::cli::print;
-use crate::clock::Instant;
-use crate::journal::{Kind, Record};
-use crate::net::Packet;
 use crate::runtime::Observer;
 use crate::trace::CaptureWriter;
 

@@ -3,6 +3,7 @@
 use anyhow::{Result, ensure};
 use gateway_config::{Alias, AliasAction, AliasPattern, Metres};
 use hyper::Method;
+use lmr_types::railway::{AlertId, Place};
 
 use super::Target;
 use super::show::{listing, local};
@@ -11,7 +12,7 @@ use crate::manage::api::alerts::Merger;
 use crate::manage::api::client::escaped;
 use crate::manage::api::users::{AliasChange, Located, PAGE, Position};
 use crate::railway::view::{AlertView, PositionView, UserView};
-use crate::railway::{AlertId, Criteria, Place, Vicinity, Wish};
+use crate::railway::{Criteria, Vicinity, Wish};
 use crate::table::known;
 
 /// Show, raise, change, merge or end railway emergency alerts

@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use codecs::Frame;
 use codecs::amr_wb::Payload;
+use lmr_types::clock::{Instant, earliest};
 
 use super::AmrFormat;
-use crate::clock::{Instant, earliest};
 use crate::link::Io;
 use crate::media::{Arrival, InOrder, Reorder};
 use crate::rtp::{RtpPacket, RtpSender, Ssrc};

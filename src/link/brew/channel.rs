@@ -5,17 +5,16 @@ use std::time::Duration;
 
 use codecs::{Format, Frame};
 use gateway_config::{GroupId, Ssi};
+use lmr_types::call::{Event, Gate, PartyId, Reception, SpurtId, Verdict};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::journal::{Discard, Kind};
 
 use super::message::Uuid;
 use super::sender::{Label, Sender};
 use super::socket::Socket;
-use crate::call::{Event, PartyId, SpurtId, Verdict};
-use crate::clock::{Instant, earliest};
-use crate::journal::{Discard, Kind};
 use crate::link::Io;
 use crate::link::air::{Air, Over};
 use crate::link::tetra::EMERGENCY_PRIORITY;
-use crate::media::{Gate, Reception};
 
 /// An over whose end never comes is over after this long without voice. A gap of 113 ms is normal,
 /// and a TCP retransmission may add a second.
@@ -216,7 +215,7 @@ impl Channel {
         self.sender.set_live(None, io.now);
         self.sender.drop_until(io.now);
         if let Some(Turn { party, spurt, .. }) = self.turn.take() {
-            let verdict = Verdict::Revoked(crate::call::Revocation::ByHome);
+            let verdict = Verdict::Revoked(lmr_types::call::Revocation::ByHome);
             io.emit(
                 self.group,
                 match is_core {

@@ -5,9 +5,9 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use gateway_config::{GroupId, Ssi};
+use lmr_types::clock::Instant;
+use lmr_types::journal::Kind;
 
-use crate::clock::Instant;
-use crate::journal::Kind;
 use crate::link::Io;
 use crate::link::tetra::post::Part;
 

@@ -3,13 +3,13 @@
 use std::time::Duration;
 
 use gateway_config::{Credentials, Url};
+use lmr_types::clock::Instant;
+use lmr_types::journal::Kind;
+use lmr_types::pipe::{Endpoint, PipeEvent, PipeId};
 
 use super::http::{self, Head};
 use super::{Connected, Door};
-use crate::clock::Instant;
-use crate::journal::Kind;
 use crate::link::{Io, backoff};
-use crate::pipe::{Endpoint, PipeEvent, PipeId};
 use crate::sip::Method;
 use crate::sip::digest::{self, Claim};
 

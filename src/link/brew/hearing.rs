@@ -1,17 +1,17 @@
 //! What a peer's messages mean for its groups.
 
 use gateway_config::{GroupId, Ssi};
+use lmr_types::call::Departure;
+use lmr_types::identity::Identity;
+use lmr_types::journal::{Discard, Kind};
+use lmr_types::pipe::PipeId;
 
 use super::BrewLink;
 use super::channel::Channel;
 use super::message::{Change, Message, Uuid};
 use super::peer::Peer;
-use crate::call::Departure;
-use crate::identity::Identity;
-use crate::journal::{Discard, Kind};
 use crate::link::air::Over;
 use crate::link::{Io, tetra};
-use crate::pipe::PipeId;
 
 /// The disconnect cause "requested service not available".
 const NOT_AVAILABLE: u8 = 8;

@@ -3,15 +3,15 @@
 use std::time::Duration;
 
 use gateway_config::GroupId;
+use lmr_types::call::{CallInfo, Command, Departure, Event, Playback, SpurtInfo};
+use lmr_types::clock::Instant;
+use lmr_types::pipe::PipeId;
 
 use super::BrewLink;
 use super::channel::Channel;
 use super::peer::Peer;
 use super::sender::Label;
-use crate::call::{CallInfo, Command, Departure, Event, Playback, SpurtInfo};
-use crate::clock::Instant;
 use crate::link::{Io, tetra};
-use crate::pipe::PipeId;
 
 /// How long the speech of an ordinary call is kept for its last peer, when the connection is lost.
 const RECONNECT: Duration = Duration::from_secs(5);

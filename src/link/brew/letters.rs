@@ -1,16 +1,16 @@
 //! Short data for one radio, and the way to it.
 
 use gateway_config::Ssi;
+use lmr_types::call::{Bulletin, Fate, Ticket};
+use lmr_types::clock::Instant;
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::pipe::PipeId;
 
 use super::BrewLink;
 use super::message::{Change, Message};
-use crate::call::{Bulletin, Fate, Ticket};
-use crate::clock::Instant;
-use crate::identity::{Identity, Talker};
 use crate::link::tetra::post::{Part, Sender};
 use crate::link::tetra::sds::LONGEST_TEXT;
 use crate::link::{Errand, Io, tetra};
-use crate::pipe::PipeId;
 
 impl BrewLink {
     /// Whether a number is known to be one user's. Any other may be a group that we do not carry.

@@ -35,6 +35,12 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use gateway_config::{Address, BrewRole, Config, GroupId, LinkId, LinkKind, Ssi};
+use lmr_types::call::{Bulletin, Cause, Command, Fate, Playback, Ticket};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::identity::Talker;
+use lmr_types::journal::{Discard, Kind};
+use lmr_types::pipe::{PipeEvent, PipeId};
+use lmr_types::railway::Notice;
 
 use self::channel::Channel;
 use self::dialler::Dialler;
@@ -46,12 +52,6 @@ use self::short_data::ShortData;
 use self::slots::Capacity;
 use self::socket::Socket;
 use super::{Errand, Io, Link};
-use crate::call::{Bulletin, Cause, Command, Fate, Playback, Ticket};
-use crate::clock::{Instant, earliest};
-use crate::identity::Talker;
-use crate::journal::{Discard, Kind};
-use crate::pipe::{PipeEvent, PipeId};
-use crate::railway::Notice;
 
 const MOST_PEERS: usize = 256;
 

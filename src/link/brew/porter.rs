@@ -5,13 +5,13 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use gateway_config::{BrewServer, Credentials};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::journal::{Discard, Kind};
+use lmr_types::pipe::{Endpoint, PipeEvent, PipeId};
 
 use super::http::{self, Head};
 use super::{Connected, Door};
-use crate::clock::{Instant, earliest};
-use crate::journal::{Discard, Kind};
 use crate::link::Io;
-use crate::pipe::{Endpoint, PipeEvent, PipeId};
 use crate::sip::Method;
 use crate::sip::digest::{self, Claim, fingerprint};
 

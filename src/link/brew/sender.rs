@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use codecs::Frame;
 use gateway_config::Ssi;
+use lmr_types::clock::Instant;
 
 use super::message::{Message, Uuid};
-use crate::clock::Instant;
 use crate::link::tetra::EMERGENCY_PRIORITY;
 
 const PERIOD: Duration = Duration::from_millis(60);

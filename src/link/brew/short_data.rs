@@ -4,22 +4,23 @@ use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use gateway_config::{GroupId, Ssi};
+use lmr_types::call::{Bulletin, BulletinContent, Event};
+use lmr_types::clock::Instant;
+use lmr_types::identity::Identity;
+use lmr_types::journal::{Discard, Kind};
+use lmr_types::pipe::PipeId;
+use lmr_types::railway::restriction::objection;
 
 use super::BrewLink;
 use super::copies::GroupMessage;
 use super::message::{Change, Message, Uuid};
 use super::peer::Peer;
 use super::socket::Socket;
-use crate::call::{Bulletin, BulletinContent, Event, barring};
-use crate::clock::Instant;
-use crate::identity::Identity;
-use crate::journal::{Discard, Kind};
 use crate::link::Io;
 use crate::link::ledger::Ledger;
 use crate::link::tetra::post::{Part, Post, Sender};
 use crate::link::tetra::sds::{LONGEST_TEXT, Sds};
 use crate::link::tetra::{self, EMERGENCY_STATUS};
-use crate::pipe::PipeId;
 
 /// A radio repeats its emergency status, and says nothing when the emergency is over.
 const EMERGENCY_LASTS: Duration = Duration::from_secs(30);
@@ -242,7 +243,7 @@ impl BrewLink {
     /// Gives a radio's message for a group to its other radios, and to its other legs.
     fn pass_round(&mut self, pipe: PipeId, group: GroupId, bulletin: Bulletin, io: &mut Io) {
         let is_alert = bulletin.content.is_alert();
-        let objection = barring::objection(io.config, group, bulletin.from.as_ref(), [None; 2]);
+        let objection = objection(io.config, group, bulletin.from.as_ref(), [None; 2]);
         // A cell gives a text to its own radios, but leaves a status to us.
         let is_status = matches!(bulletin.content, BulletinContent::Status(_));
         let served = Some(pipe).filter(|_| self.is_client || !is_status);

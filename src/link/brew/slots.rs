@@ -7,10 +7,10 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use gateway_config::{BrewLink, BrewRole, Ssi};
+use lmr_types::clock::Instant;
 
 use super::channel::SILENCE;
 use super::message::Uuid;
-use crate::clock::Instant;
 use crate::link::tetra::PRE_EMPTIVE_PRIORITY;
 
 /// A carrier has four timeslots, and the first is the control channel.

@@ -2,12 +2,13 @@
 
 use std::time::Duration;
 
+use lmr_types::clock::Instant;
+use lmr_types::journal::Discard;
+use lmr_types::pipe::PipeId;
+
 use super::frames::{self, Deframer, Opcode};
 use super::message::Message;
-use crate::clock::Instant;
-use crate::journal::Discard;
 use crate::link::Io;
-use crate::pipe::PipeId;
 
 const PING: Duration = Duration::from_secs(5);
 

@@ -3,6 +3,9 @@
 use std::time::Duration;
 
 use gateway_config::{CallTypeId, GroupId, P25Priority};
+use lmr_types::call::{Cause, Departure, Event, PartyId};
+use lmr_types::clock::Instant;
+use lmr_types::journal::Kind;
 
 use super::calling::CROSSING;
 use super::description::Terms;
@@ -11,9 +14,6 @@ use super::ranking::Ranking;
 use super::session::{Session, Stage};
 use super::unit_call::{self, UnitCall};
 use super::{IssiLink, Role, Subject};
-use crate::call::{Cause, Departure, Event, PartyId};
-use crate::clock::Instant;
-use crate::journal::Kind;
 use crate::link::Io;
 use crate::sip::{Message, RequestId, SessionId, Status};
 

@@ -3,6 +3,8 @@
 use std::time::Duration;
 
 use gateway_config::GroupId;
+use lmr_types::call::{Departure, Event};
+use lmr_types::journal::{Discard, Kind};
 
 use super::description::Terms;
 use super::profile::{self, Code};
@@ -10,8 +12,6 @@ use super::ranking::Ranking;
 use super::recovery::says_unregistered;
 use super::session::Stage;
 use super::{IssiLink, Role, Seat, Subject};
-use crate::call::{Departure, Event};
-use crate::journal::{Discard, Kind};
 use crate::link::Io;
 use crate::link::signalling::{departure, describe_refusal};
 use crate::sip::{Addressing, Ending, Message, Phase, Status};

@@ -1,14 +1,13 @@
 //! Re-INVITEs, the peer's and ours: a new priority, a new port, or radio channels become ready.
 
 use gateway_config::{CallTypeId, GroupId, P25Priority};
+use lmr_types::call::Event;
+use lmr_types::journal::Kind;
 
-use super::IssiLink;
 use super::description::Terms;
-use super::profile;
 use super::ranking::Change;
 use super::session::Stage;
-use crate::call::Event;
-use crate::journal::Kind;
+use super::{IssiLink, profile};
 use crate::link::Io;
 use crate::sip::{Message, RequestId, Status};
 

@@ -27,6 +27,10 @@ use std::fmt::Display;
 use std::net::SocketAddr;
 
 use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, Sgid};
+use lmr_types::call::{Command, Departure, Event, LineCommand, PartyId, Scale};
+use lmr_types::clock::{Deadlines, Instant, earliest};
+use lmr_types::journal::Kind;
+use lmr_types::net::{Lookup, Packet};
 
 use self::parting::Parting;
 use self::profile::Code;
@@ -37,11 +41,7 @@ use self::unit_call::UnitCall;
 use super::sdp::SdpError;
 use super::signalling::{self, Happening, Manners, Signalling};
 use super::{Claim, Io, Link, NoPort};
-use crate::call::{Command, Departure, Event, LineCommand, PartyId, Scale};
-use crate::clock::{Deadlines, Instant, earliest};
-use crate::journal::Kind;
 use crate::link::units::Units;
-use crate::net::{Lookup, Packet};
 use crate::sip::{self, Addressing, Content, Message, RequestId, SessionId};
 
 const SCALE: Scale = Scale("P25 transmit priority");

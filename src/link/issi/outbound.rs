@@ -3,16 +3,15 @@
 use std::time::Duration;
 
 use codecs::Frame;
+use lmr_types::call::{Denial, Event, Gate, SpurtId, Verdict};
+use lmr_types::clock::{Instant, earliest};
 
 use super::payload::{
     CLEAR, HeaderWord, PacketType, Payload, PttWord, ServiceOptions, Tsn, VoiceBlock,
 };
 use super::stream::Stream;
 use super::{Role, Seat, Subject};
-use crate::call::{Denial, Event, SpurtId, Verdict};
-use crate::clock::{Instant, earliest};
 use crate::link::Io;
-use crate::media::Gate;
 
 /// Trequest.
 const REQUEST_REPEAT: Duration = Duration::from_millis(500);

@@ -6,10 +6,10 @@
 use std::time::Duration;
 
 use gateway_config::GroupId;
+use lmr_types::clock::Instant;
 
 use super::IssiLink;
 use super::session::Stage;
-use crate::clock::Instant;
 use crate::link::Io;
 use crate::sip::{Content, Phase, SessionId};
 

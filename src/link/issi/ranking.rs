@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use gateway_config::{CallTable, CallTypeId, P25Priority};
+use lmr_types::clock::Instant;
 
 use super::profile::sign_of;
-use crate::clock::Instant;
 
 /// A re-INVITE that met ours and got 491 comes again within 4 s, with the header that it had then.
 const GLARE: Duration = Duration::from_secs(5);

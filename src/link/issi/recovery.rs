@@ -4,11 +4,11 @@
 //! queries that go unanswered, upon which a re-INVITE asks.
 
 use gateway_config::GroupId;
+use lmr_types::call::Departure;
+use lmr_types::journal::Kind;
 
 use super::profile::Code;
 use super::{IssiLink, Role};
-use crate::call::Departure;
-use crate::journal::Kind;
 use crate::link::Io;
 use crate::link::signalling::{self, describe_refusal};
 use crate::sip::{self, Message, Status};

@@ -4,11 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use gateway_config::{GroupId, Sgid};
+use lmr_types::clock::{Deadlines, Instant};
+use lmr_types::journal::Kind;
 
 use super::profile::{self, Code, Parameter};
 use super::{IssiLink, Role};
-use crate::clock::{Deadlines, Instant};
-use crate::journal::Kind;
 use crate::link::signalling::{describe_refusal, lifetime};
 use crate::link::{Io, backoff};
 use crate::sip::{Addressing, Content, Failure, Message, Method, Part, RequestId, Status};

@@ -5,6 +5,10 @@ use std::time::Duration;
 
 use codecs::Format;
 use gateway_config::{CallTypeId, IssiLink, P25Priority};
+use lmr_types::call::{Event, Offer, Playback, Reception, SpurtInfo, TalkId, Verdict};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::journal::Discard;
+use lmr_types::net::Packet;
 
 use super::call_type::CallType;
 use super::description::{Negotiation, Terms};
@@ -15,13 +19,8 @@ use super::profile::{self, Parameter};
 use super::ranking::Ranking;
 use super::stream::{Lapse, Stream};
 use super::{Role, SCALE, Seat, Subject};
-use crate::call::{Event, Offer, Playback, SpurtInfo, TalkId, Verdict};
-use crate::clock::{Instant, earliest};
-use crate::journal::Discard;
 use crate::link::units::Units;
 use crate::link::{EarlyMedia, Io};
-use crate::media::Reception;
-use crate::net::Packet;
 use crate::rtp::{RtpPacket, is_rtcp};
 use crate::sip::{Content, Message, Part, RequestId, SessionId};
 

@@ -5,10 +5,10 @@
 //! home. The dialog stands by, unknown to the core, until either side has something to say.
 
 use gateway_config::{CallTypeId, GroupId};
+use lmr_types::call::{Cause, Event};
 
 use super::session::Stage;
 use super::{IssiLink, Role};
-use crate::call::{Cause, Event};
 use crate::link::Io;
 
 /// Whether a call that ends so has only run its course here. The other causes need the radio

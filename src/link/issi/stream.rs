@@ -3,10 +3,11 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
+use lmr_types::clock::{Instant, earliest};
+
 use super::description::Endpoint;
 use super::payload::{PacketType, Payload, ServiceOptions, Tsn};
 use super::{Role, Seat, Subject};
-use crate::clock::{Instant, earliest};
 use crate::link::Io;
 use crate::rtp::{RtpSender, Ssrc};
 

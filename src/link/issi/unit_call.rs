@@ -4,12 +4,12 @@
 //! the [`Role::Serving`] when we do. From there on it is a session like a group's.
 
 use gateway_config::{GroupId, Rfss, Selector, Suid};
+use lmr_types::call::{CallInfo, Cause, Event, PartyId};
+use lmr_types::identity::{Identity, Talker};
 
 use super::profile::{self, Code, Parameter};
 use super::session::Stage;
 use super::{IssiLink, Role, Subject};
-use crate::call::{CallInfo, Cause, Event, PartyId};
-use crate::identity::{Identity, Talker};
 use crate::link::Io;
 use crate::link::lines::Dial;
 use crate::sip::{Addressing, Content, Message, Part, Status};

@@ -5,12 +5,12 @@ use std::fmt::Display;
 use std::time::Duration;
 
 use gateway_config::{GroupId, SessionType};
+use lmr_types::clock::Instant;
+use lmr_types::journal::{Discard, Kind};
 
 use super::presence::{self, Affiliation, FOR_EVER, Presence, Tuple};
 use super::routing::Service;
 use super::{McpttLink, Timer, names};
-use crate::clock::Instant;
-use crate::journal::{Discard, Kind};
 use crate::link::signalling::describe_refusal;
 use crate::link::{Io, backoff};
 use crate::sip::{Content, Failure, Message, Method, RequestId, SubscriptionId};

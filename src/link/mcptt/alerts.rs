@@ -7,17 +7,17 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use gateway_config::{GroupId, Indicator, SipUri};
+use lmr_types::call::{Bulletin, BulletinContent, Event, PartyId};
+use lmr_types::clock::Instant;
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::journal::{Discard, Kind};
+use lmr_types::railway::Report;
 
 use super::info::Info;
 use super::names::{self, Refusal};
 use super::{McpttLink, location, signs};
-use crate::call::{Bulletin, BulletinContent, Event, PartyId};
-use crate::clock::Instant;
-use crate::identity::{Identity, Talker};
-use crate::journal::{Discard, Kind};
 use crate::link::ledger::Ledger;
 use crate::link::{Errand, Io};
-use crate::railway::{self, Report};
 use crate::sip::{self, Message, RequestId};
 
 /// Within this time an alert is a copy of the one before. A radio that stays in its emergency is
@@ -116,7 +116,7 @@ impl McpttLink {
         group: Option<GroupId>,
         is_raised: bool,
         io: &mut Io,
-    ) -> Result<(), railway::Refusal> {
+    ) -> Result<(), lmr_types::railway::Refusal> {
         let (user, sender) = (Self::calling_user(message, info), Self::caller(message, info, io));
         let other = info.originated_by.clone().filter(|_| !is_raised);
         let whose = other.map(|uri| io.talker(Identity::Mcptt(uri))).or(sender.clone());
@@ -172,7 +172,7 @@ impl McpttLink {
         &mut self,
         request: RequestId,
         group: Option<GroupId>,
-        why: &railway::Refusal,
+        why: &lmr_types::railway::Refusal,
         io: &Io,
     ) {
         let emergency = group.map(|group| {
@@ -286,7 +286,7 @@ impl McpttLink {
         };
         let mut content = self.voice_headers().part(info.to_part());
         if is_raised {
-            let fix = whose.and_then(|it| io.commons.railway.fix_of(&it.identity, io.now));
+            let fix = whose.and_then(|it| io.directory.fix_of(&it.identity, io.now));
             content = content.part(location::emergency_report(fix, io));
         }
         let to = self.to_party(group, member);

@@ -8,15 +8,15 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use gateway_config::{Alias, CallAs, SipUri};
+use lmr_types::clock::{Deadlines, Instant, earliest};
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::journal::Kind;
 
 use super::aliases::STATUS_REQUEST;
 use super::info::Info;
 use super::presence::{self, AliasPresence, FOR_EVER};
 use super::routing::Service;
 use super::{McpttLink, Timer, messages, names};
-use crate::clock::{Deadlines, Instant, earliest};
-use crate::identity::{Identity, Talker};
-use crate::journal::Kind;
 use crate::link::{Io, backoff};
 use crate::sip::{Content, Failure, Message, Method, RequestId, SubscriptionId};
 
@@ -132,7 +132,7 @@ impl McpttLink {
 
     /// At the start, and when the peer may have forgotten them.
     pub(super) fn publish_all_aliases(&mut self, io: &Io) {
-        for holder in io.commons.railway.all_holders() {
+        for holder in io.directory.all_holders() {
             if let Some(user) = self.publishes_for(&holder) {
                 self.alias_publisher.enqueue_user(&user, &holder, Reason::Repeated);
             }

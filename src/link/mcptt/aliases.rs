@@ -3,15 +3,15 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use gateway_config::{Alias, AliasAction, SipUri};
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::journal::Kind;
+use lmr_types::railway::Report;
 
 use super::McpttLink;
 use super::info::Info;
 use super::names::{self, Refusal};
 use super::presence::AliasPresence;
-use crate::identity::{Identity, Talker};
-use crate::journal::Kind;
 use crate::link::Io;
-use crate::railway::Report;
 use crate::sip::Message;
 
 /// The `request-type` of a SUBSCRIBE that is about aliases and not affiliations.

@@ -1,10 +1,11 @@
 //! The peer's re-INVITEs: upgrades, cancels, refreshes and changes of media.
 
+use lmr_types::call::{Event, PartyId};
+
 use super::info::Info;
 use super::names::Refusal;
 use super::session::Unanswered;
 use super::{McpttLink, signs};
-use crate::call::{Event, PartyId};
 use crate::link::Io;
 use crate::sip::{Message, RequestId};
 

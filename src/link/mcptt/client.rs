@@ -5,12 +5,13 @@
 
 use std::time::Duration;
 
+use lmr_types::clock::Instant;
+use lmr_types::journal::Kind;
+
 use super::info::Info;
 use super::presence::{self, Affiliation, FOR_EVER, Presence, Tuple};
 use super::routing::Service;
 use super::{McpttLink, Timer, messages, names};
-use crate::clock::Instant;
-use crate::journal::Kind;
 use crate::link::signalling::lifetime;
 use crate::link::{Io, backoff};
 use crate::sip::{

@@ -1,10 +1,10 @@
 //! Carrying out what the core has decided.
 
 use gateway_config::{CallTypeId, GroupId};
+use lmr_types::call::{CallInfo, Cause, Command, Departure, Event, PartyId, Playback};
 
 use super::names::Refusal;
 use super::{McpttLink, signs};
-use crate::call::{CallInfo, Cause, Command, Departure, Event, PartyId, Playback};
 use crate::link::Io;
 use crate::link::signalling::warning;
 use crate::sip::{Content, Status};

@@ -7,10 +7,10 @@
 use std::collections::BTreeMap;
 
 use gateway_config::GroupId;
+use lmr_types::journal::Kind;
 
 use super::routing::Service;
 use super::{McpttLink, messages};
-use crate::journal::Kind;
 use crate::link::Io;
 use crate::sip::{Failure, Message, RequestId};
 

@@ -1,9 +1,10 @@
 //! Hands each thing that happens in SIP to the part of the link that it concerns.
 
+use lmr_types::call::{Cause, Departure};
+
 use super::names::Refusal;
 use super::session::Session;
 use super::{McpttLink, private, remote};
-use crate::call::{Cause, Departure};
 use crate::link::signalling::{self, Happening};
 use crate::link::{Io, Link};
 use crate::sip::{self, Content, Method, Status};

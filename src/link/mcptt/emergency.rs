@@ -3,12 +3,12 @@
 use std::collections::BTreeSet;
 
 use gateway_config::{CallTypeId, GroupId};
+use lmr_types::call::{Event, PartyId};
+use lmr_types::journal::Kind;
 
 use super::info::Info;
 use super::session::Session;
 use super::{McpttLink, Timer, signs};
-use crate::call::{Event, PartyId};
-use crate::journal::Kind;
 use crate::link::Io;
 
 /// Kept only for a group that we control, on a link with `emergency_state`.

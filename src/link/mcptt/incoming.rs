@@ -1,14 +1,14 @@
 //! The peer's INVITEs.
 
 use gateway_config::{CallTable, CallTypeId, GroupId, SessionType, SipUri};
+use lmr_types::call::Departure;
+use lmr_types::identity::{Identity, Talker};
 
 use super::info::Info;
 use super::names::{self, Refusal};
 use super::plane::Plane;
 use super::session::{Session, Unanswered};
 use super::{McpttLink, signs};
-use crate::call::Departure;
-use crate::identity::{Identity, Talker};
 use crate::link::Io;
 use crate::link::signalling::users::sender_of;
 use crate::sip::{Message, RequestId, SessionId, Status};

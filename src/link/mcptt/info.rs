@@ -1,9 +1,9 @@
 //! The mcptt-info body (TS 24.379, annex F.1), which names the user, the group and the emergency.
 
 use gateway_config::{Alias, Indicator, SipUri};
+use lmr_types::identity::ClientId;
 
 use super::xml::{self, XmlError, bare, wrapped};
-use crate::identity::ClientId;
 use crate::sip::{Message, Part};
 
 pub(super) const CONTENT_TYPE: &str = "application/vnd.3gpp.mcptt-info+xml";

@@ -4,13 +4,13 @@ use std::time::Duration;
 
 use gateway_config::{Metres, SipUri};
 use jiff::Timestamp;
+use lmr_types::clock::Instant;
+use lmr_types::identity::Identity;
+use lmr_types::railway::{Fix, Place};
 use roxmltree::Node;
 
 use super::xml::{self, XmlError};
-use crate::clock::Instant;
-use crate::identity::Identity;
 use crate::link::Io;
-use crate::railway::{Fix, Place};
 use crate::sip::{Message, Part};
 
 pub(super) const CONTENT_TYPE: &str = "application/vnd.3gpp.mcptt-location-info+xml";

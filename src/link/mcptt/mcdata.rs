@@ -4,13 +4,13 @@ use std::time::Duration;
 
 use bytes::{Buf, BufMut};
 use gateway_config::SipUri;
+use lmr_types::call::BulletinContent;
+use lmr_types::identity::ClientId;
+use lmr_types::markup::Escaped;
 
 use super::info::Info;
 use super::routing::Service;
 use super::xml::{self, XmlError};
-use crate::call::BulletinContent;
-use crate::identity::ClientId;
-use crate::markup::Escaped;
 use crate::sip::{Message, Part};
 
 pub(super) const SIGNALLING: &str = "application/vnd.3gpp.mcdata-signalling";

@@ -1,11 +1,11 @@
 //! What we know as a controlling function and no peer would tell us again after a restart.
 
 use gateway_config::{Config, GroupId};
+use lmr_types::journal::Kind;
 
 use super::emergency::EmergencyState;
 use super::routing::Service;
 use super::{McpttLink, Timer};
-use crate::journal::Kind;
 use crate::link::memory::UserList;
 use crate::link::{Io, LinkMemory, Recall};
 

@@ -1,6 +1,8 @@
 //! MESSAGE requests: sorting the peer's, following ours, and word of a group's state.
 
 use gateway_config::{CallTypeId, GroupId, SipUri};
+use lmr_types::call::Event;
+use lmr_types::journal::Kind;
 
 use super::alerts::Telling;
 use super::info::{self, Info};
@@ -8,8 +10,6 @@ use super::names::Refusal;
 use super::routing::Service;
 use super::session::Session;
 use super::{McpttLink, location, mcdata, signs};
-use crate::call::Event;
-use crate::journal::Kind;
 use crate::link::signalling::describe_refusal;
 use crate::link::{Errand, Io};
 use crate::sip::{Addressing, Content, Failure, Message, Method, RequestId, Status};

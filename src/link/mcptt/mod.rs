@@ -47,6 +47,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
 
 use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, PeerFunctions, SipUri};
+use lmr_types::call::{
+    Bulletin, CallInfo, Cause, Command, Departure, Event, Fate, PartyId, Ticket,
+};
+use lmr_types::clock::{Deadlines, Instant, earliest};
+use lmr_types::identity::Talker;
+use lmr_types::journal::Kind;
+use lmr_types::net::{Lookup, Packet};
+use lmr_types::railway::Notice;
 
 use self::affiliation::Affiliations;
 use self::emergency::EmergencyState;
@@ -57,12 +65,6 @@ use self::session::Session;
 pub(crate) use self::signs::call_type_of;
 use super::signalling::{Manners, Signalling};
 use super::{Claim, Io, Link, issi};
-use crate::call::{Bulletin, CallInfo, Cause, Command, Departure, Event, Fate, PartyId, Ticket};
-use crate::clock::{Deadlines, Instant, earliest};
-use crate::identity::Talker;
-use crate::journal::Kind;
-use crate::net::{Lookup, Packet};
-use crate::railway::Notice;
 use crate::sip::{self, Addressing, Content, Message, RequestId, SessionId};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -3,9 +3,9 @@
 use std::fmt::Display;
 
 use gateway_config::{Alias, CallAs, McpttLink, SipUri};
+use lmr_types::identity::{ClientId, Identity, Talker};
 use sha2::{Digest, Sha256};
 
-use crate::identity::{ClientId, Identity, Talker};
 use crate::link::Io;
 use crate::link::signalling::{warning, warning_text};
 use crate::sip::{Content, Message, Method, Status};

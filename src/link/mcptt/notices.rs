@@ -6,15 +6,15 @@
 use std::time::Duration;
 
 use gateway_config::{GroupId, SipUri};
+use lmr_types::call::{BulletinContent, Departure};
+use lmr_types::identity::Talker;
+use lmr_types::journal::Discard;
+use lmr_types::railway::Notice;
 
 use super::info::Info;
 use super::routing::Service;
 use super::{McpttLink, Timer, names};
-use crate::call::{BulletinContent, Departure};
-use crate::identity::Talker;
-use crate::journal::Discard;
 use crate::link::{Errand, Io};
-use crate::railway::Notice;
 use crate::sip::Ending;
 
 /// In one group: as many as its emergency call has room for.

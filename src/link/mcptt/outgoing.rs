@@ -1,6 +1,9 @@
 //! Our INVITEs: to each member of a group that we control, or to the server that controls it.
 
 use gateway_config::{CallTypeId, GroupId, SessionType, SipUri};
+use lmr_types::call::{CallInfo, Departure, Event, PartyId};
+use lmr_types::identity::Identity;
+use lmr_types::journal::Kind;
 
 use super::info::Info;
 use super::names::{self, Refusal};
@@ -8,9 +11,6 @@ use super::offer::FloorOptions;
 use super::plane::{Floor, Plane};
 use super::session::Session;
 use super::{McpttLink, Timer, signs};
-use crate::call::{CallInfo, Departure, Event, PartyId};
-use crate::identity::Identity;
-use crate::journal::Kind;
 use crate::link::signalling::{departure, describe_refusal};
 use crate::link::{Io, backoff};
 use crate::sip::{Ending, Message, Status};

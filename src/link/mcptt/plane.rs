@@ -6,19 +6,18 @@ use std::net::SocketAddr;
 use codecs::amr_wb::{Mode, Packing, Payload};
 use codecs::{Format, Frame};
 use gateway_config::{AmrWb, CallTypeId, GroupId, McpttLink, SipUri};
+use lmr_types::call::{Event, PartyId, Playback, Reception, SpurtInfo, TalkId, Verdict};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::journal::Discard;
+use lmr_types::net::Packet;
 
 use super::floor::message::{FloorIndicator, FloorMessage, Kind};
 use super::floor::{Ask, Channel, Participant, Server};
 use super::offer::{FloorOptions, Local, Terms};
 use super::{names, signs};
-use crate::call::{Event, PartyId, Playback, SpurtInfo, TalkId, Verdict};
-use crate::clock::{Instant, earliest};
-use crate::identity::{Identity, Talker};
-use crate::journal::Discard;
 use crate::link::amr_wb::{AmrFormat, Receiver, Route, Sender};
 use crate::link::{Io, NoPort, sdp};
-use crate::media::Reception;
-use crate::net::Packet;
 use crate::rtp::{PayloadType, RtpPacket, Ssrc, is_rtcp};
 use crate::sip::Part;
 

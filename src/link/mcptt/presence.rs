@@ -8,13 +8,13 @@ use std::time::Duration;
 
 use gateway_config::{Alias, SipUri};
 use jiff::Timestamp;
+use lmr_types::identity::ClientId;
+use lmr_types::markup::Escaped;
 
 use super::location::unix_time;
 use super::routing::Service;
 use super::xml::{self, XmlError};
-use crate::identity::ClientId;
 use crate::link::Io;
-use crate::markup::Escaped;
 use crate::sip::{Message, Part};
 
 pub(super) const CONTENT_TYPE: &str = "application/pidf+xml";

@@ -1,6 +1,8 @@
 //! Private calls (TS 24.379, 11.1.1): a line is a group of ours with one session, for one call.
 
 use gateway_config::{GroupId, Selector, SipUri};
+use lmr_types::call::{CallInfo, Cause, Command, Departure, LineCommand};
+use lmr_types::identity::{Identity, Talker};
 
 use super::addressee::{self, Addressee};
 use super::info::Info;
@@ -10,8 +12,6 @@ use super::plane::Plane;
 use super::routing::Service;
 use super::session::{Session, Unanswered};
 use super::{Group, McpttLink};
-use crate::call::{CallInfo, Cause, Command, Departure, LineCommand};
-use crate::identity::{Identity, Talker};
 use crate::link::Io;
 use crate::link::lines::Dial;
 use crate::sip::{Content, Message, RequestId, SessionId, Status};
@@ -42,7 +42,7 @@ impl McpttLink {
             return Selector::Identity(own);
         }
         let radio = uri.user().parse().ok().filter(|_| uri.host() == self.settings.domain);
-        let alias = io.commons.railway.alias_in(uri.as_str());
+        let alias = io.directory.alias_in(uri.as_str());
         alias.unwrap_or(Selector::Identity(radio.unwrap_or(own)))
     }
 

@@ -3,6 +3,9 @@
 use std::collections::BTreeMap;
 
 use gateway_config::{GroupId, SessionType, SipUri};
+use lmr_types::call::Departure;
+use lmr_types::identity::{ClientId, Identity};
+use lmr_types::journal::Kind;
 
 use super::info::Info;
 use super::names::Refusal;
@@ -10,9 +13,6 @@ use super::presence::{AliasPresence, FOR_EVER, Presence};
 use super::routing::Service;
 use super::session::Session;
 use super::{McpttLink, signs};
-use crate::call::Departure;
-use crate::identity::{ClientId, Identity};
-use crate::journal::Kind;
 use crate::link::Io;
 use crate::sip::{Content, Message, RequestId, Status};
 

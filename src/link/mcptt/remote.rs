@@ -1,16 +1,16 @@
 //! Remotely initiated calls (TS 24.379, 10.1.5 and 11.1.7): a MESSAGE asks, and another responds.
 
 use gateway_config::{CallTypeId, GroupId, Selector, SipUri};
+use lmr_types::call::{Called, Event, Goal, LineEvent, Request};
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::markup::Escaped;
 
 use super::addressee::{self, element};
 use super::info::{self, Info};
 use super::names::{self, Refusal};
 use super::routing::Service;
 use super::{McpttLink, signs};
-use crate::call::{Called, Event, Goal, LineEvent, Request};
-use crate::identity::{Identity, Talker};
 use crate::link::Io;
-use crate::markup::Escaped;
 use crate::sip::{Addressing, Content, Failure, Message, Method, Part, RequestId, Status};
 
 const PREFIX: &str = "remotely-initiated-";
@@ -93,7 +93,7 @@ impl McpttLink {
         is_for_group: bool,
         io: &Io,
     ) -> Result<LineEvent, Refusal> {
-        let railway = &io.commons.railway;
+        let railway = &*io.directory;
         let called = |uri: &SipUri| railway.called(self.selector_of(uri, io), None);
         // On delivery the group has moved to `mcptt-calling-group-id`, and the target taken its place.
         let delivered = info.request_uri.clone().filter(|it| !self.by_uri.contains_key(it));

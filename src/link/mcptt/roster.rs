@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use gateway_config::{GroupId, SipUri};
+use lmr_types::identity::ClientId;
 
 use super::notices::Summons;
 use super::routing::Service;
-use crate::identity::ClientId;
 use crate::link::memory::Affiliates;
 
 const MOST_USERS_PER_GROUP: usize = 512;

@@ -3,19 +3,18 @@
 use std::time::Duration;
 
 use gateway_config::{CallTypeId, GroupId, McpttLink, SipUri};
+use lmr_types::call::{Cause, Event, Offer, Reception, TalkId, Verdict};
+use lmr_types::clock::Instant;
+use lmr_types::identity::Talker;
+use lmr_types::net::Packet;
 
 use super::info::Info;
 use super::offer::{FloorOptions, FloorTerms, Terms};
 use super::plane::{Floor, Input, Plane};
 use super::signs;
-use crate::call::{Cause, Event, Offer, TalkId, Verdict};
-use crate::clock::Instant;
-use crate::identity::Talker;
 use crate::link::sdp::{Description, SdpError};
 use crate::link::signalling::Signalling;
 use crate::link::{EarlyMedia, Io};
-use crate::media::Reception;
-use crate::net::Packet;
 use crate::sip::{Addressing, Content, Message, RequestId, SessionId, Status};
 
 /// How long speech alone does not offer a chat's call again after it was turned away.

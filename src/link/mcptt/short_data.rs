@@ -6,6 +6,10 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use gateway_config::{GroupId, SipUri};
+use lmr_types::call::{Bulletin, BulletinContent, Event, Fate, Ticket};
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::journal::{Discard, Kind};
+use lmr_types::railway::restriction::objection;
 
 use super::McpttLink;
 use super::info::Info;
@@ -13,9 +17,6 @@ use super::location::unix_time;
 use super::mcdata::{self, DataError, Envelope, MessageId, Signalling};
 use super::names::{self, Refusal};
 use super::routing::Service;
-use crate::call::{Bulletin, BulletinContent, Event, Fate, Ticket, barring};
-use crate::identity::{Identity, Talker};
-use crate::journal::{Discard, Kind};
 use crate::link::ledger::Ledger;
 use crate::link::{Errand, Io};
 use crate::sip::{Content, Message, Part, RequestId, Status};
@@ -92,7 +93,7 @@ impl McpttLink {
 
     /// A message to an alias is for whoever took that first.
     fn addressee(&self, uri: &SipUri, io: &Io) -> Talker {
-        let holders = uri.as_str().parse().map(|alias| io.commons.railway.holders(&alias));
+        let holders = uri.as_str().parse().map(|alias| io.directory.holders(&alias));
         let holder = holders.ok().and_then(|all| all.into_iter().next());
         holder.unwrap_or_else(|| names::person_named(uri, &self.settings, io))
     }
@@ -115,9 +116,7 @@ impl McpttLink {
             self.by_uri.get(&sender.to).ok_or_else(|| Refusal::unknown_group(Some(&sender.to)))?;
         let is_seen = self.short_data.seen.get(&(group, id), io.now).is_some();
         let from = bulletin.from.as_ref();
-        if let Some(why) =
-            barring::objection(io.config, group, from, [None; 2]).filter(|_| !is_seen)
-        {
+        if let Some(why) = objection(io.config, group, from, [None; 2]).filter(|_| !is_seen) {
             io.record(Kind::Barred, &why).group(group).talker(from);
             return Err(Refusal::not_allowed(why));
         }

@@ -1,9 +1,9 @@
 //! How a call type is signalled on MCPTT, in both directions.
 
 use gateway_config::{CallTable, CallType, CallTypeId, Indicator};
+use lmr_types::call::{Scale, SpurtInfo, TalkerPriority};
 
 use super::info::Info;
-use crate::call::{Scale, SpurtInfo, TalkerPriority};
 use crate::link::classify_talker;
 use crate::sip::{Content, Message};
 

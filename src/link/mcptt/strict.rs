@@ -4,6 +4,8 @@
 //! does not, and a simulator that did would hide our faults.
 
 use gateway_config::{Config, GroupId, LinkId, PeerFunctions, SipUri};
+use lmr_types::journal::Discard;
+use lmr_types::net::Packet;
 
 use super::info::Info;
 use super::mcdata::{self, Envelope};
@@ -12,9 +14,7 @@ use super::presence::{AliasPresence, Presence};
 use super::routing::Service;
 use super::session::Session;
 use super::{McpttLink, private};
-use crate::journal::Discard;
 use crate::link::Io;
-use crate::net::Packet;
 use crate::rtp::{RtpPacket, is_rtcp};
 use crate::sip::{self, Content, Message, Method, Status};
 

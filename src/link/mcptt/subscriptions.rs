@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use gateway_config::{Alias, GroupId, SipUri};
+use lmr_types::identity::Identity;
 
 use super::McpttLink;
 use super::aliases::STATUS_REQUEST;
@@ -11,7 +12,6 @@ use super::names::Refusal;
 use super::presence::{self, Affiliation, AliasPresence, FOR_EVER, Presence, Tuple};
 use super::publications::{Subject, lasts};
 use super::routing::Service;
-use crate::identity::Identity;
 use crate::link::Io;
 use crate::sip::{Content, Message, Part, RequestId, SubscriptionId};
 

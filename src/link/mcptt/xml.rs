@@ -2,9 +2,8 @@
 
 use std::fmt;
 
+use lmr_types::markup::Escaped;
 use roxmltree::{Document, Node};
-
-use crate::markup::Escaped;
 
 #[derive(Debug, thiserror::Error)]
 #[error("malformed {body} body: {why}")]

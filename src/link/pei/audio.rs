@@ -7,12 +7,12 @@ use std::time::Duration;
 use bytes::Bytes;
 use codecs::{Codec, Codecs, Decoder, Encoder, Format, Frame, Level, Pcm};
 use gateway_config::RadioAudio;
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::journal::Discard;
+use lmr_types::pipe::{Endpoint, PipeEvent, PipeId};
 
-use crate::clock::{Instant, earliest};
-use crate::journal::Discard;
 use crate::link::Io;
 use crate::media::{InOrder, Reorder};
-use crate::pipe::{Endpoint, PipeEvent, PipeId};
 use crate::rtp::{PayloadType, RtpPacket, RtpSender, Ssrc, is_rtcp};
 
 const PCMA: PayloadType = PayloadType::new(8);

@@ -3,12 +3,12 @@
 use std::time::Duration;
 
 use gateway_config::{CallTypeId, GroupId, Ssi};
+use lmr_types::clock::Instant;
+use lmr_types::identity::Identity;
+use lmr_types::journal::{Discard, Kind};
 
 use super::PeiLink;
 use super::record::{Cause, Grant, Incoming, Instance, Record};
-use crate::clock::Instant;
-use crate::identity::Identity;
-use crate::journal::{Discard, Kind};
 use crate::link::Io;
 use crate::link::tetra::{EMERGENCY_PRIORITY, sign_of};
 

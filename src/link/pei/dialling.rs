@@ -3,14 +3,14 @@
 use std::time::Duration;
 
 use gateway_config::{GroupId, Ssi};
+use lmr_types::clock::Instant;
+use lmr_types::journal::Kind;
 
 use super::PeiLink;
 use super::at::{Answer, At};
 use super::call::RadioCall;
 use super::group::Group;
 use super::record::{ErrorCode, Instance};
-use crate::clock::Instant;
-use crate::journal::Kind;
 use crate::link::Io;
 use crate::link::tetra::PRE_EMPTIVE_PRIORITY;
 

@@ -4,15 +4,14 @@ use std::time::Duration;
 
 use codecs::Format;
 use gateway_config::{CallTypeId, GroupId, Ssi};
+use lmr_types::call::{Command, Departure, PartyId, Playback, Reception};
+use lmr_types::clock::Instant;
+use lmr_types::identity::Talker;
 
 use super::individual::Individual;
 use super::wake::Wake;
-use crate::call::{Command, Departure, PartyId, Playback};
-use crate::clock::Instant;
-use crate::identity::Talker;
 use crate::link::Io;
 use crate::link::air::{Air, Over};
-use crate::media::Reception;
 
 const RECEPTION: Reception = Reception::gated(Format::Pcma);
 

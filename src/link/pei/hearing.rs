@@ -8,13 +8,14 @@ use std::time::Duration;
 
 use codecs::Frame;
 use gateway_config::{CallTypeId, GroupId, Ssi};
+use lmr_types::call::TalkerPriority;
+use lmr_types::clock::Instant;
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::journal::{Discard, Kind};
+use lmr_types::railway::restriction::objection;
 
 use super::PeiLink;
 use super::audio::Sound;
-use crate::call::{TalkerPriority, barring};
-use crate::clock::Instant;
-use crate::identity::{Identity, Talker};
-use crate::journal::{Discard, Kind};
 use crate::link::Io;
 use crate::link::air::Over;
 use crate::link::tetra::TALKER_PRIORITY;
@@ -75,7 +76,7 @@ impl PeiLink {
         let types = [sign, caller.as_ref().and_then(Talker::call_type)].into_iter().flatten();
         let own = io.config.group(id).call_type;
         let call_type = &table[table.highest(types.chain([own])).unwrap_or(own)];
-        let is_allowed = barring::objection(io.config, id, caller.as_ref(), [sign, None]).is_none();
+        let is_allowed = objection(io.config, id, caller.as_ref(), [sign, None]).is_none();
         // A call of the same rank that only hangs on must not cost the new one the radio.
         for (_, other) in self.groups.iter_mut().filter(|(other, _)| **other != id && is_allowed) {
             let is_equal = table[other.call_type].priority == call_type.priority;

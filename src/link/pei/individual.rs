@@ -2,13 +2,13 @@
 //! lasts, whose number is the other radio's.
 
 use gateway_config::{CallTypeId, GroupId, Ssi};
+use lmr_types::call::{Command, Departure, LineCommand};
+use lmr_types::identity::Identity;
 
 use super::PeiLink;
 use super::at::At;
 use super::group::Group;
 use super::record::{Cause, Incoming};
-use crate::call::{self, Command, Departure, LineCommand};
-use crate::identity::Identity;
 use crate::link::Io;
 use crate::link::lines::Dial;
 
@@ -65,7 +65,9 @@ impl PeiLink {
         let Some(group) = self.groups.get_mut(&line) else { return };
         let Some(Individual { rings, stage, .. }) = &mut group.individual else { return };
         if std::mem::replace(stage, Stage::Up) != Stage::New {
-            return sign.into_iter().for_each(|sign| io.emit(line, call::Event::Raised { sign }));
+            return sign
+                .into_iter()
+                .for_each(|sign| io.emit(line, lmr_types::call::Event::Raised { sign }));
         }
         let (caller, awaits_answer) = (io.talker(Identity::Tetra(group.gssi)), *rings);
         let party = group.begin_line(io);
@@ -101,7 +103,7 @@ impl PeiLink {
                 self.groups.remove(&line);
                 for call in self.call_on(line) {
                     call.must_end = Some("the private call is over");
-                    call.is_stopped = cause == call::Cause::Stopped;
+                    call.is_stopped = cause == lmr_types::call::Cause::Stopped;
                 }
                 None
             }

@@ -3,20 +3,20 @@
 use std::time::Duration;
 
 use gateway_config::{GroupId, Ssi};
+use lmr_types::call::{Bulletin, BulletinContent, Event, Fate, Ticket};
+use lmr_types::clock::Instant;
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::journal::{Discard, Kind};
+use lmr_types::railway::Notice;
 
 use super::PeiLink;
 use super::at::At;
 use super::outgoing::Rank;
 use super::record::{Message, Payload};
-use crate::call::{Bulletin, BulletinContent, Event, Fate, Ticket};
-use crate::clock::Instant;
-use crate::identity::{Identity, Talker};
-use crate::journal::{Discard, Kind};
 use crate::link::tetra::post::{Part, Sender};
 use crate::link::tetra::sds::Sds;
 use crate::link::tetra::{self, EMERGENCY_STATUS};
 use crate::link::{Errand, Io};
-use crate::railway::Notice;
 
 /// A radio repeats its emergency signs. Within this time they are the same emergency.
 const SAME_EMERGENCY: Duration = Duration::from_secs(30);

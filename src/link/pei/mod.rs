@@ -27,6 +27,12 @@ mod wake;
 use std::collections::{BTreeMap, VecDeque};
 
 use gateway_config::{Address, Config, GroupId, LinkId, LinkKind, Ssi};
+use lmr_types::call::{Bulletin, Cause, Command, Fate, Playback, Ticket};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::identity::Talker;
+use lmr_types::journal::Kind;
+use lmr_types::pipe::{PipeEvent, PipeId};
+use lmr_types::railway::Notice;
 
 use self::at::{Answer, At};
 use self::audio::Audio;
@@ -41,12 +47,6 @@ use self::sending::Turn;
 use self::supervisor::Supervisor;
 use self::wake::Wake;
 use super::{Io, Link};
-use crate::call::{Bulletin, Cause, Command, Fate, Playback, Ticket};
-use crate::clock::{Instant, earliest};
-use crate::identity::Talker;
-use crate::journal::Kind;
-use crate::pipe::{PipeEvent, PipeId};
-use crate::railway::Notice;
 
 pub(crate) struct PeiLink {
     settings: gateway_config::PeiLink,

@@ -6,9 +6,10 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use lmr_types::clock::Instant;
+
 use super::record::ErrorCode;
 use super::wake::Wake;
-use crate::clock::Instant;
 
 /// A message without a report by then is taken to have been sent.
 const PATIENCE: Duration = Duration::from_secs(30);

@@ -4,14 +4,14 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use gateway_config::{GroupId, Ssi};
+use lmr_types::call::{Bulletin, BulletinContent};
+use lmr_types::clock::Instant;
+use lmr_types::journal::{Discard, Kind};
 
 use super::at::{Answer, At};
 use super::on_air::OnAir;
 use super::record::{ErrorCode, Sending};
 use super::wake::Wake;
-use crate::call::{Bulletin, BulletinContent};
-use crate::clock::Instant;
-use crate::journal::{Discard, Kind};
 use crate::link::tetra::post::{Part, Post};
 use crate::link::tetra::sds;
 use crate::link::{Errand, Io};

@@ -7,14 +7,14 @@
 use std::time::Duration;
 
 use gateway_config::SerialPort;
+use lmr_types::clock::Instant;
+use lmr_types::journal::Discard;
+use lmr_types::pipe::{Endpoint, PipeEvent, PipeId};
 
 use super::at::{Answer, At};
 use super::parser::Parser;
 use super::record::{ErrorCode, Record, Sending};
-use crate::clock::Instant;
-use crate::journal::Discard;
 use crate::link::Io;
-use crate::pipe::{Endpoint, PipeEvent, PipeId};
 
 const REPLY: Duration = Duration::from_secs(2);
 const REOPEN: Duration = Duration::from_secs(1);

@@ -4,16 +4,15 @@ use std::time::Duration;
 
 use codecs::Frame;
 use gateway_config::GroupId;
+use lmr_types::call::{Event, Gate, PartyId, Playback, SpurtInfo};
+use lmr_types::clock::Instant;
+use lmr_types::journal::{Discard, Kind};
 
 use super::PeiLink;
 use super::at::{Answer, At};
 use super::call::Transmit;
 use super::record::{ErrorCode, Grant};
-use crate::call::{Event, PartyId, Playback, SpurtInfo};
-use crate::clock::Instant;
-use crate::journal::{Discard, Kind};
 use crate::link::Io;
-use crate::media::Gate;
 
 /// The radio stays keyed this long after the last sound, which is still on its way through the
 /// audio path and the radio's own codec.

@@ -4,13 +4,13 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use gateway_config::{PeiLink, Ssi};
+use lmr_types::clock::Instant;
+use lmr_types::journal::Kind;
 
 use super::at::{Answer, At, Query};
 use super::record::{Dbm, ErrorCode, Record, Registration};
 use super::route::Route;
 use super::wake::Wake;
-use crate::clock::Instant;
-use crate::journal::Kind;
 use crate::link::Io;
 
 /// A radio that has been asked nothing for this long is asked for its registration or its signal.

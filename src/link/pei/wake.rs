@@ -1,6 +1,6 @@
 //! Finds the link's next deadline as a by-product of looking at its timers.
 
-use crate::clock::{Instant, earliest};
+use lmr_types::clock::{Instant, earliest};
 
 /// Every timer is read through [`Wake::is_due`], so none can be waited for without a deadline.
 #[derive(Default)]

@@ -13,14 +13,14 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use gateway_config::{GroupId, SipLink, SipTransport};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::journal::{Discard, Kind};
+use lmr_types::net::{Packet, Transport};
 
 use self::invitations::Invitations;
 use self::rate::RateLimit;
 use self::watch::{Health, Watch};
 use super::{Claim, Io};
-use crate::clock::{Instant, earliest};
-use crate::journal::{Discard, Kind};
-use crate::net::{Packet, Transport};
 use crate::sip::{
     self, Addressing, Agent, Content, Ending, Failure, Message, Method, Profile, SessionId, Status,
 };
@@ -301,8 +301,8 @@ pub(super) fn describe_refusal(response: &Message) -> String {
 }
 
 /// What the core is told about the end of a session.
-pub(super) fn departure(cause: &Ending) -> crate::call::Departure {
-    use crate::call::Departure::{Failed, HungUp};
+pub(super) fn departure(cause: &Ending) -> lmr_types::call::Departure {
+    use lmr_types::call::Departure::{Failed, HungUp};
     match cause {
         Ending::Bye | Ending::Cancelled => HungUp,
         Ending::Rejected(response) => Failed(describe_refusal(response)),

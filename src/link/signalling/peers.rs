@@ -4,13 +4,13 @@ use std::fmt::Display;
 use std::net::{Ipv4Addr, SocketAddr};
 
 use gateway_config::{Peer, SipLink};
+use lmr_types::clock::Instant;
+use lmr_types::journal::Kind;
+use lmr_types::net::{Lookup, Packet};
 
 use super::watch::{Conduct, Due, Health, Probe};
 use super::{Happening, Signalling};
-use crate::clock::Instant;
-use crate::journal::Kind;
 use crate::link::Io;
-use crate::net::{Lookup, Packet};
 use crate::sip::{self, Addressing, Content, Ending, Failure, Message, Method, RequestId, Status};
 
 /// The agent's peer and its spare, when the peer at `in_use` is the one to try first.

@@ -3,7 +3,7 @@
 use std::num::NonZeroU32;
 use std::time::Duration;
 
-use crate::clock::Instant;
+use lmr_types::clock::Instant;
 
 /// This much of the allowance may be spent at once.
 const BURST: Duration = Duration::from_secs(1);

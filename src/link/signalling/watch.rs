@@ -8,8 +8,8 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use gateway_config::{Peer, SipLink};
+use lmr_types::clock::{Instant, earliest};
 
-use crate::clock::{Instant, earliest};
 use crate::sip::{Addressing, Method, RequestId};
 
 /// A request has been sent four times by then. The alarm does not wait for SIP's 32 s.

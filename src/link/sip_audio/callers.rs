@@ -1,7 +1,8 @@
 //! Who is at the far end of a line.
 
+use lmr_types::identity::{Identity, Talker};
+
 use super::functional_number::{self, FunctionalNumber};
-use crate::identity::{Identity, Talker};
 use crate::link::Io;
 use crate::link::signalling::users::sender_of;
 use crate::sip::{Content, Message};

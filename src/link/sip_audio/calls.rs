@@ -3,13 +3,13 @@
 use std::fmt::Display;
 
 use gateway_config::{Dial, GroupId};
+use lmr_types::call::Departure;
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::journal::Kind;
 
 use super::callers::{self, caller};
 use super::line::Line;
 use super::{Group, SipAudioLink, Timer, priority};
-use crate::call::Departure;
-use crate::identity::{Identity, Talker};
-use crate::journal::Kind;
 use crate::link::signalling::users::{context, user_in};
 use crate::link::signalling::warning;
 use crate::link::{Io, backoff};

@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use codecs::amr_wb::Mode;
 use codecs::{Codec, Format};
 use gateway_config::{AudioCodec, SipAudioLink};
+use lmr_types::call::Reception;
 
 use crate::link::amr_wb::AmrFormat;
 use crate::link::sdp::Stream;
-use crate::media::Reception;
 use crate::rtp::PayloadType;
 
 const PCMU: Voice = Voice::G711(Codec::Pcmu, PayloadType::new(0));

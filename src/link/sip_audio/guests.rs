@@ -1,10 +1,10 @@
 //! Calling one SIP user, such as a public safety centre, for the length of one call.
 
 use gateway_config::GroupId;
+use lmr_types::call::{Command, LineCommand};
+use lmr_types::identity::Identity;
 
 use super::{Group, SipAudioLink, Timer};
-use crate::call::{Command, LineCommand};
-use crate::identity::Identity;
 use crate::link::Io;
 
 impl SipAudioLink {

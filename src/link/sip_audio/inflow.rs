@@ -5,10 +5,10 @@ use std::collections::VecDeque;
 use bytes::Bytes;
 use codecs::amr_wb::{Mode, Payload};
 use codecs::{Codec, Frame};
+use lmr_types::clock::Instant;
+use lmr_types::journal::Discard;
 
 use super::formats::{Formats, Mapping, Voice};
-use crate::clock::Instant;
-use crate::journal::Discard;
 use crate::link::Io;
 use crate::media::{InOrder, Reorder};
 use crate::rtp::{PayloadType, RtpPacket, Ssrc, is_rtcp};

@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use codecs::{Codec, Codecs, Decoder, Frame};
 use gateway_config::{Keying, SipAudioLink};
+use lmr_types::clock::Instant;
 
 use super::inflow::Sound;
-use crate::clock::Instant;
 
 /// Loud frames in a row that make speech. One alone is a click.
 const ATTACK: usize = 2;

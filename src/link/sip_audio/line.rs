@@ -4,6 +4,10 @@ use std::net::SocketAddr;
 
 use bytes::Bytes;
 use gateway_config::{GroupId, Keying, SipAudioLink};
+use lmr_types::call::{Event, Gate, PartyId, Playback, Scale, SpurtId, TalkerPriority};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::identity::Talker;
+use lmr_types::journal::Discard;
 
 use super::formats::Formats;
 use super::inflow::Inflow;
@@ -11,14 +15,9 @@ use super::keyer::{Keyed, Keyer};
 use super::offer::{self, Terms};
 use super::outflow::Outflow;
 use super::priority::{Change, Priority};
-use crate::call::{Event, PartyId, Playback, Scale, SpurtId, TalkerPriority};
-use crate::clock::{Instant, earliest};
-use crate::identity::Talker;
-use crate::journal::Discard;
 use crate::link::Io;
 use crate::link::air::{Air, Over};
 use crate::link::sdp::{self, Description, SdpError};
-use crate::media::Gate;
 use crate::sip::{Content, Message, Method, Part, SessionId};
 
 /// Plain audio has no talker priority.

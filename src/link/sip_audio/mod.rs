@@ -22,6 +22,9 @@ use std::collections::BTreeMap;
 use std::net::SocketAddr;
 
 use gateway_config::{Address, CallTypeId, Config, Dial, GroupId, LinkId, SipUri};
+use lmr_types::call::{Cause, Command, Departure};
+use lmr_types::clock::{Deadlines, Instant, earliest};
+use lmr_types::net::{Lookup, Packet};
 
 use self::line::Line;
 use self::registration::Registration;
@@ -29,9 +32,6 @@ use super::air::Air;
 use super::signalling::users::user_in;
 use super::signalling::{self, Happening, Manners, Signalling};
 use super::{Claim, Io, Link, issi, mcptt};
-use crate::call::{Cause, Command, Departure};
-use crate::clock::{Deadlines, Instant, earliest};
-use crate::net::{Lookup, Packet};
 use crate::sip::{self, Addressing, Message, Method, SessionId};
 
 const ALLOW: &[Method] = &[

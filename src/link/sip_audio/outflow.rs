@@ -6,10 +6,10 @@ use std::time::Duration;
 
 use codecs::Frame;
 use codecs::amr_wb::Payload;
+use lmr_types::clock::Instant;
 
 use super::formats::Voice;
 use super::offer::Terms;
-use crate::clock::Instant;
 use crate::link::Io;
 use crate::rtp::{RtpSender, Ssrc};
 

@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
+use lmr_types::journal::Kind;
+
 use super::{SipAudioLink, Timer};
-use crate::journal::Kind;
 use crate::link::signalling::{describe_refusal, lifetime};
 use crate::link::{Io, backoff};
 use crate::sip::{Addressing, Content, Failure, Message, Method, RequestId, Status};

@@ -4,8 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 use gateway_config::{Kmh, Metres};
-
-use crate::railway::{Fix, Place};
+use lmr_types::railway::{Fix, Place};
 
 const BITS: u32 = 84;
 const REASON_EMERGENCY: u8 = 2;

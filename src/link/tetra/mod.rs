@@ -6,9 +6,9 @@ pub(super) mod post;
 pub(crate) mod sds;
 
 use gateway_config::{CallTable, CallTypeId, Ssi};
+use lmr_types::call::{Scale, TalkerPriority};
+use lmr_types::identity::{Identity, Talker};
 
-use crate::call::{Scale, TalkerPriority};
-use crate::identity::{Identity, Talker};
 use crate::link::Io;
 
 /// The call priority that TETRA itself calls an emergency.

@@ -3,11 +3,11 @@
 use std::time::Duration;
 
 use gateway_config::Ssi;
+use lmr_types::call::{Bulletin, BulletinContent, Fate, Ticket};
+use lmr_types::clock::Instant;
+use lmr_types::identity::Identity;
 
 use super::sds;
-use crate::call::{Bulletin, BulletinContent, Fate, Ticket};
-use crate::clock::Instant;
-use crate::identity::Identity;
 use crate::link::ledger::Ledger;
 use crate::link::{Errand, Io};
 

@@ -3,14 +3,14 @@
 use std::time::Duration;
 
 use gateway_config::SerialPort;
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::journal::{Discard, Kind};
+use lmr_types::pipe::{Endpoint, PipeEvent, PipeId};
 
 use super::Line;
 use super::host::{Deframer, HostFrame};
 use super::record::Record;
-use crate::clock::{Instant, earliest};
-use crate::journal::{Discard, Kind};
 use crate::link::Io;
-use crate::pipe::{Endpoint, PipeEvent, PipeId};
 
 /// How often the status is asked for, and a port that is missing is tried.
 const POLL: Duration = Duration::from_secs(1);

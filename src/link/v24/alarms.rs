@@ -4,16 +4,16 @@ use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
 
 use gateway_config::GroupId;
+use lmr_types::call::{Bulletin, BulletinContent, Event};
+use lmr_types::clock::Instant;
+use lmr_types::journal::{Discard, Kind};
+use lmr_types::railway::Report;
 
 use super::record::Record;
 use super::signalling::{Alarm, Block, Signal};
 use super::words::{Talkgroup, Unit};
 use super::{Line, V24Link};
-use crate::call::{Bulletin, BulletinContent, Event};
-use crate::clock::Instant;
-use crate::journal::{Discard, Kind};
 use crate::link::Io;
-use crate::railway::Report;
 
 /// A radio repeats an alarm or a cancel. Within this time that is the same one.
 const SAME_SIGNAL: Duration = Duration::from_secs(30);

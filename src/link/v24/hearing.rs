@@ -4,16 +4,17 @@ use std::time::Duration;
 
 use codecs::{Codec, Frame};
 use gateway_config::{CallTypeId, GroupId};
+use lmr_types::call::{Scale, TalkerPriority};
+use lmr_types::clock::Instant;
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::journal::{Discard, Kind};
+use lmr_types::railway::restriction::objection;
 
 use super::reception::{Reception, Secrecy};
 use super::record::{Record, SUPERFRAME};
 use super::transmission::Label;
 use super::words::Unit;
 use super::{Line, V24Link};
-use crate::call::{Scale, TalkerPriority, barring};
-use crate::clock::Instant;
-use crate::identity::{Identity, Talker};
-use crate::journal::{Discard, Kind};
 use crate::link::Io;
 use crate::link::air::Over;
 
@@ -139,7 +140,7 @@ impl<L: Line> V24Link<L> {
         let sign = emergency.then(|| io.table().emergency().id);
         let over = Over { talker: self.talker(source, io), sign, priority: PRIORITY };
         if heard.group.replace(id).is_none()
-            && barring::objection(io.config, id, over.talker.as_ref(), [sign, None]).is_none()
+            && objection(io.config, id, over.talker.as_ref(), [sign, None]).is_none()
         {
             self.make_room(id, sign, io);
         }

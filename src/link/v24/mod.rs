@@ -20,6 +20,9 @@ use std::time::Duration;
 
 use codecs::Format;
 use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, Rfss};
+use lmr_types::call::{Command, Departure, Playback, Reception, Verdict};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::pipe::{PipeEvent, PipeId};
 
 use self::adapter::Adapter;
 use self::alarms::{Alarms, Declarers};
@@ -31,10 +34,6 @@ use self::words::{Talkgroup, Unit};
 use super::air::Air;
 use super::units::Units;
 use super::{Io, Link};
-use crate::call::{Command, Departure, Playback, Verdict};
-use crate::clock::{Instant, earliest};
-use crate::media::Reception;
-use crate::pipe::{PipeEvent, PipeId};
 
 /// What carries records to the other end. Both ends send the same records, so a simulated station
 /// is this link on another line.

@@ -1,16 +1,15 @@
 //! Puts the core's spurts on the air, one after the other.
 
 use gateway_config::GroupId;
+use lmr_types::call::{Event, Gate, PartyId, Playback, SpurtInfo};
+use lmr_types::journal::{Discard, Kind};
 
 use super::hearing::ECHO;
 use super::record::Record;
 use super::transmission::{Label, Transmission};
 use super::words::Unit;
 use super::{Line, V24Link};
-use crate::call::{Event, PartyId, Playback, SpurtInfo};
-use crate::journal::{Discard, Kind};
 use crate::link::Io;
-use crate::media::Gate;
 
 /// A spurt that the core has started.
 pub(super) struct Turn {

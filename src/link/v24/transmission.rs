@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use codecs::Frame;
+use lmr_types::clock::Instant;
 
 use super::record::{Record, SUPERFRAME, word_part};
 use super::words::{Coded, Header, LinkControl, Talkgroup, Unit, clear_sync};
-use crate::clock::Instant;
 use crate::link::issi::payload::ServiceOptions;
 
 const FRAME: Duration = Duration::from_millis(20);

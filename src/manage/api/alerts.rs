@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use axum::Json;
 use axum::extract::Path;
+use lmr_types::railway::AlertId;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
@@ -12,7 +13,7 @@ use utoipa_axum::routes;
 use super::{Asker, Body, Problem, State};
 use crate::manage::control::{Control, Refusal};
 use crate::railway::view::AlertView;
-use crate::railway::{AlertId, Cause, Wish};
+use crate::railway::{Cause, Wish};
 
 const LONGEST_KEY: usize = 128;
 

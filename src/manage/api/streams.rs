@@ -12,6 +12,7 @@ use axum::http::{StatusCode, header};
 use axum::response::sse::{self, KeepAlive, Sse};
 use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, stream};
+use lmr_types::journal::Kind;
 use serde::Deserialize;
 use tokio::sync::broadcast::Receiver;
 use tokio::sync::broadcast::error::RecvError;
@@ -20,7 +21,6 @@ use utoipa_axum::routes;
 
 use super::access::Operator;
 use super::{State, problem};
-use crate::journal::Kind;
 use crate::manage::control::Control;
 use crate::manage::event::Event;
 use crate::manage::herald::Traffic;

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use lmr_types::journal::Kind;
 use tokio::time::{sleep, timeout};
 
 use super::partner::Partner;
-use crate::journal::Kind;
 use crate::manage::control::Control;
 use crate::manage::event::Event;
 

@@ -4,9 +4,9 @@ use std::io::ErrorKind;
 use std::net::{IpAddr, Ipv6Addr, UdpSocket};
 use std::time::Duration;
 
+use lmr_types::journal::Kind;
 use tokio::time::{Instant, sleep};
 
-use crate::journal::Kind;
 use crate::manage::event::Event;
 
 /// One frame of speech.

@@ -6,13 +6,13 @@ use std::time::Duration;
 
 use anyhow::Result;
 use jiff::Timestamp;
+use lmr_types::journal::Kind;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::watch;
 use tokio::time::sleep;
 
 use super::address;
 use super::partner::Partner;
-use crate::journal::Kind;
 use crate::manage::api::pair::{Role, Standing, serve_standby};
 use crate::manage::event::Event;
 use crate::manage::keeper::{self, Keeper};

@@ -3,7 +3,8 @@
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, Sender};
 
-use crate::call::Speech;
+use lmr_types::call::Speech;
+
 use crate::manage::event::Event;
 
 /// About 13 MB. A talker makes 50 entries a second.

@@ -6,12 +6,12 @@
 use std::collections::BTreeMap;
 
 use jiff::Timestamp;
+use lmr_types::call::Speech;
+use lmr_types::journal::Kind;
 use rusqlite::{Connection, Params, Result, params};
 
 use super::backlog::Entry;
 use super::{Settings, frames};
-use crate::call::Speech;
-use crate::journal::Kind;
 use crate::manage::event::Event;
 
 pub(super) const INTERRUPTED: &str = "interrupted: its end is not on record";

@@ -4,9 +4,10 @@ use std::sync::Mutex;
 use std::thread;
 use std::time::{Duration, Instant};
 
+use lmr_types::journal::Kind;
+
 use super::backlog::{Backlog, Losses};
 use super::lock;
-use crate::journal::Kind;
 use crate::manage::event::Event;
 
 const TICK: Duration = Duration::from_millis(200);

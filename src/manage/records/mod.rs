@@ -29,6 +29,8 @@ use std::time::Duration;
 
 use codecs::Codecs;
 use gateway_config::{Config, Priority};
+use lmr_types::call::Speech;
+use lmr_types::journal::Kind;
 use rusqlite::Connection;
 
 use self::backlog::{Backlog, Entry};
@@ -37,8 +39,6 @@ pub(crate) use self::model::*;
 pub(crate) use self::routes::routes;
 use self::writer::Writer;
 use super::event::Event;
-use crate::call::Speech;
-use crate::journal::Kind;
 
 const FILE: &str = "records.sqlite";
 

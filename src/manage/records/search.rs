@@ -1,6 +1,7 @@
 //! Finding calls and events.
 
 use jiff::Timestamp;
+use lmr_types::journal::Kind;
 use rusqlite::types::{FromSql, FromSqlError, FromSqlResult, ValueRef};
 use rusqlite::{Connection, OptionalExtension, Params, Result, Row, named_params};
 use serde::Deserialize;
@@ -8,7 +9,6 @@ use serde::de::value::{Error as NameError, StrDeserializer};
 use utoipa::{IntoParams, ToSchema};
 
 use super::model::{CallDetail, CallRecord, LegRecord, Spurt, StoredEvent, Wait};
-use crate::journal::Kind;
 use crate::manage::event::Event;
 
 const PAGE: u32 = 100;
@@ -225,7 +225,7 @@ fn leg(row: &Row) -> Result<LegRecord> {
 fn event(row: &Row) -> Result<StoredEvent> {
     let event = Event {
         time: time(row, "time")?,
-        event: row.get("event")?,
+        event: row.get::<_, KindName>("event")?.0,
         alarm: row.get("alarm")?,
         call: row.get("call")?,
         alert: row.get("alert")?,
@@ -266,9 +266,13 @@ impl FromSql for Millis {
     }
 }
 
-impl FromSql for Kind {
+/// An event's kind, which is stored by its name.
+struct KindName(Kind);
+
+impl FromSql for KindName {
     fn column_result(value: ValueRef<'_>) -> FromSqlResult<Self> {
-        Self::deserialize(StrDeserializer::<NameError>::new(value.as_str()?))
+        Kind::deserialize(StrDeserializer::<NameError>::new(value.as_str()?))
+            .map(Self)
             .map_err(FromSqlError::other)
     }
 }

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 
 use async_snmp::{Oid, Value, VarBind};
 use bytes::Bytes;
+use lmr_types::journal::Kind;
 
-use crate::journal::Kind;
 use crate::manage::event::Event;
 use crate::manage::status::{LinkState, Status};
 

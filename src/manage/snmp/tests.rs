@@ -8,11 +8,11 @@ use std::{fs, thread};
 
 use async_snmp::{GetBulkPdu, Oid, RequestPdu, Value, VarBind};
 use jiff::Timestamp;
+use lmr_types::journal::Kind;
 use tempfile::TempDir;
 
 use super::traps::{Allowance, BURST};
 use super::*;
-use crate::journal::Kind;
 use crate::manage::status::{LinkState, LinkStatus};
 
 const COMMUNITY: &str = "sesame";

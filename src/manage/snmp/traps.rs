@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 
 use async_snmp::{NotificationPdu, Version};
 use gateway_config::Snmp;
+use lmr_types::journal::Kind;
 use tokio::net::UdpSocket;
 
 use super::{encode, mib};
-use crate::journal::Kind;
 use crate::manage::event::Event;
 use crate::manage::status::Status;
 

@@ -4,9 +4,10 @@
 //! talker is a *guest* in it, whose own spurt is left only to the group's home: for the home a
 //! spurt is a request for the floor, and it is never sent a mix.
 
+use lmr_types::call::{Playback, SpurtId};
+use lmr_types::clock::Instant;
+
 use super::{Listener, Output, Relay, find};
-use crate::call::{Playback, SpurtId};
-use crate::clock::Instant;
 use crate::media::beat::Source;
 use crate::media::mix::Voice;
 use crate::media::share::Share;

@@ -1,7 +1,8 @@
 //! An alert's life.
 
+use lmr_types::journal::Kind;
+
 use super::*;
-use crate::journal::Kind;
 
 const ALL: &str = r#"{"users": ["1002", "1003"]}"#;
 
@@ -123,7 +124,7 @@ fn the_initiator_and_the_controller_are_told_who_was_reached_and_the_rest_are_tr
         let outcome = if fails { Err("no answer".to_owned()) } else { Ok(()) };
         bench.report(device.link, Report::Outcome { receipt, outcome }).unwrap();
     }
-    let is_alarm = |it: &crate::journal::Record| it.kind == Kind::AlertUndelivered && it.alarm;
+    let is_alarm = |it: &lmr_types::journal::Record| it.kind == Kind::AlertUndelivered && it.alarm;
     assert_eq!(std::iter::from_fn(|| bench.journal.poll()).filter(is_alarm).count(), 1);
     bench.wait(1);
     let report = Notice::Text(

@@ -1,10 +1,10 @@
 //! Functional aliases, and the restrictions that go by them.
 
 use gateway_config::AliasAction::{Activate, Deactivate, TakeOver};
+use lmr_types::call::BulletinContent::{self, Status, Text};
+use lmr_types::railway::restriction::{Destination, barring};
 
 use super::*;
-use crate::call::BulletinContent::{self, Status, Text};
-use crate::railway::restriction::{Destination, barring};
 
 const TRAIN: &str = "de.4712.cab.driver@rail.example";
 

@@ -9,12 +9,14 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use gateway_config::{Config, GroupId, Kmh, LinkId, Metres};
+use lmr_types::clock::Instant;
+use lmr_types::directory::Context;
+use lmr_types::identity::Identity;
+use lmr_types::journal::Journal;
+use lmr_types::railway::{AlertId, Fix, Notice, Place, Refusal, Report};
 
 use super::view::Reach;
-use super::{AlertId, Cause, Context, Fix, Notice, Order, Place, Railway, Refusal, Report, Wish};
-use crate::clock::Instant;
-use crate::identity::Identity;
-use crate::journal::Journal;
+use super::{Cause, Order, Railway, Wish};
 
 const FRMCS: LinkId = LinkId(0);
 const TETRA: LinkId = LinkId(1);

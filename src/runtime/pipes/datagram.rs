@@ -4,10 +4,10 @@ use std::io;
 use std::net::SocketAddr;
 
 use bytes::Bytes;
+use lmr_types::pipe::PipeEvent;
 use tokio::net::UdpSocket;
 
 use super::Tap;
-use crate::pipe::PipeEvent;
 
 pub(super) async fn open(mut tap: Tap, local: SocketAddr, remote: SocketAddr) -> io::Result<()> {
     let bound = UdpSocket::bind(local).await;

@@ -1,4 +1,4 @@
-//! Opens the [pipes](crate::pipe) that links ask for, each with a task of its own.
+//! Opens the [pipes](lmr_types::pipe) that links ask for, each with a task of its own.
 
 mod datagram;
 mod logbook;
@@ -15,12 +15,12 @@ use std::time::Duration;
 
 use bytes::{Bytes, BytesMut};
 use gateway_config::{Config, Dscp, LinkId, LinkKind};
+use lmr_types::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::sync::mpsc;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 use self::logbook::Logbook;
-use crate::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
 use crate::trace::serial_log::Happening;
 
 /// Writes that may wait for one pipe: many seconds of voice.

@@ -7,12 +7,12 @@ use std::time::{Duration, Instant};
 use alsa::pcm::{Access, Format, HwParams, PCM, State};
 use alsa::{Direction, ValueOr};
 use bytes::Bytes;
+use lmr_types::pipe::PipeEvent;
 use tokio::sync::mpsc::error::TryRecvError;
 use tokio::sync::oneshot;
 
 use super::sound_drift::Drift;
 use super::{News, Tap};
-use crate::pipe::PipeEvent;
 
 const RATE: u32 = 8000;
 const TICK: Duration = Duration::from_millis(10);

@@ -5,13 +5,13 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use gateway_config::{Dscp, TlsIdentity, TlsTrust};
+use lmr_types::pipe::{PipeEvent, PipeId};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::oneshot;
 use tokio::task::spawn_blocking;
 use tokio::time::timeout;
 
 use super::{News, STALL, Tap};
-use crate::pipe::{PipeEvent, PipeId};
 use crate::runtime::dscp::mark;
 use crate::runtime::tls;
 

@@ -11,6 +11,8 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use gateway_config::Dscp;
+use lmr_types::journal::{Discard, Kind};
+use lmr_types::net::{Lookup, Packet, Transport};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::mpsc;
 use tokio_util::task::AbortOnDropHandle;
@@ -19,8 +21,6 @@ use self::connection::{Opening, Task};
 pub(super) use self::door::{Door, Security};
 use super::dscp::mark;
 use crate::gateway::Input;
-use crate::journal::{Discard, Kind};
-use crate::net::{Lookup, Packet, Transport};
 
 /// Beyond this, a new connection takes the place of the oldest that never carried a message, or
 /// else of the one that has been quiet for longest.

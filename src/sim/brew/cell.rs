@@ -7,9 +7,9 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
 use gateway_config::Ssi;
+use lmr_types::clock::Instant;
+use lmr_types::journal::Discard;
 
-use crate::clock::Instant;
-use crate::journal::Discard;
 use crate::link::Io;
 use crate::link::brew::SimulatedCell;
 use crate::link::brew::message::{Message, Uuid};

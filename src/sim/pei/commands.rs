@@ -1,10 +1,10 @@
 //! How the simulated radio answers its host.
 
 use gateway_config::GroupId;
+use lmr_types::journal::Kind;
 
 use super::terminal::Typed;
 use super::{Floor, Radio};
-use crate::journal::Kind;
 use crate::link::Io;
 use crate::link::pei::fields::Fields;
 use crate::link::pei::record::{Cause, ErrorCode};

@@ -12,20 +12,19 @@ use std::time::Duration;
 
 use codecs::Format;
 use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, PeiLink, RadioAudio, Ssi};
+use lmr_types::call::{Command, PartyId, Playback, Reception, SpurtInfo};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::journal::Kind;
+use lmr_types::pipe::{Endpoint, PipeEvent, PipeId};
 
 use self::commands::Settings;
 use self::short_data::Transfer;
 use self::terminal::Terminal;
-use crate::call::{Command, PartyId, Playback, SpurtInfo};
-use crate::clock::{Instant, earliest};
-use crate::identity::{Identity, Talker};
-use crate::journal::Kind;
 use crate::link::air::Air;
 use crate::link::pei::audio::{Audio, Sound};
 use crate::link::pei::record::{Cause, Instance};
 use crate::link::{self, Io, Link};
-use crate::media::Reception;
-use crate::pipe::{Endpoint, PipeEvent, PipeId};
 
 /// The radio's identity, unless the link names one.
 const IDENTITY: &str = "1000100";

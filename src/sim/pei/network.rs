@@ -5,16 +5,15 @@
 use std::time::Duration;
 
 use gateway_config::GroupId;
+use lmr_types::call::{Departure, Event, Gate};
+use lmr_types::clock::Instant;
 
 use super::short_data::CALL_SIGNALLING;
 use super::{Call, Floor, Radio};
-use crate::call::{Departure, Event};
-use crate::clock::Instant;
 use crate::link::Io;
 use crate::link::air::Over;
 use crate::link::pei::record::{Cause, Instance};
 use crate::link::tetra::{TALKER_PRIORITY, sign_of};
-use crate::media::Gate;
 
 const HANG_TIME: Duration = Duration::from_secs(5);
 

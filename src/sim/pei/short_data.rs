@@ -4,12 +4,12 @@
 use std::time::Duration;
 
 use gateway_config::{GroupId, Ssi};
+use lmr_types::call::{Bulletin, BulletinContent, Event};
+use lmr_types::clock::Instant;
+use lmr_types::identity::Identity;
 
 use super::Radio;
 use super::commands::{STATUS_SERVICE, UNSUPPORTED};
-use crate::call::{Bulletin, BulletinContent, Event};
-use crate::clock::Instant;
-use crate::identity::Identity;
 use crate::link::Io;
 use crate::link::pei::fields::octets;
 use crate::link::pei::record::ErrorCode;

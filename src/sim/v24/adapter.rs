@@ -2,15 +2,16 @@
 
 use std::path::PathBuf;
 
-use crate::clock::Instant;
-use crate::journal::{Discard, Kind};
+use lmr_types::clock::Instant;
+use lmr_types::journal::{Discard, Kind};
+use lmr_types::pipe::{Endpoint, PipeEvent, PipeId};
+
 use crate::link::Io;
 use crate::link::v24::Line;
 use crate::link::v24::host::{Deframer, HostFrame};
 use crate::link::v24::record::Record;
 use crate::link::v24::signalling::Signal;
 use crate::link::v24::words::Unit;
-use crate::pipe::{Endpoint, PipeEvent, PipeId};
 
 pub(super) struct Adapter {
     path: PathBuf,

@@ -10,6 +10,9 @@ mod usages;
 use std::collections::BTreeMap;
 use std::net::{IpAddr, SocketAddr};
 
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::net::Packet;
+
 pub(crate) use self::orphans::Orphans;
 use self::uas::Subscribe;
 use self::usages::Usages;
@@ -23,8 +26,6 @@ use super::{
     Addressing, Content, Ending, Event, Failure, Message, Method, Phase, Profile, RequestId,
     SessionId, Status, SubscriptionId,
 };
-use crate::clock::{Instant, earliest};
-use crate::net::Packet;
 
 /// One link's SIP user agent. The same seed and the same inputs give the same bytes.
 pub(crate) struct Agent {

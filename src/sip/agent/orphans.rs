@@ -3,10 +3,10 @@
 //! Their media ports and keys are gone, so they cannot be carried on. But a peer would keep each,
 //! and perhaps a radio channel with it, until a session timer ran out, or for ever.
 
+use lmr_types::clock::Instant;
 use serde::{Deserialize, Serialize};
 
 use super::Agent;
-use crate::clock::Instant;
 use crate::sip::dialog::Dialog;
 use crate::sip::event::Usage;
 use crate::sip::transaction::Owner;

@@ -1,7 +1,8 @@
 //! Requests outside a dialog, and who hears how each request went (8.1).
 
+use lmr_types::clock::Instant;
+
 use super::Agent;
-use crate::clock::Instant;
 use crate::sip::dialog::Dialog;
 use crate::sip::digest::fingerprint;
 use crate::sip::event::Usage;

@@ -1,9 +1,10 @@
 //! Checking each request that arrives, and finding who answers it (8.2, 9.2, 12.2.2).
 
+use lmr_types::clock::Instant;
+use lmr_types::net::Packet;
+
 use super::Agent;
 use super::objection::Objection;
-use crate::clock::Instant;
-use crate::net::Packet;
 use crate::sip::dialog::Dialog;
 use crate::sip::event::Usage;
 use crate::sip::session::Session;

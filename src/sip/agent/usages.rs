@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use crate::clock::{Deadlines, Instant};
+use lmr_types::clock::{Deadlines, Instant};
+
 use crate::sip::dialog::Dialog;
 use crate::sip::endpoint::Endpoint;
 use crate::sip::event::Usage;

@@ -1,8 +1,9 @@
 //! What is wrong with a message that cannot be used.
 
+use lmr_types::net::Packet;
+
 use super::Status;
 use super::headers::Headers;
-use crate::net::Packet;
 use crate::sip::Content;
 use crate::sip::response::Responder;
 

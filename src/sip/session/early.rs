@@ -4,10 +4,10 @@
 //! callee's latest description, which it finds in the 2xx whether or not that came with one.
 
 use bytes::Bytes;
+use lmr_types::clock::Instant;
+use lmr_types::net::Packet;
 
 use super::Session;
-use crate::clock::Instant;
-use crate::net::Packet;
 use crate::sip::dialog::Dialog;
 use crate::sip::endpoint::Endpoint;
 use crate::sip::event::Usage;

@@ -13,6 +13,7 @@ mod timer;
 mod uac;
 mod uas;
 
+use lmr_types::clock::{Instant, earliest};
 pub use uac::dismiss;
 
 use self::amendment::Amendments;
@@ -25,7 +26,6 @@ use self::uas::{Incoming, Unacknowledged};
 use super::dialog::Dialog;
 use super::endpoint::Endpoint;
 use super::{Content, Ending, Event, Message, Part, Phase, SessionId, Status};
-use crate::clock::{Instant, earliest};
 
 /// In every state after `Confirmed` the session is over for the link, which hears no more of it.
 #[derive(Debug)]

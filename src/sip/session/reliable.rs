@@ -7,10 +7,11 @@
 
 use std::time::Duration;
 
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::net::Packet;
+
 use super::uas::Incoming;
 use super::{Session, State};
-use crate::clock::{Instant, earliest};
-use crate::net::Packet;
 use crate::sip::endpoint::Endpoint;
 use crate::sip::transaction::{Backoff, TIMEOUT};
 use crate::sip::{Content, Ending, Message, Method, RequestId, Status, sdp};

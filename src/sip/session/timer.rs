@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use crate::clock::{Instant, earliest};
+use lmr_types::clock::{Instant, earliest};
+
 use crate::sip::message::syntax;
 use crate::sip::{Content, Message};
 

@@ -2,11 +2,12 @@
 
 use std::time::Duration;
 
+use lmr_types::clock::Instant;
+use lmr_types::net::Packet;
+
 use super::early::EarlyDialogs;
 use super::precondition::Preconditions;
 use super::{Session, State};
-use crate::clock::Instant;
-use crate::net::Packet;
 use crate::sip::dialog::Dialog;
 use crate::sip::endpoint::Endpoint;
 use crate::sip::event::Usage;

@@ -1,10 +1,11 @@
 //! The requests that a peer sends in a session, and our responses (13.3, 14.2, 15.1.2).
 
+use lmr_types::clock::Instant;
+use lmr_types::net::Packet;
+
 use super::timer::SessionTimer;
 use super::uac::Purpose;
 use super::{Session, State};
-use crate::clock::Instant;
-use crate::net::Packet;
 use crate::sip::dialog::Dialog;
 use crate::sip::endpoint::Endpoint;
 use crate::sip::transaction::{Backoff, TIMEOUT};

@@ -18,9 +18,10 @@ mod syntax;
 use std::net::SocketAddr;
 use std::time::Duration;
 
+use lmr_types::clock::Instant;
+use lmr_types::net::{Packet, Transport};
+
 use super::*;
-use crate::clock::Instant;
-use crate::net::{Packet, Transport};
 
 const LOCAL: &str = "192.0.2.10:5060";
 const PEER: &str = "192.0.2.20:5070";

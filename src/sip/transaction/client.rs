@@ -2,11 +2,12 @@
 
 use std::collections::VecDeque;
 
+use lmr_types::clock::Instant;
+use lmr_types::net::{Packet, Transport};
+
 use super::race::{Race, change_places};
 use super::table::{Table, Timers, Transaction};
 use super::{Backoff, T1, T2, T4, TIMEOUT, Wire, if_unreliable};
-use crate::clock::Instant;
-use crate::net::{Packet, Transport};
 use crate::sip::event::Usage;
 use crate::sip::request::Request;
 use crate::sip::transport::Hop;

@@ -9,12 +9,12 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 pub use client::{ClientKey, Clients, MAX_FORKS, Outcome, Owner, Report};
+use lmr_types::clock::Instant;
+use lmr_types::net::{Packet, Transport};
 pub use server::{Admission, Servers};
 
 use super::Profile;
 use super::request::Request;
-use crate::clock::Instant;
-use crate::net::{Packet, Transport};
 
 /// An estimate of the round trip.
 const T1: Duration = Duration::from_millis(500);

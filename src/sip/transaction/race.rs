@@ -5,8 +5,9 @@
 //! it, since it may only have missed a packet. Whichever responds first has it: from then on that
 //! one is the request's `hop`, and the other its `spare`.
 
+use lmr_types::net::{Packet, Transport};
+
 use super::Wire;
-use crate::net::{Packet, Transport};
 use crate::sip::request::Request;
 use crate::sip::transport::is_rather;
 use crate::sip::{Content, Message, Method, Status};

@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use lmr_types::clock::Instant;
+use lmr_types::net::{Packet, Transport};
+
 use super::table::{Table, Timers, Transaction};
 use super::{Backoff, T4, TIMEOUT, Wire, if_unreliable};
-use crate::clock::Instant;
-use crate::net::{Packet, Transport};
 use crate::sip::message::syntax;
 use crate::sip::response::Responder;
 use crate::sip::{Content, Message, Method, RequestId, Status};

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use lmr_types::clock::{Deadlines, Instant, earliest};
+
 use super::Backoff;
-use crate::clock::{Deadlines, Instant, earliest};
 
 /// For clients and servers each. Twice the number of sessions, so that calls alone cannot fill it.
 const MAX_TRANSACTIONS: usize = 8192;

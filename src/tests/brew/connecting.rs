@@ -1,10 +1,10 @@
 //! Getting a connection and keeping it, at either end.
 
+use lmr_types::journal::Kind;
+use lmr_types::pipe::PipeCommand;
 use md5::{Digest, Md5};
 
 use super::wire::*;
-use crate::journal::Kind;
-use crate::pipe::PipeCommand;
 use crate::tests::rig::{CREW, FRMCS, ms};
 
 fn md5(text: String) -> String {
@@ -98,7 +98,7 @@ fn each_way_of_being_turned_away_is_named_once_and_tried_again() {
             let before = bench.connections.len();
             while bench.connections.len() == before {
                 assert!(
-                    bench.network.now.since(crate::clock::Instant::ZERO) < ms(30_000),
+                    bench.network.now.since(lmr_types::clock::Instant::ZERO) < ms(30_000),
                     "{cause}"
                 );
                 bench.run_for(ms(100));

@@ -1,8 +1,9 @@
 //! Short data for one radio.
 
+use lmr_types::journal::Kind;
+
 use super::short_data::transfer;
 use super::wire::*;
-use crate::journal::Kind;
 use crate::railway::{Cause, Criteria, Wish};
 use crate::tests::rig::{FRMCS, ms};
 

@@ -1,11 +1,11 @@
 //! Speech, and who waits for whom.
 
 use codecs::Codecs;
+use lmr_types::clock::Instant;
+use lmr_types::journal::Kind;
+use lmr_types::pipe::PipeId;
 
 use super::wire::*;
-use crate::clock::Instant;
-use crate::journal::Kind;
-use crate::pipe::PipeId;
 use crate::tests::rig::{CREW, FRMCS, NOTICE, ms};
 
 const DRIVER: &str = "sip:1000001@iwf.rail.example";

@@ -5,14 +5,14 @@ use std::collections::BTreeMap;
 
 use codecs::Codecs;
 use gateway_config::Ssi;
+use lmr_types::clock::Instant;
+use lmr_types::journal::Kind;
+use lmr_types::pipe::PipeId;
 
 use super::short_data::transfer;
 use super::wire::*;
-use crate::clock::Instant;
-use crate::journal::Kind;
 use crate::link::brew::SimulatedCell;
 use crate::link::brew::message::Message;
-use crate::pipe::PipeId;
 use crate::sim::brew::Cell;
 use crate::tests::rig::{CREW, FRMCS, ms};
 

@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use codecs::{Codec, Frame};
+use lmr_types::journal::Kind;
 
 use super::wire::*;
-use crate::journal::Kind;
 use crate::link::brew::message::Message;
 use crate::sip::Method;
 use crate::sip::digest::{self, Claim};
@@ -61,7 +61,7 @@ fn bluestations_over_reaches_mcptt_and_its_emergency_status_starts_an_emergency(
         let (cell, _) = bench.get("/brew/", UPGRADE);
         for (at, _, message) in rows(capture).into_iter().filter(|row| row.1 == "cell>server") {
             bench.run_for(
-                ms(at).saturating_sub(bench.network.now.since(crate::clock::Instant::ZERO)),
+                ms(at).saturating_sub(bench.network.now.since(lmr_types::clock::Instant::ZERO)),
             );
             bench.send(cell, &message);
         }

@@ -1,8 +1,9 @@
 //! Status, text and positions.
 
+use lmr_types::journal::Kind;
+use lmr_types::pipe::PipeId;
+
 use super::wire::*;
-use crate::journal::Kind;
-use crate::pipe::PipeId;
 use crate::tests::rig::{CREW, NOTICE, ms};
 
 pub(super) fn transfer(bench: &mut Bench, pipe: PipeId, destination: &str, data: &str) {

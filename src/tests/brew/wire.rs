@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use codecs::{Codecs, Format, acelp};
 use gateway_config::{Config, LinkId};
+use lmr_types::clock::Instant;
+use lmr_types::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
 
-use crate::clock::Instant;
-use crate::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
 use crate::sim::network::Network;
 use crate::sim::{self, Cue};
 use crate::tests::rig::{FRMCS, ms, speech};

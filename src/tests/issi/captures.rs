@@ -9,12 +9,12 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use etherparse::{NetSlice, SlicedPacket, TransportSlice};
+use lmr_types::clock::Instant;
+use lmr_types::journal::Kind;
 use pcap_file::pcap::PcapReader;
 
 use super::rfss::*;
 use super::wire::{Rtp, Sip, hex};
-use crate::clock::Instant;
-use crate::journal::Kind;
 use crate::link::issi::payload::Payload;
 use crate::link::issi::secrecy::{Finding, Secrecy};
 use crate::rtp::RtpPacket;

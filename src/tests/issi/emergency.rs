@@ -1,9 +1,10 @@
 //! Every way in which an emergency could be refused, delayed, cut or lowered.
 
+use lmr_types::journal::Kind;
+
 use super::calls::queued_call;
 use super::rfss::*;
 use super::wire::{Radio, frames};
-use crate::journal::Kind;
 use crate::tests::rig::Site;
 
 const EMERGENCY: &str = "operation-emergency";

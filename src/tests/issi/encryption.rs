@@ -1,8 +1,9 @@
 //! Encrypted voice goes nowhere, and clear voice is not mistaken for it.
 
+use lmr_types::journal::Kind;
+
 use super::rfss::*;
 use super::wire::{AES_SYNC, CLEAR_SYNC, Radio, frames};
-use crate::journal::Kind;
 use crate::tests::rig::FRMCS;
 
 const AES: &str = "voice encrypted with algorithm 0x84 cannot be bridged";

@@ -1,9 +1,10 @@
 //! What is the home's to decide: the type of its own call, who may declare an emergency, and who
 //! talks next.
 
+use lmr_types::journal::Kind;
+
 use super::rfss::*;
 use super::wire::{Radio, frames};
-use crate::journal::Kind;
 use crate::tests::rig::{CREW, FRMCS, Site, ms};
 
 const EMERGENCY: &str = "operation-emergency";

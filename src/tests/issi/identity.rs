@@ -1,9 +1,10 @@
 //! What each side calls the other's talkers.
 
+use lmr_types::identity::{Directory, Identity};
+use lmr_types::journal::Kind;
+
 use super::rfss::*;
 use super::wire::{Radio, Rtp};
-use crate::identity::{Directory, Identity};
-use crate::journal::Kind;
 use crate::tests::rig::{CREW, FRMCS, Site, ms};
 
 const DRIVER: &str = "[[user]]\nmcptt = 'sip:driver@rail.example'\np25 = 'abcde002001771'";

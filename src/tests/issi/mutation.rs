@@ -1,10 +1,10 @@
 //! Damaged input around a running call.
 
 use fastrand::Rng;
+use lmr_types::journal::Kind;
 
 use super::rfss::*;
 use super::wire::{Radio, frames, sdp};
-use crate::journal::Kind;
 
 const FRAMES: usize = 150;
 

@@ -1,8 +1,9 @@
 //! What real equipment and other implementations do, rightly or not.
 
+use lmr_types::journal::Kind;
+
 use super::rfss::*;
 use super::wire::{Radio, Sip, frames, rtp, sdp, unhex};
-use crate::journal::Kind;
 
 /// An INVITE, changed by `quirk`, must make a call that carries voice.
 fn assert_calls(we: We, quirk: impl Fn(&mut Bench, Leg, Sip) -> Sip) {

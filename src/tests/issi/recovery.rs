@@ -1,9 +1,10 @@
 //! A peer that restarts, stalls, or keeps its call after ours has ended.
 
+use lmr_types::clock::Instant;
+use lmr_types::journal::Kind;
+
 use super::rfss::*;
 use super::wire::{Radio, Sip, frames};
-use crate::clock::Instant;
-use crate::journal::Kind;
 use crate::sim::Cue;
 use crate::sim::network::Network;
 use crate::tests::rig::{CREW, FRMCS, P25, Site, ms};

@@ -7,8 +7,9 @@ use std::collections::HashSet;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::ops::{Deref, DerefMut};
 
+use lmr_types::journal::Kind;
+
 use super::wire::{Radio, Rtp, Sip, call_body, rtp};
-use crate::journal::Kind;
 use crate::sim::network::Network;
 use crate::tests::rig::{CREW, FRMCS, Site, ms};
 

@@ -1,8 +1,9 @@
 //! The way of frames from one RFSS to another, over a bad network.
 
+use lmr_types::journal::Kind;
+
 use super::rfss::*;
 use super::wire::{Radio, Rtp, frames, hex};
-use crate::journal::Kind;
 
 /// Sends ten packets of a spurt in this order, then its End, and returns what came out.
 fn through(order: &[usize], frames_per_packet: usize, first_sequence: u16) -> Vec<String> {

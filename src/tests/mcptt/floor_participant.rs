@@ -244,7 +244,7 @@ fn a_home_whose_bye_crosses_a_radios_emergency_is_called_again() {
         b.wait(wait);
         b.hang_up(&mut home);
         b.wait(1100);
-        let is_alarm = |it: &&&crate::journal::Record| {
+        let is_alarm = |it: &&&lmr_types::journal::Record| {
             it.alarm && it.reason.contains("as the emergency began")
         };
         let alarms = b.logged(Kind::LegDown).iter().filter(is_alarm).count();

@@ -1,9 +1,9 @@
 //! The media side of an MCPTT peer: floor messages as hex, and AMR-WB packed bit by bit.
 
 use codecs::{Codec, Format, Frame};
+use lmr_types::clock::Instant;
 
 use super::*;
-use crate::clock::Instant;
 
 /// Floor messages are written as their first octet and their fields, without the RTCP header.
 pub(super) const REQUEST: &str = "80 00020500 0d028400";
@@ -188,7 +188,7 @@ impl Bench {
 
     /// Who was given the floor, in order.
     pub(super) fn talkers(&self) -> Vec<String> {
-        let name = |it: &&crate::journal::Record| it.talker.as_ref().map(ToString::to_string);
+        let name = |it: &&lmr_types::journal::Record| it.talker.as_ref().map(ToString::to_string);
         self.logged(Kind::FloorGranted).iter().map(|it| name(it).unwrap_or_default()).collect()
     }
 }

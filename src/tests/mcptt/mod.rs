@@ -21,7 +21,8 @@ mod speech;
 mod ssrc;
 mod stalled_home;
 
+use lmr_types::journal::Kind;
+
 use self::media::*;
 use self::peer::*;
 use super::rig::*;
-use crate::journal::Kind;

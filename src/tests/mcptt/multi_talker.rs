@@ -145,7 +145,7 @@ fn all_talk(b: &mut Bench, home: &Dialog, streams: &mut [Stream], frames: usize)
 
 /// Who has stopped talking, with the frames that they sent and how many of those went unheard.
 fn ended(b: &Bench) -> Vec<String> {
-    let words = |it: &&crate::journal::Record| {
+    let words = |it: &&lmr_types::journal::Record| {
         format!("{} {} {}", it.talker.as_ref().unwrap(), it.frames.unwrap(), it.dropped.unwrap())
     };
     b.logged(Kind::TalkEnded).iter().map(words).collect()

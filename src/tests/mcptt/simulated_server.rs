@@ -3,9 +3,10 @@
 
 use std::sync::{Arc, Mutex};
 
+use lmr_types::net::Packet;
+
 use super::*;
 use crate::gateway::Input;
-use crate::net::Packet;
 use crate::sim::network::Network;
 
 const FUNCTIONS: &str = "peer_controlling_psi = 'sip:cf@rail.example'\n\

@@ -11,11 +11,11 @@ use std::path::Path;
 use std::sync::Arc;
 
 use gateway_config::{Config, LinkId};
+use lmr_types::clock::Instant;
+use lmr_types::journal::Kind;
+use lmr_types::net::Packet;
 
 use super::rig::{CREW, ms};
-use crate::clock::Instant;
-use crate::journal::Kind;
-use crate::net::Packet;
 use crate::sim::Cue;
 use crate::sim::network::Network;
 

@@ -1,8 +1,9 @@
 //! A `peer` that is a host name.
 
+use lmr_types::net::Lookup;
+
 use super::*;
 use crate::gateway::Input;
-use crate::net::Lookup;
 
 const NAMED: &str = "peer = 'core.invalid'";
 

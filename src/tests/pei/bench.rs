@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use codecs::{Codec, Format, Frame};
 use gateway_config::{Config, GroupId, LinkId};
+use lmr_types::clock::Instant;
+use lmr_types::journal::{Kind, Record};
+use lmr_types::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
 
-use crate::clock::Instant;
-use crate::journal::{Kind, Record};
-use crate::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
 use crate::sim::network::Network;
 use crate::sim::plumbing::Owner;
 use crate::sim::{Cue, Heard};

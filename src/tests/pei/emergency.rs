@@ -1,7 +1,8 @@
 //! Emergencies, from either side.
 
+use lmr_types::journal::Kind;
+
 use super::bench::{Bench, EMERGENCY, setup};
-use crate::journal::Kind;
 use crate::tests::rig::{CREW, FRMCS, NOTICE};
 
 const BUTTON: &str = "+CTSDSR: 13,1001,0,92,0,16\n0000";

@@ -1,9 +1,9 @@
 //! Calls and overs from the air.
 
 use codecs::Format;
+use lmr_types::journal::Kind;
 
 use super::bench::{Bench, silence, words};
-use crate::journal::Kind;
 use crate::tests::rig::{CREW, NOTICE};
 
 #[test]

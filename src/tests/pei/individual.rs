@@ -1,9 +1,10 @@
 //! Individual calls.
 
+use lmr_types::journal::Kind;
+
 use super::bench::{Bench, EMERGENCY};
 use crate::call::GuestState::{Present, Waiting};
 use crate::call::Progress;
-use crate::journal::Kind;
 use crate::tests::rig::{CREW, FRMCS};
 
 const CONTROL: &str = "sip:control@rail.example";

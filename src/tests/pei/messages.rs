@@ -1,11 +1,11 @@
 //! Status, text and positions.
 
 use gateway_config::{GroupId, LinkId};
+use lmr_types::call::BulletinContent;
+use lmr_types::journal::Kind;
+use lmr_types::pipe::{PipeCommand, PipeId};
 
 use super::bench::{Bench, EMERGENCY, setup};
-use crate::call::BulletinContent;
-use crate::journal::Kind;
-use crate::pipe::{PipeCommand, PipeId};
 use crate::sim::plumbing::Owner;
 use crate::tests::rig::{CREW, NOTICE};
 

@@ -1,9 +1,9 @@
 //! Calls and overs to the air.
 
 use codecs::{Codec, Frame};
+use lmr_types::journal::Kind;
 
 use super::bench::{Bench, setup};
-use crate::journal::Kind;
 use crate::tests::rig::{CREW, NOTICE, ms};
 
 #[test]

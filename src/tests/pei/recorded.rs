@@ -1,7 +1,8 @@
 //! The output of real radios.
 
+use lmr_types::journal::Kind;
+
 use super::bench::Bench;
-use crate::journal::Kind;
 use crate::link::pei::parser::Parser;
 use crate::link::pei::record::{Message, Payload, Record, Subscriber};
 use crate::link::tetra::sds::Sds;

@@ -1,9 +1,10 @@
 //! Refusals that come after `OK`.
 
+use lmr_types::call::BulletinContent;
+use lmr_types::journal::Kind;
+
 use super::bench::{Bench, EMERGENCY, setup};
 use super::messages::{YARD, from_yard, with_second_radio};
-use crate::call::BulletinContent;
-use crate::journal::Kind;
 use crate::tests::rig::CREW;
 
 const TAKEN: &str = "+CMGS: 0\nOK";

@@ -1,10 +1,10 @@
 //! The link against the simulated radio, with simulated MCPTT users.
 
 use gateway_config::{GroupId, LinkId};
+use lmr_types::clock::Instant;
+use lmr_types::journal::Kind;
 
 use super::bench::{CAB, EMERGENCY, config, words};
-use crate::clock::Instant;
-use crate::journal::Kind;
 use crate::sim::network::Network;
 use crate::sim::{self, Cue};
 use crate::tests::rig::{CREW, FRMCS, NOTICE, ms};

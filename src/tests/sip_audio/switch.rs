@@ -5,8 +5,8 @@ use std::path::Path;
 
 use codecs::{Codec, Codecs, Format, Pcm, SampleRate};
 use gateway_config::Config;
+use lmr_types::clock::Instant;
 
-use crate::clock::Instant;
 use crate::sim::Cue;
 use crate::sim::network::Network;
 use crate::tests::rig::{FRMCS, Site, ms};

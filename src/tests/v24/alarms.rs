@@ -1,10 +1,10 @@
 //! Signalling blocks: a radio's alarm and its cancel, and what only looks like them.
 
 use gateway_config::GroupId;
+use lmr_types::call::BulletinContent;
+use lmr_types::journal::Kind;
 
 use super::station::*;
-use crate::call::BulletinContent;
-use crate::journal::Kind;
 use crate::tests::rig::{CREW, FRMCS, ms};
 
 const ALARM: &str = "a7 00 00 00 00 0001 001771";

@@ -5,10 +5,10 @@ mod recorded;
 mod station;
 
 use codecs::{Codec, Format, Frame};
+use lmr_types::journal::Kind;
 
 use self::station::*;
 use super::rig::{CREW, FRMCS, NOTICE, Site, ms, speech};
-use crate::journal::Kind;
 
 const DRIVER: &str = "sip:abcde002001771@iwf.rail.example";
 

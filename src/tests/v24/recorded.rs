@@ -1,7 +1,8 @@
 //! Frames recorded from a Quantar station, and others from the p25link project.
 
+use lmr_types::journal::Kind;
+
 use super::station::{Bench, config, framed, imbe_of, unhex};
-use crate::journal::Kind;
 use crate::link::v24::host::{Deframer, HostFrame};
 use crate::link::v24::reception::{Reception, Secrecy};
 use crate::link::v24::record::Record;

@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use codecs::Format;
 use gateway_config::{Config, GroupId, LinkId};
+use lmr_types::clock::Instant;
+use lmr_types::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
 
-use crate::clock::Instant;
 use crate::link::v24::reed_solomon;
-use crate::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
 use crate::sim::Cue;
 use crate::sim::network::Network;
 use crate::sim::plumbing::Owner;

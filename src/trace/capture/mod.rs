@@ -36,6 +36,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use bytes::Bytes;
+use lmr_types::net::Transport;
 
 pub(crate) use self::error::CaptureError;
 use self::error::Cause;
@@ -49,7 +50,6 @@ use self::stack::Stack;
 pub(super) use self::start_line::begins_like_sip;
 pub(crate) use self::websocket::BrewStream;
 use super::serial_log::{Dialect, Happening};
-use crate::net::Transport;
 
 /// What a datagram's payload was taken out of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

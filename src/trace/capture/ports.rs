@@ -3,8 +3,7 @@
 use std::cmp::Reverse;
 
 use foldhash::HashMap;
-
-use crate::net::Transport;
+use lmr_types::net::Transport;
 
 const MOST_NAMED: usize = 3;
 

@@ -2,12 +2,12 @@
 
 use std::net::{Ipv4Addr, SocketAddr};
 
+use lmr_types::net::Transport;
 use memchr::memchr;
 
 use super::error::Cause;
 use super::source::Source;
 use super::{Carrier, Datagram};
-use crate::net::Transport;
 use crate::trace::serial_log::{self, Dialect, Entry, Happening, MAGIC};
 
 /// Four times the longest read, for its escapes, and then some.

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use etherparse::{IpNumber, TcpSlice, UdpSlice};
+use lmr_types::net::Transport;
 
 use super::error::Cause;
 use super::fragments::Fragments;
@@ -16,7 +17,6 @@ use super::shortfall::Shortfall;
 use super::tcp::Connections;
 use super::unread::Unread;
 use super::{Carrier, Datagram, Extent, tunnel};
-use crate::net::Transport;
 
 /// A mirror of an overlay network has two.
 const MOST_TUNNELS: u8 = 8;

@@ -1,7 +1,8 @@
 //! A verdict as JUnit XML, which build servers display.
 
+use lmr_types::markup::Escaped;
+
 use super::Check;
-use crate::markup::Escaped;
 
 pub(crate) fn junit(suite: &str, checks: &[Check]) -> String {
     let case = |Check { subject, key, expected, actual, passed }: &Check| {

@@ -9,13 +9,13 @@ use std::path::Path;
 
 use anyhow::{Result, anyhow, ensure};
 use gateway_config::Config;
+use lmr_types::journal::Kind;
 use serde::Deserialize;
 use toml::Spanned;
 
 pub(crate) use self::check::Check;
 pub(crate) use self::draft::draft;
 pub(crate) use self::junit::junit;
-use crate::journal::Kind;
 
 /// The format of the file. A later release reads every earlier one.
 const VERSION: u32 = 1;

@@ -35,6 +35,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use codecs::Codecs;
+use lmr_types::net::Transport;
 
 use self::calls::Calls;
 use self::endpoints::Endpoints;
@@ -49,7 +50,6 @@ use self::spurts::{Overs, Spurts};
 pub(crate) use self::time::Time;
 use super::capture::{Capture, Carrier, Datagram, Extent, begins_like_sip};
 use crate::link::mcptt::floor::message::FloorMessage;
-use crate::net::Transport;
 use crate::rtp::is_rtcp;
 use crate::sip::Message;
 

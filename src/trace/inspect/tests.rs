@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use codecs::file::read_wav;
+use lmr_types::net::Transport;
 
 use super::{Findings, Inspector, Options};
-use crate::net::Transport;
 use crate::rtp::{PayloadType, RtpSender, Ssrc};
 use crate::trace::capture::Datagram;
 

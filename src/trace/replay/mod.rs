@@ -22,6 +22,8 @@ use std::time::Duration;
 use anyhow::Result;
 use codecs::Codecs;
 use gateway_config::{Config, LinkId};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::net::Packet;
 
 pub(crate) use self::casting::HostName;
 use self::casting::Stage;
@@ -34,9 +36,7 @@ pub(crate) use self::reel::Source;
 pub(crate) use self::weather::Impairment;
 use super::capture::{Carrier, Datagram, name_of};
 use super::tap::Tap;
-use crate::clock::{Instant, earliest};
 use crate::gateway::Input;
-use crate::net::Packet;
 use crate::sim::Understudy;
 use crate::sim::network::Network;
 use crate::sim::plumbing::Owner;

@@ -5,11 +5,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use gateway_config::{CallTypeId, Config};
+use lmr_types::call::{CallId, TalkId};
+use lmr_types::clock::Instant;
+use lmr_types::journal::{Kind, Record};
 use serde::Serialize;
-
-use crate::call::{CallId, TalkId};
-use crate::clock::Instant;
-use crate::journal::{Kind, Record};
 
 /// What is an [`Event`] even without an alarm.
 const EVENTS: [Kind; 10] = [

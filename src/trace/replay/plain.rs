@@ -8,11 +8,11 @@ use std::net::{IpAddr, SocketAddr};
 
 use bytes::Bytes;
 use gateway_config::{Config, IpRange, SipLink, SipTransport};
+use lmr_types::net::Transport;
 use memchr::{memchr2, memmem};
 
 use super::media::MediaEnds;
 use super::sip_in;
-use crate::net::Transport;
 use crate::sip::Message;
 use crate::srtp::{Crypto, MasterKey, Opener};
 use crate::trace::capture::{Carrier, Datagram};

@@ -6,12 +6,12 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
+use lmr_types::clock::Instant;
 use tempfile::NamedTempFile;
 
 use super::casting::{Cast, HostName, Stage};
 use super::plain::Unveiler;
 use super::survey::Survey;
-use crate::clock::Instant;
 use crate::trace::capture::{Capture, Datagram};
 
 /// A longer silence between two packets is a clock that was set, or captures of different days

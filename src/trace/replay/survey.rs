@@ -6,12 +6,12 @@ use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use gateway_config::{Address, Rfss, SipUri};
+use lmr_types::net::Transport;
 
 use super::media::MediaEnds;
 use crate::link::issi::is_issi;
 use crate::link::mcptt::info::Info;
 use crate::link::mcptt::{is_mcptt, mcdata};
-use crate::net::Transport;
 use crate::sip::{Message, Method};
 use crate::trace::capture::Datagram;
 

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use crate::net::Packet;
+use lmr_types::net::Packet;
+
 use crate::rtp::is_rtcp;
 
 /// A packet that is reordered comes this much late: behind the next one.

@@ -4,9 +4,10 @@ use std::collections::BTreeSet;
 use std::fmt::{self, Formatter};
 use std::net::SocketAddr;
 
+use lmr_types::markup::Escaped;
+
 use super::chart::{CHARACTER, fitted};
 use super::left_out;
-use crate::markup::Escaped;
 use crate::trace::capture::name_of;
 use crate::trace::inspect::findings::{Protocol, Signal};
 

@@ -12,10 +12,11 @@ mod timeline;
 
 use std::fmt::{self, Display, Formatter};
 
+use lmr_types::markup::Escaped;
+
 use super::expect::Check;
 use super::inspect::Findings;
 use super::replay::outcome::Outcome;
-use crate::markup::Escaped;
 
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; media-src data:";
 

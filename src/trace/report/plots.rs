@@ -2,9 +2,10 @@
 
 use std::fmt::{self, Formatter};
 
+use lmr_types::markup::Escaped;
+
 use super::chart::{Axis, round_up};
 use super::left_out;
-use crate::markup::Escaped;
 use crate::trace::inspect::findings::Stream;
 
 const MOST_STREAMS: usize = 60;

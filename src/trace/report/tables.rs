@@ -4,9 +4,9 @@ use std::fmt::{self, Display, Formatter};
 
 use base64::display::Base64Display;
 use base64::engine::general_purpose::STANDARD;
+use lmr_types::markup::Escaped;
 
 use super::left_out;
-use crate::markup::Escaped;
 use crate::trace::expect::Check;
 use crate::trace::inspect::Findings;
 use crate::trace::replay::outcome::Outcome;

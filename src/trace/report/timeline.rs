@@ -2,10 +2,11 @@
 
 use std::fmt::{self, Formatter};
 
+use lmr_types::markup::Escaped;
+
 use super::chart::{Axis, fitted};
 use super::lanes::{Bar, Lanes, Paint};
 use super::left_out;
-use crate::markup::Escaped;
 
 const WIDTH: f64 = 1100.0;
 const NAMES: f64 = 190.0;

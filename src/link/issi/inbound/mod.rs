@@ -10,13 +10,13 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use gateway_config::CallTypeId;
+use lmr_types::call::{Denial, Revocation, TalkId, Verdict};
+use lmr_types::clock::{Instant, earliest};
 
 use self::spurt::Spurt;
 use super::payload::{PacketType, Payload, Tsn};
 use super::stream::Stream;
 use super::{Role, Seat};
-use crate::call::{Denial, Revocation, TalkId, Verdict};
-use crate::clock::{Instant, earliest};
 use crate::link::Io;
 use crate::media::{Arrival, InOrder, Reorder};
 use crate::rtp::RtpPacket;

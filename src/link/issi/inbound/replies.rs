@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
-use crate::call::{Revocation, Verdict};
-use crate::clock::Instant;
+use lmr_types::call::{Revocation, Verdict};
+use lmr_types::clock::Instant;
+
 use crate::link::Io;
 use crate::link::issi::payload::{PacketType, Payload, ServiceOptions, Tsn};
 use crate::link::issi::stream::Stream;

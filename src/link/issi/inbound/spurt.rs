@@ -4,15 +4,15 @@ use std::time::Duration;
 
 use codecs::{Codec, Frame};
 use gateway_config::CallTypeId;
+use lmr_types::call::{
+    Denial, Duplex, Event, Patience, Revocation, TalkId, TalkRequest, TalkerPriority, Verdict,
+};
+use lmr_types::clock::Instant;
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::journal::Kind;
 
 use super::replies::Replies;
 use super::{Circumstances, Rank};
-use crate::call::{
-    Denial, Duplex, Event, Patience, Revocation, TalkId, TalkRequest, TalkerPriority, Verdict,
-};
-use crate::clock::Instant;
-use crate::identity::{Identity, Talker};
-use crate::journal::Kind;
 use crate::link::issi::payload::{FramePlace, PacketType, Payload, VoiceBlock};
 use crate::link::issi::secrecy::{Finding, Secrecy};
 use crate::link::issi::stream::Stream;

@@ -1,11 +1,11 @@
 //! The Functional Alias field, which goes with the name of a talker.
 
 use gateway_config::McpttLink;
+use lmr_types::call::Playback;
+use lmr_types::identity::Talker;
 
 use super::Channel;
 use super::message::{Field, FloorMessage, Kind};
-use crate::call::Playback;
-use crate::identity::Talker;
 use crate::link::mcptt::names;
 
 const FUNCTIONAL_ALIAS: u8 = 17;

@@ -12,13 +12,13 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use gateway_config::{Alias, CallTypeId, GroupId, Indicator, SipUri};
+use lmr_types::call::PartyId;
+use lmr_types::clock::Instant;
 
 use self::message::{Field, FloorIndicator, FloorMessage, Kind};
 pub(super) use self::participant::Participant;
 pub(super) use self::server::{Ask, Server};
 use super::offer::FloorTerms;
-use crate::call::PartyId;
-use crate::clock::Instant;
 use crate::link::Io;
 use crate::rtp::Ssrc;
 

@@ -5,13 +5,13 @@ use std::collections::VecDeque;
 use codecs::Frame;
 use codecs::amr_wb::Payload;
 use gateway_config::{CallTypeId, SipUri, TalkerLimit};
+use lmr_types::call::{Duplex, Event, Patience, TalkId, TalkRequest};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::identity::Identity;
+use lmr_types::journal::Discard;
 
 use super::message::FloorMessage;
 use super::{AFTERMATH, Channel, STRAGGLERS};
-use crate::call::{Duplex, Event, Patience, TalkId, TalkRequest};
-use crate::clock::{Instant, earliest};
-use crate::identity::Identity;
-use crate::journal::Discard;
 use crate::link::Io;
 use crate::link::amr_wb::Receiver;
 use crate::link::mcptt::signs;

@@ -3,16 +3,16 @@
 use std::time::Duration;
 
 use gateway_config::{CallTypeId, Indicator, SipUri};
+use lmr_types::call::{
+    Denial, Duplex, Event, Patience, Revocation, SpurtId, SpurtInfo, TalkId, TalkRequest, Verdict,
+};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::journal::Discard;
 
 use super::message::{Field, FloorIndicator, FloorMessage, Kind};
 use super::panel::Panel;
 use super::{AFTERMATH, Channel, FROM_PARTICIPANT, NOT_QUEUED, REPEAT, Repeat, STRAGGLERS, TRIES};
-use crate::call::{
-    Denial, Duplex, Event, Patience, Revocation, SpurtId, SpurtInfo, TalkId, TalkRequest, Verdict,
-};
-use crate::clock::{Instant, earliest};
-use crate::identity::{Identity, Talker};
-use crate::journal::Discard;
 use crate::link::Io;
 use crate::link::mcptt::signs;
 use crate::rtp::{RtpPacket, Ssrc};

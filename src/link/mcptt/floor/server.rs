@@ -3,18 +3,18 @@
 use std::time::Duration;
 
 use gateway_config::{CallTable, CallTypeId, Indicator, SipUri};
+use lmr_types::call::{
+    Denial, Duplex, Event, Patience, Revocation, TalkId, TalkRequest, TalkerPriority, Verdict,
+};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::journal::{self, Discard};
 
 use super::message::{Field, FloorMessage, Kind};
 use super::{
     AFTERMATH, Channel, FROM_CONTROLLING, NOT_QUEUED, REPEAT, Repeat, STRAGGLERS, TRIES,
     UNDISCLOSED,
 };
-use crate::call::{
-    Denial, Duplex, Event, Patience, Revocation, TalkId, TalkRequest, TalkerPriority, Verdict,
-};
-use crate::clock::{Instant, earliest};
-use crate::identity::{Identity, Talker};
-use crate::journal::{self, Discard};
 use crate::link::Io;
 use crate::link::mcptt::signs;
 use crate::rtp::Ssrc;

@@ -12,13 +12,13 @@ use axum::body::{Body, Bytes};
 use axum::http::{HeaderMap, Request, StatusCode};
 use gateway_config::{GroupId, LinkId};
 use jiff::Timestamp;
+use lmr_types::call::{CallId, PartyId, TalkId};
+use lmr_types::clock::Instant;
 use serde::de::DeserializeOwned;
 use tempfile::TempDir;
 use tower::ServiceExt;
 
 use super::*;
-use crate::call::{CallId, PartyId, TalkId};
-use crate::clock::Instant;
 use crate::sim::network::Network;
 
 const FRMCS: LinkId = LinkId(0);

@@ -8,9 +8,9 @@ mod routing;
 mod short_data;
 
 use gateway_config::{GroupId, LinkId};
+use lmr_types::pipe::{PipeCommand, PipeId};
 
 use super::*;
-use crate::pipe::{PipeCommand, PipeId};
 use crate::sim::plumbing::Owner;
 
 const TETRA: LinkId = LinkId(2);

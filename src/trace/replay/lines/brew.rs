@@ -5,14 +5,14 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
 use gateway_config::{Address, LinkId, Ssi};
+use lmr_types::clock::Instant;
+use lmr_types::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
 
 use super::casting::Role;
-use crate::clock::Instant;
 use crate::link::brew::frames::{self, Opcode};
 use crate::link::brew::http;
 use crate::link::brew::message::{Change, Message};
 use crate::link::legs_of;
-use crate::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
 use crate::sim::Understudy;
 use crate::sim::network::Network;
 use crate::sim::plumbing::Owner;

@@ -15,13 +15,13 @@ use std::time::Duration;
 
 use codecs::{Format, Frame};
 use gateway_config::{Address, Config, GroupId, LinkId, LinkKind, Ssi};
+use lmr_types::clock::Instant;
+use lmr_types::identity::Identity;
 
 use self::brew::Stations;
 use self::casting::Role;
 use super::peer::Side;
 use super::prompter::{Prompter, Turn};
-use crate::clock::Instant;
-use crate::identity::Identity;
 use crate::link::pei::parser::Parser;
 use crate::link::pei::record::{Message, Payload, Record};
 use crate::link::v24::host::{Deframer, HostFrame};
@@ -206,7 +206,7 @@ impl Lines {
 
     pub(super) fn next_deadline(&self) -> Option<Instant> {
         let serial = self.due.first_key_value().map(|((at, _), _)| *at);
-        crate::clock::earliest([serial, self.stations.next_deadline()])
+        lmr_types::clock::earliest([serial, self.stations.next_deadline()])
     }
 
     /// Sends what is due, and answers what the gateway has sent.

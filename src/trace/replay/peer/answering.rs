@@ -1,13 +1,13 @@
 //! Replies to the gateway: as the peer replied to the host, or else with a plain yes.
 
 use bytes::Bytes;
+use lmr_types::clock::Instant;
+use lmr_types::net::Packet;
 
 use super::playing::{header, tagged_to};
 use super::splice::Prompt;
 use super::{Action, Exchange, Hop, LEEWAY, PATIENCE, RecordedPeer};
-use crate::clock::Instant;
 use crate::link::issi::is_issi;
-use crate::net::Packet;
 use crate::sip::{Message, Method, Status};
 
 /// The tag that the peer gives a dialog which the capture does not have.

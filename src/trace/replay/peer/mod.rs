@@ -19,14 +19,14 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use gateway_config::{Address, Config, GroupId, LinkId, SipLink};
+use lmr_types::clock::Instant;
+use lmr_types::net::{Packet, Transport};
 
 pub(super) use self::reading::{MediaRoute, Side};
 use self::splice::Splice;
 pub(super) use self::splice::issi_payload;
 use super::media::{MediaEnds, Port};
 use super::survey::subject;
-use crate::clock::Instant;
-use crate::net::{Packet, Transport};
 use crate::sip::{Message, Method};
 
 /// How far apart in time a recorded request and the gateway's may be and still be the same one.

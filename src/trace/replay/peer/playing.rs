@@ -3,11 +3,11 @@
 use std::net::SocketAddr;
 
 use bytes::Bytes;
+use lmr_types::clock::Instant;
+use lmr_types::net::{Packet, Transport};
 
 use super::splice::{Splice, is_floor_answer};
 use super::{Action, Hop, Live, MOST_FOLLOWED, PATIENCE, RecordedPeer, TakeId};
-use crate::clock::Instant;
-use crate::net::{Packet, Transport};
 use crate::sip::{Message, Method, rewrite};
 use crate::trace::replay::media::MediaEnds;
 

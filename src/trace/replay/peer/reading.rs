@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 
 use bytes::Bytes;
 use gateway_config::GroupId;
+use lmr_types::clock::Instant;
 
 use super::splice::is_floor_answer;
 use super::{Action, Exchange, Hop, PATIENCE, RecordedPeer, Take, TakeId};
-use crate::clock::Instant;
 use crate::sip::{Message, Method};
 use crate::trace::capture::Datagram;
 use crate::trace::replay::media::{MediaEnds, Port};

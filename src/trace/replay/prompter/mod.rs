@@ -14,12 +14,12 @@ use bytes::Bytes;
 use codecs::amr_wb::{self, Packing};
 use codecs::{Codec, Codecs, Decoder, Encoder, Frame};
 use gateway_config::{CallTypeId, Config, GroupId, Indicator, LinkId, LinkKind};
+use lmr_types::clock::Instant;
+use lmr_types::identity::{Directory, Identity};
 
 pub(super) use self::turns::Turn;
 use super::media::Port;
 use super::peer::{MediaRoute, Side, TakeId, issi_payload};
-use crate::clock::Instant;
-use crate::identity::{Directory, Identity};
 use crate::link::issi::payload::{PacketType, Tsn, VoiceBlock};
 use crate::link::issi::secrecy::Secrecy;
 use crate::link::mcptt::floor::message::{FloorMessage, Kind};

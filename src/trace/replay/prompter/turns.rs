@@ -2,10 +2,10 @@
 
 use codecs::Frame;
 use gateway_config::{CallTypeId, GroupId, LinkId};
+use lmr_types::clock::Instant;
+use lmr_types::identity::Identity;
 
 use super::{Gesture, Prompter, Thread};
-use crate::clock::Instant;
-use crate::identity::Identity;
 use crate::sim::Direction;
 use crate::trace::overs::OverId;
 use crate::trace::replay::peer::Side;

@@ -16,7 +16,7 @@ use crate::identity::Talker;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, IntoStaticStr, EnumIter)]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
-pub(crate) enum Kind {
+pub enum Kind {
     CallStarted,
     CallQueued,
     CallRefused,
@@ -101,7 +101,7 @@ pub(crate) enum Kind {
 /// Why a packet was dropped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
-pub(crate) enum Discard {
+pub enum Discard {
     /// It came from an address that no link allows.
     Stranger,
     /// A connection that did not prove, by TLS, to be the peer's.
@@ -132,62 +132,62 @@ pub(crate) enum Discard {
 
 /// One decision or observation.
 #[derive(Clone, Debug)]
-pub(crate) struct Record {
-    pub(crate) at: Instant,
-    pub(crate) kind: Kind,
+pub struct Record {
+    pub at: Instant,
+    pub kind: Kind,
     /// Someone should look at this.
-    pub(crate) alarm: bool,
-    pub(crate) call: Option<(CallId, CallTypeId)>,
+    pub alarm: bool,
+    pub call: Option<(CallId, CallTypeId)>,
     /// The number of a railway emergency alert.
-    pub(crate) alert: Option<u64>,
-    pub(crate) group: Option<GroupId>,
-    pub(crate) link: Option<LinkId>,
-    pub(crate) talker: Option<Talker>,
+    pub alert: Option<u64>,
+    pub group: Option<GroupId>,
+    pub link: Option<LinkId>,
+    pub talker: Option<Talker>,
     /// Ties a grant to the end of its talk. It means nothing outside the program.
-    pub(crate) talk: Option<TalkId>,
+    pub talk: Option<TalkId>,
     /// The group whose call was in the way.
-    pub(crate) rival: Option<GroupId>,
+    pub rival: Option<GroupId>,
     /// A set-up time, a wait or a delay, as the kind implies.
-    pub(crate) elapsed: Option<Duration>,
-    pub(crate) frames: Option<u64>,
-    pub(crate) dropped: Option<u64>,
+    pub elapsed: Option<Duration>,
+    pub frames: Option<u64>,
+    pub dropped: Option<u64>,
     /// Whether a leg carried all that it should have.
-    pub(crate) delivered: Option<bool>,
-    pub(crate) reason: String,
+    pub delivered: Option<bool>,
+    pub reason: String,
 }
 
 impl Record {
-    pub(crate) fn alarm(&mut self, alarm: bool) -> &mut Self {
+    pub fn alarm(&mut self, alarm: bool) -> &mut Self {
         self.alarm = alarm;
         self
     }
 
-    pub(crate) fn group(&mut self, group: GroupId) -> &mut Self {
+    pub fn group(&mut self, group: GroupId) -> &mut Self {
         self.group = Some(group);
         self
     }
 
-    pub(crate) fn link(&mut self, link: LinkId) -> &mut Self {
+    pub fn link(&mut self, link: LinkId) -> &mut Self {
         self.link = Some(link);
         self
     }
 
-    pub(crate) fn talker(&mut self, talker: Option<&Talker>) -> &mut Self {
+    pub fn talker(&mut self, talker: Option<&Talker>) -> &mut Self {
         self.talker = talker.cloned();
         self
     }
 
-    pub(crate) fn rival(&mut self, rival: GroupId) -> &mut Self {
+    pub fn rival(&mut self, rival: GroupId) -> &mut Self {
         self.rival = Some(rival);
         self
     }
 
-    pub(crate) fn elapsed(&mut self, elapsed: Duration) -> &mut Self {
+    pub fn elapsed(&mut self, elapsed: Duration) -> &mut Self {
         self.elapsed = Some(elapsed);
         self
     }
 
-    pub(crate) fn frames(&mut self, frames: u64, dropped: u64) -> &mut Self {
+    pub fn frames(&mut self, frames: u64, dropped: u64) -> &mut Self {
         (self.frames, self.dropped) = (Some(frames), Some(dropped));
         self
     }
@@ -198,16 +198,16 @@ const LONGEST_REASON: usize = 400;
 
 /// Records on their way to the driver, and the counts of what was dropped.
 #[derive(Default)]
-pub(crate) struct Journal {
+pub struct Journal {
     records: VecDeque<Record>,
-    pub(crate) discards: BTreeMap<(Option<LinkId>, Discard), u64>,
+    pub discards: BTreeMap<(Option<LinkId>, Discard), u64>,
     /// By link: the frames of speech that came in, and those that were lost on their way.
-    pub(crate) frames: BTreeMap<LinkId, (u64, u64)>,
+    pub frames: BTreeMap<LinkId, (u64, u64)>,
 }
 
 impl Journal {
     /// Adds a record and returns it for its details to be filled in.
-    pub(crate) fn record(&mut self, at: Instant, kind: Kind, reason: impl Display) -> &mut Record {
+    pub fn record(&mut self, at: Instant, kind: Kind, reason: impl Display) -> &mut Record {
         let mut reason = reason.to_string();
         reason.truncate(reason.floor_char_boundary(LONGEST_REASON));
         self.records.push_back_mut(Record {
@@ -231,7 +231,7 @@ impl Journal {
 
     /// Counts a drop. Only the 1st, 2nd, 4th, 8th and so on of each kind make a record, so that a
     /// flood of packets is not a flood of log lines.
-    pub(crate) fn discard(
+    pub fn discard(
         &mut self,
         at: Instant,
         link: Option<LinkId>,
@@ -248,13 +248,13 @@ impl Journal {
         }
     }
 
-    pub(crate) fn count_frame(&mut self, link: LinkId, is_lost: bool) {
+    pub fn count_frame(&mut self, link: LinkId, is_lost: bool) {
         let (received, lost) = self.frames.entry(link).or_default();
         *if is_lost { lost } else { received } += 1;
     }
 
     /// Records the exact count of every kind of drop.
-    pub(crate) fn record_totals(&mut self, at: Instant) {
+    pub fn record_totals(&mut self, at: Instant) {
         for ((link, why), count) in self.discards.clone() {
             let reason = format_args!("{}: total since start", <&str>::from(why));
             let record = self.record(at, Kind::Discarded, reason);
@@ -262,7 +262,7 @@ impl Journal {
         }
     }
 
-    pub(crate) fn poll(&mut self) -> Option<Record> {
+    pub fn poll(&mut self) -> Option<Record> {
         self.records.pop_front()
     }
 }

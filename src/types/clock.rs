@@ -9,13 +9,13 @@ use std::time::Duration;
 
 /// A moment, counted from when the driver started.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Instant(Duration);
+pub struct Instant(Duration);
 
 impl Instant {
-    pub(crate) const ZERO: Self = Self(Duration::ZERO);
+    pub const ZERO: Self = Self(Duration::ZERO);
 
     /// The time that has passed since `earlier`; zero if that is in fact later.
-    pub(crate) fn since(self, earlier: Self) -> Duration {
+    pub fn since(self, earlier: Self) -> Duration {
         self.0.saturating_sub(earlier.0)
     }
 }
@@ -35,14 +35,14 @@ impl AddAssign<Duration> for Instant {
 }
 
 /// The earliest of several deadlines, any of which may be unset.
-pub(crate) fn earliest(deadlines: impl IntoIterator<Item = Option<Instant>>) -> Option<Instant> {
+pub fn earliest(deadlines: impl IntoIterator<Item = Option<Instant>>) -> Option<Instant> {
     deadlines.into_iter().flatten().min()
 }
 
 /// At most one deadline per key, earliest first, so that finding the next does not mean visiting
 /// every call or transaction.
 #[derive(Debug)]
-pub(crate) struct Deadlines<K> {
+pub struct Deadlines<K> {
     by_time: BTreeSet<(Instant, K)>,
     by_key: BTreeMap<K, Instant>,
 }
@@ -55,7 +55,7 @@ impl<K> Default for Deadlines<K> {
 
 impl<K: Ord + Clone> Deadlines<K> {
     /// Replaces the deadline of `key`; `None` clears it.
-    pub(crate) fn set(&mut self, key: K, deadline: Option<Instant>) {
+    pub fn set(&mut self, key: K, deadline: Option<Instant>) {
         if self.by_key.get(&key).copied() == deadline {
             return;
         }
@@ -69,17 +69,17 @@ impl<K: Ord + Clone> Deadlines<K> {
     }
 
     /// Sets the deadline of `key`, unless it has an earlier one.
-    pub(crate) fn hasten(&mut self, key: K, deadline: Instant) {
+    pub fn hasten(&mut self, key: K, deadline: Instant) {
         let sooner = earliest([self.by_key.get(&key).copied(), Some(deadline)]);
         self.set(key, sooner);
     }
 
-    pub(crate) fn next(&self) -> Option<Instant> {
+    pub fn next(&self) -> Option<Instant> {
         self.by_time.first().map(|(at, _)| *at)
     }
 
     /// Takes out one key whose deadline has come.
-    pub(crate) fn pop_due(&mut self, now: Instant) -> Option<K> {
+    pub fn pop_due(&mut self, now: Instant) -> Option<K> {
         if self.next()? > now {
             return None;
         }

@@ -3,7 +3,7 @@
 use std::fmt;
 
 /// Displays a value so that it stays text inside an element or a quoted attribute.
-pub(crate) struct Escaped<T>(pub(crate) T);
+pub struct Escaped<T>(pub T);
 
 impl<T: fmt::Display> fmt::Display for Escaped<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -1,4 +1,4 @@
-//! The part of the [vocabulary](super::vocabulary) that is about single people.
+//! The part of the [vocabulary](super) that is about single people.
 //!
 //! Each conversation with one person is on a [line](GroupId::line), which its link treats as a
 //! group with one party. The core may join any number of lines to a call: a private call is nothing
@@ -17,11 +17,11 @@ use crate::identity::{Identity, Talker};
 use crate::railway::Device;
 
 /// The [`Offer::confirm_within`] of a caller who waits to be answered before talking.
-pub(crate) const UNTIL_ANSWERED: Duration = Duration::from_hours(1);
+pub const UNTIL_ANSWERED: Duration = Duration::from_hours(1);
 
 /// What a link tells the core on a line.
 #[derive(Clone, Debug)]
-pub(crate) enum LineEvent {
+pub enum LineEvent {
     /// In place of an offer. The caller is admitted when somebody answers.
     Dialled { offer: Offer, called: Called },
     /// Answered with [`LineCommand::Report`].
@@ -34,7 +34,7 @@ pub(crate) enum LineEvent {
 
 /// What the core tells a link on a line.
 #[derive(Clone, Debug)]
-pub(crate) enum LineCommand {
+pub enum LineCommand {
     /// Call this person, who is `Listening` once they have answered.
     Ring { callee: Talker, call: CallInfo, automatic: bool },
     /// Ask this user's device to place the call.
@@ -45,17 +45,17 @@ pub(crate) enum LineCommand {
 
 /// Somebody who can be called.
 #[derive(Clone, Debug)]
-pub(crate) struct Callee {
-    pub(crate) who: Talker,
+pub struct Callee {
+    pub who: Talker,
     /// In the order in which they are tried.
-    pub(crate) devices: Vec<Device>,
+    pub devices: Vec<Device>,
 }
 
 /// What was dialled, and everybody for whom that stands.
 #[derive(Clone, Debug)]
-pub(crate) struct Called {
-    pub(crate) name: Selector,
-    pub(crate) callees: Vec<Callee>,
+pub struct Called {
+    pub name: Selector,
+    pub callees: Vec<Callee>,
 }
 
 impl fmt::Display for Called {
@@ -69,35 +69,45 @@ impl fmt::Display for Called {
 
 /// A wish that somebody else place a call.
 #[derive(Clone, Debug)]
-pub(crate) struct Request {
+pub struct Request {
     /// `None` is an operator.
-    pub(crate) by: Option<Talker>,
-    pub(crate) target: Callee,
-    pub(crate) to: Goal,
-    pub(crate) call_type: CallTypeId,
+    pub by: Option<Talker>,
+    pub target: Callee,
+    pub to: Goal,
+    pub call_type: CallTypeId,
     /// The target is rung even if their device could be asked.
-    pub(crate) rings: bool,
+    pub rings: bool,
+}
+
+impl Request {
+    /// An operator or a controller may ask anything. Anybody may ask a controller to call them.
+    pub fn is_authorised(&self) -> bool {
+        let Some(by) = &self.by else { return true };
+        let is_call_back = matches!(&self.to, Goal::People(called)
+            if by.is_among(std::slice::from_ref(&called.name)) && called.callees.len() == 1);
+        by.is_controller() || (self.target.who.is_controller() && is_call_back)
+    }
 }
 
 /// Whom a [`Request`] wants called.
 #[derive(Clone, Debug)]
-pub(crate) enum Goal {
+pub enum Goal {
     Group(GroupId),
     People(Called),
 }
 
 /// The links number their lines by one count, and the core by another.
 #[derive(Default)]
-pub(super) struct LineNumbers(u64);
+pub struct LineNumbers(u64);
 
 impl LineNumbers {
-    pub(super) fn next(&mut self) -> GroupId {
+    pub fn next(&mut self) -> GroupId {
         self.0 += 1;
         GroupId::line(2 * self.0)
     }
 }
 
 /// The line that a link makes up from one of its serial numbers.
-pub(crate) fn line_of_link(serial: u64) -> GroupId {
+pub fn line_of_link(serial: u64) -> GroupId {
     GroupId::line(2 * serial + 1)
 }

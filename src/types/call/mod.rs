@@ -4,54 +4,57 @@
 //! any number of *parties*: an MCPTT dialog, a peer RF subsystem. A party's wish to speak is a
 //! *talk*; what it says while it has the floor is a *spurt*.
 
+mod line;
+mod reception;
+
 use std::fmt;
 use std::time::Duration;
 
 use codecs::Frame;
 use gateway_config::{CallTypeId, LinkId};
 
-use super::{LineCommand, LineEvent};
+pub use self::line::*;
+pub use self::reception::{Gate, Reception};
 use crate::identity::Talker;
-use crate::media::{Gate, Reception};
 
 /// Counts calls from the start of the gateway, so a greater one is newer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct CallId(pub(crate) u64);
+pub struct CallId(pub u64);
 
 /// One far end of a leg. Its link makes up the serial number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct PartyId {
-    pub(crate) link: LinkId,
-    pub(crate) serial: u64,
+pub struct PartyId {
+    pub link: LinkId,
+    pub serial: u64,
 }
 
 /// One press of a talk button.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct TalkId {
-    pub(crate) party: PartyId,
-    pub(crate) serial: u64,
+pub struct TalkId {
+    pub party: PartyId,
+    pub serial: u64,
 }
 
 /// One unbroken turn at the floor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct SpurtId {
-    pub(crate) call: CallId,
-    pub(crate) serial: u64,
+pub struct SpurtId {
+    pub call: CallId,
+    pub serial: u64,
 }
 
 /// One frame of a call that is recorded, whether or not anybody heard it.
 #[derive(Clone, Debug)]
-pub(crate) struct Speech {
-    pub(crate) call: CallId,
-    pub(crate) talk: TalkId,
-    pub(crate) emergency: bool,
+pub struct Speech {
+    pub call: CallId,
+    pub talk: TalkId,
+    pub emergency: bool,
     /// `None` stands for one that was lost.
-    pub(crate) frame: Option<Frame>,
+    pub frame: Option<Frame>,
 }
 
 /// What a link tells the core about one group.
 #[derive(Clone, Debug)]
-pub(crate) enum Event {
+pub enum Event {
     /// A party wants a call, or to join the one there is. The core answers with
     /// [`Command::Admit`], [`Command::Wait`] or [`Command::Release`].
     Offered(Offer),
@@ -116,7 +119,7 @@ pub(crate) enum Event {
 
 /// What the core tells a link about one group.
 #[derive(Clone, Debug)]
-pub(crate) enum Command {
+pub enum Command {
     /// Accept the party's offer.
     Admit {
         party: PartyId,
@@ -154,43 +157,43 @@ pub(crate) enum Command {
 
 /// A party's wish for a call.
 #[derive(Clone, Debug)]
-pub(crate) struct Offer {
-    pub(crate) party: PartyId,
-    pub(crate) caller: Option<Talker>,
+pub struct Offer {
+    pub party: PartyId,
+    pub caller: Option<Talker>,
     /// The call type that its signalling claims.
-    pub(crate) sign: Option<CallTypeId>,
+    pub sign: Option<CallTypeId>,
     /// The party stands for many people, who have a call among themselves even with no other.
-    pub(crate) is_system: bool,
+    pub is_system: bool,
     /// The party gives out the floor in its session, whatever the group's `home` says.
-    pub(crate) is_home: bool,
+    pub is_home: bool,
     /// Nobody is to talk until every leg is up, or this time has passed.
-    pub(crate) confirm_within: Option<Duration>,
+    pub confirm_within: Option<Duration>,
 }
 
 /// What a link needs in order to signal a call.
 #[derive(Clone, Debug)]
-pub(crate) struct CallInfo {
-    pub(crate) call_type: CallTypeId,
-    pub(crate) caller: Option<Talker>,
+pub struct CallInfo {
+    pub call_type: CallTypeId,
+    pub caller: Option<Talker>,
     /// Somebody has the floor or wants it.
-    pub(crate) has_talker: bool,
+    pub has_talker: bool,
 }
 
 /// A request for the floor.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct TalkRequest {
-    pub(crate) talk: TalkId,
-    pub(crate) talker: Option<Talker>,
+pub struct TalkRequest {
+    pub talk: TalkId,
+    pub talker: Option<Talker>,
     /// The call type that the request signals. An emergency here makes an emergency talker.
-    pub(crate) sign: Option<CallTypeId>,
-    pub(crate) priority: TalkerPriority,
-    pub(crate) patience: Patience,
-    pub(crate) duplex: Duplex,
+    pub sign: Option<CallTypeId>,
+    pub priority: TalkerPriority,
+    pub patience: Patience,
+    pub duplex: Duplex,
 }
 
 /// Whether a talker's party carries other voices while that talker is on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Duplex {
+pub enum Duplex {
     /// Like a radio channel: it hears nothing, and brings no second talker.
     Half,
     /// From the group's home this says that its floor is shared.
@@ -199,7 +202,7 @@ pub(crate) enum Duplex {
 
 /// What a talker does when the floor is not to be had.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Patience {
+pub enum Patience {
     /// Cannot be queued.
     None,
     /// Waits for a grant, but gives up when revoked.
@@ -212,27 +215,26 @@ pub(crate) enum Patience {
 
 /// A talker's priority as its own protocol gave it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct TalkerPriority {
+pub struct TalkerPriority {
     /// The most urgent call type whose talker priority it reaches; `None` for an everyday one.
-    pub(crate) band: Option<CallTypeId>,
+    pub band: Option<CallTypeId>,
     /// Orders talkers within a band, but only those whose numbers are on the same scale.
-    pub(crate) level: u8,
-    pub(crate) scale: Scale,
+    pub level: u8,
+    pub scale: Scale,
 }
 
 impl TalkerPriority {
     /// The gateway's own, which everybody outranks.
-    pub(crate) const ANNOUNCEMENT: Self =
-        Self { band: None, level: 0, scale: Scale("announcement") };
+    pub const ANNOUNCEMENT: Self = Self { band: None, level: 0, scale: Scale("announcement") };
 }
 
 /// Names a protocol's range of talker priorities.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Scale(pub(crate) &'static str);
+pub struct Scale(pub &'static str);
 
 /// An answer about the floor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Verdict {
+pub enum Verdict {
     Granted,
     /// The group's home has been asked.
     Pending,
@@ -245,7 +247,7 @@ pub(crate) enum Verdict {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub(crate) enum Denial {
+pub enum Denial {
     #[error("someone else has the floor")]
     Busy,
     #[error("the call is not running")]
@@ -263,7 +265,7 @@ pub(crate) enum Denial {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub(crate) enum Revocation {
+pub enum Revocation {
     #[error("a talker of higher priority took the floor")]
     Outranked,
     #[error("the call was stopped")]
@@ -283,7 +285,7 @@ pub(crate) enum Revocation {
 
 /// One party's share of a spurt: `Start`, any number of the middle two, `End`.
 #[derive(Clone, Debug)]
-pub(crate) enum Playback {
+pub enum Playback {
     /// To the group's home this is a request for the floor, and voice waits for its grant.
     Start(SpurtInfo),
     /// The talker became known or more urgent, or others joined in or stopped.
@@ -295,51 +297,51 @@ pub(crate) enum Playback {
 
 /// What listeners are told about a spurt.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct SpurtInfo {
-    pub(crate) id: SpurtId,
-    pub(crate) talker: Option<Talker>,
+pub struct SpurtInfo {
+    pub id: SpurtId,
+    pub talker: Option<Talker>,
     /// Whether the talker, and not just the call, is in an emergency.
-    pub(crate) emergency: bool,
-    pub(crate) priority: TalkerPriority,
+    pub emergency: bool,
+    pub priority: TalkerPriority,
     /// The other talkers in what this listener hears.
-    pub(crate) beside: Vec<Option<Talker>>,
+    pub beside: Vec<Option<Talker>>,
 }
 
 /// Short data.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Bulletin {
-    pub(crate) from: Option<Talker>,
-    pub(crate) content: BulletinContent,
+pub struct Bulletin {
+    pub from: Option<Talker>,
+    pub content: BulletinContent,
     /// Present if the sender's link is to be told its [`Fate`].
-    pub(crate) ticket: Option<Ticket>,
+    pub ticket: Option<Ticket>,
 }
 
 impl Bulletin {
     /// One whose fate nobody follows.
-    pub(crate) fn new(from: Option<Talker>, content: BulletinContent) -> Self {
+    pub fn new(from: Option<Talker>, content: BulletinContent) -> Self {
         Self { from, content, ticket: None }
     }
 
     /// A text of the gateway's own.
-    pub(crate) fn text(text: impl Into<String>) -> Self {
+    pub fn text(text: impl Into<String>) -> Self {
         Self::new(None, BulletinContent::Text(text.into()))
     }
 
-    pub(crate) fn came_from(&self, link: LinkId) -> bool {
+    pub fn came_from(&self, link: LinkId) -> bool {
         self.ticket.is_some_and(|ticket| ticket.link == link)
     }
 }
 
 /// Stands for one bulletin. The link that it came from makes up the serial number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Ticket {
-    pub(crate) link: LinkId,
-    pub(crate) serial: u64,
+pub struct Ticket {
+    pub link: LinkId,
+    pub serial: u64,
 }
 
 /// What became of a bulletin.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Fate {
+pub enum Fate {
     /// A link has taken it. `Delivered` or `Lost` may follow, or nothing.
     Sent,
     /// The addressee's device has confirmed it.
@@ -349,7 +351,7 @@ pub(crate) enum Fate {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum BulletinContent {
+pub enum BulletinContent {
     /// A number that stands for a message.
     Status(u16),
     Text(String),
@@ -359,10 +361,10 @@ pub(crate) enum BulletinContent {
 
 impl BulletinContent {
     /// What a radio's emergency button sends. Any other emergency alert travels as this, too.
-    pub(crate) const EMERGENCY: Self = Self::Status(0);
+    pub const EMERGENCY: Self = Self::Status(0);
 
     /// Whether it raises or cancels an alert, which nothing may bar.
-    pub(crate) fn is_alert(&self) -> bool {
+    pub fn is_alert(&self) -> bool {
         matches!(*self, Self::EMERGENCY | Self::AlertCancelled)
     }
 }
@@ -380,7 +382,7 @@ impl fmt::Display for BulletinContent {
 
 /// How a party left.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Departure {
+pub enum Departure {
     HungUp,
     /// The link dropped it and nothing follows from that: its call was suspended, or another
     /// session took its place.
@@ -390,7 +392,7 @@ pub(crate) enum Departure {
 
 /// Why a call was refused or ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Cause {
+pub enum Cause {
     CallerLeft,
     HomeReleased,
     Deserted,

@@ -4,23 +4,23 @@ use std::collections::HashMap;
 use std::fmt;
 use std::sync::Arc;
 
-pub(crate) use gateway_config::Identity;
+pub use gateway_config::Identity;
 use gateway_config::{Alias, CONTROLLER, CallTypeId, Selector, SipUri, User};
 
 /// One of an MCPTT or MCData user's devices.
 #[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-pub(crate) struct ClientId(String);
+pub struct ClientId(String);
 
 impl ClientId {
     /// It is meant to be a UUID, but some servers write a URI.
     const LONGEST: usize = 255;
 
-    pub(crate) fn new(text: &str) -> Option<Self> {
+    pub fn new(text: &str) -> Option<Self> {
         (1..=Self::LONGEST).contains(&text.len()).then(|| Self(text.to_owned()))
     }
 
     /// Stands for the client of a user whose affiliation named none.
-    pub(crate) fn unnamed(user: &SipUri) -> Self {
+    pub fn unnamed(user: &SipUri) -> Self {
         Self(user.to_string())
     }
 }
@@ -33,31 +33,31 @@ impl fmt::Display for ClientId {
 
 /// An identity with what is known of it. The core only passes it along.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Talker {
-    pub(crate) identity: Identity,
+pub struct Talker {
+    pub identity: Identity,
     /// Its row of the identity table.
-    pub(crate) user: Option<Arc<User>>,
+    pub user: Option<Arc<User>>,
     /// They are shown under the first.
-    pub(crate) aliases: Arc<[Alias]>,
+    pub aliases: Arc<[Alias]>,
 }
 
 impl Talker {
     /// The lowest type of a call that this talker places.
-    pub(crate) fn call_type(&self) -> Option<CallTypeId> {
+    pub fn call_type(&self) -> Option<CallTypeId> {
         self.user.as_ref()?.call_type
     }
 
-    pub(crate) fn is_controller(&self) -> bool {
+    pub fn is_controller(&self) -> bool {
         self.user.as_ref().is_some_and(|user| user.role == CONTROLLER)
     }
 
     /// The one that they have here, and then any others.
-    pub(crate) fn identities(&self) -> impl Iterator<Item = Identity> {
+    pub fn identities(&self) -> impl Iterator<Item = Identity> {
         let others = self.user.iter().flat_map(|user| user.identities());
         [self.identity.clone()].into_iter().chain(others)
     }
 
-    pub(crate) fn is_among(&self, selectors: &[Selector]) -> bool {
+    pub fn is_among(&self, selectors: &[Selector]) -> bool {
         selectors.iter().any(|selector| match selector {
             Selector::Identity(identity) => self.identities().any(|it| it == *identity),
             Selector::Alias(pattern) => self.aliases.iter().any(|alias| pattern.matches(alias)),
@@ -65,14 +65,14 @@ impl Talker {
     }
 
     /// The same, shown under the alias that their system gave with this call or this burst.
-    pub(crate) fn shown_as(self, alias: Option<&Alias>) -> Self {
+    pub fn shown_as(self, alias: Option<&Alias>) -> Self {
         let Some(alias) = alias else { return self };
         let others = self.aliases.iter().filter(|it| *it != alias);
         Self { aliases: [alias].into_iter().chain(others).cloned().collect(), ..self }
     }
 
     /// For a radio's display.
-    pub(crate) fn short_name(&self) -> String {
+    pub fn short_name(&self) -> String {
         let name = self.aliases.first().map(|it| it.uri().user()).or_else(|| self.name());
         name.map_or_else(|| self.identity.to_string(), str::to_owned)
     }
@@ -100,13 +100,13 @@ impl fmt::Display for Talker {
 
 /// The identity table, searchable by a user's name or any of their identities.
 #[derive(Default)]
-pub(crate) struct Directory {
+pub struct Directory {
     by_identity: HashMap<Identity, Arc<User>>,
     by_name: HashMap<String, Identity>,
 }
 
 impl Directory {
-    pub(crate) fn new(users: &[User]) -> Self {
+    pub fn new(users: &[User]) -> Self {
         let mut directory = Self::default();
         for user in users.iter().cloned().map(Arc::new) {
             directory.by_name.extend(user.name.clone().zip(user.identities().next()));
@@ -115,15 +115,15 @@ impl Directory {
         directory
     }
 
-    pub(crate) fn user(&self, identity: &Identity) -> Option<&Arc<User>> {
+    pub fn user(&self, identity: &Identity) -> Option<&Arc<User>> {
         self.by_identity.get(identity)
     }
 
-    pub(crate) fn named(&self, name: &str) -> Option<Identity> {
+    pub fn named(&self, name: &str) -> Option<Identity> {
         self.by_name.get(name).cloned()
     }
 
-    pub(crate) fn talker(&self, identity: Identity) -> Talker {
+    pub fn talker(&self, identity: Identity) -> Talker {
         Talker { user: self.user(&identity).cloned(), ..identity.into() }
     }
 }

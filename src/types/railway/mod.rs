@@ -1,14 +1,55 @@
 //! The language in which links and the railway services talk.
 
-use gateway_config::{Alias, AliasAction, GroupId, LinkId};
+mod position;
+pub mod restriction;
 
-use super::people::PersonId;
-use super::{AlertId, Fix};
+use std::fmt::{self, Display};
+
+use gateway_config::{Alias, AliasAction, GroupId, LinkId};
+use serde::{Deserialize, Serialize};
+
+pub use self::position::{Fix, METRES_PER_DEGREE, Place};
 use crate::identity::{Identity, Talker};
+
+/// Counts on across restarts.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Serialize,
+    Deserialize,
+    utoipa::ToSchema,
+)]
+pub struct AlertId(pub u64);
+
+impl Display for AlertId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+/// Somebody whom the services have heard of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct PersonId(pub u32);
+
+/// Why something was not done.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Refusal {
+    /// It names something that there is not.
+    #[error("{0}")]
+    Unknown(String),
+    #[error("{0}")]
+    Denied(String),
+}
 
 /// What a link tells the services.
 #[derive(Clone, Debug)]
-pub(crate) enum Report {
+pub enum Report {
     /// `None` from a device that has no fix. One that comes with an alert is reported before it.
     Position { who: Identity, fix: Option<Fix> },
     /// The user's own system says that they hold an alias, or no longer do.
@@ -24,22 +65,22 @@ pub(crate) enum Report {
 
 /// Stands for one alert to one person.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Receipt {
-    pub(super) alert: AlertId,
-    pub(super) person: PersonId,
+pub struct Receipt {
+    pub alert: AlertId,
+    pub person: PersonId,
 }
 
 /// One of somebody's ways of being reached.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Device {
-    pub(crate) link: LinkId,
+pub struct Device {
+    pub link: LinkId,
     /// With the identity that they have on that link.
-    pub(crate) user: Talker,
+    pub user: Talker,
 }
 
 /// Something for one person. A link that has only text sends `text`.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Notice {
+pub enum Notice {
     /// They are in an alert. Where the link can, they are made a member of its group and brought
     /// into its call, and may not leave. It may be repeated.
     Alert {
@@ -58,28 +99,8 @@ pub(crate) enum Notice {
 }
 
 impl Notice {
-    pub(crate) fn text(&self) -> &str {
+    pub fn text(&self) -> &str {
         let (Self::Alert { text, .. } | Self::Withdrawn { text, .. } | Self::Text(text)) = self;
         text
     }
-}
-
-/// What the services ask of the gateway.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Order {
-    Notify(Device, Notice),
-    /// This user's aliases have changed. Every link is told.
-    Publish(Talker),
-    /// Call an alert's group, as an emergency. The prompt yields to every talker. With `stays` the
-    /// call is kept up after it, for people to talk.
-    Call {
-        group: GroupId,
-        prompt: bool,
-        stays: bool,
-    },
-    /// The alert on this group is over. So is its call, if the group was only lent to it.
-    Dissolve {
-        group: GroupId,
-        was_lent: bool,
-    },
 }

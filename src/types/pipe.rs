@@ -13,15 +13,15 @@ use crate::clock::Instant;
 
 /// Never used twice, so news of a pipe that has been closed is known for what it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct PipeId {
-    pub(crate) link: LinkId,
-    pub(crate) serial: u64,
+pub struct PipeId {
+    pub link: LinkId,
+    pub serial: u64,
     /// 0, or counts the connections that a listening pipe has accepted.
-    pub(crate) child: u64,
+    pub child: u64,
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Endpoint {
+pub enum Endpoint {
     Serial(SerialPort),
     /// A simulator's end of a serial port: a pseudo-terminal, linked from this path.
     Pty(PathBuf),
@@ -48,7 +48,7 @@ pub(crate) enum Endpoint {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum PipeCommand {
+pub enum PipeCommand {
     Open(Endpoint),
     Write(Bytes),
     /// What has been written is still sent. No event follows.
@@ -56,7 +56,7 @@ pub(crate) enum PipeCommand {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum PipeEvent {
+pub enum PipeEvent {
     Opened,
     /// This pipe is a new connection from there, and is open.
     Accepted(SocketAddr),
@@ -68,9 +68,9 @@ pub(crate) enum PipeEvent {
 
 /// Bytes on one of the gateway's pipes.
 #[derive(Clone)]
-pub(crate) struct Passage {
-    pub(crate) at: Instant,
-    pub(crate) pipe: PipeId,
-    pub(crate) outgoing: bool,
-    pub(crate) bytes: Bytes,
+pub struct Passage {
+    pub at: Instant,
+    pub pipe: PipeId,
+    pub outgoing: bool,
+    pub bytes: Bytes,
 }
