@@ -17,6 +17,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use gateway_config::{Config, GroupId, LinkId, SipLink};
+use lmr_core::call::{Core, Order, Outbox};
+use lmr_core::media::CodecJob;
+use lmr_core::railway::Railway;
+use lmr_sip::Message;
 use lmr_types::call::{Event, Speech};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::journal::{Discard, Kind, Record};
@@ -26,11 +30,7 @@ use lmr_types::pipe::{PipeCommand, PipeEvent, PipeId};
 use self::absence::Absence;
 pub(crate) use self::memory::Memory;
 use self::notices::Notices;
-use crate::call::{Core, Order, Outbox};
 use crate::link::{Claim, Commons, Io, Link, Ports, Sockets, Words};
-use crate::media::CodecJob;
-use crate::railway::Railway;
-use crate::sip::Message;
 
 pub(crate) enum Input {
     Packet(Packet),
@@ -64,7 +64,7 @@ pub(crate) enum Output {
 /// Makes the link with some id, from a seed.
 pub(crate) type BuildLink = fn(&Config, LinkId, u64) -> Box<dyn Link>;
 
-/// In service the core is a [`Switch`](crate::call::Switch). A simulated peer is the same links
+/// In service the core is a [`Switch`](lmr_core::call::Switch). A simulated peer is the same links
 /// around a script.
 pub(crate) struct Gateway<C> {
     config: Arc<Config>,

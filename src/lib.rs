@@ -5,20 +5,14 @@
 
 #![warn(missing_docs)]
 
-mod call;
 mod cli;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
 mod gateway;
 mod link;
 mod manage;
-mod media;
-mod railway;
-mod rtp;
 mod runtime;
 mod sim;
-mod sip;
-mod srtp;
 mod table;
 #[cfg(test)]
 mod tests;

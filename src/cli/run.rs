@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use gateway_config::{Problem, Problems, Severity};
+use lmr_core::call::Switch;
 use lmr_types::call::CallId;
 use lmr_types::journal::Kind;
 use tracing_subscriber::layer::SubscriberExt;
@@ -15,7 +16,6 @@ use tracing_subscriber::util::SubscriberInitExt;
 
 use super::counted;
 use super::site::Site;
-use crate::call::Switch;
 use crate::manage::event::Event;
 use crate::manage::herald::{Crier, Herald};
 use crate::manage::journald::Journald;

@@ -4,18 +4,18 @@ use std::fmt::Debug;
 
 use bytes::{Bytes, BytesMut};
 use codecs::amr_wb::{self, Packing};
+use lmr_sip::digest::{self, Answers, Claim};
+use lmr_sip::{Framer, Message, Method};
 use lmr_types::net::{Packet, Transport};
+use lmr_wire::rtp::RtpPacket;
+use lmr_wire::srtp::Crypto;
+use lmr_wire::tetra::{lip, sds};
 use tokio_util::codec::Decoder;
 
 use crate::link::mcptt::floor::message::FloorMessage;
 use crate::link::mcptt::info::Info;
 use crate::link::mcptt::mcdata::Envelope;
-use crate::link::tetra::{lip, sds};
-use crate::link::{brew, issi, pei, v24};
-use crate::rtp::RtpPacket;
-use crate::sip::digest::{self, Answers, Claim};
-use crate::sip::{Framer, Message, Method};
-use crate::srtp::Crypto;
+use crate::link::{brew, pei, v24};
 
 pub(super) fn sip(input: &[u8]) {
     let (payload, address) = (Bytes::copy_from_slice(input), ([127, 0, 0, 1], 5060).into());
@@ -44,15 +44,15 @@ pub(super) fn packets(input: &[u8]) {
         let again = FloorMessage::parse_all(&message.to_bytes()).expect("we can read our own");
         assert!(matches!(&again[..], [it] if message.fields.starts_with(&it.fields)));
     }
-    if let Ok(it) = issi::payload::Payload::parse(payload) {
-        assert_eq!(issi::payload::Payload::parse(&it.to_bytes()).ok(), Some(it));
+    if let Ok(it) = lmr_wire::p25::payload::Payload::parse(payload) {
+        assert_eq!(lmr_wire::p25::payload::Payload::parse(&it.to_bytes()).ok(), Some(it));
     }
     for packing in [Packing::OctetAligned, Packing::BandwidthEfficient] {
         if let Ok(it) = amr_wb::Payload::parse(payload, packing) {
             assert_eq!(amr_wb::Payload::parse(&it.to_bytes(packing), packing).ok(), Some(it));
         }
     }
-    if let Ok(it) = brew::message::Message::parse(input) {
+    if let Ok(it) = lmr_wire::brew::message::Message::parse(input) {
         drop(it.to_bytes());
     }
     drop(v24::record::Record::parse(input).map(|it| it.to_bytes()));
@@ -76,7 +76,7 @@ pub(super) fn streams(input: &[u8]) {
         frames
     });
     in_any_pieces(input, |mut pieces| {
-        let (mut deframer, mut frames) = (brew::frames::Deframer::default(), Vec::new());
+        let (mut deframer, mut frames) = (lmr_wire::brew::frames::Deframer::default(), Vec::new());
         let _ = pieces.try_for_each(|piece| {
             deframer.push(piece);
             drain(&mut frames, || deframer.pop())

@@ -7,11 +7,11 @@ use std::collections::btree_map::Entry;
 use std::time::Duration;
 
 use gateway_config::{GroupId, LinkId};
+use lmr_core::call::Core;
 use lmr_types::call::{Command, LineCommand};
 use lmr_types::clock::{Instant, earliest};
 
 use super::Gateway;
-use crate::call::Core;
 use crate::link;
 
 /// How long a link's peer gets to answer its farewell.

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use codecs::Codecs;
 use gateway_config::{Changes, Config, Group, GroupId, LinkId};
+use lmr_core::call::{CallView, FloorOrder, FloorRefusal, Switch};
 use lmr_types::call::{CallId, Cause};
 use lmr_types::clock::Instant;
 use lmr_types::journal::Journal;
 
 use super::Gateway;
-use crate::call::{CallView, FloorOrder, FloorRefusal, Switch};
 use crate::link::{self, Announcement};
 
 impl Gateway<Switch> {

@@ -7,16 +7,16 @@ use std::time::Duration;
 
 use gateway_config::LinkId;
 use jiff::Timestamp;
+use lmr_core::call::{Core, Switch};
+use lmr_core::railway::Saved;
+use lmr_sip::{Agent, Orphans};
 use lmr_types::clock::Instant;
 use lmr_types::identity::Identity;
 use lmr_types::journal::Kind;
 use serde::{Deserialize, Serialize};
 
 use super::Gateway;
-use crate::call::{Core, Switch};
 use crate::link::{Announcement, LinkMemory, Recall, Words};
-use crate::railway::Saved;
-use crate::sip::{Agent, Orphans};
 
 /// After a longer gap people have turned to other means, and the call would be a false alarm.
 const RESUME_WITHIN: Duration = Duration::from_mins(5);

@@ -1,13 +1,13 @@
 //! An operator's orders about single people: having them call, bringing them in, taking them out.
 
 use gateway_config::LinkId;
+use lmr_core::call::{PartyRefusal, RequestNumber, Switch};
 use lmr_types::call::{CallId, Called, Request};
 use lmr_types::clock::Instant;
 use lmr_types::identity::Talker;
 use lmr_types::railway::Refusal;
 
 use super::Gateway;
-use crate::call::{PartyRefusal, RequestNumber, Switch};
 
 impl Gateway<Switch> {
     /// Whom a user's name, an identity or an alias stands for: on their own devices, or on `link`.

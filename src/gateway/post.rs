@@ -1,6 +1,7 @@
 //! Carries short data between links, and word of its fate back to the sender's.
 
 use gateway_config::{GroupId, LinkId};
+use lmr_core::call::Core;
 use lmr_types::call::{Bulletin, Fate, Ticket};
 use lmr_types::clock::Instant;
 use lmr_types::identity::Talker;
@@ -9,7 +10,6 @@ use lmr_types::railway::restriction::{Destination, barring};
 use lmr_types::railway::{Device, Report};
 
 use super::Gateway;
-use crate::call::Core;
 use crate::link::{Io, Link, Mail};
 
 impl<C: Core> Gateway<C> {

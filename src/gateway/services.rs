@@ -1,6 +1,8 @@
 //! Carries out the orders of the railway services.
 
 use gateway_config::{GroupId, LinkId};
+use lmr_core::call::Core;
+use lmr_core::railway::{Order, Railway};
 use lmr_types::call::Event;
 use lmr_types::clock::Instant;
 use lmr_types::directory::Context;
@@ -8,9 +10,7 @@ use lmr_types::journal::Kind;
 use lmr_types::railway::{Device, Notice, Report};
 
 use super::Gateway;
-use crate::call::Core;
 use crate::link::{Announcement, Words};
-use crate::railway::{Order, Railway};
 
 impl<C: Core> Gateway<C> {
     pub(crate) fn railway(&self) -> &Railway {

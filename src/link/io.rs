@@ -14,10 +14,10 @@ use lmr_types::journal::{Discard, Journal, Kind, Record};
 use lmr_types::net::{Packet, Transport};
 use lmr_types::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
 use lmr_types::railway::{Refusal, Report};
+use lmr_wire::reorder::Arrival;
+use lmr_wire::srtp::Crypto;
 
 use super::{Link, Mail, NoPort, Ports};
-use crate::media::Arrival;
-use crate::srtp::Crypto;
 
 /// What the links share, and what they leave for the gateway to pass on.
 pub(crate) struct Commons {

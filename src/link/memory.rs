@@ -6,11 +6,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use gateway_config::SipUri;
+use lmr_sip::{Agent, Orphans};
 use lmr_types::identity::ClientId;
 use serde::{Deserialize, Serialize, Serializer};
 
 use super::Io;
-use crate::sip::{Agent, Orphans};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]

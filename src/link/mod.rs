@@ -1,6 +1,6 @@
 //! The outside systems, one folder each.
 //!
-//! A link translates its protocol to and from the core's [vocabulary](crate::call). It does no
+//! A link translates its protocol to and from the core's [vocabulary](lmr_core::call). It does no
 //! I/O: packets and the time come in through the [`Link`] trait and go out through [`Io`].
 
 pub(crate) mod air;
@@ -42,7 +42,6 @@ use self::mail::Errand;
 pub(crate) use self::mail::Mail;
 pub(crate) use self::memory::{LinkMemory, Recall};
 pub(crate) use self::ports::{NoPort, Ports, Sockets};
-use crate::sip;
 
 /// One connection to an outside system.
 pub(crate) trait Link: Send {
@@ -58,7 +57,7 @@ pub(crate) trait Link: Send {
     fn recall(&mut self, _memory: &LinkMemory, _recall: Recall, _io: &mut Io) {}
 
     /// Its SIP user agent, whose dialogs the next process has to end.
-    fn agent(&mut self) -> Option<&mut sip::Agent> {
+    fn agent(&mut self) -> Option<&mut lmr_sip::Agent> {
         None
     }
 
@@ -71,11 +70,11 @@ pub(crate) trait Link: Send {
     fn handle_lookup(&mut self, _lookup: &Lookup, _io: &mut Io) {}
 
     /// How surely a SIP message is meant for this link. Links may share an address and a peer.
-    fn claim(&self, _message: &sip::Message, _packet: &Packet) -> Claim {
+    fn claim(&self, _message: &lmr_sip::Message, _packet: &Packet) -> Claim {
         Claim::None
     }
 
-    fn handle_sip(&mut self, _message: sip::Message, _packet: &Packet, _io: &mut Io) {}
+    fn handle_sip(&mut self, _message: lmr_sip::Message, _packet: &Packet, _io: &mut Io) {}
 
     /// A TCP connection to `remote` could not be made, or broke.
     fn handle_unreachable(&mut self, _remote: SocketAddr, _io: &mut Io) {}

@@ -7,8 +7,7 @@ use std::ops::RangeInclusive;
 
 use gateway_config::{Dscp, LinkId, SipLink};
 use lmr_types::net::Packet;
-
-use crate::srtp::{Crypto, MasterKey, Shield, SrtpError};
+use lmr_wire::srtp::{Crypto, MasterKey, Shield, SrtpError};
 
 /// How a driver opens a media port. This is the one thing that a state machine has to know at
 /// once, because the port goes into the message that it is writing.

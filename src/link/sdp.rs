@@ -3,14 +3,14 @@
 use std::net::{IpAddr, SocketAddr};
 
 use gateway_config::SipLink;
+use lmr_sip::sdp::Direction;
+use lmr_sip::{Message, Method, Part, Status};
+use lmr_wire::rtp::PayloadType;
+use lmr_wire::srtp::{Crypto, SUITE};
 
 use super::Io;
-use crate::rtp::PayloadType;
-use crate::sip::sdp::Direction;
-use crate::sip::{self, Message, Method, Part, Status};
-use crate::srtp::{Crypto, SUITE};
 
-pub(super) const CONTENT_TYPE: &str = sip::sdp::CONTENT_TYPE;
+pub(super) const CONTENT_TYPE: &str = lmr_sip::sdp::CONTENT_TYPE;
 
 pub(super) const PLAIN: &str = "RTP/AVP";
 const SECURE: &str = "RTP/SAVP";

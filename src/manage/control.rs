@@ -6,6 +6,8 @@ use std::time::Duration;
 
 use gateway_config::{Config, Link, LinkId, LinkKind};
 use jiff::Timestamp;
+use lmr_core::call::{CallView, Switch};
+use lmr_core::railway::Railway;
 use lmr_types::call::CallId;
 use lmr_types::clock::Instant;
 use lmr_types::directory::Context;
@@ -21,9 +23,7 @@ use super::metrics::Metrics;
 use super::parties::PartyStatus;
 use super::reload::Loader;
 use super::status::{Alarm, CallStatus, LegStatus, LinkState, LinkStatus, Status};
-use crate::call::{CallView, Switch};
 use crate::link::{Announcement, Words};
-use crate::railway::Railway;
 use crate::runtime::{Errand, Host};
 use crate::sim::clips::TEST;
 

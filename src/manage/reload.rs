@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use codecs::Codecs;
 use gateway_config::{Changes, Config};
+use lmr_core::call::Switch;
 use lmr_types::clock::Instant;
 use lmr_types::journal::Kind;
 
 use super::control::{Control, Refusal};
 use super::event::Event;
 use super::systemd;
-use crate::call::Switch;
 use crate::link::Words;
 use crate::runtime::Host;
 

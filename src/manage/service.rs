@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use gateway_config::Config;
 use jiff::Timestamp;
+use lmr_core::call::Switch;
 use lmr_types::journal::Kind;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::broadcast::Receiver;
@@ -20,7 +21,6 @@ use super::metrics::Metrics;
 pub(crate) use super::reload::{Loader, Site};
 use super::status::Status;
 use super::{api, memorist, pair, snmp, systemd, webhooks};
-use crate::call::Switch;
 use crate::runtime::Errand;
 
 /// How soon a port that could not be had is tried again.

@@ -2,12 +2,12 @@
 
 use gateway_config::{Config, TalkerLimit};
 use jiff::Timestamp;
+use lmr_core::call::{CallView, FloorOrder, FloorRefusal, FloorView, TalkView};
 use lmr_types::call::CallId;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::control::{Control, Refusal};
-use crate::call::{CallView, FloorOrder, FloorRefusal, FloorView, TalkView};
 use crate::runtime::Host;
 
 /// Who has the floor of a call, and who wants it.

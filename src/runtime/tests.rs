@@ -3,13 +3,13 @@
 use std::net::{Ipv4Addr, TcpListener, UdpSocket};
 
 use codecs::Codecs;
+use lmr_core::call::Switch;
 use socket2::SockRef;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpSocket, TcpStream};
 
 use super::tcp::TcpEvent;
 use super::*;
-use crate::call::Switch;
 
 /// Each test has a loopback address of its own, and each process a different one.
 fn address(test: u8, port: u16) -> SocketAddr {

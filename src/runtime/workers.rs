@@ -7,9 +7,8 @@ use std::io;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
 use gateway_config::Priority;
+use lmr_core::media::CodecJob;
 use tokio::sync::mpsc;
-
-use crate::media::CodecJob;
 
 #[derive(Default)]
 struct Queue {

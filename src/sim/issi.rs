@@ -10,6 +10,7 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use gateway_config::{Address, Config, GroupId, LinkId, SipLink};
+use lmr_sip::{Agent, Content, Message, Method, Status};
 use lmr_types::call::{Cause, Command, Departure, Event, Offer, PartyId};
 use lmr_types::clock::{Deadlines, Instant, earliest};
 use lmr_types::journal::Kind;
@@ -17,7 +18,6 @@ use lmr_types::net::{Lookup, Packet};
 
 use crate::link::issi::IssiLink;
 use crate::link::{Claim, Io, Link, legs_of};
-use crate::sip::{Agent, Content, Message, Method, Status};
 
 /// Tgchhangtime.
 const HANG_TIME: Duration = Duration::from_secs(30);

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use gateway_config::{Config, GroupId};
+use lmr_core::call::{Order, Outbox};
 use lmr_types::call::{
     CallId, CallInfo, Cause, Command, Departure, Event, LineEvent, PartyId, Playback, Scale,
     SpurtId, SpurtInfo, TalkId, TalkerPriority, Verdict,
@@ -11,7 +12,6 @@ use lmr_types::call::{
 use lmr_types::identity::Talker;
 
 use super::FAR_LINK;
-use crate::call::{Order, Outbox};
 
 pub(super) fn order(out: &mut Outbox, group: GroupId, command: Command) {
     out.orders.push_back(Order { link: FAR_LINK, group, command });

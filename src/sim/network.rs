@@ -8,19 +8,19 @@ use std::time::Duration;
 
 use codecs::Codecs;
 use gateway_config::{Config, Dscp, LinkId};
+use lmr_core::call::{Core, Switch};
 use lmr_types::call::Speech;
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::journal::Record;
 use lmr_types::net::Packet;
 use lmr_types::pipe::{Passage, PipeCommand, PipeEvent, PipeId};
+use lmr_wire::srtp::MasterKey;
 
 use super::plumbing::{Owner, Plumbing};
 use super::worker::Worker;
 use super::{Script, build_far_link, far_end};
-use crate::call::{Core, Switch};
 use crate::gateway::{Gateway, Input, Output};
 use crate::link::{self, Sockets};
-use crate::srtp::MasterKey;
 
 /// How long a packet takes in fair weather.
 const LATENCY: Duration = Duration::from_millis(1);

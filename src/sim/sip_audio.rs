@@ -7,13 +7,13 @@ use bytes::Bytes;
 use codecs::Format;
 use codecs::amr_wb::Mode;
 use gateway_config::{AudioCodec, Dial, GroupId, SipAudioLink, SipLink};
+use lmr_sip::Message;
 use lmr_types::call::Command;
 use lmr_types::clock::Instant;
 use lmr_types::journal::Discard;
 use lmr_types::net::{Lookup, Packet};
 
 use crate::link::{Claim, Io, Link};
-use crate::sip::{self, Message};
 
 /// The link's payload type for telephone events beside G.711, and the switch's own.
 const LINKS_EVENTS: u8 = 101;
@@ -106,7 +106,7 @@ impl Link for Switch {
         self.act(io, |link, io| link.start(io));
     }
 
-    fn agent(&mut self) -> Option<&mut sip::Agent> {
+    fn agent(&mut self) -> Option<&mut lmr_sip::Agent> {
         self.0.agent()
     }
 

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use codecs::Frame;
 use gateway_config::{CallTypeId, Config, GroupId, LinkId};
+use lmr_core::call::{Core, Outbox};
 use lmr_types::call::{
     Bulletin, CallInfo, Cause, Command, Event, Gate, PartyId, Playback, SpurtId, Verdict,
 };
@@ -14,7 +15,6 @@ use lmr_types::clock::Instant;
 use lmr_types::identity::Talker;
 
 use super::manners::{Manners, order};
-use crate::call::{Core, Outbox};
 
 /// How long a direction waits for a call or for the floor before it is passed over.
 const PATIENCE: Duration = Duration::from_secs(1);

@@ -4,9 +4,8 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use gateway_config::Priority;
+use lmr_core::media::CodecJob;
 use lmr_types::clock::Instant;
-
-use crate::media::CodecJob;
 
 /// Takes jobs in the order in which the real workers do.
 #[derive(Default)]

@@ -8,7 +8,7 @@ use super::{Part, sdp};
 
 /// The extra headers and the body of something we send.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Content {
+pub struct Content {
     headers: Vec<(&'static str, String)>,
     parts: Vec<Part>,
     boundary: Option<&'static str>,
@@ -17,21 +17,21 @@ pub(crate) struct Content {
 impl Content {
     /// Adds a header, under its long name. Control characters in the value are sent as spaces.
     #[must_use]
-    pub(crate) fn header(mut self, name: &'static str, value: impl Display) -> Self {
+    pub fn header(mut self, name: &'static str, value: impl Display) -> Self {
         self.headers.push((name, value.to_string()));
         self
     }
 
     /// Adds a body part. A lone part is sent unwrapped, and several as `multipart/mixed`.
     #[must_use]
-    pub(crate) fn part(mut self, part: Part) -> Self {
+    pub fn part(mut self, part: Part) -> Self {
         self.parts.push(part);
         self
     }
 
     /// Chooses the multipart boundary. Another is used if a part contains it.
     #[must_use]
-    pub(crate) fn boundary(mut self, boundary: &'static str) -> Self {
+    pub fn boundary(mut self, boundary: &'static str) -> Self {
         self.boundary = Some(boundary);
         self
     }

@@ -14,7 +14,7 @@ use super::{Content, Message, Method, Profile};
 
 /// Whom a request outside a dialog is for. All three are bare URIs.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Addressing {
+pub struct Addressing {
     pub uri: String,
     pub from: String,
     pub to: String,

@@ -15,7 +15,7 @@ use super::transport::is_rather;
 use super::{Content, Event, Message, Method, RequestId, Status, redirect};
 
 /// How one link speaks SIP.
-pub(crate) struct Profile {
+pub struct Profile {
     pub local: SocketAddr,
     /// `local` as peers see it.
     pub public: SocketAddr,

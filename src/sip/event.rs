@@ -6,19 +6,19 @@ use super::{Message, Status};
 
 /// A call, from its first INVITE to its end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct SessionId(pub(super) u64);
+pub struct SessionId(pub(super) u64);
 
 /// A request that the link is to answer, or one that it sent outside a dialog.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct RequestId(pub(super) u64);
+pub struct RequestId(pub(super) u64);
 
 /// A subscription, ours or a peer's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct SubscriptionId(pub(super) u64);
+pub struct SubscriptionId(pub(super) u64);
 
 /// Something that the link must know or answer.
 #[derive(Debug)]
-pub(crate) enum Event {
+pub enum Event {
     /// A peer's first INVITE.
     Invited { session: SessionId, request: RequestId, message: Message },
     /// A re-INVITE, or an UPDATE or a PRACK with a body.
@@ -48,7 +48,7 @@ pub(crate) enum Event {
 
 /// How far a session has got with the peer, whether or not the link has ended it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Phase {
+pub enum Phase {
     /// The first INVITE has had no response at all, and so cannot be cancelled (9.1).
     Unanswered,
     /// It has had a provisional one, if only 100.
@@ -85,7 +85,7 @@ impl Event {
 
 /// Why a request got no final response.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub(crate) enum Failure {
+pub enum Failure {
     #[error("no answer in time")]
     Timeout,
     /// The connection failed, or there was no room for another transaction or dialog.
@@ -95,7 +95,7 @@ pub(crate) enum Failure {
 
 /// Why a session ended.
 #[derive(Clone, Debug)]
-pub(crate) enum Ending {
+pub enum Ending {
     Bye,
     Cancelled,
     /// The final response to our first INVITE.

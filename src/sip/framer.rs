@@ -11,7 +11,7 @@ use super::message::{Cause, MAX_MESSAGE};
 /// Cuts a TCP stream into whole messages. After an error no later boundary can be trusted, and
 /// the connection should be closed.
 #[derive(Debug, Default)]
-pub(crate) struct Framer {
+pub struct Framer {
     /// How far the end of the headers has been looked for, so that a trickle takes linear time.
     searched: usize,
     /// The length of the message at the front, once its headers are in.

@@ -5,7 +5,7 @@
 
 use sdp_types::{Media, ParserError, Session};
 
-pub(crate) const CONTENT_TYPE: &str = "application/sdp";
+pub const CONTENT_TYPE: &str = "application/sdp";
 
 pub(super) fn parse(body: &[u8]) -> Result<Session, ParserError> {
     let (mut kept, mut has_connection) = (String::new(), false);
@@ -30,7 +30,7 @@ pub(super) fn parse(body: &[u8]) -> Result<Session, ParserError> {
 
 /// Which way the writer of a description wants media to flow (RFC 3264, 5.1).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Direction {
+pub enum Direction {
     #[default]
     SendRecv,
     SendOnly,
@@ -40,7 +40,7 @@ pub(crate) enum Direction {
 
 impl Direction {
     /// What the stream says, or else its session (RFC 8866, 6.7).
-    pub(crate) fn of(session: &Session, media: &Media) -> Self {
+    pub fn of(session: &Session, media: &Media) -> Self {
         let mut attributes = media.attributes.iter().chain(&session.attributes);
         attributes.find_map(|it| Self::named(&it.attribute)).unwrap_or_default()
     }
@@ -55,12 +55,12 @@ impl Direction {
         }
     }
 
-    pub(crate) fn receives(self) -> bool {
+    pub fn receives(self) -> bool {
         matches!(self, Self::SendRecv | Self::RecvOnly)
     }
 
     /// The line with which an answer agrees to it (RFC 3264, 6.1).
-    pub(crate) fn answer(self) -> &'static str {
+    pub fn answer(self) -> &'static str {
         match self {
             Self::SendRecv => "",
             Self::SendOnly => "a=recvonly\r\n",

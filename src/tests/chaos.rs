@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use gateway_config::{Config, GroupId, LinkId};
+use lmr_core::call::CallView;
 use lmr_types::clock::Instant;
 use lmr_types::identity::Identity;
 use lmr_types::journal::{Kind, Record};
@@ -17,7 +18,6 @@ use sha2::{Digest, Sha256};
 
 use super::rig::{FRMCS, ms};
 use super::sites::TYPES;
-use crate::call::CallView;
 use crate::sim::Cue;
 use crate::sim::network::Network;
 use crate::sim::plumbing::Owner;

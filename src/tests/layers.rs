@@ -7,9 +7,9 @@ const IO: [&str; 7] =
     ["tokio", "std::fs", "std::io", "std::thread", "time::Instant", "::now()", "crate::runtime"];
 const PROTOCOLS: [&str; 8] = [
     "crate::link",
-    "crate::sip",
-    "crate::rtp",
-    "crate::srtp",
+    "lmr_sip",
+    "lmr_wire::rtp",
+    "lmr_wire::srtp",
     "lmr_types::net",
     "lmr_types::pipe",
     "crate::trace",

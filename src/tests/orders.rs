@@ -1,8 +1,8 @@
 //! An operator's orders about people, given to a gateway in virtual time.
 
+use lmr_core::call::{GuestState, Progress, RequestNumber};
 use lmr_types::call::{CallId, Request};
 
-use crate::call::{GuestState, Progress, RequestNumber};
 use crate::manage::parties::{CallOrder, Forwarding};
 use crate::sim::network::Network;
 

@@ -1,10 +1,10 @@
 //! Restrictions and alerts among calls, between MCPTT and P25.
 
 use gateway_config::LinkId;
+use lmr_core::railway::{Cause, Criteria, Wish};
 use lmr_types::journal::Kind;
 
 use super::rig::{CREW, FRMCS, NOTICE, P25, Site, ms};
-use crate::railway::{Cause, Criteria, Wish};
 use crate::sim::Cue;
 use crate::sim::network::Network;
 

@@ -7,10 +7,10 @@ use std::time::Duration;
 
 use etherparse::PacketBuilder;
 use lmr_types::net::Transport;
+use lmr_wire::brew::frames::{self, Opcode};
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapWriter};
 
 use super::capture::{Carrier, Datagram};
-use crate::link::brew::frames::{self, Opcode};
 
 const HOP_LIMIT: u8 = 64;
 

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant as Stopwatch};
 use anyhow::{Context as _, Result};
 use gateway_config::{AliasAction, Area, Config, Identity, Kmh, Metres, Ssi};
 use geo::{Coord, Geometry, LineString, Point, Polygon};
+use lmr_core::railway::{Cause, Criteria, Railway, Wish};
 use lmr_types::clock::Instant;
 use lmr_types::directory::Context;
 use lmr_types::journal::Journal;
@@ -15,7 +16,6 @@ use lmr_types::railway::{Fix, Place};
 
 use super::{percentile, resident};
 use crate::cli::print;
-use crate::railway::{Cause, Criteria, Railway, Wish};
 
 const AREAS: usize = 1000;
 const ALERTS: usize = 300;

@@ -5,14 +5,13 @@ use std::sync::Arc;
 
 use codecs::{Codecs, Format};
 use gateway_config::{CallTypeId, Config, GroupId, LinkId};
+use lmr_core::call::{Core, Order, Outbox, Switch};
 use lmr_types::call::{
     Command, Departure, Duplex, Event, Offer, PartyId, Patience, Playback, Reception, Scale,
     TalkId, TalkRequest, TalkerPriority, Verdict,
 };
 use lmr_types::clock::Instant;
 use lmr_types::journal::Record;
-
-use crate::call::{Core, Order, Outbox, Switch};
 
 pub(super) struct Rehearsal {
     config: Arc<Config>,

@@ -8,6 +8,8 @@ use std::time::Duration;
 use anyhow::{Context as _, Result, ensure};
 use codecs::Codec;
 use gateway_config::{Config, GroupId, Kmh, LinkId, Metres};
+use lmr_core::call::Switch;
+use lmr_core::railway::{Cause, Criteria, Railway, Wish};
 use lmr_types::call::BulletinContent;
 use lmr_types::clock::Instant;
 use lmr_types::directory::Context;
@@ -15,9 +17,7 @@ use lmr_types::journal::{Kind, Record};
 use lmr_types::railway::{AlertId, Fix, Place, Refusal};
 use tokio_util::sync::CancellationToken;
 
-use crate::call::Switch;
 use crate::cli::{print, runtime, write_file};
-use crate::railway::{Cause, Criteria, Railway, Wish};
 use crate::runtime::{Host, Observer};
 use crate::sim::{self, Script, stand_in_codecs};
 

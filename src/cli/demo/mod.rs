@@ -13,13 +13,13 @@ use anyhow::{Context, Result, ensure};
 use codecs::amr_wb::Mode;
 use codecs::{Codec, Codecs, Format};
 use gateway_config::{Config, GroupId, LinkId, LinkKind, PeiLink, RadioAudio};
+use lmr_core::call::Switch;
 use lmr_types::clock::Instant;
 use lmr_types::identity::{Directory, Identity};
 use tokio_util::sync::CancellationToken;
 
 use self::timeline::Timeline;
 use super::{create_folder, print, write_file};
-use crate::call::Switch;
 use crate::runtime::{Host, StartError};
 use crate::sim::clips::{ANNOUNCEMENT, EMERGENCY};
 use crate::sim::{self, Cue, Heard, Script};

@@ -3,6 +3,8 @@
 use anyhow::{Result, ensure};
 use gateway_config::{Alias, AliasAction, AliasPattern, Metres};
 use hyper::Method;
+use lmr_core::railway::view::{AlertView, PositionView, UserView};
+use lmr_core::railway::{Criteria, Vicinity, Wish};
 use lmr_types::railway::{AlertId, Place};
 
 use super::Target;
@@ -11,8 +13,6 @@ use crate::cli::print;
 use crate::manage::api::alerts::Merger;
 use crate::manage::api::client::escaped;
 use crate::manage::api::users::{AliasChange, Located, PAGE, Position};
-use crate::railway::view::{AlertView, PositionView, UserView};
-use crate::railway::{Criteria, Vicinity, Wish};
 use crate::table::known;
 
 /// Show, raise, change, merge or end railway emergency alerts

@@ -1,9 +1,9 @@
 //! AMR-WB in SDP.
 
 use codecs::amr_wb::{ModeSet, Packing};
+use lmr_wire::rtp::PayloadType;
 
 use crate::link::sdp::{Stream, parameters};
-use crate::rtp::PayloadType;
 
 const CODEC: &str = "AMR-WB/16000";
 

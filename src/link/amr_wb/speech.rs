@@ -6,11 +6,11 @@ use std::time::Duration;
 use codecs::Frame;
 use codecs::amr_wb::Payload;
 use lmr_types::clock::{Instant, earliest};
+use lmr_wire::reorder::{Arrival, InOrder, Reorder};
+use lmr_wire::rtp::{RtpPacket, RtpSender, Ssrc};
 
 use super::AmrFormat;
 use crate::link::Io;
-use crate::media::{Arrival, InOrder, Reorder};
-use crate::rtp::{RtpPacket, RtpSender, Ssrc};
 
 const FRAME: Duration = Duration::from_millis(20);
 const TICKS_PER_FRAME: u32 = 320;

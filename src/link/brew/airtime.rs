@@ -3,9 +3,9 @@
 use std::cmp::Reverse;
 
 use gateway_config::Ssi;
+use lmr_wire::brew::message::Uuid;
 
 use super::channel::{Channel, Obstacle};
-use super::message::Uuid;
 use super::peer::Peer;
 use crate::link::Io;
 use crate::link::tetra::EMERGENCY_PRIORITY;

@@ -8,8 +8,8 @@ use gateway_config::{GroupId, Ssi};
 use lmr_types::call::{Event, Gate, PartyId, Reception, SpurtId, Verdict};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::journal::{Discard, Kind};
+use lmr_wire::brew::message::Uuid;
 
-use super::message::Uuid;
 use super::sender::{Label, Sender};
 use super::socket::Socket;
 use crate::link::Io;

@@ -3,6 +3,8 @@
 use std::time::Duration;
 
 use gateway_config::{Credentials, Url};
+use lmr_sip::Method;
+use lmr_sip::digest::{self, Claim};
 use lmr_types::clock::Instant;
 use lmr_types::journal::Kind;
 use lmr_types::pipe::{Endpoint, PipeEvent, PipeId};
@@ -10,8 +12,6 @@ use lmr_types::pipe::{Endpoint, PipeEvent, PipeId};
 use super::http::{self, Head};
 use super::{Connected, Door};
 use crate::link::{Io, backoff};
-use crate::sip::Method;
-use crate::sip::digest::{self, Claim};
 
 /// For one request, with its connection.
 const PATIENCE: Duration = Duration::from_secs(10);

@@ -5,10 +5,10 @@ use lmr_types::call::Departure;
 use lmr_types::identity::Identity;
 use lmr_types::journal::{Discard, Kind};
 use lmr_types::pipe::PipeId;
+use lmr_wire::brew::message::{Change, Message, Uuid};
 
 use super::BrewLink;
 use super::channel::Channel;
-use super::message::{Change, Message, Uuid};
 use super::peer::Peer;
 use crate::link::air::Over;
 use crate::link::{Io, tetra};

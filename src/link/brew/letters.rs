@@ -5,11 +5,11 @@ use lmr_types::call::{Bulletin, Fate, Ticket};
 use lmr_types::clock::Instant;
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::pipe::PipeId;
+use lmr_wire::brew::message::{Change, Message};
+use lmr_wire::tetra::sds::LONGEST_TEXT;
 
 use super::BrewLink;
-use super::message::{Change, Message};
 use crate::link::tetra::post::{Part, Sender};
-use crate::link::tetra::sds::LONGEST_TEXT;
 use crate::link::{Errand, Io, tetra};
 
 impl BrewLink {

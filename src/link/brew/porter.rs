@@ -5,6 +5,8 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use gateway_config::{BrewServer, Credentials};
+use lmr_sip::Method;
+use lmr_sip::digest::{self, Claim, fingerprint};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::journal::{Discard, Kind};
 use lmr_types::pipe::{Endpoint, PipeEvent, PipeId};
@@ -12,8 +14,6 @@ use lmr_types::pipe::{Endpoint, PipeEvent, PipeId};
 use super::http::{self, Head};
 use super::{Connected, Door};
 use crate::link::Io;
-use crate::sip::Method;
-use crate::sip::digest::{self, Claim, fingerprint};
 
 const REALM: &str = "lmr-gateway";
 const TICKETS: &str = "/brew/ws/";

@@ -8,8 +8,8 @@ use std::time::Duration;
 use codecs::Frame;
 use gateway_config::Ssi;
 use lmr_types::clock::Instant;
+use lmr_wire::brew::message::{Message, Uuid};
 
-use super::message::{Message, Uuid};
 use crate::link::tetra::EMERGENCY_PRIORITY;
 
 const PERIOD: Duration = Duration::from_millis(60);

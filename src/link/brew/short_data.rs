@@ -10,16 +10,16 @@ use lmr_types::identity::Identity;
 use lmr_types::journal::{Discard, Kind};
 use lmr_types::pipe::PipeId;
 use lmr_types::railway::restriction::objection;
+use lmr_wire::brew::message::{Change, Message, Uuid};
+use lmr_wire::tetra::sds::{LONGEST_TEXT, Sds};
 
 use super::BrewLink;
 use super::copies::GroupMessage;
-use super::message::{Change, Message, Uuid};
 use super::peer::Peer;
 use super::socket::Socket;
 use crate::link::Io;
 use crate::link::ledger::Ledger;
 use crate::link::tetra::post::{Part, Post, Sender};
-use crate::link::tetra::sds::{LONGEST_TEXT, Sds};
 use crate::link::tetra::{self, EMERGENCY_STATUS};
 
 /// A radio repeats its emergency status, and says nothing when the emergency is over.

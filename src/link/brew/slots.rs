@@ -8,9 +8,9 @@ use std::time::Duration;
 
 use gateway_config::{BrewLink, BrewRole, Ssi};
 use lmr_types::clock::Instant;
+use lmr_wire::brew::message::Uuid;
 
 use super::channel::SILENCE;
-use super::message::Uuid;
 use crate::link::tetra::PRE_EMPTIVE_PRIORITY;
 
 /// A carrier has four timeslots, and the first is the control channel.

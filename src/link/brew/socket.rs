@@ -5,9 +5,9 @@ use std::time::Duration;
 use lmr_types::clock::Instant;
 use lmr_types::journal::Discard;
 use lmr_types::pipe::PipeId;
+use lmr_wire::brew::frames::{self, Deframer, Opcode};
+use lmr_wire::brew::message::Message;
 
-use super::frames::{self, Deframer, Opcode};
-use super::message::Message;
 use crate::link::Io;
 
 const PING: Duration = Duration::from_secs(5);

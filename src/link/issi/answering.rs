@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use gateway_config::{CallTypeId, GroupId, P25Priority};
+use lmr_sip::{Message, RequestId, SessionId, Status};
 use lmr_types::call::{Cause, Departure, Event, PartyId};
 use lmr_types::clock::Instant;
 use lmr_types::journal::Kind;
@@ -15,7 +16,6 @@ use super::session::{Session, Stage};
 use super::unit_call::{self, UnitCall};
 use super::{IssiLink, Role, Subject};
 use crate::link::Io;
-use crate::sip::{Message, RequestId, SessionId, Status};
 
 /// What a missing Priority header counts as in a collision.
 const LOWEST: P25Priority = P25Priority { emergency: false, level: 1 };

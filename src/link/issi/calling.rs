@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use gateway_config::GroupId;
+use lmr_sip::{Addressing, Ending, Message, Phase, Status};
 use lmr_types::call::{Departure, Event};
 use lmr_types::journal::{Discard, Kind};
 
@@ -14,7 +15,6 @@ use super::session::Stage;
 use super::{IssiLink, Role, Seat, Subject};
 use crate::link::Io;
 use crate::link::signalling::{departure, describe_refusal};
-use crate::sip::{Addressing, Ending, Message, Phase, Status};
 
 /// How long two INVITEs can be crossing: one retransmission each way.
 pub(super) const CROSSING: Duration = Duration::from_secs(1);

@@ -1,6 +1,7 @@
 //! Re-INVITEs, the peer's and ours: a new priority, a new port, or radio channels become ready.
 
 use gateway_config::{CallTypeId, GroupId, P25Priority};
+use lmr_sip::{Message, RequestId, Status};
 use lmr_types::call::Event;
 use lmr_types::journal::Kind;
 
@@ -9,7 +10,6 @@ use super::ranking::Change;
 use super::session::Stage;
 use super::{IssiLink, profile};
 use crate::link::Io;
-use crate::sip::{Message, RequestId, Status};
 
 impl IssiLink {
     pub(super) fn handle_reinvite(

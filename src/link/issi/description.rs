@@ -4,12 +4,12 @@ use std::collections::BTreeSet;
 use std::net::SocketAddr;
 
 use gateway_config::{IssiCodecName, IssiLink, SipLink};
+use lmr_sip::{Message, Part};
+use lmr_wire::rtp::PayloadType;
+use lmr_wire::srtp::Crypto;
 
 use crate::link::Io;
 use crate::link::sdp::{Description, Origin, Outline, SdpError};
-use crate::rtp::PayloadType;
-use crate::sip::{Message, Part};
-use crate::srtp::Crypto;
 
 /// Equipment uses this number, with or without an `rtpmap`.
 const USUAL_NUMBER: PayloadType = PayloadType::new(100);

@@ -11,12 +11,10 @@ mod description;
 mod inbound;
 mod outbound;
 mod parting;
-pub(crate) mod payload;
 mod profile;
 mod ranking;
 mod recovery;
 mod registration;
-pub(crate) mod secrecy;
 mod session;
 mod standby;
 mod stream;
@@ -27,14 +25,16 @@ use std::fmt::Display;
 use std::net::SocketAddr;
 
 use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, Sgid};
+use lmr_sip::{Addressing, Content, Message, RequestId, SessionId};
 use lmr_types::call::{Command, Departure, Event, LineCommand, PartyId, Scale};
 use lmr_types::clock::{Deadlines, Instant, earliest};
 use lmr_types::journal::Kind;
 use lmr_types::net::{Lookup, Packet};
+use lmr_wire::sip_profile::is_issi;
 
 use self::parting::Parting;
 use self::profile::Code;
-pub(crate) use self::profile::{call_type_of, is_issi, priority_of, says_protected};
+pub(crate) use self::profile::{call_type_of, priority_of, says_protected};
 use self::registration::Registrations;
 use self::session::{Due, Session, Stage};
 use self::unit_call::UnitCall;
@@ -42,7 +42,6 @@ use super::sdp::SdpError;
 use super::signalling::{self, Happening, Manners, Signalling};
 use super::{Claim, Io, Link, NoPort};
 use crate::link::units::Units;
-use crate::sip::{self, Addressing, Content, Message, RequestId, SessionId};
 
 const SCALE: Scale = Scale("P25 transmit priority");
 
@@ -213,8 +212,8 @@ impl IssiLink {
         }
     }
 
-    fn handle_event(&mut self, event: sip::Event, io: &mut Io) {
-        use sip::Event::{
+    fn handle_event(&mut self, event: lmr_sip::Event, io: &mut Io) {
+        use lmr_sip::Event::{
             Acknowledged, Answered, Ended, Invited, Progress, ReinviteFailed, Reinvited, Request,
             Response,
         };
@@ -257,7 +256,7 @@ impl Link for IssiLink {
     fn claim(&self, message: &Message, packet: &Packet) -> Claim {
         let peer = self.settings.peer_rfss.domain();
         let named = message.via_host().is_some_and(|host| host.eq_ignore_ascii_case(&peer));
-        self.sip.claim(message, packet, profile::is_issi(message), named)
+        self.sip.claim(message, packet, is_issi(message), named)
     }
 
     fn handle_sip(&mut self, message: Message, packet: &Packet, io: &mut Io) {
@@ -273,7 +272,7 @@ impl Link for IssiLink {
         Some(&self.sip.settings)
     }
 
-    fn agent(&mut self) -> Option<&mut sip::Agent> {
+    fn agent(&mut self) -> Option<&mut lmr_sip::Agent> {
         Some(&mut self.sip.agent)
     }
 

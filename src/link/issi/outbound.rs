@@ -5,10 +5,10 @@ use std::time::Duration;
 use codecs::Frame;
 use lmr_types::call::{Denial, Event, Gate, SpurtId, Verdict};
 use lmr_types::clock::{Instant, earliest};
-
-use super::payload::{
+use lmr_wire::p25::payload::{
     CLEAR, HeaderWord, PacketType, Payload, PttWord, ServiceOptions, Tsn, VoiceBlock,
 };
+
 use super::stream::Stream;
 use super::{Role, Seat, Subject};
 use crate::link::Io;

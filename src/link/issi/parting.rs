@@ -6,12 +6,12 @@
 use std::time::Duration;
 
 use gateway_config::GroupId;
+use lmr_sip::{Content, Phase, SessionId};
 use lmr_types::clock::Instant;
 
 use super::IssiLink;
 use super::session::Stage;
 use crate::link::Io;
-use crate::sip::{Content, Phase, SessionId};
 
 /// Long enough for a BYE or CANCEL to be sent twice. Some equipment never ends a cancelled INVITE,
 /// and an emergency cannot wait out SIP's 32 s for that.

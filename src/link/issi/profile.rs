@@ -3,9 +3,9 @@
 use std::fmt::Display;
 
 use gateway_config::{CallTable, CallTypeId, P25Priority, Rfss, Sgid};
+use lmr_sip::{Content, Message, Method, Part, Status};
 
 use crate::link::signalling::{warning, warning_text};
-use crate::sip::{Content, Message, Method, Part, Status};
 
 pub(super) const ALLOW: &[Method] =
     &[Method::Invite, Method::Ack, Method::Cancel, Method::Bye, Method::Register, Method::Options];
@@ -28,12 +28,6 @@ pub(super) fn with_contact(uri: &str) -> Content {
         .header("Contact", format_args!("<{uri}>"))
         .header("Accept", ACCEPT)
         .boundary("P25 ISSI body boundary")
-}
-
-/// Whether a message is in this profile at all.
-pub(crate) fn is_issi(message: &Message) -> bool {
-    let uris = [message.uri(), message.uri_in("To"), message.via_host()];
-    uris.into_iter().flatten().any(|uri| uri.to_ascii_lowercase().contains("p25dr"))
 }
 
 pub(super) fn is_to_unit(request: &Message) -> bool {

@@ -4,6 +4,7 @@
 //! queries that go unanswered, upon which a re-INVITE asks.
 
 use gateway_config::GroupId;
+use lmr_sip::{Message, Status};
 use lmr_types::call::Departure;
 use lmr_types::journal::Kind;
 
@@ -11,7 +12,6 @@ use super::profile::Code;
 use super::{IssiLink, Role};
 use crate::link::Io;
 use crate::link::signalling::{self, describe_refusal};
-use crate::sip::{self, Message, Status};
 
 /// One make says "unknown group" where the standard says "not registered".
 pub(super) fn says_unregistered(response: &Message) -> bool {
@@ -22,7 +22,7 @@ impl IssiLink {
     pub(super) fn handle_refused_reinvite(
         &mut self,
         group: GroupId,
-        event: &sip::Event,
+        event: &lmr_sip::Event,
         response: &Message,
         io: &mut Io,
     ) {

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use gateway_config::{GroupId, Sgid};
+use lmr_sip::{Addressing, Content, Failure, Message, Method, Part, RequestId, Status};
 use lmr_types::clock::{Deadlines, Instant};
 use lmr_types::journal::Kind;
 
@@ -11,7 +12,6 @@ use super::profile::{self, Code, Parameter};
 use super::{IssiLink, Role};
 use crate::link::signalling::{describe_refusal, lifetime};
 use crate::link::{Io, backoff};
-use crate::sip::{Addressing, Content, Failure, Message, Method, Part, RequestId, Status};
 
 /// Between one group's request and the next, so that a large site does not flood its peer.
 const STAGGER: Duration = Duration::from_millis(5);

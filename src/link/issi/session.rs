@@ -5,24 +5,24 @@ use std::time::Duration;
 
 use codecs::Format;
 use gateway_config::{CallTypeId, IssiLink, P25Priority};
+use lmr_sip::{Content, Message, Part, RequestId, SessionId};
 use lmr_types::call::{Event, Offer, Playback, Reception, SpurtInfo, TalkId, Verdict};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::journal::Discard;
 use lmr_types::net::Packet;
+use lmr_wire::p25::payload::{PacketType, Payload, PttWord};
+use lmr_wire::rtp::{RtpPacket, is_rtcp};
 
 use super::call_type::CallType;
 use super::description::{Negotiation, Terms};
 use super::inbound::{Circumstances, Inbound, Rank};
 use super::outbound::{Label, Outbound};
-use super::payload::{PacketType, Payload, PttWord};
 use super::profile::{self, Parameter};
 use super::ranking::Ranking;
 use super::stream::{Lapse, Stream};
 use super::{Role, SCALE, Seat, Subject};
 use crate::link::units::Units;
 use crate::link::{EarlyMedia, Io};
-use crate::rtp::{RtpPacket, is_rtcp};
-use crate::sip::{Content, Message, Part, RequestId, SessionId};
 
 /// Tgchstartconfirmed: the longest that a confirmed call waits for radio channels.
 const CONFIRM_WITHIN: Duration = Duration::from_secs(5);

@@ -4,12 +4,12 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use lmr_types::clock::{Instant, earliest};
+use lmr_wire::p25::payload::{PacketType, Payload, ServiceOptions, Tsn};
+use lmr_wire::rtp::{RtpSender, Ssrc};
 
 use super::description::Endpoint;
-use super::payload::{PacketType, Payload, ServiceOptions, Tsn};
 use super::{Role, Seat, Subject};
 use crate::link::Io;
-use crate::rtp::{RtpSender, Ssrc};
 
 /// The leg is dead after this many heartbeat periods with nothing from the peer.
 const MISSED_HEARTBEATS: u32 = 4;

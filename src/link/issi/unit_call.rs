@@ -4,6 +4,7 @@
 //! the [`Role::Serving`] when we do. From there on it is a session like a group's.
 
 use gateway_config::{GroupId, Rfss, Selector, Suid};
+use lmr_sip::{Addressing, Content, Message, Part, Status};
 use lmr_types::call::{CallInfo, Cause, Event, PartyId};
 use lmr_types::identity::{Identity, Talker};
 
@@ -12,7 +13,6 @@ use super::session::Stage;
 use super::{IssiLink, Role, Subject};
 use crate::link::Io;
 use crate::link::lines::Dial;
-use crate::sip::{Addressing, Content, Message, Part, Status};
 
 /// The two ends of a unit call.
 #[derive(Clone, Copy)]

@@ -1,11 +1,11 @@
 //! The one user or functional alias that a request is for.
 
 use gateway_config::SipUri;
+use lmr_sip::{Message, Part};
 use lmr_types::markup::Escaped;
 
 use super::info::{self, Info};
 use super::xml;
-use crate::sip::{Message, Part};
 
 const RESOURCE_LISTS: &str = "application/resource-lists+xml";
 

@@ -3,13 +3,13 @@
 use std::time::Duration;
 
 use gateway_config::{AdhocRule, GroupId, SipUri};
+use lmr_sip::Message;
 
 use super::info::Info;
 use super::names::Refusal;
 use super::{McpttLink, signs};
 use crate::link::Io;
 use crate::link::ledger::Ledger;
-use crate::sip::Message;
 
 /// How long after its last use a made-up id still leads to the same group.
 const MEMORY: Duration = Duration::from_hours(24);

@@ -5,6 +5,7 @@ use std::fmt::Display;
 use std::time::Duration;
 
 use gateway_config::{GroupId, SessionType};
+use lmr_sip::{Content, Failure, Message, Method, RequestId, SubscriptionId};
 use lmr_types::clock::Instant;
 use lmr_types::journal::{Discard, Kind};
 
@@ -13,7 +14,6 @@ use super::routing::Service;
 use super::{McpttLink, Timer, names};
 use crate::link::signalling::describe_refusal;
 use crate::link::{Io, backoff};
-use crate::sip::{Content, Failure, Message, Method, RequestId, SubscriptionId};
 
 /// Between one group's request and the next, so that a large site does not flood its peer.
 pub(super) const STAGGER: Duration = Duration::from_millis(5);

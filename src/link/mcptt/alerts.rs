@@ -7,6 +7,7 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use gateway_config::{GroupId, Indicator, SipUri};
+use lmr_sip::{Message, RequestId};
 use lmr_types::call::{Bulletin, BulletinContent, Event, PartyId};
 use lmr_types::clock::Instant;
 use lmr_types::identity::{Identity, Talker};
@@ -18,7 +19,6 @@ use super::names::{self, Refusal};
 use super::{McpttLink, location, signs};
 use crate::link::ledger::Ledger;
 use crate::link::{Errand, Io};
-use crate::sip::{self, Message, RequestId};
 
 /// Within this time an alert is a copy of the one before. A radio that stays in its emergency is
 /// heard anew after 30 s, and that is passed on, for whoever has joined meanwhile.
@@ -67,15 +67,15 @@ impl McpttLink {
     /// session. Returns whether the event is still to be handled.
     pub(super) fn overhear(
         &mut self,
-        event: &sip::Event,
+        event: &lmr_sip::Event,
         party: Option<PartyId>,
         io: &mut Io,
     ) -> bool {
         let session = party.and_then(|party| self.sessions.get(&party));
         let (request, message) = match event {
-            sip::Event::Invited { request, message, .. }
-            | sip::Event::Reinvited { request, message, .. } => (*request, message),
-            sip::Event::Ended { cause, .. } => {
+            lmr_sip::Event::Invited { request, message, .. }
+            | lmr_sip::Event::Reinvited { request, message, .. } => (*request, message),
+            lmr_sip::Event::Ended { cause, .. } => {
                 session.map(|it| it.group()).inspect(|&group| self.recall_later(group, cause, io));
                 return true;
             }

@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use gateway_config::{Alias, CallAs, SipUri};
+use lmr_sip::{Content, Failure, Message, Method, RequestId, SubscriptionId};
 use lmr_types::clock::{Deadlines, Instant, earliest};
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::Kind;
@@ -18,7 +19,6 @@ use super::presence::{self, AliasPresence, FOR_EVER};
 use super::routing::Service;
 use super::{McpttLink, Timer, messages, names};
 use crate::link::{Io, backoff};
-use crate::sip::{Content, Failure, Message, Method, RequestId, SubscriptionId};
 
 /// 10,000 aliases take 200 s. Each leaves a transaction behind for 32 s, and at this pace those are
 /// a fifth of what the agent has room for.

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use gateway_config::{Alias, AliasAction, SipUri};
+use lmr_sip::Message;
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::Kind;
 use lmr_types::railway::Report;
@@ -12,7 +13,6 @@ use super::info::Info;
 use super::names::{self, Refusal};
 use super::presence::AliasPresence;
 use crate::link::Io;
-use crate::sip::Message;
 
 /// The `request-type` of a SUBSCRIBE that is about aliases and not affiliations.
 pub(super) const STATUS_REQUEST: &str = "functional-alias-status-determination";

@@ -1,5 +1,6 @@
 //! The peer's re-INVITEs: upgrades, cancels, refreshes and changes of media.
 
+use lmr_sip::{Message, RequestId};
 use lmr_types::call::{Event, PartyId};
 
 use super::info::Info;
@@ -7,7 +8,6 @@ use super::names::Refusal;
 use super::session::Unanswered;
 use super::{McpttLink, signs};
 use crate::link::Io;
-use crate::sip::{Message, RequestId};
 
 impl McpttLink {
     pub(super) fn handle_reinvite(

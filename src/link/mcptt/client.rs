@@ -5,6 +5,9 @@
 
 use std::time::Duration;
 
+use lmr_sip::{
+    Addressing, Content, Failure, Message, Method, Part, RequestId, Status, SubscriptionId,
+};
 use lmr_types::clock::Instant;
 use lmr_types::journal::Kind;
 
@@ -14,9 +17,6 @@ use super::routing::Service;
 use super::{McpttLink, Timer, messages, names};
 use crate::link::signalling::lifetime;
 use crate::link::{Io, backoff};
-use crate::sip::{
-    Addressing, Content, Failure, Message, Method, Part, RequestId, Status, SubscriptionId,
-};
 
 #[derive(Clone, Copy, PartialEq, Eq, strum::Display)]
 enum Step {

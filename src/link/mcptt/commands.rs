@@ -1,13 +1,13 @@
 //! Carrying out what the core has decided.
 
 use gateway_config::{CallTypeId, GroupId};
+use lmr_sip::{Content, Status};
 use lmr_types::call::{CallInfo, Cause, Command, Departure, Event, PartyId, Playback};
 
 use super::names::Refusal;
 use super::{McpttLink, signs};
 use crate::link::Io;
 use crate::link::signalling::warning;
-use crate::sip::{Content, Status};
 
 impl McpttLink {
     pub(super) fn obey(&mut self, group: GroupId, command: Command, io: &mut Io) {

@@ -7,12 +7,12 @@
 use std::collections::BTreeMap;
 
 use gateway_config::GroupId;
+use lmr_sip::{Failure, Message, RequestId};
 use lmr_types::journal::Kind;
 
 use super::routing::Service;
 use super::{McpttLink, messages};
 use crate::link::Io;
-use crate::sip::{Failure, Message, RequestId};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Scope {

@@ -1,12 +1,12 @@
 //! The mcdata-info body (TS 24.282, annex D.1): some of mcptt-info's elements, by other names.
 
 use gateway_config::SipUri;
+use lmr_sip::{Message, Part};
 use lmr_types::identity::ClientId;
 
 use super::info::Info;
 use super::routing::Service;
 use super::xml::{self, XmlError};
-use crate::sip::{Message, Part};
 
 const CONTENT_TYPE: &str = "application/vnd.3gpp.mcdata-info+xml";
 const ROOT: &str = "mcdatainfo";

@@ -1,5 +1,6 @@
 //! Hands each thing that happens in SIP to the part of the link that it concerns.
 
+use lmr_sip::{Content, Method, Status};
 use lmr_types::call::{Cause, Departure};
 
 use super::names::Refusal;
@@ -7,7 +8,6 @@ use super::session::Session;
 use super::{McpttLink, private, remote};
 use crate::link::signalling::{self, Happening};
 use crate::link::{Io, Link};
-use crate::sip::{self, Content, Method, Status};
 
 impl McpttLink {
     pub(super) fn drain(&mut self, io: &mut Io) {
@@ -29,8 +29,8 @@ impl McpttLink {
         }
     }
 
-    fn handle_event(&mut self, event: sip::Event, io: &mut Io) {
-        use sip::Event::{
+    fn handle_event(&mut self, event: lmr_sip::Event, io: &mut Io) {
+        use lmr_sip::Event::{
             Acknowledged, Answered, Ended, Invited, Notified, ReinviteFailed, Reinvited, Request,
             Response, SubscriptionEnded,
         };
@@ -116,7 +116,7 @@ impl McpttLink {
             (ReinviteFailed { message, .. }, Some(party))
                 if Refusal::code_in(&message) == Some(Refusal::NOT_AFFILIATED) =>
             {
-                self.handle_ended(party, &sip::Ending::Rejected(message), io)
+                self.handle_ended(party, &lmr_sip::Ending::Rejected(message), io)
             }
             (event @ ReinviteFailed { .. }, Some(party)) => {
                 signalling::note(&event, self.sessions[&party].group(), io);

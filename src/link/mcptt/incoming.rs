@@ -1,6 +1,7 @@
 //! The peer's INVITEs.
 
 use gateway_config::{CallTable, CallTypeId, GroupId, SessionType, SipUri};
+use lmr_sip::{Message, RequestId, SessionId, Status};
 use lmr_types::call::Departure;
 use lmr_types::identity::{Identity, Talker};
 
@@ -11,7 +12,6 @@ use super::session::{Session, Unanswered};
 use super::{McpttLink, signs};
 use crate::link::Io;
 use crate::link::signalling::users::sender_of;
-use crate::sip::{Message, RequestId, SessionId, Status};
 
 /// The most sessions in one group. An emergency caller is let in up to twice that.
 const MOST_PARTICIPANTS: usize = 512;

@@ -1,10 +1,10 @@
 //! The mcptt-info body (TS 24.379, annex F.1), which names the user, the group and the emergency.
 
 use gateway_config::{Alias, Indicator, SipUri};
+use lmr_sip::{Message, Part};
 use lmr_types::identity::ClientId;
 
 use super::xml::{self, XmlError, bare, wrapped};
-use crate::sip::{Message, Part};
 
 pub(super) const CONTENT_TYPE: &str = "application/vnd.3gpp.mcptt-info+xml";
 const ROOT: &str = "mcpttinfo";

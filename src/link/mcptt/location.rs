@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use gateway_config::{Metres, SipUri};
 use jiff::Timestamp;
+use lmr_sip::{Message, Part};
 use lmr_types::clock::Instant;
 use lmr_types::identity::Identity;
 use lmr_types::railway::{Fix, Place};
@@ -11,7 +12,6 @@ use roxmltree::Node;
 
 use super::xml::{self, XmlError};
 use crate::link::Io;
-use crate::sip::{Message, Part};
 
 pub(super) const CONTENT_TYPE: &str = "application/vnd.3gpp.mcptt-location-info+xml";
 const ROOT: &str = "location-info";

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use bytes::{Buf, BufMut};
 use gateway_config::SipUri;
+use lmr_sip::{Message, Part};
 use lmr_types::call::BulletinContent;
 use lmr_types::identity::ClientId;
 use lmr_types::markup::Escaped;
@@ -11,7 +12,6 @@ use lmr_types::markup::Escaped;
 use super::info::Info;
 use super::routing::Service;
 use super::xml::{self, XmlError};
-use crate::sip::{Message, Part};
 
 pub(super) const SIGNALLING: &str = "application/vnd.3gpp.mcdata-signalling";
 pub(super) const PAYLOAD: &str = "application/vnd.3gpp.mcdata-payload";

@@ -1,6 +1,7 @@
 //! MESSAGE requests: sorting the peer's, following ours, and word of a group's state.
 
 use gateway_config::{CallTypeId, GroupId, SipUri};
+use lmr_sip::{Addressing, Content, Failure, Message, Method, RequestId, Status};
 use lmr_types::call::Event;
 use lmr_types::journal::Kind;
 
@@ -12,7 +13,6 @@ use super::session::Session;
 use super::{McpttLink, location, mcdata, signs};
 use crate::link::signalling::describe_refusal;
 use crate::link::{Errand, Io};
-use crate::sip::{Addressing, Content, Failure, Message, Method, RequestId, Status};
 
 /// A MESSAGE of ours that has had no final response.
 pub(super) struct Sent {

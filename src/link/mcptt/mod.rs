@@ -47,6 +47,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
 
 use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, PeerFunctions, SipUri};
+use lmr_sip::{Addressing, Content, Message, RequestId, SessionId};
 use lmr_types::call::{
     Bulletin, CallInfo, Cause, Command, Departure, Event, Fate, PartyId, Ticket,
 };
@@ -55,17 +56,16 @@ use lmr_types::identity::Talker;
 use lmr_types::journal::Kind;
 use lmr_types::net::{Lookup, Packet};
 use lmr_types::railway::Notice;
+use lmr_wire::sip_profile::is_mcptt;
 
 use self::affiliation::Affiliations;
 use self::emergency::EmergencyState;
 use self::names::Refusal;
-pub(crate) use self::names::is_mcptt;
 use self::roster::Roster;
 use self::session::Session;
 pub(crate) use self::signs::call_type_of;
 use super::signalling::{Manners, Signalling};
-use super::{Claim, Io, Link, issi};
-use crate::sip::{self, Addressing, Content, Message, RequestId, SessionId};
+use super::{Claim, Io, Link};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Timer {
@@ -352,7 +352,7 @@ impl Link for McpttLink {
     }
 
     fn claim(&self, message: &Message, packet: &Packet) -> Claim {
-        self.sip.claim(message, packet, !issi::is_issi(message), is_mcptt(message))
+        self.sip.claim(message, packet, !lmr_wire::sip_profile::is_issi(message), is_mcptt(message))
     }
 
     fn handle_sip(&mut self, message: Message, packet: &Packet, io: &mut Io) {
@@ -368,7 +368,7 @@ impl Link for McpttLink {
         Some(&self.sip.settings)
     }
 
-    fn agent(&mut self) -> Option<&mut sip::Agent> {
+    fn agent(&mut self) -> Option<&mut lmr_sip::Agent> {
         Some(&mut self.sip.agent)
     }
 

@@ -3,12 +3,12 @@
 use std::fmt::Display;
 
 use gateway_config::{Alias, CallAs, McpttLink, SipUri};
+use lmr_sip::{Content, Message, Method, Status};
 use lmr_types::identity::{ClientId, Identity, Talker};
 use sha2::{Digest, Sha256};
 
 use crate::link::Io;
 use crate::link::signalling::{warning, warning_text};
-use crate::sip::{Content, Message, Method, Status};
 
 pub(super) const ALLOW_WITH_REGISTER: &[Method] = &[
     Method::Register,
@@ -95,15 +95,6 @@ pub(super) fn contact(link: &McpttLink, session_identity: Option<&str>) -> Strin
     let (user, focus) =
         session_identity.map_or((link.identity.user(), ""), |user| (user, ";isfocus"));
     format!("<sip:{user}@{}{transport}>;{MCPTT_TAG};{ICSI_TAG}{focus}", link.sip.public_address())
-}
-
-/// Whether a message bears the marks of this service.
-pub(crate) fn is_mcptt(message: &Message) -> bool {
-    message
-        .parts()
-        .iter()
-        .any(|part| ["mcptt", "mcdata"].iter().any(|it| part.content_type.contains(it)))
-        || message.values("Contact").any(|contact| contact.contains(&MCPTT_TAG[1..]))
 }
 
 pub(super) fn is_from_focus(request: &Message) -> bool {

@@ -6,6 +6,7 @@
 use std::time::Duration;
 
 use gateway_config::{GroupId, SipUri};
+use lmr_sip::Ending;
 use lmr_types::call::{BulletinContent, Departure};
 use lmr_types::identity::Talker;
 use lmr_types::journal::Discard;
@@ -15,7 +16,6 @@ use super::info::Info;
 use super::routing::Service;
 use super::{McpttLink, Timer, names};
 use crate::link::{Errand, Io};
-use crate::sip::Ending;
 
 /// In one group: as many as its emergency call has room for.
 const MOST_SUMMONED: usize = 1024;

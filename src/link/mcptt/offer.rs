@@ -3,11 +3,11 @@
 use std::net::SocketAddr;
 
 use gateway_config::SipLink;
+use lmr_wire::rtp::Ssrc;
+use lmr_wire::srtp::Crypto;
 
 use crate::link::amr_wb::AmrFormat;
 use crate::link::sdp::{Description, PLAIN, SdpError, Stream, parameters};
-use crate::rtp::Ssrc;
-use crate::srtp::Crypto;
 
 /// The parameters of a floor-control stream (TS 24.380, clause 14).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

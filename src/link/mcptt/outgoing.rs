@@ -1,6 +1,7 @@
 //! Our INVITEs: to each member of a group that we control, or to the server that controls it.
 
 use gateway_config::{CallTypeId, GroupId, SessionType, SipUri};
+use lmr_sip::{Ending, Message, Status};
 use lmr_types::call::{CallInfo, Departure, Event, PartyId};
 use lmr_types::identity::Identity;
 use lmr_types::journal::Kind;
@@ -13,7 +14,6 @@ use super::session::Session;
 use super::{McpttLink, Timer, signs};
 use crate::link::signalling::{departure, describe_refusal};
 use crate::link::{Io, backoff};
-use crate::sip::{Ending, Message, Status};
 
 /// Unknown Resource-Priority (RFC 4412).
 const UNKNOWN_PRIORITY: Status = Status(417);

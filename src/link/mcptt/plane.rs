@@ -6,11 +6,13 @@ use std::net::SocketAddr;
 use codecs::amr_wb::{Mode, Packing, Payload};
 use codecs::{Format, Frame};
 use gateway_config::{AmrWb, CallTypeId, GroupId, McpttLink, SipUri};
+use lmr_sip::Part;
 use lmr_types::call::{Event, PartyId, Playback, Reception, SpurtInfo, TalkId, Verdict};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::Discard;
 use lmr_types::net::Packet;
+use lmr_wire::rtp::{PayloadType, RtpPacket, Ssrc, is_rtcp};
 
 use super::floor::message::{FloorIndicator, FloorMessage, Kind};
 use super::floor::{Ask, Channel, Participant, Server};
@@ -18,8 +20,6 @@ use super::offer::{FloorOptions, Local, Terms};
 use super::{names, signs};
 use crate::link::amr_wb::{AmrFormat, Receiver, Route, Sender};
 use crate::link::{Io, NoPort, sdp};
-use crate::rtp::{PayloadType, RtpPacket, Ssrc, is_rtcp};
-use crate::sip::Part;
 
 pub(super) enum Floor {
     Server(Server),

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use gateway_config::{Alias, SipUri};
 use jiff::Timestamp;
+use lmr_sip::{Message, Part};
 use lmr_types::identity::ClientId;
 use lmr_types::markup::Escaped;
 
@@ -15,7 +16,6 @@ use super::location::unix_time;
 use super::routing::Service;
 use super::xml::{self, XmlError};
 use crate::link::Io;
-use crate::sip::{Message, Part};
 
 pub(super) const CONTENT_TYPE: &str = "application/pidf+xml";
 const ROOT: &str = "presence";

@@ -1,6 +1,7 @@
 //! Private calls (TS 24.379, 11.1.1): a line is a group of ours with one session, for one call.
 
 use gateway_config::{GroupId, Selector, SipUri};
+use lmr_sip::{Content, Message, RequestId, SessionId, Status};
 use lmr_types::call::{CallInfo, Cause, Command, Departure, LineCommand};
 use lmr_types::identity::{Identity, Talker};
 
@@ -14,7 +15,6 @@ use super::session::{Session, Unanswered};
 use super::{Group, McpttLink};
 use crate::link::Io;
 use crate::link::lines::Dial;
-use crate::sip::{Content, Message, RequestId, SessionId, Status};
 
 const PRIVATE: &str = "private";
 

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use gateway_config::{GroupId, SessionType, SipUri};
+use lmr_sip::{Content, Message, RequestId, Status};
 use lmr_types::call::Departure;
 use lmr_types::identity::{ClientId, Identity};
 use lmr_types::journal::Kind;
@@ -14,7 +15,6 @@ use super::routing::Service;
 use super::session::Session;
 use super::{McpttLink, signs};
 use crate::link::Io;
-use crate::sip::{Content, Message, RequestId, Status};
 
 /// Whose affiliations a request is about: a user's to every group, or to one.
 pub(super) struct Subject {

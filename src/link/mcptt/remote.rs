@@ -1,6 +1,7 @@
 //! Remotely initiated calls (TS 24.379, 10.1.5 and 11.1.7): a MESSAGE asks, and another responds.
 
 use gateway_config::{CallTypeId, GroupId, Selector, SipUri};
+use lmr_sip::{Addressing, Content, Failure, Message, Method, Part, RequestId, Status};
 use lmr_types::call::{Called, Event, Goal, LineEvent, Request};
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::markup::Escaped;
@@ -11,7 +12,6 @@ use super::names::{self, Refusal};
 use super::routing::Service;
 use super::{McpttLink, signs};
 use crate::link::Io;
-use crate::sip::{Addressing, Content, Failure, Message, Method, Part, RequestId, Status};
 
 const PREFIX: &str = "remotely-initiated-";
 const PRIORITY: &str = "ric-app-level-priority";

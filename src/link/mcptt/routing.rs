@@ -3,11 +3,11 @@
 //! A server tells its controlling function from its participating one by the Request-URI alone.
 
 use gateway_config::{GroupId, PeerFunctions, SipUri};
+use lmr_sip::{Addressing, Content, Message};
 
 use super::McpttLink;
 use super::names::Refusal;
 use super::presence::Presence;
-use crate::sip::{Addressing, Content, Message};
 
 /// Each has servers and affiliations of its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::Display)]

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use gateway_config::{CallTypeId, GroupId, McpttLink, SipUri};
+use lmr_sip::{Addressing, Content, Message, RequestId, SessionId, Status};
 use lmr_types::call::{Cause, Event, Offer, Reception, TalkId, Verdict};
 use lmr_types::clock::Instant;
 use lmr_types::identity::Talker;
@@ -15,7 +16,6 @@ use super::signs;
 use crate::link::sdp::{Description, SdpError};
 use crate::link::signalling::Signalling;
 use crate::link::{EarlyMedia, Io};
-use crate::sip::{Addressing, Content, Message, RequestId, SessionId, Status};
 
 /// How long speech alone does not offer a chat's call again after it was turned away.
 const REOFFER: Duration = Duration::from_secs(1);

@@ -6,6 +6,7 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use gateway_config::{GroupId, SipUri};
+use lmr_sip::{Content, Message, Part, RequestId, Status};
 use lmr_types::call::{Bulletin, BulletinContent, Event, Fate, Ticket};
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::{Discard, Kind};
@@ -19,7 +20,6 @@ use super::names::{self, Refusal};
 use super::routing::Service;
 use crate::link::ledger::Ledger;
 use crate::link::{Errand, Io};
-use crate::sip::{Content, Message, Part, RequestId, Status};
 
 /// How long a message is remembered: for its report, and to know a copy of it.
 const MEMORY: Duration = Duration::from_mins(10);

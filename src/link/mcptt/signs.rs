@@ -1,11 +1,11 @@
 //! How a call type is signalled on MCPTT, in both directions.
 
 use gateway_config::{CallTable, CallType, CallTypeId, Indicator};
+use lmr_sip::{Content, Message};
 use lmr_types::call::{Scale, SpurtInfo, TalkerPriority};
 
 use super::info::Info;
 use crate::link::classify_talker;
-use crate::sip::{Content, Message};
 
 const SCALE: Scale = Scale("MCPTT floor priority");
 

@@ -4,8 +4,10 @@
 //! does not, and a simulator that did would hide our faults.
 
 use gateway_config::{Config, GroupId, LinkId, PeerFunctions, SipUri};
+use lmr_sip::{Content, Message, Method, Status};
 use lmr_types::journal::Discard;
 use lmr_types::net::Packet;
+use lmr_wire::rtp::{RtpPacket, is_rtcp};
 
 use super::info::Info;
 use super::mcdata::{self, Envelope};
@@ -15,8 +17,6 @@ use super::routing::Service;
 use super::session::Session;
 use super::{McpttLink, private};
 use crate::link::Io;
-use crate::rtp::{RtpPacket, is_rtcp};
-use crate::sip::{self, Content, Message, Method, Status};
 
 /// What the gateway's configuration says of the server that is simulated.
 pub(super) struct Server {
@@ -52,8 +52,8 @@ impl McpttLink {
     }
 
     /// Deals with what a server would refuse, ignore or answer itself, and returns whether it has.
-    pub(super) fn intercepts(&mut self, event: &sip::Event, io: &mut Io) -> bool {
-        use sip::Event::{Invited, Notified, Reinvited, Request};
+    pub(super) fn intercepts(&mut self, event: &lmr_sip::Event, io: &mut Io) -> bool {
+        use lmr_sip::Event::{Invited, Notified, Reinvited, Request};
         let Some(server) = &self.simulated else { return false };
         let (request, verdict) = match event {
             Notified { message, .. } => return is_incomplete(message),

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use gateway_config::{Alias, GroupId, SipUri};
+use lmr_sip::{Content, Message, Part, RequestId, SubscriptionId};
 use lmr_types::identity::Identity;
 
 use super::McpttLink;
@@ -13,7 +14,6 @@ use super::presence::{self, Affiliation, AliasPresence, FOR_EVER, Presence, Tupl
 use super::publications::{Subject, lasts};
 use super::routing::Service;
 use crate::link::Io;
-use crate::sip::{Content, Message, Part, RequestId, SubscriptionId};
 
 const ACTIVE: &str = "active;expires=4294967295";
 const DEACTIVATED: &str = "terminated;reason=deactivated";

@@ -10,10 +10,10 @@ use gateway_config::RadioAudio;
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::journal::Discard;
 use lmr_types::pipe::{Endpoint, PipeEvent, PipeId};
+use lmr_wire::reorder::{InOrder, Reorder};
+use lmr_wire::rtp::{PayloadType, RtpPacket, RtpSender, Ssrc, is_rtcp};
 
 use crate::link::Io;
-use crate::media::{InOrder, Reorder};
-use crate::rtp::{PayloadType, RtpPacket, RtpSender, Ssrc, is_rtcp};
 
 const PCMA: PayloadType = PayloadType::new(8);
 const COMFORT_NOISE: PayloadType = PayloadType::new(13);

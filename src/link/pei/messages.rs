@@ -8,13 +8,13 @@ use lmr_types::clock::Instant;
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::{Discard, Kind};
 use lmr_types::railway::Notice;
+use lmr_wire::tetra::sds::Sds;
 
 use super::PeiLink;
 use super::at::At;
 use super::outgoing::Rank;
 use super::record::{Message, Payload};
 use crate::link::tetra::post::{Part, Sender};
-use crate::link::tetra::sds::Sds;
 use crate::link::tetra::{self, EMERGENCY_STATUS};
 use crate::link::{Errand, Io};
 

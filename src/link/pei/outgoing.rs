@@ -7,13 +7,13 @@ use gateway_config::{GroupId, Ssi};
 use lmr_types::call::{Bulletin, BulletinContent};
 use lmr_types::clock::Instant;
 use lmr_types::journal::{Discard, Kind};
+use lmr_wire::tetra::sds;
 
 use super::at::{Answer, At};
 use super::on_air::OnAir;
 use super::record::{ErrorCode, Sending};
 use super::wake::Wake;
 use crate::link::tetra::post::{Part, Post};
-use crate::link::tetra::sds;
 use crate::link::{Errand, Io};
 
 /// What fits in the 1184 bits that a radio is known to take. A longer text is sent in parts.

@@ -3,9 +3,8 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use lmr_sip::{Agent, Event, Phase, SessionId};
 use lmr_types::clock::{Deadlines, Instant};
-
-use crate::sip::{Agent, Event, Phase, SessionId};
 
 const RINGING_PATIENCE: Duration = Duration::from_secs(60);
 

@@ -13,6 +13,9 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use gateway_config::{GroupId, SipLink, SipTransport};
+use lmr_sip::{
+    Addressing, Agent, Content, Ending, Failure, Message, Method, Profile, SessionId, Status,
+};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::journal::{Discard, Kind};
 use lmr_types::net::{Packet, Transport};
@@ -21,9 +24,6 @@ use self::invitations::Invitations;
 use self::rate::RateLimit;
 use self::watch::{Health, Watch};
 use super::{Claim, Io};
-use crate::sip::{
-    self, Addressing, Agent, Content, Ending, Failure, Message, Method, Profile, SessionId, Status,
-};
 
 /// How a link presents itself in SIP.
 pub(super) struct Manners {
@@ -36,7 +36,7 @@ pub(super) struct Manners {
 }
 
 pub(super) enum Happening {
-    Sip(sip::Event),
+    Sip(lmr_sip::Event),
     /// The peer answers probes, from the start or `again` after a silence in which it may have
     /// forgotten us.
     PeerUp {
@@ -212,17 +212,17 @@ impl Signalling {
             }
             let event = self.agent.poll_event().or_else(|| {
                 let session = self.invitations.pop_overdue(&self.agent, io.now)?;
-                Some(sip::Event::Ended { session, cause: Ending::Failed(Failure::Timeout) })
+                Some(lmr_sip::Event::Ended { session, cause: Ending::Failed(Failure::Timeout) })
             })?;
             self.invitations.follow(&event, io.now);
-            if let sip::Event::Refused { message, status, why } = &event {
+            if let lmr_sip::Event::Refused { message, status, why } = &event {
                 // No link has read it, so any that could be an emergency may have been one.
                 let method = message.cseq_method();
                 io.record(Kind::RequestRefused, format_args!("{status} to {method}: {why}"))
                     .alarm(matches!(method, Method::Invite | Method::Message));
                 continue;
             }
-            let sip::Event::Response { request, outcome } = &event else {
+            let lmr_sip::Event::Response { request, outcome } = &event else {
                 return Some(Happening::Sip(event));
             };
             let Some(peer) = self.watches.iter().position(|it| it.awaits(*request)) else {
@@ -246,8 +246,8 @@ impl Signalling {
 }
 
 /// The established or pending session that an event is about.
-pub(super) fn session_of(event: &sip::Event) -> Option<SessionId> {
-    use sip::Event::{Acknowledged, Answered, Ended, Progress, ReinviteFailed, Reinvited};
+pub(super) fn session_of(event: &lmr_sip::Event) -> Option<SessionId> {
+    use lmr_sip::Event::{Acknowledged, Answered, Ended, Progress, ReinviteFailed, Reinvited};
     match *event {
         Reinvited { session, .. }
         | Acknowledged { session, .. }
@@ -260,14 +260,14 @@ pub(super) fn session_of(event: &sip::Event) -> Option<SessionId> {
 }
 
 /// Puts on record what a peer says about a session that changes nothing in it.
-pub(super) fn note(event: &sip::Event, group: GroupId, io: &mut Io) {
+pub(super) fn note(event: &lmr_sip::Event, group: GroupId, io: &mut Io) {
     match event {
-        sip::Event::Progress { message, .. } => {
+        lmr_sip::Event::Progress { message, .. } => {
             if let Some(text) = warning_text(message) {
                 io.record(Kind::LegWaiting, format_args!("the peer says: {text}")).group(group);
             }
         }
-        sip::Event::ReinviteFailed { status, .. } => {
+        lmr_sip::Event::ReinviteFailed { status, .. } => {
             let reason = format_args!("the peer refused the call's new type with {status}");
             io.record(Kind::RerankRefused, reason).group(group).alarm(true);
         }

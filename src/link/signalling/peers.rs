@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::net::{Ipv4Addr, SocketAddr};
 
 use gateway_config::{Peer, SipLink};
+use lmr_sip::{Addressing, Content, Ending, Failure, Message, Method, RequestId, Status};
 use lmr_types::clock::Instant;
 use lmr_types::journal::Kind;
 use lmr_types::net::{Lookup, Packet};
@@ -11,7 +12,6 @@ use lmr_types::net::{Lookup, Packet};
 use super::watch::{Conduct, Due, Health, Probe};
 use super::{Happening, Signalling};
 use crate::link::Io;
-use crate::sip::{self, Addressing, Content, Ending, Failure, Message, Method, RequestId, Status};
 
 /// The agent's peer and its spare, when the peer at `in_use` is the one to try first.
 pub(super) fn addresses(link: &SipLink, in_use: usize) -> (SocketAddr, Option<SocketAddr>) {
@@ -201,7 +201,7 @@ impl Signalling {
         for session in self.agent.sessions_with(peer) {
             self.end(io.now, session, Content::default());
             let cause = Ending::Failed(Failure::Unreachable);
-            self.news.push_back(Happening::Sip(sip::Event::Ended { session, cause }));
+            self.news.push_back(Happening::Sip(lmr_sip::Event::Ended { session, cause }));
         }
     }
 

@@ -4,8 +4,7 @@
 //! `sip:NUMBER@HOST`, so that the identity table and a group's leg have only that to name.
 
 use gateway_config::SipUri;
-
-use crate::sip::Message;
+use lmr_sip::Message;
 
 /// The host of a number that came with none (RFC 6761, 6.4).
 const NO_HOST: &str = "tel.invalid";

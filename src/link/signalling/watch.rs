@@ -8,9 +8,8 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use gateway_config::{Peer, SipLink};
+use lmr_sip::{Addressing, Method, RequestId};
 use lmr_types::clock::{Instant, earliest};
-
-use crate::sip::{Addressing, Method, RequestId};
 
 /// A request has been sent four times by then. The alarm does not wait for SIP's 32 s.
 const PATIENCE: Duration = Duration::from_secs(5);

@@ -1,11 +1,11 @@
 //! Who is at the far end of a line.
 
+use lmr_sip::{Content, Message};
 use lmr_types::identity::{Identity, Talker};
 
 use super::functional_number::{self, FunctionalNumber};
 use crate::link::Io;
 use crate::link::signalling::users::sender_of;
-use crate::sip::{Content, Message};
 
 /// The sender of a request, under the functional number that it gives.
 pub(super) fn caller(request: &Message, io: &Io) -> Option<Talker> {

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 
 use gateway_config::{Dial, GroupId};
+use lmr_sip::{Addressing, Content, Message, RequestId, SessionId, Status};
 use lmr_types::call::Departure;
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::Kind;
@@ -13,7 +14,6 @@ use super::{Group, SipAudioLink, Timer, priority};
 use crate::link::signalling::users::{context, user_in};
 use crate::link::signalling::warning;
 use crate::link::{Io, backoff};
-use crate::sip::{Addressing, Content, Message, RequestId, SessionId, Status};
 
 impl SipAudioLink {
     /// Whether a request is an emergency by its own word, by its group or by its caller.

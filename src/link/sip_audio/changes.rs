@@ -1,12 +1,12 @@
 //! Re-INVITEs on an open line, the peer's and ours: new media, a new priority, another talker.
 
 use gateway_config::GroupId;
+use lmr_sip::{Content, Message, RequestId, Status};
 use lmr_types::call::Event;
 
 use super::priority::{self, Change};
 use super::{Group, SipAudioLink, callers};
 use crate::link::Io;
-use crate::sip::{Content, Message, RequestId, Status};
 
 impl SipAudioLink {
     pub(super) fn handle_reinvite(

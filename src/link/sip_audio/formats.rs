@@ -6,10 +6,10 @@ use codecs::amr_wb::Mode;
 use codecs::{Codec, Format};
 use gateway_config::{AudioCodec, SipAudioLink};
 use lmr_types::call::Reception;
+use lmr_wire::rtp::PayloadType;
 
 use crate::link::amr_wb::AmrFormat;
 use crate::link::sdp::Stream;
-use crate::rtp::PayloadType;
 
 const PCMU: Voice = Voice::G711(Codec::Pcmu, PayloadType::new(0));
 const PCMA: Voice = Voice::G711(Codec::Pcma, PayloadType::new(8));

@@ -6,8 +6,7 @@
 use std::fmt::Write;
 
 use gateway_config::Alias;
-
-use crate::sip::Message;
+use lmr_sip::Message;
 
 pub(super) const HEADER: &str = "User-to-User";
 

@@ -7,11 +7,11 @@ use codecs::amr_wb::{Mode, Payload};
 use codecs::{Codec, Frame};
 use lmr_types::clock::Instant;
 use lmr_types::journal::Discard;
+use lmr_wire::reorder::{InOrder, Reorder};
+use lmr_wire::rtp::{PayloadType, RtpPacket, Ssrc, is_rtcp};
 
 use super::formats::{Formats, Mapping, Voice};
 use crate::link::Io;
-use crate::media::{InOrder, Reorder};
-use crate::rtp::{PayloadType, RtpPacket, Ssrc, is_rtcp};
 
 const COMFORT_NOISE: PayloadType = PayloadType::new(13);
 

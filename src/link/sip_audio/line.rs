@@ -4,6 +4,7 @@ use std::net::SocketAddr;
 
 use bytes::Bytes;
 use gateway_config::{GroupId, Keying, SipAudioLink};
+use lmr_sip::{Content, Message, Method, Part, SessionId};
 use lmr_types::call::{Event, Gate, PartyId, Playback, Scale, SpurtId, TalkerPriority};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::identity::Talker;
@@ -18,7 +19,6 @@ use super::priority::{Change, Priority};
 use crate::link::Io;
 use crate::link::air::{Air, Over};
 use crate::link::sdp::{self, Description, SdpError};
-use crate::sip::{Content, Message, Method, Part, SessionId};
 
 /// Plain audio has no talker priority.
 const PRIORITY: TalkerPriority = TalkerPriority { band: None, level: 0, scale: Scale("audio") };

@@ -22,6 +22,7 @@ use std::collections::BTreeMap;
 use std::net::SocketAddr;
 
 use gateway_config::{Address, CallTypeId, Config, Dial, GroupId, LinkId, SipUri};
+use lmr_sip::{Addressing, Message, Method, SessionId};
 use lmr_types::call::{Cause, Command, Departure};
 use lmr_types::clock::{Deadlines, Instant, earliest};
 use lmr_types::net::{Lookup, Packet};
@@ -31,8 +32,7 @@ use self::registration::Registration;
 use super::air::Air;
 use super::signalling::users::user_in;
 use super::signalling::{self, Happening, Manners, Signalling};
-use super::{Claim, Io, Link, issi, mcptt};
-use crate::sip::{self, Addressing, Message, Method, SessionId};
+use super::{Claim, Io, Link};
 
 const ALLOW: &[Method] = &[
     Method::Invite,
@@ -159,8 +159,8 @@ impl SipAudioLink {
         }
     }
 
-    fn handle_event(&mut self, event: sip::Event, io: &mut Io) {
-        use sip::Event::{Acknowledged, Answered, Ended, Invited, Reinvited, Response};
+    fn handle_event(&mut self, event: lmr_sip::Event, io: &mut Io) {
+        use lmr_sip::Event::{Acknowledged, Answered, Ended, Invited, Reinvited, Response};
         let id =
             signalling::session_of(&event).and_then(|dialog| self.by_dialog.get(&dialog).copied());
         match (event, id) {
@@ -194,7 +194,8 @@ impl Link for SipAudioLink {
     }
 
     fn claim(&self, message: &Message, packet: &Packet) -> Claim {
-        let is_plain = !issi::is_issi(message) && !mcptt::is_mcptt(message);
+        let is_plain =
+            !lmr_wire::sip_profile::is_issi(message) && !lmr_wire::sip_profile::is_mcptt(message);
         self.sip.claim(message, packet, is_plain, is_plain && self.group_of(message).is_some())
     }
 
@@ -211,7 +212,7 @@ impl Link for SipAudioLink {
         Some(&self.sip.settings)
     }
 
-    fn agent(&mut self) -> Option<&mut sip::Agent> {
+    fn agent(&mut self) -> Option<&mut lmr_sip::Agent> {
         Some(&mut self.sip.agent)
     }
 

@@ -3,10 +3,10 @@
 use std::net::SocketAddr;
 
 use gateway_config::{Keying, SipAudioLink};
+use lmr_wire::srtp::Crypto;
 
 use super::formats::{Events, Formats, Mapping, Voice};
 use crate::link::sdp::{Description, Outline, SdpError};
-use crate::srtp::Crypto;
 
 /// What a peer's offer or answer comes to: where and how we send.
 #[derive(Clone, Debug, PartialEq, Eq)]

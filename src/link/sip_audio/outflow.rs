@@ -7,11 +7,11 @@ use std::time::Duration;
 use codecs::Frame;
 use codecs::amr_wb::Payload;
 use lmr_types::clock::Instant;
+use lmr_wire::rtp::{RtpSender, Ssrc};
 
 use super::formats::Voice;
 use super::offer::Terms;
 use crate::link::Io;
-use crate::rtp::{RtpSender, Ssrc};
 
 const FRAME: Duration = Duration::from_millis(20);
 

@@ -2,8 +2,7 @@
 //! eMLPP levels, and `Priority: emergency`.
 
 use gateway_config::{CallTable, CallTypeId};
-
-use crate::sip::{Content, Message};
+use lmr_sip::{Content, Message};
 
 const RESOURCE_PRIORITY: &str = "Resource-Priority";
 const ACCEPTED: &str = "Accept-Resource-Priority";

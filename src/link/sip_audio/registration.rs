@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
+use lmr_sip::{Addressing, Content, Failure, Message, Method, RequestId, Status};
 use lmr_types::journal::Kind;
 
 use super::{SipAudioLink, Timer};
 use crate::link::signalling::{describe_refusal, lifetime};
 use crate::link::{Io, backoff};
-use crate::sip::{Addressing, Content, Failure, Message, Method, RequestId, Status};
 
 #[derive(Default)]
 pub(super) struct Registration {

@@ -1,9 +1,6 @@
 //! What the TETRA links share: identities, priorities and short data.
 
-mod alphabet;
-pub(crate) mod lip;
 pub(super) mod post;
-pub(crate) mod sds;
 
 use gateway_config::{CallTable, CallTypeId, Ssi};
 use lmr_types::call::{Scale, TalkerPriority};

@@ -6,8 +6,8 @@ use gateway_config::Ssi;
 use lmr_types::call::{Bulletin, BulletinContent, Fate, Ticket};
 use lmr_types::clock::Instant;
 use lmr_types::identity::Identity;
+use lmr_wire::tetra::sds;
 
-use super::sds;
 use crate::link::ledger::Ledger;
 use crate::link::{Errand, Io};
 

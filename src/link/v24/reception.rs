@@ -2,9 +2,10 @@
 
 use std::collections::VecDeque;
 
+use lmr_wire::p25::payload::CLEAR;
+
 use super::record::{Record, SUPERFRAME, word_part};
 use super::words::{Coded, Header, LinkControl, Talkgroup, Unit, decode_sync};
-use crate::link::issi::payload::CLEAR;
 
 /// How many frames wait to learn their group or their secrecy: three chances at each word.
 const LONGEST_WAIT: usize = 3 * SUPERFRAME as usize;

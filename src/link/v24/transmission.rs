@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use codecs::Frame;
 use lmr_types::clock::Instant;
+use lmr_wire::p25::payload::ServiceOptions;
 
 use super::record::{Record, SUPERFRAME, word_part};
 use super::words::{Coded, Header, LinkControl, Talkgroup, Unit, clear_sync};
-use crate::link::issi::payload::ServiceOptions;
 
 const FRAME: Duration = Duration::from_millis(20);
 

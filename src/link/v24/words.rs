@@ -1,7 +1,8 @@
 //! The words that describe a transmission: its header, link control and encryption sync.
 
+use lmr_wire::p25::payload::{CLEAR, ServiceOptions};
+
 use super::reed_solomon;
-use crate::link::issi::payload::{CLEAR, ServiceOptions};
 
 /// Link control and encryption sync are each 18 octets with their parity.
 pub(crate) type Coded = [u8; 18];

@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use axum::Json;
 use axum::extract::Path;
+use lmr_core::railway::view::AlertView;
+use lmr_core::railway::{Cause, Wish};
 use lmr_types::railway::AlertId;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -12,8 +14,6 @@ use utoipa_axum::routes;
 
 use super::{Asker, Body, Problem, State};
 use crate::manage::control::{Control, Refusal};
-use crate::railway::view::AlertView;
-use crate::railway::{Cause, Wish};
 
 const LONGEST_KEY: usize = 128;
 

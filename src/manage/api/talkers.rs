@@ -8,6 +8,7 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
 use gateway_config::TalkerLimit;
+use lmr_core::call::{FloorOrder, TalkNumber};
 use lmr_types::call::CallId;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -16,7 +17,6 @@ use utoipa_axum::routes;
 
 use super::access::Operator;
 use super::{Problem, State, problem};
-use crate::call::{FloorOrder, TalkNumber};
 use crate::manage::control::{Control, Refusal};
 use crate::manage::talkers::FloorStatus;
 

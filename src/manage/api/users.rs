@@ -7,6 +7,7 @@ use axum::Json;
 use axum::extract::{Path, Query};
 use gateway_config::{Alias, AliasAction, Kmh, Metres};
 use geojson::{Feature, FeatureCollection};
+use lmr_core::railway::view::UserView;
 use lmr_types::railway::{Fix, Place};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -15,7 +16,6 @@ use utoipa_axum::routes;
 
 use super::{Asker, Body, Problem, State};
 use crate::manage::control::{Control, Refusal};
-use crate::railway::view::UserView;
 
 /// So many users take the gateway's thread about a millisecond.
 pub(crate) const PAGE: usize = 500;

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use bytes::{Bytes, BytesMut};
 use gateway_config::Dscp;
+use lmr_sip::Framer;
 use socket2::{SockRef, TcpKeepalive};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
@@ -15,7 +16,6 @@ use tokio_util::either::Either;
 
 use super::{Key, TcpEvent, bound_socket};
 use crate::runtime::tls::Mutual;
-use crate::sip::Framer;
 
 /// For connecting, for the TLS handshake and for each write.
 const PATIENCE: Duration = Duration::from_secs(4);

@@ -9,10 +9,10 @@ use std::time::Duration;
 use gateway_config::Ssi;
 use lmr_types::clock::Instant;
 use lmr_types::journal::Discard;
+use lmr_wire::brew::message::{Message, Uuid};
 
 use crate::link::Io;
 use crate::link::brew::SimulatedCell;
-use crate::link::brew::message::{Message, Uuid};
 
 /// Five multiframes.
 const HANG_TIME: Duration = Duration::from_millis(5100);

@@ -7,13 +7,13 @@ use gateway_config::{GroupId, Ssi};
 use lmr_types::call::{Bulletin, BulletinContent, Event};
 use lmr_types::clock::Instant;
 use lmr_types::identity::Identity;
+use lmr_wire::tetra::sds::Sds;
 
 use super::Radio;
 use super::commands::{STATUS_SERVICE, UNSUPPORTED};
 use crate::link::Io;
 use crate::link::pei::fields::octets;
 use crate::link::pei::record::ErrorCode;
-use crate::link::tetra::sds::Sds;
 
 /// From a message's `OK` to the report on it.
 const SENDING: Duration = Duration::from_millis(10);

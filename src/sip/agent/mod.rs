@@ -13,7 +13,7 @@ use std::net::{IpAddr, SocketAddr};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::net::Packet;
 
-pub(crate) use self::orphans::Orphans;
+pub use self::orphans::Orphans;
 use self::uas::Subscribe;
 use self::usages::Usages;
 use super::endpoint::Endpoint;
@@ -28,7 +28,7 @@ use super::{
 };
 
 /// One link's SIP user agent. The same seed and the same inputs give the same bytes.
-pub(crate) struct Agent {
+pub struct Agent {
     endpoint: Endpoint,
     usages: Usages,
     /// The SUBSCRIBEs that the link has yet to answer.
@@ -42,7 +42,7 @@ pub(crate) struct Agent {
 }
 
 impl Agent {
-    pub(crate) fn new(profile: Profile, seed: u64) -> Self {
+    pub fn new(profile: Profile, seed: u64) -> Self {
         let mut endpoint = Endpoint::new(profile, seed);
         Self {
             register_salt: endpoint.token(),
@@ -56,12 +56,12 @@ impl Agent {
     }
 
     /// Lets a request require these extensions too, which are the link's to honour.
-    pub(crate) fn support(&mut self, extensions: &'static [&'static str]) {
+    pub fn support(&mut self, extensions: &'static [&'static str]) {
         self.link_extensions = extensions;
     }
 
     /// Whether a message matches one of our transactions or dialogs: links may share a socket.
-    pub(crate) fn owns(&self, message: &Message) -> bool {
+    pub fn owns(&self, message: &Message) -> bool {
         match message.method() {
             Some(_) => self.endpoint.servers.owns(message) || self.usages.find(message).is_some(),
             None => self.endpoint.clients.owns(message),
@@ -69,7 +69,7 @@ impl Agent {
     }
 
     /// Takes a message from a source that the caller has found acceptable.
-    pub(crate) fn handle_message(&mut self, now: Instant, message: Message, from: &Packet) {
+    pub fn handle_message(&mut self, now: Instant, message: Message, from: &Packet) {
         let Endpoint { clients, wire, .. } = &mut self.endpoint;
         match message.status() {
             Some(status) => clients.handle_response(wire, now, status, message, from),
@@ -79,7 +79,7 @@ impl Agent {
     }
 
     /// A TCP connect or write failed: requests that went that way try their next hop or fail.
-    pub(crate) fn handle_unreachable(&mut self, now: Instant, remote: SocketAddr) {
+    pub fn handle_unreachable(&mut self, now: Instant, remote: SocketAddr) {
         let broken = Hop::tcp(remote);
         self.usages.forget_connection(broken);
         self.endpoint.clients.handle_unreachable(&mut self.endpoint.wire, now, broken);
@@ -87,7 +87,7 @@ impl Agent {
     }
 
     /// Answers a new request with `status`, and troubles the link with it no further.
-    pub(crate) fn refuse(
+    pub fn refuse(
         &mut self,
         now: Instant,
         request: &Message,
@@ -103,7 +103,7 @@ impl Agent {
     }
 
     /// Changes the [`Profile`] fields of these names. A dialog stays with the peer that it has.
-    pub(crate) fn set_peers(
+    pub fn set_peers(
         &mut self,
         now: Instant,
         peer: SocketAddr,
@@ -116,21 +116,21 @@ impl Agent {
     }
 
     /// Fails the requests that wait for the peer in use, which is known to be out of reach.
-    pub(crate) fn give_up_on_peer(&mut self, now: Instant) {
+    pub fn give_up_on_peer(&mut self, now: Instant) {
         let hop = Hop::peer(self.endpoint.profile());
         self.endpoint.clients.handle_unreachable(&mut self.endpoint.wire, now, hop);
         self.deliver_reports(now);
     }
 
     /// The established sessions with one of the two peers.
-    pub(crate) fn sessions_with(&self, peer: SocketAddr) -> Vec<SessionId> {
+    pub fn sessions_with(&self, peer: SocketAddr) -> Vec<SessionId> {
         let is_with = |session: &Session| {
             session.is_live() && session.dialog.peer(self.endpoint.profile()) == Some(peer)
         };
         self.usages.sessions().iter().filter(|(_, it)| is_with(it)).map(|(&id, _)| id).collect()
     }
 
-    pub(crate) fn handle_timeout(&mut self, now: Instant) {
+    pub fn handle_timeout(&mut self, now: Instant) {
         self.endpoint.clients.handle_timeout(&mut self.endpoint.wire, now);
         self.deliver_reports(now);
         self.usages.handle_timeout(&mut self.endpoint, now);
@@ -140,21 +140,21 @@ impl Agent {
         }
     }
 
-    pub(crate) fn next_deadline(&self) -> Option<Instant> {
+    pub fn next_deadline(&self) -> Option<Instant> {
         let Endpoint { clients, servers, .. } = &self.endpoint;
         earliest([clients.next_deadline(), servers.next_deadline(), self.usages.next_deadline()])
     }
 
-    pub(crate) fn poll_packet(&mut self) -> Option<Packet> {
+    pub fn poll_packet(&mut self) -> Option<Packet> {
         self.endpoint.wire.packets.pop_front()
     }
 
-    pub(crate) fn poll_event(&mut self) -> Option<Event> {
+    pub fn poll_event(&mut self) -> Option<Event> {
         self.endpoint.events.pop_front()
     }
 
     /// Starts a session. If it only ever gets provisional responses, the link must end it.
-    pub(crate) fn invite(&mut self, now: Instant, to: Addressing, content: Content) -> SessionId {
+    pub fn invite(&mut self, now: Instant, to: Addressing, content: Content) -> SessionId {
         let id = SessionId(self.next_id());
         if self.usages.has_room_for_session() {
             let dialog = self.new_dialog(&to);
@@ -170,29 +170,23 @@ impl Agent {
     }
 
     /// Sends a re-INVITE as soon as none is in progress. A newer one replaces one that waits.
-    pub(crate) fn reinvite(&mut self, now: Instant, session: SessionId, content: Content) {
+    pub fn reinvite(&mut self, now: Instant, session: SessionId, content: Content) {
         self.with_session(now, session, |session, _| session.reinvite(content));
     }
 
     /// `None` once nothing is left of the session.
-    pub(crate) fn phase(&self, session: SessionId) -> Option<Phase> {
+    pub fn phase(&self, session: SessionId) -> Option<Phase> {
         self.usages.sessions().get(&session).map(|session| session.phase(&self.endpoint))
     }
 
     /// Repeats the session's unanswered request every second, for a call that cannot wait out the
     /// usual pauses of up to 16 s.
-    pub(crate) fn hurry(&mut self, now: Instant, session: SessionId) {
+    pub fn hurry(&mut self, now: Instant, session: SessionId) {
         self.with_session(now, session, |session, endpoint| session.hurry(endpoint, now));
     }
 
     /// Answers a request that an event handed up, unless it has had its final response.
-    pub(crate) fn respond(
-        &mut self,
-        now: Instant,
-        request: RequestId,
-        status: Status,
-        content: Content,
-    ) {
+    pub fn respond(&mut self, now: Instant, request: RequestId, status: Status, content: Content) {
         match self.usages.waiting_on(request) {
             Some(id) => self.with_session(now, id, |session, endpoint| {
                 session.respond(endpoint, now, request, status, content);
@@ -202,13 +196,13 @@ impl Agent {
     }
 
     /// Ends a session with CANCEL, BYE or 480, as its state requires. No more is heard of it.
-    pub(crate) fn end(&mut self, now: Instant, session: SessionId, content: Content) {
+    pub fn end(&mut self, now: Instant, session: SessionId, content: Content) {
         self.with_session(now, session, |session, endpoint| session.end(endpoint, now, content));
         self.withdraw_events(Usage::Session(session));
     }
 
     /// Sends a request outside any dialog. One [`Event::Response`] follows.
-    pub(crate) fn request(
+    pub fn request(
         &mut self,
         now: Instant,
         method: Method,
@@ -222,7 +216,7 @@ impl Agent {
     }
 
     /// Sends a bare request to one peer and no other. One [`Event::Response`] follows.
-    pub(crate) fn probe(
+    pub fn probe(
         &mut self,
         now: Instant,
         method: Method,
@@ -239,12 +233,7 @@ impl Agent {
     }
 
     /// Subscribes, once: the subscription is not refreshed.
-    pub(crate) fn subscribe(
-        &mut self,
-        now: Instant,
-        to: Addressing,
-        content: Content,
-    ) -> SubscriptionId {
+    pub fn subscribe(&mut self, now: Instant, to: Addressing, content: Content) -> SubscriptionId {
         let id = SubscriptionId(self.next_id());
         if self.usages.has_room_for_subscription() {
             let dialog = self.new_dialog(&to);
@@ -261,7 +250,7 @@ impl Agent {
 
     /// Answers a SUBSCRIBE with 200, and returns the subscription that it starts or refreshes.
     /// `None` if the request or the subscription is gone, or if there is no room.
-    pub(crate) fn accept_subscription(
+    pub fn accept_subscription(
         &mut self,
         now: Instant,
         request: RequestId,
@@ -271,26 +260,26 @@ impl Agent {
     }
 
     /// Sends a NOTIFY. The link supplies Event and Subscription-State; `terminated` is the last.
-    pub(crate) fn notify(&mut self, now: Instant, subscription: SubscriptionId, content: Content) {
+    pub fn notify(&mut self, now: Instant, subscription: SubscriptionId, content: Content) {
         self.usages.subscription(subscription, |s| s.notify(&mut self.endpoint, now, content));
         self.deliver_reports(now);
     }
 
     /// Drops a subscription without a word. The peer's next request in it gets 481.
-    pub(crate) fn forget(&mut self, subscription: SubscriptionId) {
+    pub fn forget(&mut self, subscription: SubscriptionId) {
         self.usages.subscription(subscription, Subscription::forget);
         self.withdraw_events(Usage::Subscription(subscription));
     }
 
     /// Whether no request of ours awaits its answer and no ended session still owes one.
-    pub(crate) fn is_settled(&self) -> bool {
+    pub fn is_settled(&self) -> bool {
         self.endpoint.clients.are_all_answered()
             && self.usages.sessions().values().all(Session::is_live)
     }
 
     /// Whether no transaction, dialog or timer is left.
     #[cfg(test)]
-    pub(crate) fn is_empty(&self) -> bool {
+    pub fn is_empty(&self) -> bool {
         self.endpoint.clients.is_empty()
             && self.endpoint.servers.is_empty()
             && self.usages.is_empty()
@@ -299,7 +288,7 @@ impl Agent {
     }
 
     /// How many messages, transactions and dialogs were given up for want of room or of an owner.
-    pub(crate) fn dropped(&self) -> u64 {
+    pub fn dropped(&self) -> u64 {
         self.endpoint.wire.dropped
     }
 

@@ -1,8 +1,8 @@
 //! The requests that are refused before any link sees them (8.2.1 to 8.2.3).
 
 use super::Agent;
-use crate::sip::message::syntax;
-use crate::sip::{Content, Message, Method, Status};
+use crate::message::syntax;
+use crate::{Content, Message, Method, Status};
 
 /// The option tags that a request may require of any link.
 const EXTENSIONS: [&str; 5] =

@@ -7,31 +7,31 @@ use lmr_types::clock::Instant;
 use serde::{Deserialize, Serialize};
 
 use super::Agent;
-use crate::sip::dialog::Dialog;
-use crate::sip::event::Usage;
-use crate::sip::transaction::Owner;
-use crate::sip::{Content, Method, SessionId};
+use crate::dialog::Dialog;
+use crate::event::Usage;
+use crate::transaction::Owner;
+use crate::{Content, Method, SessionId};
 
 /// More requests than a dialog can have sent since it was copied. CSeq may have gaps (12.2.2).
 const UNSEEN_REQUESTS: u32 = 1000;
 
 /// All that it takes to end an agent's dialogs.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Orphans {
+pub struct Orphans {
     sessions: Vec<Dialog>,
     /// Those in which we notify, each with its Event header. Our own are simply made anew.
     subscriptions: Vec<(Dialog, String)>,
 }
 
 impl Orphans {
-    pub(crate) fn len(&self) -> usize {
+    pub fn len(&self) -> usize {
         self.sessions.len() + self.subscriptions.len()
     }
 }
 
 impl Agent {
     /// What would be left behind if the process died now.
-    pub(crate) fn orphans(&self) -> Orphans {
+    pub fn orphans(&self) -> Orphans {
         let sessions = self.usages.sessions().values().filter(|it| it.needs_bye());
         let subscriptions = self.usages.subscriptions().values();
         Orphans {
@@ -42,7 +42,7 @@ impl Agent {
         }
     }
 
-    pub(crate) fn end_orphaned_sessions(&mut self, now: Instant, orphans: &Orphans) {
+    pub fn end_orphaned_sessions(&mut self, now: Instant, orphans: &Orphans) {
         for dialog in &orphans.sessions {
             let reason = "SIP;cause=503;text=\"The gateway has restarted\"";
             self.end_orphan(now, dialog, Method::Bye, Content::default().header("Reason", reason));
@@ -50,7 +50,7 @@ impl Agent {
     }
 
     /// `deactivated` has the subscriber subscribe again at once (RFC 6665, 4.1.3).
-    pub(crate) fn end_orphaned_subscriptions(&mut self, now: Instant, orphans: &Orphans) {
+    pub fn end_orphaned_subscriptions(&mut self, now: Instant, orphans: &Orphans) {
         for (dialog, event) in &orphans.subscriptions {
             let content = Content::default()
                 .header("Event", event)

@@ -3,12 +3,12 @@
 use lmr_types::clock::Instant;
 
 use super::Agent;
-use crate::sip::dialog::Dialog;
-use crate::sip::digest::fingerprint;
-use crate::sip::event::Usage;
-use crate::sip::request::Request;
-use crate::sip::transaction::{Outcome, Owner, Report};
-use crate::sip::{Addressing, Content, Event, Method, RequestId, binding, session};
+use crate::dialog::Dialog;
+use crate::digest::fingerprint;
+use crate::event::Usage;
+use crate::request::Request;
+use crate::transaction::{Outcome, Owner, Report};
+use crate::{Addressing, Content, Event, Method, RequestId, binding, session};
 
 impl Agent {
     pub(super) fn new_dialog(&mut self, to: &Addressing) -> Dialog {

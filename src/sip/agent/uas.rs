@@ -5,12 +5,12 @@ use lmr_types::net::Packet;
 
 use super::Agent;
 use super::objection::Objection;
-use crate::sip::dialog::Dialog;
-use crate::sip::event::Usage;
-use crate::sip::session::Session;
-use crate::sip::subscription::Subscription;
-use crate::sip::transaction::Admission;
-use crate::sip::{Content, Event, Message, Method, RequestId, SessionId, Status, SubscriptionId};
+use crate::dialog::Dialog;
+use crate::event::Usage;
+use crate::session::Session;
+use crate::subscription::Subscription;
+use crate::transaction::Admission;
+use crate::{Content, Event, Message, Method, RequestId, SessionId, Status, SubscriptionId};
 
 /// A SUBSCRIBE that the link has yet to answer.
 pub struct Subscribe {

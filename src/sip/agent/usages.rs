@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 
 use lmr_types::clock::{Deadlines, Instant};
 
-use crate::sip::dialog::Dialog;
-use crate::sip::endpoint::Endpoint;
-use crate::sip::event::Usage;
-use crate::sip::session::Session;
-use crate::sip::subscription::Subscription;
-use crate::sip::transport::Hop;
-use crate::sip::{Message, RequestId, SessionId, SubscriptionId};
+use crate::dialog::Dialog;
+use crate::endpoint::Endpoint;
+use crate::event::Usage;
+use crate::session::Session;
+use crate::subscription::Subscription;
+use crate::transport::Hop;
+use crate::{Message, RequestId, SessionId, SubscriptionId};
 
 /// For sessions and subscriptions each, so that subscribers cannot crowd out calls.
 const MAX_DIALOGS: usize = 4096;

@@ -6,8 +6,8 @@ use memchr::{memchr, memmem};
 use super::headers::{Headers, end_of_headers, write_line};
 use super::malformed::Cause;
 use super::syntax;
-use crate::sip::digest::fingerprint;
-use crate::sip::sdp;
+use crate::digest::fingerprint;
+use crate::sdp;
 
 /// An MCPTT INVITE has up to five.
 const MAX_PARTS: usize = 16;
@@ -16,14 +16,14 @@ const DEFAULT_BOUNDARY: &str = "lmr-gateway-part";
 
 /// A whole body, or one part of a multipart body.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Part {
+pub struct Part {
     /// In lower case and without parameters; empty if the sender gave none.
     pub content_type: String,
     pub data: Bytes,
 }
 
 impl Part {
-    pub(crate) fn new(content_type: &str, data: impl Into<Bytes>) -> Self {
+    pub fn new(content_type: &str, data: impl Into<Bytes>) -> Self {
         let content_type = syntax::without_params(content_type).to_ascii_lowercase();
         Self { content_type, data: data.into() }
     }

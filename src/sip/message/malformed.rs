@@ -4,8 +4,8 @@ use lmr_types::net::Packet;
 
 use super::Status;
 use super::headers::Headers;
-use crate::sip::Content;
-use crate::sip::response::Responder;
+use crate::Content;
+use crate::response::Responder;
 
 /// No cause quotes the message: its text goes into logs and into a reason phrase.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -47,7 +47,7 @@ pub enum Cause {
 /// Bytes that are not a usable SIP message.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{cause}")]
-pub(crate) struct Malformed {
+pub struct Malformed {
     pub(super) cause: Cause,
     /// What could be read, if it was a request that expects an answer.
     pub(super) request: Option<Headers>,
@@ -55,7 +55,7 @@ pub(crate) struct Malformed {
 
 impl Malformed {
     /// The stateless 400 or 505 for the packet that held the message, if it can be answered.
-    pub(crate) fn reply(&self, to: &Packet) -> Option<Packet> {
+    pub fn reply(&self, to: &Packet) -> Option<Packet> {
         let responder = Responder::new(self.request.as_ref()?, to, None)?;
         let status = match self.cause {
             Cause::Version => Status::VERSION_NOT_SUPPORTED,

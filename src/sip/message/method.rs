@@ -4,7 +4,7 @@ use std::fmt;
 
 /// What a request asks for.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) enum Method {
+pub enum Method {
     Invite,
     Ack,
     Bye,
@@ -43,7 +43,7 @@ impl Method {
     }
 
     /// Whether the request and its 2xx say, in Contact, where later requests in the dialog go.
-    pub(in crate::sip) fn refreshes_target(&self) -> bool {
+    pub(crate) fn refreshes_target(&self) -> bool {
         matches!(self, Self::Invite | Self::Update | Self::Subscribe | Self::Notify)
     }
 }

@@ -14,11 +14,11 @@ pub(super) mod rewrite;
 mod status;
 pub(super) mod syntax;
 
-pub(crate) use body::Part;
+pub use body::Part;
 use headers::Headers;
 pub(super) use malformed::Cause;
-pub(crate) use method::Method;
-pub(crate) use status::Status;
+pub use method::Method;
+pub use status::Status;
 
 use super::sdp;
 
@@ -27,7 +27,7 @@ pub(super) const MAX_MESSAGE: usize = 64 * 1024;
 
 /// A request or response that has a readable Via, From, To, Call-ID and CSeq.
 #[derive(Clone, Debug)]
-pub(crate) struct Message {
+pub struct Message {
     start: StartLine,
     cseq: (u32, Method),
     headers: Headers,
@@ -42,7 +42,7 @@ enum StartLine {
 
 impl Message {
     /// `None` for a response.
-    pub(crate) fn method(&self) -> Option<&Method> {
+    pub fn method(&self) -> Option<&Method> {
         match &self.start {
             StartLine::Request { method, .. } => Some(method),
             StartLine::Response(_) => None,
@@ -50,7 +50,7 @@ impl Message {
     }
 
     /// The Request-URI; `None` for a response.
-    pub(crate) fn uri(&self) -> Option<&str> {
+    pub fn uri(&self) -> Option<&str> {
         match &self.start {
             StartLine::Request { uri, .. } => Some(uri),
             StartLine::Response(_) => None,
@@ -58,7 +58,7 @@ impl Message {
     }
 
     /// `None` for a request.
-    pub(crate) fn status(&self) -> Option<Status> {
+    pub fn status(&self) -> Option<Status> {
         match self.start {
             StartLine::Request { .. } => None,
             StartLine::Response(status) => Some(status),
@@ -66,43 +66,43 @@ impl Message {
     }
 
     /// The first header with this long name, in whatever case or form it came.
-    pub(crate) fn header(&self, name: &str) -> Option<&str> {
+    pub fn header(&self, name: &str) -> Option<&str> {
         self.headers.first(name)
     }
 
     /// All headers with this name, split at top-level commas.
-    pub(crate) fn values<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {
+    pub fn values<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {
         self.headers.values(name)
     }
 
     /// The first URI in a header such as From or Contact, with its URI parameters.
-    pub(crate) fn uri_in(&self, name: &str) -> Option<&str> {
+    pub fn uri_in(&self, name: &str) -> Option<&str> {
         self.uris_in(name).next()
     }
 
     /// Every URI in a header such as P-Asserted-Identity.
-    pub(crate) fn uris_in<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {
+    pub fn uris_in<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {
         self.values(name).filter_map(syntax::addr_spec)
     }
 
     /// The host in the top Via, without port or brackets.
-    pub(crate) fn via_host(&self) -> Option<&str> {
+    pub fn via_host(&self) -> Option<&str> {
         syntax::sent_by(self.top_via()).map(|sent_by| sent_by.host)
     }
 
     /// The parts of a multipart body; a lone body is one part.
-    pub(crate) fn parts(&self) -> &[Part] {
+    pub fn parts(&self) -> &[Part] {
         &self.parts
     }
 
     /// The first part of this type.
-    pub(crate) fn part(&self, content_type: &str) -> Option<&[u8]> {
+    pub fn part(&self, content_type: &str) -> Option<&[u8]> {
         let part = self.parts.iter().find(|p| p.content_type.eq_ignore_ascii_case(content_type))?;
         Some(&part.data)
     }
 
     /// The session description, if there is one.
-    pub(crate) fn sdp(&self) -> Option<Result<sdp_types::Session, sdp_types::ParserError>> {
+    pub fn sdp(&self) -> Option<Result<sdp_types::Session, sdp_types::ParserError>> {
         self.part(sdp::CONTENT_TYPE).map(sdp::parse)
     }
 
@@ -116,7 +116,7 @@ impl Message {
     }
 
     /// Whether the sender shows that it has an extension, by supporting or by requiring it.
-    pub(crate) fn supports(&self, extension: &str) -> bool {
+    pub fn supports(&self, extension: &str) -> bool {
         self.lists("Supported", extension) || self.lists("Require", extension)
     }
 
@@ -134,25 +134,25 @@ impl Message {
         self.values("Via").next().unwrap_or_default()
     }
 
-    pub(crate) fn branch(&self) -> &str {
+    pub fn branch(&self) -> &str {
         syntax::param(self.top_via(), "branch").unwrap_or_default()
     }
 
-    pub(crate) fn call_id(&self) -> &str {
+    pub fn call_id(&self) -> &str {
         self.header("Call-ID").unwrap_or_default()
     }
 
-    pub(crate) fn cseq(&self) -> u32 {
+    pub fn cseq(&self) -> u32 {
         self.cseq.0
     }
 
     /// The method of a request, or of the request that a response answers.
-    pub(crate) fn cseq_method(&self) -> &Method {
+    pub fn cseq_method(&self) -> &Method {
         &self.cseq.1
     }
 
     /// The tag in From or To. A missing one is empty, and compares like any other (12.1.1).
-    pub(crate) fn tag(&self, name: &str) -> &str {
+    pub fn tag(&self, name: &str) -> &str {
         self.header(name).and_then(|value| syntax::param(value, "tag")).unwrap_or_default()
     }
 }

@@ -7,8 +7,8 @@ use super::malformed::{Cause, Malformed};
 use super::{MAX_MESSAGE, Message, Method, Part, StartLine, Status, body, syntax};
 
 impl Message {
-    /// Reads one datagram, or one message that a [`Framer`](crate::sip::Framer) cut from a stream.
-    pub(crate) fn parse(bytes: Bytes) -> Result<Self, Malformed> {
+    /// Reads one datagram, or one message that a [`Framer`](crate::Framer) cut from a stream.
+    pub fn parse(bytes: Bytes) -> Result<Self, Malformed> {
         let bytes = bytes.slice(leading_line_ends(&bytes)..);
         if bytes.is_empty() {
             return Err(Malformed { cause: Cause::KeepAlive, request: None });

@@ -5,7 +5,7 @@ use bytes::Bytes;
 use super::headers::{Headers, end_of_headers, write_line};
 
 /// Gives each named header these values, where its first line was. The body is not touched.
-pub(crate) fn rewrite(message: &[u8], changes: &[(&str, Vec<String>)]) -> Bytes {
+pub fn rewrite(message: &[u8], changes: &[(&str, Vec<String>)]) -> Bytes {
     let (head, body) = message.split_at(end_of_headers(message).unwrap_or(message.len()));
     let head = String::from_utf8_lossy(head);
     let (start_line, header_lines) = head.split_once('\n').unwrap_or((&head, ""));

@@ -4,14 +4,14 @@ use std::fmt;
 
 /// The code of a response. It displays with its usual reason phrase: `486 Busy Here`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Status(pub u16);
+pub struct Status(pub u16);
 
 macro_rules! statuses {
     ($($code:literal $name:ident $phrase:literal,)*) => {
         impl Status {
-            $(pub(crate) const $name: Self = Self($code);)*
+            $(pub const $name: Self = Self($code);)*
 
-            pub(in crate::sip) fn phrase(self) -> &'static str {
+            pub(crate) fn phrase(self) -> &'static str {
                 match self {
                     $(Self::$name => $phrase,)*
                     Self(..200) => "Provisional",
@@ -63,16 +63,16 @@ statuses! {
 }
 
 impl Status {
-    pub(crate) fn is_provisional(self) -> bool {
+    pub fn is_provisional(self) -> bool {
         self.0 < 200
     }
 
-    pub(crate) fn is_success(self) -> bool {
+    pub fn is_success(self) -> bool {
         (200..300).contains(&self.0)
     }
 
     /// Whether such a response carries Contact and Record-Route (12.1).
-    pub(in crate::sip) fn can_form_dialog(self) -> bool {
+    pub(crate) fn can_form_dialog(self) -> bool {
         (101..300).contains(&self.0)
     }
 }

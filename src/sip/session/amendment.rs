@@ -1,6 +1,6 @@
 //! Adding the session's own attributes to the descriptions that its link writes.
 
-use crate::sip::{Content, Part, sdp};
+use crate::{Content, Part, sdp};
 
 #[derive(Default)]
 pub struct Amendments {

@@ -8,13 +8,13 @@ use lmr_types::clock::Instant;
 use lmr_types::net::Packet;
 
 use super::Session;
-use crate::sip::dialog::Dialog;
-use crate::sip::endpoint::Endpoint;
-use crate::sip::event::Usage;
-use crate::sip::request::Request;
-use crate::sip::sdp::{self, Direction};
-use crate::sip::transaction::{MAX_FORKS, Owner};
-use crate::sip::{Content, Message, Method, Part, RequestId, Status};
+use crate::dialog::Dialog;
+use crate::endpoint::Endpoint;
+use crate::event::Usage;
+use crate::request::Request;
+use crate::sdp::{self, Direction};
+use crate::transaction::{MAX_FORKS, Owner};
+use crate::{Content, Message, Method, Part, RequestId, Status};
 
 /// What each branch of a fork has said so far.
 #[derive(Default)]

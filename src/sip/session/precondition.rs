@@ -5,7 +5,7 @@
 
 use sdp_types::Media;
 
-use crate::sip::Message;
+use crate::Message;
 
 /// What we say of a stream before the peer has said anything.
 const OFFER: &str = "a=curr:qos local sendrecv\r\na=curr:qos remote none\r\n\

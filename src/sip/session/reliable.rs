@@ -12,9 +12,9 @@ use lmr_types::net::Packet;
 
 use super::uas::Incoming;
 use super::{Session, State};
-use crate::sip::endpoint::Endpoint;
-use crate::sip::transaction::{Backoff, TIMEOUT};
-use crate::sip::{Content, Ending, Message, Method, RequestId, Status, sdp};
+use crate::endpoint::Endpoint;
+use crate::transaction::{Backoff, TIMEOUT};
+use crate::{Content, Ending, Message, Method, RequestId, Status, sdp};
 
 /// How long a 200 waits for the peer's preconditions. A bearer takes some hundreds of milliseconds,
 /// and a call without a guaranteed one is better than no call.

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use lmr_types::clock::{Instant, earliest};
 
-use crate::sip::message::syntax;
-use crate::sip::{Content, Message};
+use crate::message::syntax;
+use crate::{Content, Message};
 
 /// The shortest interval that may be asked for (4).
 const MIN_SE: Duration = Duration::from_secs(90);

@@ -8,13 +8,13 @@ use lmr_types::net::Packet;
 use super::early::EarlyDialogs;
 use super::precondition::Preconditions;
 use super::{Session, State};
-use crate::sip::dialog::Dialog;
-use crate::sip::endpoint::Endpoint;
-use crate::sip::event::Usage;
-use crate::sip::message::syntax;
-use crate::sip::request::Request;
-use crate::sip::transaction::{ClientKey, Outcome, Owner};
-use crate::sip::{Content, Ending, Event, Failure, Message, Method, SessionId, Status};
+use crate::dialog::Dialog;
+use crate::endpoint::Endpoint;
+use crate::event::Usage;
+use crate::message::syntax;
+use crate::request::Request;
+use crate::transaction::{ClientKey, Outcome, Owner};
+use crate::{Content, Ending, Event, Failure, Message, Method, SessionId, Status};
 
 /// Glare resolves in one round, so a peer that keeps turning us away is not going to stop.
 const MAX_RETRIES: u8 = 5;

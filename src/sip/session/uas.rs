@@ -6,12 +6,10 @@ use lmr_types::net::Packet;
 use super::timer::SessionTimer;
 use super::uac::Purpose;
 use super::{Session, State};
-use crate::sip::dialog::Dialog;
-use crate::sip::endpoint::Endpoint;
-use crate::sip::transaction::{Backoff, TIMEOUT};
-use crate::sip::{
-    Content, Ending, Event, Failure, Message, Method, RequestId, SessionId, Status, sdp,
-};
+use crate::dialog::Dialog;
+use crate::endpoint::Endpoint;
+use crate::transaction::{Backoff, TIMEOUT};
+use crate::{Content, Ending, Event, Failure, Message, Method, RequestId, SessionId, Status, sdp};
 
 /// An INVITE, or an UPDATE or PRACK with a body, that has yet to get its final response.
 pub struct Incoming {

@@ -8,10 +8,10 @@ use lmr_types::net::{Packet, Transport};
 use super::race::{Race, change_places};
 use super::table::{Table, Timers, Transaction};
 use super::{Backoff, T1, T2, T4, TIMEOUT, Wire, if_unreliable};
-use crate::sip::event::Usage;
-use crate::sip::request::Request;
-use crate::sip::transport::Hop;
-use crate::sip::{Content, Failure, Message, Method, RequestId, Status};
+use crate::event::Usage;
+use crate::request::Request;
+use crate::transport::Hop;
+use crate::{Content, Failure, Message, Method, RequestId, Status};
 
 /// How many branches of a forked INVITE get their responses acknowledged.
 pub const MAX_FORKS: usize = 8;

@@ -8,9 +8,9 @@
 use lmr_types::net::{Packet, Transport};
 
 use super::Wire;
-use crate::sip::request::Request;
-use crate::sip::transport::is_rather;
-use crate::sip::{Content, Message, Method, Status};
+use crate::request::Request;
+use crate::transport::is_rather;
+use crate::{Content, Message, Method, Status};
 
 /// Where a request's spare peer stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

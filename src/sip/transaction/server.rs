@@ -8,9 +8,9 @@ use lmr_types::net::{Packet, Transport};
 
 use super::table::{Table, Timers, Transaction};
 use super::{Backoff, T4, TIMEOUT, Wire, if_unreliable};
-use crate::sip::message::syntax;
-use crate::sip::response::Responder;
-use crate::sip::{Content, Message, Method, RequestId, Status};
+use crate::message::syntax;
+use crate::response::Responder;
+use crate::{Content, Message, Method, RequestId, Status};
 
 /// A proxy may cancel an INVITE after three silent minutes, and a provisional can be lost
 /// (13.3.1.1).

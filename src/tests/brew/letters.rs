@@ -1,10 +1,10 @@
 //! Short data for one radio.
 
+use lmr_core::railway::{Cause, Criteria, Wish};
 use lmr_types::journal::Kind;
 
 use super::short_data::transfer;
 use super::wire::*;
-use crate::railway::{Cause, Criteria, Wish};
 use crate::tests::rig::{FRMCS, ms};
 
 const OTHER: &str = "42420f00";

@@ -8,11 +8,11 @@ use gateway_config::Ssi;
 use lmr_types::clock::Instant;
 use lmr_types::journal::Kind;
 use lmr_types::pipe::PipeId;
+use lmr_wire::brew::message::Message;
 
 use super::short_data::transfer;
 use super::wire::*;
 use crate::link::brew::SimulatedCell;
-use crate::link::brew::message::Message;
 use crate::sim::brew::Cell;
 use crate::tests::rig::{CREW, FRMCS, ms};
 

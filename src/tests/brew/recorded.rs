@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use codecs::{Codec, Frame};
+use lmr_sip::Method;
+use lmr_sip::digest::{self, Claim};
 use lmr_types::journal::Kind;
+use lmr_wire::brew::message::Message;
 
 use super::wire::*;
-use crate::link::brew::message::Message;
-use crate::sip::Method;
-use crate::sip::digest::{self, Claim};
 use crate::tests::rig::ms;
 
 fn file(name: &str) -> Vec<u8> {

@@ -11,13 +11,13 @@ use std::time::Duration;
 use etherparse::{NetSlice, SlicedPacket, TransportSlice};
 use lmr_types::clock::Instant;
 use lmr_types::journal::Kind;
+use lmr_wire::p25::encryption::{Finding, Secrecy};
+use lmr_wire::p25::payload::Payload;
+use lmr_wire::rtp::RtpPacket;
 use pcap_file::pcap::PcapReader;
 
 use super::rfss::*;
 use super::wire::{Rtp, Sip, hex};
-use crate::link::issi::payload::Payload;
-use crate::link::issi::secrecy::{Finding, Secrecy};
-use crate::rtp::RtpPacket;
 use crate::tests::rig::{FRMCS, Site};
 
 /// The group of two captures. The third has the id of `crew`, and is given this one.

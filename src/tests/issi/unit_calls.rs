@@ -1,10 +1,10 @@
 //! Unit-to-unit calls, with a simulated MCPTT system at the other end.
 
+use lmr_core::call::Progress;
 use lmr_types::journal::Kind;
 
 use super::rfss::*;
 use super::wire::{Radio, frames};
-use crate::call::Progress;
 use crate::tests::rig::{FRMCS, Site};
 
 const DRIVER: &str = "abcde002001771";

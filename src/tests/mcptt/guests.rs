@@ -1,10 +1,10 @@
 //! Forwarding a group's call to guests, and taking people out of one.
 
 use codecs::Format;
+use lmr_core::call::GuestState::{Gone, Present};
 
 use super::private::UNIT;
 use super::*;
-use crate::call::GuestState::{Gone, Present};
 use crate::tests::text;
 
 const CENTRE: &str = "members = ['sip:centre@rail.example']";

@@ -1,7 +1,8 @@
 //! A floor that several hold at once, with the gateway as its server and as a participant.
 
+use lmr_core::call::{FloorOrder, TalkNumber};
+
 use super::*;
-use crate::call::{FloorOrder, TalkNumber};
 
 /// A normal call with queueing and several talkers.
 const SHARED: &str = "0d028480";

@@ -1,7 +1,8 @@
 //! Private calls: to radios, to aliases, and on one device after another.
 
+use lmr_core::call::GuestState::{Present, Ringing, Waiting};
+
 use super::*;
-use crate::call::GuestState::{Present, Ringing, Waiting};
 
 pub(super) const UNIT: &str = "abcde002001771";
 const DRIVER: &str = "sip:driver@rail.example";

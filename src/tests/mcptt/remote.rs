@@ -2,12 +2,12 @@
 
 use std::process::Command;
 
+use lmr_core::call::GuestState::Present;
+use lmr_core::call::Progress;
 use lmr_types::net::Transport;
 
 use super::private::{UNIT, list, private, with_tables};
 use super::*;
-use crate::call::GuestState::Present;
-use crate::call::Progress;
 use crate::trace::CaptureWriter;
 
 const CONTROLLER: &str = "[[user]]\nmcptt = 'sip:alice@rail.example'\nrole = 'controller'\n";

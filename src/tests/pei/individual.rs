@@ -1,10 +1,10 @@
 //! Individual calls.
 
+use lmr_core::call::GuestState::{Present, Waiting};
+use lmr_core::call::Progress;
 use lmr_types::journal::Kind;
 
 use super::bench::{Bench, EMERGENCY};
-use crate::call::GuestState::{Present, Waiting};
-use crate::call::Progress;
 use crate::tests::rig::{CREW, FRMCS};
 
 const CONTROL: &str = "sip:control@rail.example";

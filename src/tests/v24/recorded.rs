@@ -96,8 +96,8 @@ fn every_recorded_call_reaches_mcptt_whole_with_its_talker() {
 #[test]
 #[ignore = "needs the captures in LMR_TRACES"]
 fn our_header_and_link_control_have_the_parity_that_the_quantars_have() {
-    use crate::link::issi::payload::ServiceOptions;
     use crate::link::v24::words::{Header, LinkControl};
+    use lmr_wire::p25::payload::ServiceOptions;
     let recorded: Vec<_> =
         records("quantar_rx_with_fcs").iter().filter_map(|it| Record::parse(it)).take(12).collect();
     let (mut header, mut link_control) = (Vec::new(), Vec::new());

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use bytes::{Buf, BytesMut};
 use etherparse::TcpSlice;
+use lmr_sip::Framer;
 use lmr_types::net::Transport;
 use memchr::{memmem, memrchr};
 use tokio_util::codec::Decoder;
@@ -14,7 +15,6 @@ use super::ip::IpPayload;
 use super::recent::{Recent, Weight};
 use super::stack::{Ready, Stamp};
 use super::{BrewStream, Carrier, Datagram, Extent, start_line};
-use crate::sip::Framer;
 
 const BUDGET: usize = 16 << 20;
 

@@ -3,10 +3,9 @@
 //! A Brew connection lasts for days, so a capture seldom has its handshake. It is known instead by
 //! a segment that begins with a WebSocket frame that holds a Brew message.
 
+use lmr_wire::brew::frames::{Deframer, Frame, Opcode};
+use lmr_wire::brew::message::Message;
 use memchr::memmem;
-
-use crate::link::brew::frames::{Deframer, Frame, Opcode};
-use crate::link::brew::message::Message;
 
 /// The first byte of an unfragmented binary frame.
 const BINARY: u8 = 0x82;

@@ -5,13 +5,13 @@ use std::hash::{BuildHasher, RandomState};
 use std::time::Duration;
 
 use gateway_config::Indicator;
+use lmr_sip::{Message, Method, Status};
 
 use super::findings::{Alert, Call, CallId, Findings, Protocol, Rank, Text};
 use super::listing::Listing;
 use super::{Time, words};
 use crate::link::issi;
 use crate::link::mcptt::info::Info;
-use crate::sip::{Message, Method, Status};
 use crate::trace::capture::Datagram;
 
 const MOST_RANKS: usize = 32;
@@ -194,7 +194,7 @@ impl Followed {
 
 fn protocol_of(invite: &Message, info: &Info) -> Protocol {
     let is_mcptt = |value: &str| value.contains("3gpp.mcptt");
-    if issi::is_issi(invite) {
+    if lmr_wire::sip_profile::is_issi(invite) {
         Protocol::Issi
     } else if *info != Info::default() || invite.values("Accept-Contact").any(is_mcptt) {
         Protocol::Mcptt

@@ -2,13 +2,13 @@
 
 use std::net::{IpAddr, SocketAddr};
 
+use lmr_sip::{Message, Method};
 use sdp_types::{Media, Session};
 
 use super::calls::Calls;
 use super::findings::{Call, CallId, Protocol, Text};
 use super::media::Encoding;
 use super::{Time, words};
-use crate::sip::{Message, Method};
 use crate::trace::capture::{Recent, Weight};
 
 const BUDGET: usize = 8 << 20;

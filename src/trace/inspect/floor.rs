@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use gateway_config::Indicator;
+use lmr_wire::p25::payload::{PacketType, Payload};
 
 use super::calls::Calls;
 use super::endpoints::{Endpoints, Ends, ImplicitRequest};
@@ -10,7 +11,6 @@ use super::findings::{CallId, Exchange, Findings, Outcome, Protocol, Text};
 use super::listing::Listing;
 use super::turns::{Path, Turn, Turns};
 use super::{Time, words};
-use crate::link::issi::payload::{PacketType, Payload};
 use crate::link::mcptt::floor::message::{Field, FloorMessage, Kind};
 use crate::trace::capture::{Recent, Weight};
 

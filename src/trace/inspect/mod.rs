@@ -35,7 +35,9 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use codecs::Codecs;
+use lmr_sip::Message;
 use lmr_types::net::Transport;
+use lmr_wire::rtp::is_rtcp;
 
 use self::calls::Calls;
 use self::endpoints::Endpoints;
@@ -50,8 +52,6 @@ use self::spurts::{Overs, Spurts};
 pub(crate) use self::time::Time;
 use super::capture::{Capture, Carrier, Datagram, Extent, begins_like_sip};
 use crate::link::mcptt::floor::message::FloorMessage;
-use crate::rtp::is_rtcp;
-use crate::sip::Message;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Options {

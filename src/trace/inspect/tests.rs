@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use codecs::file::read_wav;
 use lmr_types::net::Transport;
+use lmr_wire::rtp::{PayloadType, RtpSender, Ssrc};
 
 use super::{Findings, Inspector, Options};
-use crate::rtp::{PayloadType, RtpSender, Ssrc};
 use crate::trace::capture::Datagram;
 
 /// Inspects payloads that are 20 ms apart; `None` is one that was lost.

@@ -2,10 +2,11 @@
 
 use std::fmt::Display;
 
+use lmr_sip::Message;
+use lmr_wire::p25::payload::{PacketType, Payload};
+
 use super::findings::Text;
-use crate::link::issi::payload::{PacketType, Payload};
 use crate::link::mcptt::floor::message::{Field, FloorMessage, Kind};
-use crate::sip::Message;
 
 /// In characters. It also bounds what a list of findings can weigh.
 const LONGEST: usize = 100;

@@ -3,9 +3,9 @@
 use std::collections::VecDeque;
 
 use gateway_config::Ssi;
+use lmr_wire::brew::message::{Message, Uuid};
 
 use super::{Label, OverId, Sight, Sights};
-use crate::link::brew::message::{Message, Uuid};
 use crate::link::tetra::EMERGENCY_PRIORITY;
 
 /// Overs whose end has not come. Beyond this the oldest is taken to have lost it.

@@ -9,11 +9,11 @@ use std::collections::BTreeMap;
 use std::net::SocketAddr;
 
 use codecs::Frame;
+use lmr_wire::tetra::sds::Sds;
 
 use super::capture::{Carrier, Datagram};
 use super::serial_log::{Dialect, Happening};
 use crate::link::tetra::EMERGENCY_STATUS;
-use crate::link::tetra::sds::Sds;
 
 /// Directions that are followed at once.
 const MOST_FLOWS: usize = 1024;

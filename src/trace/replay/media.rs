@@ -2,7 +2,7 @@
 
 use std::net::SocketAddr;
 
-use crate::sip::Message;
+use lmr_sip::Message;
 
 /// The two kinds of port that a session has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -22,6 +22,7 @@ use std::time::Duration;
 use anyhow::Result;
 use codecs::Codecs;
 use gateway_config::{Config, LinkId};
+use lmr_sip::Message;
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::net::Packet;
 
@@ -40,7 +41,6 @@ use crate::gateway::Input;
 use crate::sim::Understudy;
 use crate::sim::network::Network;
 use crate::sim::plumbing::Owner;
-use crate::sip::Message;
 
 /// How long a packet takes between the gateway and any peer. It is not zero, so that cause comes
 /// before effect in the capture that is written.

@@ -8,13 +8,13 @@ use std::net::{IpAddr, SocketAddr};
 
 use bytes::Bytes;
 use gateway_config::{Config, IpRange, SipLink, SipTransport};
+use lmr_sip::Message;
 use lmr_types::net::Transport;
+use lmr_wire::srtp::{Crypto, MasterKey, Opener};
 use memchr::{memchr2, memmem};
 
 use super::media::MediaEnds;
 use super::sip_in;
-use crate::sip::Message;
-use crate::srtp::{Crypto, MasterKey, Opener};
 use crate::trace::capture::{Carrier, Datagram};
 
 /// Leaves a link one peer, reached directly and in the clear.

@@ -6,13 +6,13 @@ use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use gateway_config::{Address, Rfss, SipUri};
+use lmr_sip::{Message, Method};
 use lmr_types::net::Transport;
+use lmr_wire::sip_profile::{is_issi, is_mcptt};
 
 use super::media::MediaEnds;
-use crate::link::issi::is_issi;
 use crate::link::mcptt::info::Info;
-use crate::link::mcptt::{is_mcptt, mcdata};
-use crate::sip::{Message, Method};
+use crate::link::mcptt::mcdata;
 use crate::trace::capture::Datagram;
 
 /// Pairs of addresses that are followed. Some servers send each request from a new port.

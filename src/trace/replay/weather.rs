@@ -3,8 +3,7 @@
 use std::time::Duration;
 
 use lmr_types::net::Packet;
-
-use crate::rtp::is_rtcp;
+use lmr_wire::rtp::is_rtcp;
 
 /// A packet that is reordered comes this much late: behind the next one.
 const OVERTAKEN: Duration = Duration::from_millis(30);

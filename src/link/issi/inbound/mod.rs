@@ -12,14 +12,14 @@ use std::time::Duration;
 use gateway_config::CallTypeId;
 use lmr_types::call::{Denial, Revocation, TalkId, Verdict};
 use lmr_types::clock::{Instant, earliest};
+use lmr_wire::p25::payload::{PacketType, Payload, Tsn};
+use lmr_wire::reorder::{Arrival, InOrder, Reorder};
+use lmr_wire::rtp::RtpPacket;
 
 use self::spurt::Spurt;
-use super::payload::{PacketType, Payload, Tsn};
 use super::stream::Stream;
 use super::{Role, Seat};
 use crate::link::Io;
-use crate::media::{Arrival, InOrder, Reorder};
-use crate::rtp::RtpPacket;
 
 /// Equipment repeats End a second later, and packets of a finished spurt are to be ignored.
 const AFTERMATH: Duration = Duration::from_secs(2);

@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use lmr_types::call::{Revocation, Verdict};
 use lmr_types::clock::Instant;
+use lmr_wire::p25::payload::{PacketType, Payload, ServiceOptions, Tsn};
 
 use crate::link::Io;
-use crate::link::issi::payload::{PacketType, Payload, ServiceOptions, Tsn};
 use crate::link::issi::stream::Stream;
 
 /// Tunmute.

@@ -10,11 +10,11 @@ use lmr_types::call::{
 use lmr_types::clock::Instant;
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::Kind;
+use lmr_wire::p25::encryption::{Finding, Secrecy};
+use lmr_wire::p25::payload::{FramePlace, PacketType, Payload, VoiceBlock};
 
 use super::replies::Replies;
 use super::{Circumstances, Rank};
-use crate::link::issi::payload::{FramePlace, PacketType, Payload, VoiceBlock};
-use crate::link::issi::secrecy::{Finding, Secrecy};
 use crate::link::issi::stream::Stream;
 use crate::link::issi::{Role, SCALE, Seat};
 use crate::link::{Io, classify_talker};

@@ -2,8 +2,7 @@
 
 use bytes::{Buf, BufMut, Bytes, TryGetError};
 use gateway_config::Indicator;
-
-use crate::rtp::Ssrc;
+use lmr_wire::rtp::Ssrc;
 
 const APP: u8 = 204;
 const NAME: &[u8; 4] = b"MCPT";

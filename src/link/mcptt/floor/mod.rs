@@ -14,13 +14,13 @@ use std::time::Duration;
 use gateway_config::{Alias, CallTypeId, GroupId, Indicator, SipUri};
 use lmr_types::call::PartyId;
 use lmr_types::clock::Instant;
+use lmr_wire::rtp::Ssrc;
 
 use self::message::{Field, FloorIndicator, FloorMessage, Kind};
 pub(super) use self::participant::Participant;
 pub(super) use self::server::{Ask, Server};
 use super::offer::FloorTerms;
 use crate::link::Io;
-use crate::rtp::Ssrc;
 
 /// Speech and floor control travel apart, so the last packets of a spurt may come this long after
 /// the message that ends it.

@@ -9,13 +9,13 @@ use lmr_types::call::{Duplex, Event, Patience, TalkId, TalkRequest};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::identity::Identity;
 use lmr_types::journal::Discard;
+use lmr_wire::rtp::{RtpPacket, Ssrc};
 
 use super::message::FloorMessage;
 use super::{AFTERMATH, Channel, STRAGGLERS};
 use crate::link::Io;
 use crate::link::amr_wb::Receiver;
 use crate::link::mcptt::signs;
-use crate::rtp::{RtpPacket, Ssrc};
 
 /// As many as we would grant, and as many again who are just letting go.
 const MOST_MEMBERS: usize = 2 * *TalkerLimit::RANGE.end() as usize;

@@ -9,13 +9,13 @@ use lmr_types::call::{
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::Discard;
+use lmr_wire::rtp::{RtpPacket, Ssrc};
 
 use super::message::{Field, FloorIndicator, FloorMessage, Kind};
 use super::panel::Panel;
 use super::{AFTERMATH, Channel, FROM_PARTICIPANT, NOT_QUEUED, REPEAT, Repeat, STRAGGLERS, TRIES};
 use crate::link::Io;
 use crate::link::mcptt::signs;
-use crate::rtp::{RtpPacket, Ssrc};
 
 /// T104: a queued request is asked after this often, in case its grant or denial was lost.
 const QUEUE_POLL: Duration = Duration::from_secs(5);

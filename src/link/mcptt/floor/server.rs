@@ -9,6 +9,7 @@ use lmr_types::call::{
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::{self, Discard};
+use lmr_wire::rtp::Ssrc;
 
 use super::message::{Field, FloorMessage, Kind};
 use super::{
@@ -17,7 +18,6 @@ use super::{
 };
 use crate::link::Io;
 use crate::link::mcptt::signs;
-use crate::rtp::Ssrc;
 
 /// T3: how long a revoked talker has to let go.
 const GRACE: Duration = Duration::from_secs(3);

@@ -1,7 +1,8 @@
 //! Positions and alerts, in and out.
 
+use lmr_core::railway::{Cause, Criteria, Wish};
+
 use super::*;
-use crate::railway::{Cause, Criteria, Wish};
 
 const RAISED: &str = "<alert-ind type=\"Normal\"><mcpttBoolean>true";
 const CANCELLED: &str = "<alert-ind type=\"Normal\"><mcpttBoolean>false";

@@ -1,9 +1,9 @@
 //! What one payload holds.
 
 use codecs::{Codec, Frame, amr_wb};
+use lmr_wire::p25::payload::Payload;
 
 use super::encoding::Encoding;
-use crate::link::issi::payload::Payload;
 use crate::trace::inspect::findings::Tally;
 use crate::trace::inspect::words;
 

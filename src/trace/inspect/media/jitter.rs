@@ -1,10 +1,10 @@
 //! Interarrival jitter (RFC 3550, section 6.4.1).
 
 use codecs::Codec;
+use lmr_wire::p25::payload::{Payload, Tsn};
 
 use super::Packet;
 use super::sequence::Place;
-use crate::link::issi::payload::{Payload, Tsn};
 use crate::trace::inspect::Time;
 
 /// Across a longer pause the sender has stopped and started, and its clock may have too.

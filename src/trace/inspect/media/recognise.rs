@@ -1,9 +1,9 @@
 //! Tells a codec by the form of its payloads.
 
 use codecs::amr_wb::{self, Packing};
+use lmr_wire::p25::payload::Payload;
 
 use super::encoding::Encoding;
-use crate::link::issi::payload::Payload;
 
 /// Speech bits in narrowband AMR's eight modes and its SID (3GPP TS 26.101).
 const AMR_BITS: [usize; 9] = [95, 103, 118, 134, 148, 159, 204, 244, 39];

@@ -3,6 +3,8 @@
 use std::collections::VecDeque;
 use std::io;
 
+use lmr_wire::p25::payload::{PacketType, Payload, Tsn};
+
 use super::content::Content;
 use super::encoding::{CodecChoice, Encoding};
 use super::format::{Format, Label};
@@ -11,7 +13,6 @@ use super::sequence::{Place, Sequence};
 use super::series::Series;
 use super::setting::Setting;
 use super::{Key, Packet, Surroundings, recognise};
-use crate::link::issi::payload::{PacketType, Payload, Tsn};
 use crate::trace::capture::Datagram;
 use crate::trace::inspect::findings::{self, CallId, Protocol, Tally};
 use crate::trace::inspect::spurts::{Context, Heard, Listener, Spurts};

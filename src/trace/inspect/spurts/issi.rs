@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use codecs::{Codec, Frame};
 use gateway_config::Suid;
+use lmr_wire::p25::encryption::{Finding, Secrecy};
+use lmr_wire::p25::payload::{FramePlace, Payload, Tsn, VoiceBlock};
 
 use super::recorder::Studio;
 use super::{Draft, Heard, LONGEST_PAUSE, Numbering, Spurts};
-use crate::link::issi::payload::{FramePlace, Payload, Tsn, VoiceBlock};
-use crate::link::issi::secrecy::{Finding, Secrecy};
 use crate::trace::inspect::findings::CallId;
 use crate::trace::inspect::{Time, words};
 

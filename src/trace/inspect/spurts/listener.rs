@@ -2,11 +2,12 @@
 
 use std::io;
 
+use lmr_wire::p25::payload::{PacketType, Payload};
+
 use super::issi::IssiSpurt;
 use super::order::Order;
 use super::plain::PlainSpurt;
 use super::{Heard, Numbering, Spurts};
-use crate::link::issi::payload::{PacketType, Payload};
 use crate::trace::inspect::media::{Content, Key, Place};
 
 /// ISSI spurts on one leg at one time: the winner, losing audio, and requests that wait.

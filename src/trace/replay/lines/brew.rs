@@ -7,11 +7,11 @@ use std::time::Duration;
 use gateway_config::{Address, LinkId, Ssi};
 use lmr_types::clock::Instant;
 use lmr_types::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
+use lmr_wire::brew::frames::{self, Opcode};
+use lmr_wire::brew::message::{Change, Message};
 
 use super::casting::Role;
-use crate::link::brew::frames::{self, Opcode};
 use crate::link::brew::http;
-use crate::link::brew::message::{Change, Message};
 use crate::link::legs_of;
 use crate::sim::Understudy;
 use crate::sim::network::Network;

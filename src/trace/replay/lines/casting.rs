@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
 
 use gateway_config::{BrewRole, Config, Link, LinkId, LinkKind};
+use lmr_wire::brew::message::{Change, Message};
 
 use super::number_of;
-use crate::link::brew::message::{Change, Message};
 use crate::link::legs_of;
 use crate::trace::capture::{Carrier, Datagram, serial_ends};
 use crate::trace::overs::{Bystander, Sight};

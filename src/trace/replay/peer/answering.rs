@@ -1,14 +1,14 @@
 //! Replies to the gateway: as the peer replied to the host, or else with a plain yes.
 
 use bytes::Bytes;
+use lmr_sip::{Message, Method, Status};
 use lmr_types::clock::Instant;
 use lmr_types::net::Packet;
+use lmr_wire::sip_profile::is_issi;
 
 use super::playing::{header, tagged_to};
 use super::splice::Prompt;
 use super::{Action, Exchange, Hop, LEEWAY, PATIENCE, RecordedPeer};
-use crate::link::issi::is_issi;
-use crate::sip::{Message, Method, Status};
 
 /// The tag that the peer gives a dialog which the capture does not have.
 const TAG: &str = "improvised";

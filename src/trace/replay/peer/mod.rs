@@ -19,6 +19,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use gateway_config::{Address, Config, GroupId, LinkId, SipLink};
+use lmr_sip::{Message, Method};
 use lmr_types::clock::Instant;
 use lmr_types::net::{Packet, Transport};
 
@@ -27,7 +28,6 @@ use self::splice::Splice;
 pub(super) use self::splice::issi_payload;
 use super::media::{MediaEnds, Port};
 use super::survey::subject;
-use crate::sip::{Message, Method};
 
 /// How far apart in time a recorded request and the gateway's may be and still be the same one.
 /// The capture is read this far ahead.

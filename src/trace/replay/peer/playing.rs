@@ -3,12 +3,12 @@
 use std::net::SocketAddr;
 
 use bytes::Bytes;
+use lmr_sip::{Message, Method, rewrite};
 use lmr_types::clock::Instant;
 use lmr_types::net::{Packet, Transport};
 
 use super::splice::{Splice, is_floor_answer};
 use super::{Action, Hop, Live, MOST_FOLLOWED, PATIENCE, RecordedPeer, TakeId};
-use crate::sip::{Message, Method, rewrite};
 use crate::trace::replay::media::MediaEnds;
 
 pub(super) fn header(message: &Message, name: &str) -> String {

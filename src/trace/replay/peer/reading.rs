@@ -4,11 +4,11 @@ use std::collections::VecDeque;
 
 use bytes::Bytes;
 use gateway_config::GroupId;
+use lmr_sip::{Message, Method};
 use lmr_types::clock::Instant;
 
 use super::splice::is_floor_answer;
 use super::{Action, Exchange, Hop, PATIENCE, RecordedPeer, Take, TakeId};
-use crate::sip::{Message, Method};
 use crate::trace::capture::Datagram;
 use crate::trace::replay::media::{MediaEnds, Port};
 
@@ -237,7 +237,7 @@ fn unique(reel: usize, request: &Message, bytes: Bytes) -> Bytes {
         .values("Via")
         .map(|via| via.replacen("z9hG4bK", &format!("z9hG4bK{reel}-"), 1))
         .collect();
-    crate::sip::rewrite(
+    lmr_sip::rewrite(
         &bytes,
         &[("Call-ID", vec![format!("{reel}-{}", request.call_id())]), ("Via", vias)],
     )

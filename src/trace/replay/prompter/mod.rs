@@ -14,19 +14,19 @@ use bytes::Bytes;
 use codecs::amr_wb::{self, Packing};
 use codecs::{Codec, Codecs, Decoder, Encoder, Frame};
 use gateway_config::{CallTypeId, Config, GroupId, Indicator, LinkId, LinkKind};
+use lmr_sip::{Message, Method};
 use lmr_types::clock::Instant;
 use lmr_types::identity::{Directory, Identity};
+use lmr_wire::p25::encryption::Secrecy;
+use lmr_wire::p25::payload::{PacketType, Tsn, VoiceBlock};
+use lmr_wire::rtp::{RtpPacket, is_rtcp};
 
 pub(super) use self::turns::Turn;
 use super::media::Port;
 use super::peer::{MediaRoute, Side, TakeId, issi_payload};
-use crate::link::issi::payload::{PacketType, Tsn, VoiceBlock};
-use crate::link::issi::secrecy::Secrecy;
 use crate::link::mcptt::floor::message::{FloorMessage, Kind};
 use crate::link::{issi, mcptt};
-use crate::rtp::{RtpPacket, is_rtcp};
 use crate::sim::{self, Direction};
-use crate::sip::{Message, Method};
 use crate::trace::overs::OverId;
 
 /// What the host sends this soon after a peer's talker was heard is that talker, passed on.

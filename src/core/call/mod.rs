@@ -1,0 +1,266 @@
+//! The call core: groups, calls, priority, the queue and the floor. It knows no protocol.
+//!
+//! [`Switch`] takes [`Event`]s from the links and gives [`Command`]s back. Decisions *between*
+//! calls are made in [`admission`]; everything *within* one call is in [`group_call`].
+
+mod admission;
+mod barring;
+mod contention;
+mod floor;
+mod group_call;
+mod guest;
+mod leg;
+mod load;
+mod moderation;
+mod oversight;
+mod private;
+mod remote;
+#[cfg(test)]
+mod tests;
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+
+use codecs::Codecs;
+use gateway_config::{Config, GroupId, LinkId};
+use lmr_types::call::{
+    Bulletin, CallId, Cause, Command, Denial, Event, LineNumbers, Offer, Speech, TalkRequest,
+    Verdict,
+};
+use lmr_types::clock::{Deadlines, Instant, earliest};
+use lmr_types::identity::Talker;
+use lmr_types::journal::{Journal, Kind};
+use lmr_types::railway::{Device, Notice};
+
+use self::group_call::Call;
+use self::load::Load;
+pub use self::moderation::{FloorOrder, FloorRefusal, FloorView, TalkNumber, TalkView};
+pub use self::oversight::{CallView, GuestState, GuestView};
+pub use self::private::PartyRefusal;
+use self::remote::Requests;
+pub use self::remote::{Progress, RequestNumber};
+use crate::media::CodecJob;
+
+/// A command with its destination.
+#[derive(Debug)]
+pub struct Order {
+    pub link: LinkId,
+    pub group: GroupId,
+    pub command: Command,
+}
+
+/// Everything that the core has to say, for its driver to drain after each input.
+#[derive(Default)]
+pub struct Outbox {
+    pub orders: VecDeque<Order>,
+    /// Each for one leg, whose link says whether it could carry it.
+    pub bulletins: VecDeque<(LinkId, GroupId, Bulletin)>,
+    pub notices: VecDeque<(Device, Notice)>,
+    pub jobs: VecDeque<CodecJob>,
+    pub journal: Journal,
+    pub speech: VecDeque<Speech>,
+}
+
+/// What stands behind the links and decides.
+pub trait Core {
+    fn handle_event(
+        &mut self,
+        now: Instant,
+        leg: (LinkId, GroupId),
+        event: Event,
+        out: &mut Outbox,
+    );
+
+    /// Is offered a bulletin for one user, and returns whether that is somebody of its own. Only
+    /// a simulator has such people.
+    fn keep_letter(
+        &mut self,
+        _now: Instant,
+        _to: &Talker,
+        _it: &Bulletin,
+        _out: &mut Outbox,
+    ) -> bool {
+        false
+    }
+
+    /// Whether the call on a group or line is an emergency.
+    fn has_emergency(&self, _group: GroupId) -> bool {
+        false
+    }
+
+    /// Takes back a job that a codec worker has run.
+    fn handle_job(&mut self, _now: Instant, _job: CodecJob, _out: &mut Outbox) {}
+
+    fn handle_timeout(&mut self, now: Instant, out: &mut Outbox);
+
+    fn next_deadline(&self) -> Option<Instant>;
+
+    /// Releases every call and refuses new ones.
+    fn shut_down(&mut self, now: Instant, out: &mut Outbox);
+}
+
+/// What a call needs from its surroundings while it handles one input.
+struct Context<'a> {
+    now: Instant,
+    config: &'a Config,
+    out: &'a mut Outbox,
+    /// Set when a channel or zone was freed or is newly wanted, or a call changed rank.
+    contested: bool,
+    /// The groups whose calls must be looked at again before the input is done with.
+    touched: Vec<GroupId>,
+}
+
+impl<'a> Context<'a> {
+    fn new(now: Instant, config: &'a Config, out: &'a mut Outbox) -> Self {
+        Self { now, config, out, contested: false, touched: Vec::new() }
+    }
+}
+
+/// Every call of the gateway.
+pub struct Switch {
+    config: Arc<Config>,
+    codecs: Codecs,
+    calls: BTreeMap<GroupId, Call>,
+    deadlines: Deadlines<GroupId>,
+    load: Load,
+    /// For each line, the group of the call that it belongs to.
+    hosts: BTreeMap<GroupId, GroupId>,
+    lines: LineNumbers,
+    requests: Requests,
+    last_call: CallId,
+    closed: bool,
+}
+
+impl Switch {
+    pub fn new(config: Arc<Config>, codecs: Codecs) -> Self {
+        let (calls, deadlines, hosts, lines, requests, load) = Default::default();
+        let last_call = CallId(0);
+        Self {
+            config,
+            codecs,
+            calls,
+            deadlines,
+            hosts,
+            lines,
+            requests,
+            load,
+            last_call,
+            closed: false,
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.calls.is_empty() && self.deadlines.next().is_none()
+    }
+
+    /// Lets each change have its consequences: a call that ends frees a channel, which resumes
+    /// another, which may stop a third. It ends, because a call only ever stops lower ones.
+    fn settle(&mut self, cx: &mut Context) {
+        loop {
+            if std::mem::take(&mut cx.contested) {
+                admission::review(&mut self.calls, self.load.capacity, cx);
+            }
+            let Some(group) = cx.touched.pop() else { return };
+            let Some(call) = self.calls.get_mut(&group) else { continue };
+            call.advance(cx);
+            self.tend_guests(group, cx);
+            let Some(call) = self.calls.get(&group) else { continue };
+            if call.is_over() {
+                self.hosts.retain(|_, host| *host != group);
+                self.calls.remove(&group);
+                self.deadlines.set(group, None);
+            } else {
+                self.deadlines.set(group, call.next_deadline(cx.config));
+            }
+        }
+    }
+}
+
+impl Core for Switch {
+    fn handle_event(
+        &mut self,
+        now: Instant,
+        (link, group): (LinkId, GroupId),
+        event: Event,
+        out: &mut Outbox,
+    ) {
+        let config = self.config.clone();
+        let mut cx = Context::new(now, &config, out);
+        if group.is_line() {
+            self.handle_line((link, group), event, &mut cx);
+            return self.settle(&mut cx);
+        }
+        let is_barred = match &event {
+            Event::Offered(Offer { caller, sign, .. }) if !self.calls.contains_key(&group) => {
+                barring::turn_away((link, group), caller.as_ref(), [*sign, None], &mut cx)
+            }
+            Event::Bulletin(Bulletin { from, content, .. }) if !content.is_alert() => {
+                barring::turn_away((link, group), from.as_ref(), [None; 2], &mut cx)
+            }
+            _ => false,
+        };
+        let mut answer = |command| cx.out.orders.push_back(Order { link, group, command });
+        match (self.calls.get_mut(&group), event) {
+            (_, Event::Offered(_)) if is_barred => answer(Command::Release(Cause::Barred)),
+            _ if is_barred => {}
+            (_, Event::Bulletin(bulletin)) => {
+                let record = cx.out.journal.record(now, Kind::MessageReceived, &bulletin.content);
+                record.group(group).link(link).talker(bulletin.from.as_ref());
+                let others = config.group(group).legs.iter().filter(|leg| leg.link != link);
+                cx.out.bulletins.extend(others.map(|leg| (leg.link, group, bulletin.clone())));
+            }
+            (Some(call), event) => call.handle(link, event, &mut cx),
+            (None, Event::Offered(_)) if self.closed => answer(Command::Release(Cause::Shutdown)),
+            (None, Event::Offered(offer)) => {
+                self.last_call.0 += 1;
+                let call = Call::new(self.last_call, group, offer, self.codecs.clone(), &mut cx);
+                self.calls.insert(group, call);
+            }
+            (None, Event::TalkRequested(TalkRequest { talk, .. })) => {
+                answer(Command::Floor { talk, verdict: Verdict::Denied(Denial::NoResources) });
+            }
+            // The rest crossed the command that released the call.
+            (None, _) => {}
+        }
+        cx.touched.push(group);
+        self.settle(&mut cx);
+    }
+
+    fn has_emergency(&self, group: GroupId) -> bool {
+        let call = self.calls.get(self.hosts.get(&group).unwrap_or(&group));
+        call.is_some_and(|call| self.config.call_table[call.call_type].is_emergency())
+    }
+
+    fn handle_job(&mut self, now: Instant, job: CodecJob, out: &mut Outbox) {
+        let config = self.config.clone();
+        let mut cx = Context::new(now, &config, out);
+        self.load.take_job(job.ticket.issued, &mut self.calls, &mut cx);
+        if let Some(call) = self.calls.get_mut(&job.ticket.group) {
+            cx.touched.push(job.ticket.group);
+            call.handle_job(job);
+        }
+        self.settle(&mut cx);
+    }
+
+    fn handle_timeout(&mut self, now: Instant, out: &mut Outbox) {
+        let config = self.config.clone();
+        let mut cx = Context::new(now, &config, out);
+        cx.touched.extend(std::iter::from_fn(|| self.deadlines.pop_due(now)));
+        self.load.handle_timeout(self.calls.len(), &mut cx);
+        self.expire_requests(&mut cx);
+        self.settle(&mut cx);
+    }
+
+    fn next_deadline(&self) -> Option<Instant> {
+        earliest([self.deadlines.next(), self.requests.next_deadline(), self.load.grows_at])
+    }
+
+    fn shut_down(&mut self, now: Instant, out: &mut Outbox) {
+        self.closed = true;
+        (self.deadlines, self.hosts, self.requests) = Default::default();
+        let mut cx = Context::new(now, &self.config, out);
+        for mut call in std::mem::take(&mut self.calls).into_values() {
+            call.release(Cause::Shutdown, &mut cx);
+        }
+    }
+}

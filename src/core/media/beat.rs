@@ -1,0 +1,102 @@
+//! One step of a spurt, still coded: a lone talker's frame, or a share of each voice in a mix.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use codecs::{Codec, Frame, Level};
+use lmr_types::call::{Duplex, PartyId, Reception, SpurtId};
+
+/// The step of a mix. Every codec but ACELP has frames of this length.
+pub const MIXED_BEAT: Duration = Duration::from_millis(20);
+
+/// Whose voice something is.
+pub struct Source {
+    pub spurt: SpurtId,
+    pub party: PartyId,
+    pub duplex: Duplex,
+    /// As it stands before the first frame.
+    pub level: Level,
+}
+
+/// What one voice brings to one beat.
+#[derive(Clone)]
+pub enum Intake {
+    Frame(Frame),
+    /// A frame that was lost on its way here.
+    Lost(Codec),
+    /// The rest of earlier frames that were longer than a beat.
+    Remainder,
+    /// The talker is silent, or late.
+    Nothing,
+}
+
+impl Intake {
+    pub fn of(frame: Option<Frame>, codec: Codec) -> Self {
+        frame.map_or(Self::Lost(codec), Self::Frame)
+    }
+
+    pub fn frame(&self) -> Option<&Frame> {
+        if let Self::Frame(frame) = self { Some(frame) } else { None }
+    }
+
+    pub fn codec(&self) -> Option<Codec> {
+        match self {
+            Self::Frame(frame) => Some(frame.codec()),
+            Self::Lost(codec) => Some(*codec),
+            Self::Remainder | Self::Nothing => None,
+        }
+    }
+
+    pub fn is_dtx(&self) -> bool {
+        self.frame().is_some_and(Frame::is_dtx)
+    }
+}
+
+#[derive(Clone)]
+pub struct Part {
+    pub source: Arc<Source>,
+    pub emergency: bool,
+    pub intake: Intake,
+}
+
+#[derive(Clone)]
+pub enum Beat {
+    Solo(Part),
+    /// One part for everybody in the mix, also for those who have nothing to say just now.
+    Mixed(Vec<Part>),
+}
+
+impl Beat {
+    pub fn parts(&self) -> &[Part] {
+        match self {
+            Self::Solo(part) => std::slice::from_ref(part),
+            Self::Mixed(parts) => parts,
+        }
+    }
+
+    pub fn duration(&self) -> Duration {
+        match self {
+            Self::Solo(part) => part.intake.codec().map_or(MIXED_BEAT, Codec::frame_duration),
+            Self::Mixed(_) => MIXED_BEAT,
+        }
+    }
+
+    pub fn includes(&self, party: PartyId) -> bool {
+        self.parts().iter().any(|part| part.source.party == party)
+    }
+
+    /// What there is for `listener` to hear.
+    pub fn audible_to(&self, listener: PartyId) -> impl Iterator<Item = &Intake> {
+        let others = self.parts().iter().filter(move |part| part.source.party != listener);
+        others.map(|part| &part.intake).filter(|intake| !matches!(intake, Intake::Nothing))
+    }
+
+    /// The talker's own bits, if `listener` hears only one voice in this beat and takes its codec.
+    pub fn untouched(&self, listener: PartyId, reception: Reception) -> Option<&Intake> {
+        let mut audible = self.audible_to(listener);
+        let only = audible.next().filter(|_| audible.next().is_none())?;
+        let codec = reception.format.codec();
+        let fits = only.codec() == Some(codec) && codec.frame_duration() == self.duration();
+        (fits && only.frame().is_none_or(|frame| reception.takes(frame))).then_some(only)
+    }
+}

@@ -1,0 +1,166 @@
+//! Lines up the frames of several talkers into beats.
+//!
+//! A beat is made as soon as everybody has something for it. Without somebody it is made a little
+//! later, and in real time; what that talker sends afterwards follows in order, so lateness costs a
+//! gap in one voice and never a word.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::Duration;
+
+use codecs::{Codec, Frame};
+use lmr_types::call::{Duplex, PartyId, SpurtId, SpurtInfo};
+use lmr_types::clock::Instant;
+
+use super::beat::{Beat, Intake, MIXED_BEAT, Part, Source};
+
+/// How long a frame waits for those of the other talkers.
+const PATIENCE: Duration = Duration::from_millis(40);
+
+/// The most that one packet may carry, and so the most that a mix runs ahead of real time.
+const LONGEST_PACKET: Duration = Duration::from_millis(240);
+
+/// A talker who has sent nothing for this long is silent, not late, and is not waited for.
+const SILENT: Duration = Duration::from_millis(300);
+
+/// A voice that has this many beats of pause waiting lags, and catches up by leaving out the rest.
+const SHORTEST_PAUSE: usize = 10;
+
+/// Ten seconds. Only a flood, or a home that is very slow to grant, leaves this many waiting.
+const MOST_WAITING: usize = 500;
+
+pub struct Voice {
+    pub info: SpurtInfo,
+    pub source: Arc<Source>,
+    codec: Option<Codec>,
+    waiting: VecDeque<(Instant, Intake)>,
+    /// By how much its frames so far are longer than the beats that they have been given.
+    surplus: Duration,
+    heard: Option<Instant>,
+    ended: bool,
+}
+
+impl Voice {
+    /// `so_far` is the talker's codec and when they were last heard, if they have begun.
+    pub fn new(info: SpurtInfo, source: Arc<Source>, so_far: Option<(Codec, Instant)>) -> Self {
+        let ((codec, heard), waiting) = (so_far.unzip(), VecDeque::new());
+        Self { info, source, codec, waiting, surplus: Duration::ZERO, heard, ended: false }
+    }
+
+    /// Returns whether there was room for it.
+    pub fn push(&mut self, frame: Option<Frame>, now: Instant) -> bool {
+        self.codec = self.codec.or(frame.as_ref().map(Frame::codec));
+        // A loss before the first frame is nothing that could be concealed.
+        let Some(codec) = self.codec else { return true };
+        if self.waiting.len() >= MOST_WAITING {
+            return false;
+        }
+        self.heard = Some(now);
+        let intake = Intake::of(frame, codec);
+        let pause = self.waiting.iter().rev().take_while(|(_, it)| it.is_dtx()).count();
+        if intake.is_dtx() && pause >= SHORTEST_PAUSE {
+            return true;
+        }
+        self.waiting.push_back((now, intake));
+        self.surplus += codec.frame_duration().saturating_sub(MIXED_BEAT);
+        if self.surplus >= MIXED_BEAT {
+            self.surplus -= MIXED_BEAT;
+            self.waiting.push_back((now, Intake::Remainder));
+        }
+        true
+    }
+
+    /// What still waits is mixed in first.
+    pub fn end(&mut self) {
+        self.ended = true;
+        if let Some(heard) = self.heard.filter(|_| !std::mem::take(&mut self.surplus).is_zero()) {
+            self.waiting.push_back((heard, Intake::Remainder));
+        }
+    }
+
+    /// Ends it at once.
+    pub fn cut(&mut self) {
+        self.ended = true;
+        self.waiting.clear();
+    }
+
+    fn next_part(&mut self) -> Part {
+        let intake = self.waiting.pop_front().map_or(Intake::Nothing, |(_, intake)| intake);
+        Part { source: self.source.clone(), emergency: self.info.emergency, intake }
+    }
+}
+
+pub struct Mix {
+    /// In the order in which they joined.
+    voices: Vec<Voice>,
+    /// When the beats made so far will have been played, in real time.
+    clock: Instant,
+    /// Who should hear whom has to be worked out again.
+    is_changed: bool,
+}
+
+impl Mix {
+    pub fn new(first: Voice) -> Self {
+        Self { voices: vec![first], clock: Instant::ZERO, is_changed: true }
+    }
+
+    pub fn add(&mut self, voice: Voice) {
+        self.voices.push(voice);
+        self.note_change();
+    }
+
+    pub fn note_change(&mut self) {
+        self.is_changed = true;
+    }
+
+    /// Lets go of the voices that are spent. Returns whether anything has changed since last asked.
+    pub fn take_change(&mut self) -> bool {
+        let before = self.voices.len();
+        self.voices.retain(|voice| !(voice.ended && voice.waiting.is_empty()));
+        std::mem::take(&mut self.is_changed) || self.voices.len() < before
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.voices.is_empty()
+    }
+
+    pub fn has_emergency(&self) -> bool {
+        self.voices.iter().any(|voice| voice.info.emergency)
+    }
+
+    pub fn voice(&mut self, id: SpurtId) -> Option<&mut Voice> {
+        self.voices.iter_mut().find(|voice| voice.info.id == id)
+    }
+
+    /// Whether `party` is talking, and cannot hear while it does.
+    pub fn deafens(&self, party: PartyId) -> bool {
+        let mut sources = self.voices.iter().map(|voice| &voice.source);
+        sources.any(|source| source.party == party && source.duplex == Duplex::Half)
+    }
+
+    /// What to tell somebody who hears the `chosen` voices of the spurt `id`, if there are any. It
+    /// goes by the name of an emergency talker, or else of whoever has talked longest.
+    pub fn info(&self, id: SpurtId, chosen: impl Fn(&Source) -> bool) -> Option<SpurtInfo> {
+        let mut heard: Vec<_> = self.voices.iter().filter(|it| chosen(&it.source)).collect();
+        heard.sort_by_key(|voice| !voice.info.emergency);
+        let (lead, others) = heard.split_first()?;
+        let beside = others.iter().map(|voice| voice.info.talker.clone()).collect();
+        Some(SpurtInfo { id, beside, ..lead.info.clone() })
+    }
+
+    /// When the next beat is to be made, if there is anything to make it of.
+    pub fn due(&self) -> Option<Instant> {
+        let oldest = self.voices.iter().filter_map(|voice| Some(voice.waiting.front()?.0)).min()?;
+        let missing = self.voices.iter().filter(|voice| voice.waiting.is_empty() && !voice.ended);
+        Some(match missing.filter_map(|voice| voice.heard).max() {
+            Some(heard) => self.clock.max(oldest + PATIENCE).min(heard + SILENT).max(oldest),
+            None => oldest,
+        })
+    }
+
+    pub fn next_beat(&mut self, now: Instant) -> Option<Beat> {
+        let due = self.due().filter(|&due| due <= now)?;
+        self.clock = (self.clock.max(due) + MIXED_BEAT).min(now + LONGEST_PACKET);
+        Some(Beat::Mixed(self.voices.iter_mut().map(Voice::next_part).collect()))
+    }
+}

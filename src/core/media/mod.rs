@@ -1,0 +1,19 @@
+//! The way of speech through the gateway.
+//!
+//! A link puts packets back in order and hands frames to the core. The call's
+//! [`Relay`] keeps them until every listener has had them, has them transcoded by [`CodecJob`]s
+//! for the listeners who need that, and plays them out at each listener's own pace. While
+//! several talk, each listener gets a [`mix`] of all but itself.
+
+mod beat;
+mod job;
+mod mix;
+mod pauses;
+mod relay;
+mod share;
+mod sound;
+mod spurt;
+
+pub use self::job::{CodecJob, JobTicket};
+pub use self::relay::{Output, Relay};
+pub use self::share::Delivery;

@@ -1,0 +1,106 @@
+//! Several talkers at once.
+//!
+//! The first talker's spurt carries on as the mix, so its listeners hear no seam. Each later
+//! talker is a *guest* in it, whose own spurt is left only to the group's home: for the home a
+//! spurt is a request for the floor, and it is never sent a mix.
+
+use lmr_types::call::{Playback, SpurtId};
+use lmr_types::clock::Instant;
+
+use super::{Listener, Output, Relay, find};
+use crate::media::beat::Source;
+use crate::media::mix::Voice;
+use crate::media::share::Share;
+use crate::media::spurt::Spurt;
+
+impl Relay {
+    /// Has a spurt that nobody but the home has heard yet go out together with `beside`.
+    pub fn mix_in(&mut self, id: SpurtId, beside: SpurtId, now: Instant) {
+        let Some(host) = self.spurts.iter_mut().position(|it| it.carries(beside)) else { return };
+        let Some(voice) = find(&mut self.spurts, id).map(Spurt::become_guest) else { return };
+        self.spurts[host].take_guest(voice, now);
+        for listener in self.listeners.iter_mut().filter(|listener| !listener.is_home) {
+            listener.shares.retain(|share| share.spurt != id);
+        }
+    }
+
+    /// Ends one talker's speech at once. What has been mixed with that of others is still played.
+    pub fn cut_voice(&mut self, id: SpurtId, why: &str) {
+        if let Some(voice) = self.voice(id) {
+            voice.cut();
+        }
+        if find(&mut self.spurts, id).is_some_and(|spurt| spurt.mix.is_none()) {
+            self.cut(|spurt| spurt.id == id, why);
+        }
+    }
+
+    pub fn is_mixed(&mut self, id: SpurtId) -> bool {
+        self.voice(id).is_some()
+    }
+
+    pub(super) fn voice(&mut self, id: SpurtId) -> Option<&mut Voice> {
+        self.spurts.iter_mut().find_map(|spurt| spurt.mix.as_mut()?.voice(id))
+    }
+
+    /// Has every mix look again at who hears whom.
+    pub(super) fn note_change(&mut self) {
+        self.spurts.iter_mut().flat_map(|spurt| &mut spurt.mix).for_each(|mix| mix.note_change());
+    }
+
+    /// Makes the beats that are due. Listeners come and go between two beats, as talkers do.
+    pub(super) fn advance_mixes(&mut self, now: Instant) {
+        for spurt in &mut self.spurts {
+            while let Some(mix) = &mut spurt.mix {
+                if mix.take_change() {
+                    spurt.ended = mix.is_empty();
+                    self.outputs.extend(self.listeners.iter_mut().flat_map(|it| it.follow(spurt)));
+                } else if let Some(beat) = mix.next_beat(now) {
+                    spurt.append(beat, now);
+                } else {
+                    break;
+                }
+            }
+        }
+    }
+
+    /// Whether a listener's own talker is on, on a link that cannot hear meanwhile. Whatever it was
+    /// being played is then ended, and the rest held.
+    pub(super) fn hold_while_keyed(&mut self, index: usize) -> bool {
+        let Listener { party: Some(party), is_home: false, shares, .. } =
+            &mut self.listeners[index]
+        else {
+            return false;
+        };
+        let is_keyed = self.spurts.iter().flat_map(|it| &it.mix).any(|mix| mix.deafens(*party));
+        if let Some(seat) = shares.iter().position(|share| share.started).filter(|_| is_keyed)
+            && let Some(spurt) = find(&mut self.spurts, shares[seat].spurt)
+            && !shares[seat].is_over(spurt)
+        {
+            let rest = shares[seat].split_off(spurt);
+            shares.insert(seat + 1, rest);
+        }
+        is_keyed
+    }
+}
+
+impl Listener {
+    /// Keeps a share of a mix open for as long as somebody else is in it. Returns what the listener
+    /// must be told.
+    fn follow(&mut self, spurt: &Spurt) -> Option<Output> {
+        let (id, mix) = (spurt.info.id, spurt.mix.as_ref().filter(|_| !spurt.ended)?);
+        let is_heard = |it: &Source| self.is_not(it.party) && (!self.is_home || it.spurt == id);
+        let info = mix.info(id, is_heard);
+        let open = self.shares.iter_mut().find(|it| it.spurt == id && it.until.is_none());
+        match (open, info) {
+            (None, None) => {}
+            (None, Some(info)) => self.shares.push(Share::told(spurt, info)),
+            (Some(share), None) => share.until = Some(spurt.end()),
+            (Some(share), Some(info)) => {
+                let is_news = std::mem::replace(&mut share.info, info.clone()) != info;
+                let told = self.party.filter(|_| is_news && share.started)?;
+                return Some(Output::Play(told, Playback::Update(info)));
+            }
+        }
+        None
+    }
+}

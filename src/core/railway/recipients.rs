@@ -1,0 +1,331 @@
+//! Who is in an alert: bringing them in, reaching them, and letting them go.
+
+use std::time::Duration;
+
+use gateway_config::MOBILE;
+use lmr_types::clock::Instant;
+use lmr_types::directory::Context;
+use lmr_types::journal::Kind;
+use lmr_types::railway::{AlertId, Notice, PersonId, Receipt};
+use serde::{Deserialize, Serialize};
+
+use super::alerts::Alert;
+use super::criteria::Standing;
+use super::{Cause, Order, Railway};
+
+/// A report is acted on at once. This is for those whom time alone brings into doubt.
+const CHECK: Duration = Duration::from_millis(500);
+
+/// Between two prompts, and between two reports of who is alerted.
+const PROMPT_GAP: Duration = Duration::from_secs(5);
+const REPORT_GAP: Duration = Duration::from_secs(10);
+
+/// Lets a late joiner's call come up before the prompt, and receipts come in before a report.
+const SETTLING: Duration = Duration::from_secs(1);
+
+/// A report names this many of each kind, which is about what a radio's display holds.
+const NAMED: usize = 4;
+
+/// How far an alert has got with one person.
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema, strum::Display,
+)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Reach {
+    /// It waits until they are out of another alert.
+    Held,
+    /// A link has taken it, and has not said that it arrived.
+    Sent,
+    /// Their device or their system has confirmed it.
+    Delivered,
+    /// They cannot be addressed, and hear the alert's call only if they listen to its group.
+    VoiceOnly,
+    /// It is tried again and again.
+    Unreachable,
+}
+
+pub(super) struct Recipient {
+    pub(super) reach: Reach,
+    /// Why they were not reached.
+    pub(super) trouble: String,
+    /// Devices that have not failed this time.
+    hopes: usize,
+    attempts: u32,
+    retry_at: Option<Instant>,
+    /// They have been withdrawn once and alerted again. So that a slow reporter is not thrown in and
+    /// out, they now stay until they are far away.
+    pub(super) is_back: bool,
+}
+
+impl Railway {
+    pub(super) fn notify(&mut self, person: PersonId, notice: &Notice) -> usize {
+        let devices = self.devices(&self.people.talker_of(person));
+        let count = devices.len();
+        self.orders.extend(devices.into_iter().map(|device| Order::Notify(device, notice.clone())));
+        count
+    }
+
+    /// Looks its names up afresh, and goes through all whom it may concern.
+    pub(super) fn review_everybody(&mut self, id: AlertId, cx: &mut Context) {
+        let Some(criteria) = self.alerts.get(&id).map(|alert| alert.wish.criteria.clone()) else {
+            return;
+        };
+        let scope = self.scope_of(&criteria);
+        let mut people = [self.named_by(&criteria, &scope), self.near_to(&scope)].concat();
+        let Some(alert) = self.alerts.get_mut(&id) else { return };
+        people.extend(alert.recipients.keys());
+        (alert.scope, alert.check_at) = (scope, cx.now + CHECK);
+        self.review_all(id, people, cx);
+    }
+
+    fn review_all(&mut self, id: AlertId, mut people: Vec<PersonId>, cx: &mut Context) {
+        people.sort_unstable();
+        people.dedup();
+        people.into_iter().for_each(|person| self.review(id, person, cx));
+    }
+
+    pub(super) fn review_in_every_alert(&mut self, person: PersonId, cx: &mut Context) {
+        self.alert_ids().into_iter().for_each(|id| self.review(id, person, cx));
+    }
+
+    /// Nobody is withdrawn on a guess: it takes a position that is surely outside.
+    fn review(&mut self, id: AlertId, person: PersonId, cx: &mut Context) {
+        let Some(alert) = self.alerts.get(&id) else { return };
+        let is_initiator = |cause: &Cause| matches!(cause, Cause::User(Some(who)) if self.people.find(who) == Some(person));
+        let standing = match alert.causes.iter().any(is_initiator) {
+            true => Standing::Inside,
+            false => self.standing(person, &alert.wish.criteria, &alert.scope, cx.now),
+        };
+        match (alert.recipients.get(&person), standing) {
+            (None, Standing::Inside | Standing::InDoubt) => self.admit(id, person, cx),
+            (Some(recipient), Standing::Close) if recipient.is_back => {}
+            (Some(_), Standing::Close | Standing::Outside) => self.withdraw(id, person, cx),
+            _ => {}
+        }
+    }
+
+    pub(super) fn admit(&mut self, id: AlertId, person: PersonId, cx: &mut Context) {
+        let must_wait = self.must_wait(person);
+        let Some(alert) =
+            self.alerts.get_mut(&id).filter(|it| !it.recipients.contains_key(&person))
+        else {
+            return;
+        };
+        let (reach, is_back) = (Reach::Held, alert.leavers.remove(&person));
+        let recipient = Recipient {
+            reach,
+            trouble: String::new(),
+            hopes: 0,
+            attempts: 0,
+            retry_at: None,
+            is_back,
+        };
+        alert.recipients.insert(person, recipient);
+        if must_wait
+            && !alert.causes.iter().any(
+                |it| matches!(it, Cause::User(Some(who)) if self.people.find(who) == Some(person)),
+            )
+        {
+            return self.note(id, person, "held until their other alert ends", cx);
+        }
+        self.deliver(id, person, cx);
+    }
+
+    fn must_wait(&self, person: PersonId) -> bool {
+        let roles = &self.config.railway.one_alert_at_a_time;
+        let has_role = || {
+            let user = self.people.talker_of(person).user;
+            roles.iter().any(|role| role == user.as_ref().map_or(MOBILE, |it| &it.role))
+        };
+        let is_in =
+            |alert: &Alert| alert.recipients.get(&person).is_some_and(|it| it.reach != Reach::Held);
+        !roles.is_empty() && self.alerts.values().any(is_in) && has_role()
+    }
+
+    fn deliver(&mut self, id: AlertId, person: PersonId, cx: &mut Context) {
+        let Some(alert) = self.alerts.get_mut(&id) else { return };
+        let Some(recipient) = alert.recipients.get_mut(&person) else { return };
+        recipient.reach = Reach::Sent;
+        if alert.wish.prompt || alert.wish.voice {
+            alert.call_at.get_or_insert(alert.quiet_until.0.max(cx.now + SETTLING));
+        }
+        self.note(id, person, "alerted", cx);
+        self.send_again(id, person, cx);
+    }
+
+    /// Goes to every device at once: there is no time to find out which one they have with them.
+    pub(super) fn send_again(&mut self, id: AlertId, person: PersonId, cx: &mut Context) {
+        let is_told = |alert: &&Alert| {
+            alert.recipients.get(&person).is_some_and(|it| it.reach != Reach::Held)
+        };
+        let Some(alert) = self.alerts.get(&id).filter(is_told) else { return };
+        let (receipt, initiator) = (Receipt { alert: id, person }, self.initiator(alert));
+        let notice =
+            Notice::Alert { receipt, group: alert.group, initiator, text: self.headline(alert) };
+        let devices = self.notify(person, &notice);
+        if let Some(recipient) =
+            self.alerts.get_mut(&id).and_then(|it| it.recipients.get_mut(&person))
+        {
+            (recipient.hopes, recipient.retry_at) = (devices, None);
+            recipient.attempts += 1;
+            if recipient.reach == Reach::Delivered {
+                recipient.reach = Reach::Sent;
+            }
+        }
+        if devices == 0 {
+            self.take_outcome(receipt, Err("no link has such users".to_owned()), cx);
+        }
+    }
+
+    /// A link has taken a notice that had failed before.
+    pub fn take_acceptance(&mut self, Receipt { alert: id, person }: Receipt, cx: &mut Context) {
+        let recipient = self.alerts.get_mut(&id).and_then(|it| it.recipients.get_mut(&person));
+        if let Some(recipient) =
+            recipient.filter(|it| matches!(it.reach, Reach::Unreachable | Reach::VoiceOnly))
+        {
+            recipient.reach = Reach::Sent;
+            self.note(id, person, "alerted again", cx);
+        }
+    }
+
+    pub(super) fn take_outcome(
+        &mut self,
+        Receipt { alert: id, person }: Receipt,
+        outcome: Result<(), String>,
+        cx: &mut Context,
+    ) {
+        let devices = self.devices(&self.people.talker_of(person));
+        let Some(alert) = self.alerts.get_mut(&id) else { return };
+        let legs = alert.group.map_or(&[][..], |group| &self.config.group(group).legs);
+        let is_on_air = devices.iter().any(|it| {
+            self.config.link(it.link).kind.is_radio() && legs.iter().any(|leg| leg.link == it.link)
+        });
+        let is_open = |it: &&mut Recipient| !matches!(it.reach, Reach::Held | Reach::Delivered);
+        let Some(recipient) = alert.recipients.get_mut(&person).filter(is_open) else { return };
+        let Err(why) = outcome else {
+            (recipient.reach, recipient.retry_at) = (Reach::Delivered, None);
+            recipient.trouble.clear();
+            return self.note(id, person, "delivered", cx);
+        };
+        recipient.hopes = recipient.hopes.saturating_sub(1);
+        if recipient.hopes > 0 {
+            return;
+        }
+        let (reach, words) = match is_on_air && (alert.wish.prompt || alert.wish.voice) {
+            true => (Reach::VoiceOnly, "only by voice, if they listen to its group"),
+            false => (Reach::Unreachable, "not reached"),
+        };
+        recipient.retry_at = Some(cx.now + Duration::from_secs(1 << recipient.attempts.min(6)));
+        recipient.trouble = why.clone();
+        if std::mem::replace(&mut recipient.reach, reach) != reach {
+            self.note(id, person, &format!("{words}: {why}"), cx);
+        }
+    }
+
+    fn withdraw(&mut self, id: AlertId, person: PersonId, cx: &mut Context) {
+        self.note(id, person, "withdrawn: they no longer meet its conditions", cx);
+        let Some(mut alert) = self.alerts.remove(&id) else { return };
+        if let Some(recipient) = alert.recipients.remove(&person) {
+            alert.leavers.insert(person);
+            self.see_off(&alert, person, &recipient, "no longer concerns you", cx);
+        }
+        self.alerts.insert(id, alert);
+    }
+
+    /// Tells somebody that they are out of `alert`, and gives them the next that waits for them.
+    pub(super) fn see_off(
+        &mut self,
+        alert: &Alert,
+        person: PersonId,
+        recipient: &Recipient,
+        fate: &str,
+        cx: &mut Context,
+    ) {
+        if recipient.reach != Reach::Held {
+            let (group, initiator) = (alert.group, self.initiator(alert));
+            self.notify(
+                person,
+                &Notice::Withdrawn { group, initiator, text: format!("Alert {} {fate}", alert.id) },
+            );
+        }
+        let waits =
+            |it: &&Alert| it.recipients.get(&person).is_some_and(|it| it.reach == Reach::Held);
+        if let Some(next) =
+            self.alerts.values().find(waits).map(|it| it.id).filter(|_| !self.must_wait(person))
+        {
+            self.deliver(next, person, cx);
+        }
+    }
+
+    /// Puts a change on record, and has the initiator and the controllers told.
+    fn note(&mut self, id: AlertId, person: PersonId, what: &str, cx: &mut Context) {
+        let Some(alert) = self.alerts.get_mut(&id) else { return };
+        let is_missed = what.starts_with("not reached");
+        let kind = if is_missed { Kind::AlertUndelivered } else { Kind::AlertRecipient };
+        alert.record(cx, kind, what).alarm(is_missed).talker = Some(self.people.talker_of(person));
+        alert.report_at.get_or_insert(alert.quiet_until.1.max(cx.now + SETTLING));
+    }
+
+    /// Does whatever is due.
+    pub(super) fn tend(&mut self, id: AlertId, cx: &mut Context) {
+        let now = cx.now;
+        if let Some(alert) = self.alerts.get(&id).filter(|alert| alert.check_at <= now) {
+            let failed =
+                alert.recipients.iter().filter(|(_, it)| it.retry_at.is_some_and(|at| at <= now));
+            let failed: Vec<_> = failed.map(|(&person, _)| person).collect();
+            let mut near = self.near_to(&alert.scope);
+            near.retain(|person| !alert.recipients.contains_key(person));
+            self.review_all(id, near, cx);
+            failed.into_iter().for_each(|person| self.send_again(id, person, cx));
+            self.alerts.entry(id).and_modify(|alert| alert.check_at = now + CHECK);
+        }
+        let Some(alert) = self.alerts.get_mut(&id) else { return };
+        if alert.call_at.take_if(|at| *at <= now).is_some() {
+            alert.quiet_until.0 = now + PROMPT_GAP;
+            let (prompt, stays) = (alert.wish.prompt, alert.wish.voice);
+            self.orders.extend(alert.group.filter(|_| prompt || stays).map(|group| Order::Call {
+                group,
+                prompt,
+                stays,
+            }));
+        }
+        if alert.report_at.take_if(|at| *at <= now).is_some() {
+            alert.quiet_until.1 = now + REPORT_GAP;
+            self.report_membership(id);
+        }
+    }
+
+    fn report_membership(&mut self, id: AlertId) {
+        let Some(alert) = self.alerts.get(&id) else { return };
+        let list = |title: &str, of: &[Reach]| {
+            let mut people = alert.recipients.iter().filter(|(_, it)| of.contains(&it.reach));
+            let names: Vec<_> = people
+                .by_ref()
+                .take(NAMED)
+                .map(|(&it, _)| self.people.talker_of(it).short_name())
+                .collect();
+            let more = Some(people.count()).filter(|&it| it > 0).map(|count| format!(" +{count}"));
+            (!names.is_empty())
+                .then(|| format!(" {title}: {}{}.", names.join(", "), more.unwrap_or_default()))
+        };
+        // A short display loses the end, so the trouble comes first.
+        let lists = [
+            list("Not reached", &[Reach::Unreachable]),
+            list("Voice only", &[Reach::VoiceOnly]),
+            list("Held", &[Reach::Held]),
+            list("Alerted", &[Reach::Sent, Reach::Delivered]),
+        ];
+        let lists: String = lists.into_iter().flatten().collect();
+        let lists = if lists.is_empty() { " Nobody is alerted yet." } else { &lists };
+        let notice =
+            Notice::Text(format!("Alert {id} from {}.{lists}", self.initiator_name(alert)));
+        let initiators = alert.causes.iter().filter_map(|it| {
+            if let Cause::User(who) = it { self.people.find(who.as_ref()?) } else { None }
+        });
+        let mut told: Vec<_> = initiators.chain(self.people.controllers.iter().copied()).collect();
+        told.sort_unstable();
+        told.dedup();
+        told.into_iter().for_each(|person| _ = self.notify(person, &notice));
+    }
+}
