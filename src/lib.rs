@@ -8,8 +8,6 @@
 mod cli;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
-mod gateway;
-mod link;
 mod manage;
 mod runtime;
 mod sim;

@@ -6,9 +6,9 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use codecs::Codecs;
+use lmr_capture::reader::Capture;
 
 use super::{codebooks, create_folder, print, protect_inputs, write_file};
-use crate::trace::capture::Capture;
 use crate::trace::inspect::{CodecChoice, Findings, Options};
 use crate::trace::report::Report;
 

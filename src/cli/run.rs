@@ -111,7 +111,7 @@ async fn serve(mut site: Site, loader: Loader, logger: Logger) -> Result<()> {
     let config = Arc::new(config.with_own_link());
     let switch = Switch::new(config.clone(), codecs.clone());
     // The sockets come first, so that a second gateway on the same file never touches the records.
-    let mut host = Host::bind(config.clone(), switch, crate::link::build)?;
+    let mut host = Host::bind(config.clone(), switch, lmr_links::build)?;
     let (crier, events) = Crier::new(logger);
     let reporter = crier.clone();
     let records = Records::start(&config, codecs, move |event| reporter.tell(event));

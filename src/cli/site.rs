@@ -12,11 +12,11 @@ use codecs::Codecs;
 use gateway_config::{
     BrewRole, BrewServer, Config, Group, LinkKind, Problems, Report, Secrets, TlsTrust, Url,
 };
+use lmr_link::Words;
 use lmr_types::journal::Kind;
 use strum::IntoEnumIterator;
 
 use super::codebooks;
-use crate::link::Words;
 pub(super) use crate::manage::service::Site;
 use crate::runtime::tls;
 

@@ -11,13 +11,13 @@ use std::time::Duration;
 use bytes::Bytes;
 use codecs::{Pcm, SampleRate};
 use gateway_config::{Config, GroupId, LinkId};
+use lmr_engine::Input;
+use lmr_link::{Announcement, Words};
 use lmr_types::clock::Instant;
 use lmr_types::net::{Packet, Transport};
 use lmr_types::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
 use strum::VariantArray;
 
-use crate::gateway::Input;
-use crate::link::{Announcement, Words};
 use crate::sim::network::Network;
 use crate::sim::plumbing::Owner;
 use crate::sim::stand_in_codecs;

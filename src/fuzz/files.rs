@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
 use gateway_config::{Config, Secrets};
+use lmr_capture::reader::Capture;
 use tempfile::TempDir;
 
 use super::conversation::{self, Partner};
 use crate::manage::keeper;
 use crate::sim::stand_in_codecs;
-use crate::trace::capture::Capture;
 use crate::trace::expect::{self, Expectations};
 use crate::trace::inspect::{Findings, Options};
 use crate::trace::replay::{Impairment, Plan, Replay, Source};

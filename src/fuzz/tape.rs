@@ -8,12 +8,12 @@ use std::path::PathBuf;
 use std::sync::LazyLock;
 
 use gateway_config::{Config, Link, LinkKind};
+use lmr_engine::Input;
 use lmr_types::clock::Instant;
 use lmr_types::journal::{Kind, Record};
 use lmr_types::pipe::{Endpoint, PipeEvent};
 
 use super::conversation::{Partner, Step};
-use crate::gateway::Input;
 use crate::sim::plumbing::{Owner, Plumbing};
 
 static CORPUS: LazyLock<Option<PathBuf>> =
@@ -46,7 +46,7 @@ fn partner_of(link: &Link) -> Option<Partner> {
         LinkKind::SipAudio(_) => Partner::SipAudio,
         LinkKind::V24(_) => Partner::V24,
         LinkKind::Pei(_) => Partner::Pei,
-        LinkKind::Brew(_) if crate::trace::tap::is_server(link) => Partner::BrewCell,
+        LinkKind::Brew(_) if lmr_capture::tap::is_server(link) => Partner::BrewCell,
         LinkKind::Brew(_) => Partner::BrewCore,
         LinkKind::None => return None,
     })

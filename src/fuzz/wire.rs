@@ -4,6 +4,9 @@ use std::fmt::Debug;
 
 use bytes::{Bytes, BytesMut};
 use codecs::amr_wb::{self, Packing};
+use lmr_mcptt::floor::message::FloorMessage;
+use lmr_mcptt::info::Info;
+use lmr_mcptt::mcdata::Envelope;
 use lmr_sip::digest::{self, Answers, Claim};
 use lmr_sip::{Framer, Message, Method};
 use lmr_types::net::{Packet, Transport};
@@ -11,11 +14,6 @@ use lmr_wire::rtp::RtpPacket;
 use lmr_wire::srtp::Crypto;
 use lmr_wire::tetra::{lip, sds};
 use tokio_util::codec::Decoder;
-
-use crate::link::mcptt::floor::message::FloorMessage;
-use crate::link::mcptt::info::Info;
-use crate::link::mcptt::mcdata::Envelope;
-use crate::link::{brew, pei, v24};
 
 pub(super) fn sip(input: &[u8]) {
     let (payload, address) = (Bytes::copy_from_slice(input), ([127, 0, 0, 1], 5060).into());
@@ -55,7 +53,7 @@ pub(super) fn packets(input: &[u8]) {
     if let Ok(it) = lmr_wire::brew::message::Message::parse(input) {
         drop(it.to_bytes());
     }
-    drop(v24::record::Record::parse(input).map(|it| it.to_bytes()));
+    drop(lmr_v24::record::Record::parse(input).map(|it| it.to_bytes()));
     drop(sds::Sds::parse(input));
     let _ = lip::Report::parse(input).map(|it| (it.fix(), it.is_emergency()));
     let _ = Crypto::parse(&String::from_utf8_lossy(input));
@@ -64,11 +62,11 @@ pub(super) fn packets(input: &[u8]) {
 /// A stream reads the same whole as in pieces.
 pub(super) fn streams(input: &[u8]) {
     in_any_pieces(input, |pieces| {
-        let mut parser = pei::parser::Parser::default();
+        let mut parser = lmr_pei::parser::Parser::default();
         pieces.flat_map(|piece| parser.push(piece)).collect()
     });
     in_any_pieces(input, |pieces| {
-        let (mut deframer, mut frames) = (v24::host::Deframer::default(), Vec::new());
+        let (mut deframer, mut frames) = (lmr_v24::host::Deframer::default(), Vec::new());
         for piece in pieces {
             deframer.push(piece);
             frames.extend(std::iter::from_fn(|| deframer.pop()));
@@ -91,8 +89,9 @@ pub(super) fn streams(input: &[u8]) {
         });
         messages
     });
-    let _ = brew::http::request(input).map(|it| it.map(|it| brew::http::switching_protocols(&it)));
-    let _ = brew::http::response(input);
+    let _ = lmr_brew::http::request(input)
+        .map(|it| it.map(|it| lmr_brew::http::switching_protocols(&it)));
+    let _ = lmr_brew::http::response(input);
 }
 
 fn in_any_pieces<T: PartialEq + Debug>(input: &[u8], read: fn(std::slice::Chunks<u8>) -> Vec<T>) {

@@ -8,6 +8,7 @@ use gateway_config::{Config, Link, LinkId, LinkKind};
 use jiff::Timestamp;
 use lmr_core::call::{CallView, Switch};
 use lmr_core::railway::Railway;
+use lmr_link::{Announcement, Words};
 use lmr_types::call::CallId;
 use lmr_types::clock::Instant;
 use lmr_types::directory::Context;
@@ -23,9 +24,7 @@ use super::metrics::Metrics;
 use super::parties::PartyStatus;
 use super::reload::Loader;
 use super::status::{Alarm, CallStatus, LegStatus, LinkState, LinkStatus, Status};
-use crate::link::{Announcement, Words};
 use crate::runtime::{Errand, Host};
-use crate::sim::clips::TEST;
 
 /// A gateway that takes longer than this to get to an errand is not well.
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -266,7 +265,7 @@ impl Control {
             }
             None => group.call_type,
         };
-        let words = tokio::task::spawn_blocking(|| Words::of(&TEST.sound()));
+        let words = tokio::task::spawn_blocking(Words::test_call);
         let words = words.await.or(Err(Refusal::Unavailable))?;
         let talker = TESTER.parse().ok().map(|uri| Identity::Mcptt(uri).into());
         let words = Announcement { group: group.id, call_type, talker, words, stays: false };

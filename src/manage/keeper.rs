@@ -8,12 +8,12 @@ use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use jiff::Timestamp;
+use lmr_engine::Memory;
 use lmr_types::journal::Kind;
 use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
 
 use super::event::Event;
-use crate::gateway::Memory;
 
 const FILE: &str = "railway.json";
 

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
 use lmr_core::railway::Saved;
+use lmr_engine::Memory;
 use lmr_types::journal::Kind;
 use tokio::sync::broadcast::Receiver;
 use tokio::sync::broadcast::error::RecvError;
@@ -12,7 +13,6 @@ use tokio::time::{Instant, sleep, timeout_at};
 
 use super::control::{Control, Refusal};
 use super::event::Event;
-use crate::gateway::Memory;
 
 /// Between two copies. A crash can lose this much, and the time that a write takes.
 const PAUSE: Duration = Duration::from_millis(100);

@@ -4,12 +4,12 @@ use std::fmt;
 
 use gateway_config::{CallTypeId, Config, LinkId, LinkKind};
 use lmr_core::call::{GuestState, GuestView, PartyRefusal, Progress, RequestNumber, Switch};
+use lmr_engine::Gateway;
 use lmr_types::call::{CallId, Called, Callee, Goal, Request};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::control::{Control, Refusal};
-use crate::gateway::Gateway;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub(crate) struct PartyStatus {

@@ -5,13 +5,13 @@ use std::sync::Arc;
 use codecs::Codecs;
 use gateway_config::{Changes, Config};
 use lmr_core::call::Switch;
+use lmr_link::Words;
 use lmr_types::clock::Instant;
 use lmr_types::journal::Kind;
 
 use super::control::{Control, Refusal};
 use super::event::Event;
 use super::systemd;
-use crate::link::Words;
 use crate::runtime::Host;
 
 /// A configuration together with what it needs from this machine.

@@ -24,6 +24,7 @@ use std::time::Duration;
 
 use gateway_config::Config;
 use lmr_core::call::Core;
+use lmr_engine::{BuildLink, Gateway, Input, Output};
 use lmr_types::call::Speech;
 use lmr_types::clock::Instant;
 use lmr_types::journal::{Discard, Record};
@@ -38,7 +39,6 @@ use self::pipes::Pipes;
 use self::tcp::Tcp;
 use self::udp::Udp;
 use self::workers::Workers;
-use crate::gateway::{BuildLink, Gateway, Input, Output};
 
 /// Entries in each of the queues into the gateway's task.
 const QUEUE: usize = 1024;

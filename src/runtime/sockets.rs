@@ -6,13 +6,13 @@ use std::sync::Arc;
 
 use gateway_config::{Config, LinkId, SipLink};
 use lmr_core::call::Core;
+use lmr_engine::Input;
 use lmr_types::journal::{Discard, Kind};
 use tokio::net::{TcpListener, UdpSocket};
 
 use super::tcp::{self, Door, Security};
 use super::tls::Mutual;
 use super::{Host, StartError, udp};
-use crate::gateway::Input;
 
 /// All that can fail about one listening address, done and not yet in use.
 struct Prepared {

@@ -29,7 +29,7 @@ fn config(links: &[(SocketAddr, &str)]) -> Arc<Config> {
 }
 
 fn bind(config: Arc<Config>) -> Host<Switch> {
-    Host::bind(config.clone(), Switch::new(config, Codecs::default()), crate::link::build).unwrap()
+    Host::bind(config.clone(), Switch::new(config, Codecs::default()), lmr_links::build).unwrap()
 }
 
 /// Whether somebody has the address for UDP, and for TCP.

@@ -8,6 +8,7 @@ use std::sync::{Arc, mpsc as std_mpsc};
 
 use bytes::Bytes;
 use gateway_config::Dscp;
+use lmr_link::Sockets;
 use lmr_types::net::{Packet, Transport};
 use lmr_wire::srtp::MasterKey;
 use ring::rand::{SecureRandom, SystemRandom};
@@ -17,7 +18,6 @@ use tokio::sync::mpsc;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::dscp::mark;
-use crate::link::Sockets;
 
 const LARGEST_SIP: usize = 65_535;
 

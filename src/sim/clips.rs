@@ -22,12 +22,6 @@ pub(crate) const EMERGENCY: Clip = Clip {
     stored: include_bytes!("clips/emergency.awb"),
 };
 
-/// Voice `en-gb`.
-pub(crate) const TEST: Clip = Clip {
-    words: "This is a test call from the gateway. No action is needed.",
-    stored: include_bytes!("clips/test.awb"),
-};
-
 impl Clip {
     pub(crate) fn sound(&self) -> Pcm {
         let stored = codecs::file::read_frames(Codec::AmrWb, self.stored)

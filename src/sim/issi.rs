@@ -10,14 +10,13 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use gateway_config::{Address, Config, GroupId, LinkId, SipLink};
+use lmr_issi::IssiLink;
+use lmr_link::{Claim, Io, Link, legs_of};
 use lmr_sip::{Agent, Content, Message, Method, Status};
 use lmr_types::call::{Cause, Command, Departure, Event, Offer, PartyId};
 use lmr_types::clock::{Deadlines, Instant, earliest};
 use lmr_types::journal::Kind;
 use lmr_types::net::{Lookup, Packet};
-
-use crate::link::issi::IssiLink;
-use crate::link::{Claim, Io, Link, legs_of};
 
 /// Tgchhangtime.
 const HANG_TIME: Duration = Duration::from_secs(30);

@@ -24,11 +24,11 @@ use codecs::acelp::Codebooks;
 use codecs::amr_wb::Mode;
 use codecs::{Codecs, Format};
 use gateway_config::{Config, IpRange, LinkId, LinkKind};
+use lmr_link::Link;
 use lmr_types::identity::Identity;
 
 pub(crate) use self::script::{Cue, Heard, Script};
 pub(crate) use self::understudy::{Direction, Understudy};
-use crate::link::{self, Link};
 
 /// A simulated peer has one link.
 const FAR_LINK: LinkId = LinkId(0);
@@ -69,14 +69,14 @@ const RADIO: &str = "1000001";
 pub(crate) fn build_far_link(config: &Config, id: LinkId, seed: u64) -> Box<dyn Link> {
     match &config.link(id).kind {
         LinkKind::Mcptt(settings) => {
-            Box::new(link::mcptt::McpttLink::as_server(config, id, settings, seed))
+            Box::new(lmr_mcptt::McpttLink::as_server(config, id, settings, seed))
         }
         LinkKind::Pei(settings) => Box::new(pei::Radio::new(config, id, settings, seed)),
         LinkKind::Issi(settings) => Box::new(issi::Rfss::new(config, id, settings, seed)),
         LinkKind::V24(settings) => Box::new(v24::Station::new(config, id, settings)),
         LinkKind::Brew(settings) => Box::new(brew::far_link(config, id, settings, seed)),
-        LinkKind::SipAudio(_) => Box::new(sip_audio::Switch(link::build(config, id, seed))),
-        _ => link::build(config, id, seed),
+        LinkKind::SipAudio(_) => Box::new(sip_audio::Switch(lmr_links::build(config, id, seed))),
+        _ => lmr_links::build(config, id, seed),
     }
 }
 

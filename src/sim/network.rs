@@ -9,6 +9,8 @@ use std::time::Duration;
 use codecs::Codecs;
 use gateway_config::{Config, Dscp, LinkId};
 use lmr_core::call::{Core, Switch};
+use lmr_engine::{Gateway, Input, Output};
+use lmr_link::Sockets;
 use lmr_types::call::Speech;
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::journal::Record;
@@ -19,8 +21,6 @@ use lmr_wire::srtp::MasterKey;
 use super::plumbing::{Owner, Plumbing};
 use super::worker::Worker;
 use super::{Script, build_far_link, far_end};
-use crate::gateway::{Gateway, Input, Output};
-use crate::link::{self, Sockets};
 
 /// How long a packet takes in fair weather.
 const LATENCY: Duration = Duration::from_millis(1);
@@ -101,7 +101,7 @@ impl<P: Core> Network<P> {
         let mut gateway = Gateway::new(
             config.clone(),
             Switch::new(config.clone(), codecs),
-            link::build,
+            lmr_links::build,
             seed,
             Imaginary::seeded(seed),
         );

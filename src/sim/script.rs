@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use codecs::{Codec, Codecs, Frame};
 use gateway_config::{CallTypeId, Config, GroupId, LinkId};
+use lmr_capture::Recording;
 use lmr_core::call::{Core, Outbox};
 use lmr_types::call::{
     Bulletin, CallInfo, Cause, Command, Departure, Event, Gate, LineEvent, PartyId, Playback,
@@ -17,7 +18,6 @@ use lmr_types::identity::Talker;
 use lmr_types::journal::Kind;
 
 use super::manners::{Manners, order};
-use crate::trace::Recording;
 
 /// Between the last word and hanging up.
 const AFTERTHOUGHT: Duration = Duration::from_millis(300);

@@ -7,13 +7,12 @@ use bytes::Bytes;
 use codecs::Format;
 use codecs::amr_wb::Mode;
 use gateway_config::{AudioCodec, Dial, GroupId, SipAudioLink, SipLink};
+use lmr_link::{Claim, Io, Link};
 use lmr_sip::Message;
 use lmr_types::call::Command;
 use lmr_types::clock::Instant;
 use lmr_types::journal::Discard;
 use lmr_types::net::{Lookup, Packet};
-
-use crate::link::{Claim, Io, Link};
 
 /// The link's payload type for telephone events beside G.711, and the switch's own.
 const LINKS_EVENTS: u8 = 101;

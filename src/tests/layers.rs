@@ -6,7 +6,7 @@ use std::path::Path;
 const IO: [&str; 7] =
     ["tokio", "std::fs", "std::io", "std::thread", "time::Instant", "::now()", "crate::runtime"];
 const PROTOCOLS: [&str; 8] = [
-    "crate::link",
+    "lmr_link",
     "lmr_sip",
     "lmr_wire::rtp",
     "lmr_wire::srtp",

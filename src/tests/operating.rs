@@ -5,11 +5,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use gateway_config::{Config, GroupId, LinkId};
+use lmr_link::{Announcement, Words};
 use lmr_types::journal::Kind;
 
 use super::rig::{CREW, FRMCS, NOTICE, ms};
-use crate::link::{Announcement, Words};
-use crate::sim::clips::TEST;
 use crate::sim::network::Network;
 use crate::sim::stand_in_codecs;
 
@@ -146,7 +145,7 @@ fn a_test_call_is_heard_on_every_leg() {
         let mut network = start(keys, legs, 2, &[]);
         network.run_for(ms(5000));
         let cue = network.cue(FRMCS, ms(0), CREW, "operation", 0);
-        let (call_type, words) = (cue.call_type, Words::of(&TEST.sound()));
+        let (call_type, words) = (cue.call_type, Words::test_call());
         let words = Announcement { group: CREW, call_type, talker: None, words, stays: false };
         network.gateway.announce(network.now, words).unwrap();
         network.run_for(ms(10_000));

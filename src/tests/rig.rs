@@ -8,13 +8,13 @@ use bytes::Bytes;
 use codecs::amr_wb::Mode;
 use codecs::{Format, Frame};
 use gateway_config::{Config, GroupId, LinkId};
+use lmr_engine::Input;
 use lmr_types::clock::Instant;
 use lmr_types::identity::Directory;
 use lmr_types::journal::{Kind, Record};
 use lmr_types::net::{Packet, Transport};
 use lmr_types::pipe::{PipeCommand, PipeId};
 
-use crate::gateway::Input;
 use crate::sim::clips::ANNOUNCEMENT;
 use crate::sim::network::Network;
 use crate::sim::plumbing::Owner;

@@ -135,7 +135,7 @@ fn assemble(folder: &Path) -> Result<(Host<Switch>, [Host<Script>; 2])> {
         let peers = [peer(FRMCS, 30_000..=30_499)?, peer(TETRA, 30_500..=30_999)?];
         let site = Arc::new(site.with_own_link());
         anyhow::Ok((
-            Host::bind(site.clone(), Switch::new(site, stand_in_codecs()), crate::link::build)?,
+            Host::bind(site.clone(), Switch::new(site, stand_in_codecs()), lmr_links::build)?,
             peers,
         ))
     };

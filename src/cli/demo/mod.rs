@@ -218,7 +218,7 @@ fn assemble(site: &Config, announcement: &Cue, emergency: &Cue) -> Result<Cast, 
             gateway: Host::bind(
                 site.clone(),
                 Switch::new(site, Codecs::default()),
-                crate::link::build,
+                lmr_links::build,
             )?,
             mcptt,
             p25,

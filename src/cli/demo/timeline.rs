@@ -4,6 +4,7 @@ use std::io;
 use std::time::{Duration, SystemTime};
 
 use gateway_config::Config;
+use lmr_capture::CaptureWriter;
 use lmr_types::clock::Instant;
 use lmr_types::journal::{Kind, Record};
 use lmr_types::net::Packet;
@@ -11,7 +12,6 @@ use tokio_util::sync::CancellationToken;
 
 use crate::cli::print;
 use crate::runtime::Observer;
-use crate::trace::CaptureWriter;
 
 pub(super) struct Timeline {
     site: Config,

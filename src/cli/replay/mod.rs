@@ -9,10 +9,10 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use lmr_capture::CaptureWriter;
 
 use super::site::Site;
 use super::{create_folder, print, protect_inputs, write_file};
-use crate::trace::CaptureWriter;
 use crate::trace::expect::{self, Check, Expectations};
 use crate::trace::inspect::{Inspector, Options};
 use crate::trace::replay::outcome::Outcome;

@@ -12,6 +12,9 @@ use axum::http::{StatusCode, header};
 use axum::response::sse::{self, KeepAlive, Sse};
 use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, stream};
+use lmr_capture::CaptureWriter;
+use lmr_capture::reader::{Carrier, Datagram};
+use lmr_capture::tap::Tap;
 use lmr_types::journal::Kind;
 use serde::Deserialize;
 use tokio::sync::broadcast::Receiver;
@@ -24,9 +27,6 @@ use super::{State, problem};
 use crate::manage::control::Control;
 use crate::manage::event::Event;
 use crate::manage::herald::Traffic;
-use crate::trace::CaptureWriter;
-use crate::trace::capture::{Carrier, Datagram};
-use crate::trace::tap::Tap;
 
 const LONGEST_CAPTURE: f64 = 86_400.0;
 

@@ -8,8 +8,7 @@ use std::sync::mpsc::{self, SyncSender};
 use std::time::UNIX_EPOCH;
 
 use gateway_config::SerialLog;
-
-use crate::trace::serial_log::{Entry, Happening, header};
+use lmr_capture::serial_log::{Entry, Happening, header};
 
 /// At this size the log becomes `NAME.log.1`, in place of the one before: over an hour of voice.
 const LONGEST: u64 = 32 << 20;

@@ -15,13 +15,13 @@ use std::time::Duration;
 
 use bytes::{Bytes, BytesMut};
 use gateway_config::{Config, Dscp, LinkId, LinkKind};
+use lmr_capture::serial_log::Happening;
 use lmr_types::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::sync::mpsc;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 use self::logbook::Logbook;
-use crate::trace::serial_log::Happening;
 
 /// Writes that may wait for one pipe: many seconds of voice.
 const BACKLOG: usize = 1024;

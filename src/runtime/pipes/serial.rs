@@ -4,12 +4,12 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use gateway_config::SerialPort;
+use lmr_capture::serial_log::Happening;
 use lmr_types::pipe::PipeEvent;
 use serialport::{FlowControl, SerialPort as _, TTYPort};
 use tokio_serial::SerialStream;
 
 use super::{Logbook, Tap};
-use crate::trace::serial_log::Happening;
 
 fn about(path: &Path, error: impl std::fmt::Display) -> io::Error {
     io::Error::other(format!("{}: {error}", path.display()))

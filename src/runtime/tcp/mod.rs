@@ -11,6 +11,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use gateway_config::Dscp;
+use lmr_engine::Input;
 use lmr_types::journal::{Discard, Kind};
 use lmr_types::net::{Lookup, Packet, Transport};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
@@ -20,7 +21,6 @@ use tokio_util::task::AbortOnDropHandle;
 use self::connection::{Opening, Task};
 pub(super) use self::door::{Door, Security};
 use super::dscp::mark;
-use crate::gateway::Input;
 
 /// Beyond this, a new connection takes the place of the oldest that never carried a message, or
 /// else of the one that has been quiet for longest.

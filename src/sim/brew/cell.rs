@@ -7,12 +7,11 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
 use gateway_config::Ssi;
+use lmr_brew::SimulatedCell;
+use lmr_link::Io;
 use lmr_types::clock::Instant;
 use lmr_types::journal::Discard;
 use lmr_wire::brew::message::{Message, Uuid};
-
-use crate::link::Io;
-use crate::link::brew::SimulatedCell;
 
 /// Five multiframes.
 const HANG_TIME: Duration = Duration::from_millis(5100);

@@ -7,9 +7,9 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::time::Duration;
 
 use gateway_config::{Address, BrewLink, BrewRole, BrewServer, Config, LinkId, TlsTrust, Url};
+use lmr_link::Link;
 
 pub(crate) use self::cell::Cell;
-use crate::link::{self, Link};
 
 /// A cell has one carrier, unless the link says otherwise.
 const SLOTS: usize = 3;
@@ -21,8 +21,8 @@ pub(super) fn far_link(
     settings: &BrewLink,
     seed: u64,
 ) -> impl Link + use<> {
-    let link = link::brew::BrewLink::new(config, id, settings, seed);
-    let groups = link::legs_of(config, id).filter_map(|(_, address)| match *address {
+    let link = lmr_brew::BrewLink::new(config, id, settings, seed);
+    let groups = lmr_link::legs_of(config, id).filter_map(|(_, address)| match *address {
         Address::Tetra(gssi) => Some(gssi),
         _ => None,
     });

@@ -1,13 +1,13 @@
 //! How the simulated radio answers its host.
 
 use gateway_config::GroupId;
+use lmr_link::Io;
+use lmr_pei::fields::Fields;
+use lmr_pei::record::{Cause, ErrorCode};
 use lmr_types::journal::Kind;
 
 use super::terminal::Typed;
 use super::{Floor, Radio};
-use crate::link::Io;
-use crate::link::pei::fields::Fields;
-use crate::link::pei::record::{Cause, ErrorCode};
 
 pub(super) const UNSUPPORTED: ErrorCode = ErrorCode(4);
 const OUT_OF_RANGE: ErrorCode = ErrorCode(34);

@@ -12,6 +12,10 @@ use std::time::Duration;
 
 use codecs::Format;
 use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, PeiLink, RadioAudio, Ssi};
+use lmr_link::air::Air;
+use lmr_link::{Io, Link};
+use lmr_pei::audio::{Audio, Sound};
+use lmr_pei::record::{Cause, Instance};
 use lmr_types::call::{Command, PartyId, Playback, Reception, SpurtInfo};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::identity::{Identity, Talker};
@@ -21,10 +25,6 @@ use lmr_types::pipe::{Endpoint, PipeEvent, PipeId};
 use self::commands::Settings;
 use self::short_data::Transfer;
 use self::terminal::Terminal;
-use crate::link::air::Air;
-use crate::link::pei::audio::{Audio, Sound};
-use crate::link::pei::record::{Cause, Instance};
-use crate::link::{self, Io, Link};
 
 /// The radio's identity, unless the link names one.
 const IDENTITY: &str = "1000100";
@@ -81,7 +81,7 @@ pub(crate) struct Radio {
 
 impl Radio {
     pub(crate) fn new(config: &Config, id: LinkId, settings: &PeiLink, seed: u64) -> Self {
-        let groups = link::legs_of(config, id).filter_map(|(group, address)| {
+        let groups = lmr_link::legs_of(config, id).filter_map(|(group, address)| {
             let &Address::Tetra(gssi) = address else { return None };
             let air = Air::new(group.id, Reception::gated(Format::Pcma), NEVER);
             Some((group.id, Group { gssi, air, call_type: group.call_type, pressed: None }))

@@ -5,15 +5,15 @@
 use std::time::Duration;
 
 use gateway_config::GroupId;
+use lmr_link::Io;
+use lmr_link::air::Over;
+use lmr_link::tetra::{TALKER_PRIORITY, sign_of};
+use lmr_pei::record::{Cause, Instance};
 use lmr_types::call::{Departure, Event, Gate};
 use lmr_types::clock::Instant;
 
 use super::short_data::CALL_SIGNALLING;
 use super::{Call, Floor, Radio};
-use crate::link::Io;
-use crate::link::air::Over;
-use crate::link::pei::record::{Cause, Instance};
-use crate::link::tetra::{TALKER_PRIORITY, sign_of};
 
 const HANG_TIME: Duration = Duration::from_secs(5);
 
@@ -125,7 +125,7 @@ impl Radio {
         let table = io.table();
         let pressing = self.groups.iter().filter_map(|(&id, group)| {
             let talker = group.pressed.as_ref()?.1.talker.as_ref();
-            let ssi = talker.and_then(crate::link::tetra::ssi_of).map_or(0, |ssi| ssi.get());
+            let ssi = talker.and_then(lmr_link::tetra::ssi_of).map_or(0, |ssi| ssi.get());
             Some((table[group.call_type].tetra, id, group.gssi, ssi))
         });
         let Some((signs, id, gssi, ssi)) = pressing.rev().max_by_key(|it| it.0.call_priority)

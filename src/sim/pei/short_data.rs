@@ -4,6 +4,9 @@
 use std::time::Duration;
 
 use gateway_config::{GroupId, Ssi};
+use lmr_link::Io;
+use lmr_pei::fields::octets;
+use lmr_pei::record::ErrorCode;
 use lmr_types::call::{Bulletin, BulletinContent, Event};
 use lmr_types::clock::Instant;
 use lmr_types::identity::Identity;
@@ -11,9 +14,6 @@ use lmr_wire::tetra::sds::Sds;
 
 use super::Radio;
 use super::commands::{STATUS_SERVICE, UNSUPPORTED};
-use crate::link::Io;
-use crate::link::pei::fields::octets;
-use crate::link::pei::record::ErrorCode;
 
 /// From a message's `OK` to the report on it.
 const SENDING: Duration = Duration::from_millis(10);

@@ -2,16 +2,15 @@
 
 use std::path::PathBuf;
 
+use lmr_link::Io;
 use lmr_types::clock::Instant;
 use lmr_types::journal::{Discard, Kind};
 use lmr_types::pipe::{Endpoint, PipeEvent, PipeId};
-
-use crate::link::Io;
-use crate::link::v24::Line;
-use crate::link::v24::host::{Deframer, HostFrame};
-use crate::link::v24::record::Record;
-use crate::link::v24::signalling::Signal;
-use crate::link::v24::words::Unit;
+use lmr_v24::Line;
+use lmr_v24::host::{Deframer, HostFrame};
+use lmr_v24::record::Record;
+use lmr_v24::signalling::Signal;
+use lmr_v24::words::Unit;
 
 pub(super) struct Adapter {
     path: PathBuf,

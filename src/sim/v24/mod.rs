@@ -10,18 +10,18 @@ mod adapter;
 use std::time::Duration;
 
 use gateway_config::{Address, Config, GroupId, LinkId};
+use lmr_link::{Io, Link};
 use lmr_types::call::{CallInfo, Command};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::identity::Identity;
 use lmr_types::journal::Kind;
 use lmr_types::pipe::{PipeEvent, PipeId};
+use lmr_v24::record::Record;
+use lmr_v24::signalling::{Alarm, Signal};
+use lmr_v24::words::{Talkgroup, Unit};
+use lmr_v24::{Line, V24Link};
 
 use self::adapter::Adapter;
-use crate::link::v24::record::Record;
-use crate::link::v24::signalling::{Alarm, Signal};
-use crate::link::v24::words::{Talkgroup, Unit};
-use crate::link::v24::{Line, V24Link};
-use crate::link::{Io, Link};
 
 const RETRY: Duration = Duration::from_secs(2);
 const MOST_TRIES: u8 = 20;

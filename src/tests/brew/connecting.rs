@@ -143,7 +143,7 @@ fn pings_are_answered_and_a_peer_that_answers_none_is_given_up() {
 #[test]
 fn at_shutdown_the_client_deaffiliates_and_deregisters() {
     let (mut bench, pipe) = Bench::core("", |_| vec![]);
-    bench.network.input(crate::gateway::Input::ShutDown);
+    bench.network.input(lmr_engine::Input::ShutDown);
     bench.run_for(ms(20_000));
     assert_eq!(kinds(&bench.take(pipe)), [("f009", 1), ("f000", 1)]);
     assert_eq!(bench.connections.len(), 1);

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 
 use codecs::Codecs;
 use gateway_config::Ssi;
+use lmr_brew::SimulatedCell;
 use lmr_types::clock::Instant;
 use lmr_types::journal::Kind;
 use lmr_types::pipe::PipeId;
@@ -12,7 +13,6 @@ use lmr_wire::brew::message::Message;
 
 use super::short_data::transfer;
 use super::wire::*;
-use crate::link::brew::SimulatedCell;
 use crate::sim::brew::Cell;
 use crate::tests::rig::{CREW, FRMCS, ms};
 

@@ -1,10 +1,10 @@
 //! Setting up, queueing, stopping and ending calls.
 
+use lmr_engine::Input;
 use lmr_types::journal::Kind;
 
 use super::rfss::*;
 use super::wire::{Radio, Rtp, Sip, frames, unhex};
-use crate::gateway::Input;
 use crate::tests::rig::{FRMCS, Site};
 
 #[test]

@@ -1,10 +1,10 @@
 //! Group registration and the home query.
 
+use lmr_engine::Input;
 use lmr_types::journal::Kind;
 
 use super::rfss::*;
 use super::wire::Sip;
-use crate::gateway::Input;
 
 fn register(bench: &mut Bench, group: &str, expires: u32) -> Sip {
     let leg = bench.new_leg(NEAR, group);

@@ -1,7 +1,8 @@
 //! Placing, joining, refusing, stopping and ending calls.
 
+use lmr_engine::Input;
+
 use super::*;
-use crate::gateway::Input;
 
 const ONE_CHANNEL: Site =
     Site { gateway: "", frmcs: "", p25: "channels = 1", crew: "", notice: "", more: "" };

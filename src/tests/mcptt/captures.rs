@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 use std::process::Command;
 
+use lmr_mcptt::floor::message::{Field, FloorMessage};
+
 use super::*;
-use crate::link::mcptt::floor::message::{Field, FloorMessage};
 
 fn traces() -> PathBuf {
     PathBuf::from(std::env::var_os("LMR_TRACES").expect("LMR_TRACES must be set")).join("mcptt")

@@ -2,13 +2,13 @@
 
 use std::process::Command;
 
+use lmr_capture::CaptureWriter;
 use lmr_core::call::GuestState::Present;
 use lmr_core::call::Progress;
 use lmr_types::net::Transport;
 
 use super::private::{UNIT, list, private, with_tables};
 use super::*;
-use crate::trace::CaptureWriter;
 
 const CONTROLLER: &str = "[[user]]\nmcptt = 'sip:alice@rail.example'\nrole = 'controller'\n";
 const BOB_URI: &str = "sip:bob@rail.example";

@@ -3,10 +3,10 @@
 
 use std::sync::{Arc, Mutex};
 
+use lmr_engine::Input;
 use lmr_types::net::Packet;
 
 use super::*;
-use crate::gateway::Input;
 use crate::sim::network::Network;
 
 const FUNCTIONS: &str = "peer_controlling_psi = 'sip:cf@rail.example'\n\

@@ -1,7 +1,8 @@
 //! `backup_peer`
 
+use lmr_engine::Input;
+
 use super::*;
-use crate::gateway::Input;
 
 const BOTH: &str = "peer = '127.0.0.20'\nbackup_peer = '127.0.0.21'";
 

@@ -37,7 +37,7 @@ fn what_is_over_the_limit_is_answered_and_counted_and_probes_never_are() {
         assert!(refusals[0].contains("too many requests") && !refusals[0].contains("Retry-After"));
         network.run_for(ms(400));
         network.flood("REGISTER", 3);
-        network.input(crate::gateway::Input::ShutDown);
+        network.input(lmr_engine::Input::ShutDown);
         let total =
             network.records.iter().find(|it| it.reason == "rate_limited: total since start");
         assert_eq!((total.unwrap().dropped, network.alarms(Kind::RateLimited)), (Some(16), 1));
@@ -61,7 +61,7 @@ fn in_a_flood_an_ordinary_call_is_refused_and_an_emergency_gets_through_and_ends
         );
 
         let now = network.now;
-        network.peers.get_mut(&peer).unwrap().handle(now, crate::gateway::Input::ShutDown);
+        network.peers.get_mut(&peer).unwrap().handle(now, lmr_engine::Input::ShutDown);
         network.run_flooded(100);
         let is_answered =
             network.sent_to(host(20), "SIP/2.0 200").iter().any(|it| it.contains(" BYE\r\n"));

@@ -1,9 +1,9 @@
 //! A `peer` that is a host name.
 
+use lmr_engine::Input;
 use lmr_types::net::Lookup;
 
 use super::*;
-use crate::gateway::Input;
 
 const NAMED: &str = "peer = 'core.invalid'";
 

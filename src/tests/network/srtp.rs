@@ -1,9 +1,9 @@
 //! `srtp = true`
 
 use codecs::Codecs;
+use lmr_capture::CaptureWriter;
 
 use super::*;
-use crate::trace::CaptureWriter;
 use crate::trace::replay::{Plan, Replay, Source};
 
 const SECURE: &str = "peer = '127.0.0.20'\nsrtp = true";

@@ -1,8 +1,9 @@
 //! Damaged and shuffled input.
 
+use lmr_pei::parser::Parser;
+use lmr_pei::record::{Instance, Record};
+
 use super::bench::{Bench, EMERGENCY};
-use crate::link::pei::parser::Parser;
-use crate::link::pei::record::{Instance, Record};
 use crate::tests::rig::{CREW, NOTICE};
 
 const LINES: [&str; 22] = [

@@ -1,11 +1,11 @@
 //! The output of real radios.
 
+use lmr_pei::parser::Parser;
+use lmr_pei::record::{Message, Payload, Record, Subscriber};
 use lmr_types::journal::Kind;
 use lmr_wire::tetra::sds::Sds;
 
 use super::bench::Bench;
-use crate::link::pei::parser::Parser;
-use crate::link::pei::record::{Message, Payload, Record, Subscriber};
 
 fn trace(name: &str) -> Vec<u8> {
     let folder = std::env::var("LMR_TRACES").expect("LMR_TRACES must name the folder of captures");

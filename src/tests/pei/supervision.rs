@@ -1,9 +1,9 @@
 //! Starting the radio, and getting it back.
 
+use lmr_engine::Input;
 use lmr_types::journal::Kind;
 
 use super::bench::{Bench, EMERGENCY, setup};
-use crate::gateway::Input;
 use crate::tests::rig::CREW;
 
 const ROUTE_CALLS: &str = "AT+CTSP=2,0,0";

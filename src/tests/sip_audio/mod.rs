@@ -8,11 +8,11 @@ mod switch;
 
 use codecs::{Codec, Codecs};
 use gateway_config::GroupId;
+use lmr_engine::Input;
 use lmr_types::journal::Kind;
 
 use self::switch::*;
 use super::rig::{AMR_WB, CREW, FRMCS, NOTICE, ms};
-use crate::gateway::Input;
 use crate::sim::network::Network;
 
 const LOUD: f64 = 8000.0;

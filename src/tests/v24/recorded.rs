@@ -1,12 +1,12 @@
 //! Frames recorded from a Quantar station, and others from the p25link project.
 
 use lmr_types::journal::Kind;
+use lmr_v24::host::{Deframer, HostFrame};
+use lmr_v24::reception::{Reception, Secrecy};
+use lmr_v24::record::Record;
+use lmr_v24::words::{Talkgroup, Unit};
 
 use super::station::{Bench, config, framed, imbe_of, unhex};
-use crate::link::v24::host::{Deframer, HostFrame};
-use crate::link::v24::reception::{Reception, Secrecy};
-use crate::link::v24::record::Record;
-use crate::link::v24::words::{Talkgroup, Unit};
 use crate::tests::rig::{FRMCS, ms};
 
 /// Each file with its voice frames, group and source.
@@ -96,7 +96,7 @@ fn every_recorded_call_reaches_mcptt_whole_with_its_talker() {
 #[test]
 #[ignore = "needs the captures in LMR_TRACES"]
 fn our_header_and_link_control_have_the_parity_that_the_quantars_have() {
-    use crate::link::v24::words::{Header, LinkControl};
+    use lmr_v24::words::{Header, LinkControl};
     use lmr_wire::p25::payload::ServiceOptions;
     let recorded: Vec<_> =
         records("quantar_rx_with_fcs").iter().filter_map(|it| Record::parse(it)).take(12).collect();

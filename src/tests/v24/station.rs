@@ -6,8 +6,8 @@ use codecs::Format;
 use gateway_config::{Config, GroupId, LinkId};
 use lmr_types::clock::Instant;
 use lmr_types::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
+use lmr_v24::reed_solomon;
 
-use crate::link::v24::reed_solomon;
 use crate::sim::Cue;
 use crate::sim::network::Network;
 use crate::sim::plumbing::Owner;

@@ -5,14 +5,13 @@ use std::hash::{BuildHasher, RandomState};
 use std::time::Duration;
 
 use gateway_config::Indicator;
+use lmr_capture::reader::Datagram;
+use lmr_mcptt::info::Info;
 use lmr_sip::{Message, Method, Status};
 
 use super::findings::{Alert, Call, CallId, Findings, Protocol, Rank, Text};
 use super::listing::Listing;
 use super::{Time, words};
-use crate::link::issi;
-use crate::link::mcptt::info::Info;
-use crate::trace::capture::Datagram;
 
 const MOST_RANKS: usize = 32;
 
@@ -54,7 +53,8 @@ impl Calls {
         };
         let followed = self.calls.get_mut(id - 1)?;
         if followed.call.protocol == Protocol::Issi {
-            followed.is_protected = issi::says_protected(message).unwrap_or(followed.is_protected);
+            followed.is_protected =
+                lmr_issi::says_protected(message).unwrap_or(followed.is_protected);
         }
         match (message.cseq_method(), message.status()) {
             (Method::Invite, None) => followed.invited(now, message),
@@ -215,7 +215,7 @@ fn parties(request: &Message, info: &Info) -> (Text, Text) {
 
 /// What an INVITE does not mention stays as it was.
 fn rank_of(since: Time, invite: &Message, info: &Info, before: Option<&Rank>) -> Rank {
-    let p25 = issi::priority_of(invite);
+    let p25 = lmr_issi::priority_of(invite);
     let priority = (info.user_requested_priority.map(words::printable))
         .or_else(|| invite.header("Resource-Priority").map(words::printable))
         .or_else(|| invite.header("Priority").map(words::printable));

@@ -2,6 +2,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 
+use lmr_capture::reader::{Recent, Weight};
 use lmr_sip::{Message, Method};
 use sdp_types::{Media, Session};
 
@@ -9,7 +10,6 @@ use super::calls::Calls;
 use super::findings::{Call, CallId, Protocol, Text};
 use super::media::Encoding;
 use super::{Time, words};
-use crate::trace::capture::{Recent, Weight};
 
 const BUDGET: usize = 8 << 20;
 
@@ -47,11 +47,9 @@ pub(super) struct ImplicitRequest {
     pub(super) is_granted: bool,
 }
 
-impl Weight for Option<(SocketAddr, Time)> {}
-
-impl Weight for Option<Endpoint> {
+impl Weight for Endpoint {
     fn weight(&self) -> usize {
-        self.as_ref().map_or(0, |it| it.party.len() + 2 * size_of_val(&it.formats[..]))
+        self.party.len() + 2 * size_of_val(&self.formats[..])
     }
 }
 

@@ -3,6 +3,8 @@
 use std::time::Duration;
 
 use gateway_config::Indicator;
+use lmr_capture::reader::Recent;
+use lmr_mcptt::floor::message::{Field, FloorMessage, Kind};
 use lmr_wire::p25::payload::{PacketType, Payload};
 
 use super::calls::Calls;
@@ -11,8 +13,6 @@ use super::findings::{CallId, Exchange, Findings, Outcome, Protocol, Text};
 use super::listing::Listing;
 use super::turns::{Path, Turn, Turns};
 use super::{Time, words};
-use crate::link::mcptt::floor::message::{Field, FloorMessage, Kind};
-use crate::trace::capture::{Recent, Weight};
 
 /// A request this soon after its answer crossed it on the way.
 const CROSSING: Duration = Duration::from_millis(100);
@@ -38,8 +38,6 @@ struct Channel {
 
 /// Each channel's latest exchange, and the time of its latest step.
 struct Latest(Recent<Channel, Option<(usize, Time)>>);
-
-impl Weight for Option<(usize, Time)> {}
 
 impl Default for Latest {
     fn default() -> Self {

@@ -1,8 +1,9 @@
 //! The signalling in order, for a report's ladder diagram.
 
+use lmr_capture::reader::Datagram;
+
 use super::Time;
 use super::findings::{CallId, Findings, Protocol, Signal};
-use crate::trace::capture::Datagram;
 
 /// More arrows than this make a page that nobody scrolls through.
 const MOST: usize = 2000;

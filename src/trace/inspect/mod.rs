@@ -35,6 +35,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use codecs::Codecs;
+use lmr_capture::reader::{Capture, Carrier, Datagram, Extent, begins_like_sip};
+use lmr_mcptt::floor::message::FloorMessage;
 use lmr_sip::Message;
 use lmr_types::net::Transport;
 use lmr_wire::rtp::is_rtcp;
@@ -50,8 +52,6 @@ use self::media::{Streams, Surroundings};
 use self::repeats::{Novelty, Repeats};
 use self::spurts::{Overs, Spurts};
 pub(crate) use self::time::Time;
-use super::capture::{Capture, Carrier, Datagram, Extent, begins_like_sip};
-use crate::link::mcptt::floor::message::FloorMessage;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Options {

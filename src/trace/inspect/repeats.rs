@@ -3,8 +3,9 @@
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::time::Duration;
 
+use lmr_capture::reader::{Datagram, Recent, Weight};
+
 use super::Time;
-use crate::trace::capture::{Datagram, Recent, Weight};
 
 /// Far above the time between a mirror port's copies, and far below any retransmission timer.
 const COPY: Duration = Duration::from_millis(50);

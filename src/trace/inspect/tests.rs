@@ -3,11 +3,11 @@
 use std::time::Duration;
 
 use codecs::file::read_wav;
+use lmr_capture::reader::Datagram;
 use lmr_types::net::Transport;
 use lmr_wire::rtp::{PayloadType, RtpSender, Ssrc};
 
 use super::{Findings, Inspector, Options};
-use crate::trace::capture::Datagram;
 
 /// Inspects payloads that are 20 ms apart; `None` is one that was lost.
 fn inspect(for_report: bool, payloads: impl Iterator<Item = Option<Vec<u8>>>) -> Findings {
@@ -21,7 +21,7 @@ fn inspect(for_report: bool, payloads: impl Iterator<Item = Option<Vec<u8>>>) ->
                 frame,
                 time,
                 transport,
-                carrier: crate::trace::capture::Carrier::Ip,
+                carrier: lmr_capture::reader::Carrier::Ip,
                 src,
                 dst,
                 payload,

@@ -3,10 +3,11 @@
 use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
+use lmr_capture::reader::{Recent, Weight};
+
 use super::Time;
 use super::endpoints::{Endpoints, Ends};
 use super::findings::{CallId, Text};
-use crate::trace::capture::{Recent, Weight};
 
 /// Speech and floor control travel apart, so either may overtake the other by this much.
 pub(super) const SKEW: Duration = Duration::from_millis(300);
@@ -53,9 +54,10 @@ impl Path {
 
 pub(super) struct Turns(Recent<Path, Vec<Turn>>);
 
-impl Weight for Vec<Turn> {
+impl Weight for Turn {
+    /// A guess at the talker's name.
     fn weight(&self) -> usize {
-        2 * size_of::<Turn>() * self.capacity()
+        size_of::<Self>()
     }
 }
 

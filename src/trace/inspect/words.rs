@@ -2,11 +2,11 @@
 
 use std::fmt::Display;
 
+use lmr_mcptt::floor::message::{Field, FloorMessage, Kind};
 use lmr_sip::Message;
 use lmr_wire::p25::payload::{PacketType, Payload};
 
 use super::findings::Text;
-use crate::link::mcptt::floor::message::{Field, FloorMessage, Kind};
 
 /// In characters. It also bounds what a list of findings can weigh.
 const LONGEST: usize = 100;

@@ -3,10 +3,10 @@
 use std::collections::VecDeque;
 
 use gateway_config::Ssi;
+use lmr_link::tetra::EMERGENCY_PRIORITY;
 use lmr_wire::brew::message::{Message, Uuid};
 
 use super::{Label, OverId, Sight, Sights};
-use crate::link::tetra::EMERGENCY_PRIORITY;
 
 /// Overs whose end has not come. Beyond this the oldest is taken to have lost it.
 const MOST_OPEN: usize = 1024;

@@ -9,11 +9,10 @@ use std::collections::BTreeMap;
 use std::net::SocketAddr;
 
 use codecs::Frame;
+use lmr_capture::reader::{Carrier, Datagram};
+use lmr_capture::serial_log::{Dialect, Happening};
+use lmr_link::tetra::EMERGENCY_STATUS;
 use lmr_wire::tetra::sds::Sds;
-
-use super::capture::{Carrier, Datagram};
-use super::serial_log::{Dialect, Happening};
-use crate::link::tetra::EMERGENCY_STATUS;
 
 /// Directions that are followed at once.
 const MOST_FLOWS: usize = 1024;

@@ -1,10 +1,11 @@
 //! Both directions of a TETRA radio's port. Its speech takes another way, so overs have none.
 
+use lmr_link::tetra::EMERGENCY_PRIORITY;
+use lmr_pei::fields::Fields;
+use lmr_pei::parser::Parser;
+use lmr_pei::record::{Grant, Incoming, Message, Payload, Record, Subscriber};
+
 use super::{Label, OverId, Sight, Sights};
-use crate::link::pei::fields::Fields;
-use crate::link::pei::parser::Parser;
-use crate::link::pei::record::{Grant, Incoming, Message, Payload, Record, Subscriber};
-use crate::link::tetra::EMERGENCY_PRIORITY;
 
 #[derive(Default)]
 pub(super) struct Follower {

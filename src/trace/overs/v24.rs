@@ -3,12 +3,12 @@
 use std::time::Duration;
 
 use codecs::{Codec, Frame};
+use lmr_v24::host::{Deframer, HostFrame};
+use lmr_v24::reception::{Reception, Secrecy};
+use lmr_v24::record::Record;
+use lmr_v24::signalling::{Alarm, Signal};
 
 use super::{Label, OverId, Sight, Sights};
-use crate::link::v24::host::{Deframer, HostFrame};
-use crate::link::v24::reception::{Reception, Secrecy};
-use crate::link::v24::record::Record;
-use crate::link::v24::signalling::{Alarm, Signal};
 
 /// A record that comes this long after the last belongs to another transmission.
 const SILENCE: Duration = Duration::from_millis(400);

@@ -8,6 +8,7 @@ use std::net::{IpAddr, SocketAddr};
 
 use bytes::Bytes;
 use gateway_config::{Config, IpRange, SipLink, SipTransport};
+use lmr_capture::reader::{Carrier, Datagram};
 use lmr_sip::Message;
 use lmr_types::net::Transport;
 use lmr_wire::srtp::{Crypto, MasterKey, Opener};
@@ -15,7 +16,6 @@ use memchr::{memchr2, memmem};
 
 use super::media::MediaEnds;
 use super::sip_in;
-use crate::trace::capture::{Carrier, Datagram};
 
 /// Leaves a link one peer, reached directly and in the clear.
 pub(super) fn strip(link: &mut SipLink) {

@@ -6,13 +6,13 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
+use lmr_capture::reader::{Capture, Datagram};
 use lmr_types::clock::Instant;
 use tempfile::NamedTempFile;
 
 use super::casting::{Cast, HostName, Stage};
 use super::plain::Unveiler;
 use super::survey::Survey;
-use crate::trace::capture::{Capture, Datagram};
 
 /// A longer silence between two packets is a clock that was set, or captures of different days
 /// put together. It is cut to this, or the replay would idle through all of it.
@@ -52,7 +52,7 @@ impl Reel {
             Some(file) => (file.path(), "standard input".to_owned()),
             None => (source.path.as_path(), source.path.display().to_string()),
         };
-        let renamed = |error: crate::trace::capture::CaptureError| {
+        let renamed = |error: lmr_capture::reader::CaptureError| {
             anyhow!(error.to_string().replace(&path.display().to_string(), &name))
         };
 

@@ -6,14 +6,14 @@ use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use gateway_config::{Address, Rfss, SipUri};
+use lmr_capture::reader::Datagram;
+use lmr_mcptt::info::Info;
+use lmr_mcptt::mcdata;
 use lmr_sip::{Message, Method};
 use lmr_types::net::Transport;
 use lmr_wire::sip_profile::{is_issi, is_mcptt};
 
 use super::media::MediaEnds;
-use crate::link::mcptt::info::Info;
-use crate::link::mcptt::mcdata;
-use crate::trace::capture::Datagram;
 
 /// Pairs of addresses that are followed. Some servers send each request from a new port.
 const MOST_FLOWS: usize = 100_000;

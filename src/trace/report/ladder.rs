@@ -4,11 +4,11 @@ use std::collections::BTreeSet;
 use std::fmt::{self, Formatter};
 use std::net::SocketAddr;
 
+use lmr_capture::reader::name_of;
 use lmr_types::markup::Escaped;
 
 use super::chart::{CHARACTER, fitted};
 use super::left_out;
-use crate::trace::capture::name_of;
 use crate::trace::inspect::findings::{Protocol, Signal};
 
 const TIMES: f64 = 70.0;

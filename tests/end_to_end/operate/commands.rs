@@ -81,7 +81,7 @@ fn a_test_call_says_its_clip_on_every_leg_and_hangs_up() {
     let user = Handset::new(&bridge.mcptt).answer(&mut bridge.mcptt);
     let radio = p25::Call::answer(&mut bridge.p25);
     assert_contains(&bridge.site.run("test-call yard").with_code(1).stderr, "is in a call");
-    let mut opening = clip(include_bytes!("../../../src/sim/clips/test.awb"));
+    let mut opening = clip(include_bytes!("../../../src/links/common/test-call.awb"));
     opening.samples.truncate(16_000);
     assert!(is_heard_in(&opening, &decode(Codec::Imbe, &radio.hear(100))));
     assert!(is_heard_in(&opening, &decode(Codec::AmrWb, &user.hear(100))));

@@ -142,7 +142,7 @@ fn we_affiliate_for_mcdata_beside_mcptt_and_renew_and_end_both() {
         b.reply(&renewal, 200, "", &[]);
     }
     assert_eq!(b.alarms(Kind::Affiliation), 1);
-    b.input(crate::gateway::Input::ShutDown);
+    b.input(lmr_engine::Input::ShutDown);
     b.take(|it| it.is_mcdata_publish() && it.header("Expires") == "0").unwrap();
 }
 

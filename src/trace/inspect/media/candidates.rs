@@ -1,7 +1,8 @@
 //! Decides whether datagrams that begin like RTP are RTP, as a quarter of all random bytes do.
 
+use lmr_capture::reader::Recent;
+
 use super::{Key, Packet, recognise};
-use crate::trace::capture::{Recent, Weight};
 use crate::trace::inspect::endpoints::Endpoints;
 
 const BUDGET: usize = 4 << 20;
@@ -12,12 +13,6 @@ const PROOF: usize = 2;
 
 /// Packets that wait for their stream to prove itself, so that it is counted from its first.
 pub(super) struct Candidates(Recent<Key, Vec<Packet<'static>>>);
-
-impl Weight for Vec<Packet<'_>> {
-    fn weight(&self) -> usize {
-        self.capacity() * size_of::<Packet>() + self.iter().map(Packet::weight).sum::<usize>()
-    }
-}
 
 impl Default for Candidates {
     fn default() -> Self {

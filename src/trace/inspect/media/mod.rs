@@ -16,6 +16,7 @@ use std::io;
 use std::time::Duration;
 
 use foldhash::HashMap;
+use lmr_capture::reader::{Datagram, Extent, Weight};
 use rtp_rs::RtpReader;
 
 use self::candidates::Candidates;
@@ -32,7 +33,6 @@ use super::floor::Floor;
 use super::ladder::Ladder;
 use super::listing::Listing;
 use super::spurts::Spurts;
-use crate::trace::capture::{Datagram, Extent};
 
 /// Streams that may hold packets and a decoder at one time. The others keep only their counts.
 const MOST_AWAKE: usize = 2048;
@@ -95,7 +95,9 @@ impl<'a> Packet<'a> {
         let payload = payload.map(|bytes| bytes.into_owned().into());
         Packet { time, sequence, timestamp, payload_type, payload }
     }
+}
 
+impl Weight for Packet<'_> {
     fn weight(&self) -> usize {
         size_of::<Self>() + self.payload.as_deref().map_or(0, <[u8]>::len)
     }

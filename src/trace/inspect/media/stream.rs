@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::io;
 
+use lmr_capture::reader::{Datagram, Weight};
 use lmr_wire::p25::payload::{PacketType, Payload, Tsn};
 
 use super::content::Content;
@@ -13,7 +14,6 @@ use super::sequence::{Place, Sequence};
 use super::series::Series;
 use super::setting::Setting;
 use super::{Key, Packet, Surroundings, recognise};
-use crate::trace::capture::Datagram;
 use crate::trace::inspect::findings::{self, CallId, Protocol, Tally};
 use crate::trace::inspect::spurts::{Context, Heard, Listener, Spurts};
 use crate::trace::inspect::{Time, words};

@@ -3,15 +3,16 @@
 use std::collections::BTreeMap;
 use std::io;
 
+use lmr_capture::reader::{Carrier, Datagram, name_of};
+use lmr_capture::serial_log::Dialect;
+
 use super::Spurts;
 use super::recorder::Recorder;
-use crate::trace::capture::{Carrier, Datagram, name_of};
 use crate::trace::inspect::findings::{Findings, Notice, Over, Protocol, Text};
 use crate::trace::inspect::ladder::Ladder;
 use crate::trace::inspect::listing::Listing;
 use crate::trace::inspect::{Time, words};
 use crate::trace::overs::{Bystander, Label, OverId, Sight};
-use crate::trace::serial_log::Dialect;
 
 /// Overs that are recorded at once. Each has a file open.
 const MOST_RECORDERS: usize = 256;

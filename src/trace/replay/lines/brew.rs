@@ -5,18 +5,18 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
 use gateway_config::{Address, LinkId, Ssi};
+use lmr_brew::http;
+use lmr_capture::tap::{is_server, port_of};
+use lmr_link::legs_of;
 use lmr_types::clock::Instant;
 use lmr_types::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
 use lmr_wire::brew::frames::{self, Opcode};
 use lmr_wire::brew::message::{Change, Message};
 
 use super::casting::Role;
-use crate::link::brew::http;
-use crate::link::legs_of;
 use crate::sim::Understudy;
 use crate::sim::network::Network;
 use crate::sim::plumbing::Owner;
-use crate::trace::tap::{is_server, port_of};
 
 /// The first byte of a ping.
 const PING: u8 = 0x89;

@@ -4,16 +4,16 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
 
 use gateway_config::{BrewRole, Config, Link, LinkId, LinkKind};
+use lmr_capture::reader::{Carrier, Datagram, serial_ends};
+use lmr_capture::serial_log::Dialect;
+use lmr_capture::tap::{is_server, port_of};
+use lmr_link::legs_of;
 use lmr_wire::brew::message::{Change, Message};
 
 use super::number_of;
-use crate::link::legs_of;
-use crate::trace::capture::{Carrier, Datagram, serial_ends};
 use crate::trace::overs::{Bystander, Sight};
 use crate::trace::replay::casting::HostName;
 use crate::trace::replay::peer::Side;
-use crate::trace::serial_log::Dialect;
-use crate::trace::tap::{is_server, port_of};
 
 const MOST_CONNECTIONS: usize = 256;
 const MOST_GROUPS: usize = 4096;

@@ -15,24 +15,24 @@ use std::time::Duration;
 
 use codecs::{Format, Frame};
 use gateway_config::{Address, Config, GroupId, LinkId, LinkKind, Ssi};
+use lmr_capture::reader::{Carrier, Datagram};
+use lmr_capture::serial_log::{Dialect, Happening};
+use lmr_link::{legs_of, tetra};
+use lmr_pei::parser::Parser;
+use lmr_pei::record::{Message, Payload, Record};
 use lmr_types::clock::Instant;
 use lmr_types::identity::Identity;
+use lmr_v24::host::{Deframer, HostFrame};
 
 use self::brew::Stations;
 use self::casting::Role;
 use super::peer::Side;
 use super::prompter::{Prompter, Turn};
-use crate::link::pei::parser::Parser;
-use crate::link::pei::record::{Message, Payload, Record};
-use crate::link::v24::host::{Deframer, HostFrame};
-use crate::link::{legs_of, tetra};
 use crate::sim::Understudy;
 use crate::sim::clips::ANNOUNCEMENT;
 use crate::sim::network::Network;
 use crate::sim::plumbing::Owner;
-use crate::trace::capture::{Carrier, Datagram};
 use crate::trace::overs::{Bystander, Label, OverId, Sight};
-use crate::trace::serial_log::{Dialect, Happening};
 
 /// A radio's over whose end the log lacks is cut off after this many frames: five minutes.
 const LONGEST_OVER: usize = 15_000;

@@ -140,7 +140,7 @@ pub(super) struct RecordedPeer {
 impl RecordedPeer {
     pub(super) fn new(config: &Config, link: LinkId, sip: SipLink) -> Self {
         let groups =
-            crate::link::legs_of(config, link).map(|(group, address)| (address.clone(), group.id));
+            lmr_link::legs_of(config, link).map(|(group, address)| (address.clone(), group.id));
         Self {
             sip,
             is_issi: matches!(config.link(link).kind, gateway_config::LinkKind::Issi(_)),

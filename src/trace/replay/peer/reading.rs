@@ -4,12 +4,12 @@ use std::collections::VecDeque;
 
 use bytes::Bytes;
 use gateway_config::GroupId;
+use lmr_capture::reader::Datagram;
 use lmr_sip::{Message, Method};
 use lmr_types::clock::Instant;
 
 use super::splice::is_floor_answer;
 use super::{Action, Exchange, Hop, PATIENCE, RecordedPeer, Take, TakeId};
-use crate::trace::capture::Datagram;
 use crate::trace::replay::media::{MediaEnds, Port};
 
 /// Who sent a recorded packet.

@@ -1,10 +1,10 @@
 //! Fits a peer's recorded media to what the gateway has really sent, and improvises the rest.
 
 use bytes::Bytes;
+use lmr_mcptt::floor::message::{Field, FloorMessage, Kind};
 use lmr_wire::p25::payload::{PacketType, Payload, Tsn};
 use lmr_wire::rtp::{RtpPacket, Ssrc, is_rtcp};
 
-use crate::link::mcptt::floor::message::{Field, FloorMessage, Kind};
 use crate::trace::replay::media::Port;
 
 const RTP_HEADER: usize = 12;

@@ -14,6 +14,7 @@ use bytes::Bytes;
 use codecs::amr_wb::{self, Packing};
 use codecs::{Codec, Codecs, Decoder, Encoder, Frame};
 use gateway_config::{CallTypeId, Config, GroupId, Indicator, LinkId, LinkKind};
+use lmr_mcptt::floor::message::{FloorMessage, Kind};
 use lmr_sip::{Message, Method};
 use lmr_types::clock::Instant;
 use lmr_types::identity::{Directory, Identity};
@@ -24,8 +25,6 @@ use lmr_wire::rtp::{RtpPacket, is_rtcp};
 pub(super) use self::turns::Turn;
 use super::media::Port;
 use super::peer::{MediaRoute, Side, TakeId, issi_payload};
-use crate::link::mcptt::floor::message::{FloorMessage, Kind};
-use crate::link::{issi, mcptt};
 use crate::sim::{self, Direction};
 use crate::trace::overs::OverId;
 
@@ -122,8 +121,8 @@ impl Prompter {
     fn call_type_of(&self, request: &Message, link: LinkId) -> CallTypeId {
         let table = &self.config.call_table;
         let sign = match self.config.link(link).kind {
-            LinkKind::Issi(_) => issi::call_type_of(request, table),
-            _ => mcptt::call_type_of(request, table),
+            LinkKind::Issi(_) => lmr_issi::call_type_of(request, table),
+            _ => lmr_mcptt::call_type_of(request, table),
         };
         sign.unwrap_or(table.everyday().id)
     }
@@ -142,7 +141,8 @@ impl Prompter {
         let direction = match request.method() {
             Some(Method::Invite) if request.tag("To").is_empty() && !has_cause => {
                 prompted.get_or_insert(leg);
-                let user = mcptt::info::Info::of(request).ok().and_then(|info| info.calling_user);
+                let user =
+                    lmr_mcptt::info::Info::of(request).ok().and_then(|info| info.calling_user);
                 Direction::Call {
                     call_type,
                     caller: user.map(|uri| self.directory.talker(Identity::Mcptt(uri))),

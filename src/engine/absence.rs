@@ -1,0 +1,90 @@
+//! Links that are not serving: taken out by an operator, or being started anew by a reload.
+//!
+//! An absent link first takes leave of its peer, as at a shutdown. Meanwhile and afterwards the
+//! gateway answers the core in its place.
+
+use std::collections::btree_map::Entry;
+use std::time::Duration;
+
+use gateway_config::{GroupId, LinkId};
+use lmr_core::call::Core;
+use lmr_types::call::{Command, LineCommand};
+use lmr_types::clock::{Instant, earliest};
+
+use super::Gateway;
+
+/// How long a link's peer gets to answer its farewell.
+const FAREWELL: Duration = Duration::from_secs(1);
+
+pub(super) struct Absence {
+    why: &'static str,
+    /// While the link is still taking its leave.
+    leaving_until: Option<Instant>,
+    /// It is to be started anew as soon as it has left.
+    returns: bool,
+}
+
+impl<C: Core> Gateway<C> {
+    /// The core must have let go of the link.
+    pub(super) fn send_away(&mut self, now: Instant, link: LinkId, why: &'static str) {
+        if let Entry::Vacant(entry) = self.absences.entry(link) {
+            entry.insert(Absence { why, leaving_until: Some(now + FAREWELL), returns: false });
+            self.with_link(link, now, |link, io| link.shut_down(io));
+        }
+    }
+
+    /// Says whether an absent link is to come back.
+    pub(super) fn set_return(&mut self, link: LinkId, returns: bool) {
+        self.absences.entry(link).and_modify(|absence| absence.returns = returns);
+    }
+
+    pub fn is_out_of_service(&self, link: LinkId) -> bool {
+        self.absences.get(&link).is_some_and(|absence| !absence.returns)
+    }
+
+    /// Hands the command back if the link is there to take it.
+    pub(super) fn stand_in(
+        &mut self,
+        now: Instant,
+        link: LinkId,
+        group: GroupId,
+        command: Command,
+    ) -> Option<Command> {
+        let Some(&Absence { why, .. }) = self.absences.get(&link) else { return Some(command) };
+        if let Command::Connect(_) | Command::Line(LineCommand::Ring { .. }) = command {
+            self.with_link(link, now, |_, io| io.fail_invitation(group, None, why));
+            // These two events are ours, and must not be taken for the leaving link's.
+            let ours = self.commons.events.split_off(self.commons.events.len() - 2);
+            self.answers.extend(ours);
+        }
+        None
+    }
+
+    /// Clears away the links that have left, and starts those that return.
+    pub(super) fn watch_absences(&mut self, now: Instant) {
+        for link in self.absences.keys().copied().collect::<Vec<_>>() {
+            let Some(absence) = self.absences.get_mut(&link) else { continue };
+            if absence
+                .leaving_until
+                .take_if(|until| *until <= now || self.links[link.0].is_settled())
+                .is_some()
+            {
+                self.links[link.0] = lmr_link::nothing();
+                self.commons.close_all_of(link);
+            }
+            if absence.returns && absence.leaving_until.is_none() {
+                self.absences.remove(&link);
+                self.start_link(now, link);
+            }
+        }
+    }
+
+    pub(super) fn start_link(&mut self, now: Instant, link: LinkId) {
+        self.links[link.0] = (self.build)(&self.config, link, self.commons.rng.u64(..));
+        self.with_link(link, now, |link, io| link.start(io));
+    }
+
+    pub(super) fn absences_deadline(&self) -> Option<Instant> {
+        earliest(self.absences.values().map(|absence| absence.leaving_until))
+    }
+}

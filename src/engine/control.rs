@@ -1,0 +1,126 @@
+//! An operator's orders, and a new configuration.
+
+use std::sync::Arc;
+
+use codecs::Codecs;
+use gateway_config::{Changes, Config, Group, GroupId, LinkId};
+use lmr_core::call::{CallView, FloorOrder, FloorRefusal, Switch};
+use lmr_link::Announcement;
+use lmr_types::call::{CallId, Cause};
+use lmr_types::clock::Instant;
+use lmr_types::journal::Journal;
+
+use super::Gateway;
+
+impl Gateway<Switch> {
+    pub fn config(&self) -> &Arc<Config> {
+        &self.config
+    }
+
+    pub fn journal(&self) -> &Journal {
+        &self.outbox.journal
+    }
+
+    /// Returns the call as it was, if there was one of that number.
+    pub fn end_call(&mut self, now: Instant, id: CallId) -> Option<CallView> {
+        let call = self.core.calls().into_iter().find(|call| call.id == id)?;
+        self.core.end_call(now, call.group, Cause::Operator, &mut self.outbox);
+        self.exchange(now);
+        Some(call)
+    }
+
+    pub fn moderate(
+        &mut self,
+        now: Instant,
+        id: CallId,
+        order: FloorOrder,
+    ) -> Result<(), FloorRefusal> {
+        self.core.moderate(now, id, order, &mut self.outbox)?;
+        self.exchange(now);
+        Ok(())
+    }
+
+    pub fn set_in_service(&mut self, now: Instant, link: LinkId, is_in_service: bool) {
+        if !is_in_service {
+            self.withdraw(now, link, "the link is out of service");
+        }
+        self.set_return(link, is_in_service);
+        self.exchange(now);
+    }
+
+    fn withdraw(&mut self, now: Instant, link: LinkId, why: &'static str) {
+        self.core.lose_link(now, link, why, &mut self.outbox);
+        self.exchange(now);
+        self.send_away(now, link, why);
+    }
+
+    /// Places a call of the gateway's own, unless that would break into one.
+    pub fn announce(&mut self, now: Instant, words: Announcement) -> Result<CallId, &'static str> {
+        let (group, own) = (words.group, self.own_link());
+        let call = |this: &Self| {
+            this.core.calls().into_iter().find(|call| call.group == group).map(|call| call.id)
+        };
+        let own = own.ok_or("the gateway has no voice of its own")?;
+        if call(self).is_some() {
+            return Err("the group is in a call");
+        }
+        self.with_link(own, now, |link, io| link.announce(words, io));
+        self.exchange(now);
+        call(self).ok_or("the call ended at once; the log says why")
+    }
+
+    /// The group of an emergency that these changes would disturb.
+    pub fn emergency_in_the_way(&self, changes: &Changes) -> Option<GroupId> {
+        let is_disturbed = |call: &CallView| {
+            changes.groups.contains(&call.group)
+                || call.legs.iter().any(|leg| changes.links.contains(&leg.link))
+        };
+        let mut calls = self.core.calls().into_iter();
+        calls
+            .find(|it| self.config.call_table[it.call_type].is_emergency() && is_disturbed(it))
+            .map(|it| it.group)
+    }
+
+    /// `config` and `changes` are what [`Config::followed_by`] has made of the present one.
+    pub fn reload(&mut self, now: Instant, config: Arc<Config>, changes: &Changes, codecs: Codecs) {
+        let old = self.config.clone();
+        for call in self
+            .core
+            .calls()
+            .into_iter()
+            .filter(|it| changes.groups.binary_search(&it.group).is_ok())
+        {
+            self.core.end_call(now, call.group, Cause::Reconfigured, &mut self.outbox);
+        }
+        self.exchange(now);
+        let serving = |link: &LinkId| link.0 < old.links.len() && !self.is_out_of_service(*link);
+        let restarted: Vec<_> = changes.links.iter().copied().filter(serving).collect();
+        for &link in &restarted {
+            self.withdraw(now, link, "a reload is starting the link anew");
+        }
+
+        self.config = config.clone();
+        self.core.reconfigure(now, config.clone(), codecs, &mut self.outbox);
+        restarted.into_iter().for_each(|link| self.set_return(link, true));
+        self.links.resize_with(config.links.len(), lmr_link::nothing);
+        for link in config.links.iter().map(|link| link.id) {
+            if link.0 >= old.links.len() {
+                self.start_link(now, link);
+            } else if !self.absences.contains_key(&link) {
+                let differs = |id: &GroupId| {
+                    old.groups.get(id.0).and_then(|it| part_in(it, link))
+                        != part_in(config.group(*id), link)
+                };
+                let groups: Vec<_> = changes.groups.iter().copied().filter(differs).collect();
+                self.with_link(link, now, |link, io| link.regroup(&groups, io));
+            }
+        }
+        self.use_railway(now, |railway, cx| railway.reconfigure(config, cx));
+    }
+}
+
+/// All that a link knows of a group, if it has a leg of it.
+fn part_in(group: &Group, link: LinkId) -> Option<impl PartialEq> {
+    let leg = group.legs.iter().find(|leg| leg.link == link)?;
+    Some((&leg.address, group.home == Some(link), group.session_type))
+}

@@ -1,0 +1,353 @@
+//! The whole gateway as one state machine: the core, its links, and the routing between them.
+//!
+//! A driver hands it inputs with the time, and after each one drains [`Gateway::poll`] and sets a
+//! timer for [`Gateway::next_deadline`]. Given the same seed and inputs it gives the same outputs.
+
+mod absence;
+mod control;
+mod memory;
+mod notices;
+mod parties;
+mod post;
+mod services;
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use gateway_config::{Config, GroupId, LinkId, SipLink};
+use lmr_core::call::{Core, Order, Outbox};
+use lmr_core::media::CodecJob;
+use lmr_core::railway::Railway;
+use lmr_link::{Claim, Commons, Io, Link, Ports, Sockets, Words};
+use lmr_sip::Message;
+use lmr_types::call::{Event, Speech};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::journal::{Discard, Kind, Record};
+use lmr_types::net::{Lookup, Packet, Transport};
+use lmr_types::pipe::{PipeCommand, PipeEvent, PipeId};
+
+use self::absence::Absence;
+pub use self::memory::Memory;
+use self::notices::Notices;
+
+pub enum Input {
+    Packet(Packet),
+    /// A TCP connection could not be made, or has ended.
+    Unreachable {
+        remote: SocketAddr,
+    },
+    Lookup(Lookup),
+    /// The driver has trouble with a link that somebody should look at.
+    Alarm(LinkId, Kind, String),
+    /// The driver had to drop something before it got here.
+    Discarded(Discard, String),
+    Pipe(PipeId, PipeEvent),
+    Job(CodecJob),
+    Timeout,
+    /// Release every call and take leave of every peer.
+    ShutDown,
+}
+
+pub enum Output {
+    Send(Packet),
+    Pipe(PipeId, PipeCommand),
+    /// A port that [`Sockets::open`] opened is no longer needed.
+    Close(SocketAddr),
+    /// To be [run](CodecJob::run), on any thread, and handed back.
+    Job(CodecJob),
+    Record(Record),
+    Speech(Speech),
+}
+
+/// Makes the link with some id, from a seed.
+pub type BuildLink = fn(&Config, LinkId, u64) -> Box<dyn Link>;
+
+/// In service the core is a [`Switch`](lmr_core::call::Switch). A simulated peer is the same links
+/// around a script.
+pub struct Gateway<C> {
+    config: Arc<Config>,
+    pub core: C,
+    outbox: Outbox,
+    /// Indexed by [`LinkId`].
+    links: Vec<Box<dyn Link>>,
+    build: BuildLink,
+    absences: BTreeMap<LinkId, Absence>,
+    /// What is said to the core in place of absent links.
+    answers: VecDeque<(LinkId, GroupId, Event)>,
+    commons: Commons,
+    railway: Railway,
+    notices: Notices,
+    /// What is said to an alert's group.
+    prompt: Words,
+    /// Until the start.
+    memory: Option<Memory>,
+}
+
+impl<C: Core> Gateway<C> {
+    pub fn new(
+        config: Arc<Config>,
+        core: C,
+        build: BuildLink,
+        seed: u64,
+        sockets: Box<dyn Sockets>,
+    ) -> Self {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let links = config.links.iter().map(|link| build(&config, link.id, rng.u64(..))).collect();
+        let commons = Commons {
+            rng,
+            ports: Ports::new(config.gateway.media_ports.clone(), sockets),
+            packets: VecDeque::new(),
+            pipes: VecDeque::new(),
+            open_pipes: BTreeSet::new(),
+            events: VecDeque::new(),
+            mail: VecDeque::new(),
+            last_serial: 0,
+            epoch: Duration::ZERO,
+        };
+        let (outbox, absences, answers) = Default::default();
+        Self {
+            railway: Railway::new(config.clone()),
+            config,
+            core,
+            outbox,
+            links,
+            build,
+            absences,
+            answers,
+            commons,
+            notices: Notices::default(),
+            prompt: Words::prompt(),
+            memory: None,
+        }
+    }
+
+    /// Whether a packet to this address would reach the gateway.
+    pub fn is_at(&self, address: SocketAddr) -> bool {
+        self.commons.ports.owner(address).is_some()
+            || self
+                .config
+                .links
+                .iter()
+                .filter_map(|link| link.kind.sip())
+                .any(|sip| sip.listen == address)
+    }
+
+    /// How many media ports are open.
+    pub fn open_ports(&self) -> usize {
+        self.commons.ports.in_use()
+    }
+
+    pub fn is_urgent(&self, port: SocketAddr) -> bool {
+        self.commons.ports.is_urgent(port)
+    }
+
+    /// Says what the Unix time was at [`Instant::ZERO`].
+    pub fn set_epoch(&mut self, epoch: Duration) {
+        self.commons.epoch = epoch;
+    }
+
+    pub fn start(&mut self, now: Instant) {
+        self.each_link(now, |link, io| link.start(io));
+        let memory = self.memory.take().unwrap_or_default();
+        self.recall(now, memory);
+    }
+
+    pub fn handle(&mut self, now: Instant, input: Input) {
+        match input {
+            Input::Packet(packet) => match self.commons.ports.owner(packet.local) {
+                Some(id) => self.handle_media(id, now, packet),
+                None => self.handle_sip(now, &packet),
+            },
+            Input::Lookup(lookup) => {
+                self.each_link(now, |link, io| link.handle_lookup(&lookup, io))
+            }
+            Input::Alarm(link, kind, why) => {
+                _ = self.outbox.journal.record(now, kind, why).link(link).alarm(true)
+            }
+            Input::Unreachable { remote } => {
+                self.each_link(now, |link, io| link.handle_unreachable(remote, io));
+            }
+            Input::Discarded(why, detail) => self.outbox.journal.discard(now, None, why, detail),
+            Input::Pipe(pipe, event) => {
+                self.commons.follow_pipe(pipe, &event);
+                self.with_link(pipe.link, now, |link, io| link.handle_pipe(pipe, event, io))
+            }
+            Input::Job(job) => self.core.handle_job(now, job, &mut self.outbox),
+            Input::Timeout => {
+                // Links first: what they were holding back came before the core's timers ran out.
+                self.each_link(now, |link, io| {
+                    if link.next_deadline().is_some_and(|at| at <= now) {
+                        link.handle_timeout(io);
+                    }
+                });
+                self.core.handle_timeout(now, &mut self.outbox);
+                self.with_railway(now, Railway::handle_timeout);
+                self.notices.handle_timeout(now);
+            }
+            Input::ShutDown => {
+                (0..self.links.len()).for_each(|link| self.set_return(LinkId(link), false));
+                self.core.shut_down(now, &mut self.outbox);
+                self.exchange(now);
+                self.each_link(now, |link, io| link.shut_down(io));
+                self.outbox.journal.record_totals(now);
+            }
+        }
+        self.exchange(now);
+        // Media that had to wait for its SRTP key.
+        while let Some(packet) = self.commons.ports.poll_unlocked() {
+            if let Some(id) = self.commons.ports.owner(packet.local) {
+                self.handle_media(id, now, packet);
+            }
+        }
+    }
+
+    /// What a packet makes the link say shows whose port that is, so a port follows its call's rank.
+    fn handle_media(&mut self, link: LinkId, now: Instant, packet: Packet) {
+        let port = packet.local;
+        self.with_link(link, now, |link, io| io.deliver_media(link, packet));
+        let group = self.commons.events.back().map(|&(_, group, _)| group);
+        self.exchange(now);
+        if let Some(group) = group {
+            self.commons.ports.set_urgent(port, self.core.has_emergency(group));
+        }
+    }
+
+    fn handle_sip(&mut self, now: Instant, packet: &Packet) {
+        let links = || {
+            self.config
+                .links
+                .iter()
+                .filter(|it| it.kind.sip().is_some_and(|sip| sip.listen == packet.local))
+        };
+        // Whatever still reaches a media port that has just been closed is of no interest.
+        if links().next().is_none() || packet.payload.iter().all(|byte| b"\r\n\0".contains(byte)) {
+            return;
+        }
+        // A stranger gets no answer, and its message is not even parsed.
+        let admits = |sip: &SipLink| {
+            sip.allows(packet.remote.ip())
+                && (sip.tls.is_none() || packet.transport == Transport::Tcp)
+        };
+        let Some(allowed) = links().find(|link| self.links[link.id.0].sip().is_some_and(admits))
+        else {
+            let detail =
+                format_args!("SIP from {}, which is neither a peer nor in `allow`", packet.remote);
+            return self.outbox.journal.discard(now, None, Discard::Stranger, detail);
+        };
+        match Message::parse(packet.payload.clone()) {
+            Ok(message) => {
+                let claims =
+                    links().map(|link| (self.links[link.id.0].claim(&message, packet), link.id));
+                // Of equal claims the first link's wins.
+                let best = claims
+                    .filter(|(claim, _)| *claim != Claim::None)
+                    .rev()
+                    .max_by_key(|(claim, _)| *claim);
+                if let Some((_, id)) = best {
+                    self.with_link(id, now, |link, io| link.handle_sip(message, packet, io));
+                }
+            }
+            Err(malformed) => {
+                self.commons.packets.extend(malformed.reply(packet));
+                self.outbox.journal.discard(
+                    now,
+                    Some(allowed.id),
+                    Discard::MalformedSip,
+                    malformed,
+                );
+            }
+        }
+    }
+
+    fn with_link(&mut self, link: LinkId, now: Instant, act: impl FnOnce(&mut dyn Link, &mut Io)) {
+        let (commons, journal) = (&mut self.commons, &mut self.outbox.journal);
+        act(
+            self.links[link.0].as_mut(),
+            &mut Io {
+                now,
+                link,
+                config: &self.config,
+                commons,
+                directory: &mut self.railway,
+                journal,
+            },
+        );
+    }
+
+    fn each_link(&mut self, now: Instant, mut act: impl FnMut(&mut dyn Link, &mut Io)) {
+        for index in 0..self.links.len() {
+            self.with_link(LinkId(index), now, &mut act);
+            self.exchange(now);
+        }
+    }
+
+    /// Lets the core and the links talk until neither has more to say. Every order that one event
+    /// causes is carried out before the next event is heard.
+    fn exchange(&mut self, now: Instant) {
+        loop {
+            while let Some(Order { link, group, command }) = self.outbox.orders.pop_front() {
+                if let Some(command) = self.stand_in(now, link, group, command) {
+                    self.with_link(link, now, |link, io| link.handle_command(group, command, io));
+                }
+            }
+            self.send_bulletins(now);
+            if !self.absences.is_empty() {
+                self.commons.events.retain(|(link, ..)| !self.absences.contains_key(link));
+                self.watch_absences(now);
+            }
+            let next = self.answers.pop_front().or_else(|| self.commons.events.pop_front());
+            let Some((link, group, event)) = next else {
+                // Calls come first, so that no number of notices delays one.
+                let notice = self.outbox.notices.pop_front().or_else(|| self.notices.poll(now));
+                if let Some((device, notice)) = notice {
+                    self.notify(now, &device, &notice);
+                } else if let Some(order) = self.railway.poll() {
+                    self.obey(now, order);
+                } else if let Some((link, mail)) = self.commons.mail.pop_front() {
+                    self.sort(now, link, mail);
+                } else {
+                    return;
+                }
+                continue;
+            };
+            // What is said on a line is private, and raises no alert.
+            if !group.is_line()
+                && self.with_railway(now, |railway, cx| railway.overhear((link, group), &event, cx))
+            {
+                continue;
+            }
+            if let Event::Voice { frame, .. } = &event {
+                self.outbox.journal.count_frame(link, frame.is_none());
+            }
+            self.core.handle_event(now, (link, group), event, &mut self.outbox);
+        }
+    }
+
+    /// Packets come first, so that neither codec work nor logging delays them.
+    pub fn poll(&mut self) -> Option<Output> {
+        (self.commons.packets.pop_front().map(Output::Send))
+            .or_else(|| {
+                self.commons.pipes.pop_front().map(|(pipe, command)| Output::Pipe(pipe, command))
+            })
+            .or_else(|| self.outbox.jobs.pop_front().map(Output::Job))
+            .or_else(|| self.commons.ports.poll_closed().map(Output::Close))
+            .or_else(|| self.outbox.journal.poll().map(Output::Record))
+            .or_else(|| self.outbox.speech.pop_front().map(Output::Speech))
+    }
+
+    pub fn next_deadline(&self) -> Option<Instant> {
+        earliest(self.links.iter().map(|link| link.next_deadline()).chain([
+            self.core.next_deadline(),
+            self.absences_deadline(),
+            self.notices.next_deadline(),
+            self.railway.next_deadline(),
+        ]))
+    }
+
+    /// After [`Input::ShutDown`]: whether every peer has answered.
+    pub fn is_settled(&self) -> bool {
+        self.links.iter().all(|link| link.is_settled())
+    }
+}

@@ -1,0 +1,140 @@
+//! What must outlast the process, and how the next one takes it up: on this machine after a
+//! crash, or on the standby.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use gateway_config::LinkId;
+use jiff::Timestamp;
+use lmr_core::call::{Core, Switch};
+use lmr_core::railway::Saved;
+use lmr_link::{Announcement, LinkMemory, Recall, Words};
+use lmr_sip::{Agent, Orphans};
+use lmr_types::clock::Instant;
+use lmr_types::identity::Identity;
+use lmr_types::journal::Kind;
+use serde::{Deserialize, Serialize};
+
+use super::Gateway;
+
+/// After a longer gap people have turned to other means, and the call would be a false alarm.
+const RESUME_WITHIN: Duration = Duration::from_mins(5);
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Memory {
+    /// When it was last known to be true.
+    #[serde(default)]
+    pub at: Timestamp,
+    pub railway: Arc<Saved>,
+    /// By the name of the group, each with its caller.
+    #[serde(default)]
+    emergencies: BTreeMap<String, Option<Identity>>,
+    #[serde(default)]
+    links: BTreeMap<String, LinkMemory>,
+}
+
+impl Memory {
+    pub fn dated(self, at: Timestamp) -> Self {
+        Self { at, ..self }
+    }
+
+    /// Whether what the next process makes of it depends on its age.
+    pub fn is_perishable(&self) -> bool {
+        !self.emergencies.is_empty()
+            || self.links.values().any(|it| !it.emergency_states.is_empty())
+    }
+
+    /// For a process that is about to end them itself.
+    pub fn forget_dialogs(&mut self) {
+        self.links.values_mut().for_each(|link| link.dialogs = Orphans::default());
+    }
+}
+
+impl Gateway<Switch> {
+    /// `railway` is passed in because it is the dearest part to copy, and seldom changes.
+    pub fn remember(&mut self, at: Timestamp, railway: Arc<Saved>) -> Memory {
+        let config = &self.config;
+        let calls = self.core.calls().into_iter();
+        let emergencies = calls
+            .filter(|call| config.call_table[call.call_type].is_emergency())
+            .map(|call| (config.group(call.group).name.clone(), call.caller.map(|it| it.identity)));
+        let links = self.links.iter_mut().zip(&config.links).filter_map(|(link, settings)| {
+            let mut memory = link.remember(config);
+            memory.dialogs = link.agent().map(|agent| agent.orphans()).unwrap_or_default();
+            (memory != LinkMemory::default()).then(|| (settings.name.clone(), memory))
+        });
+        Memory { at, railway, emergencies: emergencies.collect(), links: links.collect() }
+    }
+}
+
+impl<C: Core> Gateway<C> {
+    /// Gives it something to begin with.
+    pub fn resume_from(&mut self, memory: Memory) {
+        self.memory = Some(memory);
+    }
+
+    /// The order is that of the wire. A dead session goes first, since it may hold the channel that
+    /// the emergency needs, and the subscriptions, which may be thousands, go last.
+    pub(super) fn recall(&mut self, now: Instant, memory: Memory) {
+        // A clock that has gone back makes it new, which errs on the side of the emergency.
+        let time = self.with_railway(now, |_, cx| cx.time());
+        let age = Duration::try_from(time.duration_since(memory.at)).unwrap_or_default();
+        let recall = Recall { age, resumes_calls: age <= RESUME_WITHIN };
+        let links = self.config.links.iter();
+        let links: Vec<_> =
+            links.filter_map(|it| Some((it.id, memory.links.get(&it.name)?))).collect();
+
+        for &(id, kept) in &links {
+            self.with_link(id, now, |link, io| link.recall(kept, recall, io));
+            self.with_agent(id, now, |agent| agent.end_orphaned_sessions(now, &kept.dialogs));
+        }
+        let saved = Arc::unwrap_or_clone(memory.railway);
+        self.with_railway(now, |railway, cx| railway.start(saved, cx));
+        for (group, caller) in memory.emergencies {
+            self.resume_emergency(now, &group, caller, recall);
+        }
+        self.exchange(now);
+        for (id, kept) in links.into_iter().filter(|(_, it)| it.dialogs.len() > 0) {
+            self.with_agent(id, now, |agent| agent.end_orphaned_subscriptions(now, &kept.dialogs));
+            let reason = format_args!("dialogs from before the restart: {}", kept.dialogs.len());
+            self.outbox.journal.record(now, Kind::DialogsCleared, reason).link(id);
+        }
+    }
+
+    fn with_agent(&mut self, link: LinkId, now: Instant, act: impl FnOnce(&mut Agent)) {
+        self.with_link(link, now, |link, io| {
+            if let Some(agent) = link.agent() {
+                act(agent);
+                io.send_from(agent);
+            }
+        });
+    }
+
+    /// The gateway places the call itself, in the caller's name, and leaves the floor free.
+    fn resume_emergency(
+        &mut self,
+        now: Instant,
+        name: &str,
+        caller: Option<Identity>,
+        Recall { age, resumes_calls }: Recall,
+    ) {
+        let group = self.config.groups.iter().find(|it| it.name == name).map(|it| it.id);
+        let talker = caller.map(|it| self.railway.talker(it));
+        let place = group.zip(self.own_link()).filter(|_| resumes_calls);
+        let (kind, fate) = match place {
+            Some(_) => (Kind::EmergencyResumed, "what was said meanwhile is lost"),
+            None if resumes_calls => (Kind::EmergencyLost, "its group is gone"),
+            None => (Kind::EmergencyLost, "that is too long ago to call again"),
+        };
+        let reason = format_args!("the emergency call on {name} was cut off by a restart");
+        let reason = format_args!("{reason}, and last seen {} s ago: {fate}", age.as_secs());
+        self.outbox.journal.record(now, kind, reason).talker(talker.as_ref()).alarm(true).group =
+            group;
+        if let Some((group, own)) = place {
+            let (call_type, words) = (self.config.call_table.emergency().id, Words::default());
+            let call = Announcement { group, call_type, talker, words, stays: true };
+            self.with_link(own, now, |link, io| link.announce(call, io));
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! An operator's orders about single people: having them call, bringing them in, taking them out.
+
+use gateway_config::LinkId;
+use lmr_core::call::{PartyRefusal, RequestNumber, Switch};
+use lmr_types::call::{CallId, Called, Request};
+use lmr_types::clock::Instant;
+use lmr_types::identity::Talker;
+use lmr_types::railway::Refusal;
+
+use super::Gateway;
+
+impl Gateway<Switch> {
+    /// Whom a user's name, an identity or an alias stands for: on their own devices, or on `link`.
+    pub fn called(&self, name: &str, link: Option<LinkId>) -> Result<Called, Refusal> {
+        let railway = &self.railway;
+        Ok(railway.called(railway.selector_named(name)?, link))
+    }
+
+    pub fn request_call(
+        &mut self,
+        now: Instant,
+        request: Request,
+    ) -> Result<RequestNumber, PartyRefusal> {
+        let number = self.core.request_call(now, request, &mut self.outbox);
+        self.exchange(now);
+        number
+    }
+
+    /// Returns those who are being brought in.
+    pub fn forward(
+        &mut self,
+        now: Instant,
+        call: CallId,
+        called: Called,
+    ) -> Result<Vec<Talker>, PartyRefusal> {
+        let invited = self.core.forward(now, self.core.group_of(call)?, called, &mut self.outbox);
+        self.exchange(now);
+        invited
+    }
+
+    /// Hangs up on the user, as a guest and on each link where they have a session of their own.
+    pub fn remove_user(
+        &mut self,
+        now: Instant,
+        call: CallId,
+        user: &Talker,
+    ) -> Result<(), PartyRefusal> {
+        let group = self.core.group_of(call)?;
+        let mut is_removed = self.core.remove_guest(now, group, user, &mut self.outbox);
+        self.exchange(now);
+        for link in self.core.links_of(group) {
+            self.with_link(link, now, |link, io| is_removed |= link.dismiss(group, user, io));
+        }
+        self.exchange(now);
+        let why = || {
+            format!(
+                "{user} has no session of their own in the call; \
+                 one radio cannot be taken out of its group's call"
+            )
+        };
+        is_removed.then_some(()).ok_or_else(|| PartyRefusal::Cannot(why()))
+    }
+}

@@ -1,0 +1,118 @@
+//! Carries out the orders of the railway services.
+
+use gateway_config::{GroupId, LinkId};
+use lmr_core::call::Core;
+use lmr_core::railway::{Order, Railway};
+use lmr_link::{Announcement, Words};
+use lmr_types::call::Event;
+use lmr_types::clock::Instant;
+use lmr_types::directory::Context;
+use lmr_types::journal::Kind;
+use lmr_types::railway::{Device, Notice, Report};
+
+use super::Gateway;
+
+impl<C: Core> Gateway<C> {
+    pub fn railway(&self) -> &Railway {
+        &self.railway
+    }
+
+    /// Acts on the services, and carries out what follows.
+    pub fn use_railway<T>(
+        &mut self,
+        now: Instant,
+        act: impl FnOnce(&mut Railway, &mut Context) -> T,
+    ) -> T {
+        let outcome = self.with_railway(now, act);
+        self.exchange(now);
+        outcome
+    }
+
+    pub(super) fn with_railway<T>(
+        &mut self,
+        now: Instant,
+        act: impl FnOnce(&mut Railway, &mut Context) -> T,
+    ) -> T {
+        let (epoch, journal) = (self.commons.epoch, &mut self.outbox.journal);
+        act(&mut self.railway, &mut Context { now, epoch, journal })
+    }
+
+    pub fn set_prompt(&mut self, prompt: Words) {
+        self.prompt = prompt;
+    }
+
+    pub(super) fn own_link(&self) -> Option<LinkId> {
+        self.config.links.iter().find(|link| link.is_own()).map(|link| link.id)
+    }
+
+    pub(super) fn obey(&mut self, now: Instant, order: Order) {
+        if let Order::Dissolve { group, .. } = order {
+            self.end_alerts(now, group);
+        }
+        match order {
+            Order::Notify(device, notice) => self.notices.push(device, notice),
+            Order::Publish(user) => {
+                for link in (0..self.links.len()).map(LinkId) {
+                    if !self.absences.contains_key(&link) {
+                        self.with_link(link, now, |link, io| link.publish_aliases(&user, io));
+                    }
+                }
+            }
+            Order::Call { group, prompt, stays } => {
+                self.say(
+                    now,
+                    group,
+                    if prompt { self.prompt.clone() } else { Words::default() },
+                    stays,
+                );
+            }
+            Order::Dissolve { group, was_lent: false } => {
+                self.say(now, group, Words::default(), false)
+            }
+            Order::Dissolve { group, was_lent: true } => {
+                self.commons
+                    .events
+                    .extend(self.own_link().map(|own| (own, group, Event::Dissolved)));
+            }
+        }
+    }
+
+    fn say(&mut self, now: Instant, group: GroupId, words: Words, stays: bool) {
+        let Some(own) = self.own_link() else { return };
+        let (call_type, talker) = (self.config.call_table.emergency().id, None);
+        let announcement = Announcement { group, call_type, talker, words, stays };
+        self.with_link(own, now, |link, io| link.announce(announcement, io));
+    }
+
+    pub(super) fn notify(
+        &mut self,
+        now: Instant,
+        &Device { link, ref user }: &Device,
+        notice: &Notice,
+    ) {
+        let mut outcome = Err("it is out of service".to_owned());
+        if !self.absences.contains_key(&link) {
+            self.with_link(link, now, |link, io| outcome = link.notify(user, notice, io));
+        }
+        match (notice, outcome) {
+            (&Notice::Alert { receipt, .. }, Ok(())) => {
+                self.with_railway(now, |it, cx| it.take_acceptance(receipt, cx))
+            }
+            (&Notice::Alert { receipt, .. }, Err(why)) => {
+                let outcome = Err(format!("{}: {why}", self.config.link(link).name));
+                _ = self.with_railway(now, |it, cx| {
+                    it.report(link, Report::Outcome { receipt, outcome }, cx)
+                });
+            }
+            (_, Ok(())) => {}
+            (_, Err(why)) => {
+                _ = self
+                    .outbox
+                    .journal
+                    .record(now, Kind::MessageLost, why)
+                    .link(link)
+                    .talker(Some(user))
+            }
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! Which of a peer's groups get on the air, when more want to than it has slots.
+
+use std::cmp::Reverse;
+
+use gateway_config::Ssi;
+use lmr_link::Io;
+use lmr_link::tetra::EMERGENCY_PRIORITY;
+use lmr_wire::brew::message::Uuid;
+
+use super::channel::{Channel, Obstacle};
+use super::peer::Peer;
+
+impl Peer {
+    /// Does whatever is due in each group, the most urgent first.
+    pub(super) fn advance(&mut self, io: &mut Io) {
+        for channel in self.channels.values() {
+            self.slots.follow_ours(channel.gssi, channel.is_on_air(), io.now);
+        }
+        self.slots.expire(io.now);
+        let cleared = self.clear_slots_for_emergencies(io);
+        let mut channels: Vec<_> = self.channels.values_mut().collect();
+        channels.sort_by_key(|it| (Reverse(it.call_priority()), it.held_since().unwrap_or(io.now)));
+        // Twice, because an over that ends in the first round may make room for an earlier group.
+        for _ in 0..2 {
+            for channel in &mut channels {
+                let (gssi, priority) = (channel.gssi, channel.call_priority().unwrap_or(0));
+                let obstacle = if channel.is_receiving() || self.slots.has_their_talker(gssi) {
+                    Some(Obstacle::Talker)
+                } else if cleared.contains(&gssi) || !self.slots.has_room_for(gssi, priority) {
+                    Some(Obstacle::NoSlot)
+                } else {
+                    None
+                };
+                channel.advance(obstacle, &self.socket, io);
+                self.slots.follow_ours(gssi, channel.is_on_air(), io.now);
+            }
+        }
+        self.channels.retain(|_, channel| !channel.is_idle());
+    }
+
+    /// Finds a slot for each emergency that lacks one: the next to end its hang time, or else that
+    /// of our least urgent over, which is ended. Returns the groups that must leave theirs alone.
+    fn clear_slots_for_emergencies(&mut self, io: &mut Io) -> Vec<Ssi> {
+        let urgent = self.channels.values().filter(|it| it.is_urgent()).map(|it| it.gssi);
+        let urgent: Vec<_> = urgent.collect();
+        let without_slot = urgent.iter().filter(|&&gssi| !self.slots.is_held_by(gssi)).count();
+        let wanted @ 1.. = without_slot.saturating_sub(self.slots.free()) else {
+            return Vec::new();
+        };
+        let hanging = self.slots.hanging().into_iter().filter(|gssi| !urgent.contains(gssi));
+        let mut cleared: Vec<_> = hanging.take(wanted).collect();
+        let is_lesser = |it: &&mut Channel| {
+            !it.is_urgent()
+                && it.sender.announced().is_some_and(|it| it.priority < EMERGENCY_PRIORITY)
+        };
+        let mut lesser: Vec<_> = self.channels.values_mut().filter(is_lesser).collect();
+        lesser.sort_by_key(|it| it.call_priority());
+        for channel in lesser.into_iter().take(wanted - cleared.len()) {
+            channel.go_off_air(&self.socket, io);
+            self.slots.follow_ours(channel.gssi, false, io.now);
+            cleared.push(channel.gssi);
+        }
+        cleared
+    }
+
+    /// The peer's talker is on a group, which we may or may not carry.
+    pub(super) fn note_talker(&mut self, gssi: Ssi, uuid: Uuid, io: &mut Io) {
+        let loser = self.slots.begin_theirs(gssi, uuid, io.now);
+        if let Some(channel) = self.channels.values_mut().find(|it| Some(it.gssi) == loser) {
+            channel.lose_air("a TETRA talker took the last slot", &self.socket, io);
+        }
+    }
+}

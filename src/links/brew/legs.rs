@@ -1,0 +1,144 @@
+//! The core's calls, and which peers are in each.
+
+use std::time::Duration;
+
+use gateway_config::GroupId;
+use lmr_link::{Io, tetra};
+use lmr_types::call::{CallInfo, Command, Departure, Event, Playback, SpurtInfo};
+use lmr_types::clock::Instant;
+use lmr_types::pipe::PipeId;
+
+use super::BrewLink;
+use super::channel::Channel;
+use super::peer::Peer;
+use super::sender::Label;
+
+/// How long the speech of an ordinary call is kept for its last peer, when the connection is lost.
+const RECONNECT: Duration = Duration::from_secs(5);
+
+/// A call that the core wants carried here.
+pub(super) struct Call {
+    info: CallInfo,
+    is_connected: bool,
+    spurt: Option<SpurtInfo>,
+    /// Until when its last peer is waited for, and why that is gone.
+    lost: Option<(Instant, String)>,
+}
+
+impl Call {
+    pub(super) fn next_deadline(&self) -> Option<Instant> {
+        self.lost.as_ref().map(|&(until, _)| until)
+    }
+}
+
+impl BrewLink {
+    /// Brings a peer into the group's call, if that is running and the peer has a part in it.
+    pub(super) fn join(&mut self, pipe: PipeId, group: GroupId, io: &mut Io) {
+        let has_part = |peer: &Peer| {
+            self.numbers.get(&group).is_some_and(|&gssi| peer.listens_to(gssi))
+                || peer.is_party_to(group)
+        };
+        let is_wanted = self.peers.get(&pipe).is_some_and(has_part);
+        let Some(call) = self.calls.get_mut(&group).filter(|it| it.is_connected && is_wanted)
+        else {
+            return;
+        };
+        call.lost = None;
+        let connect = Command::Connect(call.info.clone());
+        if let Some(channel) = self.channel(pipe, group) {
+            channel.air.handle_command(&connect, None, io);
+        }
+    }
+
+    pub(super) fn connect(&mut self, group: GroupId, io: &mut Io) {
+        let pipes: Vec<_> = self.peers.keys().copied().collect();
+        pipes.iter().for_each(|&pipe| self.join(pipe, group, io));
+        // A failed leg of an emergency is tried again, with its speech held meanwhile. Any other
+        // would be closed, and so out of reach of a peer that turns up.
+        if self.is_emergency_without_peer(group, io) {
+            io.fail_invitation(group, None, self.why_nobody());
+        } else if !self.has_party(group) {
+            io.emit(group, Event::Unreachable { why: self.why_nobody() });
+        }
+        self.calls.entry(group).and_modify(|call| call.lost = None);
+    }
+
+    fn has_party(&self, group: GroupId) -> bool {
+        self.peers.values().any(|peer| peer.is_party_to(group))
+    }
+
+    pub(super) fn is_emergency_without_peer(&self, group: GroupId, io: &Io) -> bool {
+        let call = self.calls.get(&group).filter(|call| call.is_connected);
+        call.is_some_and(|call| io.is_emergency(group, &[Some(call.info.call_type)]))
+            && !self.has_party(group)
+    }
+
+    /// Takes the channel of a peer that is lost out of its call.
+    pub(super) fn drop_out(
+        &mut self,
+        group: GroupId,
+        channel: &mut Channel,
+        why: String,
+        io: &mut Io,
+    ) {
+        let was_last = channel.air.party().is_some() && !self.has_party(group);
+        let is_awaited = was_last && !self.is_emergency_without_peer(group, io);
+        match self.calls.get_mut(&group).filter(|call| call.is_connected && is_awaited) {
+            Some(call) => {
+                call.lost = Some((io.now + RECONNECT, why));
+                channel.air.leave(Departure::SetAside, io);
+            }
+            None => channel.air.leave(Departure::Failed(why), io),
+        }
+    }
+
+    pub(super) fn give_up_on_lost_peers(&mut self, io: &mut Io) {
+        for (&group, call) in &mut self.calls {
+            if let Some((_, why)) = call.lost.take_if(|(until, _)| *until <= io.now) {
+                io.emit(group, Event::Unreachable { why });
+            }
+        }
+    }
+
+    /// Why no peer listens to a group.
+    pub(super) fn why_nobody(&self) -> String {
+        match self.peers.is_empty() {
+            true => self.door.why_nobody().to_owned(),
+            false => "no radio is affiliated to the group".to_owned(),
+        }
+    }
+
+    pub(super) fn label(&self, group: GroupId, io: &Io) -> Option<Label> {
+        let Call { info, spurt, .. } = self.calls.get(&group)?;
+        let SpurtInfo { talker, emergency, .. } = spurt.as_ref()?;
+        let source = talker.as_ref().and_then(tetra::ssi_of).unwrap_or(self.issi);
+        let priority = io.table()[info.call_type].tetra.call_priority;
+        Some(Label { source, priority, is_emergency_talker: *emergency })
+    }
+
+    pub(super) fn note(&mut self, group: GroupId, command: &Command) {
+        match command {
+            Command::Admit { call, .. }
+            | Command::Wait { call, .. }
+            | Command::Rerank(call)
+            | Command::Connect(call) => {
+                let new =
+                    || Call { info: call.clone(), is_connected: false, spurt: None, lost: None };
+                let known = self.calls.entry(group).or_insert_with(new);
+                known.info = call.clone();
+                known.is_connected |= matches!(command, Command::Connect(_));
+            }
+            Command::Suspend => {
+                self.calls.get_mut(&group).into_iter().for_each(|it| it.is_connected = false)
+            }
+            Command::Release(_) => _ = self.calls.remove(&group),
+            Command::Line(_) => {}
+            Command::Play {
+                playback: Playback::Start(spurt) | Playback::Update(spurt), ..
+            } => {
+                self.calls.entry(group).and_modify(|call| call.spurt = Some(spurt.clone()));
+            }
+            Command::Play { .. } | Command::Floor { .. } | Command::ShareFloor { .. } => {}
+        }
+    }
+}

@@ -1,0 +1,203 @@
+//! Lets base stations in: digest on the discovery path buys a ticket, which buys one upgrade.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use gateway_config::{BrewServer, Credentials};
+use lmr_link::Io;
+use lmr_sip::Method;
+use lmr_sip::digest::{self, Claim, fingerprint};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::journal::{Discard, Kind};
+use lmr_types::pipe::{Endpoint, PipeEvent, PipeId};
+
+use super::http::{self, Head};
+use super::{Connected, Door};
+
+const REALM: &str = "lmr-gateway";
+const TICKETS: &str = "/brew/ws/";
+
+/// For a connection to bring its request.
+const PATIENCE: Duration = Duration::from_secs(5);
+const MOST_WAITING: usize = 256;
+
+/// How soon a port that could not be had is tried again.
+const RETRY: Duration = Duration::from_secs(2);
+
+/// Strings that are good for one use, soon.
+#[derive(Default)]
+struct Vouchers(VecDeque<(String, Instant)>);
+
+impl Vouchers {
+    const LIFETIME: Duration = Duration::from_secs(30);
+    const MOST: usize = 1024;
+
+    fn issue(&mut self, voucher: String, now: Instant) -> &str {
+        self.0.truncate(Self::MOST);
+        &self.0.push_front_mut((voucher, now + Self::LIFETIME)).0
+    }
+
+    fn redeem(&mut self, voucher: &str, now: Instant) -> bool {
+        let place = self.0.iter().position(|(it, until)| it == voucher && now < *until);
+        place.and_then(|place| self.0.remove(place)).is_some()
+    }
+}
+
+struct Visitor {
+    remote: SocketAddr,
+    request: Vec<u8>,
+    until: Instant,
+}
+
+pub(super) struct Porter {
+    server: BrewServer,
+    credentials: Option<Credentials>,
+    listener: Result<PipeId, Instant>,
+    fault: Option<String>,
+    /// The oldest first, as pipes are numbered.
+    waiting: BTreeMap<PipeId, Visitor>,
+    nonces: Vouchers,
+    tickets: Vouchers,
+}
+
+impl Porter {
+    pub(super) fn new(server: BrewServer, credentials: Option<Credentials>) -> Self {
+        let (fault, waiting, nonces, tickets) = Default::default();
+        Self { server, credentials, listener: Err(Instant::ZERO), fault, waiting, nonces, tickets }
+    }
+
+    fn admit(&mut self, pipe: PipeId, remote: SocketAddr, io: &mut Io) {
+        let allow = &self.server.allow;
+        if !(allow.is_empty() || allow.iter().any(|range| range.contains(remote.ip()))) {
+            io.discard(
+                Discard::Stranger,
+                format_args!("a connection from {remote}, which is not in `allow`"),
+            );
+            return io.close_pipe(pipe);
+        }
+        if self.waiting.len() >= MOST_WAITING
+            && let Some((oldest, _)) = self.waiting.pop_first()
+        {
+            io.discard(Discard::Overflow, "a connection that had sent no request yet");
+            io.close_pipe(oldest);
+        }
+        self.waiting
+            .insert(pipe, Visitor { remote, request: Vec::new(), until: io.now + PATIENCE });
+    }
+
+    /// `Ok` grants the upgrade. `Err` is any other response, after which the connection is closed.
+    fn answer(
+        &mut self,
+        request: &Head<String>,
+        from: SocketAddr,
+        io: &mut Io,
+    ) -> Result<String, String> {
+        let (target, random) = (request.start.as_str(), io.commons.rng.u128(..).to_be_bytes());
+        let upgrade = http::switching_protocols(request);
+        if let Some(ticket) = target.strip_prefix(TICKETS) {
+            let upgrade = upgrade.filter(|_| self.tickets.redeem(ticket, io.now));
+            return upgrade.ok_or_else(|| http::reply("404 Not Found", "", ""));
+        }
+        if let Some(Credentials { username: user, password }) = &self.credentials {
+            let claim = Claim {
+                user,
+                password,
+                method: &Method::Other("GET".into()),
+                uri: target,
+                cnonce: "",
+            };
+            let proof = request.header("Authorization").map(|it| digest::verify(it, REALM, &claim));
+            if proof == Some(None) {
+                io.discard(
+                    Discard::Stranger,
+                    format_args!("{from} gave a wrong user name or password"),
+                );
+            }
+            if !proof.flatten().is_some_and(|nonce| self.nonces.redeem(&nonce, io.now)) {
+                let nonce = self.nonces.issue(fingerprint([&random[..]]), io.now);
+                let challenge = format!(
+                    "WWW-Authenticate: Digest realm=\"{REALM}\", qop=\"auth\", nonce=\"{nonce}\", opaque=\"0\"\r\n"
+                );
+                return Err(http::reply("401 Unauthorized", &challenge, ""));
+            }
+        }
+        upgrade.ok_or_else(|| {
+            // The gateway's random numbers are not secret, so the password makes the ticket so.
+            let secret = self.credentials.as_ref().map_or("", |it| &it.password);
+            let ticket = self.tickets.issue(fingerprint([secret.as_bytes(), &random]), io.now);
+            http::reply("200 OK", "", &format!("{TICKETS}{ticket}"))
+        })
+    }
+
+    fn read(&mut self, pipe: PipeId, mut visitor: Visitor, io: &mut Io) -> Option<Connected> {
+        let response = match http::request(&visitor.request) {
+            Ok(None) => return self.waiting.insert(pipe, visitor).and(None),
+            Ok(Some(head)) => self.answer(&head, visitor.remote, io).map(|it| (it, head.length)),
+            Err(why) => {
+                io.discard(Discard::MalformedData, format_args!("{}: {why}", visitor.remote));
+                Err(http::reply("400 Bad Request", "", ""))
+            }
+        };
+        match response {
+            Ok((upgrade, length)) => {
+                io.write(pipe, upgrade);
+                let name = format!("the base station at {}", visitor.remote.ip());
+                Some(Connected { name, early: visitor.request.split_off(length) })
+            }
+            Err(last) => {
+                io.write(pipe, last);
+                io.close_pipe(pipe);
+                None
+            }
+        }
+    }
+}
+
+impl Door for Porter {
+    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, io: &mut Io) -> Option<Connected> {
+        match (event, self.waiting.remove(&pipe)) {
+            (PipeEvent::Accepted(remote), _) => self.admit(pipe, remote, io),
+            (PipeEvent::Data(bytes), Some(mut visitor)) => {
+                visitor.request.extend(bytes);
+                return self.read(pipe, visitor, io);
+            }
+            (PipeEvent::Closed(why), Some(Visitor { remote, .. })) => {
+                io.discard(Discard::MalformedData, format_args!("{remote} sent no request: {why}"));
+            }
+            (PipeEvent::Closed(why), None) if self.listener == Ok(pipe) => {
+                self.listener = Err(io.now + RETRY);
+                if self.fault.as_ref() != Some(&why) {
+                    io.record(Kind::LinkDown, self.fault.insert(why)).alarm(true);
+                }
+            }
+            (PipeEvent::Opened, _) => self.fault = None,
+            _ => {}
+        }
+        None
+    }
+
+    fn handle_loss(&mut self, name: &str, why: &str, io: &mut Io) {
+        io.record(Kind::LinkDown, format_args!("{name} is gone: {why}")).alarm(true);
+    }
+
+    fn handle_timeout(&mut self, io: &mut Io) {
+        if self.listener.is_err_and(|retry| retry <= io.now) {
+            let BrewServer { listen: address, tls, .. } = self.server.clone();
+            self.listener = Ok(io.open_pipe(Endpoint::Listen { address, tls }));
+        }
+        while let Some(visitor) = self.waiting.first_entry().filter(|it| it.get().until <= io.now) {
+            let (pipe, Visitor { remote, .. }) = visitor.remove_entry();
+            io.discard(Discard::MalformedData, format_args!("{remote} sent no request in time"));
+            io.close_pipe(pipe);
+        }
+    }
+
+    fn next_deadline(&self) -> Option<Instant> {
+        earliest([self.listener.err(), self.waiting.values().next().map(|it| it.until)])
+    }
+
+    fn why_nobody(&self) -> &str {
+        self.fault.as_deref().unwrap_or("no base station is connected")
+    }
+}

@@ -1,0 +1,262 @@
+//! A group on a system that knows overs but no calls: somebody keys up, talks, and stops.
+//!
+//! The core wants a call around them. [`Air`] offers one with the first over, and hangs it up when
+//! the air has been quiet for a hang time.
+
+use std::time::Duration;
+
+use codecs::Frame;
+use gateway_config::{CallTypeId, GroupId};
+use lmr_types::call::{
+    Command, Departure, Duplex, Event, Offer, PartyId, Patience, Playback, Reception, Revocation,
+    TalkRequest, TalkerPriority, Verdict,
+};
+use lmr_types::clock::Instant;
+use lmr_types::identity::Talker;
+use lmr_types::railway::restriction::objection;
+
+use super::Io;
+
+/// An emergency in which nobody has spoken yet is kept up this long, to be answered.
+const ANSWER_TIME: Duration = Duration::from_secs(30);
+
+/// What is known of whoever is on the air.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Over {
+    pub talker: Option<Talker>,
+    pub sign: Option<CallTypeId>,
+    pub priority: TalkerPriority,
+}
+
+pub struct Air {
+    group: GroupId,
+    /// `None` while the far end cannot hear.
+    reception: Option<Reception>,
+    hang_time: Duration,
+    party: Option<PartyId>,
+    /// The call began on this side, which must therefore end it.
+    is_caller: bool,
+    /// The core has given the call this link's channel.
+    connected: bool,
+    over: Option<Over>,
+    /// What the core knows of `over`; `None` if it turned that down.
+    request: Option<TalkRequest>,
+    playing: bool,
+    quiet_since: Instant,
+    awaits_answer: bool,
+}
+
+impl Air {
+    pub fn new(
+        group: GroupId,
+        reception: impl Into<Option<Reception>>,
+        hang_time: Duration,
+    ) -> Self {
+        let reception = reception.into();
+        let (party, is_caller, connected, over, request, playing, quiet_since) = Default::default();
+        Self {
+            group,
+            reception,
+            hang_time,
+            party,
+            is_caller,
+            connected,
+            over,
+            request,
+            playing,
+            quiet_since,
+            awaits_answer: false,
+        }
+    }
+
+    pub fn party(&self) -> Option<PartyId> {
+        self.party
+    }
+
+    /// Whether the core wants this group carried here.
+    pub fn is_connected(&self) -> bool {
+        self.connected
+    }
+
+    pub fn set_reception(&mut self, reception: Option<Reception>, io: &mut Io) {
+        if std::mem::replace(&mut self.reception, reception) != reception {
+            self.party.inspect(|&party| self.listen(party, io));
+        }
+    }
+
+    pub fn over(&self) -> Option<&Over> {
+        self.over.as_ref()
+    }
+
+    /// An emergency button.
+    pub fn declare_emergency(&mut self, caller: Option<Talker>, io: &mut Io) {
+        self.declare(caller, Some(io.table().emergency().id), io);
+        self.awaits_answer = true;
+    }
+
+    /// Starts a call, or raises the one there is, with nobody talking.
+    pub fn declare(
+        &mut self,
+        caller: Option<Talker>,
+        sign: Option<CallTypeId>,
+        io: &mut Io,
+    ) -> PartyId {
+        (self.quiet_since, self.awaits_answer) = (io.now, false);
+        // A barred caller must not raise a running call, which might then stop another.
+        let objection = objection(io.config, self.group, caller.as_ref(), [sign, None]);
+        let sign = sign.filter(|_| objection.is_none());
+        if let Some(party) = self.party {
+            sign.inspect(|&sign| io.emit(self.group, Event::Raised { sign }));
+            return party;
+        }
+        let party = *self.party.insert(io.new_party());
+        self.is_caller = true;
+        let offer =
+            Offer { party, caller, sign, is_system: true, is_home: false, confirm_within: None };
+        io.emit(self.group, Event::Offered(offer));
+        party
+    }
+
+    /// Takes a party that its link is about to offer on a line, where no hang time applies.
+    pub fn adopt(&mut self, party: PartyId) {
+        self.party = Some(party);
+    }
+
+    /// Somebody has keyed up, or more has become known of the one who has.
+    pub fn key_up(&mut self, over: Over, io: &mut Io) {
+        let before = self.over.replace(over.clone());
+        self.awaits_answer = false;
+        // An over that was turned down gets another chance only by becoming more urgent.
+        let is_hopeless =
+            self.request.is_none() && before.as_ref().is_some_and(|it| it.sign == over.sign);
+        if is_hopeless || before.as_ref() == Some(&over) {
+            return;
+        }
+        let Over { talker, sign, priority } = over;
+        let party = self.party.unwrap_or_else(|| self.declare(talker.clone(), sign, io));
+        let talk = self.request.as_ref().map_or_else(|| io.new_talk(party), |request| request.talk);
+        let request = TalkRequest {
+            talk,
+            talker,
+            sign,
+            priority,
+            patience: Patience::OnAir,
+            duplex: Duplex::Half,
+        };
+        io.emit(self.group, Event::TalkRequested(self.request.insert(request).clone()));
+    }
+
+    /// The next frame of the over; `None` for one that was lost.
+    pub fn voice(&mut self, frame: Option<Frame>, io: &mut Io) {
+        if let Some(request) = &self.request {
+            io.emit(self.group, Event::Voice { talk: request.talk, frame });
+        }
+    }
+
+    pub fn key_down(&mut self, io: &mut Io) {
+        if self.over.take().is_some() {
+            self.quiet_since = io.now;
+        }
+        if let Some(request) = self.request.take() {
+            io.emit(self.group, Event::TalkEnded { talk: request.talk });
+        }
+    }
+
+    /// Drops out of the call: the link is down, or the radio has gone to another group.
+    pub fn leave(&mut self, how: Departure, io: &mut Io) {
+        self.key_down(io);
+        self.playing = false;
+        self.is_caller &= how == Departure::SetAside;
+        if let Some(party) = self.party.take() {
+            io.emit(self.group, Event::Left { party, how });
+        }
+    }
+
+    /// Keeps the call's books. `fault` says why the link cannot carry a call at present. What a
+    /// command means on the wire is left to the caller, who sees every one too.
+    pub fn handle_command(&mut self, command: &Command, fault: Option<&str>, io: &mut Io) {
+        match *command {
+            Command::Admit { party, .. } | Command::Wait { party, .. }
+                if self.party != Some(party) =>
+            {
+                io.emit(self.group, Event::Left { party, how: Departure::HungUp });
+            }
+            Command::Admit { party, .. } => self.listen(party, io),
+            Command::Connect(_) => {
+                (self.connected, self.quiet_since) = (true, io.now);
+                let party = *self.party.get_or_insert_with(|| {
+                    let party = io.new_party();
+                    io.emit(self.group, Event::Inviting { party, who: None });
+                    party
+                });
+                match fault {
+                    Some(why) => self.leave(Departure::Failed(why.to_owned()), io),
+                    None => self.listen(party, io),
+                }
+            }
+            // Someone who is on the air stays a party, to be heard when the call resumes.
+            Command::Suspend => {
+                self.connected = false;
+                if self.over.is_none() {
+                    self.leave(Departure::SetAside, io);
+                }
+            }
+            Command::Release(_) => {
+                (self.party, self.request) = (None, None);
+                // An emergency that is still on the air makes a new call with its next word.
+                self.over.take_if(|over| io.is_emergency(self.group, &[over.sign]));
+                (self.is_caller, self.connected, self.playing) = (false, false, false);
+            }
+            Command::Floor { talk, verdict }
+                if self.request.as_ref().is_some_and(|it| it.talk == talk) =>
+            {
+                match verdict {
+                    Verdict::Revoked(Revocation::Silent) => {
+                        (self.over, self.request, self.quiet_since) = (None, None, io.now)
+                    }
+                    Verdict::Denied(_) | Verdict::Revoked(Revocation::ByHome) => {
+                        self.request = None
+                    }
+                    _ => {}
+                }
+            }
+            Command::Play { ref playback, .. } => {
+                self.awaits_answer = false;
+                (self.playing, self.quiet_since) = (!matches!(playback, Playback::End), io.now);
+            }
+            Command::Wait { .. }
+            | Command::Rerank(_)
+            | Command::Line(_)
+            | Command::Floor { .. }
+            | Command::ShareFloor { .. } => {}
+        }
+    }
+
+    fn listen(&self, party: PartyId, io: &mut Io) {
+        io.emit(self.group, Event::Listening { party, reception: self.reception });
+    }
+
+    /// A queued call does not hang: it waits to be resumed.
+    pub fn next_deadline(&self) -> Option<Instant> {
+        let hangs = self.is_caller
+            && self.connected
+            && self.party.is_some()
+            && self.over.is_none()
+            && !self.playing;
+        let least = if self.awaits_answer { ANSWER_TIME } else { Duration::ZERO };
+        hangs.then(|| self.quiet_since + self.hang_time.max(least))
+    }
+
+    /// Hangs up now if the call is only waiting for its hang time to pass.
+    pub fn end_hang_time(&mut self, io: &mut Io) {
+        if self.next_deadline().is_some() {
+            self.leave(Departure::HungUp, io);
+        }
+    }
+
+    pub fn handle_timeout(&mut self, io: &mut Io) {
+        if self.next_deadline().is_some_and(|at| at <= io.now) {
+            self.leave(Departure::HungUp, io);
+        }
+    }
+}

@@ -1,0 +1,202 @@
+//! Packets to frames and frames to packets, with the timing kept through silence and loss.
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use codecs::Frame;
+use codecs::amr_wb::Payload;
+use lmr_types::clock::{Instant, earliest};
+use lmr_wire::reorder::{Arrival, InOrder, Reorder};
+use lmr_wire::rtp::{RtpPacket, RtpSender, Ssrc};
+
+use super::AmrFormat;
+use crate::Io;
+
+const FRAME: Duration = Duration::from_millis(20);
+const TICKS_PER_FRAME: u32 = 320;
+
+/// The longest gap that is made up for once it is over. After a longer one the listeners have
+/// run dry, and filling it would only delay what follows.
+const LONGEST_FILL: u32 = 10;
+
+/// A silent talker sends a SID every eight frames. After three missed, it is gone, not silent.
+const LONGEST_SILENCE: u32 = 25;
+
+/// A source counts as live for this long after a packet: a little more than between two SIDs.
+const LIVE: Duration = Duration::from_millis(200);
+
+/// No server lets more people than this talk at once.
+const MOST_SOURCES: usize = 8;
+
+/// Turns a talker's packets into an unbroken run of frames, which a radio leg needs.
+#[derive(Default)]
+pub struct Receiver {
+    source: Option<Ssrc>,
+    heard: Instant,
+    /// The sources that a newer one has taken over from during this talk.
+    displaced: Vec<Ssrc>,
+    reorder: Reorder<(u32, Vec<Frame>)>,
+    /// The timestamp that follows the last frame received.
+    expected: Option<u32>,
+    /// In a pause: when the next empty frame is due.
+    fill_at: Option<Instant>,
+    /// Empty frames made up since the last packet.
+    filled: u32,
+    /// The longest packet so far, which is how long the next may be in coming.
+    packet_time: Duration,
+}
+
+impl Receiver {
+    pub fn begin_talk(&mut self) {
+        *self = Self { source: self.source, ..Self::default() };
+    }
+
+    /// A server with a dual floor forwards two sources in one stream. Taking turns frame by frame
+    /// would make noise of both, so only the newest is heard.
+    pub fn is_drowned_out(&self, source: Ssrc, now: Instant) -> bool {
+        self.displaced.contains(&source) && now.since(self.heard) < LIVE
+    }
+
+    pub fn push(&mut self, now: Instant, packet: &RtpPacket, frames: Vec<Frame>) -> Arrival {
+        self.heard = now;
+        if let Some(old) = self.source.replace(packet.ssrc).filter(|&old| old != packet.ssrc) {
+            self.displaced.retain(|&it| it != packet.ssrc);
+            self.displaced.insert(0, old);
+            self.displaced.truncate(MOST_SOURCES);
+            self.reorder.restart();
+            self.expected = None;
+        }
+        self.reorder.push_timed(
+            now,
+            (packet.sequence, packet.timestamp),
+            (packet.timestamp, frames),
+        )
+    }
+
+    /// The frames that are due; `None` for each one that was lost.
+    pub fn poll(&mut self, now: Instant) -> Vec<Option<Frame>> {
+        let mut out = Vec::new();
+        while let Some(InOrder { packet: (timestamp, frames), lost }) = self.reorder.pop(now) {
+            let ticks = self.expected.map_or(0, |expected| timestamp.wrapping_sub(expected) as i32);
+            let gap = ticks.max(0) as u32 / TICKS_PER_FRAME;
+            let filled = std::mem::take(&mut self.filled);
+            let missing = gap.saturating_sub(filled);
+            if missing <= LONGEST_FILL {
+                let was_silence = lost == 0 || self.fill_at.is_some();
+                out.extend((0..missing).map(|_| was_silence.then(Frame::amr_no_data)));
+            }
+
+            let count = frames.len() as u32;
+            self.expected = Some(timestamp.wrapping_add(count * TICKS_PER_FRAME));
+            self.packet_time = self.packet_time.max(FRAME * count);
+            let pausing = frames.last().is_some_and(Frame::is_dtx);
+            self.fill_at = pausing.then(|| now + self.packet_time + FRAME);
+            // Silence that was made up for already is not played twice. Speech always is.
+            let surplus = frames
+                .iter()
+                .take(filled.saturating_sub(gap) as usize)
+                .take_while(|it| it.is_dtx())
+                .count();
+            out.extend(frames.into_iter().skip(surplus).map(Some));
+        }
+        while let Some(at) = self.fill_at.filter(|&at| at <= now) {
+            out.push(Some(Frame::amr_no_data()));
+            self.filled += 1;
+            self.fill_at = (self.filled < LONGEST_SILENCE).then(|| at + FRAME);
+        }
+        out
+    }
+
+    /// Gives up what still waits, because the talk is over.
+    pub fn finish(&mut self, now: Instant) -> Vec<Option<Frame>> {
+        self.reorder.flush();
+        let frames = self.poll(now);
+        (self.expected, self.fill_at, self.filled) = (None, None, 0);
+        frames
+    }
+
+    pub fn next_deadline(&self) -> Option<Instant> {
+        earliest([self.reorder.deadline(), self.fill_at])
+    }
+}
+
+/// Where and how speech is sent.
+#[derive(Clone, Copy)]
+pub struct Route {
+    pub local: SocketAddr,
+    pub remote: SocketAddr,
+    pub format: AmrFormat,
+    pub frames_per_packet: u8,
+}
+
+pub struct Sender {
+    rtp: RtpSender,
+    /// The timestamp of the next frame, and the time that it stands for.
+    timestamp: u32,
+    clock: Option<Instant>,
+    /// Frames that wait for their packet to fill.
+    frames: Vec<Frame>,
+    in_speech: bool,
+}
+
+impl Sender {
+    pub fn new(ssrc: Ssrc, rng: &mut fastrand::Rng) -> Self {
+        let (timestamp, rtp) = (rng.u32(..), RtpSender::new(ssrc, rng));
+        Self { rtp, timestamp, clock: None, frames: Vec::new(), in_speech: false }
+    }
+
+    pub fn set_ssrc(&mut self, ssrc: Ssrc) {
+        self.rtp.ssrc = ssrc;
+    }
+
+    pub fn send(&mut self, frame: Option<Frame>, route: Route, io: &mut Io) {
+        // The media clock runs on between spurts, and through a gap too long to be jitter.
+        let idle = self.clock.map_or(Duration::ZERO, |clock| io.now.since(clock));
+        if idle > FRAME * LONGEST_FILL
+            || (!self.in_speech && self.frames.is_empty() && idle > FRAME * 3)
+        {
+            self.flush(route, io);
+            self.advance(idle.div_duration_f32(FRAME) as u32);
+            (self.clock, self.in_speech) = (None, false);
+        }
+        self.clock = Some(self.clock.unwrap_or(io.now) + FRAME);
+        match frame {
+            Some(frame) => self.frames.push(frame),
+            None => {
+                self.flush(route, io);
+                self.rtp.skip();
+                self.advance(1);
+            }
+        }
+        if self.frames.len() >= route.frames_per_packet.into() {
+            self.flush(route, io);
+        }
+    }
+
+    fn advance(&mut self, frames: u32) {
+        self.timestamp = self.timestamp.wrapping_add(frames.wrapping_mul(TICKS_PER_FRAME));
+    }
+
+    fn flush(&mut self, route: Route, io: &mut Io) {
+        let all = std::mem::take(&mut self.frames);
+        // NO_DATA frames at either end of a packet are not sent (section 4.3.2).
+        let has_data = |frame: &Frame| *frame != Frame::amr_no_data();
+        if let (Some(first), Some(last)) =
+            (all.iter().position(has_data), all.iter().rposition(has_data))
+        {
+            let timestamp = self.timestamp.wrapping_add(first as u32 * TICKS_PER_FRAME);
+            let marker = !all[first].is_dtx() && (!self.in_speech || first > 0);
+            let payload = Payload { cmr: None, frames: all[first..=last].to_vec() }
+                .to_bytes(route.format.packing);
+            let packet = self.rtp.packet(route.format.payload_type, timestamp, marker, &payload);
+            io.send_media(route.local, route.remote, packet);
+        }
+        self.in_speech = all.last().map_or(self.in_speech, |frame| !frame.is_dtx());
+        self.advance(all.len() as u32);
+    }
+
+    pub fn end_spurt(&mut self, route: Route, io: &mut Io) {
+        self.flush(route, io);
+        self.in_speech = false;
+    }
+}

@@ -1,0 +1,162 @@
+//! The gateway's own voice: a link with no outside system, which says clips to groups.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use codecs::amr_wb::Mode;
+use codecs::{Codec, Codecs, Format, Frame, Pcm};
+use gateway_config::{CallTypeId, GroupId};
+use lmr_types::call::{
+    Command, Departure, Duplex, Event, Offer, PartyId, Patience, Reception, TalkId, TalkRequest,
+    TalkerPriority, Verdict,
+};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::identity::Talker;
+
+use super::{Io, Link};
+
+const FORMAT: Format = Format::AmrWb { mode: Mode::DEFAULT, dtx: false };
+
+/// How long the other legs get to come up before the first word.
+const CONFIRM_WITHIN: Duration = Duration::from_secs(3);
+
+/// Speech that is ready to be said.
+#[derive(Clone, Default)]
+pub struct Words(Arc<[Frame]>);
+
+impl Words {
+    /// Takes as long as coding does, so it is not for the gateway's thread.
+    pub fn of(speech: &Pcm) -> Self {
+        let mut frames = Vec::new();
+        if let Some(mut encoder) = Codecs::default().encoder(FORMAT) {
+            encoder.encode(speech, &mut frames);
+            encoder.flush(&mut frames);
+        }
+        Self(frames.into())
+    }
+
+    /// "Railway emergency alert", twice, made as the simulators' clips are.
+    pub fn prompt() -> Self {
+        let frames = codecs::file::read_frames(Codec::AmrWb, include_bytes!("prompt.awb"));
+        Self(frames.expect("the built-in prompt is whole").into())
+    }
+
+    /// "This is a test call from the gateway. No action is needed.", made likewise. It is coded anew,
+    /// so it is not for the gateway's thread either.
+    pub fn test_call() -> Self {
+        let frames = codecs::file::read_frames(Codec::AmrWb, include_bytes!("test-call.awb"));
+        let mut decoder = Codecs::default().decoder(Codec::AmrWb).expect("AMR-WB is built in");
+        let frames = frames.expect("the built-in clip is whole");
+        let samples = frames.iter().flat_map(|frame| decoder.decode(frame).samples).collect();
+        Self::of(&Pcm { rate: Codec::AmrWb.sample_rate(), samples })
+    }
+}
+
+/// Something to say to a group. With no words, and without `stays`, it takes the last one back.
+pub struct Announcement {
+    pub group: GroupId,
+    pub call_type: CallTypeId,
+    pub talker: Option<Talker>,
+    pub words: Words,
+    /// It does not hang up afterwards, so the call lasts until nobody has talked for the hang time.
+    pub stays: bool,
+}
+
+struct Presence {
+    party: PartyId,
+    announcement: Announcement,
+    /// Until it has said everything.
+    talk: Option<TalkId>,
+    /// While it has the floor: the next frame, and when that is due.
+    next: Option<(usize, Instant)>,
+}
+
+#[derive(Default)]
+pub struct Announcer(BTreeMap<GroupId, Presence>);
+
+impl Link for Announcer {
+    fn announce(&mut self, announcement: Announcement, io: &mut Io) {
+        let Announcement { group, call_type, ref talker, ref words, stays } = announcement;
+        if words.0.is_empty() && !stays {
+            return self.hang_up(group, io);
+        }
+        let old = self.0.remove(&group);
+        let party = old.as_ref().map(|it| it.party).unwrap_or_else(|| {
+            let (party, caller, sign) = (io.new_party(), talker.clone(), Some(call_type));
+            let confirm_within = (!words.0.is_empty()).then_some(CONFIRM_WITHIN);
+            let offer =
+                Offer { party, caller, sign, is_system: false, is_home: false, confirm_within };
+            io.emit(group, Event::Offered(offer));
+            io.emit(group, Event::Listening { party, reception: Some(Reception::of(FORMAT)) });
+            party
+        });
+        // What it is saying or waiting to say is not begun again.
+        let (mut talk, next) = old.map_or((None, None), |it| (it.talk, it.next));
+        if talk.is_none() && !words.0.is_empty() {
+            let (talk, talker) = (*talk.insert(io.new_talk(party)), talker.clone());
+            let (priority, patience) = (TalkerPriority::ANNOUNCEMENT, Patience::StaysKeyed);
+            io.emit(
+                group,
+                Event::TalkRequested(TalkRequest {
+                    talk,
+                    talker,
+                    sign: None,
+                    priority,
+                    patience,
+                    duplex: Duplex::Half,
+                }),
+            );
+        }
+        self.0.insert(group, Presence { party, announcement, talk, next });
+    }
+
+    fn handle_command(&mut self, group: GroupId, command: Command, io: &mut Io) {
+        let Some(presence) = self.0.get_mut(&group) else { return };
+        match command {
+            Command::Floor { verdict: Verdict::Denied(_), .. } => self.finish(group, io),
+            // Having lost the floor, it starts again from the first word.
+            Command::Floor { verdict, .. } => {
+                presence.next = (verdict == Verdict::Granted).then_some((0, io.now))
+            }
+            Command::Release(_) => _ = self.0.remove(&group),
+            _ => {}
+        }
+    }
+
+    fn handle_timeout(&mut self, io: &mut Io) {
+        let mut finished = Vec::new();
+        for (&group, Presence { announcement, talk, next, .. }) in &mut self.0 {
+            let Some((index, at)) = next.filter(|&(_, at)| at <= io.now) else { continue };
+            match announcement.words.0.get(index).zip(*talk) {
+                Some((frame, talk)) => {
+                    *next = Some((index + 1, at + frame.codec().frame_duration()));
+                    io.emit(group, Event::Voice { talk, frame: Some(frame.clone()) });
+                }
+                None => finished.push(group),
+            }
+        }
+        finished.into_iter().for_each(|group| self.finish(group, io));
+    }
+
+    fn next_deadline(&self) -> Option<Instant> {
+        earliest(self.0.values().map(|presence| presence.next.map(|(_, at)| at)))
+    }
+}
+
+impl Announcer {
+    fn finish(&mut self, group: GroupId, io: &mut Io) {
+        let Some(presence) = self.0.get_mut(&group) else { return };
+        presence.next = None;
+        presence.talk.take().inspect(|&talk| io.emit(group, Event::TalkEnded { talk }));
+        if !presence.announcement.stays {
+            self.hang_up(group, io);
+        }
+    }
+
+    fn hang_up(&mut self, group: GroupId, io: &mut Io) {
+        if let Some(Presence { party, .. }) = self.0.remove(&group) {
+            io.emit(group, Event::Left { party, how: Departure::HungUp });
+        }
+    }
+}

@@ -1,0 +1,197 @@
+//! How a link acts on the world, without touching it.
+
+use std::collections::{BTreeSet, VecDeque};
+use std::fmt::Display;
+use std::net::SocketAddr;
+
+use bytes::Bytes;
+use gateway_config::{Address, CallTable, CallTypeId, Config, GroupId, LinkId, SipLink};
+use lmr_types::call::{Departure, Event, PartyId, TalkId};
+use lmr_types::clock::Instant;
+use lmr_types::directory::{Context, Directory};
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::journal::{Discard, Journal, Kind, Record};
+use lmr_types::net::{Packet, Transport};
+use lmr_types::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
+use lmr_types::railway::{Refusal, Report};
+use lmr_wire::reorder::Arrival;
+use lmr_wire::srtp::Crypto;
+
+use super::{Link, Mail, NoPort, Ports};
+
+/// What the links share, and what they leave for the gateway to pass on.
+pub struct Commons {
+    pub rng: fastrand::Rng,
+    pub ports: Ports,
+    pub packets: VecDeque<Packet>,
+    pub pipes: VecDeque<(PipeId, PipeCommand)>,
+    pub open_pipes: BTreeSet<PipeId>,
+    pub events: VecDeque<(LinkId, GroupId, Event)>,
+    pub mail: VecDeque<(LinkId, Mail)>,
+    pub last_serial: u64,
+    /// The Unix time at [`Instant::ZERO`], for protocols that stamp their messages.
+    pub epoch: std::time::Duration,
+}
+
+impl Commons {
+    pub fn follow_pipe(&mut self, pipe: PipeId, event: &PipeEvent) {
+        match event {
+            PipeEvent::Accepted(_) => _ = self.open_pipes.insert(pipe),
+            PipeEvent::Closed(_) => _ = self.open_pipes.remove(&pipe),
+            PipeEvent::Opened | PipeEvent::Data(_) => {}
+        }
+    }
+
+    /// Closes the ports and pipes that a link has left open.
+    pub fn close_all_of(&mut self, link: LinkId) {
+        self.ports.close_all_of(link);
+        let pipes = self.open_pipes.extract_if(.., |pipe| pipe.link == link);
+        self.pipes.extend(pipes.map(|pipe| (pipe, PipeCommand::Close)));
+    }
+}
+
+/// A link's window on the world while it handles one input.
+pub struct Io<'a> {
+    pub now: Instant,
+    pub link: LinkId,
+    pub config: &'a Config,
+    pub commons: &'a mut Commons,
+    pub directory: &'a mut dyn Directory,
+    pub journal: &'a mut Journal,
+}
+
+impl<'a> Io<'a> {
+    pub fn table(&self) -> &'a CallTable {
+        &self.config.call_table
+    }
+
+    /// A group's address on this link, if it has a leg here.
+    pub fn address_of(&self, group: GroupId) -> Option<&'a Address> {
+        let legs = &self.config.group(group).legs;
+        legs.iter().find(|leg| leg.link == self.link).map(|leg| &leg.address)
+    }
+
+    pub fn emit(&mut self, group: GroupId, event: Event) {
+        self.commons.events.push_back((self.link, group, event));
+    }
+
+    pub fn new_party(&mut self) -> PartyId {
+        self.commons.last_serial += 1;
+        PartyId { link: self.link, serial: self.commons.last_serial }
+    }
+
+    pub fn new_talk(&mut self, party: PartyId) -> TalkId {
+        self.commons.last_serial += 1;
+        TalkId { party, serial: self.commons.last_serial }
+    }
+
+    pub fn talker(&self, identity: Identity) -> Talker {
+        self.directory.talker(identity)
+    }
+
+    /// Tells the railway services something. A refusal is for the link to pass on, if it can.
+    pub fn report(&mut self, report: Report) -> Result<(), Refusal> {
+        let mut cx = Context { now: self.now, epoch: self.commons.epoch, journal: self.journal };
+        self.directory.report(self.link, report, &mut cx)
+    }
+
+    /// Whether a call on `group` with one of these types is an emergency.
+    pub fn is_emergency(&self, group: GroupId, types: &[Option<CallTypeId>]) -> bool {
+        let mut types = types.iter().flatten().chain([&self.config.group(group).call_type]);
+        types.any(|&id| self.table()[id].is_emergency())
+    }
+
+    /// Reports a party that could not even be called.
+    pub fn fail_invitation(&mut self, group: GroupId, who: Option<Talker>, why: impl Display) {
+        let party = self.new_party();
+        self.emit(group, Event::Inviting { party, who });
+        self.emit(group, Event::Left { party, how: Departure::Failed(why.to_string()) });
+    }
+
+    pub fn open_port(&mut self, link: &SipLink, emergency: bool) -> Result<SocketAddr, NoPort> {
+        self.commons.ports.open(self.link, link, emergency)
+    }
+
+    /// Gives a port the key that the peer's description has for it, if it has one.
+    pub fn agree_key(&mut self, port: SocketAddr, theirs: Option<Crypto>) {
+        if let Some(Err(why)) = theirs.map(|theirs| self.commons.ports.agree(port, theirs)) {
+            self.discard(Discard::SrtpRefused, why);
+        }
+    }
+
+    /// Hands `link` a packet that has reached one of its media ports, once SRTP has been taken off.
+    pub fn deliver_media(&mut self, link: &mut dyn Link, packet: Packet) {
+        // A stranger's packet is not worth opening or keeping: the link counts it and drops it.
+        let is_allowed = || link.sip().is_some_and(|sip| sip.allows(packet.remote.ip()));
+        match self
+            .commons
+            .ports
+            .shield(packet.local)
+            .filter(|_| is_allowed())
+            .map(|it| it.open(&packet))
+        {
+            None => link.handle_media(&packet, self),
+            Some(Ok(Some(payload))) => link.handle_media(&Packet { payload, ..packet }, self),
+            Some(Ok(None)) => {}
+            Some(Err(why)) => {
+                self.discard(Discard::SrtpRefused, format_args!("from {}: {why}", packet.remote))
+            }
+        }
+    }
+
+    pub fn close_port(&mut self, port: SocketAddr) {
+        self.commons.ports.close(port);
+    }
+
+    pub fn send_media(&mut self, local: SocketAddr, remote: SocketAddr, payload: Bytes) {
+        let is_open = self.commons.ports.owner(local).is_some();
+        let payload = match self.commons.ports.shield(local).map(|shield| shield.seal(&payload)) {
+            Some(Ok(sealed)) => sealed,
+            Some(Err(why)) => return self.discard(Discard::NotSent, why),
+            None if is_open => payload,
+            // Its key, if it had one, has gone with it.
+            None => return self.discard(Discard::NotSent, "media from a port that is closed"),
+        };
+        self.commons.packets.push_back(Packet {
+            transport: Transport::Udp,
+            local,
+            remote,
+            payload,
+        });
+    }
+
+    pub fn open_pipe(&mut self, endpoint: Endpoint) -> PipeId {
+        self.commons.last_serial += 1;
+        let pipe = PipeId { link: self.link, serial: self.commons.last_serial, child: 0 };
+        self.commons.open_pipes.insert(pipe);
+        self.commons.pipes.push_back((pipe, PipeCommand::Open(endpoint)));
+        pipe
+    }
+
+    pub fn write(&mut self, pipe: PipeId, bytes: impl Into<Bytes>) {
+        self.commons.pipes.push_back((pipe, PipeCommand::Write(bytes.into())));
+    }
+
+    pub fn close_pipe(&mut self, pipe: PipeId) {
+        self.commons.open_pipes.remove(&pipe);
+        self.commons.pipes.push_back((pipe, PipeCommand::Close));
+    }
+
+    pub fn record(&mut self, kind: Kind, reason: impl Display) -> &mut Record {
+        self.journal.record(self.now, kind, reason).link(self.link)
+    }
+
+    pub fn discard(&mut self, why: Discard, detail: impl Display) {
+        self.journal.discard(self.now, Some(self.link), why, detail);
+    }
+
+    /// Counts an RTP packet that the reorder buffer did not take.
+    pub fn count_arrival(&mut self, arrival: Arrival, sequence: u16) {
+        let why = match arrival {
+            Arrival::Accepted => return,
+            Arrival::Duplicate => Discard::DuplicateRtp,
+            Arrival::Late => Discard::LateRtp,
+        };
+        self.discard(why, format_args!("sequence number {sequence}"));
+    }
+}

@@ -1,0 +1,63 @@
+//! A table of what is worth remembering for a while, which a peer cannot make grow without end.
+
+use std::collections::BTreeMap;
+use std::ops::RangeBounds;
+use std::time::Duration;
+
+use lmr_types::clock::{Deadlines, Instant};
+use lmr_types::journal::Discard;
+
+use super::Io;
+
+/// An entry that has run out is never seen, so a ledger needs no timer unless that is an event.
+pub struct Ledger<K, V, const MOST: usize> {
+    entries: BTreeMap<K, (V, Instant)>,
+    deadlines: Deadlines<K>,
+}
+
+impl<K, V, const MOST: usize> Default for Ledger<K, V, MOST> {
+    fn default() -> Self {
+        Self { entries: BTreeMap::new(), deadlines: Deadlines::default() }
+    }
+}
+
+impl<K: Ord + Clone, V, const MOST: usize> Ledger<K, V, MOST> {
+    /// When the ledger is full, the entry that is next to run out makes room.
+    pub fn keep(&mut self, key: K, value: V, span: Duration, io: &mut Io) {
+        if self.entries.len() >= MOST
+            && !self.entries.contains_key(&key)
+            && let Some(until) = self.deadlines.next()
+        {
+            self.pop_due(until);
+            if io.now < until {
+                io.discard(Discard::Overflow, "the memory of an earlier message");
+            }
+        }
+        self.deadlines.set(key.clone(), Some(io.now + span));
+        self.entries.insert(key, (value, io.now + span));
+    }
+
+    pub fn get(&self, key: &K, now: Instant) -> Option<&V> {
+        self.entries.get(key).filter(|(_, until)| now < *until).map(|(value, _)| value)
+    }
+
+    pub fn range(&self, keys: impl RangeBounds<K>, now: Instant) -> impl Iterator<Item = (&K, &V)> {
+        let alive = self.entries.range(keys).filter(move |(_, (_, until))| now < *until);
+        alive.map(|(key, (value, _))| (key, value))
+    }
+
+    pub fn take(&mut self, key: &K, now: Instant) -> Option<V> {
+        self.deadlines.set(key.clone(), None);
+        self.entries.remove(key).filter(|(_, until)| now < *until).map(|(value, _)| value)
+    }
+
+    /// Takes out one entry that has run out.
+    pub fn pop_due(&mut self, now: Instant) -> Option<(K, V)> {
+        let (key, (value, _)) = self.entries.remove_entry(&self.deadlines.pop_due(now)?)?;
+        Some((key, value))
+    }
+
+    pub fn next_deadline(&self) -> Option<Instant> {
+        self.deadlines.next()
+    }
+}

@@ -1,0 +1,324 @@
+//! What the links that speak SIP have in common: an agent, a watch on the peers' health, and a
+//! limit on their requests.
+
+mod invitations;
+mod peers;
+mod rate;
+pub mod users;
+mod watch;
+
+use std::collections::VecDeque;
+use std::fmt::Display;
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use gateway_config::{GroupId, SipLink, SipTransport};
+use lmr_sip::{
+    Addressing, Agent, Content, Ending, Failure, Message, Method, Profile, SessionId, Status,
+};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::journal::{Discard, Kind};
+use lmr_types::net::{Packet, Transport};
+
+use self::invitations::Invitations;
+use self::rate::RateLimit;
+use self::watch::{Health, Watch};
+use super::{Claim, Io};
+
+/// How a link presents itself in SIP.
+pub struct Manners {
+    pub via_host: Option<String>,
+    pub contact: String,
+    pub allow: &'static [Method],
+    pub accept: &'static str,
+    /// Where OPTIONS goes.
+    pub probe: Addressing,
+}
+
+pub enum Happening {
+    Sip(lmr_sip::Event),
+    /// The peer answers probes, from the start or `again` after a silence in which it may have
+    /// forgotten us.
+    PeerUp {
+        again: bool,
+    },
+    /// A peer that used to answer has been silent for a whole SIP timeout: its sessions are dead.
+    PeerLost,
+}
+
+pub struct Signalling {
+    pub agent: Agent,
+    /// With the addresses that its peers' names have been found to have.
+    pub settings: SipLink,
+    /// One for each of [`SipLink::peers`], in that order.
+    watches: Vec<Watch>,
+    /// Which of them new requests go to.
+    in_use: usize,
+    /// The link's: it is up while either peer is.
+    health: Health,
+    news: VecDeque<Happening>,
+    limit: Option<RateLimit>,
+    invitations: Invitations,
+    dropped: u64,
+    closing: bool,
+}
+
+impl Signalling {
+    pub fn new(settings: &SipLink, manners: Manners, seed: u64) -> Self {
+        let guard = settings.clone();
+        let (peer, spare) = peers::addresses(settings, 0);
+        let profile = Profile {
+            local: settings.listen,
+            public: settings.public_address(),
+            peer,
+            spare,
+            transport: match settings.transport {
+                SipTransport::Udp => Transport::Udp,
+                SipTransport::Tcp | SipTransport::Tls => Transport::Tcp,
+            },
+            tls: settings.transport == SipTransport::Tls,
+            allows: Box::new(move |ip| guard.allows(ip)),
+            via_host: manners.via_host,
+            contact: manners.contact,
+            allow: manners.allow,
+            accept: manners.accept,
+            session_expires: settings.session_expires,
+            credentials: settings.credentials.clone().map(|it| (it.username, it.password)),
+        };
+        Self {
+            agent: Agent::new(profile, seed),
+            settings: settings.clone(),
+            watches: settings
+                .peers()
+                .map(|peer| Watch::new(settings, peer, &manners.probe))
+                .collect(),
+            in_use: 0,
+            health: Health::Unknown,
+            news: VecDeque::new(),
+            limit: settings.rate_limit.map(RateLimit::new),
+            invitations: Invitations::default(),
+            dropped: 0,
+            closing: false,
+        }
+    }
+
+    /// `protocol` and `peer_name` are the link's own reading of the message.
+    pub fn claim(
+        &self,
+        message: &Message,
+        packet: &Packet,
+        protocol: bool,
+        peer_name: bool,
+    ) -> Claim {
+        let link = &self.settings;
+        if packet.local != link.listen || !link.allows(packet.remote.ip()) {
+            Claim::None
+        } else if self.agent.owns(message) {
+            Claim::Certain
+        } else {
+            let peer_address = link.peers().any(|peer| peer.is_at(packet.remote));
+            let peer_ip = link.peers().any(|peer| peer.has_ip(packet.remote.ip()));
+            Claim::Plausible { protocol, peer_name, peer_address, peer_ip }
+        }
+    }
+
+    /// Counts a message against `rate_limit`, and says if it is beyond that. Unless the link finds
+    /// that it may be an emergency, it is then to be [turned away](Self::turn_away).
+    pub fn exceeds_limit(&mut self, message: &Message, now: Instant) -> bool {
+        // A peer whose OPTIONS is refused takes us for dead, and sends its emergencies elsewhere.
+        let is_free = matches!(
+            message.method(),
+            None | Some(Method::Ack | Method::Cancel | Method::Bye | Method::Options)
+        );
+        self.limit
+            .as_mut()
+            .is_some_and(|limit| !is_free && !self.agent.owns(message) && !limit.admits(now))
+    }
+
+    pub fn turn_away(&mut self, request: &Message, packet: &Packet, io: &mut Io) {
+        self.hear_message(request, packet.remote, io);
+        let what = format_args!("{} from {}", request.cseq_method(), packet.remote);
+        if self.limit.as_mut().is_some_and(|limit| limit.begins_flood(io.now)) {
+            io.record(
+                Kind::RateLimited,
+                format_args!("requests exceed `rate_limit`, the first being {what}"),
+            )
+            .alarm(true);
+        }
+        io.discard(Discard::RateLimited, what);
+        // No Retry-After: it would have the peer hold back every request (RFC 3261, 21.5.4).
+        let host = self.settings.public_address().to_string();
+        let content = Content::default().header("Warning", warning(&host, "too many requests"));
+        self.agent.refuse(io.now, request, packet, Status::SERVICE_UNAVAILABLE, content);
+    }
+
+    pub fn handle_message(&mut self, message: Message, packet: &Packet, io: &mut Io) {
+        self.hear_message(&message, packet.remote, io);
+        self.agent.handle_message(io.now, message, packet);
+    }
+
+    /// Checks a media packet's source, which also shows that the peer is alive.
+    pub fn admits_media(&mut self, source: SocketAddr, io: &mut Io) -> bool {
+        let allowed = self.settings.allows(source.ip());
+        if allowed {
+            self.hear(source, io.now);
+        } else {
+            io.discard(Discard::Stranger, format_args!("media from {source}"));
+        }
+        allowed
+    }
+
+    pub fn handle_timeout(&mut self, io: &mut Io) {
+        self.agent.handle_timeout(io.now);
+        self.probe_if_due(io);
+    }
+
+    pub fn next_deadline(&self) -> Option<Instant> {
+        let probes = self.watches.iter().map(Watch::deadline);
+        earliest(probes.chain([self.agent.next_deadline(), self.invitations.next_deadline()]))
+    }
+
+    pub fn invite(&mut self, now: Instant, to: Addressing, content: Content) -> SessionId {
+        let session = self.agent.invite(now, to, content);
+        self.invitations.begin(session, now);
+        session
+    }
+
+    /// Has an emergency's INVITE repeated quickly, and given up early if only a proxy responds.
+    pub fn make_urgent(&mut self, now: Instant, session: SessionId) {
+        self.agent.hurry(now, session);
+        self.invitations.make_urgent(session, now);
+    }
+
+    pub fn end(&mut self, now: Instant, session: SessionId, content: Content) {
+        self.invitations.forget(session);
+        self.agent.end(now, session, content);
+    }
+
+    pub fn stop_probing(&mut self) {
+        self.closing = true;
+        self.watches.iter_mut().for_each(Watch::stop);
+    }
+
+    /// Sends what the agent has to send, and returns what the link has to act on.
+    pub fn poll(&mut self, io: &mut Io) -> Option<Happening> {
+        loop {
+            if self.is_stranded() {
+                self.agent.give_up_on_peer(io.now);
+            }
+            self.flush(io);
+            if let Some(news) = self.news.pop_front() {
+                return Some(news);
+            }
+            let event = self.agent.poll_event().or_else(|| {
+                let session = self.invitations.pop_overdue(&self.agent, io.now)?;
+                Some(lmr_sip::Event::Ended { session, cause: Ending::Failed(Failure::Timeout) })
+            })?;
+            self.invitations.follow(&event, io.now);
+            if let lmr_sip::Event::Refused { message, status, why } = &event {
+                // No link has read it, so any that could be an emergency may have been one.
+                let method = message.cseq_method();
+                io.record(Kind::RequestRefused, format_args!("{status} to {method}: {why}"))
+                    .alarm(matches!(method, Method::Invite | Method::Message));
+                continue;
+            }
+            let lmr_sip::Event::Response { request, outcome } = &event else {
+                return Some(Happening::Sip(event));
+            };
+            let Some(peer) = self.watches.iter().position(|it| it.awaits(*request)) else {
+                return Some(Happening::Sip(event));
+            };
+            self.handle_probe_outcome(peer, *request, outcome, io);
+        }
+    }
+
+    /// Queues the agent's packets, so that media sent next follows them.
+    pub fn flush(&mut self, io: &mut Io) {
+        while let Some(packet) = self.agent.poll_packet() {
+            self.note_sent(&packet, io.now);
+            io.commons.packets.push_back(packet);
+        }
+        while self.dropped < self.agent.dropped() {
+            self.dropped += 1;
+            io.discard(Discard::Overflow, "a SIP message was beyond a bound or matched nothing");
+        }
+    }
+}
+
+/// The established or pending session that an event is about.
+pub fn session_of(event: &lmr_sip::Event) -> Option<SessionId> {
+    use lmr_sip::Event::{Acknowledged, Answered, Ended, Progress, ReinviteFailed, Reinvited};
+    match *event {
+        Reinvited { session, .. }
+        | Acknowledged { session, .. }
+        | Progress { session, .. }
+        | Answered { session, .. }
+        | ReinviteFailed { session, .. }
+        | Ended { session, .. } => Some(session),
+        _ => None,
+    }
+}
+
+/// Puts on record what a peer says about a session that changes nothing in it.
+pub fn note(event: &lmr_sip::Event, group: GroupId, io: &mut Io) {
+    match event {
+        lmr_sip::Event::Progress { message, .. } => {
+            if let Some(text) = warning_text(message) {
+                io.record(Kind::LegWaiting, format_args!("the peer says: {text}")).group(group);
+            }
+        }
+        lmr_sip::Event::ReinviteFailed { status, .. } => {
+            let reason = format_args!("the peer refused the call's new type with {status}");
+            io.record(Kind::RerankRefused, reason).group(group).alarm(true);
+        }
+        _ => {}
+    }
+}
+
+/// The quoted text of a response's Warning header.
+pub fn warning_text(response: &Message) -> Option<&str> {
+    response.values("Warning").find_map(|value| value.split('"').nth(1))
+}
+
+/// A Warning header (RFC 3261, section 20.43) whose text cannot break out of its quotes.
+pub fn warning(host: &str, text: impl Display) -> String {
+    let text = text.to_string();
+    let plain = text.chars().take(200).map(|c| if matches!(c, '"' | '\\') { '\'' } else { c });
+    format!("399 {host} \"{}\"", plain.collect::<String>())
+}
+
+/// A failed response in a few words.
+pub fn describe_refusal(response: &Message) -> String {
+    let status = response.status().map_or(0, |status| status.0);
+    let target = response.uri_in("Contact").filter(|_| (300..400).contains(&status));
+    match (target, warning_text(response)) {
+        (Some(uri), _) => {
+            format!("redirected with {status} to {uri}, which this link may not or cannot follow")
+        }
+        (None, Some(text)) => format!("refused with {status} ({text})"),
+        (None, None) => format!("refused with {status}"),
+    }
+}
+
+/// What the core is told about the end of a session.
+pub fn departure(cause: &Ending) -> lmr_types::call::Departure {
+    use lmr_types::call::Departure::{Failed, HungUp};
+    match cause {
+        Ending::Bye | Ending::Cancelled => HungUp,
+        Ending::Rejected(response) => Failed(describe_refusal(response)),
+        other => Failed(other.to_string()),
+    }
+}
+
+/// The lifetime that a message states, on its Contact or else in its Expires header. In the answer
+/// to our REGISTER the agent has left only our own Contact.
+pub fn lifetime(message: &Message) -> Option<Duration> {
+    let on_contact = message.values("Contact").next().and_then(|contact| {
+        let parameters = contact.rsplit('>').next()?.split(';');
+        parameters
+            .filter_map(|it| it.split_once('='))
+            .find(|(name, _)| name.trim().eq_ignore_ascii_case("expires"))
+    });
+    let seconds = on_contact.map(|(_, value)| value).or(message.header("Expires"))?;
+    seconds.trim().parse::<u32>().ok().map(|seconds| Duration::from_secs(seconds.into()))
+}

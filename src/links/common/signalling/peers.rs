@@ -1,0 +1,278 @@
+//! Probing a link's peers, and choosing the one that new requests go to.
+
+use std::fmt::Display;
+use std::net::{Ipv4Addr, SocketAddr};
+
+use gateway_config::{Peer, SipLink};
+use lmr_sip::{Addressing, Content, Ending, Failure, Message, Method, RequestId, Status};
+use lmr_types::clock::Instant;
+use lmr_types::journal::Kind;
+use lmr_types::net::{Lookup, Packet};
+
+use super::watch::{Conduct, Due, Health, Probe};
+use super::{Happening, Signalling};
+use crate::Io;
+
+/// The agent's peer and its spare, when the peer at `in_use` is the one to try first.
+pub(super) fn addresses(link: &SipLink, in_use: usize) -> (SocketAddr, Option<SocketAddr>) {
+    let address = |index| link.peers().nth(index).and_then(Peer::address);
+    let peer = address(in_use).unwrap_or((Ipv4Addr::UNSPECIFIED, 0).into());
+    (peer, address(1 - in_use).filter(|&spare| spare != peer))
+}
+
+/// Whether a response says that the peer is out of reach or out of service.
+fn means_absence(status: Status) -> bool {
+    matches!(status, Status(408 | 503 | 504))
+}
+
+impl Signalling {
+    fn peer(&self, index: usize) -> &Peer {
+        self.settings.peers().nth(index).unwrap_or(&self.settings.peer)
+    }
+
+    /// Whether there is nowhere to send a request, and no first lookup to wait for.
+    pub(super) fn is_stranded(&self) -> bool {
+        self.watches[self.in_use].is_unresolved && self.peer(self.in_use).address().is_none()
+    }
+
+    /// Has a peer that leaves OPTIONS unanswered probed with a REGISTER that has no Contact.
+    pub fn set_query(&mut self, target: Option<&Addressing>) {
+        for watch in &mut self.watches {
+            watch.query_target = target.cloned();
+        }
+    }
+
+    /// Notes a sign of life, and returns whose it is. One from an address in `allow` counts for the
+    /// peer in use.
+    pub(super) fn hear(&mut self, source: SocketAddr, now: Instant) -> usize {
+        let fit = |&index: &usize| {
+            let peer = self.peer(index);
+            (peer.is_at(source), peer.has_ip(source.ip()), index == self.in_use)
+        };
+        let index = (0..self.watches.len()).max_by_key(fit).unwrap_or_default();
+        self.watches[index].note_life(now);
+        index
+    }
+
+    pub(super) fn hear_message(&mut self, message: &Message, source: SocketAddr, io: &mut Io) {
+        let index = self.hear(source, io.now);
+        let watch = &mut self.watches[index];
+        if let Some(status) = message.status() {
+            // A proxy says these of its own accord, whether or not there is a peer behind it.
+            if status == Status::TRYING || means_absence(status) || !self.agent.owns(message) {
+                return;
+            }
+            watch.note_answer_to(message.cseq_method());
+        }
+        watch.spoke = Some(io.now);
+        let counts = watch.is_probed() && watch.conduct != Conduct::Refuses;
+        if counts && watch.conduct == Conduct::Unknown {
+            watch.conduct = Conduct::Ignores;
+        }
+        let is_back = counts && watch.health == Health::Down;
+        if is_back {
+            self.announce(index);
+        }
+        if message.method().is_some() {
+            self.set_health(index, Health::Up, "the peer sent a request", io);
+        } else if is_back {
+            let why = format_args!("the peer answers {}", message.cseq_method());
+            self.set_health(index, Health::Up, why, io);
+        }
+    }
+
+    pub(super) fn note_sent(&mut self, packet: &Packet, now: Instant) {
+        for (watch, peer) in self.watches.iter_mut().zip(self.settings.peers()) {
+            if peer.is_at(packet.remote) {
+                watch.note_sent(&packet.payload, now);
+            }
+        }
+    }
+
+    pub(super) fn probe_if_due(&mut self, io: &mut Io) {
+        for index in 0..self.watches.len() {
+            match self.watches[index].pop_due(io.now) {
+                Some(Due::Probe | Due::Query) => self.probe(index, io.now),
+                Some(Due::ProbeOverdue) => self.handle_overdue_probe(index, io),
+                Some(Due::RequestOverdue) => self.miss(index, "no answer to a request", true, io),
+                None => {}
+            }
+        }
+    }
+
+    /// Begins a round of probing, or adds the query to the one that has begun.
+    fn probe(&mut self, index: usize, now: Instant) {
+        let address = self.peer(index).address();
+        let watch = &mut self.watches[index];
+        let begins = watch.probe.is_none();
+        if begins {
+            watch.next_probe = self.settings.options_interval.map(|every| now + every);
+        }
+        let Some(to) = address else { return watch.probe = None };
+        let round = Probe { options: None, query: None, sent: now, overdue: false };
+        let probe = watch.probe.get_or_insert(round);
+        match watch.query_target.as_ref().filter(|_| watch.prefers_query || !begins) {
+            Some(query) => probe.query = Some(self.agent.probe(now, Method::Register, query, to)),
+            None => probe.options = Some(self.agent.probe(now, Method::Options, &watch.target, to)),
+        }
+    }
+
+    fn handle_overdue_probe(&mut self, index: usize, io: &mut Io) {
+        let watch = &mut self.watches[index];
+        let Some(probe) = &mut watch.probe else { return };
+        probe.overdue = true;
+        if watch.conduct != Conduct::Ignores {
+            watch.was_missed = true;
+            if watch.heard < Some(probe.sent) {
+                let why = format!("no answer to {}", probe.name());
+                let used_to_answer = watch.conduct == Conduct::Answers;
+                self.miss(index, why, used_to_answer, io);
+            }
+        } else if watch.health != Health::Down {
+            self.announce(index);
+            self.set_health(index, Health::Up, "the peer ignores OPTIONS, but answers others", io);
+        }
+    }
+
+    /// A peer has been silent when it should have answered.
+    fn miss(&mut self, index: usize, why: impl Display, used_to_answer: bool, io: &mut Io) {
+        self.watches[index].was_missed = true;
+        self.set_health(index, Health::Down, why, io);
+        // With somewhere else to go, no call is left on it for the rest of SIP's 32 s.
+        if used_to_answer && self.watches.iter().any(|it| it.health == Health::Up) {
+            self.lose_sessions(index, io);
+        }
+    }
+
+    /// Tells the link that the peer in use is there, or is back, unless it knows.
+    fn announce(&mut self, index: usize) {
+        let watch = &mut self.watches[index];
+        let again = std::mem::take(&mut watch.was_missed);
+        if (!std::mem::replace(&mut watch.is_announced, true) || again) && index == self.in_use {
+            self.news.push_back(Happening::PeerUp { again });
+        }
+    }
+
+    pub(super) fn handle_probe_outcome(
+        &mut self,
+        index: usize,
+        request: RequestId,
+        outcome: &Result<Message, Failure>,
+        io: &mut Io,
+    ) {
+        let watch = &mut self.watches[index];
+        let Some(probe) = watch.probe.take() else { return };
+        let (name, silent) = (probe.name(), watch.heard < Some(probe.sent));
+        watch.prefers_query = false;
+        let (conduct, failure) = match outcome.as_ref().map(Message::status) {
+            Ok(Some(status)) if means_absence(status) => {
+                (Conduct::Refuses, format!("{name} got {status}"))
+            }
+            Ok(_) => {
+                let by_query = probe.query == Some(request);
+                // After an outage either may be the first to get through.
+                watch.prefers_query = by_query && !probe.overdue;
+                watch.conduct = Conduct::Answers;
+                self.announce(index);
+                let what = if by_query { "a group query" } else { "OPTIONS" };
+                let why = format_args!("the peer answers {what}");
+                return self.set_health(index, Health::Up, why, io);
+            }
+            Err(_) if watch.spoke >= Some(probe.sent) && watch.is_probed() => {
+                return watch.conduct = Conduct::Ignores;
+            }
+            Err(Failure::Timeout) if watch.conduct == Conduct::Ignores => return,
+            Err(failure) => (Conduct::Unknown, format!("{name} failed: {failure}")),
+        };
+        watch.was_missed = true;
+        if std::mem::replace(&mut watch.conduct, conduct) == Conduct::Answers && silent {
+            self.lose_sessions(index, io);
+        }
+        if silent || outcome.is_ok() {
+            self.set_health(index, Health::Down, failure, io);
+        }
+    }
+
+    /// A peer is gone. The sessions with the other one, if there is another, go on.
+    fn lose_sessions(&mut self, index: usize, io: &mut Io) {
+        let Some(peer) = self.peer(index).address().filter(|_| self.watches.len() > 1) else {
+            return self.news.push_back(Happening::PeerLost);
+        };
+        for session in self.agent.sessions_with(peer) {
+            self.end(io.now, session, Content::default());
+            let cause = Ending::Failed(Failure::Unreachable);
+            self.news.push_back(Happening::Sip(lmr_sip::Event::Ended { session, cause }));
+        }
+    }
+
+    pub fn handle_lookup(&mut self, lookup: &Lookup, io: &mut Io) {
+        let Lookup { name, ips, failure } = lookup;
+        let before: Vec<_> = self.settings.peers().map(Peer::address).collect();
+        self.settings.resolve(name, ips);
+        let has_family = ips.iter().any(|ip| ip.is_ipv4() == self.settings.listen.is_ipv4());
+        let failure = failure
+            .as_deref()
+            .or((!has_family).then_some("it has no address in the IP family of `listen`"));
+        for (index, before) in before.into_iter().enumerate() {
+            if self.peer(index).name.as_ref() != Some(name) {
+                continue;
+            }
+            let address = self.peer(index).address();
+            let watch = &mut self.watches[index];
+            let was_unresolved = std::mem::replace(&mut watch.is_unresolved, failure.is_some());
+            match (failure, address) {
+                (Some(why), _) if !was_unresolved => {
+                    let kept =
+                        address.map_or_else(String::new, |it| format!("; staying with {it}"));
+                    io.record(Kind::NameUnresolved, format_args!("{name}: {why}{kept}"))
+                        .alarm(true);
+                }
+                (None, Some(address)) if was_unresolved || before != Some(address) => {
+                    io.record(Kind::NameResolved, format_args!("{name} is at {}", address.ip()));
+                }
+                _ => {}
+            }
+            if address.is_none() {
+                self.set_health(index, Health::Down, format_args!("{name} has no address"), io);
+            } else if address != before && !self.closing {
+                if index == self.in_use && (was_unresolved || before.is_some()) {
+                    self.news.push_back(Happening::PeerUp { again: true });
+                }
+                watch.start_afresh(self.settings.options_interval.map(|_| io.now));
+            }
+            self.choose_peer(io);
+        }
+    }
+
+    fn set_health(&mut self, index: usize, health: Health, why: impl Display, io: &mut Io) {
+        if std::mem::replace(&mut self.watches[index].health, health) == health {
+            return;
+        }
+        let is_down = health == Health::Down;
+        if self.watches.len() > 1 {
+            let kind = if is_down { Kind::PeerDown } else { Kind::PeerUp };
+            io.record(kind, format_args!("{}: {why}", self.peer(index))).alarm(is_down);
+        }
+        let holds_for_link = !is_down || self.watches.iter().all(|it| it.health == Health::Down);
+        if holds_for_link && std::mem::replace(&mut self.health, health) != health {
+            io.record(if is_down { Kind::LinkDown } else { Kind::LinkUp }, why).alarm(is_down);
+        }
+        self.choose_peer(io);
+    }
+
+    /// Takes the first peer that is not down or, if both are, the first that has an address.
+    fn choose_peer(&mut self, io: &mut Io) {
+        let alive = self.watches.iter().position(|it| it.health != Health::Down);
+        let addressed = || self.settings.peers().position(|it| it.address().is_some());
+        let best = alive.or_else(addressed).unwrap_or_default();
+        if std::mem::replace(&mut self.in_use, best) != best {
+            io.record(Kind::PeerChanged, format_args!("requests now go to {}", self.peer(best)));
+            // It has none of our registrations.
+            if alive.is_some() && !self.closing {
+                self.news.push_back(Happening::PeerUp { again: true });
+            }
+        }
+        let ((peer, spare), guard) = (addresses(&self.settings, best), self.settings.clone());
+        self.agent.set_peers(io.now, peer, spare, Box::new(move |ip| guard.allows(ip)));
+    }
+}

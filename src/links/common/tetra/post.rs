@@ -1,0 +1,179 @@
+//! Delivery reports: those that we await from radios, and those that we owe them.
+
+use std::time::Duration;
+
+use gateway_config::Ssi;
+use lmr_types::call::{Bulletin, BulletinContent, Fate, Ticket};
+use lmr_types::clock::Instant;
+use lmr_types::identity::Identity;
+use lmr_wire::tetra::sds;
+
+use crate::ledger::Ledger;
+use crate::{Errand, Io};
+
+/// An alert that a radio has not confirmed by then has failed, and so is tried again.
+const ALERT_PATIENCE: Duration = Duration::from_secs(30);
+
+/// How long anything else is remembered, and an alert that has yet to be sent.
+const PATIENCE: Duration = Duration::from_mins(10);
+
+/// A longer text would hold up a cell's control channel for too long.
+const MOST_PARTS: usize = 8;
+
+/// Fits every radio, and any reason that is worth reading on one.
+const LONGEST_EXCUSE: usize = 140;
+
+/// One message on the air.
+#[derive(Clone)]
+pub struct Part {
+    pub data: Vec<u8>,
+    pub is_status: bool,
+    /// By which its outcome is known, if that is awaited.
+    pub reference: Option<u8>,
+}
+
+impl Part {
+    pub fn report(report: [u8; 4]) -> Self {
+        Self { data: report.into(), is_status: false, reference: None }
+    }
+}
+
+/// A radio that has written to one user.
+#[derive(Clone, Copy)]
+pub struct Sender {
+    pub from: Ssi,
+    pub to: Ssi,
+    /// The report that it has asked for.
+    pub receipt: Option<[u8; 4]>,
+}
+
+#[derive(Default)]
+pub struct Post {
+    last_reference: u8,
+    awaited: Ledger<(Ssi, u8), Errand, 32_768>,
+    senders: Ledger<Ticket, Sender, 1024>,
+}
+
+impl Post {
+    /// Puts a bulletin into messages of up to `longest` characters. A status cannot ask for a
+    /// report, but has a reference all the same, by which a failure to send it is known.
+    pub fn compose(
+        &mut self,
+        bulletin: &Bulletin,
+        longest: usize,
+        is_followed: bool,
+    ) -> Result<Vec<Part>, String> {
+        let text: Vec<char> = match &bulletin.content {
+            BulletinContent::Status(status) => {
+                let reference = is_followed.then(|| self.next_reference());
+                return Ok(vec![Part {
+                    data: status.to_be_bytes().into(),
+                    is_status: true,
+                    reference,
+                }]);
+            }
+            BulletinContent::Text(text) => text.chars().collect(),
+            // No status takes the emergency status back.
+            BulletinContent::AlertCancelled => {
+                let whose = bulletin.from.as_ref().map(|it| format!(" of {}", it.short_name()));
+                format!("Emergency alert{} cancelled", whose.unwrap_or_default()).chars().collect()
+            }
+        };
+        if text.is_empty() || text.len() > longest * MOST_PARTS {
+            return Err(format!("a text has 1 to {} characters here", longest * MOST_PARTS));
+        }
+        let part = |text| {
+            let reference = self.next_reference();
+            let data = sds::text_message(text, reference, is_followed);
+            Part { data, is_status: false, reference: is_followed.then_some(reference) }
+        };
+        Ok(text.chunks(longest).map(part).collect())
+    }
+
+    fn next_reference(&mut self) -> u8 {
+        self.last_reference = self.last_reference.wrapping_add(1);
+        self.last_reference
+    }
+
+    /// Awaits a report on each of the parts, in place of any earlier try at the same errand.
+    pub fn follow(&mut self, to: Ssi, parts: &[Part], errand: Errand, io: &mut Io) {
+        self.forget(to, errand, io.now);
+        for reference in parts.iter().filter_map(|part| part.reference) {
+            self.awaited.keep((to, reference), errand, PATIENCE, io);
+        }
+    }
+
+    /// A part has left us, so its report is due.
+    pub fn note_sent(&mut self, key: (Ssi, u8), io: &mut Io) {
+        if let Some(&errand @ Errand::Alert(_)) = self.awaited.get(&key, io.now) {
+            self.awaited.keep(key, errand, ALERT_PATIENCE, io);
+        }
+    }
+
+    /// A message has arrived when its last part has, and has failed when any part has.
+    pub fn settle(&mut self, key: (Ssi, u8), outcome: Result<(), String>, io: &mut Io) {
+        let Some(errand) = self.awaited.take(&key, io.now) else { return };
+        if outcome.is_err() {
+            self.forget(key.0, errand, io.now);
+        }
+        if self.parts_of(key.0, errand, io.now).is_empty() {
+            io.settle(errand, outcome);
+        }
+    }
+
+    fn parts_of(&self, to: Ssi, errand: Errand, now: Instant) -> Vec<(Ssi, u8)> {
+        let of_radio = self.awaited.range((to, 0)..=(to, u8::MAX), now);
+        of_radio.filter(|&(_, it)| *it == errand).map(|(&key, _)| key).collect()
+    }
+
+    fn forget(&mut self, to: Ssi, errand: Errand, now: Instant) {
+        self.parts_of(to, errand, now).iter().for_each(|key| _ = self.awaited.take(key, now));
+    }
+
+    /// Silence says nothing of a letter, which may well have arrived.
+    pub fn handle_timeout(&mut self, io: &mut Io) {
+        let mut failed = Vec::new();
+        while let Some(((to, _), errand)) = self.awaited.pop_due(io.now) {
+            self.forget(to, errand, io.now);
+            // Parts that were sent together run out together, and are one failure.
+            if matches!(errand, Errand::Alert(_)) && failed.last() != Some(&errand) {
+                failed.push(errand);
+            }
+        }
+        for errand in failed {
+            io.settle(errand, Err("the radio has sent no delivery report".to_owned()));
+        }
+    }
+
+    pub fn next_deadline(&self) -> Option<Instant> {
+        self.awaited.next_deadline()
+    }
+
+    /// Posts a radio's message for one user.
+    pub fn forward(&mut self, sender: Sender, content: BulletinContent, io: &mut Io) {
+        let [from, to] = [sender.from, sender.to].map(|ssi| io.talker(Identity::Tetra(ssi)));
+        let ticket = io.new_ticket();
+        self.senders.keep(ticket, sender, PATIENCE, io);
+        io.post(to, Bulletin { from: Some(from), content, ticket: Some(ticket) });
+    }
+
+    /// What the sender of such a message is to be told. A report has no room for a reason, and may
+    /// not have been asked for, so a failure is put into words too.
+    pub fn answers(&mut self, ticket: Ticket, fate: &Fate, io: &Io) -> Option<(Sender, Vec<Part>)> {
+        if *fate == Fate::Sent {
+            return None;
+        }
+        let sender = self.senders.take(&ticket, io.now)?;
+        let excuse = match fate {
+            Fate::Barred(why) => why.clone(),
+            Fate::Lost(why) => format!("Not delivered to {}: {why}", sender.to),
+            Fate::Sent | Fate::Delivered => {
+                return Some((sender, vec![Part::report(sender.receipt?)]));
+            }
+        };
+        let excuse = Bulletin::text(String::from_iter(excuse.chars().take(LONGEST_EXCUSE)));
+        let report = sender.receipt.map(sds::failure_report).map(Part::report);
+        let words = self.compose(&excuse, LONGEST_EXCUSE, false).unwrap_or_default();
+        Some((sender, report.into_iter().chain(words).collect()))
+    }
+}

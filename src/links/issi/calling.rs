@@ -1,0 +1,239 @@
+//! Our INVITE: sending it, sending it again, and taking its answer.
+
+use std::time::Duration;
+
+use gateway_config::GroupId;
+use lmr_link::Io;
+use lmr_link::signalling::{departure, describe_refusal};
+use lmr_sip::{Addressing, Ending, Message, Phase, Status};
+use lmr_types::call::{Departure, Event};
+use lmr_types::journal::{Discard, Kind};
+
+use super::description::Terms;
+use super::profile::{self, Code};
+use super::ranking::Ranking;
+use super::recovery::says_unregistered;
+use super::session::Stage;
+use super::{IssiLink, Role, Seat, Subject};
+
+/// How long two INVITEs can be crossing: one retransmission each way.
+pub(super) const CROSSING: Duration = Duration::from_secs(1);
+
+/// The slowest equipment seen answers in 0.9 s. Within this, an answer and a re-INVITE are a
+/// quicker way to a higher priority than starting again.
+const SLOWEST_ANSWER: Duration = Duration::from_secs(1);
+
+/// An emergency's INVITE that has had nothing but 100 for this long is replaced. That leaves time
+/// for a third before the default hold runs out. Each further one is given twice as long, so that a
+/// peer that is merely slow gets to answer.
+const FIRST_PATIENCE: Duration = Duration::from_secs(2);
+
+/// How often an INVITE that is to be replaced is looked at, while it cannot be cancelled.
+const LOOK_AGAIN: Duration = Duration::from_millis(500);
+
+impl IssiLink {
+    /// Calls the peer if the core wants the group connected and it is not.
+    pub(super) fn connect(&mut self, group: GroupId, io: &mut Io) {
+        let Some(&call_type) =
+            self.wanted.get(&group).filter(|_| !self.sessions.contains_key(&group))
+        else {
+            return;
+        };
+        let emergency = io.table()[call_type].is_emergency();
+        if self.registrations.is_withdrawn(group) && !emergency {
+            let why = "the peer has deregistered from the group".to_owned();
+            return io.emit(group, Event::Unreachable { why });
+        }
+        let (sgid, role) = self.groups[&group];
+        let seat = (group, Subject::Group(sgid), role);
+        self.free_channel_for(group, io);
+        match self.open(seat, Stage::Retrying(io.now), emergency, io) {
+            Ok(mut session) => {
+                session.set_call_type(call_type, io);
+                (session.we_called, session.confirmed) = (true, self.settings.confirmed_calls);
+                io.emit(group, Event::Inviting { party: session.seat.party, who: None });
+                self.sessions.insert(group, session);
+                self.invite(group, io);
+            }
+            Err(error) => io.fail_invitation(group, None, &error),
+        }
+    }
+
+    /// Sends an INVITE as soon as the one before is out of the way.
+    pub(super) fn invite(&mut self, group: GroupId, io: &mut Io) {
+        if let Some(old) = self.sessions.get_mut(&group).and_then(|it| it.dialog.take()) {
+            self.part_with(group, old, io);
+        }
+        let wait = self.is_parting_until(group, io.now);
+        let Some(session) = self.sessions.get_mut(&group) else { return };
+        if let Some(until) = wait {
+            session.stage = Stage::Parting(until);
+            return self.reschedule(group);
+        }
+        let (Seat { subject, role, .. }, peer) = (session.seat, self.settings.peer_rfss);
+        let priority = session.wanted_priority(io);
+        let content = session.invitation(priority, &self.settings, io);
+        let to_group = |sgid, at| {
+            let name = profile::group_uri(sgid, None);
+            Addressing { uri: profile::group_uri(sgid, at), from: name.clone(), to: name }
+        };
+        let (addressing, content) = match (subject, role) {
+            (Subject::Group(sgid), Role::Home) => (to_group(sgid, Some(peer)), content),
+            (Subject::Group(sgid), Role::Serving) => {
+                let route = format!("<sip:TIA-P25-Groupcall@{};lr>", peer.domain());
+                (to_group(sgid, None), content.header("Route", route))
+            }
+            (Subject::Units(call), _) => {
+                let (addressing, route) = call.address(peer);
+                (addressing, content.header("Route", route))
+            }
+        };
+        let dialog = self.sip.invite(io.now, addressing, content);
+        (session.dialog, session.ranking) = (Some(dialog), Ranking::new(priority));
+        session.stage = Stage::Calling { since: io.now, queued: false, replace_at: None };
+        self.by_dialog.insert(dialog, group);
+        self.schedule_replacement(group, io);
+        self.reschedule(group);
+    }
+
+    pub(super) fn retry_invitation(&mut self, group: GroupId, io: &mut Io) {
+        if self.sessions.get(&group).is_some_and(|it| matches!(it.stage, Stage::Retrying(_))) {
+            self.invite(group, io);
+        }
+    }
+
+    /// An unanswered INVITE cannot be changed. It is replaced if the call has since become more
+    /// urgent, rather than left in the peer's queue at its old priority, and if an emergency's has
+    /// stalled.
+    pub(super) fn schedule_replacement(&mut self, group: GroupId, io: &mut Io) {
+        let Some(session) = self.sessions.get_mut(&group) else { return };
+        let wanted = session.wanted_priority(io);
+        let outranked = wanted > session.ranking.latest();
+        let patience = FIRST_PATIENCE.min(io.config.gateway.hold / 2).max(SLOWEST_ANSWER);
+        match &mut session.stage {
+            Stage::Calling { since, queued, replace_at } => {
+                let at = match (outranked, *queued) {
+                    (true, true) => Some(io.now),
+                    (true, false) => Some(*since + SLOWEST_ANSWER),
+                    (false, false) if wanted.emergency => {
+                        Some(*since + patience * (1 << session.stalls.min(5)))
+                    }
+                    (false, _) => None,
+                };
+                *replace_at = at.map(|at| at.max(io.now));
+                if let Some(dialog) = session.dialog.filter(|_| wanted.emergency) {
+                    self.sip.agent.hurry(io.now, dialog);
+                }
+            }
+            Stage::Retrying(at) if outranked => *at = io.now,
+            _ => {}
+        }
+    }
+
+    /// Replaces our INVITE if it can be cancelled. One that has had no response at all cannot, and
+    /// a slow peer would accept both. It is waited for, and raised by re-INVITE.
+    pub(super) fn reconsider_invitation(&mut self, group: GroupId, io: &mut Io) {
+        let Some(session) = self.sessions.get_mut(&group) else { return };
+        let phase = session.dialog.and_then(|dialog| self.sip.agent.phase(dialog));
+        match &mut session.stage {
+            Stage::Calling { replace_at, .. } if phase == Some(Phase::Unanswered) => {
+                *replace_at = Some(io.now + LOOK_AGAIN);
+            }
+            _ => {
+                if session.wanted_priority(io) == session.ranking.latest() {
+                    session.stalls = session.stalls.saturating_add(1);
+                    let why = "the peer answers only 100; calling again";
+                    io.record(Kind::LegWaiting, why).group(group).alarm(true);
+                }
+                self.invite(group, io);
+            }
+        }
+    }
+
+    pub(super) fn handle_progress(&mut self, group: GroupId, io: &mut Io) {
+        let stage = self.sessions.get_mut(&group).map(|session| &mut session.stage);
+        if let Some(Stage::Calling { queued, .. }) = stage {
+            *queued = true;
+            self.schedule_replacement(group, io);
+        }
+    }
+
+    /// Takes the 2xx to our INVITE or re-INVITE.
+    pub(super) fn handle_answer(&mut self, group: GroupId, message: &Message, io: &mut Io) {
+        let Some(session) = self.sessions.get_mut(&group) else { return };
+        session.ranking.accepted(io.now);
+        let is_first = matches!(session.stage, Stage::Calling { .. });
+        if is_first {
+            session.stage = Stage::Established { since: io.now };
+        }
+        self.take_description(group, message, io);
+        if is_first {
+            self.send_priority(group, io);
+        }
+    }
+
+    /// Takes the peer's SDP from a 2xx or an ACK, neither of which can be refused.
+    pub(super) fn take_description(&mut self, group: GroupId, message: &Message, io: &mut Io) {
+        let Some(session) = self.sessions.get_mut(&group) else { return };
+        match Terms::of(message, &self.settings.sip) {
+            Ok(terms) => {
+                session.learn(terms, message, io);
+                session.refresh(io);
+            }
+            // The port that works is kept.
+            Err(error) if session.stream.peer.address.is_some() => {
+                io.discard(Discard::MalformedSip, error);
+            }
+            Err(error) => self.close(group, Some(Departure::Failed(error.to_string())), io),
+        }
+    }
+
+    /// A peer that forbids the call's type may still take the call, and that is better than nobody
+    /// hearing it. Returns whether it is to be asked.
+    fn lower_call(&mut self, group: GroupId, response: &Message, io: &mut Io) -> bool {
+        let (table, sessions) = (io.table(), &mut self.sessions);
+        let Some(session) = sessions.get_mut(&group).filter(|session| {
+            response.status() == Some(Status::FORBIDDEN)
+                && !says_unregistered(response)
+                && session.ranking.latest() > table.everyday().p25.priority
+                && session.ranking.latest() == session.wanted_priority(io)
+                && session.ranking.peer_sign.is_none()
+        }) else {
+            return false;
+        };
+        session.call_type.refuse();
+        let (name, why) = (&table[session.call_type.actual()].name, describe_refusal(response));
+        let reason = format_args!("the {name} call was {why}, and is placed as an ordinary call");
+        io.record(Kind::RerankRefused, reason).group(group).alarm(true);
+        true
+    }
+
+    /// The dialog is over. Our INVITE gets a second try if it was refused for a reason that passes.
+    pub(super) fn handle_ended(&mut self, group: GroupId, cause: &Ending, io: &mut Io) {
+        if matches!(cause, Ending::Lost) {
+            return self.recover(group, &cause.to_string(), io);
+        }
+        if matches!(cause, Ending::Rejected(response) if self.lower_call(group, response, io)) {
+            return self.invite(group, io);
+        }
+        let first_try = self.sessions.get_mut(&group).filter(|it| !it.retried && !group.is_line());
+        if let (Some(session), Ending::Rejected(response)) = (first_try, cause) {
+            let unregistered = session.seat.role == Role::Serving && says_unregistered(response);
+            if unregistered || Code::CollidingCall.is_in(response) {
+                if let Some(dialog) = session.dialog.take() {
+                    self.by_dialog.remove(&dialog);
+                }
+                (session.stage, session.retried) = (Stage::Retrying(io.now + CROSSING), true);
+                if unregistered {
+                    self.register_anew(group, io);
+                }
+                return;
+            }
+            // It was the old priority that the peer had no room for.
+            if session.wanted_priority(io) > session.ranking.latest() {
+                return self.invite(group, io);
+            }
+        }
+        self.close(group, Some(departure(cause)), io);
+    }
+}

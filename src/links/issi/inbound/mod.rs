@@ -1,0 +1,215 @@
+//! Spurts that the peer sends: requests to grant as the home, or the home's own as a serving RFSS.
+//!
+//! This file puts packets in order and sorts them into spurts. [`spurt`] tells the core about each
+//! one, and [`replies`] tells the sender what the core decided.
+
+mod replies;
+mod spurt;
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use gateway_config::CallTypeId;
+use lmr_link::Io;
+use lmr_types::call::{Denial, Revocation, TalkId, Verdict};
+use lmr_types::clock::{Instant, earliest};
+use lmr_wire::p25::payload::{PacketType, Payload, Tsn};
+use lmr_wire::reorder::{Arrival, InOrder, Reorder};
+use lmr_wire::rtp::RtpPacket;
+
+use self::spurt::Spurt;
+use super::stream::Stream;
+use super::{Role, Seat};
+
+/// Equipment repeats End a second later, and packets of a finished spurt are to be ignored.
+const AFTERMATH: Duration = Duration::from_secs(2);
+
+/// A talker's claim to the floor. The greater wins.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Rank {
+    pub(super) emergency: bool,
+    pub(super) transmit_priority: u8,
+}
+
+/// What the rest of the session knows that bears on an incoming spurt.
+#[derive(Clone, Copy)]
+pub(super) struct Circumstances {
+    /// The emergency that the peer's Priority header declared, which covers all its talkers.
+    pub(super) emergency: Option<CallTypeId>,
+    /// The call is an emergency by our header, and not by the peer's.
+    pub(super) is_our_emergency: bool,
+    /// The peer has said in SIP that the call is encrypted.
+    pub(super) protected: bool,
+    /// Our own talker, while we are sending.
+    pub(super) ours: Option<Rank>,
+}
+
+pub(super) struct Inbound {
+    seat: Seat,
+    /// `None` keeps the place of a packet that belongs to no spurt of the peer's.
+    reorder: Reorder<Option<Payload>>,
+    spurts: BTreeMap<Tsn, Spurt>,
+    ended: BTreeMap<Tsn, Instant>,
+}
+
+impl Inbound {
+    pub(super) fn new(seat: Seat) -> Self {
+        let (reorder, spurts, ended) = Default::default();
+        Self { seat, reorder, spurts, ended }
+    }
+
+    pub(super) fn push(&mut self, rtp: &RtpPacket, payload: Option<Payload>, io: &mut Io) {
+        let (sequence, timestamp) = (rtp.sequence, rtp.timestamp);
+        let opening = payload.as_ref().filter(|it| self.opens_spurt(it, io.now)).cloned();
+        if payload.as_ref().is_some_and(|it| it.packet_type == PacketType::End) {
+            self.reorder.expect_others_before(sequence);
+        }
+        let mut arrival = self.reorder.push_timed(io.now, (sequence, timestamp), payload);
+        // A spurt that we have never seen is no duplicate: the sender has started counting anew.
+        if arrival != Arrival::Accepted && opening.is_some() && self.reorder.deadline().is_none() {
+            self.reorder.restart();
+            arrival = self.reorder.push_timed(io.now, (sequence, timestamp), opening);
+        }
+        io.count_arrival(arrival, sequence);
+    }
+
+    fn opens_spurt(&self, payload: &Payload, now: Instant) -> bool {
+        use PacketType::{Progress, Request, Start};
+        matches!(payload.packet_type, Request | Start | Progress)
+            && !self.spurts.contains_key(&payload.tsn)
+            && !self.has_just_ended(payload.tsn, now)
+    }
+
+    /// The core has ended its call, and wants no more of the spurts that are under way.
+    pub(super) fn dismiss(&mut self) {
+        for spurt in self.spurts.values_mut() {
+            spurt.verdict = Some(Verdict::Denied(Denial::NoResources));
+        }
+    }
+
+    /// Whether a packet begins a spurt, or makes an emergency of one.
+    pub(super) fn is_news(&self, payload: &Payload, now: Instant) -> bool {
+        match self.spurts.get(&payload.tsn) {
+            Some(spurt) => payload.options.is_emergency() && !spurt.has_emergency_option(),
+            // A home may give a radio the same TSN for each of its spurts.
+            None => payload.packet_type == PacketType::Start || self.opens_spurt(payload, now),
+        }
+    }
+
+    fn has_just_ended(&self, tsn: Tsn, now: Instant) -> bool {
+        self.ended.get(&tsn).is_some_and(|&at| now.since(at) < AFTERMATH)
+    }
+
+    /// Whether a radio that is keyed now has the emergency option set.
+    pub(super) fn has_emergency_talker(&self) -> bool {
+        self.spurts.values().any(Spurt::has_emergency_option)
+    }
+
+    /// Whether a radio that is keyed now is configured to make calls of this type.
+    pub(super) fn has_talker_of(&self, call_type: CallTypeId) -> bool {
+        self.spurts.values().any(|spurt| spurt.talkers_type() == Some(call_type))
+    }
+
+    /// Acts on the packets whose turn has come, on the spurts that have fallen silent, and on any
+    /// change of circumstances: a talker who waits or is muted sends no packet to show one.
+    pub(super) fn advance(&mut self, state: Circumstances, stream: &mut Stream, io: &mut Io) {
+        while let Some(InOrder { packet, lost }) = self.reorder.pop(io.now) {
+            self.spurts.values_mut().for_each(|spurt| spurt.note_loss(lost));
+            if let Some(payload) = packet {
+                self.handle(&payload, state, stream, io);
+            }
+        }
+        let now = io.now;
+        for (_, spurt) in self.spurts.extract_if(.., |_, spurt| spurt.expiry() <= now) {
+            spurt.finish(io);
+        }
+        self.review(state, io);
+    }
+
+    /// The home has given the floor to a talker of ours who had to wait. Whomever that talker does
+    /// not outrank has let go, though the End may come after the Grant.
+    pub(super) fn hand_over(
+        &mut self,
+        next: Rank,
+        state: Circumstances,
+        stream: &mut Stream,
+        io: &mut Io,
+    ) {
+        self.reorder.flush();
+        self.advance(state, stream, io);
+        let has_let_go = |spurt: &Spurt| spurt.talk().is_some() && spurt.rank(state) >= next;
+        for (tsn, spurt) in self.spurts.extract_if(.., |_, spurt| has_let_go(spurt)) {
+            self.ended.insert(tsn, io.now);
+            spurt.finish(io);
+        }
+    }
+
+    /// Passes on all that has come, without waiting for the packets that have not.
+    pub(super) fn close(&mut self, state: Circumstances, stream: &mut Stream, io: &mut Io) {
+        self.reorder.flush();
+        self.advance(state, stream, io);
+        std::mem::take(&mut self.spurts).into_values().for_each(|spurt| spurt.finish(io));
+    }
+
+    fn handle(
+        &mut self,
+        payload: &Payload,
+        state: Circumstances,
+        stream: &mut Stream,
+        io: &mut Io,
+    ) {
+        let tsn = payload.tsn;
+        match payload.packet_type {
+            PacketType::End => {
+                self.ended.insert(tsn, io.now);
+                return self.spurts.remove(&tsn).into_iter().for_each(|spurt| spurt.finish(io));
+            }
+            PacketType::Request | PacketType::Start => drop(self.ended.remove(&tsn)),
+            PacketType::Progress if !self.has_just_ended(tsn, io.now) => {}
+            _ if self.spurts.contains_key(&tsn) => {}
+            _ => return,
+        }
+        let spurt = self.spurts.entry(tsn);
+        let spurt = spurt.or_insert_with(|| Spurt::new(self.seat, payload, state.protected, io));
+        let clear = spurt.absorb(payload, io);
+        self.review(state, io);
+        if let Some(spurt) = self.spurts.get_mut(&tsn) {
+            spurt.pass_on(clear, io);
+            spurt.reply(Some(payload), stream, io);
+        }
+    }
+
+    /// Brings the core's view of every spurt up to date.
+    fn review(&mut self, state: Circumstances, io: &mut Io) {
+        let winners = self.spurts.values().filter(|spurt| spurt.is_winning(io.now));
+        let winner = winners.map(|spurt| spurt.rank(state)).chain(state.ours).max();
+        for spurt in self.spurts.values_mut() {
+            // Some homes mark every spurt as losing, so the mark counts only when there is someone
+            // to whom it could have lost.
+            let outvoted = self.seat.role == Role::Serving
+                && spurt.is_losing()
+                && winner >= Some(spurt.rank(state));
+            spurt.update_core(state, outvoted, io);
+        }
+    }
+
+    pub(super) fn handle_verdict(
+        &mut self,
+        talk: TalkId,
+        verdict: Verdict,
+        stream: &mut Stream,
+        io: &mut Io,
+    ) {
+        if verdict == Verdict::Revoked(Revocation::Silent) {
+            // If it does speak after all, that is a new talk.
+            self.spurts.retain(|_, spurt| spurt.talk() != Some(talk));
+        } else if let Some(spurt) = self.spurts.values_mut().find(|it| it.talk() == Some(talk)) {
+            spurt.verdict = Some(verdict);
+            spurt.reply(None, stream, io);
+        }
+    }
+
+    pub(super) fn next_deadline(&self) -> Option<Instant> {
+        earliest([self.reorder.deadline(), self.spurts.values().map(Spurt::expiry).min()])
+    }
+}

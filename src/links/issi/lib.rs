@@ -1,0 +1,415 @@
+//! The `p25-issi` link: the gateway as a P25 RF subsystem (RFSS) facing one other.
+//!
+//! For each group we are either its home, which keeps registrations and gives out the floor, or a
+//! serving RFSS, which registers and asks.
+
+mod answering;
+mod call_type;
+mod calling;
+mod changing;
+mod description;
+mod inbound;
+mod outbound;
+mod parting;
+mod profile;
+mod ranking;
+mod recovery;
+mod registration;
+mod session;
+mod standby;
+mod stream;
+mod unit_call;
+
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::net::SocketAddr;
+
+use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, Sgid};
+use lmr_link::sdp::SdpError;
+use lmr_link::signalling::{self, Happening, Manners, Signalling};
+use lmr_link::units::Units;
+use lmr_link::{Claim, Io, Link, NoPort};
+use lmr_sip::{Addressing, Content, Message, RequestId, SessionId};
+use lmr_types::call::{Command, Departure, Event, LineCommand, PartyId, Scale};
+use lmr_types::clock::{Deadlines, Instant, earliest};
+use lmr_types::journal::Kind;
+use lmr_types::net::{Lookup, Packet};
+use lmr_wire::sip_profile::is_issi;
+
+use self::parting::Parting;
+use self::profile::Code;
+pub use self::profile::{call_type_of, priority_of, says_protected};
+use self::registration::Registrations;
+use self::session::{Due, Session, Stage};
+use self::unit_call::UnitCall;
+
+const SCALE: Scale = Scale("P25 transmit priority");
+
+/// What we are for one group.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Role {
+    Home,
+    Serving,
+}
+
+/// Whom a session's call is between.
+#[derive(Clone, Copy)]
+enum Subject {
+    Group(Sgid),
+    Units(UnitCall),
+}
+
+/// A session's place in the gateway.
+#[derive(Clone, Copy)]
+struct Seat {
+    group: GroupId,
+    subject: Subject,
+    role: Role,
+    party: PartyId,
+}
+
+pub struct IssiLink {
+    settings: gateway_config::IssiLink,
+    sip: Signalling,
+    groups: BTreeMap<GroupId, (Sgid, Role)>,
+    by_sgid: BTreeMap<Sgid, GroupId>,
+    registrations: Registrations,
+    units: Units,
+    /// The groups that the core wants connected, with the type of their call.
+    wanted: BTreeMap<GroupId, CallTypeId>,
+    /// A group has one call at a time, so one session.
+    sessions: BTreeMap<GroupId, Session>,
+    by_dialog: BTreeMap<SessionId, GroupId>,
+    partings: BTreeMap<SessionId, Parting>,
+    by_port: BTreeMap<u16, GroupId>,
+    deadlines: Deadlines<GroupId>,
+}
+
+impl IssiLink {
+    pub fn new(
+        config: &Config,
+        id: LinkId,
+        settings: &gateway_config::IssiLink,
+        seed: u64,
+    ) -> Self {
+        let groups: BTreeMap<_, _> = lmr_link::legs_of(config, id)
+            .filter_map(|(group, address)| {
+                let Address::P25(sgid) = *address else { return None };
+                let role = if group.home == Some(id) { Role::Serving } else { Role::Home };
+                Some((group.id, (sgid, role)))
+            })
+            .collect();
+        let ours = format!("sip:{}", settings.rfss.domain());
+        let peer = format!("sip:{}", settings.peer_rfss.domain());
+        let manners = Manners {
+            via_host: Some(settings.rfss.domain()),
+            contact: format!("<{ours}>"),
+            allow: profile::ALLOW,
+            accept: profile::ACCEPT,
+            probe: Addressing { uri: peer.clone(), from: ours, to: peer },
+        };
+        Self {
+            settings: settings.clone(),
+            sip: Signalling::new(&settings.sip, manners, seed),
+            by_sgid: groups.iter().map(|(&group, &(sgid, _))| (sgid, group)).collect(),
+            groups,
+            registrations: Registrations::default(),
+            units: Units::new(settings.rfss, settings.default_unit, settings.unit_pool.clone()),
+            wanted: BTreeMap::new(),
+            sessions: BTreeMap::new(),
+            by_dialog: BTreeMap::new(),
+            partings: BTreeMap::new(),
+            by_port: BTreeMap::new(),
+            deadlines: Deadlines::default(),
+        }
+    }
+
+    /// The group that a request is about.
+    fn subject(&self, request: &Message) -> Result<(GroupId, Sgid, Role), (Code, String)> {
+        let named = request.uri_in("To").unwrap_or_default();
+        let sgid =
+            profile::subject(request).map_err(|code| (code, format!("{named} is not a group")))?;
+        let unknown = || (Code::UnknownGroup, format!("no group has the leg {sgid}"));
+        let group = *self.by_sgid.get(&sgid).ok_or_else(unknown)?;
+        Ok((group, sgid, self.groups[&group].1))
+    }
+
+    fn refuse(&mut self, request: RequestId, code: Code, why: impl Display, io: &mut Io) {
+        io.record(Kind::RequestRefused, format_args!("{}: {why}", code.status()));
+        self.sip.agent.respond(
+            io.now,
+            request,
+            code.status(),
+            code.content(self.settings.rfss, why),
+        );
+    }
+
+    fn refuse_media(&mut self, request: RequestId, error: &SdpError, emergency: bool, io: &mut Io) {
+        io.record(Kind::RequestRefused, error).alarm(emergency);
+        let warning = signalling::warning(&self.settings.rfss.domain(), error);
+        let content = Content::default().header("Warning", warning);
+        self.sip.agent.respond(io.now, request, error.status(), content);
+    }
+
+    fn open(
+        &mut self,
+        (group, subject, role): (GroupId, Subject, Role),
+        stage: Stage,
+        emergency: bool,
+        io: &mut Io,
+    ) -> Result<Session, NoPort> {
+        let local = loop {
+            match io.open_port(&self.settings.sip, emergency) {
+                Err(_) if self.give_up_standby(group, io) => {}
+                outcome => break outcome?,
+            }
+        };
+        let seat = Seat { group, subject, role, party: io.new_party() };
+        self.by_port.insert(local.port(), group);
+        Ok(Session::new(seat, stage, local, &self.settings, io))
+    }
+
+    /// Ends the group's session, and tells the core how unless it was the core's own wish.
+    fn close(&mut self, group: GroupId, how: Option<Departure>, io: &mut Io) {
+        let Some(mut session) = self.sessions.remove(&group) else { return };
+        session.close(io);
+        self.deadlines.set(group, None);
+        self.by_port.remove(&session.stream.local.port());
+        if let Some(dialog) = session.dialog {
+            self.part_with(group, dialog, io);
+        }
+        if let Some(how) = how.filter(|_| !session.is_standing_by) {
+            io.emit(group, Event::Left { party: session.seat.party, how });
+        }
+    }
+
+    fn reschedule(&mut self, group: GroupId) {
+        self.deadlines.set(group, self.sessions.get(&group).and_then(Session::next_deadline));
+    }
+
+    fn drain(&mut self, io: &mut Io) {
+        self.handle_happenings(io);
+        while self.settle_parting(io) {
+            self.handle_happenings(io);
+        }
+    }
+
+    fn handle_happenings(&mut self, io: &mut Io) {
+        while let Some(happening) = self.sip.poll(io) {
+            match happening {
+                Happening::Sip(event) => self.handle_event(event, io),
+                Happening::PeerUp { again } => self.renew_registrations(again, true, io.now),
+                Happening::PeerLost => {
+                    for group in self.sessions.keys().copied().collect::<Vec<_>>() {
+                        self.close(
+                            group,
+                            Some(Departure::Failed("the link is down".to_owned())),
+                            io,
+                        );
+                    }
+                }
+            }
+        }
+    }
+
+    fn handle_event(&mut self, event: lmr_sip::Event, io: &mut Io) {
+        use lmr_sip::Event::{
+            Acknowledged, Answered, Ended, Invited, Progress, ReinviteFailed, Reinvited, Request,
+            Response,
+        };
+        let group =
+            signalling::session_of(&event).and_then(|dialog| self.by_dialog.get(&dialog).copied());
+        match (&event, group) {
+            (&Invited { session, request, ref message }, _) => {
+                self.handle_invite(session, request, message, io)
+            }
+            (Request { request, message, .. }, _) => self.handle_register(*request, message, io),
+            (Response { request, outcome }, _) => self.handle_response(*request, outcome, io),
+            (Reinvited { request, message, .. }, Some(group)) => {
+                self.handle_reinvite(group, *request, message, io)
+            }
+            (Answered { message, .. }, Some(group)) => self.handle_answer(group, message, io),
+            (Acknowledged { message, .. }, Some(group)) => {
+                self.take_description(group, message, io)
+            }
+            (Ended { cause, .. }, Some(group)) => self.handle_ended(group, cause, io),
+            (Progress { .. }, Some(group)) => {
+                signalling::note(&event, group, io);
+                self.handle_progress(group, io);
+            }
+            (ReinviteFailed { message, .. }, Some(group)) => {
+                self.handle_refused_reinvite(group, &event, message, io);
+            }
+            _ => {}
+        }
+        group.inspect(|&group| self.reschedule(group));
+    }
+}
+
+impl Link for IssiLink {
+    fn start(&mut self, io: &mut Io) {
+        self.choose_query();
+        // With probes, the home's queries wait until the peer is known to be there.
+        self.renew_registrations(true, self.settings.sip.options_interval.is_none(), io.now);
+    }
+
+    fn claim(&self, message: &Message, packet: &Packet) -> Claim {
+        let peer = self.settings.peer_rfss.domain();
+        let named = message.via_host().is_some_and(|host| host.eq_ignore_ascii_case(&peer));
+        self.sip.claim(message, packet, is_issi(message), named)
+    }
+
+    fn handle_sip(&mut self, message: Message, packet: &Packet, io: &mut Io) {
+        if self.sip.exceeds_limit(&message, io.now) && !self.may_be_emergency(&message, io) {
+            self.sip.turn_away(&message, packet, io);
+        } else {
+            self.sip.handle_message(message, packet, io);
+        }
+        self.drain(io);
+    }
+
+    fn sip(&self) -> Option<&gateway_config::SipLink> {
+        Some(&self.sip.settings)
+    }
+
+    fn agent(&mut self) -> Option<&mut lmr_sip::Agent> {
+        Some(&mut self.sip.agent)
+    }
+
+    fn handle_lookup(&mut self, lookup: &Lookup, io: &mut Io) {
+        self.settings.sip.resolve(&lookup.name, &lookup.ips);
+        self.sip.handle_lookup(lookup, io);
+        self.drain(io);
+    }
+
+    fn handle_unreachable(&mut self, remote: SocketAddr, io: &mut Io) {
+        self.sip.agent.handle_unreachable(io.now, remote);
+        self.drain(io);
+    }
+
+    fn handle_media(&mut self, packet: &Packet, io: &mut Io) {
+        let Some(&group) = self.by_port.get(&packet.local.port()) else { return };
+        if let Some(session) = self.sessions.get_mut(&group)
+            && self.sip.admits_media(packet.remote, io)
+        {
+            session.handle_media(packet, io);
+            self.reschedule(group);
+        }
+    }
+
+    fn regroup(&mut self, groups: &[GroupId], io: &mut Io) {
+        for &group in groups {
+            self.close(group, None, io);
+            self.deregister(group, io);
+            self.groups.remove(&group).inspect(|(sgid, _)| _ = self.by_sgid.remove(sgid));
+        }
+        for (&group, turn) in groups.iter().zip(0..) {
+            let Some(&Address::P25(sgid)) = io.address_of(group) else { continue };
+            let role = if io.config.group(group).home == Some(io.link) {
+                Role::Serving
+            } else {
+                Role::Home
+            };
+            self.groups.insert(group, (sgid, role));
+            self.by_sgid.insert(sgid, group);
+            self.registrations.begin(group, turn, io.now);
+        }
+        self.choose_query();
+        self.drain(io);
+    }
+
+    fn handle_command(&mut self, group: GroupId, command: Command, io: &mut Io) {
+        let session = self.sessions.get_mut(&group);
+        match command {
+            Command::Admit { party, call } => self.answer(group, party, Some(call.call_type), io),
+            Command::Line(LineCommand::Ring { callee, call, automatic }) => {
+                self.ring(group, &callee, &call, automatic, io);
+            }
+            Command::Line(_) => {}
+            Command::Wait { .. } if group.is_line() => self.alert_caller(group, io),
+            Command::Wait { party, .. } => self.answer(group, party, None, io),
+            Command::Connect(call) if session.as_ref().is_some_and(|it| it.is_standing_by) => {
+                self.wanted.insert(group, call.call_type);
+                self.resume(group, call.call_type, io);
+            }
+            Command::Connect(call) => {
+                self.wanted.insert(group, call.call_type);
+                self.connect(group, io);
+            }
+            Command::Rerank(call) => {
+                self.wanted.entry(group).and_modify(|wanted| *wanted = call.call_type);
+                self.rerank(group, call.call_type, io);
+                if self.registrations.is_withdrawn(group) {
+                    self.connect(group, io);
+                }
+            }
+            // The peer keeps a radio channel for as long as the dialog lasts.
+            Command::Suspend => {
+                self.wanted.remove(&group);
+                if session.is_some_and(|session| !matches!(session.stage, Stage::Offered(_))) {
+                    self.close(group, Some(Departure::SetAside), io);
+                }
+            }
+            Command::Release(cause) => self.release(group, cause, io),
+            Command::Floor { talk, verdict } => {
+                session.into_iter().for_each(|session| session.handle_verdict(talk, verdict, io));
+            }
+            Command::ShareFloor { .. } => {}
+            Command::Play { party, playback } => {
+                if let Some(session) = session.filter(|session| session.seat.party == party) {
+                    let declares = session.takes_as_declaration(&playback);
+                    session.play(playback, &mut self.units, io);
+                    if declares {
+                        self.send_priority(group, io);
+                    }
+                }
+            }
+        }
+        self.reschedule(group);
+        self.drain(io);
+    }
+
+    fn handle_timeout(&mut self, io: &mut Io) {
+        self.sip.handle_timeout(io);
+        self.registrations_timeout(io);
+        while let Some(group) = self.deadlines.pop_due(io.now) {
+            let Some(session) = self.sessions.get_mut(&group) else { continue };
+            match session.handle_timeout(io) {
+                Some(Due::Invite) => self.invite(group, io),
+                Some(Due::Reconsider) => self.reconsider_invitation(group, io),
+                Some(Due::Recover) => {
+                    self.recover(group, "the peer no longer answers heartbeat queries", io);
+                }
+                Some(Due::Reinvite) => self.reinvite(group, io),
+                Some(Due::Close) => {
+                    let how = Departure::Failed("its heartbeats stopped".to_owned());
+                    self.close(group, Some(how), io);
+                }
+                None => {}
+            }
+            self.reschedule(group);
+        }
+        self.drain(io);
+    }
+
+    fn next_deadline(&self) -> Option<Instant> {
+        earliest([
+            self.sip.next_deadline(),
+            self.registrations.next_deadline(),
+            self.deadlines.next(),
+        ])
+    }
+
+    fn shut_down(&mut self, io: &mut Io) {
+        self.sip.stop_probing();
+        for group in self.sessions.keys().copied().collect::<Vec<_>>() {
+            self.close(group, None, io);
+        }
+        self.deregister_all(io);
+        self.drain(io);
+    }
+
+    fn is_settled(&self) -> bool {
+        self.sip.agent.is_settled()
+    }
+}

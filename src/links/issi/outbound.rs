@@ -1,0 +1,320 @@
+//! Spurts that we send: announced with Start as the home, asked for with Request when serving.
+
+use std::time::Duration;
+
+use codecs::Frame;
+use lmr_link::Io;
+use lmr_types::call::{Denial, Event, Gate, SpurtId, Verdict};
+use lmr_types::clock::{Instant, earliest};
+use lmr_wire::p25::payload::{
+    CLEAR, HeaderWord, PacketType, Payload, PttWord, ServiceOptions, Tsn, VoiceBlock,
+};
+
+use super::stream::Stream;
+use super::{Role, Seat, Subject};
+
+/// Trequest.
+const REQUEST_REPEAT: Duration = Duration::from_millis(500);
+/// RequestTimeout.
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(1);
+/// WaitTimeout.
+const WAIT_REPEAT: Duration = Duration::from_secs(5);
+/// Tmuteprogress.
+const MUTED_REPEAT: Duration = Duration::from_millis(500);
+/// Half of the receiver's Tendloss: a pause in the voice must not end the spurt there.
+const KEEP_ALIVE: Duration = Duration::from_millis(100);
+/// Tend, and how often End is sent in all.
+const END_REPEAT: (Duration, u8) = (Duration::from_millis(20), 3);
+/// The network id of a header word: the default access code, then the data unit id of a header.
+const NETWORK_ID: u16 = 0x2930;
+
+/// How a spurt is labelled on the wire.
+#[derive(Clone, Copy)]
+pub(super) struct Label {
+    pub(super) word: PttWord,
+    pub(super) emergency: bool,
+    /// The emergency service option is set.
+    pub(super) has_option: bool,
+}
+
+impl Label {
+    fn urgency(self) -> (bool, u8) {
+        (self.emergency, self.word.transmit_priority)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum State {
+    Requesting {
+        since: Instant,
+    },
+    Waiting,
+    /// An emergency that was denied, between one attempt and the next.
+    Rebuffed,
+    Transmitting,
+    Muted,
+}
+
+struct Spurt {
+    id: SpurtId,
+    tsn: Tsn,
+    label: Label,
+    state: State,
+    /// The home has told it to wait.
+    was_queued: bool,
+    /// When the present state has something to send again.
+    due: Instant,
+    frames: u64,
+    /// Voice that waits for its packet to fill.
+    blocks: Vec<VoiceBlock>,
+    /// Stands in, once, for a frame that was lost.
+    last_imbe: Option<[u8; 11]>,
+}
+
+impl Spurt {
+    fn payload(&self, kind: PacketType) -> Payload {
+        let mut payload =
+            Payload::new(kind, ServiceOptions::clear_voice(self.label.has_option), self.tsn);
+        payload.muted = self.state == State::Muted;
+        if matches!(kind, PacketType::Request | PacketType::Start | PacketType::Progress) {
+            payload.ptt = Some(self.label.word);
+        }
+        payload
+    }
+}
+
+pub(super) struct Outbound {
+    seat: Seat,
+    frames_per_packet: u8,
+    last_tsn: Tsn,
+    spurt: Option<Spurt>,
+    /// An End still to be repeated: when next, and how many more times.
+    ending: Option<(Payload, Instant, u8)>,
+}
+
+impl Outbound {
+    pub(super) fn new(seat: Seat, frames_per_packet: u8) -> Self {
+        let last_tsn = Tsn(if seat.role == Role::Home { 1 } else { 0 });
+        Self { seat, frames_per_packet, last_tsn, spurt: None, ending: None }
+    }
+
+    /// The label of the spurt that we are sending now.
+    pub(super) fn transmitting(&self) -> Option<Label> {
+        self.spurt.as_ref().filter(|it| it.state == State::Transmitting).map(|it| it.label)
+    }
+
+    /// The label of our spurt, if this packet grants it the floor from the home's queue.
+    pub(super) fn leaves_queue(&self, payload: &Payload) -> Option<Label> {
+        let spurt = self.spurt.as_ref().filter(|it| it.was_queued && it.tsn == payload.tsn)?;
+        let is_asking = matches!(spurt.state, State::Requesting { .. } | State::Waiting);
+        (is_asking && payload.packet_type == PacketType::Grant).then_some(spurt.label)
+    }
+
+    pub(super) fn start(&mut self, id: SpurtId, label: Label, stream: &mut Stream, io: &mut Io) {
+        self.end(stream, io);
+        self.last_tsn = self.last_tsn.next();
+        let (state, kind, pause) = match self.seat.role {
+            Role::Home => (State::Transmitting, PacketType::Start, KEEP_ALIVE),
+            Role::Serving => {
+                (State::Requesting { since: io.now }, PacketType::Request, REQUEST_REPEAT)
+            }
+        };
+        let (tsn, due, blocks) = (self.last_tsn, io.now + pause, Vec::new());
+        let spurt = self.spurt.insert(Spurt {
+            id,
+            tsn,
+            label,
+            state,
+            was_queued: false,
+            due,
+            frames: 0,
+            blocks,
+            last_imbe: None,
+        });
+        stream.send(spurt.payload(kind), io);
+    }
+
+    /// A spurt that the home is holding back asks again at once when it becomes more urgent.
+    pub(super) fn relabel(&mut self, label: Label, stream: &mut Stream, io: &mut Io) {
+        let Some(spurt) = &mut self.spurt else { return };
+        let before = std::mem::replace(&mut spurt.label, label);
+        if label.urgency() <= before.urgency() || self.seat.role == Role::Home {
+            return;
+        }
+        match spurt.state {
+            State::Requesting { .. } | State::Waiting => self.request(stream, io),
+            // A muted spurt sends only heartbeats, which have no room for a transmit priority.
+            State::Muted | State::Rebuffed => {
+                let id = spurt.id;
+                self.start(id, label, stream, io);
+                self.report(Verdict::Pending, io);
+            }
+            State::Transmitting => {}
+        }
+    }
+
+    pub(super) fn leave_out_option(&mut self) {
+        self.spurt.iter_mut().for_each(|spurt| spurt.label.has_option = false);
+    }
+
+    fn request(&mut self, stream: &mut Stream, io: &mut Io) {
+        let Some(spurt) = &mut self.spurt else { return };
+        if spurt.state == State::Waiting {
+            spurt.state = State::Requesting { since: io.now };
+        }
+        spurt.due = io.now + REQUEST_REPEAT;
+        stream.send(spurt.payload(PacketType::Request), io);
+    }
+
+    pub(super) fn voice(&mut self, frame: Option<&Frame>, stream: &mut Stream, io: &mut Io) {
+        let Some(spurt) = self.spurt.as_mut().filter(|it| it.state == State::Transmitting) else {
+            return;
+        };
+        let bits = |frame: &Frame| <[u8; 11]>::try_from(frame.bytes()).ok();
+        let stand_in = std::mem::replace(&mut spurt.last_imbe, frame.and_then(bits));
+        let imbe = spurt.last_imbe.or(stand_in).or_else(|| bits(&Frame::imbe_silence()));
+        spurt.blocks.push(VoiceBlock::clear(
+            spurt.frames,
+            imbe.unwrap_or_default(),
+            frame.is_none(),
+        ));
+        spurt.frames += 1;
+        if spurt.blocks.len() >= self.frames_per_packet.into() {
+            self.send_progress(stream, io);
+        }
+    }
+
+    fn send_progress(&mut self, stream: &mut Stream, io: &mut Io) {
+        let Some(spurt) = &mut self.spurt else { return };
+        let mut payload = spurt.payload(PacketType::Progress);
+        let is_first = spurt.frames == spurt.blocks.len() as u64;
+        payload.header = is_first.then(|| HeaderWord {
+            message_indicator: [0; 9],
+            algorithm: CLEAR,
+            key: 0,
+            manufacturer: 0,
+            group: if let Subject::Group(sgid) = self.seat.subject { sgid.group() } else { 0 },
+            network: NETWORK_ID,
+            flags: self.frames_per_packet << 4,
+        });
+        payload.voice = std::mem::take(&mut spurt.blocks);
+        spurt.due = io.now + KEEP_ALIVE;
+        stream.send(payload, io);
+    }
+
+    pub(super) fn end(&mut self, stream: &mut Stream, io: &mut Io) {
+        if self
+            .spurt
+            .as_ref()
+            .is_some_and(|it| it.state == State::Transmitting && !it.blocks.is_empty())
+        {
+            self.send_progress(stream, io);
+        }
+        if let Some(spurt) = self.spurt.take().filter(|spurt| spurt.state != State::Rebuffed) {
+            self.send_end(spurt.payload(PacketType::End), END_REPEAT.1, stream, io);
+        }
+    }
+
+    fn send_end(&mut self, end: Payload, times: u8, stream: &mut Stream, io: &mut Io) {
+        stream.send(end.clone(), io);
+        self.ending = (times > 1).then(|| (end, io.now + END_REPEAT.0, times - 1));
+    }
+
+    /// Takes the peer's Grant, Wait, Deny, Mute or Unmute.
+    pub(super) fn handle(&mut self, payload: &Payload, stream: &mut Stream, io: &mut Io) {
+        let Some(spurt) = self.spurt.as_mut().filter(|spurt| spurt.tsn == payload.tsn) else {
+            return;
+        };
+        let asking = matches!(spurt.state, State::Requesting { .. } | State::Waiting);
+        let emergency = spurt.label.emergency;
+        match (payload.packet_type, spurt.state) {
+            (PacketType::Grant, _) if asking => self.transmit(stream, io),
+            (PacketType::Wait, _) if asking => {
+                let repeat = if emergency { REQUEST_REPEAT } else { WAIT_REPEAT };
+                (spurt.due, spurt.was_queued) = (io.now + repeat, true);
+                if std::mem::replace(&mut spurt.state, State::Waiting) != State::Waiting {
+                    self.report(Verdict::Queued { position: None }, io);
+                }
+            }
+            (PacketType::Deny, state)
+                if self.seat.role == Role::Serving && state != State::Rebuffed =>
+            {
+                (spurt.state, spurt.due) = (State::Rebuffed, io.now + REQUEST_TIMEOUT);
+                let end = spurt.payload(PacketType::End);
+                self.send_end(end, END_REPEAT.1, stream, io);
+                self.report(Verdict::Denied(Denial::ByHome), io);
+            }
+            (
+                kind @ (PacketType::Mute | PacketType::Unmute),
+                State::Transmitting | State::Muted,
+            ) => {
+                self.set_muted(kind == PacketType::Mute, stream, io);
+            }
+            _ => {}
+        }
+    }
+
+    fn set_muted(&mut self, muted: bool, stream: &mut Stream, io: &mut Io) {
+        let Some(spurt) = &mut self.spurt else { return };
+        (spurt.state, spurt.due) = match muted {
+            true => (State::Muted, io.now + MUTED_REPEAT),
+            false => (State::Transmitting, io.now + KEEP_ALIVE),
+        };
+        stream.send(spurt.payload(PacketType::Heartbeat), io);
+        // What the home will not take of an emergency now is held for it, not dropped.
+        if muted && spurt.label.emergency && self.seat.role == Role::Serving {
+            return self.report(Verdict::Pending, io);
+        }
+        if muted {
+            spurt.blocks.clear();
+        }
+        let gate = if muted { Gate::Muted("the far end muted it") } else { Gate::Open };
+        io.emit(self.seat.group, Event::Gated { party: self.seat.party, spurt: spurt.id, gate });
+    }
+
+    fn transmit(&mut self, stream: &mut Stream, io: &mut Io) {
+        if let Some(spurt) = &mut self.spurt {
+            spurt.state = State::Transmitting;
+        }
+        self.send_progress(stream, io);
+        self.report(Verdict::Granted, io);
+    }
+
+    fn report(&self, verdict: Verdict, io: &mut Io) {
+        if let Some(spurt) = &self.spurt {
+            let event = Event::HomeAnswered { party: self.seat.party, spurt: spurt.id, verdict };
+            io.emit(self.seat.group, event);
+        }
+    }
+
+    pub(super) fn handle_timeout(&mut self, stream: &mut Stream, io: &mut Io) {
+        if let Some((end, _, times)) = self.ending.take_if(|(_, due, _)| *due <= io.now) {
+            self.send_end(end, times, stream, io);
+        }
+        let Some(spurt) = self.spurt.as_mut().filter(|spurt| spurt.due <= io.now) else { return };
+        match spurt.state {
+            // With no answer an emergency grants itself, which the ISSI allows.
+            State::Requesting { since } if io.now.since(since) >= REQUEST_TIMEOUT => {
+                spurt.due = io.now + REQUEST_REPEAT;
+                match spurt.label.emergency {
+                    true => self.transmit(stream, io),
+                    false => self.report(Verdict::Denied(Denial::ByHome), io),
+                }
+            }
+            State::Requesting { .. } | State::Waiting => self.request(stream, io),
+            State::Rebuffed => {
+                let (id, label) = (spurt.id, spurt.label);
+                self.start(id, label, stream, io);
+            }
+            State::Transmitting => self.send_progress(stream, io),
+            State::Muted => {
+                spurt.due = io.now + MUTED_REPEAT;
+                stream.send(spurt.payload(PacketType::Heartbeat), io);
+            }
+        }
+    }
+
+    pub(super) fn next_deadline(&self) -> Option<Instant> {
+        earliest([self.spurt.as_ref().map(|it| it.due), self.ending.as_ref().map(|it| it.1)])
+    }
+}

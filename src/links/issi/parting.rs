@@ -1,0 +1,69 @@
+//! Dialogs that we have ended and the peer may still hold.
+//!
+//! An RFSS keeps one media session for each group and peer, and a BYE in any of the group's dialogs
+//! ends it. So a group's next INVITE waits for its last dialog to be over.
+
+use std::time::Duration;
+
+use gateway_config::GroupId;
+use lmr_link::Io;
+use lmr_sip::{Content, Phase, SessionId};
+use lmr_types::clock::Instant;
+
+use super::IssiLink;
+use super::session::Stage;
+
+/// Long enough for a BYE or CANCEL to be sent twice. Some equipment never ends a cancelled INVITE,
+/// and an emergency cannot wait out SIP's 32 s for that.
+const LONGEST_WAIT: Duration = Duration::from_millis(600);
+
+#[derive(Clone, Copy)]
+pub(super) struct Parting {
+    group: GroupId,
+    /// The group's next INVITE is held back no longer than this.
+    wait_until: Instant,
+    /// It was an INVITE that had no final response, and its phase since.
+    was_early: bool,
+    phase: Phase,
+}
+
+impl IssiLink {
+    /// Ends a dialog, unless the peer has.
+    pub(super) fn part_with(&mut self, group: GroupId, dialog: SessionId, io: &Io) {
+        self.by_dialog.remove(&dialog);
+        self.sip.end(io.now, dialog, Content::default());
+        if let Some(phase) = self.sip.agent.phase(dialog) {
+            let (wait_until, was_early) = (io.now + LONGEST_WAIT, phase != Phase::Dialog);
+            self.partings.insert(dialog, Parting { group, wait_until, was_early, phase });
+        }
+    }
+
+    /// Until when a new INVITE for the group has to wait.
+    pub(super) fn is_parting_until(&self, group: GroupId, now: Instant) -> Option<Instant> {
+        let own = self.partings.values().filter(|parting| parting.group == group);
+        own.map(|parting| parting.wait_until).max().filter(|&until| now < until)
+    }
+
+    /// Acts on one dialog that is over at last. Returns whether there was one.
+    pub(super) fn settle_parting(&mut self, io: &mut Io) -> bool {
+        let agent = &self.sip.agent;
+        let mut over = self.partings.extract_if(.., |&dialog, parting| {
+            agent.phase(dialog).inspect(|&phase| parting.phase = phase).is_none()
+        });
+        let Some((_, Parting { group, was_early, phase, .. })) = over.next() else { return false };
+        let Some(session) = self.sessions.get_mut(&group) else { return true };
+        match session.stage {
+            Stage::Parting(_) => self.invite(group, io),
+            // The peer accepted both INVITEs after all, and has now had the first one's BYE.
+            Stage::Established { .. }
+                if was_early && phase == Phase::Dialog && session.we_called =>
+            {
+                self.call_again(group, "the peer had two dialogs for the group", io);
+            }
+            Stage::Established { .. } => session.stream.check(io),
+            _ => {}
+        }
+        self.reschedule(group);
+        true
+    }
+}

@@ -1,0 +1,65 @@
+//! A peer that has restarted, and no longer knows our call or our registrations.
+//!
+//! It says nothing of that by itself. It shows in the refusal of a re-INVITE, or in heartbeat
+//! queries that go unanswered, upon which a re-INVITE asks.
+
+use gateway_config::GroupId;
+use lmr_link::Io;
+use lmr_link::signalling::{self, describe_refusal};
+use lmr_sip::{Message, Status};
+use lmr_types::call::Departure;
+use lmr_types::journal::Kind;
+
+use super::profile::Code;
+use super::{IssiLink, Role};
+
+/// One make says "unknown group" where the standard says "not registered".
+pub(super) fn says_unregistered(response: &Message) -> bool {
+    Code::GroupNotRegistered.is_in(response) || Code::UnknownGroup.is_in(response)
+}
+
+impl IssiLink {
+    pub(super) fn handle_refused_reinvite(
+        &mut self,
+        group: GroupId,
+        event: &lmr_sip::Event,
+        response: &Message,
+        io: &mut Io,
+    ) {
+        let Some(session) = self.sessions.get_mut(&group) else { return };
+        if says_unregistered(response) {
+            let why = format!("the peer has forgotten the call: {}", describe_refusal(response));
+            return self.recover(group, &why, io);
+        }
+        // One that only asked after a port is no refusal of the call's type.
+        if session.ranking.refused() {
+            signalling::note(event, group, io);
+            if response.status() == Some(Status::FORBIDDEN)
+                && session.wanted_priority(io) > session.ranking.latest()
+            {
+                session.call_type.refuse();
+            }
+        }
+        session.stream.check(io);
+    }
+
+    /// Makes the peer know us again, and the group's call if there is one.
+    pub(super) fn recover(&mut self, group: GroupId, why: &str, io: &mut Io) {
+        if matches!(self.groups.get(&group), Some((_, Role::Serving))) {
+            self.register_anew(group, io);
+        }
+        self.call_again(group, why, io);
+    }
+
+    /// Replaces a dialog that carries nothing. The core holds the speech meanwhile, but what was
+    /// sent before may be lost, which is why this is an alarm.
+    pub(super) fn call_again(&mut self, group: GroupId, why: &str, io: &mut Io) {
+        let is_in_call = self.sessions.get(&group).is_some_and(|it| !it.is_standing_by);
+        if !is_in_call || !self.wanted.contains_key(&group) {
+            return self.close(group, Some(Departure::Failed(why.to_owned())), io);
+        }
+        io.record(Kind::LegDown, format_args!("{why}; calling again")).group(group).alarm(true);
+        self.close(group, Some(Departure::SetAside), io);
+        self.connect(group, io);
+    }
+}

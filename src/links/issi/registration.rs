@@ -1,0 +1,283 @@
+//! Group registration: ours with the home when we serve a group, the peer's when we are its home.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use gateway_config::{GroupId, Sgid};
+use lmr_link::signalling::{describe_refusal, lifetime};
+use lmr_link::{Io, backoff};
+use lmr_sip::{Addressing, Content, Failure, Message, Method, Part, RequestId, Status};
+use lmr_types::clock::{Deadlines, Instant};
+use lmr_types::journal::Kind;
+
+use super::profile::{self, Code, Parameter};
+use super::{IssiLink, Role};
+
+/// Between one group's request and the next, so that a large site does not flood its peer.
+const STAGGER: Duration = Duration::from_millis(5);
+
+/// A home that refuses one group again and again is not sent all the others each time.
+const BETWEEN_RENEWALS: Duration = Duration::from_secs(10);
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum Standing {
+    /// As the home we call such a peer anyway: it may have registered before we restarted.
+    #[default]
+    Unknown,
+    Registered,
+    /// The peer has said that it has nobody in the group.
+    Withdrawn,
+    Failed {
+        attempts: u32,
+    },
+}
+
+#[derive(Default)]
+pub(super) struct Registrations {
+    standing: BTreeMap<GroupId, Standing>,
+    /// When to register again as a serving RFSS, or to query as the home.
+    due: Deadlines<GroupId>,
+    pending: BTreeMap<RequestId, GroupId>,
+    /// When the home was last found to have forgotten us.
+    forgotten: Option<Instant>,
+}
+
+impl Registrations {
+    pub(super) fn is_withdrawn(&self, group: GroupId) -> bool {
+        self.standing.get(&group) == Some(&Standing::Withdrawn)
+    }
+
+    /// A peer that calls has somebody in the group, whatever it said before.
+    pub(super) fn peer_called(&mut self, group: GroupId) {
+        if self.is_withdrawn(group) {
+            self.standing.remove(&group);
+        }
+    }
+
+    /// Registers or queries a group, after `turn` others.
+    pub(super) fn begin(&mut self, group: GroupId, turn: u32, now: Instant) {
+        self.due.set(group, Some(now + STAGGER * turn));
+    }
+
+    pub(super) fn next_deadline(&self) -> Option<Instant> {
+        self.due.next()
+    }
+}
+
+impl IssiLink {
+    /// Registers the groups that we serve, queries those whose home we are, or both.
+    pub(super) fn renew_registrations(&mut self, register: bool, query: bool, now: Instant) {
+        let pending: BTreeSet<_> = self.registrations.pending.values().copied().collect();
+        let mut at = now;
+        for (&group, &(_, role)) in &self.groups {
+            if !pending.contains(&group) && (if role == Role::Serving { register } else { query }) {
+                self.registrations.due.set(group, Some(at));
+                at += STAGGER;
+            }
+        }
+    }
+
+    pub(super) fn registrations_timeout(&mut self, io: &mut Io) {
+        while let Some(group) = self.registrations.due.pop_due(io.now) {
+            match self.groups.get(&group) {
+                Some((_, Role::Serving)) => self.register(group, self.settings.registration, io),
+                Some(&(sgid, Role::Home)) => {
+                    let query = Parameter::body(&[(Parameter::FORCE, 0), (Parameter::CONFIRM, 1)]);
+                    self.send_register(group, sgid, Content::default().part(query), io);
+                }
+                None => {}
+            }
+        }
+    }
+
+    /// Registers a group that the home may have forgotten, and the others, which share its fate.
+    pub(super) fn register_anew(&mut self, group: GroupId, io: &mut Io) {
+        self.register(group, self.settings.registration, io);
+        if self.registrations.forgotten.is_none_or(|at| io.now.since(at) >= BETWEEN_RENEWALS) {
+            self.registrations.forgotten = Some(io.now);
+            self.renew_registrations(true, false, io.now);
+        }
+    }
+
+    fn register(&mut self, group: GroupId, lifetime: Duration, io: &mut Io) {
+        let Some(&(sgid, _)) = self.groups.get(&group) else { return };
+        let content =
+            profile::about_group(sgid, self.settings.rfss).header("Expires", lifetime.as_secs());
+        self.registrations.due.set(group, None);
+        self.send_register(group, sgid, content, io);
+    }
+
+    fn send_register(&mut self, group: GroupId, sgid: Sgid, content: Content, io: &mut Io) {
+        let to = self.registrar_of(sgid);
+        let request = self.sip.agent.request(io.now, Method::Register, to, content);
+        self.registrations.pending.insert(request, group);
+    }
+
+    fn registrar_of(&self, sgid: Sgid) -> Addressing {
+        let uri = format!("sip:{}", self.settings.peer_rfss.domain());
+        let name = profile::group_uri(sgid, None);
+        Addressing { uri, from: name.clone(), to: name }
+    }
+
+    /// OPTIONS came late to the ISSI, but every edition has the group query. Any group will do.
+    pub(super) fn choose_query(&mut self) {
+        let query = self.groups.values().next().map(|&(sgid, _)| self.registrar_of(sgid));
+        self.sip.set_query(query.as_ref());
+    }
+
+    pub(super) fn deregister(&mut self, group: GroupId, io: &mut Io) {
+        let was_registered =
+            self.registrations.standing.remove(&group) == Some(Standing::Registered);
+        if was_registered && matches!(self.groups.get(&group), Some((_, Role::Serving))) {
+            self.register(group, Duration::ZERO, io);
+        }
+        self.registrations.due.set(group, None);
+        self.registrations.pending.retain(|_, it| *it != group);
+    }
+
+    pub(super) fn deregister_all(&mut self, io: &mut Io) {
+        let Registrations { standing, pending, .. } = std::mem::take(&mut self.registrations);
+        let registered = standing.into_iter().filter(|&(_, it)| it == Standing::Registered);
+        // A REGISTER that is still on its way may yet be granted.
+        let groups: BTreeSet<_> =
+            registered.map(|(group, _)| group).chain(pending.into_values()).collect();
+        for group in groups {
+            if matches!(self.groups.get(&group), Some((_, Role::Serving))) {
+                self.register(group, Duration::ZERO, io);
+            }
+        }
+        self.registrations.pending.clear();
+    }
+
+    pub(super) fn handle_response(
+        &mut self,
+        request: RequestId,
+        outcome: &Result<Message, Failure>,
+        io: &mut Io,
+    ) {
+        let Some(group) = self.registrations.pending.remove(&request) else { return };
+        let Some(&(_, role)) = self.groups.get(&group) else { return };
+        let outcome =
+            outcome.as_ref().map_err(|failure| failure.to_string()).and_then(|response| {
+                let accepted = response.status().is_some_and(|status| status.is_success());
+                if accepted { Ok(response) } else { Err(describe_refusal(response)) }
+            });
+        match (role, outcome) {
+            (Role::Home, Ok(response)) => {
+                if let Some(lifetime) = lifetime(response) {
+                    self.peer_registered(group, lifetime.min(self.settings.registration), io);
+                }
+            }
+            // Not every RFSS knows the query, so a failure says nothing about its radios.
+            (Role::Home, Err(_)) => {}
+            (Role::Serving, Ok(response)) if lifetime(response) == Some(Duration::ZERO) => {
+                self.not_registered(group, "the home granted 0 s", io);
+            }
+            (Role::Serving, Ok(response)) => self.registered(group, response, io),
+            (Role::Serving, Err(why)) => self.not_registered(group, &why, io),
+        }
+    }
+
+    fn not_registered(&mut self, group: GroupId, why: &str, io: &mut Io) {
+        let standing = self.registrations.standing.entry(group).or_default();
+        let attempts = if let Standing::Failed { attempts } = *standing { attempts + 1 } else { 1 };
+        *standing = Standing::Failed { attempts };
+        self.registrations.due.set(group, Some(io.now + backoff(attempts)));
+        if attempts == 1 {
+            let record = io.record(Kind::Registration, format_args!("not registered: {why}"));
+            record.group(group).alarm(true);
+        }
+    }
+
+    fn registered(&mut self, group: GroupId, response: &Message, io: &mut Io) {
+        // One make grants ten times what was asked; the shorter time is the safe one.
+        let asked = self.settings.registration;
+        let granted = lifetime(response).map_or(asked, |granted| granted.min(asked));
+        // A home that has restarted says nothing, and answers a query as if it knew us.
+        let pause = (granted / 2).min(self.settings.reregister.unwrap_or(Duration::MAX));
+        self.registrations.due.set(group, Some(io.now + pause.max(Duration::from_secs(1))));
+        if self.registrations.standing.insert(group, Standing::Registered)
+            != Some(Standing::Registered)
+        {
+            let catch = [
+                (Parameter::SECURITY, 2, "allows only encrypted calls"),
+                (Parameter::EMERGENCY_CAPABLE, 0, "allows no emergency calls"),
+                (Parameter::ACCESS, 0, "allows only emergency calls"),
+            ];
+            let catch =
+                catch.iter().find(|(parameter, value, _)| parameter.of(response) == Some(*value));
+            let reason = match catch {
+                Some((.., catch)) => format!("registered, but the home {catch}"),
+                None => format!("registered with the home for {} s", granted.as_secs()),
+            };
+            io.record(Kind::Registration, reason).group(group).alarm(catch.is_some());
+        }
+        self.retry_invitation(group, io);
+    }
+
+    pub(super) fn handle_register(&mut self, request: RequestId, message: &Message, io: &mut Io) {
+        let (group, sgid, role) = match self.subject(message) {
+            Ok(subject) => subject,
+            Err((code, why)) => return self.refuse(request, code, why, io),
+        };
+        let is_query = message.header("Contact").is_none() && message.header("Expires").is_none();
+        let is_from_home =
+            [Parameter::FORCE, Parameter::CONFIRM].iter().any(|it| it.of(message).is_some());
+        let longest = self.settings.registration;
+        let granted = lifetime(message).map_or(longest, |asked| asked.min(longest));
+        let answer =
+            profile::about_group(sgid, self.settings.rfss).header("Expires", granted.as_secs());
+        match (role, is_query) {
+            (Role::Serving, true) => {
+                self.sip.agent.respond(io.now, request, Status::OK, answer);
+                if Parameter::FORCE.is_set(message) {
+                    self.register(group, longest, io);
+                }
+            }
+            // Only a home asks its peer to confirm or to register again.
+            (Role::Home, _) if !(is_query && is_from_home) => {
+                let answer = answer.part(group_profile(group, io));
+                self.sip.agent.respond(io.now, request, Status::OK, answer);
+                if !is_query {
+                    self.peer_registered(group, granted, io);
+                }
+            }
+            _ => {
+                let why =
+                    format!("the two ends disagree on who is the home of {sgid}; check `home`");
+                self.refuse(request, Code::RegistrationRefused, why, io);
+            }
+        }
+    }
+
+    fn peer_registered(&mut self, group: GroupId, lifetime: Duration, io: &mut Io) {
+        let (standing, reason) = match lifetime.is_zero() {
+            true => (Standing::Withdrawn, "the peer deregistered"),
+            false => (Standing::Registered, "the peer registered"),
+        };
+        // When a registration runs out the peer is asked, rather than assumed to be gone.
+        self.registrations.due.set(group, (!lifetime.is_zero()).then(|| io.now + lifetime));
+        if self.registrations.standing.insert(group, standing) != Some(standing) {
+            io.record(Kind::Registration, reason).group(group);
+        }
+        if standing == Standing::Registered {
+            // A peer that registers in mid-call may have restarted.
+            self.sessions.get_mut(&group).into_iter().for_each(|it| it.stream.check(io));
+            self.reschedule(group);
+            self.connect(group, io);
+        }
+    }
+}
+
+/// What we tell a serving RFSS about a group whose home we are.
+fn group_profile(group: GroupId, io: &Io) -> Part {
+    let call_type = &io.table()[io.config.group(group).call_type];
+    Parameter::body(&[
+        (Parameter::ACCESS, 1),
+        (Parameter::PRIORITY, call_type.p25.priority.level),
+        (Parameter::EMERGENCY_CAPABLE, 1),
+        (Parameter::EMERGENCY_PREEMPTS, 1),
+        (Parameter::INTERRUPT_MODE, 1),
+        (Parameter::SECURITY, 1),
+    ])
+}

@@ -1,0 +1,413 @@
+//! One call with the peer: a dialog, and the RTP session that it describes.
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use codecs::Format;
+use gateway_config::{CallTypeId, IssiLink, P25Priority};
+use lmr_link::units::Units;
+use lmr_link::{EarlyMedia, Io};
+use lmr_sip::{Content, Message, Part, RequestId, SessionId};
+use lmr_types::call::{Event, Offer, Playback, Reception, SpurtInfo, TalkId, Verdict};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::journal::Discard;
+use lmr_types::net::Packet;
+use lmr_wire::p25::payload::{PacketType, Payload, PttWord};
+use lmr_wire::rtp::{RtpPacket, is_rtcp};
+
+use super::call_type::CallType;
+use super::description::{Negotiation, Terms};
+use super::inbound::{Circumstances, Inbound, Rank};
+use super::outbound::{Label, Outbound};
+use super::profile::{self, Parameter};
+use super::ranking::Ranking;
+use super::stream::{Lapse, Stream};
+use super::{Role, SCALE, Seat, Subject};
+
+/// Tgchstartconfirmed: the longest that a confirmed call waits for radio channels.
+const CONFIRM_WITHIN: Duration = Duration::from_secs(5);
+
+/// Tgchconfirmsip: while the peer has no port, or is on hold, there are no heartbeats, so a
+/// re-INVITE asks again.
+const ASK_FOR_PORT: Duration = Duration::from_secs(4);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Stage {
+    /// The peer's INVITE waits for the core's decision.
+    Offered(RequestId),
+    Calling {
+        since: Instant,
+        /// The peer has said that the call has to wait.
+        queued: bool,
+        /// When an INVITE of higher priority takes this one's place.
+        replace_at: Option<Instant>,
+    },
+    /// Our INVITE was turned down for a reason that passes: it is sent again at this time, unless
+    /// the peer's own comes first.
+    Retrying(Instant),
+    /// Our INVITE waits for the group's last dialog to end, until this time at most.
+    Parting(Instant),
+    Established {
+        since: Instant,
+    },
+}
+
+/// What a session's timers ask of its link.
+pub(super) enum Due {
+    Invite,
+    /// Our INVITE has been unanswered for too long.
+    Reconsider,
+    Reinvite,
+    /// The peer has stopped answering heartbeat queries.
+    Recover,
+    /// The peer's heartbeats have stopped.
+    Close,
+}
+
+pub(super) struct Session {
+    pub(super) seat: Seat,
+    pub(super) dialog: Option<SessionId>,
+    pub(super) stage: Stage,
+    pub(super) we_called: bool,
+    /// Our INVITE has had its second try.
+    pub(super) retried: bool,
+    /// How many of our INVITEs got 100 and no more.
+    pub(super) stalls: u8,
+    /// The dialog outlasts the core's call: see [`super::standby`].
+    pub(super) is_standing_by: bool,
+    pub(super) call_type: CallType,
+    pub(super) ranking: Ranking,
+    /// The peer says that the call is encrypted.
+    protected: bool,
+    pub(super) confirmed: bool,
+    /// In a confirmed call, how long we still wait for the peer's radio channels.
+    rf_wait: Option<Instant>,
+    ask_for_port: Option<Instant>,
+    listening: bool,
+    negotiation: Negotiation,
+    pub(super) stream: Stream,
+    early: EarlyMedia,
+    inbound: Inbound,
+    outbound: Outbound,
+    playing: Option<SpurtInfo>,
+}
+
+impl Session {
+    pub(super) fn new(
+        seat: Seat,
+        stage: Stage,
+        local: SocketAddr,
+        settings: &IssiLink,
+        io: &mut Io,
+    ) -> Self {
+        Self {
+            seat,
+            dialog: None,
+            stage,
+            we_called: false,
+            retried: false,
+            stalls: 0,
+            is_standing_by: false,
+            call_type: CallType::new(io.config.group(seat.group).call_type),
+            ranking: Ranking::new(io.table().everyday().p25.priority),
+            protected: false,
+            confirmed: false,
+            rf_wait: None,
+            ask_for_port: None,
+            listening: false,
+            negotiation: Negotiation::new(settings, &mut io.commons.rng),
+            stream: Stream::new(local, seat, settings.heartbeat, io),
+            early: EarlyMedia::default(),
+            inbound: Inbound::new(seat),
+            outbound: Outbound::new(seat, settings.frames_per_packet),
+            playing: None,
+        }
+    }
+
+    /// The Priority header that the call's type asks for.
+    pub(super) fn wanted_priority(&self, io: &Io) -> P25Priority {
+        io.table()[self.call_type.for_header(self.ranking.peer_sign, io.table())].p25.priority
+    }
+
+    pub(super) fn set_call_type(&mut self, call_type: CallTypeId, io: &Io) {
+        let is_configured = call_type == io.config.group(self.seat.group).call_type
+            || self.inbound.has_talker_of(call_type);
+        self.call_type.set(call_type, is_configured);
+    }
+
+    /// Notes a talker of ours who is in an emergency. Returns whether the home has yet to be told.
+    pub(super) fn takes_as_declaration(&mut self, playback: &Playback) -> bool {
+        matches!(playback, Playback::Start(it) | Playback::Update(it) if it.emergency)
+            && self.call_type.declare_emergency()
+    }
+
+    /// The peer's call, as the core is told of it.
+    pub(super) fn offer(&self) -> Offer {
+        let at_home = self.seat.role == Role::Home;
+        Offer {
+            party: self.seat.party,
+            caller: None,
+            sign: self.ranking.peer_sign,
+            is_system: true,
+            is_home: !at_home,
+            confirm_within: (self.confirmed && at_home).then_some(CONFIRM_WITHIN),
+        }
+    }
+
+    pub(super) fn stand_by(&mut self, io: &mut Io) {
+        (self.is_standing_by, self.listening, self.playing) = (true, false, None);
+        self.outbound.end(&mut self.stream, io);
+        self.inbound.dismiss();
+        self.call_type = CallType::new(self.ranking.peer_sign.unwrap_or(io.table().everyday().id));
+    }
+
+    /// Offers the home's call to the core again, if the dialog has been standing by.
+    pub(super) fn rejoin(&mut self, sign: Option<CallTypeId>, io: &mut Io) {
+        if std::mem::take(&mut self.is_standing_by) {
+            self.call_type.is_homes = true;
+            let signs = sign.into_iter().chain(self.ranking.peer_sign);
+            let offer = Offer { sign: io.table().highest(signs), ..self.offer() };
+            io.emit(self.seat.group, Event::Offered(offer));
+        }
+    }
+
+    pub(super) fn has_emergency_talker(&self) -> bool {
+        self.inbound.has_emergency_talker()
+    }
+
+    pub(super) fn description(&mut self, io: &mut Io) -> Part {
+        let name = if self.seat.group.is_line() { "TIA-P25-U2UCall" } else { "TIA-P25-Groupcall" };
+        self.negotiation.describe(name, self.stream.local, io)
+    }
+
+    /// The content of our INVITE or re-INVITE.
+    pub(super) fn invitation(
+        &mut self,
+        priority: P25Priority,
+        settings: &IssiLink,
+        io: &mut Io,
+    ) -> Content {
+        self.negotiation.prepare_offer();
+        self.content(settings, io).header("Priority", priority)
+    }
+
+    /// Our side of the call, for an INVITE or its answer.
+    pub(super) fn content(&mut self, settings: &IssiLink, io: &mut Io) -> Content {
+        let sdp = self.description(io);
+        let content = match self.seat.subject {
+            Subject::Group(sgid) => profile::about_group(sgid, settings.rfss).part(sdp),
+            Subject::Units(call) => return call.content(settings.rfss, self.seat.role, sdp),
+        };
+        if self.confirmed {
+            content
+                .part(Parameter::body(&[(Parameter::CONFIRMED, 1), (Parameter::RF_AVAILABLE, 1)]))
+        } else {
+            content
+        }
+    }
+
+    /// Notes what a message says of the peer's port, channels and encryption. Returns whether any
+    /// of them changed.
+    pub(super) fn learn(&mut self, terms: Option<Terms>, message: &Message, io: &mut Io) -> bool {
+        let endpoint = terms.as_ref().map(|terms| terms.endpoint);
+        self.negotiation.learn(terms);
+        io.agree_key(self.stream.local, endpoint.and_then(|it| it.key));
+        let before = (self.stream.peer, self.rf_wait.is_some(), self.protected);
+        self.protected = Parameter::PROTECTED.of(message).map_or(self.protected, |flag| flag == 1);
+        self.stream.peer = endpoint.unwrap_or(self.stream.peer);
+        // Equipment that knows nothing of confirmed calls sends no parameters, and is not waited for.
+        let default = Parameter::CONFIRMED.is_set(message).then_some(0);
+        match Parameter::RF_AVAILABLE.of(message).or(default) {
+            // Only the home waits. A serving RFSS is told to, when it asks for the floor.
+            Some(0) if self.confirmed && self.seat.role == Role::Home && !self.listening => {
+                self.rf_wait.get_or_insert(io.now + CONFIRM_WITHIN);
+            }
+            Some(_) => self.rf_wait = None,
+            None => {}
+        }
+        before != (self.stream.peer, self.rf_wait.is_some(), self.protected)
+    }
+
+    /// Tells the core when the peer becomes able to hear, or unable, and what its signalling means
+    /// for the talkers that it has.
+    pub(super) fn refresh(&mut self, io: &mut Io) {
+        if !matches!(self.stage, Stage::Established { .. }) {
+            return;
+        }
+        self.stream.refresh(io);
+        let has_port = self.stream.peer.takes_voice();
+        self.ask_for_port = (!has_port).then(|| self.ask_for_port.unwrap_or(io.now + ASK_FOR_PORT));
+        // Speech is held rather than sent to a peer that may be gone.
+        let listening = has_port
+            && self.rf_wait.is_none()
+            && !self.stream.is_in_doubt()
+            && !self.is_standing_by;
+        if std::mem::replace(&mut self.listening, listening) != listening {
+            // The core knows a group's home to wait for, but not a called unit's.
+            let gated = self.seat.group.is_line() && self.seat.role == Role::Serving;
+            let reception = listening.then_some(Reception { gated, ..Reception::of(Format::Imbe) });
+            io.emit(self.seat.group, Event::Listening { party: self.seat.party, reception });
+        }
+        for packet in self.early.take() {
+            self.handle_media(&packet, io);
+        }
+        self.advance_inbound(io);
+    }
+
+    pub(super) fn handle_media(&mut self, packet: &Packet, io: &mut Io) {
+        if matches!(self.stage, Stage::Calling { .. } | Stage::Retrying(_) | Stage::Parting(_)) {
+            return self.early.keep(packet, io);
+        }
+        if is_rtcp(&packet.payload) {
+            return;
+        }
+        let rtp = match RtpPacket::parse(&packet.payload) {
+            Ok(rtp) => rtp,
+            Err(error) => return io.discard(Discard::MalformedRtp, error),
+        };
+        if !self.negotiation.accepts(rtp.payload_type) {
+            return io
+                .discard(Discard::MalformedRtp, format_args!("payload type {}", rtp.payload_type));
+        }
+        let payload = match Payload::parse(&rtp.payload) {
+            Ok(payload) => payload,
+            Err(error) => return io.discard(Discard::MalformedRtp, error),
+        };
+        let was_in_doubt = self.stream.is_in_doubt();
+        self.stream.heard(&payload, io);
+        if self.is_standing_by && self.inbound.is_news(&payload, io.now) {
+            self.rejoin(payload.options.is_emergency().then(|| io.table().emergency().id), io);
+        }
+        // Answers about our own spurt are acted on at once; they only keep their place in line.
+        use PacketType::{Deny, Grant, HeartbeatQuery, Mute, Unmute, Wait};
+        let is_answer =
+            matches!(payload.packet_type, Grant | Wait | Deny | Mute | Unmute | HeartbeatQuery);
+        if payload.packet_type == Deny && self.call_type.deny() {
+            self.outbound.leave_out_option();
+        }
+        if let Some(Label { word, emergency, .. }) = self.outbound.leaves_queue(&payload) {
+            let ours = Rank { emergency, transmit_priority: word.transmit_priority };
+            self.inbound.hand_over(ours, self.circumstances(io), &mut self.stream, io);
+        }
+        if is_answer {
+            self.outbound.handle(&payload, &mut self.stream, io);
+        }
+        self.inbound.push(&rtp, (!is_answer).then_some(payload), io);
+        if was_in_doubt { self.refresh(io) } else { self.advance_inbound(io) }
+    }
+
+    fn circumstances(&self, io: &Io) -> Circumstances {
+        let sending = self.playing.as_ref().zip(self.outbound.transmitting());
+        let emergency = self.ranking.peer_sign.filter(|&sign| io.table()[sign].is_emergency());
+        Circumstances {
+            emergency,
+            is_our_emergency: emergency.is_none() && self.ranking.latest().emergency,
+            protected: self.protected,
+            ours: sending.map(|(info, label)| Rank {
+                emergency: info.emergency,
+                transmit_priority: label.word.transmit_priority,
+            }),
+        }
+    }
+
+    fn advance_inbound(&mut self, io: &mut Io) {
+        self.inbound.advance(self.circumstances(io), &mut self.stream, io);
+    }
+
+    pub(super) fn handle_verdict(&mut self, talk: TalkId, verdict: Verdict, io: &mut Io) {
+        self.inbound.handle_verdict(talk, verdict, &mut self.stream, io);
+    }
+
+    pub(super) fn play(&mut self, playback: Playback, units: &mut Units, io: &mut Io) {
+        match playback {
+            Playback::Start(info) => {
+                let label = self.label(&info, units, io);
+                self.outbound.start(info.id, label, &mut self.stream, io);
+                self.playing = Some(info);
+            }
+            Playback::Update(info) => {
+                self.playing = Some(info);
+                self.relabel(units, io);
+            }
+            Playback::Voice(frame) => self.outbound.voice(frame.as_ref(), &mut self.stream, io),
+            Playback::End => {
+                self.playing = None;
+                self.outbound.end(&mut self.stream, io);
+            }
+        }
+        if self.playing.is_some() {
+            self.stream.check(io);
+        }
+    }
+
+    pub(super) fn relabel(&mut self, units: &mut Units, io: &mut Io) {
+        if let Some(info) = &self.playing {
+            self.outbound.relabel(self.label(info, units, io), &mut self.stream, io);
+        }
+    }
+
+    fn label(&self, info: &SpurtInfo, units: &mut Units, io: &mut Io) -> Label {
+        let (table, priority) = (io.table(), info.priority);
+        let signs = table[self.call_type.for_spurts(self.ranking.peer_sign, table)].p25;
+        let own = match priority.scale == SCALE {
+            true => priority.level,
+            false => priority.band.map_or(0, |band| table[band].p25.transmit),
+        };
+        let unit = units.of(info.talker.as_ref(), io);
+        // A home lets only a strictly higher priority interrupt. Whoever merely talks in an
+        // emergency call has to leave room for a radio that is in one.
+        let leaves_room =
+            self.seat.role == Role::Serving && signs.priority.emergency && !info.emergency;
+        let level = signs.transmit.max(own).saturating_sub(leaves_room.into());
+        let word = PttWord { unit, transmit_priority: level };
+        let emergency = signs.priority.emergency;
+        Label { word, emergency, has_option: emergency && self.call_type.allows_emergency_option() }
+    }
+
+    pub(super) fn handle_timeout(&mut self, io: &mut Io) -> Option<Due> {
+        self.rf_wait.take_if(|until| *until <= io.now);
+        let asks_for_port = self.ask_for_port.take_if(|at| *at <= io.now).is_some();
+        let lapse = self.stream.handle_timeout(io);
+        self.refresh(io);
+        self.advance_inbound(io);
+        self.outbound.handle_timeout(&mut self.stream, io);
+        let invites = self.next_invitation().is_some_and(|at| at <= io.now);
+        match (lapse, self.stage) {
+            (Some(Lapse::NoHeartbeats), _) => Some(Due::Close),
+            (Some(Lapse::NoAnswer), _) => Some(Due::Recover),
+            // A re-INVITE that is under way asks as well as another would.
+            (Some(Lapse::SlowToAnswer), _) => {
+                (!self.ranking.is_proposing()).then_some(Due::Reinvite)
+            }
+            (None, Stage::Calling { .. }) if invites => Some(Due::Reconsider),
+            (None, _) if invites => Some(Due::Invite),
+            (None, _) => asks_for_port.then_some(Due::Reinvite),
+        }
+    }
+
+    fn next_invitation(&self) -> Option<Instant> {
+        match self.stage {
+            Stage::Retrying(at) | Stage::Parting(at) => Some(at),
+            Stage::Calling { replace_at, .. } => replace_at,
+            Stage::Offered(_) | Stage::Established { .. } => None,
+        }
+    }
+
+    pub(super) fn next_deadline(&self) -> Option<Instant> {
+        earliest([
+            self.stream.next_deadline(),
+            self.inbound.next_deadline(),
+            self.outbound.next_deadline(),
+            self.next_invitation(),
+            self.rf_wait,
+            self.ask_for_port,
+        ])
+    }
+
+    /// Passes on the last of the peer's voice, ends ours, and frees the port.
+    pub(super) fn close(&mut self, io: &mut Io) {
+        self.inbound.close(self.circumstances(io), &mut self.stream, io);
+        self.outbound.end(&mut self.stream, io);
+        io.close_port(self.stream.local);
+    }
+}

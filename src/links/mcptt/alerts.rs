@@ -1,0 +1,304 @@
+//! Users' emergency alerts (TS 24.379, 12.1): taking the peer's, and passing on anybody's.
+//!
+//! One alert may come by several ways: from a radio that two links hear, from a home once for each
+//! of our radios, and from the railway services. Each addressee gets it once, and none gets it back.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use gateway_config::{GroupId, Indicator, SipUri};
+use lmr_link::ledger::Ledger;
+use lmr_link::{Errand, Io};
+use lmr_sip::{Message, RequestId};
+use lmr_types::call::{Bulletin, BulletinContent, Event, PartyId};
+use lmr_types::clock::Instant;
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::journal::{Discard, Kind};
+use lmr_types::railway::Report;
+
+use super::info::Info;
+use super::names::{self, Refusal};
+use super::{McpttLink, location, signs};
+
+/// Within this time an alert is a copy of the one before. A radio that stays in its emergency is
+/// heard anew after 30 s, and that is passed on, for whoever has joined meanwhile.
+const SAME_ALERT: Duration = Duration::from_secs(20);
+
+/// How long an alert that nobody cancels is remembered.
+const MEMORY: Duration = Duration::from_hours(24);
+
+/// The last word on one user's alert in one group.
+#[derive(Clone)]
+struct Alert {
+    whose: Option<Talker>,
+    is_raised: bool,
+    /// That word came from another link.
+    is_ours: bool,
+    since: Instant,
+}
+
+/// One addressee's being told of one user's alert.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Telling {
+    pub(super) group: GroupId,
+    /// `None` is the group's home.
+    to: Option<SipUri>,
+    whose: SipUri,
+}
+
+#[derive(Default)]
+pub(super) struct Alerts {
+    known: Ledger<(GroupId, SipUri), Alert, 4096>,
+    /// Whether it was raised, and the request that said so.
+    told: Ledger<Telling, (bool, RequestId), 16_384>,
+}
+
+impl Alerts {
+    /// The request has failed, so the next try is no copy.
+    pub(super) fn forget_telling(&mut self, telling: &Telling, request: RequestId, now: Instant) {
+        if self.told.get(telling, now).is_some_and(|&(_, last)| last == request) {
+            self.told.take(telling, now);
+        }
+    }
+}
+
+impl McpttLink {
+    /// Takes what an event says of positions, alerts and those in them, whatever becomes of its
+    /// session. Returns whether the event is still to be handled.
+    pub(super) fn overhear(
+        &mut self,
+        event: &lmr_sip::Event,
+        party: Option<PartyId>,
+        io: &mut Io,
+    ) -> bool {
+        let session = party.and_then(|party| self.sessions.get(&party));
+        let (request, message) = match event {
+            lmr_sip::Event::Invited { request, message, .. }
+            | lmr_sip::Event::Reinvited { request, message, .. } => (*request, message),
+            lmr_sip::Event::Ended { cause, .. } => {
+                session.map(|it| it.group()).inspect(|&group| self.recall_later(group, cause, io));
+                return true;
+            }
+            _ => return true,
+        };
+        let Ok(info) = Info::of(message) else { return true };
+        // Every emergency call without an alert says `alert-ind` false, and a refresh repeats what
+        // the first INVITE said. So only the start or the end of an emergency brings news.
+        let has_declared = session.is_some_and(|it| signs::is_emergency(it.plane.sign, io.table()));
+        let is_cancel = session.is_some() && info.says(Indicator::Emergency) == Some(false);
+        let news = info
+            .alert_news()
+            .filter(|&is_raised| if is_raised { !has_declared } else { is_cancel });
+        let group =
+            session.map(|it| it.group()).or_else(|| self.group_for(message, &info, io).ok());
+        self.remember_adhoc(message, &info, io);
+        let Some(is_raised) = news else {
+            take_position(message, Self::calling_user(message, &info), io);
+            return true;
+        };
+        let outcome = self.take_alert(message, &info, group, is_raised, io);
+        outcome.inspect_err(|why| self.refuse_alert_cancel(request, group, why, io)).is_ok()
+    }
+
+    /// Whether it is for us to pass a request on to the group's members. A controlling function
+    /// that addresses one member has seen to the others.
+    pub(super) fn fans_out(&self, group: GroupId, info: &Info, io: &Io) -> bool {
+        let is_for_group = info.calling_group.is_none()
+            || info.request_uri.as_ref() == Some(&self.groups[&group].uri);
+        self.controls(group, io) && is_for_group
+    }
+
+    /// Only a cancel is ever refused.
+    pub(super) fn take_alert(
+        &mut self,
+        message: &Message,
+        info: &Info,
+        group: Option<GroupId>,
+        is_raised: bool,
+        io: &mut Io,
+    ) -> Result<(), lmr_types::railway::Refusal> {
+        let (user, sender) = (Self::calling_user(message, info), Self::caller(message, info, io));
+        let other = info.originated_by.clone().filter(|_| !is_raised);
+        let whose = other.map(|uri| io.talker(Identity::Mcptt(uri))).or(sender.clone());
+        let key = group.map(|group| (group, names::own_name(whose.as_ref(), &self.settings)));
+        let before = key.as_ref().and_then(|key| self.alerts.known.get(key, io.now));
+        let before = before.filter(|it| it.is_raised == is_raised);
+        let is_copy = before.is_some_and(|it| io.now.since(it.since) < SAME_ALERT);
+        let names_a_radio = key.as_ref().is_some_and(|(_, uri)| uri.host() == self.settings.domain);
+        if before.is_some_and(|it| it.is_ours) && (is_copy || names_a_radio) {
+            io.discard(Discard::Echo, "an alert of ours that came back");
+            return Ok(());
+        }
+
+        take_position(message, user.clone(), io);
+        let who = user.clone().map(Identity::Mcptt);
+        if !is_raised {
+            let is_made_up =
+                info.calling_group.as_ref().is_some_and(|it| !self.by_uri.contains_key(it));
+            let is_authorised = is_made_up || group.is_some_and(|it| !self.controls(it, io));
+            let who = if group.is_none() {
+                whose.as_ref().map(|it| it.identity.clone())
+            } else {
+                who.clone()
+            };
+            io.report(Report::EndAlert { who, group, is_authorised })?;
+        }
+        let reason = format_args!(
+            "an emergency alert was {}",
+            if is_raised { "raised" } else { "cancelled" }
+        );
+        io.record(Kind::EmergencyAlert, reason).talker(sender.as_ref()).alarm(is_raised).group =
+            group;
+        if is_raised {
+            io.report(Report::Alert { who, group })?;
+        }
+
+        let Some(key @ (group, _)) = key.filter(|_| !is_copy) else { return Ok(()) };
+        let alert = Alert { whose: whose.clone(), is_raised, is_ours: false, since: io.now };
+        self.alerts.known.keep(key, alert, MEMORY, io);
+        if self.fans_out(group, info, io) {
+            for member in self.members_of(group, io).iter().filter(|&it| Some(it) != user.as_ref())
+            {
+                self.tell_of_alert((group, Some(member)), whose.as_ref(), is_raised, None, io);
+            }
+        }
+        let content =
+            if is_raised { BulletinContent::EMERGENCY } else { BulletinContent::AlertCancelled };
+        io.emit(group, Event::Bulletin(Bulletin::new(whose, content)));
+        Ok(())
+    }
+
+    pub(super) fn refuse_alert_cancel(
+        &mut self,
+        request: RequestId,
+        group: Option<GroupId>,
+        why: &lmr_types::railway::Refusal,
+        io: &Io,
+    ) {
+        let emergency = group.map(|group| {
+            signs::is_emergency(
+                self.running_type(group).or(self.lasting_emergency(group, io)),
+                io.table(),
+            )
+        });
+        let refusal = Refusal::not_allowed(format_args!("an alert that still stands: {why}"));
+        let state = Info { alert: Some(true), emergency, ..Info::default() };
+        let content = refusal.content(&self.settings).part(state.to_part());
+        self.sip.agent.respond(io.now, request, refusal.status, content);
+    }
+
+    /// Everybody who belongs to a group that we control, or is in its call.
+    pub(super) fn members_of(&self, group: GroupId, io: &Io) -> BTreeSet<SipUri> {
+        let sessions = self.groups[&group].parties.iter().filter_map(|it| self.sessions.get(it));
+        let present = sessions
+            .filter(|it| it.plane.is_server())
+            .filter_map(|it| it.subject.request_uri.as_ref());
+        io.config
+            .group(group)
+            .members
+            .iter()
+            .chain(self.roster.users_of(group))
+            .chain(present)
+            .cloned()
+            .collect()
+    }
+
+    /// Passes on an alert, or its end, from another link.
+    pub(super) fn relay_alert(
+        &mut self,
+        group: GroupId,
+        bulletin: &Bulletin,
+        io: &mut Io,
+    ) -> Result<(), String> {
+        self.spread(
+            group,
+            bulletin.from.as_ref(),
+            bulletin.content == BulletinContent::EMERGENCY,
+            io,
+        )
+    }
+
+    fn spread(
+        &mut self,
+        group: GroupId,
+        whose: Option<&Talker>,
+        is_raised: bool,
+        io: &mut Io,
+    ) -> Result<(), String> {
+        let name = names::shown_name(whose, self.controls(group, io), &self.settings);
+        let alert = Alert { whose: whose.cloned(), is_raised, is_ours: true, since: io.now };
+        self.alerts.known.keep((group, name.clone()), alert, MEMORY, io);
+        if !self.controls(group, io) {
+            self.tell_of_alert((group, None), whose, is_raised, None, io);
+            return Ok(());
+        }
+        let mut members = self.members_of(group, io);
+        members.retain(|it| *it != name || !is_raised);
+        for member in &members {
+            self.tell_of_alert((group, Some(member)), whose, is_raised, None, io);
+        }
+        (!members.is_empty()).then_some(()).ok_or_else(|| names::NO_MEMBERS.to_owned())
+    }
+
+    /// A radio never cancels its alert, so that ends with the railway's. A home's own are its affair.
+    pub(super) fn cancel_standing_alerts(&mut self, group: GroupId, io: &mut Io) {
+        let known = self.alerts.known.range(.., io.now).filter(|((it, _), _)| *it == group);
+        let standing =
+            known.filter(|(_, it)| it.is_raised && (it.is_ours || self.controls(group, io)));
+        for whose in standing.map(|(_, it)| it.whose.clone()).collect::<Vec<_>>() {
+            // If nobody is left to tell, nothing is lost.
+            _ = self.spread(group, whose.as_ref(), false, io);
+        }
+    }
+
+    /// Tells a member, or with `None` the group's home. If they have just been told, that request
+    /// settles the errand.
+    pub(super) fn tell_of_alert(
+        &mut self,
+        (group, member): (GroupId, Option<&SipUri>),
+        whose: Option<&Talker>,
+        is_raised: bool,
+        errand: Option<Errand>,
+        io: &mut Io,
+    ) {
+        let telling =
+            Telling { group, to: member.cloned(), whose: names::own_name(whose, &self.settings) };
+        if let Some((_, request)) =
+            self.alerts.told.get(&telling, io.now).filter(|it| it.0 == is_raised)
+        {
+            match (self.messages.get_mut(request), errand) {
+                (_, None) => {}
+                (Some(sent), _) => sent.errand = errand,
+                (None, Some(errand)) => io.settle(errand, Ok(())),
+            }
+            return;
+        }
+        let uri = &self.groups[&group].uri;
+        let user = Some(names::shown_name(whose, member.is_some(), &self.settings));
+        let subject = match member {
+            Some(member) => self.subject_for_member(group, None, Some(member.clone()), user),
+            None => self.subject_for_home(uri.clone(), None, user),
+        };
+        let info = Info {
+            alert: Some(is_raised),
+            alias: names::alias_of(whose, &self.settings),
+            ..subject
+        };
+        let mut content = self.voice_headers().part(info.to_part());
+        if is_raised {
+            let fix = whose.and_then(|it| io.directory.fix_of(&it.identity, io.now));
+            content = content.part(location::emergency_report(fix, io));
+        }
+        let to = self.to_party(group, member);
+        let request = self.send_message(to, content, errand, io);
+        self.messages.entry(request).and_modify(|sent| sent.telling = Some(telling.clone()));
+        self.alerts.told.keep(telling, (is_raised, request), SAME_ALERT, io);
+    }
+}
+
+/// A position that cannot be read must not cost the call or the alert that it came with.
+fn take_position(message: &Message, user: Option<SipUri>, io: &mut Io) {
+    if let Err(why) = location::report(message, user, io) {
+        io.discard(Discard::MalformedSip, why);
+    }
+}

@@ -1,0 +1,256 @@
+//! Attaching as one ordinary client: register, authorise, affiliate (TS 24.379, 7.2 and 9.2.1).
+//!
+//! Each step follows the success of the one before. Whichever fails, all are taken again, since
+//! the likeliest cause is a server that has restarted and forgotten us.
+
+use std::time::Duration;
+
+use lmr_link::signalling::lifetime;
+use lmr_link::{Io, backoff};
+use lmr_sip::{
+    Addressing, Content, Failure, Message, Method, Part, RequestId, Status, SubscriptionId,
+};
+use lmr_types::clock::Instant;
+use lmr_types::journal::Kind;
+
+use super::info::Info;
+use super::presence::{self, Affiliation, FOR_EVER, Presence, Tuple};
+use super::routing::Service;
+use super::{McpttLink, Timer, messages, names};
+
+#[derive(Clone, Copy, PartialEq, Eq, strum::Display)]
+enum Step {
+    #[strum(to_string = "registered")]
+    Register,
+    #[strum(to_string = "authorised")]
+    Authorise,
+    #[strum(to_string = "affiliated")]
+    Affiliate,
+}
+
+#[derive(Default)]
+pub(super) struct Client {
+    /// A registration may be refreshed while either of the other steps is under way.
+    registering: Option<RequestId>,
+    publishing: Option<(RequestId, Step)>,
+    is_registered: bool,
+    is_authorised: bool,
+    subscription: Option<SubscriptionId>,
+    /// The least lifetime that the registrar takes, if it has said so.
+    shortest: Duration,
+    /// The step that last raised an alarm, and the failures since all last succeeded.
+    fault: Option<Step>,
+    failures: u32,
+}
+
+impl Client {
+    pub(super) fn awaits(&self, request: RequestId) -> bool {
+        self.step_of(request).is_some()
+    }
+
+    fn step_of(&self, request: RequestId) -> Option<Step> {
+        let registering = self.registering.map(|it| (it, Step::Register));
+        registering.into_iter().chain(self.publishing).find(|it| it.0 == request).map(|it| it.1)
+    }
+
+    pub(super) fn is_watching(&self, subscription: SubscriptionId) -> bool {
+        self.subscription == Some(subscription)
+    }
+}
+
+impl McpttLink {
+    /// Names the client that we affiliated, which a controlling function checks. A client leaves it
+    /// to its server to name the user.
+    pub(super) fn with_client_id(&self, info: Info) -> Info {
+        let calling_user = info.calling_user.filter(|_| self.settings.client.is_none());
+        Info { calling_user, client_id: Some(names::client_id(&self.settings)), ..info }
+    }
+
+    pub(super) fn attach_afresh(&mut self, at: Instant) {
+        (self.client.is_authorised, self.client.publishing) = (false, None);
+        self.deadlines.set(Timer::Register, Some(at));
+    }
+
+    fn asked_lifetime(&self) -> Duration {
+        self.settings
+            .client
+            .as_ref()
+            .map_or(Duration::ZERO, |it| it.register)
+            .max(self.client.shortest)
+    }
+
+    pub(super) fn register(&mut self, io: &Io) {
+        self.client.registering = Some(self.send_register(self.asked_lifetime(), io));
+    }
+
+    fn send_register(&mut self, lifetime: Duration, io: &Io) -> RequestId {
+        let user = &self.settings.identity;
+        let to = Addressing {
+            uri: format!("sip:{}", user.host()),
+            from: user.to_string(),
+            to: user.to_string(),
+        };
+        let content = Content::default().header("Expires", lifetime.as_secs());
+        self.sip.agent.request(io.now, Method::Register, to, content)
+    }
+
+    /// A request to our server about our own user.
+    fn about_us(
+        &self,
+        service: Service,
+        event: &str,
+        lifetime: u32,
+        access_token: Option<String>,
+    ) -> (Addressing, Content) {
+        let user = &self.settings.identity;
+        let info = self.with_client_id(Info {
+            request_uri: Some(user.clone()),
+            access_token,
+            ..Info::default()
+        });
+        let content = self.event_headers(service, event, lifetime);
+        (self.to_own_server(service), content.part(info.to_part_for(service)))
+    }
+
+    /// Without these settings a server never invites its client.
+    pub(super) fn authorise(&mut self, service: Service, io: &Io) -> RequestId {
+        let token = self.settings.client.as_ref().map(|client| client.token.clone());
+        let (to, content) = self.about_us(service, "poc-settings", FOR_EVER, token);
+        let settings = format!(
+            "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n\
+             <poc-settings xmlns=\"urn:oma:params:xml:ns:poc:poc-settings\"><entity id=\"{}\">\
+             <am-settings><answer-mode>automatic</answer-mode></am-settings></entity></poc-settings>",
+            names::client_id(&self.settings)
+        );
+        let content = content.part(Part::new("application/poc-settings+xml", settings));
+        self.sip.agent.request(io.now, Method::Publish, to, content)
+    }
+
+    /// One group's affiliation is in doubt, and a client can only publish them all.
+    pub(super) fn renew_client_affiliations(&mut self, io: &mut Io) {
+        if self.client.publishing.is_none() {
+            self.affiliate_as_client(io);
+        }
+    }
+
+    pub(super) fn affiliate_as_client(&mut self, io: &mut Io) {
+        if self.client.is_authorised {
+            self.client.publishing =
+                Some((self.publish_groups(Service::Voice, true, io), Step::Affiliate));
+            self.by_uri
+                .values()
+                .for_each(|&group| self.deadlines.set(Timer::Affiliate(group), None));
+        }
+    }
+
+    pub(super) fn publish_groups(
+        &mut self,
+        service: Service,
+        lasts: bool,
+        io: &mut Io,
+    ) -> RequestId {
+        let groups = self.by_uri.keys().filter(|_| lasts);
+        let affiliations =
+            groups.map(|uri| Affiliation { group: Some(uri.clone()), ..Affiliation::default() });
+        let user = &self.settings.identity;
+        let presence = Presence {
+            service,
+            entity: user.clone(),
+            tuples: vec![Tuple {
+                id: names::client_id(&self.settings).to_string(),
+                affiliations: affiliations.collect(),
+            }],
+            publication: Some(format!("{:016x}", io.commons.rng.u64(..))),
+        };
+        let (to, content) =
+            self.about_us(service, "presence", if lasts { FOR_EVER } else { 0 }, None);
+        self.sip.agent.request(io.now, Method::Publish, to, content.part(presence.to_part()))
+    }
+
+    fn watch_groups(&mut self, io: &Io) {
+        let (to, content) = self.about_us(Service::Voice, "presence", FOR_EVER, None);
+        let subscription =
+            self.sip.agent.subscribe(io.now, to, content.header("Accept", presence::CONTENT_TYPE));
+        if let Some(old) = self.client.subscription.replace(subscription) {
+            self.sip.agent.forget(old);
+        }
+        for group in self.by_uri.values().copied().collect::<Vec<_>>() {
+            self.await_confirmation(group, io);
+        }
+    }
+
+    pub(super) fn handle_client_outcome(
+        &mut self,
+        request: RequestId,
+        outcome: Result<Message, Failure>,
+        io: &mut Io,
+    ) {
+        let Some(step) = self.client.step_of(request) else { return };
+        self.client.registering.take_if(|it| *it == request);
+        self.client.publishing.take_if(|it| it.0 == request);
+        let too_brief =
+            outcome.as_ref().ok().filter(|it| it.status() == Some(Status::INTERVAL_TOO_BRIEF));
+        let shortest =
+            too_brief.and_then(|it| it.header("Min-Expires")?.trim().parse::<u32>().ok());
+        let shortest = Duration::from_secs(shortest.unwrap_or(0).into());
+        match (step, messages::success(outcome)) {
+            (Step::Register, Ok(response)) => self.handle_registered(&response, io),
+            (Step::Register, Err(_)) if shortest > self.asked_lifetime() => {
+                self.client.shortest = shortest;
+                self.register(io);
+            }
+            (Step::Authorise, Ok(_)) => {
+                self.client.is_authorised = true;
+                io.record(Kind::Registration, "authorised");
+                self.affiliate_as_client(io);
+            }
+            (Step::Affiliate, Ok(_)) => {
+                (self.client.fault, self.client.failures) = (None, 0);
+                self.watch_groups(io);
+                self.attach_for_data(io);
+            }
+            (_, Err(why)) => {
+                let client = &mut self.client;
+                if client.fault.replace(step) != Some(step) {
+                    let kind = if step == Step::Affiliate {
+                        Kind::Affiliation
+                    } else {
+                        Kind::Registration
+                    };
+                    io.record(kind, format_args!("not {step}: {why}")).alarm(true);
+                }
+                client.is_registered &= step != Step::Register;
+                client.failures = client.failures.saturating_add(1);
+                let again = io.now + backoff(client.failures);
+                self.attach_afresh(again);
+            }
+        }
+    }
+
+    fn handle_registered(&mut self, response: &Message, io: &mut Io) {
+        let asked = self.asked_lifetime();
+        let granted = lifetime(response).map_or(asked, |granted| granted.min(asked));
+        if !std::mem::replace(&mut self.client.is_registered, true) {
+            io.record(Kind::Registration, format_args!("registered for {} s", granted.as_secs()));
+        }
+        self.deadlines.hasten(Timer::Register, io.now + (granted / 2).max(Duration::from_secs(1)));
+        if !self.client.is_authorised && self.client.publishing.is_none() {
+            self.client.publishing = Some((self.authorise(Service::Voice, io), Step::Authorise));
+        } else if self.client.is_authorised && self.data_affiliations.has_failed() {
+            self.attach_for_data(io);
+        }
+    }
+
+    pub(super) fn detach(&mut self, io: &mut Io) {
+        let Client { is_registered, is_authorised, subscription, .. } =
+            std::mem::take(&mut self.client);
+        subscription.inspect(|&it| self.sip.agent.forget(it));
+        if is_authorised {
+            self.publish_groups(Service::Voice, false, io);
+        }
+        self.detach_for_data(io);
+        if is_registered {
+            self.send_register(Duration::ZERO, io);
+        }
+    }
+}

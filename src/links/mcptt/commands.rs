@@ -1,0 +1,187 @@
+//! Carrying out what the core has decided.
+
+use gateway_config::{CallTypeId, GroupId};
+use lmr_link::Io;
+use lmr_link::signalling::warning;
+use lmr_sip::{Content, Status};
+use lmr_types::call::{CallInfo, Cause, Command, Departure, Event, PartyId, Playback};
+
+use super::names::Refusal;
+use super::{McpttLink, signs};
+
+impl McpttLink {
+    pub(super) fn obey(&mut self, group: GroupId, command: Command, io: &mut Io) {
+        match command {
+            // A queued call keeps its dialog, so an offer is accepted whether it runs or waits.
+            Command::Admit { party, call } | Command::Wait { party, call } => {
+                self.admit(group, party, call.call_type, io);
+            }
+            Command::Connect(call) => self.begin_call(group, call, io),
+            Command::Rerank(call) => self.change_call(group, call, io),
+            Command::Line(_) => {}
+            Command::Suspend => self.forget_call(group),
+            Command::Release(cause) => self.release(group, cause, io),
+            Command::Floor { talk, verdict } => self.with_session(talk.party, io, |it, sip, io| {
+                it.handle_verdict(talk, verdict, sip, io);
+            }),
+            Command::ShareFloor { party, shared } => {
+                self.sessions.entry(party).and_modify(|it| it.plane.share_floor(shared));
+            }
+            Command::Play { party, playback } => self.play(group, party, playback, io),
+        }
+    }
+
+    /// The type of the group's call, if this link has a part in one.
+    pub(super) fn running_type(&self, group: GroupId) -> Option<CallTypeId> {
+        let group = &self.groups[&group];
+        group.call.as_ref().map(|call| call.call_type).or_else(|| {
+            let mut sessions = group.parties.iter().filter_map(|party| self.sessions.get(party));
+            sessions.find(|it| it.in_call).map(|it| it.plane.channel.call_type)
+        })
+    }
+
+    fn admit(&mut self, group: GroupId, party: PartyId, call_type: CallTypeId, io: &mut Io) {
+        let Some(session) = self.sessions.get_mut(&party).filter(|session| session.in_call) else {
+            return io.emit(group, Event::Left { party, how: Departure::HungUp });
+        };
+        session.set_call_type(call_type, &self.settings, io);
+        if let Some(unanswered) = &mut session.unanswered {
+            unanswered.awaits_admission = false;
+        }
+        session.answer_if_ready(&mut self.sip, io);
+        session.report_reception(io);
+        self.reschedule(party, io);
+    }
+
+    fn begin_call(&mut self, group: GroupId, call: CallInfo, io: &mut Io) {
+        let table = io.table();
+        if self.running_type(group).is_none() {
+            self.note_emergency(group, Some(call.call_type), io);
+        }
+        let inherited = self.standing_sign(group, io);
+        let inherited =
+            inherited.filter(|&it| table[it].priority.outranks(table[call.call_type].priority));
+        let entry = self.group_mut(group);
+        (entry.call, entry.awaited_type) = (Some(call.clone()), inherited);
+        match inherited {
+            Some(sign) => io.emit(group, Event::Raised { sign }),
+            None => self.connect(group, &call, io),
+        }
+    }
+
+    fn change_call(&mut self, group: GroupId, call: CallInfo, io: &mut Io) {
+        let (table, call_type) = (io.table(), call.call_type);
+        let was_emergency = signs::is_emergency(self.running_type(group), table);
+        let is_emergency = table[call_type].is_emergency();
+        let entry = self.group_mut(group);
+        let is_connected = entry.call.as_mut().map(|it| *it = call.clone()).is_some();
+        if entry
+            .awaited_type
+            .is_some_and(|it| table[it].priority.outranks(table[call_type].priority))
+        {
+            return;
+        }
+        let was_awaited = entry.awaited_type.take().is_some();
+
+        // An emergency is for everyone, also for those who had left the call.
+        if is_connected && (is_emergency || was_awaited) {
+            self.connect(group, &call, io);
+        } else {
+            self.rerank(group, call_type, io);
+        }
+        self.answer_cancel_message(group, is_emergency, io);
+        if was_emergency && !is_emergency {
+            self.end_emergency_state(group, "it was cancelled", io);
+        } else if self.lasting_emergency(group, io).is_none() {
+            self.note_emergency(group, Some(call_type), io);
+        }
+    }
+
+    /// Tells every party what type the call is.
+    pub(super) fn rerank(&mut self, group: GroupId, call_type: CallTypeId, io: &mut Io) {
+        for party in self.parties_where(group, |session| session.in_call) {
+            if let Some(session) = self.sessions.get_mut(&party) {
+                session.set_call_type(call_type, &self.settings, io);
+                // The core dials a lost home again. A member who is slow is still worth waiting for.
+                let awaits_home = !session.established && !session.plane.is_server();
+                if awaits_home && !group.is_line() && io.table()[call_type].is_emergency() {
+                    self.sip.make_urgent(io.now, session.dialog);
+                }
+            }
+            self.answer_cancel(party, io);
+            self.with_session(party, io, |session, sip, io| {
+                session.bring_up_to_date(sip, io);
+                session.report_reception(io);
+            });
+        }
+    }
+
+    fn play(&mut self, group: GroupId, party: PartyId, playback: Playback, io: &mut Io) {
+        let emergency = io.table().emergency().id;
+        let is_in_danger = matches!(&playback, Playback::Start(spurt) | Playback::Update(spurt) if spurt.emergency);
+        if is_in_danger {
+            self.note_emergency(group, Some(emergency), io);
+        }
+        let Some(session) = self.sessions.get_mut(&party) else { return };
+        let channel = &mut session.plane.channel;
+        channel.note_alias(&playback, &self.settings);
+        // A radio's own emergency is the home's affair too, even in a group that always is one.
+        if channel.local_type.take_if(|it| is_in_danger && *it == emergency).is_some() {
+            session.bring_up_to_date(&mut self.sip, io);
+        }
+        session.plane.play(playback, &self.settings, io);
+        self.reschedule(party, io);
+    }
+
+    fn forget_call(&mut self, group: GroupId) {
+        let entry = self.group_mut(group);
+        (entry.call, entry.awaited_type) = (None, None);
+    }
+
+    fn release(&mut self, group: GroupId, cause: Cause, io: &mut Io) {
+        self.forget_call(group);
+        self.group_mut(group).recalled.clear();
+        self.let_emergency_outlast_call(group, io);
+        let lasting = self.lasting_emergency(group, io);
+        for party in self.parties_where(group, |session| session.in_call) {
+            let Some(session) = self.sessions.get_mut(&party) else { continue };
+            if session.is_chat && cause != Cause::Shutdown {
+                session.leave_call(cause, lasting, &mut self.sip, io);
+                self.reschedule(party, io);
+                continue;
+            }
+            if let Some(unanswered) = session.unanswered.filter(|_| !session.established) {
+                let refusal = refusal_for(cause);
+                let content = refusal.content(&self.settings);
+                self.sip.agent.respond(io.now, unanswered.request, refusal.status, content);
+            }
+            self.close_with(party, None, farewell(cause, &self.settings.domain), io);
+        }
+    }
+}
+
+fn refusal_for(cause: Cause) -> Refusal {
+    match cause {
+        Cause::Blocked | Cause::QueueFull => {
+            let why = format_args!("maximum simultaneous MCPTT group calls reached: {cause}");
+            Refusal::coded(Status::BUSY_HERE, 103, why)
+        }
+        Cause::Barred => Refusal::coded(
+            Status::FORBIDDEN,
+            119,
+            "user is not authorised to initiate the group call",
+        ),
+        Cause::Shutdown | Cause::LinkWithdrawn => Refusal::new(Status::SERVICE_UNAVAILABLE, cause),
+        _ => Refusal::new(Status::TEMPORARILY_UNAVAILABLE, cause),
+    }
+}
+
+/// RFC 4411 has a cause for pre-emption; anything else is said in words.
+fn farewell(cause: Cause, domain: &str) -> Content {
+    match cause {
+        Cause::Stopped => {
+            Content::default().header("Reason", "preemption;cause=1;text=\"UA Preemption\"")
+        }
+        _ => Content::default().header("Warning", warning(domain, cause)),
+    }
+}

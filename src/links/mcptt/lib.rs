@@ -1,0 +1,495 @@
+//! The `mcptt` link: the gateway as an interworking function (IWF) towards an MCPTT system.
+//!
+//! For a group whose home is that system we have the *participating* role: we affiliate, hold one
+//! session with its controlling server, and ask for the floor. For every other group we are
+//! *controlling*: we keep the affiliations, hold a session with each participant, and serve the
+//! floor.
+
+mod addressee;
+mod adhoc;
+mod affiliation;
+mod alerts;
+mod alias_publisher;
+mod aliases;
+mod changes;
+mod client;
+mod commands;
+mod data_affiliation;
+mod data_info;
+mod dispatch;
+mod emergency;
+pub mod floor;
+mod incoming;
+pub mod info;
+mod location;
+pub mod mcdata;
+mod memory;
+mod messages;
+mod names;
+mod notices;
+mod offer;
+mod outgoing;
+mod plane;
+mod presence;
+mod private;
+mod publications;
+mod remote;
+mod roster;
+mod routing;
+mod session;
+mod short_data;
+mod signs;
+mod strict;
+mod subscriptions;
+mod xml;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::net::SocketAddr;
+
+use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, PeerFunctions, SipUri};
+use lmr_link::signalling::{Manners, Signalling};
+use lmr_link::{Claim, Io, Link};
+use lmr_sip::{Addressing, Content, Message, RequestId, SessionId};
+use lmr_types::call::{
+    Bulletin, CallInfo, Cause, Command, Departure, Event, Fate, PartyId, Ticket,
+};
+use lmr_types::clock::{Deadlines, Instant, earliest};
+use lmr_types::identity::Talker;
+use lmr_types::journal::Kind;
+use lmr_types::net::{Lookup, Packet};
+use lmr_types::railway::Notice;
+use lmr_wire::sip_profile::is_mcptt;
+
+use self::affiliation::Affiliations;
+use self::emergency::EmergencyState;
+use self::names::Refusal;
+use self::roster::Roster;
+use self::session::Session;
+pub use self::signs::call_type_of;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Timer {
+    Session(PartyId),
+    Affiliate(GroupId),
+    Renew(GroupId),
+    Unconfirmed(GroupId),
+    JoinChat(GroupId),
+    /// TNG2, which here starts when the call that declared the emergency ends.
+    EmergencyState(GroupId),
+    /// Invite again whoever may not leave the group's call.
+    Recall(GroupId),
+    PublishAliases,
+    /// Register as a client, or do so again.
+    Register,
+}
+
+struct Group {
+    uri: SipUri,
+    /// Kept here so that we can still de-affiliate after a reload has changed it.
+    controlling_psi: Option<SipUri>,
+    /// The user part of our Contact as its controlling function.
+    identity: String,
+    /// The call that the core wants everyone connected to.
+    call: Option<CallInfo>,
+    /// Nobody is invited until the core has raised the call to this type, which it inherits.
+    awaited_type: Option<CallTypeId>,
+    parties: BTreeSet<PartyId>,
+    /// Those who were in the call before a restart cut it off.
+    recalled: BTreeSet<SipUri>,
+    emergency: EmergencyState,
+    /// A MESSAGE that cancels the emergency, while the core decides whether it may.
+    cancel: Option<RequestId>,
+    failed_joins: u32,
+}
+
+impl Group {
+    fn configured(settings: &gateway_config::Group, uri: SipUri, rng: &mut fastrand::Rng) -> Self {
+        Self { controlling_psi: settings.controlling_psi.clone(), ..Self::new(uri, rng) }
+    }
+
+    fn new(uri: SipUri, rng: &mut fastrand::Rng) -> Self {
+        Self {
+            uri,
+            controlling_psi: None,
+            identity: format!("session-{:016x}", rng.u64(..)),
+            call: None,
+            awaited_type: None,
+            parties: BTreeSet::new(),
+            recalled: BTreeSet::new(),
+            emergency: EmergencyState::Normal,
+            cancel: None,
+            failed_joins: 0,
+        }
+    }
+}
+
+pub struct McpttLink {
+    settings: gateway_config::McpttLink,
+    sip: Signalling,
+    groups: BTreeMap<GroupId, Group>,
+    by_uri: BTreeMap<SipUri, GroupId>,
+    by_identity: BTreeMap<String, GroupId>,
+    sessions: BTreeMap<PartyId, Session>,
+    by_dialog: BTreeMap<SessionId, PartyId>,
+    by_port: BTreeMap<u16, PartyId>,
+    /// The requests for remotely initiated calls that are on their way, each with its line.
+    asked: BTreeMap<RequestId, GroupId>,
+    roster: Roster,
+    subscribers: subscriptions::Subscribers,
+    affiliations: Affiliations,
+    data_affiliations: data_affiliation::DataAffiliations,
+    client: client::Client,
+    adhoc: adhoc::Routes,
+    alerts: alerts::Alerts,
+    aliases: aliases::Aliases,
+    alias_publisher: alias_publisher::Publisher,
+    short_data: short_data::ShortData,
+    /// Bounded by the agent's transactions.
+    messages: BTreeMap<RequestId, messages::Sent>,
+    deadlines: Deadlines<Timer>,
+    closing: bool,
+    /// Present if the link is not the gateway's, but stands in for its peer.
+    simulated: Option<strict::Server>,
+}
+
+impl McpttLink {
+    pub fn new(
+        config: &Config,
+        id: LinkId,
+        settings: &gateway_config::McpttLink,
+        seed: u64,
+    ) -> Self {
+        Self::build(config, id, settings, None, seed)
+    }
+
+    fn build(
+        config: &Config,
+        id: LinkId,
+        settings: &gateway_config::McpttLink,
+        simulated: Option<strict::Server>,
+        seed: u64,
+    ) -> Self {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let groups: BTreeMap<_, _> = lmr_link::legs_of(config, id)
+            .filter_map(|(group, address)| {
+                let Address::Mcptt(uri) = address.clone() else { return None };
+                Some((group.id, Group::configured(group, uri, &mut rng)))
+            })
+            .collect();
+        let PeerFunctions { controlling, participating } = &settings.peer_functions;
+        let peer = [&settings.peer_psi, participating, controlling].into_iter().flatten().next();
+        let peer = peer.map_or_else(|| format!("sip:{}", settings.sip.peer), SipUri::to_string);
+        let manners = Manners {
+            via_host: None,
+            contact: names::contact(settings, None),
+            allow: simulated.as_ref().map_or(names::ALLOW, strict::Server::methods),
+            accept: names::ACCEPT,
+            probe: Addressing { uri: peer.clone(), from: settings.identity.to_string(), to: peer },
+        };
+        let mut sip = Signalling::new(&settings.sip, manners, rng.u64(..));
+        sip.agent.support(names::EXTENSIONS);
+        Self {
+            settings: settings.clone(),
+            sip,
+            by_uri: groups.iter().map(|(&id, group)| (group.uri.clone(), id)).collect(),
+            by_identity: groups.iter().map(|(&id, group)| (group.identity.clone(), id)).collect(),
+            groups,
+            sessions: BTreeMap::new(),
+            by_dialog: BTreeMap::new(),
+            by_port: BTreeMap::new(),
+            asked: BTreeMap::new(),
+            roster: Roster::default(),
+            subscribers: Default::default(),
+            affiliations: Affiliations::default(),
+            data_affiliations: Default::default(),
+            client: Default::default(),
+            adhoc: Default::default(),
+            alerts: Default::default(),
+            aliases: Default::default(),
+            alias_publisher: Default::default(),
+            short_data: Default::default(),
+            messages: BTreeMap::new(),
+            deadlines: Deadlines::default(),
+            closing: false,
+            simulated,
+        }
+    }
+
+    fn controls(&self, group: GroupId, io: &Io) -> bool {
+        io.config.group(group).home != Some(io.link)
+    }
+
+    fn group_mut(&mut self, group: GroupId) -> &mut Group {
+        self.groups
+            .get_mut(&group)
+            .expect("only groups with a leg on this link are ever named to it")
+    }
+
+    fn contact(&self, group: GroupId, is_server: bool) -> String {
+        names::contact(&self.settings, is_server.then(|| self.groups[&group].identity.as_str()))
+    }
+
+    fn parties_where(&self, group: GroupId, chosen: impl Fn(&Session) -> bool) -> Vec<PartyId> {
+        let parties = self.groups[&group].parties.iter().copied();
+        parties.filter(|party| self.sessions.get(party).is_some_and(&chosen)).collect()
+    }
+
+    fn insert(&mut self, session: Session, io: &Io) {
+        let party = session.plane.party();
+        self.group_mut(session.group()).parties.insert(party);
+        self.by_dialog.insert(session.dialog, party);
+        self.by_port.extend(
+            [session.plane.speech_port, session.plane.channel.local].map(|it| (it.port(), party)),
+        );
+        self.sessions.insert(party, session);
+        self.reschedule(party, io);
+    }
+
+    /// Ends a session, and tells the core how unless it was the core's own wish.
+    fn close(&mut self, party: PartyId, how: Option<Departure>, io: &mut Io) {
+        self.close_with(party, how, Content::default(), io);
+    }
+
+    fn close_with(
+        &mut self,
+        party: PartyId,
+        how: Option<Departure>,
+        farewell: Content,
+        io: &mut Io,
+    ) {
+        let Some(mut session) = self.sessions.remove(&party) else { return };
+        let group = session.group();
+        session.plane.close(io);
+        self.sip.end(io.now, session.dialog, farewell);
+        self.group_mut(group).parties.remove(&party);
+        self.by_dialog.remove(&session.dialog);
+        self.by_port.remove(&session.plane.speech_port.port());
+        self.by_port.remove(&session.plane.channel.local.port());
+        self.deadlines.set(Timer::Session(party), None);
+        if let Some(how) = how.filter(|_| session.in_call) {
+            io.emit(group, Event::Left { party, how });
+        }
+        self.rejoin_chat_later(group, io);
+    }
+
+    /// Acts on a session, if it still exists, and sets its timer afresh.
+    fn with_session(
+        &mut self,
+        party: PartyId,
+        io: &mut Io,
+        act: impl FnOnce(&mut Session, &mut Signalling, &mut Io),
+    ) {
+        if let Some(session) = self.sessions.get_mut(&party) {
+            act(session, &mut self.sip, io);
+            self.reschedule(party, io);
+        }
+    }
+
+    fn reschedule(&mut self, party: PartyId, io: &Io) {
+        let deadline =
+            self.sessions.get(&party).and_then(|session| session.plane.next_deadline(io));
+        self.deadlines.set(Timer::Session(party), deadline);
+    }
+
+    fn refuse(&mut self, request: RequestId, refusal: &Refusal, alarm: bool, io: &mut Io) {
+        io.record(Kind::RequestRefused, format_args!("{}: {}", refusal.status, refusal.why))
+            .alarm(alarm);
+        self.sip.agent.respond(io.now, request, refusal.status, refusal.content(&self.settings));
+    }
+
+    /// Sends something unless the link is closing.
+    fn try_sending(
+        &mut self,
+        io: &mut Io,
+        send: impl FnOnce(&mut Self, &mut Io) -> Result<(), String>,
+    ) -> Result<(), String> {
+        let outcome =
+            if self.closing { Err(Cause::LinkWithdrawn.to_string()) } else { send(self, io) };
+        self.drain(io);
+        outcome
+    }
+}
+
+impl Link for McpttLink {
+    fn start(&mut self, io: &mut Io) {
+        self.affiliate_all(io);
+        self.publish_all_aliases(io);
+    }
+
+    fn send_bulletin(
+        &mut self,
+        group: GroupId,
+        bulletin: &Bulletin,
+        io: &mut Io,
+    ) -> Result<(), String> {
+        self.try_sending(io, |link, io| match bulletin.content.is_alert() {
+            true => link.relay_alert(group, bulletin, io),
+            false => link.write_to_group(group, bulletin, io),
+        })
+    }
+
+    fn send_letter(&mut self, to: &Talker, letter: &Bulletin, io: &mut Io) -> Result<(), String> {
+        self.try_sending(io, |link, io| link.write_to_user(to, letter, io))
+    }
+
+    fn handle_fate(&mut self, ticket: Ticket, fate: Fate, io: &mut Io) {
+        self.answer_sender(ticket, fate, io);
+        self.drain(io);
+    }
+
+    fn end_alerts(&mut self, group: GroupId, io: &mut Io) {
+        self.cancel_standing_alerts(group, io);
+        self.drain(io);
+    }
+
+    fn notify(&mut self, user: &Talker, notice: &Notice, io: &mut Io) -> Result<(), String> {
+        self.try_sending(io, |link, io| link.give_notice(user, notice, io))
+    }
+
+    fn publish_aliases(&mut self, user: &Talker, io: &mut Io) {
+        self.follow_aliases(user, io);
+        self.drain(io);
+    }
+
+    fn claim(&self, message: &Message, packet: &Packet) -> Claim {
+        self.sip.claim(message, packet, !lmr_wire::sip_profile::is_issi(message), is_mcptt(message))
+    }
+
+    fn handle_sip(&mut self, message: Message, packet: &Packet, io: &mut Io) {
+        if self.sip.exceeds_limit(&message, io.now) && !self.is_spared(&message, io) {
+            self.sip.turn_away(&message, packet, io);
+        } else {
+            self.sip.handle_message(message, packet, io);
+        }
+        self.drain(io);
+    }
+
+    fn sip(&self) -> Option<&gateway_config::SipLink> {
+        Some(&self.sip.settings)
+    }
+
+    fn agent(&mut self) -> Option<&mut lmr_sip::Agent> {
+        Some(&mut self.sip.agent)
+    }
+
+    fn remember(&self, config: &Config) -> lmr_link::LinkMemory {
+        self.remember_groups(config)
+    }
+
+    fn recall(&mut self, memory: &lmr_link::LinkMemory, recall: lmr_link::Recall, io: &mut Io) {
+        self.recall_groups(memory, recall, io);
+    }
+
+    fn handle_lookup(&mut self, lookup: &Lookup, io: &mut Io) {
+        self.settings.sip.resolve(&lookup.name, &lookup.ips);
+        self.sip.handle_lookup(lookup, io);
+        self.drain(io);
+    }
+
+    fn handle_unreachable(&mut self, remote: SocketAddr, io: &mut Io) {
+        self.sip.agent.handle_unreachable(io.now, remote);
+        self.drain(io);
+    }
+
+    fn handle_media(&mut self, packet: &Packet, io: &mut Io) {
+        let Some(&party) = self.by_port.get(&packet.local.port()) else { return };
+        let Some(session) = self.sessions.get(&party) else { return };
+        if self.sip.admits_media(packet.remote, io) && !self.discards(session, packet, io) {
+            let lasting = self.lasting_emergency(session.group(), io);
+            self.with_session(party, io, |session, _, io| {
+                session.handle_media(packet, lasting, io)
+            });
+        }
+    }
+
+    fn regroup(&mut self, groups: &[GroupId], io: &mut Io) {
+        // A group that has gone keeps its entry, for answers that are still on their way, but can
+        // no longer be named.
+        for &id in groups {
+            let Some(Group { uri, identity, .. }) = self.groups.get(&id) else { continue };
+            self.by_uri.remove(uri);
+            self.by_identity.remove(identity);
+            self.parties_where(id, |_| true)
+                .into_iter()
+                .for_each(|party| self.close(party, None, io));
+            self.deaffiliate(id, io);
+            self.dismiss_group(id, io);
+            for timer in [
+                Timer::Affiliate,
+                Timer::Unconfirmed,
+                Timer::JoinChat,
+                Timer::EmergencyState,
+                Timer::Recall,
+            ] {
+                self.deadlines.set(timer(id), None);
+            }
+        }
+        for (&id, turn) in groups.iter().zip(0..) {
+            let Some(Address::Mcptt(uri)) = io.address_of(id) else { continue };
+            let group = Group::configured(io.config.group(id), uri.clone(), &mut io.commons.rng);
+            self.by_uri.insert(uri.clone(), id);
+            self.by_identity.insert(group.identity.clone(), id);
+            self.groups.insert(id, group);
+            self.affiliate_at(id, io.now + affiliation::STAGGER * turn, io);
+        }
+        self.affiliate_as_client(io);
+        self.drain(io);
+    }
+
+    fn dismiss(&mut self, group: GroupId, user: &Talker, io: &mut Io) -> bool {
+        let had_session = self.hang_up_on(group, user, io);
+        self.drain(io);
+        had_session
+    }
+
+    fn handle_command(&mut self, group: GroupId, command: Command, io: &mut Io) {
+        match group.is_line() {
+            true => self.obey_on_line(group, command, io),
+            false => self.obey(group, command, io),
+        }
+        self.drain(io);
+    }
+
+    fn handle_timeout(&mut self, io: &mut Io) {
+        self.sip.handle_timeout(io);
+        while let Some(timer) = self.deadlines.pop_due(io.now) {
+            match timer {
+                Timer::Session(party) => {
+                    self.with_session(party, io, |session, _, io| session.plane.handle_timeout(io));
+                }
+                _ if self.closing => {}
+                Timer::Unconfirmed(group) => {
+                    self.affiliation_failed(group, "the server has not confirmed it", io);
+                }
+                Timer::Affiliate(group) => self.affiliate(group, io),
+                Timer::Renew(group) => self.renew(group, io),
+                Timer::JoinChat(group) => self.join_chat(group, io),
+                Timer::EmergencyState(group) => self.expire_emergency_state(group, io),
+                Timer::Recall(group) => self.recall(group, io),
+                Timer::PublishAliases => self.publish_next_aliases(io),
+                Timer::Register => self.register(io),
+            }
+        }
+        self.drain(io);
+    }
+
+    fn next_deadline(&self) -> Option<Instant> {
+        earliest([self.sip.next_deadline(), self.deadlines.next()])
+    }
+
+    fn shut_down(&mut self, io: &mut Io) {
+        self.closing = true;
+        self.sip.stop_probing();
+        for party in self.sessions.keys().copied().collect::<Vec<_>>() {
+            self.close(party, None, io);
+        }
+        self.deaffiliate_all(io);
+        self.detach(io);
+        self.dissolve_roster(io);
+        self.drain(io);
+    }
+
+    fn is_settled(&self) -> bool {
+        self.sip.agent.is_settled()
+    }
+}

@@ -1,0 +1,102 @@
+//! The location-info body (TS 24.379, annex F.3), whose numbers are coded as in TS 23.032.
+
+use std::time::Duration;
+
+use gateway_config::{Metres, SipUri};
+use jiff::Timestamp;
+use lmr_link::Io;
+use lmr_sip::{Message, Part};
+use lmr_types::clock::Instant;
+use lmr_types::identity::Identity;
+use lmr_types::railway::{Fix, Place};
+use roxmltree::Node;
+
+use super::xml::{self, XmlError};
+
+pub(super) const CONTENT_TYPE: &str = "application/vnd.3gpp.mcptt-location-info+xml";
+const ROOT: &str = "location-info";
+
+/// A coordinate has 24 bits. A latitude is a sign and a magnitude, a longitude two's complement.
+const SIGN: u32 = 1 << 23;
+const LATITUDE_STEP: f64 = 90.0 / SIGN as f64;
+const LONGITUDE_STEP: f64 = 180.0 / SIGN as f64;
+
+/// An uncertainty code of k, up to this, stands for 10 × (1.1^k − 1) metres.
+const WORST_UNCERTAINTY: u32 = 127;
+
+/// The time since 1970.
+pub(super) fn unix_time(io: &Io) -> Duration {
+    io.commons.epoch + io.now.since(Instant::ZERO)
+}
+
+/// Passes on the position that a request reports for `user`, if it reports one.
+pub(super) fn report(message: &Message, user: Option<SipUri>, io: &mut Io) -> Result<(), XmlError> {
+    let Some((bytes, user)) = message.part(CONTENT_TYPE).zip(user) else { return Ok(()) };
+    let document = xml::parse(ROOT, bytes)?;
+    // A server's Configuration has coordinates too, which are the corners of areas.
+    if let Some(report) = xml::all(document.root_element(), "Report").next() {
+        io.locate(Identity::Mcptt(user), read_fix(report, unix_time(io)));
+    }
+    Ok(())
+}
+
+fn read_fix(report: Node, now: Duration) -> Option<Fix> {
+    let point = xml::all(report, "CurrentCoordinate").next()?;
+    let number = |name, most: u32| -> Option<u32> {
+        let node = xml::all(point, name).find(|it| it.attribute("type") != Some("Encrypted"))?;
+        xml::text(node)?.parse().ok().filter(|&it| it <= most)
+    };
+    let (latitude, longitude) =
+        (number("latitude", 2 * SIGN - 1)?, number("longitude", 2 * SIGN - 1)?);
+    let north = f64::from(latitude & !SIGN) * LATITUDE_STEP;
+    let place = Place {
+        latitude: if latitude & SIGN == 0 { north } else { -north },
+        longitude: f64::from((longitude << 8).cast_signed() >> 8) * LONGITUDE_STEP,
+    };
+    let uncertainty = number("horizontalaccuracy", WORST_UNCERTAINTY);
+    let taken =
+        xml::all(report, "locTimestamp").find_map(|it| xml::text(it)?.parse::<Timestamp>().ok());
+    let age = taken.map(|it| now.saturating_sub(it.as_duration().try_into().unwrap_or_default()));
+    place.is_real().then_some(Fix {
+        place,
+        accuracy: uncertainty.map(|code| Metres(10.0 * (1.1f64.powf(code.into()) - 1.0))),
+        speed: None,
+        heading: None,
+        age: age.unwrap_or_default(),
+    })
+}
+
+/// The report that goes with an alert. It says when the fix was taken, which may be long ago.
+pub(super) fn emergency_report(fix: Option<Fix>, io: &Io) -> Part {
+    let current = fix.map(|fix| write_fix(fix, unix_time(io))).unwrap_or_default();
+    let document = format!(
+        "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n<{ROOT} xmlns=\"urn:3gpp:ns:mcpttLocationInfo:1.0\">\
+         <Report ReportType=\"Emergency\"><CurrentLocation>{current}</CurrentLocation></Report></{ROOT}>"
+    );
+    Part::new(CONTENT_TYPE, document)
+}
+
+fn write_fix(Fix { place, accuracy, age, .. }: Fix, now: Duration) -> String {
+    let wrapped = |name, kind, value: u32| {
+        format!("<{name} type=\"Normal\"><{kind}>{value}</{kind}></{name}>")
+    };
+    let north = ((place.latitude.abs() / LATITUDE_STEP) as u32).min(SIGN - 1);
+    let latitude =
+        wrapped("latitude", "threebytes", north | if place.latitude < 0.0 { SIGN } else { 0 });
+    let east = ((place.longitude / LONGITUDE_STEP).floor() as i32).cast_unsigned();
+    let longitude = wrapped("longitude", "threebytes", east % (2 * SIGN));
+    let accuracy = accuracy.map(|Metres(radius)| {
+        let code = ((radius / 10.0 + 1.0).log(1.1).ceil() as u32).min(WORST_UNCERTAINTY);
+        format!(
+            "<anyExt>{}</anyExt>",
+            wrapped("horizontalaccuracy", "onebyteunsignedhalfrange", code)
+        )
+    });
+    let accuracy = accuracy.unwrap_or_default();
+    let taken =
+        Timestamp::from_second(now.saturating_sub(age).as_secs().cast_signed()).unwrap_or_default();
+    format!(
+        "<CurrentCoordinate>{longitude}{latitude}{accuracy}</CurrentCoordinate>\
+         <anyExt><locTimestamp>{taken}</locTimestamp></anyExt>"
+    )
+}

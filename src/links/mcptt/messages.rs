@@ -1,0 +1,232 @@
+//! MESSAGE requests: sorting the peer's, following ours, and word of a group's state.
+
+use gateway_config::{CallTypeId, GroupId, SipUri};
+use lmr_link::signalling::describe_refusal;
+use lmr_link::{Errand, Io};
+use lmr_sip::{Addressing, Content, Failure, Message, Method, RequestId, Status};
+use lmr_types::call::Event;
+use lmr_types::journal::Kind;
+
+use super::alerts::Telling;
+use super::info::{self, Info};
+use super::names::Refusal;
+use super::routing::Service;
+use super::session::Session;
+use super::{McpttLink, location, mcdata, signs};
+
+/// A MESSAGE of ours that has had no final response.
+pub(super) struct Sent {
+    to: String,
+    pub(super) errand: Option<Errand>,
+    /// Present if it raises or cancels an alert.
+    pub(super) telling: Option<Telling>,
+}
+
+/// The response if it is a success, and else what went wrong.
+pub(super) fn success(outcome: Result<Message, Failure>) -> Result<Message, String> {
+    match outcome {
+        Ok(response) if response.status().is_some_and(Status::is_success) => Ok(response),
+        Ok(response) => Err(describe_refusal(&response)),
+        Err(failure) => Err(failure.to_string()),
+    }
+}
+
+impl McpttLink {
+    pub(super) fn send_message(
+        &mut self,
+        to: Addressing,
+        content: Content,
+        errand: Option<Errand>,
+        io: &Io,
+    ) -> RequestId {
+        let sent = Sent { to: to.to.clone(), errand, telling: None };
+        let request = self.sip.agent.request(io.now, Method::Message, to, content);
+        self.messages.insert(request, sent);
+        request
+    }
+
+    pub(super) fn handle_message_outcome(
+        &mut self,
+        request: RequestId,
+        outcome: Result<Message, Failure>,
+        io: &mut Io,
+    ) {
+        let Some(Sent { to, errand, telling }) = self.messages.remove(&request) else { return };
+        let outcome = success(outcome).map(drop);
+        if let (Err(_), Some(telling)) = (&outcome, &telling) {
+            self.alerts.forget_telling(telling, request, io.now);
+        }
+        match (errand, outcome) {
+            // A server accepts a letter long before it arrives. Only a report says that it has.
+            (None | Some(Errand::Letter(_)), Ok(())) => {}
+            (Some(errand), outcome) => io.settle(errand, outcome),
+            (None, Err(why)) => {
+                let what = if telling.is_some() { "word of an alert" } else { "a message" };
+                let record = io.record(Kind::MessageLost, format_args!("{what} for {to}: {why}"));
+                (record.alarm, record.group) = (telling.is_some(), telling.map(|it| it.group));
+            }
+        }
+    }
+
+    /// Sends a member the indicators in `news`.
+    pub(super) fn tell_member(&mut self, group: GroupId, member: &SipUri, news: Info, io: &mut Io) {
+        let Info { request_uri, calling_user, calling_group, .. } =
+            self.subject_for_member(group, None, Some(member.clone()), None);
+        let info = Info { request_uri, calling_user, calling_group, ..news };
+        let content = self.voice_headers().part(info.to_part());
+        self.send_message(self.to_user(Service::Voice, member), content, None, io);
+    }
+
+    pub(super) fn handle_message(
+        &mut self,
+        request: RequestId,
+        message: &Message,
+        io: &mut Io,
+    ) -> Result<(), Refusal> {
+        let has = |content_type| message.part(content_type).is_some();
+        if has(mcdata::SIGNALLING) {
+            return self.handle_short_data(request, message, io);
+        }
+        if !has(info::CONTENT_TYPE) && !has(location::CONTENT_TYPE) {
+            let why = "only a MESSAGE with mcptt-info, location-info or short data is served";
+            return Err(Refusal::new(Status::UNSUPPORTED_MEDIA_TYPE, why));
+        }
+        let info = Info::of(message)?;
+        let is_about_state = info
+            .alert
+            .or(info.emergency)
+            .or(info.adhoc_emergency)
+            .or(info.imminent_peril)
+            .is_some();
+        if is_about_state {
+            return self.handle_state(request, message, &info, io);
+        }
+        if let Some((is_inside, group)) = info.group_area.zip(info.associated_group.as_ref()) {
+            let (user, way) =
+                (info.request_uri.as_ref(), if is_inside { "into" } else { "out of" });
+            let user = user.map_or("a user", SipUri::as_str);
+            io.record(Kind::Affiliation, format_args!("the peer calls {user} {way} {group}"));
+        } else if has(location::CONTENT_TYPE) {
+            location::report(message, Self::calling_user(message, &info), io)?;
+        } else {
+            self.group_named(message, &info)?;
+        }
+        self.sip.agent.respond(io.now, request, Status::OK, Content::default());
+        Ok(())
+    }
+
+    /// A MESSAGE about an alert, an emergency or imminent peril (TS 24.379, 12.1).
+    fn handle_state(
+        &mut self,
+        request: RequestId,
+        message: &Message,
+        info: &Info,
+        io: &mut Io,
+    ) -> Result<(), Refusal> {
+        let named = self.group_for(message, info, io);
+        let group = named.as_ref().ok().copied();
+        self.remember_adhoc(message, info, io);
+        if info.emergency == Some(true) {
+            // It is worth an alarm even when its group is none of ours.
+            let (talker, reason) = (
+                Self::caller(message, info, io),
+                "the peer says that the group is in an emergency",
+            );
+            io.record(Kind::EmergencyState, reason).talker(talker.as_ref()).alarm(true).group =
+                group;
+        }
+        if let Some(is_raised) = info.alert_news()
+            && let Err(why) = self.take_alert(message, info, group, is_raised, io)
+        {
+            self.refuse_alert_cancel(request, group, &why, io);
+            return Ok(());
+        }
+        let Some(group) = group else {
+            // A railway emergency alert finds a group of its own.
+            named.map(drop).or_else(|refusal| {
+                (info.alert_news().is_some() && io.config.railway.user_alerts)
+                    .then_some(())
+                    .ok_or(refusal)
+            })?;
+            self.sip.agent.respond(io.now, request, Status::OK, Content::default());
+            return Ok(());
+        };
+
+        let user = Self::calling_user(message, info);
+        if let Some(sign) = signs::indicated(info, io.table()) {
+            self.take_declaration(group, sign, user.as_ref(), io);
+        }
+        self.take_cancels(request, group, info, user.as_ref(), io);
+        if let Some(user) =
+            user.filter(|_| info.alert_news().is_some() && self.fans_out(group, info, io))
+        {
+            let Info { alert, adhoc_alert, .. } = *info;
+            let receipt =
+                Info { alert, adhoc_alert, alert_received: Some(true), ..Info::default() };
+            self.tell_member(group, &user, receipt, io);
+        }
+        Ok(())
+    }
+
+    /// Raises the group's call, if it has one. Whoever said so needs no re-INVITE to tell them.
+    fn take_declaration(
+        &mut self,
+        group: GroupId,
+        sign: CallTypeId,
+        user: Option<&SipUri>,
+        io: &mut Io,
+    ) {
+        let knows =
+            |it: &Session| !it.plane.is_server() || user.is_some_and(|user| it.is_with(user));
+        for party in self.parties_where(group, |it| it.in_call && knows(it)) {
+            if let Some(session) = self.sessions.get_mut(&party) {
+                session.claim(sign, &self.settings, io);
+                self.reschedule(party, io);
+            }
+        }
+        io.emit(group, Event::Raised { sign });
+    }
+
+    /// Answers the request, unless that has to wait for the core.
+    fn take_cancels(
+        &mut self,
+        request: RequestId,
+        group: GroupId,
+        info: &Info,
+        user: Option<&SipUri>,
+        io: &mut Io,
+    ) {
+        let homes = self.parties_where(group, |it| !it.plane.is_server());
+        let own = self.parties_where(group, |it| user.is_some_and(|user| it.is_with(user)));
+        let by = own.first().or(homes.first()).copied();
+        let (mut waits, mut stands) = (false, false);
+        for sign in signs::withdrawn(info, io.table()) {
+            let is_emergency = io.table()[sign].is_emergency();
+            if let Some(party) = by.filter(|&it| self.shares_declaration(it, sign)) {
+                self.with_session(party, io, |session, _, _| session.plane.sign = None);
+                self.report_shared_declaration(group, io);
+                stands |= is_emergency;
+                continue;
+            }
+            for &party in &homes {
+                self.with_session(party, io, |session, _, io| session.withdraw(sign, io));
+            }
+            let is_contested = self.cancel(group, by, sign, io);
+            waits |= is_contested && is_emergency && self.controls(group, io);
+        }
+        self.group_mut(group).cancel = Some(request);
+        if !waits {
+            self.answer_cancel_message(group, stands, io);
+        }
+    }
+
+    pub(super) fn answer_cancel_message(&mut self, group: GroupId, stands: bool, io: &mut Io) {
+        match self.group_mut(group).cancel.take() {
+            Some(request) if stands => self.refuse_cancel(request, io),
+            Some(request) => {
+                self.sip.agent.respond(io.now, request, Status::OK, Content::default())
+            }
+            None => {}
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! The railway services' notices to one user, and the membership that an alert forces on them.
+//!
+//! That is affiliation triggered by the server: the user is told that they have entered the
+//! group's area (TS 24.379, 6.3.2.4.2), upon which their client affiliates. We do not wait for it.
+
+use std::time::Duration;
+
+use gateway_config::{GroupId, SipUri};
+use lmr_link::{Errand, Io};
+use lmr_sip::Ending;
+use lmr_types::call::{BulletinContent, Departure};
+use lmr_types::identity::Talker;
+use lmr_types::journal::Discard;
+use lmr_types::railway::Notice;
+
+use super::info::Info;
+use super::routing::Service;
+use super::{McpttLink, Timer, names};
+
+/// In one group: as many as its emergency call has room for.
+const MOST_SUMMONED: usize = 1024;
+
+/// How soon somebody is invited again who hung up, and somebody whose invitation failed.
+const AFTER_HANGING_UP: Duration = Duration::from_secs(1);
+const AFTER_FAILURE: Duration = Duration::from_secs(5);
+
+/// One user's place in an alert's group.
+#[derive(Clone, Copy)]
+pub(super) struct Summons {
+    /// They belong to the group anyway, and so stay when they are out of the alert.
+    is_at_home: bool,
+    /// A controller may have other emergencies to see to.
+    may_leave: bool,
+}
+
+impl McpttLink {
+    pub(super) fn give_notice(
+        &mut self,
+        user: &Talker,
+        notice: &Notice,
+        io: &mut Io,
+    ) -> Result<(), String> {
+        let uri = names::own_name(Some(user), &self.settings);
+        // A client cannot speak for a group, and so has only the text.
+        let carried = |group: &Option<GroupId>| {
+            group.filter(|&group| self.settings.client.is_none() && io.address_of(group).is_some())
+        };
+        // The outcome is that of the weightiest request: a client need not have short data.
+        let mut errand = Errand::of(notice);
+        match notice {
+            Notice::Alert { group, initiator, .. } if let Some(group) = carried(group) => {
+                let is_own = names::own_name(initiator.as_ref(), &self.settings) == uri;
+                self.tell_of_area(group, &uri, true, errand.take_if(|_| is_own), io);
+                if !is_own {
+                    self.tell_of_alert(
+                        (group, Some(&uri)),
+                        initiator.as_ref(),
+                        true,
+                        errand.take(),
+                        io,
+                    );
+                }
+                self.summon(group, &uri, user.is_controller(), io);
+            }
+            Notice::Withdrawn { group, initiator, .. } if let Some(group) = carried(group) => {
+                self.tell_of_alert((group, Some(&uri)), initiator.as_ref(), false, None, io);
+                self.dismiss(group, &uri, io);
+            }
+            _ => {}
+        }
+        self.write(&uri, None, &BulletinContent::Text(notice.text().to_owned()), errand, io)
+    }
+
+    fn tell_of_area(
+        &mut self,
+        group: GroupId,
+        user: &SipUri,
+        is_inside: bool,
+        errand: Option<Errand>,
+        io: &Io,
+    ) {
+        let info = Info {
+            request_uri: Some(user.clone()),
+            associated_group: Some(self.groups[&group].uri.clone()),
+            group_area: Some(is_inside),
+            ..Info::default()
+        };
+        let content = self.voice_headers().part(info.to_part());
+        self.send_message(self.to_user(Service::Voice, user), content, errand, io);
+    }
+
+    /// Where the peer is the group's home, it invites them once their client has affiliated.
+    fn summon(&mut self, group: GroupId, user: &SipUri, may_leave: bool, io: &mut Io) {
+        if !self.controls(group, io) {
+            return;
+        }
+        let is_at_home = io.config.group(group).members.contains(user)
+            || self.roster.has(group, user)
+            || !self.parties_where(group, |session| session.is_with(user)).is_empty();
+        let summoned = self.roster.summoned.entry(group).or_default();
+        if summoned.len() >= MOST_SUMMONED && !summoned.contains_key(user) {
+            return io
+                .discard(Discard::Overflow, format_args!("{user}'s place in an alert's call"));
+        }
+        summoned.entry(user.clone()).or_insert(Summons { is_at_home, may_leave });
+        self.invite_member(group, user, io);
+    }
+
+    fn dismiss(&mut self, group: GroupId, user: &SipUri, io: &mut Io) {
+        let summons = self.roster.summoned.get_mut(&group).and_then(|all| all.remove(user));
+        // Of a home's group we cannot know who belongs to it, unless it is only lent to alerts.
+        let is_lent = !self.controls(group, io) && io.config.railway.alert_groups.contains(&group);
+        if !summons.map_or(is_lent, |it| !it.is_at_home) {
+            return;
+        }
+        self.tell_of_area(group, user, false, None, io);
+        self.disaffiliate(group, user, io);
+        for party in self.parties_where(group, |session| session.is_with(user)) {
+            self.close(party, Some(Departure::HungUp), io);
+        }
+    }
+
+    /// A user has de-affiliated. Returns whether an alert keeps them in the group all the same.
+    pub(super) fn hold_to_summons(&mut self, group: GroupId, user: &SipUri, io: &mut Io) -> bool {
+        let Some(summoned) = self.roster.summoned.get_mut(&group) else { return false };
+        match summoned.get_mut(user) {
+            Some(Summons { may_leave: false, is_at_home }) => {
+                *is_at_home = io.config.group(group).members.contains(user);
+                self.tell_of_area(group, user, true, None, io);
+                self.invite_member(group, user, io);
+                true
+            }
+            _ => {
+                summoned.remove(user);
+                false
+            }
+        }
+    }
+
+    /// A session of the group has ended, and not by our wish.
+    pub(super) fn recall_later(&mut self, group: GroupId, cause: &Ending, io: &Io) {
+        if self.roster.summoned.get(&group).is_some_and(|all| !all.is_empty()) {
+            let wait = if matches!(cause, Ending::Bye) { AFTER_HANGING_UP } else { AFTER_FAILURE };
+            self.deadlines.hasten(Timer::Recall(group), io.now + wait);
+        }
+    }
+
+    pub(super) fn recall(&mut self, group: GroupId, io: &mut Io) {
+        let summoned = self.roster.summoned.get(&group).into_iter().flatten();
+        let bound = summoned.filter(|(_, it)| !it.may_leave).map(|(user, _)| user.clone());
+        for user in bound.collect::<Vec<_>>() {
+            self.invite_member(group, &user, io);
+        }
+    }
+}

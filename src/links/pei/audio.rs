@@ -1,0 +1,243 @@
+//! The audio path to a radio's accessory connector: an RTP adapter or a sound card.
+//!
+//! It knows nothing of who may talk. Sound comes in whether or not the radio is receiving.
+
+use std::time::Duration;
+
+use bytes::Bytes;
+use codecs::{Codec, Codecs, Decoder, Encoder, Format, Frame, Level, Pcm};
+use gateway_config::RadioAudio;
+use lmr_link::Io;
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::journal::Discard;
+use lmr_types::pipe::{Endpoint, PipeEvent, PipeId};
+use lmr_wire::reorder::{InOrder, Reorder};
+use lmr_wire::rtp::{PayloadType, RtpPacket, RtpSender, Ssrc, is_rtcp};
+
+const PCMA: PayloadType = PayloadType::new(8);
+const COMFORT_NOISE: PayloadType = PayloadType::new(13);
+const FRAME: Duration = Codec::Pcma.frame_duration();
+const FRAME_SAMPLES: usize = Codec::Pcma.frame_samples();
+
+const REOPEN: Duration = Duration::from_secs(1);
+
+/// The most frames that one gap is filled with. After a longer one the listeners have run dry.
+const LONGEST_FILL: usize = 10;
+
+/// A frame that is later than this begins a new talk spurt in RTP.
+const JITTER: Duration = Duration::from_millis(100);
+
+/// 20 ms from the radio.
+pub struct Sound {
+    /// `None` was lost.
+    pub frame: Option<Frame>,
+    pub is_quiet: bool,
+}
+
+pub struct Audio {
+    endpoint: Endpoint,
+    pipe: Option<PipeId>,
+    is_open: bool,
+    reopen_at: Instant,
+    fault: Option<String>,
+    inflow: Inflow,
+    outflow: Outflow,
+}
+
+impl Audio {
+    /// `gain_db` is for what is played.
+    pub fn new(path: &RadioAudio, gain_db: f32, seed: u64) -> Self {
+        let endpoint = match path.clone() {
+            RadioAudio::Alsa(device) => Endpoint::Sound { device },
+            RadioAudio::Rtp { listen, peer } => Endpoint::Datagram { local: listen, remote: peer },
+        };
+        let (pipe, is_open, reopen_at, fault) = Default::default();
+        let (inflow, outflow) = (Inflow::new(), Outflow::new(gain_db, seed));
+        Self { endpoint, pipe, is_open, reopen_at, fault, inflow, outflow }
+    }
+
+    pub fn owns(&self, pipe: PipeId) -> bool {
+        self.pipe == Some(pipe)
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.is_open
+    }
+
+    pub fn fault(&self) -> Option<&str> {
+        self.fault.as_deref()
+    }
+
+    /// When the last of what has been played will have been heard.
+    pub fn played_out(&self) -> Instant {
+        self.outflow.played_out
+    }
+
+    fn is_rtp(&self) -> bool {
+        matches!(self.endpoint, Endpoint::Datagram { .. })
+    }
+
+    pub fn play(&mut self, frame: Option<&Frame>, io: &mut Io) {
+        let Some(pipe) = self.pipe.filter(|_| self.is_open) else {
+            return io.discard(Discard::NotSent, "speech while the audio path is down");
+        };
+        let pcm = self.outflow.prepare(frame);
+        if self.is_rtp() {
+            self.outflow.packets(&pcm, io.now).into_iter().for_each(|it| io.write(pipe, it));
+        } else {
+            io.write(pipe, Vec::from_iter(pcm.samples.iter().flat_map(|it| it.to_le_bytes())));
+        }
+        self.outflow.played_out = self.outflow.played_out.max(io.now) + FRAME;
+    }
+
+    pub fn handle_pipe(&mut self, event: PipeEvent, io: &mut Io) -> Vec<Sound> {
+        match event {
+            PipeEvent::Opened | PipeEvent::Accepted(_) => (self.is_open, self.fault) = (true, None),
+            PipeEvent::Closed(why) => {
+                (self.pipe, self.is_open, self.reopen_at) = (None, false, io.now + REOPEN);
+                self.fault = Some(format!("the audio path is down: {why}"));
+            }
+            PipeEvent::Data(datagram) if self.is_rtp() => self.inflow.push(&datagram, io),
+            PipeEvent::Data(samples) if samples.is_empty() => {
+                io.discard(Discard::Overflow, "the sound card ran over or ran dry");
+            }
+            PipeEvent::Data(samples) => return self.inflow.read_samples(&samples),
+        }
+        self.inflow.poll(io)
+    }
+
+    pub fn handle_timeout(&mut self, io: &mut Io) -> Vec<Sound> {
+        if self.pipe.is_none() && self.reopen_at <= io.now {
+            self.pipe = Some(io.open_pipe(self.endpoint.clone()));
+        }
+        self.inflow.poll(io)
+    }
+
+    pub fn next_deadline(&self) -> Option<Instant> {
+        earliest([self.pipe.is_none().then_some(self.reopen_at), self.inflow.reorder.deadline()])
+    }
+}
+
+fn a_law() -> (Box<dyn Encoder>, Box<dyn Decoder>) {
+    let codecs = Codecs::default();
+    codecs.encoder(Format::Pcma).zip(codecs.decoder(Codec::Pcma)).expect("G.711 is built in")
+}
+
+struct Inflow {
+    source: Option<Ssrc>,
+    reorder: Reorder<RtpPacket>,
+    /// What does not fill a frame yet: packets of 10 and 30 ms are common.
+    remainder: Vec<u8>,
+    encoder: Box<dyn Encoder>,
+    decoder: Box<dyn Decoder>,
+}
+
+impl Inflow {
+    fn new() -> Self {
+        let (source, reorder, remainder) = Default::default();
+        let (encoder, decoder) = a_law();
+        Self { source, reorder, remainder, encoder, decoder }
+    }
+
+    fn sound(&mut self, frame: Option<Frame>) -> Sound {
+        Sound {
+            is_quiet: frame.as_ref().is_none_or(|it| self.decoder.decode(it).is_quiet()),
+            frame,
+        }
+    }
+
+    fn read_samples(&mut self, bytes: &[u8]) -> Vec<Sound> {
+        let samples = bytes.as_chunks().0.iter().map(|&pair| i16::from_le_bytes(pair)).collect();
+        let mut frames = Vec::new();
+        self.encoder.encode(&Pcm { rate: Codec::Pcma.sample_rate(), samples }, &mut frames);
+        frames.into_iter().map(|frame| self.sound(Some(frame))).collect()
+    }
+
+    fn push(&mut self, datagram: &Bytes, io: &mut Io) {
+        if is_rtcp(datagram) {
+            return;
+        }
+        let packet = match RtpPacket::parse(datagram) {
+            Ok(packet) => packet,
+            Err(error) => return io.discard(Discard::MalformedRtp, error),
+        };
+        if self.source.replace(packet.ssrc) != Some(packet.ssrc) {
+            self.reorder.restart();
+        }
+        let sequence = packet.sequence;
+        let arrival = self.reorder.push_timed(io.now, (sequence, packet.timestamp), packet);
+        io.count_arrival(arrival, sequence);
+    }
+
+    fn poll(&mut self, io: &mut Io) -> Vec<Sound> {
+        let mut frames = Vec::new();
+        while let Some(InOrder { packet, lost }) = self.reorder.pop(io.now) {
+            match packet.payload_type {
+                PCMA => {
+                    let missing =
+                        (usize::from(lost) * packet.payload.len()).div_ceil(FRAME_SAMPLES);
+                    frames.extend(std::iter::repeat_n(None, missing.min(LONGEST_FILL)));
+                    self.remainder.extend(&packet.payload);
+                    let (whole, rest) = self.remainder.as_chunks::<FRAME_SAMPLES>();
+                    frames.extend(whole.iter().map(|it| Frame::new(Codec::Pcma, it).ok()));
+                    self.remainder = rest.to_vec();
+                }
+                COMFORT_NOISE => {}
+                other => {
+                    let detail = format_args!("payload type {other}: set the adapter to A-law (8)");
+                    io.discard(Discard::MalformedRtp, detail);
+                }
+            }
+        }
+        frames.into_iter().map(|frame| self.sound(frame)).collect()
+    }
+}
+
+struct Outflow {
+    decoder: Box<dyn Decoder>,
+    level: Level,
+    encoder: Box<dyn Encoder>,
+    sender: RtpSender,
+    timestamp: u32,
+    played_out: Instant,
+}
+
+impl Outflow {
+    fn new(gain_db: f32, seed: u64) -> Self {
+        let (mut rng, (encoder, decoder)) = (fastrand::Rng::with_seed(seed), a_law());
+        Self {
+            decoder,
+            level: Level::new(gain_db, false),
+            encoder,
+            sender: RtpSender::new(Ssrc(rng.u32(..)), &mut rng),
+            timestamp: rng.u32(..),
+            played_out: Instant::ZERO,
+        }
+    }
+
+    /// A loss is concealed here, since neither a sound card nor a simple adapter would do it.
+    fn prepare(&mut self, frame: Option<&Frame>) -> Pcm {
+        let mut pcm = match frame {
+            Some(frame) => self.decoder.decode(frame),
+            None => self.decoder.conceal(),
+        };
+        self.level.apply(&mut pcm);
+        pcm
+    }
+
+    fn packets(&mut self, pcm: &Pcm, now: Instant) -> Vec<Bytes> {
+        let gap = now.since(self.played_out);
+        let is_first = gap > JITTER || self.played_out == Instant::ZERO;
+        if is_first {
+            let ticks = gap.as_millis() * u128::from(pcm.rate.hz()) / 1000;
+            self.timestamp = self.timestamp.wrapping_add(ticks as u32);
+        }
+        let mut frames = Vec::new();
+        self.encoder.encode(pcm, &mut frames);
+        let packet = |frame: &Frame| {
+            self.timestamp = self.timestamp.wrapping_add(FRAME_SAMPLES as u32);
+            self.sender.packet(PCMA, self.timestamp, is_first, frame.bytes())
+        };
+        frames.iter().map(packet).collect()
+    }
+}

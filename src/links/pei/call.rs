@@ -1,0 +1,269 @@
+//! The one call that the radio is in, followed from its reports.
+
+use std::time::Duration;
+
+use gateway_config::{CallTypeId, GroupId, Ssi};
+use lmr_link::Io;
+use lmr_link::tetra::{EMERGENCY_PRIORITY, sign_of};
+use lmr_types::clock::Instant;
+use lmr_types::identity::Identity;
+use lmr_types::journal::{Discard, Kind};
+
+use super::PeiLink;
+use super::record::{Cause, Grant, Incoming, Instance, Record};
+
+/// A call's set-up settles who talks first. If that has not been said by then, the floor is free.
+const SETTLING: Duration = Duration::from_millis(500);
+
+pub(super) struct RadioCall {
+    /// `None` until the radio has named a call that we dialled.
+    pub(super) instance: Option<Instance>,
+    /// `None` for a call that is not bridged.
+    pub(super) group: Option<GroupId>,
+    pub(super) priority: u8,
+    /// What the priority of an incoming call claims.
+    pub(super) sign: Option<CallTypeId>,
+    pub(super) we_dialled: bool,
+    pub(super) is_connected: bool,
+    /// The core has stopped the group's call, so its last words are not waited for.
+    pub(super) is_stopped: bool,
+    /// Why it is of no more use.
+    pub(super) must_end: Option<&'static str>,
+    pub(super) transmit: Transmit,
+    /// When the radio last spoke of it.
+    pub(super) active: Instant,
+}
+
+/// Our own standing with the floor.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Transmit {
+    Idle,
+    /// The network is about to say who talks, and is not to be asked before then.
+    Settling {
+        until: Instant,
+    },
+    Asked {
+        priority: u8,
+        until: Instant,
+        queued: bool,
+    },
+    Granted {
+        at: Instant,
+    },
+}
+
+impl RadioCall {
+    pub(super) fn new(group: Option<GroupId>, priority: u8, now: Instant) -> Self {
+        let (instance, sign, we_dialled, is_connected, is_stopped, must_end) = Default::default();
+        let (transmit, active) = (Transmit::Idle, now);
+        Self {
+            instance,
+            group,
+            priority,
+            sign,
+            we_dialled,
+            is_connected,
+            is_stopped,
+            must_end,
+            transmit,
+            active,
+        }
+    }
+
+    /// Stands for whatever call the radio may be in, so that it is cleared.
+    pub(super) fn unknown(why: &'static str, now: Instant) -> Self {
+        Self { we_dialled: true, must_end: Some(why), ..Self::new(None, 0, now) }
+    }
+
+    pub(super) fn is_our_doing(&self) -> bool {
+        self.we_dialled
+            || matches!(self.transmit, Transmit::Asked { .. } | Transmit::Granted { .. })
+    }
+
+    pub(super) fn is_on_air(&self) -> bool {
+        matches!(self.transmit, Transmit::Granted { .. })
+    }
+
+    pub(super) fn is_up_on(&self, group: GroupId) -> bool {
+        self.group == Some(group) && self.is_connected && self.must_end.is_none()
+    }
+}
+
+impl PeiLink {
+    pub(super) fn follow_call(&mut self, record: &Record, io: &mut Io) {
+        match *record {
+            Record::Incoming(incoming) => self.incoming(incoming, io),
+            Record::Progress { instance, queued } => {
+                let is_ours = self.call_numbered(instance, io.now).is_some();
+                if is_ours && queued {
+                    self.queued_by_network(io);
+                }
+            }
+            Record::Connected(instance) => self.connect(instance, io),
+            Record::Floor { instance, grant, talker, interrupts } => {
+                self.floor(instance, grant, talker.map(|it| it.ssi), interrupts, io);
+            }
+            Record::Ceased(instance) | Record::Continued(instance) | Record::Paused(instance) => {
+                if self.call_numbered(instance, io.now).is_none() {
+                    return;
+                }
+                match record {
+                    Record::Paused(_) => self.paused(io),
+                    Record::Continued(_) => self.floor_is_free(io),
+                    _ => {
+                        self.talker_stopped(io.now);
+                        self.floor_is_free(io);
+                    }
+                }
+            }
+            Record::Released { instance, cause } => self.released(instance, cause, io),
+            _ => {}
+        }
+    }
+
+    /// The call, if a report with this number is about it. The first names one that we dialled.
+    fn call_numbered(&mut self, instance: Instance, now: Instant) -> Option<&mut RadioCall> {
+        let call =
+            self.call.as_mut().filter(|call| call.instance.is_none_or(|it| it == instance))?;
+        (call.instance, call.active) = (Some(instance), now);
+        Some(call)
+    }
+
+    fn connect(&mut self, instance: Instance, io: &mut Io) {
+        let Some(call) = self.call_numbered(instance, io.now).filter(|it| !it.is_connected) else {
+            return;
+        };
+        (call.is_connected, call.transmit) =
+            (true, Transmit::Settling { until: io.now + SETTLING });
+        if let Some(group) = call.group.and_then(|id| self.groups.get_mut(&id)) {
+            group.connected(io);
+        }
+    }
+
+    fn incoming(&mut self, incoming: Incoming, io: &mut Io) {
+        let Incoming { instance, is_speech, is_individual, rings, caller, called, priority } =
+            incoming;
+        let (caller, priority) = (caller.map(|it| it.ssi), priority.unwrap_or(0));
+        let is_echo = self.is_own(caller);
+        if is_echo {
+            io.discard(Discard::Echo, "the radio announced a call of the gateway's own");
+            if self.call.as_ref().is_some_and(|call| call.we_dialled) {
+                return;
+            }
+        }
+        let gssi = called.map(|it| it.ssi).or(self.dialler.selected);
+        let group = match (is_speech, is_individual) {
+            (true, true) => self.line_for(&incoming, io),
+            (true, false) => gssi.and_then(|it| self.group_of(it)),
+            (false, _) => None,
+        };
+        let line = group.filter(|id| id.is_line());
+        let sign = sign_of(priority, io.table()).filter(|_| !is_echo);
+
+        // The network repeats its announcement for radios that come late.
+        let is_same =
+            |call: &&mut RadioCall| call.instance == Some(instance) && call.group == group;
+        match self.call.as_mut().filter(is_same) {
+            Some(call) if priority <= call.priority => return call.active = io.now,
+            Some(call) => (call.priority, call.sign, call.active) = (priority, sign, io.now),
+            None => {
+                self.end_over(io);
+                self.call = Some(RadioCall { sign, ..RadioCall::new(group, priority, io.now) });
+                self.dialler.resume();
+                match line.filter(|_| rings) {
+                    Some(_) => _ = self.call_numbered(instance, io.now),
+                    None => self.connect(instance, io),
+                }
+            }
+        }
+        if is_echo {
+            return;
+        }
+        let talker = caller.map(|ssi| io.talker(Identity::Tetra(ssi)));
+        let Some(id) = group else {
+            let to = gssi.map_or_else(|| "an unknown group".to_owned(), |ssi| ssi.to_string());
+            if priority == EMERGENCY_PRIORITY {
+                let reason = format_args!("an emergency call to {to}, which no group bridges");
+                io.record(Kind::EmergencyAlert, reason).talker(talker.as_ref()).alarm(true);
+            }
+            return io.discard(Discard::UnknownGroup, format_args!("a call to {to}"));
+        };
+        match line {
+            Some(line) => self.offer_line(line, sign, io),
+            None => self.offer(id, talker, sign, io),
+        }
+        self.rank_over_again(io);
+    }
+
+    fn floor(
+        &mut self,
+        instance: Instance,
+        grant: Grant,
+        talker: Option<Ssi>,
+        interrupts: bool,
+        io: &mut Io,
+    ) {
+        if self.call.is_none()
+            && grant == Grant::ToAnother
+            && !self.dialler.has_cleared(instance, io.now)
+        {
+            // The call began before we were listening.
+            let group = self.dialler.selected.and_then(|gssi| self.group_of(gssi));
+            self.call = group.map(|id| RadioCall::new(Some(id), 0, io.now));
+        }
+        if self.call_numbered(instance, io.now).is_none() {
+            self.stray = self.stray.or((grant == Grant::Granted).then_some(instance));
+            return;
+        }
+        self.connect(instance, io);
+        match grant {
+            Grant::Granted => {
+                self.end_over(io);
+                self.granted(io.now);
+            }
+            Grant::ToAnother if self.is_own(talker) => {
+                io.discard(Discard::Echo, "the radio named the gateway itself as the talker");
+                // It is our own transmission, or that of another of the site's radios.
+                if talker != self.supervisor.identity {
+                    self.end_over(io);
+                    self.not_granted(grant, io);
+                }
+            }
+            Grant::ToAnother => {
+                let took_it_from_us = self.not_granted(grant, io);
+                self.begin_over(talker, interrupts && took_it_from_us, io);
+            }
+            Grant::Denied | Grant::Queued => _ = self.not_granted(grant, io),
+        }
+    }
+
+    fn released(&mut self, instance: Instance, cause: Cause, io: &mut Io) {
+        let is_named = self.call.as_ref().is_some_and(|call| call.instance == Some(instance));
+        if !is_named && self.dialler.confirm_cleared(instance, io.now) {
+            return;
+        }
+        let is_it = |call: &mut RadioCall| call.instance.is_none_or(|it| it == instance);
+        let Some(call) = self.call.take_if(is_it) else { return };
+        self.talker_stopped(io.now);
+        let Some(id) = call.group else { return };
+        if id.is_line() {
+            return self.line_released(id, call.we_dialled && !call.is_connected, cause);
+        }
+        let reason = format!("the network released the call ({cause})");
+        if !call.is_connected && cause != Cause::PRE_EMPTED {
+            return self.give_up(id, &reason, io);
+        }
+        let is_cut_off = self.turn.as_ref().is_some_and(|turn| turn.group == id);
+        let is_emergency = self.is_emergency(id, io);
+        io.record(Kind::RadioState, &reason).group(id).alarm(is_cut_off && is_emergency);
+        if is_cut_off || cause == Cause::PRE_EMPTED {
+            self.dialler.stand_back(reason, is_emergency, io.now);
+        } else if let Some(group) = self.groups.get_mut(&id) {
+            group.is_released = true;
+        }
+    }
+
+    pub(super) fn is_emergency(&self, id: GroupId, io: &Io) -> bool {
+        self.groups.get(&id).is_some_and(|group| io.table()[group.call_type].is_emergency())
+    }
+}

@@ -1,0 +1,147 @@
+//! Individual calls. A line is one more of the radio's [groups](Group), for as long as its call
+//! lasts, whose number is the other radio's.
+
+use gateway_config::{CallTypeId, GroupId, Ssi};
+use lmr_link::Io;
+use lmr_link::lines::Dial;
+use lmr_types::call::{Command, Departure, LineCommand};
+use lmr_types::identity::Identity;
+
+use super::PeiLink;
+use super::at::At;
+use super::group::Group;
+use super::record::{Cause, Incoming};
+
+/// What a line has besides what a group has.
+#[derive(Clone, Copy)]
+pub(super) struct Individual {
+    /// Hook signalling: the called radio rings, and is not simply put through.
+    pub(super) rings: bool,
+    stage: Stage,
+    /// The core has admitted a caller who is still hearing it ring.
+    must_answer: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stage {
+    /// The radio has yet to be in its call, or the core to hear of that.
+    New,
+    Up,
+    HungUp,
+    Failed(Cause),
+}
+
+impl Individual {
+    /// Unlike a group's, a line's call is not there to be joined again once the radio has left it.
+    pub(super) fn may_be_dialled(self) -> bool {
+        self.stage == Stage::New
+    }
+}
+
+impl PeiLink {
+    fn open_line(&mut self, line: GroupId, other: Ssi, rings: bool, io: &Io) -> &mut Group {
+        let mut group = Group::of_line(line, other, io);
+        group.individual = Some(Individual { rings, stage: Stage::New, must_answer: false });
+        self.groups.entry(line).insert_entry(group).into_mut()
+    }
+
+    /// The line for an individual call that comes in, if the link takes those.
+    pub(super) fn line_for(&mut self, incoming: &Incoming, io: &mut Io) -> Option<GroupId> {
+        let known = self.call.as_ref().filter(|call| call.instance == Some(incoming.instance));
+        known.and_then(|call| call.group).filter(|id| id.is_line()).or_else(|| {
+            let caller = incoming.caller.map(|it| it.ssi).filter(|&it| !self.is_own(Some(it)))?;
+            let line = self.settings.individual_calls_to.is_some().then(|| io.new_line())?;
+            self.open_line(line, caller, incoming.rings, io);
+            Some(line)
+        })
+    }
+
+    /// Tells the core of that call, or that it has become more urgent.
+    pub(super) fn offer_line(&mut self, line: GroupId, sign: Option<CallTypeId>, io: &mut Io) {
+        let Some(called) = self.settings.individual_calls_to.clone() else { return };
+        // The radio is in this call now, so one that only hangs on must not keep it waiting.
+        let others = self.groups.values_mut().filter(|it| it.individual.is_none());
+        others.filter(|it| it.answer_by.is_none()).for_each(|it| it.air.end_hang_time(io));
+        let Some(group) = self.groups.get_mut(&line) else { return };
+        let Some(Individual { rings, stage, .. }) = &mut group.individual else { return };
+        if std::mem::replace(stage, Stage::Up) != Stage::New {
+            return sign
+                .into_iter()
+                .for_each(|sign| io.emit(line, lmr_types::call::Event::Raised { sign }));
+        }
+        let (caller, awaits_answer) = (io.talker(Identity::Tetra(group.gssi)), *rings);
+        let party = group.begin_line(io);
+        io.dial(line, Dial { party, caller, called, sign, is_home: false, awaits_answer });
+    }
+
+    /// Returns what is left to do as for a group.
+    pub(super) fn obey_on_line(
+        &mut self,
+        line: GroupId,
+        command: Command,
+        io: &mut Io,
+    ) -> Option<Command> {
+        self.wake.at(io.now);
+        match command {
+            Command::Line(LineCommand::Ring { callee, call, automatic }) => {
+                let Identity::Tetra(ssi) = callee.identity else { return None };
+                self.open_line(line, ssi, !automatic, io);
+                Some(Command::Connect(call))
+            }
+            Command::Admit { ref call, .. } => {
+                let is_up = self.call.as_ref().is_some_and(|it| it.is_up_on(line));
+                let group = self.groups.get_mut(&line)?;
+                group.individual.iter_mut().for_each(|it| it.must_answer = it.rings && !is_up);
+                group.handle_command(&Command::Connect(call.clone()), io);
+                Some(command)
+            }
+            Command::Release(cause) => {
+                if self.heard.as_ref().is_some_and(|heard| heard.group == line) {
+                    self.end_over(io);
+                }
+                self.turn.take_if(|turn| turn.group == line);
+                self.groups.remove(&line);
+                for call in self.call_on(line) {
+                    call.must_end = Some("the private call is over");
+                    call.is_stopped = cause == lmr_types::call::Cause::Stopped;
+                }
+                None
+            }
+            command => Some(command),
+        }
+    }
+
+    pub(super) fn next_answer(&mut self) -> Option<At> {
+        let line = self.call.as_ref().filter(|call| call.must_end.is_none())?.group?;
+        let individual = self.groups.get_mut(&line)?.individual.as_mut()?;
+        std::mem::take(&mut individual.must_answer).then_some(At::Answer)
+    }
+
+    /// The network has released a line's call; `is_refused` if before it had put ours through.
+    pub(super) fn line_released(&mut self, line: GroupId, is_refused: bool, why: Cause) {
+        if let Some(individual) = self.groups.get_mut(&line).and_then(|it| it.individual.as_mut()) {
+            let has_failed = is_refused || why == Cause::PRE_EMPTED;
+            individual.stage = if has_failed { Stage::Failed(why) } else { Stage::HungUp };
+        }
+    }
+
+    /// Tells the core of a line whose call is over, once its last word has been heard.
+    pub(super) fn watch_lines(&mut self, io: &mut Io) {
+        let current = self.call.as_ref().and_then(|call| Some((call.group?, call.is_connected)));
+        let heard = self.heard.as_ref().map(|heard| heard.group);
+        for (&line, group) in self.groups.iter_mut().filter(|(id, _)| Some(**id) != heard) {
+            let Some(Individual { stage, .. }) = &mut group.individual else { continue };
+            match *stage {
+                Stage::New if current == Some((line, true)) => *stage = Stage::Up,
+                Stage::Up if current.is_none_or(|(id, _)| id != line) => {
+                    group.fail("the radio has left the call", io);
+                }
+                Stage::New | Stage::Up => {}
+                Stage::HungUp => group.air.leave(Departure::HungUp, io),
+                Stage::Failed(why) => {
+                    group.fail(&format!("the network released the call ({why})"), io);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,359 @@
+//! The `tetra-pei` link: a TETRA radio, worked by AT commands on a serial port.
+//!
+//! The radio takes one command at a time and is in one call at a time. So no command is ever
+//! queued. The link keeps what the core wants ([`Group`], [`Turn`]) and what the radio is doing
+//! ([`RadioCall`]), and whenever the port is free it works out the one command that brings the two
+//! closest. An emergency therefore waits for one answer at most, and nothing stale is ever sent.
+
+mod at;
+pub mod audio;
+mod call;
+mod dialling;
+pub mod fields;
+mod group;
+mod hearing;
+mod individual;
+mod messages;
+mod on_air;
+mod outgoing;
+pub mod parser;
+mod port;
+pub mod record;
+mod route;
+mod sending;
+mod supervisor;
+mod wake;
+
+use std::collections::{BTreeMap, VecDeque};
+
+use gateway_config::{Address, Config, GroupId, LinkId, LinkKind, Ssi};
+use lmr_link::{Io, Link};
+use lmr_types::call::{Bulletin, Cause, Command, Fate, Playback, Ticket};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::identity::Talker;
+use lmr_types::journal::Kind;
+use lmr_types::pipe::{PipeEvent, PipeId};
+use lmr_types::railway::Notice;
+
+use self::at::{Answer, At};
+use self::audio::Audio;
+use self::call::RadioCall;
+use self::dialling::Dialler;
+use self::group::Group;
+use self::hearing::{Heard, Preroll};
+use self::outgoing::Outgoing;
+use self::port::{News, Port};
+use self::record::{Instance, Record};
+use self::sending::Turn;
+use self::supervisor::Supervisor;
+use self::wake::Wake;
+
+pub struct PeiLink {
+    settings: gateway_config::PeiLink,
+    /// The identities that the site's radios are configured with. What they say, we sent.
+    siblings: Vec<Ssi>,
+    port: Port,
+    supervisor: Supervisor,
+    audio: Audio,
+    /// What is on record; `None` until the first news.
+    health: Option<Result<(), String>>,
+    groups: BTreeMap<GroupId, Group>,
+    call: Option<RadioCall>,
+    /// A call that is not ours, in which the radio has been given the floor all the same.
+    stray: Option<Instance>,
+    dialler: Dialler,
+    turn: Option<Turn>,
+    heard: Option<Heard>,
+    preroll: Preroll,
+    /// The radios that have signalled an emergency by short data, and when. Newest first.
+    emergencies: VecDeque<(Option<Ssi>, Instant)>,
+    outgoing: Outgoing,
+    /// The last command, if the radio took it. Some commands rely on the one before.
+    last_taken: Option<At>,
+    wake: Wake,
+}
+
+impl PeiLink {
+    pub fn new(config: &Config, id: LinkId, settings: &gateway_config::PeiLink, seed: u64) -> Self {
+        let groups = lmr_link::legs_of(config, id).filter_map(|(group, address)| match *address {
+            Address::Tetra(gssi) => Some((group.id, Group::new(group, gssi, settings.hang_time))),
+            _ => None,
+        });
+        let siblings = config.links.iter().filter_map(|link| match &link.kind {
+            LinkKind::Pei(radio) => radio.identity,
+            _ => None,
+        });
+        let (health, call, stray, dialler, turn, heard) = Default::default();
+        let (preroll, emergencies, last_taken, wake) = Default::default();
+        Self {
+            settings: settings.clone(),
+            siblings: siblings.collect(),
+            port: Port::new(settings.serial.clone()),
+            supervisor: Supervisor::new(settings),
+            audio: Audio::new(&settings.audio, settings.transmit_gain_db, seed),
+            health,
+            groups: groups.collect(),
+            call,
+            stray,
+            dialler,
+            turn,
+            heard,
+            preroll,
+            emergencies,
+            outgoing: Outgoing::new(settings.encrypt_texts),
+            last_taken,
+            wake,
+        }
+    }
+
+    /// The group to which the core has given the radio.
+    fn holder(&self) -> Option<GroupId> {
+        self.groups.iter().find(|(_, group)| group.air.is_connected()).map(|(&id, _)| id)
+    }
+
+    fn standby(&self) -> Option<GroupId> {
+        self.settings.standby_group.or_else(|| self.groups.keys().copied().find(|id| !id.is_line()))
+    }
+
+    fn group_of(&self, gssi: Ssi) -> Option<GroupId> {
+        let mut groups = self.groups.iter().filter(|(id, _)| !id.is_line());
+        groups.find(|(_, group)| group.gssi == gssi).map(|(&id, _)| id)
+    }
+
+    fn call_on(&mut self, id: GroupId) -> impl Iterator<Item = &mut RadioCall> {
+        self.call.iter_mut().filter(move |call| call.group == Some(id))
+    }
+
+    fn is_own(&self, ssi: Option<Ssi>) -> bool {
+        ssi.is_some_and(|ssi| self.supervisor.identity == Some(ssi) || self.siblings.contains(&ssi))
+    }
+
+    fn handle_news(&mut self, news: News, io: &mut Io) {
+        match news {
+            News::Lost(why) => self.lose_radio(why, io),
+            News::Answered { command, answer, echoed } => {
+                if self.supervisor.answered(&command, answer, echoed, io) {
+                    return self.lose_radio("the radio has restarted".to_owned(), io);
+                }
+                match command {
+                    At::Select { .. }
+                    | At::DefineCall { .. }
+                    | At::DefineIndividualCall { .. }
+                    | At::Dial(_) => {
+                        self.dialling_answered(&command, answer, io);
+                    }
+                    At::Demand { .. } | At::Cease(_) => self.floor_answered(&command, answer, io),
+                    At::DefineMessage { .. } | At::Send { .. } => {
+                        self.outgoing.answered(&command, answer, io);
+                    }
+                    At::EchoOff | At::Init(_) => self.dialler.forget_selection(),
+                    At::Attention | At::Route(_) | At::Ask(_) | At::HangUp | At::Answer => {}
+                }
+                self.last_taken = (answer == Answer::Ok).then_some(command);
+            }
+            News::MessageRefused(code) => self.outgoing.refused_late(code, io.now),
+            News::Refused(code) => match self.last_taken.take() {
+                Some(dial @ At::Dial(_)) => {
+                    self.dialling_answered(&dial, Answer::Refused(code), io)
+                }
+                Some(demand @ At::Demand { .. }) => {
+                    self.floor_answered(&demand, Answer::Refused(code), io)
+                }
+                _ => {}
+            },
+            News::Record(Record::Message(message)) => self.receive(message, io),
+            News::Record(Record::Sending { progress, reference }) => {
+                self.outgoing.progressed(progress, reference, io)
+            }
+            News::Record(Record::Group { group, selected: true }) => {
+                self.dialler.selected = Some(group.ssi);
+            }
+            News::Record(record) => {
+                self.follow_call(&record, io);
+                self.supervisor.observe(record, io);
+            }
+        }
+    }
+
+    fn lose_radio(&mut self, why: String, io: &mut Io) {
+        self.supervisor.lose(why.clone());
+        self.report_health(io);
+        self.end_over(io);
+        // A radio that has only lost its cable may still be on the air for us.
+        let was_ours = self.call.take().is_some_and(|call| call.is_our_doing());
+        self.call =
+            was_ours.then(|| RadioCall::unknown("it is left from before the fault", io.now));
+        (self.turn, self.stray, self.dialler, self.last_taken) = Default::default();
+        self.groups.values_mut().for_each(|group| group.fail(&why, io));
+        self.outgoing.abandon(&why, io);
+    }
+
+    fn report_health(&mut self, io: &mut Io) {
+        let fault = self.supervisor.fault().or_else(|| self.audio.fault().map(str::to_owned));
+        let health = match fault {
+            Some(why) => Err(why),
+            None if self.supervisor.is_ready() && self.audio.is_open() => Ok(()),
+            None => return,
+        };
+        if self.health.as_ref() != Some(&health) {
+            match &health {
+                Ok(()) => io.record(Kind::LinkUp, self.supervisor.describe()),
+                Err(why) => io.record(Kind::LinkDown, why).alarm(true),
+            };
+            self.health = Some(health);
+        }
+    }
+
+    /// Calls come before messages, and those before housekeeping.
+    fn next_command(&mut self, io: &mut Io) -> Option<At> {
+        if self.supervisor.is_in_step() {
+            let command = (self.stray.take().map(At::Cease))
+                .or_else(|| self.next_answer())
+                .or_else(|| self.next_call_command(io))
+                .or_else(|| self.next_message_command(io.now));
+            if command.is_some() {
+                return command;
+            }
+        }
+        let is_idle = self.holder().is_none() && !self.has_talker();
+        self.supervisor.next_command(is_idle, io.now, &mut self.wake)
+    }
+}
+
+/// Commands go out only from `handle_timeout`, which every other input makes due at once. By then
+/// the core has had its whole say on that input, such as whether a call that came in stops ours.
+impl Link for PeiLink {
+    fn start(&mut self, io: &mut Io) {
+        self.handle_timeout(io);
+    }
+
+    fn remember(&self, _config: &Config) -> lmr_link::LinkMemory {
+        let is_on_air = self.call.as_ref().is_some_and(RadioCall::is_our_doing);
+        lmr_link::LinkMemory { is_on_air, ..Default::default() }
+    }
+
+    fn recall(&mut self, memory: &lmr_link::LinkMemory, _recall: lmr_link::Recall, io: &mut Io) {
+        let why = "it is left from before the restart";
+        self.call = memory.is_on_air.then(|| RadioCall::unknown(why, io.now));
+    }
+
+    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, io: &mut Io) {
+        if self.audio.owns(pipe) {
+            if !matches!(event, PipeEvent::Data(_)) {
+                self.wake.at(io.now);
+            }
+            return self.audio.handle_pipe(event, io).into_iter().for_each(|it| self.hear(it, io));
+        }
+        self.port.handle_pipe(pipe, event, io).into_iter().for_each(|it| self.handle_news(it, io));
+        self.shut_gate_if_off_air(io);
+        self.wake.at(io.now);
+    }
+
+    fn send_bulletin(
+        &mut self,
+        id: GroupId,
+        bulletin: &Bulletin,
+        io: &mut Io,
+    ) -> Result<(), String> {
+        let group = self.groups.get(&id).ok_or("the radio does not have this group")?;
+        self.supervisor.fault().map_or(Ok(()), Err)?;
+        self.wake.at(io.now);
+        self.outgoing.push_for_group(id, group.gssi, bulletin)
+    }
+
+    fn send_letter(&mut self, to: &Talker, letter: &Bulletin, io: &mut Io) -> Result<(), String> {
+        self.write_to(to, letter, io)
+    }
+
+    fn handle_fate(&mut self, ticket: Ticket, fate: Fate, io: &mut Io) {
+        self.answer_sender(ticket, &fate, io);
+    }
+
+    fn notify(&mut self, user: &Talker, notice: &Notice, io: &mut Io) -> Result<(), String> {
+        self.tell(user, notice, io)
+    }
+
+    fn regroup(&mut self, groups: &[GroupId], io: &mut Io) {
+        if self.heard.as_ref().is_some_and(|heard| groups.contains(&heard.group)) {
+            self.end_over(io);
+        }
+        for &id in groups {
+            self.turn.take_if(|turn| turn.group == id);
+            self.call_on(id).for_each(|call| {
+                (call.group, call.must_end) = (None, Some("a reload changed its group"))
+            });
+            self.groups.remove(&id);
+            if let Some(&Address::Tetra(gssi)) = io.address_of(id) {
+                self.groups
+                    .insert(id, Group::new(io.config.group(id), gssi, self.settings.hang_time));
+            }
+            self.dialler.forget_selection();
+        }
+        self.wake.at(io.now);
+    }
+
+    fn handle_command(&mut self, id: GroupId, command: Command, io: &mut Io) {
+        let command = if id.is_line() { self.obey_on_line(id, command, io) } else { Some(command) };
+        let Some((command, group)) = command.zip(self.groups.get_mut(&id)) else { return };
+        group.handle_command(&command, io);
+        match command {
+            Command::Play { playback: Playback::Voice(frame), .. } => {
+                return self.play(id, frame, io);
+            }
+            Command::Play { party, playback } => self.take_turns(id, party, playback, io),
+            Command::Suspend | Command::Release(_) => {
+                self.turn.take_if(|turn| turn.group == id);
+                let is_cut = matches!(command, Command::Suspend | Command::Release(Cause::Stopped));
+                self.call_on(id).for_each(|call| call.is_stopped = is_cut);
+            }
+            Command::Connect(_) => self.call_on(id).for_each(|call| call.is_stopped = false),
+            _ => {}
+        }
+        self.wake.at(io.now);
+    }
+
+    fn handle_timeout(&mut self, io: &mut Io) {
+        self.wake = Wake::default();
+        self.audio.handle_timeout(io).into_iter().for_each(|sound| self.hear(sound, io));
+        if let Some(news) = self.port.handle_timeout(io) {
+            self.handle_news(news, io);
+        }
+        self.report_health(io);
+        self.outgoing.handle_timeout(&mut self.wake, io);
+        self.watch_over(io);
+        self.watch_demand(io);
+        self.watch_lines(io);
+        self.review_call(io);
+        self.watch_setup(io);
+        self.groups.values_mut().for_each(|group| group.watch_hang_time(&mut self.wake, io));
+        self.work_gate(io);
+        if self.port.is_free()
+            && let Some(command) = self.next_command(io)
+        {
+            self.port.send(command, io);
+        }
+    }
+
+    fn next_deadline(&self) -> Option<Instant> {
+        let reports = self.outgoing.post.next_deadline();
+        earliest([
+            self.wake.deadline(),
+            self.port.next_deadline(),
+            self.audio.next_deadline(),
+            reports,
+        ])
+    }
+
+    fn shut_down(&mut self, io: &mut Io) {
+        if let Some(call) = self.call.as_mut().filter(|call| call.is_our_doing()) {
+            call.must_end = Some("the gateway is shutting down");
+        }
+        self.wake.at(io.now);
+    }
+
+    /// The radio must not be left on the air.
+    fn is_settled(&self) -> bool {
+        !self.supervisor.is_ready()
+            || (self.port.is_free() && !self.call.as_ref().is_some_and(RadioCall::is_our_doing))
+    }
+}

@@ -1,0 +1,157 @@
+//! Status, text and positions.
+
+use std::time::Duration;
+
+use gateway_config::{GroupId, Ssi};
+use lmr_link::tetra::post::{Part, Sender};
+use lmr_link::tetra::{self, EMERGENCY_STATUS};
+use lmr_link::{Errand, Io};
+use lmr_types::call::{Bulletin, BulletinContent, Event, Fate, Ticket};
+use lmr_types::clock::Instant;
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::journal::{Discard, Kind};
+use lmr_types::railway::Notice;
+use lmr_wire::tetra::sds::Sds;
+
+use super::PeiLink;
+use super::at::At;
+use super::outgoing::Rank;
+use super::record::{Message, Payload};
+
+/// A radio repeats its emergency signs. Within this time they are the same emergency.
+const SAME_EMERGENCY: Duration = Duration::from_secs(30);
+const MOST_EMERGENCIES: usize = 256;
+
+impl PeiLink {
+    pub(super) fn receive(&mut self, message: Message, io: &mut Io) {
+        let from = message.from.map(|it| it.ssi);
+        if self.is_own(from) {
+            return io.discard(Discard::Echo, "short data of the gateway's own");
+        }
+        // What is not for a group is for the radio itself.
+        let named = message.to.and_then(|to| self.group_of(to.ssi));
+        let Some(id) = named.or(self.talks_on(from)).or(self.standby()) else { return };
+        let talker = from.map(|ssi| io.talker(Identity::Tetra(ssi)));
+        let sds = match message.payload {
+            Payload::Status(EMERGENCY_STATUS) => {
+                return self.emergency(id, from, "a radio sent the emergency status", io);
+            }
+            Payload::Status(status) => Sds::short_report(status).ok_or(status),
+            Payload::Type4(data) => Ok(Sds::parse(&data)),
+            Payload::Fixed(_) => {
+                return io.discard(Discard::MalformedData, "short data of type 1 to 3");
+            }
+        };
+        let (content, receipt) = match sds {
+            Err(status) => (BulletinContent::Status(status), None),
+            Ok(Sds::Text { text, receipt }) => (BulletinContent::Text(text), receipt),
+            Ok(Sds::Position(report)) => {
+                io.record(Kind::Position, report).group(id).talker(talker.as_ref());
+                from.inspect(|&radio| io.locate(Identity::Tetra(radio), report.fix()));
+                if report.is_emergency() {
+                    let why = format!("a radio reported an emergency with its position ({report})");
+                    self.emergency(id, from, &why, io);
+                }
+                return;
+            }
+            Ok(Sds::Report { reference, outcome }) => {
+                if let Some((radio, outcome)) = from.zip(outcome) {
+                    self.outgoing.post.settle((radio, reference), outcome, io);
+                }
+                return;
+            }
+            Ok(Sds::Other) => {
+                return io.discard(Discard::MalformedData, "short data that is not read");
+            }
+        };
+        // If every member answered a group's message, the sender would be swamped.
+        let sender = from.filter(|_| named.is_none());
+        match sender.zip(message.to) {
+            Some((from, to)) if tetra::stands_for_another(to.ssi, io) => {
+                return self.outgoing.post.forward(
+                    Sender { from, to: to.ssi, receipt },
+                    content,
+                    io,
+                );
+            }
+            _ => {}
+        }
+        if let Some((to, receipt)) = sender.zip(receipt) {
+            self.outgoing.push_answers(to, vec![Part::report(receipt)], io);
+        }
+        io.emit(id, Event::Bulletin(Bulletin::new(talker, content)));
+    }
+
+    pub(super) fn is_in_emergency(&self, ssi: Option<Ssi>, now: Instant) -> bool {
+        self.emergencies.iter().any(|&(radio, at)| radio == ssi && now.since(at) < SAME_EMERGENCY)
+    }
+
+    /// Starts an emergency call, or raises the group's call to one, and raises an alert.
+    fn emergency(&mut self, id: GroupId, from: Option<Ssi>, why: &str, io: &mut Io) {
+        if self.is_in_emergency(from, io.now) {
+            return;
+        }
+        self.emergencies.truncate(MOST_EMERGENCIES - 1);
+        self.emergencies.push_front((from, io.now));
+        let talker = from.map(|ssi| io.talker(Identity::Tetra(ssi)));
+        io.record(Kind::EmergencyAlert, why).group(id).talker(talker.as_ref()).alarm(true);
+        self.offer(id, talker.clone(), Some(io.table().emergency().id), io);
+        self.rank_over_again(io);
+        io.raise_alert(Some(id), talker);
+    }
+
+    pub(super) fn write_to(
+        &mut self,
+        user: &Talker,
+        letter: &Bulletin,
+        io: &mut Io,
+    ) -> Result<(), String> {
+        if letter.came_from(io.link) {
+            return Err("the radio would only send it back".to_owned());
+        }
+        self.send_to(user, letter, Rank::Ordinary, letter.ticket.map(Errand::Letter), io)
+    }
+
+    /// The end of an alert ranks with alerts, so that neither overtakes the other.
+    pub(super) fn tell(
+        &mut self,
+        user: &Talker,
+        notice: &Notice,
+        io: &mut Io,
+    ) -> Result<(), String> {
+        let rank = if matches!(notice, Notice::Text(_)) { Rank::Ordinary } else { Rank::Alert };
+        self.send_to(user, &Bulletin::text(notice.text()), rank, Errand::of(notice), io)
+    }
+
+    fn send_to(
+        &mut self,
+        user: &Talker,
+        bulletin: &Bulletin,
+        rank: Rank,
+        errand: Option<Errand>,
+        io: &mut Io,
+    ) -> Result<(), String> {
+        let to = tetra::ssi_of(user).ok_or("they have no TETRA identity")?;
+        if self.is_own(Some(to)) {
+            return Err("that is the gateway's own radio".to_owned());
+        }
+        self.supervisor.fault().map_or(Ok(()), Err)?;
+        self.wake.at(io.now);
+        self.outgoing.push_for_radio(to, bulletin, rank, errand, io)
+    }
+
+    pub(super) fn answer_sender(&mut self, ticket: Ticket, fate: &Fate, io: &mut Io) {
+        if let Some((sender, answers)) = self.outgoing.post.answers(ticket, fate, io) {
+            self.outgoing.push_answers(sender.from, answers, io);
+            self.wake.at(io.now);
+        }
+    }
+
+    /// A message does not get between the commands that set a call up.
+    pub(super) fn next_message_command(&mut self, now: Instant) -> Option<At> {
+        if self.dialler.is_setting_up() {
+            return None;
+        }
+        self.outgoing.next_command(self.last_taken.as_ref(), &mut self.wake, now)
+    }
+}

@@ -1,0 +1,236 @@
+//! The messages that wait for the port, the most urgent first.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use gateway_config::{GroupId, Ssi};
+use lmr_link::tetra::post::{Part, Post};
+use lmr_link::{Errand, Io};
+use lmr_types::call::{Bulletin, BulletinContent};
+use lmr_types::clock::Instant;
+use lmr_types::journal::{Discard, Kind};
+use lmr_wire::tetra::sds;
+
+use super::at::{Answer, At};
+use super::on_air::OnAir;
+use super::record::{ErrorCode, Sending};
+use super::wake::Wake;
+
+/// What fits in the 1184 bits that a radio is known to take. A longer text is sent in parts.
+const LONGEST_PART: usize = 144;
+
+/// How soon a message is tried again on a radio that was busy or could not send it.
+const RETRY: Duration = Duration::from_millis(400);
+
+/// A radio sends one message at a time. The next waits this long for its report on the last.
+const SENDING: Duration = Duration::from_secs(2);
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Rank {
+    /// The emergency status, which tells a whole group at once.
+    Emergency,
+    Alert,
+    Ordinary,
+}
+
+impl Rank {
+    /// Each has its own, so that none is crowded out by another.
+    fn room(self) -> usize {
+        match self {
+            Self::Alert => 512,
+            Self::Emergency | Self::Ordinary => 32,
+        }
+    }
+
+    /// An alert that fails is begun again by the railway services.
+    fn attempts(self) -> u8 {
+        match self {
+            Self::Emergency => 25,
+            Self::Alert | Self::Ordinary => 5,
+        }
+    }
+}
+
+struct Waiting {
+    /// `None` if it is for one radio.
+    group: Option<GroupId>,
+    to: Ssi,
+    part: Part,
+    rank: Rank,
+    attempts: u8,
+    not_before: Instant,
+}
+
+pub(super) struct Outgoing {
+    encrypts_texts: bool,
+    waiting: VecDeque<Waiting>,
+    /// The one for which a command is with the radio.
+    offered: Option<Waiting>,
+    on_air: OnAir<Waiting>,
+    /// The radio is taken to be sending a message until then.
+    busy_until: Instant,
+    pub(super) post: Post,
+}
+
+impl Outgoing {
+    pub(super) fn new(encrypts_texts: bool) -> Self {
+        let (waiting, offered, busy_until, post) = Default::default();
+        Self { encrypts_texts, waiting, offered, on_air: OnAir::new(), busy_until, post }
+    }
+
+    pub(super) fn push_for_group(
+        &mut self,
+        group: GroupId,
+        to: Ssi,
+        bulletin: &Bulletin,
+    ) -> Result<(), String> {
+        let rank = match bulletin.content {
+            BulletinContent::EMERGENCY => Rank::Emergency,
+            _ => Rank::Ordinary,
+        };
+        let parts = self.post.compose(bulletin, LONGEST_PART, false)?;
+        self.push(Some(group), to, parts, rank)
+    }
+
+    pub(super) fn push_for_radio(
+        &mut self,
+        to: Ssi,
+        bulletin: &Bulletin,
+        rank: Rank,
+        errand: Option<Errand>,
+        io: &mut Io,
+    ) -> Result<(), String> {
+        let parts = self.post.compose(bulletin, LONGEST_PART, errand.is_some())?;
+        self.push(None, to, parts.clone(), rank)?;
+        errand.inspect(|&errand| self.post.follow(to, &parts, errand, io));
+        Ok(())
+    }
+
+    pub(super) fn push_answers(&mut self, to: Ssi, answers: Vec<Part>, io: &mut Io) {
+        if self.push(None, to, answers, Rank::Ordinary).is_err() {
+            io.discard(Discard::Overflow, "a receipt for a text");
+        }
+    }
+
+    fn push(
+        &mut self,
+        group: Option<GroupId>,
+        to: Ssi,
+        parts: Vec<Part>,
+        rank: Rank,
+    ) -> Result<(), String> {
+        let peers = self.waiting.iter().chain(&self.offered).filter(|it| it.rank == rank);
+        if peers.count() + parts.len() > rank.room() {
+            return Err("more is waiting than the radio can send".to_owned());
+        }
+        for part in parts {
+            let place = self.waiting.partition_point(|it| it.rank <= rank);
+            let message = Waiting { group, to, part, rank, attempts: 0, not_before: Instant::ZERO };
+            self.waiting.insert(place, message);
+        }
+        Ok(())
+    }
+
+    /// `last_taken` is the command before, if the radio took it.
+    pub(super) fn next_command(
+        &mut self,
+        last_taken: Option<&At>,
+        wake: &mut Wake,
+        now: Instant,
+    ) -> Option<At> {
+        let next = self.waiting.pop_front_if(|next| {
+            let is_free = !self.on_air.has_error() && wake.is_due(self.busy_until, now);
+            (is_free || next.rank == Rank::Emergency) && wake.is_due(next.not_before, now)
+        })?;
+        let Waiting { to, part, .. } = self.offered.insert(next);
+        let definition =
+            At::DefineMessage { is_status: part.is_status, is_encrypted: self.encrypts_texts };
+        Some(match last_taken == Some(&definition) {
+            true => At::Send { to: *to, data: part.data.clone() },
+            false => definition,
+        })
+    }
+
+    pub(super) fn answered(&mut self, command: &At, answer: Answer, io: &mut Io) {
+        let Some(message) = self.offered.take() else { return };
+        match answer {
+            Answer::Ok if matches!(command, At::DefineMessage { .. }) => self.put_back(message),
+            Answer::Ok => {
+                let Part { data, is_status, reference } = &message.part;
+                reference.inspect(|&it| self.post.note_sent((message.to, it), io));
+                let on_the_air = sds::reference_of(data).filter(|_| !is_status);
+                self.on_air.push(message, on_the_air, io.now);
+            }
+            Answer::Refused(_) if answer.is_passing() => {
+                self.retry(message, &answer.to(command), io)
+            }
+            // Twice is better than never.
+            Answer::Silence if message.rank == Rank::Emergency => {
+                self.retry(message, &answer.to(command), io)
+            }
+            Answer::Refused(_) | Answer::Silence => self.lose(&message, &answer.to(command), io),
+        }
+    }
+
+    /// It is still the first of its rank, but something more urgent may have come meanwhile.
+    fn put_back(&mut self, message: Waiting) {
+        let place = self.waiting.partition_point(|it| it.rank < message.rank);
+        self.waiting.insert(place, message);
+    }
+
+    fn retry(&mut self, mut message: Waiting, why: &str, io: &mut Io) {
+        (message.attempts, message.not_before) = (message.attempts + 1, io.now + RETRY);
+        if message.attempts == message.rank.attempts() {
+            return self.lose(&message, why, io);
+        }
+        if message.attempts == 1 && message.rank == Rank::Emergency {
+            let reason = format_args!("{why}: the emergency status is sent again");
+            io.record(Kind::RadioState, reason).alarm(true).group = message.group;
+        }
+        self.put_back(message);
+    }
+
+    pub(super) fn refused_late(&mut self, code: Option<ErrorCode>, now: Instant) {
+        self.on_air.note_error(code, now);
+    }
+
+    pub(super) fn progressed(&mut self, progress: Sending, reference: Option<u8>, io: &mut Io) {
+        if progress == Sending::Accepted {
+            return self.busy_until = io.now + SENDING;
+        }
+        self.busy_until = io.now;
+        match (self.on_air.take(reference, io.now), progress) {
+            (Some((message, error)), Sending::Failed) => self.retry(message, &not_sent(error), io),
+            (None, Sending::Failed) => _ = io.record(Kind::MessageLost, not_sent(None)),
+            _ => {}
+        }
+    }
+
+    pub(super) fn handle_timeout(&mut self, wake: &mut Wake, io: &mut Io) {
+        self.post.handle_timeout(io);
+        while let Some((message, code)) = self.on_air.pop_refused(wake, io.now) {
+            self.busy_until = io.now;
+            self.retry(message, &not_sent(code), io);
+        }
+    }
+
+    pub(super) fn abandon(&mut self, why: &str, io: &mut Io) {
+        self.on_air = OnAir::new();
+        for message in self.offered.take().into_iter().chain(std::mem::take(&mut self.waiting)) {
+            self.lose(&message, why, io);
+        }
+    }
+
+    fn lose(&mut self, message: &Waiting, why: &str, io: &mut Io) {
+        io.record(Kind::MessageLost, why).alarm(message.rank == Rank::Emergency).group =
+            message.group;
+        if let Some(reference) = message.part.reference {
+            self.post.settle((message.to, reference), Err(why.to_owned()), io);
+        }
+    }
+}
+
+fn not_sent(code: Option<ErrorCode>) -> String {
+    let code = code.map(|code| format!(" ({code})")).unwrap_or_default();
+    format!("the radio could not send a message over the air{code}")
+}

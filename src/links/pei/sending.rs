@@ -1,0 +1,266 @@
+//! Gets the floor for the core's spurts, and lets their speech through only while we have it.
+
+use std::time::Duration;
+
+use codecs::Frame;
+use gateway_config::GroupId;
+use lmr_link::Io;
+use lmr_types::call::{Event, Gate, PartyId, Playback, SpurtInfo};
+use lmr_types::clock::Instant;
+use lmr_types::journal::{Discard, Kind};
+
+use super::PeiLink;
+use super::at::{Answer, At};
+use super::call::Transmit;
+use super::record::{ErrorCode, Grant};
+
+/// The radio stays keyed this long after the last sound, which is still on its way through the
+/// audio path and the radio's own codec.
+const TAIL: Duration = Duration::from_millis(200);
+
+/// How long the network gets to answer a demand, and to serve one that it has queued.
+const GRANT: Duration = Duration::from_secs(2);
+const QUEUED_GRANT: Duration = Duration::from_secs(5);
+
+/// Between two demands for the same spurt, unless the floor comes free.
+const ASK_AGAIN: Duration = Duration::from_millis(500);
+
+/// An emergency that has not got the floor after this long is barred from it.
+const EMERGENCY_PATIENCE: Duration = Duration::from_secs(1);
+
+/// A spurt that the core has started.
+pub(super) struct Turn {
+    pub(super) group: GroupId,
+    party: PartyId,
+    spurt: SpurtInfo,
+    gate: Gate,
+    /// Since when the gate has been shut.
+    waits_since: Instant,
+    next_demand: Instant,
+    /// The network will not let this emergency interrupt.
+    pub(super) is_barred: bool,
+    /// Its wait is on record.
+    is_reported: bool,
+}
+
+impl PeiLink {
+    pub(super) fn take_turns(
+        &mut self,
+        group: GroupId,
+        party: PartyId,
+        playback: Playback,
+        io: &Io,
+    ) {
+        let ours = |turn: &&mut Turn| turn.party == party;
+        match playback {
+            Playback::Start(spurt) => {
+                self.turn = Some(Turn {
+                    group,
+                    party,
+                    spurt,
+                    gate: Gate::Shut,
+                    waits_since: io.now,
+                    next_demand: io.now,
+                    is_barred: false,
+                    is_reported: false,
+                });
+            }
+            Playback::Update(spurt) => {
+                self.turn.as_mut().filter(ours).into_iter().for_each(|it| it.spurt = spurt.clone());
+            }
+            Playback::End => _ = self.turn.take_if(|turn| turn.party == party),
+            Playback::Voice(_) => {}
+        }
+    }
+
+    pub(super) fn play(&mut self, group: GroupId, frame: Option<Frame>, io: &mut Io) {
+        match self.turn.as_ref().is_some_and(|it| it.group == group && it.gate == Gate::Open) {
+            true => self.audio.play(frame.as_ref(), io),
+            false => io.discard(Discard::NotSent, "speech that came as the floor was lost"),
+        }
+    }
+
+    /// The higher of the call's demand priority and the talker's.
+    pub(super) fn demand_priority(&self, io: &Io) -> Option<u8> {
+        let (Turn { group, spurt, .. }, table) = (self.turn.as_ref()?, io.table());
+        let emergency = spurt.emergency.then(|| table.emergency().id);
+        let types = [Some(self.groups.get(group)?.call_type), spurt.priority.band, emergency];
+        types.into_iter().flatten().map(|id| table[id].tetra.demand_priority).max()
+    }
+
+    /// Since when the radio has had the floor for the turn's group.
+    fn on_air_since(&self) -> Option<Instant> {
+        let group = self.turn.as_ref()?.group;
+        match self.call.as_ref().filter(|call| call.is_up_on(group))?.transmit {
+            Transmit::Granted { at } if self.audio.is_open() => Some(at),
+            _ => None,
+        }
+    }
+
+    fn set_gate(&mut self, gate: Gate, io: &mut Io) {
+        let Some(turn) = self.turn.as_mut().filter(|turn| turn.gate != gate) else { return };
+        (turn.gate, turn.waits_since, turn.is_barred, turn.is_reported) =
+            (gate, io.now, false, false);
+        io.emit(turn.group, Event::Gated { party: turn.party, spurt: turn.spurt.id, gate });
+    }
+
+    /// The core holds the rest of the speech until we have the floor again.
+    pub(super) fn shut_gate_if_off_air(&mut self, io: &mut Io) {
+        if self.on_air_since().is_none() {
+            self.set_gate(Gate::Shut, io);
+        }
+    }
+
+    pub(super) fn work_gate(&mut self, io: &mut Io) {
+        let ready = self.on_air_since().map(|since| since + self.settings.transmit_delay);
+        let is_open = ready.is_some_and(|at| self.wake.is_due(at, io.now));
+        self.set_gate(if is_open { Gate::Open } else { Gate::Shut }, io);
+    }
+
+    /// Puts on record, once, why the turn waits.
+    fn report_wait(&mut self, why: &str, io: &mut Io) {
+        let Some(turn) = self.turn.as_mut().filter(|turn| !turn.is_reported) else { return };
+        turn.is_reported = true;
+        let (group, talker) = (turn.group, turn.spurt.talker.clone());
+        let is_emergency = self.is_emergency(group, io);
+        let record = io.record(Kind::RadioState, format_args!("{why}: speech is held"));
+        record.group(group).talker(talker.as_ref()).alarm(is_emergency);
+    }
+
+    pub(super) fn granted(&mut self, now: Instant) {
+        if let Some(call) = self.call.as_mut().filter(|call| !call.is_on_air()) {
+            call.transmit = Transmit::Granted { at: now };
+        }
+    }
+
+    /// Returns whether that took the floor from us.
+    pub(super) fn not_granted(&mut self, grant: Grant, io: &mut Io) -> bool {
+        let Some(call) = &mut self.call else { return false };
+        let (was_on_air, until) = (call.is_on_air(), io.now + QUEUED_GRANT);
+        let was_asking = call.transmit != Transmit::Idle;
+        call.transmit = match (grant, call.transmit) {
+            (Grant::Queued, Transmit::Asked { priority, .. }) => {
+                Transmit::Asked { priority, until, queued: true }
+            }
+            (Grant::Queued, _) => Transmit::Asked { priority: 0, until, queued: true },
+            // Another's grant may have crossed our demand, which is then still to be answered.
+            (Grant::ToAnother, asked @ Transmit::Asked { .. }) => asked,
+            _ => Transmit::Idle,
+        };
+        self.shut_gate_if_off_air(io);
+        match grant {
+            _ if was_on_air => {
+                self.turn.iter_mut().for_each(|turn| turn.next_demand = io.now + ASK_AGAIN);
+                self.report_wait("the network interrupted our transmission", io);
+            }
+            Grant::Queued if was_asking => self.report_wait("the network queued our demand", io),
+            Grant::Denied if was_asking => self.report_wait("the network denied us the floor", io),
+            _ => {}
+        }
+        was_on_air
+    }
+
+    pub(super) fn floor_is_free(&mut self, io: &mut Io) {
+        let Some(call) = &mut self.call else { return };
+        match &mut call.transmit {
+            Transmit::Asked { until, queued, .. } => (*until, *queued) = (io.now + GRANT, false),
+            Transmit::Granted { .. } => {
+                call.transmit = Transmit::Idle;
+                self.shut_gate_if_off_air(io);
+                return self.report_wait("the network ended our transmission", io);
+            }
+            Transmit::Idle | Transmit::Settling { .. } => call.transmit = Transmit::Idle,
+        }
+        self.turn.iter_mut().for_each(|turn| turn.next_demand = io.now);
+    }
+
+    /// The network has taken the channel for a while. It may give the floor back unasked.
+    pub(super) fn paused(&mut self, io: &mut Io) {
+        if let Some(call) = self.call.as_mut().filter(|call| call.is_on_air()) {
+            let until = io.now + QUEUED_GRANT;
+            call.transmit = Transmit::Asked { priority: 0, until, queued: true };
+            self.shut_gate_if_off_air(io);
+            self.turn.iter_mut().for_each(|turn| turn.next_demand = until);
+            self.report_wait("the network paused the call", io);
+        }
+    }
+
+    /// Stops waiting for what the network has not said.
+    pub(super) fn watch_demand(&mut self, io: &mut Io) {
+        let has_talker = self.has_talker();
+        let Some(call) = &mut self.call else { return };
+        match call.transmit {
+            Transmit::Settling { until } if self.wake.is_due(until, io.now) => {
+                call.transmit = Transmit::Idle;
+            }
+            Transmit::Asked { until, queued, .. } if self.wake.is_due(until, io.now) => {
+                call.transmit = Transmit::Idle;
+                if !queued && !has_talker {
+                    call.must_end = Some("a demand for the floor got no answer");
+                }
+            }
+            _ => {}
+        }
+        let waits =
+            self.turn.as_ref().filter(|it| it.gate == Gate::Shut && self.on_air_since().is_none());
+        let since = waits.filter(|turn| self.is_emergency(turn.group, io)).map(|it| it.waits_since);
+        let is_barred = since.is_some_and(|at| self.wake.is_due(at + EMERGENCY_PATIENCE, io.now))
+            && !self.hears_emergency(io);
+        self.turn.iter_mut().for_each(|turn| turn.is_barred = is_barred);
+    }
+
+    pub(super) fn next_floor_command(&mut self, io: &Io) -> Option<At> {
+        let wanted = self.demand_priority(io);
+        let call = self.call.as_mut()?;
+        let instance = call.instance?;
+        let turn = self.turn.as_mut().filter(|turn| call.is_up_on(turn.group));
+        match (call.transmit, turn.zip(wanted)) {
+            (Transmit::Granted { at }, None) => {
+                let quiet = self.audio.played_out().max(at) + TAIL;
+                if !call.is_stopped && !self.wake.is_due(quiet, io.now) {
+                    return None;
+                }
+                call.transmit = Transmit::Idle;
+                Some(At::Cease(instance))
+            }
+            (Transmit::Asked { .. }, None) if call.must_end.is_none() => {
+                call.transmit = Transmit::Idle;
+                Some(At::Cease(instance))
+            }
+            (Transmit::Asked { priority: asked, .. }, Some((_, priority))) if priority <= asked => {
+                None
+            }
+            (Transmit::Idle | Transmit::Asked { .. }, Some((turn, priority))) => {
+                self.wake.is_due(turn.next_demand, io.now).then(|| {
+                    turn.next_demand = io.now + ASK_AGAIN;
+                    call.transmit =
+                        Transmit::Asked { priority, until: io.now + GRANT, queued: false };
+                    At::Demand { instance, priority }
+                })
+            }
+            _ => None,
+        }
+    }
+
+    pub(super) fn floor_answered(&mut self, command: &At, answer: Answer, io: &mut Io) {
+        let (At::Demand { instance, .. } | At::Cease(instance)) = *command else { return };
+        let has_talker = self.has_talker();
+        let Some(call) = self.call.as_mut().filter(|it| it.instance == Some(instance)) else {
+            return;
+        };
+        match (command, answer, call.transmit) {
+            (At::Demand { .. }, Answer::Refused(code), Transmit::Asked { .. }) => {
+                call.transmit = Transmit::Idle;
+                if code != Some(ErrorCode::BUSY) && !has_talker {
+                    call.must_end = Some("the radio takes no demand for the floor in it");
+                }
+                self.report_wait(&answer.to(command), io);
+            }
+            // The radio may still be keyed, and hanging up is the only other way to stop it.
+            (At::Cease(_), Answer::Refused(_) | Answer::Silence, Transmit::Idle) if !has_talker => {
+                call.must_end = Some("the radio did not confirm the end of our transmission");
+            }
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,221 @@
+//! Opening and closing lines with INVITE and BYE.
+
+use std::fmt::Display;
+
+use gateway_config::{Dial, GroupId};
+use lmr_link::signalling::users::{context, user_in};
+use lmr_link::signalling::warning;
+use lmr_link::{Io, backoff};
+use lmr_sip::{Addressing, Content, Message, RequestId, SessionId, Status};
+use lmr_types::call::Departure;
+use lmr_types::identity::{Identity, Talker};
+use lmr_types::journal::Kind;
+
+use super::callers::{self, caller};
+use super::line::Line;
+use super::{Group, SipAudioLink, Timer, priority};
+
+impl SipAudioLink {
+    /// Whether a request is an emergency by its own word, by its group or by its caller.
+    pub(super) fn may_be_emergency(&self, request: &Message, io: &Io) -> bool {
+        let callers_type = caller(request, io).and_then(|it| it.call_type());
+        priority::is_emergency(request, io.table())
+            || self.group_of(request).is_some_and(|id| io.is_emergency(id, &[callers_type]))
+    }
+
+    /// The group whose number was dialled, or whose number is calling. A link with one group gives
+    /// it every call.
+    pub(super) fn group_of(&self, invite: &Message) -> Option<GroupId> {
+        let names =
+            [invite.uri(), invite.uri_in("To"), invite.uri_in("From")].into_iter().flatten();
+        // A leg may be written with its `phone-context`, to tell it from another of that number.
+        let spellings = names.flat_map(|uri| [uri.parse().ok(), user_in(uri, None)]);
+        let named = spellings.flatten().find_map(|uri| self.by_number.get(uri.user()).copied());
+        let mut groups = self.groups.keys().copied().filter(|id| !id.is_line());
+        named.or_else(|| groups.next().filter(|_| groups.next().is_none()))
+    }
+
+    pub(super) fn refuse(
+        &mut self,
+        request: RequestId,
+        status: Status,
+        why: impl Display,
+        alarm: bool,
+        io: &mut Io,
+    ) {
+        io.record(Kind::RequestRefused, format_args!("{status}: {why}")).alarm(alarm);
+        let content =
+            Content::default().header("Warning", warning(self.settings.identity.host(), why));
+        self.sip.agent.respond(io.now, request, status, content);
+    }
+
+    fn attach(&mut self, id: GroupId, dialog: SessionId, mut line: Line) {
+        line.dialog = Some(dialog);
+        self.by_dialog.insert(dialog, id);
+        self.by_port.insert(line.port().port(), id);
+        self.groups.entry(id).and_modify(|group| group.line = Some(line));
+    }
+
+    pub(super) fn handle_invite(
+        &mut self,
+        dialog: SessionId,
+        request: RequestId,
+        invite: &Message,
+        io: &mut Io,
+    ) {
+        let emergency = self.may_be_emergency(invite, io);
+        let Some(id) = self.group_of(invite).filter(|_| !self.closing) else {
+            let status = if self.closing { Status::SERVICE_UNAVAILABLE } else { Status::NOT_FOUND };
+            let why = format!("no group is taking calls at {}", invite.uri().unwrap_or_default());
+            return self.refuse(request, status, why, emergency, io);
+        };
+        let mut line = match io.open_port(&self.settings.sip, emergency) {
+            Ok(port) => Line::new(id, port, &self.settings, io),
+            Err(why) => {
+                return self.refuse(request, Status::SERVICE_UNAVAILABLE, why, emergency, io);
+            }
+        };
+        let content = match line.reply_to(invite, &self.settings, io) {
+            Ok(content) => priority::accepting(content, io.table()),
+            Err(why) => {
+                io.close_port(line.port());
+                return self.refuse(request, why.status(), why, emergency, io);
+            }
+        };
+        line.talker = caller(invite, io);
+        line.hear_priority(invite, io);
+
+        // A group has one line. A peer that dials again has lost the old one.
+        self.hang_up(id, Some(Departure::SetAside), io);
+        self.sip.agent.respond(io.now, request, Status::OK, content);
+        self.sip.flush(io);
+        let talker = line.talker.clone();
+        io.record(Kind::RadioState, "the line is open: the peer dialled")
+            .group(id)
+            .talker(talker.as_ref());
+        self.attach(id, dialog, line);
+        self.declare(id, io);
+        self.advance(id, io);
+    }
+
+    /// A line starts no call until somebody talks, unless it comes as an emergency. It joins the call
+    /// that there is, and raises that to its own type.
+    pub(super) fn declare(&mut self, id: GroupId, io: &mut Io) {
+        let Some(Group { air, line: Some(line), .. }) = self.groups.get_mut(&id) else { return };
+        let (talker, sign) = (line.talker.clone(), line.priority.sign(io.table()));
+        if sign.is_some_and(|sign| io.table()[sign].is_emergency()) {
+            air.declare_emergency(talker, io);
+        } else if air.is_connected() {
+            air.declare(talker, sign, io);
+        }
+    }
+
+    /// Calls the group's number, unless a line is open. `caller` began the call that it is for.
+    pub(super) fn dial(&mut self, id: GroupId, caller: Option<&Talker>, io: &mut Io) {
+        // There is a radio or a loudspeaker at the far end, and nobody to pick up.
+        self.call_number(id, caller, true, io);
+        self.hurry_emergency(id, io);
+    }
+
+    /// A group's line that is still being dialled may stall, and an emergency then dials again.
+    pub(super) fn hurry_emergency(&mut self, id: GroupId, io: &Io) {
+        if let Some(Group { line: Some(line), call_type: Some(call_type), .. }) =
+            self.groups.get(&id)
+            && let Some(dialog) = line.dialog.filter(|_| !line.is_agreed() && !id.is_line())
+            && io.table()[*call_type].is_emergency()
+        {
+            self.sip.make_urgent(io.now, dialog);
+        }
+    }
+
+    /// `automatic` asks for the call to be answered without anybody picking up (RFC 5373).
+    pub(super) fn call_number(
+        &mut self,
+        id: GroupId,
+        caller: Option<&Talker>,
+        automatic: bool,
+        io: &mut Io,
+    ) {
+        let Some(group) =
+            self.groups.get_mut(&id).filter(|group| group.line.is_none() && !self.closing)
+        else {
+            return;
+        };
+        let call_type = group.call_type.unwrap_or(io.table().everyday().id);
+        let mut line = match io.open_port(&self.settings.sip, io.table()[call_type].is_emergency())
+        {
+            Ok(port) => Line::new(id, port, &self.settings, io),
+            Err(why) => return self.lose_line(id, Departure::Failed(why.to_string()), io),
+        };
+        line.is_for_one_call = self.settings.dial == Dial::OnDemand;
+        let number = &group.number;
+        line.talker = user_in(number.as_str(), None).map(|it| io.talker(Identity::Mcptt(it)));
+        // Only this makes the parameters of a user part those of a number (RFC 3261, 19.1.1).
+        let phone = if context(number.user()).is_some() { ";user=phone" } else { "" };
+        let (uri, from) = (format!("{number}{phone}"), self.settings.identity.to_string());
+        let content = Content::default()
+            .header("Answer-Mode", if automatic { "Auto" } else { "Manual" })
+            .part(line.offer(&self.settings, io));
+        let content = line.priority.mark(callers::present(content, caller), call_type, io.table());
+        let dialog =
+            self.sip.invite(io.now, Addressing { uri: uri.clone(), from, to: uri }, content);
+        self.attach(id, dialog, line);
+    }
+
+    /// Takes the peer's SDP from its 2xx, or from its ACK when the INVITE had none.
+    pub(super) fn handle_answer(&mut self, id: GroupId, message: &Message, io: &mut Io) {
+        let Some(group) = self.groups.get_mut(&id) else { return };
+        let Some(line) = &mut group.line else { return };
+        line.priority.hear_response(message, io.table());
+        line.talker = callers::update(line.talker.take(), message, io);
+        let was_agreed = line.is_agreed();
+        match line.negotiate(message, &self.settings, io) {
+            Ok(_) if was_agreed => {}
+            Ok(Some(_)) => {
+                group.failures = 0;
+                io.record(Kind::RadioState, "the line is open").group(id);
+                self.signal_priority(id, io);
+                self.sip.flush(io);
+            }
+            Ok(None) => {
+                self.lose_line(id, Departure::Failed("its answer had no SDP".to_owned()), io)
+            }
+            Err(why) => self.lose_line(id, Departure::Failed(why.to_string()), io),
+        }
+    }
+
+    /// Closes the group's line, and tells the core how unless it was the core's own wish.
+    pub(super) fn hang_up(&mut self, id: GroupId, how: Option<Departure>, io: &mut Io) {
+        let Some(group) = self.groups.get_mut(&id) else { return };
+        if let Some(mut line) = group.line.take() {
+            line.close(&mut group.air, io);
+            self.by_port.remove(&line.port().port());
+            if let Some(dialog) = line.dialog {
+                self.by_dialog.remove(&dialog);
+                self.sip.end(io.now, dialog, Content::default());
+            }
+        }
+        how.into_iter().for_each(|how| group.air.leave(how, io));
+    }
+
+    /// The line has dropped, or could not be had.
+    pub(super) fn lose_line(&mut self, id: GroupId, how: Departure, io: &mut Io) {
+        let Some(group) = self.groups.get_mut(&id) else { return };
+        if id.is_line() {
+            return self.hang_up(id, Some(how), io);
+        }
+        // With `on-demand` a closed line is the normal state, and the core reports a call's failure.
+        let should_be_open = self.settings.dial != Dial::OnDemand;
+        if group.failures == 0 {
+            let why = if let Departure::Failed(why) = &how { why } else { "the peer hung up" };
+            io.record(Kind::RadioState, format_args!("the line is closed: {why}"))
+                .group(id)
+                .alarm(should_be_open);
+        }
+        if self.settings.dial == Dial::Always {
+            self.deadlines.set(Timer::Dial(id), Some(io.now + backoff(group.failures)));
+            group.failures += 1;
+        }
+        self.hang_up(id, Some(how), io);
+    }
+}

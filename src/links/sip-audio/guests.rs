@@ -1,0 +1,37 @@
+//! Calling one SIP user, such as a public safety centre, for the length of one call.
+
+use gateway_config::GroupId;
+use lmr_link::Io;
+use lmr_types::call::{Command, LineCommand};
+use lmr_types::identity::Identity;
+
+use super::{Group, SipAudioLink, Timer};
+
+impl SipAudioLink {
+    /// Returns what is left to do as for a group.
+    pub(super) fn obey_on_line(
+        &mut self,
+        id: GroupId,
+        command: Command,
+        io: &mut Io,
+    ) -> Option<Command> {
+        match command {
+            Command::Line(LineCommand::Ring { callee, call, automatic }) => {
+                let Identity::Mcptt(number) = callee.identity else { return None };
+                let mut group = Group::new(id, number, &self.settings);
+                group.call_type = Some(call.call_type);
+                group.air.handle_command(&Command::Connect(call.clone()), None, io);
+                self.groups.insert(id, group);
+                self.call_number(id, call.caller.as_ref(), automatic, io);
+            }
+            Command::Release(_) => {
+                self.hang_up(id, None, io);
+                self.groups.remove(&id);
+                self.deadlines.set(Timer::Group(id), None);
+            }
+            command => return Some(command),
+        }
+        self.drain(io);
+        None
+    }
+}

@@ -1,0 +1,207 @@
+//! One open line to the peer: a dialog and its audio. It may outlast many calls of its group.
+
+use std::net::SocketAddr;
+
+use bytes::Bytes;
+use gateway_config::{GroupId, Keying, SipAudioLink};
+use lmr_link::Io;
+use lmr_link::air::{Air, Over};
+use lmr_link::sdp::{self, Description, SdpError};
+use lmr_sip::{Content, Message, Method, Part, SessionId};
+use lmr_types::call::{Event, Gate, PartyId, Playback, Scale, SpurtId, TalkerPriority};
+use lmr_types::clock::{Instant, earliest};
+use lmr_types::identity::Talker;
+use lmr_types::journal::Discard;
+
+use super::formats::Formats;
+use super::inflow::Inflow;
+use super::keyer::{Keyed, Keyer};
+use super::offer::{self, Terms};
+use super::outflow::Outflow;
+use super::priority::{Change, Priority};
+
+/// Plain audio has no talker priority.
+const PRIORITY: TalkerPriority = TalkerPriority { band: None, level: 0, scale: Scale("audio") };
+
+pub(super) struct Line {
+    group: GroupId,
+    pub(super) dialog: Option<SessionId>,
+    /// We dialled it for one call, and hang up with that.
+    pub(super) is_for_one_call: bool,
+    pub(super) talker: Option<Talker>,
+    pub(super) priority: Priority,
+    formats: Formats,
+    terms: Option<Terms>,
+    origin: sdp::Origin,
+    inflow: Inflow,
+    outflow: Outflow,
+    keyer: Keyer,
+    /// A spurt whose voice waits for our key event to get through.
+    keying_up: Option<(PartyId, SpurtId)>,
+    is_playing: bool,
+}
+
+impl Line {
+    pub(super) fn new(group: GroupId, local: SocketAddr, link: &SipAudioLink, io: &mut Io) -> Self {
+        Self {
+            group,
+            dialog: None,
+            is_for_one_call: false,
+            talker: None,
+            priority: Priority::new(io.table()),
+            formats: Formats::default(),
+            terms: None,
+            origin: sdp::Origin::new(&mut io.commons.rng),
+            inflow: Inflow::default(),
+            outflow: Outflow::new(local, &mut io.commons.rng),
+            keyer: Keyer::new(link),
+            keying_up: None,
+            is_playing: false,
+        }
+    }
+
+    pub(super) fn hear_priority(&mut self, request: &Message, io: &Io) -> Change {
+        let change = self.priority.hear_request(request, io.table());
+        self.keyer.may_break_in &= change.withdrawn.is_none();
+        self.keyer.may_break_in |= change.claimed.is_some_and(|it| io.table()[it].is_emergency());
+        change
+    }
+
+    pub(super) fn end_call(&mut self) {
+        self.priority.end_call();
+        self.keyer.may_break_in = false;
+    }
+
+    pub(super) fn port(&self) -> SocketAddr {
+        self.outflow.local
+    }
+
+    pub(super) fn is_agreed(&self) -> bool {
+        self.terms.is_some()
+    }
+
+    /// Takes in the SDP of a message, and returns what it comes to if there is any.
+    pub(super) fn negotiate(
+        &mut self,
+        message: &Message,
+        link: &SipAudioLink,
+        io: &mut Io,
+    ) -> Result<Option<&Terms>, SdpError> {
+        let Some(description) = Description::of(message, &link.sip)? else { return Ok(None) };
+        let terms = Terms::read(&description, &mut self.formats, link)?;
+        io.agree_key(self.port(), terms.key);
+        Ok(Some(self.terms.insert(terms)))
+    }
+
+    /// The body of our 200: the answer to a request's offer, or an offer if an INVITE has none.
+    pub(super) fn reply_to(
+        &mut self,
+        request: &Message,
+        link: &SipAudioLink,
+        io: &mut Io,
+    ) -> Result<Content, SdpError> {
+        let local = self.port();
+        let description = match self.negotiate(request, link, io)?.map(|it| it.answer(local.port()))
+        {
+            Some(sections) => self.origin.describe("-", local.ip(), &sections, io),
+            None if request.method() == Some(&Method::Invite) => self.offer(link, io),
+            None => return Ok(Content::default()),
+        };
+        Ok(Content::default().part(description))
+    }
+
+    /// Everything that the link can do, both ways: only the peer ever holds a line (RFC 6337, 5.3).
+    pub(super) fn offer(&mut self, link: &SipAudioLink, io: &mut Io) -> Part {
+        let mappings = self.formats.offer(link, self.terms.as_ref().map(|terms| terms.voice));
+        let outline = self.terms.as_ref().map(|terms| terms.outline.clone()).unwrap_or_default();
+        let sections = offer::sections(&outline, self.port().port(), &mappings, "");
+        self.origin.describe("-", self.port().ip(), &sections, io)
+    }
+
+    pub(super) fn handle_media(&mut self, datagram: &Bytes, io: &mut Io) {
+        // Ringing tones and announcements before the answer are not a talker.
+        if self.is_agreed() {
+            self.inflow.push(datagram, io);
+        }
+    }
+
+    pub(super) fn play(
+        &mut self,
+        party: PartyId,
+        playback: Playback,
+        link: &SipAudioLink,
+        io: &mut Io,
+    ) {
+        let Some(terms) = &self.terms else { return };
+        let (key_up, key_down) = link.key_events;
+        let key = match playback {
+            Playback::Start(spurt) => {
+                if !self.outflow.is_pressing() {
+                    self.outflow.begin_spurt(terms.voice, io.now);
+                }
+                (self.keying_up, self.is_playing) = (Some((party, spurt.id)), true);
+                key_up
+            }
+            Playback::End => {
+                (self.keying_up, self.is_playing) = (None, false);
+                key_down
+            }
+            Playback::Voice(frame) => return self.outflow.send_voice(frame, terms, io),
+            Playback::Update(_) => return,
+        };
+        self.keyer.set_sending(self.is_playing, io.now);
+        if link.keying == Keying::Events {
+            self.outflow.press(key, io.now);
+        }
+    }
+
+    /// Does whatever is due, and tells the core through `air` what the peer has said.
+    pub(super) fn advance(&mut self, air: &mut Air, io: &mut Io) {
+        let Some(terms) = &self.terms else { return };
+        self.outflow.handle_timeout(terms, io);
+        if let Some((party, spurt)) = self.keying_up.take_if(|_| !self.outflow.is_pressing()) {
+            io.emit(self.group, Event::Gated { party, spurt, gate: Gate::Open });
+        }
+        let mut keyed = Vec::new();
+        for sound in self.inflow.poll(&self.formats, io) {
+            keyed.extend(self.keyer.hear(sound, io.now));
+        }
+        if self.keyer.next_deadline().is_some_and(|at| at <= io.now) {
+            keyed.extend(self.keyer.release());
+        }
+        air.set_reception(terms.address.map(|_| terms.voice.reception(self.inflow.ceiling)), io);
+
+        let sign = self.priority.sign(io.table());
+        let over = || Over { talker: self.talker.clone(), sign, priority: PRIORITY };
+        for keyed in keyed {
+            match keyed {
+                Keyed::Up => air.key_up(over(), io),
+                Keyed::Voice(frame) => {
+                    // The core may have given up on a keyed talker who sent nothing for a while.
+                    air.key_up(over(), io);
+                    air.voice(frame, io);
+                }
+                Keyed::Down => air.key_down(io),
+                Keyed::Echo => io.discard(Discard::Echo, "sound on the line while we were sending"),
+            }
+        }
+    }
+
+    /// Passes on the last of the peer's voice.
+    pub(super) fn close(&mut self, air: &mut Air, io: &mut Io) {
+        self.inflow.hurry();
+        self.advance(air, io);
+        // A box that never hears the key go up may keep its transmitter on.
+        self.terms.iter().for_each(|terms| self.outflow.finish_keys(terms, io));
+        air.set_reception(None, io);
+        io.close_port(self.port());
+    }
+
+    pub(super) fn next_deadline(&self) -> Option<Instant> {
+        earliest([
+            self.inflow.next_deadline(),
+            self.outflow.next_deadline(),
+            self.keyer.next_deadline(),
+        ])
+    }
+}

@@ -1,0 +1,138 @@
+//! Our RTP: a frame a packet, and telephone events (RFC 4733) in the same stream.
+
+use std::collections::VecDeque;
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use codecs::Frame;
+use codecs::amr_wb::Payload;
+use lmr_link::Io;
+use lmr_types::clock::Instant;
+use lmr_wire::rtp::{RtpSender, Ssrc};
+
+use super::formats::Voice;
+use super::offer::Terms;
+
+const FRAME: Duration = Duration::from_millis(20);
+
+/// A key is held down for this many packet times, and its last packet is sent three times.
+const KEY_PACKETS: u16 = 4;
+const END_OF_EVENT: u8 = 0x80;
+const VOLUME: u8 = 10;
+
+pub(super) struct Outflow {
+    pub(super) local: SocketAddr,
+    rtp: RtpSender,
+    /// The timestamp of the next frame, and the time that it stands for.
+    timestamp: u32,
+    clock: Option<Instant>,
+    /// The next voice packet is the first of a spurt.
+    marker: bool,
+    /// Events to send, the first of which is under way: its packets so far, and when the next is due.
+    keys: VecDeque<u8>,
+    key_progress: (u16, Instant),
+}
+
+impl Outflow {
+    pub(super) fn new(local: SocketAddr, rng: &mut fastrand::Rng) -> Self {
+        let (timestamp, rtp) = (rng.u32(..), RtpSender::new(Ssrc(rng.u32(1..)), rng));
+        Self {
+            local,
+            rtp,
+            timestamp,
+            clock: None,
+            marker: true,
+            keys: VecDeque::new(),
+            key_progress: (0, Instant::ZERO),
+        }
+    }
+
+    /// Lets the media clock run on through the time that nothing was sent.
+    pub(super) fn begin_spurt(&mut self, voice: Voice, now: Instant) {
+        let idle = self.clock.map_or(0, |clock| now.since(clock).div_duration_f64(FRAME) as u32);
+        self.timestamp =
+            self.timestamp.wrapping_add(idle.wrapping_mul(voice.codec().frame_samples() as u32));
+        (self.clock, self.marker) = (Some(now), true);
+    }
+
+    fn advance(&mut self, frames: u16, voice: Voice) {
+        self.timestamp =
+            self.timestamp.wrapping_add(u32::from(frames) * voice.codec().frame_samples() as u32);
+        self.clock = self.clock.map(|clock| clock + FRAME * frames.into());
+    }
+
+    pub(super) fn send_voice(&mut self, frame: Option<Frame>, terms: &Terms, io: &mut Io) {
+        let payload = match (frame, terms.voice) {
+            (None, _) => {
+                self.rtp.skip();
+                None
+            }
+            (Some(frame), _)
+                if frame == Frame::amr_no_data() || frame.codec() != terms.voice.codec() =>
+            {
+                None
+            }
+            (Some(frame), Voice::AmrWb(format)) => {
+                Some(Payload { cmr: None, frames: vec![frame] }.to_bytes(format.packing))
+            }
+            (Some(frame), Voice::G711(..)) => Some(frame.bytes().to_vec()),
+        };
+        if let Some((payload, remote)) = payload.zip(terms.address) {
+            let marker = std::mem::take(&mut self.marker);
+            io.send_media(
+                self.local,
+                remote,
+                self.rtp.packet(terms.voice.payload_type(), self.timestamp, marker, &payload),
+            );
+        }
+        self.advance(1, terms.voice);
+    }
+
+    /// Spurts alternate the two keys, so the queue holds a few at most before the first is through.
+    pub(super) fn press(&mut self, event: u8, now: Instant) {
+        if self.keys.is_empty() {
+            self.key_progress = (0, now);
+        }
+        self.keys.truncate(2);
+        self.keys.push_back(event);
+    }
+
+    pub(super) fn is_pressing(&self) -> bool {
+        !self.keys.is_empty()
+    }
+
+    /// Sends the end of every event at once, because the line is closing.
+    pub(super) fn finish_keys(&mut self, terms: &Terms, io: &mut Io) {
+        while self.is_pressing() {
+            self.key_progress = (KEY_PACKETS - 1, io.now);
+            self.handle_timeout(terms, io);
+        }
+    }
+
+    pub(super) fn handle_timeout(&mut self, terms: &Terms, io: &mut Io) {
+        let (sent, due) = self.key_progress;
+        let Some(&event) = self.keys.front().filter(|_| due <= io.now) else { return };
+        let is_last = sent + 1 == KEY_PACKETS;
+        if let Some((events, remote)) = terms.events.zip(terms.address) {
+            let [high, low] =
+                ((sent + 1) * terms.voice.codec().frame_samples() as u16).to_be_bytes();
+            let payload = [event, VOLUME | if is_last { END_OF_EVENT } else { 0 }, high, low];
+            for _ in 0..if is_last { 3 } else { 1 } {
+                io.send_media(
+                    self.local,
+                    remote,
+                    self.rtp.packet(events.payload_type, self.timestamp, sent == 0, &payload),
+                );
+            }
+        }
+        self.key_progress = (if is_last { 0 } else { sent + 1 }, io.now + FRAME);
+        if is_last {
+            self.keys.pop_front();
+            self.advance(KEY_PACKETS, terms.voice);
+        }
+    }
+
+    pub(super) fn next_deadline(&self) -> Option<Instant> {
+        self.is_pressing().then_some(self.key_progress.1)
+    }
+}
