@@ -8,12 +8,5 @@
 mod cli;
 #[cfg(any(test, fuzzing))]
 pub mod fuzz;
-mod manage;
-mod runtime;
-mod sim;
-mod table;
-#[cfg(test)]
-mod tests;
-mod trace;
 
 pub use cli::main;

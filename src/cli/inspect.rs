@@ -6,11 +6,11 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use codecs::Codecs;
+use lmr_analysis::inspect::{CodecChoice, Findings, Options};
+use lmr_analysis::report::Report;
 use lmr_capture::reader::Capture;
 
 use super::{codebooks, create_folder, print, protect_inputs, write_file};
-use crate::trace::inspect::{CodecChoice, Findings, Options};
-use crate::trace::report::Report;
 
 /// List the calls, floor exchanges, talk spurts and streams in a capture
 #[derive(clap::Args)]

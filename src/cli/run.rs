@@ -9,21 +9,21 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 use gateway_config::{Problem, Problems, Severity};
 use lmr_core::call::Switch;
+use lmr_manage::event::Event;
+use lmr_manage::herald::{Crier, Herald};
+use lmr_manage::journald::Journald;
+use lmr_manage::keeper::{self, Keeper};
+use lmr_manage::records::Records;
+use lmr_manage::service::{Loader, Service};
+use lmr_manage::{pair, systemd};
+use lmr_runtime::{Host, Logger};
 use lmr_types::call::CallId;
 use lmr_types::journal::Kind;
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
 
 use super::counted;
-use super::site::Site;
-use crate::manage::event::Event;
-use crate::manage::herald::{Crier, Herald};
-use crate::manage::journald::Journald;
-use crate::manage::keeper::{self, Keeper};
-use crate::manage::records::Records;
-use crate::manage::service::{Loader, Service};
-use crate::manage::{pair, systemd};
-use crate::runtime::{Host, Logger};
+use super::site::{self, Site};
 
 /// How long peers get to answer our BYEs. It covers three transmissions of each.
 const FAREWELL: Duration = Duration::from_secs(2);
@@ -61,7 +61,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
 }
 
 fn load_and_serve(&Arguments { config: ref path, json }: &Arguments) -> Result<()> {
-    let (site, problems) = Site::check(path);
+    let (site, problems) = site::check(path);
     let Some(site) = site else {
         show(&problems, json);
         bail!("{} is not valid", path.display());
@@ -80,7 +80,7 @@ fn load_and_serve(&Arguments { config: ref path, json }: &Arguments) -> Result<(
 
 fn loader(path: PathBuf, json: bool, logger: Logger) -> Loader {
     Arc::new(move || {
-        let (site, problems) = Site::check(&path);
+        let (site, problems) = site::check(&path);
         let errors = problems.iter().filter(|problem| problem.severity == Severity::Error);
         let errors: Vec<_> = errors.map(Problem::to_string).collect();
         logger.write(move || show(&problems, json));

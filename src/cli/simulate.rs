@@ -8,16 +8,16 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, ensure};
 use codecs::{Codec, Codecs};
 use gateway_config::{BrewLink, BrewRole, Config, Link, LinkKind, Url};
+use lmr_runtime::{Host, Observer};
+use lmr_sim::clips::{self, ANNOUNCEMENT, EMERGENCY};
+use lmr_sim::{Cue, Script};
 use lmr_types::clock::Instant;
 use lmr_types::identity::{Directory, Identity};
 use lmr_types::journal::{Kind, Record};
 use tokio_util::sync::CancellationToken;
 
-use super::site::Site;
+use super::site::{self, Site};
 use super::{print, signalled, write_file};
-use crate::runtime::{Host, Observer};
-use crate::sim::clips::{self, ANNOUNCEMENT, EMERGENCY};
-use crate::sim::{self, Cue, Script};
 
 /// Play the system at the far end of a link, to try a configuration without it
 #[derive(clap::Args)]
@@ -65,10 +65,10 @@ fn find<'a, T>(kind: &str, name: &str, all: impl Iterator<Item = (&'a str, T)>) 
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let Site { config: site, mut codecs, .. } = Site::load(&arguments.config)?;
+    let Site { config: site, mut codecs, .. } = site::load(&arguments.config)?;
     let link = find("link", &arguments.link, site.links.iter().map(|it| (it.name.as_str(), it)))?;
     if !codecs.has(Codec::Acelp) {
-        codecs = sim::stand_in_codecs();
+        codecs = lmr_sim::stand_in_codecs();
     }
     ensure!(
         !matches!(
@@ -94,14 +94,14 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
             .map(|group| cue(arguments, &site, link, group, &codecs))
             .transpose()?,
     );
-    let config = Arc::new(sim::far_end_for(&site, link.id, cues.first()));
+    let config = Arc::new(lmr_sim::far_end_for(&site, link.id, cues.first()));
 
     let script = super::runtime()?.block_on(async {
         let stopped = signalled()?;
         let host = Host::bind(
             config.clone(),
             Script::new(config.clone(), cues),
-            sim::build_far_link,
+            lmr_sim::build_far_link,
         )
         .context(
             "the simulator takes the link's `peer` address, which must be one of this machine",
@@ -120,7 +120,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
         anyhow::Ok(host.run(tokio::time::Instant::now(), stop, &mut narrator).await)
     })?;
     if let Some(path) = &arguments.wav {
-        write_file(path, &script.recording(sim::format_of(link).codec(), codecs).into_wav())?;
+        write_file(path, &script.recording(lmr_sim::format_of(link).codec(), codecs).into_wav())?;
     }
     ensure!(script.is_finished(), "the caller did not get to say everything");
     Ok(ExitCode::SUCCESS)
@@ -141,7 +141,7 @@ fn cue(
         .call_type
         .as_ref()
         .map_or(Ok(group.call_type), |name| find("call type", name, types))?;
-    let identity = match (sim::talker_on(link), &arguments.talker) {
+    let identity = match (lmr_sim::talker_on(link), &arguments.talker) {
         (usual, None) => Ok(usual),
         (Identity::Mcptt(_), Some(text)) => text.parse().map(Identity::Mcptt),
         (Identity::P25(_), Some(text)) => text.parse().map(Identity::P25),
@@ -162,7 +162,7 @@ fn cue(
         call_type,
         talker: Directory::new(&site.users)
             .talker(identity.context("`--talker` does not fit this link")?),
-        frames: clips::encode(&speech, sim::format_of(link), codecs),
+        frames: clips::encode(&speech, lmr_sim::format_of(link), codecs),
     })
 }
 

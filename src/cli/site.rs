@@ -13,38 +13,36 @@ use gateway_config::{
     BrewRole, BrewServer, Config, Group, LinkKind, Problems, Report, Secrets, TlsTrust, Url,
 };
 use lmr_link::Words;
+pub(super) use lmr_manage::service::Site;
+use lmr_runtime::tls;
 use lmr_types::journal::Kind;
 use strum::IntoEnumIterator;
 
 use super::codebooks;
-pub(super) use crate::manage::service::Site;
-use crate::runtime::tls;
 
-impl Site {
-    /// The site, unless some problem is an error.
-    pub(super) fn check(path: &Path) -> (Option<Self>, Problems) {
-        Self::check_with(path, Secrets::Required)
-    }
+/// The site, unless some problem is an error.
+pub(super) fn check(path: &Path) -> (Option<Site>, Problems) {
+    check_with(path, Secrets::Required)
+}
 
-    pub(super) fn check_with(path: &Path, secrets: Secrets) -> (Option<Self>, Problems) {
-        let Report { config, mut problems } = Config::check_with(path, secrets);
-        let site = config.map(|config| {
-            let mut warn = |message: String, help: &str| problems.warn(path, message, help);
-            check_tls(&config, &mut warn);
-            check_webhooks(&config, &mut warn);
-            Self { codecs: codecs(&config, &mut warn), prompt: prompt(&config, &mut warn), config }
-        });
-        (site, problems)
-    }
+pub(super) fn check_with(path: &Path, secrets: Secrets) -> (Option<Site>, Problems) {
+    let Report { config, mut problems } = Config::check_with(path, secrets);
+    let site = config.map(|config| {
+        let mut warn = |message: String, help: &str| problems.warn(path, message, help);
+        check_tls(&config, &mut warn);
+        check_webhooks(&config, &mut warn);
+        Site { codecs: codecs(&config, &mut warn), prompt: prompt(&config, &mut warn), config }
+    });
+    (site, problems)
+}
 
-    /// Shows the problems on standard error.
-    pub(super) fn load(path: &Path) -> Result<Self> {
-        let (site, problems) = Self::check_with(path, Secrets::Checked);
-        if !problems.is_empty() {
-            writeln!(io::stderr(), "{problems}\n")?;
-        }
-        site.with_context(|| format!("{} is not valid", path.display()))
+/// Shows the problems on standard error.
+pub(super) fn load(path: &Path) -> Result<Site> {
+    let (site, problems) = check_with(path, Secrets::Checked);
+    if !problems.is_empty() {
+        writeln!(io::stderr(), "{problems}\n")?;
     }
+    site.with_context(|| format!("{} is not valid", path.display()))
 }
 
 /// A prompt keeps the controller from being the first to be heard.

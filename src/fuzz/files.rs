@@ -5,16 +5,15 @@ use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
 use gateway_config::{Config, Secrets};
+use lmr_analysis::expect::{self, Expectations};
+use lmr_analysis::inspect::{Findings, Options};
+use lmr_analysis::replay::{Impairment, Plan, Replay, Source};
+use lmr_analysis::report::Report;
 use lmr_capture::reader::Capture;
+use lmr_manage::keeper;
+use lmr_sim::conversation::{self, Partner};
+use lmr_sim::stand_in_codecs;
 use tempfile::TempDir;
-
-use super::conversation::{self, Partner};
-use crate::manage::keeper;
-use crate::sim::stand_in_codecs;
-use crate::trace::expect::{self, Expectations};
-use crate::trace::inspect::{Findings, Options};
-use crate::trace::replay::{Impairment, Plan, Replay, Source};
-use crate::trace::report::Report;
 
 /// That of the captures and expectations which are the first inputs.
 static SITE: LazyLock<Config> = LazyLock::new(|| {

@@ -1,16 +1,13 @@
 //! What `tests/fuzz/run.sh` feeds with libFuzzer's inputs. Each target takes any bytes, and panics
 //! only if the gateway has a fault.
 
-mod conversation;
 mod files;
 mod speech;
-#[cfg(test)]
-pub(crate) mod tape;
 #[cfg(test)]
 mod tests;
 mod wire;
 
-use self::conversation::Partner;
+use lmr_sim::conversation::Partner;
 
 /// Takes one input.
 pub type Target = fn(&[u8]);

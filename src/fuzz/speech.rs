@@ -4,8 +4,7 @@ use codecs::acelp::Codebooks;
 use codecs::amr_wb::Mode;
 use codecs::file::{read_frames, read_wav};
 use codecs::{Codec, Format, Frame, Level, Pcm, SampleRate};
-
-use crate::sim::stand_in_codecs;
+use lmr_sim::stand_in_codecs;
 
 const CODECS: [Codec; 5] = [Codec::Acelp, Codec::AmrWb, Codec::Imbe, Codec::Pcma, Codec::Pcmu];
 

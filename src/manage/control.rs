@@ -9,6 +9,7 @@ use jiff::Timestamp;
 use lmr_core::call::{CallView, Switch};
 use lmr_core::railway::Railway;
 use lmr_link::{Announcement, Words};
+use lmr_runtime::{Errand, Host};
 use lmr_types::call::CallId;
 use lmr_types::clock::Instant;
 use lmr_types::directory::Context;
@@ -24,7 +25,6 @@ use super::metrics::Metrics;
 use super::parties::PartyStatus;
 use super::reload::Loader;
 use super::status::{Alarm, CallStatus, LegStatus, LinkState, LinkStatus, Status};
-use crate::runtime::{Errand, Host};
 
 /// A gateway that takes longer than this to get to an errand is not well.
 const PATIENCE: Duration = Duration::from_secs(5);
@@ -33,7 +33,7 @@ const TESTER: &str = "sip:test-call@gateway.invalid";
 
 /// Why an order was not carried out.
 #[derive(Debug, thiserror::Error)]
-pub(crate) enum Refusal {
+pub enum Refusal {
     #[error("{0}")]
     Unknown(String),
     #[error("{0}")]
@@ -50,7 +50,7 @@ pub(super) struct Counts {
     pub(super) frames: BTreeMap<LinkId, (u64, u64)>,
 }
 
-pub(crate) struct Control {
+pub struct Control {
     pub(super) herald: Herald,
     pub(super) errands: mpsc::Sender<Errand<Switch>>,
     pub(super) board: Mutex<Board>,

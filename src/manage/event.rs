@@ -9,39 +9,39 @@ use utoipa::ToSchema;
 
 /// One decision or observation. The fields are those of the log.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-pub(crate) struct Event {
+pub struct Event {
     #[schema(value_type = String, format = DateTime)]
-    pub(crate) time: Timestamp,
+    pub time: Timestamp,
     #[schema(value_type = String, example = "call_stopped")]
-    pub(crate) event: Kind,
+    pub event: Kind,
     /// Someone should look at this.
-    pub(crate) alarm: bool,
+    pub alarm: bool,
     /// The call's number. It counts on from one start of the gateway to the next.
-    pub(crate) call: Option<u64>,
+    pub call: Option<u64>,
     /// The number of a railway emergency alert.
-    pub(crate) alert: Option<u64>,
-    pub(crate) group: Option<String>,
-    pub(crate) call_type: Option<String>,
-    pub(crate) link: Option<String>,
-    pub(crate) talker: Option<String>,
+    pub alert: Option<u64>,
+    pub group: Option<String>,
+    pub call_type: Option<String>,
+    pub link: Option<String>,
+    pub talker: Option<String>,
     /// Ties a grant to the end of its talk, within one call.
     #[serde(skip)]
-    pub(crate) talk: Option<u64>,
+    pub talk: Option<u64>,
     /// The group whose call was in the way.
-    pub(crate) rival: Option<String>,
+    pub rival: Option<String>,
     /// A set-up time, a wait or a delay, as the event implies.
-    pub(crate) ms: Option<f64>,
-    pub(crate) frames: Option<u64>,
-    pub(crate) dropped: Option<u64>,
-    pub(crate) delivered: Option<bool>,
+    pub ms: Option<f64>,
+    pub frames: Option<u64>,
+    pub dropped: Option<u64>,
+    pub delivered: Option<bool>,
     /// Who gave the order, if it was an operator's.
-    pub(crate) operator: Option<String>,
-    pub(crate) reason: String,
+    pub operator: Option<String>,
+    pub reason: String,
 }
 
 impl Event {
     /// Something that has just happened outside the call logic.
-    pub(crate) fn now(event: Kind, alarm: bool, reason: impl ToString) -> Self {
+    pub fn now(event: Kind, alarm: bool, reason: impl ToString) -> Self {
         let (call, alert, group, call_type, link, talker, talk, rival) = Default::default();
         let (ms, frames, dropped, delivered, operator) = Default::default();
         let (time, reason) = (Timestamp::now(), reason.to_string());
@@ -67,7 +67,7 @@ impl Event {
     }
 
     /// Writes it as one structured log event.
-    pub(crate) fn log(&self) {
+    pub fn log(&self) {
         macro_rules! log_at {
             ($level:expr) => {
                 tracing::event!(
@@ -93,7 +93,7 @@ impl Event {
         if self.alarm { log_at!(tracing::Level::WARN) } else { log_at!(tracing::Level::INFO) }
     }
 
-    pub(crate) fn of(record: Record, time: Timestamp, config: &Config) -> Self {
+    pub fn of(record: Record, time: Timestamp, config: &Config) -> Self {
         let group_name = |id| config.group(id).name.clone();
         Self {
             time,

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use gateway_config::Config;
 use jiff::Timestamp;
+use lmr_runtime::{Logger, Observer};
 use lmr_types::call::Speech;
 use lmr_types::clock::Instant;
 use lmr_types::journal::Record;
@@ -14,33 +15,32 @@ use tokio::sync::{broadcast, watch};
 
 use super::event::Event;
 use super::records::Records;
-use crate::runtime::{Logger, Observer};
 
 /// How far a listener may fall behind before it misses some. It is then told how many.
 const BACKLOG: usize = 16_384;
 
 /// What a live capture sees, with its Unix time.
 #[derive(Clone)]
-pub(crate) enum Traffic {
+pub enum Traffic {
     Packet { time: Duration, packet: Packet, outgoing: bool },
     Passage(Duration, Passage),
 }
 
 /// Everybody but the records, which have events of their own to announce.
 #[derive(Clone)]
-pub(crate) struct Crier {
-    pub(crate) logger: Logger,
+pub struct Crier {
+    pub logger: Logger,
     pub(super) events: broadcast::Sender<Arc<Event>>,
 }
 
 impl Crier {
     /// With a listener that hears everything from the first event on.
-    pub(crate) fn new(logger: Logger) -> (Self, broadcast::Receiver<Arc<Event>>) {
+    pub fn new(logger: Logger) -> (Self, broadcast::Receiver<Arc<Event>>) {
         let (events, listener) = broadcast::channel(BACKLOG);
         (Self { logger, events }, listener)
     }
 
-    pub(crate) fn tell(&self, event: Event) {
+    pub fn tell(&self, event: Event) {
         let event = Arc::new(event);
         drop(self.events.send(event.clone()));
         self.logger.write(move || event.log());
@@ -48,8 +48,8 @@ impl Crier {
 }
 
 #[derive(Clone)]
-pub(crate) struct Herald {
-    pub(crate) crier: Crier,
+pub struct Herald {
+    pub crier: Crier,
     pub(super) records: Records,
     /// Its backlog takes megabytes, so it is made for the first live capture.
     traffic: Arc<OnceLock<broadcast::Sender<Traffic>>>,
@@ -60,7 +60,7 @@ pub(crate) struct Herald {
 }
 
 impl Herald {
-    pub(crate) fn new(
+    pub fn new(
         crier: Crier,
         records: Records,
         config: Arc<Config>,
@@ -69,7 +69,7 @@ impl Herald {
         Self { crier, records, traffic: Arc::default(), config: watch::Sender::new(config), epoch }
     }
 
-    pub(crate) fn tell(&self, event: Event) {
+    pub fn tell(&self, event: Event) {
         self.records.add(&event);
         self.crier.tell(event);
     }

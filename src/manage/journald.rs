@@ -14,11 +14,11 @@ use tracing_subscriber::layer::{Context, Layer};
 
 const SOCKET: &str = "/run/systemd/journal/socket";
 
-pub(crate) struct Journald(UnixDatagram);
+pub struct Journald(UnixDatagram);
 
 impl Journald {
     /// `None` unless standard error goes to the journal (see `systemd.exec`, `$JOURNAL_STREAM`).
-    pub(crate) fn connect() -> Option<Self> {
+    pub fn connect() -> Option<Self> {
         let stderr = std::fs::File::from(std::io::stderr().as_fd().try_clone_to_owned().ok()?)
             .metadata()
             .ok()?;

@@ -35,7 +35,7 @@ pub(super) fn encode(memory: &Memory) -> io::Result<Vec<u8>> {
     Ok(serde_json::to_vec(&Versioned { version: VERSION, memory })?)
 }
 
-pub(crate) fn parse(bytes: &[u8]) -> Result<Memory, String> {
+pub fn parse(bytes: &[u8]) -> Result<Memory, String> {
     let Versioned { version, memory } =
         serde_json::from_slice(bytes).map_err(|it| it.to_string())?;
     match version {
@@ -45,7 +45,7 @@ pub(crate) fn parse(bytes: &[u8]) -> Result<Memory, String> {
 }
 
 /// A file that cannot be understood is set aside, and the gateway starts without it.
-pub(crate) fn load(state_dir: &Path) -> Result<Memory, Box<Event>> {
+pub fn load(state_dir: &Path) -> Result<Memory, Box<Event>> {
     let path = state_dir.join(FILE);
     let why = match fs::read(&path).map(|bytes| parse(&bytes)) {
         Ok(Ok(memory)) => return Ok(memory),
@@ -80,7 +80,7 @@ fn store(state_dir: &Path, memory: &Memory) -> io::Result<()> {
 
 /// Holds the latest memory, and sees that the file follows. Nobody waits for the disk.
 #[derive(Clone)]
-pub(crate) struct Keeper {
+pub struct Keeper {
     latest: watch::Sender<Arc<Memory>>,
     /// The time of what is in the file, or why the last write failed.
     stored: watch::Receiver<Result<Timestamp, String>>,
@@ -89,7 +89,7 @@ pub(crate) struct Keeper {
 
 impl Keeper {
     /// `memory` is what the file has now.
-    pub(crate) fn start(state_dir: PathBuf, memory: Memory) -> io::Result<Self> {
+    pub fn start(state_dir: PathBuf, memory: Memory) -> io::Result<Self> {
         let (outcome, stored) = watch::channel(Ok(memory.at));
         let (latest, wanted) = watch::channel(Arc::new(memory));
         let (doorbell, rings) = mpsc::sync_channel(1);
@@ -110,7 +110,7 @@ impl Keeper {
         Ok(Self { latest, stored, doorbell })
     }
 
-    pub(crate) fn latest(&self) -> Arc<Memory> {
+    pub fn latest(&self) -> Arc<Memory> {
         self.latest.borrow().clone()
     }
 

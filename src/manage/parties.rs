@@ -12,21 +12,21 @@ use utoipa::ToSchema;
 use super::control::{Control, Refusal};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-pub(crate) struct PartyStatus {
+pub struct PartyStatus {
     /// As it is shown.
-    pub(crate) name: String,
+    pub name: String,
     /// As an order can name them.
-    pub(crate) user: String,
-    pub(crate) link: String,
-    pub(crate) state: PartyState,
+    pub user: String,
+    pub link: String,
+    pub state: PartyState,
     /// Why they are gone.
-    pub(crate) reason: Option<String>,
+    pub reason: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema, strum::Display)]
 #[serde(rename_all = "snake_case")]
 #[strum(serialize_all = "snake_case")]
-pub(crate) enum PartyState {
+pub enum PartyState {
     /// For a channel, or for the call to resume.
     Waiting,
     Ringing,
@@ -57,30 +57,30 @@ impl fmt::Display for PartyStatus {
 /// People are named by their name in the user table, by an identity, or by a functional alias.
 #[derive(Clone, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct CallOrder {
+pub struct CallOrder {
     /// The one person who is to place the call.
-    pub(crate) user: String,
+    pub user: String,
     /// Whom they are to call, unless it is a group.
-    pub(crate) to: Option<String>,
-    pub(crate) group: Option<String>,
+    pub to: Option<String>,
+    pub group: Option<String>,
     /// If higher than the call would have anyway.
-    pub(crate) call_type: Option<String>,
+    pub call_type: Option<String>,
 }
 
 /// How an order to have somebody place a call stands.
 #[derive(Serialize, Deserialize, ToSchema)]
-pub(crate) struct RequestStatus {
-    pub(crate) request: u64,
-    pub(crate) state: RequestState,
+pub struct RequestStatus {
+    pub request: u64,
+    pub state: RequestState,
     /// The call, if it was accepted and the gateway placed it.
-    pub(crate) call: Option<u64>,
+    pub call: Option<u64>,
     /// Why it failed.
-    pub(crate) reason: Option<String>,
+    pub reason: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum RequestState {
+pub enum RequestState {
     /// Their device has been asked to place the call.
     Asked,
     /// They are being rung. Answering accepts, and the gateway then places the call for them; a
@@ -92,23 +92,23 @@ pub(crate) enum RequestState {
 
 #[derive(Clone, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Forwarding {
+pub struct Forwarding {
     /// A user's name, an identity, a SIP URI or a functional alias.
-    pub(crate) to: String,
+    pub to: String,
     /// The link to call them on, in place of their own devices.
-    pub(crate) link: Option<String>,
+    pub link: Option<String>,
 }
 
 #[derive(Clone, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Removal {
-    pub(crate) user: String,
+pub struct Removal {
+    pub user: String,
 }
 
 /// Those whom an order concerned.
 #[derive(Serialize, Deserialize, ToSchema)]
-pub(crate) struct People {
-    pub(crate) people: Vec<String>,
+pub struct People {
+    pub people: Vec<String>,
 }
 
 impl From<PartyRefusal> for Refusal {
@@ -136,7 +136,7 @@ fn one_person(gateway: &Gateway<Switch>, name: &str) -> Result<Callee, Refusal> 
 }
 
 impl CallOrder {
-    pub(crate) fn to_request(&self, gateway: &Gateway<Switch>) -> Result<Request, Refusal> {
+    pub fn to_request(&self, gateway: &Gateway<Switch>) -> Result<Request, Refusal> {
         let config = gateway.config();
         let to = match (&self.to, &self.group) {
             (Some(name), None) => Goal::People(called(gateway, name, None)?),
@@ -158,7 +158,7 @@ impl CallOrder {
 }
 
 impl Forwarding {
-    pub(crate) fn to_called(&self, gateway: &Gateway<Switch>) -> Result<Called, Refusal> {
+    pub fn to_called(&self, gateway: &Gateway<Switch>) -> Result<Called, Refusal> {
         let Some(name) = &self.link else { return called(gateway, &self.to, None) };
         let mut links = gateway.config().links.iter().filter(|it| it.kind != LinkKind::None);
         let link = links.find(|it| it.name == *name).ok_or_else(|| unknown("link", name))?;

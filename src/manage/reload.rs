@@ -6,23 +6,23 @@ use codecs::Codecs;
 use gateway_config::{Changes, Config};
 use lmr_core::call::Switch;
 use lmr_link::Words;
+use lmr_runtime::Host;
 use lmr_types::clock::Instant;
 use lmr_types::journal::Kind;
 
 use super::control::{Control, Refusal};
 use super::event::Event;
 use super::systemd;
-use crate::runtime::Host;
 
 /// A configuration together with what it needs from this machine.
-pub(crate) struct Site {
-    pub(crate) config: Config,
-    pub(crate) codecs: Codecs,
-    pub(crate) prompt: Words,
+pub struct Site {
+    pub config: Config,
+    pub codecs: Codecs,
+    pub prompt: Words,
 }
 
 /// Reads and checks the file afresh. An error lists its problems.
-pub(crate) type Loader = Arc<dyn Fn() -> Result<Site, String> + Send + Sync>;
+pub type Loader = Arc<dyn Fn() -> Result<Site, String> + Send + Sync>;
 
 impl Control {
     /// Returns what it did, in words.

@@ -7,6 +7,7 @@ use std::time::Duration;
 use gateway_config::Config;
 use jiff::Timestamp;
 use lmr_core::call::Switch;
+use lmr_runtime::Errand;
 use lmr_types::journal::Kind;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::broadcast::Receiver;
@@ -18,16 +19,15 @@ use super::event::Event;
 use super::herald::Herald;
 use super::keeper::Keeper;
 use super::metrics::Metrics;
-pub(crate) use super::reload::{Loader, Site};
+pub use super::reload::{Loader, Site};
 use super::status::Status;
 use super::{api, memorist, pair, snmp, systemd, webhooks};
-use crate::runtime::Errand;
 
 /// How soon a port that could not be had is tried again.
 const RETRY: Duration = Duration::from_secs(5);
 
 /// Serves until it is dropped.
-pub(crate) struct Service {
+pub struct Service {
     control: Arc<Control>,
     memorist: tokio::task::AbortHandle,
     runtime: Option<tokio::runtime::Runtime>,
@@ -35,7 +35,7 @@ pub(crate) struct Service {
 
 impl Service {
     /// `events` has been listening since before the first.
-    pub(crate) fn start(
+    pub fn start(
         herald: Herald,
         events: Receiver<Arc<Event>>,
         errands: mpsc::Sender<Errand<Switch>>,
@@ -108,7 +108,7 @@ impl Service {
     }
 
     /// Saves the last changes before an orderly stop, if the disk is quick about it.
-    pub(crate) async fn save(&self) {
+    pub async fn save(&self) {
         self.memorist.abort();
         // A failure has raised its alarm already.
         let _ = tokio::time::timeout(Duration::from_secs(1), memorist::finish(&self.control)).await;

@@ -11,7 +11,7 @@ fn notify(states: &[NotifyState]) {
     let _ = sd_notify::notify(states);
 }
 
-pub(crate) fn ready() {
+pub fn ready() {
     notify(&[NotifyState::Ready]);
 }
 
@@ -21,7 +21,7 @@ pub(super) fn reloading() {
     ));
 }
 
-pub(crate) fn stopping() {
+pub fn stopping() {
     notify(&[NotifyState::Stopping, NotifyState::Status("releasing every call")]);
 }
 

@@ -3,38 +3,38 @@
 use gateway_config::{Config, TalkerLimit};
 use jiff::Timestamp;
 use lmr_core::call::{CallView, FloorOrder, FloorRefusal, FloorView, TalkView};
+use lmr_runtime::Host;
 use lmr_types::call::CallId;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::control::{Control, Refusal};
-use crate::runtime::Host;
 
 /// Who has the floor of a call, and who wants it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
-pub(crate) struct FloorStatus {
+pub struct FloorStatus {
     /// How many may talk at once; none while the group's home decides that.
-    pub(crate) talker_limit: Option<usize>,
+    pub talker_limit: Option<usize>,
     /// In the order in which they were granted.
-    pub(crate) talkers: Vec<TalkStatus>,
+    pub talkers: Vec<TalkStatus>,
     /// First in line first.
-    pub(crate) requests: Vec<TalkStatus>,
+    pub requests: Vec<TalkStatus>,
 }
 
 /// One press of a talk button.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-pub(crate) struct TalkStatus {
+pub struct TalkStatus {
     /// Stays the same from the request to the release.
-    pub(crate) id: u64,
-    pub(crate) talker: Option<String>,
-    pub(crate) link: String,
-    pub(crate) emergency: bool,
+    pub id: u64,
+    pub talker: Option<String>,
+    pub link: String,
+    pub emergency: bool,
     /// An operator gave it the floor.
-    pub(crate) selected: bool,
+    pub selected: bool,
     /// The talker priority, as its own protocol gave it.
-    pub(crate) priority: u8,
+    pub priority: u8,
     #[schema(value_type = String, format = DateTime)]
-    pub(crate) asked: Timestamp,
+    pub asked: Timestamp,
 }
 
 impl From<FloorRefusal> for Refusal {

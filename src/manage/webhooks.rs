@@ -12,6 +12,7 @@ use gateway_config::Webhook;
 use http_body_util::Full;
 use hyper::{Request, StatusCode, header};
 use hyper_util::rt::TokioIo;
+use lmr_runtime::tls;
 use lmr_types::journal::Kind;
 use ring::hmac;
 use tokio::io::{AsyncRead, AsyncWrite};
@@ -22,7 +23,6 @@ use tokio::time::{Instant, timeout};
 
 use super::event::Event;
 use super::herald::Herald;
-use crate::runtime::tls;
 
 const BACKLOG: usize = 10_000;
 

@@ -15,7 +15,7 @@ const LAST_WORDS: Duration = Duration::from_secs(1);
 type Entry = Box<dyn FnOnce() + Send>;
 
 #[derive(Clone)]
-pub(crate) struct Logger {
+pub struct Logger {
     entries: Sender<Entry>,
     counts: Arc<Counts>,
 }
@@ -29,7 +29,7 @@ struct Counts {
 }
 
 impl Logger {
-    pub(crate) fn start() -> io::Result<Self> {
+    pub fn start() -> io::Result<Self> {
         let (entries, queue) = mpsc::channel::<Entry>();
         let logger = Self { entries, counts: Arc::default() };
         let counts = logger.counts.clone();
@@ -50,7 +50,7 @@ impl Logger {
     }
 
     /// Never waits.
-    pub(crate) fn write(&self, entry: impl FnOnce() + Send + 'static) {
+    pub fn write(&self, entry: impl FnOnce() + Send + 'static) {
         match self.counts.waiting.load(Ordering::Relaxed) {
             ..BACKLOG => self.enqueue(Box::new(entry)),
             _ => _ = self.counts.dropped.fetch_add(1, Ordering::Relaxed),
@@ -64,7 +64,7 @@ impl Logger {
     }
 
     /// Gives the reader a moment to take what is left.
-    pub(crate) fn finish(self) {
+    pub fn finish(self) {
         let (written, done) = mpsc::channel();
         self.enqueue(Box::new(move || _ = written.send(())));
         let _ = done.recv_timeout(LAST_WORDS);

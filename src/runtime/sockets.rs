@@ -29,7 +29,7 @@ impl<C: Core> Host<C> {
     /// them. After an error nothing has changed.
     ///
     /// The gateway must have taken up `config` before [`Host::run`] next goes round.
-    pub(crate) fn reconfigure_sockets(&mut self, config: &Arc<Config>) -> Result<(), StartError> {
+    pub fn reconfigure_sockets(&mut self, config: &Arc<Config>) -> Result<(), StartError> {
         let mut sharing = BTreeMap::<_, Vec<_>>::new();
         for (id, sip) in config.links.iter().filter_map(|it| Some((it.id, it.kind.sip()?))) {
             sharing.entry(sip.listen).or_default().push((id, sip.clone()));

@@ -74,11 +74,11 @@ fn server(
     Ok(Arc::new(config.map_err(|error| misfit(key, error))?).into())
 }
 
-pub(crate) fn connector(trust: &TlsTrust) -> io::Result<TlsConnector> {
+pub fn connector(trust: &TlsTrust) -> io::Result<TlsConnector> {
     Ok(Arc::new(client(roots(trust)?)?.with_no_client_auth()).into())
 }
 
-pub(crate) fn acceptor(identity: &TlsIdentity) -> io::Result<TlsAcceptor> {
+pub fn acceptor(identity: &TlsIdentity) -> io::Result<TlsAcceptor> {
     server(identity, WebPkiClientVerifier::no_client_auth())
 }
 
@@ -86,7 +86,7 @@ pub(crate) fn acceptor(identity: &TlsIdentity) -> io::Result<TlsAcceptor> {
 ///
 /// A failure that is TLS's own, and not the network's, has the kind [`io::ErrorKind::InvalidData`].
 #[derive(Clone)]
-pub(crate) struct Mutual {
+pub struct Mutual {
     acceptor: TlsAcceptor,
     connector: TlsConnector,
 }
@@ -96,7 +96,7 @@ fn refused(why: impl Display) -> io::Error {
 }
 
 impl Mutual {
-    pub(crate) fn load(SipTls { identity, trust, .. }: &SipTls) -> io::Result<Self> {
+    pub fn load(SipTls { identity, trust, .. }: &SipTls) -> io::Result<Self> {
         let roots = roots(trust)?;
         let clients = WebPkiClientVerifier::builder_with_provider(roots.clone(), provider());
         let acceptor = server(identity, clients.build().map_err(io::Error::other)?)?;

@@ -5,25 +5,25 @@
 
 use codecs::{Codec, Codecs, Format, Frame, Pcm};
 
-pub(crate) struct Clip {
-    pub(crate) words: &'static str,
+pub struct Clip {
+    pub words: &'static str,
     stored: &'static [u8],
 }
 
 /// Voice `en-gb`.
-pub(crate) const ANNOUNCEMENT: Clip = Clip {
+pub const ANNOUNCEMENT: Clip = Clip {
     words: "Driver to crew. We will stop at the next signal. Please check that all doors are locked.",
     stored: include_bytes!("clips/announcement.awb"),
 };
 
 /// Voice `en-us+f3`.
-pub(crate) const EMERGENCY: Clip = Clip {
+pub const EMERGENCY: Clip = Clip {
     words: "Emergency. Stop the train now. There are people on the track.",
     stored: include_bytes!("clips/emergency.awb"),
 };
 
 impl Clip {
-    pub(crate) fn sound(&self) -> Pcm {
+    pub fn sound(&self) -> Pcm {
         let stored = codecs::file::read_frames(Codec::AmrWb, self.stored)
             .expect("the built-in clips are whole");
         let mut decoder = Codecs::default().decoder(Codec::AmrWb).expect("AMR-WB is built in");
@@ -31,13 +31,13 @@ impl Clip {
         Pcm { rate: Codec::AmrWb.sample_rate(), samples }
     }
 
-    pub(crate) fn frames(&self, format: Format) -> Vec<Frame> {
+    pub fn frames(&self, format: Format) -> Vec<Frame> {
         encode(&self.sound(), format, &Codecs::default())
     }
 }
 
 /// Speech as a handset with this codec would send it. ACELP falls back on the stand-in codebooks.
-pub(crate) fn encode(speech: &Pcm, format: Format, codecs: &Codecs) -> Vec<Frame> {
+pub fn encode(speech: &Pcm, format: Format, codecs: &Codecs) -> Vec<Frame> {
     let encoder = codecs.encoder(format).or_else(|| super::stand_in_codecs().encoder(format));
     let (mut encoder, mut frames) = (encoder.expect("the stand-ins lack no codec"), Vec::new());
     encoder.encode(speech, &mut frames);

@@ -46,7 +46,7 @@ impl Sockets for Imaginary {
 
 /// Decides what becomes of a packet, given whether it is on its way to the gateway: it arrives
 /// once after each of the delays returned.
-pub(crate) type Weather = Box<dyn FnMut(&Packet, bool) -> Vec<Duration>>;
+pub type Weather = Box<dyn FnMut(&Packet, bool) -> Vec<Duration>>;
 
 struct Wire {
     weather: Weather,
@@ -67,36 +67,35 @@ impl Wire {
 }
 
 /// `P` is the people behind the peers.
-pub(crate) struct Network<P = Script> {
-    pub(crate) now: Instant,
-    pub(crate) config: Arc<Config>,
-    pub(crate) gateway: Gateway<Switch>,
-    pub(crate) peers: BTreeMap<LinkId, Gateway<P>>,
+pub struct Network<P = Script> {
+    pub now: Instant,
+    pub config: Arc<Config>,
+    pub gateway: Gateway<Switch>,
+    pub peers: BTreeMap<LinkId, Gateway<P>>,
     /// The gateway's own.
-    pub(crate) records: Vec<Record>,
+    pub records: Vec<Record>,
     /// What it would record, once this is `Some`.
-    pub(crate) speech: Option<Vec<Speech>>,
+    pub speech: Option<Vec<Speech>>,
     /// Everything that the gateway has sent, whether or not it arrived.
-    pub(crate) sent: Vec<(Instant, Packet)>,
+    pub sent: Vec<(Instant, Packet)>,
     /// Everything that the network has brought it.
-    pub(crate) received: Vec<(Instant, Packet)>,
-    pub(crate) passages: Vec<Passage>,
-    pub(crate) plumbing: Plumbing,
+    pub received: Vec<(Instant, Packet)>,
+    pub passages: Vec<Passage>,
+    pub plumbing: Plumbing,
     /// What has happened on the pipes of [`Owner::Driver`].
-    pub(crate) piped: Vec<(Instant, PipeId, PipeEvent)>,
-    pub(crate) worker: Worker,
+    pub piped: Vec<(Instant, PipeId, PipeEvent)>,
+    pub worker: Worker,
     #[cfg(test)]
-    pub(crate) tape: crate::fuzz::tape::Tape,
+    pub tape: crate::tape::Tape,
     wire: Wire,
 }
 
 impl<P: Core> Network<P> {
-    #[cfg(test)]
-    pub(crate) fn new(config: Config, seed: u64) -> Self {
+    pub fn new(config: Config, seed: u64) -> Self {
         Self::with_codecs(config, super::stand_in_codecs(), seed)
     }
 
-    pub(crate) fn with_codecs(config: Config, codecs: Codecs, seed: u64) -> Self {
+    pub fn with_codecs(config: Config, codecs: Codecs, seed: u64) -> Self {
         let config = Arc::new(config);
         let mut gateway = Gateway::new(
             config.clone(),
@@ -123,13 +122,13 @@ impl<P: Core> Network<P> {
             piped,
             worker: Worker::default(),
             #[cfg(test)]
-            tape: crate::fuzz::tape::Tape::new(),
+            tape: crate::tape::Tape::new(),
             wire,
         }
     }
 
     /// Puts a simulated system at the far end of a link. Its address must be its own.
-    pub(crate) fn add_far_end(&mut self, link: LinkId, people: impl FnOnce(Arc<Config>) -> P) {
+    pub fn add_far_end(&mut self, link: LinkId, people: impl FnOnce(Arc<Config>) -> P) {
         let config = Arc::new(far_end(&self.config, link));
         let seed = 1 + link.0 as u64 + self.wire.count;
         let mut peer = Gateway::new(
@@ -143,12 +142,12 @@ impl<P: Core> Network<P> {
         self.peers.insert(link, peer);
     }
 
-    pub(crate) fn set_weather(&mut self, weather: Weather) {
+    pub fn set_weather(&mut self, weather: Weather) {
         self.wire.weather = weather;
     }
 
     /// Hands the gateway an input now.
-    pub(crate) fn input(&mut self, input: Input) {
+    pub fn input(&mut self, input: Input) {
         self.hand_over(input);
         self.drain();
     }
@@ -160,18 +159,18 @@ impl<P: Core> Network<P> {
     }
 
     /// Puts a packet, as its sender sees it, on its way to the gateway.
-    pub(crate) fn send_to_gateway(&mut self, packet: &Packet) {
+    pub fn send_to_gateway(&mut self, packet: &Packet) {
         self.wire.send(self.now, packet, true);
     }
 
     /// Whether there is no call and nothing in flight.
-    pub(crate) fn is_quiet(&self) -> bool {
+    pub fn is_quiet(&self) -> bool {
         self.gateway.core.is_empty()
             && self.wire.in_flight.is_empty()
             && self.plumbing.next_event().is_none()
     }
 
-    pub(crate) fn next_event(&self) -> Option<Instant> {
+    pub fn next_event(&self) -> Option<Instant> {
         let arrival = self.wire.in_flight.first_key_value().map(|((at, _), _)| *at);
         earliest(self.peers.values().map(Gateway::next_deadline).chain([
             arrival,
@@ -181,8 +180,7 @@ impl<P: Core> Network<P> {
         ]))
     }
 
-    #[cfg(any(test, fuzzing))]
-    pub(crate) fn run_for(&mut self, span: Duration) {
+    pub fn run_for(&mut self, span: Duration) {
         let end = self.now + span;
         self.drain();
         while self.next_event().is_some_and(|next| next <= end) {
@@ -192,7 +190,7 @@ impl<P: Core> Network<P> {
     }
 
     /// Goes on to the next event: delivers one packet or, with none due, fires the timers.
-    pub(crate) fn step(&mut self) {
+    pub fn step(&mut self) {
         self.now = self.next_event().map_or(self.now, |next| next.max(self.now));
         let now = self.now;
         match self
@@ -234,7 +232,7 @@ impl<P: Core> Network<P> {
     }
 
     /// Takes in what the gateway and the peers have to say.
-    pub(crate) fn drain(&mut self) {
+    pub fn drain(&mut self) {
         let now = self.now;
         // The peers first, so that at the start they are there before the gateway looks for them.
         for (&link, peer) in &mut self.peers {

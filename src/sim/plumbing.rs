@@ -13,7 +13,7 @@ const LATENCY: Duration = Duration::from_micros(500);
 
 /// Whose pipe it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Owner {
+pub enum Owner {
     Gateway,
     /// The simulated far end of one of the gateway's links.
     Peer(LinkId),
@@ -21,10 +21,10 @@ pub(crate) enum Owner {
     Driver,
 }
 
-pub(crate) type End = (Owner, PipeId);
+pub type End = (Owner, PipeId);
 
 #[derive(Default)]
-pub(crate) struct Plumbing {
+pub struct Plumbing {
     open: BTreeMap<End, Endpoint>,
     /// TCP connections, from each end.
     connections: BTreeMap<End, End>,
@@ -57,7 +57,7 @@ impl Plumbing {
             .map(|(&other, _)| other)
     }
 
-    pub(crate) fn obey(&mut self, now: Instant, end: End, command: PipeCommand) {
+    pub fn obey(&mut self, now: Instant, end: End, command: PipeCommand) {
         match command {
             PipeCommand::Open(endpoint) => self.open(now, end, endpoint),
             PipeCommand::Write(bytes) => {
@@ -104,12 +104,12 @@ impl Plumbing {
     }
 
     /// Of a pipe that is open and is not a connection.
-    pub(crate) fn endpoint(&self, end: End) -> Option<&Endpoint> {
+    pub fn endpoint(&self, end: End) -> Option<&Endpoint> {
         self.open.get(&end)
     }
 
     /// Writes as if `owner` had, on its pseudo-terminal.
-    pub(crate) fn write_on_pty(&mut self, now: Instant, owner: Owner, bytes: bytes::Bytes) {
+    pub fn write_on_pty(&mut self, now: Instant, owner: Owner, bytes: bytes::Bytes) {
         let is_its =
             |(end, it): &(&End, &Endpoint)| end.0 == owner && matches!(it, Endpoint::Pty(_));
         if let Some((&end, _)) = self.open.iter().find(is_its) {
@@ -119,7 +119,7 @@ impl Plumbing {
 
     /// Closes everything that `owner` has open, as when it is switched off.
     #[cfg(test)]
-    pub(crate) fn unplug(&mut self, now: Instant, owner: Owner) {
+    pub fn unplug(&mut self, now: Instant, owner: Owner) {
         let ends: Vec<_> = self
             .open
             .keys()

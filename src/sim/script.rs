@@ -27,20 +27,20 @@ const MEMORY: Duration = Duration::from_secs(3600);
 
 /// Someone places a call, says something and hangs up. If stopped, they start again when they can.
 #[derive(Clone)]
-pub(crate) struct Cue {
-    pub(crate) at: Instant,
-    pub(crate) group: GroupId,
-    pub(crate) call_type: CallTypeId,
-    pub(crate) talker: Talker,
-    pub(crate) frames: Vec<Frame>,
+pub struct Cue {
+    pub at: Instant,
+    pub group: GroupId,
+    pub call_type: CallTypeId,
+    pub talker: Talker,
+    pub frames: Vec<Frame>,
 }
 
 /// One spurt as it arrived.
-pub(crate) struct Heard {
-    pub(crate) group: GroupId,
-    pub(crate) talker: Option<Talker>,
+pub struct Heard {
+    pub group: GroupId,
+    pub talker: Option<Talker>,
     /// `None` is a frame that was lost.
-    pub(crate) frames: Vec<(Instant, Option<Frame>)>,
+    pub frames: Vec<(Instant, Option<Frame>)>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -64,19 +64,19 @@ struct Line {
     stage: Stage,
 }
 
-pub(crate) struct Script {
+pub struct Script {
     manners: Manners,
     lines: Vec<Line>,
     /// Positions in `heard`.
     talks: BTreeMap<TalkId, usize>,
-    pub(crate) heard: Vec<Heard>,
-    pub(crate) read: Vec<(GroupId, Bulletin)>,
+    pub heard: Vec<Heard>,
+    pub read: Vec<(GroupId, Bulletin)>,
     /// What came for one of them alone.
-    pub(crate) letters: Vec<(Talker, Bulletin)>,
+    pub letters: Vec<(Talker, Bulletin)>,
 }
 
 impl Script {
-    pub(crate) fn new(config: Arc<Config>, cues: Vec<Cue>) -> Self {
+    pub fn new(config: Arc<Config>, cues: Vec<Cue>) -> Self {
         let lines = cues.into_iter().map(|cue| Line { cue, stage: Stage::BeforeCue }).collect();
         Self {
             manners: Manners::new(config),
@@ -89,12 +89,12 @@ impl Script {
     }
 
     /// Whether every line has been said to its end.
-    pub(crate) fn is_finished(&self) -> bool {
+    pub fn is_finished(&self) -> bool {
         self.lines.iter().all(|line| line.stage == Stage::Done)
     }
 
     /// What was heard, each spurt at its time.
-    pub(crate) fn recording(&self, codec: Codec, codecs: Codecs) -> Recording {
+    pub fn recording(&self, codec: Codec, codecs: Codecs) -> Recording {
         let mut recording = Recording::new(codec, codecs);
         for spurt in &self.heard {
             if let Some((start, _)) = spurt.frames.first() {

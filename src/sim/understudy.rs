@@ -19,7 +19,7 @@ use super::manners::{Manners, order};
 /// How long a direction waits for a call or for the floor before it is passed over.
 const PATIENCE: Duration = Duration::from_secs(1);
 
-pub(crate) enum Direction {
+pub enum Direction {
     Call {
         call_type: CallTypeId,
         caller: Option<Talker>,
@@ -50,17 +50,17 @@ struct Part {
     talk: Option<Talk>,
 }
 
-pub(crate) struct Understudy {
+pub struct Understudy {
     manners: Manners,
     parts: BTreeMap<GroupId, Part>,
 }
 
 impl Understudy {
-    pub(crate) fn new(config: Arc<Config>) -> Self {
+    pub fn new(config: Arc<Config>) -> Self {
         Self { manners: Manners::new(config), parts: BTreeMap::new() }
     }
 
-    pub(crate) fn direct(&mut self, now: Instant, group: GroupId, direction: Direction) {
+    pub fn direct(&mut self, now: Instant, group: GroupId, direction: Direction) {
         self.parts.entry(group).or_default().directions.push_back((now, direction));
     }
 }

@@ -9,9 +9,9 @@ use lmr_types::clock::Instant;
 
 /// Takes jobs in the order in which the real workers do.
 #[derive(Default)]
-pub(crate) struct Worker {
+pub struct Worker {
     /// What one frame costs. It is nothing unless a test says otherwise.
-    pub(crate) frame_time: Duration,
+    pub frame_time: Duration,
     waiting: BTreeMap<(Priority, u64), CodecJob>,
     submitted: u64,
     busy: Option<(Instant, CodecJob)>,

@@ -30,7 +30,7 @@ seed() {
 }
 
 if [[ ! -d $corpus ]]; then
-    LMR_FUZZ_CORPUS=$corpus cargo test --locked --lib -- --skip chaos --skip its_findings >/dev/null
+    LMR_FUZZ_CORPUS=$corpus cargo test --locked -p lmr-sim -- --skip chaos >/dev/null
     seed codec-files src/sim/clips/*.awb "$traces"/**/*.{wav,imbe,tsv}
     seed configuration gateway-config/examples/*.toml systemd/lmr-gateway.toml
     seed site-data gateway-config/examples/*.{csv,geojson}

@@ -14,7 +14,7 @@ use serde_json::json;
 
 use self::explain::Explanation;
 use self::priorities::Priorities;
-use super::site::Site;
+use super::site::{self};
 use super::{counted, print};
 
 /// Validate a configuration
@@ -40,7 +40,7 @@ pub(super) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let (site, mut problems) = Site::check_with(&arguments.file, Secrets::Checked);
+    let (site, mut problems) = site::check_with(&arguments.file, Secrets::Checked);
     let config = site.map(|site| site.config);
     let others = split::check((&arguments.file, config.as_ref()), &arguments.with, &mut problems);
     let config = config.filter(|_| others.is_some());

@@ -10,6 +10,8 @@ use codecs::Codec;
 use gateway_config::{Config, GroupId, Kmh, LinkId, Metres};
 use lmr_core::call::Switch;
 use lmr_core::railway::{Cause, Criteria, Railway, Wish};
+use lmr_runtime::{Host, Observer};
+use lmr_sim::{Script, stand_in_codecs};
 use lmr_types::call::BulletinContent;
 use lmr_types::clock::Instant;
 use lmr_types::directory::Context;
@@ -18,8 +20,6 @@ use lmr_types::railway::{AlertId, Fix, Place, Refusal};
 use tokio_util::sync::CancellationToken;
 
 use crate::cli::{print, runtime, write_file};
-use crate::runtime::{Host, Observer};
-use crate::sim::{self, Script, stand_in_codecs};
 
 const SITE: &str = include_str!("../../../gateway-config/examples/railway.toml");
 const AREAS: &str = include_str!("../../../gateway-config/examples/railway.geojson");
@@ -127,10 +127,10 @@ fn assemble(folder: &Path) -> Result<(Host<Switch>, [Host<Script>; 2])> {
         // The TETRA core listens only once the story runs, so its port is tried now.
         TcpListener::bind(("127.0.0.1", port + 2))?;
         let peer = |link, media_ports| {
-            let mut config = sim::far_end(&site, link);
+            let mut config = lmr_sim::far_end(&site, link);
             config.gateway.media_ports = media_ports;
             let config = Arc::new(config);
-            Host::bind(config.clone(), Script::new(config, Vec::new()), sim::build_far_link)
+            Host::bind(config.clone(), Script::new(config, Vec::new()), lmr_sim::build_far_link)
         };
         let peers = [peer(FRMCS, 30_000..=30_499)?, peer(TETRA, 30_500..=30_999)?];
         let site = Arc::new(site.with_own_link());

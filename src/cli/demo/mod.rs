@@ -14,15 +14,15 @@ use codecs::amr_wb::Mode;
 use codecs::{Codec, Codecs, Format};
 use gateway_config::{Config, GroupId, LinkId, LinkKind, PeiLink, RadioAudio};
 use lmr_core::call::Switch;
+use lmr_runtime::{Host, StartError};
+use lmr_sim::clips::{ANNOUNCEMENT, EMERGENCY};
+use lmr_sim::{Cue, Heard, Script};
 use lmr_types::clock::Instant;
 use lmr_types::identity::{Directory, Identity};
 use tokio_util::sync::CancellationToken;
 
 use self::timeline::Timeline;
 use super::{create_folder, print, write_file};
-use crate::runtime::{Host, StartError};
-use crate::sim::clips::{ANNOUNCEMENT, EMERGENCY};
-use crate::sim::{self, Cue, Heard, Script};
 
 const FRMCS: LinkId = LinkId(0);
 const P25: LinkId = LinkId(1);
@@ -199,13 +199,13 @@ fn assemble(site: &Config, announcement: &Cue, emergency: &Cue) -> Result<Cast, 
             }
         }
         let peer = |link, media_ports, cue: Option<&Cue>| {
-            let mut config = sim::far_end_for(&site, link, cue);
+            let mut config = lmr_sim::far_end_for(&site, link, cue);
             config.gateway.media_ports = media_ports;
             let config = Arc::new(config);
             Host::bind(
                 config.clone(),
                 Script::new(config, Vec::from_iter(cue.cloned())),
-                sim::build_far_link,
+                lmr_sim::build_far_link,
             )
         };
         let (mcptt, p25) = (

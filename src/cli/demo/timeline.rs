@@ -5,13 +5,13 @@ use std::time::{Duration, SystemTime};
 
 use gateway_config::Config;
 use lmr_capture::CaptureWriter;
+use lmr_runtime::Observer;
 use lmr_types::clock::Instant;
 use lmr_types::journal::{Kind, Record};
 use lmr_types::net::Packet;
 use tokio_util::sync::CancellationToken;
 
 use crate::cli::print;
-use crate::runtime::Observer;
 
 pub(super) struct Timeline {
     site: Config,

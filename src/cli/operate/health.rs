@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
+use lmr_manage::api::pair::Standing;
 use tokio::time::{sleep, timeout};
 
 use super::Target;
-use crate::manage::api::pair::Standing;
 
 /// Covers a restart by systemd, which mends a crash sooner than a takeover would, and the moment
 /// in a takeover when the control socket changes hands.

@@ -14,10 +14,10 @@ use std::process::ExitCode;
 
 use anyhow::{Context, Result, anyhow};
 use hyper::Method;
+use lmr_manage::api::client::Client;
 use serde::de::DeserializeOwned;
 
 use super::{CONFIG, print};
-use crate::manage::api::client::Client;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {

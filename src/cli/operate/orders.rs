@@ -2,11 +2,11 @@
 
 use anyhow::Result;
 use hyper::Method;
+use lmr_manage::api::client::escaped;
+use lmr_manage::api::orders::{self, Placed, Reloaded};
+use lmr_manage::status::CallStatus;
 
 use super::{Target, show};
-use crate::manage::api::client::escaped;
-use crate::manage::api::orders::{self, Placed, Reloaded};
-use crate::manage::status::CallStatus;
 
 /// Show the alarms that want attention, or acknowledge one
 #[derive(clap::Args)]

@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use anyhow::{Result, bail};
 use hyper::Method;
+use lmr_manage::parties::{CallOrder, Forwarding, People, Removal, RequestState, RequestStatus};
 
 use super::Target;
 use crate::cli::print;
-use crate::manage::parties::{CallOrder, Forwarding, People, Removal, RequestState, RequestStatus};
 
 /// How often an open request is looked at again.
 const POLL: Duration = Duration::from_millis(200);

@@ -3,17 +3,17 @@
 use anyhow::{Result, ensure};
 use gateway_config::{Alias, AliasAction, AliasPattern, Metres};
 use hyper::Method;
+use lmr_analysis::table::known;
 use lmr_core::railway::view::{AlertView, PositionView, UserView};
 use lmr_core::railway::{Criteria, Vicinity, Wish};
+use lmr_manage::api::alerts::Merger;
+use lmr_manage::api::client::escaped;
+use lmr_manage::api::users::{AliasChange, Located, PAGE, Position};
 use lmr_types::railway::{AlertId, Place};
 
 use super::Target;
 use super::show::{listing, local};
 use crate::cli::print;
-use crate::manage::api::alerts::Merger;
-use crate::manage::api::client::escaped;
-use crate::manage::api::users::{AliasChange, Located, PAGE, Position};
-use crate::table::known;
 
 /// Show, raise, change, merge or end railway emergency alerts
 #[derive(clap::Args)]

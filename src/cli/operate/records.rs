@@ -8,11 +8,11 @@ use http_body_util::BodyExt;
 use hyper::Method;
 use jiff::tz::TimeZone;
 use jiff::{Span, Timestamp, ZonedDateTime, civil};
+use lmr_analysis::table::known;
+use lmr_manage::api::client::query;
 
 use super::{Target, show};
 use crate::cli::{print, write_file};
-use crate::manage::api::client::query;
-use crate::table::known;
 
 /// Search the call records, or show one call
 #[derive(clap::Args)]

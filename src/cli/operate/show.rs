@@ -4,10 +4,9 @@ use std::fmt;
 
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
-
-use crate::manage::records::{CallDetail, CallRecord, StoredEvent};
-use crate::manage::status::{Alarm, CallStatus, LinkStatus, Status};
-use crate::table::{self, Column, known, remarks};
+use lmr_analysis::table::{self, Column, known, remarks};
+use lmr_manage::records::{CallDetail, CallRecord, StoredEvent};
+use lmr_manage::status::{Alarm, CallStatus, LinkStatus, Status};
 
 /// In the machine's time zone.
 pub(super) fn local(time: Timestamp) -> String {

@@ -2,12 +2,12 @@
 
 use anyhow::Result;
 use hyper::Method;
+use lmr_analysis::table::{known, remarks};
+use lmr_manage::api::talkers::Limit;
+use lmr_manage::talkers::{FloorStatus, TalkStatus};
 
 use super::Target;
 use super::show::{listing, local};
-use crate::manage::api::talkers::Limit;
-use crate::manage::talkers::{FloorStatus, TalkStatus};
-use crate::table::{known, remarks};
 
 /// Show who talks in a call and who waits to, or change that
 #[derive(clap::Args)]

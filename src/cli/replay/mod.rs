@@ -9,15 +9,15 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use lmr_analysis::expect::{self, Check, Expectations};
+use lmr_analysis::inspect::{Inspector, Options};
+use lmr_analysis::replay::outcome::Outcome;
+use lmr_analysis::replay::{HostName, Impairment, Plan, Replay, Source};
+use lmr_analysis::report::Report;
 use lmr_capture::CaptureWriter;
 
-use super::site::Site;
+use super::site::{self, Site};
 use super::{create_folder, print, protect_inputs, write_file};
-use crate::trace::expect::{self, Check, Expectations};
-use crate::trace::inspect::{Inspector, Options};
-use crate::trace::replay::outcome::Outcome;
-use crate::trace::replay::{HostName, Impairment, Plan, Replay, Source};
-use crate::trace::report::Report;
 
 /// Stand in for one host of a capture, in virtual time and with no socket
 #[derive(clap::Args)]
@@ -115,7 +115,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
             path.display()
         );
     }
-    let Site { config, codecs, .. } = Site::load(&arguments.config)?;
+    let Site { config, codecs, .. } = site::load(&arguments.config)?;
     let expectations =
         arguments.expect.as_ref().map(|path| Expectations::load(path, &config)).transpose()?;
     let first = Source { path: arguments.capture.clone(), offset: Duration::ZERO };

@@ -1,8 +1,9 @@
 //! A replay's result for a person to read.
 
+use lmr_analysis::expect::Check;
+use lmr_analysis::replay::outcome::{Call, Outcome};
+
 use crate::cli::counted;
-use crate::trace::expect::Check;
-use crate::trace::replay::outcome::{Call, Outcome};
 
 /// Events beyond this many are only counted. `--json` has them all.
 const MOST_EVENTS: usize = 40;

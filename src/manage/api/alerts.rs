@@ -13,7 +13,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::{Asker, Body, Problem, State};
-use crate::manage::control::{Control, Refusal};
+use crate::control::{Control, Refusal};
 
 const LONGEST_KEY: usize = 128;
 
@@ -81,9 +81,9 @@ async fn change(
 
 #[derive(Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Merger {
+pub struct Merger {
     /// The alert that ends.
-    pub(crate) alert: AlertId,
+    pub alert: AlertId,
 }
 
 /// Takes another alert's conditions and recipients into this one. Needs a controller.

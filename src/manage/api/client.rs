@@ -14,12 +14,12 @@ use tokio::net::UnixStream;
 use super::Problem;
 use super::listen::{SOCKET, short_name};
 
-pub(crate) struct Client {
+pub struct Client {
     socket: PathBuf,
 }
 
 /// Makes text one step of a path, or one value of a query.
-pub(crate) fn escaped(text: &str) -> String {
+pub fn escaped(text: &str) -> String {
     let one = |byte: u8| {
         if byte.is_ascii_alphanumeric() {
             char::from(byte).to_string()
@@ -31,13 +31,13 @@ pub(crate) fn escaped(text: &str) -> String {
 }
 
 /// The fields that are not empty.
-pub(crate) fn query<'a>(fields: impl IntoIterator<Item = &'a (&'a str, String)>) -> String {
+pub fn query<'a>(fields: impl IntoIterator<Item = &'a (&'a str, String)>) -> String {
     let given = fields.into_iter().filter(|(_, value)| !value.is_empty());
     given.map(|(name, value)| format!("{name}={}", escaped(value))).collect::<Vec<_>>().join("&")
 }
 
 impl Client {
-    pub(crate) fn of(state_dir: &Path) -> Self {
+    pub fn of(state_dir: &Path) -> Self {
         Self { socket: state_dir.join(SOCKET) }
     }
 
@@ -56,7 +56,7 @@ impl Client {
     }
 
     /// The answer, whose body is still to come. `route` is under `/api/v1`.
-    pub(crate) async fn open(
+    pub async fn open(
         &self,
         method: Method,
         route: &str,
@@ -85,7 +85,7 @@ impl Client {
         )
     }
 
-    pub(crate) async fn fetch(&self, method: Method, route: &str, json: String) -> Result<Bytes> {
+    pub async fn fetch(&self, method: Method, route: &str, json: String) -> Result<Bytes> {
         Ok(self.open(method, route, json).await?.collect().await?.to_bytes())
     }
 }

@@ -13,6 +13,7 @@ use axum::{Extension, Router};
 use gateway_config::TlsIdentity;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
+use lmr_runtime::tls;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, UnixListener};
 use tokio::sync::Semaphore;
@@ -20,10 +21,9 @@ use tokio::task::JoinSet;
 
 use super::access::Operator;
 use super::router;
-use crate::manage::control::Control;
-use crate::runtime::tls;
+use crate::control::Control;
 
-pub(crate) const SOCKET: &str = "control.sock";
+pub const SOCKET: &str = "control.sock";
 
 /// On each of the two. Further ones wait to be accepted.
 const MOST_CONNECTIONS: usize = 256;
@@ -46,7 +46,7 @@ pub(super) fn short_name(path: &Path) -> io::Result<(PathBuf, Option<File>)> {
     Ok((Path::new(&format!("/proc/self/fd/{}", folder.as_raw_fd())).join(name), Some(folder)))
 }
 
-pub(crate) fn bind_socket(state_dir: &Path) -> io::Result<UnixListener> {
+pub fn bind_socket(state_dir: &Path) -> io::Result<UnixListener> {
     let path = state_dir.join(SOCKET);
     let bind = || {
         fs::create_dir_all(state_dir)?;
@@ -93,7 +93,7 @@ where
     }
 }
 
-pub(crate) async fn serve_socket(control: Arc<Control>, listener: UnixListener) {
+pub async fn serve_socket(control: Arc<Control>, listener: UnixListener) {
     serve_routes(router(control), listener).await;
 }
 
@@ -108,7 +108,7 @@ pub(super) async fn serve_routes(router: Router, listener: UnixListener) {
     .await;
 }
 
-pub(crate) async fn serve_tcp(
+pub async fn serve_tcp(
     control: Arc<Control>,
     address: SocketAddr,
     identity: Option<TlsIdentity>,

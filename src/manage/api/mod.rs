@@ -1,18 +1,18 @@
 //! The HTTP interface: JSON under `/api/v1`, figures for Prometheus, and the console.
 
 mod access;
-pub(crate) mod alerts;
-pub(crate) mod client;
+pub mod alerts;
+pub mod client;
 mod console;
 mod listen;
 mod monitoring;
-pub(crate) mod orders;
-pub(crate) mod pair;
+pub mod orders;
+pub mod pair;
 mod parties;
 mod state;
 mod streams;
-pub(crate) mod talkers;
-pub(crate) mod users;
+pub mod talkers;
+pub mod users;
 
 use std::sync::Arc;
 

@@ -8,8 +8,8 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::{Problem, State, problem};
-use crate::manage::control::{Control, Refusal};
-use crate::manage::status::LinkState;
+use crate::control::{Control, Refusal};
+use crate::status::LinkState;
 
 pub(super) fn routes() -> OpenApiRouter<Arc<Control>> {
     OpenApiRouter::new().routes(routes!(metrics)).routes(routes!(health)).routes(routes!(readiness))

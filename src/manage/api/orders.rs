@@ -11,8 +11,8 @@ use utoipa_axum::routes;
 
 use super::access::Operator;
 use super::{Asker, Body, Problem, State};
-use crate::manage::control::{Control, Refusal};
-use crate::manage::status::{Alarm, CallStatus, LinkStatus};
+use crate::control::{Control, Refusal};
+use crate::status::{Alarm, CallStatus, LinkStatus};
 
 pub(super) fn routes() -> OpenApiRouter<Arc<Control>> {
     let all = [
@@ -50,15 +50,15 @@ async fn acknowledge(
 
 #[derive(Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct TestCall {
-    pub(crate) group: String,
+pub struct TestCall {
+    pub group: String,
     /// If higher than the group's own. The call stops whatever that type stops.
-    pub(crate) call_type: Option<String>,
+    pub call_type: Option<String>,
 }
 
 #[derive(Serialize, Deserialize, ToSchema)]
-pub(crate) struct Placed {
-    pub(crate) call: u64,
+pub struct Placed {
+    pub call: u64,
 }
 
 /// Calls a group that is not in a call, and says a short clip to it. Needs a controller.
@@ -115,8 +115,8 @@ async fn put_back(
 }
 
 #[derive(Serialize, Deserialize, ToSchema)]
-pub(crate) struct Reloaded {
-    pub(crate) summary: String,
+pub struct Reloaded {
+    pub summary: String,
 }
 
 /// Reads the configuration file again. Needs an administrator.

@@ -18,25 +18,25 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::{Asker, Problem, State, listen, problem};
-use crate::manage::control::{Control, Refusal};
-use crate::manage::keeper;
+use crate::control::{Control, Refusal};
+use crate::keeper;
 
 /// How long a request for the memory waits for it to change.
-pub(crate) const LONG_POLL: Duration = Duration::from_secs(1);
+pub const LONG_POLL: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Role {
+pub enum Role {
     Active,
     Standby,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize, ToSchema)]
-pub(crate) struct Standing {
-    pub(crate) role: Role,
+pub struct Standing {
+    pub role: Role,
     /// When a standby last knew its copy to be up to date.
     #[schema(value_type = Option<String>, format = DateTime)]
-    pub(crate) copied: Option<Timestamp>,
+    pub copied: Option<Timestamp>,
 }
 
 impl fmt::Display for Standing {
@@ -91,10 +91,7 @@ async fn memory(
 }
 
 /// A standby's control socket, which has only one thing to say.
-pub(in crate::manage) async fn serve_standby(
-    standing: watch::Receiver<Standing>,
-    listener: UnixListener,
-) {
+pub(crate) async fn serve_standby(standing: watch::Receiver<Standing>, listener: UnixListener) {
     let role = move || std::future::ready(Json(*standing.borrow()));
     let why = "this gateway is the standby; ask the active one";
     let router = Router::new()

@@ -14,8 +14,8 @@ use utoipa_axum::routes;
 
 use super::access::Operator;
 use super::{Problem, State, problem};
-use crate::manage::control::{Control, Refusal};
-use crate::manage::parties::{CallOrder, Forwarding, People, Removal, RequestStatus};
+use crate::control::{Control, Refusal};
+use crate::parties::{CallOrder, Forwarding, People, Removal, RequestStatus};
 
 type Asker = Extension<Operator>;
 type Body<T> = Result<Json<T>, JsonRejection>;

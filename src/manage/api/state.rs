@@ -10,8 +10,8 @@ use utoipa_axum::routes;
 
 use super::State;
 use super::access::Operator;
-use crate::manage::control::{Control, Refusal};
-use crate::manage::status::{Alarm, CallStatus, LinkStatus, Status};
+use crate::control::{Control, Refusal};
+use crate::status::{Alarm, CallStatus, LinkStatus, Status};
 
 pub(super) fn routes() -> OpenApiRouter<Arc<Control>> {
     let all = [

@@ -24,9 +24,9 @@ use utoipa_axum::routes;
 
 use super::access::Operator;
 use super::{State, problem};
-use crate::manage::control::Control;
-use crate::manage::event::Event;
-use crate::manage::herald::Traffic;
+use crate::control::Control;
+use crate::event::Event;
+use crate::herald::Traffic;
 
 const LONGEST_CAPTURE: f64 = 86_400.0;
 

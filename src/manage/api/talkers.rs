@@ -17,8 +17,8 @@ use utoipa_axum::routes;
 
 use super::access::Operator;
 use super::{Problem, State, problem};
-use crate::manage::control::{Control, Refusal};
-use crate::manage::talkers::FloorStatus;
+use crate::control::{Control, Refusal};
+use crate::talkers::FloorStatus;
 
 type Answer = Result<Json<FloorStatus>, Refusal>;
 
@@ -36,9 +36,9 @@ async fn talkers(control: State, Path(call): Path<u64>) -> Answer {
 
 #[derive(Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Limit {
+pub struct Limit {
     #[schema(minimum = 1, maximum = 8)]
-    pub(crate) limit: u8,
+    pub limit: u8,
 }
 
 /// Sets how many may talk at once, for the rest of this call. A lower limit is met as talkers stop.

@@ -15,10 +15,10 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::{Asker, Body, Problem, State};
-use crate::manage::control::{Control, Refusal};
+use crate::control::{Control, Refusal};
 
 /// So many users take the gateway's thread about a millisecond.
-pub(crate) const PAGE: usize = 500;
+pub const PAGE: usize = 500;
 
 pub(super) fn routes() -> OpenApiRouter<Arc<Control>> {
     let all =
@@ -53,12 +53,12 @@ async fn user(control: State, Path(user): Path<String>) -> Result<Json<UserView>
 
 #[derive(Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct AliasChange {
+pub struct AliasChange {
     #[schema(value_type = String)]
-    pub(crate) alias: Alias,
+    pub alias: Alias,
     /// `activate`, `deactivate` or `take-over`.
     #[schema(value_type = String)]
-    pub(crate) action: AliasAction,
+    pub action: AliasAction,
 }
 
 /// Activates, deactivates or takes over a functional alias for a user. Needs a controller.
@@ -88,7 +88,7 @@ async fn change_alias(
 
 #[derive(Serialize, Deserialize, ToSchema, clap::Args)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Position {
+pub struct Position {
     /// An identity, or a name from the user table
     user: String,
     /// Degrees north
@@ -130,10 +130,10 @@ impl Position {
 }
 
 #[derive(Default, Serialize, Deserialize, ToSchema)]
-pub(crate) struct Located {
-    pub(crate) taken: usize,
+pub struct Located {
+    pub taken: usize,
     /// Why, for each that was not.
-    pub(crate) refused: Vec<String>,
+    pub refused: Vec<String>,
 }
 
 /// Says where users are. A bad entry does not keep the others from being taken. Needs a signalling

@@ -7,15 +7,15 @@ use lmr_types::journal::Kind;
 use tokio::time::{sleep, timeout};
 
 use super::partner::Partner;
-use crate::manage::control::Control;
-use crate::manage::event::Event;
+use crate::control::Control;
+use crate::event::Event;
 
 /// Long enough for a standby to be restarted.
 const LONGEST_SILENCE: Duration = Duration::from_secs(10);
 
 const RIVAL_CHECK: Duration = Duration::from_secs(1);
 
-pub(in crate::manage) async fn watch_partner(control: Arc<Control>) {
+pub(crate) async fn watch_partner(control: Arc<Control>) {
     if let Some(settings) = control.config().redundancy.clone() {
         tokio::join!(miss_standby(&control), look_for_rival(&control, Partner::new(settings)));
     }

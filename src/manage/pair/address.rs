@@ -7,7 +7,7 @@ use std::time::Duration;
 use lmr_types::journal::Kind;
 use tokio::time::{Instant, sleep};
 
-use crate::manage::event::Event;
+use crate::event::Event;
 
 /// One frame of speech.
 const POLL: Duration = Duration::from_millis(20);
@@ -18,7 +18,7 @@ const GUARD: Duration = Duration::from_millis(340);
 
 /// How long a gateway that has lost the address waits for radios that are slow to obey. Its BYEs
 /// can no longer be sent, so with SIP sessions it always waits this long.
-pub(crate) const RETREAT: Duration = Duration::from_secs(1);
+pub const RETREAT: Duration = Duration::from_secs(1);
 
 /// Asks the kernel for a route from the address to itself; nothing is sent. Binding alone would
 /// prove nothing under `ip_nonlocal_bind`. IPv4 then refuses the route, and IPv6, left to choose,
@@ -50,7 +50,7 @@ pub(super) async fn arrival_of(address: IpAddr) {
 
 /// Completes, with the alarm, when the address has gone. It is for the gateway's own thread, where
 /// after a stall it runs before the next frame is sent.
-pub(crate) async fn loss_of(address: Option<IpAddr>) -> Event {
+pub async fn loss_of(address: Option<IpAddr>) -> Event {
     let Some(address) = address else { return std::future::pending().await };
     while is_here(address) != Some(false) {
         sleep(POLL).await;

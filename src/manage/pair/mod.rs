@@ -14,5 +14,5 @@ mod partner;
 mod standby;
 
 pub(super) use self::active::watch_partner;
-pub(crate) use self::address::{RETREAT, loss_of};
-pub(crate) use self::standby::stand_by;
+pub use self::address::{RETREAT, loss_of};
+pub use self::standby::stand_by;

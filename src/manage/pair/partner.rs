@@ -9,16 +9,15 @@ use http_body_util::{BodyExt, Empty, Limited};
 use hyper::client::conn::http1::{SendRequest, handshake};
 use hyper::{Request, header};
 use hyper_util::rt::TokioIo;
+use lmr_runtime::tls;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio::time::timeout;
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::runtime::tls;
-
 /// For a whole request, of which the partner may spend [`LONG_POLL`] waiting for news.
 ///
-/// [`LONG_POLL`]: crate::manage::api::pair::LONG_POLL
+/// [`LONG_POLL`]: crate::api::pair::LONG_POLL
 const PATIENCE: Duration = Duration::from_secs(5);
 
 /// Above what full tables of affiliations, aliases and dialogs come to.

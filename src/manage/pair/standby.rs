@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use jiff::Timestamp;
+use lmr_runtime::Logger;
 use lmr_types::journal::Kind;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::sync::watch;
@@ -13,18 +14,17 @@ use tokio::time::sleep;
 
 use super::address;
 use super::partner::Partner;
-use crate::manage::api::pair::{Role, Standing, serve_standby};
-use crate::manage::event::Event;
-use crate::manage::keeper::{self, Keeper};
-use crate::manage::reload::{Loader, Site, key_that_needs_a_restart};
-use crate::manage::{api, systemd};
-use crate::runtime::Logger;
+use crate::api::pair::{Role, Standing, serve_standby};
+use crate::event::Event;
+use crate::keeper::{self, Keeper};
+use crate::reload::{Loader, Site, key_that_needs_a_restart};
+use crate::{api, systemd};
 
 const RETRY: Duration = Duration::from_millis(250);
 
 /// Returns when the gateway is to serve: at once if it has no partner or has the address, and else
 /// with the alarm of a takeover. By then `keeper` has the partner's memory, and `site` any reload.
-pub(crate) async fn stand_by(
+pub async fn stand_by(
     site: &mut Site,
     loader: &Loader,
     keeper: &Keeper,

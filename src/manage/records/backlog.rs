@@ -5,7 +5,7 @@ use std::sync::mpsc::{self, Receiver, Sender};
 
 use lmr_types::call::Speech;
 
-use crate::manage::event::Event;
+use crate::event::Event;
 
 /// About 13 MB. A talker makes 50 entries a second.
 pub(super) const CAPACITY: usize = 65_536;

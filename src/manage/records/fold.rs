@@ -12,7 +12,7 @@ use rusqlite::{Connection, Params, Result, params};
 
 use super::backlog::Entry;
 use super::{Settings, frames};
-use crate::manage::event::Event;
+use crate::event::Event;
 
 pub(super) const INTERRUPTED: &str = "interrupted: its end is not on record";
 

@@ -8,7 +8,7 @@ use lmr_types::journal::Kind;
 
 use super::backlog::{Backlog, Losses};
 use super::lock;
-use crate::manage::event::Event;
+use crate::event::Event;
 
 const TICK: Duration = Duration::from_millis(200);
 

@@ -35,8 +35,8 @@ use rusqlite::Connection;
 
 use self::backlog::{Backlog, Entry};
 use self::health::Health;
-pub(crate) use self::model::*;
-pub(crate) use self::routes::routes;
+pub use self::model::*;
+pub use self::routes::routes;
 use self::writer::Writer;
 use super::event::Event;
 
@@ -49,7 +49,7 @@ const PATIENCE: Duration = Duration::from_secs(5);
 type Connect = Box<dyn Fn(&Path) -> rusqlite::Result<Connection> + Send>;
 
 #[derive(Clone)]
-pub(crate) struct Records(Arc<Shared>);
+pub struct Records(Arc<Shared>);
 
 struct Shared {
     path: PathBuf,
@@ -71,7 +71,7 @@ struct Settings {
 impl Records {
     /// Trouble with the disk goes to `report`, from another thread. It is stored only if it is
     /// [added](Self::add) like any other event.
-    pub(crate) fn start(
+    pub fn start(
         config: &Config,
         codecs: Codecs,
         report: impl Fn(Event) + Send + Sync + 'static,
@@ -110,7 +110,7 @@ impl Records {
     }
 
     /// Never waits.
-    pub(crate) fn add(&self, event: &Event) {
+    pub fn add(&self, event: &Event) {
         let settings = self.0.settings();
         if settings.records.enabled {
             let emergency = settings.is_emergency(event);
@@ -119,25 +119,25 @@ impl Records {
     }
 
     /// Never waits.
-    pub(crate) fn speech(&self, speech: Speech) {
+    pub fn speech(&self, speech: Speech) {
         if self.0.settings().records.enabled {
             self.0.backlog.offer(Entry::Speech(speech));
         }
     }
 
     /// The highest call number that had ever been stored at the start.
-    pub(crate) fn last_call(&self) -> u64 {
+    pub fn last_call(&self) -> u64 {
         self.0.last_call.get().copied().unwrap_or_default()
     }
 
     /// The file stays where it was at the start.
-    pub(crate) fn reconfigure(&self, config: &Config) {
+    pub fn reconfigure(&self, config: &Config) {
         let settings = Arc::new(Settings::of(config));
         *lock(&self.0.settings) = settings;
     }
 
     /// Gives the disk a moment to take what is left, and reports what it did not take.
-    pub(crate) fn finish(self) {
+    pub fn finish(self) {
         let _ = self.0.backlog.close().recv_timeout(PATIENCE);
         self.0.health.close(&self.0.backlog);
     }

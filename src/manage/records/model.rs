@@ -4,103 +4,103 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::manage::event::Event;
+use crate::event::Event;
 
 /// One call. A name is empty if the event that gave it had to be dropped.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-pub(crate) struct CallRecord {
-    pub(crate) call: u64,
-    pub(crate) group: String,
+pub struct CallRecord {
+    pub call: u64,
+    pub group: String,
     /// The highest type that it had.
-    pub(crate) call_type: String,
-    pub(crate) emergency: bool,
+    pub call_type: String,
+    pub emergency: bool,
     /// The link that it came in on.
-    pub(crate) from: String,
-    pub(crate) caller: Option<String>,
+    pub from: String,
+    pub caller: Option<String>,
     #[schema(value_type = String, format = DateTime)]
-    pub(crate) started: Timestamp,
+    pub started: Timestamp,
     #[schema(value_type = Option<String>, format = DateTime)]
-    pub(crate) ended: Option<Timestamp>,
-    pub(crate) end_reason: Option<String>,
+    pub ended: Option<Timestamp>,
+    pub end_reason: Option<String>,
     /// Whether every leg carried all that it should have; none while the call runs, or if it was
     /// interrupted.
-    pub(crate) delivered: Option<bool>,
+    pub delivered: Option<bool>,
     /// Whether there is speech to play.
-    pub(crate) recorded: bool,
-    pub(crate) waits: Vec<Wait>,
+    pub recorded: bool,
+    pub waits: Vec<Wait>,
 }
 
 /// A time off the air because of another call.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-pub(crate) struct Wait {
+pub struct Wait {
     /// It was running and was stopped, rather than kept from starting.
-    pub(crate) stopped: bool,
+    pub stopped: bool,
     /// The group of the other call.
-    pub(crate) rival: String,
+    pub rival: String,
     #[schema(value_type = String, format = DateTime)]
-    pub(crate) started: Timestamp,
+    pub started: Timestamp,
     #[schema(value_type = Option<String>, format = DateTime)]
-    pub(crate) ended: Option<Timestamp>,
-    pub(crate) reason: String,
+    pub ended: Option<Timestamp>,
+    pub reason: String,
 }
 
 /// A call with all that is known of it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-pub(crate) struct CallDetail {
+pub struct CallDetail {
     #[serde(flatten)]
-    pub(crate) record: CallRecord,
-    pub(crate) spurts: Vec<Spurt>,
-    pub(crate) legs: Vec<LegRecord>,
+    pub record: CallRecord,
+    pub spurts: Vec<Spurt>,
+    pub legs: Vec<LegRecord>,
     /// The oldest first.
-    pub(crate) events: Vec<StoredEvent>,
+    pub events: Vec<StoredEvent>,
     /// There are more spurts, waits or events than one answer holds. `/log` pages through them.
-    pub(crate) truncated: bool,
+    pub truncated: bool,
 }
 
 /// One press of a talk button.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-pub(crate) struct Spurt {
+pub struct Spurt {
     /// Its number in the call, from 1.
-    pub(crate) spurt: u64,
-    pub(crate) link: String,
-    pub(crate) talker: Option<String>,
+    pub spurt: u64,
+    pub link: String,
+    pub talker: Option<String>,
     /// When it was first queued, denied or granted.
     #[schema(value_type = Option<String>, format = DateTime)]
-    pub(crate) requested: Option<Timestamp>,
+    pub requested: Option<Timestamp>,
     /// When it was granted the floor; none if it never was.
     #[schema(value_type = Option<String>, format = DateTime)]
-    pub(crate) started: Option<Timestamp>,
+    pub started: Option<Timestamp>,
     #[schema(value_type = Option<String>, format = DateTime)]
-    pub(crate) ended: Option<Timestamp>,
-    pub(crate) end_reason: Option<String>,
+    pub ended: Option<Timestamp>,
+    pub end_reason: Option<String>,
     /// Frames that came in, once it has ended.
-    pub(crate) frames: Option<u64>,
+    pub frames: Option<u64>,
     /// Those of them that came while it did not have the floor.
-    pub(crate) unheard: Option<u64>,
+    pub unheard: Option<u64>,
     /// How much of it there is to play.
-    pub(crate) recorded_ms: u64,
+    pub recorded_ms: u64,
 }
 
 /// What a call did on one link. All but the set-up time is known when the call ends.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-pub(crate) struct LegRecord {
-    pub(crate) link: String,
+pub struct LegRecord {
+    pub link: String,
     /// The longest of its set-ups; none if it never came up.
-    pub(crate) setup_ms: Option<f64>,
+    pub setup_ms: Option<f64>,
     /// Frames that went out.
-    pub(crate) frames: Option<u64>,
+    pub frames: Option<u64>,
     /// Frames that should have and did not.
-    pub(crate) dropped: Option<u64>,
+    pub dropped: Option<u64>,
     /// The longest that speech was held for it.
-    pub(crate) delay_ms: Option<f64>,
-    pub(crate) delivered: Option<bool>,
-    pub(crate) outcome: Option<String>,
+    pub delay_ms: Option<f64>,
+    pub delivered: Option<bool>,
+    pub outcome: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-pub(crate) struct StoredEvent {
+pub struct StoredEvent {
     /// A later event has a greater one.
-    pub(crate) id: u64,
+    pub id: u64,
     #[serde(flatten)]
-    pub(crate) event: Event,
+    pub event: Event,
 }

@@ -33,7 +33,7 @@ const PARTS: HeaderName = HeaderName::from_static("x-parts");
 /// An extractor whose refusal is ours to word.
 type Checked<T, E = QueryRejection> = std::result::Result<T, E>;
 
-pub(crate) fn routes(records: Records) -> OpenApiRouter {
+pub fn routes(records: Records) -> OpenApiRouter {
     OpenApiRouter::new()
         .routes(routes!(list_records))
         .routes(routes!(get_record))

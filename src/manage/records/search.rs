@@ -9,7 +9,7 @@ use serde::de::value::{Error as NameError, StrDeserializer};
 use utoipa::{IntoParams, ToSchema};
 
 use super::model::{CallDetail, CallRecord, LegRecord, Spurt, StoredEvent, Wait};
-use crate::manage::event::Event;
+use crate::event::Event;
 
 const PAGE: u32 = 100;
 

@@ -7,8 +7,8 @@ use async_snmp::{Oid, Value, VarBind};
 use bytes::Bytes;
 use lmr_types::journal::Kind;
 
-use crate::manage::event::Event;
-use crate::manage::status::{LinkState, Status};
+use crate::event::Event;
+use crate::status::{LinkState, Status};
 
 /// Under `netSnmpPlaypen`, which is for private use: the project has no enterprise number.
 const ROOT: [u32; 10] = [1, 3, 6, 1, 4, 1, 8072, 9999, 9999, 22889];

@@ -13,7 +13,7 @@ use tempfile::TempDir;
 
 use super::traps::{Allowance, BURST};
 use super::*;
-use crate::manage::status::{LinkState, LinkStatus};
+use crate::status::{LinkState, LinkStatus};
 
 const COMMUNITY: &str = "sesame";
 
@@ -181,7 +181,7 @@ impl NetSnmp {
             fs::write(mibs.join(name), format!("{name} DEFINITIONS ::= BEGIN\n{body}\nEND\n"))
                 .unwrap();
         }
-        let ours = Path::new(env!("CARGO_MANIFEST_DIR")).join("systemd/LMR-GATEWAY-MIB.txt");
+        let ours = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../systemd/LMR-GATEWAY-MIB.txt");
         fs::copy(ours, mibs.join("LMR-GATEWAY-MIB.txt")).unwrap();
         Self(folder)
     }

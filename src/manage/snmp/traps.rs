@@ -10,8 +10,8 @@ use lmr_types::journal::Kind;
 use tokio::net::UdpSocket;
 
 use super::{encode, mib};
-use crate::manage::event::Event;
-use crate::manage::status::Status;
+use crate::event::Event;
+use crate::status::Status;
 
 /// Of each kind of event, this many traps go at once, and then one every [`PACE`].
 pub(super) const BURST: u32 = 50;

@@ -12,8 +12,8 @@ use tokio::task::spawn_blocking;
 use tokio::time::timeout;
 
 use super::{News, STALL, Tap};
-use crate::runtime::dscp::mark;
-use crate::runtime::tls;
+use crate::dscp::mark;
+use crate::tls;
 
 /// After a failed accept, as when descriptors have run out.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);

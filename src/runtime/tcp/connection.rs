@@ -15,7 +15,7 @@ use tokio_util::codec::Decoder;
 use tokio_util::either::Either;
 
 use super::{Key, TcpEvent, bound_socket};
-use crate::runtime::tls::Mutual;
+use crate::tls::Mutual;
 
 /// For connecting, for the TLS handshake and for each write.
 const PATIENCE: Duration = Duration::from_secs(4);

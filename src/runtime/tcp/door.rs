@@ -4,20 +4,20 @@ use std::net::SocketAddr;
 
 use gateway_config::{Dscp, LinkId, Peer, SipLink};
 
-use crate::runtime::tls::Mutual;
+use crate::tls::Mutual;
 
-pub(in crate::runtime) enum Security {
+pub(crate) enum Security {
     Plain,
     Tls(Mutual),
     /// The files are unusable, for this reason. Nothing passes.
     Broken(String),
 }
 
-pub(in crate::runtime) struct Door {
+pub(crate) struct Door {
     /// The links that share the address. They agree on the mark and the TLS files.
-    pub(in crate::runtime) links: Vec<(LinkId, SipLink)>,
-    pub(in crate::runtime) dscp: Dscp,
-    pub(in crate::runtime) security: Security,
+    pub(crate) links: Vec<(LinkId, SipLink)>,
+    pub(crate) dscp: Dscp,
+    pub(crate) security: Security,
 }
 
 impl Door {

@@ -42,7 +42,7 @@ enum Call {
     },
 }
 
-pub(crate) struct Cell {
+pub struct Cell {
     slots: usize,
     groups: BTreeSet<Ssi>,
     calls: BTreeMap<Ssi, Call>,
@@ -54,13 +54,13 @@ pub(crate) struct Cell {
 }
 
 impl Cell {
-    pub(crate) fn new(slots: usize, groups: BTreeSet<Ssi>) -> Self {
+    pub fn new(slots: usize, groups: BTreeSet<Ssi>) -> Self {
         let (calls, signalling, voice, dropped_transfer) = Default::default();
         Self { slots, groups, calls, signalling, voice, dropped_transfer }
     }
 
     /// Takes a message from the network, or says why it is dropped.
-    pub(crate) fn receive(&mut self, message: Message, now: Instant) -> Result<(), &'static str> {
+    pub fn receive(&mut self, message: Message, now: Instant) -> Result<(), &'static str> {
         self.run_timers(now);
         match message {
             Message::GroupTx { uuid, source, group, .. } => {

@@ -9,7 +9,7 @@ use std::time::Duration;
 use gateway_config::{Address, BrewLink, BrewRole, BrewServer, Config, LinkId, TlsTrust, Url};
 use lmr_link::Link;
 
-pub(crate) use self::cell::Cell;
+pub use self::cell::Cell;
 
 /// A cell has one carrier, unless the link says otherwise.
 const SLOTS: usize = 3;

@@ -57,7 +57,7 @@ enum Floor {
     Talker { demand: u8 },
 }
 
-pub(crate) struct Radio {
+pub struct Radio {
     path: PathBuf,
     identity: Ssi,
     pipe: Option<PipeId>,
@@ -80,7 +80,7 @@ pub(crate) struct Radio {
 }
 
 impl Radio {
-    pub(crate) fn new(config: &Config, id: LinkId, settings: &PeiLink, seed: u64) -> Self {
+    pub fn new(config: &Config, id: LinkId, settings: &PeiLink, seed: u64) -> Self {
         let groups = lmr_link::legs_of(config, id).filter_map(|(group, address)| {
             let &Address::Tetra(gssi) = address else { return None };
             let air = Air::new(group.id, Reception::gated(Format::Pcma), NEVER);

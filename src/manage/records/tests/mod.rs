@@ -12,6 +12,7 @@ use axum::body::{Body, Bytes};
 use axum::http::{HeaderMap, Request, StatusCode};
 use gateway_config::{GroupId, LinkId};
 use jiff::Timestamp;
+use lmr_sim::network::Network;
 use lmr_types::call::{CallId, PartyId, TalkId};
 use lmr_types::clock::Instant;
 use serde::de::DeserializeOwned;
@@ -19,7 +20,6 @@ use tempfile::TempDir;
 use tower::ServiceExt;
 
 use super::*;
-use crate::sim::network::Network;
 
 const FRMCS: LinkId = LinkId(0);
 const RADIO: LinkId = LinkId(1);

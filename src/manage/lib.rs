@@ -1,0 +1,33 @@
+//! What operators see of a running gateway, and what they can tell it.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `herald` | takes each [event](event::Event) to the log, the records and the board |
+//! | `board`, `metrics` | what the events add up to: alarms, the links' health, figures |
+//! | `control`, `reload` | errands on the gateway's thread |
+//! | `records`, `keeper`, `memorist` | what is stored: the past, and what must outlast a restart |
+//! | `pair` | active and standby |
+//! | `api` | HTTP, and the console |
+//! | `service`, `systemd`, `snmp`, `webhooks` | the thread that all this runs on, and what it tells others |
+//!
+//! The gateway's thread only hands events over and runs errands, so nothing here can delay a call.
+
+pub mod api;
+mod board;
+mod control;
+pub mod event;
+pub mod herald;
+pub mod journald;
+pub mod keeper;
+mod memorist;
+mod metrics;
+pub mod pair;
+pub mod parties;
+pub mod records;
+mod reload;
+pub mod service;
+mod snmp;
+pub mod status;
+pub mod systemd;
+pub mod talkers;
+mod webhooks;

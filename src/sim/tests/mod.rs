@@ -1,0 +1,19 @@
+//! The whole gateway in virtual time, against peers whose every byte the test writes.
+
+mod brew;
+mod chaos;
+mod issi;
+mod mcptt;
+mod network;
+mod operating;
+mod orders;
+mod overload;
+mod pairs;
+mod pei;
+mod railway;
+mod rig;
+mod sip_audio;
+mod sites;
+mod tape;
+mod text;
+mod v24;
