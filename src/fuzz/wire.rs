@@ -13,7 +13,6 @@ use lmr_types::net::{Packet, Transport};
 use lmr_wire::rtp::RtpPacket;
 use lmr_wire::srtp::Crypto;
 use lmr_wire::tetra::{lip, sds};
-use tokio_util::codec::Decoder;
 
 pub(super) fn sip(input: &[u8]) {
     let (payload, address) = (Bytes::copy_from_slice(input), ([127, 0, 0, 1], 5060).into());

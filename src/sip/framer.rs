@@ -3,7 +3,6 @@
 use std::io;
 
 use bytes::{Buf, Bytes, BytesMut};
-use tokio_util::codec::Decoder;
 
 use super::message::headers::{Headers, end_of_headers, leading_line_ends};
 use super::message::{Cause, MAX_MESSAGE};
@@ -35,13 +34,9 @@ impl Framer {
         let length = head_length.saturating_add(headers.content_length()?.ok_or(unknown)?);
         if length <= MAX_MESSAGE { Ok(Some(length)) } else { Err(Cause::TooLarge) }
     }
-}
 
-impl Decoder for Framer {
-    type Item = Bytes;
-    type Error = io::Error;
-
-    fn decode(&mut self, buffer: &mut BytesMut) -> io::Result<Option<Bytes>> {
+    /// Takes the next message off the front of `buffer`, once it is whole.
+    pub fn decode(&mut self, buffer: &mut BytesMut) -> io::Result<Option<Bytes>> {
         if self.length.is_none() {
             let measured = self.measure(buffer);
             self.length = measured.map_err(|e| io::Error::new(io::ErrorKind::InvalidData, e))?;

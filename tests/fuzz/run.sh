@@ -41,7 +41,7 @@ if [[ ! -d $corpus ]]; then
     length=3500 seed replay tests/traces/*.{pcap,log}
 fi
 # The words that the code looks for.
-grep -rhoE '"[-+/.:=_a-zA-Z0-9]{2,48}"' src/{link,sip,srtp,trace/capture} gateway-config/src |
+grep -rhoE '"[-+/.:=_a-zA-Z0-9]{2,48}"' src/{links,sip,wire,capture} gateway-config/src |
     sort -u >"$corpus/dictionary"
 
 (($#)) || { mapfile -t all < <("$program" 2>/dev/null) && set -- "${all[@]}"; }

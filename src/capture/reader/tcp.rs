@@ -9,7 +9,6 @@ use etherparse::TcpSlice;
 use lmr_sip::Framer;
 use lmr_types::net::Transport;
 use memchr::{memmem, memrchr};
-use tokio_util::codec::Decoder;
 
 use super::ip::IpPayload;
 use super::recent::{Recent, Weight};

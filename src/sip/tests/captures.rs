@@ -4,7 +4,6 @@ use std::path::Path;
 use std::process::Command;
 
 use bytes::{Bytes, BytesMut};
-use tokio_util::codec::Decoder;
 
 use super::*;
 

@@ -2,7 +2,6 @@
 
 use bytes::BytesMut;
 use fastrand::Rng;
-use tokio_util::codec::Decoder;
 
 use super::*;
 

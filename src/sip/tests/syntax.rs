@@ -1,7 +1,6 @@
 //! Reading, writing and framing messages.
 
 use bytes::{Bytes, BytesMut};
-use tokio_util::codec::Decoder;
 
 use super::*;
 
