@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use strum::{Display, EnumString};
 
-pub const MAGIC: &str = "# lmr-gateway serial log";
+pub(crate) const MAGIC: &str = "# lmr-gateway serial log";
 const VERSION: &str = "version 1";
 
 /// What is spoken on the port. The names are those of the link types.
@@ -47,7 +47,7 @@ pub fn header(link_type: &str) -> String {
     format!("{MAGIC}, {VERSION}, {link_type}\n")
 }
 
-pub fn read_header(line: &str) -> Result<Dialect, String> {
+pub(crate) fn read_header(line: &str) -> Result<Dialect, String> {
     match line.split(',').map(str::trim).collect::<Vec<_>>()[..] {
         [MAGIC, VERSION, name] => name.parse().map_err(|_| format!("it is of a {name:?} link")),
         [MAGIC, version, ..] => {

@@ -6,7 +6,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use bytes::Bytes;
 use gateway_config::{BrewLink, BrewRole, Config, Link, LinkId, LinkKind};
 use lmr_types::net::{Packet, Transport};
-use lmr_types::pipe::{Endpoint, Passage, PipeId};
+use lmr_types::pipe::{Endpoint, PipeId, StreamData};
 
 use crate::reader::{BrewStream, Carrier, serial_ends};
 use crate::serial_log::Happening;
@@ -21,11 +21,11 @@ impl Tap {
     /// `endpoint` is the pipe's, unless it is a connection.
     pub fn see(
         &mut self,
-        passage: Passage,
+        stream_data: StreamData,
         endpoint: Option<&Endpoint>,
         config: &Config,
     ) -> Vec<(Carrier, Packet)> {
-        let Passage { pipe, outgoing, bytes, .. } = passage;
+        let StreamData { pipe, outgoing, bytes, .. } = stream_data;
         let link = config.link(pipe.link);
         let packet = |transport, (local, remote), payload: Bytes| Packet {
             transport,

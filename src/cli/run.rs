@@ -8,11 +8,11 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use gateway_config::{Problem, Problems, Severity};
-use lmr_core::call::Switch;
+use lmr_core::call::CallControl;
+use lmr_manage::checkpoint_store::{self, CheckpointStore};
 use lmr_manage::event::Event;
-use lmr_manage::herald::{Crier, Herald};
+use lmr_manage::event_bus::{EventBus, EventPublisher};
 use lmr_manage::journald::Journald;
-use lmr_manage::keeper::{self, Keeper};
 use lmr_manage::records::Records;
 use lmr_manage::service::{Loader, Service};
 use lmr_manage::{pair, systemd};
@@ -92,10 +92,12 @@ async fn serve(mut site: Site, loader: Loader, logger: Logger) -> Result<()> {
     let mut signalled = std::pin::pin!(super::signalled()?);
     let state_dir = site.config.gateway.state_dir.clone();
     let mut news = Vec::new();
-    let memory = keeper::load(&state_dir).map_err(|alarm| news.push(*alarm)).unwrap_or_default();
-    let keeper = Keeper::start(state_dir, memory).context("cannot start a thread")?;
+    let memory =
+        checkpoint_store::load(&state_dir).map_err(|alarm| news.push(*alarm)).unwrap_or_default();
+    let checkpoint_store =
+        CheckpointStore::start(state_dir, memory).context("cannot start a thread")?;
     tokio::select! {
-        takeover = pair::stand_by(&mut site, &loader, &keeper, &logger) => {
+        takeover = pair::stand_by(&mut site, &loader, &checkpoint_store, &logger) => {
             news.extend(takeover.context("cannot stand by")?);
         }
         () = &mut signalled => return Ok(()),
@@ -109,29 +111,30 @@ async fn serve(mut site: Site, loader: Loader, logger: Logger) -> Result<()> {
     let started = format!("{name}, version {version}, is serving {groups} on {links}");
 
     let config = Arc::new(config.with_own_link());
-    let switch = Switch::new(config.clone(), codecs.clone());
+    let switch = CallControl::new(config.clone(), codecs.clone());
     // The sockets come first, so that a second gateway on the same file never touches the records.
     let mut host = Host::bind(config.clone(), switch, lmr_links::build)?;
-    let (crier, events) = Crier::new(logger);
-    let reporter = crier.clone();
+    let (publisher, events) = EventPublisher::new(logger);
+    let reporter = publisher.clone();
     let records = Records::start(&config, codecs, move |event| reporter.tell(event));
     host.gateway.core.count_on_from(CallId(records.last_call()));
 
     let epoch = tokio::time::Instant::now();
-    let mut herald = Herald::new(crier, records.clone(), config, epoch);
-    news.into_iter().for_each(|event| herald.tell(event));
-    host.gateway.resume_from(Arc::unwrap_or_clone(keeper.latest()));
+    let mut event_bus = EventBus::new(publisher, records.clone(), config, epoch);
+    news.into_iter().for_each(|event| event_bus.tell(event));
+    host.gateway.resume_from(Arc::unwrap_or_clone(checkpoint_store.latest()));
     host.gateway.set_prompt(prompt);
-    let service = Service::start(herald.clone(), events, host.errands(), loader, keeper)
-        .context("cannot start the control interfaces")?;
-    herald.tell(Event::now(Kind::Started, false, started));
+    let service =
+        Service::start(event_bus.clone(), events, host.errands(), loader, checkpoint_store)
+            .context("cannot start the control interfaces")?;
+    event_bus.tell(Event::now(Kind::Started, false, started));
     systemd::ready();
     let orderly = async {
         signalled.await;
         systemd::stopping();
         service.save().await;
     };
-    let (mut is_deposed, witness) = (false, herald.clone());
+    let (mut is_deposed, witness) = (false, event_bus.clone());
     let stop = async {
         tokio::select! {
             biased;
@@ -143,9 +146,9 @@ async fn serve(mut site: Site, loader: Loader, logger: Logger) -> Result<()> {
             () = orderly => FAREWELL,
         }
     };
-    host.run(epoch, stop, &mut herald).await;
+    host.run(epoch, stop, &mut event_bus).await;
     drop(service);
-    herald.tell(Event::now(Kind::Stopped, false, "every call was released"));
+    event_bus.tell(Event::now(Kind::Stopped, false, "every call was released"));
     records.finish();
     // Only the end of the process is sure to close every port. systemd then starts a standby.
     ensure!(!is_deposed, "this machine has lost the pair's address");

@@ -12,7 +12,7 @@ use lmr_runtime::{Host, Observer};
 use lmr_sim::clips::{self, ANNOUNCEMENT, EMERGENCY};
 use lmr_sim::{Cue, Script};
 use lmr_types::clock::Instant;
-use lmr_types::identity::{Directory, Identity};
+use lmr_types::identity::{Identity, UserTable};
 use lmr_types::journal::{Kind, Record};
 use tokio_util::sync::CancellationToken;
 
@@ -160,7 +160,7 @@ fn cue(
         at: Instant::ZERO + arguments.after,
         group: group.id,
         call_type,
-        talker: Directory::new(&site.users)
+        talker: UserTable::new(&site.users)
             .talker(identity.context("`--talker` does not fit this link")?),
         frames: clips::encode(&speech, lmr_sim::format_of(link), codecs),
     })

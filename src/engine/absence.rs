@@ -29,7 +29,7 @@ impl<C: Core> Gateway<C> {
     pub(super) fn send_away(&mut self, now: Instant, link: LinkId, why: &'static str) {
         if let Entry::Vacant(entry) = self.absences.entry(link) {
             entry.insert(Absence { why, leaving_until: Some(now + FAREWELL), returns: false });
-            self.with_link(link, now, |link, io| link.shut_down(io));
+            self.with_link(link, now, |link, cx| link.shut_down(cx));
         }
     }
 
@@ -52,9 +52,9 @@ impl<C: Core> Gateway<C> {
     ) -> Option<Command> {
         let Some(&Absence { why, .. }) = self.absences.get(&link) else { return Some(command) };
         if let Command::Connect(_) | Command::Line(LineCommand::Ring { .. }) = command {
-            self.with_link(link, now, |_, io| io.fail_invitation(group, None, why));
+            self.with_link(link, now, |_, cx| cx.fail_invitation(group, None, why));
             // These two events are ours, and must not be taken for the leaving link's.
-            let ours = self.commons.events.split_off(self.commons.events.len() - 2);
+            let ours = self.resources.events.split_off(self.resources.events.len() - 2);
             self.answers.extend(ours);
         }
         None
@@ -70,7 +70,7 @@ impl<C: Core> Gateway<C> {
                 .is_some()
             {
                 self.links[link.0] = lmr_link::nothing();
-                self.commons.close_all_of(link);
+                self.resources.close_all_of(link);
             }
             if absence.returns && absence.leaving_until.is_none() {
                 self.absences.remove(&link);
@@ -80,8 +80,8 @@ impl<C: Core> Gateway<C> {
     }
 
     pub(super) fn start_link(&mut self, now: Instant, link: LinkId) {
-        self.links[link.0] = (self.build)(&self.config, link, self.commons.rng.u64(..));
-        self.with_link(link, now, |link, io| link.start(io));
+        self.links[link.0] = (self.build)(&self.config, link, self.resources.rng.u64(..));
+        self.with_link(link, now, |link, cx| link.start(cx));
     }
 
     pub(super) fn absences_deadline(&self) -> Option<Instant> {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use codecs::Codecs;
 use gateway_config::{Changes, Config, Group, GroupId, LinkId};
-use lmr_core::call::{CallView, FloorOrder, FloorRefusal, Switch};
+use lmr_core::call::{CallControl, CallView, FloorOrder, FloorRefusal};
 use lmr_link::Announcement;
 use lmr_types::call::{CallId, Cause};
 use lmr_types::clock::Instant;
@@ -12,7 +12,7 @@ use lmr_types::journal::Journal;
 
 use super::Gateway;
 
-impl Gateway<Switch> {
+impl Gateway<CallControl> {
     pub fn config(&self) -> &Arc<Config> {
         &self.config
     }
@@ -25,7 +25,7 @@ impl Gateway<Switch> {
     pub fn end_call(&mut self, now: Instant, id: CallId) -> Option<CallView> {
         let call = self.core.calls().into_iter().find(|call| call.id == id)?;
         self.core.end_call(now, call.group, Cause::Operator, &mut self.outbox);
-        self.exchange(now);
+        self.dispatch_pending(now);
         Some(call)
     }
 
@@ -36,7 +36,7 @@ impl Gateway<Switch> {
         order: FloorOrder,
     ) -> Result<(), FloorRefusal> {
         self.core.moderate(now, id, order, &mut self.outbox)?;
-        self.exchange(now);
+        self.dispatch_pending(now);
         Ok(())
     }
 
@@ -45,12 +45,12 @@ impl Gateway<Switch> {
             self.withdraw(now, link, "the link is out of service");
         }
         self.set_return(link, is_in_service);
-        self.exchange(now);
+        self.dispatch_pending(now);
     }
 
     fn withdraw(&mut self, now: Instant, link: LinkId, why: &'static str) {
         self.core.lose_link(now, link, why, &mut self.outbox);
-        self.exchange(now);
+        self.dispatch_pending(now);
         self.send_away(now, link, why);
     }
 
@@ -64,8 +64,8 @@ impl Gateway<Switch> {
         if call(self).is_some() {
             return Err("the group is in a call");
         }
-        self.with_link(own, now, |link, io| link.announce(words, io));
-        self.exchange(now);
+        self.with_link(own, now, |link, cx| link.announce(words, cx));
+        self.dispatch_pending(now);
         call(self).ok_or("the call ended at once; the log says why")
     }
 
@@ -92,7 +92,7 @@ impl Gateway<Switch> {
         {
             self.core.end_call(now, call.group, Cause::Reconfigured, &mut self.outbox);
         }
-        self.exchange(now);
+        self.dispatch_pending(now);
         let serving = |link: &LinkId| link.0 < old.links.len() && !self.is_out_of_service(*link);
         let restarted: Vec<_> = changes.links.iter().copied().filter(serving).collect();
         for &link in &restarted {
@@ -112,7 +112,7 @@ impl Gateway<Switch> {
                         != part_in(config.group(*id), link)
                 };
                 let groups: Vec<_> = changes.groups.iter().copied().filter(differs).collect();
-                self.with_link(link, now, |link, io| link.regroup(&groups, io));
+                self.with_link(link, now, |link, cx| link.reload_groups(&groups, cx));
             }
         }
         self.use_railway(now, |railway, cx| railway.reconfigure(config, cx));

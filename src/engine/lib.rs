@@ -4,8 +4,8 @@
 //! timer for [`Gateway::next_deadline`]. Given the same seed and inputs it gives the same outputs.
 
 mod absence;
+mod checkpoint;
 mod control;
-mod memory;
 mod notices;
 mod parties;
 mod post;
@@ -20,7 +20,7 @@ use gateway_config::{Config, GroupId, LinkId, SipLink};
 use lmr_core::call::{Core, Order, Outbox};
 use lmr_core::media::CodecJob;
 use lmr_core::railway::Railway;
-use lmr_link::{Claim, Commons, Io, Link, Ports, Sockets, Words};
+use lmr_link::{Claim, Link, LinkContext, LinkResources, Ports, Sockets, Words};
 use lmr_sip::Message;
 use lmr_types::call::{Event, Speech};
 use lmr_types::clock::{Instant, earliest};
@@ -29,7 +29,7 @@ use lmr_types::net::{Lookup, Packet, Transport};
 use lmr_types::pipe::{PipeCommand, PipeEvent, PipeId};
 
 use self::absence::Absence;
-pub use self::memory::Memory;
+pub use self::checkpoint::Checkpoint;
 use self::notices::Notices;
 
 pub enum Input {
@@ -64,7 +64,7 @@ pub enum Output {
 /// Makes the link with some id, from a seed.
 pub type BuildLink = fn(&Config, LinkId, u64) -> Box<dyn Link>;
 
-/// In service the core is a [`Switch`](lmr_core::call::Switch). A simulated peer is the same links
+/// In service the core is a [`CallControl`](lmr_core::call::CallControl). A simulated peer is the same links
 /// around a script.
 pub struct Gateway<C> {
     config: Arc<Config>,
@@ -76,13 +76,13 @@ pub struct Gateway<C> {
     absences: BTreeMap<LinkId, Absence>,
     /// What is said to the core in place of absent links.
     answers: VecDeque<(LinkId, GroupId, Event)>,
-    commons: Commons,
+    resources: LinkResources,
     railway: Railway,
     notices: Notices,
     /// What is said to an alert's group.
     prompt: Words,
     /// Until the start.
-    memory: Option<Memory>,
+    checkpoint: Option<Checkpoint>,
 }
 
 impl<C: Core> Gateway<C> {
@@ -95,14 +95,14 @@ impl<C: Core> Gateway<C> {
     ) -> Self {
         let mut rng = fastrand::Rng::with_seed(seed);
         let links = config.links.iter().map(|link| build(&config, link.id, rng.u64(..))).collect();
-        let commons = Commons {
+        let resources = LinkResources {
             rng,
             ports: Ports::new(config.gateway.media_ports.clone(), sockets),
             packets: VecDeque::new(),
             pipes: VecDeque::new(),
             open_pipes: BTreeSet::new(),
             events: VecDeque::new(),
-            mail: VecDeque::new(),
+            sds_events: VecDeque::new(),
             last_serial: 0,
             epoch: Duration::ZERO,
         };
@@ -116,16 +116,16 @@ impl<C: Core> Gateway<C> {
             build,
             absences,
             answers,
-            commons,
+            resources,
             notices: Notices::default(),
             prompt: Words::prompt(),
-            memory: None,
+            checkpoint: None,
         }
     }
 
     /// Whether a packet to this address would reach the gateway.
     pub fn is_at(&self, address: SocketAddr) -> bool {
-        self.commons.ports.owner(address).is_some()
+        self.resources.ports.owner(address).is_some()
             || self
                 .config
                 .links
@@ -136,50 +136,50 @@ impl<C: Core> Gateway<C> {
 
     /// How many media ports are open.
     pub fn open_ports(&self) -> usize {
-        self.commons.ports.in_use()
+        self.resources.ports.in_use()
     }
 
     pub fn is_urgent(&self, port: SocketAddr) -> bool {
-        self.commons.ports.is_urgent(port)
+        self.resources.ports.is_urgent(port)
     }
 
     /// Says what the Unix time was at [`Instant::ZERO`].
     pub fn set_epoch(&mut self, epoch: Duration) {
-        self.commons.epoch = epoch;
+        self.resources.epoch = epoch;
     }
 
     pub fn start(&mut self, now: Instant) {
-        self.each_link(now, |link, io| link.start(io));
-        let memory = self.memory.take().unwrap_or_default();
-        self.recall(now, memory);
+        self.each_link(now, |link, cx| link.start(cx));
+        let checkpoint = self.checkpoint.take().unwrap_or_default();
+        self.restore(now, checkpoint);
     }
 
     pub fn handle(&mut self, now: Instant, input: Input) {
         match input {
-            Input::Packet(packet) => match self.commons.ports.owner(packet.local) {
+            Input::Packet(packet) => match self.resources.ports.owner(packet.local) {
                 Some(id) => self.handle_media(id, now, packet),
                 None => self.handle_sip(now, &packet),
             },
             Input::Lookup(lookup) => {
-                self.each_link(now, |link, io| link.handle_lookup(&lookup, io))
+                self.each_link(now, |link, cx| link.handle_lookup(&lookup, cx))
             }
             Input::Alarm(link, kind, why) => {
                 _ = self.outbox.journal.record(now, kind, why).link(link).alarm(true)
             }
             Input::Unreachable { remote } => {
-                self.each_link(now, |link, io| link.handle_unreachable(remote, io));
+                self.each_link(now, |link, cx| link.handle_unreachable(remote, cx));
             }
             Input::Discarded(why, detail) => self.outbox.journal.discard(now, None, why, detail),
             Input::Pipe(pipe, event) => {
-                self.commons.follow_pipe(pipe, &event);
-                self.with_link(pipe.link, now, |link, io| link.handle_pipe(pipe, event, io))
+                self.resources.follow_pipe(pipe, &event);
+                self.with_link(pipe.link, now, |link, cx| link.handle_pipe(pipe, event, cx))
             }
             Input::Job(job) => self.core.handle_job(now, job, &mut self.outbox),
             Input::Timeout => {
                 // Links first: what they were holding back came before the core's timers ran out.
-                self.each_link(now, |link, io| {
+                self.each_link(now, |link, cx| {
                     if link.next_deadline().is_some_and(|at| at <= now) {
-                        link.handle_timeout(io);
+                        link.handle_timeout(cx);
                     }
                 });
                 self.core.handle_timeout(now, &mut self.outbox);
@@ -189,15 +189,15 @@ impl<C: Core> Gateway<C> {
             Input::ShutDown => {
                 (0..self.links.len()).for_each(|link| self.set_return(LinkId(link), false));
                 self.core.shut_down(now, &mut self.outbox);
-                self.exchange(now);
-                self.each_link(now, |link, io| link.shut_down(io));
+                self.dispatch_pending(now);
+                self.each_link(now, |link, cx| link.shut_down(cx));
                 self.outbox.journal.record_totals(now);
             }
         }
-        self.exchange(now);
+        self.dispatch_pending(now);
         // Media that had to wait for its SRTP key.
-        while let Some(packet) = self.commons.ports.poll_unlocked() {
-            if let Some(id) = self.commons.ports.owner(packet.local) {
+        while let Some(packet) = self.resources.ports.poll_unlocked() {
+            if let Some(id) = self.resources.ports.owner(packet.local) {
                 self.handle_media(id, now, packet);
             }
         }
@@ -206,11 +206,11 @@ impl<C: Core> Gateway<C> {
     /// What a packet makes the link say shows whose port that is, so a port follows its call's rank.
     fn handle_media(&mut self, link: LinkId, now: Instant, packet: Packet) {
         let port = packet.local;
-        self.with_link(link, now, |link, io| io.deliver_media(link, packet));
-        let group = self.commons.events.back().map(|&(_, group, _)| group);
-        self.exchange(now);
+        self.with_link(link, now, |link, cx| cx.deliver_media(link, packet));
+        let group = self.resources.events.back().map(|&(_, group, _)| group);
+        self.dispatch_pending(now);
         if let Some(group) = group {
-            self.commons.ports.set_urgent(port, self.core.has_emergency(group));
+            self.resources.ports.set_urgent(port, self.core.has_emergency(group));
         }
     }
 
@@ -246,11 +246,11 @@ impl<C: Core> Gateway<C> {
                     .rev()
                     .max_by_key(|(claim, _)| *claim);
                 if let Some((_, id)) = best {
-                    self.with_link(id, now, |link, io| link.handle_sip(message, packet, io));
+                    self.with_link(id, now, |link, cx| link.handle_sip(message, packet, cx));
                 }
             }
             Err(malformed) => {
-                self.commons.packets.extend(malformed.reply(packet));
+                self.resources.packets.extend(malformed.reply(packet));
                 self.outbox.journal.discard(
                     now,
                     Some(allowed.id),
@@ -261,43 +261,48 @@ impl<C: Core> Gateway<C> {
         }
     }
 
-    fn with_link(&mut self, link: LinkId, now: Instant, act: impl FnOnce(&mut dyn Link, &mut Io)) {
-        let (commons, journal) = (&mut self.commons, &mut self.outbox.journal);
+    fn with_link(
+        &mut self,
+        link: LinkId,
+        now: Instant,
+        act: impl FnOnce(&mut dyn Link, &mut LinkContext),
+    ) {
+        let (resources, journal) = (&mut self.resources, &mut self.outbox.journal);
         act(
             self.links[link.0].as_mut(),
-            &mut Io {
+            &mut LinkContext {
                 now,
                 link,
                 config: &self.config,
-                commons,
+                resources,
                 directory: &mut self.railway,
                 journal,
             },
         );
     }
 
-    fn each_link(&mut self, now: Instant, mut act: impl FnMut(&mut dyn Link, &mut Io)) {
+    fn each_link(&mut self, now: Instant, mut act: impl FnMut(&mut dyn Link, &mut LinkContext)) {
         for index in 0..self.links.len() {
             self.with_link(LinkId(index), now, &mut act);
-            self.exchange(now);
+            self.dispatch_pending(now);
         }
     }
 
     /// Lets the core and the links talk until neither has more to say. Every order that one event
     /// causes is carried out before the next event is heard.
-    fn exchange(&mut self, now: Instant) {
+    fn dispatch_pending(&mut self, now: Instant) {
         loop {
             while let Some(Order { link, group, command }) = self.outbox.orders.pop_front() {
                 if let Some(command) = self.stand_in(now, link, group, command) {
-                    self.with_link(link, now, |link, io| link.handle_command(group, command, io));
+                    self.with_link(link, now, |link, cx| link.handle_command(group, command, cx));
                 }
             }
-            self.send_bulletins(now);
+            self.send_short_messages(now);
             if !self.absences.is_empty() {
-                self.commons.events.retain(|(link, ..)| !self.absences.contains_key(link));
+                self.resources.events.retain(|(link, ..)| !self.absences.contains_key(link));
                 self.watch_absences(now);
             }
-            let next = self.answers.pop_front().or_else(|| self.commons.events.pop_front());
+            let next = self.answers.pop_front().or_else(|| self.resources.events.pop_front());
             let Some((link, group, event)) = next else {
                 // Calls come first, so that no number of notices delays one.
                 let notice = self.outbox.notices.pop_front().or_else(|| self.notices.poll(now));
@@ -305,8 +310,8 @@ impl<C: Core> Gateway<C> {
                     self.notify(now, &device, &notice);
                 } else if let Some(order) = self.railway.poll() {
                     self.obey(now, order);
-                } else if let Some((link, mail)) = self.commons.mail.pop_front() {
-                    self.sort(now, link, mail);
+                } else if let Some((link, sds_events)) = self.resources.sds_events.pop_front() {
+                    self.sort(now, link, sds_events);
                 } else {
                     return;
                 }
@@ -327,12 +332,12 @@ impl<C: Core> Gateway<C> {
 
     /// Packets come first, so that neither codec work nor logging delays them.
     pub fn poll(&mut self) -> Option<Output> {
-        (self.commons.packets.pop_front().map(Output::Send))
+        (self.resources.packets.pop_front().map(Output::Send))
             .or_else(|| {
-                self.commons.pipes.pop_front().map(|(pipe, command)| Output::Pipe(pipe, command))
+                self.resources.pipes.pop_front().map(|(pipe, command)| Output::Pipe(pipe, command))
             })
             .or_else(|| self.outbox.jobs.pop_front().map(Output::Job))
-            .or_else(|| self.commons.ports.poll_closed().map(Output::Close))
+            .or_else(|| self.resources.ports.poll_closed().map(Output::Close))
             .or_else(|| self.outbox.journal.poll().map(Output::Record))
             .or_else(|| self.outbox.speech.pop_front().map(Output::Speech))
     }

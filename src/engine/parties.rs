@@ -1,7 +1,7 @@
 //! An operator's orders about single people: having them call, bringing them in, taking them out.
 
 use gateway_config::LinkId;
-use lmr_core::call::{PartyRefusal, RequestNumber, Switch};
+use lmr_core::call::{CallControl, PartyRefusal, RequestNumber};
 use lmr_types::call::{CallId, Called, Request};
 use lmr_types::clock::Instant;
 use lmr_types::identity::Talker;
@@ -9,7 +9,7 @@ use lmr_types::railway::Refusal;
 
 use super::Gateway;
 
-impl Gateway<Switch> {
+impl Gateway<CallControl> {
     /// Whom a user's name, an identity or an alias stands for: on their own devices, or on `link`.
     pub fn called(&self, name: &str, link: Option<LinkId>) -> Result<Called, Refusal> {
         let railway = &self.railway;
@@ -22,7 +22,7 @@ impl Gateway<Switch> {
         request: Request,
     ) -> Result<RequestNumber, PartyRefusal> {
         let number = self.core.request_call(now, request, &mut self.outbox);
-        self.exchange(now);
+        self.dispatch_pending(now);
         number
     }
 
@@ -34,7 +34,7 @@ impl Gateway<Switch> {
         called: Called,
     ) -> Result<Vec<Talker>, PartyRefusal> {
         let invited = self.core.forward(now, self.core.group_of(call)?, called, &mut self.outbox);
-        self.exchange(now);
+        self.dispatch_pending(now);
         invited
     }
 
@@ -47,11 +47,11 @@ impl Gateway<Switch> {
     ) -> Result<(), PartyRefusal> {
         let group = self.core.group_of(call)?;
         let mut is_removed = self.core.remove_guest(now, group, user, &mut self.outbox);
-        self.exchange(now);
+        self.dispatch_pending(now);
         for link in self.core.links_of(group) {
-            self.with_link(link, now, |link, io| is_removed |= link.dismiss(group, user, io));
+            self.with_link(link, now, |link, cx| is_removed |= link.dismiss(group, user, cx));
         }
-        self.exchange(now);
+        self.dispatch_pending(now);
         let why = || {
             format!(
                 "{user} has no session of their own in the call; \

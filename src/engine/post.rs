@@ -2,8 +2,8 @@
 
 use gateway_config::{GroupId, LinkId};
 use lmr_core::call::Core;
-use lmr_link::{Io, Link, Mail};
-use lmr_types::call::{Bulletin, Fate, Ticket};
+use lmr_link::{Link, LinkContext, SdsEvent};
+use lmr_types::call::{DeliveryStatus, MessageRef, ShortMessage};
 use lmr_types::clock::Instant;
 use lmr_types::identity::Talker;
 use lmr_types::journal::Kind;
@@ -14,45 +14,48 @@ use super::Gateway;
 
 impl<C: Core> Gateway<C> {
     /// Gives a group's bulletin to each of its other legs. It is lost only if none takes it.
-    pub(super) fn send_bulletins(&mut self, now: Instant) {
+    pub(super) fn send_short_messages(&mut self, now: Instant) {
         let (mut is_sent, mut loss) = (false, None);
-        while let Some((link, group, bulletin)) = self.outbox.bulletins.pop_front() {
-            let outcome =
-                self.hand_over(now, link, |link, io| link.send_bulletin(group, &bulletin, io));
+        while let Some((link, group, short_message)) = self.outbox.short_messages.pop_front() {
+            let outcome = self.hand_over(now, link, |link, cx| {
+                link.send_short_message(group, &short_message, cx)
+            });
             let record = match &outcome {
-                Ok(()) => self.outbox.journal.record(now, Kind::MessageSent, &bulletin.content),
+                Ok(()) => {
+                    self.outbox.journal.record(now, Kind::MessageSent, &short_message.content)
+                }
                 Err(why) => self.outbox.journal.record(now, Kind::MessageLost, why),
             };
-            record.link(link).group(group).talker(bulletin.from.as_ref());
+            record.link(link).group(group).talker(short_message.from.as_ref());
             is_sent |= outcome.is_ok();
-            loss = bulletin.ticket.zip(outcome.err());
+            loss = short_message.message_ref.zip(outcome.err());
         }
-        if let Some((ticket, why)) = loss.filter(|_| !is_sent) {
-            self.tell_fate(now, Some(ticket), Fate::Lost(why));
+        if let Some((message_ref, why)) = loss.filter(|_| !is_sent) {
+            self.tell_delivery_status(now, Some(message_ref), DeliveryStatus::Lost(why));
         }
     }
 
     pub(super) fn end_alerts(&mut self, now: Instant, group: GroupId) {
         for leg in &self.config.clone().group(group).legs {
-            self.with_link(leg.link, now, |link, io| link.end_alerts(group, io));
+            self.with_link(leg.link, now, |link, cx| link.end_alerts(group, cx));
         }
     }
 
-    pub(super) fn sort(&mut self, now: Instant, link: LinkId, mail: Mail) {
-        match mail {
-            Mail::Letter(to, letter) => {
-                let fate = self.route(now, link, &to, &letter);
-                self.tell_fate(now, letter.ticket, fate);
+    pub(super) fn sort(&mut self, now: Instant, link: LinkId, sds_events: SdsEvent) {
+        match sds_events {
+            SdsEvent::Letter(to, letter) => {
+                let delivery_status = self.route(now, link, &to, &letter);
+                self.tell_delivery_status(now, letter.message_ref, delivery_status);
             }
-            Mail::Fate(ticket, fate) => {
-                let (kind, reason) = match &fate {
-                    Fate::Lost(why) => (Kind::MessageLost, why.as_str()),
+            SdsEvent::DeliveryStatus(message_ref, delivery_status) => {
+                let (kind, reason) = match &delivery_status {
+                    DeliveryStatus::Lost(why) => (Kind::MessageLost, why.as_str()),
                     _ => (Kind::MessageDelivered, "the addressee's device has confirmed it"),
                 };
                 self.outbox.journal.record(now, kind, reason).link(link);
-                self.tell_fate(now, Some(ticket), fate);
+                self.tell_delivery_status(now, Some(message_ref), delivery_status);
             }
-            Mail::Outcome(receipt, outcome) => {
+            SdsEvent::Outcome(receipt, outcome) => {
                 let outcome =
                     outcome.map_err(|why| format!("{}: {why}", self.config.link(link).name));
                 _ = self.with_railway(now, |it, cx| {
@@ -63,12 +66,18 @@ impl<C: Core> Gateway<C> {
     }
 
     /// A letter goes to one device: the likeliest whose link will take it.
-    fn route(&mut self, now: Instant, origin: LinkId, to: &Talker, letter: &Bulletin) -> Fate {
+    fn route(
+        &mut self,
+        now: Instant,
+        origin: LinkId,
+        to: &Talker,
+        letter: &ShortMessage,
+    ) -> DeliveryStatus {
         let (config, from) = (self.config.clone(), letter.from.as_ref());
         if self.core.keep_letter(now, to, letter, &mut self.outbox)
             || self.is_command(now, origin, letter)
         {
-            return Fate::Delivered;
+            return DeliveryStatus::Delivered;
         }
         let mut record = |kind, reason: &str| {
             self.outbox.journal.record(now, kind, reason).link(origin).talker(from);
@@ -76,21 +85,21 @@ impl<C: Core> Gateway<C> {
         if let Some(rule) = barring(&config, from, Destination::User(to)) {
             let reason = format!("Not allowed to {}: {}", to.short_name(), rule.name);
             record(Kind::Barred, &reason);
-            return Fate::Barred(reason);
+            return DeliveryStatus::Barred(reason);
         }
         let what = format!("{} for {to}", letter.content);
         record(Kind::MessageReceived, &what);
 
         let mut trouble = None;
         for Device { link, user } in self.railway().devices(to) {
-            match self.hand_over(now, link, |link, io| link.send_letter(&user, letter, io)) {
+            match self.hand_over(now, link, |link, cx| link.send_letter(&user, letter, cx)) {
                 Ok(()) => {
                     self.outbox
                         .journal
                         .record(now, Kind::MessageSent, what)
                         .link(link)
                         .talker(from);
-                    return Fate::Sent;
+                    return DeliveryStatus::Sent;
                 }
                 // That it came from a link says least about why it could not go.
                 Err(why) if link == origin => _ = trouble.get_or_insert(why),
@@ -100,11 +109,11 @@ impl<C: Core> Gateway<C> {
         let why = trouble.unwrap_or_else(|| "no link has such a user".to_owned());
         let reason = format_args!("{why}: {what}");
         self.outbox.journal.record(now, Kind::MessageLost, reason).link(origin).talker(from);
-        Fate::Lost(why)
+        DeliveryStatus::Lost(why)
     }
 
     /// Whether it was a radio's wish about an alias, which has now been answered.
-    fn is_command(&mut self, now: Instant, link: LinkId, letter: &Bulletin) -> bool {
+    fn is_command(&mut self, now: Instant, link: LinkId, letter: &ShortMessage) -> bool {
         let Some(from) = &letter.from else { return false };
         let is_radio = self.config.link(link).kind.is_radio();
         self.with_railway(now, |railway, cx| {
@@ -122,18 +131,25 @@ impl<C: Core> Gateway<C> {
         &mut self,
         now: Instant,
         link: LinkId,
-        send: impl FnOnce(&mut dyn Link, &mut Io) -> Result<(), String>,
+        send: impl FnOnce(&mut dyn Link, &mut LinkContext) -> Result<(), String>,
     ) -> Result<(), String> {
         let mut outcome = Err("the link is out of service".to_owned());
         if !self.absences.contains_key(&link) {
-            self.with_link(link, now, |link, io| outcome = send(link, io));
+            self.with_link(link, now, |link, cx| outcome = send(link, cx));
         }
         outcome
     }
 
-    fn tell_fate(&mut self, now: Instant, ticket: Option<Ticket>, fate: Fate) {
-        if let Some(ticket) = ticket {
-            self.with_link(ticket.link, now, |link, io| link.handle_fate(ticket, fate, io));
+    fn tell_delivery_status(
+        &mut self,
+        now: Instant,
+        message_ref: Option<MessageRef>,
+        delivery_status: DeliveryStatus,
+    ) {
+        if let Some(message_ref) = message_ref {
+            self.with_link(message_ref.link, now, |link, cx| {
+                link.handle_delivery_status(message_ref, delivery_status, cx)
+            });
         }
     }
 }

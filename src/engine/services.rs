@@ -24,7 +24,7 @@ impl<C: Core> Gateway<C> {
         act: impl FnOnce(&mut Railway, &mut Context) -> T,
     ) -> T {
         let outcome = self.with_railway(now, act);
-        self.exchange(now);
+        self.dispatch_pending(now);
         outcome
     }
 
@@ -33,7 +33,7 @@ impl<C: Core> Gateway<C> {
         now: Instant,
         act: impl FnOnce(&mut Railway, &mut Context) -> T,
     ) -> T {
-        let (epoch, journal) = (self.commons.epoch, &mut self.outbox.journal);
+        let (epoch, journal) = (self.resources.epoch, &mut self.outbox.journal);
         act(&mut self.railway, &mut Context { now, epoch, journal })
     }
 
@@ -54,7 +54,7 @@ impl<C: Core> Gateway<C> {
             Order::Publish(user) => {
                 for link in (0..self.links.len()).map(LinkId) {
                     if !self.absences.contains_key(&link) {
-                        self.with_link(link, now, |link, io| link.publish_aliases(&user, io));
+                        self.with_link(link, now, |link, cx| link.publish_aliases(&user, cx));
                     }
                 }
             }
@@ -70,7 +70,7 @@ impl<C: Core> Gateway<C> {
                 self.say(now, group, Words::default(), false)
             }
             Order::Dissolve { group, was_lent: true } => {
-                self.commons
+                self.resources
                     .events
                     .extend(self.own_link().map(|own| (own, group, Event::Dissolved)));
             }
@@ -81,7 +81,7 @@ impl<C: Core> Gateway<C> {
         let Some(own) = self.own_link() else { return };
         let (call_type, talker) = (self.config.call_table.emergency().id, None);
         let announcement = Announcement { group, call_type, talker, words, stays };
-        self.with_link(own, now, |link, io| link.announce(announcement, io));
+        self.with_link(own, now, |link, cx| link.announce(announcement, cx));
     }
 
     pub(super) fn notify(
@@ -92,7 +92,7 @@ impl<C: Core> Gateway<C> {
     ) {
         let mut outcome = Err("it is out of service".to_owned());
         if !self.absences.contains_key(&link) {
-            self.with_link(link, now, |link, io| outcome = link.notify(user, notice, io));
+            self.with_link(link, now, |link, cx| outcome = link.notify(user, notice, cx));
         }
         match (notice, outcome) {
             (&Notice::Alert { receipt, .. }, Ok(())) => {

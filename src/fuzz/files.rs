@@ -10,7 +10,7 @@ use lmr_analysis::inspect::{Findings, Options};
 use lmr_analysis::replay::{Impairment, Plan, Replay, Source};
 use lmr_analysis::report::Report;
 use lmr_capture::reader::Capture;
-use lmr_manage::keeper;
+use lmr_manage::checkpoint_store;
 use lmr_sim::conversation::{self, Partner};
 use lmr_sim::stand_in_codecs;
 use tempfile::TempDir;
@@ -54,7 +54,7 @@ pub(super) fn expectations(input: &[u8]) {
 }
 
 pub(super) fn memory(input: &[u8]) {
-    let Ok(memory) = keeper::parse(input) else { return };
+    let Ok(memory) = checkpoint_store::parse(input) else { return };
     let mut network = conversation::network(Partner::Mcptt.site());
     network.gateway.resume_from(memory);
     network.gateway.start(network.now);

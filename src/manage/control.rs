@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use gateway_config::{Config, Link, LinkId, LinkKind};
 use jiff::Timestamp;
-use lmr_core::call::{CallView, Switch};
+use lmr_core::call::{CallControl, CallView};
 use lmr_core::railway::Railway;
 use lmr_link::{Announcement, Words};
 use lmr_runtime::{Errand, Host};
@@ -18,9 +18,9 @@ use lmr_types::journal::{Discard, Kind};
 use tokio::sync::{mpsc, oneshot};
 
 use super::board::Board;
+use super::checkpoint_store::CheckpointStore;
 use super::event::Event;
-use super::herald::Herald;
-use super::keeper::Keeper;
+use super::event_bus::EventBus;
 use super::metrics::Metrics;
 use super::parties::PartyStatus;
 use super::reload::Loader;
@@ -50,14 +50,14 @@ pub(super) struct Counts {
     pub(super) frames: BTreeMap<LinkId, (u64, u64)>,
 }
 
-pub struct Control {
-    pub(super) herald: Herald,
-    pub(super) errands: mpsc::Sender<Errand<Switch>>,
+pub(crate) struct Control {
+    pub(super) event_bus: EventBus,
+    pub(super) errands: mpsc::Sender<Errand<CallControl>>,
     pub(super) board: Mutex<Board>,
     pub(super) metrics: Metrics,
     /// Held for the length of a reload.
     pub(super) loader: tokio::sync::Mutex<Loader>,
-    pub(super) keeper: Keeper,
+    pub(super) checkpoint_store: CheckpointStore,
     /// Rung each time that a standby asks for the memory.
     pub(super) standby: tokio::sync::Notify,
     pub(super) started: Timestamp,
@@ -74,7 +74,7 @@ fn unknown(what: &str, name: impl std::fmt::Debug) -> Refusal {
 
 impl Control {
     pub(super) fn config(&self) -> Arc<Config> {
-        self.herald.config.borrow().clone()
+        self.event_bus.config.borrow().clone()
     }
 
     pub(super) fn board(&self) -> MutexGuard<'_, Board> {
@@ -84,10 +84,10 @@ impl Control {
     /// An errand that is given up on is not run later.
     pub(super) async fn ask<T: Send + 'static>(
         &self,
-        errand: impl FnOnce(&mut Host<Switch>, Instant) -> T + Send + 'static,
+        errand: impl FnOnce(&mut Host<CallControl>, Instant) -> T + Send + 'static,
     ) -> Result<T, Refusal> {
         let (answer, answered) = oneshot::channel();
-        let errand: Errand<Switch> = Box::new(move |host, now| {
+        let errand: Errand<CallControl> = Box::new(move |host, now| {
             if !answer.is_closed() {
                 drop(answer.send(errand(host, now)));
             }
@@ -122,7 +122,7 @@ impl Control {
             ..Event::now(Kind::Operator, false, what)
         };
         about(&mut event);
-        self.herald.tell(event);
+        self.event_bus.tell(event);
     }
 
     pub(super) async fn status(&self) -> Result<Status, Refusal> {
@@ -179,7 +179,7 @@ impl Control {
             group: config.group(call.group).name.clone(),
             call_type: call_type.name.clone(),
             priority: call_type.priority.0,
-            started: self.herald.time_of(call.started),
+            started: self.event_bus.time_of(call.started),
             from: name(call.from),
             caller: call.caller.as_ref().map(Talker::to_string),
             talker: call
@@ -188,7 +188,7 @@ impl Control {
                 .map(|it| it.as_ref().map_or("unknown".to_owned(), Talker::to_string)),
             waiting: call.waiting,
             floor: self.describe_floor(&call.floor, config),
-            queued: call.queued.map(|since| self.herald.time_of(since)),
+            queued: call.queued.map(|since| self.event_bus.time_of(since)),
             legs: Vec::from_iter(legs.map(|leg| LegStatus {
                 link: name(leg.link),
                 has_channel: leg.has_channel,

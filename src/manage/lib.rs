@@ -14,12 +14,12 @@
 
 pub mod api;
 mod board;
+pub mod checkpoint_store;
+mod checkpointer;
 mod control;
 pub mod event;
-pub mod herald;
+pub mod event_bus;
 pub mod journald;
-pub mod keeper;
-mod memorist;
 mod metrics;
 pub mod pair;
 pub mod parties;

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use gateway_config::{CallTypeId, Config, LinkId, LinkKind};
-use lmr_core::call::{GuestState, GuestView, PartyRefusal, Progress, RequestNumber, Switch};
+use lmr_core::call::{CallControl, GuestState, GuestView, PartyRefusal, Progress, RequestNumber};
 use lmr_engine::Gateway;
 use lmr_types::call::{CallId, Called, Callee, Goal, Request};
 use serde::{Deserialize, Serialize};
@@ -124,11 +124,15 @@ fn unknown(what: &str, name: &str) -> Refusal {
     Refusal::Unknown(format!("there is no {what} {name:?}"))
 }
 
-fn called(gateway: &Gateway<Switch>, name: &str, link: Option<LinkId>) -> Result<Called, Refusal> {
+fn called(
+    gateway: &Gateway<CallControl>,
+    name: &str,
+    link: Option<LinkId>,
+) -> Result<Called, Refusal> {
     gateway.called(name, link).map_err(|why| Refusal::Unknown(why.to_string()))
 }
 
-fn one_person(gateway: &Gateway<Switch>, name: &str) -> Result<Callee, Refusal> {
+fn one_person(gateway: &Gateway<CallControl>, name: &str) -> Result<Callee, Refusal> {
     match <[_; 1]>::try_from(called(gateway, name, None)?.callees) {
         Ok([callee]) => Ok(callee),
         Err(all) => Err(Refusal::Conflict(format!("{} people hold {name}; name one", all.len()))),
@@ -136,7 +140,7 @@ fn one_person(gateway: &Gateway<Switch>, name: &str) -> Result<Callee, Refusal> 
 }
 
 impl CallOrder {
-    pub fn to_request(&self, gateway: &Gateway<Switch>) -> Result<Request, Refusal> {
+    pub fn to_request(&self, gateway: &Gateway<CallControl>) -> Result<Request, Refusal> {
         let config = gateway.config();
         let to = match (&self.to, &self.group) {
             (Some(name), None) => Goal::People(called(gateway, name, None)?),
@@ -158,7 +162,7 @@ impl CallOrder {
 }
 
 impl Forwarding {
-    pub fn to_called(&self, gateway: &Gateway<Switch>) -> Result<Called, Refusal> {
+    pub fn to_called(&self, gateway: &Gateway<CallControl>) -> Result<Called, Refusal> {
         let Some(name) = &self.link else { return called(gateway, &self.to, None) };
         let mut links = gateway.config().links.iter().filter(|it| it.kind != LinkKind::None);
         let link = links.find(|it| it.name == *name).ok_or_else(|| unknown("link", name))?;
@@ -171,7 +175,7 @@ impl Forwarding {
 }
 
 impl RequestStatus {
-    fn of(gateway: &Gateway<Switch>, request: u64) -> Result<Self, Refusal> {
+    fn of(gateway: &Gateway<CallControl>, request: u64) -> Result<Self, Refusal> {
         let (state, call, reason) = match gateway.core.progress_of(RequestNumber(request)) {
             Some(Progress::Asked { .. }) => (RequestState::Asked, None, None),
             Some(Progress::Rung) => (RequestState::Ringing, None, None),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use codecs::Codecs;
 use gateway_config::{Changes, Config};
-use lmr_core::call::Switch;
+use lmr_core::call::CallControl;
 use lmr_link::Words;
 use lmr_runtime::Host;
 use lmr_types::clock::Instant;
@@ -38,7 +38,7 @@ impl Control {
                 format_args!("the old configuration stays: {why}"),
             ),
         };
-        self.herald.tell(Event { operator: Some(operator.to_owned()), ..event });
+        self.event_bus.tell(Event { operator: Some(operator.to_owned()), ..event });
         systemd::ready();
         outcome
     }
@@ -55,15 +55,15 @@ impl Control {
             return Err(Refusal::Conflict(format!("{key} changes only with a restart")));
         }
 
-        let (new, published) = (Arc::new(new), self.herald.config.clone());
+        let (new, published) = (Arc::new(new), self.event_bus.config.clone());
         let (config, disturbed) = (new.clone(), changes.clone());
-        let apply = move |host: &mut Host<Switch>, now| {
+        let apply = move |host: &mut Host<CallControl>, now| {
             apply(host, now, config.clone(), &disturbed, codecs)?;
             host.gateway.set_prompt(prompt);
             Ok(published.send_replace(config))
         };
         self.ask(apply).await?.map_err(Refusal::Conflict)?;
-        self.herald.records.reconfigure(&new);
+        self.event_bus.records.reconfigure(&new);
 
         let links: Vec<_> = changes.links.iter().map(|&id| new.link(id).name.as_str()).collect();
         let groups: Vec<_> = changes.groups.iter().map(|&id| new.group(id).name.as_str()).collect();
@@ -78,7 +78,7 @@ impl Control {
 }
 
 fn apply(
-    host: &mut Host<Switch>,
+    host: &mut Host<CallControl>,
     now: Instant,
     config: Arc<Config>,
     changes: &Changes,

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use gateway_config::Config;
 use jiff::Timestamp;
-use lmr_core::call::Switch;
+use lmr_core::call::CallControl;
 use lmr_runtime::Errand;
 use lmr_types::journal::Kind;
 use tokio::signal::unix::{SignalKind, signal};
@@ -14,14 +14,14 @@ use tokio::sync::broadcast::Receiver;
 use tokio::sync::broadcast::error::RecvError;
 use tokio::sync::{mpsc, watch};
 
+use super::checkpoint_store::CheckpointStore;
 use super::control::Control;
 use super::event::Event;
-use super::herald::Herald;
-use super::keeper::Keeper;
+use super::event_bus::EventBus;
 use super::metrics::Metrics;
 pub use super::reload::{Loader, Site};
 use super::status::Status;
-use super::{api, memorist, pair, snmp, systemd, webhooks};
+use super::{api, checkpointer, pair, snmp, systemd, webhooks};
 
 /// How soon a port that could not be had is tried again.
 const RETRY: Duration = Duration::from_secs(5);
@@ -29,18 +29,18 @@ const RETRY: Duration = Duration::from_secs(5);
 /// Serves until it is dropped.
 pub struct Service {
     control: Arc<Control>,
-    memorist: tokio::task::AbortHandle,
+    checkpointer: tokio::task::AbortHandle,
     runtime: Option<tokio::runtime::Runtime>,
 }
 
 impl Service {
     /// `events` has been listening since before the first.
     pub fn start(
-        herald: Herald,
+        event_bus: EventBus,
         events: Receiver<Arc<Event>>,
-        errands: mpsc::Sender<Errand<Switch>>,
+        errands: mpsc::Sender<Errand<CallControl>>,
         loader: Loader,
-        keeper: Keeper,
+        checkpoint_store: CheckpointStore,
     ) -> io::Result<Self> {
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .worker_threads(1)
@@ -51,12 +51,12 @@ impl Service {
         let (board, metrics, started) =
             (Default::default(), Metrics::new().map_err(io::Error::other)?, Timestamp::now());
         let control = Arc::new(Control {
-            herald,
+            event_bus,
             errands,
             board,
             metrics,
             loader: loader.into(),
-            keeper: keeper.clone(),
+            checkpoint_store: checkpoint_store.clone(),
             standby: Default::default(),
             started,
         });
@@ -66,9 +66,10 @@ impl Service {
         let mut hangups = signal(SignalKind::hangup())?;
         let socket = api::bind_socket(&control.config().gateway.state_dir);
 
-        let memorist = runtime.spawn(memorist::follow(control.clone(), events.resubscribe()));
-        let herald = control.herald.clone();
-        runtime.spawn(keeper.report(move |event| herald.tell(event)));
+        let checkpointer =
+            runtime.spawn(checkpointer::follow(control.clone(), events.resubscribe()));
+        let event_bus = control.event_bus.clone();
+        runtime.spawn(checkpoint_store.report(move |event| event_bus.tell(event)));
         runtime.spawn(pair::watch_partner(control.clone()));
         runtime.spawn(follow_events(control.clone(), events));
         runtime.spawn(keep_pulse(control.clone(), status.clone()));
@@ -81,13 +82,13 @@ impl Service {
         });
         match socket {
             Ok(socket) => drop(runtime.spawn(api::serve_socket(control.clone(), socket))),
-            Err(error) => control.herald.tell(Event::now(
+            Err(error) => control.event_bus.tell(Event::now(
                 Kind::Interface,
                 true,
                 format_args!("no control socket: {error}"),
             )),
         }
-        let events = control.herald.crier.events.clone();
+        let events = control.event_bus.publisher.events.clone();
         let agent = move |settings| snmp::serve(settings, status.subscribe(), events.subscribe());
         runtime.spawn(keep_up(control.clone(), "[snmp]", |it| it.snmp.clone(), agent));
         let this = control.clone();
@@ -98,20 +99,21 @@ impl Service {
             |it| Some((it.api.listen?, it.api.tls.clone())),
             tcp,
         ));
-        let herald = control.herald.clone();
+        let event_bus = control.event_bus.clone();
         let hooks = |it: &Config| Some(it.api.webhooks.clone()).filter(|it| !it.is_empty());
         runtime.spawn(keep_up(control.clone(), "[[api.webhook]]", hooks, move |it| {
-            webhooks::serve(herald.clone(), it)
+            webhooks::serve(event_bus.clone(), it)
         }));
         drop(_within);
-        Ok(Self { control, memorist: memorist.abort_handle(), runtime: Some(runtime) })
+        Ok(Self { control, checkpointer: checkpointer.abort_handle(), runtime: Some(runtime) })
     }
 
     /// Saves the last changes before an orderly stop, if the disk is quick about it.
     pub async fn save(&self) {
-        self.memorist.abort();
+        self.checkpointer.abort();
         // A failure has raised its alarm already.
-        let _ = tokio::time::timeout(Duration::from_secs(1), memorist::finish(&self.control)).await;
+        let _ =
+            tokio::time::timeout(Duration::from_secs(1), checkpointer::finish(&self.control)).await;
     }
 }
 
@@ -155,7 +157,7 @@ async fn keep_up<T: Clone + PartialEq, F: Future<Output = io::Result<()>>>(
     pick: fn(&Config) -> Option<T>,
     serve: impl Fn(T) -> F,
 ) {
-    let (mut configs, mut reported) = (control.herald.config.subscribe(), None);
+    let (mut configs, mut reported) = (control.event_bus.config.subscribe(), None);
     loop {
         let settings = pick(&configs.borrow_and_update());
         let served = async {
@@ -164,7 +166,7 @@ async fn keep_up<T: Clone + PartialEq, F: Future<Output = io::Result<()>>>(
                 serve(settings).await.map_err(|error| format!("{name} is not served: {error}"))
                 && reported.as_ref() != Some(&error)
             {
-                control.herald.tell(Event::now(Kind::Interface, true, reported.insert(error)));
+                control.event_bus.tell(Event::now(Kind::Interface, true, reported.insert(error)));
             }
             tokio::time::sleep(RETRY).await;
         };

@@ -29,7 +29,7 @@ use super::status::Status;
 const DATAGRAM: usize = 1452;
 
 /// Serves until it is dropped, or nobody can send events any more.
-pub async fn serve(
+pub(crate) async fn serve(
     settings: Snmp,
     status: watch::Receiver<Arc<Status>>,
     events: broadcast::Receiver<Arc<Event>>,

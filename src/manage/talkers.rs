@@ -70,7 +70,7 @@ impl Control {
             emergency: talk.emergency,
             selected: talk.is_selected,
             priority: talk.priority,
-            asked: self.herald.time_of(talk.asked),
+            asked: self.event_bus.time_of(talk.asked),
         };
         FloorStatus {
             talker_limit: floor.limit.map(TalkerLimit::get),

@@ -22,7 +22,7 @@ use tokio::sync::{Notify, mpsc};
 use tokio::time::{Instant, timeout};
 
 use super::event::Event;
-use super::herald::Herald;
+use super::event_bus::EventBus;
 
 const BACKLOG: usize = 10_000;
 
@@ -35,14 +35,14 @@ const LIFETIME: Duration = Duration::from_hours(1);
 /// An event that the receiver itself turns down must not hold up the next for long.
 const MOST_REJECTIONS: u32 = 3;
 
-pub(super) async fn serve(herald: Herald, hooks: Vec<Webhook>) -> io::Result<()> {
-    join_all(hooks.iter().map(|hook| feed(&herald, hook))).await;
+pub(super) async fn serve(event_bus: EventBus, hooks: Vec<Webhook>) -> io::Result<()> {
+    join_all(hooks.iter().map(|hook| feed(&event_bus, hook))).await;
     Ok(())
 }
 
-async fn feed(herald: &Herald, hook: &Webhook) {
+async fn feed(event_bus: &EventBus, hook: &Webhook) {
     let tell = |alarm, what: String| {
-        herald.tell(Event {
+        event_bus.tell(Event {
             link: Some(hook.name.clone()),
             ..Event::now(Kind::Webhook, alarm, what)
         });
@@ -50,7 +50,7 @@ async fn feed(herald: &Herald, hook: &Webhook) {
     let ((queue, mut waiting), news) =
         (mpsc::channel::<(Instant, Arc<Event>)>(BACKLOG), Notify::new());
     let gather = async {
-        let (mut events, mut lost) = (herald.crier.events.subscribe(), 0_u64);
+        let (mut events, mut lost) = (event_bus.publisher.events.subscribe(), 0_u64);
         loop {
             let missed = match events.recv().await {
                 Ok(event) if !is_wanted(&event, hook) => continue,

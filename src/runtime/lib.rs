@@ -29,7 +29,7 @@ use lmr_types::call::Speech;
 use lmr_types::clock::Instant;
 use lmr_types::journal::{Discard, Record};
 use lmr_types::net::{Packet, Transport};
-use lmr_types::pipe::{Passage, PipeCommand, PipeEvent};
+use lmr_types::pipe::{PipeCommand, PipeEvent, StreamData};
 use tokio::sync::mpsc;
 
 use self::inbox::{Arrival, Inbox};
@@ -76,7 +76,7 @@ pub trait Observer {
     fn packet(&mut self, _at: Instant, _packet: &Packet, _outgoing: bool) {}
 
     /// Bytes on a serial port, or on a connection that is not SIP's.
-    fn passage(&mut self, _passage: Passage) {}
+    fn stream_data(&mut self, _passage: StreamData) {}
 }
 
 impl Observer for () {}
@@ -219,9 +219,12 @@ impl<C: Core> Host<C> {
     fn feed(&mut self, now: Instant, input: Input, observer: &mut impl Observer) {
         match &input {
             Input::Packet(packet) => observer.packet(now, packet, false),
-            &Input::Pipe(pipe, PipeEvent::Data(ref bytes)) => {
-                observer.passage(Passage { at: now, pipe, outgoing: false, bytes: bytes.clone() })
-            }
+            &Input::Pipe(pipe, PipeEvent::Data(ref bytes)) => observer.stream_data(StreamData {
+                at: now,
+                pipe,
+                outgoing: false,
+                bytes: bytes.clone(),
+            }),
             _ => {}
         }
         self.gateway.handle(now, input);
@@ -268,7 +271,7 @@ impl<C: Core> Host<C> {
                 }
                 Output::Pipe(pipe, command) => {
                     if let PipeCommand::Write(bytes) = &command {
-                        observer.passage(Passage {
+                        observer.stream_data(StreamData {
                             at: now,
                             pipe,
                             outgoing: true,

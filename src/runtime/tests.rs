@@ -3,7 +3,7 @@
 use std::net::{Ipv4Addr, TcpListener, UdpSocket};
 
 use codecs::Codecs;
-use lmr_core::call::Switch;
+use lmr_core::call::CallControl;
 use socket2::SockRef;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpSocket, TcpStream};
@@ -28,25 +28,26 @@ fn config(links: &[(SocketAddr, &str)]) -> Arc<Config> {
     Arc::new(Config::parse(&text, "site.toml".as_ref()).unwrap())
 }
 
-fn bind(config: Arc<Config>) -> Host<Switch> {
-    Host::bind(config.clone(), Switch::new(config, Codecs::default()), lmr_links::build).unwrap()
+fn bind(config: Arc<Config>) -> Host<CallControl> {
+    Host::bind(config.clone(), CallControl::new(config, Codecs::default()), lmr_links::build)
+        .unwrap()
 }
 
 /// Whether somebody has the address for UDP, and for TCP.
-async fn is_taken(host: &mut Host<Switch>, address: SocketAddr) -> (bool, bool) {
+async fn is_taken(host: &mut Host<CallControl>, address: SocketAddr) -> (bool, bool) {
     host.carry_out(Instant::ZERO, &mut ());
     // A socket closes when the task that reads it is next polled.
     tokio::task::yield_now().await;
     (UdpSocket::bind(address).is_err(), TcpListener::bind(address).is_err())
 }
 
-async fn next_tcp_event(host: &mut Host<Switch>) -> Option<Input> {
+async fn next_tcp_event(host: &mut Host<CallControl>) -> Option<Input> {
     let event = tokio::time::timeout(Duration::from_secs(25), host.inbox.connections.recv());
     let event = event.await.unwrap().unwrap();
     host.tcp.handle(event)
 }
 
-async fn connect(host: &mut Host<Switch>, to: SocketAddr) -> TcpStream {
+async fn connect(host: &mut Host<CallControl>, to: SocketAddr) -> TcpStream {
     let socket = TcpSocket::new_v4().unwrap();
     socket.bind((to.ip(), 0).into()).unwrap();
     let stream = socket.connect(to).await.unwrap();
@@ -95,7 +96,7 @@ async fn a_link_that_turns_to_tls_keeps_nothing_plain_and_new_files_leave_it_alo
         "transport = 'tls'\ntls_certificate = {certificate:?}\ntls_key = {key:?}\ntls_ca = {certificate:?}"
     );
     let secure = config(&[(listen, &keys)]);
-    let handshake = async |host: &mut Host<Switch>| {
+    let handshake = async |host: &mut Host<CallControl>| {
         let tls = tls::Mutual::load(secure.links[0].kind.sip().unwrap().tls.as_ref().unwrap());
         let stream = connect(host, listen).await;
         tls.unwrap().connect(stream, &[listen.ip().to_string()]).await.unwrap()

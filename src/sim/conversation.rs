@@ -19,8 +19,8 @@ use lmr_types::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
 use strum::VariantArray;
 
 use crate::network::Network;
-use crate::plumbing::Owner;
 use crate::stand_in_codecs;
+use crate::virtual_streams::Owner;
 
 /// Begins each step. With a length in its place, every insertion would spoil all that follows.
 const MARK: &[u8] = b"\n@@";
@@ -47,11 +47,11 @@ pub struct Step<'a> {
 
 impl<'a> Step<'a> {
     /// In place of a port: the link's serial line or connection.
-    pub const STREAM: u16 = 0;
+    pub(crate) const STREAM: u16 = 0;
     /// In place of a port: the gateway calls the group `from`, and the first byte is the call type.
     pub const CALL: u16 = 1;
     /// The port for a radio's audio.
-    pub const AUDIO: u16 = 4000;
+    pub(crate) const AUDIO: u16 = 4000;
 
     fn all(input: &'a [u8]) -> impl Iterator<Item = Self> {
         let starts: Vec<_> = memchr::memmem::find_iter(input, MARK).chain([input.len()]).collect();
@@ -159,7 +159,11 @@ impl Partner {
         };
         let [local, remote] = [self.ip(), GATEWAY].map(|ip| SocketAddr::from((ip, Step::AUDIO)));
         for (pipe, endpoint) in [(STREAM, stream), (AUDIO, Endpoint::Datagram { local, remote })] {
-            network.plumbing.obey(network.now, (Owner::Driver, pipe), PipeCommand::Open(endpoint));
+            network.virtual_streams.obey(
+                network.now,
+                (Owner::Driver, pipe),
+                PipeCommand::Open(endpoint),
+            );
         }
     }
 
@@ -189,7 +193,11 @@ impl Partner {
                 return network.input(Input::Packet(packet));
             }
         };
-        network.plumbing.obey(network.now, (Owner::Driver, pipe), PipeCommand::Write(payload));
+        network.virtual_streams.obey(
+            network.now,
+            (Owner::Driver, pipe),
+            PipeCommand::Write(payload),
+        );
     }
 }
 

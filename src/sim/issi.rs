@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use gateway_config::{Address, Config, GroupId, LinkId, SipLink};
 use lmr_issi::IssiLink;
-use lmr_link::{Claim, Io, Link, legs_of};
+use lmr_link::{Claim, Link, LinkContext, legs_of};
 use lmr_sip::{Agent, Content, Message, Method, Status};
 use lmr_types::call::{Cause, Command, Departure, Event, Offer, PartyId};
 use lmr_types::clock::{Deadlines, Instant, earliest};
@@ -43,8 +43,8 @@ pub(super) struct Rfss {
     idle: Deadlines<GroupId>,
 }
 
-fn is_home(group: GroupId, io: &Io) -> bool {
-    !group.is_line() && io.config.group(group).home.is_none()
+fn is_home(group: GroupId, cx: &LinkContext) -> bool {
+    !group.is_line() && cx.config.group(group).home.is_none()
 }
 
 fn media_port(message: &Message) -> Option<u16> {
@@ -73,19 +73,19 @@ impl Rfss {
     }
 
     /// Lets the link act, and follows what it tells the people.
-    fn drive(&mut self, io: &mut Io, act: impl FnOnce(&mut IssiLink, &mut Io)) {
-        let before = io.commons.events.len();
-        act(&mut self.link, io);
-        for &(_, group, ref event) in io.commons.events.range(before..) {
+    fn drive(&mut self, cx: &mut LinkContext, act: impl FnOnce(&mut IssiLink, &mut LinkContext)) {
+        let before = cx.resources.events.len();
+        act(&mut self.link, cx);
+        for &(_, group, ref event) in cx.resources.events.range(before..) {
             if let Event::Offered(Offer { party, .. }) | Event::Inviting { party, .. } = *event {
                 self.parties.insert(group, party);
             }
-            self.note_activity(group, io);
+            self.note_activity(group, cx);
         }
     }
 
-    fn note_activity(&mut self, group: GroupId, io: &Io) {
-        self.idle.set(group, is_home(group, io).then(|| io.now + HANG_TIME));
+    fn note_activity(&mut self, group: GroupId, cx: &LinkContext) {
+        self.idle.set(group, is_home(group, cx).then(|| cx.now + HANG_TIME));
     }
 
     /// Takes a REGISTER, or the answer to our query.
@@ -97,7 +97,7 @@ impl Rfss {
         }
     }
 
-    fn follow_dialogs(&mut self, group: GroupId, request: &Message, io: &mut Io) {
+    fn follow_dialogs(&mut self, group: GroupId, request: &Message, cx: &mut LinkContext) {
         let Dialogs { open, port, is_deaf } = self.dialogs.entry(group).or_default();
         let place = open.iter().position(|it| it == request.call_id());
         match (request.method(), place) {
@@ -110,7 +110,7 @@ impl Rfss {
                 open.remove(place);
                 if place < open.len() {
                     let why = "a BYE in an earlier dialog has ended the group's media";
-                    io.record(Kind::LegDown, why).group(group);
+                    cx.record(Kind::LegDown, why).group(group);
                     *is_deaf = true;
                 }
             }
@@ -118,19 +118,19 @@ impl Rfss {
         }
     }
 
-    fn refuse_unregistered(&mut self, invite: &Message, packet: &Packet, io: &mut Io) {
+    fn refuse_unregistered(&mut self, invite: &Message, packet: &Packet, cx: &mut LinkContext) {
         let warning = "399 p25dr \"TIA-P25-ISSI-19: the group is not registered\"";
         let content = Content::default().header("Warning", warning);
         if let Some(agent) = self.link.agent() {
-            agent.refuse(io.now, invite, packet, Status::FORBIDDEN, content);
+            agent.refuse(cx.now, invite, packet, Status::FORBIDDEN, content);
         }
-        self.drive(io, IssiLink::handle_timeout);
+        self.drive(cx, IssiLink::handle_timeout);
     }
 }
 
 impl Link for Rfss {
-    fn start(&mut self, io: &mut Io) {
-        self.link.start(io);
+    fn start(&mut self, cx: &mut LinkContext) {
+        self.link.start(cx);
     }
 
     fn agent(&mut self) -> Option<&mut Agent> {
@@ -141,51 +141,51 @@ impl Link for Rfss {
         self.link.sip()
     }
 
-    fn handle_lookup(&mut self, lookup: &Lookup, io: &mut Io) {
-        self.link.handle_lookup(lookup, io);
+    fn handle_lookup(&mut self, lookup: &Lookup, cx: &mut LinkContext) {
+        self.link.handle_lookup(lookup, cx);
     }
 
     fn claim(&self, message: &Message, packet: &Packet) -> Claim {
         self.link.claim(message, packet)
     }
 
-    fn handle_sip(&mut self, message: Message, packet: &Packet, io: &mut Io) {
+    fn handle_sip(&mut self, message: Message, packet: &Packet, cx: &mut LinkContext) {
         let group = self.group_of(&message);
         match (message.method(), group) {
             (Some(Method::Options), _) => return,
             (Some(Method::Invite), Some(group))
-                if is_home(group, io) && !self.registered.contains(&group) =>
+                if is_home(group, cx) && !self.registered.contains(&group) =>
             {
-                return self.refuse_unregistered(&message, packet, io);
+                return self.refuse_unregistered(&message, packet, cx);
             }
             (_, Some(group)) if *message.cseq_method() == Method::Register => {
                 self.follow_registration(group, &message);
             }
-            (_, Some(group)) => self.follow_dialogs(group, &message, io),
+            (_, Some(group)) => self.follow_dialogs(group, &message, cx),
             (_, None) => {}
         }
-        self.drive(io, |link, io| link.handle_sip(message, packet, io));
+        self.drive(cx, |link, cx| link.handle_sip(message, packet, cx));
         if let Some(group) = group.filter(|group| self.registered.contains(group))
             && let Some(connect) = self.held.remove(&group)
         {
-            self.handle_command(group, connect, io);
+            self.handle_command(group, connect, cx);
         }
     }
 
-    fn handle_unreachable(&mut self, remote: SocketAddr, io: &mut Io) {
-        self.link.handle_unreachable(remote, io);
+    fn handle_unreachable(&mut self, remote: SocketAddr, cx: &mut LinkContext) {
+        self.link.handle_unreachable(remote, cx);
     }
 
-    fn handle_media(&mut self, packet: &Packet, io: &mut Io) {
+    fn handle_media(&mut self, packet: &Packet, cx: &mut LinkContext) {
         if !self.dialogs.values().any(|it| it.is_deaf && it.port == Some(packet.remote.port())) {
-            self.drive(io, |link, io| link.handle_media(packet, io));
+            self.drive(cx, |link, cx| link.handle_media(packet, cx));
         }
     }
 
-    fn handle_command(&mut self, group: GroupId, command: Command, io: &mut Io) {
+    fn handle_command(&mut self, group: GroupId, command: Command, cx: &mut LinkContext) {
         let command = match command {
-            Command::Connect(_) if is_home(group, io) && !self.registered.contains(&group) => {
-                io.record(Kind::LegWaiting, "the peer has not registered the group").group(group);
+            Command::Connect(_) if is_home(group, cx) && !self.registered.contains(&group) => {
+                cx.record(Kind::LegWaiting, "the peer has not registered the group").group(group);
                 return drop(self.held.insert(group, command));
             }
             Command::Release(cause) => {
@@ -193,20 +193,20 @@ impl Link for Rfss {
                 self.parties.remove(&group);
                 self.dialogs.remove(&group);
                 // Its people hang up for good, where our own link would stay in the home's call.
-                Command::Release(if is_home(group, io) { cause } else { Cause::Operator })
+                Command::Release(if is_home(group, cx) { cause } else { Cause::Operator })
             }
             other => other,
         };
-        self.note_activity(group, io);
-        self.drive(io, |link, io| link.handle_command(group, command, io));
+        self.note_activity(group, cx);
+        self.drive(cx, |link, cx| link.handle_command(group, command, cx));
     }
 
-    fn handle_timeout(&mut self, io: &mut Io) {
-        self.drive(io, IssiLink::handle_timeout);
-        while let Some(group) = self.idle.pop_due(io.now) {
+    fn handle_timeout(&mut self, cx: &mut LinkContext) {
+        self.drive(cx, IssiLink::handle_timeout);
+        while let Some(group) = self.idle.pop_due(cx.now) {
             if let Some(party) = self.parties.remove(&group) {
-                self.link.handle_command(group, Command::Release(Cause::Idle), io);
-                io.emit(group, Event::Left { party, how: Departure::HungUp });
+                self.link.handle_command(group, Command::Release(Cause::Idle), cx);
+                cx.emit(group, Event::Left { party, how: Departure::HungUp });
             }
         }
     }
@@ -215,8 +215,8 @@ impl Link for Rfss {
         earliest([self.link.next_deadline(), self.idle.next()])
     }
 
-    fn shut_down(&mut self, io: &mut Io) {
-        self.link.shut_down(io);
+    fn shut_down(&mut self, cx: &mut LinkContext) {
+        self.link.shut_down(cx);
     }
 
     fn is_settled(&self) -> bool {

@@ -4,14 +4,14 @@
 //! is symmetric, it is our own link in the opposite role. Either way it shows that the gateway's
 //! parts work together, not that they work with anyone else's.
 
+mod auto_answer;
 pub mod brew;
 pub mod clips;
 pub mod conversation;
 mod issi;
-mod manners;
 pub mod network;
 mod pei;
-pub mod plumbing;
+mod replay_users;
 mod script;
 mod scripted;
 mod sip_audio;
@@ -19,8 +19,8 @@ mod sip_audio;
 mod tape;
 #[cfg(test)]
 mod tests;
-mod understudy;
 mod v24;
+pub mod virtual_streams;
 mod worker;
 
 use std::net::Ipv4Addr;
@@ -33,8 +33,8 @@ use gateway_config::{Config, IpRange, LinkId, LinkKind};
 use lmr_link::Link;
 use lmr_types::identity::Identity;
 
+pub use self::replay_users::{Direction, ReplayUsers};
 pub use self::script::{Cue, Heard, Script};
-pub use self::understudy::{Direction, Understudy};
 
 /// A simulated peer has one link.
 const FAR_LINK: LinkId = LinkId(0);

@@ -8,17 +8,17 @@ use std::time::Duration;
 
 use codecs::Codecs;
 use gateway_config::{Config, Dscp, LinkId};
-use lmr_core::call::{Core, Switch};
+use lmr_core::call::{CallControl, Core};
 use lmr_engine::{Gateway, Input, Output};
 use lmr_link::Sockets;
 use lmr_types::call::Speech;
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::journal::Record;
 use lmr_types::net::Packet;
-use lmr_types::pipe::{Passage, PipeCommand, PipeEvent, PipeId};
+use lmr_types::pipe::{PipeCommand, PipeEvent, PipeId, StreamData};
 use lmr_wire::srtp::MasterKey;
 
-use super::plumbing::{Owner, Plumbing};
+use super::virtual_streams::{Owner, VirtualStreams};
 use super::worker::Worker;
 use super::{Script, build_far_link, far_end};
 
@@ -70,7 +70,7 @@ impl Wire {
 pub struct Network<P = Script> {
     pub now: Instant,
     pub config: Arc<Config>,
-    pub gateway: Gateway<Switch>,
+    pub gateway: Gateway<CallControl>,
     pub peers: BTreeMap<LinkId, Gateway<P>>,
     /// The gateway's own.
     pub records: Vec<Record>,
@@ -80,13 +80,13 @@ pub struct Network<P = Script> {
     pub sent: Vec<(Instant, Packet)>,
     /// Everything that the network has brought it.
     pub received: Vec<(Instant, Packet)>,
-    pub passages: Vec<Passage>,
-    pub plumbing: Plumbing,
+    pub stream_data: Vec<StreamData>,
+    pub virtual_streams: VirtualStreams,
     /// What has happened on the pipes of [`Owner::Driver`].
     pub piped: Vec<(Instant, PipeId, PipeEvent)>,
-    pub worker: Worker,
+    pub(crate) worker: Worker,
     #[cfg(test)]
-    pub tape: crate::tape::Tape,
+    pub(crate) tape: crate::tape::Tape,
     wire: Wire,
 }
 
@@ -99,7 +99,7 @@ impl<P: Core> Network<P> {
         let config = Arc::new(config);
         let mut gateway = Gateway::new(
             config.clone(),
-            Switch::new(config.clone(), codecs),
+            CallControl::new(config.clone(), codecs),
             lmr_links::build,
             seed,
             Imaginary::seeded(seed),
@@ -107,7 +107,8 @@ impl<P: Core> Network<P> {
         gateway.start(Instant::ZERO);
         let wire =
             Wire { weather: Box::new(|_, _| vec![LATENCY]), in_flight: BTreeMap::new(), count: 0 };
-        let (peers, records, sent, received, passages, plumbing, piped) = Default::default();
+        let (peers, records, sent, received, stream_data, virtual_streams, piped) =
+            Default::default();
         Self {
             now: Instant::ZERO,
             config,
@@ -117,8 +118,8 @@ impl<P: Core> Network<P> {
             speech: None,
             sent,
             received,
-            passages,
-            plumbing,
+            stream_data,
+            virtual_streams,
             piped,
             worker: Worker::default(),
             #[cfg(test)]
@@ -154,7 +155,7 @@ impl<P: Core> Network<P> {
 
     fn hand_over(&mut self, input: Input) {
         #[cfg(test)]
-        self.tape.hear(self.now, &input, &self.config, &self.plumbing);
+        self.tape.hear(self.now, &input, &self.config, &self.virtual_streams);
         self.gateway.handle(self.now, input);
     }
 
@@ -167,14 +168,14 @@ impl<P: Core> Network<P> {
     pub fn is_quiet(&self) -> bool {
         self.gateway.core.is_empty()
             && self.wire.in_flight.is_empty()
-            && self.plumbing.next_event().is_none()
+            && self.virtual_streams.next_event().is_none()
     }
 
     pub fn next_event(&self) -> Option<Instant> {
         let arrival = self.wire.in_flight.first_key_value().map(|((at, _), _)| *at);
         earliest(self.peers.values().map(Gateway::next_deadline).chain([
             arrival,
-            self.plumbing.next_event(),
+            self.virtual_streams.next_event(),
             self.worker.next_event(),
             self.gateway.next_deadline(),
         ]))
@@ -209,10 +210,10 @@ impl<P: Core> Network<P> {
                     peer.handle(now, Input::Packet(packet));
                 }
             }
-            None => match self.plumbing.pop_due(now) {
+            None => match self.virtual_streams.pop_due(now) {
                 Some(((Owner::Gateway, pipe), event)) => {
                     if let PipeEvent::Data(bytes) = event.clone() {
-                        self.passages.push(Passage { at: now, pipe, outgoing: false, bytes });
+                        self.stream_data.push(StreamData { at: now, pipe, outgoing: false, bytes });
                     }
                     self.hand_over(Input::Pipe(pipe, event))
                 }
@@ -240,7 +241,7 @@ impl<P: Core> Network<P> {
                 match output {
                     Output::Send(packet) => self.wire.send(now, &packet, true),
                     Output::Pipe(pipe, command) => {
-                        self.plumbing.obey(now, (Owner::Peer(link), pipe), command)
+                        self.virtual_streams.obey(now, (Owner::Peer(link), pipe), command)
                     }
                     Output::Record(_) | Output::Speech(_) | Output::Close(_) | Output::Job(_) => {}
                 }
@@ -254,9 +255,9 @@ impl<P: Core> Network<P> {
                 }
                 Output::Pipe(pipe, command) => {
                     if let PipeCommand::Write(bytes) = command.clone() {
-                        self.passages.push(Passage { at: now, pipe, outgoing: true, bytes });
+                        self.stream_data.push(StreamData { at: now, pipe, outgoing: true, bytes });
                     }
-                    self.plumbing.obey(now, (Owner::Gateway, pipe), command)
+                    self.virtual_streams.obey(now, (Owner::Gateway, pipe), command)
                 }
                 Output::Record(record) => {
                     #[cfg(test)]

@@ -10,14 +10,14 @@ use gateway_config::{CallTypeId, Config, GroupId, LinkId};
 use lmr_capture::Recording;
 use lmr_core::call::{Core, Outbox};
 use lmr_types::call::{
-    Bulletin, CallInfo, Cause, Command, Departure, Event, Gate, LineEvent, PartyId, Playback,
-    TalkId, Verdict,
+    CallInfo, Cause, Command, Departure, Event, FloorResponse, Gate, LineEvent, PartyId, Playback,
+    ShortMessage, TalkId,
 };
 use lmr_types::clock::Instant;
 use lmr_types::identity::Talker;
 use lmr_types::journal::Kind;
 
-use super::manners::{Manners, order};
+use super::auto_answer::{AutoAnswer, order};
 
 /// Between the last word and hanging up.
 const AFTERTHOUGHT: Duration = Duration::from_millis(300);
@@ -65,21 +65,21 @@ struct Line {
 }
 
 pub struct Script {
-    manners: Manners,
+    auto_answer: AutoAnswer,
     lines: Vec<Line>,
     /// Positions in `heard`.
     talks: BTreeMap<TalkId, usize>,
     pub heard: Vec<Heard>,
-    pub read: Vec<(GroupId, Bulletin)>,
+    pub read: Vec<(GroupId, ShortMessage)>,
     /// What came for one of them alone.
-    pub letters: Vec<(Talker, Bulletin)>,
+    pub letters: Vec<(Talker, ShortMessage)>,
 }
 
 impl Script {
     pub fn new(config: Arc<Config>, cues: Vec<Cue>) -> Self {
         let lines = cues.into_iter().map(|cue| Line { cue, stage: Stage::BeforeCue }).collect();
         Self {
-            manners: Manners::new(config),
+            auto_answer: AutoAnswer::new(config),
             lines,
             talks: BTreeMap::new(),
             heard: Vec::new(),
@@ -109,17 +109,21 @@ impl Script {
 
     /// Puts on record what the people see and hear.
     fn narrate(&self, now: Instant, group: GroupId, event: &Event, out: &mut Outbox) {
-        let table = &self.manners.config.call_table;
-        let of_type = |sign: Option<CallTypeId>| &table[sign.unwrap_or(table.everyday().id)].name;
+        let table = &self.auto_answer.config.call_table;
+        let of_type = |signalled_type: Option<CallTypeId>| {
+            &table[signalled_type.unwrap_or(table.everyday().id)].name
+        };
         let (kind, talker, what) = match event {
             Event::Offered(offer) | Event::Line(LineEvent::Dialled { offer, .. }) => (
                 Kind::CallStarted,
                 offer.caller.as_ref(),
-                format!("a call comes in as {}", of_type(offer.sign)),
+                format!("a call comes in as {}", of_type(offer.signalled_type)),
             ),
-            Event::Raised { sign } => {
-                (Kind::CallReranked, None, format!("the call is now {}", of_type(Some(*sign))))
-            }
+            Event::Upgraded { signalled_type } => (
+                Kind::CallReranked,
+                None,
+                format!("the call is now {}", of_type(Some(*signalled_type))),
+            ),
             Event::TalkEnded { talk } => {
                 let Some(heard) = self.talks.get(talk).map(|&index| &self.heard[index]) else {
                     return;
@@ -130,9 +134,11 @@ impl Script {
                     format!("heard for {} frames", heard.frames.len()),
                 )
             }
-            Event::Bulletin(bulletin) => {
-                (Kind::MessageReceived, bulletin.from.as_ref(), bulletin.content.to_string())
-            }
+            Event::ShortMessage(short_message) => (
+                Kind::MessageReceived,
+                short_message.from.as_ref(),
+                short_message.content.to_string(),
+            ),
             Event::Left { how: Departure::Failed(why), .. } => {
                 (Kind::LegDown, None, format!("the call failed: {why}"))
             }
@@ -165,14 +171,14 @@ impl Script {
                 };
                 order(out, group, Command::Connect(call.clone()));
                 // The group may be in a call already, which this talker then raises.
-                order(out, group, Command::Rerank(call));
+                order(out, group, Command::CallTypeChanged(call));
                 Stage::Waiting
             }
             Stage::Waiting => {
-                let Some(party) = self.manners.listener(group) else { return false };
-                let emergency = self.manners.config.call_table[cue.call_type].is_emergency();
-                self.manners.press(group, party, Some(cue.talker.clone()), emergency, out);
-                match self.manners.must_ask(group) {
+                let Some(party) = self.auto_answer.listener(group) else { return false };
+                let emergency = self.auto_answer.config.call_table[cue.call_type].is_emergency();
+                self.auto_answer.press(group, party, Some(cue.talker.clone()), emergency, out);
+                match self.auto_answer.must_ask(group) {
                     true => Stage::Asking(party),
                     false => Stage::Talking { to: party, frame: 0, at: now },
                 }
@@ -188,7 +194,7 @@ impl Script {
                 }
             },
             Stage::HangingUp(at) if at <= now => {
-                self.manners.hang_up(group, Cause::CallerLeft, out);
+                self.auto_answer.hang_up(group, Cause::CallerLeft, out);
                 out.journal
                     .record(now, Kind::CallEnded, "has said everything, and hangs up")
                     .group(group)
@@ -209,7 +215,7 @@ impl Core for Script {
         event: Event,
         out: &mut Outbox,
     ) {
-        self.manners.oblige(group, &event, out);
+        self.auto_answer.oblige(group, &event, out);
         self.narrate(now, group, &event, out);
         match event {
             Event::Left { party, .. } => self.set_stage(group, |stage| match stage {
@@ -218,14 +224,14 @@ impl Core for Script {
                 }
                 _ => None,
             }),
-            Event::TalkRequested(request) => {
+            Event::FloorRequested(request) => {
                 let index = *self.talks.entry(request.talk).or_insert(self.heard.len());
                 if index == self.heard.len() {
                     self.heard.push(Heard { group, talker: None, frames: Vec::new() });
                 }
                 self.heard[index].talker = request.talker;
             }
-            Event::Bulletin(bulletin) => self.read.push((group, bulletin)),
+            Event::ShortMessage(short_message) => self.read.push((group, short_message)),
             Event::Voice { talk, frame } => {
                 if let Some(&index) = self.talks.get(&talk) {
                     self.heard[index].frames.push((now, frame));
@@ -239,7 +245,7 @@ impl Core for Script {
                     });
                 }
             }
-            Event::HomeAnswered { party, verdict: Verdict::Granted, .. }
+            Event::HomeAnswered { party, floor_response: FloorResponse::Granted, .. }
             | Event::Gated { party, gate: Gate::Open, .. } => {
                 let talking = Stage::Talking { to: party, frame: 0, at: now };
                 self.set_stage(group, |stage| (stage == Stage::Asking(party)).then_some(talking));
@@ -254,7 +260,13 @@ impl Core for Script {
         self.handle_timeout(now, out);
     }
 
-    fn keep_letter(&mut self, now: Instant, to: &Talker, it: &Bulletin, out: &mut Outbox) -> bool {
+    fn keep_letter(
+        &mut self,
+        now: Instant,
+        to: &Talker,
+        it: &ShortMessage,
+        out: &mut Outbox,
+    ) -> bool {
         let what = format_args!("{} for {to}", it.content);
         out.journal.record(now, Kind::MessageReceived, what).talker(it.from.as_ref());
         if now.since(Instant::ZERO) < MEMORY {
@@ -279,6 +291,6 @@ impl Core for Script {
     }
 
     fn shut_down(&mut self, _now: Instant, out: &mut Outbox) {
-        self.manners.hang_up_all(out);
+        self.auto_answer.hang_up_all(out);
     }
 }

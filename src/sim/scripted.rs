@@ -7,7 +7,7 @@ use std::time::Duration;
 use codecs::{Format, Frame};
 use gateway_config::{GroupId, LinkId};
 use lmr_types::clock::Instant;
-use lmr_types::identity::Directory;
+use lmr_types::identity::UserTable;
 use lmr_types::journal::Record;
 
 use super::clips::ANNOUNCEMENT;
@@ -15,7 +15,7 @@ use super::network::Network;
 use super::{Cue, Script, format_of, talker_on};
 
 /// The first `count` frames of a spoken clip, over and over if it is too short.
-pub fn speech(format: Format, count: usize) -> Vec<Frame> {
+pub(crate) fn speech(format: Format, count: usize) -> Vec<Frame> {
     static CLIPS: Mutex<BTreeMap<Format, Vec<Frame>>> = Mutex::new(BTreeMap::new());
     let mut clips = CLIPS.lock().unwrap_or_else(PoisonError::into_inner);
     let clip = clips.entry(format).or_insert_with(|| ANNOUNCEMENT.frames(format));
@@ -49,7 +49,7 @@ impl Network {
             at: Instant::ZERO + at,
             group,
             call_type: self.config.call_table.named(call_type).expect("a type of the table").id,
-            talker: Directory::new(&self.config.users).talker(identity),
+            talker: UserTable::new(&self.config.users).talker(identity),
             frames: speech(format, frames),
         }
     }

@@ -7,7 +7,7 @@ use bytes::Bytes;
 use codecs::Format;
 use codecs::amr_wb::Mode;
 use gateway_config::{AudioCodec, Dial, GroupId, SipAudioLink, SipLink};
-use lmr_link::{Claim, Io, Link};
+use lmr_link::{Claim, Link, LinkContext};
 use lmr_sip::Message;
 use lmr_types::call::Command;
 use lmr_types::clock::Instant;
@@ -77,10 +77,10 @@ fn reworded(message: &[u8]) -> Option<Bytes> {
 pub(super) struct Switch(pub(super) Box<dyn Link>);
 
 impl Switch {
-    fn act(&mut self, io: &mut Io, deed: impl FnOnce(&mut dyn Link, &mut Io)) {
-        let before = io.commons.packets.len();
-        deed(&mut *self.0, io);
-        for packet in io.commons.packets.iter_mut().skip(before) {
+    fn act(&mut self, cx: &mut LinkContext, deed: impl FnOnce(&mut dyn Link, &mut LinkContext)) {
+        let before = cx.resources.packets.len();
+        deed(&mut *self.0, cx);
+        for packet in cx.resources.packets.iter_mut().skip(before) {
             packet.payload = reworded(&packet.payload).unwrap_or(packet.payload.clone());
         }
     }
@@ -88,21 +88,21 @@ impl Switch {
 
 impl Link for Switch {
     /// It sends under the numbers of the gateway's description, and takes only those of its own.
-    fn handle_media(&mut self, packet: &Packet, io: &mut Io) {
+    fn handle_media(&mut self, packet: &Packet, cx: &mut LinkContext) {
         let mut rtp = packet.payload.to_vec();
         match rtp.get_mut(1) {
             Some(octet) if *octet & 0x7f == OWN_EVENTS => *octet = *octet & 0x80 | LINKS_EVENTS,
             Some(octet) if *octet & 0x7f == LINKS_EVENTS => {
-                return io.discard(Discard::MalformedRtp, "the switch did not list this type");
+                return cx.discard(Discard::MalformedRtp, "the switch did not list this type");
             }
             _ => {}
         }
         let packet = Packet { payload: rtp.into(), ..packet.clone() };
-        self.act(io, |link, io| link.handle_media(&packet, io));
+        self.act(cx, |link, cx| link.handle_media(&packet, cx));
     }
 
-    fn start(&mut self, io: &mut Io) {
-        self.act(io, |link, io| link.start(io));
+    fn start(&mut self, cx: &mut LinkContext) {
+        self.act(cx, |link, cx| link.start(cx));
     }
 
     fn agent(&mut self) -> Option<&mut lmr_sip::Agent> {
@@ -113,40 +113,40 @@ impl Link for Switch {
         self.0.sip()
     }
 
-    fn handle_lookup(&mut self, lookup: &Lookup, io: &mut Io) {
-        self.act(io, |link, io| link.handle_lookup(lookup, io));
+    fn handle_lookup(&mut self, lookup: &Lookup, cx: &mut LinkContext) {
+        self.act(cx, |link, cx| link.handle_lookup(lookup, cx));
     }
 
     fn claim(&self, message: &Message, packet: &Packet) -> Claim {
         self.0.claim(message, packet)
     }
 
-    fn handle_sip(&mut self, message: Message, packet: &Packet, io: &mut Io) {
-        self.act(io, |link, io| link.handle_sip(message, packet, io));
+    fn handle_sip(&mut self, message: Message, packet: &Packet, cx: &mut LinkContext) {
+        self.act(cx, |link, cx| link.handle_sip(message, packet, cx));
     }
 
-    fn handle_unreachable(&mut self, remote: SocketAddr, io: &mut Io) {
-        self.act(io, |link, io| link.handle_unreachable(remote, io));
+    fn handle_unreachable(&mut self, remote: SocketAddr, cx: &mut LinkContext) {
+        self.act(cx, |link, cx| link.handle_unreachable(remote, cx));
     }
 
-    fn regroup(&mut self, groups: &[GroupId], io: &mut Io) {
-        self.act(io, |link, io| link.regroup(groups, io));
+    fn reload_groups(&mut self, groups: &[GroupId], cx: &mut LinkContext) {
+        self.act(cx, |link, cx| link.reload_groups(groups, cx));
     }
 
-    fn handle_command(&mut self, group: GroupId, command: Command, io: &mut Io) {
-        self.act(io, |link, io| link.handle_command(group, command, io));
+    fn handle_command(&mut self, group: GroupId, command: Command, cx: &mut LinkContext) {
+        self.act(cx, |link, cx| link.handle_command(group, command, cx));
     }
 
-    fn handle_timeout(&mut self, io: &mut Io) {
-        self.act(io, |link, io| link.handle_timeout(io));
+    fn handle_timeout(&mut self, cx: &mut LinkContext) {
+        self.act(cx, |link, cx| link.handle_timeout(cx));
     }
 
     fn next_deadline(&self) -> Option<Instant> {
         self.0.next_deadline()
     }
 
-    fn shut_down(&mut self, io: &mut Io) {
-        self.act(io, |link, io| link.shut_down(io));
+    fn shut_down(&mut self, cx: &mut LinkContext) {
+        self.act(cx, |link, cx| link.shut_down(cx));
     }
 
     fn is_settled(&self) -> bool {

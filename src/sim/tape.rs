@@ -14,7 +14,7 @@ use lmr_types::journal::{Kind, Record};
 use lmr_types::pipe::{Endpoint, PipeEvent};
 
 use super::conversation::{Partner, Step};
-use crate::plumbing::{Owner, Plumbing};
+use crate::virtual_streams::{Owner, VirtualStreams};
 
 static CORPUS: LazyLock<Option<PathBuf>> =
     LazyLock::new(|| std::env::var_os("LMR_FUZZ_CORPUS").map(PathBuf::from));
@@ -25,7 +25,7 @@ const LONGEST: usize = 8000;
 /// More voice packets in a row show nothing new.
 const MOST_ALIKE: usize = 4;
 
-pub struct Tape {
+pub(crate) struct Tape {
     tracks: BTreeMap<Partner, Track>,
     /// Bytes in a track. With none it is switched off.
     room: usize,
@@ -53,19 +53,25 @@ fn partner_of(link: &Link) -> Option<Partner> {
 }
 
 impl Tape {
-    pub fn new() -> Self {
+    pub(crate) fn new() -> Self {
         Self { tracks: BTreeMap::new(), room: if CORPUS.is_some() { LONGEST } else { 0 } }
     }
 
-    pub fn endless() -> Self {
+    pub(crate) fn endless() -> Self {
         Self { tracks: BTreeMap::new(), room: usize::MAX }
     }
 
-    pub fn input_for(&self, partner: Partner) -> &[u8] {
+    pub(crate) fn input_for(&self, partner: Partner) -> &[u8] {
         &self.tracks[&partner].input
     }
 
-    pub fn hear(&mut self, now: Instant, input: &Input, config: &Config, plumbing: &Plumbing) {
+    pub(crate) fn hear(
+        &mut self,
+        now: Instant,
+        input: &Input,
+        config: &Config,
+        virtual_streams: &VirtualStreams,
+    ) {
         if self.room == 0 {
             return;
         }
@@ -77,7 +83,7 @@ impl Tape {
                 (link, packet.local.port(), packet.remote.port(), &packet.payload)
             }
             Input::Pipe(pipe, PipeEvent::Data(bytes)) => {
-                let to = match plumbing.endpoint((Owner::Gateway, *pipe)) {
+                let to = match virtual_streams.endpoint((Owner::Gateway, *pipe)) {
                     Some(Endpoint::Datagram { .. }) => Step::AUDIO,
                     _ => Step::STREAM,
                 };
@@ -89,7 +95,7 @@ impl Tape {
     }
 
     /// To every other link, a call is one that the gateway places.
-    pub fn follow(&mut self, record: &Record, config: &Config) {
+    pub(crate) fn follow(&mut self, record: &Record, config: &Config) {
         if let (true, Kind::CallStarted, Some(group), Some((_, call_type))) =
             (self.room > 0, record.kind, record.group, record.call)
         {

@@ -9,9 +9,9 @@ use lmr_types::clock::Instant;
 
 /// Takes jobs in the order in which the real workers do.
 #[derive(Default)]
-pub struct Worker {
+pub(crate) struct Worker {
     /// What one frame costs. It is nothing unless a test says otherwise.
-    pub frame_time: Duration,
+    pub(crate) frame_time: Duration,
     waiting: BTreeMap<(Priority, u64), CodecJob>,
     submitted: u64,
     busy: Option<(Instant, CodecJob)>,

@@ -9,7 +9,7 @@ use super::transport::DEFAULT_PORT;
 ///
 /// Something on the way may have rewritten ours beyond recognition. It is then one of those listed,
 /// so the shortest of their lifetimes is safe.
-pub fn keep_ours(register: &Request, response: &mut Message) {
+pub(crate) fn keep_ours(register: &Request, response: &mut Message) {
     let Some(ours) = register.content.get("Contact").and_then(place) else { return };
     let lifetime = |contact: &str| {
         syntax::param(contact, "expires").or(response.header("Expires")).and_then(syntax::seconds)

@@ -25,7 +25,7 @@ pub struct Addressing {
 ///
 /// It is stored as [`Orphans`](super::Orphans), so the names of its fields are a file format.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Dialog {
+pub(crate) struct Dialog {
     call_id: String,
     /// From and To as our requests carry them, tags included.
     local: String,
@@ -49,14 +49,14 @@ pub struct Dialog {
 
 impl Dialog {
     /// Our half of a dialog that we are about to ask for.
-    pub fn new(addressing: &Addressing, call_id: String, tag: &str) -> Self {
+    pub(crate) fn new(addressing: &Addressing, call_id: String, tag: &str) -> Self {
         let local = format!("<{}>;tag={tag}", escape_uri(&addressing.from));
         let remote = format!("<{}>", escape_uri(&addressing.to));
         Self::half(call_id, local, remote, &addressing.uri)
     }
 
     /// The half that `request` was made from, for another branch of a fork to complete.
-    pub fn forked_from(request: &Request) -> Self {
+    pub(crate) fn forked_from(request: &Request) -> Self {
         let Request { call_id, from, to, uri, cseq, .. } = request;
         let mut half = Self::half(call_id.clone(), from.clone(), to.clone(), uri);
         half.local_seq = *cseq;
@@ -65,13 +65,13 @@ impl Dialog {
     }
 
     /// Makes our half that of `request`, which a redirect may have sent elsewhere.
-    pub fn follow(&mut self, request: &Request) {
+    pub(crate) fn follow(&mut self, request: &Request) {
         self.remote_target.clone_from(&request.uri);
         self.redirected_to = request.redirection.has_begun().then_some(request.hop.remote);
     }
 
     /// The dialog that answering `request` with `tag` creates (12.1.1).
-    pub fn answering(request: &Message, from: &Packet, tag: &str) -> Self {
+    pub(crate) fn answering(request: &Message, from: &Packet, tag: &str) -> Self {
         let local = format!("{};tag={tag}", request.header("To").unwrap_or_default());
         let caller = request.uri_in("From").unwrap_or_default();
         let mut dialog = Self::half(request.call_id().to_owned(), local, String::new(), caller);
@@ -98,7 +98,7 @@ impl Dialog {
     }
 
     /// Learns the peer's half from its request (12.1.1) or from its 2xx (12.1.2).
-    pub fn establish(&mut self, message: &Message, from: &Packet) {
+    pub(crate) fn establish(&mut self, message: &Message, from: &Packet) {
         self.route_set = message.values("Record-Route").map(str::to_owned).collect();
         let peer = if message.method().is_some() {
             self.remote_seq = Some(message.cseq());
@@ -114,28 +114,28 @@ impl Dialog {
         self.refresh_target(message);
     }
 
-    pub fn is_established(&self) -> bool {
+    pub(crate) fn is_established(&self) -> bool {
         self.established
     }
 
     /// Which of the link's peers it is with, once it is established.
-    pub fn peer(&self, profile: &Profile) -> Option<SocketAddr> {
+    pub(crate) fn peer(&self, profile: &Profile) -> Option<SocketAddr> {
         self.source.map(|source| profile.peer_at(source))
     }
 
-    pub fn local_tag(&self) -> &str {
+    pub(crate) fn local_tag(&self) -> &str {
         syntax::param(&self.local, "tag").unwrap_or_default()
     }
 
     /// Whether a request that bears our tag belongs here.
-    pub fn matches(&self, request: &Message) -> bool {
+    pub(crate) fn matches(&self, request: &Message) -> bool {
         let remote_tag = syntax::param(&self.remote, "tag").unwrap_or_default();
         request.call_id() == self.call_id
             && (!self.established || request.tag("From") == remote_tag)
     }
 
     /// Notes the sequence number of a request; `false` if it is out of order (12.2.2).
-    pub fn admit(&mut self, request: &Message) -> bool {
+    pub(crate) fn admit(&mut self, request: &Message) -> bool {
         let in_order = self.remote_seq.is_none_or(|last| request.cseq() >= last);
         if in_order {
             self.remote_seq = Some(request.cseq());
@@ -144,18 +144,18 @@ impl Dialog {
     }
 
     /// Some peers leave Contact out of a 200; the target then stays as it was.
-    pub fn refresh_target(&mut self, message: &Message) {
+    pub(crate) fn refresh_target(&mut self, message: &Message) {
         if let Some(uri) = message.uri_in("Contact") {
             self.remote_target = escape_uri(syntax::without_uri_headers(uri));
         }
     }
 
-    pub fn forget_connection(&mut self, broken: Hop) {
+    pub(crate) fn forget_connection(&mut self, broken: Hop) {
         self.connection.take_if(|connection| *connection == broken);
     }
 
     /// Remembers the Contact in `content`, or gives it the one remembered.
-    pub fn with_contact(&mut self, content: Content) -> Content {
+    pub(crate) fn with_contact(&mut self, content: Content) -> Content {
         if let Some(contact) = content.get("Contact") {
             self.contact = Some(contact.to_owned());
         }
@@ -165,28 +165,33 @@ impl Dialog {
         }
     }
 
-    pub fn next_seq(&mut self) -> u32 {
+    pub(crate) fn next_seq(&mut self) -> u32 {
         self.local_seq = self.local_seq.saturating_add(1);
         self.local_seq
     }
 
-    pub fn skip_seq(&mut self, count: u32) {
+    pub(crate) fn skip_seq(&mut self, count: u32) {
         self.local_seq = self.local_seq.saturating_add(count);
     }
 
-    pub fn is_latest(&self, request: &Request) -> bool {
+    pub(crate) fn is_latest(&self, request: &Request) -> bool {
         request.cseq == self.local_seq
     }
 
     /// The next request in the dialog (12.2.1.1).
-    pub fn request(&mut self, profile: &Profile, method: Method, content: Content) -> Request {
+    pub(crate) fn request(
+        &mut self,
+        profile: &Profile,
+        method: Method,
+        content: Content,
+    ) -> Request {
         let content = if method.refreshes_target() { self.with_contact(content) } else { content };
         let cseq = self.next_seq();
         self.compose(profile, method, cseq, content)
     }
 
     /// The ACK of a 2xx, which has the number and the credentials of its INVITE (13.2.2.4).
-    pub fn ack(&self, profile: &Profile, invite: &Request) -> Request {
+    pub(crate) fn ack(&self, profile: &Profile, invite: &Request) -> Request {
         let ack = self.compose(profile, Method::Ack, invite.cseq, Content::default());
         Request { answers: invite.answers.clone(), ..ack }
     }

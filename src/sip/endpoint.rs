@@ -83,13 +83,13 @@ impl Profile {
 pub(super) struct Endpoint {
     pub wire: Wire,
     pub clients: Clients,
-    pub servers: Servers,
+    pub(crate) servers: Servers,
     pub events: VecDeque<Event>,
     pub rng: fastrand::Rng,
 }
 
 impl Endpoint {
-    pub fn new(profile: Profile, seed: u64) -> Self {
+    pub(crate) fn new(profile: Profile, seed: u64) -> Self {
         Self {
             wire: Wire { profile, packets: VecDeque::new(), dropped: 0 },
             clients: Clients::default(),
@@ -99,16 +99,16 @@ impl Endpoint {
         }
     }
 
-    pub fn profile(&self) -> &Profile {
+    pub(crate) fn profile(&self) -> &Profile {
         &self.wire.profile
     }
 
-    pub fn emit(&mut self, event: Event) {
+    pub(crate) fn emit(&mut self, event: Event) {
         self.events.push_back(event);
     }
 
     /// A fresh tag, or the random part of a branch or Call-ID.
-    pub fn token(&mut self) -> String {
+    pub(crate) fn token(&mut self) -> String {
         format!("{:016x}", self.rng.u64(..))
     }
 
@@ -117,7 +117,7 @@ impl Endpoint {
     }
 
     /// Sends a request in a new transaction.
-    pub fn send(&mut self, now: Instant, owner: Owner, mut request: Request) -> ClientKey {
+    pub(crate) fn send(&mut self, now: Instant, owner: Owner, mut request: Request) -> ClientKey {
         request.branch = self.branch();
         request.content = self.profile().complete_request(&request.method, request.content);
         let cnonce = &self.token();
@@ -131,7 +131,7 @@ impl Endpoint {
     }
 
     /// The request to try next, under a new CSeq: with credentials, or at another target.
-    pub fn retry(&self, request: &Request, outcome: &Outcome) -> Option<Request> {
+    pub(crate) fn retry(&self, request: &Request, outcome: &Outcome) -> Option<Request> {
         let redirect = |refusal| redirect::next(self.profile(), request, refusal);
         match outcome {
             Outcome::Refusal(_, response) => {
@@ -158,13 +158,13 @@ impl Endpoint {
     }
 
     /// Sends the ACK of a 2xx, which is no part of the INVITE's transaction and has its own branch.
-    pub fn acknowledge(&mut self, invite: &Request, response: &Message, mut ack: Request) {
+    pub(crate) fn acknowledge(&mut self, invite: &Request, response: &Message, mut ack: Request) {
         ack.branch = self.branch();
         self.clients.acknowledge(&mut self.wire, &ClientKey::of(invite), response, ack);
     }
 
     /// Sends a response and returns it, unless the request has had its final one.
-    pub fn respond(
+    pub(crate) fn respond(
         &mut self,
         now: Instant,
         request: RequestId,
@@ -177,7 +177,7 @@ impl Endpoint {
     }
 
     /// Sends a response that has nothing to add to its status.
-    pub fn reply(&mut self, now: Instant, request: RequestId, status: Status) {
+    pub(crate) fn reply(&mut self, now: Instant, request: RequestId, status: Status) {
         self.respond(now, request, status, Content::default());
     }
 }

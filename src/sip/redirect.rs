@@ -16,7 +16,7 @@ const MAX_TARGETS: usize = 5;
 
 /// The targets of one request.
 #[derive(Clone, Debug, Default)]
-pub struct Redirection {
+pub(crate) struct Redirection {
     /// A probe asks after one peer, and an answer from another would say nothing of it.
     pub is_barred: bool,
     /// Those that came before the present one.
@@ -26,13 +26,17 @@ pub struct Redirection {
 }
 
 impl Redirection {
-    pub fn has_begun(&self) -> bool {
+    pub(crate) fn has_begun(&self) -> bool {
         !self.tried.is_empty()
     }
 }
 
 /// The request for its next target, now that it has had `refusal` or no final response at all.
-pub fn next(profile: &Profile, request: &Request, refusal: Option<&Message>) -> Option<Request> {
+pub(crate) fn next(
+    profile: &Profile,
+    request: &Request,
+    refusal: Option<&Message>,
+) -> Option<Request> {
     let Redirection { is_barred, mut tried, mut untried } = request.redirection.clone();
     if is_barred || request.is_in_dialog() || request.method == Method::Cancel {
         return None;

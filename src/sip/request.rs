@@ -11,7 +11,7 @@ use super::{Content, Message, Method, Profile};
 
 /// A request, kept in pieces because its CANCEL, its ACK and its retries are all made from it.
 #[derive(Clone, Debug)]
-pub struct Request {
+pub(crate) struct Request {
     pub method: Method,
     pub uri: String,
     /// Empty until the request is sent.
@@ -25,19 +25,19 @@ pub struct Request {
     pub answers: Answers,
     pub hop: Hop,
     /// Where to try next if `hop` turns out to be unreachable, best first.
-    pub fallbacks: Vec<Hop>,
+    pub(crate) fallbacks: Vec<Hop>,
     /// A second peer, which may serve the request in place of the one at `hop`.
     pub spare: Option<Hop>,
-    pub redirection: Redirection,
+    pub(crate) redirection: Redirection,
 }
 
 impl Request {
-    pub fn is_in_dialog(&self) -> bool {
+    pub(crate) fn is_in_dialog(&self) -> bool {
         syntax::param(&self.to, "tag").is_some()
     }
 
     /// Moves on to the next choice of hop; `false` if there is none.
-    pub fn fall_back(&mut self) -> bool {
+    pub(crate) fn fall_back(&mut self) -> bool {
         let has_fallback = !self.fallbacks.is_empty();
         if has_fallback {
             self.hop = self.fallbacks.remove(0);
@@ -46,7 +46,7 @@ impl Request {
     }
 
     /// The CANCEL of this INVITE (9.1).
-    pub fn cancel(&self, mut content: Content) -> Self {
+    pub(crate) fn cancel(&self, mut content: Content) -> Self {
         content.remove("Route");
         Self {
             method: Method::Cancel,
@@ -58,12 +58,12 @@ impl Request {
     }
 
     /// The ACK of a response to this INVITE, sent the way that the INVITE went (17.1.1.3).
-    pub fn ack(&self, response: &Message) -> Self {
+    pub(crate) fn ack(&self, response: &Message) -> Self {
         let to = response.header("To").unwrap_or(&self.to).to_owned();
         Self { method: Method::Ack, to, ..self.cancel(Content::default()) }
     }
 
-    pub fn packet(&self, profile: &Profile) -> Packet {
+    pub(crate) fn packet(&self, profile: &Profile) -> Packet {
         let Hop { transport, remote } = self.hop;
         let via = transport::via(profile, transport);
         let mut out = Vec::new();

@@ -12,7 +12,7 @@ use super::{Content, Status, transport};
 
 /// All that must be kept of a request to answer it.
 #[derive(Debug)]
-pub struct Responder {
+pub(crate) struct Responder {
     /// Addressed, and still empty.
     envelope: Packet,
     copied: Vec<(&'static str, String)>,
@@ -22,7 +22,7 @@ pub struct Responder {
 
 impl Responder {
     /// `None` if the request has no usable Via. `peer` is the link's, if the link is known.
-    pub fn new(request: &Headers, from: &Packet, peer: Option<SocketAddr>) -> Option<Self> {
+    pub(crate) fn new(request: &Headers, from: &Packet, peer: Option<SocketAddr>) -> Option<Self> {
         let mut vias = request.all("Via").filter(|line| syntax::split(line, ',').next().is_some());
         let mut first_line = syntax::split(vias.next()?, ',');
         let top_via = first_line.next()?;
@@ -45,20 +45,25 @@ impl Responder {
     }
 
     /// Chooses the tag to add to To, should it need one.
-    pub fn with_tag(mut self, tag: &str) -> Self {
+    pub(crate) fn with_tag(mut self, tag: &str) -> Self {
         self.new_tag = self.new_tag.map(|_| tag.to_owned());
         self
     }
 
-    pub fn transport(&self) -> Transport {
+    pub(crate) fn transport(&self) -> Transport {
         self.envelope.transport
     }
 
-    pub fn packet(&self, status: Status, content: &Content) -> Packet {
+    pub(crate) fn packet(&self, status: Status, content: &Content) -> Packet {
         self.packet_with_reason(status, status.phrase(), content)
     }
 
-    pub fn packet_with_reason(&self, status: Status, reason: &str, content: &Content) -> Packet {
+    pub(crate) fn packet_with_reason(
+        &self,
+        status: Status,
+        reason: &str,
+        content: &Content,
+    ) -> Packet {
         let mut out = Vec::new();
         write_line(&mut out, &format!("SIP/2.0 {} {reason}", status.0));
         for (name, value) in &self.copied {

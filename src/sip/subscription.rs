@@ -23,7 +23,7 @@ enum Role {
     Notifier { event: String },
 }
 
-pub struct Subscription {
+pub(crate) struct Subscription {
     id: SubscriptionId,
     pub dialog: Dialog,
     role: Role,
@@ -33,7 +33,7 @@ pub struct Subscription {
 
 impl Subscription {
     /// Starts a subscription of ours by sending its SUBSCRIBE.
-    pub fn subscriber(
+    pub(crate) fn subscriber(
         endpoint: &mut Endpoint,
         now: Instant,
         id: SubscriptionId,
@@ -47,7 +47,7 @@ impl Subscription {
     }
 
     /// A peer's subscription, still to be [accepted](Self::accept).
-    pub fn notifier(id: SubscriptionId, dialog: Dialog, subscribe: &Message) -> Self {
+    pub(crate) fn notifier(id: SubscriptionId, dialog: Dialog, subscribe: &Message) -> Self {
         let event = subscribe.header("Event").unwrap_or_default().to_owned();
         Self::new(id, dialog, Role::Notifier { event })
     }
@@ -56,23 +56,23 @@ impl Subscription {
         Self { id, dialog, role, expires_at: None, terminated: false }
     }
 
-    pub fn is_notifier(&self) -> bool {
+    pub(crate) fn is_notifier(&self) -> bool {
         matches!(self.role, Role::Notifier { .. })
     }
 
     /// The Event header of our NOTIFYs, if we send any.
-    pub fn notified_event(&self) -> Option<&str> {
+    pub(crate) fn notified_event(&self) -> Option<&str> {
         match &self.role {
             Role::Notifier { event } => Some(event),
             Role::Subscriber { .. } => None,
         }
     }
 
-    pub fn is_terminated(&self) -> bool {
+    pub(crate) fn is_terminated(&self) -> bool {
         self.terminated
     }
 
-    pub fn forget(&mut self) {
+    pub(crate) fn forget(&mut self) {
         self.terminated = true;
     }
 
@@ -97,7 +97,7 @@ impl Subscription {
     }
 
     /// Sends the 2xx to a SUBSCRIBE, which must say how long it holds (4.2.1.1).
-    pub fn accept(
+    pub(crate) fn accept(
         &mut self,
         endpoint: &mut Endpoint,
         now: Instant,
@@ -113,7 +113,7 @@ impl Subscription {
         endpoint.respond(now, request, status, content);
     }
 
-    pub fn notify(&mut self, endpoint: &mut Endpoint, now: Instant, content: Content) {
+    pub(crate) fn notify(&mut self, endpoint: &mut Endpoint, now: Instant, content: Content) {
         if self.is_notifier() {
             self.terminated = content.get("Subscription-State").is_some_and(says_terminated);
             self.send(endpoint, now, Method::Notify, content);
@@ -121,7 +121,7 @@ impl Subscription {
     }
 
     /// Takes a NOTIFY, which may come before the 2xx and then makes the dialog (4.1.2.4).
-    pub fn on_notify(
+    pub(crate) fn on_notify(
         &mut self,
         endpoint: &mut Endpoint,
         now: Instant,
@@ -148,7 +148,7 @@ impl Subscription {
     }
 
     /// Takes the outcome of our SUBSCRIBE or of one of our NOTIFYs.
-    pub fn on_outcome(
+    pub(crate) fn on_outcome(
         &mut self,
         endpoint: &mut Endpoint,
         now: Instant,
@@ -177,7 +177,7 @@ impl Subscription {
     }
 
     /// Ends the subscription, whose [deadline](Self::deadline) has come (4.2.2).
-    pub fn handle_timeout(&mut self, endpoint: &mut Endpoint, now: Instant) {
+    pub(crate) fn handle_timeout(&mut self, endpoint: &mut Endpoint, now: Instant) {
         if let Role::Notifier { event } = &self.role {
             let last = Content::default()
                 .header("Event", event)
@@ -187,7 +187,7 @@ impl Subscription {
         self.end(endpoint);
     }
 
-    pub fn deadline(&self) -> Option<Instant> {
+    pub(crate) fn deadline(&self) -> Option<Instant> {
         match self.role {
             Role::Subscriber { timer_n } => earliest([timer_n, self.expires_at]),
             Role::Notifier { .. } => self.expires_at,

@@ -10,7 +10,7 @@ use lmr_types::net::{Packet, Transport};
 use super::Profile;
 use super::message::syntax::{self, SipUri};
 
-pub const DEFAULT_PORT: u16 = 5060;
+pub(crate) const DEFAULT_PORT: u16 = 5060;
 const DEFAULT_TLS_PORT: u16 = 5061;
 
 fn default_port(profile: &Profile) -> u16 {
@@ -19,39 +19,39 @@ fn default_port(profile: &Profile) -> u16 {
 
 /// Whether a packet from `source` is from `this` peer and not from the `other`. A peer need not
 /// send from the port that it listens on, so ports count only between peers on one host.
-pub fn is_rather(source: SocketAddr, this: SocketAddr, other: SocketAddr) -> bool {
+pub(crate) fn is_rather(source: SocketAddr, this: SocketAddr, other: SocketAddr) -> bool {
     source.ip().to_canonical() == this.ip()
         && (this.ip() != other.ip() || source.port() == this.port())
 }
 
 /// One way of reaching the next SIP element.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Hop {
+pub(crate) struct Hop {
     pub transport: Transport,
     pub remote: SocketAddr,
 }
 
 impl Hop {
-    pub fn peer(profile: &Profile) -> Self {
+    pub(crate) fn peer(profile: &Profile) -> Self {
         Self { transport: profile.transport, remote: profile.peer }
     }
 
     /// Whether it stands for a peer whose name has no address yet.
-    pub fn is_unknown(self) -> bool {
+    pub(crate) fn is_unknown(self) -> bool {
         self.remote.ip().is_unspecified()
     }
 
-    pub fn tcp(remote: SocketAddr) -> Self {
+    pub(crate) fn tcp(remote: SocketAddr) -> Self {
         Self { transport: Transport::Tcp, remote }
     }
 
     /// The connection that a packet came in on, if it came on one.
-    pub fn connection(packet: &Packet) -> Option<Self> {
+    pub(crate) fn connection(packet: &Packet) -> Option<Self> {
         (packet.transport == Transport::Tcp).then(|| Self::tcp(packet.remote))
     }
 
     /// The address in a URI, if it is an IP literal that we can and may send to.
-    pub fn in_uri(uri: &str, profile: &Profile) -> Option<Self> {
+    pub(crate) fn in_uri(uri: &str, profile: &Profile) -> Option<Self> {
         let uri = SipUri::parse(uri)?;
         let ip = uri.address.ip()?;
         let transport = match uri.param("transport").map(str::to_ascii_lowercase).as_deref() {
@@ -69,7 +69,7 @@ impl Hop {
 }
 
 /// Our Via, up to its branch.
-pub fn via(profile: &Profile, transport: Transport) -> String {
+pub(crate) fn via(profile: &Profile, transport: Transport) -> String {
     let transport = match transport {
         Transport::Udp => "UDP",
         Transport::Tcp if profile.tls => "TLS",
@@ -85,7 +85,11 @@ pub fn via(profile: &Profile, transport: Transport) -> String {
 }
 
 /// Where responses to a request go (18.2.2; RFC 3581 4). It is always the host that sent it.
-pub fn return_address(via: &str, from: &Packet, peer: Option<SocketAddr>) -> Option<SocketAddr> {
+pub(crate) fn return_address(
+    via: &str,
+    from: &Packet,
+    peer: Option<SocketAddr>,
+) -> Option<SocketAddr> {
     let sent_by = syntax::sent_by(via)?;
     let mut address = from.remote;
     if from.transport == Transport::Udp && syntax::param(via, "rport").is_none() {
@@ -97,7 +101,7 @@ pub fn return_address(via: &str, from: &Packet, peer: Option<SocketAddr>) -> Opt
 }
 
 /// The top Via of a request with `received` and `rport` filled in (18.2.1; RFC 3581 4).
-pub fn stamp_via(via: &str, source: SocketAddr) -> String {
+pub(crate) fn stamp_via(via: &str, source: SocketAddr) -> String {
     let ip = source.ip().to_canonical();
     let wants_rport = syntax::param(via, "rport").is_some();
     let is_stamp = |item: &str| {

@@ -100,12 +100,12 @@ impl fmt::Display for Talker {
 
 /// The identity table, searchable by a user's name or any of their identities.
 #[derive(Default)]
-pub struct Directory {
+pub struct UserTable {
     by_identity: HashMap<Identity, Arc<User>>,
     by_name: HashMap<String, Identity>,
 }
 
-impl Directory {
+impl UserTable {
     pub fn new(users: &[User]) -> Self {
         let mut directory = Self::default();
         for user in users.iter().cloned().map(Arc::new) {

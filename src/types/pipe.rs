@@ -68,7 +68,7 @@ pub enum PipeEvent {
 
 /// Bytes on one of the gateway's pipes.
 #[derive(Clone)]
-pub struct Passage {
+pub struct StreamData {
     pub at: Instant,
     pub pipe: PipeId,
     pub outgoing: bool,

@@ -26,24 +26,24 @@ pub struct Findings {
     /// The time of the latest datagram.
     pub end: Time,
     /// All of them, as tshark counts: repeated and unreadable ones too.
-    pub sip_messages: u64,
-    pub sip_repeats: u64,
-    pub sip_unreadable: u64,
+    pub(crate) sip_messages: u64,
+    pub(crate) sip_repeats: u64,
+    pub(crate) sip_unreadable: u64,
     /// By method or status code.
-    pub sip_kinds: Tally,
+    pub(crate) sip_kinds: Tally,
     /// Of MCPTT. The ISSI's are RTP, and are counted in their streams.
-    pub floor_messages: u64,
+    pub(crate) floor_messages: u64,
     pub calls: Vec<Call>,
     pub alerts: Vec<Alert>,
     pub floor: Vec<Exchange>,
     pub spurts: Vec<Spurt>,
     pub streams: Vec<Stream>,
     /// On Brew connections and serial ports, by kind.
-    pub link_messages: Tally,
+    pub(crate) link_messages: Tally,
     pub overs: Vec<Over>,
     pub notices: Vec<Notice>,
     /// Packets by payload type, of the streams that are left out as no part of any call.
-    pub unrelated_rtp: Tally,
+    pub(crate) unrelated_rtp: Tally,
     pub warnings: Vec<String>,
     #[serde(skip)]
     pub report: Option<ForReport>,
@@ -86,7 +86,7 @@ pub struct Call {
     /// Whether it was one at any time.
     pub emergency: bool,
     /// As it began, then each change that was not refused.
-    pub ranks: Vec<Rank>,
+    pub(crate) ranks: Vec<Rank>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -130,9 +130,9 @@ pub struct Exchange {
     pub queued: bool,
     pub queue_position: Option<u8>,
     /// From the first request to the first answer of any kind.
-    pub answer_ms: Option<f64>,
+    pub(crate) answer_ms: Option<f64>,
     /// From the first request to the grant.
-    pub access_ms: Option<f64>,
+    pub(crate) access_ms: Option<f64>,
     /// When the talker was told to stop: Floor Revoke, or the ISSI's Mute.
     pub revoked: Option<Time>,
     /// Of a denial or a revocation.
@@ -235,24 +235,24 @@ pub struct Stream {
     pub end: Time,
     /// With the duplicates.
     pub packets: u64,
-    pub duplicates: u64,
+    pub(crate) duplicates: u64,
     /// Sequence numbers that never came.
     pub missing: u64,
     /// Packets that came after a higher number.
-    pub reordered: u64,
+    pub(crate) reordered: u64,
     /// How often the numbering began afresh.
-    pub restarts: u64,
+    pub(crate) restarts: u64,
     /// Payloads that are not what their codec says.
     pub malformed: u64,
     /// The mean of RFC 3550's running estimate; `None` if the codec's clock is unknown.
-    pub jitter_ms: Option<f64>,
-    pub max_jitter_ms: Option<f64>,
+    pub(crate) jitter_ms: Option<f64>,
+    pub(crate) max_jitter_ms: Option<f64>,
     pub payload_types: Vec<PayloadUse>,
     /// AMR-WB frames by mode, or ISSI packets by type, without the duplicates.
     pub contents: Tally,
     /// For a report.
     #[serde(skip)]
-    pub series: Vec<Sample>,
+    pub(crate) series: Vec<Sample>,
 }
 
 #[derive(Debug, Serialize)]
@@ -261,7 +261,7 @@ pub struct PayloadUse {
     pub codec: Text,
     /// Of AMR and AMR-WB.
     pub packing: Option<String>,
-    pub known_by: Evidence,
+    pub(crate) known_by: Evidence,
     pub packets: u64,
 }
 
@@ -291,7 +291,7 @@ pub struct Sample {
     pub packets: u64,
     pub missing: u64,
     /// The most by which a packet's delay differed from that of the one before.
-    pub variation_ms: Option<f64>,
+    pub(crate) variation_ms: Option<f64>,
 }
 
 /// What a report needs besides [`Stream::series`] and [`Spurt::audio`].
@@ -299,7 +299,7 @@ pub struct Sample {
 pub struct ForReport {
     pub signals: Vec<Signal>,
     /// Sentences on what had to be left out.
-    pub omissions: Vec<String>,
+    pub(crate) omissions: Vec<String>,
 }
 
 /// One arrow of a ladder diagram.

@@ -133,7 +133,7 @@ impl Inspector {
     }
 
     /// Takes in as much of a datagram as was captured.
-    pub fn feed_part(&mut self, datagram: &Datagram, extent: Extent) -> io::Result<()> {
+    pub(crate) fn feed_part(&mut self, datagram: &Datagram, extent: Extent) -> io::Result<()> {
         let now = Time::between(*self.start.get_or_insert(datagram.time), datagram.time);
         self.findings.end = self.findings.end.max(now);
         let payload = &datagram.payload;

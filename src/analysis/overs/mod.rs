@@ -31,7 +31,7 @@ pub struct Label {
     pub emergency: bool,
     pub encrypted: bool,
     /// It goes against the message that tells of it, as when a radio reports its host's turn.
-    pub is_reverse: bool,
+    pub(crate) is_reverse: bool,
 }
 
 pub enum Sight {
@@ -100,7 +100,7 @@ pub struct Bystander {
     flows: BTreeMap<(SocketAddr, SocketAddr), Follower>,
     sights: Sights,
     /// Messages that there was no room to follow.
-    pub unfollowed: u64,
+    pub(crate) unfollowed: u64,
 }
 
 impl Bystander {

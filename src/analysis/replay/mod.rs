@@ -25,9 +25,9 @@ use gateway_config::{Config, LinkId};
 use lmr_capture::reader::{Carrier, Datagram, name_of};
 use lmr_capture::tap::Tap;
 use lmr_engine::Input;
-use lmr_sim::Understudy;
+use lmr_sim::ReplayUsers;
 use lmr_sim::network::Network;
-use lmr_sim::plumbing::Owner;
+use lmr_sim::virtual_streams::Owner;
 use lmr_sip::Message;
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::net::Packet;
@@ -71,7 +71,7 @@ fn sip_in(datagram: &Datagram) -> Option<Message> {
 }
 
 pub struct Replay {
-    network: Network<Understudy>,
+    network: Network<ReplayUsers>,
     reels: Vec<Reel>,
     peers: BTreeMap<LinkId, RecordedPeer>,
     lines: Lines,
@@ -105,7 +105,7 @@ impl Replay {
                     _ = peers.insert(link.id, RecordedPeer::new(&config, link.id, sip.clone()))
                 }
                 (true, None, None) => {}
-                _ => network.add_far_end(link.id, Understudy::new),
+                _ => network.add_far_end(link.id, ReplayUsers::new),
             }
         }
         for (index, reel) in reels.iter().enumerate() {
@@ -262,10 +262,12 @@ impl Replay {
         for (at, packet) in std::mem::take(&mut self.network.received) {
             tap(&self.datagram(at, packet, false))?;
         }
-        for passage in std::mem::take(&mut self.network.passages) {
-            let (at, outgoing) = (passage.at, passage.outgoing);
-            let endpoint = self.network.plumbing.endpoint((Owner::Gateway, passage.pipe));
-            for (carrier, packet) in self.pipe_tap.see(passage, endpoint, &self.network.config) {
+        for stream_data in std::mem::take(&mut self.network.stream_data) {
+            let (at, outgoing) = (stream_data.at, stream_data.outgoing);
+            let endpoint =
+                self.network.virtual_streams.endpoint((Owner::Gateway, stream_data.pipe));
+            for (carrier, packet) in self.pipe_tap.see(stream_data, endpoint, &self.network.config)
+            {
                 tap(&Datagram { carrier, ..self.datagram(at, packet, outgoing) })?;
             }
         }

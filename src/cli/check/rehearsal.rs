@@ -5,17 +5,17 @@ use std::sync::Arc;
 
 use codecs::{Codecs, Format};
 use gateway_config::{CallTypeId, Config, GroupId, LinkId};
-use lmr_core::call::{Core, Order, Outbox, Switch};
+use lmr_core::call::{CallControl, Core, Order, Outbox};
 use lmr_types::call::{
-    Command, Departure, Duplex, Event, Offer, PartyId, Patience, Playback, Reception, Scale,
-    TalkId, TalkRequest, TalkerPriority, Verdict,
+    Command, Departure, Duplex, Event, FloorRequest, FloorResponse, Offer, PartyId, Playback,
+    QueueingCapability, Reception, Scale, TalkId, TalkerPriority,
 };
 use lmr_types::clock::Instant;
 use lmr_types::journal::Record;
 
 pub(super) struct Rehearsal {
     config: Arc<Config>,
-    switch: Switch,
+    switch: CallControl,
     parties: BTreeSet<(GroupId, PartyId)>,
     events: VecDeque<(GroupId, PartyId, Event)>,
     serial: u64,
@@ -30,29 +30,35 @@ pub(super) struct Caller {
 
 impl Rehearsal {
     pub(super) fn new(config: Arc<Config>) -> Self {
-        let switch = Switch::new(config.clone(), Codecs::default());
+        let switch = CallControl::new(config.clone(), Codecs::default());
         Self { config, switch, parties: BTreeSet::new(), events: VecDeque::new(), serial: 0 }
     }
 
     /// Calls from the group's home, where a talker needs nobody's leave, or else its first leg.
-    pub(super) fn call(&mut self, group: GroupId, sign: Option<CallTypeId>) -> Caller {
+    pub(super) fn call(&mut self, group: GroupId, signalled_type: Option<CallTypeId>) -> Caller {
         let settings = self.config.group(group);
         let (is_home, link) =
             (settings.home.is_some(), settings.home.unwrap_or(settings.legs[0].link));
         let party = self.join(group, link);
-        let offer =
-            Offer { party, caller: None, sign, is_system: false, is_home, confirm_within: None };
+        let offer = Offer {
+            party,
+            caller: None,
+            signalled_type,
+            is_system: false,
+            is_home,
+            confirm_within: None,
+        };
         let talk = TalkId { party, serial: 0 };
         let priority = TalkerPriority { band: None, level: 0, scale: Scale("rehearsal") };
-        let request = TalkRequest {
+        let request = FloorRequest {
             talk,
             talker: None,
-            sign,
+            signalled_type,
             priority,
-            patience: Patience::StaysKeyed,
+            patience: QueueingCapability::StaysKeyed,
             duplex: Duplex::Half,
         };
-        let events = [Event::Offered(offer), Event::TalkRequested(request)];
+        let events = [Event::Offered(offer), Event::FloorRequested(request)];
         self.events.extend(events.map(|event| (group, party, event)));
         Caller { group, talk }
     }
@@ -86,8 +92,11 @@ impl Rehearsal {
             Command::Play { party, playback: Playback::Start(spurt) }
                 if self.config.group(group).home == Some(link) =>
             {
-                let granted =
-                    Event::HomeAnswered { party, spurt: spurt.id, verdict: Verdict::Granted };
+                let granted = Event::HomeAnswered {
+                    party,
+                    spurt: spurt.id,
+                    floor_response: FloorResponse::Granted,
+                };
                 self.events.push_back((group, party, granted));
             }
             Command::Release(_) => self.parties.retain(|it| !is_on_leg(it)),

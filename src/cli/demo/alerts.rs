@@ -8,11 +8,11 @@ use std::time::Duration;
 use anyhow::{Context as _, Result, ensure};
 use codecs::Codec;
 use gateway_config::{Config, GroupId, Kmh, LinkId, Metres};
-use lmr_core::call::Switch;
+use lmr_core::call::CallControl;
 use lmr_core::railway::{Cause, Criteria, Railway, Wish};
 use lmr_runtime::{Host, Observer};
 use lmr_sim::{Script, stand_in_codecs};
-use lmr_types::call::BulletinContent;
+use lmr_types::call::ShortMessageContent;
 use lmr_types::clock::Instant;
 use lmr_types::directory::Context;
 use lmr_types::journal::{Kind, Record};
@@ -112,7 +112,7 @@ impl Observer for Narrator {
 }
 
 /// The example site, moved to loopback ports that are free.
-fn assemble(folder: &Path) -> Result<(Host<Switch>, [Host<Script>; 2])> {
+fn assemble(folder: &Path) -> Result<(Host<CallControl>, [Host<Script>; 2])> {
     write_file(&folder.join("railway.geojson"), AREAS.as_bytes())?;
     let bind = |port: u16| {
         let moves = [
@@ -135,7 +135,7 @@ fn assemble(folder: &Path) -> Result<(Host<Switch>, [Host<Script>; 2])> {
         let peers = [peer(FRMCS, 30_000..=30_499)?, peer(TETRA, 30_500..=30_999)?];
         let site = Arc::new(site.with_own_link());
         anyhow::Ok((
-            Host::bind(site.clone(), Switch::new(site, stand_in_codecs()), lmr_links::build)?,
+            Host::bind(site.clone(), CallControl::new(site, stand_in_codecs()), lmr_links::build)?,
             peers,
         ))
     };
@@ -155,7 +155,7 @@ pub(super) fn run(out: &Path) -> Result<()> {
             for (at, words, deed) in STORY {
                 tokio::time::sleep_until(epoch + Duration::from_millis(at)).await;
                 drop(print(format_args!("\n{words}")));
-                let errand = move |host: &mut Host<Switch>, now| {
+                let errand = move |host: &mut Host<CallControl>, now| {
                     _ = host.gateway.use_railway(now, deed).map_err(print)
                 };
                 drop(errands.send(Box::new(errand)).await);
@@ -185,7 +185,7 @@ pub(super) fn run(out: &Path) -> Result<()> {
     write_file(&file, &tetra.recording(Codec::Acelp, stand_in_codecs()).into_wav())?;
     let read = |peer: &Script, user: &str, words: &str| {
         let mut own = peer.letters.iter().filter(|(to, _)| to.identity.to_string() == user);
-        own.any(|(_, letter)| matches!(&letter.content, BulletinContent::Text(text) if text.contains(words)))
+        own.any(|(_, letter)| matches!(&letter.content, ShortMessageContent::Text(text) if text.contains(words)))
     };
     for (peer, user, own, other) in [
         (&mcptt, TRAIN_4711, OBSTRUCTION, FIRE),

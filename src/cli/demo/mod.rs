@@ -13,12 +13,12 @@ use anyhow::{Context, Result, ensure};
 use codecs::amr_wb::Mode;
 use codecs::{Codec, Codecs, Format};
 use gateway_config::{Config, GroupId, LinkId, LinkKind, PeiLink, RadioAudio};
-use lmr_core::call::Switch;
+use lmr_core::call::CallControl;
 use lmr_runtime::{Host, StartError};
 use lmr_sim::clips::{ANNOUNCEMENT, EMERGENCY};
 use lmr_sim::{Cue, Heard, Script};
 use lmr_types::clock::Instant;
-use lmr_types::identity::{Directory, Identity};
+use lmr_types::identity::{Identity, UserTable};
 use tokio_util::sync::CancellationToken;
 
 use self::timeline::Timeline;
@@ -56,7 +56,7 @@ enum Scenario {
 }
 
 struct Cast {
-    gateway: Host<Switch>,
+    gateway: Host<CallControl>,
     mcptt: Host<Script>,
     p25: Host<Script>,
     tetra: Host<Script>,
@@ -157,7 +157,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
 }
 
 fn cues(site: &Config) -> Result<(Cue, Cue)> {
-    let directory = Directory::new(&site.users);
+    let directory = UserTable::new(&site.users);
     let announcement = Cue {
         at: Instant::ZERO + Duration::from_millis(300),
         group: CREW,
@@ -217,7 +217,7 @@ fn assemble(site: &Config, announcement: &Cue, emergency: &Cue) -> Result<Cast, 
         Ok(Cast {
             gateway: Host::bind(
                 site.clone(),
-                Switch::new(site, Codecs::default()),
+                CallControl::new(site, Codecs::default()),
                 lmr_links::build,
             )?,
             mcptt,

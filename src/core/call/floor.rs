@@ -1,7 +1,9 @@
 //! Who holds the floor of a call and who waits for it.
 
 use gateway_config::{CallTable, Priority};
-use lmr_types::call::{Duplex, Patience, SpurtId, SpurtInfo, TalkId, TalkRequest, TalkerPriority};
+use lmr_types::call::{
+    Duplex, FloorRequest, QueueingCapability, SpurtId, SpurtInfo, TalkId, TalkerPriority,
+};
 use lmr_types::clock::Instant;
 
 /// More people than this never wait to speak in one group; the bound is against a faulty peer.
@@ -9,7 +11,7 @@ const LONGEST_QUEUE: usize = 64;
 
 /// One request for the floor, from the press to the release.
 pub(super) struct Talk {
-    pub(super) request: TalkRequest,
+    pub(super) request: FloorRequest,
     pub(super) emergency: bool,
     /// The more urgent of its sign and its priority's band; `None` for an everyday talker.
     band: Option<Priority>,
@@ -33,7 +35,7 @@ pub(super) struct Talk {
 }
 
 impl Talk {
-    pub(super) fn new(request: TalkRequest, table: &CallTable, now: Instant) -> Self {
+    pub(super) fn new(request: FloorRequest, table: &CallTable, now: Instant) -> Self {
         let mut talk = Self {
             request: request.clone(),
             emergency: false,
@@ -44,7 +46,7 @@ impl Talk {
             is_selected: false,
             spurt: None,
             position: None,
-            must_be_served: request.patience == Patience::None,
+            must_be_served: request.patience == QueueingCapability::None,
             was_displaced: false,
             frames: 0,
             unheard: 0,
@@ -53,10 +55,10 @@ impl Talk {
         talk
     }
 
-    pub(super) fn update(&mut self, request: TalkRequest, table: &CallTable) {
-        let types = [request.sign, request.priority.band].into_iter().flatten();
+    pub(super) fn update(&mut self, request: FloorRequest, table: &CallTable) {
+        let types = [request.signalled_type, request.priority.band].into_iter().flatten();
         self.band = types.map(|id| table[id].priority).min();
-        self.emergency = request.sign.is_some_and(|id| table[id].is_emergency());
+        self.emergency = request.signalled_type.is_some_and(|id| table[id].is_emergency());
         self.request = request;
     }
 
@@ -85,7 +87,7 @@ impl Talk {
     }
 
     pub(super) fn spurt_info(&self, id: SpurtId) -> SpurtInfo {
-        let TalkRequest { talker, priority, .. } = self.request.clone();
+        let FloorRequest { talker, priority, .. } = self.request.clone();
         SpurtInfo { id, talker, emergency: self.emergency, priority, beside: Vec::new() }
     }
 
@@ -96,7 +98,7 @@ impl Talk {
 
     /// Whether it goes on talking when it is told to stop.
     pub(super) fn stays_keyed(&self) -> bool {
-        matches!(self.request.patience, Patience::StaysKeyed | Patience::OnAir)
+        matches!(self.request.patience, QueueingCapability::StaysKeyed | QueueingCapability::OnAir)
     }
 }
 

@@ -185,7 +185,7 @@ impl Guests {
         if let Some(seat) = party.and_then(|party| self.seat_of(party)) {
             return send(self.all[seat].line, command);
         }
-        if matches!(command, Command::Rerank(_)) {
+        if matches!(command, Command::CallTypeChanged(_)) {
             self.on_line(link).for_each(|guest| send(guest.line, command.clone()));
         }
         if !self.own_legs.contains(&link) {

@@ -96,7 +96,7 @@ impl Leg {
     }
 
     /// The leg's outcome in words, and whether it is a failure.
-    pub(super) fn verdict(&self) -> (String, bool) {
+    pub(super) fn floor_response(&self) -> (String, bool) {
         let Outcome { reached, sent, dropped, delay } = self.outcome;
         let trouble = self.trouble.as_deref();
         if !reached {

@@ -1,6 +1,6 @@
 //! The call core: groups, calls, priority, the queue and the floor. It knows no protocol.
 //!
-//! [`Switch`] takes [`Event`]s from the links and gives [`Command`]s back. Decisions *between*
+//! [`CallControl`] takes [`Event`]s from the links and gives [`Command`]s back. Decisions *between*
 //! calls are made in [`admission`]; everything *within* one call is in [`group_call`].
 
 mod admission;
@@ -24,8 +24,8 @@ use std::sync::Arc;
 use codecs::Codecs;
 use gateway_config::{Config, GroupId, LinkId};
 use lmr_types::call::{
-    Bulletin, CallId, Cause, Command, Denial, Event, LineNumbers, Offer, Speech, TalkRequest,
-    Verdict,
+    CallId, Cause, Command, Denial, Event, FloorRequest, FloorResponse, LineNumbers, Offer,
+    ShortMessage, Speech,
 };
 use lmr_types::clock::{Deadlines, Instant, earliest};
 use lmr_types::identity::Talker;
@@ -54,7 +54,7 @@ pub struct Order {
 pub struct Outbox {
     pub orders: VecDeque<Order>,
     /// Each for one leg, whose link says whether it could carry it.
-    pub bulletins: VecDeque<(LinkId, GroupId, Bulletin)>,
+    pub short_messages: VecDeque<(LinkId, GroupId, ShortMessage)>,
     pub notices: VecDeque<(Device, Notice)>,
     pub jobs: VecDeque<CodecJob>,
     pub journal: Journal,
@@ -77,7 +77,7 @@ pub trait Core {
         &mut self,
         _now: Instant,
         _to: &Talker,
-        _it: &Bulletin,
+        _it: &ShortMessage,
         _out: &mut Outbox,
     ) -> bool {
         false
@@ -117,7 +117,7 @@ impl<'a> Context<'a> {
 }
 
 /// Every call of the gateway.
-pub struct Switch {
+pub struct CallControl {
     config: Arc<Config>,
     codecs: Codecs,
     calls: BTreeMap<GroupId, Call>,
@@ -131,7 +131,7 @@ pub struct Switch {
     closed: bool,
 }
 
-impl Switch {
+impl CallControl {
     pub fn new(config: Arc<Config>, codecs: Codecs) -> Self {
         let (calls, deadlines, hosts, lines, requests, load) = Default::default();
         let last_call = CallId(0);
@@ -176,7 +176,7 @@ impl Switch {
     }
 }
 
-impl Core for Switch {
+impl Core for CallControl {
     fn handle_event(
         &mut self,
         now: Instant,
@@ -191,10 +191,12 @@ impl Core for Switch {
             return self.settle(&mut cx);
         }
         let is_barred = match &event {
-            Event::Offered(Offer { caller, sign, .. }) if !self.calls.contains_key(&group) => {
-                barring::turn_away((link, group), caller.as_ref(), [*sign, None], &mut cx)
+            Event::Offered(Offer { caller, signalled_type, .. })
+                if !self.calls.contains_key(&group) =>
+            {
+                barring::turn_away((link, group), caller.as_ref(), [*signalled_type, None], &mut cx)
             }
-            Event::Bulletin(Bulletin { from, content, .. }) if !content.is_alert() => {
+            Event::ShortMessage(ShortMessage { from, content, .. }) if !content.is_alert() => {
                 barring::turn_away((link, group), from.as_ref(), [None; 2], &mut cx)
             }
             _ => false,
@@ -203,11 +205,14 @@ impl Core for Switch {
         match (self.calls.get_mut(&group), event) {
             (_, Event::Offered(_)) if is_barred => answer(Command::Release(Cause::Barred)),
             _ if is_barred => {}
-            (_, Event::Bulletin(bulletin)) => {
-                let record = cx.out.journal.record(now, Kind::MessageReceived, &bulletin.content);
-                record.group(group).link(link).talker(bulletin.from.as_ref());
+            (_, Event::ShortMessage(short_message)) => {
+                let record =
+                    cx.out.journal.record(now, Kind::MessageReceived, &short_message.content);
+                record.group(group).link(link).talker(short_message.from.as_ref());
                 let others = config.group(group).legs.iter().filter(|leg| leg.link != link);
-                cx.out.bulletins.extend(others.map(|leg| (leg.link, group, bulletin.clone())));
+                cx.out
+                    .short_messages
+                    .extend(others.map(|leg| (leg.link, group, short_message.clone())));
             }
             (Some(call), event) => call.handle(link, event, &mut cx),
             (None, Event::Offered(_)) if self.closed => answer(Command::Release(Cause::Shutdown)),
@@ -216,8 +221,11 @@ impl Core for Switch {
                 let call = Call::new(self.last_call, group, offer, self.codecs.clone(), &mut cx);
                 self.calls.insert(group, call);
             }
-            (None, Event::TalkRequested(TalkRequest { talk, .. })) => {
-                answer(Command::Floor { talk, verdict: Verdict::Denied(Denial::NoResources) });
+            (None, Event::FloorRequested(FloorRequest { talk, .. })) => {
+                answer(Command::Floor {
+                    talk,
+                    floor_response: FloorResponse::Denied(Denial::NoResources),
+                });
             }
             // The rest crossed the command that released the call.
             (None, _) => {}

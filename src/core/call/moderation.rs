@@ -7,7 +7,7 @@ use lmr_types::call::{CallId, TalkId};
 use lmr_types::clock::Instant;
 use lmr_types::identity::Talker;
 
-use super::{Outbox, Switch};
+use super::{CallControl, Outbox};
 
 /// What an operator calls a talk.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,7 +69,7 @@ pub enum FloorRefusal {
     Emergency,
 }
 
-impl Switch {
+impl CallControl {
     pub fn moderate(
         &mut self,
         now: Instant,

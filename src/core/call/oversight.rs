@@ -9,7 +9,7 @@ use lmr_types::clock::Instant;
 use lmr_types::identity::Talker;
 
 use super::group_call::Call;
-use super::{Context, FloorView, Outbox, Switch};
+use super::{CallControl, Context, FloorView, Outbox};
 
 /// A call at one moment.
 pub struct CallView {
@@ -53,7 +53,7 @@ pub struct LegView {
     pub trouble: Option<String>,
 }
 
-impl Switch {
+impl CallControl {
     /// Numbers its calls from after this one.
     pub fn count_on_from(&mut self, last_call: CallId) {
         self.last_call = last_call;

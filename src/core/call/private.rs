@@ -10,7 +10,7 @@ use lmr_types::railway::{Device, Notice};
 
 use super::group_call::Call;
 use super::guest::{Guest, Role};
-use super::{Context, Order, Outbox, Switch};
+use super::{CallControl, Context, Order, Outbox};
 
 /// Why an order about the people in a call was not carried out.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -21,7 +21,7 @@ pub enum PartyRefusal {
     Cannot(String),
 }
 
-impl Switch {
+impl CallControl {
     pub(super) fn handle_line(&mut self, leg: (LinkId, GroupId), event: Event, cx: &mut Context) {
         let (link, line) = leg;
         match event {
@@ -57,7 +57,7 @@ impl Switch {
     ) -> Result<(), Cause> {
         let (config, link) = (cx.config, offer.party.link);
         let caller = offer.caller.clone().ok_or(Cause::Barred)?;
-        let mut types = offer.sign.into_iter().chain(caller.call_type());
+        let mut types = offer.signalled_type.into_iter().chain(caller.call_type());
         let is_emergency = types.any(|it| config.call_table[it].is_emergency());
         let bar = |callee: &Callee| {
             barring(config, Some(&caller), Destination::User(&callee.who)).filter(|_| !is_emergency)

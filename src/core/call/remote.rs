@@ -14,7 +14,7 @@ use lmr_types::railway::Device;
 
 use super::group_call::Call;
 use super::guest::Role;
-use super::{Context, Order, Outbox, PartyRefusal, Switch};
+use super::{CallControl, Context, Order, Outbox, PartyRefusal};
 
 /// Those that are open, and the latest that are not.
 const MOST_REQUESTS: usize = 256;
@@ -104,7 +104,7 @@ fn describe(request: &Request, config: &Config) -> String {
     }
 }
 
-impl Switch {
+impl CallControl {
     /// An operator's request.
     pub fn request_call(
         &mut self,
@@ -232,7 +232,7 @@ impl Switch {
         if let Some(call) = self.calls.get_mut(&line).filter(|call| !call.is_over())
             && outcome != Progress::Accepted(Some(call.id))
         {
-            call.release(Cause::Deserted, cx);
+            call.release(Cause::NoParticipants, cx);
         }
         self.requests.open_on(line).into_iter().for_each(|it| it.settle(outcome.clone(), cx));
     }

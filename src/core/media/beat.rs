@@ -7,10 +7,10 @@ use codecs::{Codec, Frame, Level};
 use lmr_types::call::{Duplex, PartyId, Reception, SpurtId};
 
 /// The step of a mix. Every codec but ACELP has frames of this length.
-pub const MIXED_BEAT: Duration = Duration::from_millis(20);
+pub(crate) const MIXED_BEAT: Duration = Duration::from_millis(20);
 
 /// Whose voice something is.
-pub struct Source {
+pub(crate) struct Source {
     pub spurt: SpurtId,
     pub party: PartyId,
     pub duplex: Duplex,
@@ -20,7 +20,7 @@ pub struct Source {
 
 /// What one voice brings to one beat.
 #[derive(Clone)]
-pub enum Intake {
+pub(crate) enum Intake {
     Frame(Frame),
     /// A frame that was lost on its way here.
     Lost(Codec),
@@ -31,15 +31,15 @@ pub enum Intake {
 }
 
 impl Intake {
-    pub fn of(frame: Option<Frame>, codec: Codec) -> Self {
+    pub(crate) fn of(frame: Option<Frame>, codec: Codec) -> Self {
         frame.map_or(Self::Lost(codec), Self::Frame)
     }
 
-    pub fn frame(&self) -> Option<&Frame> {
+    pub(crate) fn frame(&self) -> Option<&Frame> {
         if let Self::Frame(frame) = self { Some(frame) } else { None }
     }
 
-    pub fn codec(&self) -> Option<Codec> {
+    pub(crate) fn codec(&self) -> Option<Codec> {
         match self {
             Self::Frame(frame) => Some(frame.codec()),
             Self::Lost(codec) => Some(*codec),
@@ -47,52 +47,52 @@ impl Intake {
         }
     }
 
-    pub fn is_dtx(&self) -> bool {
+    pub(crate) fn is_dtx(&self) -> bool {
         self.frame().is_some_and(Frame::is_dtx)
     }
 }
 
 #[derive(Clone)]
-pub struct Part {
+pub(crate) struct Part {
     pub source: Arc<Source>,
     pub emergency: bool,
-    pub intake: Intake,
+    pub(crate) intake: Intake,
 }
 
 #[derive(Clone)]
-pub enum Beat {
+pub(crate) enum Beat {
     Solo(Part),
     /// One part for everybody in the mix, also for those who have nothing to say just now.
     Mixed(Vec<Part>),
 }
 
 impl Beat {
-    pub fn parts(&self) -> &[Part] {
+    pub(crate) fn parts(&self) -> &[Part] {
         match self {
             Self::Solo(part) => std::slice::from_ref(part),
             Self::Mixed(parts) => parts,
         }
     }
 
-    pub fn duration(&self) -> Duration {
+    pub(crate) fn duration(&self) -> Duration {
         match self {
             Self::Solo(part) => part.intake.codec().map_or(MIXED_BEAT, Codec::frame_duration),
             Self::Mixed(_) => MIXED_BEAT,
         }
     }
 
-    pub fn includes(&self, party: PartyId) -> bool {
+    pub(crate) fn includes(&self, party: PartyId) -> bool {
         self.parts().iter().any(|part| part.source.party == party)
     }
 
     /// What there is for `listener` to hear.
-    pub fn audible_to(&self, listener: PartyId) -> impl Iterator<Item = &Intake> {
+    pub(crate) fn audible_to(&self, listener: PartyId) -> impl Iterator<Item = &Intake> {
         let others = self.parts().iter().filter(move |part| part.source.party != listener);
         others.map(|part| &part.intake).filter(|intake| !matches!(intake, Intake::Nothing))
     }
 
     /// The talker's own bits, if `listener` hears only one voice in this beat and takes its codec.
-    pub fn untouched(&self, listener: PartyId, reception: Reception) -> Option<&Intake> {
+    pub(crate) fn untouched(&self, listener: PartyId, reception: Reception) -> Option<&Intake> {
         let mut audible = self.audible_to(listener);
         let only = audible.next().filter(|_| audible.next().is_none())?;
         let codec = reception.format.codec();

@@ -18,7 +18,7 @@ use super::sound::{Decoding, Sound};
 pub struct JobTicket {
     pub group: GroupId,
     pub priority: Priority,
-    pub issued: Instant,
+    pub(crate) issued: Instant,
 }
 
 /// A few beats of one spurt to decode once, and to mix and encode once for each track.
@@ -26,16 +26,16 @@ pub struct CodecJob {
     pub ticket: JobTicket,
     pub spurt: SpurtId,
     pub codecs: Codecs,
-    pub decoding: Decoding,
+    pub(crate) decoding: Decoding,
     /// The position in the spurt of the first of `beats`.
     pub from: u64,
-    pub beats: Vec<Beat>,
+    pub(crate) beats: Vec<Beat>,
     pub decoded: Vec<Arc<Sound>>,
-    pub encodings: Vec<Encoding>,
+    pub(crate) encodings: Vec<Encoding>,
 }
 
 /// A job's work for one track.
-pub struct Encoding {
+pub(crate) struct Encoding {
     pub track: TrackId,
     pub format: Format,
     pub without: Option<PartyId>,
@@ -50,16 +50,16 @@ pub struct Encoding {
     /// The spurt ends here: what the encoder still holds goes into `tail`.
     pub flush: bool,
     /// The frames that each input gave.
-    pub encoded: Vec<Vec<Frame>>,
-    pub tail: Vec<Frame>,
+    pub(crate) encoded: Vec<Vec<Frame>>,
+    pub(crate) tail: Vec<Frame>,
 }
 
 /// Names one encoding of a spurt.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct TrackId(pub u32);
+pub(crate) struct TrackId(pub u32);
 
 /// Only the radio vocoders hold back enough to be part of a word.
-pub fn holds_back(format: Format) -> bool {
+pub(crate) fn holds_back(format: Format) -> bool {
     matches!(format, Format::Imbe | Format::Acelp)
 }
 

@@ -29,7 +29,7 @@ const SHORTEST_PAUSE: usize = 10;
 /// Ten seconds. Only a flood, or a home that is very slow to grant, leaves this many waiting.
 const MOST_WAITING: usize = 500;
 
-pub struct Voice {
+pub(crate) struct Voice {
     pub info: SpurtInfo,
     pub source: Arc<Source>,
     codec: Option<Codec>,
@@ -42,13 +42,17 @@ pub struct Voice {
 
 impl Voice {
     /// `so_far` is the talker's codec and when they were last heard, if they have begun.
-    pub fn new(info: SpurtInfo, source: Arc<Source>, so_far: Option<(Codec, Instant)>) -> Self {
+    pub(crate) fn new(
+        info: SpurtInfo,
+        source: Arc<Source>,
+        so_far: Option<(Codec, Instant)>,
+    ) -> Self {
         let ((codec, heard), waiting) = (so_far.unzip(), VecDeque::new());
         Self { info, source, codec, waiting, surplus: Duration::ZERO, heard, ended: false }
     }
 
     /// Returns whether there was room for it.
-    pub fn push(&mut self, frame: Option<Frame>, now: Instant) -> bool {
+    pub(crate) fn push(&mut self, frame: Option<Frame>, now: Instant) -> bool {
         self.codec = self.codec.or(frame.as_ref().map(Frame::codec));
         // A loss before the first frame is nothing that could be concealed.
         let Some(codec) = self.codec else { return true };
@@ -71,7 +75,7 @@ impl Voice {
     }
 
     /// What still waits is mixed in first.
-    pub fn end(&mut self) {
+    pub(crate) fn end(&mut self) {
         self.ended = true;
         if let Some(heard) = self.heard.filter(|_| !std::mem::take(&mut self.surplus).is_zero()) {
             self.waiting.push_back((heard, Intake::Remainder));
@@ -79,7 +83,7 @@ impl Voice {
     }
 
     /// Ends it at once.
-    pub fn cut(&mut self) {
+    pub(crate) fn cut(&mut self) {
         self.ended = true;
         self.waiting.clear();
     }
@@ -90,7 +94,7 @@ impl Voice {
     }
 }
 
-pub struct Mix {
+pub(crate) struct Mix {
     /// In the order in which they joined.
     voices: Vec<Voice>,
     /// When the beats made so far will have been played, in real time.
@@ -100,47 +104,47 @@ pub struct Mix {
 }
 
 impl Mix {
-    pub fn new(first: Voice) -> Self {
+    pub(crate) fn new(first: Voice) -> Self {
         Self { voices: vec![first], clock: Instant::ZERO, is_changed: true }
     }
 
-    pub fn add(&mut self, voice: Voice) {
+    pub(crate) fn add(&mut self, voice: Voice) {
         self.voices.push(voice);
         self.note_change();
     }
 
-    pub fn note_change(&mut self) {
+    pub(crate) fn note_change(&mut self) {
         self.is_changed = true;
     }
 
     /// Lets go of the voices that are spent. Returns whether anything has changed since last asked.
-    pub fn take_change(&mut self) -> bool {
+    pub(crate) fn take_change(&mut self) -> bool {
         let before = self.voices.len();
         self.voices.retain(|voice| !(voice.ended && voice.waiting.is_empty()));
         std::mem::take(&mut self.is_changed) || self.voices.len() < before
     }
 
-    pub fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.voices.is_empty()
     }
 
-    pub fn has_emergency(&self) -> bool {
+    pub(crate) fn has_emergency(&self) -> bool {
         self.voices.iter().any(|voice| voice.info.emergency)
     }
 
-    pub fn voice(&mut self, id: SpurtId) -> Option<&mut Voice> {
+    pub(crate) fn voice(&mut self, id: SpurtId) -> Option<&mut Voice> {
         self.voices.iter_mut().find(|voice| voice.info.id == id)
     }
 
     /// Whether `party` is talking, and cannot hear while it does.
-    pub fn deafens(&self, party: PartyId) -> bool {
+    pub(crate) fn deafens(&self, party: PartyId) -> bool {
         let mut sources = self.voices.iter().map(|voice| &voice.source);
         sources.any(|source| source.party == party && source.duplex == Duplex::Half)
     }
 
     /// What to tell somebody who hears the `chosen` voices of the spurt `id`, if there are any. It
     /// goes by the name of an emergency talker, or else of whoever has talked longest.
-    pub fn info(&self, id: SpurtId, chosen: impl Fn(&Source) -> bool) -> Option<SpurtInfo> {
+    pub(crate) fn info(&self, id: SpurtId, chosen: impl Fn(&Source) -> bool) -> Option<SpurtInfo> {
         let mut heard: Vec<_> = self.voices.iter().filter(|it| chosen(&it.source)).collect();
         heard.sort_by_key(|voice| !voice.info.emergency);
         let (lead, others) = heard.split_first()?;
@@ -149,7 +153,7 @@ impl Mix {
     }
 
     /// When the next beat is to be made, if there is anything to make it of.
-    pub fn due(&self) -> Option<Instant> {
+    pub(crate) fn due(&self) -> Option<Instant> {
         let oldest = self.voices.iter().filter_map(|voice| Some(voice.waiting.front()?.0)).min()?;
         let missing = self.voices.iter().filter(|voice| voice.waiting.is_empty() && !voice.ended);
         Some(match missing.filter_map(|voice| voice.heard).max() {
@@ -158,7 +162,7 @@ impl Mix {
         })
     }
 
-    pub fn next_beat(&mut self, now: Instant) -> Option<Beat> {
+    pub(crate) fn next_beat(&mut self, now: Instant) -> Option<Beat> {
         let due = self.due().filter(|&due| due <= now)?;
         self.clock = (self.clock.max(due) + MIXED_BEAT).min(now + LONGEST_PACKET);
         Some(Beat::Mixed(self.voices.iter_mut().map(Voice::next_part).collect()))

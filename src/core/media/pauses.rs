@@ -10,12 +10,12 @@ const LOUDEST_PAUSE: f64 = 260.0 * 260.0;
 
 /// Follows one spurt.
 #[derive(Default)]
-pub struct Pauses {
+pub(crate) struct Pauses {
     loudest: f64,
 }
 
 impl Pauses {
-    pub fn is_pause(&mut self, pcm: &Pcm) -> bool {
+    pub(crate) fn is_pause(&mut self, pcm: &Pcm) -> bool {
         let energy: f64 = pcm.samples.iter().map(|&sample| f64::from(sample).powi(2)).sum();
         let power = energy / pcm.samples.len().max(1) as f64;
         self.loudest = self.loudest.max(power);

@@ -72,13 +72,13 @@ impl Relay {
     }
 
     /// Keeps what is said from now on until somebody on `link` can hear.
-    pub fn hold_for(&mut self, link: LinkId) {
+    pub(crate) fn hold_for(&mut self, link: LinkId) {
         if self.place_of(link).is_none() {
             self.enter(link, None, None, false);
         }
     }
 
-    pub fn stop_holding(&mut self, link: LinkId, why: &str) {
+    pub(crate) fn stop_holding(&mut self, link: LinkId, why: &str) {
         if let Some(index) = self.place_of(link) {
             self.settle(index, |_| true, why);
             self.listeners.remove(index);
@@ -100,7 +100,7 @@ impl Relay {
         self.listeners.iter().position(|it| it.party == Some(party))
     }
 
-    pub fn add_listener(&mut self, party: PartyId, who: Option<Talker>, is_home: bool) {
+    pub(crate) fn add_listener(&mut self, party: PartyId, who: Option<Talker>, is_home: bool) {
         self.enter(party.link, Some(party), who, is_home);
     }
 
@@ -122,7 +122,7 @@ impl Relay {
     }
 
     /// Keeps what a listener has yet to hear for whoever is next on its leg.
-    pub fn take_over_from(&mut self, party: PartyId) {
+    pub(crate) fn take_over_from(&mut self, party: PartyId) {
         let Some(index) = self.index_of(party) else { return };
         if self.place_of(party.link).is_some() {
             return;
@@ -138,7 +138,7 @@ impl Relay {
     }
 
     /// Returns who that was.
-    pub fn remove_listener(&mut self, party: PartyId) -> Option<Talker> {
+    pub(crate) fn remove_listener(&mut self, party: PartyId) -> Option<Talker> {
         let index = self.index_of(party)?;
         self.settle(index, |_| true, "the listener left");
         self.listeners.remove(index).who
@@ -183,7 +183,7 @@ impl Relay {
     }
 
     /// Opens the spurts that are over and were waiting for a home that will now never answer.
-    pub fn open_ended(&mut self) {
+    pub(crate) fn open_ended(&mut self) {
         self.spurts.iter_mut().for_each(|spurt| spurt.open |= spurt.ended);
     }
 
@@ -354,13 +354,13 @@ impl Relay {
         self.spurts.is_empty()
     }
 
-    pub fn is_playing_to(&self, party: PartyId) -> bool {
+    pub(crate) fn is_playing_to(&self, party: PartyId) -> bool {
         self.index_of(party).is_some_and(|it| self.listeners[it].shares.iter().any(|it| it.started))
     }
 
     /// Whether speech is still on its way to `link`. Once somebody there hears, others who are
     /// slow to answer are not waited for.
-    pub fn owes(&self, link: LinkId) -> bool {
+    pub(crate) fn owes(&self, link: LinkId) -> bool {
         let counts = |it: &&Listener| it.party.is_none() || it.reception.is_some();
         self.listeners.iter().filter(counts).any(|it| it.link == link && !it.shares.is_empty())
     }

@@ -65,7 +65,7 @@ impl fmt::Display for Delivery {
 }
 
 #[derive(Clone)]
-pub struct Share {
+pub(crate) struct Share {
     pub spurt: SpurtId,
     /// What the listener is told about it.
     pub info: SpurtInfo,
@@ -88,7 +88,7 @@ pub struct Share {
     pub sent: u64,
     pub skipped: u64,
     pub dropped: u64,
-    pub why_dropped: &'static str,
+    pub(crate) why_dropped: &'static str,
     pub delay: Duration,
     /// The next frame is ready and waits only for this time.
     pub due: Option<Instant>,
@@ -96,11 +96,11 @@ pub struct Share {
 
 impl Share {
     /// A share of whatever is said from now on.
-    pub fn new(spurt: &Spurt) -> Self {
+    pub(crate) fn new(spurt: &Spurt) -> Self {
         Self::told(spurt, spurt.info.clone())
     }
 
-    pub fn told(spurt: &Spurt, info: SpurtInfo) -> Self {
+    pub(crate) fn told(spurt: &Spurt, info: SpurtInfo) -> Self {
         Self {
             spurt: spurt.info.id,
             info,
@@ -123,7 +123,7 @@ impl Share {
     }
 
     /// Moves what has not been played to a new share.
-    pub fn split_off(&mut self, spurt: &Spurt) -> Self {
+    pub(crate) fn split_off(&mut self, spurt: &Spurt) -> Self {
         let until = self.until.replace(self.next);
         let mut rest = Self { next: self.next, until, ..Self::told(spurt, self.info.clone()) };
         if self.sent == 0 {
@@ -133,11 +133,11 @@ impl Share {
     }
 
     /// How many frames are here and have not been played.
-    pub fn unplayed(&self, spurt: &Spurt) -> u64 {
+    pub(crate) fn unplayed(&self, spurt: &Spurt) -> u64 {
         self.until.unwrap_or(spurt.end()) - self.next
     }
 
-    pub fn is_over(&self, spurt: &Spurt) -> bool {
+    pub(crate) fn is_over(&self, spurt: &Spurt) -> bool {
         (spurt.ended || self.until.is_some()) && self.unplayed(spurt) == 0
     }
 
@@ -147,7 +147,7 @@ impl Share {
 
     /// Passes over the beats that hold nothing but the listener's own voice, unless they are being
     /// encoded for it as silence.
-    pub fn pass_over_own(&mut self, spurt: &Spurt, listener: PartyId) {
+    pub(crate) fn pass_over_own(&mut self, spurt: &Spurt, listener: PartyId) {
         let is_own = |slot: &Slot| slot.beat.audible_to(listener).next().is_none();
         while self.track.is_none() && self.slot(spurt).is_some_and(is_own) {
             self.next += 1;
@@ -155,13 +155,13 @@ impl Share {
     }
 
     /// When the next frame will have been held too long.
-    pub fn expiry(&self, spurt: &Spurt, hold: Duration) -> Option<Instant> {
+    pub(crate) fn expiry(&self, spurt: &Spurt, hold: Duration) -> Option<Instant> {
         let slack = if self.clock.is_some() { PLAYING_SLACK } else { Duration::ZERO };
         Some(self.slot(spurt)?.arrived + hold + slack)
     }
 
     /// Drops what is muted, has been held too long, or is more than could be played in that time.
-    pub fn expire(&mut self, spurt: &Spurt, hold: Duration, now: Instant) {
+    pub(crate) fn expire(&mut self, spurt: &Spurt, hold: Duration, now: Instant) {
         if let Gate::Muted(why) = self.gate
             && let unplayed @ 1.. = self.unplayed(spurt)
         {
@@ -184,7 +184,7 @@ impl Share {
     }
 
     /// Plays every frame that is due and ready.
-    pub fn play(
+    pub(crate) fn play(
         &mut self,
         spurt: &mut Spurt,
         (listener, reception): (PartyId, Reception),
@@ -247,7 +247,7 @@ impl Share {
     }
 
     /// Plays the encoder's last frames. Returns whether the listener has now had the whole spurt.
-    pub fn finish(&self, spurt: &Spurt, emit: &mut impl FnMut(Playback)) -> bool {
+    pub(crate) fn finish(&self, spurt: &Spurt, emit: &mut impl FnMut(Playback)) -> bool {
         if !self.is_over(spurt) {
             return false;
         }

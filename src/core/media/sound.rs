@@ -13,7 +13,7 @@ const DUCKED: f32 = 0.25;
 
 /// The talkers' side of a spurt's codec state.
 #[derive(Default)]
-pub struct Decoding(Vec<Lane>);
+pub(crate) struct Decoding(Vec<Lane>);
 
 /// That of one voice.
 struct Lane {
@@ -40,7 +40,7 @@ struct Decoded {
 }
 
 impl Decoding {
-    pub fn decode(&mut self, beat: &Beat, codecs: &Codecs) -> Sound {
+    pub(crate) fn decode(&mut self, beat: &Beat, codecs: &Codecs) -> Sound {
         let (parts, is_mixed) = (beat.parts(), matches!(beat, Beat::Mixed(_)));
         self.0.retain(|lane| parts.iter().any(|part| part.source.spurt == lane.spurt));
         let voices = parts.iter().filter_map(|part| self.lane(part).decode(part, is_mixed, codecs));
@@ -97,7 +97,7 @@ impl Sound {
         self.voices.iter().filter(move |voice| Some(voice.party) != party)
     }
 
-    pub fn is_pause_for(&self, listener: PartyId) -> bool {
+    pub(crate) fn is_pause_for(&self, listener: PartyId) -> bool {
         self.others(Some(listener)).all(|voice| voice.is_pause)
     }
 

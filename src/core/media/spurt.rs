@@ -18,15 +18,15 @@ use super::sound::{Decoding, Sound};
 /// Frames per job. Few enough that a backlog never keeps a worker from an emergency for long.
 const BATCH: u64 = 4;
 
-pub struct Slot {
+pub(crate) struct Slot {
     pub arrived: Instant,
-    pub beat: Beat,
+    pub(crate) beat: Beat,
     sound: Option<Arc<Sound>>,
 }
 
 impl Slot {
     /// Whether this is known to be part of a pause in all that `listener` hears.
-    pub fn is_quiet_for(&self, listener: PartyId) -> bool {
+    pub(crate) fn is_quiet_for(&self, listener: PartyId) -> bool {
         self.beat.audible_to(listener).all(Intake::is_dtx)
             || self.sound.as_ref().is_some_and(|sound| sound.is_pause_for(listener))
     }
@@ -52,13 +52,13 @@ impl Track {
     }
 }
 
-pub struct Spurt {
+pub(crate) struct Spurt {
     pub info: SpurtInfo,
     pub source: Arc<Source>,
     /// Present from the moment that a second talker joins in.
-    pub mix: Option<Mix>,
+    pub(crate) mix: Option<Mix>,
     /// It goes out as part of another spurt's mix.
-    pub is_guest: bool,
+    pub(crate) is_guest: bool,
     /// The talker has the floor, so that listeners other than the home may hear.
     pub open: bool,
     pub ended: bool,
@@ -79,7 +79,7 @@ pub struct Spurt {
 }
 
 impl Spurt {
-    pub fn new(info: SpurtInfo, source: Source, codecs: Codecs) -> Self {
+    pub(crate) fn new(info: SpurtInfo, source: Source, codecs: Codecs) -> Self {
         Self {
             info,
             source: Arc::new(source),
@@ -100,15 +100,15 @@ impl Spurt {
     }
 
     /// The position that the next frame will have.
-    pub fn end(&self) -> u64 {
+    pub(crate) fn end(&self) -> u64 {
         self.first + self.slots.len() as u64
     }
 
-    pub fn slot(&self, position: u64) -> Option<&Slot> {
+    pub(crate) fn slot(&self, position: u64) -> Option<&Slot> {
         self.slots.get(usize::try_from(position.checked_sub(self.first)?).ok()?)
     }
 
-    pub fn push(&mut self, frame: Option<Frame>, now: Instant) {
+    pub(crate) fn push(&mut self, frame: Option<Frame>, now: Instant) {
         self.codec = frame.as_ref().map(Frame::codec).or(self.codec);
         // A loss before the first frame is nothing that could be concealed.
         if let Some(codec) = self.codec.filter(|_| !self.ended) {
@@ -118,7 +118,7 @@ impl Spurt {
         }
     }
 
-    pub fn append(&mut self, beat: Beat, now: Instant) {
+    pub(crate) fn append(&mut self, beat: Beat, now: Instant) {
         if beat.parts().iter().any(|part| part.emergency) {
             self.emergency_until = self.end() + 1;
         }
@@ -126,7 +126,7 @@ impl Spurt {
     }
 
     /// Whether the talker of `id` reaches the listeners in this spurt.
-    pub fn carries(&mut self, id: SpurtId) -> bool {
+    pub(crate) fn carries(&mut self, id: SpurtId) -> bool {
         match &mut self.mix {
             Some(mix) => mix.voice(id).is_some(),
             None => self.info.id == id && !self.is_guest,
@@ -134,7 +134,7 @@ impl Spurt {
     }
 
     /// Its talker as a voice for another spurt's mix, with all that they have said so far.
-    pub fn become_guest(&mut self) -> Voice {
+    pub(crate) fn become_guest(&mut self) -> Voice {
         self.is_guest = true;
         let mut voice = Voice::new(self.info.clone(), self.source.clone(), None);
         for slot in &self.slots {
@@ -145,14 +145,14 @@ impl Spurt {
         voice
     }
 
-    pub fn take_guest(&mut self, guest: Voice, now: Instant) {
+    pub(crate) fn take_guest(&mut self, guest: Voice, now: Instant) {
         let so_far = self.codec.map(|codec| (codec, now));
         let own = || Mix::new(Voice::new(self.info.clone(), self.source.clone(), so_far));
         self.mix.get_or_insert_with(own).add(guest);
     }
 
     /// Lets go of everything before `position`, and of the tracks that are not `in_use`.
-    pub fn trim(&mut self, position: u64, in_use: &[TrackId]) {
+    pub(crate) fn trim(&mut self, position: u64, in_use: &[TrackId]) {
         while self.first < position && self.slots.pop_front().is_some() {
             self.first += 1;
         }
@@ -170,13 +170,13 @@ impl Spurt {
         }
     }
 
-    pub fn can_become(&self, format: Format) -> bool {
+    pub(crate) fn can_become(&self, format: Format) -> bool {
         let own = self.codec.filter(|_| self.mix.is_none());
         own.into_iter().chain([format.codec()]).all(|codec| self.codecs.has(codec))
     }
 
     /// A track in `format` that has, or will have, everything from `position` on.
-    pub fn track_for(
+    pub(crate) fn track_for(
         &mut self,
         format: Format,
         without: Option<PartyId>,
@@ -204,7 +204,7 @@ impl Spurt {
 
     /// Changes a track's bit rate from its next frame on. The encoder keeps its state, and so
     /// stays in step with the far decoder.
-    pub fn retarget(&mut self, id: TrackId, format: Format) {
+    pub(crate) fn retarget(&mut self, id: TrackId, format: Format) {
         if let Some(track) = self.tracks.iter_mut().find(|track| track.id == id) {
             track.format = format;
         }
@@ -214,19 +214,19 @@ impl Spurt {
         self.tracks.iter().find(|track| track.id == id)
     }
 
-    pub fn encoded(&self, id: TrackId, position: u64) -> Option<&[Frame]> {
+    pub(crate) fn encoded(&self, id: TrackId, position: u64) -> Option<&[Frame]> {
         let track = self.track(id)?;
         let index = usize::try_from(position.checked_sub(track.first)?).ok()?;
         track.encoded.get(index).map(Vec::as_slice)
     }
 
-    pub fn tail(&self, id: TrackId) -> Option<&[Frame]> {
+    pub(crate) fn tail(&self, id: TrackId) -> Option<&[Frame]> {
         self.track(id)?.tail.as_deref()
     }
 
     /// The next piece of codec work, if there is any and none is under way. `find_pauses` asks for
     /// decoding even though nobody needs another format.
-    pub fn next_job(&mut self, ticket: JobTicket, find_pauses: bool) -> Option<CodecJob> {
+    pub(crate) fn next_job(&mut self, ticket: JobTicket, find_pauses: bool) -> Option<CodecJob> {
         let (from, end) = (self.decoded, self.end());
         let unfinished = |track: &Track| track.end() < end || (self.ended && track.tail.is_none());
         if !(self.tracks.iter().any(unfinished) || (find_pauses && from < end)) {
@@ -275,7 +275,7 @@ impl Spurt {
     }
 
     /// Stores a job's results, less those that were trimmed while it was out.
-    pub fn absorb(&mut self, job: CodecJob) {
+    pub(crate) fn absorb(&mut self, job: CodecJob) {
         self.decoding = Some(job.decoding);
         for (position, sound) in (job.from..).zip(job.decoded) {
             if let Some(index) = position.checked_sub(self.first) {

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use gateway_config::{Alias, AliasAction, AliasPattern, AliasRule, LinkId};
-use lmr_types::call::BulletinContent;
+use lmr_types::call::ShortMessageContent;
 use lmr_types::directory::Context;
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::Kind;
@@ -136,7 +136,7 @@ impl Railway {
         &mut self,
         link: LinkId,
         from: &Talker,
-        content: &BulletinContent,
+        content: &ShortMessageContent,
         cx: &mut Context,
     ) -> bool {
         let Some(wish) = self.read_wish(content) else { return false };
@@ -159,18 +159,18 @@ impl Railway {
 
     fn read_wish(
         &self,
-        content: &BulletinContent,
+        content: &ShortMessageContent,
     ) -> Option<Result<(AliasAction, Alias), Refusal>> {
         let rules = &self.config.railway.aliases;
         let text = match content {
-            BulletinContent::Status(status) => {
+            ShortMessageContent::Status(status) => {
                 let meant = |rule: &AliasRule| {
                     Some((rule.statuses.iter().find(|it| it.0 == *status)?.1, rule.name.exact()?))
                 };
                 return rules.iter().find_map(meant).map(Ok);
             }
-            BulletinContent::Text(text) => text.to_ascii_lowercase(),
-            BulletinContent::AlertCancelled => return None,
+            ShortMessageContent::Text(text) => text.to_ascii_lowercase(),
+            ShortMessageContent::AlertCancelled => return None,
         };
         let words: Vec<_> = text.split_whitespace().take(4).collect();
         let (action, name) = match words[..] {

@@ -31,7 +31,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use gateway_config::{Alias, Config, GroupId, LinkId};
-use lmr_types::call::{Bulletin, Event};
+use lmr_types::call::{Event, ShortMessage};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::directory::Context;
 use lmr_types::identity::{Identity, Talker};
@@ -152,16 +152,16 @@ impl Railway {
     ) -> bool {
         let talker = match event {
             Event::Offered(offer) => offer.caller.as_ref(),
-            Event::TalkRequested(request) => request.talker.as_ref(),
-            Event::Bulletin(bulletin) => bulletin.from.as_ref(),
-            Event::Raised { .. } => None,
+            Event::FloorRequested(request) => request.talker.as_ref(),
+            Event::ShortMessage(short_message) => short_message.from.as_ref(),
+            Event::Upgraded { .. } => None,
             _ => return false,
         };
         // The gateway may call in somebody's name, which says nothing of where they are.
         let talker = talker.filter(|_| !self.config.link(link).is_own());
         talker.inspect(|talker| self.people.heard(&talker.identity, link));
         match event {
-            Event::Bulletin(Bulletin { from: Some(from), content, .. }) => {
+            Event::ShortMessage(ShortMessage { from: Some(from), content, .. }) => {
                 self.obey_radio(link, from, content, cx)
             }
             _ => {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use gateway_config::{Alias, CONTROLLER, Config, Kmh, LinkId, LinkKind};
 use lmr_types::clock::Instant;
-use lmr_types::identity::{Directory, Identity, Talker};
+use lmr_types::identity::{Identity, Talker, UserTable};
 use lmr_types::railway::{Device, Fix, PersonId, Refusal};
 use rstar::primitives::GeomWithData;
 use rstar::{AABB, RTree};
@@ -31,7 +31,7 @@ pub(super) struct Person {
 type Pin = GeomWithData<[f64; 2], PersonId>;
 
 pub(super) struct People {
-    directory: Directory,
+    directory: UserTable,
     all: Vec<Person>,
     ids: HashMap<Identity, PersonId>,
     map: RTree<Pin>,
@@ -58,13 +58,13 @@ impl People {
     pub(super) fn new(config: &Config) -> Self {
         let (all, ids, map, holders, controllers) = Default::default();
         let mut people =
-            Self { directory: Directory::default(), all, ids, map, holders, controllers };
+            Self { directory: UserTable::default(), all, ids, map, holders, controllers };
         people.reconfigure(config);
         people
     }
 
     pub(super) fn reconfigure(&mut self, config: &Config) {
-        self.directory = Directory::new(&config.users);
+        self.directory = UserTable::new(&config.users);
         let controllers = config.users.iter().filter(|user| user.role == CONTROLLER);
         self.controllers =
             controllers.filter_map(|user| self.enrol(&user.identities().next()?)).collect();

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use gateway_config::{GroupId, LinkId, Metres};
-use lmr_types::call::{Event, Offer, TalkRequest};
+use lmr_types::call::{Event, FloorRequest, Offer};
 use lmr_types::directory::Context;
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::Kind;
@@ -92,16 +92,15 @@ impl Railway {
         if !self.config.railway.user_alerts || !self.config.link(link).kind.is_radio() {
             return;
         }
-        let is_emergency = |sign| self.config.call_table[sign].is_emergency();
+        let is_emergency = |signalled_type| self.config.call_table[signalled_type].is_emergency();
         let alert = self.alert_on(group).and_then(|id| self.alerts.get(&id));
         let who = match (event, alert) {
-            (&Event::Offered(Offer { sign: Some(sign), ref caller, .. }), None)
-                if is_emergency(sign) =>
-            {
-                caller.as_ref()
-            }
-            (&Event::Raised { sign }, None) if is_emergency(sign) => None,
-            (Event::TalkRequested(TalkRequest { talker, .. }), Some(alert))
+            (
+                &Event::Offered(Offer { signalled_type: Some(signalled_type), ref caller, .. }),
+                None,
+            ) if is_emergency(signalled_type) => caller.as_ref(),
+            (&Event::Upgraded { signalled_type }, None) if is_emergency(signalled_type) => None,
+            (Event::FloorRequested(FloorRequest { talker, .. }), Some(alert))
                 if alert.causes.contains(&Cause::User(None)) =>
             {
                 talker.as_ref()

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use gateway_config::Ssi;
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_link::tetra::EMERGENCY_PRIORITY;
 use lmr_wire::brew::message::Uuid;
 
@@ -12,14 +12,14 @@ use super::peer::Peer;
 
 impl Peer {
     /// Does whatever is due in each group, the most urgent first.
-    pub(super) fn advance(&mut self, io: &mut Io) {
+    pub(super) fn advance(&mut self, cx: &mut LinkContext) {
         for channel in self.channels.values() {
-            self.slots.follow_ours(channel.gssi, channel.is_on_air(), io.now);
+            self.slots.follow_ours(channel.gssi, channel.is_on_air(), cx.now);
         }
-        self.slots.expire(io.now);
-        let cleared = self.clear_slots_for_emergencies(io);
+        self.slots.expire(cx.now);
+        let cleared = self.clear_slots_for_emergencies(cx);
         let mut channels: Vec<_> = self.channels.values_mut().collect();
-        channels.sort_by_key(|it| (Reverse(it.call_priority()), it.held_since().unwrap_or(io.now)));
+        channels.sort_by_key(|it| (Reverse(it.call_priority()), it.held_since().unwrap_or(cx.now)));
         // Twice, because an over that ends in the first round may make room for an earlier group.
         for _ in 0..2 {
             for channel in &mut channels {
@@ -31,8 +31,8 @@ impl Peer {
                 } else {
                     None
                 };
-                channel.advance(obstacle, &self.socket, io);
-                self.slots.follow_ours(gssi, channel.is_on_air(), io.now);
+                channel.advance(obstacle, &self.socket, cx);
+                self.slots.follow_ours(gssi, channel.is_on_air(), cx.now);
             }
         }
         self.channels.retain(|_, channel| !channel.is_idle());
@@ -40,7 +40,7 @@ impl Peer {
 
     /// Finds a slot for each emergency that lacks one: the next to end its hang time, or else that
     /// of our least urgent over, which is ended. Returns the groups that must leave theirs alone.
-    fn clear_slots_for_emergencies(&mut self, io: &mut Io) -> Vec<Ssi> {
+    fn clear_slots_for_emergencies(&mut self, cx: &mut LinkContext) -> Vec<Ssi> {
         let urgent = self.channels.values().filter(|it| it.is_urgent()).map(|it| it.gssi);
         let urgent: Vec<_> = urgent.collect();
         let without_slot = urgent.iter().filter(|&&gssi| !self.slots.is_held_by(gssi)).count();
@@ -56,18 +56,18 @@ impl Peer {
         let mut lesser: Vec<_> = self.channels.values_mut().filter(is_lesser).collect();
         lesser.sort_by_key(|it| it.call_priority());
         for channel in lesser.into_iter().take(wanted - cleared.len()) {
-            channel.go_off_air(&self.socket, io);
-            self.slots.follow_ours(channel.gssi, false, io.now);
+            channel.go_off_air(&self.socket, cx);
+            self.slots.follow_ours(channel.gssi, false, cx.now);
             cleared.push(channel.gssi);
         }
         cleared
     }
 
     /// The peer's talker is on a group, which we may or may not carry.
-    pub(super) fn note_talker(&mut self, gssi: Ssi, uuid: Uuid, io: &mut Io) {
-        let loser = self.slots.begin_theirs(gssi, uuid, io.now);
+    pub(super) fn note_talker(&mut self, gssi: Ssi, uuid: Uuid, cx: &mut LinkContext) {
+        let loser = self.slots.begin_theirs(gssi, uuid, cx.now);
         if let Some(channel) = self.channels.values_mut().find(|it| Some(it.gssi) == loser) {
-            channel.lose_air("a TETRA talker took the last slot", &self.socket, io);
+            channel.lose_air("a TETRA talker took the last slot", &self.socket, cx);
         }
     }
 }

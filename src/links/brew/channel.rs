@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use codecs::{Format, Frame};
 use gateway_config::{GroupId, Ssi};
-use lmr_link::Io;
-use lmr_link::air::{Air, Over};
+use lmr_link::LinkContext;
+use lmr_link::air::{HangTimeCall, Over};
 use lmr_link::tetra::EMERGENCY_PRIORITY;
-use lmr_types::call::{Event, Gate, PartyId, Reception, SpurtId, Verdict};
+use lmr_types::call::{Event, FloorResponse, Gate, PartyId, Reception, SpurtId};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::journal::{Discard, Kind};
 use lmr_wire::brew::message::Uuid;
@@ -65,7 +65,7 @@ struct Hold {
 pub(super) struct Channel {
     group: GroupId,
     pub(super) gssi: Ssi,
-    pub(super) air: Air,
+    pub(super) air: HangTimeCall,
     pub(super) heard: Option<Heard>,
     pub(super) sender: Sender,
     turn: Option<Turn>,
@@ -76,7 +76,7 @@ pub(super) struct Channel {
 
 impl Channel {
     pub(super) fn new(group: GroupId, gssi: Ssi, hang_time: Duration) -> Self {
-        let air = Air::new(group, Reception::gated(Format::Acelp), hang_time);
+        let air = HangTimeCall::new(group, Reception::gated(Format::Acelp), hang_time);
         let (heard, turn, not_before, hold, last_sent) = Default::default();
         Self {
             group,
@@ -119,48 +119,54 @@ impl Channel {
         sent.is_some_and(|sent| Some(sent.source) == source && sent.priority >= priority)
     }
 
-    pub(super) fn begin_hearing(&mut self, uuid: Uuid, over: Over, io: &mut Io) {
+    pub(super) fn begin_hearing(&mut self, uuid: Uuid, over: Over, cx: &mut LinkContext) {
         let is_same = |it: &Heard| it.uuid == uuid && it.over.talker == over.talker;
         if !self.heard.as_ref().is_some_and(is_same) {
-            self.air.key_down(io);
+            self.air.key_down(cx);
         }
         self.not_before = None;
-        self.air.key_up(over.clone(), io);
-        self.heard = Some(Heard { uuid, over, at: io.now, is_keyed: true });
+        self.air.key_up(over.clone(), cx);
+        self.heard = Some(Heard { uuid, over, at: cx.now, is_keyed: true });
     }
 
-    pub(super) fn hear(&mut self, frames: [Frame; 2], io: &mut Io) {
+    pub(super) fn hear(&mut self, frames: [Frame; 2], cx: &mut LinkContext) {
         let Some(heard) = &mut self.heard else { return };
-        (heard.at, heard.is_keyed) = (io.now, true);
-        self.air.key_up(heard.over.clone(), io);
-        frames.into_iter().for_each(|frame| self.air.voice(Some(frame), io));
+        (heard.at, heard.is_keyed) = (cx.now, true);
+        self.air.key_up(heard.over.clone(), cx);
+        frames.into_iter().for_each(|frame| self.air.voice(Some(frame), cx));
     }
 
-    pub(super) fn end_hearing(&mut self, io: &mut Io) {
+    pub(super) fn end_hearing(&mut self, cx: &mut LinkContext) {
         self.heard = None;
-        self.air.key_down(io);
+        self.air.key_down(cx);
     }
 
-    pub(super) fn begin_turn(&mut self, party: PartyId, spurt: SpurtId, label: Label, io: &mut Io) {
+    pub(super) fn begin_turn(
+        &mut self,
+        party: PartyId,
+        spurt: SpurtId,
+        label: Label,
+        cx: &mut LinkContext,
+    ) {
         let is_lesser = |queued: Label| queued.priority < EMERGENCY_PRIORITY;
         if label.priority == EMERGENCY_PRIORITY && self.sender.pending().is_some_and(is_lesser) {
-            self.abandon(io.now, "an emergency talker came first", io);
+            self.abandon(cx.now, "an emergency talker came first", cx);
         }
         self.not_before.take_if(|_| label.is_emergency_talker);
         self.turn = Some(Turn { party, spurt, gate: Gate::Shut });
-        self.sender.set_live(Some(label), io.now);
+        self.sender.set_live(Some(label), cx.now);
     }
 
-    pub(super) fn end_turn(&mut self, io: &mut Io) {
+    pub(super) fn end_turn(&mut self, cx: &mut LinkContext) {
         self.turn = None;
-        self.sender.set_live(None, io.now);
+        self.sender.set_live(None, cx.now);
     }
 
     /// Drops the voice that was queued by `time`. The core counts it as sent, so it is reported here.
-    pub(super) fn abandon(&mut self, time: Instant, why: &str, io: &mut Io) {
+    pub(super) fn abandon(&mut self, time: Instant, why: &str, cx: &mut LinkContext) {
         let emergency = self.is_urgent();
         if let dropped @ 1.. = self.sender.drop_until(time) {
-            let record = io.record(Kind::SpeechLost, format_args!("not delivered: {why}"));
+            let record = cx.record(Kind::SpeechLost, format_args!("not delivered: {why}"));
             record.group(self.group).frames(0, dropped).alarm(emergency);
         }
     }
@@ -169,57 +175,59 @@ impl Channel {
         self.call_priority() == Some(EMERGENCY_PRIORITY)
     }
 
-    pub(super) fn go_off_air(&mut self, socket: &Socket, io: &mut Io) {
-        self.last_sent = self.sender.announced().map(|it| (it, io.now + ECHO)).or(self.last_sent);
-        self.sender.go_off_air().inspect(|idle| socket.send(idle, io));
+    pub(super) fn go_off_air(&mut self, socket: &Socket, cx: &mut LinkContext) {
+        self.last_sent = self.sender.announced().map(|it| (it, cx.now + ECHO)).or(self.last_sent);
+        self.sender.go_off_air().inspect(|idle| socket.send(idle, cx));
     }
 
     /// The peer is not playing our over. What it missed is said again if that can be known.
-    pub(super) fn lose_air(&mut self, why: &str, socket: &Socket, io: &mut Io) {
+    pub(super) fn lose_air(&mut self, why: &str, socket: &Socket, cx: &mut LinkContext) {
         let is_trailing = self.sender.ends_at().is_some();
-        let fate = match self.sender.rewind(io.now) {
+        let delivery_status = match self.sender.rewind(cx.now) {
             true => "it will be sent again",
-            false if is_trailing => return self.go_off_air(socket, io),
+            false if is_trailing => return self.go_off_air(socket, cx),
             false => "the rest will follow",
         };
         let alarm = self.is_urgent();
-        io.record(Kind::RadioState, format_args!("{why}; {fate}")).group(self.group).alarm(alarm);
-        self.go_off_air(socket, io);
+        cx.record(Kind::RadioState, format_args!("{why}; {delivery_status}"))
+            .group(self.group)
+            .alarm(alarm);
+        self.go_off_air(socket, cx);
     }
 
     /// A radio is in an emergency, and its cell will not let it interrupt. So our over is broken off
     /// for a while, and its speech is held.
-    pub(super) fn give_way(&mut self, socket: &Socket, io: &mut Io) {
+    pub(super) fn give_way(&mut self, socket: &Socket, cx: &mut LinkContext) {
         if self.is_on_air() && self.sender.may_give_way() {
-            self.not_before = Some(io.now + RIGHT_OF_WAY);
-            self.go_off_air(socket, io);
+            self.not_before = Some(cx.now + RIGHT_OF_WAY);
+            self.go_off_air(socket, cx);
             let reason = "our over is broken off, so that the radio in an emergency can talk";
-            io.record(Kind::RadioState, reason).group(self.group);
+            cx.record(Kind::RadioState, reason).group(self.group);
         }
     }
 
     /// The peer has ended or refused our over. A core decides who talks, so an everyday talker loses
     /// the floor. A base station speaks only for its own cell. An emergency tries again.
-    pub(super) fn be_cut_off(&mut self, is_core: bool, socket: &Socket, io: &mut Io) {
+    pub(super) fn be_cut_off(&mut self, is_core: bool, socket: &Socket, cx: &mut LinkContext) {
         const WHY: &str = "the far end cut our over off";
-        self.not_before = Some(io.now + RETRY);
+        self.not_before = Some(cx.now + RETRY);
         if self.is_urgent() {
-            return self.lose_air(WHY, socket, io);
+            return self.lose_air(WHY, socket, cx);
         }
         // The next talker has had no part in that over.
         if self.sender.ends_at().is_some() {
-            return self.go_off_air(socket, io);
+            return self.go_off_air(socket, cx);
         }
-        self.abandon(io.now, WHY, io);
-        self.go_off_air(socket, io);
-        self.sender.set_live(None, io.now);
-        self.sender.drop_until(io.now);
+        self.abandon(cx.now, WHY, cx);
+        self.go_off_air(socket, cx);
+        self.sender.set_live(None, cx.now);
+        self.sender.drop_until(cx.now);
         if let Some(Turn { party, spurt, .. }) = self.turn.take() {
-            let verdict = Verdict::Revoked(lmr_types::call::Revocation::ByHome);
-            io.emit(
+            let floor_response = FloorResponse::Revoked(lmr_types::call::Revocation::ByHome);
+            cx.emit(
                 self.group,
                 match is_core {
-                    true => Event::HomeAnswered { party, spurt, verdict },
+                    true => Event::HomeAnswered { party, spurt, floor_response },
                     false => Event::Gated { party, spurt, gate: Gate::Muted(WHY) },
                 },
             );
@@ -227,42 +235,47 @@ impl Channel {
     }
 
     /// Does whatever is due.
-    pub(super) fn advance(&mut self, obstacle: Option<Obstacle>, socket: &Socket, io: &mut Io) {
-        self.heard.take_if(|heard| io.now >= heard.at + FORGOTTEN);
+    pub(super) fn advance(
+        &mut self,
+        obstacle: Option<Obstacle>,
+        socket: &Socket,
+        cx: &mut LinkContext,
+    ) {
+        self.heard.take_if(|heard| cx.now >= heard.at + FORGOTTEN);
         if let Some(heard) =
-            self.heard.as_mut().filter(|it| it.is_keyed && io.now >= it.at + SILENCE)
+            self.heard.as_mut().filter(|it| it.is_keyed && cx.now >= it.at + SILENCE)
         {
             heard.is_keyed = false;
-            self.air.key_down(io);
+            self.air.key_down(cx);
         }
-        self.last_sent.take_if(|(_, until)| *until <= io.now);
-        self.not_before.take_if(|at| *at <= io.now);
+        self.last_sent.take_if(|(_, until)| *until <= cx.now);
+        self.not_before.take_if(|at| *at <= cx.now);
         if let Some(oldest) =
-            self.sender.oldest().filter(|&it| io.now >= it + io.config.gateway.hold)
+            self.sender.oldest().filter(|&it| cx.now >= it + cx.config.gateway.hold)
         {
-            self.abandon(oldest + Duration::from_secs(1), "held longer than the hold allows", io);
+            self.abandon(oldest + Duration::from_secs(1), "held longer than the hold allows", cx);
         }
-        if self.sender.ends_at().is_some_and(|at| at <= io.now) {
-            self.go_off_air(socket, io);
+        if self.sender.ends_at().is_some_and(|at| at <= cx.now) {
+            self.go_off_air(socket, cx);
         }
-        self.claim_air(obstacle, io);
-        while let Some(message) = self.sender.poll(io.now) {
-            socket.send(&message, io);
+        self.claim_air(obstacle, cx);
+        while let Some(message) = self.sender.poll(cx.now) {
+            socket.send(&message, cx);
         }
         let gate = if self.sender.carries_live() { Gate::Open } else { Gate::Shut };
         if let Some(turn) = self.turn.as_mut().filter(|turn| turn.gate != gate) {
             turn.gate = gate;
-            io.emit(self.group, Event::Gated { party: turn.party, spurt: turn.spurt, gate });
+            cx.emit(self.group, Event::Gated { party: turn.party, spurt: turn.spurt, gate });
         }
-        self.air.handle_timeout(io);
+        self.air.handle_timeout(cx);
     }
 
-    fn claim_air(&mut self, obstacle: Option<Obstacle>, io: &mut Io) {
+    fn claim_air(&mut self, obstacle: Option<Obstacle>, cx: &mut LinkContext) {
         if self.is_on_air() || self.sender.pending().is_none() {
             return self.hold = None;
         }
         match obstacle {
-            Some(obstacle) => self.wait_for(obstacle, io),
+            Some(obstacle) => self.wait_for(obstacle, cx),
             None if self.not_before.is_some() => {}
             None => {
                 if let Some(Hold { since, obstacle, .. }) = self.hold.take() {
@@ -272,17 +285,17 @@ impl Channel {
                         }
                         Obstacle::NoSlot => "a traffic slot is free: the held speech goes out",
                     };
-                    let waited = io.now.since(since);
-                    io.record(Kind::RadioState, reason).group(self.group).elapsed(waited);
+                    let waited = cx.now.since(since);
+                    cx.record(Kind::RadioState, reason).group(self.group).elapsed(waited);
                 }
-                self.sender.go_on_air(Uuid::random(&mut io.commons.rng), io.now);
+                self.sender.go_on_air(Uuid::random(&mut cx.resources.rng), cx.now);
             }
         }
     }
 
     /// Puts a wait on record, and again if its cause changes or it becomes an emergency's.
-    fn wait_for(&mut self, obstacle: Obstacle, io: &mut Io) {
-        let (since, is_urgent) = (self.held_since().unwrap_or(io.now), self.is_urgent());
+    fn wait_for(&mut self, obstacle: Obstacle, cx: &mut LinkContext) {
+        let (since, is_urgent) = (self.held_since().unwrap_or(cx.now), self.is_urgent());
         let before = self.hold.replace(Hold { since, obstacle, is_urgent });
         if before.is_none_or(|it| it.obstacle != obstacle || (is_urgent && !it.is_urgent)) {
             let reason = match obstacle {
@@ -291,13 +304,13 @@ impl Channel {
                 }
                 Obstacle::NoSlot => "no traffic slot is free: speech is held until one is",
             };
-            io.record(Kind::LegWaiting, reason).group(self.group).alarm(is_urgent);
+            cx.record(Kind::LegWaiting, reason).group(self.group).alarm(is_urgent);
         }
     }
 
-    pub(super) fn push(&mut self, frame: Option<Frame>, io: &mut Io) {
-        if !self.sender.push(frame.unwrap_or_else(Frame::acelp_silence), io.now) {
-            io.discard(Discard::Overflow, "voice beyond what can be queued for a Brew peer");
+    pub(super) fn push(&mut self, frame: Option<Frame>, cx: &mut LinkContext) {
+        if !self.sender.push(frame.unwrap_or_else(Frame::acelp_silence), cx.now) {
+            cx.discard(Discard::Overflow, "voice beyond what can be queued for a Brew peer");
         }
     }
 

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use gateway_config::{GroupId, Ssi};
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_link::tetra::post::Part;
 use lmr_types::clock::Instant;
 use lmr_types::journal::Kind;
@@ -59,10 +59,10 @@ impl Copies {
         Some(((source, radio?), parts))
     }
 
-    pub(super) fn abandon(&mut self, why: &str, io: &mut Io) {
+    pub(super) fn abandon(&mut self, why: &str, cx: &mut LinkContext) {
         for GroupMessage { group, radios, is_alert, .. } in self.waiting.drain(..) {
             let reason = format_args!("not sent to {} of the group's radios: {why}", radios.len());
-            io.record(Kind::MessageLost, reason).group(group).alarm(is_alert);
+            cx.record(Kind::MessageLost, reason).group(group).alarm(is_alert);
         }
     }
 

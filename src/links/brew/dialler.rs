@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use gateway_config::{Credentials, Url};
-use lmr_link::{Io, backoff};
+use lmr_link::{LinkContext, backoff};
 use lmr_sip::Method;
 use lmr_sip::digest::{self, Claim};
 use lmr_types::clock::Instant;
@@ -61,24 +61,24 @@ impl Dialler {
         }
     }
 
-    fn begin(&mut self, errand: Errand, io: &mut Io) {
+    fn begin(&mut self, errand: Errand, cx: &mut LinkContext) {
         let Url { host, port, tls, .. } = self.core.clone();
-        let pipe = io.open_pipe(Endpoint::Connect { host, port, tls });
+        let pipe = cx.open_pipe(Endpoint::Connect { host, port, tls });
         self.attempt = Some(Attempt { pipe, errand, response: Vec::new() });
-        self.deadline = Some(io.now + PATIENCE);
+        self.deadline = Some(cx.now + PATIENCE);
     }
 
-    fn fail(&mut self, why: &str, io: &mut Io) {
-        self.attempt.take().inspect(|attempt| io.close_pipe(attempt.pipe));
-        self.deadline = Some(io.now + backoff(self.failures).min(LONGEST_PAUSE));
+    fn fail(&mut self, why: &str, cx: &mut LinkContext) {
+        self.attempt.take().inspect(|attempt| cx.close_pipe(attempt.pipe));
+        self.deadline = Some(cx.now + backoff(self.failures).min(LONGEST_PAUSE));
         self.failures += 1;
         let fault = format!("{}: {why}", self.authority());
         if self.fault.as_ref() != Some(&fault) {
-            io.record(Kind::LinkDown, self.fault.insert(fault)).alarm(true);
+            cx.record(Kind::LinkDown, self.fault.insert(fault)).alarm(true);
         }
     }
 
-    fn request(&self, errand: &mut Errand, io: &mut Io) -> String {
+    fn request(&self, errand: &mut Errand, cx: &mut LinkContext) -> String {
         let (target, lines) = match errand {
             Errand::Discover { authorization } => {
                 let proof = authorization.iter().map(|it| format!("Authorization: {it}\r\n"));
@@ -86,14 +86,19 @@ impl Dialler {
             }
             Errand::Upgrade { path, key } => {
                 let lines;
-                (*key, lines) = http::upgrade_lines(&mut io.commons.rng);
+                (*key, lines) = http::upgrade_lines(&mut cx.resources.rng);
                 (path.as_str(), lines)
             }
         };
         http::get(&self.authority(), target, &lines)
     }
 
-    fn read(&self, attempt: &Attempt, is_closed: bool, io: &mut Io) -> Result<Outcome, String> {
+    fn read(
+        &self,
+        attempt: &Attempt,
+        is_closed: bool,
+        cx: &mut LinkContext,
+    ) -> Result<Outcome, String> {
         let Some(head) = http::response(&attempt.response)? else { return Ok(Outcome::Incomplete) };
         match (&attempt.errand, head.start) {
             (Errand::Upgrade { key, .. }, 101) => {
@@ -114,7 +119,7 @@ impl Dialler {
                 })
             }
             (Errand::Discover { authorization: None }, 401) => {
-                let authorization = self.answer(&head, io);
+                let authorization = self.answer(&head, cx);
                 let next = authorization.is_some().then_some(Errand::Discover { authorization });
                 next.map(Outcome::Next)
                     .ok_or_else(|| "its challenge is not one of digest".to_owned())
@@ -132,32 +137,37 @@ impl Dialler {
         }
     }
 
-    fn answer(&self, head: &Head<u16>, io: &mut Io) -> Option<String> {
+    fn answer(&self, head: &Head<u16>, cx: &mut LinkContext) -> Option<String> {
         let Credentials { username: user, password } = self.credentials.as_ref()?;
         let (method, cnonce) =
-            (&Method::Other("GET".into()), &format!("{:016x}", io.commons.rng.u64(..)));
+            (&Method::Other("GET".into()), &format!("{:016x}", cx.resources.rng.u64(..)));
         let claim = Claim { user, password, method, uri: &self.core.path, cnonce };
         head.all("WWW-Authenticate").find_map(|challenge| digest::answer(challenge, &claim))
     }
 }
 
 impl Door for Dialler {
-    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, io: &mut Io) -> Option<Connected> {
+    fn handle_pipe(
+        &mut self,
+        pipe: PipeId,
+        event: PipeEvent,
+        cx: &mut LinkContext,
+    ) -> Option<Connected> {
         let mut attempt = self.attempt.take_if(|attempt| attempt.pipe == pipe)?;
         let mut closed = None;
         match event {
             PipeEvent::Data(bytes) => attempt.response.extend(bytes),
             PipeEvent::Closed(why) => closed = Some(why),
             PipeEvent::Opened | PipeEvent::Accepted(_) => {
-                let request = self.request(&mut attempt.errand, io);
-                io.write(pipe, request);
+                let request = self.request(&mut attempt.errand, cx);
+                cx.write(pipe, request);
             }
         }
-        match (self.read(&attempt, closed.is_some(), io), closed) {
+        match (self.read(&attempt, closed.is_some(), cx), closed) {
             (Ok(Outcome::Incomplete), None) => self.attempt = Some(attempt),
             (Ok(Outcome::Next(errand)), _) => {
-                io.close_pipe(pipe);
-                self.begin(errand, io);
+                cx.close_pipe(pipe);
+                self.begin(errand, cx);
             }
             (Ok(Outcome::Upgraded(length)), _) => {
                 (self.deadline, self.failures, self.fault) = (None, 0, None);
@@ -168,25 +178,25 @@ impl Door for Dialler {
             }
             (Err(why), _) | (_, Some(why)) => {
                 self.attempt = Some(attempt);
-                self.fail(&why, io);
+                self.fail(&why, cx);
             }
         }
         None
     }
 
-    fn handle_loss(&mut self, _name: &str, why: &str, io: &mut Io) {
-        self.fail(why, io);
+    fn handle_loss(&mut self, _name: &str, why: &str, cx: &mut LinkContext) {
+        self.fail(why, cx);
     }
 
-    fn handle_timeout(&mut self, io: &mut Io) {
-        if self.deadline.is_none_or(|at| io.now < at) {
+    fn handle_timeout(&mut self, cx: &mut LinkContext) {
+        if self.deadline.is_none_or(|at| cx.now < at) {
             return;
         }
         match (&self.attempt, &self.credentials) {
-            (Some(_), _) => self.fail("it does not answer", io),
-            (None, Some(_)) => self.begin(Errand::Discover { authorization: None }, io),
+            (Some(_), _) => self.fail("it does not answer", cx),
+            (None, Some(_)) => self.begin(Errand::Discover { authorization: None }, cx),
             (None, None) => {
-                self.begin(Errand::Upgrade { path: self.core.path.clone(), key: String::new() }, io)
+                self.begin(Errand::Upgrade { path: self.core.path.clone(), key: String::new() }, cx)
             }
         }
     }

@@ -2,7 +2,7 @@
 
 use gateway_config::{GroupId, Ssi};
 use lmr_link::air::Over;
-use lmr_link::{Io, tetra};
+use lmr_link::{LinkContext, tetra};
 use lmr_types::call::Departure;
 use lmr_types::identity::Identity;
 use lmr_types::journal::{Discard, Kind};
@@ -19,48 +19,48 @@ const NOT_AVAILABLE: u8 = 8;
 const TAKEN: &str = "a TETRA talker took the group during our over";
 
 impl BrewLink {
-    pub(super) fn receive(&mut self, pipe: PipeId, bytes: &[u8], io: &mut Io) {
-        self.peers.entry(pipe).and_modify(|peer| peer.socket.push(bytes, io.now));
+    pub(super) fn receive(&mut self, pipe: PipeId, bytes: &[u8], cx: &mut LinkContext) {
+        self.peers.entry(pipe).and_modify(|peer| peer.socket.push(bytes, cx.now));
         while let Some(peer) = self.peers.get_mut(&pipe) {
-            match peer.socket.pop(io) {
+            match peer.socket.pop(cx) {
                 Ok(Some(message)) => match &mut self.simulated_cell {
                     Some(cell) => {
-                        cell.push(message, io);
-                        self.hear_simulated_cell(pipe, io);
+                        cell.push(message, cx);
+                        self.hear_simulated_cell(pipe, cx);
                     }
-                    None => self.hear(pipe, message, io),
+                    None => self.hear(pipe, message, cx),
                 },
-                Ok(None) => return self.advance(pipe, io),
-                Err(why) => self.lose(pipe, &why, io),
+                Ok(None) => return self.advance(pipe, cx),
+                Err(why) => self.lose(pipe, &why, cx),
             }
         }
     }
 
-    pub(super) fn hear_simulated_cell(&mut self, pipe: PipeId, io: &mut Io) {
-        while let Some(message) = self.simulated_cell.as_mut().and_then(|it| it.poll(io.now)) {
-            self.hear(pipe, message, io);
+    pub(super) fn hear_simulated_cell(&mut self, pipe: PipeId, cx: &mut LinkContext) {
+        while let Some(message) = self.simulated_cell.as_mut().and_then(|it| it.poll(cx.now)) {
+            self.hear(pipe, message, cx);
         }
     }
 
-    fn hear(&mut self, pipe: PipeId, message: Message, io: &mut Io) {
+    fn hear(&mut self, pipe: PipeId, message: Message, cx: &mut LinkContext) {
         let Some(peer) = self.peers.get_mut(&pipe) else { return };
         let Peer { socket, channels, slots, name, .. } = peer;
         match message {
             Message::Subscriber { change, issi, groups, .. } if !self.is_client => {
-                self.subscribe(pipe, change, issi, &groups, io)
+                self.subscribe(pipe, change, issi, &groups, cx)
             }
             Message::GroupTx { uuid, source, group, priority, service: 0 } => {
                 match self.by_number.get(&group) {
-                    Some(&id) => self.begin_over(pipe, id, uuid, (source, priority), io),
+                    Some(&id) => self.begin_over(pipe, id, uuid, (source, priority), cx),
                     None => {
                         if !self.is_client {
-                            peer.note_talker(group, uuid, io);
+                            peer.note_talker(group, uuid, cx);
                         }
-                        io.discard(Discard::UnknownGroup, format_args!("an over on group {group}"))
+                        cx.discard(Discard::UnknownGroup, format_args!("an over on group {group}"))
                     }
                 }
             }
-            Message::GroupTx { group, service, .. } => io.discard(
+            Message::GroupTx { group, service, .. } => cx.discard(
                 Discard::MalformedData,
                 format_args!("service {service} on group {group} is not speech"),
             ),
@@ -70,57 +70,57 @@ impl BrewLink {
                     Some(channel) => {
                         // A talker who was taken to be gone has had the floor all along.
                         if channel.is_on_air() {
-                            channel.lose_air(TAKEN, socket, io);
+                            channel.lose_air(TAKEN, socket, cx);
                         }
-                        channel.hear(*frames, io);
+                        channel.hear(*frames, cx);
                         Some(channel.gssi)
                     }
                     None => {
-                        io.discard(
+                        cx.discard(
                             Discard::WithoutFloor,
                             "voice of an over that is not being heard",
                         );
                         slots.group_of_theirs(uuid)
                     }
                 };
-                gssi.inspect(|&gssi| peer.note_talker(gssi, uuid, io));
+                gssi.inspect(|&gssi| peer.note_talker(gssi, uuid, cx));
             }
             Message::GroupIdle { uuid, .. } => {
-                slots.end_theirs(uuid, io.now);
+                slots.end_theirs(uuid, cx.now);
                 for channel in channels.values_mut() {
                     if channel.heard.as_ref().is_some_and(|heard| heard.uuid == uuid) {
-                        channel.end_hearing(io);
+                        channel.end_hearing(cx);
                     } else if channel.sender.uuid() == Some(uuid) {
-                        channel.be_cut_off(self.is_client, socket, io);
+                        channel.be_cut_off(self.is_client, socket, cx);
                     }
                 }
             }
             Message::Refusal { is_restricted, quoted } => {
                 let what = if is_restricted { "is not allowed" } else { "is malformed" };
-                io.discard(
+                cx.discard(
                     Discard::NotSent,
                     format_args!("{name} says that a message of ours {what}"),
                 );
                 if let Ok(Message::GroupTx { uuid, .. }) = Message::parse(&quoted) {
                     let refused = channels.values_mut().filter(|it| it.sender.uuid() == Some(uuid));
-                    refused.for_each(|channel| channel.be_cut_off(self.is_client, socket, io));
+                    refused.for_each(|channel| channel.be_cut_off(self.is_client, socket, cx));
                 }
             }
             Message::Setup { uuid } => {
-                io.record(
+                cx.record(
                     Kind::RequestRefused,
                     "an individual call: this link carries group calls",
                 );
-                socket.send(&Message::Reject { uuid, cause: NOT_AVAILABLE }, io);
+                socket.send(&Message::Reject { uuid, cause: NOT_AVAILABLE }, cx);
             }
             Message::ShortTransfer { uuid, source, destination } => {
                 self.short_data.expect(uuid, source, destination)
             }
             Message::ShortData { uuid, bits, data } => {
-                self.hear_short_data(pipe, uuid, bits, &data, io)
+                self.hear_short_data(pipe, uuid, bits, &data, cx)
             }
             Message::Report { uuid, status: status @ 1.. } => {
-                self.short_data.fail(uuid, format!("{name} reports failure {status}"), io)
+                self.short_data.fail(uuid, format!("{name} reports failure {status}"), cx)
             }
             Message::Subscriber { .. }
             | Message::Report { .. }
@@ -135,32 +135,36 @@ impl BrewLink {
         group: GroupId,
         uuid: Uuid,
         (source, priority): (Option<Ssi>, u8),
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         // A cell sends every over as priority 0. Its radio's emergency is known from its status.
         let in_emergency =
-            source.is_some_and(|radio| self.short_data.note_talker(radio, group, io.now));
-        let sign = in_emergency
-            .then(|| io.table().emergency().id)
-            .or(tetra::sign_of(priority, io.table()));
-        let talker = source.map(|radio| io.talker(Identity::Tetra(radio)));
-        self.join(pipe, group, io);
+            source.is_some_and(|radio| self.short_data.note_talker(radio, group, cx.now));
+        let signalled_type = in_emergency
+            .then(|| cx.table().emergency().id)
+            .or(tetra::signalled_type_of(priority, cx.table()));
+        let talker = source.map(|radio| cx.talker(Identity::Tetra(radio)));
+        self.join(pipe, group, cx);
         self.channel(pipe, group);
         let Some(peer) = self.peers.get_mut(&pipe) else { return };
         let Some(channel) = peer.channels.get_mut(&group) else { return };
         if channel.sender.uuid() == Some(uuid) || channel.is_echo(source, priority) {
-            return io.discard(Discard::Echo, "an over of ours that came back");
+            return cx.discard(Discard::Echo, "an over of ours that came back");
         }
         if channel.sender.uuid().is_some() {
             if !self.yields && channel.sender.pending().is_some() {
                 return;
             }
-            channel.lose_air(TAKEN, &peer.socket, io);
+            channel.lose_air(TAKEN, &peer.socket, cx);
         }
-        channel.begin_hearing(uuid, Over { talker, sign, priority: tetra::TALKER_PRIORITY }, io);
+        channel.begin_hearing(
+            uuid,
+            Over { talker, signalled_type, priority: tetra::TALKER_PRIORITY },
+            cx,
+        );
         let gssi = channel.gssi;
-        peer.note_talker(gssi, uuid, io);
-        self.join(pipe, group, io);
+        peer.note_talker(gssi, uuid, cx);
+        self.join(pipe, group, cx);
     }
 
     fn subscribe(
@@ -169,7 +173,7 @@ impl BrewLink {
         change: Change,
         radio: Ssi,
         numbers: &[Ssi],
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let Some(peer) = self.peers.get_mut(&pipe) else { return };
         self.short_data.follow(radio, pipe, change);
@@ -183,7 +187,7 @@ impl BrewLink {
             let before = peer.listens_to(gssi);
             match change {
                 Change::Affiliate if peer.affiliate(gssi, radio) => {}
-                Change::Affiliate => io.discard(Discard::Overflow, "an affiliation"),
+                Change::Affiliate => cx.discard(Discard::Overflow, "an affiliation"),
                 _ => peer.deaffiliate(gssi, radio),
             }
             let Some(&group) = self.by_number.get(&gssi) else { continue };
@@ -192,16 +196,16 @@ impl BrewLink {
                 (true, false) => "has no listener left",
                 _ => continue,
             };
-            io.record(Kind::Affiliation, format_args!("{} {news}", peer.name)).group(group);
+            cx.record(Kind::Affiliation, format_args!("{} {news}", peer.name)).group(group);
             match peer.channels.get_mut(&group).filter(|channel| before && !channel.is_receiving())
             {
                 Some(channel) => {
-                    channel.end_turn(io);
-                    channel.air.leave(Departure::HungUp, io);
+                    channel.end_turn(cx);
+                    channel.air.leave(Departure::HungUp, cx);
                 }
                 None => joined.push(group),
             }
         }
-        joined.into_iter().for_each(|group| self.join(pipe, group, io));
+        joined.into_iter().for_each(|group| self.join(pipe, group, cx));
     }
 }

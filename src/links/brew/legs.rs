@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use gateway_config::GroupId;
-use lmr_link::{Io, tetra};
+use lmr_link::{LinkContext, tetra};
 use lmr_types::call::{CallInfo, Command, Departure, Event, Playback, SpurtInfo};
 use lmr_types::clock::Instant;
 use lmr_types::pipe::PipeId;
@@ -33,7 +33,7 @@ impl Call {
 
 impl BrewLink {
     /// Brings a peer into the group's call, if that is running and the peer has a part in it.
-    pub(super) fn join(&mut self, pipe: PipeId, group: GroupId, io: &mut Io) {
+    pub(super) fn join(&mut self, pipe: PipeId, group: GroupId, cx: &mut LinkContext) {
         let has_part = |peer: &Peer| {
             self.numbers.get(&group).is_some_and(|&gssi| peer.listens_to(gssi))
                 || peer.is_party_to(group)
@@ -46,19 +46,19 @@ impl BrewLink {
         call.lost = None;
         let connect = Command::Connect(call.info.clone());
         if let Some(channel) = self.channel(pipe, group) {
-            channel.air.handle_command(&connect, None, io);
+            channel.air.handle_command(&connect, None, cx);
         }
     }
 
-    pub(super) fn connect(&mut self, group: GroupId, io: &mut Io) {
+    pub(super) fn connect(&mut self, group: GroupId, cx: &mut LinkContext) {
         let pipes: Vec<_> = self.peers.keys().copied().collect();
-        pipes.iter().for_each(|&pipe| self.join(pipe, group, io));
+        pipes.iter().for_each(|&pipe| self.join(pipe, group, cx));
         // A failed leg of an emergency is tried again, with its speech held meanwhile. Any other
         // would be closed, and so out of reach of a peer that turns up.
-        if self.is_emergency_without_peer(group, io) {
-            io.fail_invitation(group, None, self.why_nobody());
+        if self.is_emergency_without_peer(group, cx) {
+            cx.fail_invitation(group, None, self.why_nobody());
         } else if !self.has_party(group) {
-            io.emit(group, Event::Unreachable { why: self.why_nobody() });
+            cx.emit(group, Event::Unreachable { why: self.why_nobody() });
         }
         self.calls.entry(group).and_modify(|call| call.lost = None);
     }
@@ -67,9 +67,9 @@ impl BrewLink {
         self.peers.values().any(|peer| peer.is_party_to(group))
     }
 
-    pub(super) fn is_emergency_without_peer(&self, group: GroupId, io: &Io) -> bool {
+    pub(super) fn is_emergency_without_peer(&self, group: GroupId, cx: &LinkContext) -> bool {
         let call = self.calls.get(&group).filter(|call| call.is_connected);
-        call.is_some_and(|call| io.is_emergency(group, &[Some(call.info.call_type)]))
+        call.is_some_and(|call| cx.is_emergency(group, &[Some(call.info.call_type)]))
             && !self.has_party(group)
     }
 
@@ -79,23 +79,23 @@ impl BrewLink {
         group: GroupId,
         channel: &mut Channel,
         why: String,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let was_last = channel.air.party().is_some() && !self.has_party(group);
-        let is_awaited = was_last && !self.is_emergency_without_peer(group, io);
+        let is_awaited = was_last && !self.is_emergency_without_peer(group, cx);
         match self.calls.get_mut(&group).filter(|call| call.is_connected && is_awaited) {
             Some(call) => {
-                call.lost = Some((io.now + RECONNECT, why));
-                channel.air.leave(Departure::SetAside, io);
+                call.lost = Some((cx.now + RECONNECT, why));
+                channel.air.leave(Departure::Suspended, cx);
             }
-            None => channel.air.leave(Departure::Failed(why), io),
+            None => channel.air.leave(Departure::Failed(why), cx),
         }
     }
 
-    pub(super) fn give_up_on_lost_peers(&mut self, io: &mut Io) {
+    pub(super) fn give_up_on_lost_peers(&mut self, cx: &mut LinkContext) {
         for (&group, call) in &mut self.calls {
-            if let Some((_, why)) = call.lost.take_if(|(until, _)| *until <= io.now) {
-                io.emit(group, Event::Unreachable { why });
+            if let Some((_, why)) = call.lost.take_if(|(until, _)| *until <= cx.now) {
+                cx.emit(group, Event::Unreachable { why });
             }
         }
     }
@@ -108,11 +108,11 @@ impl BrewLink {
         }
     }
 
-    pub(super) fn label(&self, group: GroupId, io: &Io) -> Option<Label> {
+    pub(super) fn label(&self, group: GroupId, cx: &LinkContext) -> Option<Label> {
         let Call { info, spurt, .. } = self.calls.get(&group)?;
         let SpurtInfo { talker, emergency, .. } = spurt.as_ref()?;
         let source = talker.as_ref().and_then(tetra::ssi_of).unwrap_or(self.issi);
-        let priority = io.table()[info.call_type].tetra.call_priority;
+        let priority = cx.table()[info.call_type].tetra.call_priority;
         Some(Label { source, priority, is_emergency_talker: *emergency })
     }
 
@@ -120,7 +120,7 @@ impl BrewLink {
         match command {
             Command::Admit { call, .. }
             | Command::Wait { call, .. }
-            | Command::Rerank(call)
+            | Command::CallTypeChanged(call)
             | Command::Connect(call) => {
                 let new =
                     || Call { info: call.clone(), is_connected: false, spurt: None, lost: None };

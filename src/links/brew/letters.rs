@@ -2,8 +2,8 @@
 
 use gateway_config::Ssi;
 use lmr_link::tetra::post::{Part, Sender};
-use lmr_link::{Errand, Io, tetra};
-use lmr_types::call::{Bulletin, Fate, Ticket};
+use lmr_link::{LinkContext, PendingDelivery, tetra};
+use lmr_types::call::{DeliveryStatus, MessageRef, ShortMessage};
 use lmr_types::clock::Instant;
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::pipe::PipeId;
@@ -14,13 +14,13 @@ use super::BrewLink;
 
 impl BrewLink {
     /// Whether a number is known to be one user's. Any other may be a group that we do not carry.
-    pub(super) fn is_somebody(&self, ssi: Ssi, io: &Io) -> bool {
+    pub(super) fn is_somebody(&self, ssi: Ssi, cx: &LinkContext) -> bool {
         match ssi == self.issi {
             _ if self.short_data.has_every_radio => true,
-            true => tetra::stands_for_another(ssi, io),
+            true => tetra::stands_for_another(ssi, cx),
             false => {
                 self.short_data.cell_of(ssi).is_some()
-                    || io.talker(Identity::Tetra(ssi)).user.is_some()
+                    || cx.talker(Identity::Tetra(ssi)).user.is_some()
             }
         }
     }
@@ -38,34 +38,40 @@ impl BrewLink {
     pub(super) fn send_to_radio(
         &mut self,
         user: &Talker,
-        bulletin: &Bulletin,
-        errand: Option<Errand>,
-        io: &mut Io,
+        short_message: &ShortMessage,
+        pending_delivery: Option<PendingDelivery>,
+        cx: &mut LinkContext,
     ) -> Result<(), String> {
         let to = tetra::ssi_of(user).ok_or("they have no TETRA identity")?;
         if to == self.issi {
             return Err("that is the gateway's own number".to_owned());
         }
-        if self.is_client && bulletin.came_from(io.link) {
+        if self.is_client && short_message.came_from(cx.link) {
             return Err("the core would only send it back".to_owned());
         }
         let pipe = self.way_to(to)?;
         // A core brings us the reports for our own number only.
-        let source = bulletin.from.as_ref().and_then(tetra::ssi_of).filter(|_| !self.is_client);
+        let source =
+            short_message.from.as_ref().and_then(tetra::ssi_of).filter(|_| !self.is_client);
         let post = &mut self.short_data.post;
-        let parts = post.compose(bulletin, LONGEST_TEXT, errand.is_some())?;
-        errand.inspect(|&errand| post.follow(to, &parts, errand, io));
-        parts.iter().filter_map(|it| it.reference).for_each(|it| post.note_sent((to, it), io));
-        self.send_parts(pipe, (source.unwrap_or(self.issi), to), &parts, io);
+        let parts = post.compose(short_message, LONGEST_TEXT, pending_delivery.is_some())?;
+        pending_delivery.inspect(|&pending_delivery| post.follow(to, &parts, pending_delivery, cx));
+        parts.iter().filter_map(|it| it.reference).for_each(|it| post.note_sent((to, it), cx));
+        self.send_parts(pipe, (source.unwrap_or(self.issi), to), &parts, cx);
         Ok(())
     }
 
-    pub(super) fn answer_sender(&mut self, ticket: Ticket, fate: &Fate, io: &mut Io) {
+    pub(super) fn answer_sender(
+        &mut self,
+        message_ref: MessageRef,
+        delivery_status: &DeliveryStatus,
+        cx: &mut LinkContext,
+    ) {
         if let Some((Sender { from, to, .. }, answers)) =
-            self.short_data.post.answers(ticket, fate, io)
+            self.short_data.post.answers(message_ref, delivery_status, cx)
             && let Ok(pipe) = self.way_to(from)
         {
-            self.send_parts(pipe, (to, from), &answers, io);
+            self.send_parts(pipe, (to, from), &answers, cx);
         }
     }
 
@@ -75,24 +81,24 @@ impl BrewLink {
         pipe: PipeId,
         ends: (Ssi, Ssi),
         parts: &[Part],
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         if let Some(peer) = self.peers.get(&pipe) {
-            self.short_data.send(&peer.socket, ends, parts, io);
+            self.short_data.send(&peer.socket, ends, parts, cx);
         }
     }
 
     /// A simulated cell has the radios of the user table, and a server must be told so.
-    pub(super) fn register_simulated_radios(&self, pipe: PipeId, io: &mut Io) {
+    pub(super) fn register_simulated_radios(&self, pipe: PipeId, cx: &mut LinkContext) {
         let is_cell = self.is_client && self.short_data.has_every_radio;
         let Some(peer) = self.peers.get(&pipe).filter(|_| is_cell) else { return };
-        let time = io.commons.epoch + io.now.since(Instant::ZERO);
+        let time = cx.resources.epoch + cx.now.since(Instant::ZERO);
         for issi in
-            io.config.users.iter().filter_map(|user| user.tetra).filter(|&it| it != self.issi)
+            cx.config.users.iter().filter_map(|user| user.tetra).filter(|&it| it != self.issi)
         {
             peer.socket.send(
                 &Message::Subscriber { change: Change::Register, issi, time, groups: Vec::new() },
-                io,
+                cx,
             );
         }
     }

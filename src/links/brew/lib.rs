@@ -33,8 +33,8 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use gateway_config::{Address, BrewRole, Config, GroupId, LinkId, LinkKind, Ssi};
-use lmr_link::{Errand, Io, Link};
-use lmr_types::call::{Bulletin, Cause, Command, Fate, Playback, Ticket};
+use lmr_link::{Link, LinkContext, PendingDelivery};
+use lmr_types::call::{Cause, Command, DeliveryStatus, MessageRef, Playback, ShortMessage};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::identity::Talker;
 use lmr_types::journal::{Discard, Kind};
@@ -59,11 +59,16 @@ const GROUPS_PER_MESSAGE: usize = 250;
 /// How connections come about.
 trait Door: Send {
     /// Takes news of any pipe that is not a peer's. The pipe may have become one.
-    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, io: &mut Io) -> Option<Connected>;
+    fn handle_pipe(
+        &mut self,
+        pipe: PipeId,
+        event: PipeEvent,
+        cx: &mut LinkContext,
+    ) -> Option<Connected>;
 
-    fn handle_loss(&mut self, name: &str, why: &str, io: &mut Io);
+    fn handle_loss(&mut self, name: &str, why: &str, cx: &mut LinkContext);
 
-    fn handle_timeout(&mut self, io: &mut Io);
+    fn handle_timeout(&mut self, cx: &mut LinkContext);
 
     fn next_deadline(&self) -> Option<Instant>;
 
@@ -79,7 +84,7 @@ struct Connected {
 
 /// Stands between a simulator's connection and its radios, and passes on what a real cell would.
 pub trait SimulatedCell: Send {
-    fn push(&mut self, message: Message, io: &mut Io);
+    fn push(&mut self, message: Message, cx: &mut LinkContext);
 
     fn poll(&mut self, now: Instant) -> Option<Message>;
 
@@ -149,29 +154,34 @@ impl BrewLink {
         Self { yields: false, simulated_cell, ..self }
     }
 
-    fn welcome(&mut self, pipe: PipeId, Connected { name, early }: Connected, io: &mut Io) {
-        let socket = Socket::new(pipe, self.is_client, io.now);
+    fn welcome(
+        &mut self,
+        pipe: PipeId,
+        Connected { name, early }: Connected,
+        cx: &mut LinkContext,
+    ) {
+        let socket = Socket::new(pipe, self.is_client, cx.now);
         if self.peers.len() >= MOST_PEERS || self.closing {
-            io.discard(Discard::Overflow, format_args!("{name}, which there is no room for"));
-            return socket.close(io);
+            cx.discard(Discard::Overflow, format_args!("{name}, which there is no room for"));
+            return socket.close(cx);
         }
-        io.record(Kind::LinkUp, format_args!("{name} is connected"));
+        cx.record(Kind::LinkUp, format_args!("{name} is connected"));
         self.peers.insert(pipe, Peer::new(name, socket, self.is_client, self.capacity));
-        self.subscribe_ourselves(Change::Register, io);
-        self.subscribe_ourselves(Change::Affiliate, io);
-        self.register_simulated_radios(pipe, io);
+        self.subscribe_ourselves(Change::Register, cx);
+        self.subscribe_ourselves(Change::Affiliate, cx);
+        self.register_simulated_radios(pipe, cx);
         let groups: Vec<_> = self.calls.keys().copied().collect();
-        groups.into_iter().for_each(|group| self.join(pipe, group, io));
-        self.receive(pipe, &early, io);
+        groups.into_iter().for_each(|group| self.join(pipe, group, cx));
+        self.receive(pipe, &early, cx);
     }
 
     /// Tells the core, if we are its client, of a change in our own subscription.
-    fn subscribe_ourselves(&self, change: Change, io: &mut Io) {
-        self.announce_for(change, &self.by_number.keys().copied().collect::<Vec<_>>(), io);
+    fn subscribe_ourselves(&self, change: Change, cx: &mut LinkContext) {
+        self.announce_for(change, &self.by_number.keys().copied().collect::<Vec<_>>(), cx);
     }
 
-    fn announce_for(&self, change: Change, all: &[Ssi], io: &mut Io) {
-        let time = io.commons.epoch + io.now.since(Instant::ZERO);
+    fn announce_for(&self, change: Change, all: &[Ssi], cx: &mut LinkContext) {
+        let time = cx.resources.epoch + cx.now.since(Instant::ZERO);
         let batches = match change {
             Change::Affiliate | Change::Deaffiliate => all.chunks(GROUPS_PER_MESSAGE).collect(),
             _ => vec![&all[..0]],
@@ -179,26 +189,26 @@ impl BrewLink {
         for peer in self.peers.values().filter(|_| self.is_client) {
             for groups in batches.iter().map(|batch| batch.to_vec()) {
                 peer.socket
-                    .send(&Message::Subscriber { change, issi: self.issi, time, groups }, io);
+                    .send(&Message::Subscriber { change, issi: self.issi, time, groups }, cx);
             }
         }
     }
 
-    fn lose(&mut self, pipe: PipeId, why: &str, io: &mut Io) {
+    fn lose(&mut self, pipe: PipeId, why: &str, cx: &mut LinkContext) {
         let Some(Peer { name, socket, channels, mut copies, .. }) = self.peers.remove(&pipe) else {
             return;
         };
-        socket.close(io);
+        socket.close(cx);
         match self.peers.is_empty() {
-            true => self.door.handle_loss(&name, why, io),
+            true => self.door.handle_loss(&name, why, cx),
             false => {
-                _ = io.record(Kind::PartyLost, format_args!("{name} is gone: {why}")).alarm(true)
+                _ = cx.record(Kind::PartyLost, format_args!("{name} is gone: {why}")).alarm(true)
             }
         }
-        copies.abandon("the connection was lost", io);
+        copies.abandon("the connection was lost", cx);
         for (group, mut channel) in channels {
-            channel.abandon(io.now, "the connection was lost", io);
-            self.drop_out(group, &mut channel, format!("{name}: {why}"), io);
+            channel.abandon(cx.now, "the connection was lost", cx);
+            self.drop_out(group, &mut channel, format!("{name}: {why}"), cx);
         }
     }
 
@@ -210,141 +220,164 @@ impl BrewLink {
     }
 
     /// Does whatever is due on a connection.
-    fn advance(&mut self, pipe: PipeId, io: &mut Io) {
-        self.hear_simulated_cell(pipe, io);
+    fn advance(&mut self, pipe: PipeId, cx: &mut LinkContext) {
+        self.hear_simulated_cell(pipe, cx);
         let Some(peer) = self.peers.get_mut(&pipe) else { return };
-        peer.advance(io);
-        if let Some((ends, parts)) = peer.copies.poll(io.now) {
-            self.short_data.send(&peer.socket, ends, &parts, io);
+        peer.advance(cx);
+        if let Some((ends, parts)) = peer.copies.poll(cx.now) {
+            self.short_data.send(&peer.socket, ends, &parts, cx);
         }
         if let Some(cell) = &mut self.simulated_cell {
             let on_air = peer.channels.values().filter(|it| it.is_on_air());
-            cell.follow_radios(&on_air.map(|it| it.gssi).collect::<Vec<_>>(), io.now);
+            cell.follow_radios(&on_air.map(|it| it.gssi).collect::<Vec<_>>(), cx.now);
         }
     }
 }
 
 impl Link for BrewLink {
-    fn start(&mut self, io: &mut Io) {
-        self.door.handle_timeout(io);
+    fn start(&mut self, cx: &mut LinkContext) {
+        self.door.handle_timeout(cx);
     }
 
-    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, io: &mut Io) {
+    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, cx: &mut LinkContext) {
         match (self.peers.contains_key(&pipe), event) {
-            (true, PipeEvent::Data(bytes)) => self.receive(pipe, &bytes, io),
-            (true, PipeEvent::Closed(why)) => self.lose(pipe, &why, io),
+            (true, PipeEvent::Data(bytes)) => self.receive(pipe, &bytes, cx),
+            (true, PipeEvent::Closed(why)) => self.lose(pipe, &why, cx),
             (_, event) => {
-                if let Some(connected) = self.door.handle_pipe(pipe, event, io) {
-                    self.welcome(pipe, connected, io);
+                if let Some(connected) = self.door.handle_pipe(pipe, event, cx) {
+                    self.welcome(pipe, connected, cx);
                 }
             }
         }
     }
 
-    fn send_bulletin(
+    fn send_short_message(
         &mut self,
         group: GroupId,
-        bulletin: &Bulletin,
-        io: &mut Io,
+        short_message: &ShortMessage,
+        cx: &mut LinkContext,
     ) -> Result<(), String> {
-        match self.send_to_group(group, bulletin, None, io)? {
+        match self.send_to_group(group, short_message, None, cx)? {
             0 => Err(self.why_nobody()),
             _ => Ok(()),
         }
     }
 
-    fn send_letter(&mut self, to: &Talker, letter: &Bulletin, io: &mut Io) -> Result<(), String> {
-        self.send_to_radio(to, letter, letter.ticket.map(Errand::Letter), io)
+    fn send_letter(
+        &mut self,
+        to: &Talker,
+        letter: &ShortMessage,
+        cx: &mut LinkContext,
+    ) -> Result<(), String> {
+        self.send_to_radio(to, letter, letter.message_ref.map(PendingDelivery::Letter), cx)
     }
 
-    fn handle_fate(&mut self, ticket: Ticket, fate: Fate, io: &mut Io) {
-        self.answer_sender(ticket, &fate, io);
+    fn handle_delivery_status(
+        &mut self,
+        message_ref: MessageRef,
+        delivery_status: DeliveryStatus,
+        cx: &mut LinkContext,
+    ) {
+        self.answer_sender(message_ref, &delivery_status, cx);
     }
 
-    fn notify(&mut self, user: &Talker, notice: &Notice, io: &mut Io) -> Result<(), String> {
-        self.send_to_radio(user, &Bulletin::text(notice.text()), Errand::of(notice), io)
+    fn notify(
+        &mut self,
+        user: &Talker,
+        notice: &Notice,
+        cx: &mut LinkContext,
+    ) -> Result<(), String> {
+        self.send_to_radio(
+            user,
+            &ShortMessage::text(notice.text()),
+            PendingDelivery::of(notice),
+            cx,
+        )
     }
 
-    fn regroup(&mut self, groups: &[GroupId], io: &mut Io) {
-        self.hold = io.config.gateway.hold;
-        let link = io.config.link(io.link);
+    fn reload_groups(&mut self, groups: &[GroupId], cx: &mut LinkContext) {
+        self.hold = cx.config.gateway.hold;
+        let link = cx.config.link(cx.link);
         if let LinkKind::Brew(settings) = &link.kind {
             self.capacity = Capacity::new(settings, link.channels);
         }
         self.peers.values_mut().for_each(|peer| peer.slots.capacity = self.capacity);
         let gone: Vec<_> = groups.iter().filter_map(|group| self.numbers.remove(group)).collect();
-        self.announce_for(Change::Deaffiliate, &gone, io);
+        self.announce_for(Change::Deaffiliate, &gone, cx);
         let mut new = Vec::new();
         for &group in groups {
             for Peer { socket, channels, slots, .. } in self.peers.values_mut() {
                 if let Some(mut channel) = channels.remove(&group) {
-                    channel.go_off_air(socket, io);
-                    slots.follow_ours(channel.gssi, false, io.now);
+                    channel.go_off_air(socket, cx);
+                    slots.follow_ours(channel.gssi, false, cx.now);
                 }
             }
-            if let Some(&Address::Tetra(gssi)) = io.address_of(group) {
+            if let Some(&Address::Tetra(gssi)) = cx.address_of(group) {
                 self.numbers.insert(group, gssi);
                 new.push(gssi);
             }
         }
         self.by_number = self.numbers.iter().map(|(&id, &gssi)| (gssi, id)).collect();
-        self.announce_for(Change::Affiliate, &new, io);
+        self.announce_for(Change::Affiliate, &new, cx);
     }
 
-    fn handle_command(&mut self, group: GroupId, command: Command, io: &mut Io) {
+    fn handle_command(&mut self, group: GroupId, command: Command, cx: &mut LinkContext) {
         self.note(group, &command);
         let addressee = match command {
-            Command::Connect(_) => return self.connect(group, io),
-            Command::Rerank(_) if self.is_emergency_without_peer(group, io) => {
-                return self.connect(group, io);
+            Command::Connect(_) => return self.connect(group, cx),
+            Command::CallTypeChanged(_) if self.is_emergency_without_peer(group, cx) => {
+                return self.connect(group, cx);
             }
             Command::Admit { party, .. }
             | Command::Wait { party, .. }
             | Command::ShareFloor { party, .. }
             | Command::Play { party, .. } => Some(party),
             Command::Floor { talk, .. } => Some(talk.party),
-            Command::Suspend | Command::Rerank(_) | Command::Release(_) | Command::Line(_) => None,
+            Command::Suspend
+            | Command::CallTypeChanged(_)
+            | Command::Release(_)
+            | Command::Line(_) => None,
         };
-        let (label, mut reached) = (self.label(group, io), Vec::new());
+        let (label, mut reached) = (self.label(group, cx), Vec::new());
         for (&pipe, Peer { socket, channels, .. }) in &mut self.peers {
             let is_addressed =
                 |it: &&mut Channel| addressee.is_none() || it.air.party() == addressee;
             let Some(channel) = channels.get_mut(&group).filter(is_addressed) else { continue };
-            channel.air.handle_command(&command, None, io);
+            channel.air.handle_command(&command, None, cx);
             match (&command, label) {
                 (Command::Play { party, playback: Playback::Start(spurt) }, Some(label)) => {
-                    channel.begin_turn(*party, spurt.id, label, io)
+                    channel.begin_turn(*party, spurt.id, label, cx)
                 }
                 (Command::Play { playback: Playback::Voice(frame), .. }, _) => {
-                    channel.push(frame.clone(), io)
+                    channel.push(frame.clone(), cx)
                 }
-                (Command::Play { playback: Playback::End, .. }, _) => channel.end_turn(io),
-                (Command::Play { .. } | Command::Rerank(_), Some(label)) => {
+                (Command::Play { playback: Playback::End, .. }, _) => channel.end_turn(cx),
+                (Command::Play { .. } | Command::CallTypeChanged(_), Some(label)) => {
                     channel.sender.relabel(label)
                 }
-                (Command::Suspend | Command::Release(Cause::Stopped | Cause::Shutdown), _) => {
-                    channel.end_turn(io);
-                    channel.abandon(io.now, "the call was stopped", io);
-                    channel.go_off_air(socket, io);
+                (Command::Suspend | Command::Release(Cause::Preempted | Cause::Shutdown), _) => {
+                    channel.end_turn(cx);
+                    channel.abandon(cx.now, "the call was stopped", cx);
+                    channel.go_off_air(socket, cx);
                 }
-                (Command::Release(_), _) => channel.end_turn(io),
+                (Command::Release(_), _) => channel.end_turn(cx),
                 _ => {}
             }
             reached.push(pipe);
         }
-        reached.into_iter().for_each(|pipe| self.advance(pipe, io));
+        reached.into_iter().for_each(|pipe| self.advance(pipe, cx));
     }
 
-    fn handle_timeout(&mut self, io: &mut Io) {
-        self.short_data.post.handle_timeout(io);
-        self.give_up_on_lost_peers(io);
+    fn handle_timeout(&mut self, cx: &mut LinkContext) {
+        self.short_data.post.handle_timeout(cx);
+        self.give_up_on_lost_peers(cx);
         if !self.closing {
-            self.door.handle_timeout(io);
+            self.door.handle_timeout(cx);
         }
         for pipe in self.peers.keys().copied().collect::<Vec<_>>() {
-            match self.peers.get_mut(&pipe).map(|peer| peer.socket.handle_timeout(io)) {
-                Some(Err(why)) => self.lose(pipe, &why, io),
-                _ => self.advance(pipe, io),
+            match self.peers.get_mut(&pipe).map(|peer| peer.socket.handle_timeout(cx)) {
+                Some(Err(why)) => self.lose(pipe, &why, cx),
+                _ => self.advance(pipe, cx),
             }
         }
     }
@@ -361,14 +394,14 @@ impl Link for BrewLink {
         earliest(of_peers.chain(of_calls).chain([door, self.short_data.post.next_deadline()]))
     }
 
-    fn shut_down(&mut self, io: &mut Io) {
+    fn shut_down(&mut self, cx: &mut LinkContext) {
         self.closing = true;
         for Peer { socket, channels, copies, .. } in self.peers.values_mut() {
-            copies.abandon("the link is stopping", io);
-            channels.values_mut().for_each(|channel| channel.go_off_air(socket, io));
+            copies.abandon("the link is stopping", cx);
+            channels.values_mut().for_each(|channel| channel.go_off_air(socket, cx));
         }
-        self.subscribe_ourselves(Change::Deaffiliate, io);
-        self.subscribe_ourselves(Change::Deregister, io);
-        std::mem::take(&mut self.peers).into_values().for_each(|peer| peer.socket.close(io));
+        self.subscribe_ourselves(Change::Deaffiliate, cx);
+        self.subscribe_ourselves(Change::Deregister, cx);
+        std::mem::take(&mut self.peers).into_values().for_each(|peer| peer.socket.close(cx));
     }
 }

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use gateway_config::{BrewServer, Credentials};
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_sip::Method;
 use lmr_sip::digest::{self, Claim, fingerprint};
 use lmr_types::clock::{Instant, earliest};
@@ -67,23 +67,23 @@ impl Porter {
         Self { server, credentials, listener: Err(Instant::ZERO), fault, waiting, nonces, tickets }
     }
 
-    fn admit(&mut self, pipe: PipeId, remote: SocketAddr, io: &mut Io) {
+    fn admit(&mut self, pipe: PipeId, remote: SocketAddr, cx: &mut LinkContext) {
         let allow = &self.server.allow;
         if !(allow.is_empty() || allow.iter().any(|range| range.contains(remote.ip()))) {
-            io.discard(
+            cx.discard(
                 Discard::Stranger,
                 format_args!("a connection from {remote}, which is not in `allow`"),
             );
-            return io.close_pipe(pipe);
+            return cx.close_pipe(pipe);
         }
         if self.waiting.len() >= MOST_WAITING
             && let Some((oldest, _)) = self.waiting.pop_first()
         {
-            io.discard(Discard::Overflow, "a connection that had sent no request yet");
-            io.close_pipe(oldest);
+            cx.discard(Discard::Overflow, "a connection that had sent no request yet");
+            cx.close_pipe(oldest);
         }
         self.waiting
-            .insert(pipe, Visitor { remote, request: Vec::new(), until: io.now + PATIENCE });
+            .insert(pipe, Visitor { remote, request: Vec::new(), until: cx.now + PATIENCE });
     }
 
     /// `Ok` grants the upgrade. `Err` is any other response, after which the connection is closed.
@@ -91,12 +91,12 @@ impl Porter {
         &mut self,
         request: &Head<String>,
         from: SocketAddr,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> Result<String, String> {
-        let (target, random) = (request.start.as_str(), io.commons.rng.u128(..).to_be_bytes());
+        let (target, random) = (request.start.as_str(), cx.resources.rng.u128(..).to_be_bytes());
         let upgrade = http::switching_protocols(request);
-        if let Some(ticket) = target.strip_prefix(TICKETS) {
-            let upgrade = upgrade.filter(|_| self.tickets.redeem(ticket, io.now));
+        if let Some(message_ref) = target.strip_prefix(TICKETS) {
+            let upgrade = upgrade.filter(|_| self.tickets.redeem(message_ref, cx.now));
             return upgrade.ok_or_else(|| http::reply("404 Not Found", "", ""));
         }
         if let Some(Credentials { username: user, password }) = &self.credentials {
@@ -109,13 +109,13 @@ impl Porter {
             };
             let proof = request.header("Authorization").map(|it| digest::verify(it, REALM, &claim));
             if proof == Some(None) {
-                io.discard(
+                cx.discard(
                     Discard::Stranger,
                     format_args!("{from} gave a wrong user name or password"),
                 );
             }
-            if !proof.flatten().is_some_and(|nonce| self.nonces.redeem(&nonce, io.now)) {
-                let nonce = self.nonces.issue(fingerprint([&random[..]]), io.now);
+            if !proof.flatten().is_some_and(|nonce| self.nonces.redeem(&nonce, cx.now)) {
+                let nonce = self.nonces.issue(fingerprint([&random[..]]), cx.now);
                 let challenge = format!(
                     "WWW-Authenticate: Digest realm=\"{REALM}\", qop=\"auth\", nonce=\"{nonce}\", opaque=\"0\"\r\n"
                 );
@@ -125,29 +125,34 @@ impl Porter {
         upgrade.ok_or_else(|| {
             // The gateway's random numbers are not secret, so the password makes the ticket so.
             let secret = self.credentials.as_ref().map_or("", |it| &it.password);
-            let ticket = self.tickets.issue(fingerprint([secret.as_bytes(), &random]), io.now);
-            http::reply("200 OK", "", &format!("{TICKETS}{ticket}"))
+            let message_ref = self.tickets.issue(fingerprint([secret.as_bytes(), &random]), cx.now);
+            http::reply("200 OK", "", &format!("{TICKETS}{message_ref}"))
         })
     }
 
-    fn read(&mut self, pipe: PipeId, mut visitor: Visitor, io: &mut Io) -> Option<Connected> {
+    fn read(
+        &mut self,
+        pipe: PipeId,
+        mut visitor: Visitor,
+        cx: &mut LinkContext,
+    ) -> Option<Connected> {
         let response = match http::request(&visitor.request) {
             Ok(None) => return self.waiting.insert(pipe, visitor).and(None),
-            Ok(Some(head)) => self.answer(&head, visitor.remote, io).map(|it| (it, head.length)),
+            Ok(Some(head)) => self.answer(&head, visitor.remote, cx).map(|it| (it, head.length)),
             Err(why) => {
-                io.discard(Discard::MalformedData, format_args!("{}: {why}", visitor.remote));
+                cx.discard(Discard::MalformedData, format_args!("{}: {why}", visitor.remote));
                 Err(http::reply("400 Bad Request", "", ""))
             }
         };
         match response {
             Ok((upgrade, length)) => {
-                io.write(pipe, upgrade);
+                cx.write(pipe, upgrade);
                 let name = format!("the base station at {}", visitor.remote.ip());
                 Some(Connected { name, early: visitor.request.split_off(length) })
             }
             Err(last) => {
-                io.write(pipe, last);
-                io.close_pipe(pipe);
+                cx.write(pipe, last);
+                cx.close_pipe(pipe);
                 None
             }
         }
@@ -155,20 +160,25 @@ impl Porter {
 }
 
 impl Door for Porter {
-    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, io: &mut Io) -> Option<Connected> {
+    fn handle_pipe(
+        &mut self,
+        pipe: PipeId,
+        event: PipeEvent,
+        cx: &mut LinkContext,
+    ) -> Option<Connected> {
         match (event, self.waiting.remove(&pipe)) {
-            (PipeEvent::Accepted(remote), _) => self.admit(pipe, remote, io),
+            (PipeEvent::Accepted(remote), _) => self.admit(pipe, remote, cx),
             (PipeEvent::Data(bytes), Some(mut visitor)) => {
                 visitor.request.extend(bytes);
-                return self.read(pipe, visitor, io);
+                return self.read(pipe, visitor, cx);
             }
             (PipeEvent::Closed(why), Some(Visitor { remote, .. })) => {
-                io.discard(Discard::MalformedData, format_args!("{remote} sent no request: {why}"));
+                cx.discard(Discard::MalformedData, format_args!("{remote} sent no request: {why}"));
             }
             (PipeEvent::Closed(why), None) if self.listener == Ok(pipe) => {
-                self.listener = Err(io.now + RETRY);
+                self.listener = Err(cx.now + RETRY);
                 if self.fault.as_ref() != Some(&why) {
-                    io.record(Kind::LinkDown, self.fault.insert(why)).alarm(true);
+                    cx.record(Kind::LinkDown, self.fault.insert(why)).alarm(true);
                 }
             }
             (PipeEvent::Opened, _) => self.fault = None,
@@ -177,19 +187,19 @@ impl Door for Porter {
         None
     }
 
-    fn handle_loss(&mut self, name: &str, why: &str, io: &mut Io) {
-        io.record(Kind::LinkDown, format_args!("{name} is gone: {why}")).alarm(true);
+    fn handle_loss(&mut self, name: &str, why: &str, cx: &mut LinkContext) {
+        cx.record(Kind::LinkDown, format_args!("{name} is gone: {why}")).alarm(true);
     }
 
-    fn handle_timeout(&mut self, io: &mut Io) {
-        if self.listener.is_err_and(|retry| retry <= io.now) {
+    fn handle_timeout(&mut self, cx: &mut LinkContext) {
+        if self.listener.is_err_and(|retry| retry <= cx.now) {
             let BrewServer { listen: address, tls, .. } = self.server.clone();
-            self.listener = Ok(io.open_pipe(Endpoint::Listen { address, tls }));
+            self.listener = Ok(cx.open_pipe(Endpoint::Listen { address, tls }));
         }
-        while let Some(visitor) = self.waiting.first_entry().filter(|it| it.get().until <= io.now) {
+        while let Some(visitor) = self.waiting.first_entry().filter(|it| it.get().until <= cx.now) {
             let (pipe, Visitor { remote, .. }) = visitor.remove_entry();
-            io.discard(Discard::MalformedData, format_args!("{remote} sent no request in time"));
-            io.close_pipe(pipe);
+            cx.discard(Discard::MalformedData, format_args!("{remote} sent no request in time"));
+            cx.close_pipe(pipe);
         }
     }
 

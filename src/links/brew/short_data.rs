@@ -4,11 +4,11 @@ use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use gateway_config::{GroupId, Ssi};
-use lmr_link::Io;
-use lmr_link::ledger::Ledger;
+use lmr_link::LinkContext;
+use lmr_link::expiring_map::ExpiringMap;
 use lmr_link::tetra::post::{Part, Post, Sender};
 use lmr_link::tetra::{self, EMERGENCY_STATUS};
-use lmr_types::call::{Bulletin, BulletinContent, Event};
+use lmr_types::call::{Event, ShortMessage, ShortMessageContent};
 use lmr_types::clock::Instant;
 use lmr_types::identity::Identity;
 use lmr_types::journal::{Discard, Kind};
@@ -50,7 +50,7 @@ pub(super) struct ShortData {
     /// Those whose data has yet to come, the newest first.
     transfers: VecDeque<Transfer>,
     /// Our own, each with its destination and reference.
-    sent: Ledger<Uuid, (Ssi, Option<u8>), 16_384>,
+    sent: ExpiringMap<Uuid, (Ssi, Option<u8>), 16_384>,
     radios: BTreeMap<Ssi, Radio>,
     pub(super) post: Post,
     /// For a simulator.
@@ -96,21 +96,21 @@ impl ShortData {
         socket: &Socket,
         (source, destination): (Ssi, Ssi),
         parts: &[Part],
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         for Part { data, reference, .. } in parts.iter().cloned() {
-            let uuid = Uuid::random(&mut io.commons.rng);
-            self.sent.keep(uuid, (destination, reference), ROUND_TRIP, io);
-            socket.send(&Message::ShortTransfer { uuid, source: Some(source), destination }, io);
-            socket.send(&Message::ShortData { uuid, bits: 8 * data.len() as u16, data }, io);
+            let uuid = Uuid::random(&mut cx.resources.rng);
+            self.sent.keep(uuid, (destination, reference), ROUND_TRIP, cx);
+            socket.send(&Message::ShortTransfer { uuid, source: Some(source), destination }, cx);
+            socket.send(&Message::ShortData { uuid, bits: 8 * data.len() as u16, data }, cx);
         }
     }
 
     /// The peer could not pass a message on.
-    pub(super) fn fail(&mut self, uuid: Uuid, why: String, io: &mut Io) {
-        io.record(Kind::MessageLost, &why);
-        if let Some(&(to, Some(reference))) = self.sent.get(&uuid, io.now) {
-            self.post.settle((to, reference), Err(why), io);
+    pub(super) fn fail(&mut self, uuid: Uuid, why: String, cx: &mut LinkContext) {
+        cx.record(Kind::MessageLost, &why);
+        if let Some(&(to, Some(reference))) = self.sent.get(&uuid, cx.now) {
+            self.post.settle((to, reference), Err(why), cx);
         }
     }
 }
@@ -120,18 +120,18 @@ impl BrewLink {
     pub(super) fn send_to_group(
         &mut self,
         group: GroupId,
-        bulletin: &Bulletin,
+        short_message: &ShortMessage,
         except: Option<PipeId>,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> Result<usize, String> {
         let Some(&gssi) = self.numbers.get(&group) else { return Ok(0) };
-        let source = bulletin.from.as_ref().and_then(tetra::ssi_of).unwrap_or(self.issi);
-        let parts = self.short_data.post.compose(bulletin, LONGEST_TEXT, false)?;
-        let (is_alert, mut reached, mut crowded) = (bulletin.content.is_alert(), 0, None);
+        let source = short_message.from.as_ref().and_then(tetra::ssi_of).unwrap_or(self.issi);
+        let parts = self.short_data.post.compose(short_message, LONGEST_TEXT, false)?;
+        let (is_alert, mut reached, mut crowded) = (short_message.content.is_alert(), 0, None);
         for (_, peer) in self.peers.iter_mut().filter(|(pipe, _)| Some(**pipe) != except) {
             let radios: VecDeque<_> = peer.radios_of(gssi).filter(|&it| it != source).collect();
             if self.is_client {
-                self.short_data.send(&peer.socket, (source, gssi), &parts, io);
+                self.short_data.send(&peer.socket, (source, gssi), &parts, cx);
             } else if radios.is_empty() {
                 continue;
             } else if !peer.copies.push(GroupMessage {
@@ -170,26 +170,26 @@ impl BrewLink {
         uuid: Uuid,
         bits: u16,
         data: &[u8],
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let place = self.short_data.transfers.iter().position(|it| it.uuid == uuid);
         let Some(Transfer { source, destination, .. }) =
             place.and_then(|it| self.short_data.transfers.remove(it))
         else {
-            return io.discard(Discard::MalformedData, "short data of no known transfer");
+            return cx.discard(Discard::MalformedData, "short data of no known transfer");
         };
         let is_from_us = source == Some(self.issi) && !self.short_data.has_every_radio;
-        if is_from_us || self.short_data.sent.get(&uuid, io.now).is_some() {
-            return io.discard(Discard::Echo, "a message of ours that came back");
+        if is_from_us || self.short_data.sent.get(&uuid, cx.now).is_some() {
+            return cx.discard(Discard::Echo, "a message of ours that came back");
         }
         source.inspect(|&radio| self.short_data.follow(radio, pipe, Change::Reregister));
         let named = self.by_number.get(&destination).copied();
-        let is_letter = named.is_none() && self.is_somebody(destination, io);
+        let is_letter = named.is_none() && self.is_somebody(destination, cx);
         let is_ours = named.is_some() || is_letter || destination == self.issi;
-        let from = source.map(|it| io.talker(Identity::Tetra(it)));
+        let from = source.map(|it| cx.talker(Identity::Tetra(it)));
         let Some(group) = named.or_else(|| self.group_of(pipe, source)) else { return };
         let Some(socket) = self.peers.get(&pipe).map(|peer| &peer.socket) else { return };
-        socket.send(&Message::Report { uuid, status: u8::from(!is_ours) }, io);
+        socket.send(&Message::Report { uuid, status: u8::from(!is_ours) }, cx);
 
         let sds = match *data {
             [high, low] if bits == 16 => {
@@ -202,24 +202,24 @@ impl BrewLink {
         let (content, receipt) = match sds {
             Err(status) => {
                 let is_emergency = status == EMERGENCY_STATUS;
-                let is_repeat = self.set_emergency(pipe, group, source, is_emergency, io);
+                let is_repeat = self.set_emergency(pipe, group, source, is_emergency, cx);
                 if is_repeat || (is_emergency && named.is_none()) {
                     return;
                 }
-                (BulletinContent::Status(status), None)
+                (ShortMessageContent::Status(status), None)
             }
-            Ok(Sds::Text { text, receipt }) => (BulletinContent::Text(text), receipt),
+            Ok(Sds::Text { text, receipt }) => (ShortMessageContent::Text(text), receipt),
             Ok(Sds::Position(report)) => {
-                io.record(Kind::Position, report).talker(from.as_ref());
-                source.inspect(|&radio| io.locate(Identity::Tetra(radio), report.fix()));
+                cx.record(Kind::Position, report).talker(from.as_ref());
+                source.inspect(|&radio| cx.locate(Identity::Tetra(radio), report.fix()));
                 if report.is_emergency() {
-                    self.set_emergency(pipe, group, source, true, io);
+                    self.set_emergency(pipe, group, source, true, cx);
                 }
                 return;
             }
             Ok(Sds::Report { reference, outcome }) => {
                 if let Some((radio, outcome)) = source.zip(outcome) {
-                    self.short_data.post.settle((radio, reference), outcome, io);
+                    self.short_data.post.settle((radio, reference), outcome, cx);
                 }
                 return;
             }
@@ -227,34 +227,42 @@ impl BrewLink {
         };
         match source {
             Some(from) if is_letter => {
-                self.short_data.post.forward(Sender { from, to: destination, receipt }, content, io)
+                self.short_data.post.forward(Sender { from, to: destination, receipt }, content, cx)
             }
-            _ if named.is_some() => self.pass_round(pipe, group, Bulletin::new(from, content), io),
+            _ if named.is_some() => {
+                self.pass_round(pipe, group, ShortMessage::new(from, content), cx)
+            }
             _ if destination == self.issi => {
                 if let Some((receipt, radio)) = receipt.zip(source) {
-                    self.send_parts(pipe, (self.issi, radio), &[Part::report(receipt)], io);
+                    self.send_parts(pipe, (self.issi, radio), &[Part::report(receipt)], cx);
                 }
-                io.emit(group, Event::Bulletin(Bulletin::new(from, content)));
+                cx.emit(group, Event::ShortMessage(ShortMessage::new(from, content)));
             }
-            _ => io.discard(Discard::UnknownGroup, format_args!("a message for {destination}")),
+            _ => cx.discard(Discard::UnknownGroup, format_args!("a message for {destination}")),
         }
     }
 
     /// Gives a radio's message for a group to its other radios, and to its other legs.
-    fn pass_round(&mut self, pipe: PipeId, group: GroupId, bulletin: Bulletin, io: &mut Io) {
-        let is_alert = bulletin.content.is_alert();
-        let objection = objection(io.config, group, bulletin.from.as_ref(), [None; 2]);
+    fn pass_round(
+        &mut self,
+        pipe: PipeId,
+        group: GroupId,
+        short_message: ShortMessage,
+        cx: &mut LinkContext,
+    ) {
+        let is_alert = short_message.content.is_alert();
+        let objection = objection(cx.config, group, short_message.from.as_ref(), [None; 2]);
         // A cell gives a text to its own radios, but leaves a status to us.
-        let is_status = matches!(bulletin.content, BulletinContent::Status(_));
+        let is_status = matches!(short_message.content, ShortMessageContent::Status(_));
         let served = Some(pipe).filter(|_| self.is_client || !is_status);
         if (is_alert || objection.is_none())
-            && let Err(why) = self.send_to_group(group, &bulletin, served, io)
+            && let Err(why) = self.send_to_group(group, &short_message, served, cx)
         {
-            io.record(Kind::MessageLost, why).group(group).alarm(is_alert);
+            cx.record(Kind::MessageLost, why).group(group).alarm(is_alert);
         }
         // An alert has gone to those already.
         if !is_alert {
-            io.emit(group, Event::Bulletin(bulletin));
+            cx.emit(group, Event::ShortMessage(short_message));
         }
     }
 
@@ -265,37 +273,37 @@ impl BrewLink {
         group: GroupId,
         source: Option<Ssi>,
         is_on: bool,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> bool {
-        let until = is_on.then(|| io.now + EMERGENCY_LASTS);
+        let until = is_on.then(|| cx.now + EMERGENCY_LASTS);
         let before = source.and_then(|it| {
             std::mem::replace(&mut self.short_data.radio(it).emergency_until, until)
         });
-        if !is_on || before.is_some_and(|until| io.now < until) {
+        if !is_on || before.is_some_and(|until| cx.now < until) {
             return is_on;
         }
-        let (talker, sign) =
-            (source.map(|it| io.talker(Identity::Tetra(it))), Some(io.table().emergency().id));
-        io.record(Kind::EmergencyAlert, "a radio signals an emergency")
+        let (talker, signalled_type) =
+            (source.map(|it| cx.talker(Identity::Tetra(it))), Some(cx.table().emergency().id));
+        cx.record(Kind::EmergencyAlert, "a radio signals an emergency")
             .group(group)
             .talker(talker.as_ref())
             .alarm(true);
-        self.join(pipe, group, io);
+        self.join(pipe, group, cx);
         if let Some(channel) = self.channel(pipe, group) {
             match channel.heard.as_mut().filter(|heard| heard.over.talker == talker) {
                 Some(heard) => {
-                    heard.over.sign = sign;
-                    channel.air.key_up(heard.over.clone(), io);
+                    heard.over.signalled_type = signalled_type;
+                    channel.air.key_up(heard.over.clone(), cx);
                 }
-                None => channel.air.declare_emergency(talker.clone(), io),
+                None => channel.air.declare_emergency(talker.clone(), cx),
             }
         }
         if let Some(Peer { socket, channels, .. }) =
             self.peers.get_mut(&pipe).filter(|_| self.yields)
         {
-            channels.entry(group).and_modify(|channel| channel.give_way(socket, io));
+            channels.entry(group).and_modify(|channel| channel.give_way(socket, cx));
         }
-        io.raise_alert(Some(group), talker);
+        cx.raise_alert(Some(group), talker);
         false
     }
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_types::clock::Instant;
 use lmr_types::journal::Discard;
 use lmr_types::pipe::PipeId;
@@ -29,13 +29,13 @@ impl Socket {
         Self { pipe, is_client, deframer: Deframer::default(), heard: now, next_ping: now + PING }
     }
 
-    fn write(&self, opcode: Opcode, payload: &[u8], io: &mut Io) {
-        let mask = self.is_client.then(|| io.commons.rng.u32(..).to_be_bytes());
-        io.write(self.pipe, frames::encode(opcode, payload, mask));
+    fn write(&self, opcode: Opcode, payload: &[u8], cx: &mut LinkContext) {
+        let mask = self.is_client.then(|| cx.resources.rng.u32(..).to_be_bytes());
+        cx.write(self.pipe, frames::encode(opcode, payload, mask));
     }
 
-    pub(super) fn send(&self, message: &Message, io: &mut Io) {
-        self.write(Opcode::Binary, &message.to_bytes(), io);
+    pub(super) fn send(&self, message: &Message, cx: &mut LinkContext) {
+        self.write(Opcode::Binary, &message.to_bytes(), cx);
     }
 
     pub(super) fn push(&mut self, bytes: &[u8], now: Instant) {
@@ -44,14 +44,14 @@ impl Socket {
     }
 
     /// The next message. An error says why the connection is over.
-    pub(super) fn pop(&mut self, io: &mut Io) -> Result<Option<Message>, String> {
+    pub(super) fn pop(&mut self, cx: &mut LinkContext) -> Result<Option<Message>, String> {
         while let Some(frame) = self.deframer.pop().map_err(|error| error.to_string())? {
             match frame.opcode {
                 Opcode::Binary => match Message::parse(&frame.payload) {
                     Ok(message) => return Ok(Some(message)),
-                    Err(error) => io.discard(Discard::MalformedData, error),
+                    Err(error) => cx.discard(Discard::MalformedData, error),
                 },
-                Opcode::Ping => self.write(Opcode::Pong, &frame.payload, io),
+                Opcode::Ping => self.write(Opcode::Pong, &frame.payload, cx),
                 Opcode::Close => return Err("the far end closed it".to_owned()),
                 Opcode::Text | Opcode::Pong | Opcode::Continuation => {}
             }
@@ -59,13 +59,13 @@ impl Socket {
         Ok(None)
     }
 
-    pub(super) fn handle_timeout(&mut self, io: &mut Io) -> Result<(), String> {
-        if io.now >= self.heard + SILENCE {
+    pub(super) fn handle_timeout(&mut self, cx: &mut LinkContext) -> Result<(), String> {
+        if cx.now >= self.heard + SILENCE {
             return Err(format!("nothing has come for {} s", SILENCE.as_secs()));
         }
-        if io.now >= self.next_ping {
-            self.next_ping = io.now + PING;
-            self.write(Opcode::Ping, &[], io);
+        if cx.now >= self.next_ping {
+            self.next_ping = cx.now + PING;
+            self.write(Opcode::Ping, &[], cx);
         }
         Ok(())
     }
@@ -74,8 +74,8 @@ impl Socket {
         self.next_ping.min(self.heard + SILENCE)
     }
 
-    pub(super) fn close(self, io: &mut Io) {
-        self.write(Opcode::Close, &GOING_AWAY.to_be_bytes(), io);
-        io.close_pipe(self.pipe);
+    pub(super) fn close(self, cx: &mut LinkContext) {
+        self.write(Opcode::Close, &GOING_AWAY.to_be_bytes(), cx);
+        cx.close_pipe(self.pipe);
     }
 }

@@ -1,6 +1,6 @@
 //! A group on a system that knows overs but no calls: somebody keys up, talks, and stops.
 //!
-//! The core wants a call around them. [`Air`] offers one with the first over, and hangs it up when
+//! The core wants a call around them. [`HangTimeCall`] offers one with the first over, and hangs it up when
 //! the air has been quiet for a hang time.
 
 use std::time::Duration;
@@ -8,14 +8,14 @@ use std::time::Duration;
 use codecs::Frame;
 use gateway_config::{CallTypeId, GroupId};
 use lmr_types::call::{
-    Command, Departure, Duplex, Event, Offer, PartyId, Patience, Playback, Reception, Revocation,
-    TalkRequest, TalkerPriority, Verdict,
+    Command, Departure, Duplex, Event, FloorRequest, FloorResponse, Offer, PartyId, Playback,
+    QueueingCapability, Reception, Revocation, TalkerPriority,
 };
 use lmr_types::clock::Instant;
 use lmr_types::identity::Talker;
 use lmr_types::railway::restriction::objection;
 
-use super::Io;
+use super::LinkContext;
 
 /// An emergency in which nobody has spoken yet is kept up this long, to be answered.
 const ANSWER_TIME: Duration = Duration::from_secs(30);
@@ -24,11 +24,11 @@ const ANSWER_TIME: Duration = Duration::from_secs(30);
 #[derive(Clone, Debug, PartialEq)]
 pub struct Over {
     pub talker: Option<Talker>,
-    pub sign: Option<CallTypeId>,
+    pub signalled_type: Option<CallTypeId>,
     pub priority: TalkerPriority,
 }
 
-pub struct Air {
+pub struct HangTimeCall {
     group: GroupId,
     /// `None` while the far end cannot hear.
     reception: Option<Reception>,
@@ -40,13 +40,13 @@ pub struct Air {
     connected: bool,
     over: Option<Over>,
     /// What the core knows of `over`; `None` if it turned that down.
-    request: Option<TalkRequest>,
+    request: Option<FloorRequest>,
     playing: bool,
     quiet_since: Instant,
     awaits_answer: bool,
 }
 
-impl Air {
+impl HangTimeCall {
     pub fn new(
         group: GroupId,
         reception: impl Into<Option<Reception>>,
@@ -78,9 +78,9 @@ impl Air {
         self.connected
     }
 
-    pub fn set_reception(&mut self, reception: Option<Reception>, io: &mut Io) {
+    pub fn set_reception(&mut self, reception: Option<Reception>, cx: &mut LinkContext) {
         if std::mem::replace(&mut self.reception, reception) != reception {
-            self.party.inspect(|&party| self.listen(party, io));
+            self.party.inspect(|&party| self.listen(party, cx));
         }
     }
 
@@ -89,8 +89,8 @@ impl Air {
     }
 
     /// An emergency button.
-    pub fn declare_emergency(&mut self, caller: Option<Talker>, io: &mut Io) {
-        self.declare(caller, Some(io.table().emergency().id), io);
+    pub fn declare_emergency(&mut self, caller: Option<Talker>, cx: &mut LinkContext) {
+        self.declare(caller, Some(cx.table().emergency().id), cx);
         self.awaits_answer = true;
     }
 
@@ -98,22 +98,29 @@ impl Air {
     pub fn declare(
         &mut self,
         caller: Option<Talker>,
-        sign: Option<CallTypeId>,
-        io: &mut Io,
+        signalled_type: Option<CallTypeId>,
+        cx: &mut LinkContext,
     ) -> PartyId {
-        (self.quiet_since, self.awaits_answer) = (io.now, false);
+        (self.quiet_since, self.awaits_answer) = (cx.now, false);
         // A barred caller must not raise a running call, which might then stop another.
-        let objection = objection(io.config, self.group, caller.as_ref(), [sign, None]);
-        let sign = sign.filter(|_| objection.is_none());
+        let objection = objection(cx.config, self.group, caller.as_ref(), [signalled_type, None]);
+        let signalled_type = signalled_type.filter(|_| objection.is_none());
         if let Some(party) = self.party {
-            sign.inspect(|&sign| io.emit(self.group, Event::Raised { sign }));
+            signalled_type
+                .inspect(|&signalled_type| cx.emit(self.group, Event::Upgraded { signalled_type }));
             return party;
         }
-        let party = *self.party.insert(io.new_party());
+        let party = *self.party.insert(cx.new_party());
         self.is_caller = true;
-        let offer =
-            Offer { party, caller, sign, is_system: true, is_home: false, confirm_within: None };
-        io.emit(self.group, Event::Offered(offer));
+        let offer = Offer {
+            party,
+            caller,
+            signalled_type,
+            is_system: true,
+            is_home: false,
+            confirm_within: None,
+        };
+        cx.emit(self.group, Event::Offered(offer));
         party
     }
 
@@ -123,98 +130,98 @@ impl Air {
     }
 
     /// Somebody has keyed up, or more has become known of the one who has.
-    pub fn key_up(&mut self, over: Over, io: &mut Io) {
+    pub fn key_up(&mut self, over: Over, cx: &mut LinkContext) {
         let before = self.over.replace(over.clone());
         self.awaits_answer = false;
         // An over that was turned down gets another chance only by becoming more urgent.
-        let is_hopeless =
-            self.request.is_none() && before.as_ref().is_some_and(|it| it.sign == over.sign);
+        let is_hopeless = self.request.is_none()
+            && before.as_ref().is_some_and(|it| it.signalled_type == over.signalled_type);
         if is_hopeless || before.as_ref() == Some(&over) {
             return;
         }
-        let Over { talker, sign, priority } = over;
-        let party = self.party.unwrap_or_else(|| self.declare(talker.clone(), sign, io));
-        let talk = self.request.as_ref().map_or_else(|| io.new_talk(party), |request| request.talk);
-        let request = TalkRequest {
+        let Over { talker, signalled_type, priority } = over;
+        let party = self.party.unwrap_or_else(|| self.declare(talker.clone(), signalled_type, cx));
+        let talk = self.request.as_ref().map_or_else(|| cx.new_talk(party), |request| request.talk);
+        let request = FloorRequest {
             talk,
             talker,
-            sign,
+            signalled_type,
             priority,
-            patience: Patience::OnAir,
+            patience: QueueingCapability::OnAir,
             duplex: Duplex::Half,
         };
-        io.emit(self.group, Event::TalkRequested(self.request.insert(request).clone()));
+        cx.emit(self.group, Event::FloorRequested(self.request.insert(request).clone()));
     }
 
     /// The next frame of the over; `None` for one that was lost.
-    pub fn voice(&mut self, frame: Option<Frame>, io: &mut Io) {
+    pub fn voice(&mut self, frame: Option<Frame>, cx: &mut LinkContext) {
         if let Some(request) = &self.request {
-            io.emit(self.group, Event::Voice { talk: request.talk, frame });
+            cx.emit(self.group, Event::Voice { talk: request.talk, frame });
         }
     }
 
-    pub fn key_down(&mut self, io: &mut Io) {
+    pub fn key_down(&mut self, cx: &mut LinkContext) {
         if self.over.take().is_some() {
-            self.quiet_since = io.now;
+            self.quiet_since = cx.now;
         }
         if let Some(request) = self.request.take() {
-            io.emit(self.group, Event::TalkEnded { talk: request.talk });
+            cx.emit(self.group, Event::TalkEnded { talk: request.talk });
         }
     }
 
     /// Drops out of the call: the link is down, or the radio has gone to another group.
-    pub fn leave(&mut self, how: Departure, io: &mut Io) {
-        self.key_down(io);
+    pub fn leave(&mut self, how: Departure, cx: &mut LinkContext) {
+        self.key_down(cx);
         self.playing = false;
-        self.is_caller &= how == Departure::SetAside;
+        self.is_caller &= how == Departure::Suspended;
         if let Some(party) = self.party.take() {
-            io.emit(self.group, Event::Left { party, how });
+            cx.emit(self.group, Event::Left { party, how });
         }
     }
 
     /// Keeps the call's books. `fault` says why the link cannot carry a call at present. What a
     /// command means on the wire is left to the caller, who sees every one too.
-    pub fn handle_command(&mut self, command: &Command, fault: Option<&str>, io: &mut Io) {
+    pub fn handle_command(&mut self, command: &Command, fault: Option<&str>, cx: &mut LinkContext) {
         match *command {
             Command::Admit { party, .. } | Command::Wait { party, .. }
                 if self.party != Some(party) =>
             {
-                io.emit(self.group, Event::Left { party, how: Departure::HungUp });
+                cx.emit(self.group, Event::Left { party, how: Departure::HungUp });
             }
-            Command::Admit { party, .. } => self.listen(party, io),
+            Command::Admit { party, .. } => self.listen(party, cx),
             Command::Connect(_) => {
-                (self.connected, self.quiet_since) = (true, io.now);
+                (self.connected, self.quiet_since) = (true, cx.now);
                 let party = *self.party.get_or_insert_with(|| {
-                    let party = io.new_party();
-                    io.emit(self.group, Event::Inviting { party, who: None });
+                    let party = cx.new_party();
+                    cx.emit(self.group, Event::Inviting { party, who: None });
                     party
                 });
                 match fault {
-                    Some(why) => self.leave(Departure::Failed(why.to_owned()), io),
-                    None => self.listen(party, io),
+                    Some(why) => self.leave(Departure::Failed(why.to_owned()), cx),
+                    None => self.listen(party, cx),
                 }
             }
             // Someone who is on the air stays a party, to be heard when the call resumes.
             Command::Suspend => {
                 self.connected = false;
                 if self.over.is_none() {
-                    self.leave(Departure::SetAside, io);
+                    self.leave(Departure::Suspended, cx);
                 }
             }
             Command::Release(_) => {
                 (self.party, self.request) = (None, None);
                 // An emergency that is still on the air makes a new call with its next word.
-                self.over.take_if(|over| io.is_emergency(self.group, &[over.sign]));
+                self.over.take_if(|over| cx.is_emergency(self.group, &[over.signalled_type]));
                 (self.is_caller, self.connected, self.playing) = (false, false, false);
             }
-            Command::Floor { talk, verdict }
+            Command::Floor { talk, floor_response }
                 if self.request.as_ref().is_some_and(|it| it.talk == talk) =>
             {
-                match verdict {
-                    Verdict::Revoked(Revocation::Silent) => {
-                        (self.over, self.request, self.quiet_since) = (None, None, io.now)
+                match floor_response {
+                    FloorResponse::Revoked(Revocation::Silent) => {
+                        (self.over, self.request, self.quiet_since) = (None, None, cx.now)
                     }
-                    Verdict::Denied(_) | Verdict::Revoked(Revocation::ByHome) => {
+                    FloorResponse::Denied(_) | FloorResponse::Revoked(Revocation::ByHome) => {
                         self.request = None
                     }
                     _ => {}
@@ -222,18 +229,18 @@ impl Air {
             }
             Command::Play { ref playback, .. } => {
                 self.awaits_answer = false;
-                (self.playing, self.quiet_since) = (!matches!(playback, Playback::End), io.now);
+                (self.playing, self.quiet_since) = (!matches!(playback, Playback::End), cx.now);
             }
             Command::Wait { .. }
-            | Command::Rerank(_)
+            | Command::CallTypeChanged(_)
             | Command::Line(_)
             | Command::Floor { .. }
             | Command::ShareFloor { .. } => {}
         }
     }
 
-    fn listen(&self, party: PartyId, io: &mut Io) {
-        io.emit(self.group, Event::Listening { party, reception: self.reception });
+    fn listen(&self, party: PartyId, cx: &mut LinkContext) {
+        cx.emit(self.group, Event::Listening { party, reception: self.reception });
     }
 
     /// A queued call does not hang: it waits to be resumed.
@@ -248,15 +255,15 @@ impl Air {
     }
 
     /// Hangs up now if the call is only waiting for its hang time to pass.
-    pub fn end_hang_time(&mut self, io: &mut Io) {
+    pub fn end_hang_time(&mut self, cx: &mut LinkContext) {
         if self.next_deadline().is_some() {
-            self.leave(Departure::HungUp, io);
+            self.leave(Departure::HungUp, cx);
         }
     }
 
-    pub fn handle_timeout(&mut self, io: &mut Io) {
-        if self.next_deadline().is_some_and(|at| at <= io.now) {
-            self.leave(Departure::HungUp, io);
+    pub fn handle_timeout(&mut self, cx: &mut LinkContext) {
+        if self.next_deadline().is_some_and(|at| at <= cx.now) {
+            self.leave(Departure::HungUp, cx);
         }
     }
 }

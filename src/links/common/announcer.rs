@@ -8,13 +8,13 @@ use codecs::amr_wb::Mode;
 use codecs::{Codec, Codecs, Format, Frame, Pcm};
 use gateway_config::{CallTypeId, GroupId};
 use lmr_types::call::{
-    Command, Departure, Duplex, Event, Offer, PartyId, Patience, Reception, TalkId, TalkRequest,
-    TalkerPriority, Verdict,
+    Command, Departure, Duplex, Event, FloorRequest, FloorResponse, Offer, PartyId,
+    QueueingCapability, Reception, TalkId, TalkerPriority,
 };
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::identity::Talker;
 
-use super::{Io, Link};
+use super::{Link, LinkContext};
 
 const FORMAT: Format = Format::AmrWb { mode: Mode::DEFAULT, dtx: false };
 
@@ -73,35 +73,42 @@ struct Presence {
 }
 
 #[derive(Default)]
-pub struct Announcer(BTreeMap<GroupId, Presence>);
+pub(crate) struct Announcer(BTreeMap<GroupId, Presence>);
 
 impl Link for Announcer {
-    fn announce(&mut self, announcement: Announcement, io: &mut Io) {
+    fn announce(&mut self, announcement: Announcement, cx: &mut LinkContext) {
         let Announcement { group, call_type, ref talker, ref words, stays } = announcement;
         if words.0.is_empty() && !stays {
-            return self.hang_up(group, io);
+            return self.hang_up(group, cx);
         }
         let old = self.0.remove(&group);
         let party = old.as_ref().map(|it| it.party).unwrap_or_else(|| {
-            let (party, caller, sign) = (io.new_party(), talker.clone(), Some(call_type));
+            let (party, caller, signalled_type) = (cx.new_party(), talker.clone(), Some(call_type));
             let confirm_within = (!words.0.is_empty()).then_some(CONFIRM_WITHIN);
-            let offer =
-                Offer { party, caller, sign, is_system: false, is_home: false, confirm_within };
-            io.emit(group, Event::Offered(offer));
-            io.emit(group, Event::Listening { party, reception: Some(Reception::of(FORMAT)) });
+            let offer = Offer {
+                party,
+                caller,
+                signalled_type,
+                is_system: false,
+                is_home: false,
+                confirm_within,
+            };
+            cx.emit(group, Event::Offered(offer));
+            cx.emit(group, Event::Listening { party, reception: Some(Reception::of(FORMAT)) });
             party
         });
         // What it is saying or waiting to say is not begun again.
         let (mut talk, next) = old.map_or((None, None), |it| (it.talk, it.next));
         if talk.is_none() && !words.0.is_empty() {
-            let (talk, talker) = (*talk.insert(io.new_talk(party)), talker.clone());
-            let (priority, patience) = (TalkerPriority::ANNOUNCEMENT, Patience::StaysKeyed);
-            io.emit(
+            let (talk, talker) = (*talk.insert(cx.new_talk(party)), talker.clone());
+            let (priority, patience) =
+                (TalkerPriority::ANNOUNCEMENT, QueueingCapability::StaysKeyed);
+            cx.emit(
                 group,
-                Event::TalkRequested(TalkRequest {
+                Event::FloorRequested(FloorRequest {
                     talk,
                     talker,
-                    sign: None,
+                    signalled_type: None,
                     priority,
                     patience,
                     duplex: Duplex::Half,
@@ -111,32 +118,34 @@ impl Link for Announcer {
         self.0.insert(group, Presence { party, announcement, talk, next });
     }
 
-    fn handle_command(&mut self, group: GroupId, command: Command, io: &mut Io) {
+    fn handle_command(&mut self, group: GroupId, command: Command, cx: &mut LinkContext) {
         let Some(presence) = self.0.get_mut(&group) else { return };
         match command {
-            Command::Floor { verdict: Verdict::Denied(_), .. } => self.finish(group, io),
+            Command::Floor { floor_response: FloorResponse::Denied(_), .. } => {
+                self.finish(group, cx)
+            }
             // Having lost the floor, it starts again from the first word.
-            Command::Floor { verdict, .. } => {
-                presence.next = (verdict == Verdict::Granted).then_some((0, io.now))
+            Command::Floor { floor_response, .. } => {
+                presence.next = (floor_response == FloorResponse::Granted).then_some((0, cx.now))
             }
             Command::Release(_) => _ = self.0.remove(&group),
             _ => {}
         }
     }
 
-    fn handle_timeout(&mut self, io: &mut Io) {
+    fn handle_timeout(&mut self, cx: &mut LinkContext) {
         let mut finished = Vec::new();
         for (&group, Presence { announcement, talk, next, .. }) in &mut self.0 {
-            let Some((index, at)) = next.filter(|&(_, at)| at <= io.now) else { continue };
+            let Some((index, at)) = next.filter(|&(_, at)| at <= cx.now) else { continue };
             match announcement.words.0.get(index).zip(*talk) {
                 Some((frame, talk)) => {
                     *next = Some((index + 1, at + frame.codec().frame_duration()));
-                    io.emit(group, Event::Voice { talk, frame: Some(frame.clone()) });
+                    cx.emit(group, Event::Voice { talk, frame: Some(frame.clone()) });
                 }
                 None => finished.push(group),
             }
         }
-        finished.into_iter().for_each(|group| self.finish(group, io));
+        finished.into_iter().for_each(|group| self.finish(group, cx));
     }
 
     fn next_deadline(&self) -> Option<Instant> {
@@ -145,18 +154,18 @@ impl Link for Announcer {
 }
 
 impl Announcer {
-    fn finish(&mut self, group: GroupId, io: &mut Io) {
+    fn finish(&mut self, group: GroupId, cx: &mut LinkContext) {
         let Some(presence) = self.0.get_mut(&group) else { return };
         presence.next = None;
-        presence.talk.take().inspect(|&talk| io.emit(group, Event::TalkEnded { talk }));
+        presence.talk.take().inspect(|&talk| cx.emit(group, Event::TalkEnded { talk }));
         if !presence.announcement.stays {
-            self.hang_up(group, io);
+            self.hang_up(group, cx);
         }
     }
 
-    fn hang_up(&mut self, group: GroupId, io: &mut Io) {
+    fn hang_up(&mut self, group: GroupId, cx: &mut LinkContext) {
         if let Some(Presence { party, .. }) = self.0.remove(&group) {
-            io.emit(group, Event::Left { party, how: Departure::HungUp });
+            cx.emit(group, Event::Left { party, how: Departure::HungUp });
         }
     }
 }

@@ -1,26 +1,26 @@
 //! What every link is made of: the [`Link`] trait, and the parts that several links share.
 //!
 //! A link translates its protocol to and from the core's [events and commands](lmr_types::call). It
-//! does no I/O: packets and the time come in through [`Link`] and go out through [`Io`].
+//! does no I/O: packets and the time come in through [`Link`] and go out through [`LinkContext`].
 
 pub mod air;
 pub mod amr_wb;
 mod announcer;
-mod io;
-pub mod ledger;
+pub mod checkpoint;
+mod context;
+pub mod expiring_map;
 pub mod lines;
-mod mail;
-pub mod memory;
 mod ports;
 pub mod sdp;
-pub mod signalling;
+mod sds_events;
 pub mod tetra;
+pub mod trunk;
 pub mod units;
 
 use std::net::SocketAddr;
 
 use gateway_config::{Address, CallTable, CallTypeId, Config, Group, GroupId, LinkId, SipLink};
-use lmr_types::call::{Bulletin, Command, Fate, Ticket};
+use lmr_types::call::{Command, DeliveryStatus, MessageRef, ShortMessage};
 use lmr_types::clock::Instant;
 use lmr_types::identity::Talker;
 use lmr_types::journal::Discard;
@@ -29,23 +29,23 @@ use lmr_types::pipe::{PipeEvent, PipeId};
 use lmr_types::railway::Notice;
 
 pub use self::announcer::{Announcement, Words};
-pub use self::io::{Commons, Io};
-pub use self::mail::{Errand, Mail};
-pub use self::memory::{LinkMemory, Recall};
+pub use self::checkpoint::{LinkCheckpoint, Restart};
+pub use self::context::{LinkContext, LinkResources};
 pub use self::ports::{NoPort, Ports, Sockets};
+pub use self::sds_events::{PendingDelivery, SdsEvent};
 
 /// One connection to an outside system.
 pub trait Link: Send {
     /// Registers, affiliates, or whatever else the protocol begins with.
-    fn start(&mut self, _io: &mut Io) {}
+    fn start(&mut self, _io: &mut LinkContext) {}
 
     /// What the next process would need to know, other than the dialogs of [`Link::agent`].
-    fn remember(&self, _config: &Config) -> LinkMemory {
-        LinkMemory::default()
+    fn checkpoint(&self, _config: &Config) -> LinkCheckpoint {
+        LinkCheckpoint::default()
     }
 
     /// Takes that up, straight after [`Link::start`].
-    fn recall(&mut self, _memory: &LinkMemory, _recall: Recall, _io: &mut Io) {}
+    fn restore(&mut self, _checkpoint: &LinkCheckpoint, _restart: Restart, _io: &mut LinkContext) {}
 
     /// Its SIP user agent, whose dialogs the next process has to end.
     fn agent(&mut self) -> Option<&mut lmr_sip::Agent> {
@@ -58,30 +58,30 @@ pub trait Link: Send {
     }
 
     /// News of a name, which may be that of one of the link's peers.
-    fn handle_lookup(&mut self, _lookup: &Lookup, _io: &mut Io) {}
+    fn handle_lookup(&mut self, _lookup: &Lookup, _io: &mut LinkContext) {}
 
     /// How surely a SIP message is meant for this link. Links may share an address and a peer.
     fn claim(&self, _message: &lmr_sip::Message, _packet: &Packet) -> Claim {
         Claim::None
     }
 
-    fn handle_sip(&mut self, _message: lmr_sip::Message, _packet: &Packet, _io: &mut Io) {}
+    fn handle_sip(&mut self, _message: lmr_sip::Message, _packet: &Packet, _io: &mut LinkContext) {}
 
     /// A TCP connection to `remote` could not be made, or broke.
-    fn handle_unreachable(&mut self, _remote: SocketAddr, _io: &mut Io) {}
+    fn handle_unreachable(&mut self, _remote: SocketAddr, _io: &mut LinkContext) {}
 
     /// A datagram on a port that this link opened, in the clear.
-    fn handle_media(&mut self, _packet: &Packet, _io: &mut Io) {}
+    fn handle_media(&mut self, _packet: &Packet, _io: &mut LinkContext) {}
 
     /// News of a pipe that this link opened.
-    fn handle_pipe(&mut self, _pipe: PipeId, _event: PipeEvent, _io: &mut Io) {}
+    fn handle_pipe(&mut self, _pipe: PipeId, _event: PipeEvent, _io: &mut LinkContext) {}
 
     /// Sends a status or a text to a group, or says why it cannot.
-    fn send_bulletin(
+    fn send_short_message(
         &mut self,
         _group: GroupId,
-        _bulletin: &Bulletin,
-        _io: &mut Io,
+        _short_message: &ShortMessage,
+        _io: &mut LinkContext,
     ) -> Result<(), String> {
         Err("this kind of link carries no status or text".to_owned())
     }
@@ -90,46 +90,57 @@ pub trait Link: Send {
     fn send_letter(
         &mut self,
         _to: &Talker,
-        _letter: &Bulletin,
-        _io: &mut Io,
+        _letter: &ShortMessage,
+        _io: &mut LinkContext,
     ) -> Result<(), String> {
         Err("this kind of link carries no status or text".to_owned())
     }
 
     /// News of a bulletin to which this link gave a ticket.
-    fn handle_fate(&mut self, _ticket: Ticket, _fate: Fate, _io: &mut Io) {}
+    fn handle_delivery_status(
+        &mut self,
+        _message_ref: MessageRef,
+        _delivery_status: DeliveryStatus,
+        _io: &mut LinkContext,
+    ) {
+    }
 
     /// The railway emergency alert on this group is over, and with it those of its users.
-    fn end_alerts(&mut self, _group: GroupId, _io: &mut Io) {}
+    fn end_alerts(&mut self, _group: GroupId, _io: &mut LinkContext) {}
 
     /// Sends something to one user, or says why it cannot. It need not know that they are there.
-    fn notify(&mut self, _user: &Talker, _notice: &Notice, _io: &mut Io) -> Result<(), String> {
+    fn notify(
+        &mut self,
+        _user: &Talker,
+        _notice: &Notice,
+        _io: &mut LinkContext,
+    ) -> Result<(), String> {
         Err("this kind of link cannot send to one user".to_owned())
     }
 
     /// This user now holds just the aliases that they come with. It may be anybody's user.
-    fn publish_aliases(&mut self, _user: &Talker, _io: &mut Io) {}
+    fn publish_aliases(&mut self, _user: &Talker, _io: &mut LinkContext) {}
 
     /// Hangs up on one user in a group's call. Returns whether they had a session of their own.
-    fn dismiss(&mut self, _group: GroupId, _user: &Talker, _io: &mut Io) -> bool {
+    fn dismiss(&mut self, _group: GroupId, _user: &Talker, _io: &mut LinkContext) -> bool {
         false
     }
 
     /// Says something in a call of its own. Only the gateway's own link does.
-    fn announce(&mut self, _words: Announcement, _io: &mut Io) {}
+    fn announce(&mut self, _words: Announcement, _io: &mut LinkContext) {}
 
     /// The configuration has been reloaded, and these groups are new, gone or different on this
     /// link. None of them has a call.
-    fn regroup(&mut self, _groups: &[GroupId], _io: &mut Io) {}
+    fn reload_groups(&mut self, _groups: &[GroupId], _io: &mut LinkContext) {}
 
-    fn handle_command(&mut self, group: GroupId, command: Command, io: &mut Io);
+    fn handle_command(&mut self, group: GroupId, command: Command, cx: &mut LinkContext);
 
-    fn handle_timeout(&mut self, io: &mut Io);
+    fn handle_timeout(&mut self, cx: &mut LinkContext);
 
     fn next_deadline(&self) -> Option<Instant>;
 
     /// Takes leave of the peer. The core has released its calls already.
-    fn shut_down(&mut self, _io: &mut Io) {}
+    fn shut_down(&mut self, _io: &mut LinkContext) {}
 
     /// Whether everything that [`Link::shut_down`] sent has been answered.
     fn is_settled(&self) -> bool {
@@ -172,11 +183,11 @@ impl EarlyMedia {
     /// Two seconds of voice: enough for an answer that had to be sent three times.
     const MOST: usize = 100;
 
-    pub fn keep(&mut self, packet: &Packet, io: &mut Io) {
+    pub fn keep(&mut self, packet: &Packet, cx: &mut LinkContext) {
         if self.0.len() < Self::MOST {
             self.0.push(packet.clone());
         } else {
-            io.discard(Discard::Overflow, "media for a call that has not been answered");
+            cx.discard(Discard::Overflow, "media for a call that has not been answered");
         }
     }
 
@@ -195,8 +206,8 @@ pub fn classify_talker(
     let everyday = value_of(table.everyday());
     let raised = || table.iter().filter(|it| value_of(it) > everyday);
     let band = raised().find(|it| value_of(it) <= level);
-    let sign = raised().find(|it| value_of(it) == level && !it.is_emergency());
-    (band.map(|it| it.id), sign.map(|it| it.id))
+    let signalled_type = raised().find(|it| value_of(it) == level && !it.is_emergency());
+    (band.map(|it| it.id), signalled_type.map(|it| it.id))
 }
 
 /// When to try again after failures: soon at first, then not so often as to be a nuisance.

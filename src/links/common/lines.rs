@@ -4,31 +4,32 @@ use gateway_config::{CallTypeId, GroupId, Selector};
 use lmr_types::call::{Event, LineEvent, Offer, PartyId, UNTIL_ANSWERED, line_of_link};
 use lmr_types::identity::Talker;
 
-use super::Io;
+use super::LinkContext;
 
 /// A private call as it comes in.
 pub struct Dial {
     pub party: PartyId,
     pub caller: Talker,
     pub called: Selector,
-    pub sign: Option<CallTypeId>,
+    pub signalled_type: Option<CallTypeId>,
     /// The caller's system gives out the floor.
     pub is_home: bool,
     /// The caller hears it ring. One who does not may be talking already, and that is held.
     pub awaits_answer: bool,
 }
 
-impl Io<'_> {
+impl LinkContext<'_> {
     pub fn new_line(&mut self) -> GroupId {
-        self.commons.last_serial += 1;
-        line_of_link(self.commons.last_serial)
+        self.resources.last_serial += 1;
+        line_of_link(self.resources.last_serial)
     }
 
     pub fn dial(&mut self, line: GroupId, dial: Dial) {
-        let Dial { party, caller, called, sign, is_home, awaits_answer } = dial;
+        let Dial { party, caller, called, signalled_type, is_home, awaits_answer } = dial;
         let called = self.directory.dialled(self.link, &caller, called);
         let (caller, confirm_within) = (Some(caller), awaits_answer.then_some(UNTIL_ANSWERED));
-        let offer = Offer { party, caller, sign, is_system: false, is_home, confirm_within };
+        let offer =
+            Offer { party, caller, signalled_type, is_system: false, is_home, confirm_within };
         self.emit(line, Event::Line(LineEvent::Dialled { offer, called }));
     }
 }

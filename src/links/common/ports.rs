@@ -7,7 +7,7 @@ use std::ops::RangeInclusive;
 
 use gateway_config::{Dscp, LinkId, SipLink};
 use lmr_types::net::Packet;
-use lmr_wire::srtp::{Crypto, MasterKey, Shield, SrtpError};
+use lmr_wire::srtp::{Crypto, MasterKey, SrtpContext, SrtpError};
 
 /// How a driver opens a media port. This is the one thing that a state machine has to know at
 /// once, because the port goes into the message that it is writing.
@@ -40,7 +40,7 @@ pub struct Ports {
     reserve: usize,
     owners: BTreeMap<SocketAddr, LinkId>,
     urgent: BTreeSet<SocketAddr>,
-    shields: BTreeMap<SocketAddr, Shield>,
+    shields: BTreeMap<SocketAddr, SrtpContext>,
     /// Packets that came before their key, which has now come.
     unlocked: VecDeque<Packet>,
     closed: VecDeque<SocketAddr>,
@@ -63,8 +63,8 @@ impl Ports {
         if !emergency && self.free.len() <= self.reserve {
             return Err(NoPort::Exhausted);
         }
-        let shield =
-            settings.srtp.then(|| self.new_shield()).transpose().map_err(NoPort::Refused)?;
+        let srtp_context =
+            settings.srtp.then(|| self.new_srtp_context()).transpose().map_err(NoPort::Refused)?;
         for _ in 0..self.free.len() {
             let address = SocketAddr::new(settings.listen.ip(), self.free[0]);
             self.free.rotate_left(1);
@@ -72,7 +72,7 @@ impl Ports {
                 Ok(()) => {
                     self.free.pop_back();
                     self.owners.insert(address, link);
-                    self.shields.extend(shield.map(|shield| (address, shield)));
+                    self.shields.extend(srtp_context.map(|srtp_context| (address, srtp_context)));
                     self.set_urgent(address, emergency);
                     return Ok(address);
                 }
@@ -97,17 +97,18 @@ impl Ports {
         self.urgent.contains(&address)
     }
 
-    fn new_shield(&mut self) -> io::Result<Shield> {
-        Shield::new(self.sockets.new_key()?).map_err(io::Error::other)
+    fn new_srtp_context(&mut self) -> io::Result<SrtpContext> {
+        SrtpContext::new(self.sockets.new_key()?).map_err(io::Error::other)
     }
 
     /// What protects a port, if it belongs to an SRTP link.
-    pub fn shield(&mut self, port: SocketAddr) -> Option<&mut Shield> {
+    pub fn srtp_context(&mut self, port: SocketAddr) -> Option<&mut SrtpContext> {
         self.shields.get_mut(&port)
     }
 
     pub fn agree(&mut self, port: SocketAddr, theirs: Crypto) -> Result<(), SrtpError> {
-        let early = self.shield(port).map(|shield| shield.agree(theirs)).transpose()?;
+        let early =
+            self.srtp_context(port).map(|srtp_context| srtp_context.agree(theirs)).transpose()?;
         self.unlocked.extend(early.into_iter().flatten());
         Ok(())
     }

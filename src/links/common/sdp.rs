@@ -8,7 +8,7 @@ use lmr_sip::{Message, Method, Part, Status};
 use lmr_wire::rtp::PayloadType;
 use lmr_wire::srtp::{Crypto, SUITE};
 
-use super::Io;
+use super::LinkContext;
 
 pub const CONTENT_TYPE: &str = lmr_sip::sdp::CONTENT_TYPE;
 
@@ -266,9 +266,15 @@ impl Origin {
     }
 
     /// `streams` are written as for plain RTP, on ports that were opened at `ip`.
-    pub fn describe(&mut self, name: &str, ip: IpAddr, streams: &str, io: &mut Io) -> Part {
-        let streams = with_keys(streams, ip, io);
-        let public = io.config.link(io.link).kind.sip().and_then(|link| link.advertise);
+    pub fn describe(
+        &mut self,
+        name: &str,
+        ip: IpAddr,
+        streams: &str,
+        cx: &mut LinkContext,
+    ) -> Part {
+        let streams = with_keys(streams, ip, cx);
+        let public = cx.config.link(cx.link).kind.sip().and_then(|link| link.advertise);
         let ip = public.map_or(ip, |address| address.ip());
         if streams != self.last {
             (self.version, self.last) = (self.version.wrapping_add(1), streams);
@@ -283,7 +289,7 @@ impl Origin {
 }
 
 /// Makes each section whose port is protected say so, and give the port's key.
-fn with_keys(streams: &str, ip: IpAddr, io: &mut Io) -> String {
+fn with_keys(streams: &str, ip: IpAddr, cx: &mut LinkContext) -> String {
     let (mut text, mut key) = (String::new(), None);
     for line in streams.split_inclusive('\n') {
         let Some(media) = line.strip_prefix("m=") else {
@@ -292,8 +298,9 @@ fn with_keys(streams: &str, ip: IpAddr, io: &mut Io) -> String {
         };
         text.extend(key.take());
         let port = media.split(' ').nth(1).and_then(|port| port.parse().ok());
-        key = port
-            .and_then(|port| Some(io.commons.ports.shield(SocketAddr::new(ip, port))?.attribute()));
+        key = port.and_then(|port| {
+            Some(cx.resources.ports.srtp_context(SocketAddr::new(ip, port))?.attribute())
+        });
         text += &line.replacen(PLAIN, if key.is_some() { SECURE } else { PLAIN }, 1);
     }
     text.extend(key);

@@ -7,7 +7,7 @@ use gateway_config::{Rfss, SipUri, Suid};
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::Kind;
 
-use crate::Io;
+use crate::LinkContext;
 
 /// The unit ids that can belong to a radio; those above are reserved for systems.
 const RADIO_IDS: RangeInclusive<u32> = 1..=0xff_fffb;
@@ -29,7 +29,7 @@ impl Units {
     }
 
     /// By the identity table, else by the form of the name, else from the pool, else the default.
-    pub fn of(&mut self, talker: Option<&Talker>, io: &mut Io) -> Suid {
+    pub fn of(&mut self, talker: Option<&Talker>, cx: &mut LinkContext) -> Suid {
         let Some(talker) = talker else { return self.default_unit };
         let uri = match (&talker.identity, talker.user.as_ref().and_then(|user| user.p25)) {
             (&Identity::P25(suid), _) | (_, Some(suid)) => return suid,
@@ -38,7 +38,7 @@ impl Units {
             }
             (Identity::Mcptt(uri), None) => uri,
         };
-        self.by_name(uri.user()).or_else(|| self.lend(uri, talker, io)).unwrap_or(self.default_unit)
+        self.by_name(uri.user()).or_else(|| self.lend(uri, talker, cx)).unwrap_or(self.default_unit)
     }
 
     /// Who has been lent this unit.
@@ -58,7 +58,7 @@ impl Units {
 
     /// The search starts at a hash of the name, so that a user keeps an id across restarts unless
     /// two names collide.
-    fn lend(&mut self, uri: &SipUri, talker: &Talker, io: &mut Io) -> Option<Suid> {
+    fn lend(&mut self, uri: &SipUri, talker: &Talker, cx: &mut LinkContext) -> Option<Suid> {
         let pool = self.pool.as_ref()?;
         let size = pool.end() - pool.start() + 1;
         let start = fnv1a(uri.as_str()) % size;
@@ -70,7 +70,7 @@ impl Units {
                 return None;
             }
             self.loans.insert(id, uri.clone());
-            io.record(Kind::UnitLent, format_args!("appears as unit {suid}")).talker(Some(talker));
+            cx.record(Kind::UnitLent, format_args!("appears as unit {suid}")).talker(Some(talker));
         }
         Some(suid)
     }

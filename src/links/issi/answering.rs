@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use gateway_config::{CallTypeId, GroupId, P25Priority};
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_sip::{Message, RequestId, SessionId, Status};
 use lmr_types::call::{Cause, Departure, Event, PartyId};
 use lmr_types::clock::Instant;
@@ -37,14 +37,15 @@ fn loses_to(ours: &Session, theirs: P25Priority, now: Instant) -> bool {
 
 impl IssiLink {
     /// Whether a request is an emergency, or is about a group that is in one.
-    pub(super) fn may_be_emergency(&self, request: &Message, io: &Io) -> bool {
-        let sign = profile::priority_of(request).and_then(|it| profile::sign_of(it, io.table()));
+    pub(super) fn may_be_emergency(&self, request: &Message, cx: &LinkContext) -> bool {
+        let signalled_type =
+            profile::priority_of(request).and_then(|it| profile::signalled_type_of(it, cx.table()));
         if let Some(Ok(call)) = UnitCall::of(request) {
-            let mut types = sign.into_iter().chain(call.caller(io).call_type());
-            return types.any(|it| io.table()[it].is_emergency());
+            let mut types = signalled_type.into_iter().chain(call.caller(cx).call_type());
+            return types.any(|it| cx.table()[it].is_emergency());
         }
         self.subject(request).is_ok_and(|(group, ..)| {
-            io.is_emergency(group, &[sign, self.wanted.get(&group).copied()])
+            cx.is_emergency(group, &[signalled_type, self.wanted.get(&group).copied()])
         })
     }
 
@@ -53,62 +54,63 @@ impl IssiLink {
         dialog: SessionId,
         request: RequestId,
         message: &Message,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let seat = match UnitCall::of(message) {
-            Some(Ok(call)) => Ok((io.new_line(), Subject::Units(call), Role::Home)),
+            Some(Ok(call)) => Ok((cx.new_line(), Subject::Units(call), Role::Home)),
             Some(Err(code)) => Err((code, "a unit call that does not name two units".to_owned())),
             None => self.subject(message).map(|(id, sgid, role)| (id, Subject::Group(sgid), role)),
         };
         let seat @ (group, subject, role) = match seat {
             Ok(seat) => seat,
-            Err((code, why)) => return self.refuse(request, code, why, io),
+            Err((code, why)) => return self.refuse(request, code, why, cx),
         };
         let priority = profile::priority_of(message);
-        let sign = priority.and_then(|priority| profile::sign_of(priority, io.table()));
+        let signalled_type =
+            priority.and_then(|priority| profile::signalled_type_of(priority, cx.table()));
         let priority = priority.unwrap_or(LOWEST);
-        let emergency = self.may_be_emergency(message, io);
+        let emergency = self.may_be_emergency(message, cx);
         if Parameter::PROTECTED.is_set(message) {
             let why = "an encrypted call cannot be bridged";
-            io.record(Kind::EncryptedVoice, why).group(group).alarm(true);
+            cx.record(Kind::EncryptedVoice, why).group(group).alarm(true);
             // An emergency is taken all the same: the other side must at least learn of it.
             if !emergency {
-                return self.refuse(request, Code::ProtectedCallRefused, why, io);
+                return self.refuse(request, Code::ProtectedCallRefused, why, cx);
             }
         }
         let terms = match Terms::of(message, &self.settings.sip) {
             Ok(terms) => terms,
-            Err(error) => return self.refuse_media(request, &error, emergency, io),
+            Err(error) => return self.refuse_media(request, &error, emergency, cx),
         };
         let ours = self.sessions.get_mut(&group);
-        if let Some(ours) = ours.filter(|ours| loses_to(ours, priority, io.now)) {
+        if let Some(ours) = ours.filter(|ours| loses_to(ours, priority, cx.now)) {
             // The INVITE is lost, but not its claim: the caller will talk in our dialog.
-            if let Some(sign) = sign.filter(|_| priority.emergency) {
-                ours.ranking.peer_sign = Some(sign);
-                io.emit(group, Event::Raised { sign });
+            if let Some(signalled_type) = signalled_type.filter(|_| priority.emergency) {
+                ours.ranking.peer_signalled_type = Some(signalled_type);
+                cx.emit(group, Event::Upgraded { signalled_type });
             }
-            return self.refuse(request, Code::CollidingCall, "it crossed our own call", io);
+            return self.refuse(request, Code::CollidingCall, "it crossed our own call", cx);
         }
-        let mut session = match self.open(seat, Stage::Offered(request), emergency, io) {
+        let mut session = match self.open(seat, Stage::Offered(request), emergency, cx) {
             Ok(session) => session,
-            Err(error) => return self.refuse(request, Code::NoRtpResource, error, io),
+            Err(error) => return self.refuse(request, Code::NoRtpResource, error, cx),
         };
         // Ours lost the collision, or the peer has restarted and forgotten it.
-        self.close(group, Some(Departure::SetAside), io);
+        self.close(group, Some(Departure::Suspended), cx);
         self.registrations.peer_called(group);
 
         session.dialog = Some(dialog);
         session.ranking = Ranking::new(priority);
-        session.ranking.peer_sign = sign;
+        session.ranking.peer_signalled_type = signalled_type;
         session.call_type.is_homes = role == Role::Serving && !self.wanted.contains_key(&group);
         session.confirmed = Parameter::CONFIRMED.is_set(message);
-        session.learn(terms, message, io);
+        session.learn(terms, message, cx);
         let offer = session.offer();
         self.by_dialog.insert(dialog, group);
         self.sessions.insert(group, session);
         match subject {
-            Subject::Group(_) => io.emit(group, Event::Offered(offer)),
-            Subject::Units(call) => self.offer_unit_call(group, offer.party, call, io),
+            Subject::Group(_) => cx.emit(group, Event::Offered(offer)),
+            Subject::Units(call) => self.offer_unit_call(group, offer.party, call, cx),
         }
     }
 
@@ -118,45 +120,45 @@ impl IssiLink {
         group: GroupId,
         party: PartyId,
         admitted: Option<CallTypeId>,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let Some(session) = self.sessions.get_mut(&group).filter(|it| it.seat.party == party)
         else {
-            return io.emit(group, Event::Left { party, how: Departure::HungUp });
+            return cx.emit(group, Event::Left { party, how: Departure::HungUp });
         };
         let Stage::Offered(request) = session.stage else {
             // The home's call was offered from a dialog that stood by.
-            return admitted.into_iter().for_each(|call_type| self.admit(group, call_type, io));
+            return admitted.into_iter().for_each(|call_type| self.admit(group, call_type, cx));
         };
         let Some(call_type) = admitted else {
             // No re-INVITE is possible yet, so our port is a queued peer's way to declare an
             // emergency without calling afresh.
             let content = Code::WaitingForRf.content(self.settings.rfss, "the call is queued");
-            let content = content.part(session.description(io));
-            return self.sip.agent.respond(io.now, request, Code::WaitingForRf.status(), content);
+            let content = content.part(session.description(cx));
+            return self.sip.agent.respond(cx.now, request, Code::WaitingForRf.status(), content);
         };
-        self.sip.agent.respond(io.now, request, Status::OK, session.content(&self.settings, io));
-        self.sip.flush(io);
-        session.stage = Stage::Established { since: io.now };
-        self.admit(group, call_type, io);
+        self.sip.agent.respond(cx.now, request, Status::OK, session.content(&self.settings, cx));
+        self.sip.flush(cx);
+        session.stage = Stage::Established { since: cx.now };
+        self.admit(group, call_type, cx);
     }
 
-    fn admit(&mut self, group: GroupId, call_type: CallTypeId, io: &mut Io) {
+    fn admit(&mut self, group: GroupId, call_type: CallTypeId, cx: &mut LinkContext) {
         let Some(session) = self.sessions.get_mut(&group) else { return };
-        session.set_call_type(call_type, io);
-        session.refresh(io);
-        if session.ranking.latest().emergency != session.wanted_priority(io).emergency {
-            self.send_priority(group, io);
+        session.set_call_type(call_type, cx);
+        session.refresh(cx);
+        if session.ranking.latest().emergency != session.wanted_priority(cx).emergency {
+            self.send_priority(group, cx);
         }
     }
 
     /// Turns down the peer's INVITE, if it has one waiting.
-    pub(super) fn decline(&mut self, group: GroupId, cause: Cause, io: &mut Io) {
+    pub(super) fn decline(&mut self, group: GroupId, cause: Cause, cx: &mut LinkContext) {
         if let Some(Stage::Offered(request)) = self.sessions.get(&group).map(|it| it.stage) {
             let code =
                 if group.is_line() { unit_call::code_for(cause) } else { Code::NoRfResource };
             let content = code.content(self.settings.rfss, cause);
-            self.sip.agent.respond(io.now, request, code.status(), content);
+            self.sip.agent.respond(cx.now, request, code.status(), content);
         }
     }
 }

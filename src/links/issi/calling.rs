@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use gateway_config::GroupId;
-use lmr_link::Io;
-use lmr_link::signalling::{departure, describe_refusal};
+use lmr_link::LinkContext;
+use lmr_link::trunk::{departure, describe_refusal};
 use lmr_sip::{Addressing, Ending, Message, Phase, Status};
 use lmr_types::call::{Departure, Event};
 use lmr_types::journal::{Discard, Kind};
@@ -33,46 +33,46 @@ const LOOK_AGAIN: Duration = Duration::from_millis(500);
 
 impl IssiLink {
     /// Calls the peer if the core wants the group connected and it is not.
-    pub(super) fn connect(&mut self, group: GroupId, io: &mut Io) {
+    pub(super) fn connect(&mut self, group: GroupId, cx: &mut LinkContext) {
         let Some(&call_type) =
             self.wanted.get(&group).filter(|_| !self.sessions.contains_key(&group))
         else {
             return;
         };
-        let emergency = io.table()[call_type].is_emergency();
+        let emergency = cx.table()[call_type].is_emergency();
         if self.registrations.is_withdrawn(group) && !emergency {
             let why = "the peer has deregistered from the group".to_owned();
-            return io.emit(group, Event::Unreachable { why });
+            return cx.emit(group, Event::Unreachable { why });
         }
         let (sgid, role) = self.groups[&group];
         let seat = (group, Subject::Group(sgid), role);
-        self.free_channel_for(group, io);
-        match self.open(seat, Stage::Retrying(io.now), emergency, io) {
+        self.free_channel_for(group, cx);
+        match self.open(seat, Stage::Retrying(cx.now), emergency, cx) {
             Ok(mut session) => {
-                session.set_call_type(call_type, io);
+                session.set_call_type(call_type, cx);
                 (session.we_called, session.confirmed) = (true, self.settings.confirmed_calls);
-                io.emit(group, Event::Inviting { party: session.seat.party, who: None });
+                cx.emit(group, Event::Inviting { party: session.seat.party, who: None });
                 self.sessions.insert(group, session);
-                self.invite(group, io);
+                self.invite(group, cx);
             }
-            Err(error) => io.fail_invitation(group, None, &error),
+            Err(error) => cx.fail_invitation(group, None, &error),
         }
     }
 
     /// Sends an INVITE as soon as the one before is out of the way.
-    pub(super) fn invite(&mut self, group: GroupId, io: &mut Io) {
+    pub(super) fn invite(&mut self, group: GroupId, cx: &mut LinkContext) {
         if let Some(old) = self.sessions.get_mut(&group).and_then(|it| it.dialog.take()) {
-            self.part_with(group, old, io);
+            self.part_with(group, old, cx);
         }
-        let wait = self.is_parting_until(group, io.now);
+        let wait = self.is_parting_until(group, cx.now);
         let Some(session) = self.sessions.get_mut(&group) else { return };
         if let Some(until) = wait {
             session.stage = Stage::Parting(until);
             return self.reschedule(group);
         }
         let (Seat { subject, role, .. }, peer) = (session.seat, self.settings.peer_rfss);
-        let priority = session.wanted_priority(io);
-        let content = session.invitation(priority, &self.settings, io);
+        let priority = session.wanted_priority(cx);
+        let content = session.invitation(priority, &self.settings, cx);
         let to_group = |sgid, at| {
             let name = profile::group_uri(sgid, None);
             Addressing { uri: profile::group_uri(sgid, at), from: name.clone(), to: name }
@@ -88,133 +88,143 @@ impl IssiLink {
                 (addressing, content.header("Route", route))
             }
         };
-        let dialog = self.sip.invite(io.now, addressing, content);
+        let dialog = self.sip.invite(cx.now, addressing, content);
         (session.dialog, session.ranking) = (Some(dialog), Ranking::new(priority));
-        session.stage = Stage::Calling { since: io.now, queued: false, replace_at: None };
+        session.stage = Stage::Calling { since: cx.now, queued: false, replace_at: None };
         self.by_dialog.insert(dialog, group);
-        self.schedule_replacement(group, io);
+        self.schedule_replacement(group, cx);
         self.reschedule(group);
     }
 
-    pub(super) fn retry_invitation(&mut self, group: GroupId, io: &mut Io) {
+    pub(super) fn retry_invitation(&mut self, group: GroupId, cx: &mut LinkContext) {
         if self.sessions.get(&group).is_some_and(|it| matches!(it.stage, Stage::Retrying(_))) {
-            self.invite(group, io);
+            self.invite(group, cx);
         }
     }
 
     /// An unanswered INVITE cannot be changed. It is replaced if the call has since become more
     /// urgent, rather than left in the peer's queue at its old priority, and if an emergency's has
     /// stalled.
-    pub(super) fn schedule_replacement(&mut self, group: GroupId, io: &mut Io) {
+    pub(super) fn schedule_replacement(&mut self, group: GroupId, cx: &mut LinkContext) {
         let Some(session) = self.sessions.get_mut(&group) else { return };
-        let wanted = session.wanted_priority(io);
+        let wanted = session.wanted_priority(cx);
         let outranked = wanted > session.ranking.latest();
-        let patience = FIRST_PATIENCE.min(io.config.gateway.hold / 2).max(SLOWEST_ANSWER);
+        let patience = FIRST_PATIENCE.min(cx.config.gateway.hold / 2).max(SLOWEST_ANSWER);
         match &mut session.stage {
             Stage::Calling { since, queued, replace_at } => {
                 let at = match (outranked, *queued) {
-                    (true, true) => Some(io.now),
+                    (true, true) => Some(cx.now),
                     (true, false) => Some(*since + SLOWEST_ANSWER),
                     (false, false) if wanted.emergency => {
                         Some(*since + patience * (1 << session.stalls.min(5)))
                     }
                     (false, _) => None,
                 };
-                *replace_at = at.map(|at| at.max(io.now));
+                *replace_at = at.map(|at| at.max(cx.now));
                 if let Some(dialog) = session.dialog.filter(|_| wanted.emergency) {
-                    self.sip.agent.hurry(io.now, dialog);
+                    self.sip.agent.hurry(cx.now, dialog);
                 }
             }
-            Stage::Retrying(at) if outranked => *at = io.now,
+            Stage::Retrying(at) if outranked => *at = cx.now,
             _ => {}
         }
     }
 
     /// Replaces our INVITE if it can be cancelled. One that has had no response at all cannot, and
     /// a slow peer would accept both. It is waited for, and raised by re-INVITE.
-    pub(super) fn reconsider_invitation(&mut self, group: GroupId, io: &mut Io) {
+    pub(super) fn reconsider_invitation(&mut self, group: GroupId, cx: &mut LinkContext) {
         let Some(session) = self.sessions.get_mut(&group) else { return };
         let phase = session.dialog.and_then(|dialog| self.sip.agent.phase(dialog));
         match &mut session.stage {
             Stage::Calling { replace_at, .. } if phase == Some(Phase::Unanswered) => {
-                *replace_at = Some(io.now + LOOK_AGAIN);
+                *replace_at = Some(cx.now + LOOK_AGAIN);
             }
             _ => {
-                if session.wanted_priority(io) == session.ranking.latest() {
+                if session.wanted_priority(cx) == session.ranking.latest() {
                     session.stalls = session.stalls.saturating_add(1);
                     let why = "the peer answers only 100; calling again";
-                    io.record(Kind::LegWaiting, why).group(group).alarm(true);
+                    cx.record(Kind::LegWaiting, why).group(group).alarm(true);
                 }
-                self.invite(group, io);
+                self.invite(group, cx);
             }
         }
     }
 
-    pub(super) fn handle_progress(&mut self, group: GroupId, io: &mut Io) {
+    pub(super) fn handle_progress(&mut self, group: GroupId, cx: &mut LinkContext) {
         let stage = self.sessions.get_mut(&group).map(|session| &mut session.stage);
         if let Some(Stage::Calling { queued, .. }) = stage {
             *queued = true;
-            self.schedule_replacement(group, io);
+            self.schedule_replacement(group, cx);
         }
     }
 
     /// Takes the 2xx to our INVITE or re-INVITE.
-    pub(super) fn handle_answer(&mut self, group: GroupId, message: &Message, io: &mut Io) {
+    pub(super) fn handle_answer(
+        &mut self,
+        group: GroupId,
+        message: &Message,
+        cx: &mut LinkContext,
+    ) {
         let Some(session) = self.sessions.get_mut(&group) else { return };
-        session.ranking.accepted(io.now);
+        session.ranking.accepted(cx.now);
         let is_first = matches!(session.stage, Stage::Calling { .. });
         if is_first {
-            session.stage = Stage::Established { since: io.now };
+            session.stage = Stage::Established { since: cx.now };
         }
-        self.take_description(group, message, io);
+        self.take_description(group, message, cx);
         if is_first {
-            self.send_priority(group, io);
+            self.send_priority(group, cx);
         }
     }
 
     /// Takes the peer's SDP from a 2xx or an ACK, neither of which can be refused.
-    pub(super) fn take_description(&mut self, group: GroupId, message: &Message, io: &mut Io) {
+    pub(super) fn take_description(
+        &mut self,
+        group: GroupId,
+        message: &Message,
+        cx: &mut LinkContext,
+    ) {
         let Some(session) = self.sessions.get_mut(&group) else { return };
         match Terms::of(message, &self.settings.sip) {
             Ok(terms) => {
-                session.learn(terms, message, io);
-                session.refresh(io);
+                session.learn(terms, message, cx);
+                session.refresh(cx);
             }
             // The port that works is kept.
             Err(error) if session.stream.peer.address.is_some() => {
-                io.discard(Discard::MalformedSip, error);
+                cx.discard(Discard::MalformedSip, error);
             }
-            Err(error) => self.close(group, Some(Departure::Failed(error.to_string())), io),
+            Err(error) => self.close(group, Some(Departure::Failed(error.to_string())), cx),
         }
     }
 
     /// A peer that forbids the call's type may still take the call, and that is better than nobody
     /// hearing it. Returns whether it is to be asked.
-    fn lower_call(&mut self, group: GroupId, response: &Message, io: &mut Io) -> bool {
-        let (table, sessions) = (io.table(), &mut self.sessions);
+    fn lower_call(&mut self, group: GroupId, response: &Message, cx: &mut LinkContext) -> bool {
+        let (table, sessions) = (cx.table(), &mut self.sessions);
         let Some(session) = sessions.get_mut(&group).filter(|session| {
             response.status() == Some(Status::FORBIDDEN)
                 && !says_unregistered(response)
                 && session.ranking.latest() > table.everyday().p25.priority
-                && session.ranking.latest() == session.wanted_priority(io)
-                && session.ranking.peer_sign.is_none()
+                && session.ranking.latest() == session.wanted_priority(cx)
+                && session.ranking.peer_signalled_type.is_none()
         }) else {
             return false;
         };
         session.call_type.refuse();
         let (name, why) = (&table[session.call_type.actual()].name, describe_refusal(response));
         let reason = format_args!("the {name} call was {why}, and is placed as an ordinary call");
-        io.record(Kind::RerankRefused, reason).group(group).alarm(true);
+        cx.record(Kind::RerankRefused, reason).group(group).alarm(true);
         true
     }
 
     /// The dialog is over. Our INVITE gets a second try if it was refused for a reason that passes.
-    pub(super) fn handle_ended(&mut self, group: GroupId, cause: &Ending, io: &mut Io) {
+    pub(super) fn handle_ended(&mut self, group: GroupId, cause: &Ending, cx: &mut LinkContext) {
         if matches!(cause, Ending::Lost) {
-            return self.recover(group, &cause.to_string(), io);
+            return self.recover(group, &cause.to_string(), cx);
         }
-        if matches!(cause, Ending::Rejected(response) if self.lower_call(group, response, io)) {
-            return self.invite(group, io);
+        if matches!(cause, Ending::Rejected(response) if self.lower_call(group, response, cx)) {
+            return self.invite(group, cx);
         }
         let first_try = self.sessions.get_mut(&group).filter(|it| !it.retried && !group.is_line());
         if let (Some(session), Ending::Rejected(response)) = (first_try, cause) {
@@ -223,17 +233,17 @@ impl IssiLink {
                 if let Some(dialog) = session.dialog.take() {
                     self.by_dialog.remove(&dialog);
                 }
-                (session.stage, session.retried) = (Stage::Retrying(io.now + CROSSING), true);
+                (session.stage, session.retried) = (Stage::Retrying(cx.now + CROSSING), true);
                 if unregistered {
-                    self.register_anew(group, io);
+                    self.register_anew(group, cx);
                 }
                 return;
             }
             // It was the old priority that the peer had no room for.
-            if session.wanted_priority(io) > session.ranking.latest() {
-                return self.invite(group, io);
+            if session.wanted_priority(cx) > session.ranking.latest() {
+                return self.invite(group, cx);
             }
         }
-        self.close(group, Some(departure(cause)), io);
+        self.close(group, Some(departure(cause)), cx);
     }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::net::SocketAddr;
 
 use gateway_config::{IssiCodecName, IssiLink, SipLink};
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_link::sdp::{Description, Origin, Outline, SdpError};
 use lmr_sip::{Message, Part};
 use lmr_wire::rtp::PayloadType;
@@ -122,10 +122,15 @@ impl Negotiation {
         self.direction = "";
     }
 
-    pub(super) fn describe(&mut self, session_name: &str, local: SocketAddr, io: &mut Io) -> Part {
+    pub(super) fn describe(
+        &mut self,
+        session_name: &str,
+        local: SocketAddr,
+        cx: &mut LinkContext,
+    ) -> Part {
         let Self { name, number, direction, .. } = *self;
         let attributes = format!("a=rtpmap:{number} {}/8000\r\n{direction}", name.as_str());
         let sections = self.outline.sections(local.port(), [number], &attributes);
-        self.origin.describe(session_name, local.ip(), &sections, io)
+        self.origin.describe(session_name, local.ip(), &sections, cx)
     }
 }

@@ -26,9 +26,9 @@ use std::net::SocketAddr;
 
 use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, Sgid};
 use lmr_link::sdp::SdpError;
-use lmr_link::signalling::{self, Happening, Manners, Signalling};
+use lmr_link::trunk::{self, SipTrunk, TrunkEvent, UaProfile};
 use lmr_link::units::Units;
-use lmr_link::{Claim, Io, Link, NoPort};
+use lmr_link::{Claim, Link, LinkContext, NoPort};
 use lmr_sip::{Addressing, Content, Message, RequestId, SessionId};
 use lmr_types::call::{Command, Departure, Event, LineCommand, PartyId, Scale};
 use lmr_types::clock::{Deadlines, Instant, earliest};
@@ -70,7 +70,7 @@ struct Seat {
 
 pub struct IssiLink {
     settings: gateway_config::IssiLink,
-    sip: Signalling,
+    sip: SipTrunk,
     groups: BTreeMap<GroupId, (Sgid, Role)>,
     by_sgid: BTreeMap<Sgid, GroupId>,
     registrations: Registrations,
@@ -101,7 +101,7 @@ impl IssiLink {
             .collect();
         let ours = format!("sip:{}", settings.rfss.domain());
         let peer = format!("sip:{}", settings.peer_rfss.domain());
-        let manners = Manners {
+        let ua_profile = UaProfile {
             via_host: Some(settings.rfss.domain()),
             contact: format!("<{ours}>"),
             allow: profile::ALLOW,
@@ -110,7 +110,7 @@ impl IssiLink {
         };
         Self {
             settings: settings.clone(),
-            sip: Signalling::new(&settings.sip, manners, seed),
+            sip: SipTrunk::new(&settings.sip, ua_profile, seed),
             by_sgid: groups.iter().map(|(&group, &(sgid, _))| (sgid, group)).collect(),
             groups,
             registrations: Registrations::default(),
@@ -134,21 +134,27 @@ impl IssiLink {
         Ok((group, sgid, self.groups[&group].1))
     }
 
-    fn refuse(&mut self, request: RequestId, code: Code, why: impl Display, io: &mut Io) {
-        io.record(Kind::RequestRefused, format_args!("{}: {why}", code.status()));
+    fn refuse(&mut self, request: RequestId, code: Code, why: impl Display, cx: &mut LinkContext) {
+        cx.record(Kind::RequestRefused, format_args!("{}: {why}", code.status()));
         self.sip.agent.respond(
-            io.now,
+            cx.now,
             request,
             code.status(),
             code.content(self.settings.rfss, why),
         );
     }
 
-    fn refuse_media(&mut self, request: RequestId, error: &SdpError, emergency: bool, io: &mut Io) {
-        io.record(Kind::RequestRefused, error).alarm(emergency);
-        let warning = signalling::warning(&self.settings.rfss.domain(), error);
+    fn refuse_media(
+        &mut self,
+        request: RequestId,
+        error: &SdpError,
+        emergency: bool,
+        cx: &mut LinkContext,
+    ) {
+        cx.record(Kind::RequestRefused, error).alarm(emergency);
+        let warning = trunk::warning(&self.settings.rfss.domain(), error);
         let content = Content::default().header("Warning", warning);
-        self.sip.agent.respond(io.now, request, error.status(), content);
+        self.sip.agent.respond(cx.now, request, error.status(), content);
     }
 
     fn open(
@@ -156,30 +162,30 @@ impl IssiLink {
         (group, subject, role): (GroupId, Subject, Role),
         stage: Stage,
         emergency: bool,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> Result<Session, NoPort> {
         let local = loop {
-            match io.open_port(&self.settings.sip, emergency) {
-                Err(_) if self.give_up_standby(group, io) => {}
+            match cx.open_port(&self.settings.sip, emergency) {
+                Err(_) if self.give_up_standby(group, cx) => {}
                 outcome => break outcome?,
             }
         };
-        let seat = Seat { group, subject, role, party: io.new_party() };
+        let seat = Seat { group, subject, role, party: cx.new_party() };
         self.by_port.insert(local.port(), group);
-        Ok(Session::new(seat, stage, local, &self.settings, io))
+        Ok(Session::new(seat, stage, local, &self.settings, cx))
     }
 
     /// Ends the group's session, and tells the core how unless it was the core's own wish.
-    fn close(&mut self, group: GroupId, how: Option<Departure>, io: &mut Io) {
+    fn close(&mut self, group: GroupId, how: Option<Departure>, cx: &mut LinkContext) {
         let Some(mut session) = self.sessions.remove(&group) else { return };
-        session.close(io);
+        session.close(cx);
         self.deadlines.set(group, None);
         self.by_port.remove(&session.stream.local.port());
         if let Some(dialog) = session.dialog {
-            self.part_with(group, dialog, io);
+            self.part_with(group, dialog, cx);
         }
         if let Some(how) = how.filter(|_| !session.is_standing_by) {
-            io.emit(group, Event::Left { party: session.seat.party, how });
+            cx.emit(group, Event::Left { party: session.seat.party, how });
         }
     }
 
@@ -187,24 +193,24 @@ impl IssiLink {
         self.deadlines.set(group, self.sessions.get(&group).and_then(Session::next_deadline));
     }
 
-    fn drain(&mut self, io: &mut Io) {
-        self.handle_happenings(io);
-        while self.settle_parting(io) {
-            self.handle_happenings(io);
+    fn drain(&mut self, cx: &mut LinkContext) {
+        self.handle_happenings(cx);
+        while self.settle_parting(cx) {
+            self.handle_happenings(cx);
         }
     }
 
-    fn handle_happenings(&mut self, io: &mut Io) {
-        while let Some(happening) = self.sip.poll(io) {
+    fn handle_happenings(&mut self, cx: &mut LinkContext) {
+        while let Some(happening) = self.sip.poll(cx) {
             match happening {
-                Happening::Sip(event) => self.handle_event(event, io),
-                Happening::PeerUp { again } => self.renew_registrations(again, true, io.now),
-                Happening::PeerLost => {
+                TrunkEvent::Sip(event) => self.handle_event(event, cx),
+                TrunkEvent::PeerUp { again } => self.renew_registrations(again, true, cx.now),
+                TrunkEvent::PeerLost => {
                     for group in self.sessions.keys().copied().collect::<Vec<_>>() {
                         self.close(
                             group,
                             Some(Departure::Failed("the link is down".to_owned())),
-                            io,
+                            cx,
                         );
                     }
                 }
@@ -212,33 +218,33 @@ impl IssiLink {
         }
     }
 
-    fn handle_event(&mut self, event: lmr_sip::Event, io: &mut Io) {
+    fn handle_event(&mut self, event: lmr_sip::Event, cx: &mut LinkContext) {
         use lmr_sip::Event::{
             Acknowledged, Answered, Ended, Invited, Progress, ReinviteFailed, Reinvited, Request,
             Response,
         };
         let group =
-            signalling::session_of(&event).and_then(|dialog| self.by_dialog.get(&dialog).copied());
+            trunk::session_of(&event).and_then(|dialog| self.by_dialog.get(&dialog).copied());
         match (&event, group) {
             (&Invited { session, request, ref message }, _) => {
-                self.handle_invite(session, request, message, io)
+                self.handle_invite(session, request, message, cx)
             }
-            (Request { request, message, .. }, _) => self.handle_register(*request, message, io),
-            (Response { request, outcome }, _) => self.handle_response(*request, outcome, io),
+            (Request { request, message, .. }, _) => self.handle_register(*request, message, cx),
+            (Response { request, outcome }, _) => self.handle_response(*request, outcome, cx),
             (Reinvited { request, message, .. }, Some(group)) => {
-                self.handle_reinvite(group, *request, message, io)
+                self.handle_reinvite(group, *request, message, cx)
             }
-            (Answered { message, .. }, Some(group)) => self.handle_answer(group, message, io),
+            (Answered { message, .. }, Some(group)) => self.handle_answer(group, message, cx),
             (Acknowledged { message, .. }, Some(group)) => {
-                self.take_description(group, message, io)
+                self.take_description(group, message, cx)
             }
-            (Ended { cause, .. }, Some(group)) => self.handle_ended(group, cause, io),
+            (Ended { cause, .. }, Some(group)) => self.handle_ended(group, cause, cx),
             (Progress { .. }, Some(group)) => {
-                signalling::note(&event, group, io);
-                self.handle_progress(group, io);
+                trunk::note(&event, group, cx);
+                self.handle_progress(group, cx);
             }
             (ReinviteFailed { message, .. }, Some(group)) => {
-                self.handle_refused_reinvite(group, &event, message, io);
+                self.handle_refused_reinvite(group, &event, message, cx);
             }
             _ => {}
         }
@@ -247,10 +253,10 @@ impl IssiLink {
 }
 
 impl Link for IssiLink {
-    fn start(&mut self, io: &mut Io) {
+    fn start(&mut self, cx: &mut LinkContext) {
         self.choose_query();
         // With probes, the home's queries wait until the peer is known to be there.
-        self.renew_registrations(true, self.settings.sip.options_interval.is_none(), io.now);
+        self.renew_registrations(true, self.settings.sip.options_interval.is_none(), cx.now);
     }
 
     fn claim(&self, message: &Message, packet: &Packet) -> Claim {
@@ -259,13 +265,13 @@ impl Link for IssiLink {
         self.sip.claim(message, packet, is_issi(message), named)
     }
 
-    fn handle_sip(&mut self, message: Message, packet: &Packet, io: &mut Io) {
-        if self.sip.exceeds_limit(&message, io.now) && !self.may_be_emergency(&message, io) {
-            self.sip.turn_away(&message, packet, io);
+    fn handle_sip(&mut self, message: Message, packet: &Packet, cx: &mut LinkContext) {
+        if self.sip.exceeds_limit(&message, cx.now) && !self.may_be_emergency(&message, cx) {
+            self.sip.turn_away(&message, packet, cx);
         } else {
-            self.sip.handle_message(message, packet, io);
+            self.sip.handle_message(message, packet, cx);
         }
-        self.drain(io);
+        self.drain(cx);
     }
 
     fn sip(&self) -> Option<&gateway_config::SipLink> {
@@ -276,120 +282,122 @@ impl Link for IssiLink {
         Some(&mut self.sip.agent)
     }
 
-    fn handle_lookup(&mut self, lookup: &Lookup, io: &mut Io) {
+    fn handle_lookup(&mut self, lookup: &Lookup, cx: &mut LinkContext) {
         self.settings.sip.resolve(&lookup.name, &lookup.ips);
-        self.sip.handle_lookup(lookup, io);
-        self.drain(io);
+        self.sip.handle_lookup(lookup, cx);
+        self.drain(cx);
     }
 
-    fn handle_unreachable(&mut self, remote: SocketAddr, io: &mut Io) {
-        self.sip.agent.handle_unreachable(io.now, remote);
-        self.drain(io);
+    fn handle_unreachable(&mut self, remote: SocketAddr, cx: &mut LinkContext) {
+        self.sip.agent.handle_unreachable(cx.now, remote);
+        self.drain(cx);
     }
 
-    fn handle_media(&mut self, packet: &Packet, io: &mut Io) {
+    fn handle_media(&mut self, packet: &Packet, cx: &mut LinkContext) {
         let Some(&group) = self.by_port.get(&packet.local.port()) else { return };
         if let Some(session) = self.sessions.get_mut(&group)
-            && self.sip.admits_media(packet.remote, io)
+            && self.sip.admits_media(packet.remote, cx)
         {
-            session.handle_media(packet, io);
+            session.handle_media(packet, cx);
             self.reschedule(group);
         }
     }
 
-    fn regroup(&mut self, groups: &[GroupId], io: &mut Io) {
+    fn reload_groups(&mut self, groups: &[GroupId], cx: &mut LinkContext) {
         for &group in groups {
-            self.close(group, None, io);
-            self.deregister(group, io);
+            self.close(group, None, cx);
+            self.deregister(group, cx);
             self.groups.remove(&group).inspect(|(sgid, _)| _ = self.by_sgid.remove(sgid));
         }
         for (&group, turn) in groups.iter().zip(0..) {
-            let Some(&Address::P25(sgid)) = io.address_of(group) else { continue };
-            let role = if io.config.group(group).home == Some(io.link) {
+            let Some(&Address::P25(sgid)) = cx.address_of(group) else { continue };
+            let role = if cx.config.group(group).home == Some(cx.link) {
                 Role::Serving
             } else {
                 Role::Home
             };
             self.groups.insert(group, (sgid, role));
             self.by_sgid.insert(sgid, group);
-            self.registrations.begin(group, turn, io.now);
+            self.registrations.begin(group, turn, cx.now);
         }
         self.choose_query();
-        self.drain(io);
+        self.drain(cx);
     }
 
-    fn handle_command(&mut self, group: GroupId, command: Command, io: &mut Io) {
+    fn handle_command(&mut self, group: GroupId, command: Command, cx: &mut LinkContext) {
         let session = self.sessions.get_mut(&group);
         match command {
-            Command::Admit { party, call } => self.answer(group, party, Some(call.call_type), io),
+            Command::Admit { party, call } => self.answer(group, party, Some(call.call_type), cx),
             Command::Line(LineCommand::Ring { callee, call, automatic }) => {
-                self.ring(group, &callee, &call, automatic, io);
+                self.ring(group, &callee, &call, automatic, cx);
             }
             Command::Line(_) => {}
-            Command::Wait { .. } if group.is_line() => self.alert_caller(group, io),
-            Command::Wait { party, .. } => self.answer(group, party, None, io),
+            Command::Wait { .. } if group.is_line() => self.alert_caller(group, cx),
+            Command::Wait { party, .. } => self.answer(group, party, None, cx),
             Command::Connect(call) if session.as_ref().is_some_and(|it| it.is_standing_by) => {
                 self.wanted.insert(group, call.call_type);
-                self.resume(group, call.call_type, io);
+                self.resume(group, call.call_type, cx);
             }
             Command::Connect(call) => {
                 self.wanted.insert(group, call.call_type);
-                self.connect(group, io);
+                self.connect(group, cx);
             }
-            Command::Rerank(call) => {
+            Command::CallTypeChanged(call) => {
                 self.wanted.entry(group).and_modify(|wanted| *wanted = call.call_type);
-                self.rerank(group, call.call_type, io);
+                self.rerank(group, call.call_type, cx);
                 if self.registrations.is_withdrawn(group) {
-                    self.connect(group, io);
+                    self.connect(group, cx);
                 }
             }
             // The peer keeps a radio channel for as long as the dialog lasts.
             Command::Suspend => {
                 self.wanted.remove(&group);
                 if session.is_some_and(|session| !matches!(session.stage, Stage::Offered(_))) {
-                    self.close(group, Some(Departure::SetAside), io);
+                    self.close(group, Some(Departure::Suspended), cx);
                 }
             }
-            Command::Release(cause) => self.release(group, cause, io),
-            Command::Floor { talk, verdict } => {
-                session.into_iter().for_each(|session| session.handle_verdict(talk, verdict, io));
+            Command::Release(cause) => self.release(group, cause, cx),
+            Command::Floor { talk, floor_response } => {
+                session
+                    .into_iter()
+                    .for_each(|session| session.handle_floor_response(talk, floor_response, cx));
             }
             Command::ShareFloor { .. } => {}
             Command::Play { party, playback } => {
                 if let Some(session) = session.filter(|session| session.seat.party == party) {
                     let declares = session.takes_as_declaration(&playback);
-                    session.play(playback, &mut self.units, io);
+                    session.play(playback, &mut self.units, cx);
                     if declares {
-                        self.send_priority(group, io);
+                        self.send_priority(group, cx);
                     }
                 }
             }
         }
         self.reschedule(group);
-        self.drain(io);
+        self.drain(cx);
     }
 
-    fn handle_timeout(&mut self, io: &mut Io) {
-        self.sip.handle_timeout(io);
-        self.registrations_timeout(io);
-        while let Some(group) = self.deadlines.pop_due(io.now) {
+    fn handle_timeout(&mut self, cx: &mut LinkContext) {
+        self.sip.handle_timeout(cx);
+        self.registrations_timeout(cx);
+        while let Some(group) = self.deadlines.pop_due(cx.now) {
             let Some(session) = self.sessions.get_mut(&group) else { continue };
-            match session.handle_timeout(io) {
-                Some(Due::Invite) => self.invite(group, io),
-                Some(Due::Reconsider) => self.reconsider_invitation(group, io),
+            match session.handle_timeout(cx) {
+                Some(Due::Invite) => self.invite(group, cx),
+                Some(Due::Reconsider) => self.reconsider_invitation(group, cx),
                 Some(Due::Recover) => {
-                    self.recover(group, "the peer no longer answers heartbeat queries", io);
+                    self.recover(group, "the peer no longer answers heartbeat queries", cx);
                 }
-                Some(Due::Reinvite) => self.reinvite(group, io),
+                Some(Due::Reinvite) => self.reinvite(group, cx),
                 Some(Due::Close) => {
                     let how = Departure::Failed("its heartbeats stopped".to_owned());
-                    self.close(group, Some(how), io);
+                    self.close(group, Some(how), cx);
                 }
                 None => {}
             }
             self.reschedule(group);
         }
-        self.drain(io);
+        self.drain(cx);
     }
 
     fn next_deadline(&self) -> Option<Instant> {
@@ -400,13 +408,13 @@ impl Link for IssiLink {
         ])
     }
 
-    fn shut_down(&mut self, io: &mut Io) {
+    fn shut_down(&mut self, cx: &mut LinkContext) {
         self.sip.stop_probing();
         for group in self.sessions.keys().copied().collect::<Vec<_>>() {
-            self.close(group, None, io);
+            self.close(group, None, cx);
         }
-        self.deregister_all(io);
-        self.drain(io);
+        self.deregister_all(cx);
+        self.drain(cx);
     }
 
     fn is_settled(&self) -> bool {

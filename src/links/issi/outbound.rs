@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use codecs::Frame;
-use lmr_link::Io;
-use lmr_types::call::{Denial, Event, Gate, SpurtId, Verdict};
+use lmr_link::LinkContext;
+use lmr_types::call::{Denial, Event, FloorResponse, Gate, SpurtId};
 use lmr_types::clock::{Instant, earliest};
 use lmr_wire::p25::payload::{
     CLEAR, HeaderWord, PacketType, Payload, PttWord, ServiceOptions, Tsn, VoiceBlock,
@@ -110,16 +110,22 @@ impl Outbound {
         (is_asking && payload.packet_type == PacketType::Grant).then_some(spurt.label)
     }
 
-    pub(super) fn start(&mut self, id: SpurtId, label: Label, stream: &mut Stream, io: &mut Io) {
-        self.end(stream, io);
+    pub(super) fn start(
+        &mut self,
+        id: SpurtId,
+        label: Label,
+        stream: &mut Stream,
+        cx: &mut LinkContext,
+    ) {
+        self.end(stream, cx);
         self.last_tsn = self.last_tsn.next();
         let (state, kind, pause) = match self.seat.role {
             Role::Home => (State::Transmitting, PacketType::Start, KEEP_ALIVE),
             Role::Serving => {
-                (State::Requesting { since: io.now }, PacketType::Request, REQUEST_REPEAT)
+                (State::Requesting { since: cx.now }, PacketType::Request, REQUEST_REPEAT)
             }
         };
-        let (tsn, due, blocks) = (self.last_tsn, io.now + pause, Vec::new());
+        let (tsn, due, blocks) = (self.last_tsn, cx.now + pause, Vec::new());
         let spurt = self.spurt.insert(Spurt {
             id,
             tsn,
@@ -131,23 +137,23 @@ impl Outbound {
             blocks,
             last_imbe: None,
         });
-        stream.send(spurt.payload(kind), io);
+        stream.send(spurt.payload(kind), cx);
     }
 
     /// A spurt that the home is holding back asks again at once when it becomes more urgent.
-    pub(super) fn relabel(&mut self, label: Label, stream: &mut Stream, io: &mut Io) {
+    pub(super) fn relabel(&mut self, label: Label, stream: &mut Stream, cx: &mut LinkContext) {
         let Some(spurt) = &mut self.spurt else { return };
         let before = std::mem::replace(&mut spurt.label, label);
         if label.urgency() <= before.urgency() || self.seat.role == Role::Home {
             return;
         }
         match spurt.state {
-            State::Requesting { .. } | State::Waiting => self.request(stream, io),
+            State::Requesting { .. } | State::Waiting => self.request(stream, cx),
             // A muted spurt sends only heartbeats, which have no room for a transmit priority.
             State::Muted | State::Rebuffed => {
                 let id = spurt.id;
-                self.start(id, label, stream, io);
-                self.report(Verdict::Pending, io);
+                self.start(id, label, stream, cx);
+                self.report(FloorResponse::Pending, cx);
             }
             State::Transmitting => {}
         }
@@ -157,16 +163,21 @@ impl Outbound {
         self.spurt.iter_mut().for_each(|spurt| spurt.label.has_option = false);
     }
 
-    fn request(&mut self, stream: &mut Stream, io: &mut Io) {
+    fn request(&mut self, stream: &mut Stream, cx: &mut LinkContext) {
         let Some(spurt) = &mut self.spurt else { return };
         if spurt.state == State::Waiting {
-            spurt.state = State::Requesting { since: io.now };
+            spurt.state = State::Requesting { since: cx.now };
         }
-        spurt.due = io.now + REQUEST_REPEAT;
-        stream.send(spurt.payload(PacketType::Request), io);
+        spurt.due = cx.now + REQUEST_REPEAT;
+        stream.send(spurt.payload(PacketType::Request), cx);
     }
 
-    pub(super) fn voice(&mut self, frame: Option<&Frame>, stream: &mut Stream, io: &mut Io) {
+    pub(super) fn voice(
+        &mut self,
+        frame: Option<&Frame>,
+        stream: &mut Stream,
+        cx: &mut LinkContext,
+    ) {
         let Some(spurt) = self.spurt.as_mut().filter(|it| it.state == State::Transmitting) else {
             return;
         };
@@ -180,11 +191,11 @@ impl Outbound {
         ));
         spurt.frames += 1;
         if spurt.blocks.len() >= self.frames_per_packet.into() {
-            self.send_progress(stream, io);
+            self.send_progress(stream, cx);
         }
     }
 
-    fn send_progress(&mut self, stream: &mut Stream, io: &mut Io) {
+    fn send_progress(&mut self, stream: &mut Stream, cx: &mut LinkContext) {
         let Some(spurt) = &mut self.spurt else { return };
         let mut payload = spurt.payload(PacketType::Progress);
         let is_first = spurt.frames == spurt.blocks.len() as u64;
@@ -198,118 +209,119 @@ impl Outbound {
             flags: self.frames_per_packet << 4,
         });
         payload.voice = std::mem::take(&mut spurt.blocks);
-        spurt.due = io.now + KEEP_ALIVE;
-        stream.send(payload, io);
+        spurt.due = cx.now + KEEP_ALIVE;
+        stream.send(payload, cx);
     }
 
-    pub(super) fn end(&mut self, stream: &mut Stream, io: &mut Io) {
+    pub(super) fn end(&mut self, stream: &mut Stream, cx: &mut LinkContext) {
         if self
             .spurt
             .as_ref()
             .is_some_and(|it| it.state == State::Transmitting && !it.blocks.is_empty())
         {
-            self.send_progress(stream, io);
+            self.send_progress(stream, cx);
         }
         if let Some(spurt) = self.spurt.take().filter(|spurt| spurt.state != State::Rebuffed) {
-            self.send_end(spurt.payload(PacketType::End), END_REPEAT.1, stream, io);
+            self.send_end(spurt.payload(PacketType::End), END_REPEAT.1, stream, cx);
         }
     }
 
-    fn send_end(&mut self, end: Payload, times: u8, stream: &mut Stream, io: &mut Io) {
-        stream.send(end.clone(), io);
-        self.ending = (times > 1).then(|| (end, io.now + END_REPEAT.0, times - 1));
+    fn send_end(&mut self, end: Payload, times: u8, stream: &mut Stream, cx: &mut LinkContext) {
+        stream.send(end.clone(), cx);
+        self.ending = (times > 1).then(|| (end, cx.now + END_REPEAT.0, times - 1));
     }
 
     /// Takes the peer's Grant, Wait, Deny, Mute or Unmute.
-    pub(super) fn handle(&mut self, payload: &Payload, stream: &mut Stream, io: &mut Io) {
+    pub(super) fn handle(&mut self, payload: &Payload, stream: &mut Stream, cx: &mut LinkContext) {
         let Some(spurt) = self.spurt.as_mut().filter(|spurt| spurt.tsn == payload.tsn) else {
             return;
         };
         let asking = matches!(spurt.state, State::Requesting { .. } | State::Waiting);
         let emergency = spurt.label.emergency;
         match (payload.packet_type, spurt.state) {
-            (PacketType::Grant, _) if asking => self.transmit(stream, io),
+            (PacketType::Grant, _) if asking => self.transmit(stream, cx),
             (PacketType::Wait, _) if asking => {
                 let repeat = if emergency { REQUEST_REPEAT } else { WAIT_REPEAT };
-                (spurt.due, spurt.was_queued) = (io.now + repeat, true);
+                (spurt.due, spurt.was_queued) = (cx.now + repeat, true);
                 if std::mem::replace(&mut spurt.state, State::Waiting) != State::Waiting {
-                    self.report(Verdict::Queued { position: None }, io);
+                    self.report(FloorResponse::Queued { position: None }, cx);
                 }
             }
             (PacketType::Deny, state)
                 if self.seat.role == Role::Serving && state != State::Rebuffed =>
             {
-                (spurt.state, spurt.due) = (State::Rebuffed, io.now + REQUEST_TIMEOUT);
+                (spurt.state, spurt.due) = (State::Rebuffed, cx.now + REQUEST_TIMEOUT);
                 let end = spurt.payload(PacketType::End);
-                self.send_end(end, END_REPEAT.1, stream, io);
-                self.report(Verdict::Denied(Denial::ByHome), io);
+                self.send_end(end, END_REPEAT.1, stream, cx);
+                self.report(FloorResponse::Denied(Denial::ByHome), cx);
             }
             (
                 kind @ (PacketType::Mute | PacketType::Unmute),
                 State::Transmitting | State::Muted,
             ) => {
-                self.set_muted(kind == PacketType::Mute, stream, io);
+                self.set_muted(kind == PacketType::Mute, stream, cx);
             }
             _ => {}
         }
     }
 
-    fn set_muted(&mut self, muted: bool, stream: &mut Stream, io: &mut Io) {
+    fn set_muted(&mut self, muted: bool, stream: &mut Stream, cx: &mut LinkContext) {
         let Some(spurt) = &mut self.spurt else { return };
         (spurt.state, spurt.due) = match muted {
-            true => (State::Muted, io.now + MUTED_REPEAT),
-            false => (State::Transmitting, io.now + KEEP_ALIVE),
+            true => (State::Muted, cx.now + MUTED_REPEAT),
+            false => (State::Transmitting, cx.now + KEEP_ALIVE),
         };
-        stream.send(spurt.payload(PacketType::Heartbeat), io);
+        stream.send(spurt.payload(PacketType::Heartbeat), cx);
         // What the home will not take of an emergency now is held for it, not dropped.
         if muted && spurt.label.emergency && self.seat.role == Role::Serving {
-            return self.report(Verdict::Pending, io);
+            return self.report(FloorResponse::Pending, cx);
         }
         if muted {
             spurt.blocks.clear();
         }
         let gate = if muted { Gate::Muted("the far end muted it") } else { Gate::Open };
-        io.emit(self.seat.group, Event::Gated { party: self.seat.party, spurt: spurt.id, gate });
+        cx.emit(self.seat.group, Event::Gated { party: self.seat.party, spurt: spurt.id, gate });
     }
 
-    fn transmit(&mut self, stream: &mut Stream, io: &mut Io) {
+    fn transmit(&mut self, stream: &mut Stream, cx: &mut LinkContext) {
         if let Some(spurt) = &mut self.spurt {
             spurt.state = State::Transmitting;
         }
-        self.send_progress(stream, io);
-        self.report(Verdict::Granted, io);
+        self.send_progress(stream, cx);
+        self.report(FloorResponse::Granted, cx);
     }
 
-    fn report(&self, verdict: Verdict, io: &mut Io) {
+    fn report(&self, floor_response: FloorResponse, cx: &mut LinkContext) {
         if let Some(spurt) = &self.spurt {
-            let event = Event::HomeAnswered { party: self.seat.party, spurt: spurt.id, verdict };
-            io.emit(self.seat.group, event);
+            let event =
+                Event::HomeAnswered { party: self.seat.party, spurt: spurt.id, floor_response };
+            cx.emit(self.seat.group, event);
         }
     }
 
-    pub(super) fn handle_timeout(&mut self, stream: &mut Stream, io: &mut Io) {
-        if let Some((end, _, times)) = self.ending.take_if(|(_, due, _)| *due <= io.now) {
-            self.send_end(end, times, stream, io);
+    pub(super) fn handle_timeout(&mut self, stream: &mut Stream, cx: &mut LinkContext) {
+        if let Some((end, _, times)) = self.ending.take_if(|(_, due, _)| *due <= cx.now) {
+            self.send_end(end, times, stream, cx);
         }
-        let Some(spurt) = self.spurt.as_mut().filter(|spurt| spurt.due <= io.now) else { return };
+        let Some(spurt) = self.spurt.as_mut().filter(|spurt| spurt.due <= cx.now) else { return };
         match spurt.state {
             // With no answer an emergency grants itself, which the ISSI allows.
-            State::Requesting { since } if io.now.since(since) >= REQUEST_TIMEOUT => {
-                spurt.due = io.now + REQUEST_REPEAT;
+            State::Requesting { since } if cx.now.since(since) >= REQUEST_TIMEOUT => {
+                spurt.due = cx.now + REQUEST_REPEAT;
                 match spurt.label.emergency {
-                    true => self.transmit(stream, io),
-                    false => self.report(Verdict::Denied(Denial::ByHome), io),
+                    true => self.transmit(stream, cx),
+                    false => self.report(FloorResponse::Denied(Denial::ByHome), cx),
                 }
             }
-            State::Requesting { .. } | State::Waiting => self.request(stream, io),
+            State::Requesting { .. } | State::Waiting => self.request(stream, cx),
             State::Rebuffed => {
                 let (id, label) = (spurt.id, spurt.label);
-                self.start(id, label, stream, io);
+                self.start(id, label, stream, cx);
             }
-            State::Transmitting => self.send_progress(stream, io),
+            State::Transmitting => self.send_progress(stream, cx),
             State::Muted => {
-                spurt.due = io.now + MUTED_REPEAT;
-                stream.send(spurt.payload(PacketType::Heartbeat), io);
+                spurt.due = cx.now + MUTED_REPEAT;
+                stream.send(spurt.payload(PacketType::Heartbeat), cx);
             }
         }
     }

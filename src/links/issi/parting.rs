@@ -6,7 +6,7 @@
 use std::time::Duration;
 
 use gateway_config::GroupId;
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_sip::{Content, Phase, SessionId};
 use lmr_types::clock::Instant;
 
@@ -29,11 +29,11 @@ pub(super) struct Parting {
 
 impl IssiLink {
     /// Ends a dialog, unless the peer has.
-    pub(super) fn part_with(&mut self, group: GroupId, dialog: SessionId, io: &Io) {
+    pub(super) fn part_with(&mut self, group: GroupId, dialog: SessionId, cx: &LinkContext) {
         self.by_dialog.remove(&dialog);
-        self.sip.end(io.now, dialog, Content::default());
+        self.sip.end(cx.now, dialog, Content::default());
         if let Some(phase) = self.sip.agent.phase(dialog) {
-            let (wait_until, was_early) = (io.now + LONGEST_WAIT, phase != Phase::Dialog);
+            let (wait_until, was_early) = (cx.now + LONGEST_WAIT, phase != Phase::Dialog);
             self.partings.insert(dialog, Parting { group, wait_until, was_early, phase });
         }
     }
@@ -45,7 +45,7 @@ impl IssiLink {
     }
 
     /// Acts on one dialog that is over at last. Returns whether there was one.
-    pub(super) fn settle_parting(&mut self, io: &mut Io) -> bool {
+    pub(super) fn settle_parting(&mut self, cx: &mut LinkContext) -> bool {
         let agent = &self.sip.agent;
         let mut over = self.partings.extract_if(.., |&dialog, parting| {
             agent.phase(dialog).inspect(|&phase| parting.phase = phase).is_none()
@@ -53,14 +53,14 @@ impl IssiLink {
         let Some((_, Parting { group, was_early, phase, .. })) = over.next() else { return false };
         let Some(session) = self.sessions.get_mut(&group) else { return true };
         match session.stage {
-            Stage::Parting(_) => self.invite(group, io),
+            Stage::Parting(_) => self.invite(group, cx),
             // The peer accepted both INVITEs after all, and has now had the first one's BYE.
             Stage::Established { .. }
                 if was_early && phase == Phase::Dialog && session.we_called =>
             {
-                self.call_again(group, "the peer had two dialogs for the group", io);
+                self.call_again(group, "the peer had two dialogs for the group", cx);
             }
-            Stage::Established { .. } => session.stream.check(io),
+            Stage::Established { .. } => session.stream.check(cx),
             _ => {}
         }
         self.reschedule(group);

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use gateway_config::{CallTable, CallTypeId, P25Priority, Rfss, Sgid};
-use lmr_link::signalling::{warning, warning_text};
+use lmr_link::trunk::{warning, warning_text};
 use lmr_sip::{Content, Message, Method, Part, Status};
 
 pub(super) const ALLOW: &[Method] =
@@ -59,7 +59,7 @@ pub fn says_protected(message: &Message) -> Option<bool> {
 
 /// The call type that a Priority header claims. Every `e` is an emergency; the everyday value and
 /// numbers that the table lacks claim nothing.
-pub(super) fn sign_of(priority: P25Priority, table: &CallTable) -> Option<CallTypeId> {
+pub(super) fn signalled_type_of(priority: P25Priority, table: &CallTable) -> Option<CallTypeId> {
     let exact = table.iter().find(|call_type| call_type.p25.priority == priority);
     if priority.emergency {
         Some(exact.filter(|it| it.is_emergency()).unwrap_or(table.emergency()).id)
@@ -70,7 +70,7 @@ pub(super) fn sign_of(priority: P25Priority, table: &CallTable) -> Option<CallTy
 
 /// The call type that a request claims.
 pub fn call_type_of(request: &Message, table: &CallTable) -> Option<CallTypeId> {
-    sign_of(priority_of(request)?, table)
+    signalled_type_of(priority_of(request)?, table)
 }
 
 /// The codes that go in a Warning header.

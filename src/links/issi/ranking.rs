@@ -5,7 +5,7 @@ use std::time::Duration;
 use gateway_config::{CallTable, CallTypeId, P25Priority};
 use lmr_types::clock::Instant;
 
-use super::profile::sign_of;
+use super::profile::signalled_type_of;
 
 /// A re-INVITE that met ours and got 491 comes again within 4 s, with the header that it had then.
 const GLARE: Duration = Duration::from_secs(5);
@@ -18,7 +18,7 @@ pub(super) struct Ranking {
     proposed: Option<P25Priority>,
     accepted_at: Option<Instant>,
     /// What the peer's own header last claimed.
-    pub(super) peer_sign: Option<CallTypeId>,
+    pub(super) peer_signalled_type: Option<CallTypeId>,
 }
 
 /// What a header from the peer does to the claim that stood before it.
@@ -32,7 +32,7 @@ pub(super) enum Change {
 
 impl Ranking {
     pub(super) fn new(agreed: P25Priority) -> Self {
-        Self { agreed, proposed: None, accepted_at: None, peer_sign: None }
+        Self { agreed, proposed: None, accepted_at: None, peer_signalled_type: None }
     }
 
     /// The header that will stand if nothing more happens.
@@ -42,10 +42,10 @@ impl Ranking {
 
     /// Returns whether `wanted` claims something else than the latest header, and so must be sent.
     pub(super) fn propose(&mut self, wanted: P25Priority, table: &CallTable) -> bool {
-        let differs = sign_of(self.latest(), table) != sign_of(wanted, table);
+        let differs = signalled_type_of(self.latest(), table) != signalled_type_of(wanted, table);
         if differs {
             if wanted < self.latest() {
-                self.peer_sign = None;
+                self.peer_signalled_type = None;
             }
             self.proposed = Some(wanted);
         }
@@ -73,10 +73,12 @@ impl Ranking {
     }
 
     pub(super) fn peer_says(&mut self, priority: P25Priority, table: &CallTable) -> Change {
-        let (before, sign) =
-            (std::mem::replace(&mut self.agreed, priority), sign_of(priority, table));
-        let own = std::mem::replace(&mut self.peer_sign, sign);
-        match sign_of(before, table).filter(|&old| priority < before && Some(old) != sign) {
+        let (before, signalled_type) =
+            (std::mem::replace(&mut self.agreed, priority), signalled_type_of(priority, table));
+        let own = std::mem::replace(&mut self.peer_signalled_type, signalled_type);
+        match signalled_type_of(before, table)
+            .filter(|&old| priority < before && Some(old) != signalled_type)
+        {
             None => Change::NothingWithdrawn,
             Some(old) if own == Some(old) => Change::Retracts(old),
             Some(old) => Change::Undercuts(old),

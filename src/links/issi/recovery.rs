@@ -4,8 +4,8 @@
 //! queries that go unanswered, upon which a re-INVITE asks.
 
 use gateway_config::GroupId;
-use lmr_link::Io;
-use lmr_link::signalling::{self, describe_refusal};
+use lmr_link::LinkContext;
+use lmr_link::trunk::{self, describe_refusal};
 use lmr_sip::{Message, Status};
 use lmr_types::call::Departure;
 use lmr_types::journal::Kind;
@@ -24,42 +24,42 @@ impl IssiLink {
         group: GroupId,
         event: &lmr_sip::Event,
         response: &Message,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let Some(session) = self.sessions.get_mut(&group) else { return };
         if says_unregistered(response) {
             let why = format!("the peer has forgotten the call: {}", describe_refusal(response));
-            return self.recover(group, &why, io);
+            return self.recover(group, &why, cx);
         }
         // One that only asked after a port is no refusal of the call's type.
         if session.ranking.refused() {
-            signalling::note(event, group, io);
+            trunk::note(event, group, cx);
             if response.status() == Some(Status::FORBIDDEN)
-                && session.wanted_priority(io) > session.ranking.latest()
+                && session.wanted_priority(cx) > session.ranking.latest()
             {
                 session.call_type.refuse();
             }
         }
-        session.stream.check(io);
+        session.stream.check(cx);
     }
 
     /// Makes the peer know us again, and the group's call if there is one.
-    pub(super) fn recover(&mut self, group: GroupId, why: &str, io: &mut Io) {
+    pub(super) fn recover(&mut self, group: GroupId, why: &str, cx: &mut LinkContext) {
         if matches!(self.groups.get(&group), Some((_, Role::Serving))) {
-            self.register_anew(group, io);
+            self.register_anew(group, cx);
         }
-        self.call_again(group, why, io);
+        self.call_again(group, why, cx);
     }
 
     /// Replaces a dialog that carries nothing. The core holds the speech meanwhile, but what was
     /// sent before may be lost, which is why this is an alarm.
-    pub(super) fn call_again(&mut self, group: GroupId, why: &str, io: &mut Io) {
+    pub(super) fn call_again(&mut self, group: GroupId, why: &str, cx: &mut LinkContext) {
         let is_in_call = self.sessions.get(&group).is_some_and(|it| !it.is_standing_by);
         if !is_in_call || !self.wanted.contains_key(&group) {
-            return self.close(group, Some(Departure::Failed(why.to_owned())), io);
+            return self.close(group, Some(Departure::Failed(why.to_owned())), cx);
         }
-        io.record(Kind::LegDown, format_args!("{why}; calling again")).group(group).alarm(true);
-        self.close(group, Some(Departure::SetAside), io);
-        self.connect(group, io);
+        cx.record(Kind::LegDown, format_args!("{why}; calling again")).group(group).alarm(true);
+        self.close(group, Some(Departure::Suspended), cx);
+        self.connect(group, cx);
     }
 }

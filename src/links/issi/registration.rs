@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use gateway_config::{GroupId, Sgid};
-use lmr_link::signalling::{describe_refusal, lifetime};
-use lmr_link::{Io, backoff};
+use lmr_link::trunk::{describe_refusal, lifetime};
+use lmr_link::{LinkContext, backoff};
 use lmr_sip::{Addressing, Content, Failure, Message, Method, Part, RequestId, Status};
 use lmr_types::clock::{Deadlines, Instant};
 use lmr_types::journal::Kind;
@@ -77,13 +77,13 @@ impl IssiLink {
         }
     }
 
-    pub(super) fn registrations_timeout(&mut self, io: &mut Io) {
-        while let Some(group) = self.registrations.due.pop_due(io.now) {
+    pub(super) fn registrations_timeout(&mut self, cx: &mut LinkContext) {
+        while let Some(group) = self.registrations.due.pop_due(cx.now) {
             match self.groups.get(&group) {
-                Some((_, Role::Serving)) => self.register(group, self.settings.registration, io),
+                Some((_, Role::Serving)) => self.register(group, self.settings.registration, cx),
                 Some(&(sgid, Role::Home)) => {
                     let query = Parameter::body(&[(Parameter::FORCE, 0), (Parameter::CONFIRM, 1)]);
-                    self.send_register(group, sgid, Content::default().part(query), io);
+                    self.send_register(group, sgid, Content::default().part(query), cx);
                 }
                 None => {}
             }
@@ -91,25 +91,31 @@ impl IssiLink {
     }
 
     /// Registers a group that the home may have forgotten, and the others, which share its fate.
-    pub(super) fn register_anew(&mut self, group: GroupId, io: &mut Io) {
-        self.register(group, self.settings.registration, io);
-        if self.registrations.forgotten.is_none_or(|at| io.now.since(at) >= BETWEEN_RENEWALS) {
-            self.registrations.forgotten = Some(io.now);
-            self.renew_registrations(true, false, io.now);
+    pub(super) fn register_anew(&mut self, group: GroupId, cx: &mut LinkContext) {
+        self.register(group, self.settings.registration, cx);
+        if self.registrations.forgotten.is_none_or(|at| cx.now.since(at) >= BETWEEN_RENEWALS) {
+            self.registrations.forgotten = Some(cx.now);
+            self.renew_registrations(true, false, cx.now);
         }
     }
 
-    fn register(&mut self, group: GroupId, lifetime: Duration, io: &mut Io) {
+    fn register(&mut self, group: GroupId, lifetime: Duration, cx: &mut LinkContext) {
         let Some(&(sgid, _)) = self.groups.get(&group) else { return };
         let content =
             profile::about_group(sgid, self.settings.rfss).header("Expires", lifetime.as_secs());
         self.registrations.due.set(group, None);
-        self.send_register(group, sgid, content, io);
+        self.send_register(group, sgid, content, cx);
     }
 
-    fn send_register(&mut self, group: GroupId, sgid: Sgid, content: Content, io: &mut Io) {
+    fn send_register(
+        &mut self,
+        group: GroupId,
+        sgid: Sgid,
+        content: Content,
+        cx: &mut LinkContext,
+    ) {
         let to = self.registrar_of(sgid);
-        let request = self.sip.agent.request(io.now, Method::Register, to, content);
+        let request = self.sip.agent.request(cx.now, Method::Register, to, content);
         self.registrations.pending.insert(request, group);
     }
 
@@ -125,17 +131,17 @@ impl IssiLink {
         self.sip.set_query(query.as_ref());
     }
 
-    pub(super) fn deregister(&mut self, group: GroupId, io: &mut Io) {
+    pub(super) fn deregister(&mut self, group: GroupId, cx: &mut LinkContext) {
         let was_registered =
             self.registrations.standing.remove(&group) == Some(Standing::Registered);
         if was_registered && matches!(self.groups.get(&group), Some((_, Role::Serving))) {
-            self.register(group, Duration::ZERO, io);
+            self.register(group, Duration::ZERO, cx);
         }
         self.registrations.due.set(group, None);
         self.registrations.pending.retain(|_, it| *it != group);
     }
 
-    pub(super) fn deregister_all(&mut self, io: &mut Io) {
+    pub(super) fn deregister_all(&mut self, cx: &mut LinkContext) {
         let Registrations { standing, pending, .. } = std::mem::take(&mut self.registrations);
         let registered = standing.into_iter().filter(|&(_, it)| it == Standing::Registered);
         // A REGISTER that is still on its way may yet be granted.
@@ -143,7 +149,7 @@ impl IssiLink {
             registered.map(|(group, _)| group).chain(pending.into_values()).collect();
         for group in groups {
             if matches!(self.groups.get(&group), Some((_, Role::Serving))) {
-                self.register(group, Duration::ZERO, io);
+                self.register(group, Duration::ZERO, cx);
             }
         }
         self.registrations.pending.clear();
@@ -153,7 +159,7 @@ impl IssiLink {
         &mut self,
         request: RequestId,
         outcome: &Result<Message, Failure>,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let Some(group) = self.registrations.pending.remove(&request) else { return };
         let Some(&(_, role)) = self.groups.get(&group) else { return };
@@ -165,37 +171,37 @@ impl IssiLink {
         match (role, outcome) {
             (Role::Home, Ok(response)) => {
                 if let Some(lifetime) = lifetime(response) {
-                    self.peer_registered(group, lifetime.min(self.settings.registration), io);
+                    self.peer_registered(group, lifetime.min(self.settings.registration), cx);
                 }
             }
             // Not every RFSS knows the query, so a failure says nothing about its radios.
             (Role::Home, Err(_)) => {}
             (Role::Serving, Ok(response)) if lifetime(response) == Some(Duration::ZERO) => {
-                self.not_registered(group, "the home granted 0 s", io);
+                self.not_registered(group, "the home granted 0 s", cx);
             }
-            (Role::Serving, Ok(response)) => self.registered(group, response, io),
-            (Role::Serving, Err(why)) => self.not_registered(group, &why, io),
+            (Role::Serving, Ok(response)) => self.registered(group, response, cx),
+            (Role::Serving, Err(why)) => self.not_registered(group, &why, cx),
         }
     }
 
-    fn not_registered(&mut self, group: GroupId, why: &str, io: &mut Io) {
+    fn not_registered(&mut self, group: GroupId, why: &str, cx: &mut LinkContext) {
         let standing = self.registrations.standing.entry(group).or_default();
         let attempts = if let Standing::Failed { attempts } = *standing { attempts + 1 } else { 1 };
         *standing = Standing::Failed { attempts };
-        self.registrations.due.set(group, Some(io.now + backoff(attempts)));
+        self.registrations.due.set(group, Some(cx.now + backoff(attempts)));
         if attempts == 1 {
-            let record = io.record(Kind::Registration, format_args!("not registered: {why}"));
+            let record = cx.record(Kind::Registration, format_args!("not registered: {why}"));
             record.group(group).alarm(true);
         }
     }
 
-    fn registered(&mut self, group: GroupId, response: &Message, io: &mut Io) {
+    fn registered(&mut self, group: GroupId, response: &Message, cx: &mut LinkContext) {
         // One make grants ten times what was asked; the shorter time is the safe one.
         let asked = self.settings.registration;
         let granted = lifetime(response).map_or(asked, |granted| granted.min(asked));
         // A home that has restarted says nothing, and answers a query as if it knew us.
         let pause = (granted / 2).min(self.settings.reregister.unwrap_or(Duration::MAX));
-        self.registrations.due.set(group, Some(io.now + pause.max(Duration::from_secs(1))));
+        self.registrations.due.set(group, Some(cx.now + pause.max(Duration::from_secs(1))));
         if self.registrations.standing.insert(group, Standing::Registered)
             != Some(Standing::Registered)
         {
@@ -210,15 +216,20 @@ impl IssiLink {
                 Some((.., catch)) => format!("registered, but the home {catch}"),
                 None => format!("registered with the home for {} s", granted.as_secs()),
             };
-            io.record(Kind::Registration, reason).group(group).alarm(catch.is_some());
+            cx.record(Kind::Registration, reason).group(group).alarm(catch.is_some());
         }
-        self.retry_invitation(group, io);
+        self.retry_invitation(group, cx);
     }
 
-    pub(super) fn handle_register(&mut self, request: RequestId, message: &Message, io: &mut Io) {
+    pub(super) fn handle_register(
+        &mut self,
+        request: RequestId,
+        message: &Message,
+        cx: &mut LinkContext,
+    ) {
         let (group, sgid, role) = match self.subject(message) {
             Ok(subject) => subject,
-            Err((code, why)) => return self.refuse(request, code, why, io),
+            Err((code, why)) => return self.refuse(request, code, why, cx),
         };
         let is_query = message.header("Contact").is_none() && message.header("Expires").is_none();
         let is_from_home =
@@ -229,49 +240,49 @@ impl IssiLink {
             profile::about_group(sgid, self.settings.rfss).header("Expires", granted.as_secs());
         match (role, is_query) {
             (Role::Serving, true) => {
-                self.sip.agent.respond(io.now, request, Status::OK, answer);
+                self.sip.agent.respond(cx.now, request, Status::OK, answer);
                 if Parameter::FORCE.is_set(message) {
-                    self.register(group, longest, io);
+                    self.register(group, longest, cx);
                 }
             }
             // Only a home asks its peer to confirm or to register again.
             (Role::Home, _) if !(is_query && is_from_home) => {
-                let answer = answer.part(group_profile(group, io));
-                self.sip.agent.respond(io.now, request, Status::OK, answer);
+                let answer = answer.part(group_profile(group, cx));
+                self.sip.agent.respond(cx.now, request, Status::OK, answer);
                 if !is_query {
-                    self.peer_registered(group, granted, io);
+                    self.peer_registered(group, granted, cx);
                 }
             }
             _ => {
                 let why =
                     format!("the two ends disagree on who is the home of {sgid}; check `home`");
-                self.refuse(request, Code::RegistrationRefused, why, io);
+                self.refuse(request, Code::RegistrationRefused, why, cx);
             }
         }
     }
 
-    fn peer_registered(&mut self, group: GroupId, lifetime: Duration, io: &mut Io) {
+    fn peer_registered(&mut self, group: GroupId, lifetime: Duration, cx: &mut LinkContext) {
         let (standing, reason) = match lifetime.is_zero() {
             true => (Standing::Withdrawn, "the peer deregistered"),
             false => (Standing::Registered, "the peer registered"),
         };
         // When a registration runs out the peer is asked, rather than assumed to be gone.
-        self.registrations.due.set(group, (!lifetime.is_zero()).then(|| io.now + lifetime));
+        self.registrations.due.set(group, (!lifetime.is_zero()).then(|| cx.now + lifetime));
         if self.registrations.standing.insert(group, standing) != Some(standing) {
-            io.record(Kind::Registration, reason).group(group);
+            cx.record(Kind::Registration, reason).group(group);
         }
         if standing == Standing::Registered {
             // A peer that registers in mid-call may have restarted.
-            self.sessions.get_mut(&group).into_iter().for_each(|it| it.stream.check(io));
+            self.sessions.get_mut(&group).into_iter().for_each(|it| it.stream.check(cx));
             self.reschedule(group);
-            self.connect(group, io);
+            self.connect(group, cx);
         }
     }
 }
 
 /// What we tell a serving RFSS about a group whose home we are.
-fn group_profile(group: GroupId, io: &Io) -> Part {
-    let call_type = &io.table()[io.config.group(group).call_type];
+fn group_profile(group: GroupId, cx: &LinkContext) -> Part {
+    let call_type = &cx.table()[cx.config.group(group).call_type];
     Parameter::body(&[
         (Parameter::ACCESS, 1),
         (Parameter::PRIORITY, call_type.p25.priority.level),

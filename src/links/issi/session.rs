@@ -6,9 +6,9 @@ use std::time::Duration;
 use codecs::Format;
 use gateway_config::{CallTypeId, IssiLink, P25Priority};
 use lmr_link::units::Units;
-use lmr_link::{EarlyMedia, Io};
+use lmr_link::{EarlyMedia, LinkContext};
 use lmr_sip::{Content, Message, Part, RequestId, SessionId};
-use lmr_types::call::{Event, Offer, Playback, Reception, SpurtInfo, TalkId, Verdict};
+use lmr_types::call::{Event, FloorResponse, Offer, Playback, Reception, SpurtInfo, TalkId};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::journal::Discard;
 use lmr_types::net::Packet;
@@ -98,7 +98,7 @@ impl Session {
         stage: Stage,
         local: SocketAddr,
         settings: &IssiLink,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> Self {
         Self {
             seat,
@@ -108,15 +108,15 @@ impl Session {
             retried: false,
             stalls: 0,
             is_standing_by: false,
-            call_type: CallType::new(io.config.group(seat.group).call_type),
-            ranking: Ranking::new(io.table().everyday().p25.priority),
+            call_type: CallType::new(cx.config.group(seat.group).call_type),
+            ranking: Ranking::new(cx.table().everyday().p25.priority),
             protected: false,
             confirmed: false,
             rf_wait: None,
             ask_for_port: None,
             listening: false,
-            negotiation: Negotiation::new(settings, &mut io.commons.rng),
-            stream: Stream::new(local, seat, settings.heartbeat, io),
+            negotiation: Negotiation::new(settings, &mut cx.resources.rng),
+            stream: Stream::new(local, seat, settings.heartbeat, cx),
             early: EarlyMedia::default(),
             inbound: Inbound::new(seat),
             outbound: Outbound::new(seat, settings.frames_per_packet),
@@ -125,12 +125,14 @@ impl Session {
     }
 
     /// The Priority header that the call's type asks for.
-    pub(super) fn wanted_priority(&self, io: &Io) -> P25Priority {
-        io.table()[self.call_type.for_header(self.ranking.peer_sign, io.table())].p25.priority
+    pub(super) fn wanted_priority(&self, cx: &LinkContext) -> P25Priority {
+        cx.table()[self.call_type.for_header(self.ranking.peer_signalled_type, cx.table())]
+            .p25
+            .priority
     }
 
-    pub(super) fn set_call_type(&mut self, call_type: CallTypeId, io: &Io) {
-        let is_configured = call_type == io.config.group(self.seat.group).call_type
+    pub(super) fn set_call_type(&mut self, call_type: CallTypeId, cx: &LinkContext) {
+        let is_configured = call_type == cx.config.group(self.seat.group).call_type
             || self.inbound.has_talker_of(call_type);
         self.call_type.set(call_type, is_configured);
     }
@@ -147,27 +149,28 @@ impl Session {
         Offer {
             party: self.seat.party,
             caller: None,
-            sign: self.ranking.peer_sign,
+            signalled_type: self.ranking.peer_signalled_type,
             is_system: true,
             is_home: !at_home,
             confirm_within: (self.confirmed && at_home).then_some(CONFIRM_WITHIN),
         }
     }
 
-    pub(super) fn stand_by(&mut self, io: &mut Io) {
+    pub(super) fn stand_by(&mut self, cx: &mut LinkContext) {
         (self.is_standing_by, self.listening, self.playing) = (true, false, None);
-        self.outbound.end(&mut self.stream, io);
+        self.outbound.end(&mut self.stream, cx);
         self.inbound.dismiss();
-        self.call_type = CallType::new(self.ranking.peer_sign.unwrap_or(io.table().everyday().id));
+        self.call_type =
+            CallType::new(self.ranking.peer_signalled_type.unwrap_or(cx.table().everyday().id));
     }
 
     /// Offers the home's call to the core again, if the dialog has been standing by.
-    pub(super) fn rejoin(&mut self, sign: Option<CallTypeId>, io: &mut Io) {
+    pub(super) fn rejoin(&mut self, signalled_type: Option<CallTypeId>, cx: &mut LinkContext) {
         if std::mem::take(&mut self.is_standing_by) {
             self.call_type.is_homes = true;
-            let signs = sign.into_iter().chain(self.ranking.peer_sign);
-            let offer = Offer { sign: io.table().highest(signs), ..self.offer() };
-            io.emit(self.seat.group, Event::Offered(offer));
+            let signs = signalled_type.into_iter().chain(self.ranking.peer_signalled_type);
+            let offer = Offer { signalled_type: cx.table().highest(signs), ..self.offer() };
+            cx.emit(self.seat.group, Event::Offered(offer));
         }
     }
 
@@ -175,9 +178,9 @@ impl Session {
         self.inbound.has_emergency_talker()
     }
 
-    pub(super) fn description(&mut self, io: &mut Io) -> Part {
+    pub(super) fn description(&mut self, cx: &mut LinkContext) -> Part {
         let name = if self.seat.group.is_line() { "TIA-P25-U2UCall" } else { "TIA-P25-Groupcall" };
-        self.negotiation.describe(name, self.stream.local, io)
+        self.negotiation.describe(name, self.stream.local, cx)
     }
 
     /// The content of our INVITE or re-INVITE.
@@ -185,15 +188,15 @@ impl Session {
         &mut self,
         priority: P25Priority,
         settings: &IssiLink,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> Content {
         self.negotiation.prepare_offer();
-        self.content(settings, io).header("Priority", priority)
+        self.content(settings, cx).header("Priority", priority)
     }
 
     /// Our side of the call, for an INVITE or its answer.
-    pub(super) fn content(&mut self, settings: &IssiLink, io: &mut Io) -> Content {
-        let sdp = self.description(io);
+    pub(super) fn content(&mut self, settings: &IssiLink, cx: &mut LinkContext) -> Content {
+        let sdp = self.description(cx);
         let content = match self.seat.subject {
             Subject::Group(sgid) => profile::about_group(sgid, settings.rfss).part(sdp),
             Subject::Units(call) => return call.content(settings.rfss, self.seat.role, sdp),
@@ -208,10 +211,15 @@ impl Session {
 
     /// Notes what a message says of the peer's port, channels and encryption. Returns whether any
     /// of them changed.
-    pub(super) fn learn(&mut self, terms: Option<Terms>, message: &Message, io: &mut Io) -> bool {
+    pub(super) fn learn(
+        &mut self,
+        terms: Option<Terms>,
+        message: &Message,
+        cx: &mut LinkContext,
+    ) -> bool {
         let endpoint = terms.as_ref().map(|terms| terms.endpoint);
         self.negotiation.learn(terms);
-        io.agree_key(self.stream.local, endpoint.and_then(|it| it.key));
+        cx.agree_key(self.stream.local, endpoint.and_then(|it| it.key));
         let before = (self.stream.peer, self.rf_wait.is_some(), self.protected);
         self.protected = Parameter::PROTECTED.of(message).map_or(self.protected, |flag| flag == 1);
         self.stream.peer = endpoint.unwrap_or(self.stream.peer);
@@ -220,7 +228,7 @@ impl Session {
         match Parameter::RF_AVAILABLE.of(message).or(default) {
             // Only the home waits. A serving RFSS is told to, when it asks for the floor.
             Some(0) if self.confirmed && self.seat.role == Role::Home && !self.listening => {
-                self.rf_wait.get_or_insert(io.now + CONFIRM_WITHIN);
+                self.rf_wait.get_or_insert(cx.now + CONFIRM_WITHIN);
             }
             Some(_) => self.rf_wait = None,
             None => {}
@@ -230,13 +238,13 @@ impl Session {
 
     /// Tells the core when the peer becomes able to hear, or unable, and what its signalling means
     /// for the talkers that it has.
-    pub(super) fn refresh(&mut self, io: &mut Io) {
+    pub(super) fn refresh(&mut self, cx: &mut LinkContext) {
         if !matches!(self.stage, Stage::Established { .. }) {
             return;
         }
-        self.stream.refresh(io);
+        self.stream.refresh(cx);
         let has_port = self.stream.peer.takes_voice();
-        self.ask_for_port = (!has_port).then(|| self.ask_for_port.unwrap_or(io.now + ASK_FOR_PORT));
+        self.ask_for_port = (!has_port).then(|| self.ask_for_port.unwrap_or(cx.now + ASK_FOR_PORT));
         // Speech is held rather than sent to a peer that may be gone.
         let listening = has_port
             && self.rf_wait.is_none()
@@ -246,37 +254,37 @@ impl Session {
             // The core knows a group's home to wait for, but not a called unit's.
             let gated = self.seat.group.is_line() && self.seat.role == Role::Serving;
             let reception = listening.then_some(Reception { gated, ..Reception::of(Format::Imbe) });
-            io.emit(self.seat.group, Event::Listening { party: self.seat.party, reception });
+            cx.emit(self.seat.group, Event::Listening { party: self.seat.party, reception });
         }
         for packet in self.early.take() {
-            self.handle_media(&packet, io);
+            self.handle_media(&packet, cx);
         }
-        self.advance_inbound(io);
+        self.advance_inbound(cx);
     }
 
-    pub(super) fn handle_media(&mut self, packet: &Packet, io: &mut Io) {
+    pub(super) fn handle_media(&mut self, packet: &Packet, cx: &mut LinkContext) {
         if matches!(self.stage, Stage::Calling { .. } | Stage::Retrying(_) | Stage::Parting(_)) {
-            return self.early.keep(packet, io);
+            return self.early.keep(packet, cx);
         }
         if is_rtcp(&packet.payload) {
             return;
         }
         let rtp = match RtpPacket::parse(&packet.payload) {
             Ok(rtp) => rtp,
-            Err(error) => return io.discard(Discard::MalformedRtp, error),
+            Err(error) => return cx.discard(Discard::MalformedRtp, error),
         };
         if !self.negotiation.accepts(rtp.payload_type) {
-            return io
+            return cx
                 .discard(Discard::MalformedRtp, format_args!("payload type {}", rtp.payload_type));
         }
         let payload = match Payload::parse(&rtp.payload) {
             Ok(payload) => payload,
-            Err(error) => return io.discard(Discard::MalformedRtp, error),
+            Err(error) => return cx.discard(Discard::MalformedRtp, error),
         };
         let was_in_doubt = self.stream.is_in_doubt();
-        self.stream.heard(&payload, io);
-        if self.is_standing_by && self.inbound.is_news(&payload, io.now) {
-            self.rejoin(payload.options.is_emergency().then(|| io.table().emergency().id), io);
+        self.stream.heard(&payload, cx);
+        if self.is_standing_by && self.inbound.is_news(&payload, cx.now) {
+            self.rejoin(payload.options.is_emergency().then(|| cx.table().emergency().id), cx);
         }
         // Answers about our own spurt are acted on at once; they only keep their place in line.
         use PacketType::{Deny, Grant, HeartbeatQuery, Mute, Unmute, Wait};
@@ -287,18 +295,21 @@ impl Session {
         }
         if let Some(Label { word, emergency, .. }) = self.outbound.leaves_queue(&payload) {
             let ours = Rank { emergency, transmit_priority: word.transmit_priority };
-            self.inbound.hand_over(ours, self.circumstances(io), &mut self.stream, io);
+            self.inbound.hand_over(ours, self.circumstances(cx), &mut self.stream, cx);
         }
         if is_answer {
-            self.outbound.handle(&payload, &mut self.stream, io);
+            self.outbound.handle(&payload, &mut self.stream, cx);
         }
-        self.inbound.push(&rtp, (!is_answer).then_some(payload), io);
-        if was_in_doubt { self.refresh(io) } else { self.advance_inbound(io) }
+        self.inbound.push(&rtp, (!is_answer).then_some(payload), cx);
+        if was_in_doubt { self.refresh(cx) } else { self.advance_inbound(cx) }
     }
 
-    fn circumstances(&self, io: &Io) -> Circumstances {
+    fn circumstances(&self, cx: &LinkContext) -> Circumstances {
         let sending = self.playing.as_ref().zip(self.outbound.transmitting());
-        let emergency = self.ranking.peer_sign.filter(|&sign| io.table()[sign].is_emergency());
+        let emergency = self
+            .ranking
+            .peer_signalled_type
+            .filter(|&signalled_type| cx.table()[signalled_type].is_emergency());
         Circumstances {
             emergency,
             is_our_emergency: emergency.is_none() && self.ranking.latest().emergency,
@@ -310,50 +321,55 @@ impl Session {
         }
     }
 
-    fn advance_inbound(&mut self, io: &mut Io) {
-        self.inbound.advance(self.circumstances(io), &mut self.stream, io);
+    fn advance_inbound(&mut self, cx: &mut LinkContext) {
+        self.inbound.advance(self.circumstances(cx), &mut self.stream, cx);
     }
 
-    pub(super) fn handle_verdict(&mut self, talk: TalkId, verdict: Verdict, io: &mut Io) {
-        self.inbound.handle_verdict(talk, verdict, &mut self.stream, io);
+    pub(super) fn handle_floor_response(
+        &mut self,
+        talk: TalkId,
+        floor_response: FloorResponse,
+        cx: &mut LinkContext,
+    ) {
+        self.inbound.handle_floor_response(talk, floor_response, &mut self.stream, cx);
     }
 
-    pub(super) fn play(&mut self, playback: Playback, units: &mut Units, io: &mut Io) {
+    pub(super) fn play(&mut self, playback: Playback, units: &mut Units, cx: &mut LinkContext) {
         match playback {
             Playback::Start(info) => {
-                let label = self.label(&info, units, io);
-                self.outbound.start(info.id, label, &mut self.stream, io);
+                let label = self.label(&info, units, cx);
+                self.outbound.start(info.id, label, &mut self.stream, cx);
                 self.playing = Some(info);
             }
             Playback::Update(info) => {
                 self.playing = Some(info);
-                self.relabel(units, io);
+                self.relabel(units, cx);
             }
-            Playback::Voice(frame) => self.outbound.voice(frame.as_ref(), &mut self.stream, io),
+            Playback::Voice(frame) => self.outbound.voice(frame.as_ref(), &mut self.stream, cx),
             Playback::End => {
                 self.playing = None;
-                self.outbound.end(&mut self.stream, io);
+                self.outbound.end(&mut self.stream, cx);
             }
         }
         if self.playing.is_some() {
-            self.stream.check(io);
+            self.stream.check(cx);
         }
     }
 
-    pub(super) fn relabel(&mut self, units: &mut Units, io: &mut Io) {
+    pub(super) fn relabel(&mut self, units: &mut Units, cx: &mut LinkContext) {
         if let Some(info) = &self.playing {
-            self.outbound.relabel(self.label(info, units, io), &mut self.stream, io);
+            self.outbound.relabel(self.label(info, units, cx), &mut self.stream, cx);
         }
     }
 
-    fn label(&self, info: &SpurtInfo, units: &mut Units, io: &mut Io) -> Label {
-        let (table, priority) = (io.table(), info.priority);
-        let signs = table[self.call_type.for_spurts(self.ranking.peer_sign, table)].p25;
+    fn label(&self, info: &SpurtInfo, units: &mut Units, cx: &mut LinkContext) -> Label {
+        let (table, priority) = (cx.table(), info.priority);
+        let signs = table[self.call_type.for_spurts(self.ranking.peer_signalled_type, table)].p25;
         let own = match priority.scale == SCALE {
             true => priority.level,
             false => priority.band.map_or(0, |band| table[band].p25.transmit),
         };
-        let unit = units.of(info.talker.as_ref(), io);
+        let unit = units.of(info.talker.as_ref(), cx);
         // A home lets only a strictly higher priority interrupt. Whoever merely talks in an
         // emergency call has to leave room for a radio that is in one.
         let leaves_room =
@@ -364,14 +380,14 @@ impl Session {
         Label { word, emergency, has_option: emergency && self.call_type.allows_emergency_option() }
     }
 
-    pub(super) fn handle_timeout(&mut self, io: &mut Io) -> Option<Due> {
-        self.rf_wait.take_if(|until| *until <= io.now);
-        let asks_for_port = self.ask_for_port.take_if(|at| *at <= io.now).is_some();
-        let lapse = self.stream.handle_timeout(io);
-        self.refresh(io);
-        self.advance_inbound(io);
-        self.outbound.handle_timeout(&mut self.stream, io);
-        let invites = self.next_invitation().is_some_and(|at| at <= io.now);
+    pub(super) fn handle_timeout(&mut self, cx: &mut LinkContext) -> Option<Due> {
+        self.rf_wait.take_if(|until| *until <= cx.now);
+        let asks_for_port = self.ask_for_port.take_if(|at| *at <= cx.now).is_some();
+        let lapse = self.stream.handle_timeout(cx);
+        self.refresh(cx);
+        self.advance_inbound(cx);
+        self.outbound.handle_timeout(&mut self.stream, cx);
+        let invites = self.next_invitation().is_some_and(|at| at <= cx.now);
         match (lapse, self.stage) {
             (Some(Lapse::NoHeartbeats), _) => Some(Due::Close),
             (Some(Lapse::NoAnswer), _) => Some(Due::Recover),
@@ -405,9 +421,9 @@ impl Session {
     }
 
     /// Passes on the last of the peer's voice, ends ours, and frees the port.
-    pub(super) fn close(&mut self, io: &mut Io) {
-        self.inbound.close(self.circumstances(io), &mut self.stream, io);
-        self.outbound.end(&mut self.stream, io);
-        io.close_port(self.stream.local);
+    pub(super) fn close(&mut self, cx: &mut LinkContext) {
+        self.inbound.close(self.circumstances(cx), &mut self.stream, cx);
+        self.outbound.end(&mut self.stream, cx);
+        cx.close_port(self.stream.local);
     }
 }

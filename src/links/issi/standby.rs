@@ -5,7 +5,7 @@
 //! home. The dialog stands by, unknown to the core, until either side has something to say.
 
 use gateway_config::{CallTypeId, GroupId};
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_types::call::{Cause, Event};
 
 use super::session::Stage;
@@ -15,17 +15,23 @@ use super::{IssiLink, Role};
 /// channel, or are somebody's wish to be out of the call.
 fn leaves_homes_call_alone(cause: Cause) -> bool {
     use Cause::{
-        Barred, Blocked, CallerLeft, Deserted, Idle, QueueFull, QueueTimeout, Unreachable,
+        Barred, Blocked, CallerLeft, Idle, NoParticipants, QueueFull, QueueTimeout, Unreachable,
     };
     matches!(
         cause,
-        Idle | CallerLeft | Deserted | Unreachable | Barred | Blocked | QueueFull | QueueTimeout
+        Idle | CallerLeft
+            | NoParticipants
+            | Unreachable
+            | Barred
+            | Blocked
+            | QueueFull
+            | QueueTimeout
     )
 }
 
 impl IssiLink {
     /// The core has released the group's call.
-    pub(super) fn release(&mut self, group: GroupId, cause: Cause, io: &mut Io) {
+    pub(super) fn release(&mut self, group: GroupId, cause: Cause, cx: &mut LinkContext) {
         self.wanted.remove(&group);
         let stays = self.sessions.get_mut(&group).filter(|session| {
             session.seat.role == Role::Serving
@@ -34,42 +40,42 @@ impl IssiLink {
                 && !group.is_line()
         });
         let Some(session) = stays else {
-            self.decline(group, cause, io);
-            return self.close(group, None, io);
+            self.decline(group, cause, cx);
+            return self.close(group, None, cx);
         };
-        session.stand_by(io);
+        session.stand_by(cx);
         // Our claim to a priority ends with our call, or the home's next talker would inherit it.
-        if session.ranking.peer_sign.is_none()
-            && session.wanted_priority(io) < session.ranking.latest()
+        if session.ranking.peer_signalled_type.is_none()
+            && session.wanted_priority(cx) < session.ranking.latest()
         {
-            self.send_priority(group, io);
+            self.send_priority(group, cx);
         }
     }
 
     /// Carries a new call of the core's in the dialog that stands by.
-    pub(super) fn resume(&mut self, group: GroupId, call_type: CallTypeId, io: &mut Io) {
+    pub(super) fn resume(&mut self, group: GroupId, call_type: CallTypeId, cx: &mut LinkContext) {
         let Some(session) = self.sessions.get_mut(&group) else { return };
         session.is_standing_by = false;
-        io.emit(group, Event::Inviting { party: session.seat.party, who: None });
+        cx.emit(group, Event::Inviting { party: session.seat.party, who: None });
         // The home's call is still what the home has declared it to be.
-        let declared = session.ranking.peer_sign;
-        declared.inspect(|&sign| io.emit(group, Event::Raised { sign }));
-        let highest = io.table().highest(declared.into_iter().chain([call_type]));
-        session.set_call_type(highest.unwrap_or(call_type), io);
-        session.stream.check(io);
-        session.refresh(io);
-        self.send_priority(group, io);
+        let declared = session.ranking.peer_signalled_type;
+        declared.inspect(|&signalled_type| cx.emit(group, Event::Upgraded { signalled_type }));
+        let highest = cx.table().highest(declared.into_iter().chain([call_type]));
+        session.set_call_type(highest.unwrap_or(call_type), cx);
+        session.stream.check(cx);
+        session.refresh(cx);
+        self.send_priority(group, cx);
     }
 
     /// Hangs up on a dialog that stands by. Returns whether there was one.
-    pub(super) fn give_up_standby(&mut self, except: GroupId, io: &mut Io) -> bool {
+    pub(super) fn give_up_standby(&mut self, except: GroupId, cx: &mut LinkContext) -> bool {
         let idle = self.sessions.iter().find(|&(&group, it)| it.is_standing_by && group != except);
-        idle.map(|(&group, _)| group).inspect(|&group| self.close(group, None, io)).is_some()
+        idle.map(|(&group, _)| group).inspect(|&group| self.close(group, None, cx)).is_some()
     }
 
     /// The core does not count the dialogs that stand by, but each keeps a radio channel.
-    pub(super) fn free_channel_for(&mut self, group: GroupId, io: &mut Io) {
-        let channels = io.config.link(io.link).channels.unwrap_or(usize::MAX);
-        while self.sessions.len() >= channels && self.give_up_standby(group, io) {}
+    pub(super) fn free_channel_for(&mut self, group: GroupId, cx: &mut LinkContext) {
+        let channels = cx.config.link(cx.link).channels.unwrap_or(usize::MAX);
+        while self.sessions.len() >= channels && self.give_up_standby(group, cx) {}
     }
 }

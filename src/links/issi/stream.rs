@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_types::clock::{Instant, earliest};
 use lmr_wire::p25::payload::{PacketType, Payload, ServiceOptions, Tsn};
 use lmr_wire::rtp::{RtpSender, Ssrc};
@@ -50,7 +50,12 @@ pub(super) struct Stream {
 }
 
 impl Stream {
-    pub(super) fn new(local: SocketAddr, seat: Seat, heartbeat: Duration, io: &mut Io) -> Self {
+    pub(super) fn new(
+        local: SocketAddr,
+        seat: Seat,
+        heartbeat: Duration,
+        cx: &mut LinkContext,
+    ) -> Self {
         // The ISSI fixes the SSRC by role.
         let ssrc = Ssrc(match (seat.subject, seat.role) {
             (Subject::Group(_), Role::Home) => 1,
@@ -61,11 +66,11 @@ impl Stream {
         Self {
             local,
             peer: Endpoint::UNKNOWN,
-            rtp: RtpSender::new(ssrc, &mut io.commons.rng),
+            rtp: RtpSender::new(ssrc, &mut cx.resources.rng),
             timestamp: 0,
             wanted: (heartbeat, heartbeat),
             pulse: None,
-            queried: io.now,
+            queried: cx.now,
             answers_queries: false,
             unanswered: None,
         }
@@ -73,22 +78,22 @@ impl Stream {
 
     /// Starts the heartbeats once both ends have a port, and stops them if the peer's is gone or
     /// on hold.
-    pub(super) fn refresh(&mut self, io: &mut Io) {
+    pub(super) fn refresh(&mut self, cx: &mut LinkContext) {
         if !self.peer.takes_voice() {
             (self.pulse, self.unanswered) = (None, None);
         } else if self.pulse.is_none() {
-            self.pulse = Some((io.now, io.now));
-            self.send_heartbeat(PacketType::HeartbeatQuery, io);
+            self.pulse = Some((cx.now, cx.now));
+            self.send_heartbeat(PacketType::HeartbeatQuery, cx);
         }
     }
 
     /// Asks a peer that has been quiet whether it still has this session. Its own heartbeats would
     /// take 40 s to be missed.
-    pub(super) fn check(&mut self, io: &mut Io) {
+    pub(super) fn check(&mut self, cx: &mut LinkContext) {
         let Some((_, heard)) = self.pulse else { return };
-        if self.unanswered.is_none() && io.now.since(heard.max(self.queried)) >= QUIET {
+        if self.unanswered.is_none() && cx.now.since(heard.max(self.queried)) >= QUIET {
             self.unanswered = self.answers_queries.then_some(0);
-            self.send_heartbeat(PacketType::HeartbeatQuery, io);
+            self.send_heartbeat(PacketType::HeartbeatQuery, cx);
         }
     }
 
@@ -96,58 +101,58 @@ impl Stream {
         self.unanswered >= Some(QUERIES_TO_DOUBT)
     }
 
-    pub(super) fn send(&mut self, mut payload: Payload, io: &mut Io) {
+    pub(super) fn send(&mut self, mut payload: Payload, cx: &mut LinkContext) {
         let Some(remote) = self.peer.address else { return };
         payload.interval = u8::try_from(self.wanted.0.as_secs()).unwrap_or(u8::MAX);
         let packet =
             self.rtp.packet(self.peer.payload_type, self.timestamp, false, &payload.to_bytes());
         self.timestamp = self.timestamp.wrapping_add(160 * payload.voice.len() as u32);
-        io.send_media(self.local, remote, packet);
+        cx.send_media(self.local, remote, packet);
     }
 
-    fn send_heartbeat(&mut self, kind: PacketType, io: &mut Io) {
-        self.send(Payload::new(kind, ServiceOptions::clear_voice(false), Tsn::NONE), io);
+    fn send_heartbeat(&mut self, kind: PacketType, cx: &mut LinkContext) {
+        self.send(Payload::new(kind, ServiceOptions::clear_voice(false), Tsn::NONE), cx);
         if let Some((sent, _)) = &mut self.pulse {
-            *sent = io.now;
+            *sent = cx.now;
         }
         if kind == PacketType::HeartbeatQuery {
-            self.queried = io.now;
+            self.queried = cx.now;
         }
     }
 
-    pub(super) fn heard(&mut self, payload: &Payload, io: &mut Io) {
+    pub(super) fn heard(&mut self, payload: &Payload, cx: &mut LinkContext) {
         if let Some((_, heard)) = &mut self.pulse {
-            *heard = io.now;
+            *heard = cx.now;
         }
         self.unanswered = None;
         self.answers_queries |= payload.packet_type == PacketType::Heartbeat
-            && io.now.since(self.queried) < QUERY_REPEAT;
+            && cx.now.since(self.queried) < QUERY_REPEAT;
         if payload.interval > 0 {
             self.wanted.1 = Duration::from_secs(payload.interval.into());
         }
         if payload.packet_type == PacketType::HeartbeatQuery {
-            self.send_heartbeat(PacketType::Heartbeat, io);
+            self.send_heartbeat(PacketType::Heartbeat, cx);
         }
     }
 
-    pub(super) fn handle_timeout(&mut self, io: &mut Io) -> Option<Lapse> {
+    pub(super) fn handle_timeout(&mut self, cx: &mut LinkContext) -> Option<Lapse> {
         let (sent, heard) = self.pulse?;
-        if let Some(count) = self.unanswered.filter(|_| self.queried + QUERY_REPEAT <= io.now) {
+        if let Some(count) = self.unanswered.filter(|_| self.queried + QUERY_REPEAT <= cx.now) {
             self.unanswered = Some(count + 1);
-            self.send_heartbeat(PacketType::HeartbeatQuery, io);
+            self.send_heartbeat(PacketType::HeartbeatQuery, cx);
             return match count + 1 {
                 QUERIES_TO_DOUBT => Some(Lapse::SlowToAnswer),
                 QUERIES_TO_GIVE_UP => Some(Lapse::NoAnswer),
                 _ => None,
             };
         }
-        if sent + self.period() <= io.now {
+        if sent + self.period() <= cx.now {
             // A peer that keeps its own, longer period still answers when it is asked.
-            let overdue = io.now.since(heard) > self.wanted.0 + self.wanted.0 / 2;
+            let overdue = cx.now.since(heard) > self.wanted.0 + self.wanted.0 / 2;
             let kind = if overdue { PacketType::HeartbeatQuery } else { PacketType::Heartbeat };
-            self.send_heartbeat(kind, io);
+            self.send_heartbeat(kind, cx);
         }
-        (io.now >= heard + self.wanted.0 * MISSED_HEARTBEATS).then_some(Lapse::NoHeartbeats)
+        (cx.now >= heard + self.wanted.0 * MISSED_HEARTBEATS).then_some(Lapse::NoHeartbeats)
     }
 
     fn period(&self) -> Duration {

@@ -4,7 +4,7 @@
 //! the [`Role::Serving`] when we do. From there on it is a session like a group's.
 
 use gateway_config::{GroupId, Rfss, Selector, Suid};
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_link::lines::Dial;
 use lmr_sip::{Addressing, Content, Message, Part, Status};
 use lmr_types::call::{CallInfo, Cause, Event, PartyId};
@@ -46,8 +46,8 @@ impl UnitCall {
         profile::is_to_unit(invite).then(read)
     }
 
-    pub(super) fn caller(self, io: &Io) -> Talker {
-        io.talker(Identity::P25(self.theirs))
+    pub(super) fn caller(self, cx: &LinkContext) -> Talker {
+        cx.talker(Identity::P25(self.theirs))
     }
 
     /// Our side of the call around its SDP. The call is half duplex, whatever the peer offers.
@@ -89,18 +89,22 @@ impl IssiLink {
         line: GroupId,
         party: PartyId,
         call: UnitCall,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let borrower = self.units.borrower(call.ours).cloned().map(Identity::Mcptt);
         let called = Selector::Identity(borrower.unwrap_or(Identity::P25(call.ours)));
-        let sign = self.sessions.get(&line).and_then(|session| session.ranking.peer_sign);
-        let caller = call.caller(io);
-        io.dial(line, Dial { party, caller, called, sign, is_home: false, awaits_answer: true });
+        let signalled_type =
+            self.sessions.get(&line).and_then(|session| session.ranking.peer_signalled_type);
+        let caller = call.caller(cx);
+        cx.dial(
+            line,
+            Dial { party, caller, called, signalled_type, is_home: false, awaits_answer: true },
+        );
     }
 
-    pub(super) fn alert_caller(&mut self, line: GroupId, io: &Io) {
+    pub(super) fn alert_caller(&mut self, line: GroupId, cx: &LinkContext) {
         if let Some(Stage::Offered(request)) = self.sessions.get(&line).map(|it| it.stage) {
-            self.sip.agent.respond(io.now, request, Status::RINGING, Content::default());
+            self.sip.agent.respond(cx.now, request, Status::RINGING, Content::default());
         }
     }
 
@@ -110,21 +114,21 @@ impl IssiLink {
         callee: &Talker,
         call: &CallInfo,
         is_direct: bool,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
-        let [ours, theirs] = [call.caller.as_ref(), Some(callee)].map(|it| self.units.of(it, io));
+        let [ours, theirs] = [call.caller.as_ref(), Some(callee)].map(|it| self.units.of(it, cx));
         let subject = Subject::Units(UnitCall { ours, theirs, is_direct });
-        let emergency = io.table()[call.call_type].is_emergency();
-        self.free_channel_for(line, io);
-        match self.open((line, subject, Role::Serving), Stage::Retrying(io.now), emergency, io) {
+        let emergency = cx.table()[call.call_type].is_emergency();
+        self.free_channel_for(line, cx);
+        match self.open((line, subject, Role::Serving), Stage::Retrying(cx.now), emergency, cx) {
             Ok(mut session) => {
-                session.set_call_type(call.call_type, io);
+                session.set_call_type(call.call_type, cx);
                 session.we_called = true;
-                io.emit(line, Event::Inviting { party: session.seat.party, who: None });
+                cx.emit(line, Event::Inviting { party: session.seat.party, who: None });
                 self.sessions.insert(line, session);
-                self.invite(line, io);
+                self.invite(line, cx);
             }
-            Err(error) => io.fail_invitation(line, None, &error),
+            Err(error) => cx.fail_invitation(line, None, &error),
         }
     }
 }

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use gateway_config::{AdhocRule, GroupId, SipUri};
-use lmr_link::Io;
-use lmr_link::ledger::Ledger;
+use lmr_link::LinkContext;
+use lmr_link::expiring_map::ExpiringMap;
 use lmr_sip::Message;
 
 use super::info::Info;
@@ -24,7 +24,7 @@ enum Key {
 
 /// A cancel, or the call after an alert, need not repeat what the rules went by.
 #[derive(Default)]
-pub(super) struct Routes(Ledger<Key, GroupId, 4096>);
+pub(super) struct Routes(ExpiringMap<Key, GroupId, 4096>);
 
 impl McpttLink {
     /// The group that a request names, or else the one that it is routed to.
@@ -32,27 +32,32 @@ impl McpttLink {
         &self,
         message: &Message,
         info: &Info,
-        io: &Io,
+        cx: &LinkContext,
     ) -> Result<GroupId, Refusal> {
         self.group_named(message, info)
-            .or_else(|refusal| self.adhoc_group(message, info, io).ok_or(refusal))
+            .or_else(|refusal| self.adhoc_group(message, info, cx).ok_or(refusal))
     }
 
     /// For a request that names no group of ours.
-    pub(super) fn adhoc_group(&self, message: &Message, info: &Info, io: &Io) -> Option<GroupId> {
+    pub(super) fn adhoc_group(
+        &self,
+        message: &Message,
+        info: &Info,
+        cx: &LinkContext,
+    ) -> Option<GroupId> {
         let key = self.adhoc_key(message, info);
         let is_cancel = info.alert.max(info.emergency).max(info.adhoc_emergency) == Some(false);
         // One caller's calls have nothing to do with each other.
         let lasting = key
             .as_ref()
             .filter(|key| matches!(key, Key::MadeUp(_)) || (is_cancel && info.is_adhoc()));
-        let known = lasting.and_then(|key| self.adhoc.0.get(key, io.now)).copied();
-        let known = known.filter(|&group| io.address_of(group).is_some());
+        let known = lasting.and_then(|key| self.adhoc.0.get(key, cx.now)).copied();
+        let known = known.filter(|&group| cx.address_of(group).is_some());
         if known.is_some() || !info.is_adhoc() {
             return known;
         }
 
-        let caller = Self::caller(message, info, io);
+        let caller = Self::caller(message, info, cx);
         // The cancel of an alert that has been forgotten goes where the alert would have.
         let is_alert = if info.session_type.is_some() {
             info.alert == Some(true)
@@ -60,7 +65,7 @@ impl McpttLink {
             info.alert.is_some()
         };
         let is_emergency =
-            is_alert || signs::is_emergency(self.sign_of(message, info, io), io.table());
+            is_alert || signs::is_emergency(self.signalled_type_of(message, info, cx), cx.table());
         let said = info.criteria.as_deref().unwrap_or_default().to_lowercase();
         let fits = |AdhocRule { id, from, priority, criteria, emergency, .. }: &&AdhocRule| {
             id.as_ref().is_none_or(|id| matches!(&key, Some(Key::MadeUp(uri)) if id.matches(uri)))
@@ -75,12 +80,12 @@ impl McpttLink {
         ruled.or(self.settings.adhoc_emergency_group.filter(|_| is_emergency))
     }
 
-    pub(super) fn remember_adhoc(&mut self, message: &Message, info: &Info, io: &mut Io) {
+    pub(super) fn remember_adhoc(&mut self, message: &Message, info: &Info, cx: &mut LinkContext) {
         if self.group_named(message, info).is_err()
             && let Some((key, group)) =
-                self.adhoc_key(message, info).zip(self.adhoc_group(message, info, io))
+                self.adhoc_key(message, info).zip(self.adhoc_group(message, info, cx))
         {
-            self.adhoc.0.keep(key, group, MEMORY, io);
+            self.adhoc.0.keep(key, group, MEMORY, cx);
         }
     }
 

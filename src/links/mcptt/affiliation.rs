@@ -5,8 +5,8 @@ use std::fmt::Display;
 use std::time::Duration;
 
 use gateway_config::{GroupId, SessionType};
-use lmr_link::signalling::describe_refusal;
-use lmr_link::{Io, backoff};
+use lmr_link::trunk::describe_refusal;
+use lmr_link::{LinkContext, backoff};
 use lmr_sip::{Content, Failure, Message, Method, RequestId, SubscriptionId};
 use lmr_types::clock::Instant;
 use lmr_types::journal::{Discard, Kind};
@@ -44,18 +44,18 @@ pub(super) struct Affiliations {
 }
 
 impl McpttLink {
-    pub(super) fn affiliate_all(&mut self, io: &Io) {
+    pub(super) fn affiliate_all(&mut self, cx: &LinkContext) {
         if self.settings.client.is_some() {
-            return self.attach_afresh(io.now);
+            return self.attach_afresh(cx.now);
         }
-        let groups = self.groups.keys().copied().filter(|&group| !self.controls(group, io));
+        let groups = self.groups.keys().copied().filter(|&group| !self.controls(group, cx));
         for (group, turn) in groups.collect::<Vec<_>>().into_iter().zip(0..) {
-            self.affiliate_at(group, io.now + STAGGER * turn, io);
+            self.affiliate_at(group, cx.now + STAGGER * turn, cx);
         }
     }
 
-    pub(super) fn affiliate_at(&mut self, group: GroupId, at: Instant, io: &Io) {
-        if !self.controls(group, io) && !self.closing {
+    pub(super) fn affiliate_at(&mut self, group: GroupId, at: Instant, cx: &LinkContext) {
+        if !self.controls(group, cx) && !self.closing {
             self.deadlines.set(Timer::Affiliate(group), Some(at));
         }
     }
@@ -70,7 +70,7 @@ impl McpttLink {
         service: Service,
         group: GroupId,
         affiliated: bool,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> RequestId {
         let (uri, user) = (&self.groups[&group].uri, self.settings.identity.to_string());
         let affiliation = Affiliation {
@@ -84,33 +84,33 @@ impl McpttLink {
                 id: user,
                 affiliations: Vec::from_iter(affiliated.then_some(affiliation)),
             }],
-            publication: Some(format!("{:016x}", io.commons.rng.u64(..))),
+            publication: Some(format!("{:016x}", cx.resources.rng.u64(..))),
         };
         let content = self
             .about_affiliation(service, group, if affiliated { FOR_EVER } else { 0 })
             .part(presence.to_part());
-        self.sip.agent.request(io.now, Method::Publish, self.to_home(service, group), content)
+        self.sip.agent.request(cx.now, Method::Publish, self.to_home(service, group), content)
     }
 
-    pub(super) fn affiliate(&mut self, group: GroupId, io: &mut Io) {
+    pub(super) fn affiliate(&mut self, group: GroupId, cx: &mut LinkContext) {
         if self.settings.client.is_some() {
-            self.renew_client_affiliations(io);
+            self.renew_client_affiliations(cx);
         } else if !self.affiliations.publishing.values().any(|&it| it == group) {
-            let request = self.publish(Service::Voice, group, true, io);
+            let request = self.publish(Service::Voice, group, true, cx);
             self.affiliations.publishing.insert(request, group);
         }
     }
 
-    fn renew_later(&mut self, group: GroupId, io: &Io) {
+    fn renew_later(&mut self, group: GroupId, cx: &LinkContext) {
         let period = RENEWAL.max(RENEWAL_STEP * self.affiliations.groups.len() as u32);
-        let at = self.settings.client.is_none().then_some(io.now + period);
+        let at = self.settings.client.is_none().then_some(cx.now + period);
         self.deadlines.set(Timer::Renew(group), at);
     }
 
-    pub(super) fn renew(&mut self, group: GroupId, io: &mut Io) {
+    pub(super) fn renew(&mut self, group: GroupId, cx: &mut LinkContext) {
         if let Some(standing) = self.affiliations.groups.get_mut(&group).filter(|it| it.confirmed) {
             standing.is_renewing = true;
-            self.affiliate(group, io);
+            self.affiliate(group, cx);
         }
     }
 
@@ -118,7 +118,7 @@ impl McpttLink {
         &mut self,
         request: RequestId,
         outcome: Result<Message, Failure>,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let Some(group) = self.affiliations.publishing.remove(&request) else { return };
         let standing = self.affiliations.groups.get_mut(&group);
@@ -127,24 +127,24 @@ impl McpttLink {
         match outcome {
             Ok(response) if response.status().is_some_and(|status| status.is_success()) => {
                 if is_renewal {
-                    self.renew_later(group, io);
+                    self.renew_later(group, cx);
                 } else {
-                    self.watch(group, io);
+                    self.watch(group, cx);
                 }
-                self.affiliate_for_data(group, io);
+                self.affiliate_for_data(group, cx);
             }
-            Ok(response) => self.affiliation_failed(group, describe_refusal(&response), io),
-            Err(failure) => self.affiliation_failed(group, failure, io),
+            Ok(response) => self.affiliation_failed(group, describe_refusal(&response), cx),
+            Err(failure) => self.affiliation_failed(group, failure, cx),
         }
     }
 
     /// Subscribes to the outcome, afresh in case the server has restarted.
-    fn watch(&mut self, group: GroupId, io: &mut Io) {
+    fn watch(&mut self, group: GroupId, cx: &mut LinkContext) {
         let content = self
             .about_affiliation(Service::Voice, group, FOR_EVER)
             .header("Accept", presence::CONTENT_TYPE);
         let addressing = self.to_home(Service::Voice, group);
-        let subscription = self.sip.agent.subscribe(io.now, addressing, content);
+        let subscription = self.sip.agent.subscribe(cx.now, addressing, content);
         if let Some(old) =
             self.affiliations.groups.entry(group).or_default().subscription.replace(subscription)
         {
@@ -152,40 +152,45 @@ impl McpttLink {
             self.sip.agent.forget(old);
         }
         self.affiliations.watching.insert(subscription, group);
-        self.await_confirmation(group, io);
+        self.await_confirmation(group, cx);
     }
 
-    pub(super) fn await_confirmation(&mut self, group: GroupId, io: &Io) {
-        self.deadlines.set(Timer::Unconfirmed(group), Some(io.now + CONFIRM_WITHIN));
-        if io.config.group(group).session_type == Some(SessionType::Chat) {
-            self.deadlines.set(Timer::JoinChat(group), Some(io.now));
+    pub(super) fn await_confirmation(&mut self, group: GroupId, cx: &LinkContext) {
+        self.deadlines.set(Timer::Unconfirmed(group), Some(cx.now + CONFIRM_WITHIN));
+        if cx.config.group(group).session_type == Some(SessionType::Chat) {
+            self.deadlines.set(Timer::JoinChat(group), Some(cx.now));
         }
     }
 
-    pub(super) fn affiliation_failed(&mut self, group: GroupId, why: impl Display, io: &mut Io) {
+    pub(super) fn affiliation_failed(
+        &mut self,
+        group: GroupId,
+        why: impl Display,
+        cx: &mut LinkContext,
+    ) {
         self.deadlines.set(Timer::Unconfirmed(group), None);
         let standing = self.affiliations.groups.entry(group).or_default();
         (standing.confirmed, standing.failures) = (false, standing.failures + 1);
         if standing.failures == 1 {
-            io.record(Kind::Affiliation, format_args!("not affiliated: {why}"))
+            cx.record(Kind::Affiliation, format_args!("not affiliated: {why}"))
                 .group(group)
                 .alarm(true);
         }
-        let again = io.now + backoff(standing.failures);
-        self.affiliate_at(group, again, io);
+        let again = cx.now + backoff(standing.failures);
+        self.affiliate_at(group, again, cx);
     }
 
     pub(super) fn handle_notify(
         &mut self,
         subscription: SubscriptionId,
         message: &Message,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let groups = self.groups_watched_by(subscription);
         match Presence::of(message) {
-            Ok(Some(presence)) => groups.into_iter().for_each(|it| self.confirm(it, &presence, io)),
+            Ok(Some(presence)) => groups.into_iter().for_each(|it| self.confirm(it, &presence, cx)),
             Ok(None) => {}
-            Err(why) => io.discard(Discard::MalformedSip, why),
+            Err(why) => cx.discard(Discard::MalformedSip, why),
         }
     }
 
@@ -197,7 +202,7 @@ impl McpttLink {
         }
     }
 
-    fn confirm(&mut self, group: GroupId, presence: &Presence, io: &mut Io) {
+    fn confirm(&mut self, group: GroupId, presence: &Presence, cx: &mut LinkContext) {
         // A server may answer in either form: the group's users, or our user's groups.
         let (uri, user) = (&self.groups[&group].uri, &self.settings.identity);
         let is_us = |tuple: &&Tuple| {
@@ -211,51 +216,55 @@ impl McpttLink {
                 let standing = self.affiliations.groups.entry(group).or_default();
                 standing.failures = 0;
                 if !std::mem::replace(&mut standing.confirmed, true) {
-                    io.record(Kind::Affiliation, "affiliated").group(group);
+                    cx.record(Kind::Affiliation, "affiliated").group(group);
                 }
-                self.renew_later(group, io);
+                self.renew_later(group, cx);
                 self.deadlines.set(Timer::Affiliate(group), None);
                 self.deadlines.set(Timer::Unconfirmed(group), None);
             }
-            _ => self.affiliation_failed(group, "the server does not list us", io),
+            _ => self.affiliation_failed(group, "the server does not list us", cx),
         }
     }
 
-    pub(super) fn handle_subscription_end(&mut self, subscription: SubscriptionId, io: &mut Io) {
+    pub(super) fn handle_subscription_end(
+        &mut self,
+        subscription: SubscriptionId,
+        cx: &mut LinkContext,
+    ) {
         self.subscribers.forget(subscription);
         for group in self.groups_watched_by(subscription) {
-            self.lose_sight_of(group, io);
+            self.lose_sight_of(group, cx);
         }
         self.affiliations.watching.remove(&subscription);
     }
 
-    fn lose_sight_of(&mut self, group: GroupId, io: &mut Io) {
+    fn lose_sight_of(&mut self, group: GroupId, cx: &mut LinkContext) {
         let standing = self.affiliations.groups.entry(group).or_default();
         if std::mem::take(&mut standing.confirmed) {
             // Servers cut a subscription's lifetime short. Only a failed renewal is news.
-            self.affiliate_at(group, io.now + backoff(1), io);
+            self.affiliate_at(group, cx.now + backoff(1), cx);
         } else {
             let why = "the server refused or ended the subscription that confirms it";
-            self.affiliation_failed(group, why, io);
+            self.affiliation_failed(group, why, cx);
         }
     }
 
-    pub(super) fn deaffiliate(&mut self, group: GroupId, io: &mut Io) {
+    pub(super) fn deaffiliate(&mut self, group: GroupId, cx: &mut LinkContext) {
         self.affiliations.publishing.retain(|_, it| *it != group);
         if let Some(subscription) =
             self.affiliations.groups.remove(&group).and_then(|it| it.subscription)
         {
             self.affiliations.watching.remove(&subscription);
             self.sip.agent.forget(subscription);
-            self.publish(Service::Voice, group, false, io);
+            self.publish(Service::Voice, group, false, cx);
         }
-        self.deaffiliate_for_data(group, io);
+        self.deaffiliate_for_data(group, cx);
     }
 
-    pub(super) fn deaffiliate_all(&mut self, io: &mut Io) {
+    pub(super) fn deaffiliate_all(&mut self, cx: &mut LinkContext) {
         self.affiliations.publishing.clear();
         while let Some((&group, _)) = self.affiliations.groups.first_key_value() {
-            self.deaffiliate(group, io);
+            self.deaffiliate(group, cx);
         }
     }
 }

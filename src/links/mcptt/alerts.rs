@@ -7,10 +7,10 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use gateway_config::{GroupId, Indicator, SipUri};
-use lmr_link::ledger::Ledger;
-use lmr_link::{Errand, Io};
+use lmr_link::expiring_map::ExpiringMap;
+use lmr_link::{LinkContext, PendingDelivery};
 use lmr_sip::{Message, RequestId};
-use lmr_types::call::{Bulletin, BulletinContent, Event, PartyId};
+use lmr_types::call::{Event, PartyId, ShortMessage, ShortMessageContent};
 use lmr_types::clock::Instant;
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::{Discard, Kind};
@@ -48,9 +48,9 @@ pub(super) struct Telling {
 
 #[derive(Default)]
 pub(super) struct Alerts {
-    known: Ledger<(GroupId, SipUri), Alert, 4096>,
+    known: ExpiringMap<(GroupId, SipUri), Alert, 4096>,
     /// Whether it was raised, and the request that said so.
-    told: Ledger<Telling, (bool, RequestId), 16_384>,
+    told: ExpiringMap<Telling, (bool, RequestId), 16_384>,
 }
 
 impl Alerts {
@@ -69,14 +69,14 @@ impl McpttLink {
         &mut self,
         event: &lmr_sip::Event,
         party: Option<PartyId>,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> bool {
         let session = party.and_then(|party| self.sessions.get(&party));
         let (request, message) = match event {
             lmr_sip::Event::Invited { request, message, .. }
             | lmr_sip::Event::Reinvited { request, message, .. } => (*request, message),
             lmr_sip::Event::Ended { cause, .. } => {
-                session.map(|it| it.group()).inspect(|&group| self.recall_later(group, cause, io));
+                session.map(|it| it.group()).inspect(|&group| self.recall_later(group, cause, cx));
                 return true;
             }
             _ => return true,
@@ -84,28 +84,29 @@ impl McpttLink {
         let Ok(info) = Info::of(message) else { return true };
         // Every emergency call without an alert says `alert-ind` false, and a refresh repeats what
         // the first INVITE said. So only the start or the end of an emergency brings news.
-        let has_declared = session.is_some_and(|it| signs::is_emergency(it.plane.sign, io.table()));
+        let has_declared =
+            session.is_some_and(|it| signs::is_emergency(it.plane.signalled_type, cx.table()));
         let is_cancel = session.is_some() && info.says(Indicator::Emergency) == Some(false);
         let news = info
             .alert_news()
             .filter(|&is_raised| if is_raised { !has_declared } else { is_cancel });
         let group =
-            session.map(|it| it.group()).or_else(|| self.group_for(message, &info, io).ok());
-        self.remember_adhoc(message, &info, io);
+            session.map(|it| it.group()).or_else(|| self.group_for(message, &info, cx).ok());
+        self.remember_adhoc(message, &info, cx);
         let Some(is_raised) = news else {
-            take_position(message, Self::calling_user(message, &info), io);
+            take_position(message, Self::calling_user(message, &info), cx);
             return true;
         };
-        let outcome = self.take_alert(message, &info, group, is_raised, io);
-        outcome.inspect_err(|why| self.refuse_alert_cancel(request, group, why, io)).is_ok()
+        let outcome = self.take_alert(message, &info, group, is_raised, cx);
+        outcome.inspect_err(|why| self.refuse_alert_cancel(request, group, why, cx)).is_ok()
     }
 
     /// Whether it is for us to pass a request on to the group's members. A controlling function
     /// that addresses one member has seen to the others.
-    pub(super) fn fans_out(&self, group: GroupId, info: &Info, io: &Io) -> bool {
+    pub(super) fn fans_out(&self, group: GroupId, info: &Info, cx: &LinkContext) -> bool {
         let is_for_group = info.calling_group.is_none()
             || info.request_uri.as_ref() == Some(&self.groups[&group].uri);
-        self.controls(group, io) && is_for_group
+        self.controls(group, cx) && is_for_group
     }
 
     /// Only a cancel is ever refused.
@@ -115,56 +116,59 @@ impl McpttLink {
         info: &Info,
         group: Option<GroupId>,
         is_raised: bool,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> Result<(), lmr_types::railway::Refusal> {
-        let (user, sender) = (Self::calling_user(message, info), Self::caller(message, info, io));
+        let (user, sender) = (Self::calling_user(message, info), Self::caller(message, info, cx));
         let other = info.originated_by.clone().filter(|_| !is_raised);
-        let whose = other.map(|uri| io.talker(Identity::Mcptt(uri))).or(sender.clone());
+        let whose = other.map(|uri| cx.talker(Identity::Mcptt(uri))).or(sender.clone());
         let key = group.map(|group| (group, names::own_name(whose.as_ref(), &self.settings)));
-        let before = key.as_ref().and_then(|key| self.alerts.known.get(key, io.now));
+        let before = key.as_ref().and_then(|key| self.alerts.known.get(key, cx.now));
         let before = before.filter(|it| it.is_raised == is_raised);
-        let is_copy = before.is_some_and(|it| io.now.since(it.since) < SAME_ALERT);
+        let is_copy = before.is_some_and(|it| cx.now.since(it.since) < SAME_ALERT);
         let names_a_radio = key.as_ref().is_some_and(|(_, uri)| uri.host() == self.settings.domain);
         if before.is_some_and(|it| it.is_ours) && (is_copy || names_a_radio) {
-            io.discard(Discard::Echo, "an alert of ours that came back");
+            cx.discard(Discard::Echo, "an alert of ours that came back");
             return Ok(());
         }
 
-        take_position(message, user.clone(), io);
+        take_position(message, user.clone(), cx);
         let who = user.clone().map(Identity::Mcptt);
         if !is_raised {
             let is_made_up =
                 info.calling_group.as_ref().is_some_and(|it| !self.by_uri.contains_key(it));
-            let is_authorised = is_made_up || group.is_some_and(|it| !self.controls(it, io));
+            let is_authorised = is_made_up || group.is_some_and(|it| !self.controls(it, cx));
             let who = if group.is_none() {
                 whose.as_ref().map(|it| it.identity.clone())
             } else {
                 who.clone()
             };
-            io.report(Report::EndAlert { who, group, is_authorised })?;
+            cx.report(Report::EndAlert { who, group, is_authorised })?;
         }
         let reason = format_args!(
             "an emergency alert was {}",
             if is_raised { "raised" } else { "cancelled" }
         );
-        io.record(Kind::EmergencyAlert, reason).talker(sender.as_ref()).alarm(is_raised).group =
+        cx.record(Kind::EmergencyAlert, reason).talker(sender.as_ref()).alarm(is_raised).group =
             group;
         if is_raised {
-            io.report(Report::Alert { who, group })?;
+            cx.report(Report::Alert { who, group })?;
         }
 
         let Some(key @ (group, _)) = key.filter(|_| !is_copy) else { return Ok(()) };
-        let alert = Alert { whose: whose.clone(), is_raised, is_ours: false, since: io.now };
-        self.alerts.known.keep(key, alert, MEMORY, io);
-        if self.fans_out(group, info, io) {
-            for member in self.members_of(group, io).iter().filter(|&it| Some(it) != user.as_ref())
+        let alert = Alert { whose: whose.clone(), is_raised, is_ours: false, since: cx.now };
+        self.alerts.known.keep(key, alert, MEMORY, cx);
+        if self.fans_out(group, info, cx) {
+            for member in self.members_of(group, cx).iter().filter(|&it| Some(it) != user.as_ref())
             {
-                self.tell_of_alert((group, Some(member)), whose.as_ref(), is_raised, None, io);
+                self.tell_of_alert((group, Some(member)), whose.as_ref(), is_raised, None, cx);
             }
         }
-        let content =
-            if is_raised { BulletinContent::EMERGENCY } else { BulletinContent::AlertCancelled };
-        io.emit(group, Event::Bulletin(Bulletin::new(whose, content)));
+        let content = if is_raised {
+            ShortMessageContent::EMERGENCY
+        } else {
+            ShortMessageContent::AlertCancelled
+        };
+        cx.emit(group, Event::ShortMessage(ShortMessage::new(whose, content)));
         Ok(())
     }
 
@@ -173,27 +177,27 @@ impl McpttLink {
         request: RequestId,
         group: Option<GroupId>,
         why: &lmr_types::railway::Refusal,
-        io: &Io,
+        cx: &LinkContext,
     ) {
         let emergency = group.map(|group| {
             signs::is_emergency(
-                self.running_type(group).or(self.lasting_emergency(group, io)),
-                io.table(),
+                self.running_type(group).or(self.lasting_emergency(group, cx)),
+                cx.table(),
             )
         });
         let refusal = Refusal::not_allowed(format_args!("an alert that still stands: {why}"));
         let state = Info { alert: Some(true), emergency, ..Info::default() };
         let content = refusal.content(&self.settings).part(state.to_part());
-        self.sip.agent.respond(io.now, request, refusal.status, content);
+        self.sip.agent.respond(cx.now, request, refusal.status, content);
     }
 
     /// Everybody who belongs to a group that we control, or is in its call.
-    pub(super) fn members_of(&self, group: GroupId, io: &Io) -> BTreeSet<SipUri> {
+    pub(super) fn members_of(&self, group: GroupId, cx: &LinkContext) -> BTreeSet<SipUri> {
         let sessions = self.groups[&group].parties.iter().filter_map(|it| self.sessions.get(it));
         let present = sessions
             .filter(|it| it.plane.is_server())
             .filter_map(|it| it.subject.request_uri.as_ref());
-        io.config
+        cx.config
             .group(group)
             .members
             .iter()
@@ -207,14 +211,14 @@ impl McpttLink {
     pub(super) fn relay_alert(
         &mut self,
         group: GroupId,
-        bulletin: &Bulletin,
-        io: &mut Io,
+        short_message: &ShortMessage,
+        cx: &mut LinkContext,
     ) -> Result<(), String> {
         self.spread(
             group,
-            bulletin.from.as_ref(),
-            bulletin.content == BulletinContent::EMERGENCY,
-            io,
+            short_message.from.as_ref(),
+            short_message.content == ShortMessageContent::EMERGENCY,
+            cx,
         )
     }
 
@@ -223,31 +227,31 @@ impl McpttLink {
         group: GroupId,
         whose: Option<&Talker>,
         is_raised: bool,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> Result<(), String> {
-        let name = names::shown_name(whose, self.controls(group, io), &self.settings);
-        let alert = Alert { whose: whose.cloned(), is_raised, is_ours: true, since: io.now };
-        self.alerts.known.keep((group, name.clone()), alert, MEMORY, io);
-        if !self.controls(group, io) {
-            self.tell_of_alert((group, None), whose, is_raised, None, io);
+        let name = names::shown_name(whose, self.controls(group, cx), &self.settings);
+        let alert = Alert { whose: whose.cloned(), is_raised, is_ours: true, since: cx.now };
+        self.alerts.known.keep((group, name.clone()), alert, MEMORY, cx);
+        if !self.controls(group, cx) {
+            self.tell_of_alert((group, None), whose, is_raised, None, cx);
             return Ok(());
         }
-        let mut members = self.members_of(group, io);
+        let mut members = self.members_of(group, cx);
         members.retain(|it| *it != name || !is_raised);
         for member in &members {
-            self.tell_of_alert((group, Some(member)), whose, is_raised, None, io);
+            self.tell_of_alert((group, Some(member)), whose, is_raised, None, cx);
         }
         (!members.is_empty()).then_some(()).ok_or_else(|| names::NO_MEMBERS.to_owned())
     }
 
     /// A radio never cancels its alert, so that ends with the railway's. A home's own are its affair.
-    pub(super) fn cancel_standing_alerts(&mut self, group: GroupId, io: &mut Io) {
-        let known = self.alerts.known.range(.., io.now).filter(|((it, _), _)| *it == group);
+    pub(super) fn cancel_standing_alerts(&mut self, group: GroupId, cx: &mut LinkContext) {
+        let known = self.alerts.known.range(.., cx.now).filter(|((it, _), _)| *it == group);
         let standing =
-            known.filter(|(_, it)| it.is_raised && (it.is_ours || self.controls(group, io)));
+            known.filter(|(_, it)| it.is_raised && (it.is_ours || self.controls(group, cx)));
         for whose in standing.map(|(_, it)| it.whose.clone()).collect::<Vec<_>>() {
             // If nobody is left to tell, nothing is lost.
-            _ = self.spread(group, whose.as_ref(), false, io);
+            _ = self.spread(group, whose.as_ref(), false, cx);
         }
     }
 
@@ -258,18 +262,18 @@ impl McpttLink {
         (group, member): (GroupId, Option<&SipUri>),
         whose: Option<&Talker>,
         is_raised: bool,
-        errand: Option<Errand>,
-        io: &mut Io,
+        pending_delivery: Option<PendingDelivery>,
+        cx: &mut LinkContext,
     ) {
         let telling =
             Telling { group, to: member.cloned(), whose: names::own_name(whose, &self.settings) };
         if let Some((_, request)) =
-            self.alerts.told.get(&telling, io.now).filter(|it| it.0 == is_raised)
+            self.alerts.told.get(&telling, cx.now).filter(|it| it.0 == is_raised)
         {
-            match (self.messages.get_mut(request), errand) {
+            match (self.messages.get_mut(request), pending_delivery) {
                 (_, None) => {}
-                (Some(sent), _) => sent.errand = errand,
-                (None, Some(errand)) => io.settle(errand, Ok(())),
+                (Some(sent), _) => sent.pending_delivery = pending_delivery,
+                (None, Some(pending_delivery)) => cx.settle(pending_delivery, Ok(())),
             }
             return;
         }
@@ -286,19 +290,19 @@ impl McpttLink {
         };
         let mut content = self.voice_headers().part(info.to_part());
         if is_raised {
-            let fix = whose.and_then(|it| io.directory.fix_of(&it.identity, io.now));
-            content = content.part(location::emergency_report(fix, io));
+            let fix = whose.and_then(|it| cx.directory.fix_of(&it.identity, cx.now));
+            content = content.part(location::emergency_report(fix, cx));
         }
         let to = self.to_party(group, member);
-        let request = self.send_message(to, content, errand, io);
+        let request = self.send_message(to, content, pending_delivery, cx);
         self.messages.entry(request).and_modify(|sent| sent.telling = Some(telling.clone()));
-        self.alerts.told.keep(telling, (is_raised, request), SAME_ALERT, io);
+        self.alerts.told.keep(telling, (is_raised, request), SAME_ALERT, cx);
     }
 }
 
 /// A position that cannot be read must not cost the call or the alert that it came with.
-fn take_position(message: &Message, user: Option<SipUri>, io: &mut Io) {
-    if let Err(why) = location::report(message, user, io) {
-        io.discard(Discard::MalformedSip, why);
+fn take_position(message: &Message, user: Option<SipUri>, cx: &mut LinkContext) {
+    if let Err(why) = location::report(message, user, cx) {
+        cx.discard(Discard::MalformedSip, why);
     }
 }

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use gateway_config::{Alias, CallAs, SipUri};
-use lmr_link::{Io, backoff};
+use lmr_link::{LinkContext, backoff};
 use lmr_sip::{Content, Failure, Message, Method, RequestId, SubscriptionId};
 use lmr_types::clock::{Deadlines, Instant, earliest};
 use lmr_types::identity::{Identity, Talker};
@@ -131,13 +131,13 @@ impl McpttLink {
     }
 
     /// At the start, and when the peer may have forgotten them.
-    pub(super) fn publish_all_aliases(&mut self, io: &Io) {
-        for holder in io.directory.all_holders() {
+    pub(super) fn publish_all_aliases(&mut self, cx: &LinkContext) {
+        for holder in cx.directory.all_holders() {
             if let Some(user) = self.publishes_for(&holder) {
                 self.alias_publisher.enqueue_user(&user, &holder, Reason::Repeated);
             }
         }
-        self.alias_publisher.not_before = io.now;
+        self.alias_publisher.not_before = cx.now;
         self.schedule_aliases();
     }
 
@@ -154,34 +154,34 @@ impl McpttLink {
         self.deadlines.set(Timer::PublishAliases, earliest([next, publisher.refetches.next()]));
     }
 
-    pub(super) fn publish_next_aliases(&mut self, io: &mut Io) {
-        while let Some(alias) = self.alias_publisher.refetches.pop_due(io.now) {
-            self.fetch_alias_status(alias, io);
+    pub(super) fn publish_next_aliases(&mut self, cx: &mut LinkContext) {
+        while let Some(alias) = self.alias_publisher.refetches.pop_due(cx.now) {
+            self.fetch_alias_status(alias, cx);
         }
         let publisher = &mut self.alias_publisher;
-        let place = publisher.next_place().filter(|_| publisher.not_before <= io.now);
+        let place = publisher.next_place().filter(|_| publisher.not_before <= cx.now);
         if let Some((holding, who)) = place.and_then(|it| publisher.queue.remove(&it)) {
             publisher.places.remove(&holding);
-            self.publish_holding(holding, who, io);
+            self.publish_holding(holding, who, cx);
         }
         self.schedule_aliases();
     }
 
-    fn publish_holding(&mut self, (user, alias): Holding, who: Identity, io: &mut Io) {
-        let is_held = io.talker(who.clone()).aliases.contains(&alias);
+    fn publish_holding(&mut self, (user, alias): Holding, who: Identity, cx: &mut LinkContext) {
+        let is_held = cx.talker(who.clone()).aliases.contains(&alias);
         // What the peer has told us needs no telling back.
         let is_news = is_held && !self.aliases.has(&user, &alias);
         if !is_news && !self.alias_publisher.has_published(&user, &alias) {
             return;
         }
-        let id = format!("{:016x}", io.commons.rng.u64(..));
+        let id = format!("{:016x}", cx.resources.rng.u64(..));
         let content = self
             .about_alias(&user, &alias, None, if is_held { FOR_EVER } else { 0 })
             .part(AliasPresence::of_alias(&alias, &user, is_held, None, Some(&id)));
         let to = self.to_alias_owner(alias.uri());
-        let request = self.sip.agent.request(io.now, Method::Publish, to, content);
+        let request = self.sip.agent.request(cx.now, Method::Publish, to, content);
         let publisher = &mut self.alias_publisher;
-        publisher.not_before = io.now + PACE;
+        publisher.not_before = cx.now + PACE;
         publisher.published.entry(user.clone()).or_default().insert(alias.clone());
         publisher.requests.insert(request, alias.clone());
         publisher.under_way.insert(alias, Publication { user, who, is_held, fetches: 0 });
@@ -207,7 +207,7 @@ impl McpttLink {
         &mut self,
         request: RequestId,
         outcome: Result<Message, Failure>,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let publisher = &mut self.alias_publisher;
         let Some(alias) = publisher.requests.remove(&request) else { return };
@@ -216,28 +216,28 @@ impl McpttLink {
         match messages::success(outcome) {
             Ok(_) => {
                 publisher.failures = 0;
-                self.fetch_alias_status(alias, io);
+                self.fetch_alias_status(alias, cx);
             }
             Err(why) if may_pass => {
                 if publisher.failures == 0 {
-                    io.record(
+                    cx.record(
                         Kind::AliasRefused,
                         format_args!("aliases cannot be published: {why}"),
                     )
                     .alarm(true);
                 }
                 publisher.failures = publisher.failures.saturating_add(1);
-                publisher.not_before = io.now + backoff(publisher.failures);
+                publisher.not_before = cx.now + backoff(publisher.failures);
                 if let Some(Publication { user, who, .. }) = publisher.under_way.remove(&alias) {
                     publisher.enqueue((user, alias), who, Reason::Repeated);
                 }
             }
-            Err(why) => self.conclude_publication(&alias, Err(format!("{alias} was {why}")), io),
+            Err(why) => self.conclude_publication(&alias, Err(format!("{alias} was {why}")), cx),
         }
         self.schedule_aliases();
     }
 
-    fn fetch_alias_status(&mut self, alias: Alias, io: &mut Io) {
+    fn fetch_alias_status(&mut self, alias: Alias, cx: &mut LinkContext) {
         let publisher = &mut self.alias_publisher;
         let Some(publication) = publisher.under_way.get_mut(&alias) else { return };
         let user = publication.user.clone();
@@ -249,7 +249,7 @@ impl McpttLink {
         let content = self
             .about_alias(&user, &alias, Some(STATUS_REQUEST), 0)
             .header("Accept", presence::CONTENT_TYPE);
-        let fetch = self.sip.agent.subscribe(io.now, self.to_alias_owner(alias.uri()), content);
+        let fetch = self.sip.agent.subscribe(cx.now, self.to_alias_owner(alias.uri()), content);
         self.alias_publisher.fetches.insert(fetch, alias);
     }
 
@@ -258,7 +258,7 @@ impl McpttLink {
         &mut self,
         fetch: SubscriptionId,
         notify: Option<&Message>,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         self.sip.agent.forget(fetch);
         let publisher = &mut self.alias_publisher;
@@ -271,19 +271,24 @@ impl McpttLink {
             it.as_ref().and_then(|it| it.status_of(user, &alias)).unwrap_or("not listed")
         });
         match status {
-            "activated" => self.conclude_publication(&alias, Ok(()), io),
+            "activated" => self.conclude_publication(&alias, Ok(()), cx),
             "activating" if *fetches < MOST_FETCHES => {
-                publisher.refetches.set(alias, Some(io.now + FETCH_AGAIN))
+                publisher.refetches.set(alias, Some(cx.now + FETCH_AGAIN))
             }
             _ => {
                 let why = format!("the server has not activated {alias}: it is {status}");
-                self.conclude_publication(&alias, Err(why), io);
+                self.conclude_publication(&alias, Err(why), cx);
             }
         }
         self.schedule_aliases();
     }
 
-    fn conclude_publication(&mut self, alias: &Alias, outcome: Result<(), String>, io: &mut Io) {
+    fn conclude_publication(
+        &mut self,
+        alias: &Alias,
+        outcome: Result<(), String>,
+        cx: &mut LinkContext,
+    ) {
         let publisher = &mut self.alias_publisher;
         let Some(Publication { user, who, is_held, .. }) = publisher.under_way.remove(alias) else {
             return;
@@ -291,11 +296,11 @@ impl McpttLink {
         if !is_held {
             publisher.forget_published(&user, alias);
         }
-        let talker = io.talker(who);
+        let talker = cx.talker(who);
         publisher.refusals = if outcome.is_ok() { 0 } else { publisher.refusals.saturating_add(1) };
         let record = match outcome {
-            Ok(()) => io.record(Kind::Alias, format_args!("the server has activated {alias}")),
-            Err(why) => io.record(Kind::AliasRefused, why).alarm(publisher.refusals <= MOST_ALARMS),
+            Ok(()) => cx.record(Kind::Alias, format_args!("the server has activated {alias}")),
+            Err(why) => cx.record(Kind::AliasRefused, why).alarm(publisher.refusals <= MOST_ALARMS),
         };
         record.talker(Some(&talker));
     }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use gateway_config::{Alias, AliasAction, SipUri};
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_sip::Message;
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::Kind;
@@ -45,7 +45,7 @@ impl McpttLink {
         message: &Message,
         presence: &AliasPresence,
         lasts: bool,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> Result<SipUri, Refusal> {
         let unreadable = || Refusal::not_allowed("a functional alias that cannot be read");
         let holdings = presence.holdings.iter().filter(|_| lasts);
@@ -72,7 +72,7 @@ impl McpttLink {
         for (alias, action) in
             dropped.into_iter().chain(wanted.into_iter().rev().map(|it| (it, action)))
         {
-            match io.report(Report::Alias { who: who.clone(), alias: alias.clone(), action }) {
+            match cx.report(Report::Alias { who: who.clone(), alias: alias.clone(), action }) {
                 Ok(()) if action == AliasAction::Deactivate => {
                     self.aliases.keep_where(&user, |it| *it != alias)
                 }
@@ -81,17 +81,17 @@ impl McpttLink {
             }
         }
         let Some(why) = refusal else { return Ok(user) };
-        let talker = io.talker(who);
-        io.record(Kind::AliasRefused, &why).talker(Some(&talker));
+        let talker = cx.talker(who);
+        cx.record(Kind::AliasRefused, &why).talker(Some(&talker));
         Err(Refusal::not_allowed(why))
     }
 
     /// Anybody's aliases have changed, by anybody's doing.
-    pub(super) fn follow_aliases(&mut self, user: &Talker, io: &mut Io) {
+    pub(super) fn follow_aliases(&mut self, user: &Talker, cx: &mut LinkContext) {
         let uri = names::own_name(Some(user), &self.settings);
-        let held = io.talker(user.identity.clone()).aliases;
+        let held = cx.talker(user.identity.clone()).aliases;
         self.aliases.keep_where(&uri, |alias| held.contains(alias));
-        self.notify_of_aliases(&uri, None, io);
+        self.notify_of_aliases(&uri, None, cx);
         self.publish_changed_aliases(&Talker { aliases: held, ..user.clone() });
     }
 }

@@ -5,8 +5,8 @@
 
 use std::time::Duration;
 
-use lmr_link::signalling::lifetime;
-use lmr_link::{Io, backoff};
+use lmr_link::trunk::lifetime;
+use lmr_link::{LinkContext, backoff};
 use lmr_sip::{
     Addressing, Content, Failure, Message, Method, Part, RequestId, Status, SubscriptionId,
 };
@@ -79,11 +79,11 @@ impl McpttLink {
             .max(self.client.shortest)
     }
 
-    pub(super) fn register(&mut self, io: &Io) {
-        self.client.registering = Some(self.send_register(self.asked_lifetime(), io));
+    pub(super) fn register(&mut self, cx: &LinkContext) {
+        self.client.registering = Some(self.send_register(self.asked_lifetime(), cx));
     }
 
-    fn send_register(&mut self, lifetime: Duration, io: &Io) -> RequestId {
+    fn send_register(&mut self, lifetime: Duration, cx: &LinkContext) -> RequestId {
         let user = &self.settings.identity;
         let to = Addressing {
             uri: format!("sip:{}", user.host()),
@@ -91,7 +91,7 @@ impl McpttLink {
             to: user.to_string(),
         };
         let content = Content::default().header("Expires", lifetime.as_secs());
-        self.sip.agent.request(io.now, Method::Register, to, content)
+        self.sip.agent.request(cx.now, Method::Register, to, content)
     }
 
     /// A request to our server about our own user.
@@ -113,7 +113,7 @@ impl McpttLink {
     }
 
     /// Without these settings a server never invites its client.
-    pub(super) fn authorise(&mut self, service: Service, io: &Io) -> RequestId {
+    pub(super) fn authorise(&mut self, service: Service, cx: &LinkContext) -> RequestId {
         let token = self.settings.client.as_ref().map(|client| client.token.clone());
         let (to, content) = self.about_us(service, "poc-settings", FOR_EVER, token);
         let settings = format!(
@@ -123,20 +123,20 @@ impl McpttLink {
             names::client_id(&self.settings)
         );
         let content = content.part(Part::new("application/poc-settings+xml", settings));
-        self.sip.agent.request(io.now, Method::Publish, to, content)
+        self.sip.agent.request(cx.now, Method::Publish, to, content)
     }
 
     /// One group's affiliation is in doubt, and a client can only publish them all.
-    pub(super) fn renew_client_affiliations(&mut self, io: &mut Io) {
+    pub(super) fn renew_client_affiliations(&mut self, cx: &mut LinkContext) {
         if self.client.publishing.is_none() {
-            self.affiliate_as_client(io);
+            self.affiliate_as_client(cx);
         }
     }
 
-    pub(super) fn affiliate_as_client(&mut self, io: &mut Io) {
+    pub(super) fn affiliate_as_client(&mut self, cx: &mut LinkContext) {
         if self.client.is_authorised {
             self.client.publishing =
-                Some((self.publish_groups(Service::Voice, true, io), Step::Affiliate));
+                Some((self.publish_groups(Service::Voice, true, cx), Step::Affiliate));
             self.by_uri
                 .values()
                 .for_each(|&group| self.deadlines.set(Timer::Affiliate(group), None));
@@ -147,7 +147,7 @@ impl McpttLink {
         &mut self,
         service: Service,
         lasts: bool,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> RequestId {
         let groups = self.by_uri.keys().filter(|_| lasts);
         let affiliations =
@@ -160,22 +160,22 @@ impl McpttLink {
                 id: names::client_id(&self.settings).to_string(),
                 affiliations: affiliations.collect(),
             }],
-            publication: Some(format!("{:016x}", io.commons.rng.u64(..))),
+            publication: Some(format!("{:016x}", cx.resources.rng.u64(..))),
         };
         let (to, content) =
             self.about_us(service, "presence", if lasts { FOR_EVER } else { 0 }, None);
-        self.sip.agent.request(io.now, Method::Publish, to, content.part(presence.to_part()))
+        self.sip.agent.request(cx.now, Method::Publish, to, content.part(presence.to_part()))
     }
 
-    fn watch_groups(&mut self, io: &Io) {
+    fn watch_groups(&mut self, cx: &LinkContext) {
         let (to, content) = self.about_us(Service::Voice, "presence", FOR_EVER, None);
         let subscription =
-            self.sip.agent.subscribe(io.now, to, content.header("Accept", presence::CONTENT_TYPE));
+            self.sip.agent.subscribe(cx.now, to, content.header("Accept", presence::CONTENT_TYPE));
         if let Some(old) = self.client.subscription.replace(subscription) {
             self.sip.agent.forget(old);
         }
         for group in self.by_uri.values().copied().collect::<Vec<_>>() {
-            self.await_confirmation(group, io);
+            self.await_confirmation(group, cx);
         }
     }
 
@@ -183,7 +183,7 @@ impl McpttLink {
         &mut self,
         request: RequestId,
         outcome: Result<Message, Failure>,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let Some(step) = self.client.step_of(request) else { return };
         self.client.registering.take_if(|it| *it == request);
@@ -194,20 +194,20 @@ impl McpttLink {
             too_brief.and_then(|it| it.header("Min-Expires")?.trim().parse::<u32>().ok());
         let shortest = Duration::from_secs(shortest.unwrap_or(0).into());
         match (step, messages::success(outcome)) {
-            (Step::Register, Ok(response)) => self.handle_registered(&response, io),
+            (Step::Register, Ok(response)) => self.handle_registered(&response, cx),
             (Step::Register, Err(_)) if shortest > self.asked_lifetime() => {
                 self.client.shortest = shortest;
-                self.register(io);
+                self.register(cx);
             }
             (Step::Authorise, Ok(_)) => {
                 self.client.is_authorised = true;
-                io.record(Kind::Registration, "authorised");
-                self.affiliate_as_client(io);
+                cx.record(Kind::Registration, "authorised");
+                self.affiliate_as_client(cx);
             }
             (Step::Affiliate, Ok(_)) => {
                 (self.client.fault, self.client.failures) = (None, 0);
-                self.watch_groups(io);
-                self.attach_for_data(io);
+                self.watch_groups(cx);
+                self.attach_for_data(cx);
             }
             (_, Err(why)) => {
                 let client = &mut self.client;
@@ -217,40 +217,40 @@ impl McpttLink {
                     } else {
                         Kind::Registration
                     };
-                    io.record(kind, format_args!("not {step}: {why}")).alarm(true);
+                    cx.record(kind, format_args!("not {step}: {why}")).alarm(true);
                 }
                 client.is_registered &= step != Step::Register;
                 client.failures = client.failures.saturating_add(1);
-                let again = io.now + backoff(client.failures);
+                let again = cx.now + backoff(client.failures);
                 self.attach_afresh(again);
             }
         }
     }
 
-    fn handle_registered(&mut self, response: &Message, io: &mut Io) {
+    fn handle_registered(&mut self, response: &Message, cx: &mut LinkContext) {
         let asked = self.asked_lifetime();
         let granted = lifetime(response).map_or(asked, |granted| granted.min(asked));
         if !std::mem::replace(&mut self.client.is_registered, true) {
-            io.record(Kind::Registration, format_args!("registered for {} s", granted.as_secs()));
+            cx.record(Kind::Registration, format_args!("registered for {} s", granted.as_secs()));
         }
-        self.deadlines.hasten(Timer::Register, io.now + (granted / 2).max(Duration::from_secs(1)));
+        self.deadlines.hasten(Timer::Register, cx.now + (granted / 2).max(Duration::from_secs(1)));
         if !self.client.is_authorised && self.client.publishing.is_none() {
-            self.client.publishing = Some((self.authorise(Service::Voice, io), Step::Authorise));
+            self.client.publishing = Some((self.authorise(Service::Voice, cx), Step::Authorise));
         } else if self.client.is_authorised && self.data_affiliations.has_failed() {
-            self.attach_for_data(io);
+            self.attach_for_data(cx);
         }
     }
 
-    pub(super) fn detach(&mut self, io: &mut Io) {
+    pub(super) fn detach(&mut self, cx: &mut LinkContext) {
         let Client { is_registered, is_authorised, subscription, .. } =
             std::mem::take(&mut self.client);
         subscription.inspect(|&it| self.sip.agent.forget(it));
         if is_authorised {
-            self.publish_groups(Service::Voice, false, io);
+            self.publish_groups(Service::Voice, false, cx);
         }
-        self.detach_for_data(io);
+        self.detach_for_data(cx);
         if is_registered {
-            self.send_register(Duration::ZERO, io);
+            self.send_register(Duration::ZERO, cx);
         }
     }
 }

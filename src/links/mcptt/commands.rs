@@ -1,8 +1,8 @@
 //! Carrying out what the core has decided.
 
 use gateway_config::{CallTypeId, GroupId};
-use lmr_link::Io;
-use lmr_link::signalling::warning;
+use lmr_link::LinkContext;
+use lmr_link::trunk::warning;
 use lmr_sip::{Content, Status};
 use lmr_types::call::{CallInfo, Cause, Command, Departure, Event, PartyId, Playback};
 
@@ -10,24 +10,26 @@ use super::names::Refusal;
 use super::{McpttLink, signs};
 
 impl McpttLink {
-    pub(super) fn obey(&mut self, group: GroupId, command: Command, io: &mut Io) {
+    pub(super) fn obey(&mut self, group: GroupId, command: Command, cx: &mut LinkContext) {
         match command {
             // A queued call keeps its dialog, so an offer is accepted whether it runs or waits.
             Command::Admit { party, call } | Command::Wait { party, call } => {
-                self.admit(group, party, call.call_type, io);
+                self.admit(group, party, call.call_type, cx);
             }
-            Command::Connect(call) => self.begin_call(group, call, io),
-            Command::Rerank(call) => self.change_call(group, call, io),
+            Command::Connect(call) => self.begin_call(group, call, cx),
+            Command::CallTypeChanged(call) => self.change_call(group, call, cx),
             Command::Line(_) => {}
             Command::Suspend => self.forget_call(group),
-            Command::Release(cause) => self.release(group, cause, io),
-            Command::Floor { talk, verdict } => self.with_session(talk.party, io, |it, sip, io| {
-                it.handle_verdict(talk, verdict, sip, io);
-            }),
+            Command::Release(cause) => self.release(group, cause, cx),
+            Command::Floor { talk, floor_response } => {
+                self.with_session(talk.party, cx, |it, sip, cx| {
+                    it.handle_floor_response(talk, floor_response, sip, cx);
+                })
+            }
             Command::ShareFloor { party, shared } => {
                 self.sessions.entry(party).and_modify(|it| it.plane.share_floor(shared));
             }
-            Command::Play { party, playback } => self.play(group, party, playback, io),
+            Command::Play { party, playback } => self.play(group, party, playback, cx),
         }
     }
 
@@ -40,37 +42,43 @@ impl McpttLink {
         })
     }
 
-    fn admit(&mut self, group: GroupId, party: PartyId, call_type: CallTypeId, io: &mut Io) {
+    fn admit(
+        &mut self,
+        group: GroupId,
+        party: PartyId,
+        call_type: CallTypeId,
+        cx: &mut LinkContext,
+    ) {
         let Some(session) = self.sessions.get_mut(&party).filter(|session| session.in_call) else {
-            return io.emit(group, Event::Left { party, how: Departure::HungUp });
+            return cx.emit(group, Event::Left { party, how: Departure::HungUp });
         };
-        session.set_call_type(call_type, &self.settings, io);
+        session.set_call_type(call_type, &self.settings, cx);
         if let Some(unanswered) = &mut session.unanswered {
             unanswered.awaits_admission = false;
         }
-        session.answer_if_ready(&mut self.sip, io);
-        session.report_reception(io);
-        self.reschedule(party, io);
+        session.answer_if_ready(&mut self.sip, cx);
+        session.report_reception(cx);
+        self.reschedule(party, cx);
     }
 
-    fn begin_call(&mut self, group: GroupId, call: CallInfo, io: &mut Io) {
-        let table = io.table();
+    fn begin_call(&mut self, group: GroupId, call: CallInfo, cx: &mut LinkContext) {
+        let table = cx.table();
         if self.running_type(group).is_none() {
-            self.note_emergency(group, Some(call.call_type), io);
+            self.note_emergency(group, Some(call.call_type), cx);
         }
-        let inherited = self.standing_sign(group, io);
+        let inherited = self.standing_signalled_type(group, cx);
         let inherited =
             inherited.filter(|&it| table[it].priority.outranks(table[call.call_type].priority));
         let entry = self.group_mut(group);
         (entry.call, entry.awaited_type) = (Some(call.clone()), inherited);
         match inherited {
-            Some(sign) => io.emit(group, Event::Raised { sign }),
-            None => self.connect(group, &call, io),
+            Some(signalled_type) => cx.emit(group, Event::Upgraded { signalled_type }),
+            None => self.connect(group, &call, cx),
         }
     }
 
-    fn change_call(&mut self, group: GroupId, call: CallInfo, io: &mut Io) {
-        let (table, call_type) = (io.table(), call.call_type);
+    fn change_call(&mut self, group: GroupId, call: CallInfo, cx: &mut LinkContext) {
+        let (table, call_type) = (cx.table(), call.call_type);
         let was_emergency = signs::is_emergency(self.running_type(group), table);
         let is_emergency = table[call_type].is_emergency();
         let entry = self.group_mut(group);
@@ -85,52 +93,52 @@ impl McpttLink {
 
         // An emergency is for everyone, also for those who had left the call.
         if is_connected && (is_emergency || was_awaited) {
-            self.connect(group, &call, io);
+            self.connect(group, &call, cx);
         } else {
-            self.rerank(group, call_type, io);
+            self.rerank(group, call_type, cx);
         }
-        self.answer_cancel_message(group, is_emergency, io);
+        self.answer_cancel_message(group, is_emergency, cx);
         if was_emergency && !is_emergency {
-            self.end_emergency_state(group, "it was cancelled", io);
-        } else if self.lasting_emergency(group, io).is_none() {
-            self.note_emergency(group, Some(call_type), io);
+            self.end_emergency_state(group, "it was cancelled", cx);
+        } else if self.lasting_emergency(group, cx).is_none() {
+            self.note_emergency(group, Some(call_type), cx);
         }
     }
 
     /// Tells every party what type the call is.
-    pub(super) fn rerank(&mut self, group: GroupId, call_type: CallTypeId, io: &mut Io) {
+    pub(super) fn rerank(&mut self, group: GroupId, call_type: CallTypeId, cx: &mut LinkContext) {
         for party in self.parties_where(group, |session| session.in_call) {
             if let Some(session) = self.sessions.get_mut(&party) {
-                session.set_call_type(call_type, &self.settings, io);
+                session.set_call_type(call_type, &self.settings, cx);
                 // The core dials a lost home again. A member who is slow is still worth waiting for.
                 let awaits_home = !session.established && !session.plane.is_server();
-                if awaits_home && !group.is_line() && io.table()[call_type].is_emergency() {
-                    self.sip.make_urgent(io.now, session.dialog);
+                if awaits_home && !group.is_line() && cx.table()[call_type].is_emergency() {
+                    self.sip.make_urgent(cx.now, session.dialog);
                 }
             }
-            self.answer_cancel(party, io);
-            self.with_session(party, io, |session, sip, io| {
-                session.bring_up_to_date(sip, io);
-                session.report_reception(io);
+            self.answer_cancel(party, cx);
+            self.with_session(party, cx, |session, sip, cx| {
+                session.bring_up_to_date(sip, cx);
+                session.report_reception(cx);
             });
         }
     }
 
-    fn play(&mut self, group: GroupId, party: PartyId, playback: Playback, io: &mut Io) {
-        let emergency = io.table().emergency().id;
+    fn play(&mut self, group: GroupId, party: PartyId, playback: Playback, cx: &mut LinkContext) {
+        let emergency = cx.table().emergency().id;
         let is_in_danger = matches!(&playback, Playback::Start(spurt) | Playback::Update(spurt) if spurt.emergency);
         if is_in_danger {
-            self.note_emergency(group, Some(emergency), io);
+            self.note_emergency(group, Some(emergency), cx);
         }
         let Some(session) = self.sessions.get_mut(&party) else { return };
         let channel = &mut session.plane.channel;
         channel.note_alias(&playback, &self.settings);
         // A radio's own emergency is the home's affair too, even in a group that always is one.
         if channel.local_type.take_if(|it| is_in_danger && *it == emergency).is_some() {
-            session.bring_up_to_date(&mut self.sip, io);
+            session.bring_up_to_date(&mut self.sip, cx);
         }
-        session.plane.play(playback, &self.settings, io);
-        self.reschedule(party, io);
+        session.plane.play(playback, &self.settings, cx);
+        self.reschedule(party, cx);
     }
 
     fn forget_call(&mut self, group: GroupId) {
@@ -138,24 +146,24 @@ impl McpttLink {
         (entry.call, entry.awaited_type) = (None, None);
     }
 
-    fn release(&mut self, group: GroupId, cause: Cause, io: &mut Io) {
+    fn release(&mut self, group: GroupId, cause: Cause, cx: &mut LinkContext) {
         self.forget_call(group);
         self.group_mut(group).recalled.clear();
-        self.let_emergency_outlast_call(group, io);
-        let lasting = self.lasting_emergency(group, io);
+        self.let_emergency_outlast_call(group, cx);
+        let lasting = self.lasting_emergency(group, cx);
         for party in self.parties_where(group, |session| session.in_call) {
             let Some(session) = self.sessions.get_mut(&party) else { continue };
             if session.is_chat && cause != Cause::Shutdown {
-                session.leave_call(cause, lasting, &mut self.sip, io);
-                self.reschedule(party, io);
+                session.leave_call(cause, lasting, &mut self.sip, cx);
+                self.reschedule(party, cx);
                 continue;
             }
             if let Some(unanswered) = session.unanswered.filter(|_| !session.established) {
                 let refusal = refusal_for(cause);
                 let content = refusal.content(&self.settings);
-                self.sip.agent.respond(io.now, unanswered.request, refusal.status, content);
+                self.sip.agent.respond(cx.now, unanswered.request, refusal.status, content);
             }
-            self.close_with(party, None, farewell(cause, &self.settings.domain), io);
+            self.close_with(party, None, farewell(cause, &self.settings.domain), cx);
         }
     }
 }
@@ -179,7 +187,7 @@ fn refusal_for(cause: Cause) -> Refusal {
 /// RFC 4411 has a cause for pre-emption; anything else is said in words.
 fn farewell(cause: Cause, domain: &str) -> Content {
     match cause {
-        Cause::Stopped => {
+        Cause::Preempted => {
             Content::default().header("Reason", "preemption;cause=1;text=\"UA Preemption\"")
         }
         _ => Content::default().header("Warning", warning(domain, cause)),

@@ -7,7 +7,7 @@
 use std::collections::BTreeMap;
 
 use gateway_config::GroupId;
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_sip::{Failure, Message, RequestId};
 use lmr_types::journal::Kind;
 
@@ -62,29 +62,29 @@ impl Step {
 }
 
 impl McpttLink {
-    pub(super) fn affiliate_for_data(&mut self, group: GroupId, io: &mut Io) {
+    pub(super) fn affiliate_for_data(&mut self, group: GroupId, cx: &mut LinkContext) {
         if self.settings.affiliate_mcdata {
-            let request = self.publish(Service::Data, group, true, io);
+            let request = self.publish(Service::Data, group, true, cx);
             self.data_affiliations.requests.insert(request, Step::Affiliate(Scope::Group(group)));
         }
     }
 
-    pub(super) fn deaffiliate_for_data(&mut self, group: GroupId, io: &mut Io) {
+    pub(super) fn deaffiliate_for_data(&mut self, group: GroupId, cx: &mut LinkContext) {
         if self.data_affiliations.forget(Scope::Group(group)) {
-            self.publish(Service::Data, group, false, io);
+            self.publish(Service::Data, group, false, cx);
         }
     }
 
-    pub(super) fn attach_for_data(&mut self, io: &Io) {
+    pub(super) fn attach_for_data(&mut self, cx: &LinkContext) {
         if self.settings.affiliate_mcdata {
-            let request = self.authorise(Service::Data, io);
+            let request = self.authorise(Service::Data, cx);
             self.data_affiliations.requests.insert(request, Step::Authorise);
         }
     }
 
-    pub(super) fn detach_for_data(&mut self, io: &mut Io) {
+    pub(super) fn detach_for_data(&mut self, cx: &mut LinkContext) {
         if self.data_affiliations.forget(Scope::Client) {
-            self.publish_groups(Service::Data, false, io);
+            self.publish_groups(Service::Data, false, cx);
         }
     }
 
@@ -92,12 +92,12 @@ impl McpttLink {
         &mut self,
         request: RequestId,
         outcome: Result<Message, Failure>,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let Some(step) = self.data_affiliations.requests.remove(&request) else { return };
         let outcome = messages::success(outcome);
         if let (Step::Authorise, Ok(_)) = (step, &outcome) {
-            let request = self.publish_groups(Service::Data, true, io);
+            let request = self.publish_groups(Service::Data, true, cx);
             self.data_affiliations.requests.insert(request, Step::Affiliate(Scope::Client));
             return;
         }
@@ -105,10 +105,10 @@ impl McpttLink {
         // Many servers have no MCData. A site that has given it addresses of its own expects it.
         let is_expected = self.settings.peer_data_functions != self.settings.peer_functions;
         let record = match (outcome, earlier) {
-            (Err(why), None | Some(true)) => io
+            (Err(why), None | Some(true)) => cx
                 .record(Kind::Affiliation, format_args!("not affiliated for MCData: {why}"))
                 .alarm(is_expected),
-            (Ok(_), Some(false)) => io.record(Kind::Affiliation, "affiliated for MCData"),
+            (Ok(_), Some(false)) => cx.record(Kind::Affiliation, "affiliated for MCData"),
             _ => return,
         };
         if let Scope::Group(group) = step.scope() {

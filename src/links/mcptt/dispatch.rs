@@ -1,7 +1,7 @@
 //! Hands each thing that happens in SIP to the part of the link that it concerns.
 
-use lmr_link::signalling::{self, Happening};
-use lmr_link::{Io, Link};
+use lmr_link::trunk::{self, TrunkEvent};
+use lmr_link::{Link, LinkContext};
 use lmr_sip::{Content, Method, Status};
 use lmr_types::call::{Cause, Departure};
 
@@ -10,18 +10,18 @@ use super::session::Session;
 use super::{McpttLink, private, remote};
 
 impl McpttLink {
-    pub(super) fn drain(&mut self, io: &mut Io) {
-        while let Some(happening) = self.sip.poll(io) {
+    pub(super) fn drain(&mut self, cx: &mut LinkContext) {
+        while let Some(happening) = self.sip.poll(cx) {
             match happening {
-                Happening::Sip(event) => self.handle_event(event, io),
-                Happening::PeerUp { again: false } => {}
-                Happening::PeerUp { again: true } => self.start(io),
-                Happening::PeerLost => {
+                TrunkEvent::Sip(event) => self.handle_event(event, cx),
+                TrunkEvent::PeerUp { again: false } => {}
+                TrunkEvent::PeerUp { again: true } => self.start(cx),
+                TrunkEvent::PeerLost => {
                     for party in self.sessions.keys().copied().collect::<Vec<_>>() {
                         self.close(
                             party,
                             Some(Departure::Failed("the link is down".to_owned())),
-                            io,
+                            cx,
                         );
                     }
                 }
@@ -29,102 +29,102 @@ impl McpttLink {
         }
     }
 
-    fn handle_event(&mut self, event: lmr_sip::Event, io: &mut Io) {
+    fn handle_event(&mut self, event: lmr_sip::Event, cx: &mut LinkContext) {
         use lmr_sip::Event::{
             Acknowledged, Answered, Ended, Invited, Notified, ReinviteFailed, Reinvited, Request,
             Response, SubscriptionEnded,
         };
         let party =
-            signalling::session_of(&event).and_then(|dialog| self.by_dialog.get(&dialog).copied());
-        if !self.closing && (self.intercepts(&event, io) || !self.overhear(&event, party, io)) {
+            trunk::session_of(&event).and_then(|dialog| self.by_dialog.get(&dialog).copied());
+        if !self.closing && (self.intercepts(&event, cx) || !self.overhear(&event, party, cx)) {
             return;
         }
         match (event, party) {
             (Invited { request, .. } | Request { request, .. }, _) if self.closing => {
                 let refusal = Refusal::new(Status::SERVICE_UNAVAILABLE, Cause::Shutdown);
-                self.refuse(request, &refusal, false, io);
+                self.refuse(request, &refusal, false, cx);
             }
             (Invited { session, request, message }, _) => {
                 let outcome = match private::is_private(&message) {
-                    true => self.handle_private_invite(session, request, &message, io),
-                    false => self.handle_invite(session, request, &message, io),
+                    true => self.handle_private_invite(session, request, &message, cx),
+                    false => self.handle_invite(session, request, &message, cx),
                 };
                 if let Err(refusal) = outcome {
-                    self.refuse(request, &refusal, self.may_be_emergency(&message, io), io);
+                    self.refuse(request, &refusal, self.may_be_emergency(&message, cx), cx);
                 }
             }
             (Reinvited { request, message, .. }, Some(party)) => {
-                if let Err(refusal) = self.handle_reinvite(party, request, &message, io) {
-                    self.refuse(request, &refusal, self.may_be_emergency(&message, io), io);
+                if let Err(refusal) = self.handle_reinvite(party, request, &message, cx) {
+                    self.refuse(request, &refusal, self.may_be_emergency(&message, cx), cx);
                 }
             }
             (Answered { message, .. } | Acknowledged { message, .. }, Some(party)) => {
-                self.handle_answer(party, &message, io)
+                self.handle_answer(party, &message, cx)
             }
-            (Ended { cause, .. }, Some(party)) => self.handle_ended(party, &cause, io),
+            (Ended { cause, .. }, Some(party)) => self.handle_ended(party, &cause, cx),
             (Request { request, message, subscription }, _) => {
                 let outcome = match message.method() {
-                    Some(Method::Publish) => self.handle_publish(request, &message, io),
+                    Some(Method::Publish) => self.handle_publish(request, &message, cx),
                     Some(Method::Subscribe) => {
-                        self.handle_subscribe(request, &message, subscription, io)
+                        self.handle_subscribe(request, &message, subscription, cx)
                     }
                     Some(Method::Message) if remote::is_remote(&message) => {
-                        self.handle_remote(request, &message, io)
+                        self.handle_remote(request, &message, cx)
                     }
-                    Some(Method::Message) => self.handle_message(request, &message, io),
+                    Some(Method::Message) => self.handle_message(request, &message, cx),
                     // INFO: what it can say of a call's state, the floor messages say too.
                     _ => {
-                        self.sip.agent.respond(io.now, request, Status::OK, Content::default());
+                        self.sip.agent.respond(cx.now, request, Status::OK, Content::default());
                         Ok(())
                     }
                 };
-                outcome.unwrap_or_else(|refusal| self.refuse(request, &refusal, false, io));
+                outcome.unwrap_or_else(|refusal| self.refuse(request, &refusal, false, cx));
             }
             (Response { request, outcome }, _) if self.asked.contains_key(&request) => {
-                self.handle_delivery(request, &outcome, io)
+                self.handle_delivery(request, &outcome, cx)
             }
             (Response { request, outcome }, _) if self.messages.contains_key(&request) => {
-                self.handle_message_outcome(request, outcome, io)
+                self.handle_message_outcome(request, outcome, cx)
             }
             (Response { request, outcome }, _) if self.client.awaits(request) => {
-                self.handle_client_outcome(request, outcome, io)
+                self.handle_client_outcome(request, outcome, cx)
             }
             (Response { request, outcome }, _) if self.data_affiliations.awaits(request) => {
-                self.handle_data_outcome(request, outcome, io)
+                self.handle_data_outcome(request, outcome, cx)
             }
             (Response { request, outcome }, _) if self.alias_publisher.awaits(request) => {
-                self.handle_alias_outcome(request, outcome, io)
+                self.handle_alias_outcome(request, outcome, cx)
             }
-            (Response { request, outcome }, _) => self.handle_response(request, outcome, io),
+            (Response { request, outcome }, _) => self.handle_response(request, outcome, cx),
             (Notified { subscription, message }, _)
                 if self.alias_publisher.is_watching(subscription) =>
             {
-                self.handle_alias_status(subscription, Some(&message), io)
+                self.handle_alias_status(subscription, Some(&message), cx)
             }
             (SubscriptionEnded { subscription }, _)
                 if self.alias_publisher.is_watching(subscription) =>
             {
-                self.handle_alias_status(subscription, None, io)
+                self.handle_alias_status(subscription, None, cx)
             }
             (Notified { subscription, message }, _) => {
-                self.handle_notify(subscription, &message, io)
+                self.handle_notify(subscription, &message, cx)
             }
             (SubscriptionEnded { subscription }, _) => {
-                self.handle_subscription_end(subscription, io)
+                self.handle_subscription_end(subscription, cx)
             }
             // The home has lost our affiliation, and with it the session. The core dials again.
             (ReinviteFailed { message, .. }, Some(party))
                 if Refusal::code_in(&message) == Some(Refusal::NOT_AFFILIATED) =>
             {
-                self.handle_ended(party, &lmr_sip::Ending::Rejected(message), io)
+                self.handle_ended(party, &lmr_sip::Ending::Rejected(message), cx)
             }
             (event @ ReinviteFailed { .. }, Some(party)) => {
-                signalling::note(&event, self.sessions[&party].group(), io);
-                self.with_session(party, io, Session::handle_refused_change);
+                trunk::note(&event, self.sessions[&party].group(), cx);
+                self.with_session(party, cx, Session::handle_refused_change);
             }
-            (event, Some(party)) => signalling::note(&event, self.sessions[&party].group(), io),
+            (event, Some(party)) => trunk::note(&event, self.sessions[&party].group(), cx),
             (_, None) => {}
         }
-        party.inspect(|&party| self.reschedule(party, io));
+        party.inspect(|&party| self.reschedule(party, cx));
     }
 }

@@ -20,23 +20,23 @@ pub struct Info {
     pub alert: Option<bool>,
     pub imminent_peril: Option<bool>,
     pub alert_received: Option<bool>,
-    pub adhoc_emergency: Option<bool>,
+    pub(crate) adhoc_emergency: Option<bool>,
     pub user_requested_priority: Option<u32>,
     /// What an ad hoc alert says. It is counted in `alert` too.
-    pub adhoc_alert: Option<bool>,
+    pub(crate) adhoc_alert: Option<bool>,
     /// By which a server picks the participants of an ad hoc call.
     pub criteria: Option<String>,
     /// Whose alert is cancelled, if it is not the sender's own.
-    pub originated_by: Option<SipUri>,
+    pub(crate) originated_by: Option<SipUri>,
     /// The calling user's.
     pub alias: Option<Alias>,
     /// The addressee has entered the area of `associated_group`, or left it.
-    pub group_area: Option<bool>,
-    pub associated_group: Option<SipUri>,
-    pub request_type: Option<String>,
+    pub(crate) group_area: Option<bool>,
+    pub(crate) associated_group: Option<SipUri>,
+    pub(crate) request_type: Option<String>,
     /// A client's credential, which is written and never read.
-    pub access_token: Option<String>,
-    pub client_id: Option<ClientId>,
+    pub(crate) access_token: Option<String>,
+    pub(crate) client_id: Option<ClientId>,
 }
 
 impl Info {

@@ -12,6 +12,7 @@ mod alerts;
 mod alias_publisher;
 mod aliases;
 mod changes;
+mod checkpoint;
 mod client;
 mod commands;
 mod data_affiliation;
@@ -23,7 +24,6 @@ mod incoming;
 pub mod info;
 mod location;
 pub mod mcdata;
-mod memory;
 mod messages;
 mod names;
 mod notices;
@@ -47,11 +47,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
 
 use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, PeerFunctions, SipUri};
-use lmr_link::signalling::{Manners, Signalling};
-use lmr_link::{Claim, Io, Link};
+use lmr_link::trunk::{SipTrunk, UaProfile};
+use lmr_link::{Claim, Link, LinkContext};
 use lmr_sip::{Addressing, Content, Message, RequestId, SessionId};
 use lmr_types::call::{
-    Bulletin, CallInfo, Cause, Command, Departure, Event, Fate, PartyId, Ticket,
+    CallInfo, Cause, Command, DeliveryStatus, Departure, Event, MessageRef, PartyId, ShortMessage,
 };
 use lmr_types::clock::{Deadlines, Instant, earliest};
 use lmr_types::identity::Talker;
@@ -77,7 +77,7 @@ enum Timer {
     /// TNG2, which here starts when the call that declared the emergency ends.
     EmergencyState(GroupId),
     /// Invite again whoever may not leave the group's call.
-    Recall(GroupId),
+    InviteAgain(GroupId),
     PublishAliases,
     /// Register as a client, or do so again.
     Register,
@@ -125,7 +125,7 @@ impl Group {
 
 pub struct McpttLink {
     settings: gateway_config::McpttLink,
-    sip: Signalling,
+    sip: SipTrunk,
     groups: BTreeMap<GroupId, Group>,
     by_uri: BTreeMap<SipUri, GroupId>,
     by_identity: BTreeMap<String, GroupId>,
@@ -179,14 +179,14 @@ impl McpttLink {
         let PeerFunctions { controlling, participating } = &settings.peer_functions;
         let peer = [&settings.peer_psi, participating, controlling].into_iter().flatten().next();
         let peer = peer.map_or_else(|| format!("sip:{}", settings.sip.peer), SipUri::to_string);
-        let manners = Manners {
+        let ua_profile = UaProfile {
             via_host: None,
             contact: names::contact(settings, None),
             allow: simulated.as_ref().map_or(names::ALLOW, strict::Server::methods),
             accept: names::ACCEPT,
             probe: Addressing { uri: peer.clone(), from: settings.identity.to_string(), to: peer },
         };
-        let mut sip = Signalling::new(&settings.sip, manners, rng.u64(..));
+        let mut sip = SipTrunk::new(&settings.sip, ua_profile, rng.u64(..));
         sip.agent.support(names::EXTENSIONS);
         Self {
             settings: settings.clone(),
@@ -215,8 +215,8 @@ impl McpttLink {
         }
     }
 
-    fn controls(&self, group: GroupId, io: &Io) -> bool {
-        io.config.group(group).home != Some(io.link)
+    fn controls(&self, group: GroupId, cx: &LinkContext) -> bool {
+        cx.config.group(group).home != Some(cx.link)
     }
 
     fn group_mut(&mut self, group: GroupId) -> &mut Group {
@@ -234,7 +234,7 @@ impl McpttLink {
         parties.filter(|party| self.sessions.get(party).is_some_and(&chosen)).collect()
     }
 
-    fn insert(&mut self, session: Session, io: &Io) {
+    fn insert(&mut self, session: Session, cx: &LinkContext) {
         let party = session.plane.party();
         self.group_mut(session.group()).parties.insert(party);
         self.by_dialog.insert(session.dialog, party);
@@ -242,12 +242,12 @@ impl McpttLink {
             [session.plane.speech_port, session.plane.channel.local].map(|it| (it.port(), party)),
         );
         self.sessions.insert(party, session);
-        self.reschedule(party, io);
+        self.reschedule(party, cx);
     }
 
     /// Ends a session, and tells the core how unless it was the core's own wish.
-    fn close(&mut self, party: PartyId, how: Option<Departure>, io: &mut Io) {
-        self.close_with(party, how, Content::default(), io);
+    fn close(&mut self, party: PartyId, how: Option<Departure>, cx: &mut LinkContext) {
+        self.close_with(party, how, Content::default(), cx);
     }
 
     fn close_with(
@@ -255,113 +255,128 @@ impl McpttLink {
         party: PartyId,
         how: Option<Departure>,
         farewell: Content,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let Some(mut session) = self.sessions.remove(&party) else { return };
         let group = session.group();
-        session.plane.close(io);
-        self.sip.end(io.now, session.dialog, farewell);
+        session.plane.close(cx);
+        self.sip.end(cx.now, session.dialog, farewell);
         self.group_mut(group).parties.remove(&party);
         self.by_dialog.remove(&session.dialog);
         self.by_port.remove(&session.plane.speech_port.port());
         self.by_port.remove(&session.plane.channel.local.port());
         self.deadlines.set(Timer::Session(party), None);
         if let Some(how) = how.filter(|_| session.in_call) {
-            io.emit(group, Event::Left { party, how });
+            cx.emit(group, Event::Left { party, how });
         }
-        self.rejoin_chat_later(group, io);
+        self.rejoin_chat_later(group, cx);
     }
 
     /// Acts on a session, if it still exists, and sets its timer afresh.
     fn with_session(
         &mut self,
         party: PartyId,
-        io: &mut Io,
-        act: impl FnOnce(&mut Session, &mut Signalling, &mut Io),
+        cx: &mut LinkContext,
+        act: impl FnOnce(&mut Session, &mut SipTrunk, &mut LinkContext),
     ) {
         if let Some(session) = self.sessions.get_mut(&party) {
-            act(session, &mut self.sip, io);
-            self.reschedule(party, io);
+            act(session, &mut self.sip, cx);
+            self.reschedule(party, cx);
         }
     }
 
-    fn reschedule(&mut self, party: PartyId, io: &Io) {
+    fn reschedule(&mut self, party: PartyId, cx: &LinkContext) {
         let deadline =
-            self.sessions.get(&party).and_then(|session| session.plane.next_deadline(io));
+            self.sessions.get(&party).and_then(|session| session.plane.next_deadline(cx));
         self.deadlines.set(Timer::Session(party), deadline);
     }
 
-    fn refuse(&mut self, request: RequestId, refusal: &Refusal, alarm: bool, io: &mut Io) {
-        io.record(Kind::RequestRefused, format_args!("{}: {}", refusal.status, refusal.why))
+    fn refuse(&mut self, request: RequestId, refusal: &Refusal, alarm: bool, cx: &mut LinkContext) {
+        cx.record(Kind::RequestRefused, format_args!("{}: {}", refusal.status, refusal.why))
             .alarm(alarm);
-        self.sip.agent.respond(io.now, request, refusal.status, refusal.content(&self.settings));
+        self.sip.agent.respond(cx.now, request, refusal.status, refusal.content(&self.settings));
     }
 
     /// Sends something unless the link is closing.
     fn try_sending(
         &mut self,
-        io: &mut Io,
-        send: impl FnOnce(&mut Self, &mut Io) -> Result<(), String>,
+        cx: &mut LinkContext,
+        send: impl FnOnce(&mut Self, &mut LinkContext) -> Result<(), String>,
     ) -> Result<(), String> {
         let outcome =
-            if self.closing { Err(Cause::LinkWithdrawn.to_string()) } else { send(self, io) };
-        self.drain(io);
+            if self.closing { Err(Cause::LinkWithdrawn.to_string()) } else { send(self, cx) };
+        self.drain(cx);
         outcome
     }
 }
 
 impl Link for McpttLink {
-    fn start(&mut self, io: &mut Io) {
-        self.affiliate_all(io);
-        self.publish_all_aliases(io);
+    fn start(&mut self, cx: &mut LinkContext) {
+        self.affiliate_all(cx);
+        self.publish_all_aliases(cx);
     }
 
-    fn send_bulletin(
+    fn send_short_message(
         &mut self,
         group: GroupId,
-        bulletin: &Bulletin,
-        io: &mut Io,
+        short_message: &ShortMessage,
+        cx: &mut LinkContext,
     ) -> Result<(), String> {
-        self.try_sending(io, |link, io| match bulletin.content.is_alert() {
-            true => link.relay_alert(group, bulletin, io),
-            false => link.write_to_group(group, bulletin, io),
+        self.try_sending(cx, |link, cx| match short_message.content.is_alert() {
+            true => link.relay_alert(group, short_message, cx),
+            false => link.write_to_group(group, short_message, cx),
         })
     }
 
-    fn send_letter(&mut self, to: &Talker, letter: &Bulletin, io: &mut Io) -> Result<(), String> {
-        self.try_sending(io, |link, io| link.write_to_user(to, letter, io))
+    fn send_letter(
+        &mut self,
+        to: &Talker,
+        letter: &ShortMessage,
+        cx: &mut LinkContext,
+    ) -> Result<(), String> {
+        self.try_sending(cx, |link, cx| link.write_to_user(to, letter, cx))
     }
 
-    fn handle_fate(&mut self, ticket: Ticket, fate: Fate, io: &mut Io) {
-        self.answer_sender(ticket, fate, io);
-        self.drain(io);
+    fn handle_delivery_status(
+        &mut self,
+        message_ref: MessageRef,
+        delivery_status: DeliveryStatus,
+        cx: &mut LinkContext,
+    ) {
+        self.answer_sender(message_ref, delivery_status, cx);
+        self.drain(cx);
     }
 
-    fn end_alerts(&mut self, group: GroupId, io: &mut Io) {
-        self.cancel_standing_alerts(group, io);
-        self.drain(io);
+    fn end_alerts(&mut self, group: GroupId, cx: &mut LinkContext) {
+        self.cancel_standing_alerts(group, cx);
+        self.drain(cx);
     }
 
-    fn notify(&mut self, user: &Talker, notice: &Notice, io: &mut Io) -> Result<(), String> {
-        self.try_sending(io, |link, io| link.give_notice(user, notice, io))
+    fn notify(
+        &mut self,
+        user: &Talker,
+        notice: &Notice,
+        cx: &mut LinkContext,
+    ) -> Result<(), String> {
+        self.try_sending(cx, |link, cx| link.give_notice(user, notice, cx))
     }
 
-    fn publish_aliases(&mut self, user: &Talker, io: &mut Io) {
-        self.follow_aliases(user, io);
-        self.drain(io);
+    fn publish_aliases(&mut self, user: &Talker, cx: &mut LinkContext) {
+        self.follow_aliases(user, cx);
+        self.drain(cx);
     }
 
     fn claim(&self, message: &Message, packet: &Packet) -> Claim {
         self.sip.claim(message, packet, !lmr_wire::sip_profile::is_issi(message), is_mcptt(message))
     }
 
-    fn handle_sip(&mut self, message: Message, packet: &Packet, io: &mut Io) {
-        if self.sip.exceeds_limit(&message, io.now) && !self.is_spared(&message, io) {
-            self.sip.turn_away(&message, packet, io);
+    fn handle_sip(&mut self, message: Message, packet: &Packet, cx: &mut LinkContext) {
+        if self.sip.exceeds_limit(&message, cx.now) && !self.is_spared(&message, cx) {
+            self.sip.turn_away(&message, packet, cx);
         } else {
-            self.sip.handle_message(message, packet, io);
+            self.sip.handle_message(message, packet, cx);
         }
-        self.drain(io);
+        self.drain(cx);
     }
 
     fn sip(&self) -> Option<&gateway_config::SipLink> {
@@ -372,37 +387,42 @@ impl Link for McpttLink {
         Some(&mut self.sip.agent)
     }
 
-    fn remember(&self, config: &Config) -> lmr_link::LinkMemory {
-        self.remember_groups(config)
+    fn checkpoint(&self, config: &Config) -> lmr_link::LinkCheckpoint {
+        self.checkpoint_groups(config)
     }
 
-    fn recall(&mut self, memory: &lmr_link::LinkMemory, recall: lmr_link::Recall, io: &mut Io) {
-        self.recall_groups(memory, recall, io);
+    fn restore(
+        &mut self,
+        checkpoint: &lmr_link::LinkCheckpoint,
+        restart: lmr_link::Restart,
+        cx: &mut LinkContext,
+    ) {
+        self.restore_groups(checkpoint, restart, cx);
     }
 
-    fn handle_lookup(&mut self, lookup: &Lookup, io: &mut Io) {
+    fn handle_lookup(&mut self, lookup: &Lookup, cx: &mut LinkContext) {
         self.settings.sip.resolve(&lookup.name, &lookup.ips);
-        self.sip.handle_lookup(lookup, io);
-        self.drain(io);
+        self.sip.handle_lookup(lookup, cx);
+        self.drain(cx);
     }
 
-    fn handle_unreachable(&mut self, remote: SocketAddr, io: &mut Io) {
-        self.sip.agent.handle_unreachable(io.now, remote);
-        self.drain(io);
+    fn handle_unreachable(&mut self, remote: SocketAddr, cx: &mut LinkContext) {
+        self.sip.agent.handle_unreachable(cx.now, remote);
+        self.drain(cx);
     }
 
-    fn handle_media(&mut self, packet: &Packet, io: &mut Io) {
+    fn handle_media(&mut self, packet: &Packet, cx: &mut LinkContext) {
         let Some(&party) = self.by_port.get(&packet.local.port()) else { return };
         let Some(session) = self.sessions.get(&party) else { return };
-        if self.sip.admits_media(packet.remote, io) && !self.discards(session, packet, io) {
-            let lasting = self.lasting_emergency(session.group(), io);
-            self.with_session(party, io, |session, _, io| {
-                session.handle_media(packet, lasting, io)
+        if self.sip.admits_media(packet.remote, cx) && !self.discards(session, packet, cx) {
+            let lasting = self.lasting_emergency(session.group(), cx);
+            self.with_session(party, cx, |session, _, cx| {
+                session.handle_media(packet, lasting, cx)
             });
         }
     }
 
-    fn regroup(&mut self, groups: &[GroupId], io: &mut Io) {
+    fn reload_groups(&mut self, groups: &[GroupId], cx: &mut LinkContext) {
         // A group that has gone keeps its entry, for answers that are still on their way, but can
         // no longer be named.
         for &id in groups {
@@ -411,82 +431,82 @@ impl Link for McpttLink {
             self.by_identity.remove(identity);
             self.parties_where(id, |_| true)
                 .into_iter()
-                .for_each(|party| self.close(party, None, io));
-            self.deaffiliate(id, io);
-            self.dismiss_group(id, io);
+                .for_each(|party| self.close(party, None, cx));
+            self.deaffiliate(id, cx);
+            self.dismiss_group(id, cx);
             for timer in [
                 Timer::Affiliate,
                 Timer::Unconfirmed,
                 Timer::JoinChat,
                 Timer::EmergencyState,
-                Timer::Recall,
+                Timer::InviteAgain,
             ] {
                 self.deadlines.set(timer(id), None);
             }
         }
         for (&id, turn) in groups.iter().zip(0..) {
-            let Some(Address::Mcptt(uri)) = io.address_of(id) else { continue };
-            let group = Group::configured(io.config.group(id), uri.clone(), &mut io.commons.rng);
+            let Some(Address::Mcptt(uri)) = cx.address_of(id) else { continue };
+            let group = Group::configured(cx.config.group(id), uri.clone(), &mut cx.resources.rng);
             self.by_uri.insert(uri.clone(), id);
             self.by_identity.insert(group.identity.clone(), id);
             self.groups.insert(id, group);
-            self.affiliate_at(id, io.now + affiliation::STAGGER * turn, io);
+            self.affiliate_at(id, cx.now + affiliation::STAGGER * turn, cx);
         }
-        self.affiliate_as_client(io);
-        self.drain(io);
+        self.affiliate_as_client(cx);
+        self.drain(cx);
     }
 
-    fn dismiss(&mut self, group: GroupId, user: &Talker, io: &mut Io) -> bool {
-        let had_session = self.hang_up_on(group, user, io);
-        self.drain(io);
+    fn dismiss(&mut self, group: GroupId, user: &Talker, cx: &mut LinkContext) -> bool {
+        let had_session = self.hang_up_on(group, user, cx);
+        self.drain(cx);
         had_session
     }
 
-    fn handle_command(&mut self, group: GroupId, command: Command, io: &mut Io) {
+    fn handle_command(&mut self, group: GroupId, command: Command, cx: &mut LinkContext) {
         match group.is_line() {
-            true => self.obey_on_line(group, command, io),
-            false => self.obey(group, command, io),
+            true => self.obey_on_line(group, command, cx),
+            false => self.obey(group, command, cx),
         }
-        self.drain(io);
+        self.drain(cx);
     }
 
-    fn handle_timeout(&mut self, io: &mut Io) {
-        self.sip.handle_timeout(io);
-        while let Some(timer) = self.deadlines.pop_due(io.now) {
+    fn handle_timeout(&mut self, cx: &mut LinkContext) {
+        self.sip.handle_timeout(cx);
+        while let Some(timer) = self.deadlines.pop_due(cx.now) {
             match timer {
                 Timer::Session(party) => {
-                    self.with_session(party, io, |session, _, io| session.plane.handle_timeout(io));
+                    self.with_session(party, cx, |session, _, cx| session.plane.handle_timeout(cx));
                 }
                 _ if self.closing => {}
                 Timer::Unconfirmed(group) => {
-                    self.affiliation_failed(group, "the server has not confirmed it", io);
+                    self.affiliation_failed(group, "the server has not confirmed it", cx);
                 }
-                Timer::Affiliate(group) => self.affiliate(group, io),
-                Timer::Renew(group) => self.renew(group, io),
-                Timer::JoinChat(group) => self.join_chat(group, io),
-                Timer::EmergencyState(group) => self.expire_emergency_state(group, io),
-                Timer::Recall(group) => self.recall(group, io),
-                Timer::PublishAliases => self.publish_next_aliases(io),
-                Timer::Register => self.register(io),
+                Timer::Affiliate(group) => self.affiliate(group, cx),
+                Timer::Renew(group) => self.renew(group, cx),
+                Timer::JoinChat(group) => self.join_chat(group, cx),
+                Timer::EmergencyState(group) => self.expire_emergency_state(group, cx),
+                Timer::InviteAgain(group) => self.invite_again(group, cx),
+                Timer::PublishAliases => self.publish_next_aliases(cx),
+                Timer::Register => self.register(cx),
             }
         }
-        self.drain(io);
+        self.drain(cx);
     }
 
     fn next_deadline(&self) -> Option<Instant> {
         earliest([self.sip.next_deadline(), self.deadlines.next()])
     }
 
-    fn shut_down(&mut self, io: &mut Io) {
+    fn shut_down(&mut self, cx: &mut LinkContext) {
         self.closing = true;
         self.sip.stop_probing();
         for party in self.sessions.keys().copied().collect::<Vec<_>>() {
-            self.close(party, None, io);
+            self.close(party, None, cx);
         }
-        self.deaffiliate_all(io);
-        self.detach(io);
-        self.dissolve_roster(io);
-        self.drain(io);
+        self.deaffiliate_all(cx);
+        self.detach(cx);
+        self.dissolve_roster(cx);
+        self.drain(cx);
     }
 
     fn is_settled(&self) -> bool {

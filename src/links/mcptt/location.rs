@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use gateway_config::{Metres, SipUri};
 use jiff::Timestamp;
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_sip::{Message, Part};
 use lmr_types::clock::Instant;
 use lmr_types::identity::Identity;
@@ -25,17 +25,21 @@ const LONGITUDE_STEP: f64 = 180.0 / SIGN as f64;
 const WORST_UNCERTAINTY: u32 = 127;
 
 /// The time since 1970.
-pub(super) fn unix_time(io: &Io) -> Duration {
-    io.commons.epoch + io.now.since(Instant::ZERO)
+pub(super) fn unix_time(cx: &LinkContext) -> Duration {
+    cx.resources.epoch + cx.now.since(Instant::ZERO)
 }
 
 /// Passes on the position that a request reports for `user`, if it reports one.
-pub(super) fn report(message: &Message, user: Option<SipUri>, io: &mut Io) -> Result<(), XmlError> {
+pub(super) fn report(
+    message: &Message,
+    user: Option<SipUri>,
+    cx: &mut LinkContext,
+) -> Result<(), XmlError> {
     let Some((bytes, user)) = message.part(CONTENT_TYPE).zip(user) else { return Ok(()) };
     let document = xml::parse(ROOT, bytes)?;
     // A server's Configuration has coordinates too, which are the corners of areas.
     if let Some(report) = xml::all(document.root_element(), "Report").next() {
-        io.locate(Identity::Mcptt(user), read_fix(report, unix_time(io)));
+        cx.locate(Identity::Mcptt(user), read_fix(report, unix_time(cx)));
     }
     Ok(())
 }
@@ -67,8 +71,8 @@ fn read_fix(report: Node, now: Duration) -> Option<Fix> {
 }
 
 /// The report that goes with an alert. It says when the fix was taken, which may be long ago.
-pub(super) fn emergency_report(fix: Option<Fix>, io: &Io) -> Part {
-    let current = fix.map(|fix| write_fix(fix, unix_time(io))).unwrap_or_default();
+pub(super) fn emergency_report(fix: Option<Fix>, cx: &LinkContext) -> Part {
+    let current = fix.map(|fix| write_fix(fix, unix_time(cx))).unwrap_or_default();
     let document = format!(
         "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n<{ROOT} xmlns=\"urn:3gpp:ns:mcpttLocationInfo:1.0\">\
          <Report ReportType=\"Emergency\"><CurrentLocation>{current}</CurrentLocation></Report></{ROOT}>"

@@ -5,7 +5,7 @@ use std::time::Duration;
 use bytes::{Buf, BufMut};
 use gateway_config::SipUri;
 use lmr_sip::{Message, Part};
-use lmr_types::call::BulletinContent;
+use lmr_types::call::ShortMessageContent;
 use lmr_types::identity::ClientId;
 use lmr_types::markup::Escaped;
 
@@ -205,7 +205,7 @@ fn value<'a>(bytes: &mut &'a [u8]) -> Result<&'a [u8], DataError> {
 }
 
 /// What a radio can show of a message: its texts, or else its status.
-pub(super) fn read_payload(mut bytes: &[u8]) -> Result<BulletinContent, DataError> {
+pub(super) fn read_payload(mut bytes: &[u8]) -> Result<ShortMessageContent, DataError> {
     if plain_type(&mut bytes)? != DATA_PAYLOAD {
         return Err(DataError::Unserved("MCData other than short data"));
     }
@@ -223,21 +223,21 @@ pub(super) fn read_payload(mut bytes: &[u8]) -> Result<BulletinContent, DataErro
         }
     }
     match status {
-        _ if !texts.is_empty() => Ok(BulletinContent::Text(texts.join(" "))),
-        Some(status @ FIRST_USER_STATUS..) => Ok(BulletinContent::Status(status)),
-        Some(status) => Ok(BulletinContent::Text(format!("Status {status}"))),
+        _ if !texts.is_empty() => Ok(ShortMessageContent::Text(texts.join(" "))),
+        Some(status @ FIRST_USER_STATUS..) => Ok(ShortMessageContent::Status(status)),
+        Some(status) => Ok(ShortMessageContent::Text(format!("Status {status}"))),
         None => Err(DataError::Unserved("short data with neither text nor status")),
     }
 }
 
-pub(super) fn write_payload(content: &BulletinContent) -> Result<Part, String> {
+pub(super) fn write_payload(content: &ShortMessageContent) -> Result<Part, String> {
     let (kind, data) = match content {
-        BulletinContent::Status(status) => (ENHANCED_STATUS, &status.to_be_bytes()[..]),
-        BulletinContent::Text(text) if text.len() <= LONGEST_TEXT => (TEXT, text.as_bytes()),
-        BulletinContent::Text(_) => {
+        ShortMessageContent::Status(status) => (ENHANCED_STATUS, &status.to_be_bytes()[..]),
+        ShortMessageContent::Text(text) if text.len() <= LONGEST_TEXT => (TEXT, text.as_bytes()),
+        ShortMessageContent::Text(_) => {
             return Err(format!("a text has at most {LONGEST_TEXT} bytes here"));
         }
-        BulletinContent::AlertCancelled => return Err("an alert is not short data".to_owned()),
+        ShortMessageContent::AlertCancelled => return Err("an alert is not short data".to_owned()),
     };
     let mut bytes = vec![DATA_PAYLOAD, 1, ONE_PAYLOAD];
     bytes.put_u16(1 + data.len() as u16);

@@ -1,8 +1,8 @@
 //! MESSAGE requests: sorting the peer's, following ours, and word of a group's state.
 
 use gateway_config::{CallTypeId, GroupId, SipUri};
-use lmr_link::signalling::describe_refusal;
-use lmr_link::{Errand, Io};
+use lmr_link::trunk::describe_refusal;
+use lmr_link::{LinkContext, PendingDelivery};
 use lmr_sip::{Addressing, Content, Failure, Message, Method, RequestId, Status};
 use lmr_types::call::Event;
 use lmr_types::journal::Kind;
@@ -17,7 +17,7 @@ use super::{McpttLink, location, mcdata, signs};
 /// A MESSAGE of ours that has had no final response.
 pub(super) struct Sent {
     to: String,
-    pub(super) errand: Option<Errand>,
+    pub(super) pending_delivery: Option<PendingDelivery>,
     /// Present if it raises or cancels an alert.
     pub(super) telling: Option<Telling>,
 }
@@ -36,11 +36,11 @@ impl McpttLink {
         &mut self,
         to: Addressing,
         content: Content,
-        errand: Option<Errand>,
-        io: &Io,
+        pending_delivery: Option<PendingDelivery>,
+        cx: &LinkContext,
     ) -> RequestId {
-        let sent = Sent { to: to.to.clone(), errand, telling: None };
-        let request = self.sip.agent.request(io.now, Method::Message, to, content);
+        let sent = Sent { to: to.to.clone(), pending_delivery, telling: None };
+        let request = self.sip.agent.request(cx.now, Method::Message, to, content);
         self.messages.insert(request, sent);
         request
     }
@@ -49,43 +49,51 @@ impl McpttLink {
         &mut self,
         request: RequestId,
         outcome: Result<Message, Failure>,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
-        let Some(Sent { to, errand, telling }) = self.messages.remove(&request) else { return };
+        let Some(Sent { to, pending_delivery, telling }) = self.messages.remove(&request) else {
+            return;
+        };
         let outcome = success(outcome).map(drop);
         if let (Err(_), Some(telling)) = (&outcome, &telling) {
-            self.alerts.forget_telling(telling, request, io.now);
+            self.alerts.forget_telling(telling, request, cx.now);
         }
-        match (errand, outcome) {
+        match (pending_delivery, outcome) {
             // A server accepts a letter long before it arrives. Only a report says that it has.
-            (None | Some(Errand::Letter(_)), Ok(())) => {}
-            (Some(errand), outcome) => io.settle(errand, outcome),
+            (None | Some(PendingDelivery::Letter(_)), Ok(())) => {}
+            (Some(pending_delivery), outcome) => cx.settle(pending_delivery, outcome),
             (None, Err(why)) => {
                 let what = if telling.is_some() { "word of an alert" } else { "a message" };
-                let record = io.record(Kind::MessageLost, format_args!("{what} for {to}: {why}"));
+                let record = cx.record(Kind::MessageLost, format_args!("{what} for {to}: {why}"));
                 (record.alarm, record.group) = (telling.is_some(), telling.map(|it| it.group));
             }
         }
     }
 
     /// Sends a member the indicators in `news`.
-    pub(super) fn tell_member(&mut self, group: GroupId, member: &SipUri, news: Info, io: &mut Io) {
+    pub(super) fn tell_member(
+        &mut self,
+        group: GroupId,
+        member: &SipUri,
+        news: Info,
+        cx: &mut LinkContext,
+    ) {
         let Info { request_uri, calling_user, calling_group, .. } =
             self.subject_for_member(group, None, Some(member.clone()), None);
         let info = Info { request_uri, calling_user, calling_group, ..news };
         let content = self.voice_headers().part(info.to_part());
-        self.send_message(self.to_user(Service::Voice, member), content, None, io);
+        self.send_message(self.to_user(Service::Voice, member), content, None, cx);
     }
 
     pub(super) fn handle_message(
         &mut self,
         request: RequestId,
         message: &Message,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> Result<(), Refusal> {
         let has = |content_type| message.part(content_type).is_some();
         if has(mcdata::SIGNALLING) {
-            return self.handle_short_data(request, message, io);
+            return self.handle_short_data(request, message, cx);
         }
         if !has(info::CONTENT_TYPE) && !has(location::CONTENT_TYPE) {
             let why = "only a MESSAGE with mcptt-info, location-info or short data is served";
@@ -99,19 +107,19 @@ impl McpttLink {
             .or(info.imminent_peril)
             .is_some();
         if is_about_state {
-            return self.handle_state(request, message, &info, io);
+            return self.handle_state(request, message, &info, cx);
         }
         if let Some((is_inside, group)) = info.group_area.zip(info.associated_group.as_ref()) {
             let (user, way) =
                 (info.request_uri.as_ref(), if is_inside { "into" } else { "out of" });
             let user = user.map_or("a user", SipUri::as_str);
-            io.record(Kind::Affiliation, format_args!("the peer calls {user} {way} {group}"));
+            cx.record(Kind::Affiliation, format_args!("the peer calls {user} {way} {group}"));
         } else if has(location::CONTENT_TYPE) {
-            location::report(message, Self::calling_user(message, &info), io)?;
+            location::report(message, Self::calling_user(message, &info), cx)?;
         } else {
             self.group_named(message, &info)?;
         }
-        self.sip.agent.respond(io.now, request, Status::OK, Content::default());
+        self.sip.agent.respond(cx.now, request, Status::OK, Content::default());
         Ok(())
     }
 
@@ -121,49 +129,49 @@ impl McpttLink {
         request: RequestId,
         message: &Message,
         info: &Info,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> Result<(), Refusal> {
-        let named = self.group_for(message, info, io);
+        let named = self.group_for(message, info, cx);
         let group = named.as_ref().ok().copied();
-        self.remember_adhoc(message, info, io);
+        self.remember_adhoc(message, info, cx);
         if info.emergency == Some(true) {
             // It is worth an alarm even when its group is none of ours.
             let (talker, reason) = (
-                Self::caller(message, info, io),
+                Self::caller(message, info, cx),
                 "the peer says that the group is in an emergency",
             );
-            io.record(Kind::EmergencyState, reason).talker(talker.as_ref()).alarm(true).group =
+            cx.record(Kind::EmergencyState, reason).talker(talker.as_ref()).alarm(true).group =
                 group;
         }
         if let Some(is_raised) = info.alert_news()
-            && let Err(why) = self.take_alert(message, info, group, is_raised, io)
+            && let Err(why) = self.take_alert(message, info, group, is_raised, cx)
         {
-            self.refuse_alert_cancel(request, group, &why, io);
+            self.refuse_alert_cancel(request, group, &why, cx);
             return Ok(());
         }
         let Some(group) = group else {
             // A railway emergency alert finds a group of its own.
             named.map(drop).or_else(|refusal| {
-                (info.alert_news().is_some() && io.config.railway.user_alerts)
+                (info.alert_news().is_some() && cx.config.railway.user_alerts)
                     .then_some(())
                     .ok_or(refusal)
             })?;
-            self.sip.agent.respond(io.now, request, Status::OK, Content::default());
+            self.sip.agent.respond(cx.now, request, Status::OK, Content::default());
             return Ok(());
         };
 
         let user = Self::calling_user(message, info);
-        if let Some(sign) = signs::indicated(info, io.table()) {
-            self.take_declaration(group, sign, user.as_ref(), io);
+        if let Some(signalled_type) = signs::indicated(info, cx.table()) {
+            self.take_declaration(group, signalled_type, user.as_ref(), cx);
         }
-        self.take_cancels(request, group, info, user.as_ref(), io);
+        self.take_cancels(request, group, info, user.as_ref(), cx);
         if let Some(user) =
-            user.filter(|_| info.alert_news().is_some() && self.fans_out(group, info, io))
+            user.filter(|_| info.alert_news().is_some() && self.fans_out(group, info, cx))
         {
             let Info { alert, adhoc_alert, .. } = *info;
             let receipt =
                 Info { alert, adhoc_alert, alert_received: Some(true), ..Info::default() };
-            self.tell_member(group, &user, receipt, io);
+            self.tell_member(group, &user, receipt, cx);
         }
         Ok(())
     }
@@ -172,19 +180,19 @@ impl McpttLink {
     fn take_declaration(
         &mut self,
         group: GroupId,
-        sign: CallTypeId,
+        signalled_type: CallTypeId,
         user: Option<&SipUri>,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let knows =
             |it: &Session| !it.plane.is_server() || user.is_some_and(|user| it.is_with(user));
         for party in self.parties_where(group, |it| it.in_call && knows(it)) {
             if let Some(session) = self.sessions.get_mut(&party) {
-                session.claim(sign, &self.settings, io);
-                self.reschedule(party, io);
+                session.claim(signalled_type, &self.settings, cx);
+                self.reschedule(party, cx);
             }
         }
-        io.emit(group, Event::Raised { sign });
+        cx.emit(group, Event::Upgraded { signalled_type });
     }
 
     /// Answers the request, unless that has to wait for the core.
@@ -194,37 +202,42 @@ impl McpttLink {
         group: GroupId,
         info: &Info,
         user: Option<&SipUri>,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let homes = self.parties_where(group, |it| !it.plane.is_server());
         let own = self.parties_where(group, |it| user.is_some_and(|user| it.is_with(user)));
         let by = own.first().or(homes.first()).copied();
         let (mut waits, mut stands) = (false, false);
-        for sign in signs::withdrawn(info, io.table()) {
-            let is_emergency = io.table()[sign].is_emergency();
-            if let Some(party) = by.filter(|&it| self.shares_declaration(it, sign)) {
-                self.with_session(party, io, |session, _, _| session.plane.sign = None);
-                self.report_shared_declaration(group, io);
+        for signalled_type in signs::withdrawn(info, cx.table()) {
+            let is_emergency = cx.table()[signalled_type].is_emergency();
+            if let Some(party) = by.filter(|&it| self.shares_declaration(it, signalled_type)) {
+                self.with_session(party, cx, |session, _, _| session.plane.signalled_type = None);
+                self.report_shared_declaration(group, cx);
                 stands |= is_emergency;
                 continue;
             }
             for &party in &homes {
-                self.with_session(party, io, |session, _, io| session.withdraw(sign, io));
+                self.with_session(party, cx, |session, _, cx| session.withdraw(signalled_type, cx));
             }
-            let is_contested = self.cancel(group, by, sign, io);
-            waits |= is_contested && is_emergency && self.controls(group, io);
+            let is_contested = self.cancel(group, by, signalled_type, cx);
+            waits |= is_contested && is_emergency && self.controls(group, cx);
         }
         self.group_mut(group).cancel = Some(request);
         if !waits {
-            self.answer_cancel_message(group, stands, io);
+            self.answer_cancel_message(group, stands, cx);
         }
     }
 
-    pub(super) fn answer_cancel_message(&mut self, group: GroupId, stands: bool, io: &mut Io) {
+    pub(super) fn answer_cancel_message(
+        &mut self,
+        group: GroupId,
+        stands: bool,
+        cx: &mut LinkContext,
+    ) {
         match self.group_mut(group).cancel.take() {
-            Some(request) if stands => self.refuse_cancel(request, io),
+            Some(request) if stands => self.refuse_cancel(request, cx),
             Some(request) => {
-                self.sip.agent.respond(io.now, request, Status::OK, Content::default())
+                self.sip.agent.respond(cx.now, request, Status::OK, Content::default())
             }
             None => {}
         }

@@ -3,8 +3,8 @@
 use std::fmt::Display;
 
 use gateway_config::{Alias, CallAs, McpttLink, SipUri};
-use lmr_link::Io;
-use lmr_link::signalling::{warning, warning_text};
+use lmr_link::LinkContext;
+use lmr_link::trunk::{warning, warning_text};
 use lmr_sip::{Content, Message, Method, Status};
 use lmr_types::identity::{ClientId, Identity, Talker};
 use sha2::{Digest, Sha256};
@@ -74,10 +74,10 @@ pub(super) fn alias_of(talker: Option<&Talker>, link: &McpttLink) -> Option<Alia
 }
 
 /// Whom an MCPTT ID stands for: the inverse of [`own_name`].
-pub(super) fn person_named(uri: &SipUri, link: &McpttLink, io: &Io) -> Talker {
-    let listed = io.talker(Identity::Mcptt(uri.clone()));
+pub(super) fn person_named(uri: &SipUri, link: &McpttLink, cx: &LinkContext) -> Talker {
+    let listed = cx.talker(Identity::Mcptt(uri.clone()));
     let is_by_rule = listed.user.is_none() && uri.host() == link.domain;
-    uri.user().parse().ok().filter(|_| is_by_rule).map_or(listed, |radio| io.talker(radio))
+    uri.user().parse().ok().filter(|_| is_by_rule).map_or(listed, |radio| cx.talker(radio))
 }
 
 /// A talker who is shown under the alias that their system gave with this call or this burst.

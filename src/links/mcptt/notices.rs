@@ -6,9 +6,9 @@
 use std::time::Duration;
 
 use gateway_config::{GroupId, SipUri};
-use lmr_link::{Errand, Io};
+use lmr_link::{LinkContext, PendingDelivery};
 use lmr_sip::Ending;
-use lmr_types::call::{BulletinContent, Departure};
+use lmr_types::call::{Departure, ShortMessageContent};
 use lmr_types::identity::Talker;
 use lmr_types::journal::Discard;
 use lmr_types::railway::Notice;
@@ -38,37 +38,43 @@ impl McpttLink {
         &mut self,
         user: &Talker,
         notice: &Notice,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> Result<(), String> {
         let uri = names::own_name(Some(user), &self.settings);
         // A client cannot speak for a group, and so has only the text.
         let carried = |group: &Option<GroupId>| {
-            group.filter(|&group| self.settings.client.is_none() && io.address_of(group).is_some())
+            group.filter(|&group| self.settings.client.is_none() && cx.address_of(group).is_some())
         };
         // The outcome is that of the weightiest request: a client need not have short data.
-        let mut errand = Errand::of(notice);
+        let mut pending_delivery = PendingDelivery::of(notice);
         match notice {
             Notice::Alert { group, initiator, .. } if let Some(group) = carried(group) => {
                 let is_own = names::own_name(initiator.as_ref(), &self.settings) == uri;
-                self.tell_of_area(group, &uri, true, errand.take_if(|_| is_own), io);
+                self.tell_of_area(group, &uri, true, pending_delivery.take_if(|_| is_own), cx);
                 if !is_own {
                     self.tell_of_alert(
                         (group, Some(&uri)),
                         initiator.as_ref(),
                         true,
-                        errand.take(),
-                        io,
+                        pending_delivery.take(),
+                        cx,
                     );
                 }
-                self.summon(group, &uri, user.is_controller(), io);
+                self.summon(group, &uri, user.is_controller(), cx);
             }
             Notice::Withdrawn { group, initiator, .. } if let Some(group) = carried(group) => {
-                self.tell_of_alert((group, Some(&uri)), initiator.as_ref(), false, None, io);
-                self.dismiss(group, &uri, io);
+                self.tell_of_alert((group, Some(&uri)), initiator.as_ref(), false, None, cx);
+                self.dismiss(group, &uri, cx);
             }
             _ => {}
         }
-        self.write(&uri, None, &BulletinContent::Text(notice.text().to_owned()), errand, io)
+        self.write(
+            &uri,
+            None,
+            &ShortMessageContent::Text(notice.text().to_owned()),
+            pending_delivery,
+            cx,
+        )
     }
 
     fn tell_of_area(
@@ -76,8 +82,8 @@ impl McpttLink {
         group: GroupId,
         user: &SipUri,
         is_inside: bool,
-        errand: Option<Errand>,
-        io: &Io,
+        pending_delivery: Option<PendingDelivery>,
+        cx: &LinkContext,
     ) {
         let info = Info {
             request_uri: Some(user.clone()),
@@ -86,48 +92,53 @@ impl McpttLink {
             ..Info::default()
         };
         let content = self.voice_headers().part(info.to_part());
-        self.send_message(self.to_user(Service::Voice, user), content, errand, io);
+        self.send_message(self.to_user(Service::Voice, user), content, pending_delivery, cx);
     }
 
     /// Where the peer is the group's home, it invites them once their client has affiliated.
-    fn summon(&mut self, group: GroupId, user: &SipUri, may_leave: bool, io: &mut Io) {
-        if !self.controls(group, io) {
+    fn summon(&mut self, group: GroupId, user: &SipUri, may_leave: bool, cx: &mut LinkContext) {
+        if !self.controls(group, cx) {
             return;
         }
-        let is_at_home = io.config.group(group).members.contains(user)
+        let is_at_home = cx.config.group(group).members.contains(user)
             || self.roster.has(group, user)
             || !self.parties_where(group, |session| session.is_with(user)).is_empty();
         let summoned = self.roster.summoned.entry(group).or_default();
         if summoned.len() >= MOST_SUMMONED && !summoned.contains_key(user) {
-            return io
+            return cx
                 .discard(Discard::Overflow, format_args!("{user}'s place in an alert's call"));
         }
         summoned.entry(user.clone()).or_insert(Summons { is_at_home, may_leave });
-        self.invite_member(group, user, io);
+        self.invite_member(group, user, cx);
     }
 
-    fn dismiss(&mut self, group: GroupId, user: &SipUri, io: &mut Io) {
+    fn dismiss(&mut self, group: GroupId, user: &SipUri, cx: &mut LinkContext) {
         let summons = self.roster.summoned.get_mut(&group).and_then(|all| all.remove(user));
         // Of a home's group we cannot know who belongs to it, unless it is only lent to alerts.
-        let is_lent = !self.controls(group, io) && io.config.railway.alert_groups.contains(&group);
+        let is_lent = !self.controls(group, cx) && cx.config.railway.alert_groups.contains(&group);
         if !summons.map_or(is_lent, |it| !it.is_at_home) {
             return;
         }
-        self.tell_of_area(group, user, false, None, io);
-        self.disaffiliate(group, user, io);
+        self.tell_of_area(group, user, false, None, cx);
+        self.disaffiliate(group, user, cx);
         for party in self.parties_where(group, |session| session.is_with(user)) {
-            self.close(party, Some(Departure::HungUp), io);
+            self.close(party, Some(Departure::HungUp), cx);
         }
     }
 
     /// A user has de-affiliated. Returns whether an alert keeps them in the group all the same.
-    pub(super) fn hold_to_summons(&mut self, group: GroupId, user: &SipUri, io: &mut Io) -> bool {
+    pub(super) fn hold_to_summons(
+        &mut self,
+        group: GroupId,
+        user: &SipUri,
+        cx: &mut LinkContext,
+    ) -> bool {
         let Some(summoned) = self.roster.summoned.get_mut(&group) else { return false };
         match summoned.get_mut(user) {
             Some(Summons { may_leave: false, is_at_home }) => {
-                *is_at_home = io.config.group(group).members.contains(user);
-                self.tell_of_area(group, user, true, None, io);
-                self.invite_member(group, user, io);
+                *is_at_home = cx.config.group(group).members.contains(user);
+                self.tell_of_area(group, user, true, None, cx);
+                self.invite_member(group, user, cx);
                 true
             }
             _ => {
@@ -138,18 +149,18 @@ impl McpttLink {
     }
 
     /// A session of the group has ended, and not by our wish.
-    pub(super) fn recall_later(&mut self, group: GroupId, cause: &Ending, io: &Io) {
+    pub(super) fn recall_later(&mut self, group: GroupId, cause: &Ending, cx: &LinkContext) {
         if self.roster.summoned.get(&group).is_some_and(|all| !all.is_empty()) {
             let wait = if matches!(cause, Ending::Bye) { AFTER_HANGING_UP } else { AFTER_FAILURE };
-            self.deadlines.hasten(Timer::Recall(group), io.now + wait);
+            self.deadlines.hasten(Timer::InviteAgain(group), cx.now + wait);
         }
     }
 
-    pub(super) fn recall(&mut self, group: GroupId, io: &mut Io) {
+    pub(super) fn invite_again(&mut self, group: GroupId, cx: &mut LinkContext) {
         let summoned = self.roster.summoned.get(&group).into_iter().flatten();
         let bound = summoned.filter(|(_, it)| !it.may_leave).map(|(user, _)| user.clone());
         for user in bound.collect::<Vec<_>>() {
-            self.invite_member(group, &user, io);
+            self.invite_member(group, &user, cx);
         }
     }
 }

@@ -1,8 +1,8 @@
 //! Our INVITEs: to each member of a group that we control, or to the server that controls it.
 
 use gateway_config::{CallTypeId, GroupId, SessionType, SipUri};
-use lmr_link::signalling::{departure, describe_refusal};
-use lmr_link::{Io, backoff};
+use lmr_link::trunk::{departure, describe_refusal};
+use lmr_link::{LinkContext, backoff};
 use lmr_sip::{Ending, Message, Status};
 use lmr_types::call::{CallInfo, Departure, Event, PartyId};
 use lmr_types::identity::Identity;
@@ -49,39 +49,39 @@ impl McpttLink {
     }
 
     /// Brings everyone who belongs to the group into its call.
-    pub(super) fn connect(&mut self, group: GroupId, call: &CallInfo, io: &mut Io) {
+    pub(super) fn connect(&mut self, group: GroupId, call: &CallInfo, cx: &mut LinkContext) {
         for party in self.parties_where(group, |session| !session.in_call) {
-            self.with_session(party, io, |session, _, io| session.enter_call(io));
+            self.with_session(party, cx, |session, _, cx| session.enter_call(cx));
         }
-        if !self.controls(group, io) {
+        if !self.controls(group, cx) {
             if self.groups[&group].parties.is_empty() {
-                self.invite(group, None, Some(call), io);
+                self.invite(group, None, Some(call), cx);
             }
         } else {
             // People join a chat group by themselves; only an emergency goes and gets them.
-            let settings = io.config.group(group);
+            let settings = cx.config.group(group);
             let fetch = settings.session_type != Some(SessionType::Chat)
-                || io.table()[call.call_type].is_emergency();
+                || cx.table()[call.call_type].is_emergency();
             let affiliated = self.roster.users_of(group).filter(|_| fetch);
             let affiliated = affiliated.chain(&self.groups[&group].recalled);
             let everyone: Vec<_> = settings.members.iter().chain(affiliated).cloned().collect();
             for member in &everyone {
-                self.invite_member(group, member, io);
+                self.invite_member(group, member, cx);
             }
             if everyone.is_empty() && self.groups[&group].parties.is_empty() {
-                io.emit(group, Event::Unreachable { why: names::NO_MEMBERS.to_owned() });
+                cx.emit(group, Event::Unreachable { why: names::NO_MEMBERS.to_owned() });
             }
         }
         // Last, so that those who are being called do not count as latecomers.
-        self.rerank(group, call.call_type, io);
+        self.rerank(group, call.call_type, cx);
     }
 
     /// Calls a member into the group's running call, unless they are in it.
-    pub(super) fn invite_member(&mut self, group: GroupId, member: &SipUri, io: &mut Io) {
+    pub(super) fn invite_member(&mut self, group: GroupId, member: &SipUri, cx: &mut LinkContext) {
         if let Some(call) = self.groups[&group].call.clone()
             && self.parties_where(group, |session| session.is_with(member)).is_empty()
         {
-            self.invite(group, Some(member), Some(&call), io);
+            self.invite(group, Some(member), Some(&call), cx);
         }
     }
 
@@ -91,23 +91,23 @@ impl McpttLink {
         group: GroupId,
         member: Option<&SipUri>,
         call: Option<&CallInfo>,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
-        let call_type = call.map_or(io.table().everyday(), |call| &io.table()[call.call_type]);
-        let who = member.map(|uri| io.talker(Identity::Mcptt(uri.clone())));
+        let call_type = call.map_or(cx.table().everyday(), |call| &cx.table()[call.call_type]);
+        let who = member.map(|uri| cx.talker(Identity::Mcptt(uri.clone())));
         let mut plane = match Plane::open(
             group,
             member.is_some(),
             call_type.is_emergency(),
             &self.settings,
-            io,
+            cx,
         ) {
             Ok(plane) => plane,
-            Err(why) => return io.fail_invitation(group, who, &why),
+            Err(why) => return cx.fail_invitation(group, who, &why),
         };
         (plane.user, plane.channel.call_type) = (who, call_type.id);
 
-        let is_chat = io.config.group(group).session_type == Some(SessionType::Chat);
+        let is_chat = cx.config.group(group).session_type == Some(SessionType::Chat);
         let session_type = Some(if is_chat { "chat" } else { "prearranged" }.to_owned());
         let talker = call.and_then(|call| call.caller.as_ref());
         let caller = Some(names::shown_name(talker, member.is_some(), &self.settings));
@@ -127,56 +127,61 @@ impl McpttLink {
         let asks = member.is_none() && call.is_some_and(|call| call.has_talker);
         let options =
             FloorOptions { implicit_request: asks, granted: asks, ..FloorOptions::offered() };
-        let request = (addressing, content.part(plane.describe(options, io)));
-        let mut session = Session::invite(plane, request, (contact, subject), &mut self.sip, io);
+        let request = (addressing, content.part(plane.describe(options, cx)));
+        let mut session = Session::invite(plane, request, (contact, subject), &mut self.sip, cx);
         if call.is_some() {
-            session.enter_call(io);
+            session.enter_call(cx);
         }
-        self.insert(session, io);
+        self.insert(session, cx);
     }
 
     /// Takes the peer's SDP from its 2xx, or from its ACK when the INVITE had none.
-    pub(super) fn handle_answer(&mut self, party: PartyId, message: &Message, io: &mut Io) {
+    pub(super) fn handle_answer(
+        &mut self,
+        party: PartyId,
+        message: &Message,
+        cx: &mut LinkContext,
+    ) {
         let Some(session) = self.sessions.get_mut(&party) else { return };
-        let options = match session.negotiate(message, &self.settings, io) {
+        let options = match session.negotiate(message, &self.settings, cx) {
             Ok(options) if session.plane.terms.is_some() => options,
             Ok(_) => {
                 return self.close(
                     party,
                     Some(Departure::Failed("its answer had no SDP".to_owned())),
-                    io,
+                    cx,
                 );
             }
-            Err(why) => return self.close(party, Some(Departure::Failed(why.to_string())), io),
+            Err(why) => return self.close(party, Some(Departure::Failed(why.to_string())), cx),
         };
         session.plain_invite = None;
         session.changing_from.take_if(|_| message.status().is_some());
         let is_first = !std::mem::replace(&mut session.established, true);
-        self.sip.flush(io);
+        self.sip.flush(cx);
         if let Floor::Participant(floor) = &mut session.plane.floor {
             let channel = &mut session.plane.channel;
             channel.speak_as(options.and_then(|it| it.talker_ssrc));
             let accepted = options.filter(|it| is_first && (it.implicit_request || it.granted));
             if let Some(options) = accepted {
-                floor.accept_implicit(options.granted, io.now);
-            } else if message.status().is_some() && io.table()[session.told].is_emergency() {
-                floor.ask_again(channel, io);
+                floor.accept_implicit(options.granted, cx.now);
+            } else if message.status().is_some() && cx.table()[session.told].is_emergency() {
+                floor.ask_again(channel, cx);
             }
         }
         // What we said about the floor with our 200 may have come before it, and been dropped.
         if is_first || message.method().is_some() {
-            session.plane.announce(io.now);
+            session.plane.announce(cx.now);
         }
         let group = session.group();
-        if let Some(sign) = inherited_from(message, session, io).filter(|_| is_first) {
-            session.claim(sign, &self.settings, io);
+        if let Some(signalled_type) = inherited_from(message, session, cx).filter(|_| is_first) {
+            session.claim(signalled_type, &self.settings, cx);
             if session.in_call {
-                io.emit(group, Event::Raised { sign });
+                cx.emit(group, Event::Upgraded { signalled_type });
             }
         }
-        session.report_reception(io);
-        session.handle_early_media(io);
-        session.bring_up_to_date(&mut self.sip, io);
+        session.report_reception(cx);
+        session.handle_early_media(cx);
+        session.bring_up_to_date(&mut self.sip, cx);
         if is_first {
             self.group_mut(group).failed_joins = 0;
         }
@@ -184,31 +189,36 @@ impl McpttLink {
 
     /// A server authorises emergencies and priorities user by user. One that refuses ours may still
     /// take the call, and that is better than nobody hearing it. Returns whether it is asked to.
-    fn place_as_ordinary_call(&mut self, party: PartyId, response: &Message, io: &mut Io) -> bool {
+    fn place_as_ordinary_call(
+        &mut self,
+        party: PartyId,
+        response: &Message,
+        cx: &mut LinkContext,
+    ) -> bool {
         let is_about_type = matches!(response.status(), Some(Status::FORBIDDEN | UNKNOWN_PRIORITY))
             && Refusal::code_in(response) != Some(Refusal::NOT_AFFILIATED);
         let session = self.sessions.get_mut(&party).filter(|_| is_about_type);
         let Some(session) = session else { return false };
         let Some((to, content)) = session.plain_invite.take() else { return false };
-        let (table, everyday) = (io.table(), io.table().everyday());
+        let (table, everyday) = (cx.table(), cx.table().everyday());
         let refused = std::mem::replace(&mut session.told, everyday.id);
         session.plane.channel.refused_type = Some(refused);
         let content = signs::mark(content, session.subject.clone(), everyday, None);
         self.by_dialog.remove(&session.dialog);
-        session.dialog = self.sip.invite(io.now, to, content);
+        session.dialog = self.sip.invite(cx.now, to, content);
         self.by_dialog.insert(session.dialog, party);
         if table[refused].is_emergency() && !session.group().is_line() {
-            self.sip.make_urgent(io.now, session.dialog);
+            self.sip.make_urgent(cx.now, session.dialog);
         }
         let (name, why) = (&table[refused].name, describe_refusal(response));
         let reason = format_args!("the {name} call was {why}, and is placed as an ordinary call");
-        io.record(Kind::RerankRefused, reason).group(session.group()).alarm(true);
+        cx.record(Kind::RerankRefused, reason).group(session.group()).alarm(true);
         true
     }
 
-    pub(super) fn handle_ended(&mut self, party: PartyId, cause: &Ending, io: &mut Io) {
+    pub(super) fn handle_ended(&mut self, party: PartyId, cause: &Ending, cx: &mut LinkContext) {
         if let Ending::Rejected(response) = cause
-            && self.place_as_ordinary_call(party, response, io)
+            && self.place_as_ordinary_call(party, response, cx)
         {
             return;
         }
@@ -217,42 +227,42 @@ impl McpttLink {
         if let Ending::Rejected(response) = cause
             && Refusal::code_in(response) == Some(Refusal::NOT_AFFILIATED)
         {
-            self.affiliate_at(group, io.now, io);
+            self.affiliate_at(group, cx.now, cx);
         }
         if only_chats {
-            io.record(Kind::Affiliation, format_args!("out of the chat session: {cause}"))
+            cx.record(Kind::Affiliation, format_args!("out of the chat session: {cause}"))
                 .group(group)
                 .alarm(true);
         }
-        self.close(party, Some(departure(cause)), io);
+        self.close(party, Some(departure(cause)), cx);
     }
 
     /// Stays in the session of a chat group whose home is the peer, since nobody will call us.
-    pub(super) fn join_chat(&mut self, group: GroupId, io: &mut Io) {
+    pub(super) fn join_chat(&mut self, group: GroupId, cx: &mut LinkContext) {
         if self.groups[&group].parties.is_empty() {
             self.group_mut(group).failed_joins += 1;
             let call = self.groups[&group].call.clone();
-            self.invite(group, None, call.as_ref(), io);
+            self.invite(group, None, call.as_ref(), cx);
         }
         // There was no port for it.
         if self.groups[&group].parties.is_empty() {
-            self.rejoin_chat_later(group, io);
+            self.rejoin_chat_later(group, cx);
         }
     }
 
-    pub(super) fn rejoin_chat_later(&mut self, group: GroupId, io: &Io) {
-        let is_chat = io.config.group(group).session_type == Some(SessionType::Chat);
-        if is_chat && !self.closing && !self.controls(group, io) {
-            let at = io.now + backoff(self.groups[&group].failed_joins);
+    pub(super) fn rejoin_chat_later(&mut self, group: GroupId, cx: &LinkContext) {
+        let is_chat = cx.config.group(group).session_type == Some(SessionType::Chat);
+        if is_chat && !self.closing && !self.controls(group, cx) {
+            let at = cx.now + backoff(self.groups[&group].failed_joins);
             self.deadlines.set(Timer::JoinChat(group), Some(at));
         }
     }
 }
 
 /// The state that a home's answer says the group is in, if that is more than we asked for.
-fn inherited_from(answer: &Message, session: &Session, io: &Io) -> Option<CallTypeId> {
-    let table = io.table();
-    let sign = signs::indicated(&Info::of(answer).ok()?, table)?;
-    let is_news = table[sign].priority.outranks(table[session.told].priority);
-    (is_news && !session.plane.is_server()).then_some(sign)
+fn inherited_from(answer: &Message, session: &Session, cx: &LinkContext) -> Option<CallTypeId> {
+    let table = cx.table();
+    let signalled_type = signs::indicated(&Info::of(answer).ok()?, table)?;
+    let is_news = table[signalled_type].priority.outranks(table[session.told].priority);
+    (is_news && !session.plane.is_server()).then_some(signalled_type)
 }

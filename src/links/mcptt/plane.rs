@@ -7,9 +7,9 @@ use codecs::amr_wb::{Mode, Packing, Payload};
 use codecs::{Format, Frame};
 use gateway_config::{AmrWb, CallTypeId, GroupId, McpttLink, SipUri};
 use lmr_link::amr_wb::{AmrFormat, Receiver, Route, Sender};
-use lmr_link::{Io, NoPort, sdp};
+use lmr_link::{LinkContext, NoPort, sdp};
 use lmr_sip::Part;
-use lmr_types::call::{Event, PartyId, Playback, Reception, SpurtInfo, TalkId, Verdict};
+use lmr_types::call::{Event, FloorResponse, PartyId, Playback, Reception, SpurtInfo, TalkId};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::Discard;
@@ -39,7 +39,7 @@ pub(super) struct Plane {
     /// The user at the far end, if it is one and not a server.
     pub(super) user: Option<Talker>,
     /// The call type that the far end itself has claimed, as against merely been told of.
-    pub(super) sign: Option<CallTypeId>,
+    pub(super) signalled_type: Option<CallTypeId>,
     settings: AmrWb,
     origin: sdp::Origin,
     /// The payload types that our last description listed.
@@ -63,13 +63,13 @@ impl Plane {
         is_server: bool,
         emergency: bool,
         settings: &McpttLink,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> Result<Self, NoPort> {
-        let speech_port = io.open_port(&settings.sip, emergency)?;
+        let speech_port = cx.open_port(&settings.sip, emergency)?;
         let local =
-            io.open_port(&settings.sip, emergency).inspect_err(|_| io.close_port(speech_port))?;
-        let (party, ssrc) = (io.new_party(), Ssrc(io.commons.rng.u32(1..)));
-        let call_type = io.config.group(group).call_type;
+            cx.open_port(&settings.sip, emergency).inspect_err(|_| cx.close_port(speech_port))?;
+        let (party, ssrc) = (cx.new_party(), Ssrc(cx.resources.rng.u32(1..)));
+        let call_type = cx.config.group(group).call_type;
         Ok(Self {
             channel: Channel {
                 group,
@@ -87,22 +87,22 @@ impl Plane {
             },
             floor: match is_server {
                 true => {
-                    Floor::Server(Server::new(settings.max_talk, Ssrc(io.commons.rng.u32(1..))))
+                    Floor::Server(Server::new(settings.max_talk, Ssrc(cx.resources.rng.u32(1..))))
                 }
                 false => Floor::Participant(Participant::default()),
             },
             speech_port,
             user: None,
-            sign: None,
+            signalled_type: None,
             settings: settings.amr_wb,
-            origin: sdp::Origin::new(&mut io.commons.rng),
+            origin: sdp::Origin::new(&mut cx.resources.rng),
             formats: AmrFormat::offered(settings.amr_wb.octet_align),
             packings: BTreeMap::new(),
             terms: None,
             ceiling: None,
             receiver: Receiver::default(),
             speaker: None,
-            sender: Sender::new(ssrc, &mut io.commons.rng),
+            sender: Sender::new(ssrc, &mut cx.resources.rng),
             playing: None,
         })
     }
@@ -124,26 +124,31 @@ impl Plane {
         &self.formats
     }
 
-    pub(super) fn agree(&mut self, terms: Terms, io: &mut Io) {
-        io.agree_key(self.speech_port, terms.speech_key);
-        io.agree_key(self.channel.local, terms.floor_key);
+    pub(super) fn agree(&mut self, terms: Terms, cx: &mut LinkContext) {
+        cx.agree_key(self.speech_port, terms.speech_key);
+        cx.agree_key(self.channel.local, terms.floor_key);
         self.channel.terms = terms.floor;
         self.packings.extend(terms.formats.iter().map(|it| (it.payload_type, it.packing)));
         self.terms = Some(terms);
     }
 
     /// Our offer.
-    pub(super) fn describe(&mut self, floor: FloorOptions, io: &mut Io) -> Part {
-        self.write(floor, "", io)
+    pub(super) fn describe(&mut self, floor: FloorOptions, cx: &mut LinkContext) -> Part {
+        self.write(floor, "", cx)
     }
 
     /// The description in our 200: an answer, or an offer if the request made none.
-    pub(super) fn reply(&mut self, floor: FloorOptions, io: &mut Io) -> Part {
-        self.write(floor, self.terms.as_ref().map_or("", |terms| terms.direction), io)
+    pub(super) fn reply(&mut self, floor: FloorOptions, cx: &mut LinkContext) -> Part {
+        self.write(floor, self.terms.as_ref().map_or("", |terms| terms.direction), cx)
     }
 
     /// Once the peer has chosen a payload type, that is the only one listed.
-    fn write(&mut self, floor: FloorOptions, direction: &'static str, io: &mut Io) -> Part {
+    fn write(
+        &mut self,
+        floor: FloorOptions,
+        direction: &'static str,
+        cx: &mut LinkContext,
+    ) -> Part {
         if let Some(terms) = &self.terms {
             self.formats = vec![terms.format];
         }
@@ -151,7 +156,7 @@ impl Plane {
         let (speech_port, floor_port) = (self.speech_port.port(), self.channel.local.port());
         let sections = Local { speech_port, formats: &self.formats, direction, floor_port, floor }
             .sections(self.terms.as_ref());
-        self.origin.describe("-", self.speech_port.ip(), &sections, io)
+        self.origin.describe("-", self.speech_port.ip(), &sections, cx)
     }
 
     /// How the peer takes speech, if it does.
@@ -180,11 +185,11 @@ impl Plane {
     }
 
     /// Reads a packet from either port, and counts it if it is malformed.
-    pub(super) fn read(&self, packet: &Packet, io: &mut Io) -> Option<Input> {
+    pub(super) fn read(&self, packet: &Packet, cx: &mut LinkContext) -> Option<Input> {
         if packet.local == self.channel.local {
             let messages = FloorMessage::parse_all(&packet.payload);
             return messages
-                .inspect_err(|why| io.discard(Discard::MalformedFloor, why))
+                .inspect_err(|why| cx.discard(Discard::MalformedFloor, why))
                 .ok()
                 .map(Input::Floor);
         }
@@ -201,7 +206,7 @@ impl Plane {
                     Payload::parse(&rtp.payload, *packing).map_err(|why| why.to_string())?;
                 Ok(Input::Speech(rtp, payload))
             });
-        read.inspect_err(|why| io.discard(Discard::MalformedRtp, why)).ok()
+        read.inspect_err(|why| cx.discard(Discard::MalformedRtp, why)).ok()
     }
 
     /// Whether this input means that somebody wants to talk, or has begun.
@@ -220,32 +225,40 @@ impl Plane {
         }
     }
 
-    pub(super) fn handle(&mut self, input: Input, io: &mut Io) {
-        let brings_talker = self.brings_talker(&input, io.now);
+    pub(super) fn handle(&mut self, input: Input, cx: &mut LinkContext) {
+        let brings_talker = self.brings_talker(&input, cx.now);
         match input {
             Input::Floor(messages) => {
-                messages.iter().for_each(|message| self.handle_floor(message, io))
+                messages.iter().for_each(|message| self.handle_floor(message, cx))
             }
-            Input::Speech(rtp, payload) => self.handle_speech(&rtp, payload, brings_talker, io),
+            Input::Speech(rtp, payload) => self.handle_speech(&rtp, payload, brings_talker, cx),
         }
     }
 
-    fn handle_floor(&mut self, message: &FloorMessage, io: &mut Io) {
+    fn handle_floor(&mut self, message: &FloorMessage, cx: &mut LinkContext) {
         // Either may end the present talk, whose last frames must get to the core before that.
         let may_end_talk = match &self.floor {
             Floor::Server(floor) => message.kind == Kind::Request && floor.is_letting_go(),
             Floor::Participant(floor) => floor.changes_talker(message),
         };
         if may_end_talk {
-            self.flush_speech(io);
+            self.flush_speech(cx);
         }
         match &mut self.floor {
-            Floor::Participant(floor) => floor.handle(message, self.sign, &mut self.channel, io),
+            Floor::Participant(floor) => {
+                floor.handle(message, self.signalled_type, &mut self.channel, cx)
+            }
             Floor::Server(floor) => {
-                floor.handle(message, &mut self.channel, io);
+                floor.handle(message, &mut self.channel, cx);
                 if message.kind == Kind::Request {
-                    let ask = read_request(message, &self.user, &mut self.sign, &self.channel, io);
-                    floor.request(ask, &mut self.channel, io);
+                    let ask = read_request(
+                        message,
+                        &self.user,
+                        &mut self.signalled_type,
+                        &self.channel,
+                        cx,
+                    );
+                    floor.request(ask, &mut self.channel, cx);
                 }
             }
         }
@@ -253,12 +266,16 @@ impl Plane {
 
     /// A request made by INVITE, or by just talking where there is no floor control. Returns the
     /// talk whose verdict is to come.
-    pub(super) fn request_implicitly(&mut self, io: &mut Io) -> Option<TalkId> {
+    pub(super) fn request_implicitly(&mut self, cx: &mut LinkContext) -> Option<TalkId> {
         let Floor::Server(floor) = &mut self.floor else { return None };
         // `mc_priority` is the most that the participant may ask for, not what it asks for now.
-        let ask =
-            Ask { talker: self.user.clone(), priority: None, indicator: None, sign: self.sign };
-        floor.request(ask, &mut self.channel, io)
+        let ask = Ask {
+            talker: self.user.clone(),
+            priority: None,
+            indicator: None,
+            signalled_type: self.signalled_type,
+        };
+        floor.request(ask, &mut self.channel, cx)
     }
 
     /// Whether a participant has the floor or waits for it, and has not let go.
@@ -271,124 +288,136 @@ impl Plane {
         rtp: &RtpPacket,
         payload: Payload,
         brings_talker: bool,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         self.ceiling = payload.cmr;
         if let Floor::Participant(floor) = &mut self.floor
             && floor.panel.takes(rtp.ssrc)
         {
-            return floor.panel.handle_speech((rtp, payload), self.sign, &self.channel, io);
+            return floor.panel.handle_speech(
+                (rtp, payload),
+                self.signalled_type,
+                &self.channel,
+                cx,
+            );
         }
         if brings_talker && matches!(&self.floor, Floor::Server(floor) if !floor.has_talk()) {
-            self.request_implicitly(io);
+            self.request_implicitly(cx);
         }
         let talk = match &mut self.floor {
             Floor::Server(floor) if floor.has_talk() || has_speech(&payload) => {
-                floor.talk_for_speech(&mut self.channel, io)
+                floor.talk_for_speech(&mut self.channel, cx)
             }
             Floor::Participant(floor) if floor.has_talk() || has_speech(&payload) => {
-                floor.talk_for_speech(rtp, self.sign, &self.channel, io)
+                floor.talk_for_speech(rtp, self.signalled_type, &self.channel, cx)
             }
             // Some clients send comfort noise all the time, to keep a firewall open.
             _ => None,
         };
         if talk != self.speaker {
-            self.flush_speech(io);
+            self.flush_speech(cx);
             self.receiver.begin_talk();
             self.speaker = talk;
         }
-        if talk.is_some() && self.receiver.is_drowned_out(rtp.ssrc, io.now) {
-            io.discard(Discard::WithoutFloor, "speech from a second talker at once");
+        if talk.is_some() && self.receiver.is_drowned_out(rtp.ssrc, cx.now) {
+            cx.discard(Discard::WithoutFloor, "speech from a second talker at once");
         } else if talk.is_some() {
-            let arrival = self.receiver.push(io.now, rtp, payload.frames);
-            io.count_arrival(arrival, rtp.sequence);
-            let frames = self.receiver.poll(io.now);
-            self.pass_on(frames, io);
+            let arrival = self.receiver.push(cx.now, rtp, payload.frames);
+            cx.count_arrival(arrival, rtp.sequence);
+            let frames = self.receiver.poll(cx.now);
+            self.pass_on(frames, cx);
         }
     }
 
-    fn pass_on(&self, frames: Vec<Option<Frame>>, io: &mut Io) {
+    fn pass_on(&self, frames: Vec<Option<Frame>>, cx: &mut LinkContext) {
         let Some(talk) = self.speaker else { return };
         for frame in frames {
-            io.emit(self.channel.group, Event::Voice { talk, frame });
+            cx.emit(self.channel.group, Event::Voice { talk, frame });
         }
     }
 
-    fn flush_speech(&mut self, io: &mut Io) {
-        let frames = self.receiver.finish(io.now);
-        self.pass_on(frames, io);
+    fn flush_speech(&mut self, cx: &mut LinkContext) {
+        let frames = self.receiver.finish(cx.now);
+        self.pass_on(frames, cx);
     }
 
-    pub(super) fn handle_verdict(&mut self, talk: TalkId, verdict: Verdict, io: &mut Io) {
+    pub(super) fn handle_floor_response(
+        &mut self,
+        talk: TalkId,
+        floor_response: FloorResponse,
+        cx: &mut LinkContext,
+    ) {
         match &mut self.floor {
-            Floor::Server(floor) => floor.handle_verdict(talk, verdict, &mut self.channel, io),
-            Floor::Participant(floor) => floor.handle_verdict(talk, verdict),
+            Floor::Server(floor) => {
+                floor.handle_floor_response(talk, floor_response, &mut self.channel, cx)
+            }
+            Floor::Participant(floor) => floor.handle_floor_response(talk, floor_response),
         }
     }
 
-    pub(super) fn play(&mut self, playback: Playback, settings: &McpttLink, io: &mut Io) {
+    pub(super) fn play(&mut self, playback: Playback, settings: &McpttLink, cx: &mut LinkContext) {
         match playback {
             Playback::Start(spurt) => {
-                let (user, priority) = self.label(&spurt, settings, io);
+                let (user, priority) = self.label(&spurt, settings, cx);
                 match &mut self.floor {
                     Floor::Server(floor) => {
-                        floor.set_hearing(everyone_in(&spurt, settings), &mut self.channel, io)
+                        floor.set_hearing(everyone_in(&spurt, settings), &mut self.channel, cx)
                     }
                     Floor::Participant(floor) => {
-                        floor.start(&spurt, user, priority, &mut self.channel, io)
+                        floor.start(&spurt, user, priority, &mut self.channel, cx)
                     }
                 }
                 self.playing = Some(spurt);
             }
             Playback::Update(spurt) => {
                 self.playing = Some(spurt);
-                self.relabel(settings, io);
+                self.relabel(settings, cx);
             }
             Playback::Voice(frame) => {
                 if let Some(route) = self.route() {
                     self.sender.set_ssrc(self.channel.speech_ssrc);
-                    self.sender.send(frame, route, io);
+                    self.sender.send(frame, route, cx);
                 }
             }
-            Playback::End => self.stop_playing(io),
+            Playback::End => self.stop_playing(cx),
         }
     }
 
-    fn label(&self, spurt: &SpurtInfo, settings: &McpttLink, io: &Io) -> (SipUri, u8) {
+    fn label(&self, spurt: &SpurtInfo, settings: &McpttLink, cx: &LinkContext) -> (SipUri, u8) {
         // Asking with the priority of somebody else's emergency would cut that somebody off.
-        let is_bystander = signs::is_emergency(self.sign, io.table()) && !spurt.emergency;
+        let is_bystander = signs::is_emergency(self.signalled_type, cx.table()) && !spurt.emergency;
         let call_type = if self.channel.local_type == Some(self.channel.call_type) {
-            io.table().everyday().id
+            cx.table().everyday().id
         } else if is_bystander {
-            io.config.group(self.channel.group).call_type
+            cx.config.group(self.channel.group).call_type
         } else {
             self.channel.call_type
         };
-        let priority = signs::floor_priority(spurt, &io.table()[call_type], io.table());
+        let priority = signs::floor_priority(spurt, &cx.table()[call_type], cx.table());
         let allowed = self.channel.terms.and_then(|terms| terms.options.priority);
         (names::user_of(spurt.talker.as_ref(), settings), priority.min(allowed.unwrap_or(u8::MAX)))
     }
 
     /// Tells the peer of a change in the talker, or in the call's type.
-    pub(super) fn relabel(&mut self, settings: &McpttLink, io: &mut Io) {
+    pub(super) fn relabel(&mut self, settings: &McpttLink, cx: &mut LinkContext) {
         let Some(spurt) = &self.playing else { return };
-        let (user, priority) = self.label(spurt, settings, io);
+        let (user, priority) = self.label(spurt, settings, cx);
         match &mut self.floor {
             Floor::Server(floor) => {
-                floor.set_hearing(everyone_in(spurt, settings), &mut self.channel, io)
+                floor.set_hearing(everyone_in(spurt, settings), &mut self.channel, cx)
             }
-            Floor::Participant(floor) => floor.update(spurt, user, priority, &mut self.channel, io),
+            Floor::Participant(floor) => floor.update(spurt, user, priority, &mut self.channel, cx),
         }
     }
 
-    fn stop_playing(&mut self, io: &mut Io) {
+    fn stop_playing(&mut self, cx: &mut LinkContext) {
         self.playing = None;
         if let Some(route) = self.route() {
-            self.sender.end_spurt(route, io);
+            self.sender.end_spurt(route, cx);
         }
         match &mut self.floor {
-            Floor::Server(floor) => floor.set_hearing(Vec::new(), &mut self.channel, io),
-            Floor::Participant(floor) => floor.end(&mut self.channel, io),
+            Floor::Server(floor) => floor.set_hearing(Vec::new(), &mut self.channel, cx),
+            Floor::Participant(floor) => floor.end(&mut self.channel, cx),
         }
     }
 
@@ -405,53 +434,53 @@ impl Plane {
     }
 
     /// Ends all talking in both directions. The session itself may go on.
-    pub(super) fn fall_silent(&mut self, io: &mut Io) {
-        self.flush_speech(io);
+    pub(super) fn fall_silent(&mut self, cx: &mut LinkContext) {
+        self.flush_speech(cx);
         if self.playing.is_some() {
-            self.stop_playing(io);
+            self.stop_playing(cx);
         }
         match &mut self.floor {
-            Floor::Server(floor) => floor.finish(&self.channel, io),
-            Floor::Participant(floor) => floor.end_call(&self.channel, io),
+            Floor::Server(floor) => floor.finish(&self.channel, cx),
+            Floor::Participant(floor) => floor.end_call(&self.channel, cx),
         }
         self.channel.is_shared = false;
     }
 
-    pub(super) fn handle_timeout(&mut self, io: &mut Io) {
+    pub(super) fn handle_timeout(&mut self, cx: &mut LinkContext) {
         let is_ending = match &self.floor {
-            Floor::Server(floor) => floor.is_ending(io.now),
-            Floor::Participant(floor) => floor.is_ending(io.now),
+            Floor::Server(floor) => floor.is_ending(cx.now),
+            Floor::Participant(floor) => floor.is_ending(cx.now),
         };
         let frames =
-            if is_ending { self.receiver.finish(io.now) } else { self.receiver.poll(io.now) };
-        self.pass_on(frames, io);
+            if is_ending { self.receiver.finish(cx.now) } else { self.receiver.poll(cx.now) };
+        self.pass_on(frames, cx);
         match &mut self.floor {
-            Floor::Server(floor) => floor.handle_timeout(&mut self.channel, io),
-            Floor::Participant(floor) => floor.handle_timeout(&mut self.channel, io),
+            Floor::Server(floor) => floor.handle_timeout(&mut self.channel, cx),
+            Floor::Participant(floor) => floor.handle_timeout(&mut self.channel, cx),
         }
     }
 
-    pub(super) fn next_deadline(&self, io: &Io) -> Option<Instant> {
+    pub(super) fn next_deadline(&self, cx: &LinkContext) -> Option<Instant> {
         let floor = match &self.floor {
-            Floor::Server(floor) => floor.next_deadline(&self.channel, io),
+            Floor::Server(floor) => floor.next_deadline(&self.channel, cx),
             Floor::Participant(floor) => floor.next_deadline(),
         };
         earliest([floor, self.receiver.next_deadline()])
     }
 
-    pub(super) fn close(&mut self, io: &mut Io) {
-        self.fall_silent(io);
-        io.close_port(self.speech_port);
-        io.close_port(self.channel.local);
+    pub(super) fn close(&mut self, cx: &mut LinkContext) {
+        self.fall_silent(cx);
+        cx.close_port(self.speech_port);
+        cx.close_port(self.channel.local);
     }
 }
 
 impl Input {
     /// The talker that a Floor Taken names.
-    pub(super) fn talker(&self, io: &Io) -> Option<Talker> {
+    pub(super) fn talker(&self, cx: &LinkContext) -> Option<Talker> {
         let Self::Floor(messages) = self else { return None };
         let uri = messages.iter().find_map(|it| it.granted_party()?.parse().ok())?;
-        Some(io.talker(Identity::Mcptt(uri)))
+        Some(cx.talker(Identity::Mcptt(uri)))
     }
 }
 
@@ -459,18 +488,18 @@ impl Input {
 fn read_request(
     request: &FloorMessage,
     user: &Option<Talker>,
-    sign: &mut Option<CallTypeId>,
+    signalled_type: &mut Option<CallTypeId>,
     channel: &Channel,
-    io: &Io,
+    cx: &LinkContext,
 ) -> Ask {
     let indicator = request.indicator().and_then(FloorIndicator::urgency);
-    let news = indicator.filter(|&it| channel.is_news(it, io));
-    let claimed = news.and_then(|it| signs::of_indicator(it, io.table()));
-    *sign = io.table().highest(claimed.into_iter().chain(*sign));
+    let news = indicator.filter(|&it| channel.is_news(it, cx));
+    let claimed = news.and_then(|it| signs::of_indicator(it, cx.table()));
+    *signalled_type = cx.table().highest(claimed.into_iter().chain(*signalled_type));
     let named = request.user_id().and_then(|name| name.parse().ok());
-    let talker = named.map(|uri| io.talker(Identity::Mcptt(uri))).or_else(|| user.clone());
+    let talker = named.map(|uri| cx.talker(Identity::Mcptt(uri))).or_else(|| user.clone());
     let talker = talker.map(|talker| request.under_alias(talker));
-    Ask { talker, priority: request.priority(), indicator, sign: *sign }
+    Ask { talker, priority: request.priority(), indicator, signalled_type: *signalled_type }
 }
 
 fn everyone_in(spurt: &SpurtInfo, settings: &McpttLink) -> Vec<SipUri> {

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use gateway_config::{Alias, SipUri};
 use jiff::Timestamp;
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_sip::{Message, Part};
 use lmr_types::identity::ClientId;
 use lmr_types::markup::Escaped;
@@ -28,8 +28,8 @@ const ALIAS_EXTENSION: (&str, &str) = ("mcpttPIFA10", ALIAS_NAMESPACE);
 pub(super) const FOR_EVER: u32 = u32::MAX;
 
 /// When something that is published now runs out, as an `xs:dateTime`.
-pub(super) fn end_of_lifetime(io: &Io) -> String {
-    let seconds = (unix_time(io) + Duration::from_secs(FOR_EVER.into())).as_secs();
+pub(super) fn end_of_lifetime(cx: &LinkContext) -> String {
+    let seconds = (unix_time(cx) + Duration::from_secs(FOR_EVER.into())).as_secs();
     Timestamp::from_second(seconds.cast_signed()).unwrap_or(Timestamp::MAX).to_string()
 }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use gateway_config::{GroupId, SessionType, SipUri};
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_sip::{Content, Message, RequestId, Status};
 use lmr_types::call::Departure;
 use lmr_types::identity::{ClientId, Identity};
@@ -45,13 +45,13 @@ impl McpttLink {
         &self,
         message: &Message,
         presence: Option<&Presence>,
-        io: &Io,
+        cx: &LinkContext,
     ) -> Result<Subject, Refusal> {
         let service = Service::of(message, presence)?;
         let info = Info::for_service(service, message)?;
         let named = presence.map(|it| &it.entity).or(info.request_uri.as_ref());
         let group = named.and_then(|uri| self.by_uri.get(uri)).copied();
-        if group.is_some_and(|group| !self.controls(group, io)) {
+        if group.is_some_and(|group| !self.controls(group, cx)) {
             return Err(Refusal::not_allowed("the group having its home elsewhere"));
         }
         let user = match (group, named) {
@@ -73,19 +73,19 @@ impl McpttLink {
         &mut self,
         request: RequestId,
         message: &Message,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> Result<(), Refusal> {
         let lasts = lasts(message)?;
         let expires = message.header("Expires").and_then(|text| text.trim().parse::<u64>().ok());
         if lasts && expires.is_none_or(|seconds| seconds < FOR_EVER.into()) {
             let content = Content::default().header("Min-Expires", FOR_EVER);
-            self.sip.agent.respond(io.now, request, Status::INTERVAL_TOO_BRIEF, content);
+            self.sip.agent.respond(cx.now, request, Status::INTERVAL_TOO_BRIEF, content);
             return Ok(());
         }
         if let Some(aliases) = AliasPresence::of(message)? {
-            let user = self.take_aliases(message, &aliases, lasts, io)?;
-            self.accept_publication(request, lasts, io);
-            self.notify_of_aliases(&user, aliases.publication, io);
+            let user = self.take_aliases(message, &aliases, lasts, cx)?;
+            self.accept_publication(request, lasts, cx);
+            self.notify_of_aliases(&user, aliases.publication, cx);
             return Ok(());
         }
         let presence = Presence::of(message)?;
@@ -95,7 +95,7 @@ impl McpttLink {
                 "publish the whole state",
             ));
         }
-        let subject = self.subject_of(message, presence.as_ref(), io)?;
+        let subject = self.subject_of(message, presence.as_ref(), cx)?;
         let Subject { service, user, .. } = &subject;
         let wanted = presence.as_ref().filter(|_| lasts);
         let changes = match subject.group {
@@ -104,7 +104,7 @@ impl McpttLink {
                 let in_tuple = presence.as_ref().and_then(|it| it.tuples.first());
                 let in_info = Info::for_service(*service, message)?.client_id;
                 let client = in_tuple.and_then(|it| ClientId::new(&it.id)).or(in_info);
-                self.changes_in_client_form(&subject, client, wanted, io)
+                self.changes_in_client_form(&subject, client, wanted, cx)
             }
         };
         let roster = self.roster.of(*service);
@@ -113,12 +113,12 @@ impl McpttLink {
             return Err(Refusal::coded(Status::BUSY_HERE, 102, why));
         }
 
-        self.accept_publication(request, lasts, io);
+        self.accept_publication(request, lasts, cx);
         for (&group, clients) in &changes {
-            self.set_affiliation(&subject, group, clients, io);
+            self.set_affiliation(&subject, group, clients, cx);
         }
         let publication = presence.and_then(|presence| presence.publication);
-        self.notify_of_affiliations(*service, user, changes.into_keys(), publication, io);
+        self.notify_of_affiliations(*service, user, changes.into_keys(), publication, cx);
         Ok(())
     }
 
@@ -129,7 +129,7 @@ impl McpttLink {
         Subject { service, user, .. }: &Subject,
         client: Option<ClientId>,
         wanted: Option<&Presence>,
-        io: &Io,
+        cx: &LinkContext,
     ) -> Changes {
         let (roster, unnamed) = (self.roster.of(*service), ClientId::unnamed(user));
         let client = client.or(wanted.map(|_| unnamed.clone()));
@@ -140,17 +140,17 @@ impl McpttLink {
             roster.groups_of(user).map(|group| (group, others(group).collect())).collect();
         let listed = wanted.into_iter().flat_map(Presence::affiliations);
         let groups = listed.filter_map(|it| self.by_uri.get(it.group.as_ref()?).copied());
-        for group in groups.filter(|&group| self.controls(group, io)) {
+        for group in groups.filter(|&group| self.controls(group, cx)) {
             changes.insert(group, others(group).chain(client.clone()).collect());
         }
         changes
     }
 
-    fn accept_publication(&mut self, request: RequestId, lasts: bool, io: &mut Io) {
+    fn accept_publication(&mut self, request: RequestId, lasts: bool, cx: &mut LinkContext) {
         let content = Content::default()
-            .header("SIP-ETag", format_args!("{:016x}", io.commons.rng.u64(..)))
+            .header("SIP-ETag", format_args!("{:016x}", cx.resources.rng.u64(..)))
             .header("Expires", if lasts { FOR_EVER } else { 0 });
-        self.sip.agent.respond(io.now, request, Status::OK, content);
+        self.sip.agent.respond(cx.now, request, Status::OK, content);
     }
 
     fn set_affiliation(
@@ -158,7 +158,7 @@ impl McpttLink {
         &Subject { service, ref user, .. }: &Subject,
         group: GroupId,
         clients: &[ClientId],
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let (was_affiliated, is_affiliated) =
             (self.roster.of(service).has(group, user), !clients.is_empty());
@@ -166,44 +166,45 @@ impl McpttLink {
         if was_affiliated == is_affiliated {
             return;
         }
-        let talker = io.talker(Identity::Mcptt(user.clone()));
+        let talker = cx.talker(Identity::Mcptt(user.clone()));
         let deed = if is_affiliated { "affiliated" } else { "de-affiliated" };
         let scope = if service == Service::Data { " for MCData" } else { "" };
-        io.record(Kind::Affiliation, format_args!("the user {deed}{scope}"))
+        cx.record(Kind::Affiliation, format_args!("the user {deed}{scope}"))
             .group(group)
             .talker(Some(&talker));
         match (service, is_affiliated) {
-            (Service::Voice, true) => self.bring_into_call(group, user, io),
-            (Service::Voice, false) => self.take_out_of_call(group, user, io),
+            (Service::Voice, true) => self.bring_into_call(group, user, cx),
+            (Service::Voice, false) => self.take_out_of_call(group, user, cx),
             (Service::Data, _) => {}
         }
     }
 
-    fn bring_into_call(&mut self, group: GroupId, user: &SipUri, io: &mut Io) {
+    fn bring_into_call(&mut self, group: GroupId, user: &SipUri, cx: &mut LinkContext) {
         let call = self.groups[&group].call.as_ref();
-        let is_emergency = call.is_some_and(|it| io.table()[it.call_type].is_emergency());
-        if is_emergency || io.config.group(group).session_type != Some(SessionType::Chat) {
-            self.invite_member(group, user, io);
+        let is_emergency = call.is_some_and(|it| cx.table()[it.call_type].is_emergency());
+        if is_emergency || cx.config.group(group).session_type != Some(SessionType::Chat) {
+            self.invite_member(group, user, cx);
         }
     }
 
-    fn take_out_of_call(&mut self, group: GroupId, user: &SipUri, io: &mut Io) {
-        if self.hold_to_summons(group, user, io) || io.config.group(group).members.contains(user) {
+    fn take_out_of_call(&mut self, group: GroupId, user: &SipUri, cx: &mut LinkContext) {
+        if self.hold_to_summons(group, user, cx) || cx.config.group(group).members.contains(user) {
             return;
         }
-        let must_leave =
-            |it: &Session| it.is_with(user) && !signs::is_emergency(it.plane.sign, io.table());
+        let must_leave = |it: &Session| {
+            it.is_with(user) && !signs::is_emergency(it.plane.signalled_type, cx.table())
+        };
         for party in self.parties_where(group, must_leave) {
-            self.close(party, Some(Departure::HungUp), io);
+            self.close(party, Some(Departure::HungUp), cx);
         }
     }
 
     /// Ends a user's affiliations to a group without their asking, and tells those who watch them.
-    pub(super) fn disaffiliate(&mut self, group: GroupId, user: &SipUri, io: &mut Io) {
+    pub(super) fn disaffiliate(&mut self, group: GroupId, user: &SipUri, cx: &mut LinkContext) {
         for service in Service::ALL {
             if self.roster.of(service).has(group, user) {
                 self.roster.set(service, group, user, &[]);
-                self.notify_of_affiliations(service, user, [group], None, io);
+                self.notify_of_affiliations(service, user, [group], None, cx);
             }
         }
     }

@@ -1,7 +1,7 @@
 //! Remotely initiated calls (TS 24.379, 10.1.5 and 11.1.7): a MESSAGE asks, and another responds.
 
 use gateway_config::{CallTypeId, GroupId, Selector, SipUri};
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_sip::{Addressing, Content, Failure, Message, Method, Part, RequestId, Status};
 use lmr_types::call::{Called, Event, Goal, LineEvent, Request};
 use lmr_types::identity::{Identity, Talker};
@@ -65,23 +65,23 @@ impl McpttLink {
         &mut self,
         request: RequestId,
         message: &Message,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> Result<(), Refusal> {
         let info = Info::of(message)?;
         let sender = Self::calling_user(message, &info)
             .ok_or_else(|| Refusal::not_allowed("a sender who is not named"))?;
         let event = match kind_of(message).as_deref() {
-            Some("group-call-request") => self.read_request(message, &info, sender, true, io)?,
-            Some("private-call-request") => self.read_request(message, &info, sender, false, io)?,
+            Some("group-call-request") => self.read_request(message, &info, sender, true, cx)?,
+            Some("private-call-request") => self.read_request(message, &info, sender, false, cx)?,
             Some("group-call-response" | "private-call-response") => {
                 let accepts = element(message, OUTCOME).is_some_and(|it| it == "success");
                 LineEvent::Responded { by: Identity::Mcptt(sender), accepts }
             }
             _ => return Err(Refusal::not_allowed("an unknown kind of remote initiation")),
         };
-        self.sip.agent.respond(io.now, request, Status::OK, Content::default());
-        let line = io.new_line();
-        io.emit(line, Event::Line(event));
+        self.sip.agent.respond(cx.now, request, Status::OK, Content::default());
+        let line = cx.new_line();
+        cx.emit(line, Event::Line(event));
         Ok(())
     }
 
@@ -91,10 +91,10 @@ impl McpttLink {
         info: &Info,
         sender: SipUri,
         is_for_group: bool,
-        io: &Io,
+        cx: &LinkContext,
     ) -> Result<LineEvent, Refusal> {
-        let railway = &*io.directory;
-        let called = |uri: &SipUri| railway.called(self.selector_of(uri, io), None);
+        let railway = &*cx.directory;
+        let called = |uri: &SipUri| railway.called(self.selector_of(uri, cx), None);
         // On delivery the group has moved to `mcptt-calling-group-id`, and the target taken its place.
         let delivered = info.request_uri.clone().filter(|it| !self.by_uri.contains_key(it));
         let target = addressee::listed(message).or(delivered).map(|uri| called(&uri).callees);
@@ -108,7 +108,7 @@ impl McpttLink {
             Goal::People(called(named.as_ref().unwrap_or(&sender)))
         };
         let (by, call_type) =
-            (Some(io.talker(Identity::Mcptt(sender))), self.requested_type(message, info, io));
+            (Some(cx.talker(Identity::Mcptt(sender))), self.requested_type(message, info, cx));
         let request = Request { by, target, to, call_type, rings: false };
         if !request.is_authorised() {
             let (code, kind) = if is_for_group { (157, "group") } else { (158, "private") };
@@ -120,8 +120,8 @@ impl McpttLink {
     }
 
     /// The priority that is asked for is a Resource-Priority, and is trusted as far as one is.
-    fn requested_type(&self, message: &Message, info: &Info, io: &Io) -> CallTypeId {
-        let (table, asked) = (io.table(), element(message, PRIORITY).unwrap_or_default());
+    fn requested_type(&self, message: &Message, info: &Info, cx: &LinkContext) -> CallTypeId {
+        let (table, asked) = (cx.table(), element(message, PRIORITY).unwrap_or_default());
         let fitting = table.iter().filter(|it| {
             it.mcptt.resource_priority.as_str().eq_ignore_ascii_case(&asked)
                 && (self.settings.emergency_by_resource_priority || !it.is_emergency())
@@ -145,15 +145,21 @@ impl McpttLink {
         }
     }
 
-    pub(super) fn ask(&mut self, line: GroupId, user: &Talker, request: &Request, io: &mut Io) {
+    pub(super) fn ask(
+        &mut self,
+        line: GroupId,
+        user: &Talker,
+        request: &Request,
+        cx: &mut LinkContext,
+    ) {
         let (kind, called_party, group) = self.goal_of(request);
         if called_party.is_none() && group.is_none() {
             let why = "what is to be called has no name on the MCPTT link".to_owned();
-            return io.emit(line, Event::Line(LineEvent::Undelivered { why }));
+            return cx.emit(line, Event::Line(LineEvent::Undelivered { why }));
         }
         let user = names::own_name(Some(user), &self.settings);
         // The server that controls a group is addressed as a client would address it.
-        let is_homed = matches!(request.to, Goal::Group(id) if !self.controls(id, io));
+        let is_homed = matches!(request.to, Goal::Group(id) if !self.controls(id, cx));
         let body = Body {
             request_uri: group.as_ref().filter(|_| is_homed).unwrap_or(&user),
             calling_user: names::user_of(request.by.as_ref(), &self.settings),
@@ -162,18 +168,18 @@ impl McpttLink {
             extensions: &[
                 ("request-type", &format!("{PREFIX}{kind}-call-request")),
                 ("notify-remote-user", "true"),
-                (PRIORITY, io.table()[request.call_type].mcptt.resource_priority.as_str()),
+                (PRIORITY, cx.table()[request.call_type].mcptt.resource_priority.as_str()),
             ],
         };
         let to = match request.to {
             Goal::Group(group) if is_homed => self.to_home(Service::Voice, group),
             _ => self.to_user(Service::Voice, &user),
         };
-        let sent = self.send_remote(to, &user, &body, io);
+        let sent = self.send_remote(to, &user, &body, cx);
         self.asked.insert(sent, line);
     }
 
-    pub(super) fn respond_to(&mut self, request: &Request, accepted: bool, io: &Io) {
+    pub(super) fn respond_to(&mut self, request: &Request, accepted: bool, cx: &LinkContext) {
         let (kind, _, calling_group) = self.goal_of(request);
         let asker = names::own_name(request.by.as_ref(), &self.settings);
         let body = Body {
@@ -186,12 +192,18 @@ impl McpttLink {
                 (OUTCOME, if accepted { "success" } else { "fail" }),
             ],
         };
-        self.send_remote(self.to_user(Service::Voice, &asker), &asker, &body, io);
+        self.send_remote(self.to_user(Service::Voice, &asker), &asker, &body, cx);
     }
 
-    fn send_remote(&mut self, to: Addressing, user: &SipUri, body: &Body, io: &Io) -> RequestId {
+    fn send_remote(
+        &mut self,
+        to: Addressing,
+        user: &SipUri,
+        body: &Body,
+        cx: &LinkContext,
+    ) -> RequestId {
         let content = self.voice_headers().part(body.to_part());
-        self.sip.agent.request(io.now, Method::Message, to, content.part(addressee::list(user)))
+        self.sip.agent.request(cx.now, Method::Message, to, content.part(addressee::list(user)))
     }
 
     /// How the MESSAGE that [asked](Self::ask) fared.
@@ -199,7 +211,7 @@ impl McpttLink {
         &mut self,
         request: RequestId,
         outcome: &Result<Message, Failure>,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let Some(line) = self.asked.remove(&request) else { return };
         let why = match outcome.as_ref().map(Message::status) {
@@ -207,6 +219,6 @@ impl McpttLink {
             Ok(_) => return,
             Err(failure) => failure.to_string(),
         };
-        io.emit(line, Event::Line(LineEvent::Undelivered { why }));
+        cx.emit(line, Event::Line(LineEvent::Undelivered { why }));
     }
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use gateway_config::{GroupId, SipUri};
-use lmr_link::memory::Affiliates;
+use lmr_link::checkpoint::Affiliates;
 use lmr_types::identity::ClientId;
 
 use super::notices::Summons;

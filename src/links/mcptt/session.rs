@@ -4,10 +4,10 @@ use std::time::Duration;
 
 use gateway_config::{CallTypeId, GroupId, McpttLink, SipUri};
 use lmr_link::sdp::{Description, SdpError};
-use lmr_link::signalling::Signalling;
-use lmr_link::{EarlyMedia, Io};
+use lmr_link::trunk::SipTrunk;
+use lmr_link::{EarlyMedia, LinkContext};
 use lmr_sip::{Addressing, Content, Message, RequestId, SessionId, Status};
-use lmr_types::call::{Cause, Event, Offer, Reception, TalkId, Verdict};
+use lmr_types::call::{Cause, Event, FloorResponse, Offer, Reception, TalkId};
 use lmr_types::clock::Instant;
 use lmr_types::identity::Talker;
 use lmr_types::net::Packet;
@@ -27,7 +27,7 @@ pub(super) struct Unanswered {
     /// The core has yet to say whether the party is let in.
     pub(super) awaits_admission: bool,
     /// The INVITE asked for the floor, and the answer is to say whether it got it.
-    pub(super) awaits_verdict: Option<TalkId>,
+    pub(super) awaits_floor_response: Option<TalkId>,
     pub(super) implicit_request: bool,
     /// It cancels this type, and the core has yet to say whether it may.
     pub(super) cancels: Option<CallTypeId>,
@@ -100,7 +100,7 @@ impl Session {
         &mut self,
         message: &Message,
         link: &McpttLink,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> Result<Option<FloorOptions>, SdpError> {
         let Some(description) = Description::of(message, &link.sip)? else {
             // There is no direction to answer, so the next description in a 200 is an offer.
@@ -109,38 +109,43 @@ impl Session {
         };
         let terms = Terms::read(&description, self.plane.formats(), &link.sip)?;
         let options = terms.floor.map(|floor| floor.options);
-        self.plane.agree(terms, io);
+        self.plane.agree(terms, cx);
         Ok(options)
     }
 
     /// Asks the core for a call, or for a place in the one there is.
-    pub(super) fn offer(&mut self, caller: Option<Talker>, sign: Option<CallTypeId>, io: &mut Io) {
+    pub(super) fn offer(
+        &mut self,
+        caller: Option<Talker>,
+        signalled_type: Option<CallTypeId>,
+        cx: &mut LinkContext,
+    ) {
         let is_home = !self.plane.is_server();
         let offer = Offer {
             party: self.plane.party(),
             caller,
-            sign,
+            signalled_type,
             is_system: is_home,
             is_home,
             confirm_within: None,
         };
-        io.emit(self.group(), Event::Offered(offer));
+        cx.emit(self.group(), Event::Offered(offer));
         (self.in_call, self.reported) = (true, None);
     }
 
     /// The group's home has begun a call. What our configuration makes of that is our own affair.
-    pub(super) fn note_homes_call(&mut self, caller: Option<&Talker>, io: &Io) {
+    pub(super) fn note_homes_call(&mut self, caller: Option<&Talker>, cx: &LinkContext) {
         let types =
-            [Some(io.config.group(self.group()).call_type), caller.and_then(Talker::call_type)];
-        let local = io.table().highest(types.into_iter().flatten());
-        self.plane.channel.local_type =
-            local.filter(|&it| it != io.table().everyday().id && Some(it) != self.plane.sign);
+            [Some(cx.config.group(self.group()).call_type), caller.and_then(Talker::call_type)];
+        let local = cx.table().highest(types.into_iter().flatten());
+        self.plane.channel.local_type = local
+            .filter(|&it| it != cx.table().everyday().id && Some(it) != self.plane.signalled_type);
     }
 
     /// Joins the session to a call that somebody else placed.
-    pub(super) fn enter_call(&mut self, io: &mut Io) {
+    pub(super) fn enter_call(&mut self, cx: &mut LinkContext) {
         let who = self.plane.user.clone();
-        io.emit(self.group(), Event::Inviting { party: self.plane.party(), who });
+        cx.emit(self.group(), Event::Inviting { party: self.plane.party(), who });
         (self.in_call, self.reported) = (true, None);
     }
 
@@ -149,57 +154,70 @@ impl Session {
         &mut self,
         cause: Cause,
         lasting: Option<CallTypeId>,
-        sip: &mut Signalling,
-        io: &mut Io,
+        sip: &mut SipTrunk,
+        cx: &mut LinkContext,
     ) {
         self.in_call = false;
-        if matches!(cause, Cause::Blocked | Cause::QueueFull | Cause::Stopped) {
-            self.reoffer_at = io.now + REOFFER;
+        if matches!(cause, Cause::Blocked | Cause::QueueFull | Cause::Preempted) {
+            self.reoffer_at = cx.now + REOFFER;
         }
         if let Floor::Server(floor) = &self.plane.floor {
-            floor.deny_waiting(&mut self.plane.channel, io);
+            floor.deny_waiting(&mut self.plane.channel, cx);
         }
-        self.plane.fall_silent(io);
+        self.plane.fall_silent(cx);
         (self.plane.channel.local_type, self.plane.channel.refused_type) = (None, None);
         // A home keeps the group's state, so what it indicated is for it to cancel.
-        let (table, is_server) = (io.table(), self.plane.is_server());
-        self.plane.sign.take_if(|sign| is_server || table[*sign].mcptt.indicator.is_none());
+        let (table, is_server) = (cx.table(), self.plane.is_server());
+        self.plane.signalled_type.take_if(|signalled_type| {
+            is_server || table[*signalled_type].mcptt.indicator.is_none()
+        });
         if let Some(unanswered) = &mut self.unanswered {
-            (unanswered.awaits_admission, unanswered.awaits_verdict, unanswered.cancels) =
+            (unanswered.awaits_admission, unanswered.awaits_floor_response, unanswered.cancels) =
                 (false, None, None);
         }
-        self.rest(lasting, sip, io);
-        self.answer_if_ready(sip, io);
+        self.rest(lasting, sip, cx);
+        self.answer_if_ready(sip, cx);
     }
 
     /// Between calls a chat session has the type that its next call will inherit.
-    pub(super) fn rest(&mut self, lasting: Option<CallTypeId>, sip: &mut Signalling, io: &mut Io) {
+    pub(super) fn rest(
+        &mut self,
+        lasting: Option<CallTypeId>,
+        sip: &mut SipTrunk,
+        cx: &mut LinkContext,
+    ) {
         self.plane.channel.call_type =
-            lasting.or(self.plane.sign).unwrap_or(io.table().everyday().id);
-        self.bring_up_to_date(sip, io);
+            lasting.or(self.plane.signalled_type).unwrap_or(cx.table().everyday().id);
+        self.bring_up_to_date(sip, cx);
     }
 
     /// The peer says that the call is of this type. A lesser claim leaves a greater one standing.
-    pub(super) fn claim(&mut self, sign: CallTypeId, link: &McpttLink, io: &mut Io) {
-        let table = io.table();
-        self.plane.sign = table.highest(self.plane.sign.into_iter().chain([sign]));
-        self.told = sign;
-        self.plane.channel.local_type.take_if(|it| *it == sign);
-        self.plane.channel.refused_type.take_if(|it| *it == sign);
+    pub(super) fn claim(
+        &mut self,
+        signalled_type: CallTypeId,
+        link: &McpttLink,
+        cx: &mut LinkContext,
+    ) {
+        let table = cx.table();
+        self.plane.signalled_type =
+            table.highest(self.plane.signalled_type.into_iter().chain([signalled_type]));
+        self.told = signalled_type;
+        self.plane.channel.local_type.take_if(|it| *it == signalled_type);
+        self.plane.channel.refused_type.take_if(|it| *it == signalled_type);
         // The core never refuses a raise, and our answer is not to wait for it.
-        if table[sign].priority.outranks(table[self.plane.channel.call_type].priority) {
-            self.set_call_type(sign, link, io);
+        if table[signalled_type].priority.outranks(table[self.plane.channel.call_type].priority) {
+            self.set_call_type(signalled_type, link, cx);
         }
     }
 
     /// The peer takes a type back, and believes that done until it is told otherwise.
-    pub(super) fn withdraw(&mut self, sign: CallTypeId, io: &Io) {
-        let everyday = io.table().everyday().id;
-        self.plane.sign.take_if(|own| *own == sign);
-        if self.told == sign {
+    pub(super) fn withdraw(&mut self, signalled_type: CallTypeId, cx: &LinkContext) {
+        let everyday = cx.table().everyday().id;
+        self.plane.signalled_type.take_if(|own| *own == signalled_type);
+        if self.told == signalled_type {
             self.told = everyday;
         }
-        if !self.in_call && self.plane.channel.call_type == sign {
+        if !self.in_call && self.plane.channel.call_type == signalled_type {
             self.plane.channel.call_type = everyday;
         }
     }
@@ -209,50 +227,50 @@ impl Session {
         &mut self,
         packet: &Packet,
         lasting: Option<CallTypeId>,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         if self.plane.terms.is_none() {
-            return self.early.keep(packet, io);
+            return self.early.keep(packet, cx);
         }
-        let Some(input) = self.plane.read(packet, io) else { return };
-        if !self.in_call && self.plane.brings_talker(&input, io.now) {
-            if matches!(input, Input::Speech(..)) && io.now < self.reoffer_at {
+        let Some(input) = self.plane.read(packet, cx) else { return };
+        if !self.in_call && self.plane.brings_talker(&input, cx.now) {
+            if matches!(input, Input::Speech(..)) && cx.now < self.reoffer_at {
                 return;
             }
             if !self.plane.is_server() {
-                self.note_homes_call(input.talker(io).as_ref(), io);
+                self.note_homes_call(input.talker(cx).as_ref(), cx);
             }
-            self.offer(self.plane.user.clone(), lasting.or(self.plane.sign), io);
+            self.offer(self.plane.user.clone(), lasting.or(self.plane.signalled_type), cx);
         }
-        self.plane.handle(input, io);
-        self.report_reception(io);
+        self.plane.handle(input, cx);
+        self.report_reception(cx);
     }
 
-    pub(super) fn handle_early_media(&mut self, io: &mut Io) {
+    pub(super) fn handle_early_media(&mut self, cx: &mut LinkContext) {
         for packet in self.early.take() {
-            self.handle_media(&packet, None, io);
+            self.handle_media(&packet, None, cx);
         }
     }
 
-    pub(super) fn handle_verdict(
+    pub(super) fn handle_floor_response(
         &mut self,
         talk: TalkId,
-        verdict: Verdict,
-        sip: &mut Signalling,
-        io: &mut Io,
+        floor_response: FloorResponse,
+        sip: &mut SipTrunk,
+        cx: &mut LinkContext,
     ) {
-        self.plane.handle_verdict(talk, verdict, io);
+        self.plane.handle_floor_response(talk, floor_response, cx);
         if let Some(unanswered) = &mut self.unanswered {
-            unanswered.awaits_verdict.take_if(|awaited| *awaited == talk);
+            unanswered.awaits_floor_response.take_if(|awaited| *awaited == talk);
         }
-        self.answer_if_ready(sip, io);
+        self.answer_if_ready(sip, cx);
     }
 
     /// Tells the core when the peer becomes able to hear, or wants its speech another way.
-    pub(super) fn report_reception(&mut self, io: &mut Io) {
+    pub(super) fn report_reception(&mut self, cx: &mut LinkContext) {
         let reception = self.plane.reception().filter(|_| self.established);
         if self.in_call && std::mem::replace(&mut self.reported, reception) != reception {
-            io.emit(self.group(), Event::Listening { party: self.plane.party(), reception });
+            cx.emit(self.group(), Event::Listening { party: self.plane.party(), reception });
         }
     }
 
@@ -267,9 +285,9 @@ impl Session {
     }
 
     /// Sends the 200 once everything that it has to say is known.
-    pub(super) fn answer_if_ready(&mut self, sip: &mut Signalling, io: &mut Io) {
+    pub(super) fn answer_if_ready(&mut self, sip: &mut SipTrunk, cx: &mut LinkContext) {
         let ready = |it: &mut Unanswered| {
-            !it.awaits_admission && it.awaits_verdict.is_none() && it.cancels.is_none()
+            !it.awaits_admission && it.awaits_floor_response.is_none() && it.cancels.is_none()
         };
         let Some(Unanswered { request, implicit_request, .. }) = self.unanswered.take_if(ready)
         else {
@@ -281,12 +299,12 @@ impl Session {
         let talker_ssrc = self.plane.assigned_ssrc().filter(|_| implicit_request);
         let options =
             FloorOptions { implicit_request, granted, talker_ssrc, ..self.standing_options() };
-        let sdp = self.plane.reply(options, io);
+        let sdp = self.plane.reply(options, cx);
         let mut content = Content::default().header("Contact", &self.contact).part(sdp);
 
         // Whoever joins late inherits the state of the call.
         let call_type = self.plane.channel.call_type;
-        let indicator = |id: CallTypeId| io.table()[id].mcptt.indicator;
+        let indicator = |id: CallTypeId| cx.table()[id].mcptt.indicator;
         if self.plane.is_server() {
             if let Some(actual) =
                 indicator(call_type).filter(|&it| Some(it) != indicator(self.told))
@@ -297,19 +315,19 @@ impl Session {
             }
             self.told = call_type;
         }
-        sip.agent.respond(io.now, request, Status::OK, content);
-        sip.flush(io);
+        sip.agent.respond(cx.now, request, Status::OK, content);
+        sip.flush(cx);
         self.established = true;
-        self.plane.channel.send_deferred(io);
-        self.report_reception(io);
+        self.plane.channel.send_deferred(cx);
+        self.report_reception(cx);
     }
 
     /// Tells the peer by re-INVITE if the call is no longer of the type that it believes. One change
     /// is answered before the next is sent.
-    pub(super) fn bring_up_to_date(&mut self, sip: &mut Signalling, io: &mut Io) {
-        let (table, channel) = (io.table(), &self.plane.channel);
+    pub(super) fn bring_up_to_date(&mut self, sip: &mut SipTrunk, cx: &mut LinkContext) {
+        let (table, channel) = (cx.table(), &self.plane.channel);
         let call_type = match channel.local_type == Some(channel.call_type) {
-            true => self.plane.sign.unwrap_or(table.everyday().id),
+            true => self.plane.signalled_type.unwrap_or(table.everyday().id),
             false => channel.call_type,
         };
         let is_busy =
@@ -322,18 +340,18 @@ impl Session {
         self.told = new.id;
         if !signs::look_alike(new, old) {
             self.changing_from = Some(old.id);
-            let sdp = self.plane.describe(self.standing_options(), io);
+            let sdp = self.plane.describe(self.standing_options(), cx);
             let content = Content::default().header("Contact", &self.contact).part(sdp);
             let content = signs::mark(content, self.subject.clone(), new, Some(old));
-            sip.agent.reinvite(io.now, self.dialog, content);
+            sip.agent.reinvite(cx.now, self.dialog, content);
         }
     }
 
     /// The peer has refused our re-INVITE, and the call is to it what it was.
-    pub(super) fn handle_refused_change(&mut self, sip: &mut Signalling, io: &mut Io) {
+    pub(super) fn handle_refused_change(&mut self, sip: &mut SipTrunk, cx: &mut LinkContext) {
         if let Some(before) = self.changing_from.take() {
             self.plane.channel.refused_type = Some(std::mem::replace(&mut self.told, before));
-            self.bring_up_to_date(sip, io);
+            self.bring_up_to_date(sip, cx);
         }
     }
 
@@ -342,28 +360,33 @@ impl Session {
         plane: Plane,
         (to, content): (Addressing, Content),
         (contact, subject): (String, Info),
-        sip: &mut Signalling,
-        io: &Io,
+        sip: &mut SipTrunk,
+        cx: &LinkContext,
     ) -> Self {
-        let (table, told) = (io.table(), plane.channel.call_type);
+        let (table, told) = (cx.table(), plane.channel.call_type);
         let can_be_lowered =
             !plane.is_server() && !signs::look_alike(&table[told], table.everyday());
         let plain_invite = can_be_lowered.then(|| (to.clone(), content.clone()));
         let dialog =
-            sip.invite(io.now, to, signs::mark(content, subject.clone(), &table[told], None));
+            sip.invite(cx.now, to, signs::mark(content, subject.clone(), &table[told], None));
         Self { plain_invite, ..Self::new(dialog, plane, told, contact, subject) }
     }
 
     /// Takes the core's word on what type the call is.
-    pub(super) fn set_call_type(&mut self, call_type: CallTypeId, link: &McpttLink, io: &mut Io) {
-        let table = io.table();
+    pub(super) fn set_call_type(
+        &mut self,
+        call_type: CallTypeId,
+        link: &McpttLink,
+        cx: &mut LinkContext,
+    ) {
+        let table = cx.table();
         if std::mem::replace(&mut self.plane.channel.call_type, call_type) != call_type {
             self.plane.channel.refused_type = None;
             // Its own claim ends with the state that it claimed, whoever cancelled that.
-            self.plane
-                .sign
-                .take_if(|sign| table[*sign].priority.outranks(table[call_type].priority));
-            self.plane.relabel(link, io);
+            self.plane.signalled_type.take_if(|signalled_type| {
+                table[*signalled_type].priority.outranks(table[call_type].priority)
+            });
+            self.plane.relabel(link, cx);
         }
     }
 }

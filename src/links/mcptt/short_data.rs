@@ -6,10 +6,10 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use gateway_config::{GroupId, SipUri};
-use lmr_link::ledger::Ledger;
-use lmr_link::{Errand, Io};
+use lmr_link::expiring_map::ExpiringMap;
+use lmr_link::{LinkContext, PendingDelivery};
 use lmr_sip::{Content, Message, Part, RequestId, Status};
-use lmr_types::call::{Bulletin, BulletinContent, Event, Fate, Ticket};
+use lmr_types::call::{DeliveryStatus, Event, MessageRef, ShortMessage, ShortMessageContent};
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::{Discard, Kind};
 use lmr_types::railway::restriction::objection;
@@ -38,9 +38,9 @@ struct Sender {
 #[derive(Default)]
 pub(super) struct ShortData {
     /// A home sends a group's message to each of our radios that it knows, and ours back to us.
-    seen: Ledger<(GroupId, MessageId), (), 4096>,
-    awaited: Ledger<MessageId, Ticket, 4096>,
-    senders: Ledger<Ticket, Sender, 4096>,
+    seen: ExpiringMap<(GroupId, MessageId), (), 4096>,
+    awaited: ExpiringMap<MessageId, MessageRef, 4096>,
+    senders: ExpiringMap<MessageRef, Sender, 4096>,
 }
 
 impl From<DataError> for Refusal {
@@ -57,14 +57,14 @@ impl McpttLink {
         &mut self,
         request: RequestId,
         message: &Message,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> Result<(), Refusal> {
         let part = |content_type| message.part(content_type).unwrap_or_default();
         let (id, wants_report, sender) = match Signalling::parse(part(mcdata::SIGNALLING))? {
             Signalling::Message { id, wants_report, sender } => (id, wants_report, sender),
             Signalling::Report { id, is_delivered } => {
-                is_delivered.inspect(|&is_delivered| self.take_report(id, is_delivered, io));
-                self.sip.agent.respond(io.now, request, Status::OK, Content::default());
+                is_delivered.inspect(|&is_delivered| self.take_report(id, is_delivered, cx));
+                self.sip.agent.respond(cx.now, request, Status::OK, Content::default());
                 return Ok(());
             }
         };
@@ -72,36 +72,37 @@ impl McpttLink {
         let Envelope { from, to, group } = Envelope::of(message)?;
         let user = from.or(sender).or_else(|| Self::calling_user(message, &Info::default()));
         let user = user.ok_or_else(Refusal::unknown_user)?;
-        let bulletin = Bulletin::new(Some(io.talker(Identity::Mcptt(user.clone()))), content);
+        let short_message =
+            ShortMessage::new(Some(cx.talker(Identity::Mcptt(user.clone()))), content);
         let sender =
             |to| Sender { request: Some(request), user, to, id: wants_report.then_some(id) };
         match (group, to) {
             (Some(group), member) => {
-                self.take_for_group(sender(group), (id, member.is_some()), bulletin, io)
+                self.take_for_group(sender(group), (id, member.is_some()), short_message, cx)
             }
             (None, to) => {
                 let to = to
                     .or_else(|| message.uri_in("To")?.parse().ok())
                     .ok_or_else(Refusal::unknown_user)?;
-                let addressee = self.addressee(&to, io);
-                let ticket = Some(self.follow(sender(to), io));
-                io.post(addressee, Bulletin { ticket, ..bulletin });
+                let addressee = self.addressee(&to, cx);
+                let message_ref = Some(self.follow(sender(to), cx));
+                cx.post(addressee, ShortMessage { message_ref, ..short_message });
                 Ok(())
             }
         }
     }
 
     /// A message to an alias is for whoever took that first.
-    fn addressee(&self, uri: &SipUri, io: &Io) -> Talker {
-        let holders = uri.as_str().parse().map(|alias| io.directory.holders(&alias));
+    fn addressee(&self, uri: &SipUri, cx: &LinkContext) -> Talker {
+        let holders = uri.as_str().parse().map(|alias| cx.directory.holders(&alias));
         let holder = holders.ok().and_then(|all| all.into_iter().next());
-        holder.unwrap_or_else(|| names::person_named(uri, &self.settings, io))
+        holder.unwrap_or_else(|| names::person_named(uri, &self.settings, cx))
     }
 
-    fn follow(&mut self, sender: Sender, io: &mut Io) -> Ticket {
-        let ticket = io.new_ticket();
-        self.short_data.senders.keep(ticket, sender, MEMORY, io);
-        ticket
+    fn follow(&mut self, sender: Sender, cx: &mut LinkContext) -> MessageRef {
+        let message_ref = cx.new_message_ref();
+        self.short_data.senders.keep(message_ref, sender, MEMORY, cx);
+        message_ref
     }
 
     /// `is_copy` if a controlling function has addressed it to one member.
@@ -109,74 +110,87 @@ impl McpttLink {
         &mut self,
         mut sender: Sender,
         (id, is_copy): (MessageId, bool),
-        mut bulletin: Bulletin,
-        io: &mut Io,
+        mut short_message: ShortMessage,
+        cx: &mut LinkContext,
     ) -> Result<(), Refusal> {
         let &group =
             self.by_uri.get(&sender.to).ok_or_else(|| Refusal::unknown_group(Some(&sender.to)))?;
-        let is_seen = self.short_data.seen.get(&(group, id), io.now).is_some();
-        let from = bulletin.from.as_ref();
-        if let Some(why) = objection(io.config, group, from, [None; 2]).filter(|_| !is_seen) {
-            io.record(Kind::Barred, &why).group(group).talker(from);
+        let is_seen = self.short_data.seen.get(&(group, id), cx.now).is_some();
+        let from = short_message.from.as_ref();
+        if let Some(why) = objection(cx.config, group, from, [None; 2]).filter(|_| !is_seen) {
+            cx.record(Kind::Barred, &why).group(group).talker(from);
             return Err(Refusal::not_allowed(why));
         }
-        let fans_out = self.controls(group, io) && !is_copy;
-        let belongs = || self.readers_of(group, io).contains(&sender.user);
+        let fans_out = self.controls(group, cx) && !is_copy;
+        let belongs = || self.readers_of(group, cx).contains(&sender.user);
         if fans_out && self.settings.require_affiliation && !belongs() {
             return Err(Refusal::not_affiliated());
         }
         if let Some(request) = sender.request.take() {
-            self.sip.agent.respond(io.now, request, Status::ACCEPTED, Content::default());
+            self.sip.agent.respond(cx.now, request, Status::ACCEPTED, Content::default());
         }
         if is_seen {
-            io.discard(Discard::Echo, "a copy of a group's message");
+            cx.discard(Discard::Echo, "a copy of a group's message");
             return Ok(());
         }
-        self.short_data.seen.keep((group, id), (), MEMORY, io);
+        self.short_data.seen.keep((group, id), (), MEMORY, cx);
         // Unless somebody here has it, the sender is to know if no other leg takes it.
-        if fans_out && self.fan_out(group, id, &bulletin, io).is_err() {
-            bulletin.ticket = Some(self.follow(sender, io));
+        if fans_out && self.fan_out(group, id, &short_message, cx).is_err() {
+            short_message.message_ref = Some(self.follow(sender, cx));
         }
-        io.emit(group, Event::Bulletin(bulletin));
+        cx.emit(group, Event::ShortMessage(short_message));
         Ok(())
     }
 
-    fn take_report(&mut self, id: MessageId, is_delivered: bool, io: &mut Io) {
-        if let Some(ticket) = self.short_data.awaited.take(&id, io.now) {
+    fn take_report(&mut self, id: MessageId, is_delivered: bool, cx: &mut LinkContext) {
+        if let Some(message_ref) = self.short_data.awaited.take(&id, cx.now) {
             let outcome =
                 is_delivered.then_some(()).ok_or("the MCData system reports it undelivered");
-            io.settle(Errand::Letter(ticket), outcome.map_err(str::to_owned));
+            cx.settle(PendingDelivery::Letter(message_ref), outcome.map_err(str::to_owned));
         }
     }
 
     /// The answer to their request says what is known at once, and a MESSAGE what is learnt later.
-    pub(super) fn answer_sender(&mut self, ticket: Ticket, fate: Fate, io: &mut Io) {
-        let Some(mut sender) = self.short_data.senders.take(&ticket, io.now) else { return };
+    pub(super) fn answer_sender(
+        &mut self,
+        message_ref: MessageRef,
+        delivery_status: DeliveryStatus,
+        cx: &mut LinkContext,
+    ) {
+        let Some(mut sender) = self.short_data.senders.take(&message_ref, cx.now) else { return };
         if let Some(request) = sender.request.take() {
-            let refusal = match &fate {
-                Fate::Barred(why) => Some(Refusal::not_allowed(why)),
-                Fate::Lost(why) => Some(Refusal::new(Status::TEMPORARILY_UNAVAILABLE, why)),
-                Fate::Sent | Fate::Delivered => None,
+            let refusal = match &delivery_status {
+                DeliveryStatus::Barred(why) => Some(Refusal::not_allowed(why)),
+                DeliveryStatus::Lost(why) => {
+                    Some(Refusal::new(Status::TEMPORARILY_UNAVAILABLE, why))
+                }
+                DeliveryStatus::Sent | DeliveryStatus::Delivered => None,
             };
             if let Some(refusal) = refusal {
-                return self.refuse(request, &refusal, false, io);
+                return self.refuse(request, &refusal, false, cx);
             }
-            self.sip.agent.respond(io.now, request, Status::ACCEPTED, Content::default());
+            self.sip.agent.respond(cx.now, request, Status::ACCEPTED, Content::default());
         }
-        match (fate, sender.id) {
-            (Fate::Sent, _) => self.short_data.senders.keep(ticket, sender, MEMORY, io),
-            (fate, Some(id)) => {
+        match (delivery_status, sender.id) {
+            (DeliveryStatus::Sent, _) => {
+                self.short_data.senders.keep(message_ref, sender, MEMORY, cx)
+            }
+            (delivery_status, Some(id)) => {
                 let envelope =
                     Envelope { from: Some(sender.to), to: Some(sender.user), group: None };
-                let report = Signalling::report(id, fate == Fate::Delivered, unix_time(io));
-                self.send_data(envelope, report, None, None, io);
+                let report = Signalling::report(
+                    id,
+                    delivery_status == DeliveryStatus::Delivered,
+                    unix_time(cx),
+                );
+                self.send_data(envelope, report, None, None, cx);
             }
-            (Fate::Delivered, None) => {}
-            (Fate::Barred(why) | Fate::Lost(why), None) => {
+            (DeliveryStatus::Delivered, None) => {}
+            (DeliveryStatus::Barred(why) | DeliveryStatus::Lost(why), None) => {
                 let excuse =
-                    BulletinContent::Text(format!("Not delivered to {}: {why}", sender.to));
+                    ShortMessageContent::Text(format!("Not delivered to {}: {why}", sender.to));
                 // It is far shorter than the longest text.
-                _ = self.write(&sender.user, None, &excuse, None, io);
+                _ = self.write(&sender.user, None, &excuse, None, cx);
             }
         }
     }
@@ -184,30 +198,30 @@ impl McpttLink {
     pub(super) fn write_to_group(
         &mut self,
         group: GroupId,
-        bulletin: &Bulletin,
-        io: &mut Io,
+        short_message: &ShortMessage,
+        cx: &mut LinkContext,
     ) -> Result<(), String> {
-        let id = MessageId::random(&mut io.commons.rng);
-        self.short_data.seen.keep((group, id), (), MEMORY, io);
-        if self.controls(group, io) {
-            return self.fan_out(group, id, bulletin, io);
+        let id = MessageId::random(&mut cx.resources.rng);
+        self.short_data.seen.keep((group, id), (), MEMORY, cx);
+        if self.controls(group, cx) {
+            return self.fan_out(group, id, short_message, cx);
         }
-        let from = Some(names::user_of(bulletin.from.as_ref(), &self.settings));
+        let from = Some(names::user_of(short_message.from.as_ref(), &self.settings));
         let envelope = Envelope { from, to: None, group: Some(self.groups[&group].uri.clone()) };
-        let payload = mcdata::write_payload(&bulletin.content)?;
+        let payload = mcdata::write_payload(&short_message.content)?;
         self.send_data(
             envelope,
-            Signalling::message(id, false, unix_time(io)),
+            Signalling::message(id, false, unix_time(cx)),
             Some(payload),
             None,
-            io,
+            cx,
         );
         Ok(())
     }
 
     /// Those who get the texts of a group that we control.
-    fn readers_of(&self, group: GroupId, io: &Io) -> BTreeSet<SipUri> {
-        let (mut readers, listed) = (self.members_of(group, io), &io.config.group(group).members);
+    fn readers_of(&self, group: GroupId, cx: &LinkContext) -> BTreeSet<SipUri> {
+        let (mut readers, listed) = (self.members_of(group, cx), &cx.config.group(group).members);
         readers.retain(|user| listed.contains(user) || !self.roster.has_left_data(group, user));
         readers.extend(self.roster.of(Service::Data).users_of(group).cloned());
         readers
@@ -218,12 +232,12 @@ impl McpttLink {
         &mut self,
         group: GroupId,
         id: MessageId,
-        bulletin: &Bulletin,
-        io: &mut Io,
+        short_message: &ShortMessage,
+        cx: &mut LinkContext,
     ) -> Result<(), String> {
-        let from = names::own_name(bulletin.from.as_ref(), &self.settings);
-        let payload = mcdata::write_payload(&bulletin.content)?;
-        let mut members = self.readers_of(group, io);
+        let from = names::own_name(short_message.from.as_ref(), &self.settings);
+        let payload = mcdata::write_payload(&short_message.content)?;
+        let mut members = self.readers_of(group, cx);
         members.remove(&from);
         if members.is_empty() {
             return Err(names::NO_MEMBERS.to_owned());
@@ -233,10 +247,10 @@ impl McpttLink {
             let envelope = Envelope { from: Some(from.clone()), to: Some(member), group };
             self.send_data(
                 envelope,
-                Signalling::message(id, false, unix_time(io)),
+                Signalling::message(id, false, unix_time(cx)),
                 Some(payload.clone()),
                 None,
-                io,
+                cx,
             );
         }
         Ok(())
@@ -245,10 +259,10 @@ impl McpttLink {
     pub(super) fn write_to_user(
         &mut self,
         to: &Talker,
-        letter: &Bulletin,
-        io: &mut Io,
+        letter: &ShortMessage,
+        cx: &mut LinkContext,
     ) -> Result<(), String> {
-        if letter.came_from(io.link) {
+        if letter.came_from(cx.link) {
             return Err("they have no radio here".to_owned());
         }
         let to = names::own_name(Some(to), &self.settings);
@@ -256,8 +270,8 @@ impl McpttLink {
             &to,
             letter.from.as_ref(),
             &letter.content,
-            letter.ticket.map(Errand::Letter),
-            io,
+            letter.message_ref.map(PendingDelivery::Letter),
+            cx,
         )
     }
 
@@ -265,22 +279,27 @@ impl McpttLink {
         &mut self,
         to: &SipUri,
         from: Option<&Talker>,
-        content: &BulletinContent,
-        errand: Option<Errand>,
-        io: &mut Io,
+        content: &ShortMessageContent,
+        pending_delivery: Option<PendingDelivery>,
+        cx: &mut LinkContext,
     ) -> Result<(), String> {
         let (id, payload) =
-            (MessageId::random(&mut io.commons.rng), mcdata::write_payload(content)?);
-        let ticket = if let Some(Errand::Letter(ticket)) = errand { Some(ticket) } else { None };
-        ticket.inspect(|&ticket| self.short_data.awaited.keep(id, ticket, MEMORY, io));
+            (MessageId::random(&mut cx.resources.rng), mcdata::write_payload(content)?);
+        let message_ref = if let Some(PendingDelivery::Letter(message_ref)) = pending_delivery {
+            Some(message_ref)
+        } else {
+            None
+        };
+        message_ref
+            .inspect(|&message_ref| self.short_data.awaited.keep(id, message_ref, MEMORY, cx));
         let from = Some(names::user_of(from, &self.settings));
-        let signalling = Signalling::message(id, ticket.is_some(), unix_time(io));
+        let signalling = Signalling::message(id, message_ref.is_some(), unix_time(cx));
         self.send_data(
             Envelope { from, to: Some(to.clone()), group: None },
             signalling,
             Some(payload),
-            errand,
-            io,
+            pending_delivery,
+            cx,
         );
         Ok(())
     }
@@ -291,8 +310,8 @@ impl McpttLink {
         mut envelope: Envelope,
         signalling: Part,
         payload: Option<Part>,
-        errand: Option<Errand>,
-        io: &Io,
+        pending_delivery: Option<PendingDelivery>,
+        cx: &LinkContext,
     ) {
         let group = envelope.group.as_ref().and_then(|uri| self.by_uri.get(uri));
         let to = match (&envelope.to, group) {
@@ -307,6 +326,6 @@ impl McpttLink {
         let client = is_checked.then(|| names::client_id(&self.settings));
         let parts = envelope.to_parts(payload.is_none(), client);
         let parts = parts.into_iter().chain([signalling]).chain(payload);
-        self.send_message(to, parts.fold(content, Content::part), errand, io);
+        self.send_message(to, parts.fold(content, Content::part), pending_delivery, cx);
     }
 }

@@ -21,8 +21,8 @@ pub(super) fn of_indicator(indicator: Indicator, table: &CallTable) -> Option<Ca
     }
 }
 
-pub(super) fn is_emergency(sign: Option<CallTypeId>, table: &CallTable) -> bool {
-    sign.is_some_and(|sign| table[sign].is_emergency())
+pub(super) fn is_emergency(signalled_type: Option<CallTypeId>, table: &CallTable) -> bool {
+    signalled_type.is_some_and(|signalled_type| table[signalled_type].is_emergency())
 }
 
 fn said(info: &Info, value: bool, table: &CallTable) -> impl Iterator<Item = CallTypeId> {

@@ -4,7 +4,7 @@
 //! does not, and a simulator that did would hide our faults.
 
 use gateway_config::{Config, GroupId, LinkId, PeerFunctions, SipUri};
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_sip::{Content, Message, Method, Status};
 use lmr_types::journal::Discard;
 use lmr_types::net::Packet;
@@ -52,29 +52,34 @@ impl McpttLink {
     }
 
     /// Deals with what a server would refuse, ignore or answer itself, and returns whether it has.
-    pub(super) fn intercepts(&mut self, event: &lmr_sip::Event, io: &mut Io) -> bool {
+    pub(super) fn intercepts(&mut self, event: &lmr_sip::Event, cx: &mut LinkContext) -> bool {
         use lmr_sip::Event::{Invited, Notified, Reinvited, Request};
         let Some(server) = &self.simulated else { return false };
-        let (request, verdict) = match event {
+        let (request, floor_response) = match event {
             Notified { message, .. } => return is_incomplete(message),
             Request { request, message, .. } if server.has_client && is_attachment(message) => {
-                self.sip.agent.respond(io.now, *request, Status::OK, Content::default());
+                self.sip.agent.respond(cx.now, *request, Status::OK, Content::default());
                 return true;
             }
             Invited { request, message, .. } | Request { request, message, subscription: None }
                 if message.method() != Some(&Method::Info) =>
             {
-                (request, self.check_request(server, message, io))
+                (request, self.check_request(server, message, cx))
             }
             Reinvited { request, message, .. } => (request, check_indicators(message)),
             _ => return false,
         };
-        verdict.map_err(|refusal| self.refuse(*request, &refusal, false, io)).is_err()
+        floor_response.map_err(|refusal| self.refuse(*request, &refusal, false, cx)).is_err()
     }
 
-    fn check_request(&self, server: &Server, message: &Message, io: &Io) -> Result<(), Refusal> {
+    fn check_request(
+        &self,
+        server: &Server,
+        message: &Message,
+        cx: &LinkContext,
+    ) -> Result<(), Refusal> {
         check_indicators(message)?;
-        let purpose = self.purpose_of(server, message, io)?;
+        let purpose = self.purpose_of(server, message, cx)?;
         if let Some(psi) = self.psi_for(server, &purpose)
             && message.uri().and_then(|it| it.parse::<SipUri>().ok()).as_ref() != Some(psi)
         {
@@ -87,7 +92,12 @@ impl McpttLink {
         }
     }
 
-    fn purpose_of(&self, server: &Server, message: &Message, io: &Io) -> Result<Purpose, Refusal> {
+    fn purpose_of(
+        &self,
+        server: &Server,
+        message: &Message,
+        cx: &LinkContext,
+    ) -> Result<Purpose, Refusal> {
         let service = Service::of(message, None)?;
         let info = Info::for_service(service, message)?;
         let aliases = AliasPresence::of(message)?;
@@ -103,7 +113,7 @@ impl McpttLink {
         let group = named.and_then(|uri| self.by_uri.get(&uri).copied());
         Ok(Purpose {
             service,
-            group: group.filter(|&it| self.controls(it, io)),
+            group: group.filter(|&it| self.controls(it, cx)),
             is_about_alias: aliases.is_some()
                 || info.request_type.as_deref() == Some(super::aliases::STATUS_REQUEST),
         })
@@ -139,14 +149,19 @@ impl McpttLink {
     }
 
     /// A floor server passes on speech only under the SSRC that it assigned (TS 24.380, 6.2.4.4.2).
-    pub(super) fn discards(&self, session: &Session, packet: &Packet, io: &mut Io) -> bool {
+    pub(super) fn discards(
+        &self,
+        session: &Session,
+        packet: &Packet,
+        cx: &mut LinkContext,
+    ) -> bool {
         let is_speech = packet.local == session.plane.speech_port && !is_rtcp(&packet.payload);
         let assigned = session.plane.assigned_ssrc().filter(|_| self.simulated.is_some());
         let is_stray = assigned.filter(|_| is_speech).is_some_and(|assigned| {
             RtpPacket::parse(&packet.payload).is_ok_and(|rtp| rtp.ssrc != assigned)
         });
         if is_stray {
-            io.discard(Discard::WithoutFloor, "speech under an SSRC that was not assigned");
+            cx.discard(Discard::WithoutFloor, "speech under an SSRC that was not assigned");
         }
         is_stray
     }

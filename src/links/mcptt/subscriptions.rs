@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use gateway_config::{Alias, GroupId, SipUri};
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_sip::{Content, Message, Part, RequestId, SubscriptionId};
 use lmr_types::identity::Identity;
 
@@ -47,7 +47,7 @@ impl Subscribers {
 }
 
 impl McpttLink {
-    fn topic_of(&self, message: &Message, io: &Io) -> Result<(SipUri, Topic), Refusal> {
+    fn topic_of(&self, message: &Message, cx: &LinkContext) -> Result<(SipUri, Topic), Refusal> {
         let info = Info::of(message)?;
         let is_about_aliases = info.request_type.as_deref() == Some(STATUS_REQUEST);
         let named = info.request_uri.as_ref();
@@ -58,7 +58,7 @@ impl McpttLink {
                 return Ok((user.clone(), Topic::Aliases(alias)));
             }
         }
-        let Subject { service, user, group } = self.subject_of(message, None, io)?;
+        let Subject { service, user, group } = self.subject_of(message, None, cx)?;
         Ok((user, Topic::Affiliations(service, group)))
     }
 
@@ -67,15 +67,15 @@ impl McpttLink {
         request: RequestId,
         message: &Message,
         known: Option<SubscriptionId>,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> Result<(), Refusal> {
         let lasts = lasts(message)?;
         let topic = match known.and_then(|it| self.subscribers.topics.get(&it)) {
             Some(topic) => topic.clone(),
-            None => self.topic_of(message, io)?,
+            None => self.topic_of(message, cx)?,
         };
         let content = Content::default().header("Expires", if lasts { FOR_EVER } else { 0 });
-        let Some(new) = self.sip.agent.accept_subscription(io.now, request, content) else {
+        let Some(new) = self.sip.agent.accept_subscription(cx.now, request, content) else {
             return Ok(());
         };
         // Subscriptions never expire, so a restarted peer's new one must replace its old one.
@@ -86,8 +86,8 @@ impl McpttLink {
         self.subscribers.by_topic.insert(topic.clone(), new);
         self.subscribers.topics.insert(new, topic);
         match lasts {
-            true => self.send_notify(new, ACTIVE, None, io),
-            false => self.end_subscription(new, "terminated;reason=timeout", io),
+            true => self.send_notify(new, ACTIVE, None, cx),
+            false => self.end_subscription(new, "terminated;reason=timeout", cx),
         }
         Ok(())
     }
@@ -99,11 +99,11 @@ impl McpttLink {
         user: &SipUri,
         groups: impl IntoIterator<Item = GroupId>,
         publication: Option<String>,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         for group in groups.into_iter().map(Some).chain([None]) {
             if let Some(it) = self.subscribers.find(user, Topic::Affiliations(service, group)) {
-                self.send_notify(it, ACTIVE, publication.clone(), io);
+                self.send_notify(it, ACTIVE, publication.clone(), cx);
             }
         }
     }
@@ -112,12 +112,12 @@ impl McpttLink {
         &mut self,
         user: &SipUri,
         publication: Option<String>,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let topics = self.subscribers.by_topic.range((user.clone(), Topic::Aliases(None))..);
         let theirs = topics.take_while(|((whose, _), _)| whose == user).map(|(_, &it)| it);
         for subscription in theirs.collect::<Vec<_>>() {
-            self.send_notify(subscription, ACTIVE, publication.clone(), io);
+            self.send_notify(subscription, ACTIVE, publication.clone(), cx);
         }
     }
 
@@ -126,16 +126,16 @@ impl McpttLink {
         subscription: SubscriptionId,
         state: &str,
         publication: Option<String>,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let Some((user, topic)) = self.subscribers.topics.get(&subscription) else { return };
         let body = match *topic {
             Topic::Affiliations(service, group) => {
-                self.affiliation_status(service, user, group, publication, io)
+                self.affiliation_status(service, user, group, publication, cx)
             }
             Topic::Aliases(ref only) => {
-                let held = io.talker(Identity::Mcptt(user.clone())).aliases;
-                let (id, expires) = (publication.as_deref(), Some(presence::end_of_lifetime(io)));
+                let held = cx.talker(Identity::Mcptt(user.clone())).aliases;
+                let (id, expires) = (publication.as_deref(), Some(presence::end_of_lifetime(cx)));
                 match only {
                     Some(it) => AliasPresence::of_alias(it, user, held.contains(it), expires, id),
                     None => AliasPresence::of_user(user, &*held, id),
@@ -144,7 +144,7 @@ impl McpttLink {
         };
         let content =
             Content::default().header("Event", "presence").header("Subscription-State", state);
-        self.sip.agent.notify(io.now, subscription, content.part(body));
+        self.sip.agent.notify(cx.now, subscription, content.part(body));
     }
 
     /// A server gets one group's entry for each client, and a client each client's groups.
@@ -154,7 +154,7 @@ impl McpttLink {
         user: &SipUri,
         only: Option<GroupId>,
         publication: Option<String>,
-        io: &Io,
+        cx: &LinkContext,
     ) -> Part {
         let roster = self.roster.of(service);
         let mut tuples = BTreeMap::<String, Vec<Affiliation>>::new();
@@ -165,7 +165,7 @@ impl McpttLink {
                     group: Some(self.groups[&group].uri.clone()),
                     client: only.map(|_| client.clone()),
                     status: Some("affiliated".to_owned()),
-                    expires: Some(presence::end_of_lifetime(io)),
+                    expires: Some(presence::end_of_lifetime(cx)),
                 });
             }
         }
@@ -177,32 +177,37 @@ impl McpttLink {
         Presence { service, entity, tuples: tuples.collect(), publication }.to_part()
     }
 
-    fn end_subscription(&mut self, subscription: SubscriptionId, state: &str, io: &mut Io) {
-        self.send_notify(subscription, state, None, io);
+    fn end_subscription(
+        &mut self,
+        subscription: SubscriptionId,
+        state: &str,
+        cx: &mut LinkContext,
+    ) {
+        self.send_notify(subscription, state, None, cx);
         self.subscribers.forget(subscription);
         self.sip.agent.forget(subscription);
     }
 
     /// Ends a group's affiliations, and tells those who watch them.
-    pub(super) fn dismiss_group(&mut self, group: GroupId, io: &mut Io) {
+    pub(super) fn dismiss_group(&mut self, group: GroupId, cx: &mut LinkContext) {
         self.roster.summoned.remove(&group);
         for service in Service::ALL {
             for user in self.roster.of(service).users_of(group).cloned().collect::<Vec<_>>() {
                 self.roster.set(service, group, &user, &[]);
-                self.notify_of_affiliations(service, &user, [], None, io);
+                self.notify_of_affiliations(service, &user, [], None, cx);
                 let topic = Topic::Affiliations(service, Some(group));
                 if let Some(subscription) = self.subscribers.find(&user, topic) {
-                    self.end_subscription(subscription, DEACTIVATED, io);
+                    self.end_subscription(subscription, DEACTIVATED, cx);
                 }
             }
         }
     }
 
     /// Tells every subscriber that its affiliations end with us, so that it publishes them again.
-    pub(super) fn dissolve_roster(&mut self, io: &mut Io) {
+    pub(super) fn dissolve_roster(&mut self, cx: &mut LinkContext) {
         self.roster.end_all_affiliations();
         for subscription in self.subscribers.topics.keys().copied().collect::<Vec<_>>() {
-            self.end_subscription(subscription, DEACTIVATED, io);
+            self.end_subscription(subscription, DEACTIVATED, cx);
         }
     }
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use codecs::{Codec, Codecs, Decoder, Encoder, Format, Frame, Level, Pcm};
 use gateway_config::RadioAudio;
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::journal::Discard;
 use lmr_types::pipe::{Endpoint, PipeEvent, PipeId};
@@ -69,7 +69,7 @@ impl Audio {
     }
 
     /// When the last of what has been played will have been heard.
-    pub fn played_out(&self) -> Instant {
+    pub(crate) fn played_out(&self) -> Instant {
         self.outflow.played_out
     }
 
@@ -77,40 +77,40 @@ impl Audio {
         matches!(self.endpoint, Endpoint::Datagram { .. })
     }
 
-    pub fn play(&mut self, frame: Option<&Frame>, io: &mut Io) {
+    pub fn play(&mut self, frame: Option<&Frame>, cx: &mut LinkContext) {
         let Some(pipe) = self.pipe.filter(|_| self.is_open) else {
-            return io.discard(Discard::NotSent, "speech while the audio path is down");
+            return cx.discard(Discard::NotSent, "speech while the audio path is down");
         };
         let pcm = self.outflow.prepare(frame);
         if self.is_rtp() {
-            self.outflow.packets(&pcm, io.now).into_iter().for_each(|it| io.write(pipe, it));
+            self.outflow.packets(&pcm, cx.now).into_iter().for_each(|it| cx.write(pipe, it));
         } else {
-            io.write(pipe, Vec::from_iter(pcm.samples.iter().flat_map(|it| it.to_le_bytes())));
+            cx.write(pipe, Vec::from_iter(pcm.samples.iter().flat_map(|it| it.to_le_bytes())));
         }
-        self.outflow.played_out = self.outflow.played_out.max(io.now) + FRAME;
+        self.outflow.played_out = self.outflow.played_out.max(cx.now) + FRAME;
     }
 
-    pub fn handle_pipe(&mut self, event: PipeEvent, io: &mut Io) -> Vec<Sound> {
+    pub fn handle_pipe(&mut self, event: PipeEvent, cx: &mut LinkContext) -> Vec<Sound> {
         match event {
             PipeEvent::Opened | PipeEvent::Accepted(_) => (self.is_open, self.fault) = (true, None),
             PipeEvent::Closed(why) => {
-                (self.pipe, self.is_open, self.reopen_at) = (None, false, io.now + REOPEN);
+                (self.pipe, self.is_open, self.reopen_at) = (None, false, cx.now + REOPEN);
                 self.fault = Some(format!("the audio path is down: {why}"));
             }
-            PipeEvent::Data(datagram) if self.is_rtp() => self.inflow.push(&datagram, io),
+            PipeEvent::Data(datagram) if self.is_rtp() => self.inflow.push(&datagram, cx),
             PipeEvent::Data(samples) if samples.is_empty() => {
-                io.discard(Discard::Overflow, "the sound card ran over or ran dry");
+                cx.discard(Discard::Overflow, "the sound card ran over or ran dry");
             }
             PipeEvent::Data(samples) => return self.inflow.read_samples(&samples),
         }
-        self.inflow.poll(io)
+        self.inflow.poll(cx)
     }
 
-    pub fn handle_timeout(&mut self, io: &mut Io) -> Vec<Sound> {
-        if self.pipe.is_none() && self.reopen_at <= io.now {
-            self.pipe = Some(io.open_pipe(self.endpoint.clone()));
+    pub fn handle_timeout(&mut self, cx: &mut LinkContext) -> Vec<Sound> {
+        if self.pipe.is_none() && self.reopen_at <= cx.now {
+            self.pipe = Some(cx.open_pipe(self.endpoint.clone()));
         }
-        self.inflow.poll(io)
+        self.inflow.poll(cx)
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {
@@ -153,25 +153,25 @@ impl Inflow {
         frames.into_iter().map(|frame| self.sound(Some(frame))).collect()
     }
 
-    fn push(&mut self, datagram: &Bytes, io: &mut Io) {
+    fn push(&mut self, datagram: &Bytes, cx: &mut LinkContext) {
         if is_rtcp(datagram) {
             return;
         }
         let packet = match RtpPacket::parse(datagram) {
             Ok(packet) => packet,
-            Err(error) => return io.discard(Discard::MalformedRtp, error),
+            Err(error) => return cx.discard(Discard::MalformedRtp, error),
         };
         if self.source.replace(packet.ssrc) != Some(packet.ssrc) {
             self.reorder.restart();
         }
         let sequence = packet.sequence;
-        let arrival = self.reorder.push_timed(io.now, (sequence, packet.timestamp), packet);
-        io.count_arrival(arrival, sequence);
+        let arrival = self.reorder.push_timed(cx.now, (sequence, packet.timestamp), packet);
+        cx.count_arrival(arrival, sequence);
     }
 
-    fn poll(&mut self, io: &mut Io) -> Vec<Sound> {
+    fn poll(&mut self, cx: &mut LinkContext) -> Vec<Sound> {
         let mut frames = Vec::new();
-        while let Some(InOrder { packet, lost }) = self.reorder.pop(io.now) {
+        while let Some(InOrder { packet, lost }) = self.reorder.pop(cx.now) {
             match packet.payload_type {
                 PCMA => {
                     let missing =
@@ -185,7 +185,7 @@ impl Inflow {
                 COMFORT_NOISE => {}
                 other => {
                     let detail = format_args!("payload type {other}: set the adapter to A-law (8)");
-                    io.discard(Discard::MalformedRtp, detail);
+                    cx.discard(Discard::MalformedRtp, detail);
                 }
             }
         }

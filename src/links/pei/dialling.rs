@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use gateway_config::{GroupId, Ssi};
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_link::tetra::PRE_EMPTIVE_PRIORITY;
 use lmr_types::clock::Instant;
 use lmr_types::journal::Kind;
@@ -102,85 +102,85 @@ impl PeiLink {
             || self.groups.get(&id).is_some_and(|group| group.must_dial)
     }
 
-    fn call_priority(&self, id: GroupId, io: &Io) -> u8 {
-        self.groups.get(&id).map_or(0, |group| io.table()[group.call_type].tetra.call_priority)
+    fn call_priority(&self, id: GroupId, cx: &LinkContext) -> u8 {
+        self.groups.get(&id).map_or(0, |group| cx.table()[group.call_type].tetra.call_priority)
     }
 
     /// Times the holder's wait for its call, and fails its leg if that cannot come.
-    pub(super) fn watch_setup(&mut self, io: &mut Io) {
+    pub(super) fn watch_setup(&mut self, cx: &mut LinkContext) {
         let Some(id) = self.holder().filter(|&id| self.needs_radio(id)) else {
             return self.dialler.setup = None;
         };
         if let Some(why) = self.audio.fault().map(str::to_owned) {
-            return self.give_up(id, &why, io);
+            return self.give_up(id, &why, cx);
         }
         if self.call.as_ref().is_some_and(|call| call.is_up_on(id)) {
             (self.dialler.setup, self.dialler.trouble) = (None, None);
-            self.groups.entry(id).and_modify(|group| group.connected(io));
+            self.groups.entry(id).and_modify(|group| group.connected(cx));
             return;
         }
         if let Some(why) = self.supervisor.fault() {
-            return self.give_up(id, &why, io);
+            return self.give_up(id, &why, cx);
         }
         if self.dialler.setup.as_ref().is_none_or(|setup| setup.group != id) {
             // How long a line may ring is for the core to say.
-            let ringing = id.is_line().then_some(io.config.private_calls.ring_time);
-            let until = io.now + SETUP + ringing.unwrap_or_default();
+            let ringing = id.is_line().then_some(cx.config.private_calls.ring_time);
+            let until = cx.now + SETUP + ringing.unwrap_or_default();
             self.dialler.setup = Some(Setup { group: id, until, is_plain: false, refusals: 0 });
-            if self.is_emergency(id, io) {
-                self.dialler.not_before = self.dialler.not_before.min(io.now + RETRY);
+            if self.is_emergency(id, cx) {
+                self.dialler.not_before = self.dialler.not_before.min(cx.now + RETRY);
             }
         }
-        if self.dialler.setup.as_ref().is_some_and(|it| self.wake.is_due(it.until, io.now)) {
+        if self.dialler.setup.as_ref().is_some_and(|it| self.wake.is_due(it.until, cx.now)) {
             let why = self.dialler.trouble.take();
-            self.give_up(id, why.as_deref().unwrap_or("the network did not set the call up"), io);
+            self.give_up(id, why.as_deref().unwrap_or("the network did not set the call up"), cx);
         }
     }
 
-    pub(super) fn queued_by_network(&mut self, io: &mut Io) {
+    pub(super) fn queued_by_network(&mut self, cx: &mut LinkContext) {
         let Some(Setup { group, until, .. }) = &mut self.dialler.setup else { return };
-        *until = io.now + QUEUED_SETUP;
+        *until = cx.now + QUEUED_SETUP;
         let (group, why) = (*group, "the network has queued the call for a channel");
         if self.dialler.trouble.replace(why.to_owned()).as_deref() != Some(why) {
-            let is_emergency = self.is_emergency(group, io);
-            io.record(Kind::RadioState, why).group(group).alarm(is_emergency);
+            let is_emergency = self.is_emergency(group, cx);
+            cx.record(Kind::RadioState, why).group(group).alarm(is_emergency);
         }
     }
 
-    pub(super) fn give_up(&mut self, id: GroupId, why: &str, io: &mut Io) {
+    pub(super) fn give_up(&mut self, id: GroupId, why: &str, cx: &mut LinkContext) {
         self.turn.take_if(|turn| turn.group == id);
         self.dialler.setup.take_if(|setup| setup.group == id);
         if let Some(call) = self.call.as_mut().filter(|it| it.group == Some(id) && !it.is_connected)
         {
             call.must_end = Some("it was not set up in time");
         }
-        self.groups.entry(id).and_modify(|group| group.fail(why, io));
+        self.groups.entry(id).and_modify(|group| group.fail(why, cx));
     }
 
-    pub(super) fn next_call_command(&mut self, io: &mut Io) -> Option<At> {
+    pub(super) fn next_call_command(&mut self, cx: &mut LinkContext) -> Option<At> {
         if self.call.is_none() {
-            return self.next_dialling_command(io);
+            return self.next_dialling_command(cx);
         }
-        if let Some(command) = self.next_floor_command(io) {
+        if let Some(command) = self.next_floor_command(cx) {
             return Some(command);
         }
         let call = self.call.take_if(|call| call.must_end.is_some() && !call.is_on_air())?;
-        self.end_over(io);
-        self.dialler.cleared = call.instance.map(|instance| (instance, io.now + STRAGGLERS));
-        self.dialler.not_before = io.now + if call.instance.is_some() { CLEARING } else { RETRY };
+        self.end_over(cx);
+        self.dialler.cleared = call.instance.map(|instance| (instance, cx.now + STRAGGLERS));
+        self.dialler.not_before = cx.now + if call.instance.is_some() { CLEARING } else { RETRY };
         let reason = format_args!("the radio leaves its call: {}", call.must_end?);
-        io.record(Kind::RadioState, reason).group = call.group;
+        cx.record(Kind::RadioState, reason).group = call.group;
         Some(At::HangUp)
     }
 
     /// Decides whether the radio is to leave its call.
-    pub(super) fn review_call(&mut self, io: &Io) {
-        if let Some(why) = self.reason_to_leave(io) {
+    pub(super) fn review_call(&mut self, cx: &LinkContext) {
+        if let Some(why) = self.reason_to_leave(cx) {
             self.call.iter_mut().for_each(|call| call.must_end = Some(why));
         }
     }
 
-    fn reason_to_leave(&mut self, io: &Io) -> Option<&'static str> {
+    fn reason_to_leave(&mut self, cx: &LinkContext) -> Option<&'static str> {
         let (holder, call) = (self.holder(), self.call.as_ref()?);
         let has_talker = self.has_talker();
         match holder {
@@ -188,7 +188,7 @@ impl PeiLink {
             Some(id) if call.group == Some(id) => {
                 // A call keeps the priority that it was set up with. Only its owner can end it for
                 // everybody; in another's we first try to interrupt.
-                let wanted = self.call_priority(id, io);
+                let wanted = self.call_priority(id, cx);
                 let is_too_low = wanted >= PRE_EMPTIVE_PRIORITY && wanted > call.priority;
                 let may_end = call.we_dialled || self.turn.as_ref().is_some_and(|it| it.is_barred);
                 (is_too_low && may_end && !id.is_line() && self.needs_radio(id))
@@ -196,24 +196,26 @@ impl PeiLink {
             }
             Some(id) => {
                 // Two emergencies: the one that is being spoken is not cut off.
-                let is_emergency = call.sign.is_some_and(|sign| io.table()[sign].is_emergency())
-                    || (!call.we_dialled && call.group.is_some_and(|it| self.is_emergency(it, io)));
+                let is_emergency = call
+                    .signalled_type
+                    .is_some_and(|signalled_type| cx.table()[signalled_type].is_emergency())
+                    || (!call.we_dialled && call.group.is_some_and(|it| self.is_emergency(it, cx)));
                 let stays = is_emergency
                     && (has_talker
                         || !self.needs_radio(id)
-                        || !self.wake.is_due(call.active + RIGHT_OF_WAY, io.now));
+                        || !self.wake.is_due(call.active + RIGHT_OF_WAY, cx.now));
                 (!stays).then_some("another group's call has the radio")
             }
             None if call.we_dialled && call.is_stopped => Some("it was stopped"),
             None if has_talker => None,
             None if call.we_dialled => Some("it is over"),
-            None => (self.wake.is_due(call.active + FORGOTTEN, io.now))
+            None => (self.wake.is_due(call.active + FORGOTTEN, cx.now))
                 .then_some("nothing has been heard of it"),
         }
     }
 
-    fn next_dialling_command(&mut self, io: &mut Io) -> Option<At> {
-        if self.supervisor.fault().is_some() || !self.wake.is_due(self.dialler.not_before, io.now) {
+    fn next_dialling_command(&mut self, cx: &mut LinkContext) -> Option<At> {
+        if self.supervisor.fault().is_some() || !self.wake.is_due(self.dialler.not_before, cx.now) {
             return None;
         }
         let id = self.holder().or(self.standby())?;
@@ -221,9 +223,9 @@ impl PeiLink {
         let asked = self.dialler.selecting.filter(|&(asked, _)| asked == gssi);
         if individual.is_none()
             && self.dialler.selected != Some(gssi)
-            && asked.is_none_or(|(_, again)| self.wake.is_due(again, io.now))
+            && asked.is_none_or(|(_, again)| self.wake.is_due(again, cx.now))
         {
-            self.dialler.selecting = Some((gssi, io.now + RESELECT));
+            self.dialler.selecting = Some((gssi, cx.now + RESELECT));
             let others =
                 self.groups.values().filter(|it| it.individual.is_none()).map(|it| it.gssi);
             let scanned = others.filter(|&other| self.settings.scan && other != gssi).collect();
@@ -231,7 +233,7 @@ impl PeiLink {
         }
 
         let setup = self.dialler.setup.as_ref().filter(|setup| setup.group == id)?;
-        let priority = self.call_priority(id, io);
+        let priority = self.call_priority(id, cx);
         let asked = if setup.is_plain { 0 } else { priority };
         let definition = match individual {
             Some(call) if !call.may_be_dialled() => return None,
@@ -242,11 +244,11 @@ impl PeiLink {
             return Some(definition);
         }
         self.call =
-            Some(RadioCall { we_dialled: true, ..RadioCall::new(Some(id), priority, io.now) });
+            Some(RadioCall { we_dialled: true, ..RadioCall::new(Some(id), priority, cx.now) });
         Some(At::Dial(gssi))
     }
 
-    pub(super) fn dialling_answered(&mut self, command: &At, answer: Answer, io: &mut Io) {
+    pub(super) fn dialling_answered(&mut self, command: &At, answer: Answer, cx: &mut LinkContext) {
         match (command, answer) {
             (&At::Select { group, .. }, Answer::Ok) => {
                 (self.dialler.selected, self.dialler.refused_group) = (Some(group), None);
@@ -254,7 +256,7 @@ impl PeiLink {
             // The call names its group, so it is dialled all the same.
             (&At::Select { group, .. }, _) => {
                 if self.dialler.refused_group.replace(group) != Some(group) {
-                    let record = io.record(Kind::RadioState, answer.to(command));
+                    let record = cx.record(Kind::RadioState, answer.to(command));
                     record.alarm(!answer.is_passing()).group = self.group_of(group);
                 }
             }
@@ -262,24 +264,24 @@ impl PeiLink {
             (At::Dial(_), _) => {
                 // If it is not there any more, a call that came in has taken its place.
                 if self.call.take_if(|call| call.we_dialled && call.instance.is_none()).is_some() {
-                    self.refused(command, answer, io);
+                    self.refused(command, answer, cx);
                 }
             }
-            _ => self.refused(command, answer, io),
+            _ => self.refused(command, answer, cx),
         }
     }
 
-    fn refused(&mut self, command: &At, answer: Answer, io: &mut Io) {
+    fn refused(&mut self, command: &At, answer: Answer, cx: &mut LinkContext) {
         let Some(id) = self.dialler.setup.as_ref().map(|setup| setup.group) else { return };
-        let (why, priority) = (answer.to(command), self.call_priority(id, io));
+        let (why, priority) = (answer.to(command), self.call_priority(id, cx));
         let Some(setup) = &mut self.dialler.setup else { return };
         if answer.is_passing() {
             setup.refusals += 1;
             let is_stuck = answer == Answer::Refused(Some(ErrorCode::WRONG_STATE));
             if is_stuck && setup.refusals > 1 && self.call.is_none() {
-                self.call = Some(RadioCall::unknown("it is in one that it did not report", io.now));
+                self.call = Some(RadioCall::unknown("it is in one that it did not report", cx.now));
             }
-            (self.dialler.not_before, self.dialler.selecting) = (io.now + RETRY, None);
+            (self.dialler.not_before, self.dialler.selecting) = (cx.now + RETRY, None);
             self.dialler.trouble = Some(why);
         } else if priority > 0
             && !setup.is_plain
@@ -288,9 +290,9 @@ impl PeiLink {
             // A call without its priority is better than none.
             setup.is_plain = true;
             let reason = format_args!("{why}: the call is tried without its priority");
-            io.record(Kind::RadioState, reason).group(id).alarm(true);
+            cx.record(Kind::RadioState, reason).group(id).alarm(true);
         } else {
-            self.give_up(id, &why, io);
+            self.give_up(id, &why, cx);
         }
     }
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use codecs::Frame;
 use gateway_config::{CallTypeId, GroupId, Ssi};
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_link::air::Over;
 use lmr_link::tetra::TALKER_PRIORITY;
 use lmr_types::call::TalkerPriority;
@@ -69,31 +69,38 @@ impl PeiLink {
         &mut self,
         id: GroupId,
         caller: Option<Talker>,
-        sign: Option<CallTypeId>,
-        io: &mut Io,
+        signalled_type: Option<CallTypeId>,
+        cx: &mut LinkContext,
     ) {
-        let table = io.table();
-        let types = [sign, caller.as_ref().and_then(Talker::call_type)].into_iter().flatten();
-        let own = io.config.group(id).call_type;
+        let table = cx.table();
+        let types =
+            [signalled_type, caller.as_ref().and_then(Talker::call_type)].into_iter().flatten();
+        let own = cx.config.group(id).call_type;
         let call_type = &table[table.highest(types.chain([own])).unwrap_or(own)];
-        let is_allowed = objection(io.config, id, caller.as_ref(), [sign, None]).is_none();
+        let is_allowed =
+            objection(cx.config, id, caller.as_ref(), [signalled_type, None]).is_none();
         // A call of the same rank that only hangs on must not cost the new one the radio.
         for (_, other) in self.groups.iter_mut().filter(|(other, _)| **other != id && is_allowed) {
             let is_equal = table[other.call_type].priority == call_type.priority;
             if other.answer_by.is_none() && (is_equal || other.is_released) {
-                other.air.end_hang_time(io);
+                other.air.end_hang_time(cx);
             }
         }
         let Some(group) = self.groups.get_mut(&id) else { return };
         if call_type.is_emergency() && group.air.over().is_none() {
-            group.answer_by = Some(io.now + self.settings.answer_time);
+            group.answer_by = Some(cx.now + self.settings.answer_time);
         }
-        group.declare(caller, sign, io);
+        group.declare(caller, signalled_type, cx);
     }
 
-    pub(super) fn begin_over(&mut self, ssi: Option<Ssi>, interrupted_us: bool, io: &mut Io) {
+    pub(super) fn begin_over(
+        &mut self,
+        ssi: Option<Ssi>,
+        interrupted_us: bool,
+        cx: &mut LinkContext,
+    ) {
         let Some(group) = self.call.as_ref().and_then(|call| call.group) else { return };
-        let talker = ssi.map(|ssi| io.talker(Identity::Tetra(ssi)));
+        let talker = ssi.map(|ssi| cx.talker(Identity::Tetra(ssi)));
         let is_same = |heard: &&mut Heard| {
             heard.ends.is_none() && (heard.ssi == ssi || heard.ssi.is_none() || ssi.is_none())
         };
@@ -101,48 +108,49 @@ impl PeiLink {
             if ssi.is_some() {
                 (heard.ssi, heard.over.talker) = (ssi, talker);
             }
-            return self.rank_over_again(io);
+            return self.rank_over_again(cx);
         }
-        self.end_over(io);
-        let band = interrupted_us.then(|| self.band_above_ours(io)).flatten();
+        self.end_over(cx);
+        let band = interrupted_us.then(|| self.band_above_ours(cx)).flatten();
         let priority = TalkerPriority { band, ..TALKER_PRIORITY };
-        let over = Over { talker, sign: self.sign_of_talker(ssi, io), priority };
-        let (began, last_sound) = (io.now, io.now);
+        let over =
+            Over { talker, signalled_type: self.signalled_type_of_talker(ssi, cx), priority };
+        let (began, last_sound) = (cx.now, cx.now);
         self.heard =
             Some(Heard { group, ssi, over, began, last_sound, has_audio: false, ends: None });
-        self.key_up(io);
+        self.key_up(cx);
     }
 
     /// Whoever interrupted us demanded more than we did. Ranked so, they take the core's floor too,
     /// and our talker hears them instead of talking on unheard.
-    fn band_above_ours(&self, io: &Io) -> Option<CallTypeId> {
-        let least = self.demand_priority(io).map_or(0, |ours| ours + 1).max(INTERRUPTING);
-        let above = io.table().iter().filter(|it| it.tetra.demand_priority >= least);
+    fn band_above_ours(&self, cx: &LinkContext) -> Option<CallTypeId> {
+        let least = self.demand_priority(cx).map_or(0, |ours| ours + 1).max(INTERRUPTING);
+        let above = cx.table().iter().filter(|it| it.tetra.demand_priority >= least);
         above.max_by_key(|it| it.priority).map(|it| it.id)
     }
 
-    fn sign_of_talker(&self, ssi: Option<Ssi>, io: &Io) -> Option<CallTypeId> {
-        match ssi.is_some() && self.is_in_emergency(ssi, io.now) {
-            true => Some(io.table().emergency().id),
-            false => self.call.as_ref()?.sign,
+    fn signalled_type_of_talker(&self, ssi: Option<Ssi>, cx: &LinkContext) -> Option<CallTypeId> {
+        match ssi.is_some() && self.is_in_emergency(ssi, cx.now) {
+            true => Some(cx.table().emergency().id),
+            false => self.call.as_ref()?.signalled_type,
         }
     }
 
     /// The call or its talker may have become more urgent.
-    pub(super) fn rank_over_again(&mut self, io: &mut Io) {
+    pub(super) fn rank_over_again(&mut self, cx: &mut LinkContext) {
         let Some(mut heard) = self.heard.take() else { return };
-        let signs = [heard.over.sign, self.sign_of_talker(heard.ssi, io)];
-        heard.over.sign = io.table().highest(signs.into_iter().flatten());
+        let signs = [heard.over.signalled_type, self.signalled_type_of_talker(heard.ssi, cx)];
+        heard.over.signalled_type = cx.table().highest(signs.into_iter().flatten());
         if let Some(group) = self.groups.get_mut(&heard.group).filter(|it| it.air.over().is_some())
         {
-            group.key_up(heard.over.clone(), io);
+            group.key_up(heard.over.clone(), cx);
         }
         self.heard = Some(heard);
     }
 
-    pub(super) fn hears_emergency(&self, io: &Io) -> bool {
-        let sign = self.heard.as_ref().and_then(|heard| heard.over.sign);
-        sign.is_some_and(|sign| io.table()[sign].is_emergency())
+    pub(super) fn hears_emergency(&self, cx: &LinkContext) -> bool {
+        let signalled_type = self.heard.as_ref().and_then(|heard| heard.over.signalled_type);
+        signalled_type.is_some_and(|signalled_type| cx.table()[signalled_type].is_emergency())
     }
 
     /// The group on which this radio is talking.
@@ -150,39 +158,39 @@ impl PeiLink {
         self.heard.as_ref().filter(|heard| ssi.is_some() && heard.ssi == ssi).map(|it| it.group)
     }
 
-    fn key_up(&mut self, io: &mut Io) {
+    fn key_up(&mut self, cx: &mut LinkContext) {
         let Some(heard) = &mut self.heard else { return };
         let Some(group) = self.groups.get_mut(&heard.group) else { return };
-        group.key_up(heard.over.clone(), io);
-        for frame in self.preroll.take(io.now) {
+        group.key_up(heard.over.clone(), cx);
+        for frame in self.preroll.take(cx.now) {
             heard.has_audio = true;
-            group.air.voice(frame, io);
+            group.air.voice(frame, cx);
         }
-        self.wake.at(io.now);
+        self.wake.at(cx.now);
     }
 
-    pub(super) fn hear(&mut self, sound: Sound, io: &mut Io) {
+    pub(super) fn hear(&mut self, sound: Sound, cx: &mut LinkContext) {
         let Some(heard) = &mut self.heard else {
             let played_out = self.audio.played_out();
-            if played_out == Instant::ZERO || io.now > played_out + SKEW {
-                self.preroll.push(sound, io.now);
+            if played_out == Instant::ZERO || cx.now > played_out + SKEW {
+                self.preroll.push(sound, cx.now);
             } else if !sound.is_quiet {
-                io.discard(Discard::Echo, "sound from the radio while it was transmitting");
+                cx.discard(Discard::Echo, "sound from the radio while it was transmitting");
             }
             return;
         };
         heard.has_audio = true;
         if !sound.is_quiet {
-            heard.last_sound = io.now;
+            heard.last_sound = cx.now;
         }
         match self.groups.get_mut(&heard.group).filter(|group| group.air.over().is_some()) {
-            Some(group) => group.air.voice(sound.frame, io),
+            Some(group) => group.air.voice(sound.frame, cx),
             // The talker was taken to be gone, and may only have been silent.
             None => {
                 let is_back = !sound.is_quiet && heard.ends.is_none();
-                self.preroll.push(sound, io.now);
+                self.preroll.push(sound, cx.now);
                 if is_back {
-                    self.key_up(io);
+                    self.key_up(cx);
                 }
             }
         }
@@ -192,14 +200,14 @@ impl PeiLink {
         self.heard.iter_mut().for_each(|heard| _ = heard.ends.get_or_insert(now + SKEW));
     }
 
-    pub(super) fn end_over(&mut self, io: &mut Io) {
+    pub(super) fn end_over(&mut self, cx: &mut LinkContext) {
         let Some(heard) = self.heard.take() else { return };
-        if !heard.has_audio && io.now.since(heard.began) > SHORTEST_OVER {
+        if !heard.has_audio && cx.now.since(heard.began) > SHORTEST_OVER {
             let record =
-                io.record(Kind::RadioState, "no sound came from the audio path in this over");
+                cx.record(Kind::RadioState, "no sound came from the audio path in this over");
             record.group(heard.group).talker(heard.over.talker.as_ref()).alarm(true);
         }
-        self.groups.entry(heard.group).and_modify(|group| group.air.key_down(io));
+        self.groups.entry(heard.group).and_modify(|group| group.air.key_down(cx));
     }
 
     /// Whether somebody is talking, as far as the sound shows.
@@ -209,23 +217,23 @@ impl PeiLink {
     }
 
     /// A sound card delivers frames for ever, so the core cannot tell that a talker has vanished.
-    pub(super) fn watch_over(&mut self, io: &mut Io) {
+    pub(super) fn watch_over(&mut self, cx: &mut LinkContext) {
         let has_talker = self.has_talker();
         let Some(heard) = &self.heard else { return };
-        if heard.ends.is_some_and(|at| self.wake.is_due(at, io.now)) {
-            return self.end_over(io);
+        if heard.ends.is_some_and(|at| self.wake.is_due(at, cx.now)) {
+            return self.end_over(cx);
         }
-        let is_endless = self.wake.is_due(heard.began + self.settings.max_talk, io.now);
-        let silent_at = heard.last_sound + io.config.gateway.talker_timeout;
-        if has_talker && (is_endless || self.wake.is_due(silent_at, io.now)) {
+        let is_endless = self.wake.is_due(heard.began + self.settings.max_talk, cx.now);
+        let silent_at = heard.last_sound + cx.config.gateway.talker_timeout;
+        if has_talker && (is_endless || self.wake.is_due(silent_at, cx.now)) {
             let why = match (is_endless, heard.has_audio) {
                 (true, _) => "the over has lasted for `max_talk`",
                 (false, true) => "the talker has gone silent without ending the over",
                 (false, false) => "no sound comes from the audio path",
             };
-            let record = io.record(Kind::FloorRevoked, why).alarm(is_endless || !heard.has_audio);
+            let record = cx.record(Kind::FloorRevoked, why).alarm(is_endless || !heard.has_audio);
             record.group(heard.group).talker(heard.over.talker.as_ref());
-            self.groups.entry(heard.group).and_modify(|group| group.air.key_down(io));
+            self.groups.entry(heard.group).and_modify(|group| group.air.key_down(cx));
         }
         if is_endless {
             self.heard = None;

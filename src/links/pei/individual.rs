@@ -2,7 +2,7 @@
 //! lasts, whose number is the other radio's.
 
 use gateway_config::{CallTypeId, GroupId, Ssi};
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_link::lines::Dial;
 use lmr_types::call::{Command, Departure, LineCommand};
 use lmr_types::identity::Identity;
@@ -39,39 +39,57 @@ impl Individual {
 }
 
 impl PeiLink {
-    fn open_line(&mut self, line: GroupId, other: Ssi, rings: bool, io: &Io) -> &mut Group {
-        let mut group = Group::of_line(line, other, io);
+    fn open_line(
+        &mut self,
+        line: GroupId,
+        other: Ssi,
+        rings: bool,
+        cx: &LinkContext,
+    ) -> &mut Group {
+        let mut group = Group::of_line(line, other, cx);
         group.individual = Some(Individual { rings, stage: Stage::New, must_answer: false });
         self.groups.entry(line).insert_entry(group).into_mut()
     }
 
     /// The line for an individual call that comes in, if the link takes those.
-    pub(super) fn line_for(&mut self, incoming: &Incoming, io: &mut Io) -> Option<GroupId> {
+    pub(super) fn line_for(
+        &mut self,
+        incoming: &Incoming,
+        cx: &mut LinkContext,
+    ) -> Option<GroupId> {
         let known = self.call.as_ref().filter(|call| call.instance == Some(incoming.instance));
         known.and_then(|call| call.group).filter(|id| id.is_line()).or_else(|| {
             let caller = incoming.caller.map(|it| it.ssi).filter(|&it| !self.is_own(Some(it)))?;
-            let line = self.settings.individual_calls_to.is_some().then(|| io.new_line())?;
-            self.open_line(line, caller, incoming.rings, io);
+            let line = self.settings.individual_calls_to.is_some().then(|| cx.new_line())?;
+            self.open_line(line, caller, incoming.rings, cx);
             Some(line)
         })
     }
 
     /// Tells the core of that call, or that it has become more urgent.
-    pub(super) fn offer_line(&mut self, line: GroupId, sign: Option<CallTypeId>, io: &mut Io) {
+    pub(super) fn offer_line(
+        &mut self,
+        line: GroupId,
+        signalled_type: Option<CallTypeId>,
+        cx: &mut LinkContext,
+    ) {
         let Some(called) = self.settings.individual_calls_to.clone() else { return };
         // The radio is in this call now, so one that only hangs on must not keep it waiting.
         let others = self.groups.values_mut().filter(|it| it.individual.is_none());
-        others.filter(|it| it.answer_by.is_none()).for_each(|it| it.air.end_hang_time(io));
+        others.filter(|it| it.answer_by.is_none()).for_each(|it| it.air.end_hang_time(cx));
         let Some(group) = self.groups.get_mut(&line) else { return };
         let Some(Individual { rings, stage, .. }) = &mut group.individual else { return };
         if std::mem::replace(stage, Stage::Up) != Stage::New {
-            return sign
-                .into_iter()
-                .for_each(|sign| io.emit(line, lmr_types::call::Event::Raised { sign }));
+            return signalled_type.into_iter().for_each(|signalled_type| {
+                cx.emit(line, lmr_types::call::Event::Upgraded { signalled_type })
+            });
         }
-        let (caller, awaits_answer) = (io.talker(Identity::Tetra(group.gssi)), *rings);
-        let party = group.begin_line(io);
-        io.dial(line, Dial { party, caller, called, sign, is_home: false, awaits_answer });
+        let (caller, awaits_answer) = (cx.talker(Identity::Tetra(group.gssi)), *rings);
+        let party = group.begin_line(cx);
+        cx.dial(
+            line,
+            Dial { party, caller, called, signalled_type, is_home: false, awaits_answer },
+        );
     }
 
     /// Returns what is left to do as for a group.
@@ -79,31 +97,31 @@ impl PeiLink {
         &mut self,
         line: GroupId,
         command: Command,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> Option<Command> {
-        self.wake.at(io.now);
+        self.wake.at(cx.now);
         match command {
             Command::Line(LineCommand::Ring { callee, call, automatic }) => {
                 let Identity::Tetra(ssi) = callee.identity else { return None };
-                self.open_line(line, ssi, !automatic, io);
+                self.open_line(line, ssi, !automatic, cx);
                 Some(Command::Connect(call))
             }
             Command::Admit { ref call, .. } => {
                 let is_up = self.call.as_ref().is_some_and(|it| it.is_up_on(line));
                 let group = self.groups.get_mut(&line)?;
                 group.individual.iter_mut().for_each(|it| it.must_answer = it.rings && !is_up);
-                group.handle_command(&Command::Connect(call.clone()), io);
+                group.handle_command(&Command::Connect(call.clone()), cx);
                 Some(command)
             }
             Command::Release(cause) => {
                 if self.heard.as_ref().is_some_and(|heard| heard.group == line) {
-                    self.end_over(io);
+                    self.end_over(cx);
                 }
                 self.turn.take_if(|turn| turn.group == line);
                 self.groups.remove(&line);
                 for call in self.call_on(line) {
                     call.must_end = Some("the private call is over");
-                    call.is_stopped = cause == lmr_types::call::Cause::Stopped;
+                    call.is_stopped = cause == lmr_types::call::Cause::Preempted;
                 }
                 None
             }
@@ -126,7 +144,7 @@ impl PeiLink {
     }
 
     /// Tells the core of a line whose call is over, once its last word has been heard.
-    pub(super) fn watch_lines(&mut self, io: &mut Io) {
+    pub(super) fn watch_lines(&mut self, cx: &mut LinkContext) {
         let current = self.call.as_ref().and_then(|call| Some((call.group?, call.is_connected)));
         let heard = self.heard.as_ref().map(|heard| heard.group);
         for (&line, group) in self.groups.iter_mut().filter(|(id, _)| Some(**id) != heard) {
@@ -134,12 +152,12 @@ impl PeiLink {
             match *stage {
                 Stage::New if current == Some((line, true)) => *stage = Stage::Up,
                 Stage::Up if current.is_none_or(|(id, _)| id != line) => {
-                    group.fail("the radio has left the call", io);
+                    group.fail("the radio has left the call", cx);
                 }
                 Stage::New | Stage::Up => {}
-                Stage::HungUp => group.air.leave(Departure::HungUp, io),
+                Stage::HungUp => group.air.leave(Departure::HungUp, cx),
                 Stage::Failed(why) => {
-                    group.fail(&format!("the network released the call ({why})"), io);
+                    group.fail(&format!("the network released the call ({why})"), cx);
                 }
             }
         }

@@ -27,8 +27,8 @@ mod wake;
 use std::collections::{BTreeMap, VecDeque};
 
 use gateway_config::{Address, Config, GroupId, LinkId, LinkKind, Ssi};
-use lmr_link::{Io, Link};
-use lmr_types::call::{Bulletin, Cause, Command, Fate, Playback, Ticket};
+use lmr_link::{Link, LinkContext};
+use lmr_types::call::{Cause, Command, DeliveryStatus, MessageRef, Playback, ShortMessage};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::identity::Talker;
 use lmr_types::journal::Kind;
@@ -128,67 +128,67 @@ impl PeiLink {
         ssi.is_some_and(|ssi| self.supervisor.identity == Some(ssi) || self.siblings.contains(&ssi))
     }
 
-    fn handle_news(&mut self, news: News, io: &mut Io) {
+    fn handle_news(&mut self, news: News, cx: &mut LinkContext) {
         match news {
-            News::Lost(why) => self.lose_radio(why, io),
+            News::Lost(why) => self.lose_radio(why, cx),
             News::Answered { command, answer, echoed } => {
-                if self.supervisor.answered(&command, answer, echoed, io) {
-                    return self.lose_radio("the radio has restarted".to_owned(), io);
+                if self.supervisor.answered(&command, answer, echoed, cx) {
+                    return self.lose_radio("the radio has restarted".to_owned(), cx);
                 }
                 match command {
                     At::Select { .. }
                     | At::DefineCall { .. }
                     | At::DefineIndividualCall { .. }
                     | At::Dial(_) => {
-                        self.dialling_answered(&command, answer, io);
+                        self.dialling_answered(&command, answer, cx);
                     }
-                    At::Demand { .. } | At::Cease(_) => self.floor_answered(&command, answer, io),
+                    At::Demand { .. } | At::Cease(_) => self.floor_answered(&command, answer, cx),
                     At::DefineMessage { .. } | At::Send { .. } => {
-                        self.outgoing.answered(&command, answer, io);
+                        self.outgoing.answered(&command, answer, cx);
                     }
                     At::EchoOff | At::Init(_) => self.dialler.forget_selection(),
                     At::Attention | At::Route(_) | At::Ask(_) | At::HangUp | At::Answer => {}
                 }
                 self.last_taken = (answer == Answer::Ok).then_some(command);
             }
-            News::MessageRefused(code) => self.outgoing.refused_late(code, io.now),
+            News::MessageRefused(code) => self.outgoing.refused_late(code, cx.now),
             News::Refused(code) => match self.last_taken.take() {
                 Some(dial @ At::Dial(_)) => {
-                    self.dialling_answered(&dial, Answer::Refused(code), io)
+                    self.dialling_answered(&dial, Answer::Refused(code), cx)
                 }
                 Some(demand @ At::Demand { .. }) => {
-                    self.floor_answered(&demand, Answer::Refused(code), io)
+                    self.floor_answered(&demand, Answer::Refused(code), cx)
                 }
                 _ => {}
             },
-            News::Record(Record::Message(message)) => self.receive(message, io),
+            News::Record(Record::Message(message)) => self.receive(message, cx),
             News::Record(Record::Sending { progress, reference }) => {
-                self.outgoing.progressed(progress, reference, io)
+                self.outgoing.progressed(progress, reference, cx)
             }
             News::Record(Record::Group { group, selected: true }) => {
                 self.dialler.selected = Some(group.ssi);
             }
             News::Record(record) => {
-                self.follow_call(&record, io);
-                self.supervisor.observe(record, io);
+                self.follow_call(&record, cx);
+                self.supervisor.observe(record, cx);
             }
         }
     }
 
-    fn lose_radio(&mut self, why: String, io: &mut Io) {
+    fn lose_radio(&mut self, why: String, cx: &mut LinkContext) {
         self.supervisor.lose(why.clone());
-        self.report_health(io);
-        self.end_over(io);
+        self.report_health(cx);
+        self.end_over(cx);
         // A radio that has only lost its cable may still be on the air for us.
         let was_ours = self.call.take().is_some_and(|call| call.is_our_doing());
         self.call =
-            was_ours.then(|| RadioCall::unknown("it is left from before the fault", io.now));
+            was_ours.then(|| RadioCall::unknown("it is left from before the fault", cx.now));
         (self.turn, self.stray, self.dialler, self.last_taken) = Default::default();
-        self.groups.values_mut().for_each(|group| group.fail(&why, io));
-        self.outgoing.abandon(&why, io);
+        self.groups.values_mut().for_each(|group| group.fail(&why, cx));
+        self.outgoing.abandon(&why, cx);
     }
 
-    fn report_health(&mut self, io: &mut Io) {
+    fn report_health(&mut self, cx: &mut LinkContext) {
         let fault = self.supervisor.fault().or_else(|| self.audio.fault().map(str::to_owned));
         let health = match fault {
             Some(why) => Err(why),
@@ -197,85 +197,105 @@ impl PeiLink {
         };
         if self.health.as_ref() != Some(&health) {
             match &health {
-                Ok(()) => io.record(Kind::LinkUp, self.supervisor.describe()),
-                Err(why) => io.record(Kind::LinkDown, why).alarm(true),
+                Ok(()) => cx.record(Kind::LinkUp, self.supervisor.describe()),
+                Err(why) => cx.record(Kind::LinkDown, why).alarm(true),
             };
             self.health = Some(health);
         }
     }
 
     /// Calls come before messages, and those before housekeeping.
-    fn next_command(&mut self, io: &mut Io) -> Option<At> {
+    fn next_command(&mut self, cx: &mut LinkContext) -> Option<At> {
         if self.supervisor.is_in_step() {
             let command = (self.stray.take().map(At::Cease))
                 .or_else(|| self.next_answer())
-                .or_else(|| self.next_call_command(io))
-                .or_else(|| self.next_message_command(io.now));
+                .or_else(|| self.next_call_command(cx))
+                .or_else(|| self.next_message_command(cx.now));
             if command.is_some() {
                 return command;
             }
         }
         let is_idle = self.holder().is_none() && !self.has_talker();
-        self.supervisor.next_command(is_idle, io.now, &mut self.wake)
+        self.supervisor.next_command(is_idle, cx.now, &mut self.wake)
     }
 }
 
 /// Commands go out only from `handle_timeout`, which every other input makes due at once. By then
 /// the core has had its whole say on that input, such as whether a call that came in stops ours.
 impl Link for PeiLink {
-    fn start(&mut self, io: &mut Io) {
-        self.handle_timeout(io);
+    fn start(&mut self, cx: &mut LinkContext) {
+        self.handle_timeout(cx);
     }
 
-    fn remember(&self, _config: &Config) -> lmr_link::LinkMemory {
+    fn checkpoint(&self, _config: &Config) -> lmr_link::LinkCheckpoint {
         let is_on_air = self.call.as_ref().is_some_and(RadioCall::is_our_doing);
-        lmr_link::LinkMemory { is_on_air, ..Default::default() }
+        lmr_link::LinkCheckpoint { is_on_air, ..Default::default() }
     }
 
-    fn recall(&mut self, memory: &lmr_link::LinkMemory, _recall: lmr_link::Recall, io: &mut Io) {
+    fn restore(
+        &mut self,
+        checkpoint: &lmr_link::LinkCheckpoint,
+        _restart: lmr_link::Restart,
+        cx: &mut LinkContext,
+    ) {
         let why = "it is left from before the restart";
-        self.call = memory.is_on_air.then(|| RadioCall::unknown(why, io.now));
+        self.call = checkpoint.is_on_air.then(|| RadioCall::unknown(why, cx.now));
     }
 
-    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, io: &mut Io) {
+    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, cx: &mut LinkContext) {
         if self.audio.owns(pipe) {
             if !matches!(event, PipeEvent::Data(_)) {
-                self.wake.at(io.now);
+                self.wake.at(cx.now);
             }
-            return self.audio.handle_pipe(event, io).into_iter().for_each(|it| self.hear(it, io));
+            return self.audio.handle_pipe(event, cx).into_iter().for_each(|it| self.hear(it, cx));
         }
-        self.port.handle_pipe(pipe, event, io).into_iter().for_each(|it| self.handle_news(it, io));
-        self.shut_gate_if_off_air(io);
-        self.wake.at(io.now);
+        self.port.handle_pipe(pipe, event, cx).into_iter().for_each(|it| self.handle_news(it, cx));
+        self.shut_gate_if_off_air(cx);
+        self.wake.at(cx.now);
     }
 
-    fn send_bulletin(
+    fn send_short_message(
         &mut self,
         id: GroupId,
-        bulletin: &Bulletin,
-        io: &mut Io,
+        short_message: &ShortMessage,
+        cx: &mut LinkContext,
     ) -> Result<(), String> {
         let group = self.groups.get(&id).ok_or("the radio does not have this group")?;
         self.supervisor.fault().map_or(Ok(()), Err)?;
-        self.wake.at(io.now);
-        self.outgoing.push_for_group(id, group.gssi, bulletin)
+        self.wake.at(cx.now);
+        self.outgoing.push_for_group(id, group.gssi, short_message)
     }
 
-    fn send_letter(&mut self, to: &Talker, letter: &Bulletin, io: &mut Io) -> Result<(), String> {
-        self.write_to(to, letter, io)
+    fn send_letter(
+        &mut self,
+        to: &Talker,
+        letter: &ShortMessage,
+        cx: &mut LinkContext,
+    ) -> Result<(), String> {
+        self.write_to(to, letter, cx)
     }
 
-    fn handle_fate(&mut self, ticket: Ticket, fate: Fate, io: &mut Io) {
-        self.answer_sender(ticket, &fate, io);
+    fn handle_delivery_status(
+        &mut self,
+        message_ref: MessageRef,
+        delivery_status: DeliveryStatus,
+        cx: &mut LinkContext,
+    ) {
+        self.answer_sender(message_ref, &delivery_status, cx);
     }
 
-    fn notify(&mut self, user: &Talker, notice: &Notice, io: &mut Io) -> Result<(), String> {
-        self.tell(user, notice, io)
+    fn notify(
+        &mut self,
+        user: &Talker,
+        notice: &Notice,
+        cx: &mut LinkContext,
+    ) -> Result<(), String> {
+        self.tell(user, notice, cx)
     }
 
-    fn regroup(&mut self, groups: &[GroupId], io: &mut Io) {
+    fn reload_groups(&mut self, groups: &[GroupId], cx: &mut LinkContext) {
         if self.heard.as_ref().is_some_and(|heard| groups.contains(&heard.group)) {
-            self.end_over(io);
+            self.end_over(cx);
         }
         for &id in groups {
             self.turn.take_if(|turn| turn.group == id);
@@ -283,54 +303,55 @@ impl Link for PeiLink {
                 (call.group, call.must_end) = (None, Some("a reload changed its group"))
             });
             self.groups.remove(&id);
-            if let Some(&Address::Tetra(gssi)) = io.address_of(id) {
+            if let Some(&Address::Tetra(gssi)) = cx.address_of(id) {
                 self.groups
-                    .insert(id, Group::new(io.config.group(id), gssi, self.settings.hang_time));
+                    .insert(id, Group::new(cx.config.group(id), gssi, self.settings.hang_time));
             }
             self.dialler.forget_selection();
         }
-        self.wake.at(io.now);
+        self.wake.at(cx.now);
     }
 
-    fn handle_command(&mut self, id: GroupId, command: Command, io: &mut Io) {
-        let command = if id.is_line() { self.obey_on_line(id, command, io) } else { Some(command) };
+    fn handle_command(&mut self, id: GroupId, command: Command, cx: &mut LinkContext) {
+        let command = if id.is_line() { self.obey_on_line(id, command, cx) } else { Some(command) };
         let Some((command, group)) = command.zip(self.groups.get_mut(&id)) else { return };
-        group.handle_command(&command, io);
+        group.handle_command(&command, cx);
         match command {
             Command::Play { playback: Playback::Voice(frame), .. } => {
-                return self.play(id, frame, io);
+                return self.play(id, frame, cx);
             }
-            Command::Play { party, playback } => self.take_turns(id, party, playback, io),
+            Command::Play { party, playback } => self.take_turns(id, party, playback, cx),
             Command::Suspend | Command::Release(_) => {
                 self.turn.take_if(|turn| turn.group == id);
-                let is_cut = matches!(command, Command::Suspend | Command::Release(Cause::Stopped));
+                let is_cut =
+                    matches!(command, Command::Suspend | Command::Release(Cause::Preempted));
                 self.call_on(id).for_each(|call| call.is_stopped = is_cut);
             }
             Command::Connect(_) => self.call_on(id).for_each(|call| call.is_stopped = false),
             _ => {}
         }
-        self.wake.at(io.now);
+        self.wake.at(cx.now);
     }
 
-    fn handle_timeout(&mut self, io: &mut Io) {
+    fn handle_timeout(&mut self, cx: &mut LinkContext) {
         self.wake = Wake::default();
-        self.audio.handle_timeout(io).into_iter().for_each(|sound| self.hear(sound, io));
-        if let Some(news) = self.port.handle_timeout(io) {
-            self.handle_news(news, io);
+        self.audio.handle_timeout(cx).into_iter().for_each(|sound| self.hear(sound, cx));
+        if let Some(news) = self.port.handle_timeout(cx) {
+            self.handle_news(news, cx);
         }
-        self.report_health(io);
-        self.outgoing.handle_timeout(&mut self.wake, io);
-        self.watch_over(io);
-        self.watch_demand(io);
-        self.watch_lines(io);
-        self.review_call(io);
-        self.watch_setup(io);
-        self.groups.values_mut().for_each(|group| group.watch_hang_time(&mut self.wake, io));
-        self.work_gate(io);
+        self.report_health(cx);
+        self.outgoing.handle_timeout(&mut self.wake, cx);
+        self.watch_over(cx);
+        self.watch_demand(cx);
+        self.watch_lines(cx);
+        self.review_call(cx);
+        self.watch_setup(cx);
+        self.groups.values_mut().for_each(|group| group.watch_hang_time(&mut self.wake, cx));
+        self.work_gate(cx);
         if self.port.is_free()
-            && let Some(command) = self.next_command(io)
+            && let Some(command) = self.next_command(cx)
         {
-            self.port.send(command, io);
+            self.port.send(command, cx);
         }
     }
 
@@ -344,11 +365,11 @@ impl Link for PeiLink {
         ])
     }
 
-    fn shut_down(&mut self, io: &mut Io) {
+    fn shut_down(&mut self, cx: &mut LinkContext) {
         if let Some(call) = self.call.as_mut().filter(|call| call.is_our_doing()) {
             call.must_end = Some("the gateway is shutting down");
         }
-        self.wake.at(io.now);
+        self.wake.at(cx.now);
     }
 
     /// The radio must not be left on the air.

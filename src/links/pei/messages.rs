@@ -5,8 +5,8 @@ use std::time::Duration;
 use gateway_config::{GroupId, Ssi};
 use lmr_link::tetra::post::{Part, Sender};
 use lmr_link::tetra::{self, EMERGENCY_STATUS};
-use lmr_link::{Errand, Io};
-use lmr_types::call::{Bulletin, BulletinContent, Event, Fate, Ticket};
+use lmr_link::{LinkContext, PendingDelivery};
+use lmr_types::call::{DeliveryStatus, Event, MessageRef, ShortMessage, ShortMessageContent};
 use lmr_types::clock::Instant;
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::{Discard, Kind};
@@ -23,63 +23,63 @@ const SAME_EMERGENCY: Duration = Duration::from_secs(30);
 const MOST_EMERGENCIES: usize = 256;
 
 impl PeiLink {
-    pub(super) fn receive(&mut self, message: Message, io: &mut Io) {
+    pub(super) fn receive(&mut self, message: Message, cx: &mut LinkContext) {
         let from = message.from.map(|it| it.ssi);
         if self.is_own(from) {
-            return io.discard(Discard::Echo, "short data of the gateway's own");
+            return cx.discard(Discard::Echo, "short data of the gateway's own");
         }
         // What is not for a group is for the radio itself.
         let named = message.to.and_then(|to| self.group_of(to.ssi));
         let Some(id) = named.or(self.talks_on(from)).or(self.standby()) else { return };
-        let talker = from.map(|ssi| io.talker(Identity::Tetra(ssi)));
+        let talker = from.map(|ssi| cx.talker(Identity::Tetra(ssi)));
         let sds = match message.payload {
             Payload::Status(EMERGENCY_STATUS) => {
-                return self.emergency(id, from, "a radio sent the emergency status", io);
+                return self.emergency(id, from, "a radio sent the emergency status", cx);
             }
             Payload::Status(status) => Sds::short_report(status).ok_or(status),
             Payload::Type4(data) => Ok(Sds::parse(&data)),
             Payload::Fixed(_) => {
-                return io.discard(Discard::MalformedData, "short data of type 1 to 3");
+                return cx.discard(Discard::MalformedData, "short data of type 1 to 3");
             }
         };
         let (content, receipt) = match sds {
-            Err(status) => (BulletinContent::Status(status), None),
-            Ok(Sds::Text { text, receipt }) => (BulletinContent::Text(text), receipt),
+            Err(status) => (ShortMessageContent::Status(status), None),
+            Ok(Sds::Text { text, receipt }) => (ShortMessageContent::Text(text), receipt),
             Ok(Sds::Position(report)) => {
-                io.record(Kind::Position, report).group(id).talker(talker.as_ref());
-                from.inspect(|&radio| io.locate(Identity::Tetra(radio), report.fix()));
+                cx.record(Kind::Position, report).group(id).talker(talker.as_ref());
+                from.inspect(|&radio| cx.locate(Identity::Tetra(radio), report.fix()));
                 if report.is_emergency() {
                     let why = format!("a radio reported an emergency with its position ({report})");
-                    self.emergency(id, from, &why, io);
+                    self.emergency(id, from, &why, cx);
                 }
                 return;
             }
             Ok(Sds::Report { reference, outcome }) => {
                 if let Some((radio, outcome)) = from.zip(outcome) {
-                    self.outgoing.post.settle((radio, reference), outcome, io);
+                    self.outgoing.post.settle((radio, reference), outcome, cx);
                 }
                 return;
             }
             Ok(Sds::Other) => {
-                return io.discard(Discard::MalformedData, "short data that is not read");
+                return cx.discard(Discard::MalformedData, "short data that is not read");
             }
         };
         // If every member answered a group's message, the sender would be swamped.
         let sender = from.filter(|_| named.is_none());
         match sender.zip(message.to) {
-            Some((from, to)) if tetra::stands_for_another(to.ssi, io) => {
+            Some((from, to)) if tetra::stands_for_another(to.ssi, cx) => {
                 return self.outgoing.post.forward(
                     Sender { from, to: to.ssi, receipt },
                     content,
-                    io,
+                    cx,
                 );
             }
             _ => {}
         }
         if let Some((to, receipt)) = sender.zip(receipt) {
-            self.outgoing.push_answers(to, vec![Part::report(receipt)], io);
+            self.outgoing.push_answers(to, vec![Part::report(receipt)], cx);
         }
-        io.emit(id, Event::Bulletin(Bulletin::new(talker, content)));
+        cx.emit(id, Event::ShortMessage(ShortMessage::new(talker, content)));
     }
 
     pub(super) fn is_in_emergency(&self, ssi: Option<Ssi>, now: Instant) -> bool {
@@ -87,29 +87,35 @@ impl PeiLink {
     }
 
     /// Starts an emergency call, or raises the group's call to one, and raises an alert.
-    fn emergency(&mut self, id: GroupId, from: Option<Ssi>, why: &str, io: &mut Io) {
-        if self.is_in_emergency(from, io.now) {
+    fn emergency(&mut self, id: GroupId, from: Option<Ssi>, why: &str, cx: &mut LinkContext) {
+        if self.is_in_emergency(from, cx.now) {
             return;
         }
         self.emergencies.truncate(MOST_EMERGENCIES - 1);
-        self.emergencies.push_front((from, io.now));
-        let talker = from.map(|ssi| io.talker(Identity::Tetra(ssi)));
-        io.record(Kind::EmergencyAlert, why).group(id).talker(talker.as_ref()).alarm(true);
-        self.offer(id, talker.clone(), Some(io.table().emergency().id), io);
-        self.rank_over_again(io);
-        io.raise_alert(Some(id), talker);
+        self.emergencies.push_front((from, cx.now));
+        let talker = from.map(|ssi| cx.talker(Identity::Tetra(ssi)));
+        cx.record(Kind::EmergencyAlert, why).group(id).talker(talker.as_ref()).alarm(true);
+        self.offer(id, talker.clone(), Some(cx.table().emergency().id), cx);
+        self.rank_over_again(cx);
+        cx.raise_alert(Some(id), talker);
     }
 
     pub(super) fn write_to(
         &mut self,
         user: &Talker,
-        letter: &Bulletin,
-        io: &mut Io,
+        letter: &ShortMessage,
+        cx: &mut LinkContext,
     ) -> Result<(), String> {
-        if letter.came_from(io.link) {
+        if letter.came_from(cx.link) {
             return Err("the radio would only send it back".to_owned());
         }
-        self.send_to(user, letter, Rank::Ordinary, letter.ticket.map(Errand::Letter), io)
+        self.send_to(
+            user,
+            letter,
+            Rank::Ordinary,
+            letter.message_ref.map(PendingDelivery::Letter),
+            cx,
+        )
     }
 
     /// The end of an alert ranks with alerts, so that neither overtakes the other.
@@ -117,33 +123,46 @@ impl PeiLink {
         &mut self,
         user: &Talker,
         notice: &Notice,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> Result<(), String> {
         let rank = if matches!(notice, Notice::Text(_)) { Rank::Ordinary } else { Rank::Alert };
-        self.send_to(user, &Bulletin::text(notice.text()), rank, Errand::of(notice), io)
+        self.send_to(
+            user,
+            &ShortMessage::text(notice.text()),
+            rank,
+            PendingDelivery::of(notice),
+            cx,
+        )
     }
 
     fn send_to(
         &mut self,
         user: &Talker,
-        bulletin: &Bulletin,
+        short_message: &ShortMessage,
         rank: Rank,
-        errand: Option<Errand>,
-        io: &mut Io,
+        pending_delivery: Option<PendingDelivery>,
+        cx: &mut LinkContext,
     ) -> Result<(), String> {
         let to = tetra::ssi_of(user).ok_or("they have no TETRA identity")?;
         if self.is_own(Some(to)) {
             return Err("that is the gateway's own radio".to_owned());
         }
         self.supervisor.fault().map_or(Ok(()), Err)?;
-        self.wake.at(io.now);
-        self.outgoing.push_for_radio(to, bulletin, rank, errand, io)
+        self.wake.at(cx.now);
+        self.outgoing.push_for_radio(to, short_message, rank, pending_delivery, cx)
     }
 
-    pub(super) fn answer_sender(&mut self, ticket: Ticket, fate: &Fate, io: &mut Io) {
-        if let Some((sender, answers)) = self.outgoing.post.answers(ticket, fate, io) {
-            self.outgoing.push_answers(sender.from, answers, io);
-            self.wake.at(io.now);
+    pub(super) fn answer_sender(
+        &mut self,
+        message_ref: MessageRef,
+        delivery_status: &DeliveryStatus,
+        cx: &mut LinkContext,
+    ) {
+        if let Some((sender, answers)) =
+            self.outgoing.post.answers(message_ref, delivery_status, cx)
+        {
+            self.outgoing.push_answers(sender.from, answers, cx);
+            self.wake.at(cx.now);
         }
     }
 

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use gateway_config::{GroupId, Ssi};
 use lmr_link::tetra::post::{Part, Post};
-use lmr_link::{Errand, Io};
-use lmr_types::call::{Bulletin, BulletinContent};
+use lmr_link::{LinkContext, PendingDelivery};
+use lmr_types::call::{ShortMessage, ShortMessageContent};
 use lmr_types::clock::Instant;
 use lmr_types::journal::{Discard, Kind};
 use lmr_wire::tetra::sds;
@@ -82,33 +82,34 @@ impl Outgoing {
         &mut self,
         group: GroupId,
         to: Ssi,
-        bulletin: &Bulletin,
+        short_message: &ShortMessage,
     ) -> Result<(), String> {
-        let rank = match bulletin.content {
-            BulletinContent::EMERGENCY => Rank::Emergency,
+        let rank = match short_message.content {
+            ShortMessageContent::EMERGENCY => Rank::Emergency,
             _ => Rank::Ordinary,
         };
-        let parts = self.post.compose(bulletin, LONGEST_PART, false)?;
+        let parts = self.post.compose(short_message, LONGEST_PART, false)?;
         self.push(Some(group), to, parts, rank)
     }
 
     pub(super) fn push_for_radio(
         &mut self,
         to: Ssi,
-        bulletin: &Bulletin,
+        short_message: &ShortMessage,
         rank: Rank,
-        errand: Option<Errand>,
-        io: &mut Io,
+        pending_delivery: Option<PendingDelivery>,
+        cx: &mut LinkContext,
     ) -> Result<(), String> {
-        let parts = self.post.compose(bulletin, LONGEST_PART, errand.is_some())?;
+        let parts = self.post.compose(short_message, LONGEST_PART, pending_delivery.is_some())?;
         self.push(None, to, parts.clone(), rank)?;
-        errand.inspect(|&errand| self.post.follow(to, &parts, errand, io));
+        pending_delivery
+            .inspect(|&pending_delivery| self.post.follow(to, &parts, pending_delivery, cx));
         Ok(())
     }
 
-    pub(super) fn push_answers(&mut self, to: Ssi, answers: Vec<Part>, io: &mut Io) {
+    pub(super) fn push_answers(&mut self, to: Ssi, answers: Vec<Part>, cx: &mut LinkContext) {
         if self.push(None, to, answers, Rank::Ordinary).is_err() {
-            io.discard(Discard::Overflow, "a receipt for a text");
+            cx.discard(Discard::Overflow, "a receipt for a text");
         }
     }
 
@@ -151,24 +152,24 @@ impl Outgoing {
         })
     }
 
-    pub(super) fn answered(&mut self, command: &At, answer: Answer, io: &mut Io) {
+    pub(super) fn answered(&mut self, command: &At, answer: Answer, cx: &mut LinkContext) {
         let Some(message) = self.offered.take() else { return };
         match answer {
             Answer::Ok if matches!(command, At::DefineMessage { .. }) => self.put_back(message),
             Answer::Ok => {
                 let Part { data, is_status, reference } = &message.part;
-                reference.inspect(|&it| self.post.note_sent((message.to, it), io));
+                reference.inspect(|&it| self.post.note_sent((message.to, it), cx));
                 let on_the_air = sds::reference_of(data).filter(|_| !is_status);
-                self.on_air.push(message, on_the_air, io.now);
+                self.on_air.push(message, on_the_air, cx.now);
             }
             Answer::Refused(_) if answer.is_passing() => {
-                self.retry(message, &answer.to(command), io)
+                self.retry(message, &answer.to(command), cx)
             }
             // Twice is better than never.
             Answer::Silence if message.rank == Rank::Emergency => {
-                self.retry(message, &answer.to(command), io)
+                self.retry(message, &answer.to(command), cx)
             }
-            Answer::Refused(_) | Answer::Silence => self.lose(&message, &answer.to(command), io),
+            Answer::Refused(_) | Answer::Silence => self.lose(&message, &answer.to(command), cx),
         }
     }
 
@@ -178,14 +179,14 @@ impl Outgoing {
         self.waiting.insert(place, message);
     }
 
-    fn retry(&mut self, mut message: Waiting, why: &str, io: &mut Io) {
-        (message.attempts, message.not_before) = (message.attempts + 1, io.now + RETRY);
+    fn retry(&mut self, mut message: Waiting, why: &str, cx: &mut LinkContext) {
+        (message.attempts, message.not_before) = (message.attempts + 1, cx.now + RETRY);
         if message.attempts == message.rank.attempts() {
-            return self.lose(&message, why, io);
+            return self.lose(&message, why, cx);
         }
         if message.attempts == 1 && message.rank == Rank::Emergency {
             let reason = format_args!("{why}: the emergency status is sent again");
-            io.record(Kind::RadioState, reason).alarm(true).group = message.group;
+            cx.record(Kind::RadioState, reason).alarm(true).group = message.group;
         }
         self.put_back(message);
     }
@@ -194,38 +195,43 @@ impl Outgoing {
         self.on_air.note_error(code, now);
     }
 
-    pub(super) fn progressed(&mut self, progress: Sending, reference: Option<u8>, io: &mut Io) {
+    pub(super) fn progressed(
+        &mut self,
+        progress: Sending,
+        reference: Option<u8>,
+        cx: &mut LinkContext,
+    ) {
         if progress == Sending::Accepted {
-            return self.busy_until = io.now + SENDING;
+            return self.busy_until = cx.now + SENDING;
         }
-        self.busy_until = io.now;
-        match (self.on_air.take(reference, io.now), progress) {
-            (Some((message, error)), Sending::Failed) => self.retry(message, &not_sent(error), io),
-            (None, Sending::Failed) => _ = io.record(Kind::MessageLost, not_sent(None)),
+        self.busy_until = cx.now;
+        match (self.on_air.take(reference, cx.now), progress) {
+            (Some((message, error)), Sending::Failed) => self.retry(message, &not_sent(error), cx),
+            (None, Sending::Failed) => _ = cx.record(Kind::MessageLost, not_sent(None)),
             _ => {}
         }
     }
 
-    pub(super) fn handle_timeout(&mut self, wake: &mut Wake, io: &mut Io) {
-        self.post.handle_timeout(io);
-        while let Some((message, code)) = self.on_air.pop_refused(wake, io.now) {
-            self.busy_until = io.now;
-            self.retry(message, &not_sent(code), io);
+    pub(super) fn handle_timeout(&mut self, wake: &mut Wake, cx: &mut LinkContext) {
+        self.post.handle_timeout(cx);
+        while let Some((message, code)) = self.on_air.pop_refused(wake, cx.now) {
+            self.busy_until = cx.now;
+            self.retry(message, &not_sent(code), cx);
         }
     }
 
-    pub(super) fn abandon(&mut self, why: &str, io: &mut Io) {
+    pub(super) fn abandon(&mut self, why: &str, cx: &mut LinkContext) {
         self.on_air = OnAir::new();
         for message in self.offered.take().into_iter().chain(std::mem::take(&mut self.waiting)) {
-            self.lose(&message, why, io);
+            self.lose(&message, why, cx);
         }
     }
 
-    fn lose(&mut self, message: &Waiting, why: &str, io: &mut Io) {
-        io.record(Kind::MessageLost, why).alarm(message.rank == Rank::Emergency).group =
+    fn lose(&mut self, message: &Waiting, why: &str, cx: &mut LinkContext) {
+        cx.record(Kind::MessageLost, why).alarm(message.rank == Rank::Emergency).group =
             message.group;
         if let Some(reference) = message.part.reference {
-            self.post.settle((message.to, reference), Err(why.to_owned()), io);
+            self.post.settle((message.to, reference), Err(why.to_owned()), cx);
         }
     }
 }

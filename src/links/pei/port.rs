@@ -7,7 +7,7 @@
 use std::time::Duration;
 
 use gateway_config::SerialPort;
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_types::clock::Instant;
 use lmr_types::journal::Discard;
 use lmr_types::pipe::{Endpoint, PipeEvent, PipeId};
@@ -86,15 +86,20 @@ impl Port {
         matches!(self.state, State::Open(_)) && self.outstanding.is_none()
     }
 
-    pub(super) fn send(&mut self, command: At, io: &mut Io) {
+    pub(super) fn send(&mut self, command: At, cx: &mut LinkContext) {
         if let State::Open(pipe) = self.state {
-            io.write(pipe, command.to_bytes());
+            cx.write(pipe, command.to_bytes());
             self.outstanding =
-                Some(Outstanding { command, until: io.now + REPLY, echoed: false, held: None });
+                Some(Outstanding { command, until: cx.now + REPLY, echoed: false, held: None });
         }
     }
 
-    pub(super) fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, io: &mut Io) -> Vec<News> {
+    pub(super) fn handle_pipe(
+        &mut self,
+        pipe: PipeId,
+        event: PipeEvent,
+        cx: &mut LinkContext,
+    ) -> Vec<News> {
         if !matches!(self.state, State::Opening(ours) | State::Open(ours) if ours == pipe) {
             return Vec::new();
         }
@@ -105,27 +110,27 @@ impl Port {
             }
             PipeEvent::Data(bytes) => {
                 let mut news = Vec::new();
-                self.parser.push(&bytes).into_iter().for_each(|it| self.sort(it, &mut news, io));
+                self.parser.push(&bytes).into_iter().for_each(|it| self.sort(it, &mut news, cx));
                 news
             }
-            PipeEvent::Closed(why) => vec![self.lose(why, io)],
+            PipeEvent::Closed(why) => vec![self.lose(why, cx)],
         }
     }
 
-    fn sort(&mut self, record: Record, news: &mut Vec<News>, io: &mut Io) {
-        let unreported = if io.now < self.unreported.1 { self.unreported.0 } else { 0 };
+    fn sort(&mut self, record: Record, news: &mut Vec<News>, cx: &mut LinkContext) {
+        let unreported = if cx.now < self.unreported.1 { self.unreported.0 } else { 0 };
         match (record, &mut self.outstanding) {
             (Record::Error(code), None) if unreported > 0 => news.push(News::MessageRefused(code)),
             (Record::Error(code), None) => news.push(News::Refused(code)),
             (Record::Error(code), Some(Outstanding { held: held @ None, .. }))
                 if unreported > 0 =>
             {
-                *held = Some(HeldError { code, until: io.now + SECOND_ANSWER });
+                *held = Some(HeldError { code, until: cx.now + SECOND_ANSWER });
             }
             (record @ (Record::Ok | Record::Error(_)), Some(outstanding)) => {
                 news.extend(outstanding.held.map(|it| News::MessageRefused(it.code)));
                 if record == Record::Ok && matches!(outstanding.command, At::Send { .. }) {
-                    self.unreported = (unreported.saturating_add(1), io.now + LATE_REFUSAL);
+                    self.unreported = (unreported.saturating_add(1), cx.now + LATE_REFUSAL);
                 }
                 news.extend(self.finish(match record {
                     Record::Error(code) => Answer::Refused(code),
@@ -152,7 +157,7 @@ impl Port {
             }
             (Record::Ok | Record::Command(_), None) => {}
             (Record::Garbled(what), _) => {
-                io.discard(Discard::MalformedData, format_args!("from the radio: {what}"));
+                cx.discard(Discard::MalformedData, format_args!("from the radio: {what}"));
             }
             (record, _) => news.push(News::Record(record)),
         }
@@ -172,24 +177,24 @@ impl Port {
         Some(News::Answered { command, answer, echoed })
     }
 
-    fn lose(&mut self, why: String, io: &Io) -> News {
-        *self = Self::closed(self.settings.clone(), io.now + REOPEN);
+    fn lose(&mut self, why: String, cx: &LinkContext) -> News {
+        *self = Self::closed(self.settings.clone(), cx.now + REOPEN);
         News::Lost(why)
     }
 
-    pub(super) fn handle_timeout(&mut self, io: &mut Io) -> Option<News> {
-        self.next_deadline().filter(|&at| at <= io.now)?;
+    pub(super) fn handle_timeout(&mut self, cx: &mut LinkContext) -> Option<News> {
+        self.next_deadline().filter(|&at| at <= cx.now)?;
         match self.state {
             State::Open(_) if self.held().is_some() => self.refuse_with_held(),
             State::Closed { .. } => {
-                self.state = State::Opening(io.open_pipe(Endpoint::Serial(self.settings.clone())));
+                self.state = State::Opening(cx.open_pipe(Endpoint::Serial(self.settings.clone())));
                 None
             }
             // One answer may fall to noise, and that must not cost a call. After the second the
             // port is opened anew, which a USB adapter that has reset may need.
             State::Open(pipe) if self.in_doubt => {
-                io.close_pipe(pipe);
-                Some(self.lose("the radio does not answer".to_owned(), io))
+                cx.close_pipe(pipe);
+                Some(self.lose("the radio does not answer".to_owned(), cx))
             }
             State::Open(_) | State::Opening(_) => self.finish(Answer::Silence),
         }

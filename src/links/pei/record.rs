@@ -174,9 +174,9 @@ pub struct ErrorCode(pub u16);
 
 impl ErrorCode {
     pub const WRONG_STATE: Self = Self(3);
-    pub const NO_SERVICE: Self = Self(30);
+    pub(crate) const NO_SERVICE: Self = Self(30);
     pub const SYNTAX: Self = Self(35);
-    pub const ALREADY_REGISTERED: Self = Self(38);
+    pub(crate) const ALREADY_REGISTERED: Self = Self(38);
     pub const BUSY: Self = Self(42);
 }
 

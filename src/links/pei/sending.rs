@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use codecs::Frame;
 use gateway_config::GroupId;
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_types::call::{Event, Gate, PartyId, Playback, SpurtInfo};
 use lmr_types::clock::Instant;
 use lmr_types::journal::{Discard, Kind};
@@ -49,7 +49,7 @@ impl PeiLink {
         group: GroupId,
         party: PartyId,
         playback: Playback,
-        io: &Io,
+        cx: &LinkContext,
     ) {
         let ours = |turn: &&mut Turn| turn.party == party;
         match playback {
@@ -59,8 +59,8 @@ impl PeiLink {
                     party,
                     spurt,
                     gate: Gate::Shut,
-                    waits_since: io.now,
-                    next_demand: io.now,
+                    waits_since: cx.now,
+                    next_demand: cx.now,
                     is_barred: false,
                     is_reported: false,
                 });
@@ -73,16 +73,16 @@ impl PeiLink {
         }
     }
 
-    pub(super) fn play(&mut self, group: GroupId, frame: Option<Frame>, io: &mut Io) {
+    pub(super) fn play(&mut self, group: GroupId, frame: Option<Frame>, cx: &mut LinkContext) {
         match self.turn.as_ref().is_some_and(|it| it.group == group && it.gate == Gate::Open) {
-            true => self.audio.play(frame.as_ref(), io),
-            false => io.discard(Discard::NotSent, "speech that came as the floor was lost"),
+            true => self.audio.play(frame.as_ref(), cx),
+            false => cx.discard(Discard::NotSent, "speech that came as the floor was lost"),
         }
     }
 
     /// The higher of the call's demand priority and the talker's.
-    pub(super) fn demand_priority(&self, io: &Io) -> Option<u8> {
-        let (Turn { group, spurt, .. }, table) = (self.turn.as_ref()?, io.table());
+    pub(super) fn demand_priority(&self, cx: &LinkContext) -> Option<u8> {
+        let (Turn { group, spurt, .. }, table) = (self.turn.as_ref()?, cx.table());
         let emergency = spurt.emergency.then(|| table.emergency().id);
         let types = [Some(self.groups.get(group)?.call_type), spurt.priority.band, emergency];
         types.into_iter().flatten().map(|id| table[id].tetra.demand_priority).max()
@@ -97,33 +97,33 @@ impl PeiLink {
         }
     }
 
-    fn set_gate(&mut self, gate: Gate, io: &mut Io) {
+    fn set_gate(&mut self, gate: Gate, cx: &mut LinkContext) {
         let Some(turn) = self.turn.as_mut().filter(|turn| turn.gate != gate) else { return };
         (turn.gate, turn.waits_since, turn.is_barred, turn.is_reported) =
-            (gate, io.now, false, false);
-        io.emit(turn.group, Event::Gated { party: turn.party, spurt: turn.spurt.id, gate });
+            (gate, cx.now, false, false);
+        cx.emit(turn.group, Event::Gated { party: turn.party, spurt: turn.spurt.id, gate });
     }
 
     /// The core holds the rest of the speech until we have the floor again.
-    pub(super) fn shut_gate_if_off_air(&mut self, io: &mut Io) {
+    pub(super) fn shut_gate_if_off_air(&mut self, cx: &mut LinkContext) {
         if self.on_air_since().is_none() {
-            self.set_gate(Gate::Shut, io);
+            self.set_gate(Gate::Shut, cx);
         }
     }
 
-    pub(super) fn work_gate(&mut self, io: &mut Io) {
+    pub(super) fn work_gate(&mut self, cx: &mut LinkContext) {
         let ready = self.on_air_since().map(|since| since + self.settings.transmit_delay);
-        let is_open = ready.is_some_and(|at| self.wake.is_due(at, io.now));
-        self.set_gate(if is_open { Gate::Open } else { Gate::Shut }, io);
+        let is_open = ready.is_some_and(|at| self.wake.is_due(at, cx.now));
+        self.set_gate(if is_open { Gate::Open } else { Gate::Shut }, cx);
     }
 
     /// Puts on record, once, why the turn waits.
-    fn report_wait(&mut self, why: &str, io: &mut Io) {
+    fn report_wait(&mut self, why: &str, cx: &mut LinkContext) {
         let Some(turn) = self.turn.as_mut().filter(|turn| !turn.is_reported) else { return };
         turn.is_reported = true;
         let (group, talker) = (turn.group, turn.spurt.talker.clone());
-        let is_emergency = self.is_emergency(group, io);
-        let record = io.record(Kind::RadioState, format_args!("{why}: speech is held"));
+        let is_emergency = self.is_emergency(group, cx);
+        let record = cx.record(Kind::RadioState, format_args!("{why}: speech is held"));
         record.group(group).talker(talker.as_ref()).alarm(is_emergency);
     }
 
@@ -134,9 +134,9 @@ impl PeiLink {
     }
 
     /// Returns whether that took the floor from us.
-    pub(super) fn not_granted(&mut self, grant: Grant, io: &mut Io) -> bool {
+    pub(super) fn not_granted(&mut self, grant: Grant, cx: &mut LinkContext) -> bool {
         let Some(call) = &mut self.call else { return false };
-        let (was_on_air, until) = (call.is_on_air(), io.now + QUEUED_GRANT);
+        let (was_on_air, until) = (call.is_on_air(), cx.now + QUEUED_GRANT);
         let was_asking = call.transmit != Transmit::Idle;
         call.transmit = match (grant, call.transmit) {
             (Grant::Queued, Transmit::Asked { priority, .. }) => {
@@ -147,53 +147,53 @@ impl PeiLink {
             (Grant::ToAnother, asked @ Transmit::Asked { .. }) => asked,
             _ => Transmit::Idle,
         };
-        self.shut_gate_if_off_air(io);
+        self.shut_gate_if_off_air(cx);
         match grant {
             _ if was_on_air => {
-                self.turn.iter_mut().for_each(|turn| turn.next_demand = io.now + ASK_AGAIN);
-                self.report_wait("the network interrupted our transmission", io);
+                self.turn.iter_mut().for_each(|turn| turn.next_demand = cx.now + ASK_AGAIN);
+                self.report_wait("the network interrupted our transmission", cx);
             }
-            Grant::Queued if was_asking => self.report_wait("the network queued our demand", io),
-            Grant::Denied if was_asking => self.report_wait("the network denied us the floor", io),
+            Grant::Queued if was_asking => self.report_wait("the network queued our demand", cx),
+            Grant::Denied if was_asking => self.report_wait("the network denied us the floor", cx),
             _ => {}
         }
         was_on_air
     }
 
-    pub(super) fn floor_is_free(&mut self, io: &mut Io) {
+    pub(super) fn floor_is_free(&mut self, cx: &mut LinkContext) {
         let Some(call) = &mut self.call else { return };
         match &mut call.transmit {
-            Transmit::Asked { until, queued, .. } => (*until, *queued) = (io.now + GRANT, false),
+            Transmit::Asked { until, queued, .. } => (*until, *queued) = (cx.now + GRANT, false),
             Transmit::Granted { .. } => {
                 call.transmit = Transmit::Idle;
-                self.shut_gate_if_off_air(io);
-                return self.report_wait("the network ended our transmission", io);
+                self.shut_gate_if_off_air(cx);
+                return self.report_wait("the network ended our transmission", cx);
             }
             Transmit::Idle | Transmit::Settling { .. } => call.transmit = Transmit::Idle,
         }
-        self.turn.iter_mut().for_each(|turn| turn.next_demand = io.now);
+        self.turn.iter_mut().for_each(|turn| turn.next_demand = cx.now);
     }
 
     /// The network has taken the channel for a while. It may give the floor back unasked.
-    pub(super) fn paused(&mut self, io: &mut Io) {
+    pub(super) fn paused(&mut self, cx: &mut LinkContext) {
         if let Some(call) = self.call.as_mut().filter(|call| call.is_on_air()) {
-            let until = io.now + QUEUED_GRANT;
+            let until = cx.now + QUEUED_GRANT;
             call.transmit = Transmit::Asked { priority: 0, until, queued: true };
-            self.shut_gate_if_off_air(io);
+            self.shut_gate_if_off_air(cx);
             self.turn.iter_mut().for_each(|turn| turn.next_demand = until);
-            self.report_wait("the network paused the call", io);
+            self.report_wait("the network paused the call", cx);
         }
     }
 
     /// Stops waiting for what the network has not said.
-    pub(super) fn watch_demand(&mut self, io: &mut Io) {
+    pub(super) fn watch_demand(&mut self, cx: &mut LinkContext) {
         let has_talker = self.has_talker();
         let Some(call) = &mut self.call else { return };
         match call.transmit {
-            Transmit::Settling { until } if self.wake.is_due(until, io.now) => {
+            Transmit::Settling { until } if self.wake.is_due(until, cx.now) => {
                 call.transmit = Transmit::Idle;
             }
-            Transmit::Asked { until, queued, .. } if self.wake.is_due(until, io.now) => {
+            Transmit::Asked { until, queued, .. } if self.wake.is_due(until, cx.now) => {
                 call.transmit = Transmit::Idle;
                 if !queued && !has_talker {
                     call.must_end = Some("a demand for the floor got no answer");
@@ -203,21 +203,21 @@ impl PeiLink {
         }
         let waits =
             self.turn.as_ref().filter(|it| it.gate == Gate::Shut && self.on_air_since().is_none());
-        let since = waits.filter(|turn| self.is_emergency(turn.group, io)).map(|it| it.waits_since);
-        let is_barred = since.is_some_and(|at| self.wake.is_due(at + EMERGENCY_PATIENCE, io.now))
-            && !self.hears_emergency(io);
+        let since = waits.filter(|turn| self.is_emergency(turn.group, cx)).map(|it| it.waits_since);
+        let is_barred = since.is_some_and(|at| self.wake.is_due(at + EMERGENCY_PATIENCE, cx.now))
+            && !self.hears_emergency(cx);
         self.turn.iter_mut().for_each(|turn| turn.is_barred = is_barred);
     }
 
-    pub(super) fn next_floor_command(&mut self, io: &Io) -> Option<At> {
-        let wanted = self.demand_priority(io);
+    pub(super) fn next_floor_command(&mut self, cx: &LinkContext) -> Option<At> {
+        let wanted = self.demand_priority(cx);
         let call = self.call.as_mut()?;
         let instance = call.instance?;
         let turn = self.turn.as_mut().filter(|turn| call.is_up_on(turn.group));
         match (call.transmit, turn.zip(wanted)) {
             (Transmit::Granted { at }, None) => {
                 let quiet = self.audio.played_out().max(at) + TAIL;
-                if !call.is_stopped && !self.wake.is_due(quiet, io.now) {
+                if !call.is_stopped && !self.wake.is_due(quiet, cx.now) {
                     return None;
                 }
                 call.transmit = Transmit::Idle;
@@ -231,10 +231,10 @@ impl PeiLink {
                 None
             }
             (Transmit::Idle | Transmit::Asked { .. }, Some((turn, priority))) => {
-                self.wake.is_due(turn.next_demand, io.now).then(|| {
-                    turn.next_demand = io.now + ASK_AGAIN;
+                self.wake.is_due(turn.next_demand, cx.now).then(|| {
+                    turn.next_demand = cx.now + ASK_AGAIN;
                     call.transmit =
-                        Transmit::Asked { priority, until: io.now + GRANT, queued: false };
+                        Transmit::Asked { priority, until: cx.now + GRANT, queued: false };
                     At::Demand { instance, priority }
                 })
             }
@@ -242,7 +242,7 @@ impl PeiLink {
         }
     }
 
-    pub(super) fn floor_answered(&mut self, command: &At, answer: Answer, io: &mut Io) {
+    pub(super) fn floor_answered(&mut self, command: &At, answer: Answer, cx: &mut LinkContext) {
         let (At::Demand { instance, .. } | At::Cease(instance)) = *command else { return };
         let has_talker = self.has_talker();
         let Some(call) = self.call.as_mut().filter(|it| it.instance == Some(instance)) else {
@@ -254,7 +254,7 @@ impl PeiLink {
                 if code != Some(ErrorCode::BUSY) && !has_talker {
                     call.must_end = Some("the radio takes no demand for the floor in it");
                 }
-                self.report_wait(&answer.to(command), io);
+                self.report_wait(&answer.to(command), cx);
             }
             // The radio may still be keyed, and hanging up is the only other way to stop it.
             (At::Cease(_), Answer::Refused(_) | Answer::Silence, Transmit::Idle) if !has_talker => {

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use gateway_config::{PeiLink, Ssi};
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_types::clock::Instant;
 use lmr_types::journal::Kind;
 
@@ -156,19 +156,19 @@ impl Supervisor {
         command: &At,
         answer: Answer,
         echoed: bool,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> bool {
         let radio = &mut self.radio;
         if echoed && radio.echo_is_off {
             return true;
         }
         radio.echo_is_off |= !echoed && answer == Answer::Ok && matches!(command, At::Ask(_));
-        radio.next_poll = io.now + POLL;
+        radio.next_poll = cx.now + POLL;
         if answer == Answer::Silence {
-            radio.probe = Some(io.now);
+            radio.probe = Some(cx.now);
         }
         if radio.script.pop_front_if(|step| step == command).is_some() {
-            self.step_answered(command, answer, io);
+            self.step_answered(command, answer, cx);
             return false;
         }
         let is_poll = *command == At::Ask(Query::Registration);
@@ -177,7 +177,7 @@ impl Supervisor {
                 (radio.probe, radio.refused_probes) = (None, 0)
             }
             Answer::Refused(_) if *command == At::Attention => {
-                radio.probe = Some(io.now + PROBE_PAUSE);
+                radio.probe = Some(cx.now + PROBE_PAUSE);
                 radio.refused_probes = radio.refused_probes.saturating_add(1);
                 if radio.refused_probes == MOST_REFUSED_PROBES {
                     // One that worked before is booting. Any other has never been of use.
@@ -187,9 +187,9 @@ impl Supervisor {
             }
             Answer::Ok => radio.answers_polls |= is_poll,
             // A radio that restarts quickly, with its echo off, gives no plainer sign than these.
-            Answer::Silence if radio.is_ready => self.doubt(&answer.to(command), io),
+            Answer::Silence if radio.is_ready => self.doubt(&answer.to(command), cx),
             Answer::Refused(_) if is_poll && std::mem::take(&mut radio.answers_polls) => {
-                self.doubt(&answer.to(command), io);
+                self.doubt(&answer.to(command), cx);
             }
             Answer::Silence | Answer::Refused(_) => {}
         }
@@ -197,7 +197,7 @@ impl Supervisor {
     }
 
     /// Radios differ in what they know, so a refusal does not stop the set-up.
-    fn step_answered(&mut self, step: &At, answer: Answer, io: &mut Io) {
+    fn step_answered(&mut self, step: &At, answer: Answer, cx: &mut LinkContext) {
         let radio = &mut self.radio;
         radio.answers_polls |= *step == At::Ask(Query::Registration) && answer == Answer::Ok;
         let is_done =
@@ -213,19 +213,19 @@ impl Supervisor {
         if is_done {
             self.refused.retain(|refused| *refused != configured);
             if let Some(service) = service.filter(|_| was_refused || configured != *step) {
-                io.record(
+                cx.record(
                     Kind::RadioState,
                     format_args!("{}: it reports {service}", answer.to(step)),
                 );
             }
         } else if matches!(step, At::Init(_) | At::Route(_)) {
             let vital = route.filter(|_| service.is_some());
-            radio.unrouted.extend(vital.map(|it| (it.as_configured(), io.now + ROUTE_RETRY)));
+            radio.unrouted.extend(vital.map(|it| (it.as_configured(), cx.now + ROUTE_RETRY)));
             if !was_refused {
                 self.refused.push(configured);
                 let effect = service.map(|it| format!(": it may report no {it}"));
                 let reason = answer.to(step) + &effect.unwrap_or_default();
-                io.record(Kind::RadioState, reason).alarm(service.is_some());
+                cx.record(Kind::RadioState, reason).alarm(service.is_some());
             }
         }
         if radio.script.is_empty() {
@@ -233,13 +233,13 @@ impl Supervisor {
         }
     }
 
-    fn doubt(&mut self, why: &str, io: &mut Io) {
-        if self.radio.init_again.replace(io.now).is_none() {
-            io.record(Kind::RadioState, format_args!("{why}: it will be set up again"));
+    fn doubt(&mut self, why: &str, cx: &mut LinkContext) {
+        if self.radio.init_again.replace(cx.now).is_none() {
+            cx.record(Kind::RadioState, format_args!("{why}: it will be set up again"));
         }
     }
 
-    pub(super) fn observe(&mut self, record: Record, io: &mut Io) {
+    pub(super) fn observe(&mut self, record: Record, cx: &mut LinkContext) {
         let radio = &mut self.radio;
         match record {
             Record::Product(text) if radio.product.len() < 2 => radio.product.push(text),
@@ -248,10 +248,10 @@ impl Supervisor {
             Record::Registration { state, area, .. } if radio.registration != Some(state) => {
                 let before = radio.registration.replace(state);
                 let area = area.map_or_else(String::new, |area| format!(", in area {area}"));
-                io.record(Kind::Registration, format_args!("the radio is {state}{area}"));
+                cx.record(Kind::Registration, format_args!("the radio is {state}{area}"));
                 if before.is_some_and(Registration::is_out_of_service) && !state.is_out_of_service()
                 {
-                    self.doubt("the radio is back in service", io);
+                    self.doubt("the radio is back in service", cx);
                 }
             }
             Record::Signal(Some(level)) => {
@@ -262,7 +262,7 @@ impl Supervisor {
                     radio.signal = Some(level);
                     let weak = if level < self.weak_signal { ", which is weak" } else { "" };
                     let reason = format_args!("the signal is {} dBm{weak}", level.0);
-                    io.record(Kind::RadioState, reason).alarm(turns_weak);
+                    cx.record(Kind::RadioState, reason).alarm(turns_weak);
                 }
             }
             _ => {}

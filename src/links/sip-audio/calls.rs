@@ -3,9 +3,9 @@
 use std::fmt::Display;
 
 use gateway_config::{Dial, GroupId};
-use lmr_link::signalling::users::{context, user_in};
-use lmr_link::signalling::warning;
-use lmr_link::{Io, backoff};
+use lmr_link::trunk::users::{context, user_in};
+use lmr_link::trunk::warning;
+use lmr_link::{LinkContext, backoff};
 use lmr_sip::{Addressing, Content, Message, RequestId, SessionId, Status};
 use lmr_types::call::Departure;
 use lmr_types::identity::{Identity, Talker};
@@ -17,10 +17,10 @@ use super::{Group, SipAudioLink, Timer, priority};
 
 impl SipAudioLink {
     /// Whether a request is an emergency by its own word, by its group or by its caller.
-    pub(super) fn may_be_emergency(&self, request: &Message, io: &Io) -> bool {
-        let callers_type = caller(request, io).and_then(|it| it.call_type());
-        priority::is_emergency(request, io.table())
-            || self.group_of(request).is_some_and(|id| io.is_emergency(id, &[callers_type]))
+    pub(super) fn may_be_emergency(&self, request: &Message, cx: &LinkContext) -> bool {
+        let callers_type = caller(request, cx).and_then(|it| it.call_type());
+        priority::is_emergency(request, cx.table())
+            || self.group_of(request).is_some_and(|id| cx.is_emergency(id, &[callers_type]))
     }
 
     /// The group whose number was dialled, or whose number is calling. A link with one group gives
@@ -41,12 +41,12 @@ impl SipAudioLink {
         status: Status,
         why: impl Display,
         alarm: bool,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
-        io.record(Kind::RequestRefused, format_args!("{status}: {why}")).alarm(alarm);
+        cx.record(Kind::RequestRefused, format_args!("{status}: {why}")).alarm(alarm);
         let content =
             Content::default().header("Warning", warning(self.settings.identity.host(), why));
-        self.sip.agent.respond(io.now, request, status, content);
+        self.sip.agent.respond(cx.now, request, status, content);
     }
 
     fn attach(&mut self, id: GroupId, dialog: SessionId, mut line: Line) {
@@ -61,70 +61,71 @@ impl SipAudioLink {
         dialog: SessionId,
         request: RequestId,
         invite: &Message,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
-        let emergency = self.may_be_emergency(invite, io);
+        let emergency = self.may_be_emergency(invite, cx);
         let Some(id) = self.group_of(invite).filter(|_| !self.closing) else {
             let status = if self.closing { Status::SERVICE_UNAVAILABLE } else { Status::NOT_FOUND };
             let why = format!("no group is taking calls at {}", invite.uri().unwrap_or_default());
-            return self.refuse(request, status, why, emergency, io);
+            return self.refuse(request, status, why, emergency, cx);
         };
-        let mut line = match io.open_port(&self.settings.sip, emergency) {
-            Ok(port) => Line::new(id, port, &self.settings, io),
+        let mut line = match cx.open_port(&self.settings.sip, emergency) {
+            Ok(port) => Line::new(id, port, &self.settings, cx),
             Err(why) => {
-                return self.refuse(request, Status::SERVICE_UNAVAILABLE, why, emergency, io);
+                return self.refuse(request, Status::SERVICE_UNAVAILABLE, why, emergency, cx);
             }
         };
-        let content = match line.reply_to(invite, &self.settings, io) {
-            Ok(content) => priority::accepting(content, io.table()),
+        let content = match line.reply_to(invite, &self.settings, cx) {
+            Ok(content) => priority::accepting(content, cx.table()),
             Err(why) => {
-                io.close_port(line.port());
-                return self.refuse(request, why.status(), why, emergency, io);
+                cx.close_port(line.port());
+                return self.refuse(request, why.status(), why, emergency, cx);
             }
         };
-        line.talker = caller(invite, io);
-        line.hear_priority(invite, io);
+        line.talker = caller(invite, cx);
+        line.hear_priority(invite, cx);
 
         // A group has one line. A peer that dials again has lost the old one.
-        self.hang_up(id, Some(Departure::SetAside), io);
-        self.sip.agent.respond(io.now, request, Status::OK, content);
-        self.sip.flush(io);
+        self.hang_up(id, Some(Departure::Suspended), cx);
+        self.sip.agent.respond(cx.now, request, Status::OK, content);
+        self.sip.flush(cx);
         let talker = line.talker.clone();
-        io.record(Kind::RadioState, "the line is open: the peer dialled")
+        cx.record(Kind::RadioState, "the line is open: the peer dialled")
             .group(id)
             .talker(talker.as_ref());
         self.attach(id, dialog, line);
-        self.declare(id, io);
-        self.advance(id, io);
+        self.declare(id, cx);
+        self.advance(id, cx);
     }
 
     /// A line starts no call until somebody talks, unless it comes as an emergency. It joins the call
     /// that there is, and raises that to its own type.
-    pub(super) fn declare(&mut self, id: GroupId, io: &mut Io) {
+    pub(super) fn declare(&mut self, id: GroupId, cx: &mut LinkContext) {
         let Some(Group { air, line: Some(line), .. }) = self.groups.get_mut(&id) else { return };
-        let (talker, sign) = (line.talker.clone(), line.priority.sign(io.table()));
-        if sign.is_some_and(|sign| io.table()[sign].is_emergency()) {
-            air.declare_emergency(talker, io);
+        let (talker, signalled_type) =
+            (line.talker.clone(), line.priority.signalled_type(cx.table()));
+        if signalled_type.is_some_and(|signalled_type| cx.table()[signalled_type].is_emergency()) {
+            air.declare_emergency(talker, cx);
         } else if air.is_connected() {
-            air.declare(talker, sign, io);
+            air.declare(talker, signalled_type, cx);
         }
     }
 
     /// Calls the group's number, unless a line is open. `caller` began the call that it is for.
-    pub(super) fn dial(&mut self, id: GroupId, caller: Option<&Talker>, io: &mut Io) {
+    pub(super) fn dial(&mut self, id: GroupId, caller: Option<&Talker>, cx: &mut LinkContext) {
         // There is a radio or a loudspeaker at the far end, and nobody to pick up.
-        self.call_number(id, caller, true, io);
-        self.hurry_emergency(id, io);
+        self.call_number(id, caller, true, cx);
+        self.hurry_emergency(id, cx);
     }
 
     /// A group's line that is still being dialled may stall, and an emergency then dials again.
-    pub(super) fn hurry_emergency(&mut self, id: GroupId, io: &Io) {
+    pub(super) fn hurry_emergency(&mut self, id: GroupId, cx: &LinkContext) {
         if let Some(Group { line: Some(line), call_type: Some(call_type), .. }) =
             self.groups.get(&id)
             && let Some(dialog) = line.dialog.filter(|_| !line.is_agreed() && !id.is_line())
-            && io.table()[*call_type].is_emergency()
+            && cx.table()[*call_type].is_emergency()
         {
-            self.sip.make_urgent(io.now, dialog);
+            self.sip.make_urgent(cx.now, dialog);
         }
     }
 
@@ -134,88 +135,88 @@ impl SipAudioLink {
         id: GroupId,
         caller: Option<&Talker>,
         automatic: bool,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let Some(group) =
             self.groups.get_mut(&id).filter(|group| group.line.is_none() && !self.closing)
         else {
             return;
         };
-        let call_type = group.call_type.unwrap_or(io.table().everyday().id);
-        let mut line = match io.open_port(&self.settings.sip, io.table()[call_type].is_emergency())
+        let call_type = group.call_type.unwrap_or(cx.table().everyday().id);
+        let mut line = match cx.open_port(&self.settings.sip, cx.table()[call_type].is_emergency())
         {
-            Ok(port) => Line::new(id, port, &self.settings, io),
-            Err(why) => return self.lose_line(id, Departure::Failed(why.to_string()), io),
+            Ok(port) => Line::new(id, port, &self.settings, cx),
+            Err(why) => return self.lose_line(id, Departure::Failed(why.to_string()), cx),
         };
         line.is_for_one_call = self.settings.dial == Dial::OnDemand;
         let number = &group.number;
-        line.talker = user_in(number.as_str(), None).map(|it| io.talker(Identity::Mcptt(it)));
+        line.talker = user_in(number.as_str(), None).map(|it| cx.talker(Identity::Mcptt(it)));
         // Only this makes the parameters of a user part those of a number (RFC 3261, 19.1.1).
         let phone = if context(number.user()).is_some() { ";user=phone" } else { "" };
         let (uri, from) = (format!("{number}{phone}"), self.settings.identity.to_string());
         let content = Content::default()
             .header("Answer-Mode", if automatic { "Auto" } else { "Manual" })
-            .part(line.offer(&self.settings, io));
-        let content = line.priority.mark(callers::present(content, caller), call_type, io.table());
+            .part(line.offer(&self.settings, cx));
+        let content = line.priority.mark(callers::present(content, caller), call_type, cx.table());
         let dialog =
-            self.sip.invite(io.now, Addressing { uri: uri.clone(), from, to: uri }, content);
+            self.sip.invite(cx.now, Addressing { uri: uri.clone(), from, to: uri }, content);
         self.attach(id, dialog, line);
     }
 
     /// Takes the peer's SDP from its 2xx, or from its ACK when the INVITE had none.
-    pub(super) fn handle_answer(&mut self, id: GroupId, message: &Message, io: &mut Io) {
+    pub(super) fn handle_answer(&mut self, id: GroupId, message: &Message, cx: &mut LinkContext) {
         let Some(group) = self.groups.get_mut(&id) else { return };
         let Some(line) = &mut group.line else { return };
-        line.priority.hear_response(message, io.table());
-        line.talker = callers::update(line.talker.take(), message, io);
+        line.priority.hear_response(message, cx.table());
+        line.talker = callers::update(line.talker.take(), message, cx);
         let was_agreed = line.is_agreed();
-        match line.negotiate(message, &self.settings, io) {
+        match line.negotiate(message, &self.settings, cx) {
             Ok(_) if was_agreed => {}
             Ok(Some(_)) => {
                 group.failures = 0;
-                io.record(Kind::RadioState, "the line is open").group(id);
-                self.signal_priority(id, io);
-                self.sip.flush(io);
+                cx.record(Kind::RadioState, "the line is open").group(id);
+                self.signal_priority(id, cx);
+                self.sip.flush(cx);
             }
             Ok(None) => {
-                self.lose_line(id, Departure::Failed("its answer had no SDP".to_owned()), io)
+                self.lose_line(id, Departure::Failed("its answer had no SDP".to_owned()), cx)
             }
-            Err(why) => self.lose_line(id, Departure::Failed(why.to_string()), io),
+            Err(why) => self.lose_line(id, Departure::Failed(why.to_string()), cx),
         }
     }
 
     /// Closes the group's line, and tells the core how unless it was the core's own wish.
-    pub(super) fn hang_up(&mut self, id: GroupId, how: Option<Departure>, io: &mut Io) {
+    pub(super) fn hang_up(&mut self, id: GroupId, how: Option<Departure>, cx: &mut LinkContext) {
         let Some(group) = self.groups.get_mut(&id) else { return };
         if let Some(mut line) = group.line.take() {
-            line.close(&mut group.air, io);
+            line.close(&mut group.air, cx);
             self.by_port.remove(&line.port().port());
             if let Some(dialog) = line.dialog {
                 self.by_dialog.remove(&dialog);
-                self.sip.end(io.now, dialog, Content::default());
+                self.sip.end(cx.now, dialog, Content::default());
             }
         }
-        how.into_iter().for_each(|how| group.air.leave(how, io));
+        how.into_iter().for_each(|how| group.air.leave(how, cx));
     }
 
     /// The line has dropped, or could not be had.
-    pub(super) fn lose_line(&mut self, id: GroupId, how: Departure, io: &mut Io) {
+    pub(super) fn lose_line(&mut self, id: GroupId, how: Departure, cx: &mut LinkContext) {
         let Some(group) = self.groups.get_mut(&id) else { return };
         if id.is_line() {
-            return self.hang_up(id, Some(how), io);
+            return self.hang_up(id, Some(how), cx);
         }
         // With `on-demand` a closed line is the normal state, and the core reports a call's failure.
         let should_be_open = self.settings.dial != Dial::OnDemand;
         if group.failures == 0 {
             let why = if let Departure::Failed(why) = &how { why } else { "the peer hung up" };
-            io.record(Kind::RadioState, format_args!("the line is closed: {why}"))
+            cx.record(Kind::RadioState, format_args!("the line is closed: {why}"))
                 .group(id)
                 .alarm(should_be_open);
         }
         if self.settings.dial == Dial::Always {
-            self.deadlines.set(Timer::Dial(id), Some(io.now + backoff(group.failures)));
+            self.deadlines.set(Timer::Dial(id), Some(cx.now + backoff(group.failures)));
             group.failures += 1;
         }
-        self.hang_up(id, Some(how), io);
+        self.hang_up(id, Some(how), cx);
     }
 }

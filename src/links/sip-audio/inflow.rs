@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use bytes::Bytes;
 use codecs::amr_wb::{Mode, Payload};
 use codecs::{Codec, Frame};
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_types::clock::Instant;
 use lmr_types::journal::Discard;
 use lmr_wire::reorder::{InOrder, Reorder};
@@ -44,21 +44,21 @@ pub(super) struct Inflow {
 }
 
 impl Inflow {
-    pub(super) fn push(&mut self, datagram: &Bytes, io: &mut Io) {
+    pub(super) fn push(&mut self, datagram: &Bytes, cx: &mut LinkContext) {
         if is_rtcp(datagram) {
             return;
         }
         let packet = match RtpPacket::parse(datagram) {
             Ok(packet) => packet,
-            Err(error) => return io.discard(Discard::MalformedRtp, error),
+            Err(error) => return cx.discard(Discard::MalformedRtp, error),
         };
         if self.source.replace(packet.ssrc) != Some(packet.ssrc) {
             self.reorder.restart();
             self.expected = None;
         }
         let sequence = packet.sequence;
-        let arrival = self.reorder.push_timed(io.now, (sequence, packet.timestamp), packet);
-        io.count_arrival(arrival, sequence);
+        let arrival = self.reorder.push_timed(cx.now, (sequence, packet.timestamp), packet);
+        cx.count_arrival(arrival, sequence);
     }
 
     /// Stops waiting for missing packets, because the line is closing.
@@ -66,12 +66,12 @@ impl Inflow {
         self.reorder.flush();
     }
 
-    pub(super) fn poll(&mut self, formats: &Formats, io: &mut Io) -> Vec<Sound> {
+    pub(super) fn poll(&mut self, formats: &Formats, cx: &mut LinkContext) -> Vec<Sound> {
         let mut sounds = Vec::new();
-        while let Some(InOrder { packet, lost }) = self.reorder.pop(io.now) {
+        while let Some(InOrder { packet, lost }) = self.reorder.pop(cx.now) {
             match formats.get(packet.payload_type) {
                 Some(Mapping::Voice(voice)) => {
-                    self.read_voice(&packet, lost > 0, voice, &mut sounds, io)
+                    self.read_voice(&packet, lost > 0, voice, &mut sounds, cx)
                 }
                 Some(Mapping::Events(_)) => {
                     let is_new =
@@ -81,7 +81,7 @@ impl Inflow {
                     );
                 }
                 None if packet.payload_type == COMFORT_NOISE => {}
-                None => io.discard(
+                None => cx.discard(
                     Discard::MalformedRtp,
                     format_args!("payload type {} was not agreed", packet.payload_type),
                 ),
@@ -96,7 +96,7 @@ impl Inflow {
         after_loss: bool,
         voice: Voice,
         sounds: &mut Vec<Sound>,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         if self.codec.replace(voice.codec()) != Some(voice.codec()) {
             (self.remainder, self.expected) = Default::default();
@@ -119,7 +119,7 @@ impl Inflow {
                     let duration = ticks * frames.len() as u32;
                     (frames, duration)
                 }
-                Err(error) => return io.discard(Discard::MalformedRtp, error),
+                Err(error) => return cx.discard(Discard::MalformedRtp, error),
             },
         };
         let expected = self.expected.replace(packet.timestamp.wrapping_add(duration));

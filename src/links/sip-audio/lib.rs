@@ -22,10 +22,10 @@ use std::collections::BTreeMap;
 use std::net::SocketAddr;
 
 use gateway_config::{Address, CallTypeId, Config, Dial, GroupId, LinkId, SipUri};
-use lmr_link::air::Air;
-use lmr_link::signalling::users::user_in;
-use lmr_link::signalling::{self, Happening, Manners, Signalling};
-use lmr_link::{Claim, Io, Link};
+use lmr_link::air::HangTimeCall;
+use lmr_link::trunk::users::user_in;
+use lmr_link::trunk::{self, SipTrunk, TrunkEvent, UaProfile};
+use lmr_link::{Claim, Link, LinkContext};
 use lmr_sip::{Addressing, Message, Method, SessionId};
 use lmr_types::call::{Cause, Command, Departure};
 use lmr_types::clock::{Deadlines, Instant, earliest};
@@ -53,7 +53,7 @@ enum Timer {
 
 struct Group {
     number: SipUri,
-    air: Air,
+    air: HangTimeCall,
     line: Option<Line>,
     /// Attempts to dial since a line was last open.
     failures: u32,
@@ -63,14 +63,14 @@ struct Group {
 
 impl Group {
     fn new(id: GroupId, number: SipUri, link: &gateway_config::SipAudioLink) -> Self {
-        let air = Air::new(id, None, link.hang_time);
+        let air = HangTimeCall::new(id, None, link.hang_time);
         Self { number, air, line: None, failures: 0, call_type: None }
     }
 }
 
 pub struct SipAudioLink {
     settings: gateway_config::SipAudioLink,
-    sip: Signalling,
+    sip: SipTrunk,
     groups: BTreeMap<GroupId, Group>,
     by_number: BTreeMap<String, GroupId>,
     by_dialog: BTreeMap<SessionId, GroupId>,
@@ -106,7 +106,7 @@ impl SipAudioLink {
             .collect();
         let (identity, peer) = (&settings.identity, format!("sip:{}", settings.sip.peer));
         let transport = settings.sip.transport.uri_parameter();
-        let manners = Manners {
+        let ua_profile = UaProfile {
             via_host: None,
             contact: format!(
                 "<sip:{}@{}{transport}>",
@@ -117,7 +117,7 @@ impl SipAudioLink {
             accept: lmr_link::sdp::CONTENT_TYPE,
             probe: Addressing { uri: peer.clone(), from: identity.to_string(), to: peer },
         };
-        let mut sip = Signalling::new(&settings.sip, manners, seed);
+        let mut sip = SipTrunk::new(&settings.sip, ua_profile, seed);
         sip.agent.support(&["uui"]);
         let (by_dialog, by_port, registration, deadlines) = Default::default();
         Self {
@@ -134,63 +134,60 @@ impl SipAudioLink {
     }
 
     /// Does whatever is due in a group, and sets its timer.
-    fn advance(&mut self, id: GroupId, io: &mut Io) {
+    fn advance(&mut self, id: GroupId, cx: &mut LinkContext) {
         let Some(Group { air, line, .. }) = self.groups.get_mut(&id) else { return };
-        line.iter_mut().for_each(|line| line.advance(air, io));
-        air.handle_timeout(io);
+        line.iter_mut().for_each(|line| line.advance(air, cx));
+        air.handle_timeout(cx);
         self.deadlines.set(
             Timer::Group(id),
             earliest([air.next_deadline(), line.as_ref().and_then(Line::next_deadline)]),
         );
     }
 
-    fn drain(&mut self, io: &mut Io) {
-        while let Some(happening) = self.sip.poll(io) {
+    fn drain(&mut self, cx: &mut LinkContext) {
+        while let Some(happening) = self.sip.poll(cx) {
             match happening {
-                Happening::Sip(event) => self.handle_event(event, io),
-                Happening::PeerUp { again: true } => self.register(io),
-                Happening::PeerUp { again: false } => {}
-                Happening::PeerLost => {
+                TrunkEvent::Sip(event) => self.handle_event(event, cx),
+                TrunkEvent::PeerUp { again: true } => self.register(cx),
+                TrunkEvent::PeerUp { again: false } => {}
+                TrunkEvent::PeerLost => {
                     for id in self.by_dialog.values().copied().collect::<Vec<_>>() {
-                        self.lose_line(id, Departure::Failed("the link is down".to_owned()), io);
+                        self.lose_line(id, Departure::Failed("the link is down".to_owned()), cx);
                     }
                 }
             }
         }
     }
 
-    fn handle_event(&mut self, event: lmr_sip::Event, io: &mut Io) {
+    fn handle_event(&mut self, event: lmr_sip::Event, cx: &mut LinkContext) {
         use lmr_sip::Event::{Acknowledged, Answered, Ended, Invited, Reinvited, Response};
-        let id =
-            signalling::session_of(&event).and_then(|dialog| self.by_dialog.get(&dialog).copied());
+        let id = trunk::session_of(&event).and_then(|dialog| self.by_dialog.get(&dialog).copied());
         match (event, id) {
             (Invited { session, request, message }, _) => {
-                self.handle_invite(session, request, &message, io)
+                self.handle_invite(session, request, &message, cx)
             }
-            (Response { request, outcome }, _) => self.handle_response(request, outcome, io),
+            (Response { request, outcome }, _) => self.handle_response(request, outcome, cx),
             (Reinvited { request, message, .. }, Some(id)) => {
-                self.handle_reinvite(id, request, &message, io)
+                self.handle_reinvite(id, request, &message, cx)
             }
             (Answered { message, .. } | Acknowledged { message, .. }, Some(id)) => {
-                self.handle_answer(id, &message, io)
+                self.handle_answer(id, &message, cx)
             }
-            (Ended { cause, .. }, Some(id)) => {
-                self.lose_line(id, signalling::departure(&cause), io)
-            }
-            (event, Some(id)) => signalling::note(&event, id, io),
+            (Ended { cause, .. }, Some(id)) => self.lose_line(id, trunk::departure(&cause), cx),
+            (event, Some(id)) => trunk::note(&event, id, cx),
             (_, None) => {}
         }
-        id.inspect(|&id| self.advance(id, io));
+        id.inspect(|&id| self.advance(id, cx));
     }
 }
 
 impl Link for SipAudioLink {
-    fn start(&mut self, io: &mut Io) {
-        self.register(io);
+    fn start(&mut self, cx: &mut LinkContext) {
+        self.register(cx);
         for id in self.groups.keys().filter(|_| self.settings.dial == Dial::Always) {
-            self.deadlines.set(Timer::Dial(*id), Some(io.now));
+            self.deadlines.set(Timer::Dial(*id), Some(cx.now));
         }
-        self.drain(io);
+        self.drain(cx);
     }
 
     fn claim(&self, message: &Message, packet: &Packet) -> Claim {
@@ -199,13 +196,13 @@ impl Link for SipAudioLink {
         self.sip.claim(message, packet, is_plain, is_plain && self.group_of(message).is_some())
     }
 
-    fn handle_sip(&mut self, message: Message, packet: &Packet, io: &mut Io) {
-        if self.sip.exceeds_limit(&message, io.now) && !self.may_be_emergency(&message, io) {
-            self.sip.turn_away(&message, packet, io);
+    fn handle_sip(&mut self, message: Message, packet: &Packet, cx: &mut LinkContext) {
+        if self.sip.exceeds_limit(&message, cx.now) && !self.may_be_emergency(&message, cx) {
+            self.sip.turn_away(&message, packet, cx);
         } else {
-            self.sip.handle_message(message, packet, io);
+            self.sip.handle_message(message, packet, cx);
         }
-        self.drain(io);
+        self.drain(cx);
     }
 
     fn sip(&self) -> Option<&gateway_config::SipLink> {
@@ -216,104 +213,104 @@ impl Link for SipAudioLink {
         Some(&mut self.sip.agent)
     }
 
-    fn handle_lookup(&mut self, lookup: &Lookup, io: &mut Io) {
+    fn handle_lookup(&mut self, lookup: &Lookup, cx: &mut LinkContext) {
         self.settings.sip.resolve(&lookup.name, &lookup.ips);
-        self.sip.handle_lookup(lookup, io);
-        self.drain(io);
+        self.sip.handle_lookup(lookup, cx);
+        self.drain(cx);
     }
 
-    fn handle_unreachable(&mut self, remote: SocketAddr, io: &mut Io) {
-        self.sip.agent.handle_unreachable(io.now, remote);
-        self.drain(io);
+    fn handle_unreachable(&mut self, remote: SocketAddr, cx: &mut LinkContext) {
+        self.sip.agent.handle_unreachable(cx.now, remote);
+        self.drain(cx);
     }
 
-    fn handle_media(&mut self, packet: &Packet, io: &mut Io) {
+    fn handle_media(&mut self, packet: &Packet, cx: &mut LinkContext) {
         let Some(&id) = self.by_port.get(&packet.local.port()) else { return };
         if let Some(line) = self.groups.get_mut(&id).and_then(|group| group.line.as_mut())
-            && self.sip.admits_media(packet.remote, io)
+            && self.sip.admits_media(packet.remote, cx)
         {
-            line.handle_media(&packet.payload, io);
-            self.advance(id, io);
+            line.handle_media(&packet.payload, cx);
+            self.advance(id, cx);
         }
     }
 
-    fn regroup(&mut self, groups: &[GroupId], io: &mut Io) {
+    fn reload_groups(&mut self, groups: &[GroupId], cx: &mut LinkContext) {
         for &id in groups {
-            self.hang_up(id, None, io);
+            self.hang_up(id, None, cx);
             self.groups.remove(&id);
-            if let Some(Address::Sip(number)) = io.address_of(id).cloned() {
+            if let Some(Address::Sip(number)) = cx.address_of(id).cloned() {
                 self.groups.insert(id, Group::new(id, number, &self.settings));
                 self.deadlines
-                    .set(Timer::Dial(id), (self.settings.dial == Dial::Always).then_some(io.now));
+                    .set(Timer::Dial(id), (self.settings.dial == Dial::Always).then_some(cx.now));
             }
         }
         self.by_number = by_number(&self.groups);
-        self.drain(io);
+        self.drain(cx);
     }
 
-    fn handle_command(&mut self, id: GroupId, command: Command, io: &mut Io) {
-        let command = if id.is_line() { self.obey_on_line(id, command, io) } else { Some(command) };
+    fn handle_command(&mut self, id: GroupId, command: Command, cx: &mut LinkContext) {
+        let command = if id.is_line() { self.obey_on_line(id, command, cx) } else { Some(command) };
         let Some((command, group)) = command.zip(self.groups.get_mut(&id)) else { return };
         let is_stranded = group.line.is_none() && self.settings.dial == Dial::Never;
         group.air.handle_command(
             &command,
             is_stranded.then_some("the peer has not dialled in"),
-            io,
+            cx,
         );
         let call_type = match &command {
-            Command::Connect(call) | Command::Rerank(call) | Command::Admit { call, .. } => {
-                Some(Some(call.call_type))
-            }
+            Command::Connect(call)
+            | Command::CallTypeChanged(call)
+            | Command::Admit { call, .. } => Some(Some(call.call_type)),
             Command::Release(cause) if *cause != Cause::Shutdown => Some(None),
             _ => None,
         };
         group.call_type = call_type.unwrap_or(group.call_type);
         match (command, &mut group.line) {
             (Command::Connect(call), None) if !is_stranded => {
-                self.dial(id, call.caller.as_ref(), io)
+                self.dial(id, call.caller.as_ref(), cx)
             }
             (Command::Suspend, Some(line)) if line.is_for_one_call => {
-                self.hang_up(id, Some(Departure::SetAside), io)
+                self.hang_up(id, Some(Departure::Suspended), cx)
             }
-            (Command::Release(_), Some(line)) if line.is_for_one_call => self.hang_up(id, None, io),
+            (Command::Release(_), Some(line)) if line.is_for_one_call => self.hang_up(id, None, cx),
             (Command::Release(_), Some(line)) => line.end_call(),
             (Command::Play { party, playback }, Some(line)) => {
-                line.play(party, playback, &self.settings, io)
+                line.play(party, playback, &self.settings, cx)
             }
             _ => {}
         }
         if call_type.is_some() {
-            self.signal_priority(id, io);
-            self.hurry_emergency(id, io);
+            self.signal_priority(id, cx);
+            self.hurry_emergency(id, cx);
         }
-        self.advance(id, io);
-        self.drain(io);
+        self.advance(id, cx);
+        self.drain(cx);
     }
 
-    fn handle_timeout(&mut self, io: &mut Io) {
-        self.sip.handle_timeout(io);
-        while let Some(timer) = self.deadlines.pop_due(io.now) {
+    fn handle_timeout(&mut self, cx: &mut LinkContext) {
+        self.sip.handle_timeout(cx);
+        while let Some(timer) = self.deadlines.pop_due(cx.now) {
             match timer {
-                Timer::Group(id) => self.advance(id, io),
-                Timer::Dial(id) => self.dial(id, None, io),
-                Timer::Register => self.register(io),
+                Timer::Group(id) => self.advance(id, cx),
+                Timer::Dial(id) => self.dial(id, None, cx),
+                Timer::Register => self.register(cx),
             }
         }
-        self.drain(io);
+        self.drain(cx);
     }
 
     fn next_deadline(&self) -> Option<Instant> {
         earliest([self.sip.next_deadline(), self.deadlines.next()])
     }
 
-    fn shut_down(&mut self, io: &mut Io) {
+    fn shut_down(&mut self, cx: &mut LinkContext) {
         self.closing = true;
         self.sip.stop_probing();
         for id in self.by_dialog.values().copied().collect::<Vec<_>>() {
-            self.hang_up(id, None, io);
+            self.hang_up(id, None, cx);
         }
-        self.deregister(io);
-        self.drain(io);
+        self.deregister(cx);
+        self.drain(cx);
     }
 
     fn is_settled(&self) -> bool {

@@ -4,8 +4,8 @@ use std::net::SocketAddr;
 
 use bytes::Bytes;
 use gateway_config::{GroupId, Keying, SipAudioLink};
-use lmr_link::Io;
-use lmr_link::air::{Air, Over};
+use lmr_link::LinkContext;
+use lmr_link::air::{HangTimeCall, Over};
 use lmr_link::sdp::{self, Description, SdpError};
 use lmr_sip::{Content, Message, Method, Part, SessionId};
 use lmr_types::call::{Event, Gate, PartyId, Playback, Scale, SpurtId, TalkerPriority};
@@ -42,28 +42,33 @@ pub(super) struct Line {
 }
 
 impl Line {
-    pub(super) fn new(group: GroupId, local: SocketAddr, link: &SipAudioLink, io: &mut Io) -> Self {
+    pub(super) fn new(
+        group: GroupId,
+        local: SocketAddr,
+        link: &SipAudioLink,
+        cx: &mut LinkContext,
+    ) -> Self {
         Self {
             group,
             dialog: None,
             is_for_one_call: false,
             talker: None,
-            priority: Priority::new(io.table()),
+            priority: Priority::new(cx.table()),
             formats: Formats::default(),
             terms: None,
-            origin: sdp::Origin::new(&mut io.commons.rng),
+            origin: sdp::Origin::new(&mut cx.resources.rng),
             inflow: Inflow::default(),
-            outflow: Outflow::new(local, &mut io.commons.rng),
+            outflow: Outflow::new(local, &mut cx.resources.rng),
             keyer: Keyer::new(link),
             keying_up: None,
             is_playing: false,
         }
     }
 
-    pub(super) fn hear_priority(&mut self, request: &Message, io: &Io) -> Change {
-        let change = self.priority.hear_request(request, io.table());
+    pub(super) fn hear_priority(&mut self, request: &Message, cx: &LinkContext) -> Change {
+        let change = self.priority.hear_request(request, cx.table());
         self.keyer.may_break_in &= change.withdrawn.is_none();
-        self.keyer.may_break_in |= change.claimed.is_some_and(|it| io.table()[it].is_emergency());
+        self.keyer.may_break_in |= change.claimed.is_some_and(|it| cx.table()[it].is_emergency());
         change
     }
 
@@ -85,11 +90,11 @@ impl Line {
         &mut self,
         message: &Message,
         link: &SipAudioLink,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> Result<Option<&Terms>, SdpError> {
         let Some(description) = Description::of(message, &link.sip)? else { return Ok(None) };
         let terms = Terms::read(&description, &mut self.formats, link)?;
-        io.agree_key(self.port(), terms.key);
+        cx.agree_key(self.port(), terms.key);
         Ok(Some(self.terms.insert(terms)))
     }
 
@@ -98,30 +103,30 @@ impl Line {
         &mut self,
         request: &Message,
         link: &SipAudioLink,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> Result<Content, SdpError> {
         let local = self.port();
-        let description = match self.negotiate(request, link, io)?.map(|it| it.answer(local.port()))
+        let description = match self.negotiate(request, link, cx)?.map(|it| it.answer(local.port()))
         {
-            Some(sections) => self.origin.describe("-", local.ip(), &sections, io),
-            None if request.method() == Some(&Method::Invite) => self.offer(link, io),
+            Some(sections) => self.origin.describe("-", local.ip(), &sections, cx),
+            None if request.method() == Some(&Method::Invite) => self.offer(link, cx),
             None => return Ok(Content::default()),
         };
         Ok(Content::default().part(description))
     }
 
     /// Everything that the link can do, both ways: only the peer ever holds a line (RFC 6337, 5.3).
-    pub(super) fn offer(&mut self, link: &SipAudioLink, io: &mut Io) -> Part {
+    pub(super) fn offer(&mut self, link: &SipAudioLink, cx: &mut LinkContext) -> Part {
         let mappings = self.formats.offer(link, self.terms.as_ref().map(|terms| terms.voice));
         let outline = self.terms.as_ref().map(|terms| terms.outline.clone()).unwrap_or_default();
         let sections = offer::sections(&outline, self.port().port(), &mappings, "");
-        self.origin.describe("-", self.port().ip(), &sections, io)
+        self.origin.describe("-", self.port().ip(), &sections, cx)
     }
 
-    pub(super) fn handle_media(&mut self, datagram: &Bytes, io: &mut Io) {
+    pub(super) fn handle_media(&mut self, datagram: &Bytes, cx: &mut LinkContext) {
         // Ringing tones and announcements before the answer are not a talker.
         if self.is_agreed() {
-            self.inflow.push(datagram, io);
+            self.inflow.push(datagram, cx);
         }
     }
 
@@ -130,14 +135,14 @@ impl Line {
         party: PartyId,
         playback: Playback,
         link: &SipAudioLink,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let Some(terms) = &self.terms else { return };
         let (key_up, key_down) = link.key_events;
         let key = match playback {
             Playback::Start(spurt) => {
                 if !self.outflow.is_pressing() {
-                    self.outflow.begin_spurt(terms.voice, io.now);
+                    self.outflow.begin_spurt(terms.voice, cx.now);
                 }
                 (self.keying_up, self.is_playing) = (Some((party, spurt.id)), true);
                 key_up
@@ -146,55 +151,55 @@ impl Line {
                 (self.keying_up, self.is_playing) = (None, false);
                 key_down
             }
-            Playback::Voice(frame) => return self.outflow.send_voice(frame, terms, io),
+            Playback::Voice(frame) => return self.outflow.send_voice(frame, terms, cx),
             Playback::Update(_) => return,
         };
-        self.keyer.set_sending(self.is_playing, io.now);
+        self.keyer.set_sending(self.is_playing, cx.now);
         if link.keying == Keying::Events {
-            self.outflow.press(key, io.now);
+            self.outflow.press(key, cx.now);
         }
     }
 
     /// Does whatever is due, and tells the core through `air` what the peer has said.
-    pub(super) fn advance(&mut self, air: &mut Air, io: &mut Io) {
+    pub(super) fn advance(&mut self, air: &mut HangTimeCall, cx: &mut LinkContext) {
         let Some(terms) = &self.terms else { return };
-        self.outflow.handle_timeout(terms, io);
+        self.outflow.handle_timeout(terms, cx);
         if let Some((party, spurt)) = self.keying_up.take_if(|_| !self.outflow.is_pressing()) {
-            io.emit(self.group, Event::Gated { party, spurt, gate: Gate::Open });
+            cx.emit(self.group, Event::Gated { party, spurt, gate: Gate::Open });
         }
         let mut keyed = Vec::new();
-        for sound in self.inflow.poll(&self.formats, io) {
-            keyed.extend(self.keyer.hear(sound, io.now));
+        for sound in self.inflow.poll(&self.formats, cx) {
+            keyed.extend(self.keyer.hear(sound, cx.now));
         }
-        if self.keyer.next_deadline().is_some_and(|at| at <= io.now) {
+        if self.keyer.next_deadline().is_some_and(|at| at <= cx.now) {
             keyed.extend(self.keyer.release());
         }
-        air.set_reception(terms.address.map(|_| terms.voice.reception(self.inflow.ceiling)), io);
+        air.set_reception(terms.address.map(|_| terms.voice.reception(self.inflow.ceiling)), cx);
 
-        let sign = self.priority.sign(io.table());
-        let over = || Over { talker: self.talker.clone(), sign, priority: PRIORITY };
+        let signalled_type = self.priority.signalled_type(cx.table());
+        let over = || Over { talker: self.talker.clone(), signalled_type, priority: PRIORITY };
         for keyed in keyed {
             match keyed {
-                Keyed::Up => air.key_up(over(), io),
+                Keyed::Up => air.key_up(over(), cx),
                 Keyed::Voice(frame) => {
                     // The core may have given up on a keyed talker who sent nothing for a while.
-                    air.key_up(over(), io);
-                    air.voice(frame, io);
+                    air.key_up(over(), cx);
+                    air.voice(frame, cx);
                 }
-                Keyed::Down => air.key_down(io),
-                Keyed::Echo => io.discard(Discard::Echo, "sound on the line while we were sending"),
+                Keyed::Down => air.key_down(cx),
+                Keyed::Echo => cx.discard(Discard::Echo, "sound on the line while we were sending"),
             }
         }
     }
 
     /// Passes on the last of the peer's voice.
-    pub(super) fn close(&mut self, air: &mut Air, io: &mut Io) {
+    pub(super) fn close(&mut self, air: &mut HangTimeCall, cx: &mut LinkContext) {
         self.inflow.hurry();
-        self.advance(air, io);
+        self.advance(air, cx);
         // A box that never hears the key go up may keep its transmitter on.
-        self.terms.iter().for_each(|terms| self.outflow.finish_keys(terms, io));
-        air.set_reception(None, io);
-        io.close_port(self.port());
+        self.terms.iter().for_each(|terms| self.outflow.finish_keys(terms, cx));
+        air.set_reception(None, cx);
+        cx.close_port(self.port());
     }
 
     pub(super) fn next_deadline(&self) -> Option<Instant> {

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use codecs::Frame;
 use codecs::amr_wb::Payload;
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_types::clock::Instant;
 use lmr_wire::rtp::{RtpSender, Ssrc};
 
@@ -61,7 +61,7 @@ impl Outflow {
         self.clock = self.clock.map(|clock| clock + FRAME * frames.into());
     }
 
-    pub(super) fn send_voice(&mut self, frame: Option<Frame>, terms: &Terms, io: &mut Io) {
+    pub(super) fn send_voice(&mut self, frame: Option<Frame>, terms: &Terms, cx: &mut LinkContext) {
         let payload = match (frame, terms.voice) {
             (None, _) => {
                 self.rtp.skip();
@@ -79,7 +79,7 @@ impl Outflow {
         };
         if let Some((payload, remote)) = payload.zip(terms.address) {
             let marker = std::mem::take(&mut self.marker);
-            io.send_media(
+            cx.send_media(
                 self.local,
                 remote,
                 self.rtp.packet(terms.voice.payload_type(), self.timestamp, marker, &payload),
@@ -102,30 +102,30 @@ impl Outflow {
     }
 
     /// Sends the end of every event at once, because the line is closing.
-    pub(super) fn finish_keys(&mut self, terms: &Terms, io: &mut Io) {
+    pub(super) fn finish_keys(&mut self, terms: &Terms, cx: &mut LinkContext) {
         while self.is_pressing() {
-            self.key_progress = (KEY_PACKETS - 1, io.now);
-            self.handle_timeout(terms, io);
+            self.key_progress = (KEY_PACKETS - 1, cx.now);
+            self.handle_timeout(terms, cx);
         }
     }
 
-    pub(super) fn handle_timeout(&mut self, terms: &Terms, io: &mut Io) {
+    pub(super) fn handle_timeout(&mut self, terms: &Terms, cx: &mut LinkContext) {
         let (sent, due) = self.key_progress;
-        let Some(&event) = self.keys.front().filter(|_| due <= io.now) else { return };
+        let Some(&event) = self.keys.front().filter(|_| due <= cx.now) else { return };
         let is_last = sent + 1 == KEY_PACKETS;
         if let Some((events, remote)) = terms.events.zip(terms.address) {
             let [high, low] =
                 ((sent + 1) * terms.voice.codec().frame_samples() as u16).to_be_bytes();
             let payload = [event, VOLUME | if is_last { END_OF_EVENT } else { 0 }, high, low];
             for _ in 0..if is_last { 3 } else { 1 } {
-                io.send_media(
+                cx.send_media(
                     self.local,
                     remote,
                     self.rtp.packet(events.payload_type, self.timestamp, sent == 0, &payload),
                 );
             }
         }
-        self.key_progress = (if is_last { 0 } else { sent + 1 }, io.now + FRAME);
+        self.key_progress = (if is_last { 0 } else { sent + 1 }, cx.now + FRAME);
         if is_last {
             self.keys.pop_front();
             self.advance(KEY_PACKETS, terms.voice);

@@ -72,7 +72,7 @@ impl Priority {
     }
 
     /// The type that the peer's talker has.
-    pub(super) fn sign(&self, table: &CallTable) -> Option<CallTypeId> {
+    pub(super) fn signalled_type(&self, table: &CallTable) -> Option<CallTypeId> {
         let declared = (self.declaration == Some(true)).then(|| table.emergency().id);
         table.highest(self.claim.into_iter().chain(declared))
     }
@@ -88,7 +88,7 @@ impl Priority {
 
     /// A session refresh repeats what the peer said before, or what we told it, and changes nothing.
     pub(super) fn hear_request(&mut self, request: &Message, table: &CallTable) -> Change {
-        let before = self.sign(table);
+        let before = self.signalled_type(table);
         if says_emergency(request) {
             self.declaration.get_or_insert(true);
         }
@@ -101,7 +101,7 @@ impl Priority {
                 self.declaration.take_if(|_| !says_emergency(request));
             }
         }
-        let after = self.sign(table);
+        let after = self.signalled_type(table);
         let is_lowered = |old: &CallTypeId| {
             after.is_none_or(|new| table[*old].priority.outranks(table[new].priority))
         };

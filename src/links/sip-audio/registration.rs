@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use lmr_link::signalling::{describe_refusal, lifetime};
-use lmr_link::{Io, backoff};
+use lmr_link::trunk::{describe_refusal, lifetime};
+use lmr_link::{LinkContext, backoff};
 use lmr_sip::{Addressing, Content, Failure, Message, Method, RequestId, Status};
 use lmr_types::journal::Kind;
 
@@ -23,13 +23,13 @@ impl SipAudioLink {
         Some(self.settings.register?.max(self.registration.shortest))
     }
 
-    fn send_register(&mut self, lifetime: Duration, io: &mut Io) {
+    fn send_register(&mut self, lifetime: Duration, cx: &mut LinkContext) {
         let identity = &self.settings.identity;
         let (uri, name) = (format!("sip:{}", identity.host()), identity.to_string());
         let (addressing, content) =
             (Addressing { uri, from: name.clone(), to: name }, Content::default());
         let request = self.sip.agent.request(
-            io.now,
+            cx.now,
             Method::Register,
             addressing,
             content.header("Expires", lifetime.as_secs()),
@@ -37,17 +37,17 @@ impl SipAudioLink {
         self.registration.pending = Some(request);
     }
 
-    pub(super) fn register(&mut self, io: &mut Io) {
+    pub(super) fn register(&mut self, cx: &mut LinkContext) {
         if let Some(lifetime) =
             self.asked_lifetime().filter(|_| self.registration.pending.is_none() && !self.closing)
         {
-            self.send_register(lifetime, io);
+            self.send_register(lifetime, cx);
         }
     }
 
-    pub(super) fn deregister(&mut self, io: &mut Io) {
+    pub(super) fn deregister(&mut self, cx: &mut LinkContext) {
         if self.registration.is_current {
-            self.send_register(Duration::ZERO, io);
+            self.send_register(Duration::ZERO, cx);
         }
         self.registration = Registration::default();
     }
@@ -56,7 +56,7 @@ impl SipAudioLink {
         &mut self,
         request: RequestId,
         outcome: Result<Message, Failure>,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let asked = self.asked_lifetime().unwrap_or_default();
         let state = &mut self.registration;
@@ -74,7 +74,7 @@ impl SipAudioLink {
             Ok(response) if response.status().is_some_and(|status| status.is_success()) => {
                 let granted = lifetime(&response).map_or(asked, |granted| granted.min(asked));
                 if !std::mem::replace(&mut state.is_current, true) {
-                    io.record(
+                    cx.record(
                         Kind::Registration,
                         format_args!("registered for {} s", granted.as_secs()),
                     );
@@ -95,13 +95,13 @@ impl SipAudioLink {
                     |response| describe_refusal(&response),
                 );
                 if state.failures == 0 {
-                    io.record(Kind::Registration, format_args!("not registered: {why}"))
+                    cx.record(Kind::Registration, format_args!("not registered: {why}"))
                         .alarm(true);
                 }
                 (state.is_current, state.failures) = (false, state.failures + 1);
                 backoff(state.failures)
             }
         };
-        self.deadlines.set(Timer::Register, Some(io.now + again));
+        self.deadlines.set(Timer::Register, Some(cx.now + again));
     }
 }

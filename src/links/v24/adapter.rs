@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use gateway_config::SerialPort;
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::journal::{Discard, Kind};
 use lmr_types::pipe::{Endpoint, PipeEvent, PipeId};
@@ -40,55 +40,55 @@ impl Adapter {
         Self { port, pipe, is_open, deframer, stalled_at, next_poll, unanswered_polls, health }
     }
 
-    fn set_health(&mut self, health: Result<(), String>, io: &mut Io) {
+    fn set_health(&mut self, health: Result<(), String>, cx: &mut LinkContext) {
         if self.health.as_ref() != Some(&health) {
             match &health {
-                Ok(()) => io.record(Kind::LinkUp, "the station link is up"),
-                Err(why) => io.record(Kind::LinkDown, why).alarm(true),
+                Ok(()) => cx.record(Kind::LinkUp, "the station link is up"),
+                Err(why) => cx.record(Kind::LinkDown, why).alarm(true),
             };
             self.health = Some(health);
         }
     }
 
-    fn lose_port(&mut self, why: String, io: &mut Io) {
+    fn lose_port(&mut self, why: String, cx: &mut LinkContext) {
         (self.pipe, self.is_open, self.stalled_at, self.unanswered_polls, self.deframer) =
             Default::default();
-        self.next_poll = io.now + POLL;
-        self.set_health(Err(why), io);
+        self.next_poll = cx.now + POLL;
+        self.set_health(Err(why), cx);
     }
 
-    fn poll_status(&mut self, io: &mut Io) {
-        self.next_poll = io.now + POLL;
+    fn poll_status(&mut self, cx: &mut LinkContext) {
+        self.next_poll = cx.now + POLL;
         match self.pipe {
-            None => self.pipe = Some(io.open_pipe(Endpoint::Serial(self.port.clone()))),
+            None => self.pipe = Some(cx.open_pipe(Endpoint::Serial(self.port.clone()))),
             // A USB adapter that has reset may answer again only on a port that is opened anew.
             Some(pipe) if self.unanswered_polls >= MISSED_POLLS => {
-                io.close_pipe(pipe);
-                self.lose_port("the adapter does not answer".to_owned(), io);
+                cx.close_pipe(pipe);
+                self.lose_port("the adapter does not answer".to_owned(), cx);
             }
             Some(pipe) if self.is_open => {
                 self.unanswered_polls += 1;
-                io.write(pipe, HostFrame::StatusRequest.to_bytes());
+                cx.write(pipe, HostFrame::StatusRequest.to_bytes());
             }
             Some(_) => {}
         }
     }
 
-    fn read_frames(&mut self, io: &mut Io) -> Vec<Record> {
+    fn read_frames(&mut self, cx: &mut LinkContext) -> Vec<Record> {
         let mut records = Vec::new();
         while let Some(frame) = self.deframer.pop() {
             match frame {
                 HostFrame::Record(record) => {
                     // Only a station whose link is up sends records.
-                    self.set_health(Ok(()), io);
+                    self.set_health(Ok(()), cx);
                     records.push(record);
                 }
-                HostFrame::Status { station_link_up: true } => self.set_health(Ok(()), io),
+                HostFrame::Status { station_link_up: true } => self.set_health(Ok(()), cx),
                 HostFrame::Status { station_link_up: false } => {
-                    self.set_health(Err("the adapter has no link to the station".to_owned()), io);
+                    self.set_health(Err("the adapter has no link to the station".to_owned()), cx);
                 }
                 HostFrame::Refusal { command, reason } => {
-                    io.discard(
+                    cx.discard(
                         Discard::NotSent,
                         format_args!(
                             "the adapter refused command {command:#04x} for reason {reason}"
@@ -101,12 +101,12 @@ impl Adapter {
             self.unanswered_polls = 0;
         }
         if let noise @ 1.. = self.deframer.take_noise() {
-            io.discard(
+            cx.discard(
                 Discard::MalformedData,
                 format_args!("{noise} bytes on the serial port were in no frame"),
             );
         }
-        self.stalled_at = self.deframer.is_in_mid_frame().then(|| io.now + FRAME_TIMEOUT);
+        self.stalled_at = self.deframer.is_in_mid_frame().then(|| cx.now + FRAME_TIMEOUT);
         records
     }
 }
@@ -119,37 +119,37 @@ impl Line for Adapter {
         }
     }
 
-    fn send(&mut self, record: Record, io: &mut Io) {
+    fn send(&mut self, record: Record, cx: &mut LinkContext) {
         if let Some(pipe) = self.pipe.filter(|_| self.is_open) {
-            io.write(pipe, HostFrame::Record(record).to_bytes());
+            cx.write(pipe, HostFrame::Record(record).to_bytes());
         }
     }
 
-    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, io: &mut Io) -> Vec<Record> {
+    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, cx: &mut LinkContext) -> Vec<Record> {
         match event {
             _ if self.pipe != Some(pipe) => {}
             PipeEvent::Data(bytes) => {
                 self.deframer.push(&bytes);
-                return self.read_frames(io);
+                return self.read_frames(cx);
             }
-            PipeEvent::Closed(why) => self.lose_port(why, io),
+            PipeEvent::Closed(why) => self.lose_port(why, cx),
             PipeEvent::Opened | PipeEvent::Accepted(_) => {
                 self.is_open = true;
-                self.poll_status(io);
+                self.poll_status(cx);
             }
         }
         Vec::new()
     }
 
-    fn handle_timeout(&mut self, io: &mut Io) -> Vec<Record> {
-        if self.next_poll <= io.now {
-            self.poll_status(io);
+    fn handle_timeout(&mut self, cx: &mut LinkContext) -> Vec<Record> {
+        if self.next_poll <= cx.now {
+            self.poll_status(cx);
         }
         let mut records = Vec::new();
-        while self.stalled_at.is_some_and(|at| at <= io.now) && self.deframer.is_in_mid_frame() {
+        while self.stalled_at.is_some_and(|at| at <= cx.now) && self.deframer.is_in_mid_frame() {
             let stalled_at = self.stalled_at;
             self.deframer.skip();
-            records.extend(self.read_frames(io));
+            records.extend(self.read_frames(cx));
             self.stalled_at = self.stalled_at.and(stalled_at);
         }
         records

@@ -4,8 +4,8 @@ use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
 
 use gateway_config::GroupId;
-use lmr_link::Io;
-use lmr_types::call::{Bulletin, BulletinContent, Event};
+use lmr_link::LinkContext;
+use lmr_types::call::{Event, ShortMessage, ShortMessageContent};
 use lmr_types::clock::Instant;
 use lmr_types::journal::{Discard, Kind};
 use lmr_types::railway::Report;
@@ -53,14 +53,14 @@ impl Alarms {
         is_news
     }
 
-    fn owe_acknowledgement(&mut self, unit: Unit, io: &mut Io) {
+    fn owe_acknowledgement(&mut self, unit: Unit, cx: &mut LinkContext) {
         if self.unacknowledged.iter().any(|&(owed, _)| owed == unit) {
             return;
         }
         if self.unacknowledged.len() >= MOST_RADIOS {
-            return io.discard(Discard::Overflow, "the acknowledgement of an emergency alarm");
+            return cx.discard(Discard::Overflow, "the acknowledgement of an emergency alarm");
         }
-        self.unacknowledged.push_back((unit, io.now + TURNAROUND));
+        self.unacknowledged.push_back((unit, cx.now + TURNAROUND));
     }
 
     pub(super) fn next_deadline(&self) -> Option<Instant> {
@@ -88,46 +88,51 @@ impl Declarers {
 }
 
 impl<L: Line> V24Link<L> {
-    pub(super) fn hear_signal(&mut self, block: &Block, io: &mut Io) {
+    pub(super) fn hear_signal(&mut self, block: &Block, cx: &mut LinkContext) {
         match Signal::decode(block) {
-            Some(Signal::Alarm(alarm)) => self.hear_alarm(alarm, io),
-            Some(Signal::Cancel { group, source }) => self.hear_cancel(group, source, io),
+            Some(Signal::Alarm(alarm)) => self.hear_alarm(alarm, cx),
+            Some(Signal::Cancel { group, source }) => self.hear_cancel(group, source, cx),
             Some(Signal::Acknowledgement { .. } | Signal::Deny { .. }) | None => {}
         }
     }
 
-    fn hear_alarm(&mut self, alarm: Alarm, io: &mut Io) {
+    fn hear_alarm(&mut self, alarm: Alarm, cx: &mut LinkContext) {
         let id = alarm.group.and_then(|it| self.by_talkgroup.get(&it)).copied();
         // An acknowledgement stops the radio trying, so one that calls nobody here is left to others.
         if let Some(unit) = alarm.source.filter(|_| id.is_some()) {
-            self.alarms.owe_acknowledgement(unit, io);
+            self.alarms.owe_acknowledgement(unit, cx);
         }
-        if !self.alarms.is_news(Signal::Alarm(alarm), io.now) {
+        if !self.alarms.is_news(Signal::Alarm(alarm), cx.now) {
             return;
         }
-        let talker = self.talker(alarm.source, io);
+        let talker = self.talker(alarm.source, cx);
         let what = if alarm.man_down { "a man-down alarm" } else { "an emergency alarm" };
         let whither = if id.is_some() { "" } else { ", on a talkgroup that no group has" };
-        io.record(Kind::EmergencyAlert, format_args!("{what} was raised{whither}"))
+        cx.record(Kind::EmergencyAlert, format_args!("{what} was raised{whither}"))
             .talker(talker.as_ref())
             .alarm(true)
             .group = id;
         if let Some(id) = id {
-            self.declare_emergency(id, alarm.source, io);
+            self.declare_emergency(id, alarm.source, cx);
         }
-        io.raise_alert(id, talker);
+        cx.raise_alert(id, talker);
     }
 
-    pub(super) fn declare_emergency(&mut self, id: GroupId, unit: Option<Unit>, io: &mut Io) {
-        self.make_room(id, Some(io.table().emergency().id), io);
-        let talker = self.talker(unit, io);
+    pub(super) fn declare_emergency(
+        &mut self,
+        id: GroupId,
+        unit: Option<Unit>,
+        cx: &mut LinkContext,
+    ) {
+        self.make_room(id, Some(cx.table().emergency().id), cx);
+        let talker = self.talker(unit, cx);
         if let Some(group) = self.groups.get_mut(&id) {
-            group.note_declarer(unit, io);
-            group.air.declare_emergency(talker, io);
+            group.note_declarer(unit, cx);
+            group.air.declare_emergency(talker, cx);
         }
     }
 
-    fn hear_cancel(&mut self, talkgroup: Option<Talkgroup>, unit: Unit, io: &mut Io) {
+    fn hear_cancel(&mut self, talkgroup: Option<Talkgroup>, unit: Unit, cx: &mut LinkContext) {
         let declared = || {
             let mut active = self.active.iter().copied();
             active.find(|id| {
@@ -137,48 +142,54 @@ impl<L: Line> V24Link<L> {
         let named = talkgroup.map(|it| self.by_talkgroup.get(&it).copied());
         let id = named.unwrap_or_else(declared);
         if id.is_some() || talkgroup.is_none() {
-            self.alarms.owe_acknowledgement(unit, io);
+            self.alarms.owe_acknowledgement(unit, cx);
         }
         if let Some(id) = id {
-            self.withdraw_declaration(id, unit, io);
+            self.withdraw_declaration(id, unit, cx);
         }
-        if !self.alarms.is_news(Signal::Cancel { group: talkgroup, source: unit }, io.now) {
+        if !self.alarms.is_news(Signal::Cancel { group: talkgroup, source: unit }, cx.now) {
             return;
         }
-        let talker = self.talker(Some(unit), io);
-        io.record(Kind::EmergencyAlert, "an emergency alarm was cancelled")
+        let talker = self.talker(Some(unit), cx);
+        cx.record(Kind::EmergencyAlert, "an emergency alarm was cancelled")
             .talker(talker.as_ref())
             .group = id;
         // The railway services put a refusal on record themselves.
         let who = talker.as_ref().map(|it| it.identity.clone());
         let has_ended =
-            io.report(Report::EndAlert { who, group: None, is_authorised: false }).is_ok();
+            cx.report(Report::EndAlert { who, group: None, is_authorised: false }).is_ok();
         if let Some(id) = id.filter(|_| has_ended) {
-            io.emit(id, Event::Bulletin(Bulletin::new(talker, BulletinContent::AlertCancelled)));
+            cx.emit(
+                id,
+                Event::ShortMessage(ShortMessage::new(talker, ShortMessageContent::AlertCancelled)),
+            );
         }
     }
 
-    fn withdraw_declaration(&mut self, id: GroupId, unit: Unit, io: &mut Io) {
-        let talker = self.talker(Some(unit), io);
+    fn withdraw_declaration(&mut self, id: GroupId, unit: Unit, cx: &mut LinkContext) {
+        let talker = self.talker(Some(unit), cx);
         let Some(group) = self.groups.get_mut(&id) else { return };
         let Declarers { radios, has_others } = &mut group.declarers;
         let Some(party) = group.air.party().filter(|_| radios.remove(&unit)) else { return };
         if *has_others || !radios.is_empty() {
             let why = "somebody else has declared an emergency too";
-            io.record(Kind::CancelRefused, why).group(id).talker(talker.as_ref());
+            cx.record(Kind::CancelRefused, why).group(id).talker(talker.as_ref());
         } else {
             // From now on the call hangs like any other.
-            group.air.declare(None, None, io);
-            io.emit(id, Event::Cancelled { by: Some(party), sign: io.table().emergency().id });
+            group.air.declare(None, None, cx);
+            cx.emit(
+                id,
+                Event::Cancelled { by: Some(party), signalled_type: cx.table().emergency().id },
+            );
         }
     }
 
     /// Sends the acknowledgements that are due. The station must not be sending voice.
-    pub(super) fn acknowledge(&mut self, io: &mut Io) {
+    pub(super) fn acknowledge(&mut self, cx: &mut LinkContext) {
         while let Some((target, _)) =
-            self.alarms.unacknowledged.pop_front_if(|(_, due)| *due <= io.now)
+            self.alarms.unacknowledged.pop_front_if(|(_, due)| *due <= cx.now)
         {
-            self.line.send(Record::Signalling(Signal::Acknowledgement { target }.encode()), io);
+            self.line.send(Record::Signalling(Signal::Acknowledgement { target }.encode()), cx);
         }
     }
 }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use codecs::{Codec, Frame};
 use gateway_config::{CallTypeId, GroupId};
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_link::air::Over;
 use lmr_types::call::{Scale, TalkerPriority};
 use lmr_types::clock::Instant;
@@ -49,144 +49,149 @@ impl Heard {
 }
 
 impl<L: Line> V24Link<L> {
-    pub(super) fn hear(&mut self, record: &Record, io: &mut Io) {
+    pub(super) fn hear(&mut self, record: &Record, cx: &mut LinkContext) {
         match record {
-            Record::Stop => return self.stop_hearing(io),
-            Record::Signalling(block) => return self.hear_signal(block, io),
+            Record::Stop => return self.stop_hearing(cx),
+            Record::Signalling(block) => return self.hear_signal(block, cx),
             Record::Other => return,
             _ if self.heard.as_ref().is_some_and(|it| it.reception.is_superseded_by(record)) => {
-                self.stop_hearing(io)
+                self.stop_hearing(cx)
             }
             _ => {}
         }
         let sent = self.sending.as_ref().map(|it| it.transmission.label);
         let may_be_echo =
-            sent.or(self.last_sent.filter(|&(_, until)| io.now < until).map(|(label, _)| label));
+            sent.or(self.last_sent.filter(|&(_, until)| cx.now < until).map(|(label, _)| label));
         let mut heard = self.heard.take().unwrap_or_else(|| Heard {
             reception: Reception::default(),
-            until: io.now,
+            until: cx.now,
             group: None,
             granted: false,
             may_be_echo,
             reported_encrypted: false,
         });
-        heard.until = io.now + SILENCE;
+        heard.until = cx.now + SILENCE;
         heard.reception.add(record);
-        self.pass_on(&mut heard, false, io);
+        self.pass_on(&mut heard, false, cx);
         self.heard = Some(heard);
     }
 
-    pub(super) fn stop_hearing(&mut self, io: &mut Io) {
+    pub(super) fn stop_hearing(&mut self, cx: &mut LinkContext) {
         let Some(mut heard) = self.heard.take() else { return };
         heard.reception.stop_waiting();
-        self.pass_on(&mut heard, true, io);
-        self.end_over(&mut heard, io);
+        self.pass_on(&mut heard, true, cx);
+        self.end_over(&mut heard, cx);
         let Reception { group, frames, secrecy, .. } = &heard.reception;
         let count = frames.len() as u64 + heard.reception.dropped;
         match (group, secrecy) {
             _ if count == 0 || heard.reported_encrypted => {}
             _ if heard.is_echo() => {
-                io.discard(Discard::Echo, "the station sent our own transmission back")
+                cx.discard(Discard::Echo, "the station sent our own transmission back")
             }
             (Some(group), _) if !self.by_talkgroup.contains_key(group) => {
-                io.discard(
+                cx.discard(
                     Discard::UnknownGroup,
                     format_args!("a transmission on talkgroup {:04x}", group.0),
                 );
             }
-            (_, Secrecy::Suspect) => self.report_encrypted(&mut heard, io),
-            _ => io.discard(
+            (_, Secrecy::Suspect) => self.report_encrypted(&mut heard, cx),
+            _ => cx.discard(
                 Discard::MalformedData,
                 format_args!("{count} frames whose group or secrecy was never made out"),
             ),
         }
     }
 
-    fn end_over(&mut self, heard: &mut Heard, io: &mut Io) {
+    fn end_over(&mut self, heard: &mut Heard, cx: &mut LinkContext) {
         heard.granted = false;
         if let Some(group) = heard.group.take().and_then(|group| self.groups.get_mut(&group)) {
-            group.air.key_down(io);
+            group.air.key_down(cx);
         }
     }
 
-    pub(super) fn talker(&self, unit: Option<Unit>, io: &Io) -> Option<Talker> {
-        unit.map(|unit| io.talker(Identity::P25(self.rfss.unit(unit.0))))
+    pub(super) fn talker(&self, unit: Option<Unit>, cx: &LinkContext) -> Option<Talker> {
+        unit.map(|unit| cx.talker(Identity::P25(self.rfss.unit(unit.0))))
     }
 
-    fn pass_on(&mut self, heard: &mut Heard, is_over: bool, io: &mut Io) {
+    fn pass_on(&mut self, heard: &mut Heard, is_over: bool, cx: &mut LinkContext) {
         let Reception { group, source, emergency, secrecy, has_link_control, .. } = heard.reception;
         let target = group
             .and_then(|group| self.by_talkgroup.get(&group))
             .copied()
             .filter(|_| !heard.is_echo());
         if heard.group != target || secrecy == Secrecy::Encrypted {
-            self.end_over(heard, io);
+            self.end_over(heard, cx);
         }
         let Some(id) = target else { return };
         if secrecy == Secrecy::Encrypted {
-            return self.report_encrypted(heard, io);
+            return self.report_encrypted(heard, cx);
         }
         let knows_enough =
             has_link_control || is_over || heard.reception.frames.len() >= SUPERFRAME.into();
         // The header names no talker, and one who is barred must stop nobody else's call.
         let needs_talker =
-            heard.may_be_echo.is_some() || !io.config.railway.restrictions.is_empty();
+            heard.may_be_echo.is_some() || !cx.config.railway.restrictions.is_empty();
         if !matches!(secrecy, Secrecy::Clear | Secrecy::Unconfirmed)
             || (needs_talker && !knows_enough)
         {
             return;
         }
 
-        let sign = emergency.then(|| io.table().emergency().id);
-        let over = Over { talker: self.talker(source, io), sign, priority: PRIORITY };
+        let signalled_type = emergency.then(|| cx.table().emergency().id);
+        let over = Over { talker: self.talker(source, cx), signalled_type, priority: PRIORITY };
         if heard.group.replace(id).is_none()
-            && objection(io.config, id, over.talker.as_ref(), [sign, None]).is_none()
+            && objection(cx.config, id, over.talker.as_ref(), [signalled_type, None]).is_none()
         {
-            self.make_room(id, sign, io);
+            self.make_room(id, signalled_type, cx);
         }
         let Some(group) = self.groups.get_mut(&id) else { return };
         if emergency {
-            group.note_declarer(source, io);
+            group.note_declarer(source, cx);
         }
-        group.air.key_up(over, io);
+        group.air.key_up(over, cx);
         // Until link control has said whether it is an emergency, an over that lacks the floor may
         // yet get it, and must then have its first word.
         if secrecy == Secrecy::Clear && (heard.granted || knows_enough) {
             for bits in heard.reception.frames.drain(..) {
-                group.air.voice(bits.and_then(|bits| Frame::new(Codec::Imbe, &bits).ok()), io);
+                group.air.voice(bits.and_then(|bits| Frame::new(Codec::Imbe, &bits).ok()), cx);
             }
         }
     }
 
     /// A call of the same rank that only hangs on must not cost a new talker the channel.
-    pub(super) fn make_room(&mut self, newcomer: GroupId, sign: Option<CallTypeId>, io: &mut Io) {
-        let table = io.table();
-        let rank = table[sign.unwrap_or(io.config.group(newcomer).call_type)].priority;
+    pub(super) fn make_room(
+        &mut self,
+        newcomer: GroupId,
+        signalled_type: Option<CallTypeId>,
+        cx: &mut LinkContext,
+    ) {
+        let table = cx.table();
+        let rank = table[signalled_type.unwrap_or(cx.config.group(newcomer).call_type)].priority;
         let others = self.active.iter().filter(|&&id| id != newcomer);
         for id in others {
             if let Some(other) =
                 self.groups.get_mut(id).filter(|it| table[it.call_type].priority == rank)
             {
-                other.air.end_hang_time(io);
+                other.air.end_hang_time(cx);
             }
         }
         self.active.insert(newcomer);
     }
 
-    fn report_encrypted(&mut self, heard: &mut Heard, io: &mut Io) {
+    fn report_encrypted(&mut self, heard: &mut Heard, cx: &mut LinkContext) {
         if std::mem::replace(&mut heard.reported_encrypted, true) {
             return;
         }
         let Reception { group, source, emergency, .. } = heard.reception;
         let (talker, id) =
-            (self.talker(source, io), group.and_then(|it| self.by_talkgroup.get(&it)).copied());
-        io.record(Kind::EncryptedVoice, "encrypted voice cannot be bridged")
+            (self.talker(source, cx), group.and_then(|it| self.by_talkgroup.get(&it)).copied());
+        cx.record(Kind::EncryptedVoice, "encrypted voice cannot be bridged")
             .talker(talker.as_ref())
             .alarm(true)
             .group = id;
         // The words are lost, but the other side must still learn that there is an emergency.
         if let Some(id) = id.filter(|_| emergency) {
-            self.declare_emergency(id, source, io);
+            self.declare_emergency(id, source, cx);
         }
     }
 }

@@ -128,7 +128,7 @@ impl Deframer {
         self.chatter = self.chatter.saturating_sub(1);
     }
 
-    pub fn is_in_mid_frame(&self) -> bool {
+    pub(crate) fn is_in_mid_frame(&self) -> bool {
         !self.buffer.is_empty()
     }
 

@@ -20,10 +20,10 @@ use std::time::Duration;
 
 use codecs::Format;
 use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, Rfss};
-use lmr_link::air::Air;
+use lmr_link::air::HangTimeCall;
 use lmr_link::units::Units;
-use lmr_link::{Io, Link};
-use lmr_types::call::{Command, Departure, Playback, Reception, Verdict};
+use lmr_link::{Link, LinkContext};
+use lmr_types::call::{Command, Departure, FloorResponse, Playback, Reception};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::pipe::{PipeEvent, PipeId};
 
@@ -41,19 +41,19 @@ pub trait Line: Send {
     /// Why nothing can be sent at present.
     fn fault(&self) -> Option<&str>;
 
-    fn send(&mut self, record: Record, io: &mut Io);
+    fn send(&mut self, record: Record, cx: &mut LinkContext);
 
     /// Returns the records that have arrived.
-    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, io: &mut Io) -> Vec<Record>;
+    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, cx: &mut LinkContext) -> Vec<Record>;
 
-    fn handle_timeout(&mut self, io: &mut Io) -> Vec<Record>;
+    fn handle_timeout(&mut self, cx: &mut LinkContext) -> Vec<Record>;
 
     fn next_deadline(&self) -> Option<Instant>;
 }
 
 struct Group {
     talkgroup: Talkgroup,
-    air: Air,
+    air: HangTimeCall,
     call_type: CallTypeId,
     declarers: Declarers,
 }
@@ -61,7 +61,7 @@ struct Group {
 impl Group {
     fn new(group: &gateway_config::Group, address: &Address, hang_time: Duration) -> Option<Self> {
         let Address::P25(sgid) = address else { return None };
-        let air = Air::new(group.id, Reception::gated(Format::Imbe), hang_time);
+        let air = HangTimeCall::new(group.id, Reception::gated(Format::Imbe), hang_time);
         Some(Self {
             talkgroup: Talkgroup(sgid.group()),
             air,
@@ -70,8 +70,8 @@ impl Group {
         })
     }
 
-    fn note_declarer(&mut self, unit: Option<Unit>, io: &Io) {
-        let was_emergency = self.air.party().is_some() && io.table()[self.call_type].is_emergency();
+    fn note_declarer(&mut self, unit: Option<Unit>, cx: &LinkContext) {
+        let was_emergency = self.air.party().is_some() && cx.table()[self.call_type].is_emergency();
         self.declarers.add(unit, was_emergency);
     }
 }
@@ -134,22 +134,22 @@ impl<L: Line> V24Link<L> {
     }
 
     /// Acts on what the line has brought, or on its failure.
-    fn advance(&mut self, records: &[Record], io: &mut Io) {
-        records.iter().for_each(|record| self.hear(record, io));
+    fn advance(&mut self, records: &[Record], cx: &mut LinkContext) {
+        records.iter().for_each(|record| self.hear(record, cx));
         let fault = self.line.fault().map(str::to_owned);
-        if fault.is_some() || self.heard.as_ref().is_some_and(|heard| heard.until <= io.now) {
-            self.stop_hearing(io);
+        if fault.is_some() || self.heard.as_ref().is_some_and(|heard| heard.until <= cx.now) {
+            self.stop_hearing(cx);
         }
         if fault.is_some() {
             self.waiting = None;
-            self.stop_sending(|_| true, io);
+            self.stop_sending(|_| true, cx);
         }
-        self.advance_sending(io);
+        self.advance_sending(cx);
         self.active.retain(|id| {
             let Some(Group { air, .. }) = self.groups.get_mut(id) else { return false };
             match &fault {
-                Some(why) => air.leave(Departure::Failed(why.clone()), io),
-                None => air.handle_timeout(io),
+                Some(why) => air.leave(Departure::Failed(why.clone()), cx),
+                None => air.handle_timeout(cx),
             }
             air.party().is_some()
         });
@@ -157,22 +157,22 @@ impl<L: Line> V24Link<L> {
 }
 
 impl<L: Line> Link for V24Link<L> {
-    fn start(&mut self, io: &mut Io) {
-        self.handle_timeout(io);
+    fn start(&mut self, cx: &mut LinkContext) {
+        self.handle_timeout(cx);
     }
 
-    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, io: &mut Io) {
-        let records = self.line.handle_pipe(pipe, event, io);
-        self.advance(&records, io);
+    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, cx: &mut LinkContext) {
+        let records = self.line.handle_pipe(pipe, event, cx);
+        self.advance(&records, cx);
     }
 
-    fn regroup(&mut self, groups: &[GroupId], io: &mut Io) {
-        self.stop_sending(|sent| groups.contains(&sent), io);
+    fn reload_groups(&mut self, groups: &[GroupId], cx: &mut LinkContext) {
+        self.stop_sending(|sent| groups.contains(&sent), cx);
         self.waiting.take_if(|turn| groups.contains(&turn.group));
         for &id in groups {
             self.groups.remove(&id);
             if let Some(group) =
-                io.address_of(id).and_then(|it| Group::new(io.config.group(id), it, self.hang_time))
+                cx.address_of(id).and_then(|it| Group::new(cx.config.group(id), it, self.hang_time))
             {
                 self.groups.insert(id, group);
             }
@@ -180,43 +180,45 @@ impl<L: Line> Link for V24Link<L> {
         self.by_talkgroup = self.groups.iter().map(|(&id, group)| (group.talkgroup, id)).collect();
     }
 
-    fn handle_command(&mut self, id: GroupId, command: Command, io: &mut Io) {
+    fn handle_command(&mut self, id: GroupId, command: Command, cx: &mut LinkContext) {
         let Some(group) = self.groups.get_mut(&id) else { return };
-        group.air.handle_command(&command, self.line.fault(), io);
+        group.air.handle_command(&command, self.line.fault(), cx);
         self.active.insert(id);
         match command {
             Command::Admit { ref call, .. }
             | Command::Wait { ref call, .. }
             | Command::Connect(ref call)
-            | Command::Rerank(ref call) => {
-                let is_emergency = |call_type| io.table()[call_type].is_emergency();
+            | Command::CallTypeChanged(ref call) => {
+                let is_emergency = |call_type| cx.table()[call_type].is_emergency();
                 let before = std::mem::replace(&mut group.call_type, call.call_type);
                 if is_emergency(before)
                     && !is_emergency(call.call_type)
-                    && matches!(command, Command::Rerank(_))
+                    && matches!(command, Command::CallTypeChanged(_))
                 {
                     group.declarers = Declarers::default();
                 }
             }
-            Command::Suspend => self.stop_sending(|sent| sent == id, io),
+            Command::Suspend => self.stop_sending(|sent| sent == id, cx),
             Command::Release(_) => group.declarers = Declarers::default(),
             Command::ShareFloor { .. } | Command::Line(_) => {}
-            Command::Floor { verdict, .. } => {
+            Command::Floor { floor_response, .. } => {
                 let heard = self.heard.as_mut().filter(|heard| heard.group == Some(id));
-                heard.into_iter().for_each(|heard| heard.granted = verdict == Verdict::Granted);
+                heard
+                    .into_iter()
+                    .for_each(|heard| heard.granted = floor_response == FloorResponse::Granted);
             }
             Command::Play { party, playback } => {
                 group.declarers.has_others |=
                     matches!(&playback, Playback::Start(it) | Playback::Update(it) if it.emergency);
-                self.play(id, party, playback, io);
+                self.play(id, party, playback, cx);
             }
         }
-        self.advance_sending(io);
+        self.advance_sending(cx);
     }
 
-    fn handle_timeout(&mut self, io: &mut Io) {
-        let records = self.line.handle_timeout(io);
-        self.advance(&records, io);
+    fn handle_timeout(&mut self, cx: &mut LinkContext) {
+        let records = self.line.handle_timeout(cx);
+        self.advance(&records, cx);
     }
 
     fn next_deadline(&self) -> Option<Instant> {
@@ -230,7 +232,7 @@ impl<L: Line> Link for V24Link<L> {
         ]))
     }
 
-    fn shut_down(&mut self, io: &mut Io) {
-        self.stop_sending(|_| true, io);
+    fn shut_down(&mut self, cx: &mut LinkContext) {
+        self.stop_sending(|_| true, cx);
     }
 }

@@ -29,7 +29,7 @@ pub struct Reception {
     pub emergency: bool,
     pub secrecy: Secrecy,
     /// Link control has been read, so the talker and the emergency are as known as they will be.
-    pub has_link_control: bool,
+    pub(crate) has_link_control: bool,
     /// Frames that have not been taken yet; `None` for each that was lost.
     pub frames: VecDeque<Option<[u8; 11]>>,
     /// Frames that were let go because they waited too long, or were encrypted.

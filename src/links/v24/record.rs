@@ -15,7 +15,7 @@ const TALKAROUND: u8 = 0x00;
 const FIRST_VOICE: u8 = 0x62;
 
 /// Voice records in a superframe. The first nine carry link control, the rest encryption sync.
-pub const SUPERFRAME: u8 = 18;
+pub(crate) const SUPERFRAME: u8 = 18;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Record {
@@ -50,7 +50,7 @@ fn voice_layout(place: u8) -> (usize, usize) {
 }
 
 /// Which sixth of its word a voice record carries.
-pub fn word_part(place: u8) -> Option<usize> {
+pub(crate) fn word_part(place: u8) -> Option<usize> {
     (2..=7).contains(&(place % 9)).then(|| usize::from(place % 9 - 2))
 }
 
@@ -60,7 +60,7 @@ fn control_word(parameter: u8) -> [u8; 8] {
 
 impl Record {
     /// The lengths that a record of this type can have.
-    pub fn lengths(record_type: u8) -> Option<RangeInclusive<usize>> {
+    pub(crate) fn lengths(record_type: u8) -> Option<RangeInclusive<usize>> {
         let length = match record_type {
             0x00 => return Some(9..=10),
             0x60 => 30,

@@ -1,7 +1,7 @@
 //! Puts the core's spurts on the air, one after the other.
 
 use gateway_config::GroupId;
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_types::call::{Event, Gate, PartyId, Playback, SpurtInfo};
 use lmr_types::journal::{Discard, Kind};
 
@@ -24,7 +24,13 @@ pub(super) struct Sending {
 }
 
 impl<L: Line> V24Link<L> {
-    pub(super) fn play(&mut self, group: GroupId, party: PartyId, playback: Playback, io: &mut Io) {
+    pub(super) fn play(
+        &mut self,
+        group: GroupId,
+        party: PartyId,
+        playback: Playback,
+        cx: &mut LinkContext,
+    ) {
         let sending =
             self.sending.as_mut().filter(|it| it.turn.party == party && !it.transmission.ended);
         match (playback, sending) {
@@ -34,9 +40,9 @@ impl<L: Line> V24Link<L> {
                 self.waiting.iter_mut().for_each(|it| it.spurt = spurt.clone())
             }
             (Playback::Voice(frame), Some(sending)) => {
-                match sending.transmission.push(frame, io.now) {
-                    Some(records) => self.send_all(records, io),
-                    None => io.discard(
+                match sending.transmission.push(frame, cx.now) {
+                    Some(records) => self.send_all(records, cx),
+                    None => cx.discard(
                         Discard::Overflow,
                         "voice beyond what the station's line can carry",
                     ),
@@ -48,53 +54,53 @@ impl<L: Line> V24Link<L> {
         }
     }
 
-    fn send_all(&mut self, records: Vec<Record>, io: &mut Io) {
-        records.into_iter().for_each(|record| self.line.send(record, io));
+    fn send_all(&mut self, records: Vec<Record>, cx: &mut LinkContext) {
+        records.into_iter().for_each(|record| self.line.send(record, cx));
     }
 
-    fn label(&mut self, turn: &Turn, io: &mut Io) -> Label {
+    fn label(&mut self, turn: &Turn, cx: &mut LinkContext) -> Label {
         let group = &self.groups[&turn.group];
-        let source = Unit(self.units.of(turn.spurt.talker.as_ref(), io).unit());
+        let source = Unit(self.units.of(turn.spurt.talker.as_ref(), cx).unit());
         Label {
             group: group.talkgroup,
             source,
-            emergency: io.table()[group.call_type].p25.priority.emergency,
+            emergency: cx.table()[group.call_type].p25.priority.emergency,
         }
     }
 
     /// Sends what is due, and lets the next spurt on when the last has left.
-    pub(super) fn advance_sending(&mut self, io: &mut Io) {
+    pub(super) fn advance_sending(&mut self, cx: &mut LinkContext) {
         if let Some(mut sending) = self.sending.take() {
             // A call that has ended leaves its last words labelled as they were.
             if !sending.transmission.ended {
-                sending.transmission.label = self.label(&sending.turn, io);
+                sending.transmission.label = self.label(&sending.turn, cx);
             }
-            while let Some(record) = sending.transmission.pop(io.now) {
-                self.line.send(record, io);
+            while let Some(record) = sending.transmission.pop(cx.now) {
+                self.line.send(record, cx);
             }
             let is_urgent = |turn: &Turn| {
                 turn.spurt.emergency
-                    || io.table()[self.groups[&turn.group].call_type].is_emergency()
+                    || cx.table()[self.groups[&turn.group].call_type].is_emergency()
             };
             let yields = self.waiting.as_ref().is_some_and(is_urgent)
                 && !sending.transmission.label.emergency;
             let is_done = sending.transmission.is_finished() || yields;
             self.sending = Some(sending);
             if is_done {
-                self.stop_sending(|_| true, io);
+                self.stop_sending(|_| true, cx);
             }
         }
         if self.sending.is_none() {
-            self.acknowledge(io);
+            self.acknowledge(cx);
         }
         if let Some(turn) = self.waiting.take_if(|_| self.sending.is_none()) {
-            let label = self.label(&turn, io);
+            let label = self.label(&turn, cx);
             if label.emergency && self.heard.as_ref().is_some_and(|heard| !heard.is_echo()) {
                 let reason =
                     "a radio is transmitting and cannot be interrupted: it will not hear this";
-                io.record(Kind::RadioState, reason).group(turn.group).alarm(true);
+                cx.record(Kind::RadioState, reason).group(turn.group).alarm(true);
             }
-            io.emit(
+            cx.emit(
                 turn.group,
                 Event::Gated { party: turn.party, spurt: turn.spurt.id, gate: Gate::Open },
             );
@@ -103,18 +109,18 @@ impl<L: Line> V24Link<L> {
     }
 
     /// Takes the station off the air at once, if it is on for one of these groups.
-    pub(super) fn stop_sending(&mut self, chosen: impl Fn(GroupId) -> bool, io: &mut Io) {
+    pub(super) fn stop_sending(&mut self, chosen: impl Fn(GroupId) -> bool, cx: &mut LinkContext) {
         let Some(Sending { transmission, .. }) = self.sending.take_if(|it| chosen(it.turn.group))
         else {
             return;
         };
         if let unsent @ 1.. = transmission.backlog() {
-            io.discard(
+            cx.discard(
                 Discard::NotSent,
                 format_args!("the last {unsent} frames of a transmission that was cut off"),
             );
         }
-        self.last_sent = Some((transmission.label, io.now + ECHO));
-        self.send_all(transmission.stop(), io);
+        self.last_sent = Some((transmission.label, cx.now + ECHO));
+        self.send_all(transmission.stop(), cx);
     }
 }

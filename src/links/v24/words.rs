@@ -8,7 +8,7 @@ use super::reed_solomon;
 pub type Coded = [u8; 18];
 
 /// Regroups bits, most significant first, from `from` to `to` an element.
-fn regroup(elements: &[u8], from: usize, to: usize) -> Vec<u8> {
+fn reload_groups(elements: &[u8], from: usize, to: usize) -> Vec<u8> {
     let bit = |index: usize| elements[index / from] >> (from - 1 - index % from) & 1;
     let element =
         |start: usize| (0..to).fold(0, |value, offset| value << 1 | bit(start * to + offset));
@@ -16,9 +16,13 @@ fn regroup(elements: &[u8], from: usize, to: usize) -> Vec<u8> {
 }
 
 fn protect(data: &[u8]) -> Coded {
-    let symbols = regroup(data, 8, 6);
+    let symbols = reload_groups(data, 8, 6);
     let mut coded = [0; 18];
-    coded.copy_from_slice(&regroup(&reed_solomon::encode(&symbols, 24 - symbols.len()), 6, 8));
+    coded.copy_from_slice(&reload_groups(
+        &reed_solomon::encode(&symbols, 24 - symbols.len()),
+        6,
+        8,
+    ));
     coded
 }
 
@@ -26,7 +30,7 @@ fn protect(data: &[u8]) -> Coded {
 fn recover<const N: usize>(mut symbols: Vec<u8>) -> Option<[u8; N]> {
     let parity = symbols.len() - N * 8 / 6;
     reed_solomon::correct(&mut symbols, parity)?;
-    regroup(&symbols, 6, 8).first_chunk().copied()
+    reload_groups(&symbols, 6, 8).first_chunk().copied()
 }
 
 /// A talkgroup within its system.
@@ -65,7 +69,7 @@ impl Header {
     /// The 36 hexbits that announce clear voice.
     pub fn encode(group: Talkgroup) -> Vec<u8> {
         let data = [&[0; 10][..], &[CLEAR, 0, 0], &group.0.to_be_bytes()].concat();
-        reed_solomon::encode(&regroup(&data, 8, 6), 16)
+        reed_solomon::encode(&reload_groups(&data, 8, 6), 16)
     }
 }
 
@@ -85,7 +89,7 @@ pub enum LinkControl {
 
 impl LinkControl {
     pub fn decode(coded: &Coded) -> Option<Self> {
-        Some(match recover::<9>(regroup(coded, 8, 6))? {
+        Some(match recover::<9>(reload_groups(coded, 8, 6))? {
             [0x80..=0xff, ..] => Self::Protected,
             [0x00, 0 | 1, options, _, high, low, source @ ..] => {
                 let (group, source) = (Talkgroup::read(high, low), Unit::read(source));
@@ -105,8 +109,8 @@ impl LinkControl {
 }
 
 /// The algorithm that an encryption sync names.
-pub fn decode_sync(coded: &Coded) -> Option<u8> {
-    let [.., algorithm, _, _] = recover::<12>(regroup(coded, 8, 6))?;
+pub(crate) fn decode_sync(coded: &Coded) -> Option<u8> {
+    let [.., algorithm, _, _] = recover::<12>(reload_groups(coded, 8, 6))?;
     Some(algorithm)
 }
 

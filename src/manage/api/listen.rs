@@ -23,7 +23,7 @@ use super::access::Operator;
 use super::router;
 use crate::control::Control;
 
-pub const SOCKET: &str = "control.sock";
+pub(crate) const SOCKET: &str = "control.sock";
 
 /// On each of the two. Further ones wait to be accepted.
 const MOST_CONNECTIONS: usize = 256;
@@ -46,7 +46,7 @@ pub(super) fn short_name(path: &Path) -> io::Result<(PathBuf, Option<File>)> {
     Ok((Path::new(&format!("/proc/self/fd/{}", folder.as_raw_fd())).join(name), Some(folder)))
 }
 
-pub fn bind_socket(state_dir: &Path) -> io::Result<UnixListener> {
+pub(crate) fn bind_socket(state_dir: &Path) -> io::Result<UnixListener> {
     let path = state_dir.join(SOCKET);
     let bind = || {
         fs::create_dir_all(state_dir)?;
@@ -93,7 +93,7 @@ where
     }
 }
 
-pub async fn serve_socket(control: Arc<Control>, listener: UnixListener) {
+pub(crate) async fn serve_socket(control: Arc<Control>, listener: UnixListener) {
     serve_routes(router(control), listener).await;
 }
 
@@ -108,7 +108,7 @@ pub(super) async fn serve_routes(router: Router, listener: UnixListener) {
     .await;
 }
 
-pub async fn serve_tcp(
+pub(crate) async fn serve_tcp(
     control: Arc<Control>,
     address: SocketAddr,
     identity: Option<TlsIdentity>,
@@ -116,7 +116,7 @@ pub async fn serve_tcp(
     let bound = TcpListener::bind(address).await;
     let listener =
         bound.map_err(|error| io::Error::other(format!("cannot listen on {address}: {error}")))?;
-    let (router, mut reloads) = (router(control.clone()), control.herald.config.subscribe());
+    let (router, mut reloads) = (router(control.clone()), control.event_bus.config.subscribe());
     let mut acceptor = identity.as_ref().map(tls::acceptor).transpose()?;
     let accept = async move || {
         let (stream, _) = listener.accept().await?;

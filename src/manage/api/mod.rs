@@ -84,7 +84,7 @@ fn router(control: Arc<Control>) -> Router {
         .with_state(control.clone());
     let (routes, mut description) =
         OpenApiRouter::with_openapi(OpenApi::new(Info::new("lmr-gateway", "1"), Paths::new()))
-            .nest("/api/v1", v1.merge(records::routes(control.herald.records.clone())))
+            .nest("/api/v1", v1.merge(records::routes(control.event_bus.records.clone())))
             .merge(monitoring::routes().with_state(control.clone()))
             .split_for_parts();
     let bearer = SecurityScheme::Http(HttpBuilder::new().scheme(HttpAuthScheme::Bearer).build());

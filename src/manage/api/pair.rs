@@ -18,11 +18,11 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::{Asker, Problem, State, listen, problem};
+use crate::checkpoint_store;
 use crate::control::{Control, Refusal};
-use crate::keeper;
 
 /// How long a request for the memory waits for it to change.
-pub const LONG_POLL: Duration = Duration::from_secs(1);
+pub(crate) const LONG_POLL: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -82,10 +82,12 @@ async fn memory(
     if asker.role == gateway_config::Role::Standby && known.is_some() {
         control.standby.notify_one();
     }
-    let Ok(memory) = tokio::time::timeout(LONG_POLL, control.keeper.other_than(known)).await else {
+    let Ok(memory) =
+        tokio::time::timeout(LONG_POLL, control.checkpoint_store.other_than(known)).await
+    else {
         return Ok(StatusCode::NO_CONTENT.into_response());
     };
-    let json = tokio::task::spawn_blocking(move || keeper::encode(&memory)).await;
+    let json = tokio::task::spawn_blocking(move || checkpoint_store::encode(&memory)).await;
     let json = json.ok().and_then(Result::ok).ok_or(Refusal::Unavailable)?;
     Ok(([(header::CONTENT_TYPE, "application/json")], json).into_response())
 }

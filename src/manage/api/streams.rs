@@ -26,7 +26,7 @@ use super::access::Operator;
 use super::{State, problem};
 use crate::control::Control;
 use crate::event::Event;
-use crate::herald::Traffic;
+use crate::event_bus::Traffic;
 
 const LONGEST_CAPTURE: f64 = 86_400.0;
 
@@ -36,8 +36,12 @@ pub(super) fn routes() -> OpenApiRouter<Arc<Control>> {
 
 /// Completes when a reload takes the operator's token away.
 async fn dismissal(control: Arc<Control>, operator: Operator) {
-    let _ =
-        control.herald.config.subscribe().wait_for(|config| !operator.is_still_known(config)).await;
+    let _ = control
+        .event_bus
+        .config
+        .subscribe()
+        .wait_for(|config| !operator.is_still_known(config))
+        .await;
 }
 
 /// Each event from now on, as server-sent events. A listener that falls behind gets an event named
@@ -54,7 +58,7 @@ async fn events(control: State, Extension(operator): Extension<Operator>) -> Res
         };
         Some((Ok::<_, Infallible>(item), events))
     };
-    let events = stream::unfold(control.herald.crier.events.subscribe(), next);
+    let events = stream::unfold(control.event_bus.publisher.events.subscribe(), next);
     Sse::new(events.take_until(dismissal(control.0, operator)))
         .keep_alive(KeepAlive::default())
         .into_response()
@@ -102,14 +106,16 @@ impl Capturing {
                 Ok(Traffic::Packet { time, packet, outgoing }) => {
                     (time, outgoing, vec![(Carrier::Ip, packet)])
                 }
-                Ok(Traffic::Passage(time, passage)) => {
-                    (time, passage.outgoing, self.tap.see(passage, None, &self.control.config()))
-                }
+                Ok(Traffic::StreamData(time, stream_data)) => (
+                    time,
+                    stream_data.outgoing,
+                    self.tap.see(stream_data, None, &self.control.config()),
+                ),
                 Err(RecvError::Lagged(count)) => {
                     let reason = format_args!(
                         "a capture has missed {count} packets: its reader is too slow"
                     );
-                    self.control.herald.tell(Event::now(Kind::Interface, true, reason));
+                    self.control.event_bus.tell(Event::now(Kind::Interface, true, reason));
                     continue;
                 }
                 Err(RecvError::Closed) => return Err(io::ErrorKind::BrokenPipe.into()),
@@ -151,7 +157,7 @@ async fn capture(
     };
     let capturing = Capturing {
         control: control.0.clone(),
-        traffic: control.herald.watch_traffic(),
+        traffic: control.event_bus.watch_traffic(),
         writer,
         written,
         tap: Tap::default(),

@@ -22,7 +22,7 @@ pub(crate) async fn watch_partner(control: Arc<Control>) {
 }
 
 async fn miss_standby(control: &Control) {
-    let tell = |alarm, why| control.herald.tell(Event::now(Kind::Unprotected, alarm, why));
+    let tell = |alarm, why| control.event_bus.tell(Event::now(Kind::Unprotected, alarm, why));
     loop {
         if timeout(LONGEST_SILENCE, control.standby.notified()).await.is_err() {
             tell(true, "no standby is copying this gateway");
@@ -44,7 +44,7 @@ async fn look_for_rival(control: &Control, mut partner: Partner) {
                 true => "the partner is active too, and both may key a radio: stop one",
                 false => "the partner no longer answers as active",
             };
-            control.herald.tell(Event::now(Kind::SplitBrain, is_split, reason));
+            control.event_bus.tell(Event::now(Kind::SplitBrain, is_split, reason));
         }
     }
 }

@@ -15,8 +15,8 @@ use tokio::time::sleep;
 use super::address;
 use super::partner::Partner;
 use crate::api::pair::{Role, Standing, serve_standby};
+use crate::checkpoint_store::{self, CheckpointStore};
 use crate::event::Event;
-use crate::keeper::{self, Keeper};
 use crate::reload::{Loader, Site, key_that_needs_a_restart};
 use crate::{api, systemd};
 
@@ -27,7 +27,7 @@ const RETRY: Duration = Duration::from_millis(250);
 pub async fn stand_by(
     site: &mut Site,
     loader: &Loader,
-    keeper: &Keeper,
+    checkpoint_store: &CheckpointStore,
     logger: &Logger,
 ) -> io::Result<Option<Event>> {
     let settings = site.config.redundancy.clone();
@@ -42,10 +42,10 @@ pub async fn stand_by(
     systemd::ready();
     let duties = async {
         tokio::join!(
-            copy(Partner::new(settings), keeper, &standing, tell),
+            copy(Partner::new(settings), checkpoint_store, &standing, tell),
             serve_standby(standing.subscribe(), socket),
             follow_reloads(site, loader, hangups, tell),
-            keeper.clone().report(tell),
+            checkpoint_store.clone().report(tell),
             keep_pulse(&standing),
         )
     };
@@ -63,13 +63,13 @@ pub async fn stand_by(
 
 async fn copy(
     mut partner: Partner,
-    keeper: &Keeper,
+    checkpoint_store: &CheckpointStore,
     standing: &watch::Sender<Standing>,
     tell: impl Fn(Event),
 ) -> Infallible {
     let (mut known, mut was_in_step) = (None, None);
     loop {
-        let outcome = copy_once(&mut partner, &mut known, keeper).await;
+        let outcome = copy_once(&mut partner, &mut known, checkpoint_store).await;
         if was_in_step.replace(outcome.is_ok()) != Some(outcome.is_ok()) {
             tell(match &outcome {
                 Ok(()) => Event::now(Kind::Standby, false, "in step with the partner"),
@@ -91,16 +91,16 @@ async fn copy(
 async fn copy_once(
     partner: &mut Partner,
     known: &mut Option<Timestamp>,
-    keeper: &Keeper,
+    checkpoint_store: &CheckpointStore,
 ) -> Result<()> {
     let query = known.map_or(String::new(), |at| format!("?known={at}"));
     let body = partner.get(&format!("memory{query}")).await?;
     if !body.is_empty() {
-        let memory = tokio::task::spawn_blocking(move || keeper::parse(&body)).await?;
+        let memory = tokio::task::spawn_blocking(move || checkpoint_store::parse(&body)).await?;
         let memory = memory.map_err(anyhow::Error::msg)?;
         *known = Some(memory.at);
         // Its age is going to be read from our clock, which need not agree with the partner's.
-        keeper.keep(memory.dated(Timestamp::now()));
+        checkpoint_store.keep(memory.dated(Timestamp::now()));
     }
     Ok(())
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use gateway_config::Ssi;
 use lmr_brew::SimulatedCell;
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_types::clock::Instant;
 use lmr_types::journal::Discard;
 use lmr_wire::brew::message::{Message, Uuid};
@@ -46,7 +46,7 @@ pub struct Cell {
     slots: usize,
     groups: BTreeSet<Ssi>,
     calls: BTreeMap<Ssi, Call>,
-    signalling: VecDeque<Message>,
+    trunk: VecDeque<Message>,
     /// Each with the time at which it is played.
     voice: VecDeque<(Instant, Message)>,
     /// The last transfer that was addressed to a group.
@@ -55,8 +55,8 @@ pub struct Cell {
 
 impl Cell {
     pub fn new(slots: usize, groups: BTreeSet<Ssi>) -> Self {
-        let (calls, signalling, voice, dropped_transfer) = Default::default();
-        Self { slots, groups, calls, signalling, voice, dropped_transfer }
+        let (calls, trunk, voice, dropped_transfer) = Default::default();
+        Self { slots, groups, calls, trunk, voice, dropped_transfer }
     }
 
     /// Takes a message from the network, or says why it is dropped.
@@ -95,7 +95,7 @@ impl Cell {
             }
             _ => {}
         }
-        self.signalling.push_back(message);
+        self.trunk.push_back(message);
         Ok(())
     }
 
@@ -146,15 +146,15 @@ impl Cell {
 }
 
 impl SimulatedCell for Cell {
-    fn push(&mut self, message: Message, io: &mut Io) {
-        if let Err(what) = self.receive(message, io.now) {
-            io.discard(Discard::NotSent, format_args!("the cell drops {what}"));
+    fn push(&mut self, message: Message, cx: &mut LinkContext) {
+        if let Err(what) = self.receive(message, cx.now) {
+            cx.discard(Discard::NotSent, format_args!("the cell drops {what}"));
         }
     }
 
     fn poll(&mut self, now: Instant) -> Option<Message> {
         let mut played = || self.voice.pop_front_if(|(at, _)| *at <= now).map(|(_, it)| it);
-        self.signalling.pop_front().or_else(&mut played)
+        self.trunk.pop_front().or_else(&mut played)
     }
 
     fn follow_radios(&mut self, groups: &[Ssi], now: Instant) {

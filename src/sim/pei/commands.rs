@@ -1,7 +1,7 @@
 //! How the simulated radio answers its host.
 
 use gateway_config::GroupId;
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_pei::fields::Fields;
 use lmr_pei::record::{Cause, ErrorCode};
 use lmr_types::journal::Kind;
@@ -34,26 +34,26 @@ enum Sequel {
 }
 
 impl Radio {
-    pub(super) fn obey(&mut self, typed: &Typed, io: &mut Io) {
+    pub(super) fn obey(&mut self, typed: &Typed, cx: &mut LinkContext) {
         if !self.settings.echo_is_off {
-            self.pipe.inspect(|&pipe| io.write(pipe, format!("{}\r", typed.line)));
+            self.pipe.inspect(|&pipe| cx.write(pipe, format!("{}\r", typed.line)));
         }
-        self.refuse_message(io);
-        let sequel = match self.execute(typed, io) {
+        self.refuse_message(cx);
+        let sequel = match self.execute(typed, cx) {
             Ok(sequel) => sequel,
-            Err(code) => return self.say(format_args!("+CME ERROR: {}", code.0), io),
+            Err(code) => return self.say(format_args!("+CME ERROR: {}", code.0), cx),
         };
-        self.say("OK", io);
+        self.say("OK", cx);
         match sequel {
             Sequel::Nothing => {}
-            Sequel::Dial(group) => self.host_dials(group, self.settings.call_priority, io),
-            Sequel::Demand(priority) => self.host_demands(priority, io),
-            Sequel::Cease => self.host_ceases(io),
-            Sequel::HangUp => self.release(Cause::USER_REQUEST, io),
+            Sequel::Dial(group) => self.host_dials(group, self.settings.call_priority, cx),
+            Sequel::Demand(priority) => self.host_demands(priority, cx),
+            Sequel::Cease => self.host_ceases(cx),
+            Sequel::HangUp => self.release(Cause::USER_REQUEST, cx),
         }
     }
 
-    fn execute(&mut self, typed: &Typed, io: &mut Io) -> Result<Sequel, ErrorCode> {
+    fn execute(&mut self, typed: &Typed, cx: &mut LinkContext) -> Result<Sequel, ErrorCode> {
         let command = typed.line.strip_prefix("AT").ok_or(ErrorCode::SYNTAX)?;
         let (name, fields) = match command.strip_prefix('D') {
             Some(number) => ("D", number),
@@ -72,12 +72,12 @@ impl Radio {
         match name {
             "" | "+CTOM" => {}
             "E0" => self.settings.echo_is_off = true,
-            "+GMI?" => self.say("+GMI: lmr-gateway", io),
-            "+GMM?" => self.say("+GMM: simulated radio", io),
-            "+CNUMF?" => self.say(format_args!("+CNUMF: 0,{}", self.identity), io),
-            "+CTOM?" => self.say("+CTOM: 0", io),
-            "+CREG?" => self.say("+CREG: 1,1,90109999", io),
-            "+CSQ?" => self.say("+CSQ: 22,99", io),
+            "+GMI?" => self.say("+GMI: lmr-gateway", cx),
+            "+GMM?" => self.say("+GMM: simulated radio", cx),
+            "+CNUMF?" => self.say(format_args!("+CNUMF: 0,{}", self.identity), cx),
+            "+CTOM?" => self.say("+CTOM: 0", cx),
+            "+CREG?" => self.say("+CREG: 1,1,90109999", cx),
+            "+CSQ?" => self.say("+CSQ: 22,99", cx),
             "+CTSP" => match (number(0, 3)?, number(1, 3)?, fields.number(2)) {
                 // It gives a service to its user or to its host, but not to both.
                 (2, ..) => return Err(ErrorCode::WRONG_STATE),
@@ -86,7 +86,7 @@ impl Radio {
                 _ => {}
             },
             "+CTGS" if self.call.is_some() => return Err(ErrorCode::WRONG_STATE),
-            "+CTGS" => _ = io.record(Kind::RadioState, "the group is selected").group(group(1)?),
+            "+CTGS" => _ = cx.record(Kind::RadioState, "the group is selected").group(group(1)?),
             "+CTSDC" => self.settings.call_priority = number(9, 15)?,
             "+CTSDS" if fields.number(4) == Some(1) && !self.can_encrypt => {
                 return Err(UNSUPPORTED);
@@ -95,7 +95,7 @@ impl Radio {
             "+CMGS" => {
                 let to = fields.subscriber(0).ok_or(OUT_OF_RANGE)?.ssi;
                 let group = group(0).ok();
-                self.take_message(to, group, &typed.data, io)?;
+                self.take_message(to, group, &typed.data, cx)?;
             }
             "D" if self.call.is_none() => return Ok(Sequel::Dial(group(0)?)),
             "H" if self.call.is_some() => return Ok(Sequel::HangUp),

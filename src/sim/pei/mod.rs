@@ -12,8 +12,8 @@ use std::time::Duration;
 
 use codecs::Format;
 use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, PeiLink, RadioAudio, Ssi};
-use lmr_link::air::Air;
-use lmr_link::{Io, Link};
+use lmr_link::air::HangTimeCall;
+use lmr_link::{Link, LinkContext};
 use lmr_pei::audio::{Audio, Sound};
 use lmr_pei::record::{Cause, Instance};
 use lmr_types::call::{Command, PartyId, Playback, Reception, SpurtInfo};
@@ -34,7 +34,7 @@ const NEVER: Duration = Duration::from_hours(24);
 
 struct Group {
     gssi: Ssi,
-    air: Air,
+    air: HangTimeCall,
     call_type: CallTypeId,
     /// Somebody holds their talk button down.
     pressed: Option<(PartyId, SpurtInfo)>,
@@ -57,7 +57,7 @@ enum Floor {
     Talker { demand: u8 },
 }
 
-pub struct Radio {
+pub(crate) struct Radio {
     path: PathBuf,
     identity: Ssi,
     pipe: Option<PipeId>,
@@ -80,10 +80,10 @@ pub struct Radio {
 }
 
 impl Radio {
-    pub fn new(config: &Config, id: LinkId, settings: &PeiLink, seed: u64) -> Self {
+    pub(crate) fn new(config: &Config, id: LinkId, settings: &PeiLink, seed: u64) -> Self {
         let groups = lmr_link::legs_of(config, id).filter_map(|(group, address)| {
             let &Address::Tetra(gssi) = address else { return None };
-            let air = Air::new(group.id, Reception::gated(Format::Pcma), NEVER);
+            let air = HangTimeCall::new(group.id, Reception::gated(Format::Pcma), NEVER);
             Some((group.id, Group { gssi, air, call_type: group.call_type, pressed: None }))
         });
         let audio = match settings.audio {
@@ -112,13 +112,13 @@ impl Radio {
         }
     }
 
-    fn say(&self, line: impl Display, io: &mut Io) {
-        self.pipe.inspect(|&pipe| io.write(pipe, format!("\r\n{line}\r\n")));
+    fn say(&self, line: impl Display, cx: &mut LinkContext) {
+        self.pipe.inspect(|&pipe| cx.write(pipe, format!("\r\n{line}\r\n")));
     }
 
     /// Other radios see the gateway's talkers under this radio's identity.
-    fn host(&self, io: &Io) -> Talker {
-        io.talker(Identity::Tetra(self.identity))
+    fn host(&self, cx: &LinkContext) -> Talker {
+        cx.talker(Identity::Tetra(self.identity))
     }
 
     fn has_talker_on(&self, id: GroupId) -> bool {
@@ -127,90 +127,92 @@ impl Radio {
             .is_some_and(|it| it.group == id && matches!(it.floor, Floor::Talker { .. }))
     }
 
-    fn transmit(&mut self, sounds: Vec<Sound>, io: &mut Io) {
-        let Some((id, over)) = self.hosts_over(io) else { return };
+    fn transmit(&mut self, sounds: Vec<Sound>, cx: &mut LinkContext) {
+        let Some((id, over)) = self.hosts_over(cx) else { return };
         let Some(group) = self.groups.get_mut(&id) else { return };
         for sound in sounds {
-            group.air.key_up(over.clone(), io);
-            group.air.voice(sound.frame, io);
+            group.air.key_up(over.clone(), cx);
+            group.air.voice(sound.frame, cx);
         }
     }
 
-    fn advance(&mut self, io: &mut Io) {
-        self.served = io.now;
-        self.send_message(io);
-        self.serve_talkers(io);
+    fn advance(&mut self, cx: &mut LinkContext) {
+        self.served = cx.now;
+        self.send_message(cx);
+        self.serve_talkers(cx);
     }
 }
 
 impl Link for Radio {
-    fn start(&mut self, io: &mut Io) {
-        self.pipe = Some(io.open_pipe(Endpoint::Pty(self.path.clone())));
+    fn start(&mut self, cx: &mut LinkContext) {
+        self.pipe = Some(cx.open_pipe(Endpoint::Pty(self.path.clone())));
         if self.audio.is_none() {
-            io.record(
+            cx.record(
                 Kind::RadioState,
                 "the link uses a sound card, so there will be no sound here",
             );
         }
-        self.handle_timeout(io);
+        self.handle_timeout(cx);
     }
 
-    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, io: &mut Io) {
+    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, cx: &mut LinkContext) {
         if let Some(audio) = self.audio.as_mut().filter(|audio| audio.owns(pipe)) {
             if let (PipeEvent::Closed(why), None) = (&event, audio.fault()) {
-                io.record(Kind::LinkDown, why).alarm(true);
+                cx.record(Kind::LinkDown, why).alarm(true);
             }
-            let sounds = audio.handle_pipe(event, io);
-            return self.transmit(sounds, io);
+            let sounds = audio.handle_pipe(event, cx);
+            return self.transmit(sounds, cx);
         }
         match event {
             PipeEvent::Data(bytes) => {
-                self.terminal.push(&bytes).iter().for_each(|typed| self.obey(typed, io));
+                self.terminal.push(&bytes).iter().for_each(|typed| self.obey(typed, cx));
             }
-            PipeEvent::Closed(why) => _ = io.record(Kind::LinkDown, why).alarm(true),
+            PipeEvent::Closed(why) => _ = cx.record(Kind::LinkDown, why).alarm(true),
             PipeEvent::Opened | PipeEvent::Accepted(_) => {
-                io.record(Kind::LinkUp, format_args!("the radio is at {}", self.path.display()));
+                cx.record(Kind::LinkUp, format_args!("the radio is at {}", self.path.display()));
             }
         }
-        self.advance(io);
+        self.advance(cx);
     }
 
-    fn handle_command(&mut self, id: GroupId, command: Command, io: &mut Io) {
+    fn handle_command(&mut self, id: GroupId, command: Command, cx: &mut LinkContext) {
         let has_floor = self.has_talker_on(id);
         let Some(group) = self.groups.get_mut(&id) else { return };
-        group.air.handle_command(&command, None, io);
+        group.air.handle_command(&command, None, cx);
         match command {
-            Command::Connect(call) | Command::Rerank(call) => group.call_type = call.call_type,
+            Command::Connect(call) | Command::CallTypeChanged(call) => {
+                group.call_type = call.call_type
+            }
             Command::Play { party, playback: Playback::Start(spurt) } => {
                 group.pressed = Some((party, spurt));
             }
             Command::Play { playback: Playback::Voice(frame), .. } if has_floor => {
-                self.audio.iter_mut().for_each(|audio| audio.play(frame.as_ref(), io));
+                self.audio.iter_mut().for_each(|audio| audio.play(frame.as_ref(), cx));
             }
             Command::Play { playback: Playback::End, .. } => {
                 group.pressed = None;
                 if has_floor {
-                    self.end_transmission(io);
+                    self.end_transmission(cx);
                 }
             }
             Command::Release(_) => {
                 group.pressed = None;
-                group.air.key_down(io);
+                group.air.key_down(cx);
                 // The caller does not hang up on somebody who is answering.
                 let is_over = |it: &Call| it.group == id && !it.by_host && it.floor != Floor::Host;
                 if self.call.as_ref().is_some_and(is_over) {
-                    self.release(Cause::USER_REQUEST, io);
+                    self.release(Cause::USER_REQUEST, cx);
                 }
             }
             _ => {}
         }
-        self.advance(io);
+        self.advance(cx);
     }
 
-    fn handle_timeout(&mut self, io: &mut Io) {
-        let sounds = self.audio.as_mut().map(|audio| audio.handle_timeout(io));
-        self.transmit(sounds.unwrap_or_default(), io);
-        self.advance(io);
+    fn handle_timeout(&mut self, cx: &mut LinkContext) {
+        let sounds = self.audio.as_mut().map(|audio| audio.handle_timeout(cx));
+        self.transmit(sounds.unwrap_or_default(), cx);
+        self.advance(cx);
     }
 
     fn next_deadline(&self) -> Option<Instant> {

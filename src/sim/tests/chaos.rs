@@ -20,7 +20,7 @@ use super::rig::{FRMCS, ms};
 use super::sites::TYPES;
 use crate::Cue;
 use crate::network::Network;
-use crate::plumbing::Owner;
+use crate::virtual_streams::Owner;
 
 const LINKS: usize = 6;
 const GROUPS: usize = 8;
@@ -118,7 +118,7 @@ impl Run {
             let frames = spurt.frames.iter().map(|(at, _)| *at);
             self.heard.entry((link, spurt.group)).or_default().extend(frames);
         }
-        self.network.plumbing.unplug(self.network.now, Owner::Peer(link));
+        self.network.virtual_streams.unplug(self.network.now, Owner::Peer(link));
     }
 
     fn start_peer(&mut self, link: LinkId, lines: &[(LinkId, Cue)]) {
@@ -233,9 +233,9 @@ fn digest(network: &Network) -> String {
         hash.update(format!("{} {} {}", time(*at), packet.local, packet.remote));
         hash.update(&packet.payload);
     }
-    for passage in network.passages.iter().filter(|it| it.outgoing) {
-        hash.update(format!("{} {}", time(passage.at), passage.pipe.link.0));
-        hash.update(&passage.bytes);
+    for stream_data in network.stream_data.iter().filter(|it| it.outgoing) {
+        hash.update(format!("{} {}", time(stream_data.at), stream_data.pipe.link.0));
+        hash.update(&stream_data.bytes);
     }
     for it in &network.records {
         let (call, talker) =

@@ -16,8 +16,8 @@ use lmr_types::pipe::{PipeCommand, PipeId};
 
 use crate::Heard;
 use crate::network::Network;
-use crate::plumbing::Owner;
 pub(super) use crate::scripted::speech;
+use crate::virtual_streams::Owner;
 
 pub(super) const FRMCS: LinkId = LinkId(0);
 pub(super) const P25: LinkId = LinkId(1);
@@ -89,7 +89,7 @@ impl Site<'_> {
 impl Network {
     /// Works a pipe of the test's own. What happens on it is in `piped`.
     pub(super) fn pipe(&mut self, pipe: PipeId, command: PipeCommand) {
-        self.plumbing.obey(self.now, (Owner::Driver, pipe), command);
+        self.virtual_streams.obey(self.now, (Owner::Driver, pipe), command);
     }
 
     /// A datagram reaches the gateway now.

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_types::clock::Instant;
 use lmr_types::journal::{Discard, Kind};
 use lmr_types::pipe::{Endpoint, PipeEvent, PipeId};
@@ -35,16 +35,16 @@ impl Line for Adapter {
         None
     }
 
-    fn send(&mut self, record: Record, io: &mut Io) {
-        self.pipe.inspect(|&pipe| io.write(pipe, HostFrame::Record(record).to_bytes()));
+    fn send(&mut self, record: Record, cx: &mut LinkContext) {
+        self.pipe.inspect(|&pipe| cx.write(pipe, HostFrame::Record(record).to_bytes()));
     }
 
-    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, io: &mut Io) -> Vec<Record> {
+    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, cx: &mut LinkContext) -> Vec<Record> {
         match event {
             PipeEvent::Data(bytes) => self.deframer.push(&bytes),
-            PipeEvent::Closed(why) => _ = io.record(Kind::LinkDown, why).alarm(true),
+            PipeEvent::Closed(why) => _ = cx.record(Kind::LinkDown, why).alarm(true),
             _ => {
-                _ = io
+                _ = cx
                     .record(Kind::LinkUp, format_args!("the adapter is at {}", self.path.display()))
             }
         }
@@ -52,7 +52,7 @@ impl Line for Adapter {
         while let Some(frame) = self.deframer.pop() {
             match frame {
                 HostFrame::Record(Record::Voice { is_talkaround: true, .. }) => {
-                    io.discard(
+                    cx.discard(
                         Discard::MalformedData,
                         "a record whose status bits say talk-around",
                     );
@@ -65,7 +65,7 @@ impl Line for Adapter {
                 HostFrame::Record(record) => records.push(record),
                 HostFrame::StatusRequest => {
                     let padding = vec![0; 3];
-                    io.write(
+                    cx.write(
                         pipe,
                         [HostFrame::Status { station_link_up: true }.to_bytes(), padding].concat(),
                     );
@@ -76,8 +76,8 @@ impl Line for Adapter {
         records
     }
 
-    fn handle_timeout(&mut self, io: &mut Io) -> Vec<Record> {
-        self.pipe.get_or_insert_with(|| io.open_pipe(Endpoint::Pty(self.path.clone())));
+    fn handle_timeout(&mut self, cx: &mut LinkContext) -> Vec<Record> {
+        self.pipe.get_or_insert_with(|| cx.open_pipe(Endpoint::Pty(self.path.clone())));
         Vec::new()
     }
 

@@ -10,7 +10,7 @@ mod adapter;
 use std::time::Duration;
 
 use gateway_config::{Address, Config, GroupId, LinkId};
-use lmr_link::{Io, Link};
+use lmr_link::{Link, LinkContext};
 use lmr_types::call::{CallInfo, Command};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::identity::Identity;
@@ -50,79 +50,79 @@ impl Station {
         Self { link, in_emergency: None, attempt: None }
     }
 
-    fn begin_call(&mut self, group: GroupId, call: &CallInfo, io: &mut Io) {
+    fn begin_call(&mut self, group: GroupId, call: &CallInfo, cx: &mut LinkContext) {
         let caller = call.caller.as_ref().map(|it| &it.identity);
-        let address = io.config.group(group).legs.first().map(|leg| &leg.address);
+        let address = cx.config.group(group).legs.first().map(|leg| &leg.address);
         let (Some(Address::P25(sgid)), Some(Identity::P25(suid))) = (address, caller) else {
             return;
         };
         let (talkgroup, unit) = (Talkgroup(sgid.group()), Unit(suid.unit()));
-        if io.table()[call.call_type].is_emergency() {
+        if cx.table()[call.call_type].is_emergency() {
             self.in_emergency = Some((group, talkgroup, unit));
             let alarm = Alarm { group: Some(talkgroup), source: Some(unit), man_down: false };
             self.attempt =
-                Some(Attempt { signal: Signal::Alarm(alarm), unit, tries: 0, due: io.now });
+                Some(Attempt { signal: Signal::Alarm(alarm), unit, tries: 0, due: cx.now });
         } else {
-            self.send(Signal::Deny { reason: NOT_VALID, target: unit }, io);
+            self.send(Signal::Deny { reason: NOT_VALID, target: unit }, cx);
         }
     }
 
-    fn send(&mut self, signal: Signal, io: &mut Io) {
-        self.link.line().send(Record::Signalling(signal.encode()), io);
+    fn send(&mut self, signal: Signal, cx: &mut LinkContext) {
+        self.link.line().send(Record::Signalling(signal.encode()), cx);
     }
 
-    fn try_again(&mut self, io: &mut Io) {
-        let Some(mut attempt) = self.attempt.take_if(|it| it.due <= io.now) else { return };
+    fn try_again(&mut self, cx: &mut LinkContext) {
+        let Some(mut attempt) = self.attempt.take_if(|it| it.due <= cx.now) else { return };
         if attempt.tries == MOST_TRIES {
-            io.record(Kind::RadioState, "the radio gives up: nobody has acknowledged it")
+            cx.record(Kind::RadioState, "the radio gives up: nobody has acknowledged it")
                 .alarm(true);
             return;
         }
-        self.send(attempt.signal, io);
-        (attempt.tries, attempt.due) = (attempt.tries + 1, io.now + RETRY);
+        self.send(attempt.signal, cx);
+        (attempt.tries, attempt.due) = (attempt.tries + 1, cx.now + RETRY);
         self.attempt = Some(attempt);
     }
 }
 
 impl Link for Station {
-    fn start(&mut self, io: &mut Io) {
-        self.link.start(io);
+    fn start(&mut self, cx: &mut LinkContext) {
+        self.link.start(cx);
     }
 
-    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, io: &mut Io) {
-        self.link.handle_pipe(pipe, event, io);
+    fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, cx: &mut LinkContext) {
+        self.link.handle_pipe(pipe, event, cx);
         for unit in self.link.line().take_acknowledged() {
             if self.attempt.take_if(|attempt| attempt.unit == unit).is_some() {
-                io.record(Kind::RadioState, "the radio has been acknowledged");
+                cx.record(Kind::RadioState, "the radio has been acknowledged");
             }
         }
     }
 
-    fn handle_command(&mut self, group: GroupId, command: Command, io: &mut Io) {
+    fn handle_command(&mut self, group: GroupId, command: Command, cx: &mut LinkContext) {
         match &command {
-            Command::Connect(call) => self.begin_call(group, call, io),
+            Command::Connect(call) => self.begin_call(group, call, cx),
             Command::Release(_) => {
                 if let Some((_, talkgroup, unit)) = self.in_emergency.take_if(|it| it.0 == group) {
                     let signal = Signal::Cancel { group: Some(talkgroup), source: unit };
-                    self.attempt = Some(Attempt { signal, unit, tries: 0, due: io.now });
+                    self.attempt = Some(Attempt { signal, unit, tries: 0, due: cx.now });
                 }
             }
             _ => {}
         }
-        self.try_again(io);
-        self.link.handle_command(group, command, io);
+        self.try_again(cx);
+        self.link.handle_command(group, command, cx);
     }
 
-    fn handle_timeout(&mut self, io: &mut Io) {
-        self.try_again(io);
-        self.link.handle_timeout(io);
+    fn handle_timeout(&mut self, cx: &mut LinkContext) {
+        self.try_again(cx);
+        self.link.handle_timeout(cx);
     }
 
     fn next_deadline(&self) -> Option<Instant> {
         earliest([self.link.next_deadline(), self.attempt.as_ref().map(|it| it.due)])
     }
 
-    fn shut_down(&mut self, io: &mut Io) {
-        self.link.shut_down(io);
+    fn shut_down(&mut self, cx: &mut LinkContext) {
+        self.link.shut_down(cx);
     }
 }

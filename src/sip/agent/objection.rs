@@ -8,7 +8,7 @@ use crate::{Content, Message, Method, Status};
 const EXTENSIONS: [&str; 5] =
     ["timer", "resource-priority", "100rel", "precondition", "answermode"];
 
-pub struct Objection {
+pub(crate) struct Objection {
     pub status: Status,
     pub content: Content,
     /// For the operator. `None` if the request is of no consequence.

@@ -13,7 +13,7 @@ use crate::transaction::Admission;
 use crate::{Content, Event, Message, Method, RequestId, SessionId, Status, SubscriptionId};
 
 /// A SUBSCRIBE that the link has yet to answer.
-pub struct Subscribe {
+pub(crate) struct Subscribe {
     message: Message,
     effect: Effect,
 }

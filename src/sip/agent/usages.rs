@@ -18,7 +18,7 @@ const MAX_DIALOGS: usize = 4096;
 /// Every change goes through [`Self::session`] or [`Self::subscription`], which keep the indexes
 /// true and remove what has terminated.
 #[derive(Default)]
-pub struct Usages {
+pub(crate) struct Usages {
     sessions: BTreeMap<SessionId, Session>,
     subscriptions: BTreeMap<SubscriptionId, Subscription>,
     /// We choose the local tag, and choose it afresh for each dialog.
@@ -28,15 +28,15 @@ pub struct Usages {
 }
 
 impl Usages {
-    pub fn has_room_for_session(&self) -> bool {
+    pub(crate) fn has_room_for_session(&self) -> bool {
         self.sessions.len() < MAX_DIALOGS
     }
 
-    pub fn has_room_for_subscription(&self) -> bool {
+    pub(crate) fn has_room_for_subscription(&self) -> bool {
         self.subscriptions.len() < MAX_DIALOGS
     }
 
-    pub fn add_session(
+    pub(crate) fn add_session(
         &mut self,
         endpoint: &mut Endpoint,
         now: Instant,
@@ -48,14 +48,14 @@ impl Usages {
         self.session(endpoint, now, id, |_, _| ());
     }
 
-    pub fn add_subscription(&mut self, id: SubscriptionId, new: Subscription) {
+    pub(crate) fn add_subscription(&mut self, id: SubscriptionId, new: Subscription) {
         self.by_tag.insert(new.dialog.local_tag().to_owned(), Usage::Subscription(id));
         self.deadlines.set(Usage::Subscription(id), new.deadline());
         self.subscriptions.insert(id, new);
     }
 
     /// Gives a session an input, if it still exists, and lets it advance.
-    pub fn session(
+    pub(crate) fn session(
         &mut self,
         endpoint: &mut Endpoint,
         now: Instant,
@@ -79,7 +79,11 @@ impl Usages {
     }
 
     /// Gives a subscription an input, if it still exists.
-    pub fn subscription(&mut self, id: SubscriptionId, input: impl FnOnce(&mut Subscription)) {
+    pub(crate) fn subscription(
+        &mut self,
+        id: SubscriptionId,
+        input: impl FnOnce(&mut Subscription),
+    ) {
         let Some(subscription) = self.subscriptions.get_mut(&id) else { return };
         input(subscription);
         if subscription.is_terminated() {
@@ -91,16 +95,16 @@ impl Usages {
         }
     }
 
-    pub fn sessions(&self) -> &BTreeMap<SessionId, Session> {
+    pub(crate) fn sessions(&self) -> &BTreeMap<SessionId, Session> {
         &self.sessions
     }
 
-    pub fn subscriptions(&self) -> &BTreeMap<SubscriptionId, Subscription> {
+    pub(crate) fn subscriptions(&self) -> &BTreeMap<SubscriptionId, Subscription> {
         &self.subscriptions
     }
 
     /// The usage of the dialog that a request is in.
-    pub fn find(&self, request: &Message) -> Option<Usage> {
+    pub(crate) fn find(&self, request: &Message) -> Option<Usage> {
         let usage = *self.by_tag.get(request.tag("To"))?;
         let dialog = match usage {
             Usage::Session(id) => &self.sessions.get(&id)?.dialog,
@@ -110,25 +114,25 @@ impl Usages {
     }
 
     /// The session that owes `request` its final response.
-    pub fn waiting_on(&self, request: RequestId) -> Option<SessionId> {
+    pub(crate) fn waiting_on(&self, request: RequestId) -> Option<SessionId> {
         self.by_unanswered.get(&request).copied()
     }
 
-    pub fn dialog(&mut self, usage: Usage) -> Option<&mut Dialog> {
+    pub(crate) fn dialog(&mut self, usage: Usage) -> Option<&mut Dialog> {
         match usage {
             Usage::Session(id) => self.sessions.get_mut(&id).map(|s| &mut s.dialog),
             Usage::Subscription(id) => self.subscriptions.get_mut(&id).map(|s| &mut s.dialog),
         }
     }
 
-    pub fn forget_connection(&mut self, broken: Hop) {
+    pub(crate) fn forget_connection(&mut self, broken: Hop) {
         let sessions = self.sessions.values_mut().map(|s| &mut s.dialog);
         for dialog in sessions.chain(self.subscriptions.values_mut().map(|s| &mut s.dialog)) {
             dialog.forget_connection(broken);
         }
     }
 
-    pub fn handle_timeout(&mut self, endpoint: &mut Endpoint, now: Instant) {
+    pub(crate) fn handle_timeout(&mut self, endpoint: &mut Endpoint, now: Instant) {
         while let Some(usage) = self.deadlines.pop_due(now) {
             match usage {
                 Usage::Session(id) => self.session(endpoint, now, id, |_, _| ()),
@@ -139,12 +143,12 @@ impl Usages {
         }
     }
 
-    pub fn next_deadline(&self) -> Option<Instant> {
+    pub(crate) fn next_deadline(&self) -> Option<Instant> {
         self.deadlines.next()
     }
 
     #[cfg(test)]
-    pub fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.sessions.is_empty()
             && self.subscriptions.is_empty()
             && self.by_tag.is_empty()

@@ -30,7 +30,7 @@ impl Part {
 }
 
 /// Takes a body apart. A multipart nested in another stays one part.
-pub fn parse(content_type: &str, body: Bytes) -> Result<Vec<Part>, Cause> {
+pub(crate) fn parse(content_type: &str, body: Bytes) -> Result<Vec<Part>, Cause> {
     if body.is_empty() {
         return Ok(Vec::new());
     }
@@ -91,7 +91,7 @@ fn parse_part(bytes: Bytes) -> Result<Part, Cause> {
 }
 
 /// Finishes a message: the headers that describe the body, the empty line, and the body.
-pub fn write(out: &mut Vec<u8>, parts: &[Part], boundary: Option<&str>) {
+pub(crate) fn write(out: &mut Vec<u8>, parts: &[Part], boundary: Option<&str>) {
     let multipart;
     let body: &[u8] = match parts {
         [] => &[],

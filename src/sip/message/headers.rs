@@ -29,11 +29,11 @@ const COMPACT_FORMS: [(&str, &str); 16] = [
 
 /// Header fields in the order they came, unfolded and under their long names.
 #[derive(Clone, Debug, Default)]
-pub struct Headers(Vec<(String, String)>);
+pub(crate) struct Headers(Vec<(String, String)>);
 
 impl Headers {
     /// Reads what it can and reports the first fault, so that a bad request can still be answered.
-    pub fn parse(text: &str) -> (Self, Result<(), Cause>) {
+    pub(crate) fn parse(text: &str) -> (Self, Result<(), Cause>) {
         let mut headers = Self::default();
         let mut verdict = Ok(());
         for line in text.lines().filter(|line| !line.is_empty()) {
@@ -67,31 +67,31 @@ impl Headers {
     }
 
     /// Replaces every header called `name` with one.
-    pub fn set(&mut self, name: &str, value: String) {
+    pub(crate) fn set(&mut self, name: &str, value: String) {
         self.0.retain(|(other, _)| !other.eq_ignore_ascii_case(name));
         self.0.push((name.to_owned(), value));
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (&str, &str)> {
         self.0.iter().map(|(name, value)| (name.as_str(), value.as_str()))
     }
 
     /// Each header called `name`, whole.
-    pub fn all<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {
+    pub(crate) fn all<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {
         self.0.iter().filter(move |(n, _)| n.eq_ignore_ascii_case(name)).map(|(_, v)| v.as_str())
     }
 
-    pub fn first(&self, name: &str) -> Option<&str> {
+    pub(crate) fn first(&self, name: &str) -> Option<&str> {
         self.all(name).next()
     }
 
     /// The items of a list, however they are spread over headers (7.3.1).
-    pub fn values<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {
+    pub(crate) fn values<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a str> {
         self.all(name).flat_map(|value| syntax::split(value, ','))
     }
 
     /// A header that may not be repeated with another value: two readers could then disagree.
-    pub fn single(&self, name: &'static str) -> Result<Option<&str>, Cause> {
+    pub(crate) fn single(&self, name: &'static str) -> Result<Option<&str>, Cause> {
         let first = self.first(name);
         if self.all(name).all(|v| Some(v) == first) {
             Ok(first)
@@ -100,7 +100,7 @@ impl Headers {
         }
     }
 
-    pub fn content_length(&self) -> Result<Option<usize>, Cause> {
+    pub(crate) fn content_length(&self) -> Result<Option<usize>, Cause> {
         let value = self.single("Content-Length")?;
         value.map(|v| v.parse().map_err(|_| Cause::Invalid("Content-Length"))).transpose()
     }
@@ -112,7 +112,7 @@ fn long_form(name: &str) -> &str {
 }
 
 /// The offset just past the first empty line that follows another line. A bare LF ends a line too.
-pub fn end_of_headers(bytes: &[u8]) -> Option<usize> {
+pub(crate) fn end_of_headers(bytes: &[u8]) -> Option<usize> {
     memchr_iter(b'\n', bytes).find_map(|at| match bytes[at + 1..] {
         [b'\n', ..] => Some(at + 2),
         [b'\r', b'\n', ..] => Some(at + 3),
@@ -121,12 +121,12 @@ pub fn end_of_headers(bytes: &[u8]) -> Option<usize> {
 }
 
 /// How many bytes of line ends come first: keep-alives, which are to be ignored (7.5).
-pub fn leading_line_ends(bytes: &[u8]) -> usize {
+pub(crate) fn leading_line_ends(bytes: &[u8]) -> usize {
     bytes.iter().take_while(|b| matches!(b, b'\r' | b'\n')).count()
 }
 
 /// Appends a line. All text leaves through here, so nothing in it can start a line of its own.
-pub fn write_line(out: &mut Vec<u8>, line: &str) {
+pub(crate) fn write_line(out: &mut Vec<u8>, line: &str) {
     let breaks_out = |c: char| c.is_control() || matches!(c, '\u{2028}' | '\u{2029}');
     out.extend_from_slice(line.replace(breaks_out, " ").as_bytes());
     out.extend_from_slice(b"\r\n");

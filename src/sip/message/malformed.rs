@@ -9,7 +9,7 @@ use crate::response::Responder;
 
 /// No cause quotes the message: its text goes into logs and into a reason phrase.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Cause {
+pub(crate) enum Cause {
     #[error("keep-alive, not a message")]
     KeepAlive,
     #[error("message larger than 64 KiB")]

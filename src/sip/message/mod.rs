@@ -116,7 +116,7 @@ impl Message {
     }
 
     /// Whether the sender shows that it has an extension, by supporting or by requiring it.
-    pub fn supports(&self, extension: &str) -> bool {
+    pub(crate) fn supports(&self, extension: &str) -> bool {
         self.lists("Supported", extension) || self.lists("Require", extension)
     }
 

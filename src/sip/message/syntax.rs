@@ -6,13 +6,13 @@ use std::fmt::Write as _;
 use std::net::IpAddr;
 use std::time::Duration;
 
-pub fn is_token(text: &str) -> bool {
+pub(crate) fn is_token(text: &str) -> bool {
     !text.is_empty()
         && text.bytes().all(|b| b.is_ascii_alphanumeric() || b"-.!%*_+`'~".contains(&b))
 }
 
 /// Splits at the first `separator` that is outside quotes and angle brackets.
-pub fn split_once(text: &str, separator: char) -> Option<(&str, &str)> {
+pub(crate) fn split_once(text: &str, separator: char) -> Option<(&str, &str)> {
     let (mut quoted, mut escaped, mut bracketed) = (false, false, false);
     for (at, c) in text.char_indices() {
         match c {
@@ -31,7 +31,7 @@ pub fn split_once(text: &str, separator: char) -> Option<(&str, &str)> {
 }
 
 /// The trimmed, non-empty items between top-level `separator`s.
-pub fn split(text: &str, separator: char) -> impl Iterator<Item = &str> {
+pub(crate) fn split(text: &str, separator: char) -> impl Iterator<Item = &str> {
     let mut rest = Some(text);
     std::iter::from_fn(move || {
         let text = rest?;
@@ -43,26 +43,26 @@ pub fn split(text: &str, separator: char) -> impl Iterator<Item = &str> {
 }
 
 /// A value up to its first parameter.
-pub fn without_params(value: &str) -> &str {
+pub(crate) fn without_params(value: &str) -> &str {
     split_once(value, ';').map_or(value, |(before, _)| before).trim()
 }
 
 /// The two sides of `name=value`; a flag has an empty value.
-pub fn pair(item: &str) -> (&str, &str) {
+pub(crate) fn pair(item: &str) -> (&str, &str) {
     item.split_once('=').map_or((item, ""), |(name, value)| (name.trim(), value.trim()))
 }
 
 /// The parameter `;name=...` of a header value, still quoted if it came so.
-pub fn param<'a>(value: &'a str, name: &str) -> Option<&'a str> {
+pub(crate) fn param<'a>(value: &'a str, name: &str) -> Option<&'a str> {
     let (_, params) = split_once(value, ';')?;
     split(params, ';').map(pair).find(|(n, _)| n.eq_ignore_ascii_case(name)).map(|(_, v)| v)
 }
 
-pub fn quote(text: &str) -> String {
+pub(crate) fn quote(text: &str) -> String {
     format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\""))
 }
 
-pub fn unquote(text: &str) -> String {
+pub(crate) fn unquote(text: &str) -> String {
     let Some(inner) = text.strip_prefix('"').and_then(|t| t.strip_suffix('"')) else {
         return text.to_owned();
     };
@@ -72,7 +72,7 @@ pub fn unquote(text: &str) -> String {
 }
 
 /// `delta-seconds`. A number too large for 32 bits counts as the largest that fits.
-pub fn seconds(value: &str) -> Option<Duration> {
+pub(crate) fn seconds(value: &str) -> Option<Duration> {
     let digits = without_params(value);
     let is_number = !digits.is_empty() && digits.bytes().all(|b| b.is_ascii_digit());
     is_number.then(|| Duration::from_secs(digits.parse().unwrap_or(u32::MAX).into()))
@@ -80,7 +80,7 @@ pub fn seconds(value: &str) -> Option<Duration> {
 
 /// The URI in a `name-addr` or `addr-spec`. Without angle brackets, parameters belong to the
 /// header and not to the URI (20.10).
-pub fn addr_spec(value: &str) -> Option<&str> {
+pub(crate) fn addr_spec(value: &str) -> Option<&str> {
     let address = without_params(value);
     let uri = match split_once(address, '<') {
         Some((_, bracketed)) => bracketed.split_once('>')?.0.trim(),
@@ -90,7 +90,7 @@ pub fn addr_spec(value: &str) -> Option<&str> {
 }
 
 /// Percent-encodes whatever could end a URI early in a request line or between angle brackets.
-pub fn escape_uri(uri: &str) -> String {
+pub(crate) fn escape_uri(uri: &str) -> String {
     let mut escaped = String::with_capacity(uri.len());
     for byte in uri.bytes() {
         if byte.is_ascii_graphic() && !b"<>\"".contains(&byte) {
@@ -104,7 +104,7 @@ pub fn escape_uri(uri: &str) -> String {
 
 /// A host, an IPv6 one without its brackets, and perhaps a port.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct HostPort<'a> {
+pub(crate) struct HostPort<'a> {
     pub host: &'a str,
     pub port: Option<u16>,
 }
@@ -123,20 +123,20 @@ impl<'a> HostPort<'a> {
         (!host.is_empty()).then_some(Self { host, port })
     }
 
-    pub fn ip(self) -> Option<IpAddr> {
+    pub(crate) fn ip(self) -> Option<IpAddr> {
         self.host.parse().ok()
     }
 }
 
 /// The `sent-by` of a Via value. Its protocol is passed over: the packet says how it came.
-pub fn sent_by(via: &str) -> Option<HostPort<'_>> {
+pub(crate) fn sent_by(via: &str) -> Option<HostPort<'_>> {
     let after_version = without_params(via).splitn(3, '/').nth(2)?;
     let (_transport, sent_by) = after_version.trim_start().split_once([' ', '\t'])?;
     HostPort::parse(sent_by.trim())
 }
 
 /// What routing needs of a `sip:` URI.
-pub struct SipUri<'a> {
+pub(crate) struct SipUri<'a> {
     /// Empty if there is none.
     pub user: &'a str,
     pub address: HostPort<'a>,
@@ -144,20 +144,20 @@ pub struct SipUri<'a> {
 }
 
 impl<'a> SipUri<'a> {
-    pub fn parse(uri: &'a str) -> Option<Self> {
+    pub(crate) fn parse(uri: &'a str) -> Option<Self> {
         let (_, rest) = uri.split_once(':').filter(|(s, _)| s.eq_ignore_ascii_case("sip"))?;
         let (user, rest) = rest.rsplit_once('@').unwrap_or(("", rest));
         let after_user = rest.split('?').next()?;
         Some(Self { user, address: HostPort::parse(without_params(after_user))?, after_user })
     }
 
-    pub fn param(&self, name: &str) -> Option<&'a str> {
+    pub(crate) fn param(&self, name: &str) -> Option<&'a str> {
         param(self.after_user, name)
     }
 }
 
 /// A URI without the `?headers` that a Request-URI may not have (19.1.1).
-pub fn without_uri_headers(uri: &str) -> &str {
+pub(crate) fn without_uri_headers(uri: &str) -> &str {
     let host = uri.rfind('@').unwrap_or(0);
     uri[host..].find('?').map_or(uri, |question| &uri[..host + question])
 }

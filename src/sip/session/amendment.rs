@@ -3,7 +3,7 @@
 use crate::{Content, Part, sdp};
 
 #[derive(Default)]
-pub struct Amendments {
+pub(crate) struct Amendments {
     /// What was added to the last description.
     last: Option<String>,
     /// How often that has changed. A description that differs needs a higher version (RFC 3264, 8),
@@ -13,7 +13,7 @@ pub struct Amendments {
 
 impl Amendments {
     /// Ends each `m=` section that has a port with the text at its place in `attributes`.
-    pub fn apply(&mut self, mut content: Content, attributes: &[String]) -> Content {
+    pub(crate) fn apply(&mut self, mut content: Content, attributes: &[String]) -> Content {
         let Some(description) = content.sdp_mut() else { return content };
         let added = attributes.concat();
         let is_plain = added.is_empty();

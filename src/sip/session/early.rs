@@ -18,7 +18,7 @@ use crate::{Content, Message, Method, Part, RequestId, Status};
 
 /// What each branch of a fork has said so far.
 #[derive(Default)]
-pub struct EarlyDialogs(Vec<EarlyDialog>);
+pub(crate) struct EarlyDialogs(Vec<EarlyDialog>);
 
 #[derive(Default)]
 struct EarlyDialog {
@@ -53,7 +53,7 @@ impl EarlyDialogs {
     }
 
     /// Gives a 2xx the description that holds in its dialog.
-    pub fn complete(mut self, response: &mut Message) {
+    pub(crate) fn complete(mut self, response: &mut Message) {
         if let Some(EarlyDialog { description: Some(data), stage, .. }) =
             self.get(response.tag("To"))
             && (*stage == Stage::Updated || response.part(sdp::CONTENT_TYPE).is_none())

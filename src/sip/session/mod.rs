@@ -14,7 +14,7 @@ mod uac;
 mod uas;
 
 use lmr_types::clock::{Instant, earliest};
-pub use uac::dismiss;
+pub(crate) use uac::dismiss;
 
 use self::amendment::Amendments;
 use self::early::EarlyDialogs;
@@ -42,7 +42,7 @@ enum State {
     Terminated,
 }
 
-pub struct Session {
+pub(crate) struct Session {
     id: SessionId,
     pub dialog: Dialog,
     state: State,
@@ -94,16 +94,16 @@ impl Session {
     }
 
     /// Whether the link still knows of this session.
-    pub fn is_live(&self) -> bool {
+    pub(crate) fn is_live(&self) -> bool {
         matches!(self.state, State::Early | State::Confirmed)
     }
 
     /// Whether the peer holds a confirmed dialog, and has not been seen to give it up.
-    pub fn needs_bye(&self) -> bool {
+    pub(crate) fn needs_bye(&self) -> bool {
         matches!(self.state, State::Confirmed | State::Closing(_) | State::Mortal)
     }
 
-    pub fn phase(&self, endpoint: &Endpoint) -> Phase {
+    pub(crate) fn phase(&self, endpoint: &Endpoint) -> Phase {
         match &self.outgoing {
             _ if self.needs_bye() => Phase::Dialog,
             Some(invite) if endpoint.clients.is_unanswered(&invite.key) => Phase::Unanswered,
@@ -111,11 +111,11 @@ impl Session {
         }
     }
 
-    pub fn hurry(&self, endpoint: &mut Endpoint, now: Instant) {
+    pub(crate) fn hurry(&self, endpoint: &mut Endpoint, now: Instant) {
         self.outgoing.as_ref().inspect(|outgoing| endpoint.clients.hurry(now, &outgoing.key));
     }
 
-    pub fn is_terminated(&self) -> bool {
+    pub(crate) fn is_terminated(&self) -> bool {
         matches!(self.state, State::Terminated)
     }
 
@@ -128,12 +128,12 @@ impl Session {
             && self.paused_until.is_none()
     }
 
-    pub fn reinvite(&mut self, content: Content) {
+    pub(crate) fn reinvite(&mut self, content: Content) {
         self.waiting = Some(content);
     }
 
     /// Ends the session with whatever its state calls for.
-    pub fn end(&mut self, endpoint: &mut Endpoint, now: Instant, content: Content) {
+    pub(crate) fn end(&mut self, endpoint: &mut Endpoint, now: Instant, content: Content) {
         match (&self.state, &self.outgoing) {
             (State::Early, Some(invite)) => {
                 endpoint.clients.cancel(&mut endpoint.wire, now, &invite.key, content.clone());
@@ -197,7 +197,7 @@ impl Session {
     }
 
     /// Runs the timers and sends what is due. To be called after every input.
-    pub fn advance(&mut self, endpoint: &mut Endpoint, now: Instant) {
+    pub(crate) fn advance(&mut self, endpoint: &mut Endpoint, now: Instant) {
         if self.is_terminated() {
             return;
         }
@@ -218,7 +218,7 @@ impl Session {
         }
     }
 
-    pub fn deadline(&self) -> Option<Instant> {
+    pub(crate) fn deadline(&self) -> Option<Instant> {
         let is_confirmed = matches!(self.state, State::Confirmed);
         earliest([
             self.unacknowledged.as_ref().map(Unacknowledged::deadline),

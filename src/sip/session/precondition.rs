@@ -48,21 +48,21 @@ impl Directions {
 
 /// Our side of the status tables.
 #[derive(Default)]
-pub struct Preconditions {
+pub(crate) struct Preconditions {
     /// The attributes for each `m=` section.
     pub attributes: Vec<String>,
     /// Whether a mandatory one waits for the peer.
-    pub is_unmet: bool,
+    pub(crate) is_unmet: bool,
 }
 
 impl Preconditions {
     /// For an offer to a peer that insists on them.
-    pub fn offered(streams: usize) -> Self {
+    pub(crate) fn offered(streams: usize) -> Self {
         Self { attributes: vec![OFFER.to_owned(); streams], is_unmet: false }
     }
 
     /// Follows the peer's description, if the message has one.
-    pub fn learn(&mut self, message: &Message) {
+    pub(crate) fn learn(&mut self, message: &Message) {
         let Some(Ok(description)) = message.sdp() else { return };
         self.is_unmet = false;
         self.attributes = description.medias.iter().map(|media| self.mirror(media)).collect();

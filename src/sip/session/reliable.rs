@@ -21,7 +21,7 @@ use crate::{Content, Ending, Message, Method, RequestId, Status, sdp};
 const PRECONDITION_PATIENCE: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
-pub struct Provisionals {
+pub(crate) struct Provisionals {
     /// That of the last one sent.
     rseq: Option<u32>,
     /// Only one at a time may lack its PRACK.
@@ -53,12 +53,12 @@ struct Acceptance {
 
 impl Provisionals {
     /// The INVITE that the link has accepted, if the peer has yet to be told.
-    pub fn accepted(&self) -> Option<&Incoming> {
+    pub(crate) fn accepted(&self) -> Option<&Incoming> {
         self.acceptance.as_ref().map(|acceptance| &acceptance.invite)
     }
 
     /// Stops sending, because the INVITE is getting its final response. Returns it if it is here.
-    pub fn finish(&mut self) -> Option<Incoming> {
+    pub(crate) fn finish(&mut self) -> Option<Incoming> {
         (self.waiting, self.unacknowledged) = (None, None);
         self.acceptance.take().map(|acceptance| acceptance.invite)
     }
@@ -69,7 +69,7 @@ impl Provisionals {
             || self.waiting.as_ref().is_some_and(|(_, content)| content.sdp().is_some())
     }
 
-    pub fn deadline(&self) -> Option<Instant> {
+    pub(crate) fn deadline(&self) -> Option<Instant> {
         let repeat = self.unacknowledged.as_ref().map(|it| it.repeat.at.min(it.give_up_at));
         earliest([repeat, self.acceptance.as_ref().and_then(|it| it.patience)])
     }
@@ -126,7 +126,7 @@ impl Session {
     }
 
     /// Takes a PRACK, which may bring a new offer (5).
-    pub fn on_prack(
+    pub(crate) fn on_prack(
         &mut self,
         endpoint: &mut Endpoint,
         now: Instant,

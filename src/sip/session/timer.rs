@@ -25,7 +25,7 @@ struct Terms {
 }
 
 #[derive(Debug)]
-pub struct SessionTimer {
+pub(crate) struct SessionTimer {
     /// What we ask for while no terms are in force.
     wanted: Option<Duration>,
     /// The largest Min-SE seen in this session, which later requests must repeat (7.4).
@@ -36,7 +36,7 @@ pub struct SessionTimer {
 }
 
 impl SessionTimer {
-    pub fn new(wanted: Option<Duration>) -> Self {
+    pub(crate) fn new(wanted: Option<Duration>) -> Self {
         let wanted = wanted.map(|interval| interval.max(MIN_SE));
         Self { wanted, min_se: None, terms: None, refresh_at: None, expires_at: None }
     }
@@ -48,7 +48,7 @@ impl SessionTimer {
     }
 
     /// Adds our side of the negotiation to an INVITE or UPDATE (7.1, 7.4).
-    pub fn ask(&self, content: Content) -> Content {
+    pub(crate) fn ask(&self, content: Content) -> Content {
         let mut content = supporting_timer(content);
         if let Some(interval) = self.interval() {
             let refresher = match self.terms.map(|terms| terms.refresher) {
@@ -66,7 +66,7 @@ impl SessionTimer {
     }
 
     /// Takes the minimum from a 422; `false` if asking again would change nothing (7.3).
-    pub fn raise(&mut self, response: &Message) -> bool {
+    pub(crate) fn raise(&mut self, response: &Message) -> bool {
         let demanded = response.header("Min-SE").and_then(syntax::seconds);
         let is_higher = demanded > self.interval();
         if is_higher {
@@ -77,7 +77,7 @@ impl SessionTimer {
     }
 
     /// Starts anew on the terms in a 2xx. If the peer knows no timers, we keep ours alone (7.2).
-    pub fn on_success(&mut self, now: Instant, response: &Message) {
+    pub(crate) fn on_success(&mut self, now: Instant, response: &Message) {
         let terms = match session_expires(response) {
             Some((interval, refresher)) => {
                 let by_peer = refresher.eq_ignore_ascii_case("uas");
@@ -97,14 +97,14 @@ impl SessionTimer {
     }
 
     /// The content of a 422, if a request asks for too little and its sender can be told so (9).
-    pub fn objection(request: &Message) -> Option<Content> {
+    pub(crate) fn objection(request: &Message) -> Option<Content> {
         let (interval, _) = session_expires(request)?;
         (interval < MIN_SE && knows_timers(request))
             .then(|| Content::default().header("Min-SE", MIN_SE.as_secs()))
     }
 
     /// Settles the terms in our 2xx to `request`, and starts anew on them (9).
-    pub fn grant(&mut self, now: Instant, request: &Message, content: Content) -> Content {
+    pub(crate) fn grant(&mut self, now: Instant, request: &Message, content: Content) -> Content {
         self.min_se = self.min_se.max(request.header("Min-SE").and_then(syntax::seconds));
         let terms = match session_expires(request) {
             Some((interval, refresher)) => {
@@ -141,7 +141,7 @@ impl SessionTimer {
     }
 
     /// Whether to refresh now. Should that fail, the next try falls halfway to expiry.
-    pub fn fire_refresh(&mut self, now: Instant) -> bool {
+    pub(crate) fn fire_refresh(&mut self, now: Instant) -> bool {
         let due = self.refresh_at.is_some_and(|at| at <= now);
         if due {
             let half_left = self.expires_at.map(|at| at.since(now) / 2);
@@ -151,15 +151,15 @@ impl SessionTimer {
     }
 
     /// Makes a refresh due at once, for one that was turned away for a passing reason.
-    pub fn retry_refresh(&mut self, now: Instant) {
+    pub(crate) fn retry_refresh(&mut self, now: Instant) {
         self.refresh_at = Some(now);
     }
 
-    pub fn has_expired(&self, now: Instant) -> bool {
+    pub(crate) fn has_expired(&self, now: Instant) -> bool {
         self.expires_at.is_some_and(|at| at <= now)
     }
 
-    pub fn deadline(&self, can_refresh: bool) -> Option<Instant> {
+    pub(crate) fn deadline(&self, can_refresh: bool) -> Option<Instant> {
         earliest([self.expires_at, self.refresh_at.filter(|_| can_refresh)])
     }
 }

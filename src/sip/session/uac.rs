@@ -22,12 +22,12 @@ const MAX_RETRIES: u8 = 5;
 const MAX_RETRY_AFTER: Duration = Duration::from_secs(10);
 
 /// Our request in progress. A session has one at a time.
-pub struct Outgoing {
+pub(crate) struct Outgoing {
     pub key: ClientKey,
     pub purpose: Purpose,
 }
 
-pub enum Purpose {
+pub(crate) enum Purpose {
     Invite,
     /// With the link's content, in case it has to wait and be sent again.
     Reinvite(Content),
@@ -38,7 +38,7 @@ pub enum Purpose {
 
 impl Session {
     /// Starts a session by sending its first INVITE.
-    pub fn call(
+    pub(crate) fn call(
         endpoint: &mut Endpoint,
         now: Instant,
         id: SessionId,
@@ -99,12 +99,12 @@ impl Session {
     }
 
     /// Whether `request` is the one in progress.
-    pub fn awaits(&self, request: &Request) -> bool {
+    pub(crate) fn awaits(&self, request: &Request) -> bool {
         self.outgoing.as_ref().is_some_and(|outgoing| outgoing.key == ClientKey::of(request))
     }
 
     /// Takes the outcome of the request that the session [awaits](Self::awaits).
-    pub fn on_outcome(
+    pub(crate) fn on_outcome(
         &mut self,
         endpoint: &mut Endpoint,
         now: Instant,
@@ -281,7 +281,7 @@ impl Session {
 
 /// Deals with a 2xx that no session wants. Every 2xx is acknowledged, and one from a second branch
 /// of a fork has made a dialog, which is ended at once (13.2.2.4).
-pub fn dismiss(
+pub(crate) fn dismiss(
     endpoint: &mut Endpoint,
     now: Instant,
     invite: &Request,

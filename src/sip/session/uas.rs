@@ -12,13 +12,13 @@ use crate::transaction::{Backoff, TIMEOUT};
 use crate::{Content, Ending, Event, Failure, Message, Method, RequestId, SessionId, Status, sdp};
 
 /// An INVITE, or an UPDATE or PRACK with a body, that has yet to get its final response.
-pub struct Incoming {
+pub(crate) struct Incoming {
     pub id: RequestId,
     pub request: Message,
 }
 
 /// Our 2xx to an INVITE. It is repeated on any transport, as a later hop may lose it (13.3.1.4).
-pub struct Unacknowledged {
+pub(crate) struct Unacknowledged {
     response: Packet,
     cseq: u32,
     branch: String,
@@ -29,7 +29,7 @@ pub struct Unacknowledged {
 }
 
 impl Unacknowledged {
-    pub fn deadline(&self) -> Instant {
+    pub(crate) fn deadline(&self) -> Instant {
         self.repeat.at.min(self.give_up_at)
     }
 
@@ -41,7 +41,7 @@ impl Unacknowledged {
 
 impl Session {
     /// Starts a session from a peer's first INVITE.
-    pub fn invited(
+    pub(crate) fn invited(
         endpoint: &mut Endpoint,
         now: Instant,
         id: SessionId,
@@ -70,7 +70,7 @@ impl Session {
     }
 
     /// The requests that have yet to get their final response.
-    pub fn unanswered(&self) -> impl Iterator<Item = RequestId> {
+    pub(crate) fn unanswered(&self) -> impl Iterator<Item = RequestId> {
         self.incoming.iter().chain(self.provisionals.accepted()).map(|incoming| incoming.id)
     }
 
@@ -79,7 +79,7 @@ impl Session {
     }
 
     /// Takes a re-INVITE or an UPDATE.
-    pub fn on_change(
+    pub(crate) fn on_change(
         &mut self,
         endpoint: &mut Endpoint,
         now: Instant,
@@ -124,7 +124,7 @@ impl Session {
     }
 
     /// Sends the link's response to a request, unless it has given its final one.
-    pub fn respond(
+    pub(crate) fn respond(
         &mut self,
         endpoint: &mut Endpoint,
         now: Instant,
@@ -194,14 +194,14 @@ impl Session {
     }
 
     /// The link has let the unanswered request lie for too long.
-    pub fn on_neglect(&mut self, endpoint: &mut Endpoint, now: Instant) {
+    pub(crate) fn on_neglect(&mut self, endpoint: &mut Endpoint, now: Instant) {
         self.refuse_incoming(endpoint, now, Status::SERVER_ERROR, Content::default());
         if matches!(self.state, State::Early) {
             self.terminate(endpoint, now, Ending::Failed(Failure::Timeout));
         }
     }
 
-    pub fn on_ack(&mut self, endpoint: &mut Endpoint, message: Message) {
+    pub(crate) fn on_ack(&mut self, endpoint: &mut Endpoint, message: Message) {
         if self.unacknowledged.take_if(|ours| ours.is_settled_by(&message)).is_some()
             && self.is_live()
         {
@@ -212,13 +212,13 @@ impl Session {
 
     /// Takes a CANCEL of the unanswered request. A re-INVITE is left to the link, which may have
     /// made the change already (RFC 6141 3.8).
-    pub fn on_cancel(&mut self, endpoint: &mut Endpoint, now: Instant) {
+    pub(crate) fn on_cancel(&mut self, endpoint: &mut Endpoint, now: Instant) {
         if matches!(self.state, State::Early) {
             self.terminate(endpoint, now, Ending::Cancelled);
         }
     }
 
-    pub fn on_bye(&mut self, endpoint: &mut Endpoint, now: Instant, request: RequestId) {
+    pub(crate) fn on_bye(&mut self, endpoint: &mut Endpoint, now: Instant, request: RequestId) {
         endpoint.reply(now, request, Status::OK);
         self.terminate(endpoint, now, Ending::Bye);
     }

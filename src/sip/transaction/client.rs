@@ -14,18 +14,18 @@ use crate::transport::Hop;
 use crate::{Content, Failure, Message, Method, RequestId, Status};
 
 /// How many branches of a forked INVITE get their responses acknowledged.
-pub const MAX_FORKS: usize = 8;
+pub(crate) const MAX_FORKS: usize = 8;
 
 /// What a response is matched by (17.1.3). The CSeq number is rightly no part of it: some ISSI
 /// equipment returns the wrong one.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct ClientKey {
+pub(crate) struct ClientKey {
     branch: String,
     method: Method,
 }
 
 impl ClientKey {
-    pub fn of(request: &Request) -> Self {
+    pub(crate) fn of(request: &Request) -> Self {
         Self { branch: request.branch.clone(), method: request.method.clone() }
     }
 
@@ -36,20 +36,20 @@ impl ClientKey {
 
 /// Who is waiting to hear how a request went.
 #[derive(Clone, Copy, Debug)]
-pub enum Owner {
+pub(crate) enum Owner {
     Link(RequestId),
     Usage(Usage),
     Nobody,
 }
 
 /// Something that a transaction passes up.
-pub struct Report {
+pub(crate) struct Report {
     pub owner: Owner,
     pub request: Request,
     pub outcome: Outcome,
 }
 
-pub enum Outcome {
+pub(crate) enum Outcome {
     /// A 101 to 199 to an INVITE, and the packet it came in.
     Provisional(Message, Packet),
     /// A 2xx and the packet it came in. An INVITE may get one from each branch of a fork.
@@ -262,13 +262,13 @@ impl Client {
 
 /// All of an agent's client transactions.
 #[derive(Default)]
-pub struct Clients {
+pub(crate) struct Clients {
     table: Table<ClientKey, Client>,
     reports: VecDeque<Report>,
 }
 
 impl Clients {
-    pub fn start(&mut self, wire: &mut Wire, now: Instant, owner: Owner, request: Request) {
+    pub(crate) fn start(&mut self, wire: &mut Wire, now: Instant, owner: Owner, request: Request) {
         if !self.table.make_room(&mut wire.dropped) {
             let outcome = Outcome::Failure(Failure::Unreachable);
             return self.reports.push_back(Report { owner, request, outcome });
@@ -288,12 +288,12 @@ impl Clients {
         self.table.insert(ClientKey::of(&client.request), client);
     }
 
-    pub fn is_unanswered(&self, key: &ClientKey) -> bool {
+    pub(crate) fn is_unanswered(&self, key: &ClientKey) -> bool {
         self.table.entries().get(key).is_some_and(|client| client.state == State::Trying)
     }
 
     /// Keeps a request's retransmissions from growing further apart than twice T1.
-    pub fn hurry(&mut self, now: Instant, key: &ClientKey) {
+    pub(crate) fn hurry(&mut self, now: Instant, key: &ClientKey) {
         self.table.update(key, |client| {
             if let Some(timer) = &mut client.timers.retransmit {
                 *timer = Backoff { at: timer.at.min(now + T1), ..Backoff::every(T1 * 2, now) };
@@ -302,7 +302,13 @@ impl Clients {
     }
 
     /// Cancels an INVITE as soon as that is allowed.
-    pub fn cancel(&mut self, wire: &mut Wire, now: Instant, invite: &ClientKey, content: Content) {
+    pub(crate) fn cancel(
+        &mut self,
+        wire: &mut Wire,
+        now: Instant,
+        invite: &ClientKey,
+        content: Content,
+    ) {
         self.table.update(invite, |client| {
             (client.cancel, client.is_cancelled) = (Some(content), true);
             // A copy that arrived late would start a call that nobody wants, or displace a newer one.
@@ -324,7 +330,7 @@ impl Clients {
     }
 
     /// Stops a re-INVITE whose session is over from waiting for ever in Proceeding.
-    pub fn abandon(&mut self, now: Instant, key: &ClientKey) {
+    pub(crate) fn abandon(&mut self, now: Instant, key: &ClientKey) {
         self.table.update(key, |client| {
             client.owner = Owner::Nobody;
             client.timers.expiry.get_or_insert(now + TIMEOUT);
@@ -332,15 +338,21 @@ impl Clients {
     }
 
     /// Sends the ACK of a 2xx, and keeps it for when the 2xx comes again.
-    pub fn acknowledge(&mut self, wire: &mut Wire, invite: &ClientKey, to: &Message, ack: Request) {
+    pub(crate) fn acknowledge(
+        &mut self,
+        wire: &mut Wire,
+        invite: &ClientKey,
+        to: &Message,
+        ack: Request,
+    ) {
         self.table.update(invite, |client| client.acknowledge(wire, to, ack));
     }
 
-    pub fn owns(&self, response: &Message) -> bool {
+    pub(crate) fn owns(&self, response: &Message) -> bool {
         self.table.entries().contains_key(&ClientKey::answered_by(response))
     }
 
-    pub fn handle_response(
+    pub(crate) fn handle_response(
         &mut self,
         wire: &mut Wire,
         now: Instant,
@@ -372,7 +384,7 @@ impl Clients {
         self.send_cancel_if_due(wire, now, &key);
     }
 
-    pub fn handle_unreachable(&mut self, wire: &mut Wire, now: Instant, broken: Hop) {
+    pub(crate) fn handle_unreachable(&mut self, wire: &mut Wire, now: Instant, broken: Hop) {
         let affected = self.table.entries().iter().filter(|(_, client)| client.uses(broken));
         for key in affected.map(|(key, _)| key.clone()).collect::<Vec<_>>() {
             if self.table.update(&key, |client| client.reroute(wire, now, broken)) == Some(false) {
@@ -382,7 +394,7 @@ impl Clients {
     }
 
     /// Sends the requests that have been waiting for the peer to have an address.
-    pub fn handle_new_peer(&mut self, wire: &mut Wire, now: Instant) {
+    pub(crate) fn handle_new_peer(&mut self, wire: &mut Wire, now: Instant) {
         let waiting = self.table.entries().iter().filter(|(_, it)| {
             it.request.hop.is_unknown() && it.state == State::Trying && !it.is_cancelled
         });
@@ -395,7 +407,7 @@ impl Clients {
         }
     }
 
-    pub fn handle_timeout(&mut self, wire: &mut Wire, now: Instant) {
+    pub(crate) fn handle_timeout(&mut self, wire: &mut Wire, now: Instant) {
         while let Some(key) = self.table.pop_due(now) {
             let expired = self.table.update(&key, |client| {
                 let expired = client.timers.has_expired(now);
@@ -419,22 +431,22 @@ impl Clients {
         }
     }
 
-    pub fn poll_report(&mut self) -> Option<Report> {
+    pub(crate) fn poll_report(&mut self) -> Option<Report> {
         self.reports.pop_front()
     }
 
-    pub fn next_deadline(&self) -> Option<Instant> {
+    pub(crate) fn next_deadline(&self) -> Option<Instant> {
         self.table.next_deadline()
     }
 
     /// OPTIONS changes nothing at the peer and may be ignored by it, so it is not waited for.
-    pub fn are_all_answered(&self) -> bool {
+    pub(crate) fn are_all_answered(&self) -> bool {
         let mut clients = self.table.entries().values();
         clients.all(|client| client.is_lingering() || client.request.method == Method::Options)
     }
 
     #[cfg(test)]
-    pub fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.table.entries().is_empty()
     }
 }

@@ -8,10 +8,10 @@ mod table;
 use std::collections::VecDeque;
 use std::time::Duration;
 
-pub use client::{ClientKey, Clients, MAX_FORKS, Outcome, Owner, Report};
+pub(crate) use client::{ClientKey, Clients, MAX_FORKS, Outcome, Owner, Report};
 use lmr_types::clock::Instant;
 use lmr_types::net::{Packet, Transport};
-pub use server::{Admission, Servers};
+pub(crate) use server::{Admission, Servers};
 
 use super::Profile;
 use super::request::Request;
@@ -21,12 +21,12 @@ const T1: Duration = Duration::from_millis(500);
 /// The longest wait between retransmissions, except an INVITE's.
 const T2: Duration = Duration::from_secs(4);
 /// The longest that a message stays in the network.
-pub const T4: Duration = Duration::from_secs(5);
+pub(crate) const T4: Duration = Duration::from_secs(5);
 /// 64*T1, after which the other side is taken to be gone: timers B, D, F, H, J, L and M.
-pub const TIMEOUT: Duration = T1.saturating_mul(64);
+pub(crate) const TIMEOUT: Duration = T1.saturating_mul(64);
 
 /// Where transactions put what they send.
-pub struct Wire {
+pub(crate) struct Wire {
     pub profile: Profile,
     pub packets: VecDeque<Packet>,
     /// Messages, transactions and dialogs given up for want of room or of an owner.
@@ -34,7 +34,7 @@ pub struct Wire {
 }
 
 impl Wire {
-    pub fn send(&mut self, packet: Packet) {
+    pub(crate) fn send(&mut self, packet: Packet) {
         self.packets.push_back(packet);
     }
 
@@ -47,18 +47,18 @@ impl Wire {
 
 /// A retransmission timer that starts at T1 and doubles: A, E, G and that of a 2xx.
 #[derive(Clone, Copy, Debug)]
-pub struct Backoff {
+pub(crate) struct Backoff {
     pub at: Instant,
     interval: Duration,
     limit: Duration,
 }
 
 impl Backoff {
-    pub fn up_to_t2(now: Instant) -> Self {
+    pub(crate) fn up_to_t2(now: Instant) -> Self {
         Self { at: now + T1, interval: T1, limit: T2 }
     }
 
-    pub fn unlimited(now: Instant) -> Self {
+    pub(crate) fn unlimited(now: Instant) -> Self {
         Self { limit: TIMEOUT, ..Self::up_to_t2(now) }
     }
 
@@ -67,7 +67,7 @@ impl Backoff {
     }
 
     /// Whether it is time to send again. If so, the timer is set anew.
-    pub fn fire(&mut self, now: Instant) -> bool {
+    pub(crate) fn fire(&mut self, now: Instant) -> bool {
         let due = self.at <= now;
         if due {
             self.interval = (self.interval * 2).min(self.limit);

@@ -14,7 +14,7 @@ use crate::{Content, Message, Method, Status};
 
 /// Where a request's spare peer stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Race {
+pub(crate) enum Race {
     NotAsked,
     Asked,
     /// It has refused, cannot be reached, or has been called off.
@@ -23,7 +23,7 @@ pub enum Race {
 
 impl Race {
     /// The request has still had no response.
-    pub fn ask_spare(&mut self, wire: &mut Wire, request: &Request) {
+    pub(crate) fn ask_spare(&mut self, wire: &mut Wire, request: &Request) {
         let Some(hop) = request.spare else { return };
         if *self == Self::NotAsked || (*self == Self::Asked && hop.transport == Transport::Udp) {
             wire.send_request(&Request { hop, ..request.clone() });
@@ -31,13 +31,13 @@ impl Race {
         }
     }
 
-    pub fn is_from_spare(self, request: &Request, from: &Packet) -> bool {
+    pub(crate) fn is_from_spare(self, request: &Request, from: &Packet) -> bool {
         let is_it = |spare| is_rather(from.remote, spare, request.hop.remote);
         self != Self::NotAsked && request.spare.is_some_and(|spare| is_it(spare.remote))
     }
 
     /// Gives up the peer at `hop` for the spare; `false` if that is no better.
-    pub fn hand_over(&mut self, request: &mut Request) -> bool {
+    pub(crate) fn hand_over(&mut self, request: &mut Request) -> bool {
         let is_possible = request.spare.is_some() && *self != Self::Out;
         if is_possible {
             change_places(request);
@@ -47,7 +47,7 @@ impl Race {
     }
 
     /// Acknowledges the spare's refusal of an INVITE, or with none cancels it there.
-    pub fn call_off(&mut self, wire: &mut Wire, request: &Request, response: &Message) {
+    pub(crate) fn call_off(&mut self, wire: &mut Wire, request: &Request, response: &Message) {
         *self = Self::Out;
         let Some(hop) = request.spare.filter(|_| request.method == Method::Invite) else { return };
         let reply = match response.status() {
@@ -58,7 +58,7 @@ impl Race {
     }
 }
 
-pub fn change_places(request: &mut Request) {
+pub(crate) fn change_places(request: &mut Request) {
     if let Some(spare) = &mut request.spare {
         std::mem::swap(spare, &mut request.hop);
     }

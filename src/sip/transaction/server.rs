@@ -135,7 +135,7 @@ impl Server {
 }
 
 /// What became of a request that is not an ACK.
-pub enum Admission {
+pub(crate) enum Admission {
     /// It has a new transaction, and needs an answer.
     New,
     /// The same, but another copy has come before it by another path.
@@ -146,26 +146,26 @@ pub enum Admission {
 
 /// All of an agent's server transactions.
 #[derive(Default)]
-pub struct Servers {
+pub(crate) struct Servers {
     table: Table<ServerKey, Server>,
     unanswered: BTreeMap<RequestId, ServerKey>,
 }
 
 impl Servers {
-    pub fn owns(&self, request: &Message) -> bool {
+    pub(crate) fn owns(&self, request: &Message) -> bool {
         let refers_to_invite = matches!(request.cseq_method(), Method::Ack | Method::Cancel);
         self.table.entries().contains_key(&ServerKey::of(request))
             || refers_to_invite && self.invite_for(request).is_some()
     }
 
     /// The INVITE that a CANCEL refers to, and the tag of our responses to it.
-    pub fn invite_for(&self, cancel: &Message) -> Option<(RequestId, &str)> {
+    pub(crate) fn invite_for(&self, cancel: &Message) -> Option<(RequestId, &str)> {
         let invite = self.table.entries().get(&ServerKey::of_invite(cancel))?;
         Some((invite.id, &invite.tag))
     }
 
     /// Takes in a request. If it is new it becomes `id`, and is answered with `tag` in To.
-    pub fn admit(
+    pub(crate) fn admit(
         &mut self,
         wire: &mut Wire,
         now: Instant,
@@ -208,17 +208,17 @@ impl Servers {
     }
 
     /// Whether an ACK was that of a failure, which ends here.
-    pub fn absorb_ack(&mut self, now: Instant, ack: &Message) -> bool {
+    pub(crate) fn absorb_ack(&mut self, now: Instant, ack: &Message) -> bool {
         self.table.update(&ServerKey::of_invite(ack), |server| server.on_ack(now)) == Some(true)
     }
 
     /// The method of a request that still needs its final response.
-    pub fn unanswered(&self, id: RequestId) -> Option<&Method> {
+    pub(crate) fn unanswered(&self, id: RequestId) -> Option<&Method> {
         self.unanswered.get(&id).map(|key| &key.origin.method)
     }
 
     /// Sends a response and returns it, unless the request has had its final one.
-    pub fn respond(
+    pub(crate) fn respond(
         &mut self,
         wire: &mut Wire,
         now: Instant,
@@ -241,7 +241,7 @@ impl Servers {
 
     /// Runs the timers, up to the first request that the link has neglected. The caller must
     /// answer that one and call again.
-    pub fn handle_timeout(&mut self, wire: &mut Wire, now: Instant) -> Option<RequestId> {
+    pub(crate) fn handle_timeout(&mut self, wire: &mut Wire, now: Instant) -> Option<RequestId> {
         while let Some(key) = self.table.pop_due(now) {
             let Some(server) = self.table.entries().get(&key) else { continue };
             if !server.timers.has_expired(now) {
@@ -256,12 +256,12 @@ impl Servers {
         None
     }
 
-    pub fn next_deadline(&self) -> Option<Instant> {
+    pub(crate) fn next_deadline(&self) -> Option<Instant> {
         self.table.next_deadline()
     }
 
     #[cfg(test)]
-    pub fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.table.entries().is_empty() && self.unanswered.is_empty()
     }
 }

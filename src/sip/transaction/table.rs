@@ -11,34 +11,34 @@ const MAX_TRANSACTIONS: usize = 8192;
 
 /// The two timers that a transaction runs in any one state.
 #[derive(Clone, Copy, Debug)]
-pub struct Timers {
-    pub retransmit: Option<Backoff>,
+pub(crate) struct Timers {
+    pub(crate) retransmit: Option<Backoff>,
     /// When the state ends if nothing else ends it.
     pub expiry: Option<Instant>,
 }
 
 impl Timers {
-    pub fn until(expiry: Instant) -> Self {
+    pub(crate) fn until(expiry: Instant) -> Self {
         Self { retransmit: None, expiry: Some(expiry) }
     }
 
-    pub fn has_expired(&self, now: Instant) -> bool {
+    pub(crate) fn has_expired(&self, now: Instant) -> bool {
         self.expiry.is_some_and(|at| at <= now)
     }
 
-    pub fn fire_retransmit(&mut self, now: Instant) -> bool {
+    pub(crate) fn fire_retransmit(&mut self, now: Instant) -> bool {
         self.retransmit.as_mut().is_some_and(|timer| timer.fire(now))
     }
 }
 
-pub trait Transaction {
+pub(crate) trait Transaction {
     fn timers(&self) -> Timers;
 
     /// Whether it has its final response, and stays only to deal with retransmissions.
     fn is_lingering(&self) -> bool;
 }
 
-pub struct Table<K, T> {
+pub(crate) struct Table<K, T> {
     entries: BTreeMap<K, T>,
     deadlines: Deadlines<K>,
     /// The transactions that can be spared, by when they would end anyway.
@@ -56,12 +56,12 @@ impl<K, T> Default for Table<K, T> {
 }
 
 impl<K: Ord + Clone, T: Transaction> Table<K, T> {
-    pub fn entries(&self) -> &BTreeMap<K, T> {
+    pub(crate) fn entries(&self) -> &BTreeMap<K, T> {
         &self.entries
     }
 
     /// Finds room for one more, at the cost of a lingering one if need be. Counts either loss.
-    pub fn make_room(&mut self, dropped: &mut u64) -> bool {
+    pub(crate) fn make_room(&mut self, dropped: &mut u64) -> bool {
         if self.entries.len() < MAX_TRANSACTIONS {
             return true;
         }
@@ -70,13 +70,13 @@ impl<K: Ord + Clone, T: Transaction> Table<K, T> {
         spare.and_then(|key| self.remove(&key)).is_some()
     }
 
-    pub fn insert(&mut self, key: K, transaction: T) {
+    pub(crate) fn insert(&mut self, key: K, transaction: T) {
         self.entries.insert(key.clone(), transaction);
         self.update(&key, |_| ());
     }
 
     /// The only way to change a transaction, so that its deadline cannot go stale.
-    pub fn update<R>(&mut self, key: &K, change: impl FnOnce(&mut T) -> R) -> Option<R> {
+    pub(crate) fn update<R>(&mut self, key: &K, change: impl FnOnce(&mut T) -> R) -> Option<R> {
         let transaction = self.entries.get_mut(key)?;
         let result = change(transaction);
         let Timers { retransmit, expiry } = transaction.timers();
@@ -85,18 +85,18 @@ impl<K: Ord + Clone, T: Transaction> Table<K, T> {
         Some(result)
     }
 
-    pub fn remove(&mut self, key: &K) -> Option<T> {
+    pub(crate) fn remove(&mut self, key: &K) -> Option<T> {
         self.deadlines.set(key.clone(), None);
         self.lingering.set(key.clone(), None);
         self.entries.remove(key)
     }
 
-    pub fn next_deadline(&self) -> Option<Instant> {
+    pub(crate) fn next_deadline(&self) -> Option<Instant> {
         self.deadlines.next()
     }
 
     /// A transaction whose timer has fired. The caller must update or remove it.
-    pub fn pop_due(&mut self, now: Instant) -> Option<K> {
+    pub(crate) fn pop_due(&mut self, now: Instant) -> Option<K> {
         self.deadlines.pop_due(now)
     }
 }

@@ -78,16 +78,16 @@ pub enum Event {
         how: Departure,
     },
     /// Signalling says that the call is of this type, at least.
-    Raised {
-        sign: CallTypeId,
+    Upgraded {
+        signalled_type: CallTypeId,
     },
     /// Signalling takes back such a sign.
     Cancelled {
         by: Option<PartyId>,
-        sign: CallTypeId,
+        signalled_type: CallTypeId,
     },
     /// Answered at once with [`Command::Floor`]. Sent again, it updates the talker and the rank.
-    TalkRequested(TalkRequest),
+    FloorRequested(FloorRequest),
     /// The next frame in order; `None` stands for one that was lost.
     Voice {
         talk: TalkId,
@@ -100,7 +100,7 @@ pub enum Event {
     HomeAnswered {
         party: PartyId,
         spurt: SpurtId,
-        verdict: Verdict,
+        floor_response: FloorResponse,
     },
     /// The party can take this spurt's voice from now on, or cannot. From a home, an open gate is
     /// a grant.
@@ -110,7 +110,7 @@ pub enum Event {
         gate: Gate,
     },
     /// A status or a text for the group. It needs no call.
-    Bulletin(Bulletin),
+    ShortMessage(ShortMessage),
     /// The alert to which the group was lent has ended.
     Dissolved,
     /// Only on a line.
@@ -135,14 +135,14 @@ pub enum Command {
     /// The call was stopped and queued: free the radio channel.
     Suspend,
     /// The call's type changed.
-    Rerank(CallInfo),
+    CallTypeChanged(CallInfo),
     /// The call is over on this leg: refuse what is unanswered and hang up on the rest.
     Release(Cause),
     /// Only on a line.
     Line(LineCommand),
     Floor {
         talk: TalkId,
-        verdict: Verdict,
+        floor_response: FloorResponse,
     },
     /// Several may hold the floor at once from now on, or only one again. A call starts with one.
     ShareFloor {
@@ -161,7 +161,7 @@ pub struct Offer {
     pub party: PartyId,
     pub caller: Option<Talker>,
     /// The call type that its signalling claims.
-    pub sign: Option<CallTypeId>,
+    pub signalled_type: Option<CallTypeId>,
     /// The party stands for many people, who have a call among themselves even with no other.
     pub is_system: bool,
     /// The party gives out the floor in its session, whatever the group's `home` says.
@@ -181,13 +181,13 @@ pub struct CallInfo {
 
 /// A request for the floor.
 #[derive(Clone, Debug, PartialEq)]
-pub struct TalkRequest {
+pub struct FloorRequest {
     pub talk: TalkId,
     pub talker: Option<Talker>,
     /// The call type that the request signals. An emergency here makes an emergency talker.
-    pub sign: Option<CallTypeId>,
+    pub signalled_type: Option<CallTypeId>,
     pub priority: TalkerPriority,
-    pub patience: Patience,
+    pub patience: QueueingCapability,
     pub duplex: Duplex,
 }
 
@@ -202,7 +202,7 @@ pub enum Duplex {
 
 /// What a talker does when the floor is not to be had.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Patience {
+pub enum QueueingCapability {
     /// Cannot be queued.
     None,
     /// Waits for a grant, but gives up when revoked.
@@ -234,7 +234,7 @@ pub struct Scale(pub &'static str);
 
 /// An answer about the floor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Verdict {
+pub enum FloorResponse {
     Granted,
     /// The group's home has been asked.
     Pending,
@@ -309,39 +309,39 @@ pub struct SpurtInfo {
 
 /// Short data.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Bulletin {
+pub struct ShortMessage {
     pub from: Option<Talker>,
-    pub content: BulletinContent,
-    /// Present if the sender's link is to be told its [`Fate`].
-    pub ticket: Option<Ticket>,
+    pub content: ShortMessageContent,
+    /// Present if the sender's link is to be told its [`DeliveryStatus`].
+    pub message_ref: Option<MessageRef>,
 }
 
-impl Bulletin {
+impl ShortMessage {
     /// One whose fate nobody follows.
-    pub fn new(from: Option<Talker>, content: BulletinContent) -> Self {
-        Self { from, content, ticket: None }
+    pub fn new(from: Option<Talker>, content: ShortMessageContent) -> Self {
+        Self { from, content, message_ref: None }
     }
 
     /// A text of the gateway's own.
     pub fn text(text: impl Into<String>) -> Self {
-        Self::new(None, BulletinContent::Text(text.into()))
+        Self::new(None, ShortMessageContent::Text(text.into()))
     }
 
     pub fn came_from(&self, link: LinkId) -> bool {
-        self.ticket.is_some_and(|ticket| ticket.link == link)
+        self.message_ref.is_some_and(|message_ref| message_ref.link == link)
     }
 }
 
 /// Stands for one bulletin. The link that it came from makes up the serial number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Ticket {
+pub struct MessageRef {
     pub link: LinkId,
     pub serial: u64,
 }
 
 /// What became of a bulletin.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Fate {
+pub enum DeliveryStatus {
     /// A link has taken it. `Delivered` or `Lost` may follow, or nothing.
     Sent,
     /// The addressee's device has confirmed it.
@@ -351,7 +351,7 @@ pub enum Fate {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum BulletinContent {
+pub enum ShortMessageContent {
     /// A number that stands for a message.
     Status(u16),
     Text(String),
@@ -359,7 +359,7 @@ pub enum BulletinContent {
     AlertCancelled,
 }
 
-impl BulletinContent {
+impl ShortMessageContent {
     /// What a radio's emergency button sends. Any other emergency alert travels as this, too.
     pub const EMERGENCY: Self = Self::Status(0);
 
@@ -369,7 +369,7 @@ impl BulletinContent {
     }
 }
 
-impl fmt::Display for BulletinContent {
+impl fmt::Display for ShortMessageContent {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             &Self::EMERGENCY => f.write_str("an emergency alert"),
@@ -386,7 +386,7 @@ pub enum Departure {
     HungUp,
     /// The link dropped it and nothing follows from that: its call was suspended, or another
     /// session took its place.
-    SetAside,
+    Suspended,
     Failed(String),
 }
 
@@ -395,10 +395,10 @@ pub enum Departure {
 pub enum Cause {
     CallerLeft,
     HomeReleased,
-    Deserted,
+    NoParticipants,
     Unreachable,
     Idle,
-    Stopped,
+    Preempted,
     Blocked,
     QueueFull,
     QueueTimeout,
@@ -416,10 +416,10 @@ impl fmt::Display for Cause {
         f.write_str(match self {
             Self::CallerLeft => "the caller hung up",
             Self::HomeReleased => "the group's home released the call",
-            Self::Deserted => "nobody is left to talk to",
+            Self::NoParticipants => "nobody is left to talk to",
             Self::Unreachable => "nobody could be reached",
             Self::Idle => "nobody talked for the hang time",
-            Self::Stopped => "pre-empted by a call of higher priority",
+            Self::Preempted => "pre-empted by a call of higher priority",
             Self::Blocked => "a call that it cannot stop is in its way",
             Self::QueueFull => "the call queue is full",
             Self::QueueTimeout => "it waited longer than the queue allows",

@@ -116,13 +116,13 @@ pub struct HeaderWord {
 pub struct FramePlace(u8);
 
 impl FramePlace {
-    pub const COUNT: u8 = 18;
+    pub(crate) const COUNT: u8 = 18;
     const TYPES: [u8; 18] = [
         0xc2, 0xc3, 0xc4, 0xc5, 0xc6, 0xc7, 0xc8, 0xc9, 0x6a, //
         0xcb, 0xcc, 0x6d, 0x6e, 0x6f, 0x70, 0x71, 0x72, 0x73,
     ];
 
-    pub fn of_frame(count: u64) -> Self {
+    pub(crate) fn of_frame(count: u64) -> Self {
         Self((count % u64::from(Self::COUNT)) as u8)
     }
 

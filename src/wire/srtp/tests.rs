@@ -16,10 +16,10 @@ fn key(byte: u8) -> Crypto {
     Crypto { tag: 1, key: MasterKey([byte; 30]) }
 }
 
-fn shield(ours: u8, theirs: u8) -> Shield {
-    let mut shield = Shield::new(key(ours).key).unwrap();
-    shield.agree(key(theirs)).unwrap();
-    shield
+fn srtp_context(ours: u8, theirs: u8) -> SrtpContext {
+    let mut srtp_context = SrtpContext::new(key(ours).key).unwrap();
+    srtp_context.agree(key(theirs)).unwrap();
+    srtp_context
 }
 
 fn packet(payload: impl Into<Bytes>) -> Packet {
@@ -44,14 +44,14 @@ fn packets_come_out_as_libsrtp_makes_them() {
     ] {
         let (clear, sealed) =
             ([hex(header), vec![0xab; 16]].concat(), [hex(header), hex(sealed)].concat());
-        assert_eq!(Shield::new(key).unwrap().seal(&clear).unwrap(), sealed);
+        assert_eq!(SrtpContext::new(key).unwrap().seal(&clear).unwrap(), sealed);
         assert_eq!(Opener::new(key).unwrap().open(&sealed).unwrap(), clear);
     }
 }
 
 #[test]
 fn a_packet_opens_once_even_if_its_key_is_given_again() {
-    let (mut sender, mut receiver) = (shield(1, 2), shield(2, 1));
+    let (mut sender, mut receiver) = (srtp_context(1, 2), srtp_context(2, 1));
     for clear in [&rtp(9), FLOOR_REQUEST] {
         let sealed = packet(sender.seal(clear).unwrap());
         assert_eq!(receiver.open(&sealed).unwrap().unwrap(), clear);
@@ -64,7 +64,8 @@ fn a_packet_opens_once_even_if_its_key_is_given_again() {
 
 #[test]
 fn a_stream_goes_on_through_a_wrap_and_a_change_of_key() {
-    let (mut old, mut new, mut receiver) = (shield(1, 2), shield(3, 2), shield(2, 1));
+    let (mut old, mut new, mut receiver) =
+        (srtp_context(1, 2), srtp_context(3, 2), srtp_context(2, 1));
     for sequence in [65_534, 65_535, 0, 1] {
         assert!(receiver.open(&packet(old.seal(&rtp(sequence)).unwrap())).is_ok());
     }
@@ -75,7 +76,7 @@ fn a_stream_goes_on_through_a_wrap_and_a_change_of_key() {
 
 #[test]
 fn nothing_cut_short_or_changed_is_opened() {
-    let (mut sender, mut receiver) = (shield(1, 2), shield(2, 1));
+    let (mut sender, mut receiver) = (srtp_context(1, 2), srtp_context(2, 1));
     for clear in [&rtp(9), FLOOR_REQUEST] {
         let sealed = sender.seal(clear).unwrap();
         for at in 0..sealed.len() {
@@ -92,7 +93,7 @@ fn nothing_cut_short_or_changed_is_opened() {
 
 #[test]
 fn random_header_extensions_are_refused() {
-    let (mut rng, mut receiver) = (fastrand::Rng::with_seed(1), shield(2, 1));
+    let (mut rng, mut receiver) = (fastrand::Rng::with_seed(1), srtp_context(2, 1));
     for _ in 0..50_000 {
         let mut bytes = rtp(1)[..12].to_vec();
         bytes[0] = 0x90;
@@ -105,7 +106,7 @@ fn random_header_extensions_are_refused() {
 
 #[test]
 fn only_so_much_waits_for_a_key() {
-    let mut receiver = Shield::new(key(2).key).unwrap();
+    let mut receiver = SrtpContext::new(key(2).key).unwrap();
     let kept = (0..500).filter(|&it| matches!(receiver.open(&packet(rtp(it))), Ok(None))).count();
     assert_eq!((kept, receiver.agree(key(1)).unwrap().len()), (100, 100));
 }

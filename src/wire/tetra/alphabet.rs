@@ -32,7 +32,7 @@ const FIRST_CODE_PAGE: u8 = 14;
 const CODE_PAGES: [u16; 12] = [437, 737, 850, 852, 855, 857, 860, 861, 863, 865, 866, 869];
 
 /// What cannot be read becomes U+FFFD, and never another letter.
-pub fn decode(scheme: u8, octets: &[u8]) -> String {
+pub(crate) fn decode(scheme: u8, octets: &[u8]) -> String {
     let place = |first| scheme.checked_sub(first).map(usize::from);
     let iso = place(FIRST_ISO_8859).and_then(|it| ISO_8859.get(it));
     let code_page = place(FIRST_CODE_PAGE).and_then(|it| CODE_PAGES.get(it));
@@ -67,7 +67,7 @@ fn unpack(octets: &[u8]) -> String {
 
 /// Returns the scheme, and an octet for each character; `?` for one that the scheme lacks. It is
 /// Latin-1, which every radio reads, unless another part of ISO 8859 has more of the text's letters.
-pub fn encode(text: &[char]) -> (u8, Vec<u8>) {
+pub(crate) fn encode(text: &[char]) -> (u8, Vec<u8>) {
     let octet = |alphabet: Option<&'static Encoding>, character: char| match alphabet {
         None => u8::try_from(character).ok(),
         Some(alphabet) => match *alphabet.encode(character.encode_utf8(&mut [0; 4])).0 {

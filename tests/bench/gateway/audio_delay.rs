@@ -8,7 +8,7 @@ use crate::rig::{Radio, Rig, amr_wb_packets};
 use crate::support::p25::{Blocks, Ptt};
 use crate::support::speech::decode;
 use crate::support::wire::Rtp;
-use crate::traffic::{self, AMR_WB, Passage, Stream, play, spread};
+use crate::traffic::{self, AMR_WB, Stream, StreamData, play, spread};
 use crate::verdict;
 
 pub fn has_imbe(packet: &[u8]) -> bool {
@@ -32,8 +32,8 @@ fn lag(said: &Pcm, heard: &Pcm) -> f64 {
 }
 
 /// The sound's own shift, and the wait that a listener needs so as to have 99 % of packets in time.
-fn report(way: &str, said: &Pcm, heard: &Pcm, passage: &Passage) {
-    let (in_sound, [_, in_transit, _]) = (lag(said, heard), spread(passage.delays()));
+fn report(way: &str, said: &Pcm, heard: &Pcm, stream_data: &StreamData) {
+    let (in_sound, [_, in_transit, _]) = (lag(said, heard), spread(stream_data.delays()));
     println!("{way}: {in_sound:.0} ms in the sound, {in_transit:.1} ms in transit");
     verdict("  in all, ms", in_sound + in_transit, 70.0);
 }
@@ -43,14 +43,14 @@ pub fn run() {
     let (said, exit) = (traffic::frames(AMR_WB), rig.join_radio(0));
     let stream =
         Stream { entry: rig.join_mcptt(0, true, "").0, exit, packets: amr_wb_packets(&said, 0) };
-    let (passages, ()) = play((&rig.mcptt_media, &rig.radio_media), &[stream], has_imbe, || ());
+    let (stream_data, ()) = play((&rig.mcptt_media, &rig.radio_media), &[stream], has_imbe, || ());
     let heard: Vec<_> =
-        passages[0].received.iter().flat_map(|(_, it)| Blocks::of(it).voice()).collect();
+        stream_data[0].received.iter().flat_map(|(_, it)| Blocks::of(it).voice()).collect();
     report(
         "MCPTT to P25",
         &decode(Codec::AmrWb, &said),
         &decode(Codec::Imbe, &heard),
-        &passages[0],
+        &stream_data[0],
     );
 
     let (said, entry) = (traffic::frames(Format::Imbe), rig.join_radio(1));
@@ -63,7 +63,7 @@ pub fn run() {
         .enumerate()
         .map(|voice| rtp.packet(&Blocks::payload(Ptt::Progress, 2, Some(voice))))
         .collect();
-    let (passages, ()) = play(
+    let (stream_data, ()) = play(
         (&rig.radio_media, &rig.mcptt_media),
         &[Stream { entry, exit, packets }],
         |_| true,
@@ -71,11 +71,11 @@ pub fn run() {
     );
     let frame =
         |(_, packet): &(_, Vec<u8>)| Frame::new(Codec::AmrWb, &packet[Rtp::HEADER + 1..]).unwrap();
-    let heard: Vec<_> = passages[0].received.iter().map(frame).collect();
+    let heard: Vec<_> = stream_data[0].received.iter().map(frame).collect();
     report(
         "P25 to MCPTT",
         &decode(Codec::Imbe, &said),
         &decode(Codec::AmrWb, &heard),
-        &passages[0],
+        &stream_data[0],
     );
 }

@@ -30,15 +30,15 @@ fn talking(rig: &mut Rig, calls: usize, first: &str) -> Vec<Stream> {
 fn steady(calls: usize) -> f64 {
     let mut rig = Rig::start(Radio::P25(calls), calls);
     let (streams, before) = (talking(&mut rig, calls, ""), rig.gateway.cpu());
-    let (passages, ()) = play((&rig.mcptt_media, &rig.radio_media), &streams, has_imbe, || ());
+    let (stream_data, ()) = play((&rig.mcptt_media, &rig.radio_media), &streams, has_imbe, || ());
     let cores =
-        (rig.gateway.cpu() - before).div_duration_f64(FRAME * passages[0].sent.len() as u32);
-    let [median, high, most] = spread(passages.iter().flat_map(|it| it.delays()));
+        (rig.gateway.cpu() - before).div_duration_f64(FRAME * stream_data[0].sent.len() as u32);
+    let [median, high, most] = spread(stream_data.iter().flat_map(|it| it.delays()));
     println!(
         "{calls} calls: delay {median:.2} / {high:.2} ms, at most {most:.2}; {cores:.2} cores"
     );
     let late =
-        passages.iter().map(|it| it.sent.len() - it.delays().filter(|&it| it <= FRAME).count());
+        stream_data.iter().map(|it| it.sent.len() - it.delays().filter(|&it| it <= FRAME).count());
     verdict("  late or missing frames", late.sum::<usize>() as f64, 0.0);
     cores
 }
@@ -85,9 +85,9 @@ fn pre_emption() {
 fn overload(calls: usize) {
     let mut rig = Rig::start(Radio::P25(calls), calls);
     let streams = talking(&mut rig, calls, EMERGENCY);
-    let (passages, ()) = play((&rig.mcptt_media, &rig.radio_media), &streams, has_imbe, || ());
+    let (stream_data, ()) = play((&rig.mcptt_media, &rig.radio_media), &streams, has_imbe, || ());
     let (emergency, stopped, alarms) =
-        (&passages[0], rig.events("call_stopped").len(), rig.events("overload").len());
+        (&stream_data[0], rig.events("call_stopped").len(), rig.events("overload").len());
     let [median, _, most] = spread(emergency.delays());
     println!(
         "{calls} calls: {stopped} are shed, with {alarms} alarms; the emergency's delay is {median:.2} ms, at most {most:.2}"

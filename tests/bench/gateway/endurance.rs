@@ -44,14 +44,14 @@ pub fn flood() {
         });
         (bursts.sum::<usize>(), most)
     };
-    let (passages, (sent, most)) =
+    let (stream_data, (sent, most)) =
         play((&rig.mcptt_media, &rig.radio_media), &[stream], has_imbe, pour);
-    let [median, _, longest] = spread(passages[0].delays());
+    let [median, _, longest] = spread(stream_data[0].delays());
     println!(
         "{sent} bad datagrams and {STALLED} stalled connections: {before:.0} MB before, {most:.0} MB at most"
     );
     println!("the emergency's delay is {median:.2} ms, at most {longest:.2}");
-    let missing = passages[0].sent.len().saturating_sub(passages[0].received.len());
+    let missing = stream_data[0].sent.len().saturating_sub(stream_data[0].received.len());
     verdict("  frames missing from it", missing as f64, 0.0);
 }
 

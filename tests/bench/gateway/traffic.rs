@@ -46,12 +46,12 @@ pub struct Stream {
 }
 
 #[derive(Default)]
-pub struct Passage {
+pub struct StreamData {
     pub sent: Vec<Instant>,
     pub received: Vec<(Instant, Vec<u8>)>,
 }
 
-impl Passage {
+impl StreamData {
     /// From each packet in to the packet out that has the same place in the stream.
     pub fn delays(&self) -> impl Iterator<Item = Duration> {
         self.sent
@@ -67,7 +67,7 @@ pub fn play<T>(
     streams: &[Stream],
     is_speech: fn(&[u8]) -> bool,
     meanwhile: impl FnOnce() -> T,
-) -> (Vec<Passage>, T) {
+) -> (Vec<StreamData>, T) {
     let (places, is_over): (HashMap<SocketAddr, u32>, _) =
         (streams.iter().map(|it| it.exit).zip(0..).collect(), AtomicBool::new(false));
     let send = || {
@@ -100,7 +100,7 @@ pub fn play<T>(
     std::thread::scope(|scope| {
         let (sent, received, outcome) = (scope.spawn(send), scope.spawn(receive), meanwhile());
         let both = sent.join().unwrap().into_iter().zip(received.join().unwrap());
-        (both.map(|(sent, received)| Passage { sent, received }).collect(), outcome)
+        (both.map(|(sent, received)| StreamData { sent, received }).collect(), outcome)
     })
 }
 

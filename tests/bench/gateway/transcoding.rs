@@ -46,16 +46,16 @@ fn measure(
     };
     let streams: Vec<_> = ports.iter().zip(0..).map(stream).collect();
     let (sockets, before) = (if to_g711 { (amr_wb, g711) } else { (g711, amr_wb) }, process.cpu());
-    let (passages, ()) =
+    let (stream_data, ()) =
         play(sockets, &streams, |packet| matches!(packet[1] & 0x7f, 8 | 98), || ());
     let (cpu, sent) = (process.cpu() - before, ports.len() * frames.len());
-    let received: usize = passages.iter().map(|it| it.received.len()).sum();
+    let received: usize = stream_data.iter().map(|it| it.received.len()).sum();
     // A resampler may keep the last packet or two.
     if received + 2 * ports.len() < sent {
         println!("(only {received} of {sent} packets came out, so the delays are too long)");
     }
     Figures {
-        delay: spread(passages.iter().flat_map(|it| it.delays())),
+        delay: spread(stream_data.iter().flat_map(|it| it.delays())),
         micros_a_packet: cpu.as_secs_f64() * 1e6 / sent as f64,
         megabytes: process.megabytes(),
     }

@@ -10,7 +10,7 @@ use crate::inspect::words;
 /// Half a second of G.711. No speech packet is longer, and a stream holds several back.
 const LONGEST_SPEECH: usize = 4000;
 
-pub enum Content {
+pub(crate) enum Content {
     Issi(Payload),
     AmrWb(Vec<Frame>),
     G711(Codec, Vec<u8>),

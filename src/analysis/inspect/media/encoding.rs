@@ -11,7 +11,7 @@ use crate::inspect::words;
 const VIDEO_CLOCK: u32 = 90_000;
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Encoding {
+pub(crate) enum Encoding {
     /// IMBE and floor control, in the ISSI's blocks.
     Issi,
     AmrWb(Packing),
@@ -32,7 +32,7 @@ impl Encoding {
     pub(super) const TONES: Self = Self::Aside("telephone-event");
 
     /// From the values of SDP's `rtpmap` and `fmtp`.
-    pub fn named(rtpmap: &str, parameters: &str) -> Self {
+    pub(crate) fn named(rtpmap: &str, parameters: &str) -> Self {
         let mut parts = rtpmap.split('/').map(str::trim);
         let name = parts.next().unwrap_or_default();
         let is_aligned = parameters.to_ascii_lowercase().replace(' ', "").contains("octet-align=1");

@@ -15,7 +15,7 @@ const MAX_DROPOUT: i64 = 3000;
 const LONGEST_DELAY: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Place {
+pub(crate) enum Place {
     /// The first of a run of numbers.
     First,
     /// The highest so far, after so many that have not come.

@@ -13,7 +13,7 @@ use crate::inspect::media::{Content, Key, Place};
 /// ISSI spurts on one leg at one time: the winner, losing audio, and requests that wait.
 const MOST_AT_ONCE: usize = 8;
 
-pub struct Listener {
+pub(crate) struct Listener {
     numbering: Numbering,
     order: Order<Heard>,
     plain: Option<PlainSpurt>,
@@ -22,12 +22,12 @@ pub struct Listener {
 
 impl Listener {
     /// `begun` is how many spurts the stream has had.
-    pub fn new(stream: usize, key: Key, begun: u32) -> Self {
+    pub(crate) fn new(stream: usize, key: Key, begun: u32) -> Self {
         let (order, plain, issi) = Default::default();
         Self { numbering: Numbering { stream, key, begun }, order, plain, issi }
     }
 
-    pub fn take(&mut self, place: Place, heard: Heard, to: &mut Spurts) -> io::Result<()> {
+    pub(crate) fn take(&mut self, place: Place, heard: Heard, to: &mut Spurts) -> io::Result<()> {
         if let Some(heard) = self.order.push(place, heard) {
             self.hear(&heard, 0, to)?;
         }
@@ -38,7 +38,7 @@ impl Listener {
     }
 
     /// Returns how many spurts the stream has had.
-    pub fn finish(mut self, spurts: &mut Spurts) -> io::Result<u32> {
+    pub(crate) fn finish(mut self, spurts: &mut Spurts) -> io::Result<u32> {
         while let Some((heard, lost)) = self.order.pop() {
             self.hear(&heard, lost, spurts)?;
         }

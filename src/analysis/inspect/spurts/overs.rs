@@ -18,7 +18,7 @@ use crate::overs::{Bystander, Label, OverId, Sight};
 const MOST_RECORDERS: usize = 256;
 
 #[derive(Default)]
-pub struct Overs {
+pub(crate) struct Overs {
     bystander: Bystander,
     overs: Listing<Over, 100_000>,
     notices: Listing<Notice, 100_000>,
@@ -36,7 +36,7 @@ fn number(protocol: Protocol, value: Option<u32>, hex_digits: usize) -> Option<T
 }
 
 impl Overs {
-    pub fn take(
+    pub(crate) fn take(
         &mut self,
         now: Time,
         datagram: &Datagram,
@@ -149,7 +149,7 @@ impl Overs {
         Ok(())
     }
 
-    pub fn finish(mut self, spurts: &mut Spurts, findings: &mut Findings) -> io::Result<()> {
+    pub(crate) fn finish(mut self, spurts: &mut Spurts, findings: &mut Findings) -> io::Result<()> {
         while let Some((&id, _)) = self.open.first_key_value() {
             self.end(id, None, spurts)?;
         }

@@ -8,9 +8,9 @@ use gateway_config::{Address, LinkId, Ssi};
 use lmr_brew::http;
 use lmr_capture::tap::{is_server, port_of};
 use lmr_link::legs_of;
-use lmr_sim::Understudy;
+use lmr_sim::ReplayUsers;
 use lmr_sim::network::Network;
-use lmr_sim::plumbing::Owner;
+use lmr_sim::virtual_streams::Owner;
 use lmr_types::clock::Instant;
 use lmr_types::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
 use lmr_wire::brew::frames::{self, Opcode};
@@ -34,8 +34,8 @@ pub(super) struct Stations {
     count: u64,
 }
 
-fn write(network: &mut Network<Understudy>, pipe: PipeId, bytes: impl Into<Vec<u8>>) {
-    network.plumbing.obey(
+fn write(network: &mut Network<ReplayUsers>, pipe: PipeId, bytes: impl Into<Vec<u8>>) {
+    network.virtual_streams.obey(
         network.now,
         (Owner::Driver, pipe),
         PipeCommand::Write(bytes.into().into()),
@@ -43,12 +43,16 @@ fn write(network: &mut Network<Understudy>, pipe: PipeId, bytes: impl Into<Vec<u
 }
 
 impl Stations {
-    pub(super) fn add(&mut self, reel: usize, role: &Role, network: &mut Network<Understudy>) {
+    pub(super) fn add(&mut self, reel: usize, role: &Role, network: &mut Network<ReplayUsers>) {
         let (config, link, port) = (network.config.clone(), role.link, port_of(role.link));
         self.count += 1;
         let pipe = PipeId { link, serial: self.count, child: 0 };
-        let open = |network: &mut Network<Understudy>, endpoint| {
-            network.plumbing.obey(network.now, (Owner::Driver, pipe), PipeCommand::Open(endpoint));
+        let open = |network: &mut Network<ReplayUsers>, endpoint| {
+            network.virtual_streams.obey(
+                network.now,
+                (Owner::Driver, pipe),
+                PipeCommand::Open(endpoint),
+            );
         };
         if config.link(link).kind.serial().is_some() || self.cores.contains_key(&link) {
             return;
@@ -93,7 +97,7 @@ impl Stations {
         self.due.first_key_value().map(|((at, _), _)| *at)
     }
 
-    pub(super) fn play(&mut self, network: &mut Network<Understudy>) {
+    pub(super) fn play(&mut self, network: &mut Network<ReplayUsers>) {
         for (_, pipe, event) in std::mem::take(&mut network.piped) {
             let PipeEvent::Data(bytes) = event else { continue };
             let is_cell = !self.cores.contains_key(&pipe.link);

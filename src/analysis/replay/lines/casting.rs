@@ -20,7 +20,7 @@ const MOST_GROUPS: usize = 4096;
 
 /// What a first pass over a capture has found.
 #[derive(Default)]
-pub struct Survey {
+pub(crate) struct Survey {
     bystander: Bystander,
     dialect: Option<Dialect>,
     /// By client and server: whether the client was seen to affiliate.
@@ -32,7 +32,7 @@ pub struct Survey {
 
 /// A recorded far end, and the link that it plays.
 #[derive(Debug)]
-pub struct Role {
+pub(crate) struct Role {
     pub link: LinkId,
     pub host: SocketAddr,
     pub peer: SocketAddr,
@@ -48,7 +48,7 @@ impl Role {
 }
 
 impl Survey {
-    pub fn add(&mut self, datagram: &Datagram) {
+    pub(crate) fn add(&mut self, datagram: &Datagram) {
         match datagram.carrier {
             Carrier::Ip => return,
             Carrier::Serial(dialect, _) => self.dialect = Some(dialect),
@@ -81,7 +81,7 @@ impl Survey {
         }
     }
 
-    pub fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.dialect.is_none() && self.connections.is_empty()
     }
 
@@ -92,7 +92,7 @@ impl Survey {
             .filter(|&it| it > 0 || self.has_emergency)
     }
 
-    pub fn cast(&self, config: &Config, names: &[HostName]) -> Result<Vec<Role>, String> {
+    pub(crate) fn cast(&self, config: &Config, names: &[HostName]) -> Result<Vec<Role>, String> {
         let kind = self.dialect.map_or("tetra-brew".to_owned(), |dialect| dialect.to_string());
         let of_kind = || config.links.iter().filter(|link| link.kind.name() == kind);
         let mut fitting: Vec<_> =
@@ -154,7 +154,7 @@ impl Survey {
 
 /// A recorded password's proof would not fit a new challenge, so a replayed Brew link asks for none.
 /// It also gets a port of its own, by which the connections in memory are joined.
-pub fn open_doors(config: &mut Config) {
+pub(crate) fn open_doors(config: &mut Config) {
     for link in &mut config.links {
         let (port, LinkKind::Brew(brew)) = (port_of(link.id), &mut link.kind) else { continue };
         brew.credentials = None;

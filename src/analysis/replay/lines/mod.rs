@@ -20,10 +20,10 @@ use lmr_capture::serial_log::{Dialect, Happening};
 use lmr_link::{legs_of, tetra};
 use lmr_pei::parser::Parser;
 use lmr_pei::record::{Message, Payload, Record};
-use lmr_sim::Understudy;
+use lmr_sim::ReplayUsers;
 use lmr_sim::clips::ANNOUNCEMENT;
 use lmr_sim::network::Network;
-use lmr_sim::plumbing::Owner;
+use lmr_sim::virtual_streams::Owner;
 use lmr_types::clock::Instant;
 use lmr_types::identity::Identity;
 use lmr_v24::host::{Deframer, HostFrame};
@@ -89,7 +89,7 @@ impl Lines {
         &mut self,
         reel: usize,
         roles: &[Role],
-        network: &mut Network<Understudy>,
+        network: &mut Network<ReplayUsers>,
     ) {
         roles.iter().for_each(|role| self.stations.add(reel, role, network));
     }
@@ -172,7 +172,7 @@ impl Lines {
                         true => Some(self.config.call_table.emergency().id),
                         false => label
                             .priority
-                            .and_then(|it| tetra::sign_of(it, &self.config.call_table)),
+                            .and_then(|it| tetra::signalled_type_of(it, &self.config.call_table)),
                     },
                 };
                 prompter.begin_turn(at, &turn, !reading.overs.contains_key(&id));
@@ -210,12 +210,12 @@ impl Lines {
     }
 
     /// Sends what is due, and answers what the gateway has sent.
-    pub(super) fn play(&mut self, network: &mut Network<Understudy>) {
+    pub(super) fn play(&mut self, network: &mut Network<ReplayUsers>) {
         let now = network.now;
         while let Some((link, bytes)) =
             self.due.first_entry().filter(|it| it.key().0 <= now).map(|it| it.remove())
         {
-            network.plumbing.write_on_pty(now, Owner::Peer(link), bytes.into());
+            network.virtual_streams.write_on_pty(now, Owner::Peer(link), bytes.into());
         }
         self.stations.play(network);
     }

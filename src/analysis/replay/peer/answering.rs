@@ -54,7 +54,7 @@ fn request_about(
 
 impl RecordedPeer {
     /// Whether a packet of the gateway's can be for this peer.
-    pub fn is_addressee_of(&self, packet: &Packet) -> bool {
+    pub(crate) fn is_addressee_of(&self, packet: &Packet) -> bool {
         match packet.local == self.sip.listen {
             true => self.sip.allows(packet.remote.ip()),
             false => {
@@ -64,14 +64,14 @@ impl RecordedPeer {
     }
 
     /// How surely a packet of the gateway's is for this peer, where links share an address.
-    pub fn claim(&self, packet: &Packet) -> (bool, bool) {
+    pub(crate) fn claim(&self, packet: &Packet) -> (bool, bool) {
         let message =
             Message::parse(packet.payload.clone()).ok().filter(|_| packet.local == self.sip.listen);
         (self.sip.peer.is_at(packet.remote), message.is_some_and(|it| is_issi(&it) == self.is_issi))
     }
 
     /// Takes a packet that the gateway has sent on this link.
-    pub fn hear(&mut self, now: Instant, packet: &Packet) {
+    pub(crate) fn hear(&mut self, now: Instant, packet: &Packet) {
         if packet.local != self.sip.listen {
             return self.hear_media(now, packet);
         }

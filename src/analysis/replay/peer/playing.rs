@@ -22,7 +22,7 @@ pub(super) fn tagged_to(request: &Message, tag: &str) -> String {
 }
 
 impl RecordedPeer {
-    pub fn play(&mut self, now: Instant) {
+    pub(crate) fn play(&mut self, now: Instant) {
         while let Some(entry) = self.timeline.first_entry().filter(|entry| entry.key().0 <= now) {
             match entry.remove() {
                 Action::Request { hop, take, bytes } => self.play_request(now, hop, take, bytes),

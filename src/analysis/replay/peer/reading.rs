@@ -14,14 +14,14 @@ use crate::replay::media::{MediaEnds, Port};
 
 /// Who sent a recorded packet.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Side {
+pub(crate) enum Side {
     Host,
     Peer,
 }
 
 /// The recorded dialog that a packet belongs to.
 #[derive(Clone, Copy, Debug)]
-pub struct MediaRoute {
+pub(crate) struct MediaRoute {
     pub take: TakeId,
     pub group: Option<GroupId>,
     pub from: Side,
@@ -42,7 +42,7 @@ impl RecordedPeer {
     }
 
     /// Whether the peer has a call of its own running in this group.
-    pub fn is_calling(&self, reel: usize, group: GroupId, at: Instant) -> bool {
+    pub(crate) fn is_calling(&self, reel: usize, group: GroupId, at: Instant) -> bool {
         let is_peers = |take: &&Take| take.reel == reel && take.placed_by == Side::Peer;
         self.takes
             .values()
@@ -51,7 +51,7 @@ impl RecordedPeer {
     }
 
     /// Takes in a recorded SIP message. Returns the dialog of a request that is news.
-    pub fn read_sip(
+    pub(crate) fn read_sip(
         &mut self,
         reel: usize,
         at: Instant,
@@ -153,7 +153,12 @@ impl RecordedPeer {
     }
 
     /// The dialog whose SDP asked for this datagram, the newest if several did.
-    pub fn route(&self, reel: usize, at: Instant, datagram: &Datagram) -> Option<MediaRoute> {
+    pub(crate) fn route(
+        &self,
+        reel: usize,
+        at: Instant,
+        datagram: &Datagram,
+    ) -> Option<MediaRoute> {
         let takes = self
             .takes
             .iter()
@@ -180,13 +185,13 @@ impl RecordedPeer {
     }
 
     /// Takes in something from the peer to the host's SIP port that is not SIP.
-    pub fn read_garbage(&mut self, at: Instant, datagram: &Datagram) {
+    pub(crate) fn read_garbage(&mut self, at: Instant, datagram: &Datagram) {
         let hop = Hop { transport: datagram.transport, from: datagram.src };
         self.schedule(at, Action::Request { hop, take: None, bytes: datagram.payload.clone() });
     }
 
     /// Takes in media that the peer sent.
-    pub fn read_media(&mut self, at: Instant, route: MediaRoute, datagram: &Datagram) {
+    pub(crate) fn read_media(&mut self, at: Instant, route: MediaRoute, datagram: &Datagram) {
         let bytes = datagram.payload.clone();
         if is_floor_answer(self.is_issi, route.port, &bytes)
             && let Some(take) = self.takes.get_mut(&route.take)

@@ -9,7 +9,7 @@ use crate::replay::media::Port;
 
 const RTP_HEADER: usize = 12;
 
-pub fn issi_payload(datagram: &Bytes) -> Option<Payload> {
+pub(crate) fn issi_payload(datagram: &Bytes) -> Option<Payload> {
     Payload::parse(&RtpPacket::parse(datagram).ok()?.payload).ok()
 }
 

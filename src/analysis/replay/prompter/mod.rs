@@ -18,7 +18,7 @@ use lmr_mcptt::floor::message::{FloorMessage, Kind};
 use lmr_sim::Direction;
 use lmr_sip::{Message, Method};
 use lmr_types::clock::Instant;
-use lmr_types::identity::{Directory, Identity};
+use lmr_types::identity::{Identity, UserTable};
 use lmr_wire::p25::encryption::Secrecy;
 use lmr_wire::p25::payload::{PacketType, Tsn, VoiceBlock};
 use lmr_wire::rtp::{RtpPacket, is_rtcp};
@@ -77,7 +77,7 @@ struct Group {
 pub(super) struct Prompter {
     config: Arc<Config>,
     codecs: Codecs,
-    directory: Directory,
+    directory: UserTable,
     /// The simulated link that acts for each group which has one.
     actors: BTreeMap<GroupId, LinkId>,
     groups: BTreeMap<(usize, GroupId), Group>,
@@ -97,7 +97,7 @@ impl Prompter {
         let actors = config.groups.iter().filter_map(actor).collect();
         let (groups, directions) = Default::default();
         Self {
-            directory: Directory::new(&config.users),
+            directory: UserTable::new(&config.users),
             config,
             codecs,
             actors,

@@ -11,21 +11,21 @@ use crate::overs::OverId;
 use crate::replay::peer::Side;
 
 /// An over in a capture, on a group of the configuration.
-pub struct Turn {
-    pub reel: usize,
+pub(crate) struct Turn {
+    pub(crate) reel: usize,
     pub link: LinkId,
     pub over: OverId,
     pub group: GroupId,
     pub from: Side,
     /// It is a peer's, and the link's own simulated people are to say it.
-    pub is_acted: bool,
+    pub(crate) is_acted: bool,
     pub talker: Option<Identity>,
     pub sign: Option<CallTypeId>,
 }
 
 impl Prompter {
     /// Also for more that has become known of it.
-    pub fn begin_turn(&mut self, at: Instant, turn: &Turn, is_new: bool) {
+    pub(crate) fn begin_turn(&mut self, at: Instant, turn: &Turn, is_new: bool) {
         let (talker, emergency) =
             (turn.talker.clone().map(|it| self.directory.talker(it)), self.is_emergency(turn));
         let acted =
@@ -33,11 +33,11 @@ impl Prompter {
         self.take_turn(at, turn, true, None, acted.into_iter().flatten().collect());
     }
 
-    pub fn say(&mut self, at: Instant, turn: &Turn, frame: Frame) {
+    pub(crate) fn say(&mut self, at: Instant, turn: &Turn, frame: Frame) {
         self.take_turn(at, turn, true, Some(frame.clone()), vec![Direction::Say(frame)]);
     }
 
-    pub fn end_turn(&mut self, at: Instant, turn: &Turn) {
+    pub(crate) fn end_turn(&mut self, at: Instant, turn: &Turn) {
         self.take_turn(at, turn, false, None, vec![Direction::LetGo, Direction::HangUp]);
     }
 

@@ -52,7 +52,7 @@ impl Call {
         cx: &mut Context,
     ) -> bool {
         let is_spared = self.phase == Phase::Running
-            && matches!(cause, Cause::Deserted | Cause::Unreachable)
+            && matches!(cause, Cause::NoParticipants | Cause::Unreachable)
             && self.guests.need(link)
             && !self.guests.own_legs.contains(&link);
         if is_spared {
@@ -88,14 +88,14 @@ impl Call {
         let unused = self.guests.own_legs.iter().copied().filter(|&it| !self.guests.need(it));
         let unused: Vec<_> = unused.collect();
         for &link in &unused {
-            self.close_leg(link, Cause::Deserted, cx);
+            self.close_leg(link, Cause::NoParticipants, cx);
             self.guests.own_legs.retain(|&it| it != link);
             if cx.config.group(self.group).legs.iter().any(|it| it.link == link) {
                 continue;
             }
             for leg in self.legs.extract_if(.., |leg| leg.link == link).collect::<Vec<_>>() {
-                let (verdict, failed) = leg.verdict();
-                let record = self.record(cx, Kind::LegOutcome, verdict).link(link);
+                let (floor_response, failed) = leg.floor_response();
+                let record = self.record(cx, Kind::LegOutcome, floor_response).link(link);
                 record.frames(leg.outcome.sent, leg.outcome.dropped).elapsed(leg.outcome.delay);
                 record.delivered = Some(!failed);
             }

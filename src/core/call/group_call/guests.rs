@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use gateway_config::{GroupId, LinkId};
 use lmr_types::call::{
-    CallInfo, Cause, Command, Departure, Event, Gate, LineCommand, PartyId, Verdict,
+    CallInfo, Cause, Command, Departure, Event, FloorResponse, Gate, LineCommand, PartyId,
 };
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::identity::Talker;
@@ -63,10 +63,10 @@ impl Call {
                 event
             }
             // What a guest's system says of its own floor is not for a whole group to obey.
-            Event::HomeAnswered { party, spurt, verdict } if !self.group.is_line() => {
-                let gate = match verdict {
-                    Verdict::Granted => Gate::Open,
-                    Verdict::Pending | Verdict::Queued { .. } => Gate::Shut,
+            Event::HomeAnswered { party, spurt, floor_response } if !self.group.is_line() => {
+                let gate = match floor_response {
+                    FloorResponse::Granted => Gate::Open,
+                    FloorResponse::Pending | FloorResponse::Queued { .. } => Gate::Shut,
                     _ => Gate::Muted("the guest's system refused the floor"),
                 };
                 Event::Gated { party, spurt, gate }
@@ -98,7 +98,7 @@ impl Call {
     fn dismiss(&mut self, seat: usize, why: &str, cause: Cause, cx: &mut Context) {
         self.report_guest(seat, Kind::Guest, format_args!("left: {why}"), cx);
         self.hang_up_on(seat, cause, Stage::Gone(why.to_owned()), cx);
-        self.finish_if_deserted(Cause::Deserted, cx);
+        self.finish_if_deserted(Cause::NoParticipants, cx);
     }
 
     /// Releases a guest's line, if they are on it, and takes their party out of the call.
@@ -159,7 +159,7 @@ impl Call {
             let guest = &self.guests.all[seat];
             let is_radio = cx.config.link(guest.link()).kind.is_radio();
             if guest.is_awaited() || (is_radio && !guest.is_gone()) {
-                self.hang_up_on(seat, Cause::Stopped, Stage::DUE, cx);
+                self.hang_up_on(seat, Cause::Preempted, Stage::DUE, cx);
             }
         }
     }
@@ -185,7 +185,7 @@ impl Call {
             self.miss(seat, why, cx);
         }
         if self.drop_guests_legs(cx) {
-            self.finish_if_deserted(Cause::Deserted, cx);
+            self.finish_if_deserted(Cause::NoParticipants, cx);
         }
         self.finish_if_alone(cx);
     }
@@ -270,7 +270,7 @@ impl Call {
         let cause = if guests.all.iter().any(|it| it.role == Role::Caller && it.is_gone()) {
             Cause::CallerLeft
         } else if guests.all.iter().any(|it| it.role == Role::Callee && it.has_answered) {
-            Cause::Deserted
+            Cause::NoParticipants
         } else {
             Cause::Unreachable
         };

@@ -83,7 +83,7 @@ impl Call {
             cx.contested = true;
         }
         self.add_party(offer.party, offer.caller.clone(), Admission::Offered, offer.is_home);
-        self.raise(offer.sign, offer.caller.as_ref(), cx);
+        self.raise(offer.signalled_type, offer.caller.as_ref(), cx);
     }
 
     pub(super) fn listening(&mut self, id: PartyId, reception: Option<Reception>) {
@@ -230,7 +230,7 @@ impl Call {
         let is_wanted = vacated && emergency && !cx.config.link(id.link).is_own();
 
         match how {
-            Departure::SetAside => return self.origin.set_aside |= was_caller,
+            Departure::Suspended => return self.origin.set_aside |= was_caller,
             Departure::Failed(why) if vacated => return self.leg_failed(id.link, why, cx),
             Departure::Failed(why) => {
                 let record = self.record(cx, Kind::PartyLost, why);
@@ -249,11 +249,11 @@ impl Call {
                     self.finish(Cause::CallerLeft, cx);
                 }
                 if vacated && self.is_on_air() {
-                    self.close_leg(id.link, Cause::Deserted, cx);
+                    self.close_leg(id.link, Cause::NoParticipants, cx);
                 }
             }
         }
-        self.finish_if_deserted(Cause::Deserted, cx);
+        self.finish_if_deserted(Cause::NoParticipants, cx);
         if cx.config.link(id.link).is_own() {
             self.legs.retain(|leg| leg.link != id.link);
         } else if vacated && self.phase == Phase::Running {
@@ -360,8 +360,8 @@ impl Call {
         for index in 0..self.legs.len() {
             self.close_leg(self.legs[index].link, cause, cx);
             let leg = &self.legs[index];
-            let (verdict, failed) = leg.verdict();
-            self.record(cx, Kind::LegOutcome, verdict)
+            let (floor_response, failed) = leg.floor_response();
+            self.record(cx, Kind::LegOutcome, floor_response)
                 .link(leg.link)
                 .frames(leg.outcome.sent, leg.outcome.dropped)
                 .elapsed(leg.outcome.delay)

@@ -121,7 +121,7 @@ impl Call {
             origin: Origin::from(&offer),
             is_in_use: false,
             callers_type: offer.caller.as_ref().and_then(Talker::call_type),
-            signs: Vec::from_iter(offer.sign),
+            signs: Vec::from_iter(offer.signalled_type),
             home: settings.home,
             guests: Guests::default(),
             on_behalf_of: None,
@@ -155,21 +155,21 @@ impl Call {
             Event::Unreachable { why } => self.unreachable(link, &why, cx),
             Event::Listening { party, reception } => self.listening(party, reception),
             Event::Left { party, how } => self.left(party, &how, cx),
-            Event::Raised { sign } => {
-                self.revive_for(Some(sign), cx);
-                self.raise(Some(sign), None, cx);
+            Event::Upgraded { signalled_type } => {
+                self.revive_for(Some(signalled_type), cx);
+                self.raise(Some(signalled_type), None, cx);
             }
-            Event::Cancelled { by, sign } => self.cancel(link, by, sign, cx),
-            Event::TalkRequested(request) => self.talk_requested(request, cx),
+            Event::Cancelled { by, signalled_type } => self.cancel(link, by, signalled_type, cx),
+            Event::FloorRequested(request) => self.talk_requested(request, cx),
             Event::Voice { talk, frame } => self.voice(talk, frame, cx),
             Event::TalkEnded { talk } => self.talk_ended(talk, "the talker let go", cx),
-            Event::HomeAnswered { party, spurt, verdict } => {
-                self.home_answered(party, spurt, verdict, cx)
+            Event::HomeAnswered { party, spurt, floor_response } => {
+                self.home_answered(party, spurt, floor_response, cx)
             }
             Event::Gated { party, spurt, gate } => self.gated(party, spurt, gate, cx),
             Event::Dissolved => self.release(Cause::AlertEnded, cx),
             // The switch passes those on itself.
-            Event::Bulletin(_) | Event::Line(_) => {}
+            Event::ShortMessage(_) | Event::Line(_) => {}
         }
         if !was_emergency && self.is_emergency(cx) {
             self.raised = Some((cx.now, link));
@@ -360,7 +360,7 @@ impl Call {
             None => format!("{fate} because the gateway is overloaded"),
         };
         self.record(cx, Kind::CallStopped, reason).rival = winner.map(|it| it.group);
-        if queues { self.suspend(cx) } else { self.release(Cause::Stopped, cx) }
+        if queues { self.suspend(cx) } else { self.release(Cause::Preempted, cx) }
     }
 
     fn suspend(&mut self, cx: &mut Context) {
@@ -371,7 +371,7 @@ impl Call {
     }
 
     pub(super) fn release(&mut self, cause: Cause, cx: &mut Context) {
-        if cause == Cause::Stopped {
+        if cause == Cause::Preempted {
             self.silence(Revocation::CallStopped, cx);
         }
         self.end_talks(|_| true, "the call ended", cx);
@@ -397,8 +397,8 @@ impl Call {
     }
 
     /// An emergency is not turned away from a call that is only playing out held speech.
-    fn revive_for(&mut self, sign: Option<CallTypeId>, cx: &mut Context) {
-        let emergency = sign.is_some_and(|id| cx.config.call_table[id].is_emergency());
+    fn revive_for(&mut self, signalled_type: Option<CallTypeId>, cx: &mut Context) {
+        let emergency = signalled_type.is_some_and(|id| cx.config.call_table[id].is_emergency());
         if emergency && matches!(self.phase, Phase::Draining(_)) {
             self.phase = Phase::Running;
             self.reopen_legs(cx);
@@ -414,16 +414,30 @@ impl Call {
         claims.min_by_key(|&(id, _)| config.call_table[id].priority).unwrap_or(group)
     }
 
-    fn raise(&mut self, sign: Option<CallTypeId>, caller: Option<&Talker>, cx: &mut Context) {
-        self.signs.extend(sign.filter(|sign| !self.signs.contains(sign)));
+    fn raise(
+        &mut self,
+        signalled_type: Option<CallTypeId>,
+        caller: Option<&Talker>,
+        cx: &mut Context,
+    ) {
+        self.signs
+            .extend(signalled_type.filter(|signalled_type| !self.signs.contains(signalled_type)));
         let types = self.callers_type.into_iter().chain(caller.and_then(Talker::call_type));
         self.callers_type = cx.config.call_table.highest(types);
         self.rerank(cx);
     }
 
-    fn cancel(&mut self, link: LinkId, by: Option<PartyId>, sign: CallTypeId, cx: &mut Context) {
+    fn cancel(
+        &mut self,
+        link: LinkId,
+        by: Option<PartyId>,
+        signalled_type: CallTypeId,
+        cx: &mut Context,
+    ) {
         let in_danger = self.floor.contenders().find(|talk| {
-            talk.emergency && talk.request.sign == Some(sign) && Some(talk.id().party) != by
+            talk.emergency
+                && talk.request.signalled_type == Some(signalled_type)
+                && Some(talk.id().party) != by
         });
         if let Some(talk) = in_danger {
             self.record(
@@ -434,12 +448,12 @@ impl Call {
             .link(link)
             .talker(talk.request.talker.as_ref());
         } else {
-            self.signs.retain(|&other| other != sign);
+            self.signs.retain(|&other| other != signalled_type);
             self.rerank(cx);
         }
         // The link takes a cancel as done unless it is told otherwise.
-        if self.call_type == sign {
-            self.order(link, Command::Rerank(self.info()), cx);
+        if self.call_type == signalled_type {
+            self.order(link, Command::CallTypeChanged(self.info()), cx);
         }
     }
 
@@ -454,7 +468,7 @@ impl Call {
         self.call_type = call_type;
         self.record(cx, Kind::CallReranked, format_args!("was {old}, now {new} by {basis}"));
         for leg in self.legs.iter().filter(|leg| leg.engaged) {
-            self.order(leg.link, Command::Rerank(self.info()), cx);
+            self.order(leg.link, Command::CallTypeChanged(self.info()), cx);
         }
         match (was_emergency, self.is_emergency(cx)) {
             (false, true) => self.reopen_legs(cx),

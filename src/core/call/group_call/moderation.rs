@@ -1,6 +1,6 @@
 //! Carrying out an operator's orders about the floor.
 
-use lmr_types::call::{Denial, Revocation, Verdict};
+use lmr_types::call::{Denial, FloorResponse, Revocation};
 
 use super::Call;
 use crate::call::floor::Talk;
@@ -69,13 +69,13 @@ impl Call {
         talk.is_selected = false;
         // A denial ends a talk, and the next word of somebody who stays keyed would be a new one.
         if talk.stays_keyed() {
-            self.tell(&talk, Verdict::Revoked(why), cx);
+            self.tell(&talk, FloorResponse::Revoked(why), cx);
             self.floor.removed.push(talk);
         } else if had_floor {
-            self.tell(&talk, Verdict::Revoked(why), cx);
+            self.tell(&talk, FloorResponse::Revoked(why), cx);
             self.report_end(&talk, why, cx);
         } else {
-            self.tell(&talk, Verdict::Denied(Denial::ByOperator), cx);
+            self.tell(&talk, FloorResponse::Denied(Denial::ByOperator), cx);
             self.report_end(&talk, Denial::ByOperator, cx);
         }
         Ok(())

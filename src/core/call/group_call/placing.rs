@@ -43,9 +43,15 @@ impl Call {
         cx: &mut Context,
     ) -> Self {
         let (link, caller) = (caller.link, Some(caller.user.clone()));
-        let (party, sign) = (PartyId { link, serial: NOBODY }, Some(call_type));
-        let offer =
-            Offer { party, caller, sign, is_system: false, is_home: false, confirm_within: None };
+        let (party, signalled_type) = (PartyId { link, serial: NOBODY }, Some(call_type));
+        let offer = Offer {
+            party,
+            caller,
+            signalled_type,
+            is_system: false,
+            is_home: false,
+            confirm_within: None,
+        };
         let mut call = Self::new(id, group, offer, codecs, cx);
         call.relay.remove_listener(party);
         let legs = &cx.config.group(group).legs;

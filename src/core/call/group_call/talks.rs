@@ -4,8 +4,8 @@ use std::fmt::Display;
 
 use codecs::{Frame, Level};
 use lmr_types::call::{
-    Cause, Command, Denial, Duplex, Gate, PartyId, Patience, Revocation, Speech, SpurtId,
-    SpurtInfo, TalkId, TalkRequest, Verdict,
+    Cause, Command, Denial, Duplex, FloorRequest, FloorResponse, Gate, PartyId, QueueingCapability,
+    Revocation, Speech, SpurtId, SpurtInfo, TalkId,
 };
 use lmr_types::journal::Kind;
 
@@ -23,17 +23,18 @@ enum Way {
 }
 
 impl Call {
-    pub(super) fn talk_requested(&mut self, request: TalkRequest, cx: &mut Context) {
+    pub(super) fn talk_requested(&mut self, request: FloorRequest, cx: &mut Context) {
         let id = request.talk;
         let names_caller = id.party == self.origin.party && self.origin.caller.is_none();
-        let (who, types) = (request.talker.as_ref(), [request.sign, Some(self.call_type)]);
+        let (who, types) =
+            (request.talker.as_ref(), [request.signalled_type, Some(self.call_type)]);
         // A guest was let in when they were called.
         let is_guest = self.guests.has(id.party);
         if !is_guest && barring::turn_away((id.party.link, self.group), who, types, cx) {
             self.talk_ended(id, Denial::Barred, cx);
             self.tell(
                 &Talk::new(request, &cx.config.call_table, cx.now),
-                Verdict::Denied(Denial::Barred),
+                FloorResponse::Denied(Denial::Barred),
                 cx,
             );
             // A radio system's party stands for all its radios, and names the caller only now.
@@ -48,12 +49,12 @@ impl Call {
             self.dial_now(cx.now);
         }
         let is_party = self.leg(id.party.link).is_some_and(|leg| leg.party(id.party).is_some());
-        self.revive_for(request.sign.filter(|_| is_party), cx);
+        self.revive_for(request.signalled_type.filter(|_| is_party), cx);
         if !is_party || matches!(self.phase, Phase::Draining(_)) {
             let talk = Talk::new(request, &cx.config.call_table, cx.now);
-            return self.tell(&talk, Verdict::Denied(Denial::NoResources), cx);
+            return self.tell(&talk, FloorResponse::Denied(Denial::NoResources), cx);
         }
-        self.raise(request.sign, request.talker.as_ref().filter(|_| names_caller), cx);
+        self.raise(request.signalled_type, request.talker.as_ref().filter(|_| names_caller), cx);
         if self.floor.find(id).is_some() {
             return self.talk_changed(request, cx);
         }
@@ -63,7 +64,7 @@ impl Call {
         self.enqueue(Talk::new(request, &cx.config.call_table, cx.now), cx);
     }
 
-    fn talk_changed(&mut self, request: TalkRequest, cx: &mut Context) {
+    fn talk_changed(&mut self, request: FloorRequest, cx: &mut Context) {
         let id = request.talk;
         let Some(talk) = self.floor.find(id) else { return };
         let newly_known = request.talker.clone().filter(|_| request.talker != talk.request.talker);
@@ -87,7 +88,7 @@ impl Call {
 
     pub(super) fn enqueue(&mut self, talk: Talk, cx: &mut Context) {
         if let Some(last) = self.floor.enqueue(talk) {
-            self.tell(&last, Verdict::Denied(Denial::QueueFull), cx);
+            self.tell(&last, FloorResponse::Denied(Denial::QueueFull), cx);
         }
     }
 
@@ -133,7 +134,7 @@ impl Call {
 
     pub(super) fn gated(&mut self, party: PartyId, spurt: SpurtId, gate: Gate, cx: &mut Context) {
         match gate == Gate::Open && self.is_home(party) {
-            true => self.home_answered(party, spurt, Verdict::Granted, cx),
+            true => self.home_answered(party, spurt, FloorResponse::Granted, cx),
             false => self.relay.set_gate(party, spurt, gate),
         }
     }
@@ -142,31 +143,31 @@ impl Call {
         &mut self,
         party: PartyId,
         spurt: SpurtId,
-        verdict: Verdict,
+        floor_response: FloorResponse,
         cx: &mut Context,
     ) {
         let ours = |talk: &mut Talk| talk.spurt == Some(spurt);
         self.relay.set_gate(
             party,
             spurt,
-            if verdict == Verdict::Granted { Gate::Open } else { Gate::Shut },
+            if floor_response == FloorResponse::Granted { Gate::Open } else { Gate::Shut },
         );
-        match verdict {
-            Verdict::Granted => {
+        match floor_response {
+            FloorResponse::Granted => {
                 self.relay.open(spurt);
                 if let Some(talk) = self.floor.asking.take_if(ours) {
                     self.seat(talk, "the group's home granted it", cx);
                 }
             }
-            Verdict::Pending | Verdict::Queued { .. } => {
+            FloorResponse::Pending | FloorResponse::Queued { .. } => {
                 if let Some(talk) = self.floor.asking.as_ref().filter(|it| it.spurt == Some(spurt))
                 {
-                    self.tell(talk, verdict, cx);
+                    self.tell(talk, floor_response, cx);
                 }
             }
             // In an emergency the other legs go on hearing, and the link goes on asking.
-            Verdict::Denied(_) | Verdict::Revoked(_) if self.is_emergency(cx) => {}
-            Verdict::Denied(_) | Verdict::Revoked(_) => {
+            FloorResponse::Denied(_) | FloorResponse::Revoked(_) if self.is_emergency(cx) => {}
+            FloorResponse::Denied(_) | FloorResponse::Revoked(_) => {
                 const WHY: &str = "the group's home refused the floor";
                 self.relay.cut_voice(spurt, WHY);
                 self.relay.set_gate(party, spurt, Gate::Muted(WHY));
@@ -174,13 +175,13 @@ impl Call {
                     .floor
                     .asking
                     .take_if(ours)
-                    .map(|talk| (talk, Verdict::Denied(Denial::ByHome)));
+                    .map(|talk| (talk, FloorResponse::Denied(Denial::ByHome)));
                 let holder = self
                     .floor
                     .unseat(|talk| talk.spurt == Some(spurt))
-                    .map(|talk| (talk, Verdict::Revoked(Revocation::ByHome)));
-                if let Some((talk, verdict)) = asking.or(holder) {
-                    self.tell(&talk, verdict, cx);
+                    .map(|talk| (talk, FloorResponse::Revoked(Revocation::ByHome)));
+                if let Some((talk, floor_response)) = asking.or(holder) {
+                    self.tell(&talk, floor_response, cx);
                     self.report_end(&talk, WHY, cx);
                 }
             }
@@ -191,7 +192,7 @@ impl Call {
         let (now, timeout) = (cx.now, cx.config.gateway.talker_timeout);
         while let Some(talk) = self.floor.unseat(|talk| now >= talk.active + timeout) {
             talk.spurt.inspect(|&spurt| self.relay.end(spurt));
-            self.tell(&talk, Verdict::Revoked(Revocation::Silent), cx);
+            self.tell(&talk, FloorResponse::Revoked(Revocation::Silent), cx);
             self.report_end(&talk, Revocation::Silent, cx);
         }
     }
@@ -263,7 +264,7 @@ impl Call {
             return None;
         }
         // Somebody who is still hearing held speech cannot know yet that the floor is free.
-        let can_wait = !talk.emergency && talk.request.patience != Patience::OnAir;
+        let can_wait = !talk.emergency && talk.request.patience != QueueingCapability::OnAir;
         if self.floor.holders.is_empty() && can_wait && self.relay.is_playing_to(talk.id().party) {
             return None;
         }
@@ -314,7 +315,7 @@ impl Call {
         let ours = self.floor.holders.iter().filter(|holder| !self.is_from_home(holder));
         self.displace(&ours.map(Talk::id).collect::<Vec<_>>(), Revocation::Outranked, cx);
         self.begin_spurt(&mut talk, cx);
-        self.tell(&talk, Verdict::Pending, cx);
+        self.tell(&talk, FloorResponse::Pending, cx);
         self.floor.asking = Some(talk);
     }
 
@@ -342,7 +343,11 @@ impl Call {
         }
         (talk.active, talk.spoke, talk.was_displaced) = (cx.now, cx.now, false);
         let (link, waited) = (talk.id().party.link, cx.now.since(talk.asked));
-        self.order(link, Command::Floor { talk: talk.id(), verdict: Verdict::Granted }, cx);
+        self.order(
+            link,
+            Command::Floor { talk: talk.id(), floor_response: FloorResponse::Granted },
+            cx,
+        );
         let record = self.record(cx, Kind::FloorGranted, reason);
         record.link(link).talker(talk.request.talker.as_ref()).elapsed(waited).talk =
             Some(talk.id());
@@ -358,7 +363,7 @@ impl Call {
     /// Takes the floor away. What the talker said and nobody has heard yet is not played late.
     fn revoke(&mut self, mut talk: Talk, why: Revocation, cx: &mut Context) {
         talk.spurt.take().inspect(|&spurt| self.relay.cut_voice(spurt, &why.to_string()));
-        self.tell(&talk, Verdict::Revoked(why), cx);
+        self.tell(&talk, FloorResponse::Revoked(why), cx);
         if talk.stays_keyed() {
             (talk.was_displaced, talk.is_selected) = (true, false);
             self.enqueue(talk, cx);
@@ -371,7 +376,7 @@ impl Call {
     fn withdraw(&mut self, mut talk: Talk, cx: &mut Context) {
         let spurt = talk.spurt.take();
         self.relay.cut(|it| Some(it.id) == spurt, "the request for the floor was withdrawn");
-        talk.must_be_served = talk.request.patience == Patience::None;
+        talk.must_be_served = talk.request.patience == QueueingCapability::None;
         self.enqueue(talk, cx);
     }
 
@@ -392,12 +397,12 @@ impl Call {
         let denial = self.why_not_now();
         let impatient: Vec<_> = self.floor.queue.extract_if(.., |it| it.must_be_served).collect();
         for talk in impatient {
-            self.tell(&talk, Verdict::Denied(denial), cx);
+            self.tell(&talk, FloorResponse::Denied(denial), cx);
         }
         for (index, position) in (0..self.floor.queue.len()).zip(1..) {
             if self.floor.queue[index].position.replace(position) != Some(position) {
-                let verdict = Verdict::Queued { position: Some(position) };
-                self.tell(&self.floor.queue[index], verdict, cx);
+                let floor_response = FloorResponse::Queued { position: Some(position) };
+                self.tell(&self.floor.queue[index], floor_response, cx);
             }
         }
     }
@@ -412,22 +417,24 @@ impl Call {
         }
     }
 
-    pub(super) fn tell(&self, talk: &Talk, verdict: Verdict, cx: &mut Context) {
+    pub(super) fn tell(&self, talk: &Talk, floor_response: FloorResponse, cx: &mut Context) {
         let link = talk.id().party.link;
-        self.order(link, Command::Floor { talk: talk.id(), verdict }, cx);
-        let (kind, reason) = match verdict {
-            Verdict::Granted => return,
-            Verdict::Pending => (Kind::FloorQueued, "the group's home is being asked".to_owned()),
-            Verdict::Queued { position: None } => {
+        self.order(link, Command::Floor { talk: talk.id(), floor_response }, cx);
+        let (kind, reason) = match floor_response {
+            FloorResponse::Granted => return,
+            FloorResponse::Pending => {
+                (Kind::FloorQueued, "the group's home is being asked".to_owned())
+            }
+            FloorResponse::Queued { position: None } => {
                 (Kind::FloorQueued, "the group's home queued it".to_owned())
             }
-            Verdict::Queued { position: Some(position) } => {
+            FloorResponse::Queued { position: Some(position) } => {
                 (Kind::FloorQueued, format!("{}; number {position} in line", self.why_not_now()))
             }
-            Verdict::Denied(why) => (Kind::FloorDenied, why.to_string()),
-            Verdict::Revoked(why) => (Kind::FloorRevoked, why.to_string()),
+            FloorResponse::Denied(why) => (Kind::FloorDenied, why.to_string()),
+            FloorResponse::Revoked(why) => (Kind::FloorRevoked, why.to_string()),
         };
-        let alarm = talk.emergency && verdict != Verdict::Pending;
+        let alarm = talk.emergency && floor_response != FloorResponse::Pending;
         let record = self.record(cx, kind, reason);
         record.link(link).talker(talk.request.talker.as_ref()).alarm(alarm).talk = Some(talk.id());
     }

@@ -1,4 +1,4 @@
-//! A [`Switch`] with three obedient links, `a`, `b` and `c`, in virtual time.
+//! A [`CallControl`] with three obedient links, `a`, `b` and `c`, in virtual time.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::path::Path;
@@ -10,7 +10,7 @@ use gateway_config::{CallTypeId, Config, GroupId, LinkId};
 use lmr_types::call::Reception;
 use lmr_types::call::*;
 use lmr_types::clock::{Instant, earliest};
-use lmr_types::identity::{Directory, Identity, Talker};
+use lmr_types::identity::{Identity, Talker, UserTable};
 use lmr_types::journal::{Kind, Record};
 
 use crate::call::*;
@@ -43,7 +43,7 @@ pub(super) enum Conduct {
 pub(super) struct Bench {
     pub(super) now: Instant,
     pub(super) config: Arc<Config>,
-    pub(super) switch: Switch,
+    pub(super) switch: CallControl,
     pub(super) conduct: [Conduct; 3],
     pub(super) reception: [Reception; 3],
     pub(super) orders: Vec<(Instant, Order)>,
@@ -84,7 +84,7 @@ impl Bench {
         let config = Arc::new(Config::parse(&text, Path::new("bench.toml")).unwrap());
         Self {
             now: Instant::ZERO,
-            switch: Switch::new(config.clone(), codecs::Codecs::default()),
+            switch: CallControl::new(config.clone(), codecs::Codecs::default()),
             config,
             conduct: [Conduct::AnswersAfter(Duration::ZERO); 3],
             reception: [Reception::of(Format::Imbe); 3],
@@ -106,7 +106,7 @@ impl Bench {
     }
 
     pub(super) fn talker(&self, unit: &str) -> Talker {
-        Directory::new(&self.config.users)
+        UserTable::new(&self.config.users)
             .talker(Identity::P25(format!("abcde002{unit}").parse().unwrap()))
     }
 
@@ -128,8 +128,14 @@ impl Bench {
         self.waiting.insert(party);
         let (caller, is_home) =
             (Some(self.talker("000001")), self.config.group(group).home == Some(link));
-        let mut offer =
-            Offer { party, caller, sign: None, is_system: false, is_home, confirm_within: None };
+        let mut offer = Offer {
+            party,
+            caller,
+            signalled_type: None,
+            is_system: false,
+            is_home,
+            confirm_within: None,
+        };
         adjust(&mut offer);
         self.send(link, group, Event::Offered(offer));
         party
@@ -140,8 +146,8 @@ impl Bench {
     }
 
     pub(super) fn call_as(&mut self, link: LinkId, group: GroupId, call_type: &str) -> PartyId {
-        let sign = Some(self.call_type(call_type));
-        self.offer(link, group, |offer| offer.sign = sign)
+        let signalled_type = Some(self.call_type(call_type));
+        self.offer(link, group, |offer| offer.signalled_type = signalled_type)
     }
 
     pub(super) fn party_on(&self, link: LinkId, group: GroupId) -> PartyId {
@@ -166,22 +172,22 @@ impl Bench {
     }
 
     /// Asks for the floor, after `adjust` has had its say.
-    pub(super) fn ask(&mut self, party: PartyId, adjust: impl FnOnce(&mut TalkRequest)) -> TalkId {
+    pub(super) fn ask(&mut self, party: PartyId, adjust: impl FnOnce(&mut FloorRequest)) -> TalkId {
         self.serial += 1;
         let talk = TalkId { party, serial: self.serial };
         let home = self.parties.get(&party).and_then(|&group| self.config.group(group).home);
         let duplex = if home == Some(party.link) { Duplex::Half } else { Duplex::Full };
         let priority = TalkerPriority { band: None, level: 4, scale: Scale("bench") };
-        let mut request = TalkRequest {
+        let mut request = FloorRequest {
             talk,
             talker: None,
-            sign: None,
+            signalled_type: None,
             priority,
-            patience: Patience::Queues,
+            patience: QueueingCapability::Queues,
             duplex,
         };
         adjust(&mut request);
-        self.from(party, Event::TalkRequested(request));
+        self.from(party, Event::FloorRequested(request));
         talk
     }
 
@@ -190,8 +196,8 @@ impl Bench {
     }
 
     pub(super) fn press_in_emergency(&mut self, party: PartyId) -> TalkId {
-        let sign = Some(self.call_type(EMERGENCY));
-        self.ask(party, |request| request.sign = sign)
+        let signalled_type = Some(self.call_type(EMERGENCY));
+        self.ask(party, |request| request.signalled_type = signalled_type)
     }
 
     pub(super) fn let_go(&mut self, talk: TalkId) {
@@ -328,7 +334,7 @@ impl Bench {
                     self.events.push_back((
                         link,
                         group,
-                        Event::Left { party, how: Departure::SetAside },
+                        Event::Left { party, how: Departure::Suspended },
                     ));
                 }
             }
@@ -337,7 +343,7 @@ impl Bench {
                 self.parties.retain(|party, _| !present.contains(party));
             }
             Command::Wait { .. }
-            | Command::Rerank(_)
+            | Command::CallTypeChanged(_)
             | Command::Floor { .. }
             | Command::ShareFloor { .. }
             | Command::Play { .. } => {}
@@ -406,9 +412,9 @@ impl Bench {
             .find_map(|(_, it)| if let Command::Release(cause) = it { Some(*cause) } else { None })
     }
 
-    pub(super) fn verdicts(&self, of: TalkId) -> Vec<Verdict> {
+    pub(super) fn verdicts(&self, of: TalkId) -> Vec<FloorResponse> {
         let verdicts = self.orders.iter().filter_map(|(_, order)| match order.command {
-            Command::Floor { talk, verdict } if talk == of => Some(verdict),
+            Command::Floor { talk, floor_response } if talk == of => Some(floor_response),
             _ => None,
         });
         verdicts.collect()

@@ -1,14 +1,16 @@
 //! Within a call: who gets the floor, with and without a home elsewhere.
 
-use lmr_types::call::Verdict::{self, Denied, Granted, Pending, Queued, Revoked};
-use lmr_types::call::{Denial, Departure, Event, PartyId, Patience, Revocation, Scale, TalkId};
+use lmr_types::call::FloorResponse::{self, Denied, Granted, Pending, Queued, Revoked};
+use lmr_types::call::{
+    Denial, Departure, Event, PartyId, QueueingCapability, Revocation, Scale, TalkId,
+};
 use lmr_types::journal::Kind;
 
 use super::bench::*;
 
-const FIRST: Verdict = Queued { position: Some(1) };
-const SECOND: Verdict = Queued { position: Some(2) };
-const OUTRANKED: Verdict = Revoked(Revocation::Outranked);
+const FIRST: FloorResponse = Queued { position: Some(1) };
+const SECOND: FloorResponse = Queued { position: Some(2) };
+const OUTRANKED: FloorResponse = Revoked(Revocation::Outranked);
 
 /// A call with one party on each link.
 fn three_parties(keys: &str) -> (Bench, [PartyId; 3]) {
@@ -22,9 +24,9 @@ fn press_at(bench: &mut Bench, party: PartyId, level: u8) -> TalkId {
     bench.ask(party, |request| request.priority.level = level)
 }
 
-fn home_answers(bench: &mut Bench, home: PartyId, verdict: Verdict) {
+fn home_answers(bench: &mut Bench, home: PartyId, floor_response: FloorResponse) {
     let spurt = bench.spurts(home.link, G[0]).last().unwrap().id;
-    bench.from(home, Event::HomeAnswered { party: home, spurt, verdict });
+    bench.from(home, Event::HomeAnswered { party: home, spurt, floor_response });
 }
 
 #[test]
@@ -58,7 +60,7 @@ fn numbers_of_two_protocols_are_compared_only_through_the_call_table() {
     let (mut bench, [a, b, _]) = three_parties("");
     press_at(&mut bench, a, 4);
     let other = |level, band| {
-        move |it: &mut lmr_types::call::TalkRequest| {
+        move |it: &mut lmr_types::call::FloorRequest| {
             (it.priority.scale, it.priority.level, it.priority.band) =
                 (Scale("other"), level, band);
         }
@@ -72,7 +74,7 @@ fn numbers_of_two_protocols_are_compared_only_through_the_call_table() {
 fn a_talker_who_cannot_queue_is_denied() {
     let (mut bench, [a, b, _]) = three_parties("");
     bench.press(a);
-    let talk = bench.ask(b, |request| request.patience = Patience::None);
+    let talk = bench.ask(b, |request| request.patience = QueueingCapability::None);
     assert_eq!(bench.verdicts(talk), [Denied(Denial::Busy)]);
 }
 
@@ -89,7 +91,7 @@ fn a_full_floor_queue_turns_away_its_last_and_never_an_emergency() {
 #[test]
 fn a_keyed_radio_that_lost_the_floor_is_heard_again_and_what_it_said_meanwhile_is_counted() {
     let (mut bench, [a, b, _]) = three_parties("");
-    let radio = bench.ask(b, |request| request.patience = Patience::StaysKeyed);
+    let radio = bench.ask(b, |request| request.patience = QueueingCapability::StaysKeyed);
     bench.say(radio, &words(0..2));
     let dispatcher = press_at(&mut bench, a, 9);
     bench.say(radio, &words(2..7));
@@ -213,7 +215,7 @@ fn a_barred_radio_ends_a_call_that_it_placed_but_none_that_others_use() {
         use_call(&mut bench, system);
         let barred = Some(bench.talker("000007"));
         let talk = bench.ask(system, |request| request.talker = barred);
-        assert_eq!(bench.verdicts(talk), [Verdict::Denied(Denial::Barred)]);
+        assert_eq!(bench.verdicts(talk), [FloorResponse::Denied(Denial::Barred)]);
         assert_eq!(bench.runs(G[0]), index > 0, "{index}");
     }
 }

@@ -7,7 +7,8 @@ use std::collections::BTreeMap;
 use fastrand::Rng;
 use gateway_config::{GroupId, LinkId, TalkerLimit};
 use lmr_types::call::{
-    Cause, Command, Departure, Duplex, Event, PartyId, Patience, Playback, TalkId, Verdict,
+    Cause, Command, Departure, Duplex, Event, FloorResponse, PartyId, Playback, QueueingCapability,
+    TalkId,
 };
 use lmr_types::journal::Kind;
 
@@ -44,16 +45,16 @@ fn random_site(rng: &mut Rng) -> Bench {
 fn random_step(bench: &mut Bench, rng: &mut Rng, talks: &mut Vec<TalkId>) {
     let (party, talk) =
         (pick(rng, bench.parties.keys().copied()), pick(rng, talks.iter().rev().take(3).copied()));
-    let sign = bench.call_type(pick(rng, TYPES).unwrap());
+    let signalled_type = bench.call_type(pick(rng, TYPES).unwrap());
     match (rng.u8(..21), party, talk) {
         (0..=2, ..) | (_, None, _) => {
             let group = pick(rng, G).unwrap();
             let link =
                 pick(rng, bench.config.group(group).legs.iter().map(|leg| leg.link)).unwrap();
-            let (sign, anonymous, is_system) =
-                ((rng.u8(..3) == 0).then_some(sign), rng.bool(), rng.bool());
+            let (signalled_type, anonymous, is_system) =
+                ((rng.u8(..3) == 0).then_some(signalled_type), rng.bool(), rng.bool());
             let party = bench.offer(link, group, |offer| {
-                (offer.sign, offer.is_system) = (sign, is_system);
+                (offer.signalled_type, offer.is_system) = (signalled_type, is_system);
                 offer.caller.take_if(|_| anonymous);
             });
             if bench.state(group).is_some_and(|(call_type, _)| call_type == EMERGENCY) {
@@ -62,24 +63,33 @@ fn random_step(bench: &mut Bench, rng: &mut Rng, talks: &mut Vec<TalkId>) {
         }
         (3, Some(party), _) => bench.hang_up(party),
         (4, Some(party), _) => bench.leave(party, Departure::Failed("gone".to_owned())),
-        (5, Some(party), _) => bench.from(party, Event::Raised { sign }),
-        (6, Some(party), _) => bench.from(party, Event::Cancelled { by: Some(party), sign }),
+        (5, Some(party), _) => bench.from(party, Event::Upgraded { signalled_type }),
+        (6, Some(party), _) => {
+            bench.from(party, Event::Cancelled { by: Some(party), signalled_type })
+        }
         (7..=8 | 16..=18, Some(party), _) => talks.push(bench.ask(party, |request| {
-            request.sign = (rng.u8(..5) == 0).then_some(sign);
+            request.signalled_type = (rng.u8(..5) == 0).then_some(signalled_type);
             request.priority.level = rng.u8(..3);
             request.duplex = if rng.u8(..3) == 0 { Duplex::Half } else { Duplex::Full };
-            request.patience =
-                pick(rng, [Patience::None, Patience::Queues, Patience::StaysKeyed]).unwrap();
+            request.patience = pick(
+                rng,
+                [
+                    QueueingCapability::None,
+                    QueueingCapability::Queues,
+                    QueueingCapability::StaysKeyed,
+                ],
+            )
+            .unwrap();
         })),
         (9..=10 | 19, _, Some(talk)) => bench.say(talk, &words(0..rng.u16(1..6))),
         (11, _, Some(talk)) => bench.let_go(talk),
         (12, Some(party), _) => {
-            let verdict = pick(
+            let floor_response = pick(
                 rng,
                 [
-                    Verdict::Granted,
-                    Verdict::Granted,
-                    Verdict::Denied(lmr_types::call::Denial::ByHome),
+                    FloorResponse::Granted,
+                    FloorResponse::Granted,
+                    FloorResponse::Denied(lmr_types::call::Denial::ByHome),
                 ],
             )
             .unwrap();
@@ -89,7 +99,7 @@ fn random_step(bench: &mut Bench, rng: &mut Rng, talks: &mut Vec<TalkId>) {
                 .last()
                 .filter(|_| bench.config.group(group).home == Some(party.link))
             {
-                bench.from(party, Event::HomeAnswered { party, spurt: spurt.id, verdict });
+                bench.from(party, Event::HomeAnswered { party, spurt: spurt.id, floor_response });
             }
         }
         (20, Some(party), Some(talk)) => {
@@ -172,7 +182,7 @@ fn assert_the_floor_is_shared_by_the_rules(bench: &Bench, counts: &mut [usize; 6
 
 fn assert_no_emergency_was_lost(bench: &Bench) {
     let emergency = bench.call_type(EMERGENCY);
-    let turned_away = [Cause::Stopped, Cause::Blocked, Cause::QueueFull, Cause::QueueTimeout]
+    let turned_away = [Cause::Preempted, Cause::Blocked, Cause::QueueFull, Cause::QueueTimeout]
         .map(|it| it.to_string());
     let mut outcomes = BTreeMap::new();
     for record in &bench.records {

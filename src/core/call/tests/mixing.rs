@@ -217,7 +217,7 @@ fn a_slow_leg_gets_the_mix_from_the_first_word_of_each_talker() {
 fn frames_of_30_ms_are_mixed_in_real_time_with_those_of_20() {
     let mut bench = Bench::new([0; 3], &[("ab", OPERATION, "talkers = 2")], "");
     let codecs = Codecs::with_acelp(Codebooks::stand_in());
-    bench.switch = Switch::new(bench.config.clone(), codecs.clone());
+    bench.switch = CallControl::new(bench.config.clone(), codecs.clone());
     bench.reception = [Reception::of(Format::Pcma); 3];
     let [tetra, user] = [(); 2].map(|()| {
         let party = bench.call(A, G[0]);

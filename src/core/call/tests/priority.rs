@@ -1,6 +1,8 @@
 //! Between calls: types, contention, the queue, set-up budgets and outcomes.
 
-use lmr_types::call::{Cause, Command, Denial, Departure, Event, Patience, Revocation, Verdict};
+use lmr_types::call::{
+    Cause, Command, Denial, Departure, Event, FloorResponse, QueueingCapability, Revocation,
+};
 use lmr_types::journal::Kind;
 
 use super::bench::*;
@@ -14,15 +16,18 @@ fn one_channel(types: &[&'static str], more: &str) -> Bench {
 #[test]
 fn a_call_is_of_the_highest_type_among_its_group_its_caller_and_its_signalling() {
     let driver = "[[user]]\np25 = 'abcde002000007'\ncall_type = 'public-emergency'";
-    for (group, caller, sign, expected) in [
+    for (group, caller, signalled_type, expected) in [
         (SAFETY, "000007", OPERATION, SAFETY),
         (OPERATION, "000007", OPERATION, PUBLIC),
         (OPERATION, "000007", SAFETY, SAFETY),
         (OPERATION, "000001", INFORMATION, OPERATION),
     ] {
         let mut bench = one_channel(&[group], driver);
-        let (caller, sign) = (Some(bench.talker(caller)), Some(bench.call_type(sign)));
-        bench.offer(A, G[0], |offer| (offer.caller, offer.sign) = (caller, sign));
+        let (caller, signalled_type) =
+            (Some(bench.talker(caller)), Some(bench.call_type(signalled_type)));
+        bench.offer(A, G[0], |offer| {
+            (offer.caller, offer.signalled_type) = (caller, signalled_type)
+        });
         assert_eq!(bench.state(G[0]), Some((expected, true)));
     }
 }
@@ -96,16 +101,22 @@ fn a_stopped_call_loses_its_floor_and_its_channel_before_the_winner_is_connected
     let caller = bench.call(A, G[0]);
     let talk = bench.press(caller);
     let control = bench.call(A, G[1]);
-    assert_eq!(bench.verdicts(talk), [Verdict::Granted, Verdict::Revoked(Revocation::CallStopped)]);
+    assert_eq!(
+        bench.verdicts(talk),
+        [FloorResponse::Granted, FloorResponse::Revoked(Revocation::CallStopped)]
+    );
     assert_eq!(bench.released(A, G[0]), None);
     assert_eq!(bench.logged(Kind::CallStopped)[0].rival, Some(G[1]));
 
     let (patient, impatient) =
-        (bench.press(caller), bench.ask(caller, |it| it.patience = Patience::None));
-    assert_eq!(bench.verdicts(impatient), [Verdict::Denied(Denial::NoResources)]);
+        (bench.press(caller), bench.ask(caller, |it| it.patience = QueueingCapability::None));
+    assert_eq!(bench.verdicts(impatient), [FloorResponse::Denied(Denial::NoResources)]);
     bench.hang_up(control);
     assert!(bench.connected.contains(&(B, G[0])));
-    assert_eq!(bench.verdicts(patient), [Verdict::Queued { position: Some(1) }, Verdict::Granted]);
+    assert_eq!(
+        bench.verdicts(patient),
+        [FloorResponse::Queued { position: Some(1) }, FloorResponse::Granted]
+    );
 }
 
 #[test]
@@ -140,7 +151,7 @@ fn a_type_can_be_set_to_be_released_or_refused_instead_of_queued() {
     for group in &G[..3] {
         bench.call(A, *group);
     }
-    assert_eq!([A, B].map(|link| bench.released(link, G[0])), [Some(Cause::Stopped); 2]);
+    assert_eq!([A, B].map(|link| bench.released(link, G[0])), [Some(Cause::Preempted); 2]);
     assert_eq!(bench.released(A, G[2]), Some(Cause::Blocked));
     assert_eq!(bench.commands(B, G[2]).count(), 0);
 }
@@ -206,7 +217,10 @@ fn two_emergencies_share_a_zone_until_one_is_cancelled() {
     assert!(
         bench.runs(G[0]) && bench.runs(G[1]) && bench.logged(Kind::EmergenciesOverlap)[0].alarm
     );
-    bench.from(first, Event::Cancelled { by: Some(first), sign: bench.call_type(EMERGENCY) });
+    bench.from(
+        first,
+        Event::Cancelled { by: Some(first), signalled_type: bench.call_type(EMERGENCY) },
+    );
     assert_eq!(bench.state(G[0]), Some((OPERATION, false)));
 }
 
@@ -219,7 +233,10 @@ fn held_emergency_speech_that_is_lost_after_a_cancel_is_still_an_alarm() {
     let talk = bench.press_in_emergency(driver);
     bench.say(talk, &words(0..10));
     bench.let_go(talk);
-    bench.from(driver, Event::Cancelled { by: Some(driver), sign: bench.call_type(EMERGENCY) });
+    bench.from(
+        driver,
+        Event::Cancelled { by: Some(driver), signalled_type: bench.call_type(EMERGENCY) },
+    );
     let lost = bench.logged(Kind::SpeechLost);
     assert!(matches!(lost[..], [it] if it.alarm && it.dropped == Some(10)), "{lost:?}");
 }
@@ -228,36 +245,36 @@ fn held_emergency_speech_that_is_lost_after_a_cancel_is_still_an_alarm() {
 fn an_upgrade_lifts_a_queued_call_over_the_running_one_and_a_cancel_puts_it_back() {
     let mut bench = one_channel(&[SAFETY, OPERATION], "");
     bench.call(A, G[0]);
-    let (caller, sign) = (bench.call(A, G[1]), bench.call_type(EMERGENCY));
-    bench.from(caller, Event::Raised { sign });
+    let (caller, signalled_type) = (bench.call(A, G[1]), bench.call_type(EMERGENCY));
+    bench.from(caller, Event::Upgraded { signalled_type });
     assert!(bench.waits(G[0]) && bench.runs(G[1]));
-    bench.from(caller, Event::Cancelled { by: Some(caller), sign });
+    bench.from(caller, Event::Cancelled { by: Some(caller), signalled_type });
     assert!(bench.runs(G[0]) && bench.waits(G[1]));
 }
 
 #[test]
 fn an_emergency_is_not_cancelled_over_the_head_of_someone_talking_in_it() {
     let mut bench = one_channel(&[OPERATION], "");
-    let (controller, sign) = (bench.call(A, G[0]), bench.call_type(EMERGENCY));
+    let (controller, signalled_type) = (bench.call(A, G[0]), bench.call_type(EMERGENCY));
     let talk = bench.press_in_emergency(bench.party_on(B, G[0]));
-    bench.from(controller, Event::Cancelled { by: Some(controller), sign });
+    bench.from(controller, Event::Cancelled { by: Some(controller), signalled_type });
     assert_eq!(bench.state(G[0]), Some((EMERGENCY, true)));
     bench.let_go(talk);
-    bench.from(controller, Event::Cancelled { by: Some(controller), sign });
+    bench.from(controller, Event::Cancelled { by: Some(controller), signalled_type });
     assert_eq!(bench.state(G[0]), Some((OPERATION, true)));
 }
 
 #[test]
 fn an_emergency_is_not_cancelled_while_another_emergency_user_waits_for_the_floor() {
     let mut bench = one_channel(&[OPERATION, SAFETY], "");
-    let (first, sign) = (bench.call_as(A, G[0], EMERGENCY), bench.call_type(EMERGENCY));
+    let (first, signalled_type) = (bench.call_as(A, G[0], EMERGENCY), bench.call_type(EMERGENCY));
     let talk = bench.press_in_emergency(first);
     let waiting = bench.press_in_emergency(bench.party_on(B, G[0]));
-    bench.from(first, Event::Cancelled { by: Some(first), sign });
+    bench.from(first, Event::Cancelled { by: Some(first), signalled_type });
     bench.let_go(talk);
     bench.call(A, G[1]);
     assert_eq!(bench.state(G[0]), Some((EMERGENCY, true)));
-    assert_eq!(bench.verdicts(waiting).last(), Some(&Verdict::Granted));
+    assert_eq!(bench.verdicts(waiting).last(), Some(&FloorResponse::Granted));
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use codecs::amr_wb::Mode;
 use codecs::{Codec, Format, Frame};
-use lmr_types::call::{Departure, Event, Reception, Verdict};
+use lmr_types::call::{Departure, Event, FloorResponse, Reception};
 use lmr_types::clock::Instant;
 use lmr_types::journal::Kind;
 
@@ -100,11 +100,11 @@ fn an_emergency_leg_that_fails_is_dialled_again_and_hears_everything() {
 
 #[test]
 fn an_emergency_leg_that_breaks_while_it_is_behind_goes_on_from_where_it_was() {
-    for how in [Departure::HungUp, Departure::Failed("gone".to_owned()), Departure::SetAside] {
+    for how in [Departure::HungUp, Departure::Failed("gone".to_owned()), Departure::Suspended] {
         let (mut bench, talk) = slow_leg(EMERGENCY, 500);
         bench.say(talk, &words(0..50));
         bench.leave(bench.party_on(B, G[0]), how.clone());
-        if how == Departure::SetAside {
+        if how == Departure::Suspended {
             bench.call(B, G[0]);
         }
         bench.say(talk, &words(50..100));
@@ -147,9 +147,12 @@ fn spurts_reach_a_slow_leg_in_order_and_it_gets_the_floor_only_after_hearing_the
     bench.let_go(second);
     bench.run_for(ms(300));
     let reply = bench.press(bench.party_on(B, G[0]));
-    assert_eq!(bench.verdicts(reply), [Verdict::Queued { position: Some(1) }]);
+    assert_eq!(bench.verdicts(reply), [FloorResponse::Queued { position: Some(1) }]);
     bench.run_for(ms(800));
-    assert_eq!((bench.heard(B, G[0]), bench.verdicts(reply)[1]), (words(0..40), Verdict::Granted));
+    assert_eq!(
+        (bench.heard(B, G[0]), bench.verdicts(reply)[1]),
+        (words(0..40), FloorResponse::Granted)
+    );
 }
 
 #[test]

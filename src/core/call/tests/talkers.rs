@@ -19,8 +19,8 @@ fn press_at(bench: &mut Bench, party: PartyId, level: u8) -> TalkId {
     bench.ask(party, |request| request.priority.level = level)
 }
 
-fn as_radio(request: &mut TalkRequest) {
-    (request.patience, request.duplex) = (Patience::StaysKeyed, Duplex::Half);
+fn as_radio(request: &mut FloorRequest) {
+    (request.patience, request.duplex) = (QueueingCapability::StaysKeyed, Duplex::Half);
 }
 
 /// Checks who talks and who waits, as an operator sees them.
@@ -32,7 +32,7 @@ fn assert_floor(bench: &Bench, talkers: &[TalkId], requests: &[TalkId]) {
     assert_eq!(seen, [talkers, requests].map(|it| Vec::from_iter(it.iter().map(|&it| it.into()))));
 }
 
-fn told(bench: &Bench, talk: TalkId) -> Verdict {
+fn told(bench: &Bench, talk: TalkId) -> FloorResponse {
     *bench.verdicts(talk).last().unwrap()
 }
 
@@ -51,7 +51,7 @@ fn requests_are_granted_up_to_the_limit_and_then_wait_by_priority_and_time() {
     assert_floor(&bench, &[b, e], &[c, d]);
     bench.let_go(e);
     assert_floor(&bench, &[b, c], &[d]);
-    assert_eq!(told(&bench, d), Verdict::Queued { position: Some(1) });
+    assert_eq!(told(&bench, d), FloorResponse::Queued { position: Some(1) });
 }
 
 #[test]
@@ -60,7 +60,7 @@ fn at_the_limit_a_higher_priority_takes_the_place_of_the_weakest_who_is_told() {
     let [a, b, c, d] = [(0, 2), (1, 2), (2, 7), (3, 5)]
         .map(|(party, level)| press_at(&mut bench, p[party], level));
     assert_floor(&bench, &[a, c, d], &[]);
-    assert_eq!(told(&bench, b), Verdict::Revoked(Revocation::Outranked));
+    assert_eq!(told(&bench, b), FloorResponse::Revoked(Revocation::Outranked));
     let driver = bench.press_in_emergency(p[4]);
     assert_floor(&bench, &[c, d, driver], &[]);
 }
@@ -83,7 +83,7 @@ fn the_first_permission_never_holds_back_an_emergency() {
     let (mut bench, p) = call_with("first_permission = '5s'");
     bench.press(p[0]);
     let driver = bench.press_in_emergency(p[1]);
-    assert_eq!(bench.verdicts(driver), [Verdict::Granted]);
+    assert_eq!(bench.verdicts(driver), [FloorResponse::Granted]);
 }
 
 #[test]
@@ -121,7 +121,7 @@ fn over_a_lowered_limit_a_talker_who_falls_silent_loses_the_floor_and_is_told() 
     bench.say(b, &words(0..70));
     assert_floor(&bench, &[a, b], &[]);
     bench.say(b, &words(0..10));
-    assert_eq!(told(&bench, a), Verdict::Revoked(Revocation::OverLimit));
+    assert_eq!(told(&bench, a), FloorResponse::Revoked(Revocation::OverLimit));
     bench.run_for(ms(2000));
     assert_floor(&bench, &[b], &[]);
 }
@@ -134,7 +134,7 @@ fn a_selected_talker_displaces_the_weakest_and_yields_only_to_an_emergency() {
     let weak = press_at(&mut bench, p[1], 1);
     bench.moderate(G[0], FloorOrder::Select(weak.into())).unwrap();
     assert_floor(&bench, &[strong, weak], &[radio]);
-    assert!(bench.verdicts(radio).contains(&Verdict::Revoked(Revocation::Deselected)));
+    assert!(bench.verdicts(radio).contains(&FloorResponse::Revoked(Revocation::Deselected)));
 
     let [one, two] = [2, 3].map(|party| bench.press_in_emergency(p[party]));
     assert_floor(&bench, &[one, two], &[radio]);
@@ -150,8 +150,8 @@ fn a_removed_talker_and_a_removed_request_are_told_and_the_next_is_granted() {
         bench.moderate(G[0], FloorOrder::Remove(talk.into())).unwrap();
     }
     assert_floor(&bench, &[c], &[]);
-    assert_eq!(told(&bench, a), Verdict::Revoked(Revocation::ByOperator));
-    assert_eq!(told(&bench, b), Verdict::Denied(Denial::ByOperator));
+    assert_eq!(told(&bench, a), FloorResponse::Revoked(Revocation::ByOperator));
+    assert_eq!(told(&bench, b), FloorResponse::Denied(Denial::ByOperator));
     let again = bench.moderate(G[0], FloorOrder::Remove(a.into()));
     assert_eq!(again, Err(FloorRefusal::NoTalk(a.into())));
 }
@@ -161,10 +161,11 @@ fn a_removed_radio_that_stays_keyed_is_not_heard_again_short_of_an_emergency() {
     let (mut bench, _) = call_with("");
     let party = bench.party_on(B, G[0]);
     let radio = bench.ask(party, as_radio);
-    let ask_again = |bench: &mut Bench, sign| {
+    let ask_again = |bench: &mut Bench, signalled_type| {
         bench.ask(party, |request| {
             as_radio(request);
-            (request.talk, request.sign, request.priority.level) = (radio, sign, 9);
+            (request.talk, request.signalled_type, request.priority.level) =
+                (radio, signalled_type, 9);
         })
     };
     bench.moderate(G[0], FloorOrder::Remove(radio.into())).unwrap();
@@ -190,8 +191,8 @@ fn no_radio_talks_beside_an_emergency_that_its_link_would_then_not_hear() {
     let (mut bench, p) = call_with("talkers = 3");
     let radio = bench.ask(bench.party_on(B, G[0]), as_radio);
     let [controller, driver] = [0, 1].map(|party| bench.press(p[party]));
-    let sign = Some(bench.call_type(EMERGENCY));
-    bench.ask(p[1], |request| (request.talk, request.sign) = (driver, sign));
+    let signalled_type = Some(bench.call_type(EMERGENCY));
+    bench.ask(p[1], |request| (request.talk, request.signalled_type) = (driver, signalled_type));
     assert_floor(&bench, &[controller, driver], &[radio]);
 }
 

@@ -15,7 +15,7 @@ use crate::media::spurt::Spurt;
 
 impl Relay {
     /// Has a spurt that nobody but the home has heard yet go out together with `beside`.
-    pub fn mix_in(&mut self, id: SpurtId, beside: SpurtId, now: Instant) {
+    pub(crate) fn mix_in(&mut self, id: SpurtId, beside: SpurtId, now: Instant) {
         let Some(host) = self.spurts.iter_mut().position(|it| it.carries(beside)) else { return };
         let Some(voice) = find(&mut self.spurts, id).map(Spurt::become_guest) else { return };
         self.spurts[host].take_guest(voice, now);
@@ -25,7 +25,7 @@ impl Relay {
     }
 
     /// Ends one talker's speech at once. What has been mixed with that of others is still played.
-    pub fn cut_voice(&mut self, id: SpurtId, why: &str) {
+    pub(crate) fn cut_voice(&mut self, id: SpurtId, why: &str) {
         if let Some(voice) = self.voice(id) {
             voice.cut();
         }
@@ -34,7 +34,7 @@ impl Relay {
         }
     }
 
-    pub fn is_mixed(&mut self, id: SpurtId) -> bool {
+    pub(crate) fn is_mixed(&mut self, id: SpurtId) -> bool {
         self.voice(id).is_some()
     }
 

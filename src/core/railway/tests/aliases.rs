@@ -1,7 +1,7 @@
 //! Functional aliases, and the restrictions that go by them.
 
 use gateway_config::AliasAction::{Activate, Deactivate, TakeOver};
-use lmr_types::call::BulletinContent::{self, Status, Text};
+use lmr_types::call::ShortMessageContent::{self, Status, Text};
 use lmr_types::railway::restriction::{Destination, barring};
 
 use super::*;
@@ -18,7 +18,7 @@ impl Bench {
     }
 
     /// The answer that a radio gets, if the message was about an alias.
-    fn send(&mut self, radio: &str, content: BulletinContent) -> Option<String> {
+    fn send(&mut self, radio: &str, content: ShortMessageContent) -> Option<String> {
         let from = self.railway.talker(who(radio));
         let is_ours = self.act(|railway, cx| railway.obey_radio(TETRA, &from, &content, cx));
         is_ours.then(|| self.texts(radio).concat())
@@ -109,16 +109,20 @@ fn restrictions_go_by_identity_alias_or_part_of_one_on_source_and_destination() 
     let config = config(|text| format!("{text}\n{rules}"));
     let bench = Bench::on(config.clone(), Default::default());
     let talker = |user: &str| bench.railway.talker(who(user));
-    let verdict = |from: Option<&str>, to| {
+    let floor_response = |from: Option<&str>, to| {
         barring(&config, from.map(&talker).as_ref(), to).map_or("", |it| &it.name)
     };
     let (driver, shunter) = (talker(DRIVER), talker(SHUNTER));
-    assert_eq!(verdict(Some(SHUNTER), Destination::Group(LINE)), "shunters stay off the line");
-    assert_eq!(verdict(Some(SHUNTER), Destination::User(&driver)), "quiet cab");
-    assert_eq!(verdict(Some("66"), Destination::User(&shunter)), "lost radio");
+    assert_eq!(
+        floor_response(Some(SHUNTER), Destination::Group(LINE)),
+        "shunters stay off the line"
+    );
+    assert_eq!(floor_response(Some(SHUNTER), Destination::User(&driver)), "quiet cab");
+    assert_eq!(floor_response(Some("66"), Destination::User(&shunter)), "lost radio");
     for from in [Some(CONTROLLER), Some(CAB), None] {
         assert_eq!(
-            [Destination::User(&driver), Destination::Group(LINE)].map(|to| verdict(from, to)),
+            [Destination::User(&driver), Destination::Group(LINE)]
+                .map(|to| floor_response(from, to)),
             ["", ""]
         );
     }

@@ -10,7 +10,7 @@ use lmr_wire::reorder::{Arrival, InOrder, Reorder};
 use lmr_wire::rtp::{RtpPacket, RtpSender, Ssrc};
 
 use super::AmrFormat;
-use crate::Io;
+use crate::LinkContext;
 
 const FRAME: Duration = Duration::from_millis(20);
 const TICKS_PER_FRAME: u32 = 320;
@@ -149,27 +149,27 @@ impl Sender {
         self.rtp.ssrc = ssrc;
     }
 
-    pub fn send(&mut self, frame: Option<Frame>, route: Route, io: &mut Io) {
+    pub fn send(&mut self, frame: Option<Frame>, route: Route, cx: &mut LinkContext) {
         // The media clock runs on between spurts, and through a gap too long to be jitter.
-        let idle = self.clock.map_or(Duration::ZERO, |clock| io.now.since(clock));
+        let idle = self.clock.map_or(Duration::ZERO, |clock| cx.now.since(clock));
         if idle > FRAME * LONGEST_FILL
             || (!self.in_speech && self.frames.is_empty() && idle > FRAME * 3)
         {
-            self.flush(route, io);
+            self.flush(route, cx);
             self.advance(idle.div_duration_f32(FRAME) as u32);
             (self.clock, self.in_speech) = (None, false);
         }
-        self.clock = Some(self.clock.unwrap_or(io.now) + FRAME);
+        self.clock = Some(self.clock.unwrap_or(cx.now) + FRAME);
         match frame {
             Some(frame) => self.frames.push(frame),
             None => {
-                self.flush(route, io);
+                self.flush(route, cx);
                 self.rtp.skip();
                 self.advance(1);
             }
         }
         if self.frames.len() >= route.frames_per_packet.into() {
-            self.flush(route, io);
+            self.flush(route, cx);
         }
     }
 
@@ -177,7 +177,7 @@ impl Sender {
         self.timestamp = self.timestamp.wrapping_add(frames.wrapping_mul(TICKS_PER_FRAME));
     }
 
-    fn flush(&mut self, route: Route, io: &mut Io) {
+    fn flush(&mut self, route: Route, cx: &mut LinkContext) {
         let all = std::mem::take(&mut self.frames);
         // NO_DATA frames at either end of a packet are not sent (section 4.3.2).
         let has_data = |frame: &Frame| *frame != Frame::amr_no_data();
@@ -189,14 +189,14 @@ impl Sender {
             let payload = Payload { cmr: None, frames: all[first..=last].to_vec() }
                 .to_bytes(route.format.packing);
             let packet = self.rtp.packet(route.format.payload_type, timestamp, marker, &payload);
-            io.send_media(route.local, route.remote, packet);
+            cx.send_media(route.local, route.remote, packet);
         }
         self.in_speech = all.last().map_or(self.in_speech, |frame| !frame.is_dtx());
         self.advance(all.len() as u32);
     }
 
-    pub fn end_spurt(&mut self, route: Route, io: &mut Io) {
-        self.flush(route, io);
+    pub fn end_spurt(&mut self, route: Route, cx: &mut LinkContext) {
+        self.flush(route, cx);
         self.in_speech = false;
     }
 }

@@ -6,7 +6,7 @@ use gateway_config::{CallTable, CallTypeId, Ssi};
 use lmr_types::call::{Scale, TalkerPriority};
 use lmr_types::identity::{Identity, Talker};
 
-use crate::Io;
+use crate::LinkContext;
 
 /// The call priority that TETRA itself calls an emergency.
 pub const EMERGENCY_PRIORITY: u8 = 15;
@@ -23,7 +23,7 @@ pub const TALKER_PRIORITY: TalkerPriority =
 
 /// The call type that a call priority claims. The everyday value and numbers that the table lacks
 /// claim nothing.
-pub fn sign_of(call_priority: u8, table: &CallTable) -> Option<CallTypeId> {
+pub fn signalled_type_of(call_priority: u8, table: &CallTable) -> Option<CallTypeId> {
     let is_exact = |it: &&gateway_config::CallType| it.tetra.call_priority == call_priority;
     let exact = table.iter().find(is_exact).filter(|_| !is_exact(&table.everyday()));
     let emergency = (call_priority == EMERGENCY_PRIORITY).then(|| table.emergency());
@@ -41,6 +41,6 @@ pub fn ssi_of(talker: &Talker) -> Option<Ssi> {
 
 /// Whether the user table gives this number to somebody who has an MCPTT ID too. A message for it
 /// is then theirs, even if it is the link's own number.
-pub fn stands_for_another(ssi: Ssi, io: &Io) -> bool {
-    io.talker(Identity::Tetra(ssi)).user.is_some_and(|user| user.mcptt.is_some())
+pub fn stands_for_another(ssi: Ssi, cx: &LinkContext) -> bool {
+    cx.talker(Identity::Tetra(ssi)).user.is_some_and(|user| user.mcptt.is_some())
 }

@@ -3,13 +3,13 @@
 use std::time::Duration;
 
 use gateway_config::Ssi;
-use lmr_types::call::{Bulletin, BulletinContent, Fate, Ticket};
+use lmr_types::call::{DeliveryStatus, MessageRef, ShortMessage, ShortMessageContent};
 use lmr_types::clock::Instant;
 use lmr_types::identity::Identity;
 use lmr_wire::tetra::sds;
 
-use crate::ledger::Ledger;
-use crate::{Errand, Io};
+use crate::expiring_map::ExpiringMap;
+use crate::{LinkContext, PendingDelivery};
 
 /// An alert that a radio has not confirmed by then has failed, and so is tried again.
 const ALERT_PATIENCE: Duration = Duration::from_secs(30);
@@ -50,8 +50,8 @@ pub struct Sender {
 #[derive(Default)]
 pub struct Post {
     last_reference: u8,
-    awaited: Ledger<(Ssi, u8), Errand, 32_768>,
-    senders: Ledger<Ticket, Sender, 1024>,
+    awaited: ExpiringMap<(Ssi, u8), PendingDelivery, 32_768>,
+    senders: ExpiringMap<MessageRef, Sender, 1024>,
 }
 
 impl Post {
@@ -59,12 +59,12 @@ impl Post {
     /// report, but has a reference all the same, by which a failure to send it is known.
     pub fn compose(
         &mut self,
-        bulletin: &Bulletin,
+        short_message: &ShortMessage,
         longest: usize,
         is_followed: bool,
     ) -> Result<Vec<Part>, String> {
-        let text: Vec<char> = match &bulletin.content {
-            BulletinContent::Status(status) => {
+        let text: Vec<char> = match &short_message.content {
+            ShortMessageContent::Status(status) => {
                 let reference = is_followed.then(|| self.next_reference());
                 return Ok(vec![Part {
                     data: status.to_be_bytes().into(),
@@ -72,10 +72,11 @@ impl Post {
                     reference,
                 }]);
             }
-            BulletinContent::Text(text) => text.chars().collect(),
+            ShortMessageContent::Text(text) => text.chars().collect(),
             // No status takes the emergency status back.
-            BulletinContent::AlertCancelled => {
-                let whose = bulletin.from.as_ref().map(|it| format!(" of {}", it.short_name()));
+            ShortMessageContent::AlertCancelled => {
+                let whose =
+                    short_message.from.as_ref().map(|it| format!(" of {}", it.short_name()));
                 format!("Emergency alert{} cancelled", whose.unwrap_or_default()).chars().collect()
             }
         };
@@ -96,52 +97,63 @@ impl Post {
     }
 
     /// Awaits a report on each of the parts, in place of any earlier try at the same errand.
-    pub fn follow(&mut self, to: Ssi, parts: &[Part], errand: Errand, io: &mut Io) {
-        self.forget(to, errand, io.now);
+    pub fn follow(
+        &mut self,
+        to: Ssi,
+        parts: &[Part],
+        pending_delivery: PendingDelivery,
+        cx: &mut LinkContext,
+    ) {
+        self.forget(to, pending_delivery, cx.now);
         for reference in parts.iter().filter_map(|part| part.reference) {
-            self.awaited.keep((to, reference), errand, PATIENCE, io);
+            self.awaited.keep((to, reference), pending_delivery, PATIENCE, cx);
         }
     }
 
     /// A part has left us, so its report is due.
-    pub fn note_sent(&mut self, key: (Ssi, u8), io: &mut Io) {
-        if let Some(&errand @ Errand::Alert(_)) = self.awaited.get(&key, io.now) {
-            self.awaited.keep(key, errand, ALERT_PATIENCE, io);
+    pub fn note_sent(&mut self, key: (Ssi, u8), cx: &mut LinkContext) {
+        if let Some(&pending_delivery @ PendingDelivery::Alert(_)) = self.awaited.get(&key, cx.now)
+        {
+            self.awaited.keep(key, pending_delivery, ALERT_PATIENCE, cx);
         }
     }
 
     /// A message has arrived when its last part has, and has failed when any part has.
-    pub fn settle(&mut self, key: (Ssi, u8), outcome: Result<(), String>, io: &mut Io) {
-        let Some(errand) = self.awaited.take(&key, io.now) else { return };
+    pub fn settle(&mut self, key: (Ssi, u8), outcome: Result<(), String>, cx: &mut LinkContext) {
+        let Some(pending_delivery) = self.awaited.take(&key, cx.now) else { return };
         if outcome.is_err() {
-            self.forget(key.0, errand, io.now);
+            self.forget(key.0, pending_delivery, cx.now);
         }
-        if self.parts_of(key.0, errand, io.now).is_empty() {
-            io.settle(errand, outcome);
+        if self.parts_of(key.0, pending_delivery, cx.now).is_empty() {
+            cx.settle(pending_delivery, outcome);
         }
     }
 
-    fn parts_of(&self, to: Ssi, errand: Errand, now: Instant) -> Vec<(Ssi, u8)> {
+    fn parts_of(&self, to: Ssi, pending_delivery: PendingDelivery, now: Instant) -> Vec<(Ssi, u8)> {
         let of_radio = self.awaited.range((to, 0)..=(to, u8::MAX), now);
-        of_radio.filter(|&(_, it)| *it == errand).map(|(&key, _)| key).collect()
+        of_radio.filter(|&(_, it)| *it == pending_delivery).map(|(&key, _)| key).collect()
     }
 
-    fn forget(&mut self, to: Ssi, errand: Errand, now: Instant) {
-        self.parts_of(to, errand, now).iter().for_each(|key| _ = self.awaited.take(key, now));
+    fn forget(&mut self, to: Ssi, pending_delivery: PendingDelivery, now: Instant) {
+        self.parts_of(to, pending_delivery, now)
+            .iter()
+            .for_each(|key| _ = self.awaited.take(key, now));
     }
 
     /// Silence says nothing of a letter, which may well have arrived.
-    pub fn handle_timeout(&mut self, io: &mut Io) {
+    pub fn handle_timeout(&mut self, cx: &mut LinkContext) {
         let mut failed = Vec::new();
-        while let Some(((to, _), errand)) = self.awaited.pop_due(io.now) {
-            self.forget(to, errand, io.now);
+        while let Some(((to, _), pending_delivery)) = self.awaited.pop_due(cx.now) {
+            self.forget(to, pending_delivery, cx.now);
             // Parts that were sent together run out together, and are one failure.
-            if matches!(errand, Errand::Alert(_)) && failed.last() != Some(&errand) {
-                failed.push(errand);
+            if matches!(pending_delivery, PendingDelivery::Alert(_))
+                && failed.last() != Some(&pending_delivery)
+            {
+                failed.push(pending_delivery);
             }
         }
-        for errand in failed {
-            io.settle(errand, Err("the radio has sent no delivery report".to_owned()));
+        for pending_delivery in failed {
+            cx.settle(pending_delivery, Err("the radio has sent no delivery report".to_owned()));
         }
     }
 
@@ -150,28 +162,33 @@ impl Post {
     }
 
     /// Posts a radio's message for one user.
-    pub fn forward(&mut self, sender: Sender, content: BulletinContent, io: &mut Io) {
-        let [from, to] = [sender.from, sender.to].map(|ssi| io.talker(Identity::Tetra(ssi)));
-        let ticket = io.new_ticket();
-        self.senders.keep(ticket, sender, PATIENCE, io);
-        io.post(to, Bulletin { from: Some(from), content, ticket: Some(ticket) });
+    pub fn forward(&mut self, sender: Sender, content: ShortMessageContent, cx: &mut LinkContext) {
+        let [from, to] = [sender.from, sender.to].map(|ssi| cx.talker(Identity::Tetra(ssi)));
+        let message_ref = cx.new_message_ref();
+        self.senders.keep(message_ref, sender, PATIENCE, cx);
+        cx.post(to, ShortMessage { from: Some(from), content, message_ref: Some(message_ref) });
     }
 
     /// What the sender of such a message is to be told. A report has no room for a reason, and may
     /// not have been asked for, so a failure is put into words too.
-    pub fn answers(&mut self, ticket: Ticket, fate: &Fate, io: &Io) -> Option<(Sender, Vec<Part>)> {
-        if *fate == Fate::Sent {
+    pub fn answers(
+        &mut self,
+        message_ref: MessageRef,
+        delivery_status: &DeliveryStatus,
+        cx: &LinkContext,
+    ) -> Option<(Sender, Vec<Part>)> {
+        if *delivery_status == DeliveryStatus::Sent {
             return None;
         }
-        let sender = self.senders.take(&ticket, io.now)?;
-        let excuse = match fate {
-            Fate::Barred(why) => why.clone(),
-            Fate::Lost(why) => format!("Not delivered to {}: {why}", sender.to),
-            Fate::Sent | Fate::Delivered => {
+        let sender = self.senders.take(&message_ref, cx.now)?;
+        let excuse = match delivery_status {
+            DeliveryStatus::Barred(why) => why.clone(),
+            DeliveryStatus::Lost(why) => format!("Not delivered to {}: {why}", sender.to),
+            DeliveryStatus::Sent | DeliveryStatus::Delivered => {
                 return Some((sender, vec![Part::report(sender.receipt?)]));
             }
         };
-        let excuse = Bulletin::text(String::from_iter(excuse.chars().take(LONGEST_EXCUSE)));
+        let excuse = ShortMessage::text(String::from_iter(excuse.chars().take(LONGEST_EXCUSE)));
         let report = sender.receipt.map(sds::failure_report).map(Part::report);
         let words = self.compose(&excuse, LONGEST_EXCUSE, false).unwrap_or_default();
         Some((sender, report.into_iter().chain(words).collect()))

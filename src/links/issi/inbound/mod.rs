@@ -10,8 +10,8 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use gateway_config::CallTypeId;
-use lmr_link::Io;
-use lmr_types::call::{Denial, Revocation, TalkId, Verdict};
+use lmr_link::LinkContext;
+use lmr_types::call::{Denial, FloorResponse, Revocation, TalkId};
 use lmr_types::clock::{Instant, earliest};
 use lmr_wire::p25::payload::{PacketType, Payload, Tsn};
 use lmr_wire::reorder::{Arrival, InOrder, Reorder};
@@ -58,19 +58,19 @@ impl Inbound {
         Self { seat, reorder, spurts, ended }
     }
 
-    pub(super) fn push(&mut self, rtp: &RtpPacket, payload: Option<Payload>, io: &mut Io) {
+    pub(super) fn push(&mut self, rtp: &RtpPacket, payload: Option<Payload>, cx: &mut LinkContext) {
         let (sequence, timestamp) = (rtp.sequence, rtp.timestamp);
-        let opening = payload.as_ref().filter(|it| self.opens_spurt(it, io.now)).cloned();
+        let opening = payload.as_ref().filter(|it| self.opens_spurt(it, cx.now)).cloned();
         if payload.as_ref().is_some_and(|it| it.packet_type == PacketType::End) {
             self.reorder.expect_others_before(sequence);
         }
-        let mut arrival = self.reorder.push_timed(io.now, (sequence, timestamp), payload);
+        let mut arrival = self.reorder.push_timed(cx.now, (sequence, timestamp), payload);
         // A spurt that we have never seen is no duplicate: the sender has started counting anew.
         if arrival != Arrival::Accepted && opening.is_some() && self.reorder.deadline().is_none() {
             self.reorder.restart();
-            arrival = self.reorder.push_timed(io.now, (sequence, timestamp), opening);
+            arrival = self.reorder.push_timed(cx.now, (sequence, timestamp), opening);
         }
-        io.count_arrival(arrival, sequence);
+        cx.count_arrival(arrival, sequence);
     }
 
     fn opens_spurt(&self, payload: &Payload, now: Instant) -> bool {
@@ -83,7 +83,7 @@ impl Inbound {
     /// The core has ended its call, and wants no more of the spurts that are under way.
     pub(super) fn dismiss(&mut self) {
         for spurt in self.spurts.values_mut() {
-            spurt.verdict = Some(Verdict::Denied(Denial::NoResources));
+            spurt.floor_response = Some(FloorResponse::Denied(Denial::NoResources));
         }
     }
 
@@ -112,18 +112,23 @@ impl Inbound {
 
     /// Acts on the packets whose turn has come, on the spurts that have fallen silent, and on any
     /// change of circumstances: a talker who waits or is muted sends no packet to show one.
-    pub(super) fn advance(&mut self, state: Circumstances, stream: &mut Stream, io: &mut Io) {
-        while let Some(InOrder { packet, lost }) = self.reorder.pop(io.now) {
+    pub(super) fn advance(
+        &mut self,
+        state: Circumstances,
+        stream: &mut Stream,
+        cx: &mut LinkContext,
+    ) {
+        while let Some(InOrder { packet, lost }) = self.reorder.pop(cx.now) {
             self.spurts.values_mut().for_each(|spurt| spurt.note_loss(lost));
             if let Some(payload) = packet {
-                self.handle(&payload, state, stream, io);
+                self.handle(&payload, state, stream, cx);
             }
         }
-        let now = io.now;
+        let now = cx.now;
         for (_, spurt) in self.spurts.extract_if(.., |_, spurt| spurt.expiry() <= now) {
-            spurt.finish(io);
+            spurt.finish(cx);
         }
-        self.review(state, io);
+        self.review(state, cx);
     }
 
     /// The home has given the floor to a talker of ours who had to wait. Whomever that talker does
@@ -133,22 +138,27 @@ impl Inbound {
         next: Rank,
         state: Circumstances,
         stream: &mut Stream,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         self.reorder.flush();
-        self.advance(state, stream, io);
+        self.advance(state, stream, cx);
         let has_let_go = |spurt: &Spurt| spurt.talk().is_some() && spurt.rank(state) >= next;
         for (tsn, spurt) in self.spurts.extract_if(.., |_, spurt| has_let_go(spurt)) {
-            self.ended.insert(tsn, io.now);
-            spurt.finish(io);
+            self.ended.insert(tsn, cx.now);
+            spurt.finish(cx);
         }
     }
 
     /// Passes on all that has come, without waiting for the packets that have not.
-    pub(super) fn close(&mut self, state: Circumstances, stream: &mut Stream, io: &mut Io) {
+    pub(super) fn close(
+        &mut self,
+        state: Circumstances,
+        stream: &mut Stream,
+        cx: &mut LinkContext,
+    ) {
         self.reorder.flush();
-        self.advance(state, stream, io);
-        std::mem::take(&mut self.spurts).into_values().for_each(|spurt| spurt.finish(io));
+        self.advance(state, stream, cx);
+        std::mem::take(&mut self.spurts).into_values().for_each(|spurt| spurt.finish(cx));
     }
 
     fn handle(
@@ -156,32 +166,32 @@ impl Inbound {
         payload: &Payload,
         state: Circumstances,
         stream: &mut Stream,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let tsn = payload.tsn;
         match payload.packet_type {
             PacketType::End => {
-                self.ended.insert(tsn, io.now);
-                return self.spurts.remove(&tsn).into_iter().for_each(|spurt| spurt.finish(io));
+                self.ended.insert(tsn, cx.now);
+                return self.spurts.remove(&tsn).into_iter().for_each(|spurt| spurt.finish(cx));
             }
             PacketType::Request | PacketType::Start => drop(self.ended.remove(&tsn)),
-            PacketType::Progress if !self.has_just_ended(tsn, io.now) => {}
+            PacketType::Progress if !self.has_just_ended(tsn, cx.now) => {}
             _ if self.spurts.contains_key(&tsn) => {}
             _ => return,
         }
         let spurt = self.spurts.entry(tsn);
-        let spurt = spurt.or_insert_with(|| Spurt::new(self.seat, payload, state.protected, io));
-        let clear = spurt.absorb(payload, io);
-        self.review(state, io);
+        let spurt = spurt.or_insert_with(|| Spurt::new(self.seat, payload, state.protected, cx));
+        let clear = spurt.absorb(payload, cx);
+        self.review(state, cx);
         if let Some(spurt) = self.spurts.get_mut(&tsn) {
-            spurt.pass_on(clear, io);
-            spurt.reply(Some(payload), stream, io);
+            spurt.pass_on(clear, cx);
+            spurt.reply(Some(payload), stream, cx);
         }
     }
 
     /// Brings the core's view of every spurt up to date.
-    fn review(&mut self, state: Circumstances, io: &mut Io) {
-        let winners = self.spurts.values().filter(|spurt| spurt.is_winning(io.now));
+    fn review(&mut self, state: Circumstances, cx: &mut LinkContext) {
+        let winners = self.spurts.values().filter(|spurt| spurt.is_winning(cx.now));
         let winner = winners.map(|spurt| spurt.rank(state)).chain(state.ours).max();
         for spurt in self.spurts.values_mut() {
             // Some homes mark every spurt as losing, so the mark counts only when there is someone
@@ -189,23 +199,23 @@ impl Inbound {
             let outvoted = self.seat.role == Role::Serving
                 && spurt.is_losing()
                 && winner >= Some(spurt.rank(state));
-            spurt.update_core(state, outvoted, io);
+            spurt.update_core(state, outvoted, cx);
         }
     }
 
-    pub(super) fn handle_verdict(
+    pub(super) fn handle_floor_response(
         &mut self,
         talk: TalkId,
-        verdict: Verdict,
+        floor_response: FloorResponse,
         stream: &mut Stream,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
-        if verdict == Verdict::Revoked(Revocation::Silent) {
+        if floor_response == FloorResponse::Revoked(Revocation::Silent) {
             // If it does speak after all, that is a new talk.
             self.spurts.retain(|_, spurt| spurt.talk() != Some(talk));
         } else if let Some(spurt) = self.spurts.values_mut().find(|it| it.talk() == Some(talk)) {
-            spurt.verdict = Some(verdict);
-            spurt.reply(None, stream, io);
+            spurt.floor_response = Some(floor_response);
+            spurt.reply(None, stream, cx);
         }
     }
 

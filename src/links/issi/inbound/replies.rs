@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use lmr_link::Io;
-use lmr_types::call::{Revocation, Verdict};
+use lmr_link::LinkContext;
+use lmr_types::call::{FloorResponse, Revocation};
 use lmr_types::clock::Instant;
 use lmr_wire::p25::payload::{PacketType, Payload, ServiceOptions, Tsn};
 
@@ -35,33 +35,38 @@ impl Replies {
     /// Sends what has changed, and repeats what the sender's packet `to` shows that it missed.
     pub(super) fn send(
         &mut self,
-        verdict: Option<Verdict>,
+        floor_response: Option<FloorResponse>,
         is_talking: bool,
         to: Option<&Payload>,
         stream: &mut Stream,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         self.options = to.map_or(self.options, |payload| payload.options);
         let is_request = to.is_some_and(|payload| payload.packet_type == PacketType::Request);
         self.asked |= is_request;
-        let answer = self.answer(verdict, is_request);
-        let muting = self.muting(verdict, is_talking, to.map(|payload| payload.muted), io.now);
+        let answer = self.answer(floor_response, is_request);
+        let muting =
+            self.muting(floor_response, is_talking, to.map(|payload| payload.muted), cx.now);
         for kind in answer.into_iter().chain(muting) {
-            stream.send(Payload::new(kind, self.options, self.tsn), io);
+            stream.send(Payload::new(kind, self.options, self.tsn), cx);
         }
     }
 
-    fn answer(&mut self, verdict: Option<Verdict>, is_request: bool) -> Option<PacketType> {
-        let answer = verdict.and_then(|verdict| match verdict {
-            Verdict::Granted => Some(PacketType::Grant),
-            Verdict::Pending | Verdict::Queued { .. } => Some(PacketType::Wait),
-            Verdict::Denied(_) => Some(PacketType::Deny),
+    fn answer(
+        &mut self,
+        floor_response: Option<FloorResponse>,
+        is_request: bool,
+    ) -> Option<PacketType> {
+        let answer = floor_response.and_then(|floor_response| match floor_response {
+            FloorResponse::Granted => Some(PacketType::Grant),
+            FloorResponse::Pending | FloorResponse::Queued { .. } => Some(PacketType::Wait),
+            FloorResponse::Denied(_) => Some(PacketType::Deny),
             // A request that an operator has taken out of the queue would otherwise wait on.
-            Verdict::Revoked(Revocation::ByOperator) if !self.muted => {
+            FloorResponse::Revoked(Revocation::ByOperator) if !self.muted => {
                 matches!(self.answer, Some(PacketType::Wait | PacketType::Deny))
                     .then_some(PacketType::Deny)
             }
-            Verdict::Revoked(_) => None,
+            FloorResponse::Revoked(_) => None,
         });
         let changed = std::mem::replace(&mut self.answer, answer) != answer;
         // Wait is for a sender that is still asking; one that was talking has had Mute.
@@ -72,15 +77,17 @@ impl Replies {
     /// There is no revoke on the ISSI: a talker who should not be talking is muted.
     fn muting(
         &mut self,
-        verdict: Option<Verdict>,
+        floor_response: Option<FloorResponse>,
         is_talking: bool,
         says_muted: Option<bool>,
         now: Instant,
     ) -> Option<PacketType> {
-        let wanted = match verdict {
-            None | Some(Verdict::Granted | Verdict::Pending) => false,
-            Some(Verdict::Queued { .. } | Verdict::Denied(_)) => is_talking || self.muted,
-            Some(Verdict::Revoked(_)) => true,
+        let wanted = match floor_response {
+            None | Some(FloorResponse::Granted | FloorResponse::Pending) => false,
+            Some(FloorResponse::Queued { .. } | FloorResponse::Denied(_)) => {
+                is_talking || self.muted
+            }
+            Some(FloorResponse::Revoked(_)) => true,
         };
         let may_repeat = self.told_of_muting.is_none_or(|at| now.since(at) >= MUTE_REPEAT);
         (wanted != self.muted || (says_muted == Some(!wanted) && may_repeat)).then(|| {

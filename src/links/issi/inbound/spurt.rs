@@ -4,9 +4,10 @@ use std::time::Duration;
 
 use codecs::{Codec, Frame};
 use gateway_config::CallTypeId;
-use lmr_link::{Io, classify_talker};
+use lmr_link::{LinkContext, classify_talker};
 use lmr_types::call::{
-    Denial, Duplex, Event, Patience, Revocation, TalkId, TalkRequest, TalkerPriority, Verdict,
+    Denial, Duplex, Event, FloorRequest, FloorResponse, QueueingCapability, Revocation, TalkId,
+    TalkerPriority,
 };
 use lmr_types::clock::Instant;
 use lmr_types::identity::{Identity, Talker};
@@ -33,7 +34,7 @@ pub(super) struct Spurt {
     talker: Option<Talker>,
     transmit_priority: u8,
     /// The most urgent call type that its transmit priority has stood for.
-    sign: Option<CallTypeId>,
+    signalled_type: Option<CallTypeId>,
     /// Once set it stays: a station that loses the radio's link control reports default options.
     emergency_option: bool,
     /// It was heard without that option before we made the call an emergency.
@@ -42,8 +43,8 @@ pub(super) struct Spurt {
     is_option_echoed: bool,
     losing: bool,
     /// What the core was last told; `None` while the spurt is kept from it.
-    request: Option<TalkRequest>,
-    pub(super) verdict: Option<Verdict>,
+    request: Option<FloorRequest>,
+    pub(super) floor_response: Option<FloorResponse>,
     replies: Replies,
     secrecy: Secrecy,
     /// Whether it was an emergency when its encryption was last put on record.
@@ -55,19 +56,19 @@ pub(super) struct Spurt {
 }
 
 impl Spurt {
-    pub(super) fn new(seat: Seat, first: &Payload, protected: bool, io: &Io) -> Self {
+    pub(super) fn new(seat: Seat, first: &Payload, protected: bool, cx: &LinkContext) -> Self {
         Self {
             seat,
-            heard: io.now,
+            heard: cx.now,
             talker: None,
-            transmit_priority: io.table().everyday().p25.transmit,
-            sign: None,
+            transmit_priority: cx.table().everyday().p25.transmit,
+            signalled_type: None,
             emergency_option: false,
             began_as_ordinary: false,
             is_option_echoed: false,
             losing: false,
             request: None,
-            verdict: None,
+            floor_response: None,
             replies: Replies::new(first),
             secrecy: if protected { Secrecy::in_protected_call() } else { Secrecy::default() },
             reported_encrypted: None,
@@ -87,11 +88,11 @@ impl Spurt {
 
     /// An RFSS may mark every packet of an emergency call. Whoever merely talks in ours must not
     /// keep the floor from the one who declared it.
-    fn judge_emergency_option(&mut self, state: Circumstances, io: &Io) {
+    fn judge_emergency_option(&mut self, state: Circumstances, cx: &LinkContext) {
         if !state.is_our_emergency {
             self.began_as_ordinary = !self.emergency_option;
         }
-        let shortfall = io.table().emergency().p25.transmit.saturating_sub(self.transmit_priority);
+        let shortfall = cx.table().emergency().p25.transmit.saturating_sub(self.transmit_priority);
         let leaves_room = shortfall == 1;
         self.is_option_echoed =
             state.is_our_emergency && shortfall > 0 && (self.began_as_ordinary || leaves_room);
@@ -99,7 +100,7 @@ impl Spurt {
 
     /// The call type that its talker's configuration gives, unless its signalling claims that too.
     pub(super) fn talkers_type(&self) -> Option<CallTypeId> {
-        let claimed = self.request.as_ref()?.sign;
+        let claimed = self.request.as_ref()?.signalled_type;
         self.talker.as_ref()?.call_type().filter(|&it| Some(it) != claimed)
     }
 
@@ -135,8 +136,8 @@ impl Spurt {
     }
 
     /// Takes in a packet, and returns the frames that are now known to be clear.
-    pub(super) fn absorb(&mut self, payload: &Payload, io: &Io) -> Vec<VoiceBlock> {
-        self.heard = io.now;
+    pub(super) fn absorb(&mut self, payload: &Payload, cx: &LinkContext) -> Vec<VoiceBlock> {
+        self.heard = cx.now;
         // A heartbeat is all that a muted radio can declare its emergency with.
         self.emergency_option |= payload.options.is_emergency();
         if payload.packet_type == PacketType::Heartbeat {
@@ -147,59 +148,71 @@ impl Spurt {
         if let Some(word) = payload.ptt {
             self.transmit_priority = word.transmit_priority;
             if let Some(unit) = word.talker() {
-                self.talker = Some(io.talker(Identity::P25(unit)));
+                self.talker = Some(cx.talker(Identity::P25(unit)));
             }
         }
         self.secrecy.sift(payload)
     }
 
     /// Tells the core of a new talk, of what has changed about one, or that it is not to be heard.
-    pub(super) fn update_core(&mut self, state: Circumstances, outvoted: bool, io: &mut Io) {
-        self.judge_emergency_option(state, io);
+    pub(super) fn update_core(
+        &mut self,
+        state: Circumstances,
+        outvoted: bool,
+        cx: &mut LinkContext,
+    ) {
+        self.judge_emergency_option(state, cx);
         if self.is_encrypted() {
-            self.withdraw(io);
-            self.report_encrypted(self.rank(state).emergency, io);
+            self.withdraw(cx);
+            self.report_encrypted(self.rank(state).emergency, cx);
         } else if outvoted {
-            self.withdraw(io);
+            self.withdraw(cx);
         } else {
-            self.request_floor(state, io);
+            self.request_floor(state, cx);
         }
     }
 
-    fn request_floor(&mut self, state: Circumstances, io: &mut Io) {
-        let (table, level) = (io.table(), self.transmit_priority);
+    fn request_floor(&mut self, state: Circumstances, cx: &mut LinkContext) {
+        let (table, level) = (cx.table(), self.transmit_priority);
         let (band, by_level) = classify_talker(table, level, |call_type| call_type.p25.transmit);
-        self.sign = table.highest(self.sign.into_iter().chain(by_level));
+        self.signalled_type = table.highest(self.signalled_type.into_iter().chain(by_level));
         let by_option = self.has_emergency_option().then(|| table.emergency().id);
-        let request = TalkRequest {
-            talk: self.talk().unwrap_or_else(|| io.new_talk(self.seat.party)),
+        let request = FloorRequest {
+            talk: self.talk().unwrap_or_else(|| cx.new_talk(self.seat.party)),
             talker: self.talker.clone(),
-            sign: table.highest([state.emergency, by_option, self.sign].into_iter().flatten()),
+            signalled_type: table
+                .highest([state.emergency, by_option, self.signalled_type].into_iter().flatten()),
             priority: TalkerPriority { band, level, scale: SCALE },
-            patience: Patience::StaysKeyed,
+            patience: QueueingCapability::StaysKeyed,
             duplex: Duplex::Half,
         };
-        let turned_away =
-            matches!(self.verdict, Some(Verdict::Denied(_) | Verdict::Revoked(Revocation::ByHome)));
+        let turned_away = matches!(
+            self.floor_response,
+            Some(FloorResponse::Denied(_) | FloorResponse::Revoked(Revocation::ByHome))
+        );
         let is_news = self.request.as_ref().is_none_or(|known| {
-            if turned_away { known.sign != request.sign } else { *known != request }
+            if turned_away {
+                known.signalled_type != request.signalled_type
+            } else {
+                *known != request
+            }
         });
         if is_news {
             // The old refusal must not be sent in answer to the new claim.
-            self.verdict.take_if(|_| turned_away);
+            self.floor_response.take_if(|_| turned_away);
             self.request = Some(request.clone());
-            io.emit(self.seat.group, Event::TalkRequested(request));
+            cx.emit(self.seat.group, Event::FloorRequested(request));
         }
     }
 
-    fn withdraw(&mut self, io: &mut Io) {
-        self.verdict = None;
-        if let Some(TalkRequest { talk, .. }) = self.request.take() {
-            io.emit(self.seat.group, Event::TalkEnded { talk });
+    fn withdraw(&mut self, cx: &mut LinkContext) {
+        self.floor_response = None;
+        if let Some(FloorRequest { talk, .. }) = self.request.take() {
+            cx.emit(self.seat.group, Event::TalkEnded { talk });
         }
     }
 
-    fn report_encrypted(&mut self, emergency: bool, io: &mut Io) {
+    fn report_encrypted(&mut self, emergency: bool, cx: &mut LinkContext) {
         if self.reported_encrypted.replace(emergency) == Some(emergency) {
             return;
         }
@@ -210,15 +223,15 @@ impl Spurt {
             }
             _ => format!("{voice} marked as protected cannot be bridged"),
         };
-        let record = io.record(Kind::EncryptedVoice, reason);
+        let record = cx.record(Kind::EncryptedVoice, reason);
         record.group(self.seat.group).talker(self.talker.as_ref()).alarm(true);
         // The words are lost, but the other side must still learn that there is an emergency.
         if self.emergency_option {
-            io.emit(self.seat.group, Event::Raised { sign: io.table().emergency().id });
+            cx.emit(self.seat.group, Event::Upgraded { signalled_type: cx.table().emergency().id });
         }
     }
 
-    pub(super) fn pass_on(&mut self, blocks: Vec<VoiceBlock>, io: &mut Io) {
+    pub(super) fn pass_on(&mut self, blocks: Vec<VoiceBlock>, cx: &mut LinkContext) {
         let Some(talk) = self.talk() else { return };
         for block in blocks {
             // A lost packet may have held three frames or none; the frame types tell which.
@@ -226,34 +239,39 @@ impl Spurt {
             let most =
                 std::mem::take(&mut self.lost_packets).saturating_mul(MOST_FRAMES_PER_PACKET);
             for _ in 0..most.min(gap.into()) {
-                io.emit(self.seat.group, Event::Voice { talk, frame: None });
+                cx.emit(self.seat.group, Event::Voice { talk, frame: None });
             }
             self.last_frame = block.place();
             let frame = Frame::new(Codec::Imbe, &block.imbe).ok().filter(|_| !block.is_lost());
-            io.emit(self.seat.group, Event::Voice { talk, frame });
+            cx.emit(self.seat.group, Event::Voice { talk, frame });
         }
     }
 
     /// As the home, tells the sender where it stands, after its packet or after a new verdict.
-    pub(super) fn reply(&mut self, to: Option<&Payload>, stream: &mut Stream, io: &mut Io) {
+    pub(super) fn reply(
+        &mut self,
+        to: Option<&Payload>,
+        stream: &mut Stream,
+        cx: &mut LinkContext,
+    ) {
         if self.seat.role != Role::Home {
             return;
         }
-        let verdict = match (self.is_encrypted(), self.reported_encrypted) {
-            (false, _) => self.verdict,
+        let floor_response = match (self.is_encrypted(), self.reported_encrypted) {
+            (false, _) => self.floor_response,
             // Radios at the peer have the key, and a refusal would silence it for them too.
-            (true, Some(true)) => Some(Verdict::Granted),
-            (true, _) => Some(Verdict::Denied(Denial::NoResources)),
+            (true, Some(true)) => Some(FloorResponse::Granted),
+            (true, _) => Some(FloorResponse::Denied(Denial::NoResources)),
         };
-        self.replies.send(verdict, self.sends_voice, to, stream, io);
+        self.replies.send(floor_response, self.sends_voice, to, stream, cx);
     }
 
-    pub(super) fn finish(mut self, io: &mut Io) {
+    pub(super) fn finish(mut self, cx: &mut LinkContext) {
         let clear = self.secrecy.finish();
-        self.pass_on(clear, io);
+        self.pass_on(clear, cx);
         if self.is_encrypted() && self.reported_encrypted.is_none() {
-            self.report_encrypted(self.emergency_option, io);
+            self.report_encrypted(self.emergency_option, cx);
         }
-        self.withdraw(io);
+        self.withdraw(cx);
     }
 }

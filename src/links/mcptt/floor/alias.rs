@@ -12,7 +12,7 @@ const FUNCTIONAL_ALIAS: u8 = 17;
 
 impl FloorMessage {
     /// The talker that this message is about, shown under the alias that it gives.
-    pub fn under_alias(&self, talker: Talker) -> Talker {
+    pub(crate) fn under_alias(&self, talker: Talker) -> Talker {
         let alias = self.fields.iter().find_map(|field| match field {
             Field::Other { id: FUNCTIONAL_ALIAS, value } => {
                 str::from_utf8(value).ok()?.trim_end_matches('\0').parse().ok()
@@ -24,7 +24,7 @@ impl FloorMessage {
 }
 
 impl Channel {
-    pub fn note_alias(&mut self, playback: &Playback, link: &McpttLink) {
+    pub(crate) fn note_alias(&mut self, playback: &Playback, link: &McpttLink) {
         if let Playback::Start(spurt) | Playback::Update(spurt) = playback {
             let talker = spurt.talker.as_ref();
             self.alias = names::alias_of(talker, link).map(|it| (names::user_of(talker, link), it));

@@ -67,11 +67,11 @@ impl FloorIndicator {
         self.0 & (Self::DUAL_FLOOR | Self::MULTI_TALKER) != 0
     }
 
-    pub fn is_multi_talker(self) -> bool {
+    pub(crate) fn is_multi_talker(self) -> bool {
         self.0 & Self::MULTI_TALKER != 0
     }
 
-    pub fn with_multi_talker(self, is_set: bool) -> Self {
+    pub(crate) fn with_multi_talker(self, is_set: bool) -> Self {
         Self(self.0 | if is_set { Self::MULTI_TALKER } else { 0 })
     }
 
@@ -115,7 +115,7 @@ pub enum Field {
 
 impl Field {
     /// Comes with a request that passed through another server, and must go back with the answer.
-    pub const TRACK_INFO: u8 = 11;
+    pub(crate) const TRACK_INFO: u8 = 11;
 
     /// Implementations disagree on its layout, so we send none.
     const LIST_OF_SSRCS: u8 = 16;
@@ -223,7 +223,7 @@ impl FloorMessage {
     getter!(granted_users: &[String], Field::GrantedUsers(users) => users.as_slice());
 
     /// Those of the granted users. They end the field, however many spare bytes follow the count.
-    pub fn granted_ssrcs(&self) -> Option<Vec<Ssrc>> {
+    pub(crate) fn granted_ssrcs(&self) -> Option<Vec<Ssrc>> {
         let (count, rest) = self.fields.iter().find_map(|field| match field {
             Field::Other { id: Field::LIST_OF_SSRCS, value } => value.split_first(),
             _ => None,

@@ -12,7 +12,7 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use gateway_config::{Alias, CallTypeId, GroupId, Indicator, SipUri};
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_types::call::PartyId;
 use lmr_types::clock::Instant;
 use lmr_wire::rtp::Ssrc;
@@ -82,19 +82,19 @@ impl Channel {
     }
 
     /// Whether an indicator does more than repeat the type of the call.
-    pub(super) fn is_news(&self, indicator: Indicator, io: &Io) -> bool {
-        self.indicator(io) != Some(indicator)
+    pub(super) fn is_news(&self, indicator: Indicator, cx: &LinkContext) -> bool {
+        self.indicator(cx) != Some(indicator)
     }
 
     /// The indicator of the call as the peer knows it.
-    fn indicator(&self, io: &Io) -> Option<Indicator> {
+    fn indicator(&self, cx: &LinkContext) -> Option<Indicator> {
         let is_withheld = [self.local_type, self.refused_type].contains(&Some(self.call_type));
-        io.table()[self.call_type].mcptt.indicator.filter(|_| !is_withheld)
+        cx.table()[self.call_type].mcptt.indicator.filter(|_| !is_withheld)
     }
 
     /// Sends a message, closed by the Floor Indicator that every kind but Ack carries.
-    fn send(&mut self, kind: Kind, fields: impl IntoIterator<Item = Field>, io: &mut Io) {
-        let indicator = FloorIndicator::new(self.indicator(io), self.queueing());
+    fn send(&mut self, kind: Kind, fields: impl IntoIterator<Item = Field>, cx: &mut LinkContext) {
+        let indicator = FloorIndicator::new(self.indicator(cx), self.queueing());
         let is_shared = self.is_shared || kind == Kind::ReleaseMultiTalker;
         let indicator = indicator.with_multi_talker(is_shared);
         let closing = (kind != Kind::Ack).then_some(Field::Indicator(indicator));
@@ -103,28 +103,28 @@ impl Channel {
         let message = FloorMessage { kind, ack_wanted: false, ssrc, fields };
         match &mut self.deferred {
             Some(deferred) if deferred.len() < 16 => deferred.push(message),
-            _ => self.transmit(&message, io),
+            _ => self.transmit(&message, cx),
         }
     }
 
-    fn transmit(&self, message: &FloorMessage, io: &mut Io) {
+    fn transmit(&self, message: &FloorMessage, cx: &mut LinkContext) {
         if let Some(terms) = self.terms {
-            io.send_media(self.local, terms.address, message.to_bytes());
+            cx.send_media(self.local, terms.address, message.to_bytes());
         }
     }
 
-    pub(super) fn send_deferred(&mut self, io: &mut Io) {
+    pub(super) fn send_deferred(&mut self, cx: &mut LinkContext) {
         for message in self.deferred.take().unwrap_or_default() {
-            self.transmit(&message, io);
+            self.transmit(&message, cx);
         }
     }
 
-    fn acknowledge(&mut self, message: &FloorMessage, source: u16, io: &mut Io) {
+    fn acknowledge(&mut self, message: &FloorMessage, source: u16, cx: &mut LinkContext) {
         if message.ack_wanted {
             self.send(
                 Kind::Ack,
                 [Field::Source(source), Field::MessageType(message.kind as u8)],
-                io,
+                cx,
             );
         }
     }

@@ -5,9 +5,9 @@ use std::collections::VecDeque;
 use codecs::Frame;
 use codecs::amr_wb::Payload;
 use gateway_config::{CallTypeId, SipUri, TalkerLimit};
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_link::amr_wb::Receiver;
-use lmr_types::call::{Duplex, Event, Patience, TalkId, TalkRequest};
+use lmr_types::call::{Duplex, Event, FloorRequest, QueueingCapability, TalkId};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::identity::Identity;
 use lmr_types::journal::Discard;
@@ -27,50 +27,50 @@ struct Member {
     /// As the server announced it, until its speech shows otherwise.
     ssrc: Option<Ssrc>,
     is_heard: bool,
-    sign: Option<CallTypeId>,
+    signalled_type: Option<CallTypeId>,
     /// What the core knows; `None` once that has given up on a silent talker.
-    request: Option<TalkRequest>,
+    request: Option<FloorRequest>,
     receiver: Receiver,
     /// It ends at this time, when the last packets have come.
     ending: Option<Instant>,
 }
 
 impl Member {
-    fn announce(&mut self, channel: &Channel, io: &mut Io) {
+    fn announce(&mut self, channel: &Channel, cx: &mut LinkContext) {
         let known = self.request.as_ref().map(|request| request.talk);
-        let request = TalkRequest {
-            talk: known.unwrap_or_else(|| io.new_talk(channel.party)),
-            talker: self.user.clone().map(|uri| io.talker(Identity::Mcptt(uri))),
-            sign: self.sign,
-            priority: signs::of_talker(None, None, io.table()).0,
-            patience: Patience::StaysKeyed,
+        let request = FloorRequest {
+            talk: known.unwrap_or_else(|| cx.new_talk(channel.party)),
+            talker: self.user.clone().map(|uri| cx.talker(Identity::Mcptt(uri))),
+            signalled_type: self.signalled_type,
+            priority: signs::of_talker(None, None, cx.table()).0,
+            patience: QueueingCapability::StaysKeyed,
             duplex: Duplex::Full,
         };
         if self.request.replace(request.clone()).as_ref() != Some(&request) {
-            io.emit(channel.group, Event::TalkRequested(request));
+            cx.emit(channel.group, Event::FloorRequested(request));
         }
     }
 
-    fn pass_on(&self, frames: Vec<Option<Frame>>, channel: &Channel, io: &mut Io) {
-        let Some(TalkRequest { talk, .. }) = self.request else { return };
-        frames.into_iter().for_each(|frame| io.emit(channel.group, Event::Voice { talk, frame }));
+    fn pass_on(&self, frames: Vec<Option<Frame>>, channel: &Channel, cx: &mut LinkContext) {
+        let Some(FloorRequest { talk, .. }) = self.request else { return };
+        frames.into_iter().for_each(|frame| cx.emit(channel.group, Event::Voice { talk, frame }));
     }
 
     fn end_soon(&mut self, now: Instant) {
         self.ending.get_or_insert(now + STRAGGLERS);
     }
 
-    fn finish(mut self, channel: &Channel, io: &mut Io) {
-        let frames = self.receiver.finish(io.now);
-        self.pass_on(frames, channel, io);
-        if let Some(TalkRequest { talk, .. }) = self.request {
-            io.emit(channel.group, Event::TalkEnded { talk });
+    fn finish(mut self, channel: &Channel, cx: &mut LinkContext) {
+        let frames = self.receiver.finish(cx.now);
+        self.pass_on(frames, channel, cx);
+        if let Some(FloorRequest { talk, .. }) = self.request {
+            cx.emit(channel.group, Event::TalkEnded { talk });
         }
     }
 }
 
 #[derive(Default)]
-pub struct Panel {
+pub(crate) struct Panel {
     /// From the first multi-talker indicator to the next Floor Idle: a server may leave the
     /// indicator out of a Floor Taken while its other talkers go on.
     is_open: bool,
@@ -80,7 +80,7 @@ pub struct Panel {
 }
 
 impl Panel {
-    pub fn is_open(&self) -> bool {
+    pub(crate) fn is_open(&self) -> bool {
         self.is_open
     }
 
@@ -90,7 +90,7 @@ impl Panel {
     }
 
     /// Whether speech from `ssrc` is for the panel to sort out.
-    pub fn takes(&self, ssrc: Ssrc) -> bool {
+    pub(crate) fn takes(&self, ssrc: Ssrc) -> bool {
         self.is_open || self.members.iter().any(|member| member.ssrc == Some(ssrc))
     }
 
@@ -98,9 +98,9 @@ impl Panel {
     pub(super) fn handle_taken(
         &mut self,
         taken: &FloorMessage,
-        (ours, sign): (Option<&SipUri>, Option<CallTypeId>),
+        (ours, signalled_type): (Option<&SipUri>, Option<CallTypeId>),
         channel: &Channel,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let uri = |name: &str| name.parse::<SipUri>().ok();
         let newest = taken.granted_party().and_then(uri);
@@ -114,7 +114,7 @@ impl Panel {
         // The list makes up for a Floor Release Multi Talker that was lost.
         let is_gone = |it: &&mut Member| it.user.as_ref().is_some_and(|user| !is_listed(user));
         if !list.is_empty() {
-            self.members.iter_mut().filter(is_gone).for_each(|member| member.end_soon(io.now));
+            self.members.iter_mut().filter(is_gone).for_each(|member| member.end_soon(cx.now));
         }
         named.extend(unlisted.map(|user| (user, None)));
 
@@ -123,7 +123,7 @@ impl Panel {
             let ssrc = ssrc.or(is_newest.then(|| taken.talker_ssrc().unwrap_or(taken.ssrc)));
             // A server may list our talker under the session's user.
             if Some(&user) != ours && !ssrc.is_some_and(|it| channel.is_ours(it)) {
-                self.admit(user, ssrc, sign.filter(|_| is_newest), channel, io);
+                self.admit(user, ssrc, signalled_type.filter(|_| is_newest), channel, cx);
             }
         }
     }
@@ -132,19 +132,20 @@ impl Panel {
         &mut self,
         user: SipUri,
         ssrc: Option<Ssrc>,
-        sign: Option<CallTypeId>,
+        signalled_type: Option<CallTypeId>,
         channel: &Channel,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let known = self.position(|it| it.user.as_ref() == Some(&user) && it.ending.is_none());
         let unnamed = || self.position(|it| it.user.is_none() && it.ssrc == ssrc);
-        let Some(index) = known.or_else(unnamed).or_else(|| self.add(ssrc, io)) else { return };
+        let Some(index) = known.or_else(unnamed).or_else(|| self.add(ssrc, cx)) else { return };
         self.stopped.retain(|&(stopped, _)| Some(stopped) != ssrc);
         let member = &mut self.members[index];
-        let sign = io.table().highest(member.sign.into_iter().chain(sign));
-        if known.is_none() || sign != member.sign {
-            (member.user, member.sign) = (Some(user), sign);
-            member.announce(channel, io);
+        let signalled_type =
+            cx.table().highest(member.signalled_type.into_iter().chain(signalled_type));
+        if known.is_none() || signalled_type != member.signalled_type {
+            (member.user, member.signalled_type) = (Some(user), signalled_type);
+            member.announce(channel, cx);
         }
     }
 
@@ -152,9 +153,9 @@ impl Panel {
         self.members.iter().position(chosen)
     }
 
-    fn add(&mut self, ssrc: Option<Ssrc>, io: &mut Io) -> Option<usize> {
+    fn add(&mut self, ssrc: Option<Ssrc>, cx: &mut LinkContext) -> Option<usize> {
         if self.members.len() >= MOST_MEMBERS {
-            io.discard(Discard::Overflow, "a talker beyond the most that can be mixed");
+            cx.discard(Discard::Overflow, "a talker beyond the most that can be mixed");
             return None;
         }
         self.members.push(Member { ssrc, ..Member::default() });
@@ -178,42 +179,42 @@ impl Panel {
 
     /// Whose speech comes under `ssrc`. A server that mixes sends all its talkers under one, which
     /// then passes from each to the next.
-    fn member_for(&mut self, ssrc: Ssrc, has_speech: bool, io: &mut Io) -> Option<usize> {
+    fn member_for(&mut self, ssrc: Ssrc, has_speech: bool, cx: &mut LinkContext) -> Option<usize> {
         let same = self.members.iter().enumerate().filter(|(_, it)| it.ssrc == Some(ssrc));
         if let Some((index, _)) = same.min_by_key(|(_, it)| (it.ending.is_some(), !it.is_heard)) {
             return Some(index);
         }
-        let is_tail = self.stopped.iter().any(|&(it, at)| it == ssrc && io.now < at + AFTERMATH);
+        let is_tail = self.stopped.iter().any(|&(it, at)| it == ssrc && cx.now < at + AFTERMATH);
         if !has_speech {
             None
         } else if is_tail {
-            io.discard(Discard::WithoutFloor, "speech from a talker who has let go");
+            cx.discard(Discard::WithoutFloor, "speech from a talker who has let go");
             None
         } else {
             let unheard = self.position(|it| !it.is_heard && it.ending.is_none());
-            unheard.or_else(|| self.add(Some(ssrc), io))
+            unheard.or_else(|| self.add(Some(ssrc), cx))
         }
     }
 
-    pub fn handle_speech(
+    pub(crate) fn handle_speech(
         &mut self,
         (rtp, payload): (&RtpPacket, Payload),
-        sign: Option<CallTypeId>,
+        signalled_type: Option<CallTypeId>,
         channel: &Channel,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let has_speech = payload.frames.iter().any(|frame| !frame.is_dtx());
-        let Some(index) = self.member_for(rtp.ssrc, has_speech, io) else { return };
+        let Some(index) = self.member_for(rtp.ssrc, has_speech, cx) else { return };
         let member = &mut self.members[index];
         (member.ssrc, member.is_heard) = (Some(rtp.ssrc), true);
         if member.request.is_none() && has_speech {
-            member.sign = member.sign.or(sign);
-            member.announce(channel, io);
+            member.signalled_type = member.signalled_type.or(signalled_type);
+            member.announce(channel, cx);
         }
-        let arrival = member.receiver.push(io.now, rtp, payload.frames);
-        io.count_arrival(arrival, rtp.sequence);
-        let frames = member.receiver.poll(io.now);
-        member.pass_on(frames, channel, io);
+        let arrival = member.receiver.push(cx.now, rtp, payload.frames);
+        cx.count_arrival(arrival, rtp.sequence);
+        let frames = member.receiver.poll(cx.now);
+        member.pass_on(frames, channel, cx);
     }
 
     /// The core has ended a talk. The server has not, so whoever it named may yet speak again.
@@ -224,21 +225,21 @@ impl Panel {
         self.members.retain(|member| member.request.is_some() || member.user.is_some());
     }
 
-    pub(super) fn handle_timeout(&mut self, channel: &Channel, io: &mut Io) {
-        let now = io.now;
+    pub(super) fn handle_timeout(&mut self, channel: &Channel, cx: &mut LinkContext) {
+        let now = cx.now;
         for member in self.members.extract_if(.., |it| it.ending.is_some_and(|at| at <= now)) {
             member.ssrc.inspect(|&ssrc| self.stopped.push_front((ssrc, now)));
-            member.finish(channel, io);
+            member.finish(channel, cx);
         }
         self.stopped.truncate(MOST_MEMBERS);
         for member in &mut self.members {
             let frames = member.receiver.poll(now);
-            member.pass_on(frames, channel, io);
+            member.pass_on(frames, channel, cx);
         }
     }
 
-    pub(super) fn close(&mut self, channel: &Channel, io: &mut Io) {
-        std::mem::take(self).members.into_iter().for_each(|member| member.finish(channel, io));
+    pub(super) fn close(&mut self, channel: &Channel, cx: &mut LinkContext) {
+        std::mem::take(self).members.into_iter().for_each(|member| member.finish(channel, cx));
     }
 
     pub(super) fn next_deadline(&self) -> Option<Instant> {

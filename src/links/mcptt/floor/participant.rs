@@ -3,9 +3,10 @@
 use std::time::Duration;
 
 use gateway_config::{CallTypeId, Indicator, SipUri};
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_types::call::{
-    Denial, Duplex, Event, Patience, Revocation, SpurtId, SpurtInfo, TalkId, TalkRequest, Verdict,
+    Denial, Duplex, Event, FloorRequest, FloorResponse, QueueingCapability, Revocation, SpurtId,
+    SpurtInfo, TalkId,
 };
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::identity::{Identity, Talker};
@@ -47,7 +48,7 @@ struct Ours {
 
 /// The talker whom the server has granted.
 struct Theirs {
-    request: TalkRequest,
+    request: FloorRequest,
     /// It ends at this time, when the last packets have come.
     ending: Option<Instant>,
 }
@@ -60,11 +61,11 @@ impl Theirs {
 }
 
 #[derive(Default)]
-pub struct Participant {
+pub(crate) struct Participant {
     ours: Option<Ours>,
     theirs: Option<Theirs>,
     /// Takes the place of `theirs` on a multi-talker floor.
-    pub panel: Panel,
+    pub(crate) panel: Panel,
     /// Who the last Floor Taken named, and what it indicated.
     taken: (Option<Talker>, Option<Indicator>),
     /// What the server's Floor Taken indicated before the call was of that type.
@@ -80,18 +81,18 @@ pub struct Participant {
 
 impl Participant {
     /// Our implicit request was accepted. If no talker claims it at once, it is given back.
-    pub fn accept_implicit(&mut self, granted: bool, now: Instant) {
+    pub(crate) fn accept_implicit(&mut self, granted: bool, now: Instant) {
         self.implicit = Some(granted);
         self.release = Some(Repeat { due: now + STRAGGLERS, left: TRIES });
     }
 
-    pub fn start(
+    pub(crate) fn start(
         &mut self,
         spurt: &SpurtInfo,
         user: SipUri,
         priority: u8,
         channel: &mut Channel,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         self.release = None;
         self.ours = Some(Ours {
@@ -101,24 +102,24 @@ impl Participant {
             priority,
             call_type: channel.call_type,
             state: State::PendingRequest { tries: 0 },
-            asked: io.now,
+            asked: cx.now,
             due: None,
         });
         // A session without floor control is always open.
         if self.implicit.take() == Some(true) || channel.terms.is_none() {
-            self.enter(State::HasPermission, Verdict::Granted, channel, io);
+            self.enter(State::HasPermission, FloorResponse::Granted, channel, cx);
         } else {
-            self.send_request(0, channel, io);
+            self.send_request(0, channel, cx);
         }
     }
 
-    pub fn update(
+    pub(crate) fn update(
         &mut self,
         spurt: &SpurtInfo,
         user: SipUri,
         priority: u8,
         channel: &mut Channel,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let Some(ours) = &mut self.ours else { return };
         ours.emergency = spurt.emergency;
@@ -128,15 +129,15 @@ impl Participant {
         (ours.user, ours.priority, ours.call_type) = (user, priority, channel.call_type);
         // Asking again is the only way to give the server a new name or priority.
         match ours.state {
-            State::HasPermission => channel.send(Kind::Request, request_fields(ours), io),
-            _ => self.send_request(0, channel, io),
+            State::HasPermission => channel.send(Kind::Request, request_fields(ours), cx),
+            _ => self.send_request(0, channel, cx),
         }
     }
 
     /// Repeats a request that the server may have judged by what it knew before.
-    pub fn ask_again(&mut self, channel: &mut Channel, io: &mut Io) {
+    pub(crate) fn ask_again(&mut self, channel: &mut Channel, cx: &mut LinkContext) {
         if self.ours.as_ref().is_some_and(|ours| ours.state != State::HasPermission) {
-            self.send_request(0, channel, io);
+            self.send_request(0, channel, cx);
         }
     }
 
@@ -148,48 +149,54 @@ impl Participant {
         }
     }
 
-    pub fn end(&mut self, channel: &mut Channel, io: &mut Io) {
+    pub(crate) fn end(&mut self, channel: &mut Channel, cx: &mut LinkContext) {
         if self.ours.take().is_some_and(|ours| ours.state != State::NoPermission) {
-            self.send_release(channel, io);
+            self.send_release(channel, cx);
         }
     }
 
-    fn send_request(&mut self, tries: u8, channel: &mut Channel, io: &mut Io) {
+    fn send_request(&mut self, tries: u8, channel: &mut Channel, cx: &mut LinkContext) {
         let Some(ours) = &mut self.ours else { return };
         ours.state = State::PendingRequest { tries: tries + 1 };
-        (ours.asked, ours.due) = (io.now, Some(io.now + REPEAT));
+        (ours.asked, ours.due) = (cx.now, Some(cx.now + REPEAT));
         self.release = None;
-        channel.send(Kind::Request, request_fields(ours), io);
+        channel.send(Kind::Request, request_fields(ours), cx);
     }
 
-    fn send_release(&mut self, channel: &mut Channel, io: &mut Io) {
-        channel.send(Kind::Release, [], io);
-        self.release = Repeat::after(io.now);
+    fn send_release(&mut self, channel: &mut Channel, cx: &mut LinkContext) {
+        channel.send(Kind::Release, [], cx);
+        self.release = Repeat::after(cx.now);
     }
 
     /// Moves our request to `state`, and tells the core if that is news.
-    fn enter(&mut self, state: State, verdict: Verdict, channel: &Channel, io: &mut Io) {
+    fn enter(
+        &mut self,
+        state: State,
+        floor_response: FloorResponse,
+        channel: &Channel,
+        cx: &mut LinkContext,
+    ) {
         let Some(ours) = &mut self.ours else { return };
         ours.due = match state {
-            State::Queued => Some(io.now + QUEUE_POLL),
-            State::NoPermission => Some(io.now + REPEAT),
+            State::Queued => Some(cx.now + QUEUE_POLL),
+            State::NoPermission => Some(cx.now + REPEAT),
             State::HasPermission | State::PendingRequest { .. } => None,
         };
         if std::mem::replace(&mut ours.state, state) != state {
-            io.emit(
+            cx.emit(
                 channel.group,
-                Event::HomeAnswered { party: channel.party, spurt: ours.spurt, verdict },
+                Event::HomeAnswered { party: channel.party, spurt: ours.spurt, floor_response },
             );
         }
     }
 
     /// Whether a message announces a talker, for whom there must be a call.
-    pub fn announces_talker(&self, message: &FloorMessage) -> bool {
+    pub(crate) fn announces_talker(&self, message: &FloorMessage) -> bool {
         message.kind == Kind::Taken && !self.is_stale(message) && !self.names_ours(message)
     }
 
     /// Whether a message ends the present talker's talk.
-    pub fn changes_talker(&self, message: &FloorMessage) -> bool {
+    pub(crate) fn changes_talker(&self, message: &FloorMessage) -> bool {
         let named = named_in(message).map(Identity::Mcptt);
         let is_another = |it: &Theirs| self.announces_talker(message) && it.is_not(named.as_ref());
         self.theirs.as_ref().is_some_and(|it| is_another(it) || opens_panel(message))
@@ -204,7 +211,7 @@ impl Participant {
         message.kind == Kind::Granted && self.ours.as_ref().is_some_and(is_next)
     }
 
-    pub fn has_talk(&self) -> bool {
+    pub(crate) fn has_talk(&self) -> bool {
         self.theirs.is_some()
     }
 
@@ -219,14 +226,14 @@ impl Participant {
         step.is_some_and(|step| (-16..0).contains(&step))
     }
 
-    pub fn handle(
+    pub(crate) fn handle(
         &mut self,
         message: &FloorMessage,
-        sign: Option<CallTypeId>,
+        signalled_type: Option<CallTypeId>,
         channel: &mut Channel,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
-        channel.acknowledge(message, FROM_PARTICIPANT, io);
+        channel.acknowledge(message, FROM_PARTICIPANT, cx);
         if self.is_stale(message) {
             return;
         }
@@ -238,46 +245,56 @@ impl Participant {
             channel.speak_as(message.talker_ssrc());
         }
         if opens_panel(message) {
-            self.open_panel(channel, io);
+            self.open_panel(channel, cx);
         }
         let state = self.ours.as_ref().map(|ours| ours.state);
         match (message.kind, state) {
             (Kind::Granted, Some(_)) => {
                 let is_hand_over = self.hands_over(message);
-                self.end_theirs_soon(io.now);
+                self.end_theirs_soon(cx.now);
                 if is_hand_over {
-                    self.finish(channel, io);
+                    self.finish(channel, cx);
                 }
-                self.enter(State::HasPermission, Verdict::Granted, channel, io);
+                self.enter(State::HasPermission, FloorResponse::Granted, channel, cx);
             }
             (Kind::Granted | Kind::Revoke, None) if self.implicit.is_none() => {
-                self.send_release(channel, io)
+                self.send_release(channel, cx)
             }
             (Kind::Deny, Some(State::PendingRequest { .. } | State::Queued)) => {
-                self.enter(State::NoPermission, Verdict::Denied(Denial::ByHome), channel, io);
+                self.enter(State::NoPermission, FloorResponse::Denied(Denial::ByHome), channel, cx);
             }
             (Kind::Revoke, Some(_)) => {
-                self.send_release(channel, io);
-                self.enter(State::NoPermission, Verdict::Revoked(Revocation::ByHome), channel, io);
+                self.send_release(channel, cx);
+                self.enter(
+                    State::NoPermission,
+                    FloorResponse::Revoked(Revocation::ByHome),
+                    channel,
+                    cx,
+                );
             }
             (Kind::QueuePositionInfo, Some(State::PendingRequest { .. } | State::Queued)) => {
                 match message.queue_position() {
-                    Some(NOT_QUEUED) => self.lose_place(io.now),
-                    _ => self.enter(State::Queued, Verdict::Queued { position: None }, channel, io),
+                    Some(NOT_QUEUED) => self.lose_place(cx.now),
+                    _ => self.enter(
+                        State::Queued,
+                        FloorResponse::Queued { position: None },
+                        channel,
+                        cx,
+                    ),
                 }
             }
             (Kind::Taken, _) if self.panel.is_open() => {
-                self.share_floor(message, sign, channel, io)
+                self.share_floor(message, signalled_type, channel, cx)
             }
             (Kind::ReleaseMultiTalker, _) => {
                 let answers_ours = message.talker_ssrc().is_some_and(|it| channel.is_ours(it));
                 self.release.take_if(|_| answers_ours && self.implicit.is_none());
-                self.panel.handle_release(message, io.now);
+                self.panel.handle_release(message, cx.now);
             }
             (Kind::Taken, _) if !self.names_ours(message) => {
-                self.handle_taken(message, sign, channel, io);
+                self.handle_taken(message, signalled_type, channel, cx);
             }
-            (Kind::Idle, _) => self.handle_idle(channel, io),
+            (Kind::Idle, _) => self.handle_idle(channel, cx),
             _ => {}
         }
     }
@@ -289,69 +306,74 @@ impl Participant {
     fn handle_taken(
         &mut self,
         message: &FloorMessage,
-        sign: Option<CallTypeId>,
+        signalled_type: Option<CallTypeId>,
         channel: &Channel,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let is_shared = message.indicator().is_some_and(FloorIndicator::is_shared);
         if self.has_permission() && !is_shared {
-            self.enter(State::NoPermission, Verdict::Revoked(Revocation::ByHome), channel, io);
+            self.enter(
+                State::NoPermission,
+                FloorResponse::Revoked(Revocation::ByHome),
+                channel,
+                cx,
+            );
         }
-        self.note_urgency(message, channel, io);
-        self.taken = (named_in(message).map(|uri| io.talker(Identity::Mcptt(uri))), self.declared);
+        self.note_urgency(message, channel, cx);
+        self.taken = (named_in(message).map(|uri| cx.talker(Identity::Mcptt(uri))), self.declared);
         self.taken.0 = self.taken.0.take().map(|talker| message.under_alias(talker));
         // The radios can hear only one of them, and that stays the one in an emergency.
         if self.has_permission() && self.ours.as_ref().is_some_and(|ours| ours.emergency) {
             return;
         }
         (self.release, self.idle_since) = (None, None);
-        self.announce_theirs(sign, channel, io);
+        self.announce_theirs(signalled_type, channel, cx);
     }
 
     /// An indicator that only repeats what we told the server says nothing of its talker.
-    fn note_urgency(&mut self, taken: &FloorMessage, channel: &Channel, io: &Io) {
+    fn note_urgency(&mut self, taken: &FloorMessage, channel: &Channel, cx: &LinkContext) {
         let urgency = taken.indicator().and_then(FloorIndicator::urgency);
-        self.declared = urgency.filter(|&it| self.declared == Some(it) || channel.is_news(it, io));
+        self.declared = urgency.filter(|&it| self.declared == Some(it) || channel.is_news(it, cx));
     }
 
     /// Whoever had the floor alone goes on as the first of several.
-    fn open_panel(&mut self, channel: &Channel, io: &mut Io) {
+    fn open_panel(&mut self, channel: &Channel, cx: &mut LinkContext) {
         let lone = self.theirs.as_ref().filter(|it| it.ending.is_none());
-        let lone = lone.map(|it| (it.request.talker.clone(), it.request.sign));
-        self.finish(channel, io);
+        let lone = lone.map(|it| (it.request.talker.clone(), it.request.signalled_type));
+        self.finish(channel, cx);
         self.taken = (None, None);
         self.panel.open();
-        if let Some((Some(Talker { identity: Identity::Mcptt(user), .. }), sign)) = lone {
-            self.panel.admit(user, None, sign, channel, io);
+        if let Some((Some(Talker { identity: Identity::Mcptt(user), .. }), signalled_type)) = lone {
+            self.panel.admit(user, None, signalled_type, channel, cx);
         }
     }
 
     fn share_floor(
         &mut self,
         taken: &FloorMessage,
-        sign: Option<CallTypeId>,
+        signalled_type: Option<CallTypeId>,
         channel: &Channel,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
-        self.note_urgency(taken, channel, io);
-        let indicated = self.declared.and_then(|it| signs::of_indicator(it, io.table()));
-        let sign = io.table().highest(indicated.into_iter().chain(sign));
+        self.note_urgency(taken, channel, cx);
+        let indicated = self.declared.and_then(|it| signs::of_indicator(it, cx.table()));
+        let signalled_type = cx.table().highest(indicated.into_iter().chain(signalled_type));
         let ours = self.ours.as_ref().map(|ours| &ours.user);
-        self.panel.handle_taken(taken, (ours, sign), channel, io);
+        self.panel.handle_taken(taken, (ours, signalled_type), channel, cx);
     }
 
-    fn handle_idle(&mut self, channel: &mut Channel, io: &mut Io) {
+    fn handle_idle(&mut self, channel: &mut Channel, cx: &mut LinkContext) {
         // The server has taken a pause in our speech for its end.
         if self.has_permission() {
-            self.enter(State::PendingRequest { tries: 0 }, Verdict::Pending, channel, io);
-            self.send_request(0, channel, io);
+            self.enter(State::PendingRequest { tries: 0 }, FloorResponse::Pending, channel, cx);
+            self.send_request(0, channel, cx);
         }
-        self.lose_place(io.now);
+        self.lose_place(cx.now);
         self.release.take_if(|_| self.implicit.is_none());
-        self.end_theirs_soon(io.now);
+        self.end_theirs_soon(cx.now);
         if self.panel.is_open() {
-            self.panel.handle_idle(io.now);
-            self.idle_since = Some(io.now);
+            self.panel.handle_idle(cx.now);
+            self.idle_since = Some(cx.now);
         }
     }
 
@@ -366,35 +388,35 @@ impl Participant {
     /// Tells the core of the server's talker: a new one, or more about the one that it knows.
     fn announce_theirs(
         &mut self,
-        sign: Option<CallTypeId>,
+        signalled_type: Option<CallTypeId>,
         channel: &Channel,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> TalkId {
         let (talker, indicator) = self.taken.clone();
         if self.theirs.as_ref().is_some_and(|it| it.is_not(talker.as_ref().map(|it| &it.identity)))
         {
-            self.finish(channel, io);
+            self.finish(channel, cx);
         }
-        let (priority, indicated) = signs::of_talker(None, indicator, io.table());
-        let request = TalkRequest {
+        let (priority, indicated) = signs::of_talker(None, indicator, cx.table());
+        let request = FloorRequest {
             talk: self
                 .theirs
                 .as_ref()
-                .map_or_else(|| io.new_talk(channel.party), |it| it.request.talk),
+                .map_or_else(|| cx.new_talk(channel.party), |it| it.request.talk),
             talker,
-            sign: io.table().highest(indicated.into_iter().chain(sign)),
+            signalled_type: cx.table().highest(indicated.into_iter().chain(signalled_type)),
             priority,
-            patience: Patience::StaysKeyed,
+            patience: QueueingCapability::StaysKeyed,
             duplex: Duplex::Half,
         };
         if self.theirs.as_ref().is_none_or(|theirs| theirs.request != request) {
-            io.emit(channel.group, Event::TalkRequested(request.clone()));
+            cx.emit(channel.group, Event::FloorRequested(request.clone()));
         }
         self.theirs.insert(Theirs { request, ending: None }).request.talk
     }
 
     /// Whether speech now would be a talker's, rather than the tail of the last or our own echo.
-    pub fn expects_speech(&self, rtp: &RtpPacket, channel: &Channel, now: Instant) -> bool {
+    pub(crate) fn expects_speech(&self, rtp: &RtpPacket, channel: &Channel, now: Instant) -> bool {
         // Floor Taken is sent once. If it is lost, only the marker shows that somebody has begun.
         let begins = rtp.marker && self.is_newest(rtp);
         let is_tail = !begins && self.idle_since.is_some_and(|at| now.since(at) < AFTERMATH);
@@ -408,78 +430,81 @@ impl Participant {
     }
 
     /// The talk that a packet of speech belongs to. It may have overtaken its Floor Taken.
-    pub fn talk_for_speech(
+    pub(crate) fn talk_for_speech(
         &mut self,
         rtp: &RtpPacket,
-        sign: Option<CallTypeId>,
+        signalled_type: Option<CallTypeId>,
         channel: &Channel,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) -> Option<TalkId> {
-        if !self.expects_speech(rtp, channel, io.now) {
-            io.discard(Discard::WithoutFloor, "speech while the floor was idle or ours");
+        if !self.expects_speech(rtp, channel, cx.now) {
+            cx.discard(Discard::WithoutFloor, "speech while the floor was idle or ours");
             return None;
         }
         if self.is_newest(rtp) {
             self.heard = Some((rtp.ssrc, rtp.sequence));
         }
         let known = self.theirs.as_ref().map(|theirs| theirs.request.talk);
-        Some(known.unwrap_or_else(|| self.announce_theirs(sign, channel, io)))
+        Some(known.unwrap_or_else(|| self.announce_theirs(signalled_type, channel, cx)))
     }
 
-    pub fn handle_verdict(&mut self, talk: TalkId, verdict: Verdict) {
-        if matches!(verdict, Verdict::Revoked(Revocation::Silent) | Verdict::Denied(_)) {
+    pub(crate) fn handle_floor_response(&mut self, talk: TalkId, floor_response: FloorResponse) {
+        if matches!(
+            floor_response,
+            FloorResponse::Revoked(Revocation::Silent) | FloorResponse::Denied(_)
+        ) {
             self.theirs.take_if(|theirs| theirs.request.talk == talk);
             self.panel.forget(talk);
         }
     }
 
-    fn finish(&mut self, channel: &Channel, io: &mut Io) {
+    fn finish(&mut self, channel: &Channel, cx: &mut LinkContext) {
         if let Some(theirs) = self.theirs.take() {
-            io.emit(channel.group, Event::TalkEnded { talk: theirs.request.talk });
+            cx.emit(channel.group, Event::TalkEnded { talk: theirs.request.talk });
         }
     }
 
     /// The call is over, and the next one in this session starts afresh.
-    pub fn end_call(&mut self, channel: &Channel, io: &mut Io) {
-        self.finish(channel, io);
-        self.panel.close(channel, io);
+    pub(crate) fn end_call(&mut self, channel: &Channel, cx: &mut LinkContext) {
+        self.finish(channel, cx);
+        self.panel.close(channel, cx);
         (self.taken.1, self.declared) = (None, None);
     }
 
-    pub fn is_ending(&self, now: Instant) -> bool {
+    pub(crate) fn is_ending(&self, now: Instant) -> bool {
         self.theirs.as_ref().and_then(|theirs| theirs.ending).is_some_and(|at| at <= now)
     }
 
     /// The caller has passed on all speech that had come by now.
-    pub fn handle_timeout(&mut self, channel: &mut Channel, io: &mut Io) {
-        if self.is_ending(io.now) {
-            self.finish(channel, io);
+    pub(crate) fn handle_timeout(&mut self, channel: &mut Channel, cx: &mut LinkContext) {
+        if self.is_ending(cx.now) {
+            self.finish(channel, cx);
         }
-        self.panel.handle_timeout(channel, io);
-        if Repeat::fire(&mut self.release, io.now) {
+        self.panel.handle_timeout(channel, cx);
+        if Repeat::fire(&mut self.release, cx.now) {
             self.implicit = None;
-            channel.send(Kind::Release, [], io);
+            channel.send(Kind::Release, [], cx);
         }
-        let Some(ours) = self.ours.as_mut().filter(|ours| ours.due.is_some_and(|at| at <= io.now))
+        let Some(ours) = self.ours.as_mut().filter(|ours| ours.due.is_some_and(|at| at <= cx.now))
         else {
             return;
         };
         match ours.state {
             State::PendingRequest { tries: TRIES.. } => {
-                self.enter(State::NoPermission, Verdict::Denied(Denial::ByHome), channel, io);
+                self.enter(State::NoPermission, FloorResponse::Denied(Denial::ByHome), channel, cx);
             }
-            State::PendingRequest { tries } => self.send_request(tries, channel, io),
+            State::PendingRequest { tries } => self.send_request(tries, channel, cx),
             // The core ends the spurt of any talker but an emergency's long before this.
-            State::NoPermission => self.send_request(0, channel, io),
+            State::NoPermission => self.send_request(0, channel, cx),
             State::Queued => {
-                ours.due = Some(io.now + QUEUE_POLL);
-                channel.send(Kind::QueuePositionRequest, [], io);
+                ours.due = Some(cx.now + QUEUE_POLL);
+                channel.send(Kind::QueuePositionRequest, [], cx);
             }
             State::HasPermission => ours.due = None,
         }
     }
 
-    pub fn next_deadline(&self) -> Option<Instant> {
+    pub(crate) fn next_deadline(&self) -> Option<Instant> {
         earliest([
             self.ours.as_ref().and_then(|ours| ours.due),
             self.theirs.as_ref().and_then(|theirs| theirs.ending),

@@ -3,9 +3,10 @@
 use std::time::Duration;
 
 use gateway_config::{CallTable, CallTypeId, Indicator, SipUri};
-use lmr_link::Io;
+use lmr_link::LinkContext;
 use lmr_types::call::{
-    Denial, Duplex, Event, Patience, Revocation, TalkId, TalkRequest, TalkerPriority, Verdict,
+    Denial, Duplex, Event, FloorRequest, FloorResponse, QueueingCapability, Revocation, TalkId,
+    TalkerPriority,
 };
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::identity::{Identity, Talker};
@@ -54,24 +55,26 @@ fn deny_cause(denial: Denial) -> Cause {
 }
 
 /// A request for the floor, explicit or implicit.
-pub struct Ask {
+pub(crate) struct Ask {
     pub talker: Option<Talker>,
     pub priority: Option<u8>,
     pub indicator: Option<Indicator>,
     /// The call type that the participant itself has claimed.
-    pub sign: Option<CallTypeId>,
+    pub signalled_type: Option<CallTypeId>,
 }
 
 impl Ask {
     /// The talker's rank and sign. `ceiling` is the participant's `mc_priority`.
     fn rank(&self, ceiling: Option<u8>, table: &CallTable) -> (TalkerPriority, Option<CallTypeId>) {
-        let level = self.priority.or(self.sign.map(|sign| table[sign].mcptt.floor_priority));
+        let level = self.priority.or(self
+            .signalled_type
+            .map(|signalled_type| table[signalled_type].mcptt.floor_priority));
         let level = level.map(|level| level.min(ceiling.unwrap_or(u8::MAX)));
         // Everyone in an emergency call sets its bit, so the bit needs the priority to back it.
         let is_backed = level >= Some(table.emergency().mcptt.floor_priority);
         let (priority, claimed) =
             signs::of_talker(level, self.indicator.filter(|_| is_backed), table);
-        (priority, table.highest(claimed.into_iter().chain(self.sign)))
+        (priority, table.highest(claimed.into_iter().chain(self.signalled_type)))
     }
 }
 
@@ -88,11 +91,11 @@ enum State {
 }
 
 struct Talk {
-    request: TalkRequest,
+    request: FloorRequest,
     state: State,
 }
 
-pub struct Server {
+pub(crate) struct Server {
     /// T2.
     max_talk: Duration,
     talk: Option<Talk>,
@@ -106,7 +109,7 @@ pub struct Server {
     own: Option<SipUri>,
     /// What we assign to the participant's speech. An older client keeps to an SSRC of its own, and
     /// is heard all the same.
-    pub talker_ssrc: Ssrc,
+    pub(crate) talker_ssrc: Ssrc,
     track_info: Option<Field>,
     sequence: u16,
     granted: Option<Repeat>,
@@ -117,7 +120,7 @@ pub struct Server {
 }
 
 impl Server {
-    pub fn new(max_talk: Duration, talker_ssrc: Ssrc) -> Self {
+    pub(crate) fn new(max_talk: Duration, talker_ssrc: Ssrc) -> Self {
         Self {
             max_talk,
             talk: None,
@@ -139,116 +142,127 @@ impl Server {
         self.talk.as_ref().map(|talk| talk.state)
     }
 
-    pub fn is_granted(&self) -> bool {
+    pub(crate) fn is_granted(&self) -> bool {
         matches!(self.state(), Some(State::Granted { .. }))
     }
 
     /// It has let go, or been told to, and only its last packets are awaited.
-    pub fn is_letting_go(&self) -> bool {
+    pub(crate) fn is_letting_go(&self) -> bool {
         matches!(self.state(), Some(State::Ending(_)))
     }
 
-    pub fn has_talk(&self) -> bool {
+    pub(crate) fn has_talk(&self) -> bool {
         self.talk.is_some()
     }
 
     /// A Floor Request goes to [`Self::request`] as well.
-    pub fn handle(&mut self, message: &FloorMessage, channel: &mut Channel, io: &mut Io) {
-        channel.acknowledge(message, FROM_CONTROLLING, io);
+    pub(crate) fn handle(
+        &mut self,
+        message: &FloorMessage,
+        channel: &mut Channel,
+        cx: &mut LinkContext,
+    ) {
+        channel.acknowledge(message, FROM_CONTROLLING, cx);
         match (message.kind, &mut self.talk) {
             (Kind::Request, _) => self.track_info = message.track_info().cloned(),
             (Kind::Release, Some(talk)) => {
-                if !matches!(talk.state, State::Ending(at) if at <= io.now + STRAGGLERS) {
-                    talk.state = State::Ending(io.now + STRAGGLERS);
+                if !matches!(talk.state, State::Ending(at) if at <= cx.now + STRAGGLERS) {
+                    talk.state = State::Ending(cx.now + STRAGGLERS);
                 }
                 (self.revoke, self.granted) = (None, None);
             }
             (Kind::Release, None) => {
                 self.revoke = None;
-                self.announce_soon(io.now);
+                self.announce_soon(cx.now);
             }
-            (Kind::QueuePositionRequest, _) => self.send_position(channel, io),
+            (Kind::QueuePositionRequest, _) => self.send_position(channel, cx),
             _ => {}
         }
     }
 
     /// Returns the talk whose verdict is to come, unless the request has been answered already.
-    pub fn request(&mut self, ask: Ask, channel: &mut Channel, io: &mut Io) -> Option<TalkId> {
-        let table = io.table();
+    pub(crate) fn request(
+        &mut self,
+        ask: Ask,
+        channel: &mut Channel,
+        cx: &mut LinkContext,
+    ) -> Option<TalkId> {
+        let table = cx.table();
         let ceiling = channel.terms.and_then(|terms| terms.options.priority);
-        let (priority, sign) = ask.rank(ceiling, table);
-        let must_wait = self.retry_after.is_some_and(|until| io.now < until);
-        if must_wait && !signs::is_emergency(sign, table) {
-            self.reject(Kind::Deny, DENY_RETRY_AFTER, channel, io);
+        let (priority, signalled_type) = ask.rank(ceiling, table);
+        let must_wait = self.retry_after.is_some_and(|until| cx.now < until);
+        if must_wait && !signs::is_emergency(signalled_type, table) {
+            self.reject(Kind::Deny, DENY_RETRY_AFTER, channel, cx);
             return None;
         }
         if self.is_letting_go() {
-            self.finish(channel, io);
+            self.finish(channel, cx);
         }
         let patience = match channel.terms {
-            None => Patience::StaysKeyed,
-            Some(terms) if terms.options.queueing => Patience::Queues,
-            Some(_) => Patience::None,
+            None => QueueingCapability::StaysKeyed,
+            Some(terms) if terms.options.queueing => QueueingCapability::Queues,
+            Some(_) => QueueingCapability::None,
         };
         let talk =
-            self.talk.as_ref().map_or_else(|| io.new_talk(channel.party), |it| it.request.talk);
+            self.talk.as_ref().map_or_else(|| cx.new_talk(channel.party), |it| it.request.talk);
         // Without floor control there is no telling the participant that it may hear while it talks.
         let duplex = if channel.terms.is_some() { Duplex::Full } else { Duplex::Half };
-        let request = TalkRequest { talk, talker: ask.talker, sign, priority, patience, duplex };
+        let request =
+            FloorRequest { talk, talker: ask.talker, signalled_type, priority, patience, duplex };
         if self.talk.as_ref().is_none_or(|known| known.request != request) {
-            io.emit(channel.group, Event::TalkRequested(request.clone()));
+            cx.emit(channel.group, Event::FloorRequested(request.clone()));
         }
         let state = self.state();
         self.talk = Some(Talk { request, state: state.unwrap_or(State::Asked) });
         self.revoke = None;
         match state {
             None => return Some(talk),
-            Some(State::Granted { .. }) => self.send_granted(channel, io),
-            Some(State::Queued(_)) => self.send_position(channel, io),
+            Some(State::Granted { .. }) => self.send_granted(channel, cx),
+            Some(State::Queued(_)) => self.send_position(channel, cx),
             Some(State::Asked | State::Ending(_)) => {}
         }
         None
     }
 
-    pub fn handle_verdict(
+    pub(crate) fn handle_floor_response(
         &mut self,
         id: TalkId,
-        verdict: Verdict,
+        floor_response: FloorResponse,
         channel: &mut Channel,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let Some(talk) = self.talk.as_mut().filter(|talk| talk.request.talk == id) else { return };
-        let stays = talk.request.patience == Patience::StaysKeyed;
-        match verdict {
-            Verdict::Revoked(Revocation::Silent) => self.drop_talk(io.now),
+        let stays = talk.request.patience == QueueingCapability::StaysKeyed;
+        match floor_response {
+            FloorResponse::Revoked(Revocation::Silent) => self.drop_talk(cx.now),
             // It has let go already, and only its last packets are awaited.
             _ if matches!(talk.state, State::Ending(_)) => {}
-            Verdict::Granted => {
-                talk.state = State::Granted { since: io.now };
-                (self.granted, self.announce) = (Repeat::after(io.now), None);
-                self.send_granted(channel, io);
+            FloorResponse::Granted => {
+                talk.state = State::Granted { since: cx.now };
+                (self.granted, self.announce) = (Repeat::after(cx.now), None);
+                self.send_granted(channel, cx);
                 self.own = self.own_name().filter(|_| channel.is_shared);
                 self.told.extend(self.own.clone().filter(|own| !self.told.contains(own)));
             }
-            Verdict::Pending => talk.state = State::Asked,
-            Verdict::Queued { position } => {
+            FloorResponse::Pending => talk.state = State::Asked,
+            FloorResponse::Queued { position } => {
                 talk.state =
                     State::Queued(position.map_or(UNDISCLOSED, |it| it.min(NOT_QUEUED - 1)));
                 if channel.queueing() {
-                    self.send_position(channel, io);
+                    self.send_position(channel, cx);
                 }
             }
-            Verdict::Denied(denial) => {
-                self.drop_talk(io.now);
-                self.reject(Kind::Deny, deny_cause(denial), channel, io);
+            FloorResponse::Denied(denial) => {
+                self.drop_talk(cx.now);
+                self.reject(Kind::Deny, deny_cause(denial), channel, cx);
             }
-            Verdict::Revoked(Revocation::ByOperator) if stays => {
-                talk.state = State::Ending(io.now + io.config.gateway.talker_timeout)
+            FloorResponse::Revoked(Revocation::ByOperator) if stays => {
+                talk.state = State::Ending(cx.now + cx.config.gateway.talker_timeout)
             }
-            Verdict::Revoked(_) if stays => talk.state = State::Queued(UNDISCLOSED),
-            Verdict::Revoked(why) => {
-                self.drop_talk(io.now);
-                self.start_revoking(revoke_cause(why), channel, io);
+            FloorResponse::Revoked(_) if stays => talk.state = State::Queued(UNDISCLOSED),
+            FloorResponse::Revoked(why) => {
+                self.drop_talk(cx.now);
+                self.start_revoking(revoke_cause(why), channel, cx);
             }
         }
     }
@@ -259,59 +273,69 @@ impl Server {
     }
 
     /// Answers a request that is still open when its call is refused or ends.
-    pub fn deny_waiting(&self, channel: &mut Channel, io: &mut Io) {
+    pub(crate) fn deny_waiting(&self, channel: &mut Channel, cx: &mut LinkContext) {
         if matches!(self.state(), Some(State::Asked | State::Queued(_))) {
-            self.reject(Kind::Deny, deny_cause(Denial::NoResources), channel, io);
+            self.reject(Kind::Deny, deny_cause(Denial::NoResources), channel, cx);
         }
     }
 
     /// Ends the talk, as it must end when the call does.
-    pub fn finish(&mut self, channel: &Channel, io: &mut Io) {
+    pub(crate) fn finish(&mut self, channel: &Channel, cx: &mut LinkContext) {
         if let Some(talk) = &self.talk {
-            io.emit(channel.group, Event::TalkEnded { talk: talk.request.talk });
-            self.drop_talk(io.now);
+            cx.emit(channel.group, Event::TalkEnded { talk: talk.request.talk });
+            self.drop_talk(cx.now);
         }
     }
 
     /// The talk that a packet of speech belongs to.
-    pub fn talk_for_speech(&mut self, channel: &mut Channel, io: &mut Io) -> Option<TalkId> {
+    pub(crate) fn talk_for_speech(
+        &mut self,
+        channel: &mut Channel,
+        cx: &mut LinkContext,
+    ) -> Option<TalkId> {
         self.granted = None;
         // A removed talker who has no Floor Release to send has let go once their speech stops.
         if let (Some(Talk { state: State::Ending(at), .. }), None) = (&mut self.talk, channel.terms)
         {
-            *at = io.now + io.config.gateway.talker_timeout;
+            *at = cx.now + cx.config.gateway.talker_timeout;
         }
         let keyed = |talk: &&Talk| {
-            !matches!(talk.state, State::Queued(_)) || talk.request.patience == Patience::StaysKeyed
+            !matches!(talk.state, State::Queued(_))
+                || talk.request.patience == QueueingCapability::StaysKeyed
         };
         if let Some(talk) = self.talk.as_ref().filter(keyed) {
             return Some(talk.request.talk);
         }
-        io.discard(
+        cx.discard(
             Discard::WithoutFloor,
             "speech from a participant that has not been granted the floor",
         );
-        let is_tail = self.stopped.is_some_and(|at| io.now.since(at) < AFTERMATH);
+        let is_tail = self.stopped.is_some_and(|at| cx.now.since(at) < AFTERMATH);
         if !is_tail && self.revoke.is_none() && self.talk.is_none() {
-            self.start_revoking(REVOKE_NO_PERMISSION, channel, io);
+            self.start_revoking(REVOKE_NO_PERMISSION, channel, cx);
         }
         None
     }
 
     /// The participant is being played these talkers.
-    pub fn set_hearing(&mut self, talkers: Vec<SipUri>, channel: &mut Channel, io: &mut Io) {
+    pub(crate) fn set_hearing(
+        &mut self,
+        talkers: Vec<SipUri>,
+        channel: &mut Channel,
+        cx: &mut LinkContext,
+    ) {
         if std::mem::replace(&mut self.hearing, talkers) == self.hearing {
             return;
         }
         match self.hearing.is_empty() {
-            false => self.send_state(channel, io),
-            true => self.announce_soon(io.now),
+            false => self.send_state(channel, cx),
+            true => self.announce_soon(cx.now),
         }
     }
 
     /// Leaves the core a moment to name the next talker, so that a floor that passes straight on
     /// is never called idle.
-    pub fn announce_soon(&mut self, now: Instant) {
+    pub(crate) fn announce_soon(&mut self, now: Instant) {
         self.announce = Some(Repeat { due: now + Duration::from_millis(1), left: TRIES });
     }
 
@@ -324,7 +348,7 @@ impl Server {
         }
     }
 
-    fn send_state(&mut self, channel: &mut Channel, io: &mut Io) {
+    fn send_state(&mut self, channel: &mut Channel, cx: &mut LinkContext) {
         let is_mine =
             matches!(self.state(), Some(State::Granted { .. } | State::Ending(_) | State::Asked));
         if !self.hearing.is_empty() || is_mine {
@@ -342,7 +366,7 @@ impl Server {
             // Everybody else's speech has reached this participant under our SSRC.
             let is_own = self.own.as_ref() == Some(user);
             let ssrc = Field::Ssrc(if is_own { self.talker_ssrc } else { channel.speech_ssrc });
-            channel.send(Kind::ReleaseMultiTalker, [Field::UserId(user.to_string()), ssrc], io);
+            channel.send(Kind::ReleaseMultiTalker, [Field::UserId(user.to_string()), ssrc], cx);
         }
         if says_it_all || (is_mine && self.hearing.is_empty()) {
             return;
@@ -351,30 +375,30 @@ impl Server {
         self.sequence = self.sequence.wrapping_add(1);
         let sequence = Field::Sequence(self.sequence);
         let Some(talker) = newcomer.or(self.hearing.first()) else {
-            return channel.send(Kind::Idle, [sequence], io);
+            return channel.send(Kind::Idle, [sequence], cx);
         };
         let name = Field::GrantedParty(talker.to_string());
         let fields = [name, Field::MayRequest(true), sequence, Field::Ssrc(channel.speech_ssrc)];
         let list = || Field::GrantedUsers(self.told.iter().map(SipUri::to_string).collect());
-        channel.send(Kind::Taken, fields.into_iter().chain(channel.is_shared.then(list)), io);
+        channel.send(Kind::Taken, fields.into_iter().chain(channel.is_shared.then(list)), cx);
     }
 
-    fn limit(&self, channel: &Channel, io: &Io) -> Option<Duration> {
-        (channel.terms.is_some() && !io.table()[channel.call_type].is_emergency())
+    fn limit(&self, channel: &Channel, cx: &LinkContext) -> Option<Duration> {
+        (channel.terms.is_some() && !cx.table()[channel.call_type].is_emergency())
             .then_some(self.max_talk)
     }
 
-    fn send_granted(&self, channel: &mut Channel, io: &mut Io) {
+    fn send_granted(&self, channel: &mut Channel, cx: &mut LinkContext) {
         let Some(Talk { request, state: State::Granted { since } }) = &self.talk else { return };
         let left = self
-            .limit(channel, io)
-            .map_or(f64::MAX, |limit| (*since + limit).since(io.now).as_secs_f64());
+            .limit(channel, cx)
+            .map_or(f64::MAX, |limit| (*since + limit).since(cx.now).as_secs_f64());
         let fields = [Field::Duration(left.ceil() as u16), Field::Priority(request.priority.level)];
         let rest = [Field::Ssrc(self.talker_ssrc)].into_iter().chain(self.track_info.clone());
-        channel.send(Kind::Granted, fields.into_iter().chain(rest), io);
+        channel.send(Kind::Granted, fields.into_iter().chain(rest), cx);
     }
 
-    fn send_position(&self, channel: &mut Channel, io: &mut Io) {
+    fn send_position(&self, channel: &mut Channel, cx: &mut LinkContext) {
         let info = match &self.talk {
             Some(Talk { request, state: State::Queued(position) }) => {
                 (*position, request.priority.level)
@@ -385,65 +409,71 @@ impl Server {
         channel.send(
             Kind::QueuePositionInfo,
             [info].into_iter().chain(self.track_info.clone()),
-            io,
+            cx,
         );
     }
 
-    fn reject(&self, kind: Kind, (number, phrase): Cause, channel: &mut Channel, io: &mut Io) {
+    fn reject(
+        &self,
+        kind: Kind,
+        (number, phrase): Cause,
+        channel: &mut Channel,
+        cx: &mut LinkContext,
+    ) {
         let cause = Field::RejectCause(number, phrase.to_owned());
-        channel.send(kind, [cause].into_iter().chain(self.track_info.clone()), io);
+        channel.send(kind, [cause].into_iter().chain(self.track_info.clone()), cx);
     }
 
-    fn start_revoking(&mut self, cause: Cause, channel: &mut Channel, io: &mut Io) {
-        self.reject(Kind::Revoke, cause, channel, io);
-        self.revoke = Some((cause, Repeat::after(io.now)));
+    fn start_revoking(&mut self, cause: Cause, channel: &mut Channel, cx: &mut LinkContext) {
+        self.reject(Kind::Revoke, cause, channel, cx);
+        self.revoke = Some((cause, Repeat::after(cx.now)));
     }
 
     /// When the talker's time runs out. An emergency's never does.
-    fn cut_off(&self, channel: &Channel, io: &Io) -> Option<Instant> {
+    fn cut_off(&self, channel: &Channel, cx: &LinkContext) -> Option<Instant> {
         match self.state()? {
-            State::Granted { since } => Some(since + self.limit(channel, io)?),
+            State::Granted { since } => Some(since + self.limit(channel, cx)?),
             _ => None,
         }
     }
 
     /// The caller has passed on all speech that had come by now.
-    pub fn handle_timeout(&mut self, channel: &mut Channel, io: &mut Io) {
-        if self.cut_off(channel, io).is_some_and(|at| at <= io.now)
+    pub(crate) fn handle_timeout(&mut self, channel: &mut Channel, cx: &mut LinkContext) {
+        if self.cut_off(channel, cx).is_some_and(|at| at <= cx.now)
             && let Some(talk) = &mut self.talk
         {
             // The sentence may be finished: speech is passed on for the grace time.
-            talk.state = State::Ending(io.now + GRACE);
+            talk.state = State::Ending(cx.now + GRACE);
             let record =
-                io.record(journal::Kind::FloorRevoked, "it talked for longer than max_talk");
+                cx.record(journal::Kind::FloorRevoked, "it talked for longer than max_talk");
             record.group(channel.group).talker(talk.request.talker.as_ref());
-            self.retry_after = Some(io.now + GRACE + RETRY_AFTER);
-            self.start_revoking(REVOKE_TOO_LONG, channel, io);
+            self.retry_after = Some(cx.now + GRACE + RETRY_AFTER);
+            self.start_revoking(REVOKE_TOO_LONG, channel, cx);
         }
-        if self.is_ending(io.now) {
-            self.finish(channel, io);
+        if self.is_ending(cx.now) {
+            self.finish(channel, cx);
         }
-        if Repeat::fire(&mut self.granted, io.now) {
-            self.send_granted(channel, io);
+        if Repeat::fire(&mut self.granted, cx.now) {
+            self.send_granted(channel, cx);
         }
         if let Some((cause, mut timer)) = self.revoke {
-            if Repeat::fire(&mut timer, io.now) {
-                self.reject(Kind::Revoke, cause, channel, io);
+            if Repeat::fire(&mut timer, cx.now) {
+                self.reject(Kind::Revoke, cause, channel, cx);
                 // Speech that still comes draws a new Revoke, but no sooner than a repeat would.
-                self.stopped = self.stopped.map(|_| io.now + (REPEAT - AFTERMATH));
+                self.stopped = self.stopped.map(|_| cx.now + (REPEAT - AFTERMATH));
             }
             self.revoke = timer.map(|timer| (cause, Some(timer)));
         }
-        if Repeat::fire(&mut self.announce, io.now) {
-            self.send_state(channel, io);
+        if Repeat::fire(&mut self.announce, cx.now) {
+            self.send_state(channel, cx);
         }
     }
 
-    pub fn is_ending(&self, now: Instant) -> bool {
+    pub(crate) fn is_ending(&self, now: Instant) -> bool {
         matches!(self.state(), Some(State::Ending(at)) if at <= now)
     }
 
-    pub fn next_deadline(&self, channel: &Channel, io: &Io) -> Option<Instant> {
+    pub(crate) fn next_deadline(&self, channel: &Channel, cx: &LinkContext) -> Option<Instant> {
         let ending = match self.state() {
             Some(State::Ending(at)) => Some(at),
             _ => None,
@@ -453,7 +483,7 @@ impl Server {
             repeats
                 .map(|it| it.map(|it| it.due))
                 .into_iter()
-                .chain([ending, self.cut_off(channel, io)]),
+                .chain([ending, self.cut_off(channel, cx)]),
         )
     }
 }

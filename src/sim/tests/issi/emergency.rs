@@ -410,9 +410,9 @@ fn an_emergency_that_the_home_mutes_is_held_whole() {
     let mut bench = Bench::with_link(We::Serving, "frames_per_packet = 3");
     let (near, east) = bench.yard_call();
     let mut radio = Radio::in_emergency(2);
-    for verdict in ["Grant", "Mute", "Unmute"] {
+    for floor_response in ["Grant", "Mute", "Unmute"] {
         bench.talk(east, &mut radio, 10);
-        bench.signal(near, verdict, 2);
+        bench.signal(near, floor_response, 2);
     }
     bench.say(east, radio, 10);
     assert_eq!(bench.voice(near), frames(0..40));
@@ -424,7 +424,7 @@ fn a_talker_whom_the_home_holds_back_asks_again_on_becoming_an_emergency() {
         let mut bench = Bench::new(We::Serving);
         let (near, east) = bench.yard_call();
         bench.signal(east, "Request", 2);
-        verdicts.iter().for_each(|verdict| bench.signal(near, verdict, 2));
+        verdicts.iter().for_each(|floor_response| bench.signal(near, floor_response, 2));
         bench.signals(near);
         let mut radio = Radio::in_emergency(2);
         bench.rtp(east, &radio.packet("Progress"));

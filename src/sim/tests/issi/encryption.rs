@@ -27,11 +27,11 @@ fn an_encrypted_call_is_refused() {
 fn no_frame_passes_whatever_shows_the_encryption() {
     for we in We::BOTH {
         for length in [5, 60] {
-            for sign in ["option", "header", "re-INVITE", "sync"] {
+            for signalled_type in ["option", "header", "re-INVITE", "sync"] {
                 let mut bench = Bench::new(we).with_mcptt();
                 let (near, mut radio) =
                     (bench.call(NEAR, CREW_ID, "4;a"), encrypted(we.near_tsn()));
-                match sign {
+                match signalled_type {
                     "option" => radio.options = 0x44,
                     "header" => bench.rtp(near, &radio.header_word(0x84, 1)),
                     "re-INVITE" => drop(bench.invite(near, "4;a", "c-p:1")),
@@ -39,9 +39,10 @@ fn no_frame_passes_whatever_shows_the_encryption() {
                     _ => (radio.unit, radio.frame) = (Radio::NOBODY, 10),
                 }
                 bench.say(near, radio, length);
-                let case = format!("{we:?}, {length} frames, {sign}");
+                let case = format!("{we:?}, {length} frames, {signalled_type}");
                 assert!(bench.heard(FRMCS).iter().all(|it| it.frames.is_empty()), "{case}");
-                let unnamed = sign == "option" || (sign == "re-INVITE" && length == 5);
+                let unnamed =
+                    signalled_type == "option" || (signalled_type == "re-INVITE" && length == 5);
                 let cause = if unnamed { PROTECTED } else { AES };
                 assert_eq!(bench.reasons(Kind::EncryptedVoice), [cause], "{case}");
             }

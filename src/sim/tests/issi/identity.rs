@@ -1,6 +1,6 @@
 //! What each side calls the other's talkers.
 
-use lmr_types::identity::{Directory, Identity};
+use lmr_types::identity::{Identity, UserTable};
 use lmr_types::journal::Kind;
 
 use super::rfss::*;
@@ -15,7 +15,7 @@ fn units_of(p25: &str, users: &[&str]) -> (Vec<String>, Bench) {
     let cues = users.iter().zip(0..).map(|(user, turn)| {
         let mut cue = bench.cue(FRMCS, ms(300 + 1000 * turn), CREW, "operation", 3);
         let identity = Identity::Mcptt(format!("sip:{user}@rail.example").parse().unwrap());
-        cue.talker = Directory::new(&[]).talker(identity);
+        cue.talker = UserTable::new(&[]).talker(identity);
         cue
     });
     let cues = cues.collect();

@@ -6,13 +6,13 @@ const ALARM: &str = "operation-emergency";
 
 #[test]
 fn a_call_whose_type_the_home_refuses_is_placed_at_once_as_an_ordinary_one_with_an_alarm() {
-    for (call_type, sign, status) in
+    for (call_type, signalled_type, status) in
         [(ALARM, EMERGENCY, 403), ("control-safety", PERIL, 403), (ALARM, EMERGENCY, 417)]
     {
         let mut b =
             bench(&format!("{HOMED}\ncall_type = '{call_type}'"), &[(200, CREW, call_type, 50)]);
         let first = b.await_request("INVITE", 500);
-        b.reply(first.expect(&[sign]), status, "", &[]);
+        b.reply(first.expect(&[signalled_type]), status, "", &[]);
         let (refused_at, home) = (b.now, b.answer(HOME));
         assert_eq!(b.now, refused_at);
         assert!(

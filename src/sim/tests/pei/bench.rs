@@ -10,8 +10,8 @@ use lmr_types::journal::{Kind, Record};
 use lmr_types::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
 
 use crate::network::Network;
-use crate::plumbing::Owner;
 use crate::tests::rig::{AMR_WB, FRMCS, ms, speech};
+use crate::virtual_streams::Owner;
 use crate::{Cue, Heard};
 
 pub(super) const CAB: LinkId = LinkId(1);
@@ -123,7 +123,7 @@ impl Bench {
     }
 
     pub(super) fn unplug(&mut self) {
-        self.network.plumbing.unplug(self.network.now, Owner::Driver);
+        self.network.virtual_streams.unplug(self.network.now, Owner::Driver);
     }
 
     /// From now on the radio says these lines to a command that begins so.

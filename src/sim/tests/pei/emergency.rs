@@ -162,9 +162,9 @@ fn a_second_emergency_does_not_cut_off_a_driver_who_is_talking() {
 #[test]
 fn an_emergency_without_a_talker_stays_up_to_be_answered() {
     let call = "+CTICN: 2,0,0,0,1001,1,1,0,1,1,0,91,15\n+CTCR: 2,13";
-    for (sign, group) in [(BUTTON, NOTICE), (POSITION, CREW), (call, CREW)] {
+    for (signalled_type, group) in [(BUTTON, NOTICE), (POSITION, CREW), (call, CREW)] {
         let mut bench = Bench::new("answer_time = '20s'", &[]);
-        bench.say(sign);
+        bench.say(signalled_type);
         bench.run(19_000);
         let started = bench.network.logged(Kind::CallStarted)[0];
         assert_eq!(started.talker.as_ref().unwrap().to_string(), "1001");

@@ -1,13 +1,13 @@
 //! Status, text and positions.
 
 use gateway_config::{GroupId, LinkId};
-use lmr_types::call::BulletinContent;
+use lmr_types::call::ShortMessageContent;
 use lmr_types::journal::Kind;
 use lmr_types::pipe::{PipeCommand, PipeId};
 
 use super::bench::{Bench, EMERGENCY, setup};
-use crate::plumbing::Owner;
 use crate::tests::rig::{CREW, NOTICE};
+use crate::virtual_streams::Owner;
 
 /// A second radio, which shares a third group with the first.
 const SECOND_RADIO: &str = r#"
@@ -37,7 +37,7 @@ pub(super) fn with_second_radio(lines: &[super::bench::Line]) -> Bench {
 pub(super) fn from_yard(bench: &mut Bench, service: u8, hex: &str) {
     let report = format!("\r\n+CTSDSR: {service},3001,0,94,0,{}\r\n{hex}\r\n", hex.len() * 4);
     let pty = (Owner::Peer(YARD), PipeId { link: LinkId(0), serial: 1, child: 0 });
-    bench.network.plumbing.obey(bench.network.now, pty, PipeCommand::Write(report.into()));
+    bench.network.virtual_streams.obey(bench.network.now, pty, PipeCommand::Write(report.into()));
 }
 
 fn text(octets: &[u8]) -> String {
@@ -111,7 +111,8 @@ fn the_simulated_radios_users_read_what_is_sent() {
     bench.run(50);
     let read =
         bench.network.peers[&YARD].core.read.iter().map(|(group, it)| (*group, it.content.clone()));
-    let expected = [BulletinContent::Status(0x8004), BulletinContent::Text("Hi".to_owned())];
+    let expected =
+        [ShortMessageContent::Status(0x8004), ShortMessageContent::Text("Hi".to_owned())];
     assert_eq!(read.collect::<Vec<_>>(), expected.map(|content| (GroupId(2), content)));
 }
 
@@ -173,5 +174,8 @@ fn a_stored_text_and_other_alphabets_reach_another_radios_users_as_they_were_wri
         bench.run(3000);
     }
     let read = bench.network.peers[&YARD].core.read.iter().map(|(_, it)| it.content.clone());
-    assert_eq!(read.collect::<Vec<_>>(), texts.map(|it| BulletinContent::Text(it.1.to_owned())));
+    assert_eq!(
+        read.collect::<Vec<_>>(),
+        texts.map(|it| ShortMessageContent::Text(it.1.to_owned()))
+    );
 }

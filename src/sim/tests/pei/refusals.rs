@@ -1,6 +1,6 @@
 //! Refusals that come after `OK`.
 
-use lmr_types::call::BulletinContent;
+use lmr_types::call::ShortMessageContent;
 use lmr_types::journal::Kind;
 
 use super::bench::{Bench, EMERGENCY, setup};
@@ -122,5 +122,5 @@ fn a_text_gets_through_the_simulated_radio_although_a_call_keeps_it_busy() {
     assert!(bench.network.peers[&YARD].core.read.is_empty());
     bench.run(500);
     let read = bench.network.peers[&YARD].core.read.iter().map(|(_, it)| &it.content);
-    assert!(read.eq([&BulletinContent::Text("Hi".to_owned())]));
+    assert!(read.eq([&ShortMessageContent::Text("Hi".to_owned())]));
 }

@@ -1,7 +1,7 @@
 //! Signalling blocks: a radio's alarm and its cancel, and what only looks like them.
 
 use gateway_config::GroupId;
-use lmr_types::call::BulletinContent;
+use lmr_types::call::ShortMessageContent;
 use lmr_types::journal::Kind;
 
 use super::station::*;
@@ -97,7 +97,7 @@ fn a_cancel_is_acknowledged_lowers_the_call_and_reaches_the_other_side() {
         assert!(!is_emergency(&bench));
         let read: Vec<_> =
             bench.network.peers[&FRMCS].core.read.iter().map(|(_, it)| &it.content).collect();
-        assert_eq!(read, [&BulletinContent::EMERGENCY, &BulletinContent::AlertCancelled]);
+        assert_eq!(read, [&ShortMessageContent::EMERGENCY, &ShortMessageContent::AlertCancelled]);
 
         bench.transmit(&[block(ALARM)]);
         assert!(is_emergency(&bench), "a new press is no repeat");

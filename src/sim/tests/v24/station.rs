@@ -10,9 +10,9 @@ use lmr_v24::reed_solomon;
 
 use crate::Cue;
 use crate::network::Network;
-use crate::plumbing::Owner;
 use crate::tests::rig::{FRMCS, Site, ms, speech};
 pub(super) use crate::tests::text::unhex;
+use crate::virtual_streams::Owner;
 
 pub(super) const STATION: LinkId = LinkId(2);
 pub(super) const START: &str = "00 02 02 0c 0b 00 00 00 00 00";
@@ -167,7 +167,7 @@ impl Bench {
 
     pub(super) fn unplug(&mut self) {
         self.is_plugged_in = false;
-        self.network.plumbing.unplug(self.network.now, Owner::Driver);
+        self.network.virtual_streams.unplug(self.network.now, Owner::Driver);
     }
 
     pub(super) fn write(&mut self, bytes: &[u8]) {

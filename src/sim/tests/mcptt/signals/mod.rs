@@ -11,7 +11,7 @@ use gateway_config::{GroupId, LinkId};
 use lmr_types::pipe::{PipeCommand, PipeId};
 
 use super::*;
-use crate::plumbing::Owner;
+use crate::virtual_streams::Owner;
 
 const TETRA: LinkId = LinkId(2);
 const CAB: GroupId = GroupId(2);
@@ -40,7 +40,7 @@ impl Bench {
         let report = format!("\r\n+CTSDSR: {service},1001,0,{to},0,{}\r\n{hex}\r\n", hex.len() * 4);
         let (pty, now) =
             ((Owner::Peer(TETRA), PipeId { link: LinkId(0), serial: 1, child: 0 }), self.now);
-        self.plumbing.obey(now, pty, PipeCommand::Write(report.into()));
+        self.virtual_streams.obey(now, pty, PipeCommand::Write(report.into()));
         self.wait(50);
     }
 
@@ -52,7 +52,11 @@ impl Bench {
                 str::from_utf8(bytes).ok()?.strip_prefix("AT+CMGS=")?.split_once(',')?;
             Some(format!("{to} {}", rest.split_once('\n')?.1.trim_end_matches('\x1a')))
         };
-        self.passages.drain(..).filter(|it| it.outgoing).filter_map(|it| read(&it.bytes)).collect()
+        self.stream_data
+            .drain(..)
+            .filter(|it| it.outgoing)
+            .filter_map(|it| read(&it.bytes))
+            .collect()
     }
 
     /// Accepts every MESSAGE that has come, and returns them.

@@ -10,11 +10,11 @@ use lmr_sip::{Agent, Orphans};
 use lmr_types::identity::ClientId;
 use serde::{Deserialize, Serialize, Serializer};
 
-use super::Io;
+use super::LinkContext;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct LinkMemory {
+pub struct LinkCheckpoint {
     pub dialogs: Orphans,
     /// Shared with the roster, so that a copy costs the gateway's thread next to nothing.
     pub affiliations: BTreeMap<String, UserList>,
@@ -59,18 +59,18 @@ impl PartialEq for UserList {
     }
 }
 
-/// The circumstances in which a [`LinkMemory`] is taken up.
+/// The circumstances in which a [`LinkCheckpoint`] is taken up.
 #[derive(Clone, Copy)]
-pub struct Recall {
+pub struct Restart {
     /// How long ago it was last known to be true.
     pub age: Duration,
     /// Its emergency calls are about to be set up again.
     pub resumes_calls: bool,
 }
 
-impl Io<'_> {
+impl LinkContext<'_> {
     /// Queues what an agent was made to send from outside its link.
     pub fn send_from(&mut self, agent: &mut Agent) {
-        self.commons.packets.extend(std::iter::from_fn(|| agent.poll_packet()));
+        self.resources.packets.extend(std::iter::from_fn(|| agent.poll_packet()));
     }
 }

@@ -9,7 +9,7 @@ use super::{Crypto, MasterKey, Opener, SrtpError};
 /// Two seconds of voice: enough for an answer that had to be sent three times.
 const MOST_EARLY: usize = 100;
 
-pub struct Shield {
+pub struct SrtpContext {
     /// It lasts as long as the port, so no packet index is ever used twice under it.
     ours: Crypto,
     sealer: Sealer,
@@ -20,7 +20,7 @@ pub struct Shield {
     early: Vec<Packet>,
 }
 
-impl Shield {
+impl SrtpContext {
     pub fn new(key: MasterKey) -> Result<Self, SrtpError> {
         let (ours, sealer) = (Crypto { tag: 1, key }, Sealer::new(&key)?);
         Ok(Self { ours, sealer, theirs: None, former: None, early: Vec::new() })

@@ -1,4 +1,4 @@
-//! Keeps the gateway's [`Memory`] in a file, on a thread of its own.
+//! Keeps the gateway's [`Checkpoint`] in a file, on a thread of its own.
 
 use std::fs;
 use std::io::{self, Write};
@@ -8,7 +8,7 @@ use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use jiff::Timestamp;
-use lmr_engine::Memory;
+use lmr_engine::Checkpoint;
 use lmr_types::journal::Kind;
 use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
@@ -31,11 +31,11 @@ struct Versioned<T> {
 }
 
 /// The same bytes go to the file and to the standby.
-pub(super) fn encode(memory: &Memory) -> io::Result<Vec<u8>> {
+pub(super) fn encode(memory: &Checkpoint) -> io::Result<Vec<u8>> {
     Ok(serde_json::to_vec(&Versioned { version: VERSION, memory })?)
 }
 
-pub fn parse(bytes: &[u8]) -> Result<Memory, String> {
+pub fn parse(bytes: &[u8]) -> Result<Checkpoint, String> {
     let Versioned { version, memory } =
         serde_json::from_slice(bytes).map_err(|it| it.to_string())?;
     match version {
@@ -45,14 +45,14 @@ pub fn parse(bytes: &[u8]) -> Result<Memory, String> {
 }
 
 /// A file that cannot be understood is set aside, and the gateway starts without it.
-pub fn load(state_dir: &Path) -> Result<Memory, Box<Event>> {
+pub fn load(state_dir: &Path) -> Result<Checkpoint, Box<Event>> {
     let path = state_dir.join(FILE);
     let why = match fs::read(&path).map(|bytes| parse(&bytes)) {
         Ok(Ok(memory)) => return Ok(memory),
         Err(error)
             if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) =>
         {
-            return Ok(Memory::default());
+            return Ok(Checkpoint::default());
         }
         Ok(Err(why)) => why,
         Err(error) => error.to_string(),
@@ -65,7 +65,7 @@ pub fn load(state_dir: &Path) -> Result<Memory, Box<Event>> {
     Err(Box::new(Event::now(Kind::StateLost, true, reason)))
 }
 
-fn store(state_dir: &Path, memory: &Memory) -> io::Result<()> {
+fn store(state_dir: &Path, memory: &Checkpoint) -> io::Result<()> {
     fs::create_dir_all(state_dir)?;
     // Always the same name, so that a process that is killed here leaves no litter to pile up.
     let path = state_dir.join(FILE);
@@ -80,16 +80,16 @@ fn store(state_dir: &Path, memory: &Memory) -> io::Result<()> {
 
 /// Holds the latest memory, and sees that the file follows. Nobody waits for the disk.
 #[derive(Clone)]
-pub struct Keeper {
-    latest: watch::Sender<Arc<Memory>>,
+pub struct CheckpointStore {
+    latest: watch::Sender<Arc<Checkpoint>>,
     /// The time of what is in the file, or why the last write failed.
     stored: watch::Receiver<Result<Timestamp, String>>,
     doorbell: mpsc::SyncSender<()>,
 }
 
-impl Keeper {
+impl CheckpointStore {
     /// `memory` is what the file has now.
-    pub fn start(state_dir: PathBuf, memory: Memory) -> io::Result<Self> {
+    pub fn start(state_dir: PathBuf, memory: Checkpoint) -> io::Result<Self> {
         let (outcome, stored) = watch::channel(Ok(memory.at));
         let (latest, wanted) = watch::channel(Arc::new(memory));
         let (doorbell, rings) = mpsc::sync_channel(1);
@@ -110,18 +110,18 @@ impl Keeper {
         Ok(Self { latest, stored, doorbell })
     }
 
-    pub fn latest(&self) -> Arc<Memory> {
+    pub fn latest(&self) -> Arc<Checkpoint> {
         self.latest.borrow().clone()
     }
 
-    pub(super) fn keep(&self, memory: Memory) {
+    pub(super) fn keep(&self, memory: Checkpoint) {
         self.latest.send_replace(Arc::new(memory));
         // If it is full, the thread has yet to look, and will see this one.
         let _ = self.doorbell.try_send(());
     }
 
     /// Waits until the latest is another than that of this time.
-    pub(super) async fn other_than(&self, known: Option<Timestamp>) -> Arc<Memory> {
+    pub(super) async fn other_than(&self, known: Option<Timestamp>) -> Arc<Checkpoint> {
         let _ = self.latest.subscribe().wait_for(|it| Some(it.at) != known).await;
         self.latest()
     }
@@ -186,7 +186,7 @@ mod tests {
             let kept = fs::read_dir(folder.path()).unwrap().next().unwrap().unwrap().path();
             assert_eq!(
                 (fs::read_to_string(kept).unwrap().as_str(), load(folder.path())),
-                (text, Ok(Memory::default()))
+                (text, Ok(Checkpoint::default()))
             );
         }
     }

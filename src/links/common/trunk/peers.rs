@@ -10,8 +10,8 @@ use lmr_types::journal::Kind;
 use lmr_types::net::{Lookup, Packet};
 
 use super::watch::{Conduct, Due, Health, Probe};
-use super::{Happening, Signalling};
-use crate::Io;
+use super::{SipTrunk, TrunkEvent};
+use crate::LinkContext;
 
 /// The agent's peer and its spare, when the peer at `in_use` is the one to try first.
 pub(super) fn addresses(link: &SipLink, in_use: usize) -> (SocketAddr, Option<SocketAddr>) {
@@ -25,7 +25,7 @@ fn means_absence(status: Status) -> bool {
     matches!(status, Status(408 | 503 | 504))
 }
 
-impl Signalling {
+impl SipTrunk {
     fn peer(&self, index: usize) -> &Peer {
         self.settings.peers().nth(index).unwrap_or(&self.settings.peer)
     }
@@ -54,8 +54,13 @@ impl Signalling {
         index
     }
 
-    pub(super) fn hear_message(&mut self, message: &Message, source: SocketAddr, io: &mut Io) {
-        let index = self.hear(source, io.now);
+    pub(super) fn hear_message(
+        &mut self,
+        message: &Message,
+        source: SocketAddr,
+        cx: &mut LinkContext,
+    ) {
+        let index = self.hear(source, cx.now);
         let watch = &mut self.watches[index];
         if let Some(status) = message.status() {
             // A proxy says these of its own accord, whether or not there is a peer behind it.
@@ -64,7 +69,7 @@ impl Signalling {
             }
             watch.note_answer_to(message.cseq_method());
         }
-        watch.spoke = Some(io.now);
+        watch.spoke = Some(cx.now);
         let counts = watch.is_probed() && watch.conduct != Conduct::Refuses;
         if counts && watch.conduct == Conduct::Unknown {
             watch.conduct = Conduct::Ignores;
@@ -74,10 +79,10 @@ impl Signalling {
             self.announce(index);
         }
         if message.method().is_some() {
-            self.set_health(index, Health::Up, "the peer sent a request", io);
+            self.set_health(index, Health::Up, "the peer sent a request", cx);
         } else if is_back {
             let why = format_args!("the peer answers {}", message.cseq_method());
-            self.set_health(index, Health::Up, why, io);
+            self.set_health(index, Health::Up, why, cx);
         }
     }
 
@@ -89,12 +94,12 @@ impl Signalling {
         }
     }
 
-    pub(super) fn probe_if_due(&mut self, io: &mut Io) {
+    pub(super) fn probe_if_due(&mut self, cx: &mut LinkContext) {
         for index in 0..self.watches.len() {
-            match self.watches[index].pop_due(io.now) {
-                Some(Due::Probe | Due::Query) => self.probe(index, io.now),
-                Some(Due::ProbeOverdue) => self.handle_overdue_probe(index, io),
-                Some(Due::RequestOverdue) => self.miss(index, "no answer to a request", true, io),
+            match self.watches[index].pop_due(cx.now) {
+                Some(Due::Probe | Due::Query) => self.probe(index, cx.now),
+                Some(Due::ProbeOverdue) => self.handle_overdue_probe(index, cx),
+                Some(Due::RequestOverdue) => self.miss(index, "no answer to a request", true, cx),
                 None => {}
             }
         }
@@ -117,7 +122,7 @@ impl Signalling {
         }
     }
 
-    fn handle_overdue_probe(&mut self, index: usize, io: &mut Io) {
+    fn handle_overdue_probe(&mut self, index: usize, cx: &mut LinkContext) {
         let watch = &mut self.watches[index];
         let Some(probe) = &mut watch.probe else { return };
         probe.overdue = true;
@@ -126,21 +131,27 @@ impl Signalling {
             if watch.heard < Some(probe.sent) {
                 let why = format!("no answer to {}", probe.name());
                 let used_to_answer = watch.conduct == Conduct::Answers;
-                self.miss(index, why, used_to_answer, io);
+                self.miss(index, why, used_to_answer, cx);
             }
         } else if watch.health != Health::Down {
             self.announce(index);
-            self.set_health(index, Health::Up, "the peer ignores OPTIONS, but answers others", io);
+            self.set_health(index, Health::Up, "the peer ignores OPTIONS, but answers others", cx);
         }
     }
 
     /// A peer has been silent when it should have answered.
-    fn miss(&mut self, index: usize, why: impl Display, used_to_answer: bool, io: &mut Io) {
+    fn miss(
+        &mut self,
+        index: usize,
+        why: impl Display,
+        used_to_answer: bool,
+        cx: &mut LinkContext,
+    ) {
         self.watches[index].was_missed = true;
-        self.set_health(index, Health::Down, why, io);
+        self.set_health(index, Health::Down, why, cx);
         // With somewhere else to go, no call is left on it for the rest of SIP's 32 s.
         if used_to_answer && self.watches.iter().any(|it| it.health == Health::Up) {
-            self.lose_sessions(index, io);
+            self.lose_sessions(index, cx);
         }
     }
 
@@ -149,7 +160,7 @@ impl Signalling {
         let watch = &mut self.watches[index];
         let again = std::mem::take(&mut watch.was_missed);
         if (!std::mem::replace(&mut watch.is_announced, true) || again) && index == self.in_use {
-            self.news.push_back(Happening::PeerUp { again });
+            self.news.push_back(TrunkEvent::PeerUp { again });
         }
     }
 
@@ -158,7 +169,7 @@ impl Signalling {
         index: usize,
         request: RequestId,
         outcome: &Result<Message, Failure>,
-        io: &mut Io,
+        cx: &mut LinkContext,
     ) {
         let watch = &mut self.watches[index];
         let Some(probe) = watch.probe.take() else { return };
@@ -176,7 +187,7 @@ impl Signalling {
                 self.announce(index);
                 let what = if by_query { "a group query" } else { "OPTIONS" };
                 let why = format_args!("the peer answers {what}");
-                return self.set_health(index, Health::Up, why, io);
+                return self.set_health(index, Health::Up, why, cx);
             }
             Err(_) if watch.spoke >= Some(probe.sent) && watch.is_probed() => {
                 return watch.conduct = Conduct::Ignores;
@@ -186,26 +197,26 @@ impl Signalling {
         };
         watch.was_missed = true;
         if std::mem::replace(&mut watch.conduct, conduct) == Conduct::Answers && silent {
-            self.lose_sessions(index, io);
+            self.lose_sessions(index, cx);
         }
         if silent || outcome.is_ok() {
-            self.set_health(index, Health::Down, failure, io);
+            self.set_health(index, Health::Down, failure, cx);
         }
     }
 
     /// A peer is gone. The sessions with the other one, if there is another, go on.
-    fn lose_sessions(&mut self, index: usize, io: &mut Io) {
+    fn lose_sessions(&mut self, index: usize, cx: &mut LinkContext) {
         let Some(peer) = self.peer(index).address().filter(|_| self.watches.len() > 1) else {
-            return self.news.push_back(Happening::PeerLost);
+            return self.news.push_back(TrunkEvent::PeerLost);
         };
         for session in self.agent.sessions_with(peer) {
-            self.end(io.now, session, Content::default());
+            self.end(cx.now, session, Content::default());
             let cause = Ending::Failed(Failure::Unreachable);
-            self.news.push_back(Happening::Sip(lmr_sip::Event::Ended { session, cause }));
+            self.news.push_back(TrunkEvent::Sip(lmr_sip::Event::Ended { session, cause }));
         }
     }
 
-    pub fn handle_lookup(&mut self, lookup: &Lookup, io: &mut Io) {
+    pub fn handle_lookup(&mut self, lookup: &Lookup, cx: &mut LinkContext) {
         let Lookup { name, ips, failure } = lookup;
         let before: Vec<_> = self.settings.peers().map(Peer::address).collect();
         self.settings.resolve(name, ips);
@@ -224,55 +235,61 @@ impl Signalling {
                 (Some(why), _) if !was_unresolved => {
                     let kept =
                         address.map_or_else(String::new, |it| format!("; staying with {it}"));
-                    io.record(Kind::NameUnresolved, format_args!("{name}: {why}{kept}"))
+                    cx.record(Kind::NameUnresolved, format_args!("{name}: {why}{kept}"))
                         .alarm(true);
                 }
                 (None, Some(address)) if was_unresolved || before != Some(address) => {
-                    io.record(Kind::NameResolved, format_args!("{name} is at {}", address.ip()));
+                    cx.record(Kind::NameResolved, format_args!("{name} is at {}", address.ip()));
                 }
                 _ => {}
             }
             if address.is_none() {
-                self.set_health(index, Health::Down, format_args!("{name} has no address"), io);
+                self.set_health(index, Health::Down, format_args!("{name} has no address"), cx);
             } else if address != before && !self.closing {
                 if index == self.in_use && (was_unresolved || before.is_some()) {
-                    self.news.push_back(Happening::PeerUp { again: true });
+                    self.news.push_back(TrunkEvent::PeerUp { again: true });
                 }
-                watch.start_afresh(self.settings.options_interval.map(|_| io.now));
+                watch.start_afresh(self.settings.options_interval.map(|_| cx.now));
             }
-            self.choose_peer(io);
+            self.choose_peer(cx);
         }
     }
 
-    fn set_health(&mut self, index: usize, health: Health, why: impl Display, io: &mut Io) {
+    fn set_health(
+        &mut self,
+        index: usize,
+        health: Health,
+        why: impl Display,
+        cx: &mut LinkContext,
+    ) {
         if std::mem::replace(&mut self.watches[index].health, health) == health {
             return;
         }
         let is_down = health == Health::Down;
         if self.watches.len() > 1 {
             let kind = if is_down { Kind::PeerDown } else { Kind::PeerUp };
-            io.record(kind, format_args!("{}: {why}", self.peer(index))).alarm(is_down);
+            cx.record(kind, format_args!("{}: {why}", self.peer(index))).alarm(is_down);
         }
         let holds_for_link = !is_down || self.watches.iter().all(|it| it.health == Health::Down);
         if holds_for_link && std::mem::replace(&mut self.health, health) != health {
-            io.record(if is_down { Kind::LinkDown } else { Kind::LinkUp }, why).alarm(is_down);
+            cx.record(if is_down { Kind::LinkDown } else { Kind::LinkUp }, why).alarm(is_down);
         }
-        self.choose_peer(io);
+        self.choose_peer(cx);
     }
 
     /// Takes the first peer that is not down or, if both are, the first that has an address.
-    fn choose_peer(&mut self, io: &mut Io) {
+    fn choose_peer(&mut self, cx: &mut LinkContext) {
         let alive = self.watches.iter().position(|it| it.health != Health::Down);
         let addressed = || self.settings.peers().position(|it| it.address().is_some());
         let best = alive.or_else(addressed).unwrap_or_default();
         if std::mem::replace(&mut self.in_use, best) != best {
-            io.record(Kind::PeerChanged, format_args!("requests now go to {}", self.peer(best)));
+            cx.record(Kind::PeerChanged, format_args!("requests now go to {}", self.peer(best)));
             // It has none of our registrations.
             if alive.is_some() && !self.closing {
-                self.news.push_back(Happening::PeerUp { again: true });
+                self.news.push_back(TrunkEvent::PeerUp { again: true });
             }
         }
         let ((peer, spare), guard) = (addresses(&self.settings, best), self.settings.clone());
-        self.agent.set_peers(io.now, peer, spare, Box::new(move |ip| guard.allows(ip)));
+        self.agent.set_peers(cx.now, peer, spare, Box::new(move |ip| guard.allows(ip)));
     }
 }

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use gateway_config::{Config, GroupId};
 use lmr_core::call::{Order, Outbox};
 use lmr_types::call::{
-    CallId, CallInfo, Cause, Command, Departure, Event, LineEvent, PartyId, Playback, Scale,
-    SpurtId, SpurtInfo, TalkId, TalkerPriority, Verdict,
+    CallId, CallInfo, Cause, Command, Departure, Event, FloorResponse, LineEvent, PartyId,
+    Playback, Scale, SpurtId, SpurtInfo, TalkId, TalkerPriority,
 };
 use lmr_types::identity::Talker;
 
@@ -17,7 +17,7 @@ pub(super) fn order(out: &mut Outbox, group: GroupId, command: Command) {
     out.orders.push_back(Order { link: FAR_LINK, group, command });
 }
 
-pub(super) struct Manners {
+pub(super) struct AutoAnswer {
     pub(super) config: Arc<Config>,
     listening: BTreeSet<(GroupId, PartyId)>,
     talking: BTreeSet<TalkId>,
@@ -26,7 +26,7 @@ pub(super) struct Manners {
     spurts: u64,
 }
 
-impl Manners {
+impl AutoAnswer {
     pub(super) fn new(config: Arc<Config>) -> Self {
         Self {
             config,
@@ -48,12 +48,14 @@ impl Manners {
                     group,
                     Command::Admit {
                         party: offer.party,
-                        call: call(offer.sign.unwrap_or(everyday)),
+                        call: call(offer.signalled_type.unwrap_or(everyday)),
                     },
                 );
             }
-            Event::Raised { sign } => order(out, group, Command::Rerank(call(sign))),
-            Event::Cancelled { .. } => order(out, group, Command::Rerank(call(everyday))),
+            Event::Upgraded { signalled_type } => {
+                order(out, group, Command::CallTypeChanged(call(signalled_type)))
+            }
+            Event::Cancelled { .. } => order(out, group, Command::CallTypeChanged(call(everyday))),
             Event::Listening { party, reception: Some(reception) } => {
                 self.listening.insert((group, party));
                 self.gated = reception.gated;
@@ -61,12 +63,16 @@ impl Manners {
             Event::Left { party, ref how } => {
                 self.listening.remove(&(group, party));
                 self.talking.retain(|talk| talk.party != party);
-                if *how != Departure::SetAside && self.listener(group).is_none() {
-                    self.hang_up(group, Cause::Deserted, out);
+                if *how != Departure::Suspended && self.listener(group).is_none() {
+                    self.hang_up(group, Cause::NoParticipants, out);
                 }
             }
-            Event::TalkRequested(ref request) if self.talking.insert(request.talk) => {
-                order(out, group, Command::Floor { talk: request.talk, verdict: Verdict::Granted });
+            Event::FloorRequested(ref request) if self.talking.insert(request.talk) => {
+                order(
+                    out,
+                    group,
+                    Command::Floor { talk: request.talk, floor_response: FloorResponse::Granted },
+                );
             }
             Event::TalkEnded { talk } => _ = self.talking.remove(&talk),
             _ => {}

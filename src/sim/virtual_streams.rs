@@ -24,7 +24,7 @@ pub enum Owner {
 pub type End = (Owner, PipeId);
 
 #[derive(Default)]
-pub struct Plumbing {
+pub struct VirtualStreams {
     open: BTreeMap<End, Endpoint>,
     /// TCP connections, from each end.
     connections: BTreeMap<End, End>,
@@ -44,7 +44,7 @@ fn are_joined(a: &Endpoint, b: &Endpoint) -> bool {
     }
 }
 
-impl Plumbing {
+impl VirtualStreams {
     fn tell(&mut self, now: Instant, end: End, event: PipeEvent) {
         self.count += 1;
         self.events.insert((now + LATENCY, self.count), (end, event));
@@ -119,7 +119,7 @@ impl Plumbing {
 
     /// Closes everything that `owner` has open, as when it is switched off.
     #[cfg(test)]
-    pub fn unplug(&mut self, now: Instant, owner: Owner) {
+    pub(crate) fn unplug(&mut self, now: Instant, owner: Owner) {
         let ends: Vec<_> = self
             .open
             .keys()

@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use gateway_config::LinkId;
 use jiff::Timestamp;
-use lmr_core::call::{Core, Switch};
+use lmr_core::call::{CallControl, Core};
 use lmr_core::railway::Saved;
-use lmr_link::{Announcement, LinkMemory, Recall, Words};
+use lmr_link::{Announcement, LinkCheckpoint, Restart, Words};
 use lmr_sip::{Agent, Orphans};
 use lmr_types::clock::Instant;
 use lmr_types::identity::Identity;
@@ -22,7 +22,7 @@ use super::Gateway;
 const RESUME_WITHIN: Duration = Duration::from_mins(5);
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Memory {
+pub struct Checkpoint {
     /// When it was last known to be true.
     #[serde(default)]
     pub at: Timestamp,
@@ -31,10 +31,10 @@ pub struct Memory {
     #[serde(default)]
     emergencies: BTreeMap<String, Option<Identity>>,
     #[serde(default)]
-    links: BTreeMap<String, LinkMemory>,
+    links: BTreeMap<String, LinkCheckpoint>,
 }
 
-impl Memory {
+impl Checkpoint {
     pub fn dated(self, at: Timestamp) -> Self {
         Self { at, ..self }
     }
@@ -51,50 +51,50 @@ impl Memory {
     }
 }
 
-impl Gateway<Switch> {
+impl Gateway<CallControl> {
     /// `railway` is passed in because it is the dearest part to copy, and seldom changes.
-    pub fn remember(&mut self, at: Timestamp, railway: Arc<Saved>) -> Memory {
+    pub fn checkpoint(&mut self, at: Timestamp, railway: Arc<Saved>) -> Checkpoint {
         let config = &self.config;
         let calls = self.core.calls().into_iter();
         let emergencies = calls
             .filter(|call| config.call_table[call.call_type].is_emergency())
             .map(|call| (config.group(call.group).name.clone(), call.caller.map(|it| it.identity)));
         let links = self.links.iter_mut().zip(&config.links).filter_map(|(link, settings)| {
-            let mut memory = link.remember(config);
-            memory.dialogs = link.agent().map(|agent| agent.orphans()).unwrap_or_default();
-            (memory != LinkMemory::default()).then(|| (settings.name.clone(), memory))
+            let mut checkpoint = link.checkpoint(config);
+            checkpoint.dialogs = link.agent().map(|agent| agent.orphans()).unwrap_or_default();
+            (checkpoint != LinkCheckpoint::default()).then(|| (settings.name.clone(), checkpoint))
         });
-        Memory { at, railway, emergencies: emergencies.collect(), links: links.collect() }
+        Checkpoint { at, railway, emergencies: emergencies.collect(), links: links.collect() }
     }
 }
 
 impl<C: Core> Gateway<C> {
     /// Gives it something to begin with.
-    pub fn resume_from(&mut self, memory: Memory) {
-        self.memory = Some(memory);
+    pub fn resume_from(&mut self, checkpoint: Checkpoint) {
+        self.checkpoint = Some(checkpoint);
     }
 
     /// The order is that of the wire. A dead session goes first, since it may hold the channel that
     /// the emergency needs, and the subscriptions, which may be thousands, go last.
-    pub(super) fn recall(&mut self, now: Instant, memory: Memory) {
+    pub(super) fn restore(&mut self, now: Instant, checkpoint: Checkpoint) {
         // A clock that has gone back makes it new, which errs on the side of the emergency.
         let time = self.with_railway(now, |_, cx| cx.time());
-        let age = Duration::try_from(time.duration_since(memory.at)).unwrap_or_default();
-        let recall = Recall { age, resumes_calls: age <= RESUME_WITHIN };
+        let age = Duration::try_from(time.duration_since(checkpoint.at)).unwrap_or_default();
+        let restart = Restart { age, resumes_calls: age <= RESUME_WITHIN };
         let links = self.config.links.iter();
         let links: Vec<_> =
-            links.filter_map(|it| Some((it.id, memory.links.get(&it.name)?))).collect();
+            links.filter_map(|it| Some((it.id, checkpoint.links.get(&it.name)?))).collect();
 
         for &(id, kept) in &links {
-            self.with_link(id, now, |link, io| link.recall(kept, recall, io));
+            self.with_link(id, now, |link, cx| link.restore(kept, restart, cx));
             self.with_agent(id, now, |agent| agent.end_orphaned_sessions(now, &kept.dialogs));
         }
-        let saved = Arc::unwrap_or_clone(memory.railway);
+        let saved = Arc::unwrap_or_clone(checkpoint.railway);
         self.with_railway(now, |railway, cx| railway.start(saved, cx));
-        for (group, caller) in memory.emergencies {
-            self.resume_emergency(now, &group, caller, recall);
+        for (group, caller) in checkpoint.emergencies {
+            self.resume_emergency(now, &group, caller, restart);
         }
-        self.exchange(now);
+        self.dispatch_pending(now);
         for (id, kept) in links.into_iter().filter(|(_, it)| it.dialogs.len() > 0) {
             self.with_agent(id, now, |agent| agent.end_orphaned_subscriptions(now, &kept.dialogs));
             let reason = format_args!("dialogs from before the restart: {}", kept.dialogs.len());
@@ -103,10 +103,10 @@ impl<C: Core> Gateway<C> {
     }
 
     fn with_agent(&mut self, link: LinkId, now: Instant, act: impl FnOnce(&mut Agent)) {
-        self.with_link(link, now, |link, io| {
+        self.with_link(link, now, |link, cx| {
             if let Some(agent) = link.agent() {
                 act(agent);
-                io.send_from(agent);
+                cx.send_from(agent);
             }
         });
     }
@@ -117,24 +117,25 @@ impl<C: Core> Gateway<C> {
         now: Instant,
         name: &str,
         caller: Option<Identity>,
-        Recall { age, resumes_calls }: Recall,
+        Restart { age, resumes_calls }: Restart,
     ) {
         let group = self.config.groups.iter().find(|it| it.name == name).map(|it| it.id);
         let talker = caller.map(|it| self.railway.talker(it));
         let place = group.zip(self.own_link()).filter(|_| resumes_calls);
-        let (kind, fate) = match place {
+        let (kind, delivery_status) = match place {
             Some(_) => (Kind::EmergencyResumed, "what was said meanwhile is lost"),
             None if resumes_calls => (Kind::EmergencyLost, "its group is gone"),
             None => (Kind::EmergencyLost, "that is too long ago to call again"),
         };
         let reason = format_args!("the emergency call on {name} was cut off by a restart");
-        let reason = format_args!("{reason}, and last seen {} s ago: {fate}", age.as_secs());
+        let reason =
+            format_args!("{reason}, and last seen {} s ago: {delivery_status}", age.as_secs());
         self.outbox.journal.record(now, kind, reason).talker(talker.as_ref()).alarm(true).group =
             group;
         if let Some((group, own)) = place {
             let (call_type, words) = (self.config.call_table.emergency().id, Words::default());
             let call = Announcement { group, call_type, talker, words, stays: true };
-            self.with_link(own, now, |link, io| link.announce(call, io));
+            self.with_link(own, now, |link, cx| link.announce(call, cx));
         }
     }
 }

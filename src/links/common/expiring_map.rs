@@ -7,34 +7,34 @@ use std::time::Duration;
 use lmr_types::clock::{Deadlines, Instant};
 use lmr_types::journal::Discard;
 
-use super::Io;
+use super::LinkContext;
 
 /// An entry that has run out is never seen, so a ledger needs no timer unless that is an event.
-pub struct Ledger<K, V, const MOST: usize> {
+pub struct ExpiringMap<K, V, const MOST: usize> {
     entries: BTreeMap<K, (V, Instant)>,
     deadlines: Deadlines<K>,
 }
 
-impl<K, V, const MOST: usize> Default for Ledger<K, V, MOST> {
+impl<K, V, const MOST: usize> Default for ExpiringMap<K, V, MOST> {
     fn default() -> Self {
         Self { entries: BTreeMap::new(), deadlines: Deadlines::default() }
     }
 }
 
-impl<K: Ord + Clone, V, const MOST: usize> Ledger<K, V, MOST> {
+impl<K: Ord + Clone, V, const MOST: usize> ExpiringMap<K, V, MOST> {
     /// When the ledger is full, the entry that is next to run out makes room.
-    pub fn keep(&mut self, key: K, value: V, span: Duration, io: &mut Io) {
+    pub fn keep(&mut self, key: K, value: V, span: Duration, cx: &mut LinkContext) {
         if self.entries.len() >= MOST
             && !self.entries.contains_key(&key)
             && let Some(until) = self.deadlines.next()
         {
             self.pop_due(until);
-            if io.now < until {
-                io.discard(Discard::Overflow, "the memory of an earlier message");
+            if cx.now < until {
+                cx.discard(Discard::Overflow, "the memory of an earlier message");
             }
         }
-        self.deadlines.set(key.clone(), Some(io.now + span));
-        self.entries.insert(key, (value, io.now + span));
+        self.deadlines.set(key.clone(), Some(cx.now + span));
+        self.entries.insert(key, (value, cx.now + span));
     }
 
     pub fn get(&self, key: &K, now: Instant) -> Option<&V> {

@@ -1,11 +1,11 @@
-//! Copies the gateway's [`Memory`] whenever it may have changed, and hands it to the keeper.
+//! Copies the gateway's [`Checkpoint`] whenever it may have changed, and hands it to the keeper.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
 use lmr_core::railway::Saved;
-use lmr_engine::Memory;
+use lmr_engine::Checkpoint;
 use lmr_types::journal::Kind;
 use tokio::sync::broadcast::Receiver;
 use tokio::sync::broadcast::error::RecvError;
@@ -28,24 +28,24 @@ async fn copy(
     control: &Control,
     at: Timestamp,
     railway: Option<Arc<Saved>>,
-) -> Result<Memory, Refusal> {
+) -> Result<Checkpoint, Refusal> {
     let railway = match railway {
         Some(unchanged) => unchanged,
         None => Arc::new(control.railway(|railway, _| Ok(railway.save())).await?),
     };
-    control.ask(move |host, _| host.gateway.remember(at, railway)).await
+    control.ask(move |host, _| host.gateway.checkpoint(at, railway)).await
 }
 
 pub(super) async fn follow(control: Arc<Control>, mut events: Receiver<Arc<Event>>) {
     let mut railway_has_changed = true;
     loop {
-        let (kept, now) = (control.keeper.latest(), Timestamp::now());
+        let (kept, now) = (control.checkpoint_store.latest(), Timestamp::now());
         let railway = (!railway_has_changed).then(|| kept.railway.clone());
         if let Ok(memory) = copy(&control, kept.at, railway).await {
             railway_has_changed = false;
             let is_due = memory.is_perishable() && now.duration_since(kept.at).abs() >= REFRESH;
             if is_due || memory != *kept {
-                control.keeper.keep(memory.dated(now));
+                control.checkpoint_store.keep(memory.dated(now));
             }
         }
         sleep(PAUSE).await;
@@ -75,11 +75,11 @@ pub(super) async fn follow(control: Arc<Control>, mut events: Receiver<Arc<Event
 /// The last copy before an orderly stop, which ends the dialogs itself. An emergency stays in it,
 /// so that neither an upgrade nor a handover is the end of one.
 pub(super) async fn finish(control: &Control) {
-    let kept = control.keeper.latest();
+    let kept = control.checkpoint_store.latest();
     let Ok(mut memory) = copy(control, kept.at, None).await else { return };
     memory.forget_dialogs();
     if memory.is_perishable() || memory != *kept {
-        control.keeper.keep(memory.dated(Timestamp::now()));
+        control.checkpoint_store.keep(memory.dated(Timestamp::now()));
     }
-    control.keeper.flush().await;
+    control.checkpoint_store.flush().await;
 }

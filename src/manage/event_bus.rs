@@ -10,7 +10,7 @@ use lmr_types::call::Speech;
 use lmr_types::clock::Instant;
 use lmr_types::journal::Record;
 use lmr_types::net::Packet;
-use lmr_types::pipe::Passage;
+use lmr_types::pipe::StreamData;
 use tokio::sync::{broadcast, watch};
 
 use super::event::Event;
@@ -23,17 +23,17 @@ const BACKLOG: usize = 16_384;
 #[derive(Clone)]
 pub enum Traffic {
     Packet { time: Duration, packet: Packet, outgoing: bool },
-    Passage(Duration, Passage),
+    StreamData(Duration, StreamData),
 }
 
 /// Everybody but the records, which have events of their own to announce.
 #[derive(Clone)]
-pub struct Crier {
+pub struct EventPublisher {
     pub logger: Logger,
     pub(super) events: broadcast::Sender<Arc<Event>>,
 }
 
-impl Crier {
+impl EventPublisher {
     /// With a listener that hears everything from the first event on.
     pub fn new(logger: Logger) -> (Self, broadcast::Receiver<Arc<Event>>) {
         let (events, listener) = broadcast::channel(BACKLOG);
@@ -48,8 +48,8 @@ impl Crier {
 }
 
 #[derive(Clone)]
-pub struct Herald {
-    pub crier: Crier,
+pub struct EventBus {
+    pub publisher: EventPublisher,
     pub(super) records: Records,
     /// Its backlog takes megabytes, so it is made for the first live capture.
     traffic: Arc<OnceLock<broadcast::Sender<Traffic>>>,
@@ -59,19 +59,25 @@ pub struct Herald {
     pub(super) epoch: tokio::time::Instant,
 }
 
-impl Herald {
+impl EventBus {
     pub fn new(
-        crier: Crier,
+        publisher: EventPublisher,
         records: Records,
         config: Arc<Config>,
         epoch: tokio::time::Instant,
     ) -> Self {
-        Self { crier, records, traffic: Arc::default(), config: watch::Sender::new(config), epoch }
+        Self {
+            publisher,
+            records,
+            traffic: Arc::default(),
+            config: watch::Sender::new(config),
+            epoch,
+        }
     }
 
     pub fn tell(&self, event: Event) {
         self.records.add(&event);
-        self.crier.tell(event);
+        self.publisher.tell(event);
     }
 
     /// Counted back from now, so that it follows a clock that has been set.
@@ -92,7 +98,7 @@ impl Herald {
     }
 }
 
-impl Observer for Herald {
+impl Observer for EventBus {
     fn record(&mut self, record: Record) {
         let time = self.time_of(record.at);
         let event = Event::of(record, time, &self.config.borrow());
@@ -107,7 +113,7 @@ impl Observer for Herald {
         self.capture(|time| Traffic::Packet { time, packet: packet.clone(), outgoing });
     }
 
-    fn passage(&mut self, passage: Passage) {
-        self.capture(|time| Traffic::Passage(time, passage));
+    fn stream_data(&mut self, stream_data: StreamData) {
+        self.capture(|time| Traffic::StreamData(time, stream_data));
     }
 }

@@ -17,23 +17,23 @@ use lmr_types::railway::{Refusal, Report};
 use lmr_wire::reorder::Arrival;
 use lmr_wire::srtp::Crypto;
 
-use super::{Link, Mail, NoPort, Ports};
+use super::{Link, NoPort, Ports, SdsEvent};
 
 /// What the links share, and what they leave for the gateway to pass on.
-pub struct Commons {
+pub struct LinkResources {
     pub rng: fastrand::Rng,
     pub ports: Ports,
     pub packets: VecDeque<Packet>,
     pub pipes: VecDeque<(PipeId, PipeCommand)>,
     pub open_pipes: BTreeSet<PipeId>,
     pub events: VecDeque<(LinkId, GroupId, Event)>,
-    pub mail: VecDeque<(LinkId, Mail)>,
+    pub sds_events: VecDeque<(LinkId, SdsEvent)>,
     pub last_serial: u64,
     /// The Unix time at [`Instant::ZERO`], for protocols that stamp their messages.
     pub epoch: std::time::Duration,
 }
 
-impl Commons {
+impl LinkResources {
     pub fn follow_pipe(&mut self, pipe: PipeId, event: &PipeEvent) {
         match event {
             PipeEvent::Accepted(_) => _ = self.open_pipes.insert(pipe),
@@ -51,16 +51,16 @@ impl Commons {
 }
 
 /// A link's window on the world while it handles one input.
-pub struct Io<'a> {
+pub struct LinkContext<'a> {
     pub now: Instant,
     pub link: LinkId,
     pub config: &'a Config,
-    pub commons: &'a mut Commons,
+    pub resources: &'a mut LinkResources,
     pub directory: &'a mut dyn Directory,
     pub journal: &'a mut Journal,
 }
 
-impl<'a> Io<'a> {
+impl<'a> LinkContext<'a> {
     pub fn table(&self) -> &'a CallTable {
         &self.config.call_table
     }
@@ -72,17 +72,17 @@ impl<'a> Io<'a> {
     }
 
     pub fn emit(&mut self, group: GroupId, event: Event) {
-        self.commons.events.push_back((self.link, group, event));
+        self.resources.events.push_back((self.link, group, event));
     }
 
     pub fn new_party(&mut self) -> PartyId {
-        self.commons.last_serial += 1;
-        PartyId { link: self.link, serial: self.commons.last_serial }
+        self.resources.last_serial += 1;
+        PartyId { link: self.link, serial: self.resources.last_serial }
     }
 
     pub fn new_talk(&mut self, party: PartyId) -> TalkId {
-        self.commons.last_serial += 1;
-        TalkId { party, serial: self.commons.last_serial }
+        self.resources.last_serial += 1;
+        TalkId { party, serial: self.resources.last_serial }
     }
 
     pub fn talker(&self, identity: Identity) -> Talker {
@@ -91,7 +91,7 @@ impl<'a> Io<'a> {
 
     /// Tells the railway services something. A refusal is for the link to pass on, if it can.
     pub fn report(&mut self, report: Report) -> Result<(), Refusal> {
-        let mut cx = Context { now: self.now, epoch: self.commons.epoch, journal: self.journal };
+        let mut cx = Context { now: self.now, epoch: self.resources.epoch, journal: self.journal };
         self.directory.report(self.link, report, &mut cx)
     }
 
@@ -109,12 +109,12 @@ impl<'a> Io<'a> {
     }
 
     pub fn open_port(&mut self, link: &SipLink, emergency: bool) -> Result<SocketAddr, NoPort> {
-        self.commons.ports.open(self.link, link, emergency)
+        self.resources.ports.open(self.link, link, emergency)
     }
 
     /// Gives a port the key that the peer's description has for it, if it has one.
     pub fn agree_key(&mut self, port: SocketAddr, theirs: Option<Crypto>) {
-        if let Some(Err(why)) = theirs.map(|theirs| self.commons.ports.agree(port, theirs)) {
+        if let Some(Err(why)) = theirs.map(|theirs| self.resources.ports.agree(port, theirs)) {
             self.discard(Discard::SrtpRefused, why);
         }
     }
@@ -124,9 +124,9 @@ impl<'a> Io<'a> {
         // A stranger's packet is not worth opening or keeping: the link counts it and drops it.
         let is_allowed = || link.sip().is_some_and(|sip| sip.allows(packet.remote.ip()));
         match self
-            .commons
+            .resources
             .ports
-            .shield(packet.local)
+            .srtp_context(packet.local)
             .filter(|_| is_allowed())
             .map(|it| it.open(&packet))
         {
@@ -140,19 +140,24 @@ impl<'a> Io<'a> {
     }
 
     pub fn close_port(&mut self, port: SocketAddr) {
-        self.commons.ports.close(port);
+        self.resources.ports.close(port);
     }
 
     pub fn send_media(&mut self, local: SocketAddr, remote: SocketAddr, payload: Bytes) {
-        let is_open = self.commons.ports.owner(local).is_some();
-        let payload = match self.commons.ports.shield(local).map(|shield| shield.seal(&payload)) {
+        let is_open = self.resources.ports.owner(local).is_some();
+        let payload = match self
+            .resources
+            .ports
+            .srtp_context(local)
+            .map(|srtp_context| srtp_context.seal(&payload))
+        {
             Some(Ok(sealed)) => sealed,
             Some(Err(why)) => return self.discard(Discard::NotSent, why),
             None if is_open => payload,
             // Its key, if it had one, has gone with it.
             None => return self.discard(Discard::NotSent, "media from a port that is closed"),
         };
-        self.commons.packets.push_back(Packet {
+        self.resources.packets.push_back(Packet {
             transport: Transport::Udp,
             local,
             remote,
@@ -161,20 +166,20 @@ impl<'a> Io<'a> {
     }
 
     pub fn open_pipe(&mut self, endpoint: Endpoint) -> PipeId {
-        self.commons.last_serial += 1;
-        let pipe = PipeId { link: self.link, serial: self.commons.last_serial, child: 0 };
-        self.commons.open_pipes.insert(pipe);
-        self.commons.pipes.push_back((pipe, PipeCommand::Open(endpoint)));
+        self.resources.last_serial += 1;
+        let pipe = PipeId { link: self.link, serial: self.resources.last_serial, child: 0 };
+        self.resources.open_pipes.insert(pipe);
+        self.resources.pipes.push_back((pipe, PipeCommand::Open(endpoint)));
         pipe
     }
 
     pub fn write(&mut self, pipe: PipeId, bytes: impl Into<Bytes>) {
-        self.commons.pipes.push_back((pipe, PipeCommand::Write(bytes.into())));
+        self.resources.pipes.push_back((pipe, PipeCommand::Write(bytes.into())));
     }
 
     pub fn close_pipe(&mut self, pipe: PipeId) {
-        self.commons.open_pipes.remove(&pipe);
-        self.commons.pipes.push_back((pipe, PipeCommand::Close));
+        self.resources.open_pipes.remove(&pipe);
+        self.resources.pipes.push_back((pipe, PipeCommand::Close));
     }
 
     pub fn record(&mut self, kind: Kind, reason: impl Display) -> &mut Record {

@@ -23,10 +23,10 @@ use lmr_types::net::{Packet, Transport};
 use self::invitations::Invitations;
 use self::rate::RateLimit;
 use self::watch::{Health, Watch};
-use super::{Claim, Io};
+use super::{Claim, LinkContext};
 
 /// How a link presents itself in SIP.
-pub struct Manners {
+pub struct UaProfile {
     pub via_host: Option<String>,
     pub contact: String,
     pub allow: &'static [Method],
@@ -35,7 +35,7 @@ pub struct Manners {
     pub probe: Addressing,
 }
 
-pub enum Happening {
+pub enum TrunkEvent {
     Sip(lmr_sip::Event),
     /// The peer answers probes, from the start or `again` after a silence in which it may have
     /// forgotten us.
@@ -46,7 +46,7 @@ pub enum Happening {
     PeerLost,
 }
 
-pub struct Signalling {
+pub struct SipTrunk {
     pub agent: Agent,
     /// With the addresses that its peers' names have been found to have.
     pub settings: SipLink,
@@ -56,15 +56,15 @@ pub struct Signalling {
     in_use: usize,
     /// The link's: it is up while either peer is.
     health: Health,
-    news: VecDeque<Happening>,
+    news: VecDeque<TrunkEvent>,
     limit: Option<RateLimit>,
     invitations: Invitations,
     dropped: u64,
     closing: bool,
 }
 
-impl Signalling {
-    pub fn new(settings: &SipLink, manners: Manners, seed: u64) -> Self {
+impl SipTrunk {
+    pub fn new(settings: &SipLink, ua_profile: UaProfile, seed: u64) -> Self {
         let guard = settings.clone();
         let (peer, spare) = peers::addresses(settings, 0);
         let profile = Profile {
@@ -78,10 +78,10 @@ impl Signalling {
             },
             tls: settings.transport == SipTransport::Tls,
             allows: Box::new(move |ip| guard.allows(ip)),
-            via_host: manners.via_host,
-            contact: manners.contact,
-            allow: manners.allow,
-            accept: manners.accept,
+            via_host: ua_profile.via_host,
+            contact: ua_profile.contact,
+            allow: ua_profile.allow,
+            accept: ua_profile.accept,
             session_expires: settings.session_expires,
             credentials: settings.credentials.clone().map(|it| (it.username, it.password)),
         };
@@ -90,7 +90,7 @@ impl Signalling {
             settings: settings.clone(),
             watches: settings
                 .peers()
-                .map(|peer| Watch::new(settings, peer, &manners.probe))
+                .map(|peer| Watch::new(settings, peer, &ua_profile.probe))
                 .collect(),
             in_use: 0,
             health: Health::Unknown,
@@ -135,42 +135,42 @@ impl Signalling {
             .is_some_and(|limit| !is_free && !self.agent.owns(message) && !limit.admits(now))
     }
 
-    pub fn turn_away(&mut self, request: &Message, packet: &Packet, io: &mut Io) {
-        self.hear_message(request, packet.remote, io);
+    pub fn turn_away(&mut self, request: &Message, packet: &Packet, cx: &mut LinkContext) {
+        self.hear_message(request, packet.remote, cx);
         let what = format_args!("{} from {}", request.cseq_method(), packet.remote);
-        if self.limit.as_mut().is_some_and(|limit| limit.begins_flood(io.now)) {
-            io.record(
+        if self.limit.as_mut().is_some_and(|limit| limit.begins_flood(cx.now)) {
+            cx.record(
                 Kind::RateLimited,
                 format_args!("requests exceed `rate_limit`, the first being {what}"),
             )
             .alarm(true);
         }
-        io.discard(Discard::RateLimited, what);
+        cx.discard(Discard::RateLimited, what);
         // No Retry-After: it would have the peer hold back every request (RFC 3261, 21.5.4).
         let host = self.settings.public_address().to_string();
         let content = Content::default().header("Warning", warning(&host, "too many requests"));
-        self.agent.refuse(io.now, request, packet, Status::SERVICE_UNAVAILABLE, content);
+        self.agent.refuse(cx.now, request, packet, Status::SERVICE_UNAVAILABLE, content);
     }
 
-    pub fn handle_message(&mut self, message: Message, packet: &Packet, io: &mut Io) {
-        self.hear_message(&message, packet.remote, io);
-        self.agent.handle_message(io.now, message, packet);
+    pub fn handle_message(&mut self, message: Message, packet: &Packet, cx: &mut LinkContext) {
+        self.hear_message(&message, packet.remote, cx);
+        self.agent.handle_message(cx.now, message, packet);
     }
 
     /// Checks a media packet's source, which also shows that the peer is alive.
-    pub fn admits_media(&mut self, source: SocketAddr, io: &mut Io) -> bool {
+    pub fn admits_media(&mut self, source: SocketAddr, cx: &mut LinkContext) -> bool {
         let allowed = self.settings.allows(source.ip());
         if allowed {
-            self.hear(source, io.now);
+            self.hear(source, cx.now);
         } else {
-            io.discard(Discard::Stranger, format_args!("media from {source}"));
+            cx.discard(Discard::Stranger, format_args!("media from {source}"));
         }
         allowed
     }
 
-    pub fn handle_timeout(&mut self, io: &mut Io) {
-        self.agent.handle_timeout(io.now);
-        self.probe_if_due(io);
+    pub fn handle_timeout(&mut self, cx: &mut LinkContext) {
+        self.agent.handle_timeout(cx.now);
+        self.probe_if_due(cx);
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {
@@ -201,46 +201,46 @@ impl Signalling {
     }
 
     /// Sends what the agent has to send, and returns what the link has to act on.
-    pub fn poll(&mut self, io: &mut Io) -> Option<Happening> {
+    pub fn poll(&mut self, cx: &mut LinkContext) -> Option<TrunkEvent> {
         loop {
             if self.is_stranded() {
-                self.agent.give_up_on_peer(io.now);
+                self.agent.give_up_on_peer(cx.now);
             }
-            self.flush(io);
+            self.flush(cx);
             if let Some(news) = self.news.pop_front() {
                 return Some(news);
             }
             let event = self.agent.poll_event().or_else(|| {
-                let session = self.invitations.pop_overdue(&self.agent, io.now)?;
+                let session = self.invitations.pop_overdue(&self.agent, cx.now)?;
                 Some(lmr_sip::Event::Ended { session, cause: Ending::Failed(Failure::Timeout) })
             })?;
-            self.invitations.follow(&event, io.now);
+            self.invitations.follow(&event, cx.now);
             if let lmr_sip::Event::Refused { message, status, why } = &event {
                 // No link has read it, so any that could be an emergency may have been one.
                 let method = message.cseq_method();
-                io.record(Kind::RequestRefused, format_args!("{status} to {method}: {why}"))
+                cx.record(Kind::RequestRefused, format_args!("{status} to {method}: {why}"))
                     .alarm(matches!(method, Method::Invite | Method::Message));
                 continue;
             }
             let lmr_sip::Event::Response { request, outcome } = &event else {
-                return Some(Happening::Sip(event));
+                return Some(TrunkEvent::Sip(event));
             };
             let Some(peer) = self.watches.iter().position(|it| it.awaits(*request)) else {
-                return Some(Happening::Sip(event));
+                return Some(TrunkEvent::Sip(event));
             };
-            self.handle_probe_outcome(peer, *request, outcome, io);
+            self.handle_probe_outcome(peer, *request, outcome, cx);
         }
     }
 
     /// Queues the agent's packets, so that media sent next follows them.
-    pub fn flush(&mut self, io: &mut Io) {
+    pub fn flush(&mut self, cx: &mut LinkContext) {
         while let Some(packet) = self.agent.poll_packet() {
-            self.note_sent(&packet, io.now);
-            io.commons.packets.push_back(packet);
+            self.note_sent(&packet, cx.now);
+            cx.resources.packets.push_back(packet);
         }
         while self.dropped < self.agent.dropped() {
             self.dropped += 1;
-            io.discard(Discard::Overflow, "a SIP message was beyond a bound or matched nothing");
+            cx.discard(Discard::Overflow, "a SIP message was beyond a bound or matched nothing");
         }
     }
 }
@@ -260,16 +260,16 @@ pub fn session_of(event: &lmr_sip::Event) -> Option<SessionId> {
 }
 
 /// Puts on record what a peer says about a session that changes nothing in it.
-pub fn note(event: &lmr_sip::Event, group: GroupId, io: &mut Io) {
+pub fn note(event: &lmr_sip::Event, group: GroupId, cx: &mut LinkContext) {
     match event {
         lmr_sip::Event::Progress { message, .. } => {
             if let Some(text) = warning_text(message) {
-                io.record(Kind::LegWaiting, format_args!("the peer says: {text}")).group(group);
+                cx.record(Kind::LegWaiting, format_args!("the peer says: {text}")).group(group);
             }
         }
         lmr_sip::Event::ReinviteFailed { status, .. } => {
             let reason = format_args!("the peer refused the call's new type with {status}");
-            io.record(Kind::RerankRefused, reason).group(group).alarm(true);
+            cx.record(Kind::RerankRefused, reason).group(group).alarm(true);
         }
         _ => {}
     }

@@ -9,12 +9,12 @@ use codecs::Frame;
 use gateway_config::{CallTypeId, Config, GroupId, LinkId};
 use lmr_core::call::{Core, Outbox};
 use lmr_types::call::{
-    Bulletin, CallInfo, Cause, Command, Event, Gate, PartyId, Playback, SpurtId, Verdict,
+    CallInfo, Cause, Command, Event, FloorResponse, Gate, PartyId, Playback, ShortMessage, SpurtId,
 };
 use lmr_types::clock::Instant;
 use lmr_types::identity::Talker;
 
-use super::manners::{Manners, order};
+use super::auto_answer::{AutoAnswer, order};
 
 /// How long a direction waits for a call or for the floor before it is passed over.
 const PATIENCE: Duration = Duration::from_secs(1);
@@ -50,14 +50,14 @@ struct Part {
     talk: Option<Talk>,
 }
 
-pub struct Understudy {
-    manners: Manners,
+pub struct ReplayUsers {
+    auto_answer: AutoAnswer,
     parts: BTreeMap<GroupId, Part>,
 }
 
-impl Understudy {
+impl ReplayUsers {
     pub fn new(config: Arc<Config>) -> Self {
-        Self { manners: Manners::new(config), parts: BTreeMap::new() }
+        Self { auto_answer: AutoAnswer::new(config), parts: BTreeMap::new() }
     }
 
     pub fn direct(&mut self, now: Instant, group: GroupId, direction: Direction) {
@@ -71,7 +71,7 @@ impl Part {
         &mut self,
         direction: &Direction,
         group: GroupId,
-        manners: &mut Manners,
+        auto_answer: &mut AutoAnswer,
         out: &mut Outbox,
     ) -> bool {
         let call = |call_type, caller: &Option<Talker>, has_talker| CallInfo {
@@ -85,32 +85,32 @@ impl Part {
                 order(out, group, Command::Connect(call(*call_type, caller, false)))
             }
             (Direction::Rerank(call_type), _) => {
-                order(out, group, Command::Rerank(call(*call_type, &None, false)))
+                order(out, group, Command::CallTypeChanged(call(*call_type, &None, false)))
             }
             (Direction::Press { talker, emergency }, Some(talk)) => {
                 play(
                     talk.to,
-                    Playback::Update(Manners::spurt(talk.spurt, talker.clone(), *emergency)),
+                    Playback::Update(AutoAnswer::spurt(talk.spurt, talker.clone(), *emergency)),
                 );
             }
             (Direction::Press { talker, emergency }, None) => {
-                let table = &manners.config.call_table;
+                let table = &auto_answer.config.call_table;
                 let call = call(
                     if *emergency { table.emergency().id } else { table.everyday().id },
                     talker,
                     true,
                 );
-                let Some(to) = manners.listener(group) else {
+                let Some(to) = auto_answer.listener(group) else {
                     if !std::mem::replace(&mut self.is_calling, true) {
                         order(out, group, Command::Connect(call));
                     }
                     return false;
                 };
                 if *emergency {
-                    order(out, group, Command::Rerank(call));
+                    order(out, group, Command::CallTypeChanged(call));
                 }
-                let spurt = manners.press(group, to, talker.clone(), *emergency, out);
-                self.talk = Some(Talk { to, spurt, granted: !manners.must_ask(group) });
+                let spurt = auto_answer.press(group, to, talker.clone(), *emergency, out);
+                self.talk = Some(Talk { to, spurt, granted: !auto_answer.must_ask(group) });
             }
             (Direction::Say(_), Some(Talk { granted: false, .. })) => return false,
             (Direction::Say(frame), Some(talk)) => {
@@ -122,7 +122,7 @@ impl Part {
             }
             (Direction::Say(_) | Direction::LetGo, None) => {}
             (Direction::HangUp, _) => {
-                manners.hang_up(group, Cause::CallerLeft, out);
+                auto_answer.hang_up(group, Cause::CallerLeft, out);
                 self.talk = None;
             }
         }
@@ -130,7 +130,7 @@ impl Part {
     }
 }
 
-impl Core for Understudy {
+impl Core for ReplayUsers {
     fn handle_event(
         &mut self,
         now: Instant,
@@ -138,12 +138,12 @@ impl Core for Understudy {
         event: Event,
         out: &mut Outbox,
     ) {
-        self.manners.oblige(group, &event, out);
+        self.auto_answer.oblige(group, &event, out);
         if let Some(part) = self.parts.get_mut(&group) {
             match (event, &mut part.talk) {
                 (Event::Left { party, .. }, talk) => _ = talk.take_if(|talk| talk.to == party),
-                (Event::HomeAnswered { verdict, .. }, Some(talk)) => {
-                    talk.granted = verdict == Verdict::Granted
+                (Event::HomeAnswered { floor_response, .. }, Some(talk)) => {
+                    talk.granted = floor_response == FloorResponse::Granted
                 }
                 (Event::Gated { gate, .. }, Some(talk)) => talk.granted = gate == Gate::Open,
                 _ => {}
@@ -152,14 +152,14 @@ impl Core for Understudy {
         self.handle_timeout(now, out);
     }
 
-    fn keep_letter(&mut self, _: Instant, _: &Talker, _: &Bulletin, _: &mut Outbox) -> bool {
+    fn keep_letter(&mut self, _: Instant, _: &Talker, _: &ShortMessage, _: &mut Outbox) -> bool {
         true
     }
 
     fn handle_timeout(&mut self, now: Instant, out: &mut Outbox) {
         for (&group, part) in &mut self.parts {
             while let Some((given, direction)) = part.directions.pop_front() {
-                if !part.carry_out(&direction, group, &mut self.manners, out)
+                if !part.carry_out(&direction, group, &mut self.auto_answer, out)
                     && now < given + PATIENCE
                 {
                     part.directions.push_front((given, direction));
@@ -176,6 +176,6 @@ impl Core for Understudy {
     }
 
     fn shut_down(&mut self, _now: Instant, out: &mut Outbox) {
-        self.manners.hang_up_all(out);
+        self.auto_answer.hang_up_all(out);
     }
 }
