@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use gateway_config::{GroupId, Sgid};
-use lmr_link::trunk::{describe_refusal, lifetime};
+use lmr_link::trunk::registration::{granted_lifetime, refresh_interval};
+use lmr_link::trunk::{lifetime, success};
 use lmr_link::{LinkContext, backoff};
 use lmr_sip::{Addressing, Content, Failure, Message, Method, Part, RequestId, Status};
 use lmr_types::clock::{Deadlines, Instant};
@@ -163,12 +164,7 @@ impl IssiLink {
     ) {
         let Some(group) = self.registrations.pending.remove(&request) else { return };
         let Some(&(_, role)) = self.groups.get(&group) else { return };
-        let outcome =
-            outcome.as_ref().map_err(|failure| failure.to_string()).and_then(|response| {
-                let accepted = response.status().is_some_and(|status| status.is_success());
-                if accepted { Ok(response) } else { Err(describe_refusal(response)) }
-            });
-        match (role, outcome) {
+        match (role, success(outcome)) {
             (Role::Home, Ok(response)) => {
                 if let Some(lifetime) = lifetime(response) {
                     self.peer_registered(group, lifetime.min(self.settings.registration), cx);
@@ -196,12 +192,10 @@ impl IssiLink {
     }
 
     fn registered(&mut self, group: GroupId, response: &Message, cx: &mut LinkContext) {
-        // One make grants ten times what was asked; the shorter time is the safe one.
-        let asked = self.settings.registration;
-        let granted = lifetime(response).map_or(asked, |granted| granted.min(asked));
+        let granted = granted_lifetime(response, self.settings.registration);
         // A home that has restarted says nothing, and answers a query as if it knew us.
-        let pause = (granted / 2).min(self.settings.reregister.unwrap_or(Duration::MAX));
-        self.registrations.due.set(group, Some(cx.now + pause.max(Duration::from_secs(1))));
+        let pause = refresh_interval(granted, self.settings.reregister);
+        self.registrations.due.set(group, Some(cx.now + pause));
         if self.registrations.standing.insert(group, Standing::Registered)
             != Some(Standing::Registered)
         {
@@ -235,7 +229,7 @@ impl IssiLink {
         let is_from_home =
             [Parameter::FORCE, Parameter::CONFIRM].iter().any(|it| it.of(message).is_some());
         let longest = self.settings.registration;
-        let granted = lifetime(message).map_or(longest, |asked| asked.min(longest));
+        let granted = granted_lifetime(message, longest);
         let answer =
             profile::about_group(sgid, self.settings.rfss).header("Expires", granted.as_secs());
         match (role, is_query) {

@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use gateway_config::{Alias, CallAs, SipUri};
+use lmr_link::trunk::success;
 use lmr_link::{LinkContext, backoff};
 use lmr_sip::{Content, Failure, Message, Method, RequestId, SubscriptionId};
 use lmr_types::clock::{Deadlines, Instant, earliest};
@@ -18,7 +19,7 @@ use super::aliases::STATUS_REQUEST;
 use super::info::Info;
 use super::presence::{self, AliasPresence, FOR_EVER};
 use super::routing::Service;
-use super::{McpttLink, Timer, messages, names};
+use super::{McpttLink, Timer, names};
 
 /// 10,000 aliases take 200 s. Each leaves a transaction behind for 32 s, and at this pace those are
 /// a fifth of what the agent has room for.
@@ -213,7 +214,7 @@ impl McpttLink {
         let Some(alias) = publisher.requests.remove(&request) else { return };
         let status = outcome.as_ref().ok().and_then(Message::status);
         let may_pass = status.is_none_or(|it| matches!(it.0, 408 | 480 | 500 | 502..=504));
-        match messages::success(outcome) {
+        match success(&outcome) {
             Ok(_) => {
                 publisher.failures = 0;
                 self.fetch_alias_status(alias, cx);

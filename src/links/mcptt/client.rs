@@ -5,18 +5,17 @@
 
 use std::time::Duration;
 
-use lmr_link::trunk::lifetime;
+use lmr_link::trunk::registration::{RegisterOutcome, Registration};
+use lmr_link::trunk::success;
 use lmr_link::{LinkContext, backoff};
-use lmr_sip::{
-    Addressing, Content, Failure, Message, Method, Part, RequestId, Status, SubscriptionId,
-};
+use lmr_sip::{Addressing, Content, Failure, Message, Method, Part, RequestId, SubscriptionId};
 use lmr_types::clock::Instant;
 use lmr_types::journal::Kind;
 
 use super::info::Info;
 use super::presence::{self, Affiliation, FOR_EVER, Presence, Tuple};
 use super::routing::Service;
-use super::{McpttLink, Timer, messages, names};
+use super::{McpttLink, Timer, names};
 
 #[derive(Clone, Copy, PartialEq, Eq, strum::Display)]
 enum Step {
@@ -31,13 +30,12 @@ enum Step {
 #[derive(Default)]
 pub(super) struct Client {
     /// A registration may be refreshed while either of the other steps is under way.
-    registering: Option<RequestId>,
+    registration: Registration,
     publishing: Option<(RequestId, Step)>,
-    is_registered: bool,
+
     is_authorised: bool,
     subscription: Option<SubscriptionId>,
-    /// The least lifetime that the registrar takes, if it has said so.
-    shortest: Duration,
+
     /// The step that last raised an alarm, and the failures since all last succeeded.
     fault: Option<Step>,
     failures: u32,
@@ -45,12 +43,7 @@ pub(super) struct Client {
 
 impl Client {
     pub(super) fn awaits(&self, request: RequestId) -> bool {
-        self.step_of(request).is_some()
-    }
-
-    fn step_of(&self, request: RequestId) -> Option<Step> {
-        let registering = self.registering.map(|it| (it, Step::Register));
-        registering.into_iter().chain(self.publishing).find(|it| it.0 == request).map(|it| it.1)
+        self.registration.awaits(request) || self.publishing.is_some_and(|it| it.0 == request)
     }
 
     pub(super) fn is_watching(&self, subscription: SubscriptionId) -> bool {
@@ -71,27 +64,11 @@ impl McpttLink {
         self.deadlines.set(Timer::Register, Some(at));
     }
 
-    fn asked_lifetime(&self) -> Duration {
-        self.settings
-            .client
-            .as_ref()
-            .map_or(Duration::ZERO, |it| it.register)
-            .max(self.client.shortest)
-    }
-
     pub(super) fn register(&mut self, cx: &LinkContext) {
-        self.client.registering = Some(self.send_register(self.asked_lifetime(), cx));
-    }
-
-    fn send_register(&mut self, lifetime: Duration, cx: &LinkContext) -> RequestId {
-        let user = &self.settings.identity;
-        let to = Addressing {
-            uri: format!("sip:{}", user.host()),
-            from: user.to_string(),
-            to: user.to_string(),
-        };
-        let content = Content::default().header("Expires", lifetime.as_secs());
-        self.sip.agent.request(cx.now, Method::Register, to, content)
+        if let Some(client) = &self.settings.client {
+            let user = &self.settings.identity;
+            self.client.registration.register(user, client.register, &mut self.sip, cx.now);
+        }
     }
 
     /// A request to our server about our own user.
@@ -185,55 +162,47 @@ impl McpttLink {
         outcome: Result<Message, Failure>,
         cx: &mut LinkContext,
     ) {
-        let Some(step) = self.client.step_of(request) else { return };
-        self.client.registering.take_if(|it| *it == request);
-        self.client.publishing.take_if(|it| it.0 == request);
-        let too_brief =
-            outcome.as_ref().ok().filter(|it| it.status() == Some(Status::INTERVAL_TOO_BRIEF));
-        let shortest =
-            too_brief.and_then(|it| it.header("Min-Expires")?.trim().parse::<u32>().ok());
-        let shortest = Duration::from_secs(shortest.unwrap_or(0).into());
-        match (step, messages::success(outcome)) {
-            (Step::Register, Ok(response)) => self.handle_registered(&response, cx),
-            (Step::Register, Err(_)) if shortest > self.asked_lifetime() => {
-                self.client.shortest = shortest;
-                self.register(cx);
+        match self.client.registration.handle_response(request, &outcome, cx) {
+            Some(RegisterOutcome::Registered { refresh_in }) => {
+                self.handle_registered(refresh_in, cx)
             }
-            (Step::Authorise, Ok(_)) => {
-                self.client.is_authorised = true;
-                cx.record(Kind::Registration, "authorised");
-                self.affiliate_as_client(cx);
-            }
-            (Step::Affiliate, Ok(_)) => {
-                (self.client.fault, self.client.failures) = (None, 0);
-                self.watch_groups(cx);
-                self.attach_for_data(cx);
-            }
-            (_, Err(why)) => {
-                let client = &mut self.client;
-                if client.fault.replace(step) != Some(step) {
-                    let kind = if step == Step::Affiliate {
-                        Kind::Affiliation
-                    } else {
-                        Kind::Registration
-                    };
-                    cx.record(kind, format_args!("not {step}: {why}")).alarm(true);
-                }
-                client.is_registered &= step != Step::Register;
-                client.failures = client.failures.saturating_add(1);
-                let again = cx.now + backoff(client.failures);
-                self.attach_afresh(again);
-            }
+            Some(RegisterOutcome::TooBrief) => self.register(cx),
+            Some(RegisterOutcome::Failed(why)) => self.handle_failed_step(Step::Register, &why, cx),
+            None => self.handle_published(request, &outcome, cx),
         }
     }
 
-    fn handle_registered(&mut self, response: &Message, cx: &mut LinkContext) {
-        let asked = self.asked_lifetime();
-        let granted = lifetime(response).map_or(asked, |granted| granted.min(asked));
-        if !std::mem::replace(&mut self.client.is_registered, true) {
-            cx.record(Kind::Registration, format_args!("registered for {} s", granted.as_secs()));
+    fn handle_published(
+        &mut self,
+        request: RequestId,
+        outcome: &Result<Message, Failure>,
+        cx: &mut LinkContext,
+    ) {
+        let Some((_, step)) = self.client.publishing.take_if(|it| it.0 == request) else { return };
+        if let Err(why) = success(outcome) {
+            self.handle_failed_step(step, &why, cx);
+        } else if step == Step::Authorise {
+            self.client.is_authorised = true;
+            cx.record(Kind::Registration, "authorised");
+            self.affiliate_as_client(cx);
+        } else {
+            (self.client.fault, self.client.failures) = (None, 0);
+            self.watch_groups(cx);
+            self.attach_for_data(cx);
         }
-        self.deadlines.hasten(Timer::Register, cx.now + (granted / 2).max(Duration::from_secs(1)));
+    }
+
+    fn handle_failed_step(&mut self, step: Step, why: &str, cx: &mut LinkContext) {
+        if self.client.fault.replace(step) != Some(step) {
+            let kind = if step == Step::Affiliate { Kind::Affiliation } else { Kind::Registration };
+            cx.record(kind, format_args!("not {step}: {why}")).alarm(true);
+        }
+        self.client.failures = self.client.failures.saturating_add(1);
+        self.attach_afresh(cx.now + backoff(self.client.failures));
+    }
+
+    fn handle_registered(&mut self, refresh_in: Duration, cx: &mut LinkContext) {
+        self.deadlines.hasten(Timer::Register, cx.now + refresh_in);
         if !self.client.is_authorised && self.client.publishing.is_none() {
             self.client.publishing = Some((self.authorise(Service::Voice, cx), Step::Authorise));
         } else if self.client.is_authorised && self.data_affiliations.has_failed() {
@@ -242,15 +211,13 @@ impl McpttLink {
     }
 
     pub(super) fn detach(&mut self, cx: &mut LinkContext) {
-        let Client { is_registered, is_authorised, subscription, .. } =
+        let Client { mut registration, is_authorised, subscription, .. } =
             std::mem::take(&mut self.client);
         subscription.inspect(|&it| self.sip.agent.forget(it));
         if is_authorised {
             self.publish_groups(Service::Voice, false, cx);
         }
         self.detach_for_data(cx);
-        if is_registered {
-            self.send_register(Duration::ZERO, cx);
-        }
+        registration.deregister(&self.settings.identity, &mut self.sip, cx.now);
     }
 }

@@ -8,11 +8,12 @@ use std::collections::BTreeMap;
 
 use gateway_config::GroupId;
 use lmr_link::LinkContext;
+use lmr_link::trunk::success;
 use lmr_sip::{Failure, Message, RequestId};
 use lmr_types::journal::Kind;
 
+use super::McpttLink;
 use super::routing::Service;
-use super::{McpttLink, messages};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Scope {
@@ -95,7 +96,7 @@ impl McpttLink {
         cx: &mut LinkContext,
     ) {
         let Some(step) = self.data_affiliations.requests.remove(&request) else { return };
-        let outcome = messages::success(outcome);
+        let outcome = success(&outcome);
         if let (Step::Authorise, Ok(_)) = (step, &outcome) {
             let request = self.publish_groups(Service::Data, true, cx);
             self.data_affiliations.requests.insert(request, Step::Affiliate(Scope::Client));

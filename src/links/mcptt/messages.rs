@@ -1,7 +1,7 @@
 //! MESSAGE requests: sorting the peer's, following ours, and word of a group's state.
 
 use gateway_config::{CallTypeId, GroupId, SipUri};
-use lmr_link::trunk::describe_refusal;
+use lmr_link::trunk::success;
 use lmr_link::{LinkContext, PendingDelivery};
 use lmr_sip::{Addressing, Content, Failure, Message, Method, RequestId, Status};
 use lmr_types::call::Event;
@@ -20,15 +20,6 @@ pub(super) struct Sent {
     pub(super) pending_delivery: Option<PendingDelivery>,
     /// Present if it raises or cancels an alert.
     pub(super) telling: Option<Telling>,
-}
-
-/// The response if it is a success, and else what went wrong.
-pub(super) fn success(outcome: Result<Message, Failure>) -> Result<Message, String> {
-    match outcome {
-        Ok(response) if response.status().is_some_and(Status::is_success) => Ok(response),
-        Ok(response) => Err(describe_refusal(&response)),
-        Err(failure) => Err(failure.to_string()),
-    }
 }
 
 impl McpttLink {
@@ -54,7 +45,7 @@ impl McpttLink {
         let Some(Sent { to, pending_delivery, telling }) = self.messages.remove(&request) else {
             return;
         };
-        let outcome = success(outcome).map(drop);
+        let outcome = success(&outcome).map(drop);
         if let (Err(_), Some(telling)) = (&outcome, &telling) {
             self.alerts.forget_telling(telling, request, cx.now);
         }

@@ -23,6 +23,7 @@ use std::net::SocketAddr;
 
 use gateway_config::{Address, CallTypeId, Config, Dial, GroupId, LinkId, SipUri};
 use lmr_link::air::HangTimeCall;
+use lmr_link::trunk::registration::Registration;
 use lmr_link::trunk::users::user_in;
 use lmr_link::trunk::{self, SipTrunk, TrunkEvent, UaProfile};
 use lmr_link::{Claim, Link, LinkContext};
@@ -32,7 +33,6 @@ use lmr_types::clock::{Deadlines, Instant, earliest};
 use lmr_types::net::{Lookup, Packet};
 
 use self::line::Line;
-use self::registration::Registration;
 
 const ALLOW: &[Method] = &[
     Method::Invite,
@@ -76,6 +76,8 @@ pub struct SipAudioLink {
     by_dialog: BTreeMap<SessionId, GroupId>,
     by_port: BTreeMap<u16, GroupId>,
     registration: Registration,
+    /// Since the last REGISTER that succeeded.
+    failed_registrations: u32,
     deadlines: Deadlines<Timer>,
     closing: bool,
 }
@@ -128,6 +130,7 @@ impl SipAudioLink {
             by_dialog,
             by_port,
             registration,
+            failed_registrations: 0,
             deadlines,
             closing: false,
         }
@@ -166,7 +169,7 @@ impl SipAudioLink {
             (Invited { session, request, message }, _) => {
                 self.handle_invite(session, request, &message, cx)
             }
-            (Response { request, outcome }, _) => self.handle_response(request, outcome, cx),
+            (Response { request, outcome }, _) => self.handle_response(request, &outcome, cx),
             (Reinvited { request, message, .. }, Some(id)) => {
                 self.handle_reinvite(id, request, &message, cx)
             }
@@ -309,7 +312,7 @@ impl Link for SipAudioLink {
         for id in self.by_dialog.values().copied().collect::<Vec<_>>() {
             self.hang_up(id, None, cx);
         }
-        self.deregister(cx);
+        self.registration.deregister(&self.settings.identity, &mut self.sip, cx.now);
         self.drain(cx);
     }
 

@@ -4,6 +4,7 @@
 mod invitations;
 mod peers;
 mod rate;
+pub mod registration;
 pub mod users;
 mod watch;
 
@@ -285,6 +286,15 @@ pub fn warning(host: &str, text: impl Display) -> String {
     let text = text.to_string();
     let plain = text.chars().take(200).map(|c| if matches!(c, '"' | '\\') { '\'' } else { c });
     format!("399 {host} \"{}\"", plain.collect::<String>())
+}
+
+/// A request's 2xx response, or why there was none.
+pub fn success(outcome: &Result<Message, Failure>) -> Result<&Message, String> {
+    match outcome {
+        Ok(response) if response.status().is_some_and(Status::is_success) => Ok(response),
+        Ok(response) => Err(describe_refusal(response)),
+        Err(failure) => Err(failure.to_string()),
+    }
 }
 
 /// A failed response in a few words.
