@@ -60,8 +60,10 @@ impl Gateway<CallControl> {
             .filter(|call| config.call_table[call.call_type].is_emergency())
             .map(|call| (config.group(call.group).name.clone(), call.caller.map(|it| it.identity)));
         let links = self.links.iter_mut().zip(&config.links).filter_map(|(link, settings)| {
-            let mut checkpoint = link.checkpoint(config);
-            checkpoint.dialogs = link.agent().map(|agent| agent.orphans()).unwrap_or_default();
+            let mut checkpoint =
+                link.checkpointing().map(|it| it.checkpoint(config)).unwrap_or_default();
+            checkpoint.dialogs =
+                link.sip().map(|sip| sip.trunk().agent.orphans()).unwrap_or_default();
             (checkpoint != LinkCheckpoint::default()).then(|| (settings.name.clone(), checkpoint))
         });
         Checkpoint { at, railway, emergencies: emergencies.collect(), links: links.collect() }
@@ -86,7 +88,9 @@ impl<C: Core> Gateway<C> {
             links.filter_map(|it| Some((it.id, checkpoint.links.get(&it.name)?))).collect();
 
         for &(id, kept) in &links {
-            self.with_link(id, now, |link, cx| link.restore(kept, restart, cx));
+            self.with_link(id, now, |link, cx| {
+                link.checkpointing().into_iter().for_each(|it| it.restore(kept, restart, cx))
+            });
             self.with_agent(id, now, |agent| agent.end_orphaned_sessions(now, &kept.dialogs));
         }
         let saved = Arc::unwrap_or_clone(checkpoint.railway);
@@ -104,7 +108,7 @@ impl<C: Core> Gateway<C> {
 
     fn with_agent(&mut self, link: LinkId, now: Instant, act: impl FnOnce(&mut Agent)) {
         self.with_link(link, now, |link, cx| {
-            if let Some(agent) = link.agent() {
+            if let Some(agent) = link.sip().map(|sip| &mut sip.trunk().agent) {
                 act(agent);
                 cx.send_from(agent);
             }

@@ -160,14 +160,16 @@ impl<C: Core> Gateway<C> {
                 Some(id) => self.handle_media(id, now, packet),
                 None => self.handle_sip(now, &packet),
             },
-            Input::Lookup(lookup) => {
-                self.each_link(now, |link, cx| link.handle_lookup(&lookup, cx))
-            }
+            Input::Lookup(lookup) => self.each_link(now, |link, cx| {
+                link.sip().into_iter().for_each(|sip| sip.handle_lookup(&lookup, cx))
+            }),
             Input::Alarm(link, kind, why) => {
                 _ = self.outbox.journal.record(now, kind, why).link(link).alarm(true)
             }
             Input::Unreachable { remote } => {
-                self.each_link(now, |link, cx| link.handle_unreachable(remote, cx));
+                self.each_link(now, |link, cx| {
+                    link.sip().into_iter().for_each(|sip| sip.handle_unreachable(remote, cx))
+                });
             }
             Input::Discarded(why, detail) => self.outbox.journal.discard(now, None, why, detail),
             Input::Pipe(pipe, event) => {
@@ -230,23 +232,29 @@ impl<C: Core> Gateway<C> {
             sip.allows(packet.remote.ip())
                 && (sip.tls.is_none() || packet.transport == Transport::Tcp)
         };
-        let Some(allowed) = links().find(|link| self.links[link.id.0].sip().is_some_and(admits))
-        else {
+        let Some(allowed) = links().find(|link| {
+            self.links[link.id.0].sip().is_some_and(|sip| admits(&sip.trunk().settings))
+        }) else {
             let detail =
                 format_args!("SIP from {}, which is neither a peer nor in `allow`", packet.remote);
             return self.outbox.journal.discard(now, None, Discard::Stranger, detail);
         };
         match Message::parse(packet.payload.clone()) {
             Ok(message) => {
-                let claims =
-                    links().map(|link| (self.links[link.id.0].claim(&message, packet), link.id));
+                let claims = links().filter_map(|link| {
+                    Some((self.links[link.id.0].sip()?.claim(&message, packet), link.id))
+                });
                 // Of equal claims the first link's wins.
                 let best = claims
                     .filter(|(claim, _)| *claim != Claim::None)
                     .rev()
                     .max_by_key(|(claim, _)| *claim);
                 if let Some((_, id)) = best {
-                    self.with_link(id, now, |link, cx| link.handle_sip(message, packet, cx));
+                    self.with_link(id, now, |link, cx| {
+                        if let Some(sip) = link.sip() {
+                            sip.handle_sip(message, packet, cx);
+                        }
+                    });
                 }
             }
             Err(malformed) => {

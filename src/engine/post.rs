@@ -2,7 +2,7 @@
 
 use gateway_config::{GroupId, LinkId};
 use lmr_core::call::Core;
-use lmr_link::{Link, LinkContext, SdsEvent};
+use lmr_link::{LinkContext, NO_SHORT_DATA, SdsEvent, ShortDataService};
 use lmr_types::call::{DeliveryStatus, MessageRef, ShortMessage};
 use lmr_types::clock::Instant;
 use lmr_types::identity::Talker;
@@ -37,7 +37,9 @@ impl<C: Core> Gateway<C> {
 
     pub(super) fn end_alerts(&mut self, now: Instant, group: GroupId) {
         for leg in &self.config.clone().group(group).legs {
-            self.with_link(leg.link, now, |link, cx| link.end_alerts(group, cx));
+            self.with_link(leg.link, now, |link, cx| {
+                link.short_data().into_iter().for_each(|it| it.end_alerts(group, cx))
+            });
         }
     }
 
@@ -131,11 +133,15 @@ impl<C: Core> Gateway<C> {
         &mut self,
         now: Instant,
         link: LinkId,
-        send: impl FnOnce(&mut dyn Link, &mut LinkContext) -> Result<(), String>,
+        send: impl FnOnce(&mut dyn ShortDataService, &mut LinkContext) -> Result<(), String>,
     ) -> Result<(), String> {
         let mut outcome = Err("the link is out of service".to_owned());
         if !self.absences.contains_key(&link) {
-            self.with_link(link, now, |link, cx| outcome = send(link, cx));
+            self.with_link(link, now, |link, cx| {
+                outcome = link
+                    .short_data()
+                    .map_or_else(|| Err(NO_SHORT_DATA.to_owned()), |it| send(it, cx))
+            });
         }
         outcome
     }
@@ -148,7 +154,9 @@ impl<C: Core> Gateway<C> {
     ) {
         if let Some(message_ref) = message_ref {
             self.with_link(message_ref.link, now, |link, cx| {
-                link.handle_delivery_status(message_ref, delivery_status, cx)
+                if let Some(link) = link.short_data() {
+                    link.handle_delivery_status(message_ref, delivery_status, cx);
+                }
             });
         }
     }

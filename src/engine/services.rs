@@ -54,7 +54,11 @@ impl<C: Core> Gateway<C> {
             Order::Publish(user) => {
                 for link in (0..self.links.len()).map(LinkId) {
                     if !self.absences.contains_key(&link) {
-                        self.with_link(link, now, |link, cx| link.publish_aliases(&user, cx));
+                        self.with_link(link, now, |link, cx| {
+                            link.short_data()
+                                .into_iter()
+                                .for_each(|it| it.publish_aliases(&user, cx))
+                        });
                     }
                 }
             }
@@ -92,7 +96,12 @@ impl<C: Core> Gateway<C> {
     ) {
         let mut outcome = Err("it is out of service".to_owned());
         if !self.absences.contains_key(&link) {
-            self.with_link(link, now, |link, cx| outcome = link.notify(user, notice, cx));
+            self.with_link(link, now, |link, cx| {
+                outcome = match link.short_data() {
+                    Some(link) => link.notify(user, notice, cx),
+                    None => Err("this kind of link cannot send to one user".to_owned()),
+                }
+            });
         }
         match (notice, outcome) {
             (&Notice::Alert { receipt, .. }, Ok(())) => {

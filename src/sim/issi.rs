@@ -6,17 +6,18 @@
 //! - A BYE in the earlier of two dialogs for a group ends the media of both.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::net::SocketAddr;
+
 use std::time::Duration;
 
 use gateway_config::{Address, Config, GroupId, LinkId, SipLink};
 use lmr_issi::IssiLink;
-use lmr_link::{Claim, Link, LinkContext, legs_of};
-use lmr_sip::{Agent, Content, Message, Method, Status};
+use lmr_link::trunk::SipTrunk;
+use lmr_link::{Claim, Link, LinkContext, SipSignalling, legs_of};
+use lmr_sip::{Content, Message, Method, Status};
 use lmr_types::call::{Cause, Command, Departure, Event, Offer, PartyId};
 use lmr_types::clock::{Deadlines, Instant, earliest};
 use lmr_types::journal::Kind;
-use lmr_types::net::{Lookup, Packet};
+use lmr_types::net::Packet;
 
 /// Tgchhangtime.
 const HANG_TIME: Duration = Duration::from_secs(30);
@@ -121,9 +122,7 @@ impl Rfss {
     fn refuse_unregistered(&mut self, invite: &Message, packet: &Packet, cx: &mut LinkContext) {
         let warning = "399 p25dr \"TIA-P25-ISSI-19: the group is not registered\"";
         let content = Content::default().header("Warning", warning);
-        if let Some(agent) = self.link.agent() {
-            agent.refuse(cx.now, invite, packet, Status::FORBIDDEN, content);
-        }
+        self.trunk().agent.refuse(cx.now, invite, packet, Status::FORBIDDEN, content);
         self.drive(cx, IssiLink::handle_timeout);
     }
 }
@@ -131,49 +130,6 @@ impl Rfss {
 impl Link for Rfss {
     fn start(&mut self, cx: &mut LinkContext) {
         self.link.start(cx);
-    }
-
-    fn agent(&mut self) -> Option<&mut Agent> {
-        self.link.agent()
-    }
-
-    fn sip(&self) -> Option<&SipLink> {
-        self.link.sip()
-    }
-
-    fn handle_lookup(&mut self, lookup: &Lookup, cx: &mut LinkContext) {
-        self.link.handle_lookup(lookup, cx);
-    }
-
-    fn claim(&self, message: &Message, packet: &Packet) -> Claim {
-        self.link.claim(message, packet)
-    }
-
-    fn handle_sip(&mut self, message: Message, packet: &Packet, cx: &mut LinkContext) {
-        let group = self.group_of(&message);
-        match (message.method(), group) {
-            (Some(Method::Options), _) => return,
-            (Some(Method::Invite), Some(group))
-                if is_home(group, cx) && !self.registered.contains(&group) =>
-            {
-                return self.refuse_unregistered(&message, packet, cx);
-            }
-            (_, Some(group)) if *message.cseq_method() == Method::Register => {
-                self.follow_registration(group, &message);
-            }
-            (_, Some(group)) => self.follow_dialogs(group, &message, cx),
-            (_, None) => {}
-        }
-        self.drive(cx, |link, cx| link.handle_sip(message, packet, cx));
-        if let Some(group) = group.filter(|group| self.registered.contains(group))
-            && let Some(connect) = self.held.remove(&group)
-        {
-            self.handle_command(group, connect, cx);
-        }
-    }
-
-    fn handle_unreachable(&mut self, remote: SocketAddr, cx: &mut LinkContext) {
-        self.link.handle_unreachable(remote, cx);
     }
 
     fn handle_media(&mut self, packet: &Packet, cx: &mut LinkContext) {
@@ -221,5 +177,54 @@ impl Link for Rfss {
 
     fn is_settled(&self) -> bool {
         self.link.is_settled()
+    }
+
+    fn sip(&mut self) -> Option<&mut dyn SipSignalling> {
+        Some(self)
+    }
+}
+
+impl SipSignalling for Rfss {
+    fn trunk(&mut self) -> &mut SipTrunk {
+        self.link.trunk()
+    }
+
+    fn settings_mut(&mut self) -> &mut SipLink {
+        self.link.settings_mut()
+    }
+
+    fn is_exempt_from_limit(&self, request: &Message, cx: &LinkContext) -> bool {
+        self.link.is_exempt_from_limit(request, cx)
+    }
+
+    fn poll_trunk(&mut self, cx: &mut LinkContext) {
+        self.link.poll_trunk(cx);
+    }
+
+    fn claim(&self, message: &Message, packet: &Packet) -> Claim {
+        self.link.claim(message, packet)
+    }
+
+    fn handle_sip(&mut self, message: Message, packet: &Packet, cx: &mut LinkContext) {
+        let group = self.group_of(&message);
+        match (message.method(), group) {
+            (Some(Method::Options), _) => return,
+            (Some(Method::Invite), Some(group))
+                if is_home(group, cx) && !self.registered.contains(&group) =>
+            {
+                return self.refuse_unregistered(&message, packet, cx);
+            }
+            (_, Some(group)) if *message.cseq_method() == Method::Register => {
+                self.follow_registration(group, &message);
+            }
+            (_, Some(group)) => self.follow_dialogs(group, &message, cx),
+            (_, None) => {}
+        }
+        self.drive(cx, |link, cx| link.handle_sip(message, packet, cx));
+        if let Some(group) = group.filter(|group| self.registered.contains(group))
+            && let Some(connect) = self.held.remove(&group)
+        {
+            self.handle_command(group, connect, cx);
+        }
     }
 }

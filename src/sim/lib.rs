@@ -81,7 +81,9 @@ pub fn build_far_link(config: &Config, id: LinkId, seed: u64) -> Box<dyn Link> {
         LinkKind::Issi(settings) => Box::new(issi::Rfss::new(config, id, settings, seed)),
         LinkKind::V24(settings) => Box::new(v24::Station::new(config, id, settings)),
         LinkKind::Brew(settings) => Box::new(brew::far_link(config, id, settings, seed)),
-        LinkKind::SipAudio(_) => Box::new(sip_audio::Switch(lmr_links::build(config, id, seed))),
+        LinkKind::SipAudio(settings) => Box::new(sip_audio::Switch(
+            lmr_sip_audio::SipAudioLink::new(config, id, settings, seed),
+        )),
         _ => lmr_links::build(config, id, seed),
     }
 }

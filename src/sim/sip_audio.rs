@@ -1,18 +1,17 @@
 //! The far end of a `sip-audio` link is the same link, dialling only where ours does not, behind
 //! the habits of real switches. These are put on as text, so that they share none of our mistakes.
 
-use std::net::SocketAddr;
-
 use bytes::Bytes;
 use codecs::Format;
 use codecs::amr_wb::Mode;
 use gateway_config::{AudioCodec, Dial, GroupId, SipAudioLink, SipLink};
-use lmr_link::{Claim, Link, LinkContext};
+use lmr_link::trunk::SipTrunk;
+use lmr_link::{Claim, Link, LinkContext, SipSignalling};
 use lmr_sip::Message;
 use lmr_types::call::Command;
 use lmr_types::clock::Instant;
 use lmr_types::journal::Discard;
-use lmr_types::net::{Lookup, Packet};
+use lmr_types::net::Packet;
 
 /// The link's payload type for telephone events beside G.711, and the switch's own.
 const LINKS_EVENTS: u8 = 101;
@@ -74,12 +73,16 @@ fn reworded(message: &[u8]) -> Option<Bytes> {
     Some(format!("{head}Content-Length: {}\r\n\r\n{body}", body.len()).into())
 }
 
-pub(super) struct Switch(pub(super) Box<dyn Link>);
+pub(super) struct Switch(pub(super) lmr_sip_audio::SipAudioLink);
 
 impl Switch {
-    fn act(&mut self, cx: &mut LinkContext, deed: impl FnOnce(&mut dyn Link, &mut LinkContext)) {
+    fn act(
+        &mut self,
+        cx: &mut LinkContext,
+        deed: impl FnOnce(&mut lmr_sip_audio::SipAudioLink, &mut LinkContext),
+    ) {
         let before = cx.resources.packets.len();
-        deed(&mut *self.0, cx);
+        deed(&mut self.0, cx);
         for packet in cx.resources.packets.iter_mut().skip(before) {
             packet.payload = reworded(&packet.payload).unwrap_or(packet.payload.clone());
         }
@@ -105,30 +108,6 @@ impl Link for Switch {
         self.act(cx, |link, cx| link.start(cx));
     }
 
-    fn agent(&mut self) -> Option<&mut lmr_sip::Agent> {
-        self.0.agent()
-    }
-
-    fn sip(&self) -> Option<&SipLink> {
-        self.0.sip()
-    }
-
-    fn handle_lookup(&mut self, lookup: &Lookup, cx: &mut LinkContext) {
-        self.act(cx, |link, cx| link.handle_lookup(lookup, cx));
-    }
-
-    fn claim(&self, message: &Message, packet: &Packet) -> Claim {
-        self.0.claim(message, packet)
-    }
-
-    fn handle_sip(&mut self, message: Message, packet: &Packet, cx: &mut LinkContext) {
-        self.act(cx, |link, cx| link.handle_sip(message, packet, cx));
-    }
-
-    fn handle_unreachable(&mut self, remote: SocketAddr, cx: &mut LinkContext) {
-        self.act(cx, |link, cx| link.handle_unreachable(remote, cx));
-    }
-
     fn reload_groups(&mut self, groups: &[GroupId], cx: &mut LinkContext) {
         self.act(cx, |link, cx| link.reload_groups(groups, cx));
     }
@@ -151,5 +130,31 @@ impl Link for Switch {
 
     fn is_settled(&self) -> bool {
         self.0.is_settled()
+    }
+
+    fn sip(&mut self) -> Option<&mut dyn SipSignalling> {
+        Some(self)
+    }
+}
+
+impl SipSignalling for Switch {
+    fn trunk(&mut self) -> &mut SipTrunk {
+        self.0.trunk()
+    }
+
+    fn settings_mut(&mut self) -> &mut SipLink {
+        self.0.settings_mut()
+    }
+
+    fn is_exempt_from_limit(&self, request: &Message, cx: &LinkContext) -> bool {
+        self.0.is_exempt_from_limit(request, cx)
+    }
+
+    fn poll_trunk(&mut self, cx: &mut LinkContext) {
+        self.act(cx, |link, cx| link.poll_trunk(cx));
+    }
+
+    fn claim(&self, message: &Message, packet: &Packet) -> Claim {
+        self.0.claim(message, packet)
     }
 }

@@ -33,7 +33,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use gateway_config::{Address, BrewRole, Config, GroupId, LinkId, LinkKind, Ssi};
-use lmr_link::{Link, LinkContext, PendingDelivery};
+use lmr_link::{Link, LinkContext, PendingDelivery, ShortDataService};
 use lmr_types::call::{Cause, Command, DeliveryStatus, MessageRef, Playback, ShortMessage};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::identity::Talker;
@@ -251,50 +251,6 @@ impl Link for BrewLink {
         }
     }
 
-    fn send_short_message(
-        &mut self,
-        group: GroupId,
-        short_message: &ShortMessage,
-        cx: &mut LinkContext,
-    ) -> Result<(), String> {
-        match self.send_to_group(group, short_message, None, cx)? {
-            0 => Err(self.why_nobody()),
-            _ => Ok(()),
-        }
-    }
-
-    fn send_letter(
-        &mut self,
-        to: &Talker,
-        letter: &ShortMessage,
-        cx: &mut LinkContext,
-    ) -> Result<(), String> {
-        self.send_to_radio(to, letter, letter.message_ref.map(PendingDelivery::Letter), cx)
-    }
-
-    fn handle_delivery_status(
-        &mut self,
-        message_ref: MessageRef,
-        delivery_status: DeliveryStatus,
-        cx: &mut LinkContext,
-    ) {
-        self.answer_sender(message_ref, &delivery_status, cx);
-    }
-
-    fn notify(
-        &mut self,
-        user: &Talker,
-        notice: &Notice,
-        cx: &mut LinkContext,
-    ) -> Result<(), String> {
-        self.send_to_radio(
-            user,
-            &ShortMessage::text(notice.text()),
-            PendingDelivery::of(notice),
-            cx,
-        )
-    }
-
     fn reload_groups(&mut self, groups: &[GroupId], cx: &mut LinkContext) {
         self.hold = cx.config.gateway.hold;
         let link = cx.config.link(cx.link);
@@ -403,5 +359,55 @@ impl Link for BrewLink {
         self.subscribe_ourselves(Change::Deaffiliate, cx);
         self.subscribe_ourselves(Change::Deregister, cx);
         std::mem::take(&mut self.peers).into_values().for_each(|peer| peer.socket.close(cx));
+    }
+
+    fn short_data(&mut self) -> Option<&mut dyn ShortDataService> {
+        Some(self)
+    }
+}
+
+impl ShortDataService for BrewLink {
+    fn send_short_message(
+        &mut self,
+        group: GroupId,
+        short_message: &ShortMessage,
+        cx: &mut LinkContext,
+    ) -> Result<(), String> {
+        match self.send_to_group(group, short_message, None, cx)? {
+            0 => Err(self.why_nobody()),
+            _ => Ok(()),
+        }
+    }
+
+    fn send_letter(
+        &mut self,
+        to: &Talker,
+        letter: &ShortMessage,
+        cx: &mut LinkContext,
+    ) -> Result<(), String> {
+        self.send_to_radio(to, letter, letter.message_ref.map(PendingDelivery::Letter), cx)
+    }
+
+    fn handle_delivery_status(
+        &mut self,
+        message_ref: MessageRef,
+        delivery_status: DeliveryStatus,
+        cx: &mut LinkContext,
+    ) {
+        self.answer_sender(message_ref, &delivery_status, cx);
+    }
+
+    fn notify(
+        &mut self,
+        user: &Talker,
+        notice: &Notice,
+        cx: &mut LinkContext,
+    ) -> Result<(), String> {
+        self.send_to_radio(
+            user,
+            &ShortMessage::text(notice.text()),
+            PendingDelivery::of(notice),
+            cx,
+        )
     }
 }

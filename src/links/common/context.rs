@@ -122,7 +122,8 @@ impl<'a> LinkContext<'a> {
     /// Hands `link` a packet that has reached one of its media ports, once SRTP has been taken off.
     pub fn deliver_media(&mut self, link: &mut dyn Link, packet: Packet) {
         // A stranger's packet is not worth opening or keeping: the link counts it and drops it.
-        let is_allowed = || link.sip().is_some_and(|sip| sip.allows(packet.remote.ip()));
+        let mut is_allowed =
+            || link.sip().is_some_and(|sip| sip.trunk().settings.allows(packet.remote.ip()));
         match self
             .resources
             .ports

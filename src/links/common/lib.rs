@@ -14,154 +14,21 @@ mod ports;
 pub mod sdp;
 mod sds_events;
 pub mod tetra;
+mod traits;
 pub mod trunk;
 pub mod units;
 
-use std::net::SocketAddr;
-
-use gateway_config::{Address, CallTable, CallTypeId, Config, Group, GroupId, LinkId, SipLink};
-use lmr_types::call::{Command, DeliveryStatus, MessageRef, ShortMessage};
-use lmr_types::clock::Instant;
-use lmr_types::identity::Talker;
+use gateway_config::{Address, CallTable, CallTypeId, Config, Group, LinkId};
 use lmr_types::journal::Discard;
-use lmr_types::net::{Lookup, Packet};
-use lmr_types::pipe::{PipeEvent, PipeId};
-use lmr_types::railway::Notice;
+use lmr_types::net::Packet;
 
 pub use self::announcer::{Announcement, Words};
 pub use self::checkpoint::{LinkCheckpoint, Restart};
 pub use self::context::{LinkContext, LinkResources};
 pub use self::ports::{NoPort, Ports, Sockets};
 pub use self::sds_events::{PendingDelivery, SdsEvent};
-
-/// One connection to an outside system.
-pub trait Link: Send {
-    /// Registers, affiliates, or whatever else the protocol begins with.
-    fn start(&mut self, _io: &mut LinkContext) {}
-
-    /// What the next process would need to know, other than the dialogs of [`Link::agent`].
-    fn checkpoint(&self, _config: &Config) -> LinkCheckpoint {
-        LinkCheckpoint::default()
-    }
-
-    /// Takes that up, straight after [`Link::start`].
-    fn restore(&mut self, _checkpoint: &LinkCheckpoint, _restart: Restart, _io: &mut LinkContext) {}
-
-    /// Its SIP user agent, whose dialogs the next process has to end.
-    fn agent(&mut self) -> Option<&mut lmr_sip::Agent> {
-        None
-    }
-
-    /// Its SIP settings, with the addresses that its peers' names have now.
-    fn sip(&self) -> Option<&SipLink> {
-        None
-    }
-
-    /// News of a name, which may be that of one of the link's peers.
-    fn handle_lookup(&mut self, _lookup: &Lookup, _io: &mut LinkContext) {}
-
-    /// How surely a SIP message is meant for this link. Links may share an address and a peer.
-    fn claim(&self, _message: &lmr_sip::Message, _packet: &Packet) -> Claim {
-        Claim::None
-    }
-
-    fn handle_sip(&mut self, _message: lmr_sip::Message, _packet: &Packet, _io: &mut LinkContext) {}
-
-    /// A TCP connection to `remote` could not be made, or broke.
-    fn handle_unreachable(&mut self, _remote: SocketAddr, _io: &mut LinkContext) {}
-
-    /// A datagram on a port that this link opened, in the clear.
-    fn handle_media(&mut self, _packet: &Packet, _io: &mut LinkContext) {}
-
-    /// News of a pipe that this link opened.
-    fn handle_pipe(&mut self, _pipe: PipeId, _event: PipeEvent, _io: &mut LinkContext) {}
-
-    /// Sends a status or a text to a group, or says why it cannot.
-    fn send_short_message(
-        &mut self,
-        _group: GroupId,
-        _short_message: &ShortMessage,
-        _io: &mut LinkContext,
-    ) -> Result<(), String> {
-        Err("this kind of link carries no status or text".to_owned())
-    }
-
-    /// Sends a status or a text to one user, or says why it cannot.
-    fn send_letter(
-        &mut self,
-        _to: &Talker,
-        _letter: &ShortMessage,
-        _io: &mut LinkContext,
-    ) -> Result<(), String> {
-        Err("this kind of link carries no status or text".to_owned())
-    }
-
-    /// News of a bulletin to which this link gave a ticket.
-    fn handle_delivery_status(
-        &mut self,
-        _message_ref: MessageRef,
-        _delivery_status: DeliveryStatus,
-        _io: &mut LinkContext,
-    ) {
-    }
-
-    /// The railway emergency alert on this group is over, and with it those of its users.
-    fn end_alerts(&mut self, _group: GroupId, _io: &mut LinkContext) {}
-
-    /// Sends something to one user, or says why it cannot. It need not know that they are there.
-    fn notify(
-        &mut self,
-        _user: &Talker,
-        _notice: &Notice,
-        _io: &mut LinkContext,
-    ) -> Result<(), String> {
-        Err("this kind of link cannot send to one user".to_owned())
-    }
-
-    /// This user now holds just the aliases that they come with. It may be anybody's user.
-    fn publish_aliases(&mut self, _user: &Talker, _io: &mut LinkContext) {}
-
-    /// Hangs up on one user in a group's call. Returns whether they had a session of their own.
-    fn dismiss(&mut self, _group: GroupId, _user: &Talker, _io: &mut LinkContext) -> bool {
-        false
-    }
-
-    /// Says something in a call of its own. Only the gateway's own link does.
-    fn announce(&mut self, _words: Announcement, _io: &mut LinkContext) {}
-
-    /// The configuration has been reloaded, and these groups are new, gone or different on this
-    /// link. None of them has a call.
-    fn reload_groups(&mut self, _groups: &[GroupId], _io: &mut LinkContext) {}
-
-    fn handle_command(&mut self, group: GroupId, command: Command, cx: &mut LinkContext);
-
-    fn handle_timeout(&mut self, cx: &mut LinkContext);
-
-    fn next_deadline(&self) -> Option<Instant>;
-
-    /// Takes leave of the peer. The core has released its calls already.
-    fn shut_down(&mut self, _io: &mut LinkContext) {}
-
-    /// Whether everything that [`Link::shut_down`] sent has been answered.
-    fn is_settled(&self) -> bool {
-        true
-    }
-}
-
-/// The answer to [`Link::claim`]; the greatest wins.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Claim {
-    None,
-    /// The sender is allowed. The fields say what else fits, the weightiest first.
-    Plausible {
-        protocol: bool,
-        peer_name: bool,
-        peer_address: bool,
-        peer_ip: bool,
-    },
-    /// It belongs to one of the link's transactions or dialogs.
-    Certain,
-}
+pub use self::traits::{Checkpointing, Link, NO_SHORT_DATA, ShortDataService, SipSignalling};
+pub use self::trunk::Claim;
 
 /// A link with no outside system.
 pub fn nothing() -> Box<dyn Link> {

@@ -22,18 +22,17 @@ mod unit_call;
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
-use std::net::SocketAddr;
 
 use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, Sgid};
 use lmr_link::sdp::SdpError;
 use lmr_link::trunk::{self, SipTrunk, TrunkEvent, UaProfile};
 use lmr_link::units::Units;
-use lmr_link::{Claim, Link, LinkContext, NoPort};
+use lmr_link::{Claim, Link, LinkContext, NoPort, SipSignalling};
 use lmr_sip::{Addressing, Content, Message, RequestId, SessionId};
 use lmr_types::call::{Command, Departure, Event, LineCommand, PartyId, Scale};
 use lmr_types::clock::{Deadlines, Instant, earliest};
 use lmr_types::journal::Kind;
-use lmr_types::net::{Lookup, Packet};
+use lmr_types::net::Packet;
 use lmr_wire::sip_profile::is_issi;
 
 use self::parting::Parting;
@@ -259,40 +258,6 @@ impl Link for IssiLink {
         self.renew_registrations(true, self.settings.sip.options_interval.is_none(), cx.now);
     }
 
-    fn claim(&self, message: &Message, packet: &Packet) -> Claim {
-        let peer = self.settings.peer_rfss.domain();
-        let named = message.via_host().is_some_and(|host| host.eq_ignore_ascii_case(&peer));
-        self.sip.claim(message, packet, is_issi(message), named)
-    }
-
-    fn handle_sip(&mut self, message: Message, packet: &Packet, cx: &mut LinkContext) {
-        if self.sip.exceeds_limit(&message, cx.now) && !self.may_be_emergency(&message, cx) {
-            self.sip.turn_away(&message, packet, cx);
-        } else {
-            self.sip.handle_message(message, packet, cx);
-        }
-        self.drain(cx);
-    }
-
-    fn sip(&self) -> Option<&gateway_config::SipLink> {
-        Some(&self.sip.settings)
-    }
-
-    fn agent(&mut self) -> Option<&mut lmr_sip::Agent> {
-        Some(&mut self.sip.agent)
-    }
-
-    fn handle_lookup(&mut self, lookup: &Lookup, cx: &mut LinkContext) {
-        self.settings.sip.resolve(&lookup.name, &lookup.ips);
-        self.sip.handle_lookup(lookup, cx);
-        self.drain(cx);
-    }
-
-    fn handle_unreachable(&mut self, remote: SocketAddr, cx: &mut LinkContext) {
-        self.sip.agent.handle_unreachable(cx.now, remote);
-        self.drain(cx);
-    }
-
     fn handle_media(&mut self, packet: &Packet, cx: &mut LinkContext) {
         let Some(&group) = self.by_port.get(&packet.local.port()) else { return };
         if let Some(session) = self.sessions.get_mut(&group)
@@ -419,5 +384,33 @@ impl Link for IssiLink {
 
     fn is_settled(&self) -> bool {
         self.sip.agent.is_settled()
+    }
+
+    fn sip(&mut self) -> Option<&mut dyn SipSignalling> {
+        Some(self)
+    }
+}
+
+impl SipSignalling for IssiLink {
+    fn trunk(&mut self) -> &mut SipTrunk {
+        &mut self.sip
+    }
+
+    fn settings_mut(&mut self) -> &mut gateway_config::SipLink {
+        &mut self.settings.sip
+    }
+
+    fn is_exempt_from_limit(&self, request: &Message, cx: &LinkContext) -> bool {
+        self.may_be_emergency(request, cx)
+    }
+
+    fn poll_trunk(&mut self, cx: &mut LinkContext) {
+        self.drain(cx);
+    }
+
+    fn claim(&self, message: &Message, packet: &Packet) -> Claim {
+        let peer = self.settings.peer_rfss.domain();
+        let named = message.via_host().is_some_and(|host| host.eq_ignore_ascii_case(&peer));
+        self.sip.claim(message, packet, is_issi(message), named)
     }
 }

@@ -44,11 +44,10 @@ mod subscriptions;
 mod xml;
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::net::SocketAddr;
 
 use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, PeerFunctions, SipUri};
 use lmr_link::trunk::{SipTrunk, UaProfile};
-use lmr_link::{Claim, Link, LinkContext};
+use lmr_link::{Checkpointing, Claim, Link, LinkContext, ShortDataService, SipSignalling};
 use lmr_sip::{Addressing, Content, Message, RequestId, SessionId};
 use lmr_types::call::{
     CallInfo, Cause, Command, DeliveryStatus, Departure, Event, MessageRef, PartyId, ShortMessage,
@@ -56,7 +55,7 @@ use lmr_types::call::{
 use lmr_types::clock::{Deadlines, Instant, earliest};
 use lmr_types::identity::Talker;
 use lmr_types::journal::Kind;
-use lmr_types::net::{Lookup, Packet};
+use lmr_types::net::Packet;
 use lmr_types::railway::Notice;
 use lmr_wire::sip_profile::is_mcptt;
 
@@ -316,101 +315,6 @@ impl Link for McpttLink {
         self.publish_all_aliases(cx);
     }
 
-    fn send_short_message(
-        &mut self,
-        group: GroupId,
-        short_message: &ShortMessage,
-        cx: &mut LinkContext,
-    ) -> Result<(), String> {
-        self.try_sending(cx, |link, cx| match short_message.content.is_alert() {
-            true => link.relay_alert(group, short_message, cx),
-            false => link.write_to_group(group, short_message, cx),
-        })
-    }
-
-    fn send_letter(
-        &mut self,
-        to: &Talker,
-        letter: &ShortMessage,
-        cx: &mut LinkContext,
-    ) -> Result<(), String> {
-        self.try_sending(cx, |link, cx| link.write_to_user(to, letter, cx))
-    }
-
-    fn handle_delivery_status(
-        &mut self,
-        message_ref: MessageRef,
-        delivery_status: DeliveryStatus,
-        cx: &mut LinkContext,
-    ) {
-        self.answer_sender(message_ref, delivery_status, cx);
-        self.drain(cx);
-    }
-
-    fn end_alerts(&mut self, group: GroupId, cx: &mut LinkContext) {
-        self.cancel_standing_alerts(group, cx);
-        self.drain(cx);
-    }
-
-    fn notify(
-        &mut self,
-        user: &Talker,
-        notice: &Notice,
-        cx: &mut LinkContext,
-    ) -> Result<(), String> {
-        self.try_sending(cx, |link, cx| link.give_notice(user, notice, cx))
-    }
-
-    fn publish_aliases(&mut self, user: &Talker, cx: &mut LinkContext) {
-        self.follow_aliases(user, cx);
-        self.drain(cx);
-    }
-
-    fn claim(&self, message: &Message, packet: &Packet) -> Claim {
-        self.sip.claim(message, packet, !lmr_wire::sip_profile::is_issi(message), is_mcptt(message))
-    }
-
-    fn handle_sip(&mut self, message: Message, packet: &Packet, cx: &mut LinkContext) {
-        if self.sip.exceeds_limit(&message, cx.now) && !self.is_spared(&message, cx) {
-            self.sip.turn_away(&message, packet, cx);
-        } else {
-            self.sip.handle_message(message, packet, cx);
-        }
-        self.drain(cx);
-    }
-
-    fn sip(&self) -> Option<&gateway_config::SipLink> {
-        Some(&self.sip.settings)
-    }
-
-    fn agent(&mut self) -> Option<&mut lmr_sip::Agent> {
-        Some(&mut self.sip.agent)
-    }
-
-    fn checkpoint(&self, config: &Config) -> lmr_link::LinkCheckpoint {
-        self.checkpoint_groups(config)
-    }
-
-    fn restore(
-        &mut self,
-        checkpoint: &lmr_link::LinkCheckpoint,
-        restart: lmr_link::Restart,
-        cx: &mut LinkContext,
-    ) {
-        self.restore_groups(checkpoint, restart, cx);
-    }
-
-    fn handle_lookup(&mut self, lookup: &Lookup, cx: &mut LinkContext) {
-        self.settings.sip.resolve(&lookup.name, &lookup.ips);
-        self.sip.handle_lookup(lookup, cx);
-        self.drain(cx);
-    }
-
-    fn handle_unreachable(&mut self, remote: SocketAddr, cx: &mut LinkContext) {
-        self.sip.agent.handle_unreachable(cx.now, remote);
-        self.drain(cx);
-    }
-
     fn handle_media(&mut self, packet: &Packet, cx: &mut LinkContext) {
         let Some(&party) = self.by_port.get(&packet.local.port()) else { return };
         let Some(session) = self.sessions.get(&party) else { return };
@@ -511,5 +415,106 @@ impl Link for McpttLink {
 
     fn is_settled(&self) -> bool {
         self.sip.agent.is_settled()
+    }
+
+    fn sip(&mut self) -> Option<&mut dyn SipSignalling> {
+        Some(self)
+    }
+
+    fn short_data(&mut self) -> Option<&mut dyn ShortDataService> {
+        Some(self)
+    }
+
+    fn checkpointing(&mut self) -> Option<&mut dyn Checkpointing> {
+        Some(self)
+    }
+}
+
+impl SipSignalling for McpttLink {
+    fn trunk(&mut self) -> &mut SipTrunk {
+        &mut self.sip
+    }
+
+    fn settings_mut(&mut self) -> &mut gateway_config::SipLink {
+        &mut self.settings.sip
+    }
+
+    fn is_exempt_from_limit(&self, request: &Message, cx: &LinkContext) -> bool {
+        self.is_spared(request, cx)
+    }
+
+    fn poll_trunk(&mut self, cx: &mut LinkContext) {
+        self.drain(cx);
+    }
+
+    fn claim(&self, message: &Message, packet: &Packet) -> Claim {
+        self.sip.claim(message, packet, !lmr_wire::sip_profile::is_issi(message), is_mcptt(message))
+    }
+}
+
+impl ShortDataService for McpttLink {
+    fn send_short_message(
+        &mut self,
+        group: GroupId,
+        short_message: &ShortMessage,
+        cx: &mut LinkContext,
+    ) -> Result<(), String> {
+        self.try_sending(cx, |link, cx| match short_message.content.is_alert() {
+            true => link.relay_alert(group, short_message, cx),
+            false => link.write_to_group(group, short_message, cx),
+        })
+    }
+
+    fn send_letter(
+        &mut self,
+        to: &Talker,
+        letter: &ShortMessage,
+        cx: &mut LinkContext,
+    ) -> Result<(), String> {
+        self.try_sending(cx, |link, cx| link.write_to_user(to, letter, cx))
+    }
+
+    fn handle_delivery_status(
+        &mut self,
+        message_ref: MessageRef,
+        delivery_status: DeliveryStatus,
+        cx: &mut LinkContext,
+    ) {
+        self.answer_sender(message_ref, delivery_status, cx);
+        self.drain(cx);
+    }
+
+    fn notify(
+        &mut self,
+        user: &Talker,
+        notice: &Notice,
+        cx: &mut LinkContext,
+    ) -> Result<(), String> {
+        self.try_sending(cx, |link, cx| link.give_notice(user, notice, cx))
+    }
+
+    fn end_alerts(&mut self, group: GroupId, cx: &mut LinkContext) {
+        self.cancel_standing_alerts(group, cx);
+        self.drain(cx);
+    }
+
+    fn publish_aliases(&mut self, user: &Talker, cx: &mut LinkContext) {
+        self.follow_aliases(user, cx);
+        self.drain(cx);
+    }
+}
+
+impl Checkpointing for McpttLink {
+    fn checkpoint(&self, config: &Config) -> lmr_link::LinkCheckpoint {
+        self.checkpoint_groups(config)
+    }
+
+    fn restore(
+        &mut self,
+        checkpoint: &lmr_link::LinkCheckpoint,
+        restart: lmr_link::Restart,
+        cx: &mut LinkContext,
+    ) {
+        self.restore_groups(checkpoint, restart, cx);
     }
 }

@@ -27,7 +27,7 @@ mod wake;
 use std::collections::{BTreeMap, VecDeque};
 
 use gateway_config::{Address, Config, GroupId, LinkId, LinkKind, Ssi};
-use lmr_link::{Link, LinkContext};
+use lmr_link::{Checkpointing, Link, LinkContext, ShortDataService};
 use lmr_types::call::{Cause, Command, DeliveryStatus, MessageRef, Playback, ShortMessage};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::identity::Talker;
@@ -227,21 +227,6 @@ impl Link for PeiLink {
         self.handle_timeout(cx);
     }
 
-    fn checkpoint(&self, _config: &Config) -> lmr_link::LinkCheckpoint {
-        let is_on_air = self.call.as_ref().is_some_and(RadioCall::is_our_doing);
-        lmr_link::LinkCheckpoint { is_on_air, ..Default::default() }
-    }
-
-    fn restore(
-        &mut self,
-        checkpoint: &lmr_link::LinkCheckpoint,
-        _restart: lmr_link::Restart,
-        cx: &mut LinkContext,
-    ) {
-        let why = "it is left from before the restart";
-        self.call = checkpoint.is_on_air.then(|| RadioCall::unknown(why, cx.now));
-    }
-
     fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, cx: &mut LinkContext) {
         if self.audio.owns(pipe) {
             if !matches!(event, PipeEvent::Data(_)) {
@@ -252,45 +237,6 @@ impl Link for PeiLink {
         self.port.handle_pipe(pipe, event, cx).into_iter().for_each(|it| self.handle_news(it, cx));
         self.shut_gate_if_off_air(cx);
         self.wake.at(cx.now);
-    }
-
-    fn send_short_message(
-        &mut self,
-        id: GroupId,
-        short_message: &ShortMessage,
-        cx: &mut LinkContext,
-    ) -> Result<(), String> {
-        let group = self.groups.get(&id).ok_or("the radio does not have this group")?;
-        self.supervisor.fault().map_or(Ok(()), Err)?;
-        self.wake.at(cx.now);
-        self.outgoing.push_for_group(id, group.gssi, short_message)
-    }
-
-    fn send_letter(
-        &mut self,
-        to: &Talker,
-        letter: &ShortMessage,
-        cx: &mut LinkContext,
-    ) -> Result<(), String> {
-        self.write_to(to, letter, cx)
-    }
-
-    fn handle_delivery_status(
-        &mut self,
-        message_ref: MessageRef,
-        delivery_status: DeliveryStatus,
-        cx: &mut LinkContext,
-    ) {
-        self.answer_sender(message_ref, &delivery_status, cx);
-    }
-
-    fn notify(
-        &mut self,
-        user: &Talker,
-        notice: &Notice,
-        cx: &mut LinkContext,
-    ) -> Result<(), String> {
-        self.tell(user, notice, cx)
     }
 
     fn reload_groups(&mut self, groups: &[GroupId], cx: &mut LinkContext) {
@@ -376,5 +322,71 @@ impl Link for PeiLink {
     fn is_settled(&self) -> bool {
         !self.supervisor.is_ready()
             || (self.port.is_free() && !self.call.as_ref().is_some_and(RadioCall::is_our_doing))
+    }
+
+    fn short_data(&mut self) -> Option<&mut dyn ShortDataService> {
+        Some(self)
+    }
+
+    fn checkpointing(&mut self) -> Option<&mut dyn Checkpointing> {
+        Some(self)
+    }
+}
+
+impl ShortDataService for PeiLink {
+    fn send_short_message(
+        &mut self,
+        id: GroupId,
+        short_message: &ShortMessage,
+        cx: &mut LinkContext,
+    ) -> Result<(), String> {
+        let group = self.groups.get(&id).ok_or("the radio does not have this group")?;
+        self.supervisor.fault().map_or(Ok(()), Err)?;
+        self.wake.at(cx.now);
+        self.outgoing.push_for_group(id, group.gssi, short_message)
+    }
+
+    fn send_letter(
+        &mut self,
+        to: &Talker,
+        letter: &ShortMessage,
+        cx: &mut LinkContext,
+    ) -> Result<(), String> {
+        self.write_to(to, letter, cx)
+    }
+
+    fn handle_delivery_status(
+        &mut self,
+        message_ref: MessageRef,
+        delivery_status: DeliveryStatus,
+        cx: &mut LinkContext,
+    ) {
+        self.answer_sender(message_ref, &delivery_status, cx);
+    }
+
+    fn notify(
+        &mut self,
+        user: &Talker,
+        notice: &Notice,
+        cx: &mut LinkContext,
+    ) -> Result<(), String> {
+        self.tell(user, notice, cx)
+    }
+}
+
+impl Checkpointing for PeiLink {
+    fn checkpoint(&self, _config: &Config) -> lmr_link::LinkCheckpoint {
+        let is_on_air = self.call.as_ref().is_some_and(RadioCall::is_our_doing);
+        lmr_link::LinkCheckpoint { is_on_air, ..Default::default() }
+    }
+
+    fn restore(
+        &mut self,
+        checkpoint: &lmr_link::LinkCheckpoint,
+        _restart: lmr_link::Restart,
+        cx: &mut LinkContext,
+    ) {
+        let why = "it is left from before the restart";
+        self.call = checkpoint.is_on_air.then(|| RadioCall::unknown(why, cx.now));
     }
 }

@@ -19,18 +19,17 @@ mod priority;
 mod registration;
 
 use std::collections::BTreeMap;
-use std::net::SocketAddr;
 
 use gateway_config::{Address, CallTypeId, Config, Dial, GroupId, LinkId, SipUri};
 use lmr_link::air::HangTimeCall;
 use lmr_link::trunk::registration::Registration;
 use lmr_link::trunk::users::user_in;
 use lmr_link::trunk::{self, SipTrunk, TrunkEvent, UaProfile};
-use lmr_link::{Claim, Link, LinkContext};
+use lmr_link::{Claim, Link, LinkContext, SipSignalling};
 use lmr_sip::{Addressing, Message, Method, SessionId};
 use lmr_types::call::{Cause, Command, Departure};
 use lmr_types::clock::{Deadlines, Instant, earliest};
-use lmr_types::net::{Lookup, Packet};
+use lmr_types::net::Packet;
 
 use self::line::Line;
 
@@ -193,40 +192,6 @@ impl Link for SipAudioLink {
         self.drain(cx);
     }
 
-    fn claim(&self, message: &Message, packet: &Packet) -> Claim {
-        let is_plain =
-            !lmr_wire::sip_profile::is_issi(message) && !lmr_wire::sip_profile::is_mcptt(message);
-        self.sip.claim(message, packet, is_plain, is_plain && self.group_of(message).is_some())
-    }
-
-    fn handle_sip(&mut self, message: Message, packet: &Packet, cx: &mut LinkContext) {
-        if self.sip.exceeds_limit(&message, cx.now) && !self.may_be_emergency(&message, cx) {
-            self.sip.turn_away(&message, packet, cx);
-        } else {
-            self.sip.handle_message(message, packet, cx);
-        }
-        self.drain(cx);
-    }
-
-    fn sip(&self) -> Option<&gateway_config::SipLink> {
-        Some(&self.sip.settings)
-    }
-
-    fn agent(&mut self) -> Option<&mut lmr_sip::Agent> {
-        Some(&mut self.sip.agent)
-    }
-
-    fn handle_lookup(&mut self, lookup: &Lookup, cx: &mut LinkContext) {
-        self.settings.sip.resolve(&lookup.name, &lookup.ips);
-        self.sip.handle_lookup(lookup, cx);
-        self.drain(cx);
-    }
-
-    fn handle_unreachable(&mut self, remote: SocketAddr, cx: &mut LinkContext) {
-        self.sip.agent.handle_unreachable(cx.now, remote);
-        self.drain(cx);
-    }
-
     fn handle_media(&mut self, packet: &Packet, cx: &mut LinkContext) {
         let Some(&id) = self.by_port.get(&packet.local.port()) else { return };
         if let Some(line) = self.groups.get_mut(&id).and_then(|group| group.line.as_mut())
@@ -318,5 +283,33 @@ impl Link for SipAudioLink {
 
     fn is_settled(&self) -> bool {
         self.sip.agent.is_settled()
+    }
+
+    fn sip(&mut self) -> Option<&mut dyn SipSignalling> {
+        Some(self)
+    }
+}
+
+impl SipSignalling for SipAudioLink {
+    fn trunk(&mut self) -> &mut SipTrunk {
+        &mut self.sip
+    }
+
+    fn settings_mut(&mut self) -> &mut gateway_config::SipLink {
+        &mut self.settings.sip
+    }
+
+    fn is_exempt_from_limit(&self, request: &Message, cx: &LinkContext) -> bool {
+        self.may_be_emergency(request, cx)
+    }
+
+    fn poll_trunk(&mut self, cx: &mut LinkContext) {
+        self.drain(cx);
+    }
+
+    fn claim(&self, message: &Message, packet: &Packet) -> Claim {
+        let is_plain =
+            !lmr_wire::sip_profile::is_issi(message) && !lmr_wire::sip_profile::is_mcptt(message);
+        self.sip.claim(message, packet, is_plain, is_plain && self.group_of(message).is_some())
     }
 }

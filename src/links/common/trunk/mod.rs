@@ -24,7 +24,7 @@ use lmr_types::net::{Packet, Transport};
 use self::invitations::Invitations;
 use self::rate::RateLimit;
 use self::watch::{Health, Watch};
-use super::{Claim, LinkContext};
+use crate::LinkContext;
 
 /// How a link presents itself in SIP.
 pub struct UaProfile {
@@ -34,6 +34,21 @@ pub struct UaProfile {
     pub accept: &'static str,
     /// Where OPTIONS goes.
     pub probe: Addressing,
+}
+
+/// How surely a SIP message is meant for a link. The greatest claim wins.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Claim {
+    None,
+    /// The sender is allowed. The fields say what else matches, the most significant first.
+    Plausible {
+        protocol: bool,
+        peer_name: bool,
+        peer_address: bool,
+        peer_ip: bool,
+    },
+    /// It belongs to one of the link's transactions or dialogs.
+    Certain,
 }
 
 pub enum TrunkEvent {
@@ -125,7 +140,7 @@ impl SipTrunk {
 
     /// Counts a message against `rate_limit`, and says if it is beyond that. Unless the link finds
     /// that it may be an emergency, it is then to be [turned away](Self::turn_away).
-    pub fn exceeds_limit(&mut self, message: &Message, now: Instant) -> bool {
+    pub(crate) fn exceeds_limit(&mut self, message: &Message, now: Instant) -> bool {
         // A peer whose OPTIONS is refused takes us for dead, and sends its emergencies elsewhere.
         let is_free = matches!(
             message.method(),
@@ -136,7 +151,7 @@ impl SipTrunk {
             .is_some_and(|limit| !is_free && !self.agent.owns(message) && !limit.admits(now))
     }
 
-    pub fn turn_away(&mut self, request: &Message, packet: &Packet, cx: &mut LinkContext) {
+    pub(crate) fn turn_away(&mut self, request: &Message, packet: &Packet, cx: &mut LinkContext) {
         self.hear_message(request, packet.remote, cx);
         let what = format_args!("{} from {}", request.cseq_method(), packet.remote);
         if self.limit.as_mut().is_some_and(|limit| limit.begins_flood(cx.now)) {
@@ -153,7 +168,12 @@ impl SipTrunk {
         self.agent.refuse(cx.now, request, packet, Status::SERVICE_UNAVAILABLE, content);
     }
 
-    pub fn handle_message(&mut self, message: Message, packet: &Packet, cx: &mut LinkContext) {
+    pub(crate) fn handle_message(
+        &mut self,
+        message: Message,
+        packet: &Packet,
+        cx: &mut LinkContext,
+    ) {
         self.hear_message(&message, packet.remote, cx);
         self.agent.handle_message(cx.now, message, packet);
     }

@@ -216,7 +216,7 @@ impl SipTrunk {
         }
     }
 
-    pub fn handle_lookup(&mut self, lookup: &Lookup, cx: &mut LinkContext) {
+    pub(crate) fn handle_lookup(&mut self, lookup: &Lookup, cx: &mut LinkContext) {
         let Lookup { name, ips, failure } = lookup;
         let before: Vec<_> = self.settings.peers().map(Peer::address).collect();
         self.settings.resolve(name, ips);
