@@ -106,7 +106,7 @@ impl IssiLink {
         session.confirmed = Parameter::CONFIRMED.is_set(message);
         session.learn(terms, message, cx);
         let offer = session.offer();
-        self.by_dialog.insert(dialog, group);
+        self.index.insert_dialog(dialog, group);
         self.sessions.insert(group, session);
         match subject {
             Subject::Group(_) => cx.emit(group, Event::Offered(offer)),

@@ -91,7 +91,7 @@ impl IssiLink {
         let dialog = self.sip.invite(cx.now, addressing, content);
         (session.dialog, session.ranking) = (Some(dialog), Ranking::new(priority));
         session.stage = Stage::Calling { since: cx.now, queued: false, replace_at: None };
-        self.by_dialog.insert(dialog, group);
+        self.index.insert_dialog(dialog, group);
         self.schedule_replacement(group, cx);
         self.reschedule(group);
     }
@@ -231,7 +231,7 @@ impl IssiLink {
             let unregistered = session.seat.role == Role::Serving && says_unregistered(response);
             if unregistered || Code::CollidingCall.is_in(response) {
                 if let Some(dialog) = session.dialog.take() {
-                    self.by_dialog.remove(&dialog);
+                    self.index.remove_dialog(dialog);
                 }
                 (session.stage, session.retried) = (Stage::Retrying(cx.now + CROSSING), true);
                 if unregistered {

@@ -25,7 +25,7 @@ use std::fmt::Display;
 
 use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, Sgid};
 use lmr_link::sdp::SdpError;
-use lmr_link::trunk::{self, SipTrunk, TrunkEvent, UaProfile};
+use lmr_link::trunk::{self, SessionIndex, SipTrunk, TrunkEvent, UaProfile};
 use lmr_link::units::Units;
 use lmr_link::{Claim, Link, LinkContext, NoPort, SipSignalling};
 use lmr_sip::{Addressing, Content, Message, RequestId, SessionId};
@@ -78,9 +78,8 @@ pub struct IssiLink {
     wanted: BTreeMap<GroupId, CallTypeId>,
     /// A group has one call at a time, so one session.
     sessions: BTreeMap<GroupId, Session>,
-    by_dialog: BTreeMap<SessionId, GroupId>,
+    index: SessionIndex<GroupId>,
     partings: BTreeMap<SessionId, Parting>,
-    by_port: BTreeMap<u16, GroupId>,
     deadlines: Deadlines<GroupId>,
 }
 
@@ -116,9 +115,8 @@ impl IssiLink {
             units: Units::new(settings.rfss, settings.default_unit, settings.unit_pool.clone()),
             wanted: BTreeMap::new(),
             sessions: BTreeMap::new(),
-            by_dialog: BTreeMap::new(),
+            index: SessionIndex::default(),
             partings: BTreeMap::new(),
-            by_port: BTreeMap::new(),
             deadlines: Deadlines::default(),
         }
     }
@@ -134,13 +132,8 @@ impl IssiLink {
     }
 
     fn refuse(&mut self, request: RequestId, code: Code, why: impl Display, cx: &mut LinkContext) {
-        cx.record(Kind::RequestRefused, format_args!("{}: {why}", code.status()));
-        self.sip.agent.respond(
-            cx.now,
-            request,
-            code.status(),
-            code.content(self.settings.rfss, why),
-        );
+        let response = (code.status(), code.content(self.settings.rfss, &why));
+        self.sip.refuse(request, response, why, false, cx);
     }
 
     fn refuse_media(
@@ -170,7 +163,7 @@ impl IssiLink {
             }
         };
         let seat = Seat { group, subject, role, party: cx.new_party() };
-        self.by_port.insert(local.port(), group);
+        self.index.insert_port(local, group);
         Ok(Session::new(seat, stage, local, &self.settings, cx))
     }
 
@@ -179,7 +172,7 @@ impl IssiLink {
         let Some(mut session) = self.sessions.remove(&group) else { return };
         session.close(cx);
         self.deadlines.set(group, None);
-        self.by_port.remove(&session.stream.local.port());
+        self.index.remove_port(session.stream.local);
         if let Some(dialog) = session.dialog {
             self.part_with(group, dialog, cx);
         }
@@ -206,11 +199,7 @@ impl IssiLink {
                 TrunkEvent::PeerUp { again } => self.renew_registrations(again, true, cx.now),
                 TrunkEvent::PeerLost => {
                     for group in self.sessions.keys().copied().collect::<Vec<_>>() {
-                        self.close(
-                            group,
-                            Some(Departure::Failed("the link is down".to_owned())),
-                            cx,
-                        );
+                        self.close(group, Some(trunk::link_down()), cx);
                     }
                 }
             }
@@ -222,8 +211,7 @@ impl IssiLink {
             Acknowledged, Answered, Ended, Invited, Progress, ReinviteFailed, Reinvited, Request,
             Response,
         };
-        let group =
-            trunk::session_of(&event).and_then(|dialog| self.by_dialog.get(&dialog).copied());
+        let group = self.index.of_event(&event);
         match (&event, group) {
             (&Invited { session, request, ref message }, _) => {
                 self.handle_invite(session, request, message, cx)
@@ -259,7 +247,7 @@ impl Link for IssiLink {
     }
 
     fn handle_media(&mut self, packet: &Packet, cx: &mut LinkContext) {
-        let Some(&group) = self.by_port.get(&packet.local.port()) else { return };
+        let Some(group) = self.index.of_media(packet) else { return };
         if let Some(session) = self.sessions.get_mut(&group)
             && self.sip.admits_media(packet.remote, cx)
         {

@@ -30,7 +30,7 @@ pub(super) struct Parting {
 impl IssiLink {
     /// Ends a dialog, unless the peer has.
     pub(super) fn part_with(&mut self, group: GroupId, dialog: SessionId, cx: &LinkContext) {
-        self.by_dialog.remove(&dialog);
+        self.index.remove_dialog(dialog);
         self.sip.end(cx.now, dialog, Content::default());
         if let Some(phase) = self.sip.agent.phase(dialog) {
             let (wait_until, was_early) = (cx.now + LONGEST_WAIT, phase != Phase::Dialog);

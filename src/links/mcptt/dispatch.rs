@@ -3,7 +3,7 @@
 use lmr_link::trunk::{self, TrunkEvent};
 use lmr_link::{Link, LinkContext};
 use lmr_sip::{Content, Method, Status};
-use lmr_types::call::{Cause, Departure};
+use lmr_types::call::Cause;
 
 use super::names::Refusal;
 use super::session::Session;
@@ -18,11 +18,7 @@ impl McpttLink {
                 TrunkEvent::PeerUp { again: true } => self.start(cx),
                 TrunkEvent::PeerLost => {
                     for party in self.sessions.keys().copied().collect::<Vec<_>>() {
-                        self.close(
-                            party,
-                            Some(Departure::Failed("the link is down".to_owned())),
-                            cx,
-                        );
+                        self.close(party, Some(trunk::link_down()), cx);
                     }
                 }
             }
@@ -34,8 +30,7 @@ impl McpttLink {
             Acknowledged, Answered, Ended, Invited, Notified, ReinviteFailed, Reinvited, Request,
             Response, SubscriptionEnded,
         };
-        let party =
-            trunk::session_of(&event).and_then(|dialog| self.by_dialog.get(&dialog).copied());
+        let party = self.index.of_event(&event);
         if !self.closing && (self.intercepts(&event, cx) || !self.overhear(&event, party, cx)) {
             return;
         }

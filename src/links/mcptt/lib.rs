@@ -46,15 +46,15 @@ mod xml;
 use std::collections::{BTreeMap, BTreeSet};
 
 use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, PeerFunctions, SipUri};
-use lmr_link::trunk::{SipTrunk, UaProfile};
+use lmr_link::trunk::{SessionIndex, SipTrunk, UaProfile};
 use lmr_link::{Checkpointing, Claim, Link, LinkContext, ShortDataService, SipSignalling};
-use lmr_sip::{Addressing, Content, Message, RequestId, SessionId};
+use lmr_sip::{Addressing, Content, Message, RequestId};
 use lmr_types::call::{
     CallInfo, Cause, Command, DeliveryStatus, Departure, Event, MessageRef, PartyId, ShortMessage,
 };
 use lmr_types::clock::{Deadlines, Instant, earliest};
 use lmr_types::identity::Talker;
-use lmr_types::journal::Kind;
+
 use lmr_types::net::Packet;
 use lmr_types::railway::Notice;
 use lmr_wire::sip_profile::is_mcptt;
@@ -129,8 +129,7 @@ pub struct McpttLink {
     by_uri: BTreeMap<SipUri, GroupId>,
     by_identity: BTreeMap<String, GroupId>,
     sessions: BTreeMap<PartyId, Session>,
-    by_dialog: BTreeMap<SessionId, PartyId>,
-    by_port: BTreeMap<u16, PartyId>,
+    index: SessionIndex<PartyId>,
     /// The requests for remotely initiated calls that are on their way, each with its line.
     asked: BTreeMap<RequestId, GroupId>,
     roster: Roster,
@@ -194,8 +193,7 @@ impl McpttLink {
             by_identity: groups.iter().map(|(&id, group)| (group.identity.clone(), id)).collect(),
             groups,
             sessions: BTreeMap::new(),
-            by_dialog: BTreeMap::new(),
-            by_port: BTreeMap::new(),
+            index: SessionIndex::default(),
             asked: BTreeMap::new(),
             roster: Roster::default(),
             subscribers: Default::default(),
@@ -236,10 +234,9 @@ impl McpttLink {
     fn insert(&mut self, session: Session, cx: &LinkContext) {
         let party = session.plane.party();
         self.group_mut(session.group()).parties.insert(party);
-        self.by_dialog.insert(session.dialog, party);
-        self.by_port.extend(
-            [session.plane.speech_port, session.plane.channel.local].map(|it| (it.port(), party)),
-        );
+        self.index.insert_dialog(session.dialog, party);
+        self.index.insert_port(session.plane.speech_port, party);
+        self.index.insert_port(session.plane.channel.local, party);
         self.sessions.insert(party, session);
         self.reschedule(party, cx);
     }
@@ -261,9 +258,9 @@ impl McpttLink {
         session.plane.close(cx);
         self.sip.end(cx.now, session.dialog, farewell);
         self.group_mut(group).parties.remove(&party);
-        self.by_dialog.remove(&session.dialog);
-        self.by_port.remove(&session.plane.speech_port.port());
-        self.by_port.remove(&session.plane.channel.local.port());
+        self.index.remove_dialog(session.dialog);
+        self.index.remove_port(session.plane.speech_port);
+        self.index.remove_port(session.plane.channel.local);
         self.deadlines.set(Timer::Session(party), None);
         if let Some(how) = how.filter(|_| session.in_call) {
             cx.emit(group, Event::Left { party, how });
@@ -291,9 +288,8 @@ impl McpttLink {
     }
 
     fn refuse(&mut self, request: RequestId, refusal: &Refusal, alarm: bool, cx: &mut LinkContext) {
-        cx.record(Kind::RequestRefused, format_args!("{}: {}", refusal.status, refusal.why))
-            .alarm(alarm);
-        self.sip.agent.respond(cx.now, request, refusal.status, refusal.content(&self.settings));
+        let response = (refusal.status, refusal.content(&self.settings));
+        self.sip.refuse(request, response, &refusal.why, alarm, cx);
     }
 
     /// Sends something unless the link is closing.
@@ -316,7 +312,7 @@ impl Link for McpttLink {
     }
 
     fn handle_media(&mut self, packet: &Packet, cx: &mut LinkContext) {
-        let Some(&party) = self.by_port.get(&packet.local.port()) else { return };
+        let Some(party) = self.index.of_media(packet) else { return };
         let Some(session) = self.sessions.get(&party) else { return };
         if self.sip.admits_media(packet.remote, cx) && !self.discards(session, packet, cx) {
             let lasting = self.lasting_emergency(session.group(), cx);

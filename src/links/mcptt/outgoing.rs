@@ -204,9 +204,9 @@ impl McpttLink {
         let refused = std::mem::replace(&mut session.told, everyday.id);
         session.plane.channel.refused_type = Some(refused);
         let content = signs::mark(content, session.subject.clone(), everyday, None);
-        self.by_dialog.remove(&session.dialog);
+        self.index.remove_dialog(session.dialog);
         session.dialog = self.sip.invite(cx.now, to, content);
-        self.by_dialog.insert(session.dialog, party);
+        self.index.insert_dialog(session.dialog, party);
         if table[refused].is_emergency() && !session.group().is_line() {
             self.sip.make_urgent(cx.now, session.dialog);
         }

@@ -43,16 +43,15 @@ impl SipAudioLink {
         alarm: bool,
         cx: &mut LinkContext,
     ) {
-        cx.record(Kind::RequestRefused, format_args!("{status}: {why}")).alarm(alarm);
         let content =
-            Content::default().header("Warning", warning(self.settings.identity.host(), why));
-        self.sip.agent.respond(cx.now, request, status, content);
+            Content::default().header("Warning", warning(self.settings.identity.host(), &why));
+        self.sip.refuse(request, (status, content), why, alarm, cx);
     }
 
     fn attach(&mut self, id: GroupId, dialog: SessionId, mut line: Line) {
         line.dialog = Some(dialog);
-        self.by_dialog.insert(dialog, id);
-        self.by_port.insert(line.port().port(), id);
+        self.index.insert_dialog(dialog, id);
+        self.index.insert_port(line.port(), id);
         self.groups.entry(id).and_modify(|group| group.line = Some(line));
     }
 
@@ -190,9 +189,9 @@ impl SipAudioLink {
         let Some(group) = self.groups.get_mut(&id) else { return };
         if let Some(mut line) = group.line.take() {
             line.close(&mut group.air, cx);
-            self.by_port.remove(&line.port().port());
+            self.index.remove_port(line.port());
             if let Some(dialog) = line.dialog {
-                self.by_dialog.remove(&dialog);
+                self.index.remove_dialog(dialog);
                 self.sip.end(cx.now, dialog, Content::default());
             }
         }

@@ -24,9 +24,9 @@ use gateway_config::{Address, CallTypeId, Config, Dial, GroupId, LinkId, SipUri}
 use lmr_link::air::HangTimeCall;
 use lmr_link::trunk::registration::Registration;
 use lmr_link::trunk::users::user_in;
-use lmr_link::trunk::{self, SipTrunk, TrunkEvent, UaProfile};
+use lmr_link::trunk::{self, SessionIndex, SipTrunk, TrunkEvent, UaProfile};
 use lmr_link::{Claim, Link, LinkContext, SipSignalling};
-use lmr_sip::{Addressing, Message, Method, SessionId};
+use lmr_sip::{Addressing, Message, Method};
 use lmr_types::call::{Cause, Command, Departure};
 use lmr_types::clock::{Deadlines, Instant, earliest};
 use lmr_types::net::Packet;
@@ -72,8 +72,7 @@ pub struct SipAudioLink {
     sip: SipTrunk,
     groups: BTreeMap<GroupId, Group>,
     by_number: BTreeMap<String, GroupId>,
-    by_dialog: BTreeMap<SessionId, GroupId>,
-    by_port: BTreeMap<u16, GroupId>,
+    index: SessionIndex<GroupId>,
     registration: Registration,
     /// Since the last REGISTER that succeeded.
     failed_registrations: u32,
@@ -120,14 +119,13 @@ impl SipAudioLink {
         };
         let mut sip = SipTrunk::new(&settings.sip, ua_profile, seed);
         sip.agent.support(&["uui"]);
-        let (by_dialog, by_port, registration, deadlines) = Default::default();
+        let (index, registration, deadlines) = Default::default();
         Self {
             settings: settings.clone(),
             sip,
             by_number: by_number(&groups),
             groups,
-            by_dialog,
-            by_port,
+            index,
             registration,
             failed_registrations: 0,
             deadlines,
@@ -153,8 +151,8 @@ impl SipAudioLink {
                 TrunkEvent::PeerUp { again: true } => self.register(cx),
                 TrunkEvent::PeerUp { again: false } => {}
                 TrunkEvent::PeerLost => {
-                    for id in self.by_dialog.values().copied().collect::<Vec<_>>() {
-                        self.lose_line(id, Departure::Failed("the link is down".to_owned()), cx);
+                    for id in self.index.with_dialogs() {
+                        self.lose_line(id, trunk::link_down(), cx);
                     }
                 }
             }
@@ -163,7 +161,7 @@ impl SipAudioLink {
 
     fn handle_event(&mut self, event: lmr_sip::Event, cx: &mut LinkContext) {
         use lmr_sip::Event::{Acknowledged, Answered, Ended, Invited, Reinvited, Response};
-        let id = trunk::session_of(&event).and_then(|dialog| self.by_dialog.get(&dialog).copied());
+        let id = self.index.of_event(&event);
         match (event, id) {
             (Invited { session, request, message }, _) => {
                 self.handle_invite(session, request, &message, cx)
@@ -193,7 +191,7 @@ impl Link for SipAudioLink {
     }
 
     fn handle_media(&mut self, packet: &Packet, cx: &mut LinkContext) {
-        let Some(&id) = self.by_port.get(&packet.local.port()) else { return };
+        let Some(id) = self.index.of_media(packet) else { return };
         if let Some(line) = self.groups.get_mut(&id).and_then(|group| group.line.as_mut())
             && self.sip.admits_media(packet.remote, cx)
         {
@@ -274,7 +272,7 @@ impl Link for SipAudioLink {
     fn shut_down(&mut self, cx: &mut LinkContext) {
         self.closing = true;
         self.sip.stop_probing();
-        for id in self.by_dialog.values().copied().collect::<Vec<_>>() {
+        for id in self.index.with_dialogs() {
             self.hang_up(id, None, cx);
         }
         self.registration.deregister(&self.settings.identity, &mut self.sip, cx.now);

@@ -1,6 +1,7 @@
 //! What the links that speak SIP have in common: an agent, a watch on the peers' health, and a
 //! limit on their requests.
 
+mod index;
 mod invitations;
 mod peers;
 mod rate;
@@ -15,12 +16,14 @@ use std::time::Duration;
 
 use gateway_config::{GroupId, SipLink, SipTransport};
 use lmr_sip::{
-    Addressing, Agent, Content, Ending, Failure, Message, Method, Profile, SessionId, Status,
+    Addressing, Agent, Content, Ending, Failure, Message, Method, Profile, RequestId, SessionId,
+    Status,
 };
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::journal::{Discard, Kind};
 use lmr_types::net::{Packet, Transport};
 
+pub use self::index::SessionIndex;
 use self::invitations::Invitations;
 use self::rate::RateLimit;
 use self::watch::{Health, Watch};
@@ -178,6 +181,19 @@ impl SipTrunk {
         self.agent.handle_message(cx.now, message, packet);
     }
 
+    /// Rejects a request that the link has read, and logs why. `content` has the protocol's Warning.
+    pub fn refuse(
+        &mut self,
+        request: RequestId,
+        (status, content): (Status, Content),
+        why: impl Display,
+        alarm: bool,
+        cx: &mut LinkContext,
+    ) {
+        cx.record(Kind::RequestRefused, format_args!("{status}: {why}")).alarm(alarm);
+        self.agent.respond(cx.now, request, status, content);
+    }
+
     /// Checks a media packet's source, which also shows that the peer is alive.
     pub fn admits_media(&mut self, source: SocketAddr, cx: &mut LinkContext) -> bool {
         let allowed = self.settings.allows(source.ip());
@@ -266,20 +282,6 @@ impl SipTrunk {
     }
 }
 
-/// The established or pending session that an event is about.
-pub fn session_of(event: &lmr_sip::Event) -> Option<SessionId> {
-    use lmr_sip::Event::{Acknowledged, Answered, Ended, Progress, ReinviteFailed, Reinvited};
-    match *event {
-        Reinvited { session, .. }
-        | Acknowledged { session, .. }
-        | Progress { session, .. }
-        | Answered { session, .. }
-        | ReinviteFailed { session, .. }
-        | Ended { session, .. } => Some(session),
-        _ => None,
-    }
-}
-
 /// Puts on record what a peer says about a session that changes nothing in it.
 pub fn note(event: &lmr_sip::Event, group: GroupId, cx: &mut LinkContext) {
     match event {
@@ -338,6 +340,11 @@ pub fn departure(cause: &Ending) -> lmr_types::call::Departure {
         Ending::Rejected(response) => Failed(describe_refusal(response)),
         other => Failed(other.to_string()),
     }
+}
+
+/// What the core is told about each session after [`TrunkEvent::PeerLost`].
+pub fn link_down() -> lmr_types::call::Departure {
+    lmr_types::call::Departure::Failed("the link is down".to_owned())
 }
 
 /// The lifetime that a message states, on its Contact or else in its Expires header. In the answer
