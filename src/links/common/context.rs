@@ -14,7 +14,7 @@ use lmr_types::journal::{Discard, Journal, Kind, Record};
 use lmr_types::net::{Packet, Transport};
 use lmr_types::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
 use lmr_types::railway::{Refusal, Report};
-use lmr_wire::reorder::Arrival;
+
 use lmr_wire::srtp::Crypto;
 
 use super::{Link, NoPort, Ports, SdsEvent};
@@ -189,15 +189,5 @@ impl<'a> LinkContext<'a> {
 
     pub fn discard(&mut self, why: Discard, detail: impl Display) {
         self.journal.discard(self.now, Some(self.link), why, detail);
-    }
-
-    /// Counts an RTP packet that the reorder buffer did not take.
-    pub fn count_arrival(&mut self, arrival: Arrival, sequence: u16) {
-        let why = match arrival {
-            Arrival::Accepted => return,
-            Arrival::Duplicate => Discard::DuplicateRtp,
-            Arrival::Late => Discard::LateRtp,
-        };
-        self.discard(why, format_args!("sequence number {sequence}"));
     }
 }

@@ -11,6 +11,7 @@ mod context;
 pub mod expiring_map;
 pub mod lines;
 mod ports;
+pub mod rtp;
 pub mod sdp;
 mod sds_events;
 pub mod tetra;

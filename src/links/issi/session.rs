@@ -13,7 +13,6 @@ use lmr_types::clock::{Instant, earliest};
 use lmr_types::journal::Discard;
 use lmr_types::net::Packet;
 use lmr_wire::p25::payload::{PacketType, Payload, PttWord};
-use lmr_wire::rtp::{RtpPacket, is_rtcp};
 
 use super::call_type::CallType;
 use super::description::{Negotiation, Terms};
@@ -266,13 +265,7 @@ impl Session {
         if matches!(self.stage, Stage::Calling { .. } | Stage::Retrying(_) | Stage::Parting(_)) {
             return self.early.keep(packet, cx);
         }
-        if is_rtcp(&packet.payload) {
-            return;
-        }
-        let rtp = match RtpPacket::parse(&packet.payload) {
-            Ok(rtp) => rtp,
-            Err(error) => return cx.discard(Discard::MalformedRtp, error),
-        };
+        let Some(rtp) = lmr_link::rtp::parse(&packet.payload, cx) else { return };
         if !self.negotiation.accepts(rtp.payload_type) {
             return cx
                 .discard(Discard::MalformedRtp, format_args!("payload type {}", rtp.payload_type));

@@ -14,7 +14,7 @@ use lmr_types::clock::{Instant, earliest};
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::Discard;
 use lmr_types::net::Packet;
-use lmr_wire::rtp::{PayloadType, RtpPacket, Ssrc, is_rtcp};
+use lmr_wire::rtp::{PayloadType, RtpPacket, Ssrc};
 
 use super::floor::message::{FloorIndicator, FloorMessage, Kind};
 use super::floor::{Ask, Channel, Participant, Server};
@@ -193,20 +193,15 @@ impl Plane {
                 .ok()
                 .map(Input::Floor);
         }
-        if is_rtcp(&packet.payload) {
+        let rtp = lmr_link::rtp::parse(&packet.payload, cx)?;
+        let Some(&packing) = self.packings.get(&rtp.payload_type) else {
+            let why = format_args!("payload type {} was not agreed", rtp.payload_type);
+            cx.discard(Discard::MalformedRtp, why);
             return None;
-        }
-        let read =
-            RtpPacket::parse(&packet.payload).map_err(|why| why.to_string()).and_then(|rtp| {
-                let packing = self
-                    .packings
-                    .get(&rtp.payload_type)
-                    .ok_or_else(|| format!("payload type {} was not agreed", rtp.payload_type))?;
-                let payload =
-                    Payload::parse(&rtp.payload, *packing).map_err(|why| why.to_string())?;
-                Ok(Input::Speech(rtp, payload))
-            });
-        read.inspect_err(|why| cx.discard(Discard::MalformedRtp, why)).ok()
+        };
+        let payload = Payload::parse(&rtp.payload, packing)
+            .inspect_err(|why| cx.discard(Discard::MalformedRtp, why));
+        Some(Input::Speech(rtp, payload.ok()?))
     }
 
     /// Whether this input means that somebody wants to talk, or has begun.
@@ -322,8 +317,7 @@ impl Plane {
         if talk.is_some() && self.receiver.is_drowned_out(rtp.ssrc, cx.now) {
             cx.discard(Discard::WithoutFloor, "speech from a second talker at once");
         } else if talk.is_some() {
-            let arrival = self.receiver.push(cx.now, rtp, payload.frames);
-            cx.count_arrival(arrival, rtp.sequence);
+            self.receiver.push(rtp, payload.frames, cx);
             let frames = self.receiver.poll(cx.now);
             self.pass_on(frames, cx);
         }

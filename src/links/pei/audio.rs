@@ -8,21 +8,18 @@ use bytes::Bytes;
 use codecs::{Codec, Codecs, Decoder, Encoder, Format, Frame, Level, Pcm};
 use gateway_config::RadioAudio;
 use lmr_link::LinkContext;
+use lmr_link::rtp::{COMFORT_NOISE, G711Framer, LONGEST_FILL, RtpReceiver};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::journal::Discard;
 use lmr_types::pipe::{Endpoint, PipeEvent, PipeId};
-use lmr_wire::reorder::{InOrder, Reorder};
-use lmr_wire::rtp::{PayloadType, RtpPacket, RtpSender, Ssrc, is_rtcp};
+use lmr_wire::reorder::InOrder;
+use lmr_wire::rtp::{PayloadType, RtpPacket, RtpSender, Ssrc};
 
 const PCMA: PayloadType = PayloadType::new(8);
-const COMFORT_NOISE: PayloadType = PayloadType::new(13);
 const FRAME: Duration = Codec::Pcma.frame_duration();
 const FRAME_SAMPLES: usize = Codec::Pcma.frame_samples();
 
 const REOPEN: Duration = Duration::from_secs(1);
-
-/// The most frames that one gap is filled with. After a longer one the listeners have run dry.
-const LONGEST_FILL: usize = 10;
 
 /// A frame that is later than this begins a new talk spurt in RTP.
 const JITTER: Duration = Duration::from_millis(100);
@@ -97,7 +94,9 @@ impl Audio {
                 (self.pipe, self.is_open, self.reopen_at) = (None, false, cx.now + REOPEN);
                 self.fault = Some(format!("the audio path is down: {why}"));
             }
-            PipeEvent::Data(datagram) if self.is_rtp() => self.inflow.push(&datagram, cx),
+            PipeEvent::Data(datagram) if self.is_rtp() => {
+                _ = self.inflow.rtp.receive(&datagram, cx)
+            }
             PipeEvent::Data(samples) if samples.is_empty() => {
                 cx.discard(Discard::Overflow, "the sound card ran over or ran dry");
             }
@@ -114,7 +113,7 @@ impl Audio {
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {
-        earliest([self.pipe.is_none().then_some(self.reopen_at), self.inflow.reorder.deadline()])
+        earliest([self.pipe.is_none().then_some(self.reopen_at), self.inflow.rtp.next_deadline()])
     }
 }
 
@@ -124,19 +123,17 @@ fn a_law() -> (Box<dyn Encoder>, Box<dyn Decoder>) {
 }
 
 struct Inflow {
-    source: Option<Ssrc>,
-    reorder: Reorder<RtpPacket>,
-    /// What does not fill a frame yet: packets of 10 and 30 ms are common.
-    remainder: Vec<u8>,
+    rtp: RtpReceiver<RtpPacket>,
+    framer: G711Framer,
     encoder: Box<dyn Encoder>,
     decoder: Box<dyn Decoder>,
 }
 
 impl Inflow {
     fn new() -> Self {
-        let (source, reorder, remainder) = Default::default();
+        let (rtp, framer) = Default::default();
         let (encoder, decoder) = a_law();
-        Self { source, reorder, remainder, encoder, decoder }
+        Self { rtp, framer, encoder, decoder }
     }
 
     fn sound(&mut self, frame: Option<Frame>) -> Sound {
@@ -153,34 +150,17 @@ impl Inflow {
         frames.into_iter().map(|frame| self.sound(Some(frame))).collect()
     }
 
-    fn push(&mut self, datagram: &Bytes, cx: &mut LinkContext) {
-        if is_rtcp(datagram) {
-            return;
-        }
-        let packet = match RtpPacket::parse(datagram) {
-            Ok(packet) => packet,
-            Err(error) => return cx.discard(Discard::MalformedRtp, error),
-        };
-        if self.source.replace(packet.ssrc) != Some(packet.ssrc) {
-            self.reorder.restart();
-        }
-        let sequence = packet.sequence;
-        let arrival = self.reorder.push_timed(cx.now, (sequence, packet.timestamp), packet);
-        cx.count_arrival(arrival, sequence);
-    }
-
     fn poll(&mut self, cx: &mut LinkContext) -> Vec<Sound> {
         let mut frames = Vec::new();
-        while let Some(InOrder { packet, lost }) = self.reorder.pop(cx.now) {
+        while let Some(InOrder { packet, lost }) = self.rtp.pop(cx.now) {
             match packet.payload_type {
                 PCMA => {
                     let missing =
                         (usize::from(lost) * packet.payload.len()).div_ceil(FRAME_SAMPLES);
-                    frames.extend(std::iter::repeat_n(None, missing.min(LONGEST_FILL)));
-                    self.remainder.extend(&packet.payload);
-                    let (whole, rest) = self.remainder.as_chunks::<FRAME_SAMPLES>();
-                    frames.extend(whole.iter().map(|it| Frame::new(Codec::Pcma, it).ok()));
-                    self.remainder = rest.to_vec();
+                    frames.extend(std::iter::repeat_n(None, missing.min(LONGEST_FILL as usize)));
+                    frames.extend(
+                        self.framer.push(Codec::Pcma, &packet.payload).into_iter().map(Some),
+                    );
                 }
                 COMFORT_NOISE => {}
                 other => {

@@ -1,25 +1,16 @@
 //! The peer's RTP, as frames of 20 ms and key presses, in order.
 
-use std::collections::VecDeque;
-
 use bytes::Bytes;
 use codecs::amr_wb::{Mode, Payload};
 use codecs::{Codec, Frame};
 use lmr_link::LinkContext;
+use lmr_link::rtp::{COMFORT_NOISE, G711Framer, LONGEST_FILL, RtpReceiver, frames_missing};
 use lmr_types::clock::Instant;
 use lmr_types::journal::Discard;
-use lmr_wire::reorder::{InOrder, Reorder};
-use lmr_wire::rtp::{PayloadType, RtpPacket, Ssrc, is_rtcp};
+use lmr_wire::reorder::InOrder;
+use lmr_wire::rtp::RtpPacket;
 
 use super::formats::{Formats, Mapping, Voice};
-
-const COMFORT_NOISE: PayloadType = PayloadType::new(13);
-
-/// Samples in a frame of G.711, at one octet each.
-const G711_FRAME: usize = 160;
-
-/// The most frames that one gap is filled with. After a longer one the listeners have run dry.
-const LONGEST_FILL: u32 = 10;
 
 pub(super) enum Sound {
     /// `None` was lost.
@@ -29,14 +20,12 @@ pub(super) enum Sound {
 
 #[derive(Default)]
 pub(super) struct Inflow {
-    source: Option<Ssrc>,
-    reorder: Reorder<RtpPacket>,
+    rtp: RtpReceiver<RtpPacket>,
     /// That of the last voice.
     codec: Option<Codec>,
     /// The timestamp that follows the last voice.
     expected: Option<u32>,
-    /// G.711 that does not fill a frame yet: packets of 10 and 30 ms are common.
-    remainder: VecDeque<u8>,
+    framer: G711Framer,
     /// The timestamp of the last event, which each of its many packets repeats.
     last_event: Option<u32>,
     /// The highest AMR-WB mode that the peer wants.
@@ -45,30 +34,19 @@ pub(super) struct Inflow {
 
 impl Inflow {
     pub(super) fn push(&mut self, datagram: &Bytes, cx: &mut LinkContext) {
-        if is_rtcp(datagram) {
-            return;
-        }
-        let packet = match RtpPacket::parse(datagram) {
-            Ok(packet) => packet,
-            Err(error) => return cx.discard(Discard::MalformedRtp, error),
-        };
-        if self.source.replace(packet.ssrc) != Some(packet.ssrc) {
-            self.reorder.restart();
+        if self.rtp.receive(datagram, cx) {
             self.expected = None;
         }
-        let sequence = packet.sequence;
-        let arrival = self.reorder.push_timed(cx.now, (sequence, packet.timestamp), packet);
-        cx.count_arrival(arrival, sequence);
     }
 
     /// Stops waiting for missing packets, because the line is closing.
     pub(super) fn hurry(&mut self) {
-        self.reorder.flush();
+        self.rtp.flush();
     }
 
     pub(super) fn poll(&mut self, formats: &Formats, cx: &mut LinkContext) -> Vec<Sound> {
         let mut sounds = Vec::new();
-        while let Some(InOrder { packet, lost }) = self.reorder.pop(cx.now) {
+        while let Some(InOrder { packet, lost }) = self.rtp.pop(cx.now) {
             match formats.get(packet.payload_type) {
                 Some(Mapping::Voice(voice)) => {
                     self.read_voice(&packet, lost > 0, voice, &mut sounds, cx)
@@ -99,19 +77,12 @@ impl Inflow {
         cx: &mut LinkContext,
     ) {
         if self.codec.replace(voice.codec()) != Some(voice.codec()) {
-            (self.remainder, self.expected) = Default::default();
+            (self.framer, self.expected) = Default::default();
         }
         let ticks = voice.codec().frame_samples() as u32;
         let (frames, duration) = match voice {
             Voice::G711(codec, _) => {
-                self.remainder.extend(&packet.payload);
-                let whole: Vec<_> = self
-                    .remainder
-                    .drain(..self.remainder.len() / G711_FRAME * G711_FRAME)
-                    .collect();
-                let frames =
-                    whole.chunks(G711_FRAME).filter_map(|samples| Frame::new(codec, samples).ok());
-                (frames.collect(), packet.payload.len() as u32)
+                (self.framer.push(codec, &packet.payload), packet.payload.len() as u32)
             }
             Voice::AmrWb(format) => match Payload::parse(&packet.payload, format.packing) {
                 Ok(Payload { cmr, frames }) => {
@@ -123,9 +94,7 @@ impl Inflow {
             },
         };
         let expected = self.expected.replace(packet.timestamp.wrapping_add(duration));
-        let gap = expected.map_or(0, |expected| {
-            (packet.timestamp.wrapping_sub(expected) as i32).max(0) as u32 / ticks
-        });
+        let gap = frames_missing(expected, packet.timestamp, ticks);
         // A gap without a loss is silence that was not sent. AMR-WB has a frame to say so.
         let filler = if after_loss {
             Some(None)
@@ -140,6 +109,6 @@ impl Inflow {
     }
 
     pub(super) fn next_deadline(&self) -> Option<Instant> {
-        self.reorder.deadline()
+        self.rtp.next_deadline()
     }
 }

@@ -6,18 +6,15 @@ use std::time::Duration;
 use codecs::Frame;
 use codecs::amr_wb::Payload;
 use lmr_types::clock::{Instant, earliest};
-use lmr_wire::reorder::{Arrival, InOrder, Reorder};
+use lmr_wire::reorder::InOrder;
 use lmr_wire::rtp::{RtpPacket, RtpSender, Ssrc};
 
 use super::AmrFormat;
 use crate::LinkContext;
+use crate::rtp::{LONGEST_FILL, RtpReceiver, frames_missing};
 
 const FRAME: Duration = Duration::from_millis(20);
 const TICKS_PER_FRAME: u32 = 320;
-
-/// The longest gap that is made up for once it is over. After a longer one the listeners have
-/// run dry, and filling it would only delay what follows.
-const LONGEST_FILL: u32 = 10;
 
 /// A silent talker sends a SID every eight frames. After three missed, it is gone, not silent.
 const LONGEST_SILENCE: u32 = 25;
@@ -31,11 +28,10 @@ const MOST_SOURCES: usize = 8;
 /// Turns a talker's packets into an unbroken run of frames, which a radio leg needs.
 #[derive(Default)]
 pub struct Receiver {
-    source: Option<Ssrc>,
     heard: Instant,
     /// The sources that a newer one has taken over from during this talk.
     displaced: Vec<Ssrc>,
-    reorder: Reorder<(u32, Vec<Frame>)>,
+    rtp: RtpReceiver<(u32, Vec<Frame>)>,
     /// The timestamp that follows the last frame received.
     expected: Option<u32>,
     /// In a pause: when the next empty frame is due.
@@ -48,7 +44,8 @@ pub struct Receiver {
 
 impl Receiver {
     pub fn begin_talk(&mut self) {
-        *self = Self { source: self.source, ..Self::default() };
+        self.rtp.clear();
+        *self = Self { rtp: std::mem::take(&mut self.rtp), ..Self::default() };
     }
 
     /// A server with a dual floor forwards two sources in one stream. Taking turns frame by frame
@@ -57,28 +54,22 @@ impl Receiver {
         self.displaced.contains(&source) && now.since(self.heard) < LIVE
     }
 
-    pub fn push(&mut self, now: Instant, packet: &RtpPacket, frames: Vec<Frame>) -> Arrival {
-        self.heard = now;
-        if let Some(old) = self.source.replace(packet.ssrc).filter(|&old| old != packet.ssrc) {
+    pub fn push(&mut self, packet: &RtpPacket, frames: Vec<Frame>, cx: &mut LinkContext) {
+        self.heard = cx.now;
+        if let Some(old) = self.rtp.follow_source(packet.ssrc) {
             self.displaced.retain(|&it| it != packet.ssrc);
             self.displaced.insert(0, old);
             self.displaced.truncate(MOST_SOURCES);
-            self.reorder.restart();
             self.expected = None;
         }
-        self.reorder.push_timed(
-            now,
-            (packet.sequence, packet.timestamp),
-            (packet.timestamp, frames),
-        )
+        self.rtp.push(packet, (packet.timestamp, frames), cx);
     }
 
     /// The frames that are due; `None` for each one that was lost.
     pub fn poll(&mut self, now: Instant) -> Vec<Option<Frame>> {
         let mut out = Vec::new();
-        while let Some(InOrder { packet: (timestamp, frames), lost }) = self.reorder.pop(now) {
-            let ticks = self.expected.map_or(0, |expected| timestamp.wrapping_sub(expected) as i32);
-            let gap = ticks.max(0) as u32 / TICKS_PER_FRAME;
+        while let Some(InOrder { packet: (timestamp, frames), lost }) = self.rtp.pop(now) {
+            let gap = frames_missing(self.expected, timestamp, TICKS_PER_FRAME);
             let filled = std::mem::take(&mut self.filled);
             let missing = gap.saturating_sub(filled);
             if missing <= LONGEST_FILL {
@@ -109,14 +100,14 @@ impl Receiver {
 
     /// Gives up what still waits, because the talk is over.
     pub fn finish(&mut self, now: Instant) -> Vec<Option<Frame>> {
-        self.reorder.flush();
+        self.rtp.flush();
         let frames = self.poll(now);
         (self.expected, self.fill_at, self.filled) = (None, None, 0);
         frames
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {
-        earliest([self.reorder.deadline(), self.fill_at])
+        earliest([self.rtp.next_deadline(), self.fill_at])
     }
 }
 

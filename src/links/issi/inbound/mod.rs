@@ -11,10 +11,11 @@ use std::time::Duration;
 
 use gateway_config::CallTypeId;
 use lmr_link::LinkContext;
+use lmr_link::rtp::RtpReceiver;
 use lmr_types::call::{Denial, FloorResponse, Revocation, TalkId};
 use lmr_types::clock::{Instant, earliest};
 use lmr_wire::p25::payload::{PacketType, Payload, Tsn};
-use lmr_wire::reorder::{Arrival, InOrder, Reorder};
+use lmr_wire::reorder::InOrder;
 use lmr_wire::rtp::RtpPacket;
 
 use self::spurt::Spurt;
@@ -47,30 +48,24 @@ pub(super) struct Circumstances {
 pub(super) struct Inbound {
     seat: Seat,
     /// `None` keeps the place of a packet that belongs to no spurt of the peer's.
-    reorder: Reorder<Option<Payload>>,
+    rtp: RtpReceiver<Option<Payload>>,
     spurts: BTreeMap<Tsn, Spurt>,
     ended: BTreeMap<Tsn, Instant>,
 }
 
 impl Inbound {
     pub(super) fn new(seat: Seat) -> Self {
-        let (reorder, spurts, ended) = Default::default();
-        Self { seat, reorder, spurts, ended }
+        let (rtp, spurts, ended) = Default::default();
+        Self { seat, rtp, spurts, ended }
     }
 
     pub(super) fn push(&mut self, rtp: &RtpPacket, payload: Option<Payload>, cx: &mut LinkContext) {
-        let (sequence, timestamp) = (rtp.sequence, rtp.timestamp);
         let opening = payload.as_ref().filter(|it| self.opens_spurt(it, cx.now)).cloned();
         if payload.as_ref().is_some_and(|it| it.packet_type == PacketType::End) {
-            self.reorder.expect_others_before(sequence);
+            self.rtp.expect_others_before(rtp);
         }
-        let mut arrival = self.reorder.push_timed(cx.now, (sequence, timestamp), payload);
         // A spurt that we have never seen is no duplicate: the sender has started counting anew.
-        if arrival != Arrival::Accepted && opening.is_some() && self.reorder.deadline().is_none() {
-            self.reorder.restart();
-            arrival = self.reorder.push_timed(cx.now, (sequence, timestamp), opening);
-        }
-        cx.count_arrival(arrival, sequence);
+        self.rtp.push_or_restart(rtp, payload, opening.map(Some), cx);
     }
 
     fn opens_spurt(&self, payload: &Payload, now: Instant) -> bool {
@@ -118,7 +113,7 @@ impl Inbound {
         stream: &mut Stream,
         cx: &mut LinkContext,
     ) {
-        while let Some(InOrder { packet, lost }) = self.reorder.pop(cx.now) {
+        while let Some(InOrder { packet, lost }) = self.rtp.pop(cx.now) {
             self.spurts.values_mut().for_each(|spurt| spurt.note_loss(lost));
             if let Some(payload) = packet {
                 self.handle(&payload, state, stream, cx);
@@ -140,7 +135,7 @@ impl Inbound {
         stream: &mut Stream,
         cx: &mut LinkContext,
     ) {
-        self.reorder.flush();
+        self.rtp.flush();
         self.advance(state, stream, cx);
         let has_let_go = |spurt: &Spurt| spurt.talk().is_some() && spurt.rank(state) >= next;
         for (tsn, spurt) in self.spurts.extract_if(.., |_, spurt| has_let_go(spurt)) {
@@ -156,7 +151,7 @@ impl Inbound {
         stream: &mut Stream,
         cx: &mut LinkContext,
     ) {
-        self.reorder.flush();
+        self.rtp.flush();
         self.advance(state, stream, cx);
         std::mem::take(&mut self.spurts).into_values().for_each(|spurt| spurt.finish(cx));
     }
@@ -220,6 +215,6 @@ impl Inbound {
     }
 
     pub(super) fn next_deadline(&self) -> Option<Instant> {
-        earliest([self.reorder.deadline(), self.spurts.values().map(Spurt::expiry).min()])
+        earliest([self.rtp.next_deadline(), self.spurts.values().map(Spurt::expiry).min()])
     }
 }

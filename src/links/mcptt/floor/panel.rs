@@ -211,8 +211,7 @@ impl Panel {
             member.signalled_type = member.signalled_type.or(signalled_type);
             member.announce(channel, cx);
         }
-        let arrival = member.receiver.push(cx.now, rtp, payload.frames);
-        cx.count_arrival(arrival, rtp.sequence);
+        member.receiver.push(rtp, payload.frames, cx);
         let frames = member.receiver.poll(cx.now);
         member.pass_on(frames, channel, cx);
     }
