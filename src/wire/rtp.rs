@@ -70,18 +70,44 @@ impl RtpPacket {
     }
 }
 
-/// Numbers the packets of one outgoing stream.
+/// One outgoing stream: its sequence numbers, its timestamps and its marker bit.
 pub struct RtpSender {
     pub ssrc: Ssrc,
     sequence: u16,
+    /// That of the next packet.
+    timestamp: u32,
+    /// The next packet begins a talk spurt.
+    marker: bool,
 }
 
 impl RtpSender {
+    /// The timestamps start at zero, unless the stream is [advanced](Self::advance) first.
     pub fn new(ssrc: Ssrc, rng: &mut fastrand::Rng) -> Self {
         // An SRTP receiver that missed a wrap in the first packets could open none (RFC 4568, 6.4).
-        Self { ssrc, sequence: rng.u16(..) & 0x7fff }
+        Self { ssrc, sequence: rng.u16(..) & 0x7fff, timestamp: 0, marker: false }
     }
 
+    pub fn timestamp(&self) -> u32 {
+        self.timestamp
+    }
+
+    /// Moves the timestamp on, past media that was sent or a pause.
+    pub fn advance(&mut self, ticks: u32) {
+        self.timestamp = self.timestamp.wrapping_add(ticks);
+    }
+
+    /// Sets the marker bit in the [next packet](Self::next_packet).
+    pub fn mark(&mut self) {
+        self.marker = true;
+    }
+
+    /// A packet at the stream's present timestamp.
+    pub fn next_packet(&mut self, payload_type: PayloadType, payload: &[u8]) -> Bytes {
+        let marker = std::mem::take(&mut self.marker);
+        self.packet(payload_type, self.timestamp, marker, payload)
+    }
+
+    /// A packet with a timestamp and marker of its own, such as a telephone event.
     pub fn packet(
         &mut self,
         payload_type: PayloadType,

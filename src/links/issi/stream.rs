@@ -36,7 +36,6 @@ pub(super) struct Stream {
     pub(super) local: SocketAddr,
     pub(super) peer: Endpoint,
     rtp: RtpSender,
-    timestamp: u32,
     /// The heartbeat period that we want, and the one that the peer wants.
     wanted: (Duration, Duration),
     /// When we last sent a heartbeat and last heard anything; `None` before the stream is up.
@@ -67,7 +66,6 @@ impl Stream {
             local,
             peer: Endpoint::UNKNOWN,
             rtp: RtpSender::new(ssrc, &mut cx.resources.rng),
-            timestamp: 0,
             wanted: (heartbeat, heartbeat),
             pulse: None,
             queried: cx.now,
@@ -104,9 +102,8 @@ impl Stream {
     pub(super) fn send(&mut self, mut payload: Payload, cx: &mut LinkContext) {
         let Some(remote) = self.peer.address else { return };
         payload.interval = u8::try_from(self.wanted.0.as_secs()).unwrap_or(u8::MAX);
-        let packet =
-            self.rtp.packet(self.peer.payload_type, self.timestamp, false, &payload.to_bytes());
-        self.timestamp = self.timestamp.wrapping_add(160 * payload.voice.len() as u32);
+        let packet = self.rtp.next_packet(self.peer.payload_type, &payload.to_bytes());
+        self.rtp.advance(160 * payload.voice.len() as u32);
         cx.send_media(self.local, remote, packet);
     }
 

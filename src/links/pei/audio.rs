@@ -178,19 +178,19 @@ struct Outflow {
     level: Level,
     encoder: Box<dyn Encoder>,
     sender: RtpSender,
-    timestamp: u32,
     played_out: Instant,
 }
 
 impl Outflow {
     fn new(gain_db: f32, seed: u64) -> Self {
         let (mut rng, (encoder, decoder)) = (fastrand::Rng::with_seed(seed), a_law());
+        let mut sender = RtpSender::new(Ssrc(rng.u32(..)), &mut rng);
+        sender.advance(rng.u32(..));
         Self {
             decoder,
             level: Level::new(gain_db, false),
             encoder,
-            sender: RtpSender::new(Ssrc(rng.u32(..)), &mut rng),
-            timestamp: rng.u32(..),
+            sender,
             played_out: Instant::ZERO,
         }
     }
@@ -207,16 +207,16 @@ impl Outflow {
 
     fn packets(&mut self, pcm: &Pcm, now: Instant) -> Vec<Bytes> {
         let gap = now.since(self.played_out);
-        let is_first = gap > JITTER || self.played_out == Instant::ZERO;
-        if is_first {
+        if gap > JITTER || self.played_out == Instant::ZERO {
             let ticks = gap.as_millis() * u128::from(pcm.rate.hz()) / 1000;
-            self.timestamp = self.timestamp.wrapping_add(ticks as u32);
+            self.sender.advance(ticks as u32);
+            self.sender.mark();
         }
         let mut frames = Vec::new();
         self.encoder.encode(pcm, &mut frames);
         let packet = |frame: &Frame| {
-            self.timestamp = self.timestamp.wrapping_add(FRAME_SAMPLES as u32);
-            self.sender.packet(PCMA, self.timestamp, is_first, frame.bytes())
+            self.sender.advance(FRAME_SAMPLES as u32);
+            self.sender.next_packet(PCMA, frame.bytes())
         };
         frames.iter().map(packet).collect()
     }

@@ -23,11 +23,8 @@ const VOLUME: u8 = 10;
 pub(super) struct Outflow {
     pub(super) local: SocketAddr,
     rtp: RtpSender,
-    /// The timestamp of the next frame, and the time that it stands for.
-    timestamp: u32,
+    /// The time that the next frame's timestamp stands for.
     clock: Option<Instant>,
-    /// The next voice packet is the first of a spurt.
-    marker: bool,
     /// Events to send, the first of which is under way: its packets so far, and when the next is due.
     keys: VecDeque<u8>,
     key_progress: (u16, Instant),
@@ -35,29 +32,22 @@ pub(super) struct Outflow {
 
 impl Outflow {
     pub(super) fn new(local: SocketAddr, rng: &mut fastrand::Rng) -> Self {
-        let (timestamp, rtp) = (rng.u32(..), RtpSender::new(Ssrc(rng.u32(1..)), rng));
-        Self {
-            local,
-            rtp,
-            timestamp,
-            clock: None,
-            marker: true,
-            keys: VecDeque::new(),
-            key_progress: (0, Instant::ZERO),
-        }
+        let (timestamp, mut rtp) = (rng.u32(..), RtpSender::new(Ssrc(rng.u32(1..)), rng));
+        rtp.advance(timestamp);
+        rtp.mark();
+        Self { local, rtp, clock: None, keys: VecDeque::new(), key_progress: (0, Instant::ZERO) }
     }
 
     /// Lets the media clock run on through the time that nothing was sent.
     pub(super) fn begin_spurt(&mut self, voice: Voice, now: Instant) {
         let idle = self.clock.map_or(0, |clock| now.since(clock).div_duration_f64(FRAME) as u32);
-        self.timestamp =
-            self.timestamp.wrapping_add(idle.wrapping_mul(voice.codec().frame_samples() as u32));
-        (self.clock, self.marker) = (Some(now), true);
+        self.rtp.advance(idle.wrapping_mul(voice.codec().frame_samples() as u32));
+        self.rtp.mark();
+        self.clock = Some(now);
     }
 
     fn advance(&mut self, frames: u16, voice: Voice) {
-        self.timestamp =
-            self.timestamp.wrapping_add(u32::from(frames) * voice.codec().frame_samples() as u32);
+        self.rtp.advance(u32::from(frames) * voice.codec().frame_samples() as u32);
         self.clock = self.clock.map(|clock| clock + FRAME * frames.into());
     }
 
@@ -78,11 +68,10 @@ impl Outflow {
             (Some(frame), Voice::G711(..)) => Some(frame.bytes().to_vec()),
         };
         if let Some((payload, remote)) = payload.zip(terms.address) {
-            let marker = std::mem::take(&mut self.marker);
             cx.send_media(
                 self.local,
                 remote,
-                self.rtp.packet(terms.voice.payload_type(), self.timestamp, marker, &payload),
+                self.rtp.next_packet(terms.voice.payload_type(), &payload),
             );
         }
         self.advance(1, terms.voice);
@@ -121,7 +110,7 @@ impl Outflow {
                 cx.send_media(
                     self.local,
                     remote,
-                    self.rtp.packet(events.payload_type, self.timestamp, sent == 0, &payload),
+                    self.rtp.packet(events.payload_type, self.rtp.timestamp(), sent == 0, &payload),
                 );
             }
         }

@@ -122,8 +122,7 @@ pub struct Route {
 
 pub struct Sender {
     rtp: RtpSender,
-    /// The timestamp of the next frame, and the time that it stands for.
-    timestamp: u32,
+    /// The time that the next frame's timestamp stands for.
     clock: Option<Instant>,
     /// Frames that wait for their packet to fill.
     frames: Vec<Frame>,
@@ -132,8 +131,9 @@ pub struct Sender {
 
 impl Sender {
     pub fn new(ssrc: Ssrc, rng: &mut fastrand::Rng) -> Self {
-        let (timestamp, rtp) = (rng.u32(..), RtpSender::new(ssrc, rng));
-        Self { rtp, timestamp, clock: None, frames: Vec::new(), in_speech: false }
+        let (timestamp, mut rtp) = (rng.u32(..), RtpSender::new(ssrc, rng));
+        rtp.advance(timestamp);
+        Self { rtp, clock: None, frames: Vec::new(), in_speech: false }
     }
 
     pub fn set_ssrc(&mut self, ssrc: Ssrc) {
@@ -165,7 +165,7 @@ impl Sender {
     }
 
     fn advance(&mut self, frames: u32) {
-        self.timestamp = self.timestamp.wrapping_add(frames.wrapping_mul(TICKS_PER_FRAME));
+        self.rtp.advance(frames.wrapping_mul(TICKS_PER_FRAME));
     }
 
     fn flush(&mut self, route: Route, cx: &mut LinkContext) {
@@ -175,7 +175,7 @@ impl Sender {
         if let (Some(first), Some(last)) =
             (all.iter().position(has_data), all.iter().rposition(has_data))
         {
-            let timestamp = self.timestamp.wrapping_add(first as u32 * TICKS_PER_FRAME);
+            let timestamp = self.rtp.timestamp().wrapping_add(first as u32 * TICKS_PER_FRAME);
             let marker = !all[first].is_dtx() && (!self.in_speech || first > 0);
             let payload = Payload { cmr: None, frames: all[first..=last].to_vec() }
                 .to_bytes(route.format.packing);
