@@ -26,10 +26,10 @@ use super::{Script, build_far_link, far_end};
 const LATENCY: Duration = Duration::from_millis(1);
 
 /// Every port is free, and keys come from a seed like everything else.
-struct Imaginary(fastrand::Rng);
+pub(crate) struct Imaginary(fastrand::Rng);
 
 impl Imaginary {
-    fn seeded(seed: u64) -> Box<Self> {
+    pub(crate) fn seeded(seed: u64) -> Box<Self> {
         Box::new(Self(fastrand::Rng::with_seed(seed)))
     }
 }

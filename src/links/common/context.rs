@@ -5,7 +5,7 @@ use std::fmt::Display;
 use std::net::SocketAddr;
 
 use bytes::Bytes;
-use gateway_config::{Address, CallTable, CallTypeId, Config, GroupId, LinkId, SipLink};
+use gateway_config::{Address, CallTable, CallTypeId, Config, GroupId, LinkId};
 use lmr_types::call::{Departure, Event, PartyId, TalkId};
 use lmr_types::clock::Instant;
 use lmr_types::directory::{Context, Directory};
@@ -17,7 +17,7 @@ use lmr_types::railway::{Refusal, Report};
 
 use lmr_wire::srtp::Crypto;
 
-use super::{Link, NoPort, Ports, SdsEvent};
+use super::{Link, NoPort, PortSettings, Ports, SdsEvent};
 
 /// What the links share, and what they leave for the gateway to pass on.
 pub struct LinkResources {
@@ -108,8 +108,14 @@ impl<'a> LinkContext<'a> {
         self.emit(group, Event::Left { party, how: Departure::Failed(why.to_string()) });
     }
 
-    pub fn open_port(&mut self, link: &SipLink, emergency: bool) -> Result<SocketAddr, NoPort> {
-        self.resources.ports.open(self.link, link, emergency)
+    /// Opens a UDP port, whose packets go to [`Link::handle_media`]. The link checks their source.
+    /// An `emergency` may take one of the ports that are held in reserve.
+    pub fn open_port(
+        &mut self,
+        settings: impl Into<PortSettings>,
+        emergency: bool,
+    ) -> Result<SocketAddr, NoPort> {
+        self.resources.ports.open(self.link, settings.into(), emergency)
     }
 
     /// Gives a port the key that the peer's description has for it, if it has one.
@@ -123,7 +129,7 @@ impl<'a> LinkContext<'a> {
     pub fn deliver_media(&mut self, link: &mut dyn Link, packet: Packet) {
         // A stranger's packet is not worth opening or keeping: the link counts it and drops it.
         let mut is_allowed =
-            || link.sip().is_some_and(|sip| sip.trunk().settings.allows(packet.remote.ip()));
+            || link.sip().is_none_or(|sip| sip.trunk().settings.allows(packet.remote.ip()));
         match self
             .resources
             .ports

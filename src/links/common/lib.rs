@@ -26,7 +26,7 @@ use lmr_types::net::Packet;
 pub use self::announcer::{Announcement, Words};
 pub use self::checkpoint::{LinkCheckpoint, Restart};
 pub use self::context::{LinkContext, LinkResources};
-pub use self::ports::{NoPort, Ports, Sockets};
+pub use self::ports::{NoPort, PortSettings, Ports, Sockets};
 pub use self::sds_events::{PendingDelivery, SdsEvent};
 pub use self::traits::{Checkpointing, Link, NO_SHORT_DATA, ShortDataService, SipSignalling};
 pub use self::trunk::Claim;

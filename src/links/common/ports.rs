@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::io;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::ops::RangeInclusive;
 
 use gateway_config::{Dscp, LinkId, SipLink};
@@ -19,6 +19,21 @@ pub trait Sockets: Send {
 
     /// A key for a port. In service nobody may be able to guess it, as they could a seed.
     fn new_key(&mut self) -> io::Result<MasterKey>;
+}
+
+/// How a link wants a media port opened. The number comes from `media_ports`.
+#[derive(Clone, Copy, Debug)]
+pub struct PortSettings {
+    pub ip: IpAddr,
+    pub dscp: Dscp,
+    /// The port gets an SRTP key, and takes only packets that the peer's key protects.
+    pub srtp: bool,
+}
+
+impl From<&SipLink> for PortSettings {
+    fn from(link: &SipLink) -> Self {
+        Self { ip: link.listen.ip(), dscp: link.media_dscp, srtp: link.srtp }
+    }
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -57,7 +72,7 @@ impl Ports {
     pub fn open(
         &mut self,
         link: LinkId,
-        settings: &SipLink,
+        settings: PortSettings,
         emergency: bool,
     ) -> Result<SocketAddr, NoPort> {
         if !emergency && self.free.len() <= self.reserve {
@@ -66,9 +81,9 @@ impl Ports {
         let srtp_context =
             settings.srtp.then(|| self.new_srtp_context()).transpose().map_err(NoPort::Refused)?;
         for _ in 0..self.free.len() {
-            let address = SocketAddr::new(settings.listen.ip(), self.free[0]);
+            let address = SocketAddr::new(settings.ip, self.free[0]);
             self.free.rotate_left(1);
-            match self.sockets.open(address, settings.media_dscp) {
+            match self.sockets.open(address, settings.dscp) {
                 Ok(()) => {
                     self.free.pop_back();
                     self.owners.insert(address, link);

@@ -4,6 +4,7 @@ mod brew;
 mod chaos;
 mod issi;
 mod mcptt;
+mod media_port;
 mod network;
 mod operating;
 mod orders;
