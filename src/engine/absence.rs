@@ -12,6 +12,7 @@ use lmr_types::call::{Command, LineCommand};
 use lmr_types::clock::{Instant, earliest};
 
 use super::Gateway;
+use super::work_queue::{Rank, Work};
 
 /// How long a link's peer gets to answer its farewell.
 const FAREWELL: Duration = Duration::from_secs(1);
@@ -53,9 +54,10 @@ impl<C: Core> Gateway<C> {
         let Some(&Absence { why, .. }) = self.absences.get(&link) else { return Some(command) };
         if let Command::Connect(_) | Command::Line(LineCommand::Ring { .. }) = command {
             self.with_link(link, now, |_, cx| cx.fail_invitation(group, None, why));
-            // These two events are ours, and must not be taken for the leaving link's.
-            let ours = self.resources.events.split_off(self.resources.events.len() - 2);
-            self.answers.extend(ours);
+            // Queued as link events, these would be discarded along with the link's own.
+            for (link, group, event) in self.resources.events.drain(..) {
+                self.work.push(Rank::Rejection, Work::Event(link, group, event));
+            }
         }
         None
     }

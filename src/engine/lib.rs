@@ -6,23 +6,24 @@
 mod absence;
 mod checkpoint;
 mod control;
-mod notices;
+mod dispatch;
 mod parties;
 mod post;
 mod services;
+mod work_queue;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use gateway_config::{Config, GroupId, LinkId, SipLink};
-use lmr_core::call::{Core, Order, Outbox};
+use gateway_config::{Config, LinkId, SipLink};
+use lmr_core::call::{Core, Outbox};
 use lmr_core::media::CodecJob;
 use lmr_core::railway::Railway;
 use lmr_link::{Claim, Link, LinkContext, LinkResources, Ports, Sockets, Words};
 use lmr_sip::Message;
-use lmr_types::call::{Event, Speech};
+use lmr_types::call::Speech;
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::journal::{Discard, Kind, Record};
 use lmr_types::net::{Lookup, Packet, Transport};
@@ -30,7 +31,7 @@ use lmr_types::pipe::{PipeCommand, PipeEvent, PipeId};
 
 use self::absence::Absence;
 pub use self::checkpoint::Checkpoint;
-use self::notices::Notices;
+use self::work_queue::WorkQueue;
 
 pub enum Input {
     Packet(Packet),
@@ -74,11 +75,9 @@ pub struct Gateway<C> {
     links: Vec<Box<dyn Link>>,
     build: BuildLink,
     absences: BTreeMap<LinkId, Absence>,
-    /// What is said to the core in place of absent links.
-    answers: VecDeque<(LinkId, GroupId, Event)>,
+    work: WorkQueue,
     resources: LinkResources,
     railway: Railway,
-    notices: Notices,
     /// What is said to an alert's group.
     prompt: Words,
     /// Until the start.
@@ -106,7 +105,7 @@ impl<C: Core> Gateway<C> {
             last_serial: 0,
             epoch: Duration::ZERO,
         };
-        let (outbox, absences, answers) = Default::default();
+        let (outbox, absences, work) = Default::default();
         Self {
             railway: Railway::new(config.clone()),
             config,
@@ -115,9 +114,8 @@ impl<C: Core> Gateway<C> {
             links,
             build,
             absences,
-            answers,
+            work,
             resources,
-            notices: Notices::default(),
             prompt: Words::prompt(),
             checkpoint: None,
         }
@@ -186,7 +184,7 @@ impl<C: Core> Gateway<C> {
                 });
                 self.core.handle_timeout(now, &mut self.outbox);
                 self.with_railway(now, Railway::handle_timeout);
-                self.notices.handle_timeout(now);
+                self.work.handle_timeout(now);
             }
             Input::ShutDown => {
                 (0..self.links.len()).for_each(|link| self.set_return(LinkId(link), false));
@@ -296,48 +294,6 @@ impl<C: Core> Gateway<C> {
         }
     }
 
-    /// Lets the core and the links talk until neither has more to say. Every order that one event
-    /// causes is carried out before the next event is heard.
-    fn dispatch_pending(&mut self, now: Instant) {
-        loop {
-            while let Some(Order { link, group, command }) = self.outbox.orders.pop_front() {
-                if let Some(command) = self.stand_in(now, link, group, command) {
-                    self.with_link(link, now, |link, cx| link.handle_command(group, command, cx));
-                }
-            }
-            self.send_short_messages(now);
-            if !self.absences.is_empty() {
-                self.resources.events.retain(|(link, ..)| !self.absences.contains_key(link));
-                self.watch_absences(now);
-            }
-            let next = self.answers.pop_front().or_else(|| self.resources.events.pop_front());
-            let Some((link, group, event)) = next else {
-                // Calls come first, so that no number of notices delays one.
-                let notice = self.outbox.notices.pop_front().or_else(|| self.notices.poll(now));
-                if let Some((device, notice)) = notice {
-                    self.notify(now, &device, &notice);
-                } else if let Some(order) = self.railway.poll() {
-                    self.obey(now, order);
-                } else if let Some((link, sds_events)) = self.resources.sds_events.pop_front() {
-                    self.sort(now, link, sds_events);
-                } else {
-                    return;
-                }
-                continue;
-            };
-            // What is said on a line is private, and raises no alert.
-            if !group.is_line()
-                && self.with_railway(now, |railway, cx| railway.overhear((link, group), &event, cx))
-            {
-                continue;
-            }
-            if let Event::Voice { frame, .. } = &event {
-                self.outbox.journal.count_frame(link, frame.is_none());
-            }
-            self.core.handle_event(now, (link, group), event, &mut self.outbox);
-        }
-    }
-
     /// Packets come first, so that neither codec work nor logging delays them.
     pub fn poll(&mut self) -> Option<Output> {
         (self.resources.packets.pop_front().map(Output::Send))
@@ -354,7 +310,7 @@ impl<C: Core> Gateway<C> {
         earliest(self.links.iter().map(|link| link.next_deadline()).chain([
             self.core.next_deadline(),
             self.absences_deadline(),
-            self.notices.next_deadline(),
+            self.work.next_deadline(),
             self.railway.next_deadline(),
         ]))
     }

@@ -14,9 +14,13 @@ use super::Gateway;
 
 impl<C: Core> Gateway<C> {
     /// Gives a group's bulletin to each of its other legs. It is lost only if none takes it.
-    pub(super) fn send_short_messages(&mut self, now: Instant) {
+    pub(super) fn send_group_message(
+        &mut self,
+        now: Instant,
+        copies: Vec<(LinkId, GroupId, ShortMessage)>,
+    ) {
         let (mut is_sent, mut loss) = (false, None);
-        while let Some((link, group, short_message)) = self.outbox.short_messages.pop_front() {
+        for (link, group, short_message) in copies {
             let outcome = self.hand_over(now, link, |link, cx| {
                 link.send_short_message(group, &short_message, cx)
             });

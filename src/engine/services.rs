@@ -11,6 +11,7 @@ use lmr_types::journal::Kind;
 use lmr_types::railway::{Device, Notice, Report};
 
 use super::Gateway;
+use super::work_queue::{Rank, Work};
 
 impl<C: Core> Gateway<C> {
     pub fn railway(&self) -> &Railway {
@@ -50,7 +51,9 @@ impl<C: Core> Gateway<C> {
             self.end_alerts(now, group);
         }
         match order {
-            Order::Notify(device, notice) => self.notices.push(device, notice),
+            Order::Notify(device, notice) => {
+                self.work.push(Rank::PacedNotice, Work::Notice(device, notice))
+            }
             Order::Publish(user) => {
                 for link in (0..self.links.len()).map(LinkId) {
                     if !self.absences.contains_key(&link) {
