@@ -74,6 +74,10 @@ impl<K: Ord + Clone> Deadlines<K> {
         self.set(key, sooner);
     }
 
+    pub fn is_due(&self, key: &K, now: Instant) -> bool {
+        self.by_key.get(key).is_some_and(|&at| at <= now)
+    }
+
     pub fn next(&self) -> Option<Instant> {
         self.by_time.first().map(|(at, _)| *at)
     }

@@ -129,6 +129,9 @@ pub struct CallControl {
     requests: Requests,
     last_call: CallId,
     closed: bool,
+    /// How often a call's whole state machine has run.
+    #[cfg(test)]
+    advances: usize,
 }
 
 impl CallControl {
@@ -146,11 +149,40 @@ impl CallControl {
             load,
             last_call,
             closed: false,
+            #[cfg(test)]
+            advances: 0,
         }
     }
 
     pub fn is_empty(&self) -> bool {
         self.calls.is_empty() && self.deadlines.next().is_none()
+    }
+
+    /// Passes a voice frame to its call. One that crossed the call's release is dropped.
+    fn handle_voice(&mut self, (link, group): (LinkId, GroupId), voice: Event, cx: &mut Context) {
+        let host = if group.is_line() { self.hosts.get(&group) } else { Some(&group) };
+        let Some(call) = host.and_then(|host| self.calls.get_mut(host)) else { return };
+        if group.is_line() {
+            call.handle_line((link, group), voice, cx);
+        } else {
+            call.handle(link, voice, cx);
+        }
+        let host = call.group;
+        self.advance_media(host, cx);
+    }
+
+    /// Follows up a voice frame or a finished codec job. While the call is in a steady state and
+    /// none of its timers is due, only its relay has anything to do.
+    fn advance_media(&mut self, group: GroupId, cx: &mut Context) {
+        let is_media_only = !cx.contested && !self.deadlines.is_due(&group, cx.now);
+        if let Some(call) = self.calls.get_mut(&group).filter(|it| is_media_only && it.is_steady())
+        {
+            call.play(cx);
+            self.deadlines.set(group, call.next_deadline(cx.config));
+        } else {
+            cx.touched.push(group);
+            self.settle(cx);
+        }
     }
 
     /// Lets each change have its consequences: a call that ends frees a channel, which resumes
@@ -163,6 +195,10 @@ impl CallControl {
             let Some(group) = cx.touched.pop() else { return };
             let Some(call) = self.calls.get_mut(&group) else { continue };
             call.advance(cx);
+            #[cfg(test)]
+            {
+                self.advances += 1;
+            }
             self.tend_guests(group, cx);
             let Some(call) = self.calls.get(&group) else { continue };
             if call.is_over() {
@@ -186,6 +222,9 @@ impl Core for CallControl {
     ) {
         let config = self.config.clone();
         let mut cx = Context::new(now, &config, out);
+        if matches!(event, Event::Voice { .. }) {
+            return self.handle_voice((link, group), event, &mut cx);
+        }
         if group.is_line() {
             self.handle_line((link, group), event, &mut cx);
             return self.settle(&mut cx);
@@ -243,11 +282,11 @@ impl Core for CallControl {
         let config = self.config.clone();
         let mut cx = Context::new(now, &config, out);
         self.load.take_job(job.ticket.issued, &mut self.calls, &mut cx);
-        if let Some(call) = self.calls.get_mut(&job.ticket.group) {
-            cx.touched.push(job.ticket.group);
+        let group = job.ticket.group;
+        if let Some(call) = self.calls.get_mut(&group) {
             call.handle_job(job);
         }
-        self.settle(&mut cx);
+        self.advance_media(group, &mut cx);
     }
 
     fn handle_timeout(&mut self, now: Instant, out: &mut Outbox) {

@@ -180,6 +180,19 @@ impl Call {
         self.relay.handle_job(job);
     }
 
+    /// Whether speech can be relayed without [`Self::advance`]: the call runs, somebody holds the
+    /// floor, and no answer is awaited from the home, a confirmed call's legs or a guest.
+    ///
+    /// With a free floor this does not hold, because the end of playout may grant the next request,
+    /// start the hang time or release a leg.
+    pub(super) fn is_steady(&self) -> bool {
+        self.phase == Phase::Running
+            && !self.floor.holders.is_empty()
+            && self.floor.asking.is_none()
+            && self.confirm_by.is_none()
+            && !self.guests.are_awaited()
+    }
+
     /// Does whatever is due, by the clock or because of what last happened.
     pub(super) fn advance(&mut self, cx: &mut Context) {
         let gateway = &cx.config.gateway;

@@ -440,7 +440,7 @@ impl Call {
     }
 
     /// Hands on whatever speech is due, and whatever has to be coded first.
-    pub(super) fn play(&mut self, cx: &mut Context) {
+    pub(in crate::call) fn play(&mut self, cx: &mut Context) {
         let priority = cx.config.call_table[self.call_type].priority;
         self.relay.advance(cx.now, JobTicket { group: self.group, priority, issued: cx.now });
         while let Some(output) = self.relay.poll() {

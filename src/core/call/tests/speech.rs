@@ -219,3 +219,16 @@ fn a_lost_frame_is_concealed_for_a_leg_in_another_codec() {
     assert_eq!(sound.len(), 11);
     assert!(!sound[10].is_quiet());
 }
+
+#[test]
+fn transcoded_frames_do_not_run_the_calls_state_machine() {
+    let mut bench = Bench::new([0; 3], &[("abc", OPERATION, "")], "");
+    bench.reception[B.0] = amr_wb(2);
+    let caller = bench.call(A, G[0]);
+    let talk = bench.press(caller);
+    let before = bench.switch.advances;
+    bench.say(talk, &words(0..100));
+    assert_eq!((bench.jobs, bench.heard(C, G[0])), (100, words(0..100)));
+    assert_eq!(bench.heard(B, G[0]).len(), 100);
+    assert_eq!(bench.switch.advances - before, 0);
+}
