@@ -117,7 +117,7 @@ async fn serve(mut site: Site, loader: Loader, logger: Logger) -> Result<()> {
     let (publisher, events) = EventPublisher::new(logger);
     let reporter = publisher.clone();
     let records = Records::start(&config, codecs, move |event| reporter.tell(event));
-    host.gateway.core.count_on_from(CallId(records.last_call()));
+    host.gateway.core.set_last_call_id(CallId(records.last_call()));
 
     let epoch = tokio::time::Instant::now();
     let mut event_bus = EventBus::new(publisher, records.clone(), config, epoch);

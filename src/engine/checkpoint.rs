@@ -40,7 +40,7 @@ impl Checkpoint {
     }
 
     /// Whether what the next process makes of it depends on its age.
-    pub fn is_perishable(&self) -> bool {
+    pub fn is_time_sensitive(&self) -> bool {
         !self.emergencies.is_empty()
             || self.links.values().any(|it| !it.emergency_states.is_empty())
     }
@@ -87,11 +87,11 @@ impl<C: Core> Gateway<C> {
         let links: Vec<_> =
             links.filter_map(|it| Some((it.id, checkpoint.links.get(&it.name)?))).collect();
 
-        for &(id, kept) in &links {
+        for &(id, link_state) in &links {
             self.with_link(id, now, |link, cx| {
-                link.checkpointing().into_iter().for_each(|it| it.restore(kept, restart, cx))
+                link.checkpointing().into_iter().for_each(|it| it.restore(link_state, restart, cx))
             });
-            self.with_agent(id, now, |agent| agent.end_orphaned_sessions(now, &kept.dialogs));
+            self.with_agent(id, now, |agent| agent.end_orphaned_sessions(now, &link_state.dialogs));
         }
         let saved = Arc::unwrap_or_clone(checkpoint.railway);
         self.with_railway(now, |railway, cx| railway.start(saved, cx));
@@ -99,9 +99,12 @@ impl<C: Core> Gateway<C> {
             self.resume_emergency(now, &group, caller, restart);
         }
         self.dispatch_pending(now);
-        for (id, kept) in links.into_iter().filter(|(_, it)| it.dialogs.len() > 0) {
-            self.with_agent(id, now, |agent| agent.end_orphaned_subscriptions(now, &kept.dialogs));
-            let reason = format_args!("dialogs from before the restart: {}", kept.dialogs.len());
+        for (id, link_state) in links.into_iter().filter(|(_, it)| it.dialogs.len() > 0) {
+            self.with_agent(id, now, |agent| {
+                agent.end_orphaned_subscriptions(now, &link_state.dialogs)
+            });
+            let reason =
+                format_args!("dialogs from before the restart: {}", link_state.dialogs.len());
             self.outbox.journal.record(now, Kind::DialogsCleared, reason).link(id);
         }
     }
@@ -126,14 +129,13 @@ impl<C: Core> Gateway<C> {
         let group = self.config.groups.iter().find(|it| it.name == name).map(|it| it.id);
         let talker = caller.map(|it| self.railway.talker(it));
         let place = group.zip(self.own_link()).filter(|_| resumes_calls);
-        let (kind, delivery_status) = match place {
+        let (kind, consequence) = match place {
             Some(_) => (Kind::EmergencyResumed, "what was said meanwhile is lost"),
             None if resumes_calls => (Kind::EmergencyLost, "its group is gone"),
             None => (Kind::EmergencyLost, "that is too long ago to call again"),
         };
         let reason = format_args!("the emergency call on {name} was cut off by a restart");
-        let reason =
-            format_args!("{reason}, and last seen {} s ago: {delivery_status}", age.as_secs());
+        let reason = format_args!("{reason}, and last seen {} s ago: {consequence}", age.as_secs());
         self.outbox.journal.record(now, kind, reason).talker(talker.as_ref()).alarm(true).group =
             group;
         if let Some((group, own)) = place {

@@ -42,16 +42,16 @@ impl Gateway<CallControl> {
 
     pub fn set_in_service(&mut self, now: Instant, link: LinkId, is_in_service: bool) {
         if !is_in_service {
-            self.withdraw(now, link, "the link is out of service");
+            self.take_out_of_service(now, link, "the link is out of service");
         }
-        self.set_return(link, is_in_service);
+        self.set_restart(link, is_in_service);
         self.dispatch_pending(now);
     }
 
-    fn withdraw(&mut self, now: Instant, link: LinkId, why: &'static str) {
+    fn take_out_of_service(&mut self, now: Instant, link: LinkId, why: &'static str) {
         self.core.lose_link(now, link, why, &mut self.outbox);
         self.dispatch_pending(now);
-        self.send_away(now, link, why);
+        self.drain_link(now, link, why);
     }
 
     /// Places a call of the gateway's own, unless that would break into one.
@@ -70,7 +70,7 @@ impl Gateway<CallControl> {
     }
 
     /// The group of an emergency that these changes would disturb.
-    pub fn emergency_in_the_way(&self, changes: &Changes) -> Option<GroupId> {
+    pub fn emergency_disturbed_by(&self, changes: &Changes) -> Option<GroupId> {
         let is_disturbed = |call: &CallView| {
             changes.groups.contains(&call.group)
                 || call.legs.iter().any(|leg| changes.links.contains(&leg.link))
@@ -96,20 +96,20 @@ impl Gateway<CallControl> {
         let serving = |link: &LinkId| link.0 < old.links.len() && !self.is_out_of_service(*link);
         let restarted: Vec<_> = changes.links.iter().copied().filter(serving).collect();
         for &link in &restarted {
-            self.withdraw(now, link, "a reload is starting the link anew");
+            self.take_out_of_service(now, link, "a reload is starting the link anew");
         }
 
         self.config = config.clone();
         self.core.reconfigure(now, config.clone(), codecs, &mut self.outbox);
-        restarted.into_iter().for_each(|link| self.set_return(link, true));
+        restarted.into_iter().for_each(|link| self.set_restart(link, true));
         self.links.resize_with(config.links.len(), lmr_link::nothing);
         for link in config.links.iter().map(|link| link.id) {
             if link.0 >= old.links.len() {
                 self.start_link(now, link);
-            } else if !self.absences.contains_key(&link) {
+            } else if !self.out_of_service.contains_key(&link) {
                 let differs = |id: &GroupId| {
-                    old.groups.get(id.0).and_then(|it| part_in(it, link))
-                        != part_in(config.group(*id), link)
+                    old.groups.get(id.0).and_then(|it| link_view_of(it, link))
+                        != link_view_of(config.group(*id), link)
                 };
                 let groups: Vec<_> = changes.groups.iter().copied().filter(differs).collect();
                 self.with_link(link, now, |link, cx| link.reload_groups(&groups, cx));
@@ -120,7 +120,7 @@ impl Gateway<CallControl> {
 }
 
 /// All that a link knows of a group, if it has a leg of it.
-fn part_in(group: &Group, link: LinkId) -> Option<impl PartialEq> {
+fn link_view_of(group: &Group, link: LinkId) -> Option<impl PartialEq> {
     let leg = group.legs.iter().find(|leg| leg.link == link)?;
     Some((&leg.address, group.home == Some(link), group.session_type))
 }

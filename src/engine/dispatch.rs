@@ -15,9 +15,9 @@ impl<C: Core> Gateway<C> {
             self.collect_work();
             // A link that is being drained no longer speaks to the core. It is not replaced or
             // restarted while commands for it may still be queued.
-            if !self.absences.is_empty() && !self.work.has_core_output() {
-                self.work.discard_link_events(|link| self.absences.contains_key(&link));
-                self.watch_absences(now);
+            if !self.out_of_service.is_empty() && !self.work.has_core_output() {
+                self.work.discard_link_events(|link| self.out_of_service.contains_key(&link));
+                self.advance_draining(now);
                 self.collect_work();
             }
             let Some(work) = self.work.pop(now) else { return };
@@ -52,15 +52,15 @@ impl<C: Core> Gateway<C> {
     fn perform(&mut self, now: Instant, work: Work) {
         match work {
             Work::Command(Order { link, group, command }) => {
-                if let Some(command) = self.stand_in(now, link, group, command) {
+                if let Some(command) = self.reject_if_out_of_service(now, link, group, command) {
                     self.with_link(link, now, |link, cx| link.handle_command(group, command, cx));
                 }
             }
             Work::GroupMessage(copies) => self.send_group_message(now, copies),
             Work::Event(link, group, event) => self.handle_link_event(now, (link, group), event),
             Work::Notice(device, notice) => self.notify(now, &device, &notice),
-            Work::Railway(order) => self.obey(now, order),
-            Work::Sds(link, event) => self.sort(now, link, event),
+            Work::Railway(order) => self.apply_railway_action(now, order),
+            Work::Sds(link, event) => self.route_sds(now, link, event),
         }
     }
 
@@ -68,7 +68,7 @@ impl<C: Core> Gateway<C> {
         let (link, group) = leg;
         // The railway services do not see individual calls, so those never raise an alert.
         if !group.is_line()
-            && self.with_railway(now, |railway, cx| railway.overhear(leg, &event, cx))
+            && self.with_railway(now, |railway, cx| railway.observe_call_event(leg, &event, cx))
         {
             return;
         }

@@ -3,13 +3,13 @@
 //! A driver hands it inputs with the time, and after each one drains [`Gateway::poll`] and sets a
 //! timer for [`Gateway::next_deadline`]. Given the same seed and inputs it gives the same outputs.
 
-mod absence;
+mod admin_state;
 mod checkpoint;
 mod control;
 mod dispatch;
-mod parties;
-mod post;
-mod services;
+mod participants;
+mod railway;
+mod sds_router;
 mod work_queue;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
@@ -29,7 +29,7 @@ use lmr_types::journal::{Discard, Kind, Record};
 use lmr_types::net::{Lookup, Packet, Transport};
 use lmr_types::pipe::{PipeCommand, PipeEvent, PipeId};
 
-use self::absence::Absence;
+use self::admin_state::LinkAdminState;
 pub use self::checkpoint::Checkpoint;
 use self::work_queue::WorkQueue;
 
@@ -74,7 +74,7 @@ pub struct Gateway<C> {
     /// Indexed by [`LinkId`].
     links: Vec<Box<dyn Link>>,
     build: BuildLink,
-    absences: BTreeMap<LinkId, Absence>,
+    out_of_service: BTreeMap<LinkId, LinkAdminState>,
     work: WorkQueue,
     resources: LinkResources,
     railway: Railway,
@@ -105,7 +105,7 @@ impl<C: Core> Gateway<C> {
             last_serial: 0,
             epoch: Duration::ZERO,
         };
-        let (outbox, absences, work) = Default::default();
+        let (outbox, out_of_service, work) = Default::default();
         Self {
             railway: Railway::new(config.clone()),
             config,
@@ -113,7 +113,7 @@ impl<C: Core> Gateway<C> {
             outbox,
             links,
             build,
-            absences,
+            out_of_service,
             work,
             resources,
             prompt: Words::prompt(),
@@ -187,7 +187,7 @@ impl<C: Core> Gateway<C> {
                 self.work.handle_timeout(now);
             }
             Input::ShutDown => {
-                (0..self.links.len()).for_each(|link| self.set_return(LinkId(link), false));
+                (0..self.links.len()).for_each(|link| self.set_restart(LinkId(link), false));
                 self.core.shut_down(now, &mut self.outbox);
                 self.dispatch_pending(now);
                 self.each_link(now, |link, cx| link.shut_down(cx));
@@ -309,7 +309,7 @@ impl<C: Core> Gateway<C> {
     pub fn next_deadline(&self) -> Option<Instant> {
         earliest(self.links.iter().map(|link| link.next_deadline()).chain([
             self.core.next_deadline(),
-            self.absences_deadline(),
+            self.drain_deadline(),
             self.work.next_deadline(),
             self.railway.next_deadline(),
         ]))

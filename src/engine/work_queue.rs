@@ -26,7 +26,7 @@ pub(super) enum Work {
     GroupMessage(Vec<(LinkId, GroupId, ShortMessage)>),
     Event(LinkId, GroupId, Event),
     Notice(Device, Notice),
-    Railway(railway::Order),
+    Railway(railway::RailwayAction),
     Sds(LinkId, SdsEvent),
 }
 

@@ -43,7 +43,7 @@ pub(super) async fn follow(control: Arc<Control>, mut events: Receiver<Arc<Event
         let railway = (!railway_has_changed).then(|| kept.railway.clone());
         if let Ok(memory) = copy(&control, kept.at, railway).await {
             railway_has_changed = false;
-            let is_due = memory.is_perishable() && now.duration_since(kept.at).abs() >= REFRESH;
+            let is_due = memory.is_time_sensitive() && now.duration_since(kept.at).abs() >= REFRESH;
             if is_due || memory != *kept {
                 control.checkpoint_store.keep(memory.dated(now));
             }
@@ -78,7 +78,7 @@ pub(super) async fn finish(control: &Control) {
     let kept = control.checkpoint_store.latest();
     let Ok(mut memory) = copy(control, kept.at, None).await else { return };
     memory.forget_dialogs();
-    if memory.is_perishable() || memory != *kept {
+    if memory.is_time_sensitive() || memory != *kept {
         control.checkpoint_store.keep(memory.dated(Timestamp::now()));
     }
     control.checkpoint_store.flush().await;

@@ -195,7 +195,7 @@ impl Control {
                 listeners: leg.listeners,
                 trouble: leg.trouble.clone(),
             })),
-            parties: call.guests.iter().map(|guest| PartyStatus::of(guest, config)).collect(),
+            parties: call.invitees.iter().map(|invitee| PartyStatus::of(invitee, config)).collect(),
         }
     }
 

@@ -3,7 +3,9 @@
 use std::fmt;
 
 use gateway_config::{CallTypeId, Config, LinkId, LinkKind};
-use lmr_core::call::{CallControl, GuestState, GuestView, PartyRefusal, Progress, RequestNumber};
+use lmr_core::call::{
+    CallControl, InvitedUserState, InvitedUserView, PartyRefusal, Progress, RequestNumber,
+};
 use lmr_engine::Gateway;
 use lmr_types::call::{CallId, Called, Callee, Goal, Request};
 use serde::{Deserialize, Serialize};
@@ -35,12 +37,15 @@ pub enum PartyState {
 }
 
 impl PartyStatus {
-    pub(super) fn of(GuestView { who, link, state }: &GuestView, config: &Config) -> Self {
+    pub(super) fn of(
+        InvitedUserView { who, link, state }: &InvitedUserView,
+        config: &Config,
+    ) -> Self {
         let (state, reason) = match state {
-            GuestState::Waiting => (PartyState::Waiting, None),
-            GuestState::Ringing => (PartyState::Ringing, None),
-            GuestState::Present => (PartyState::Present, None),
-            GuestState::Gone(why) => (PartyState::Gone, Some(why.clone())),
+            InvitedUserState::Waiting => (PartyState::Waiting, None),
+            InvitedUserState::Ringing => (PartyState::Ringing, None),
+            InvitedUserState::Present => (PartyState::Present, None),
+            InvitedUserState::Gone(why) => (PartyState::Gone, Some(why.clone())),
         };
         let (name, user) = (who.to_string(), who.identity.to_string());
         Self { name, user, link: config.link(*link).name.clone(), state, reason }

@@ -84,7 +84,7 @@ fn apply(
     changes: &Changes,
     codecs: Codecs,
 ) -> Result<(), String> {
-    if let Some(group) = host.gateway.emergency_in_the_way(changes) {
+    if let Some(group) = host.gateway.emergency_disturbed_by(changes) {
         let name = &config.group(group).name;
         return Err(format!(
             "it would disturb the emergency call on {name}; reload when that has ended"

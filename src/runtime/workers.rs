@@ -79,7 +79,7 @@ impl Workers {
         for job in self.fresh.drain(..) {
             let mut queue = self.shared.lock();
             queue.submitted += 1;
-            let place = (job.ticket.priority, queue.submitted);
+            let place = (job.tag.priority, queue.submitted);
             queue.jobs.insert(place, job);
             drop(queue);
             self.out += 1;

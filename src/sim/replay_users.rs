@@ -152,7 +152,13 @@ impl Core for ReplayUsers {
         self.handle_timeout(now, out);
     }
 
-    fn keep_letter(&mut self, _: Instant, _: &Talker, _: &ShortMessage, _: &mut Outbox) -> bool {
+    fn accept_individual_message(
+        &mut self,
+        _: Instant,
+        _: &Talker,
+        _: &ShortMessage,
+        _: &mut Outbox,
+    ) -> bool {
         true
     }
 

@@ -260,7 +260,7 @@ impl Core for Script {
         self.handle_timeout(now, out);
     }
 
-    fn keep_letter(
+    fn accept_individual_message(
         &mut self,
         now: Instant,
         to: &Talker,

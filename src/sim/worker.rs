@@ -20,7 +20,7 @@ pub(crate) struct Worker {
 impl Worker {
     pub(super) fn submit(&mut self, job: CodecJob) {
         self.submitted += 1;
-        self.waiting.insert((job.ticket.priority, self.submitted), job);
+        self.waiting.insert((job.tag.priority, self.submitted), job);
     }
 
     /// A job that is done by now.

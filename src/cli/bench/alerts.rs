@@ -8,7 +8,7 @@ use std::time::{Duration, Instant as Stopwatch};
 use anyhow::{Context as _, Result};
 use gateway_config::{AliasAction, Area, Config, Identity, Kmh, Metres, Ssi};
 use geo::{Coord, Geometry, LineString, Point, Polygon};
-use lmr_core::railway::{Cause, Criteria, Railway, Wish};
+use lmr_core::railway::{AlertRequest, Cause, Criteria, Railway};
 use lmr_types::clock::Instant;
 use lmr_types::directory::Context;
 use lmr_types::journal::Journal;
@@ -131,10 +131,14 @@ fn measure(
         reporting += start.elapsed();
         cx.now += ROUND;
         for index in 0..ALERTS / ROUNDS {
-            let wish = Wish { criteria: criteria(index, radios, rng), ..Wish::default() };
+            let alert_request =
+                AlertRequest { criteria: criteria(index, radios, rng), ..AlertRequest::default() };
             let start = Stopwatch::now();
-            let id =
-                railway.raise(Cause::Operator { name: String::new(), key: None }, wish, &mut cx)?;
+            let id = railway.raise(
+                Cause::Operator { name: String::new(), key: None },
+                alert_request,
+                &mut cx,
+            )?;
             times.push(start.elapsed());
             recipients += railway.view_alert(id)?.recipients.len();
             railway.end(id, "", &mut cx)?;

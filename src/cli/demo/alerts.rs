@@ -9,7 +9,7 @@ use anyhow::{Context as _, Result, ensure};
 use codecs::Codec;
 use gateway_config::{Config, GroupId, Kmh, LinkId, Metres};
 use lmr_core::call::CallControl;
-use lmr_core::railway::{Cause, Criteria, Railway, Wish};
+use lmr_core::railway::{AlertRequest, Cause, Criteria, Railway};
 use lmr_runtime::{Host, Observer};
 use lmr_sim::{Script, stand_in_codecs};
 use lmr_types::call::ShortMessageContent;
@@ -85,8 +85,8 @@ fn raise(
     cx: &mut Context,
 ) -> Result<(), Refusal> {
     let criteria = Criteria { areas: vec![area.to_owned()], ..Criteria::default() };
-    let wish = Wish { criteria, text: text.to_owned(), ..Wish::default() };
-    railway.raise(Cause::Operator { name: by.to_owned(), key: None }, wish, cx).map(drop)
+    let alert_request = AlertRequest { criteria, text: text.to_owned(), ..AlertRequest::default() };
+    railway.raise(Cause::Operator { name: by.to_owned(), key: None }, alert_request, cx).map(drop)
 }
 
 struct Narrator(Arc<Config>);

@@ -5,7 +5,7 @@ use gateway_config::{Alias, AliasAction, AliasPattern, Metres};
 use hyper::Method;
 use lmr_analysis::table::known;
 use lmr_core::railway::view::{AlertView, PositionView, UserView};
-use lmr_core::railway::{Criteria, Vicinity, Wish};
+use lmr_core::railway::{AlertRequest, Criteria, Vicinity};
 use lmr_manage::api::alerts::Merger;
 use lmr_manage::api::client::escaped;
 use lmr_manage::api::users::{AliasChange, Located, PAGE, Position};
@@ -96,7 +96,7 @@ fn vicinity(text: &str) -> Result<Vicinity, &'static str> {
     }
 }
 
-impl From<&Conditions> for Wish {
+impl From<&Conditions> for AlertRequest {
     fn from(it: &Conditions) -> Self {
         let Conditions { user, train, alias, area, around, near, only, text, voice, no_prompt } =
             it.clone();
@@ -119,11 +119,16 @@ impl Alerts {
         match &self.action {
             None => target.show("alerts", alerts).await,
             Some(Action::Raise(conditions)) => {
-                target.ask(Method::POST, "alerts", Wish::from(conditions), alert).await
+                target.ask(Method::POST, "alerts", AlertRequest::from(conditions), alert).await
             }
             Some(Action::Change { alert: id, conditions }) => {
                 target
-                    .ask(Method::PUT, &format!("alerts/{id}"), Wish::from(conditions), alert)
+                    .ask(
+                        Method::PUT,
+                        &format!("alerts/{id}"),
+                        AlertRequest::from(conditions),
+                        alert,
+                    )
                     .await
             }
             Some(Action::Merge { alert: id, into }) => {

@@ -6,7 +6,7 @@ use gateway_config::{GroupId, WhenBlocked};
 use lmr_types::call::Cause;
 
 use super::Context;
-use super::contention::{self, Rival, Stake};
+use super::contention::{self, ContendingCall, Resource};
 use super::group_call::Call;
 
 /// Gives every call that lacks something its turn, by priority and then age.
@@ -15,7 +15,7 @@ pub(super) fn review(
     capacity: Option<usize>,
     cx: &mut Context,
 ) {
-    for group in in_order(calls, cx, |call| call.claim().is_some()) {
+    for group in in_order(calls, cx, |call| call.resource_request().is_some()) {
         // Stopping a call puts it in the line, so the line has to be drawn up again.
         if serve(group, calls, capacity, cx) {
             return review(calls, capacity, cx);
@@ -26,7 +26,7 @@ pub(super) fn review(
     for group in queue.into_iter().skip(cx.config.gateway.queue_length) {
         if let Some(call) = calls.get_mut(&group) {
             call.release(Cause::QueueFull, cx);
-            cx.touched.push(group);
+            cx.to_advance.push(group);
         }
     }
 }
@@ -48,19 +48,20 @@ fn serve(
     capacity: Option<usize>,
     cx: &mut Context,
 ) -> bool {
-    let Some((claim, is_new)) = calls.get(&group).and_then(|it| Some((it.claim()?, it.is_new())))
+    let Some((resource_request, is_new)) =
+        calls.get(&group).and_then(|it| Some((it.resource_request()?, it.is_new())))
     else {
         return false;
     };
     let others = calls.values().filter(|call| call.group != group);
-    let holders: Vec<_> = others.filter_map(|call| call.as_holder(cx.config)).collect();
-    let plan = contention::plan(cx.config, &claim, &holders, capacity);
-    let call_type = &cx.config.call_table[claim.call_type];
-    cx.touched.push(group);
+    let holders: Vec<_> = others.filter_map(|call| call.as_running(cx.config)).collect();
+    let plan = contention::plan(cx.config, &resource_request, &holders, capacity);
+    let call_type = &cx.config.call_table[resource_request.call_type];
+    cx.to_advance.push(group);
 
-    for rival in plan.obstacles.iter().filter(|_| call_type.is_emergency()) {
-        if let Stake::Channel(link) = rival.stake
-            && calls.values_mut().any(|it| it.group != group && it.give_way(link, group, cx))
+    for contender in plan.blockers.iter().filter(|_| call_type.is_emergency()) {
+        if let Resource::Channel(link) = contender.resource
+            && calls.values_mut().any(|it| it.group != group && it.yield_channel(link, group, cx))
         {
             return true;
         }
@@ -68,30 +69,37 @@ fn serve(
 
     // An ordinary call starts whole or not at all, and stops nobody while it cannot. An emergency
     // takes every leg that it can get.
-    let obstacle = plan.obstacles.first().filter(|_| claim.whole && !call_type.is_emergency());
-    if obstacle.is_none() {
-        for victim in &plan.victims {
-            let winner = Rival { group, call_type: claim.call_type, stake: victim.stake };
-            if let Some(call) = calls.get_mut(&victim.group) {
+    let blocker = plan
+        .blockers
+        .first()
+        .filter(|_| resource_request.is_whole_call && !call_type.is_emergency());
+    if blocker.is_none() {
+        for target in &plan.preempted {
+            let winner = ContendingCall {
+                group,
+                call_type: resource_request.call_type,
+                resource: target.resource,
+            };
+            if let Some(call) = calls.get_mut(&target.group) {
                 call.stop(Some(winner), cx);
-                cx.touched.push(victim.group);
+                cx.to_advance.push(target.group);
             }
         }
     }
 
     let Some(call) = calls.get_mut(&group) else { return false };
-    match obstacle {
-        None => call.run(&plan.obstacles, cx),
-        Some(&rival) if is_new && call_type.when_blocked == WhenBlocked::Refuse => {
-            call.refuse(rival, cx);
+    match blocker {
+        None => call.run(&plan.blockers, cx),
+        Some(&contender) if is_new && call_type.when_blocked == WhenBlocked::Refuse => {
+            call.refuse(contender, cx);
         }
-        Some(&rival) if is_new => call.queue(rival, cx),
+        Some(&contender) if is_new => call.queue(contender, cx),
         Some(_) if call.is_queued() => {}
         // It went out beside another only as an emergency, and that has been cancelled.
-        Some(&rival) => {
-            call.stop(Some(rival), cx);
+        Some(&contender) => {
+            call.stop(Some(contender), cx);
             return true;
         }
     }
-    obstacle.is_none() && !plan.victims.is_empty()
+    blocker.is_none() && !plan.preempted.is_empty()
 }

@@ -9,7 +9,7 @@ use lmr_types::railway::{Device, Notice};
 use super::Context;
 
 /// Returns whether it is barred, having put that on record.
-pub(super) fn turn_away(
+pub(super) fn check_barring(
     (link, group): (LinkId, GroupId),
     who: Option<&Talker>,
     types: [Option<CallTypeId>; 2],

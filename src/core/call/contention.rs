@@ -7,7 +7,7 @@ use lmr_types::call::CallId;
 
 /// What two calls contend for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Stake {
+pub(super) enum Resource {
     /// The ears of people who listen to both groups.
     Zone,
     Channel(LinkId),
@@ -17,21 +17,21 @@ pub(super) enum Stake {
 
 /// A running call that is in the way.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Rival {
+pub(super) struct ContendingCall {
     pub(super) group: GroupId,
     pub(super) call_type: CallTypeId,
-    pub(super) stake: Stake,
+    pub(super) resource: Resource,
 }
 
-impl Rival {
+impl ContendingCall {
     /// Completes a sentence such as "waits behind ...".
     pub(super) fn describe(&self, config: &Config) -> String {
         let call_type = &config.call_table[self.call_type].name;
         let group = &config.group(self.group).name;
-        match self.stake {
-            Stake::Zone => format!("the {call_type} call on {group}, in the same zone"),
-            Stake::Load => format!("the {call_type} call on {group}, in an overloaded gateway"),
-            Stake::Channel(link) => {
+        match self.resource {
+            Resource::Zone => format!("the {call_type} call on {group}, in the same zone"),
+            Resource::Load => format!("the {call_type} call on {group}, in an overloaded gateway"),
+            Resource::Channel(link) => {
                 format!(
                     "the {call_type} call on {group}, for a channel of {}",
                     config.link(link).name
@@ -42,7 +42,7 @@ impl Rival {
 }
 
 /// A running call, as far as contention cares.
-pub(super) struct Holder {
+pub(super) struct RunningCall {
     pub(super) id: CallId,
     pub(super) group: GroupId,
     pub(super) call_type: CallTypeId,
@@ -51,18 +51,18 @@ pub(super) struct Holder {
     pub(super) talking: bool,
 }
 
-impl Holder {
-    fn as_rival(&self, stake: Stake) -> Rival {
-        Rival { group: self.group, call_type: self.call_type, stake }
+impl RunningCall {
+    fn as_contender(&self, resource: Resource) -> ContendingCall {
+        ContendingCall { group: self.group, call_type: self.call_type, resource }
     }
 }
 
 /// What a call asks for.
-pub(super) struct Claim {
+pub(super) struct ResourceRequest {
     pub(super) group: GroupId,
     pub(super) call_type: CallTypeId,
     /// Whether it asks to be on the air at all, rather than running and lacking a channel.
-    pub(super) whole: bool,
+    pub(super) is_whole_call: bool,
     pub(super) channels: Vec<LinkId>,
 }
 
@@ -70,32 +70,36 @@ pub(super) struct Claim {
 #[derive(Debug, Default)]
 pub(super) struct Plan {
     /// The calls to stop, and no more than needed.
-    pub(super) victims: Vec<Rival>,
+    pub(super) preempted: Vec<ContendingCall>,
     /// The calls that are in the way and cannot be stopped.
-    pub(super) obstacles: Vec<Rival>,
+    pub(super) blockers: Vec<ContendingCall>,
 }
 
 pub(super) fn plan(
     config: &Config,
-    claim: &Claim,
-    holders: &[Holder],
+    resource_request: &ResourceRequest,
+    holders: &[RunningCall],
     capacity: Option<usize>,
 ) -> Plan {
     let table = &config.call_table;
-    let stoppable = |holder: &Holder| table.stops(claim.call_type, holder.call_type);
+    let stoppable =
+        |holder: &RunningCall| table.stops(resource_request.call_type, holder.call_type);
     let mut plan = Plan::default();
 
-    if let Some(zone) = config.group(claim.group).zone.filter(|_| claim.whole) {
+    if let Some(zone) =
+        config.group(resource_request.group).zone.filter(|_| resource_request.is_whole_call)
+    {
         for holder in holders.iter().filter(|it| config.group(it.group).zone == Some(zone)) {
-            let list = if stoppable(holder) { &mut plan.victims } else { &mut plan.obstacles };
-            list.push(holder.as_rival(Stake::Zone));
+            let list = if stoppable(holder) { &mut plan.preempted } else { &mut plan.blockers };
+            list.push(holder.as_contender(Resource::Zone));
         }
     }
 
     // The calls that fill a link once `victims` are gone; none if it then has a channel free.
-    let filling = |link: LinkId, victims: &[Rival]| -> Vec<&Holder> {
+    let filling = |link: LinkId, preempted: &[ContendingCall]| -> Vec<&RunningCall> {
         let Some(limit) = config.link(link).channels else { return Vec::new() };
-        let stays = |holder: &&Holder| victims.iter().all(|victim| victim.group != holder.group);
+        let stays =
+            |holder: &&RunningCall| preempted.iter().all(|target| target.group != holder.group);
         let on_link: Vec<_> =
             holders.iter().filter(|it| it.channels.contains(&link)).filter(stays).collect();
         let in_use = on_link.iter().flat_map(|it| &it.channels).filter(|&&it| it == link).count();
@@ -103,14 +107,14 @@ pub(super) fn plan(
     };
 
     let mut cleared = Vec::new();
-    for &link in &claim.channels {
-        let mut rivals = filling(link, &plan.victims);
-        rivals
+    for &link in &resource_request.channels {
+        let mut contenders = filling(link, &plan.preempted);
+        contenders
             .sort_by_key(|it| (Reverse(table[it.call_type].priority), it.talking, Reverse(it.id)));
-        match (rivals.iter().find(|it| stoppable(it)), rivals.first()) {
-            (Some(victim), _) => plan.victims.push(victim.as_rival(Stake::Channel(link))),
-            (None, Some(obstacle)) => {
-                plan.obstacles.push(obstacle.as_rival(Stake::Channel(link)));
+        match (contenders.iter().find(|it| stoppable(it)), contenders.first()) {
+            (Some(target), _) => plan.preempted.push(target.as_contender(Resource::Channel(link))),
+            (None, Some(blocker)) => {
+                plan.blockers.push(blocker.as_contender(Resource::Channel(link)));
                 continue;
             }
             (None, None) => {}
@@ -119,21 +123,26 @@ pub(super) fn plan(
     }
 
     // A call stopped for a later link may free an earlier one too, sparing the victim chosen there.
-    for index in (0..plan.victims.len()).rev() {
-        let victim = plan.victims.remove(index);
-        let needed = victim.stake == Stake::Zone
-            || cleared.iter().any(|&link| !filling(link, &plan.victims).is_empty());
+    for index in (0..plan.preempted.len()).rev() {
+        let target = plan.preempted.remove(index);
+        let needed = target.resource == Resource::Zone
+            || cleared.iter().any(|&link| !filling(link, &plan.preempted).is_empty());
         if needed {
-            plan.victims.insert(index, victim);
+            plan.preempted.insert(index, target);
         }
     }
 
-    let stays = |holder: &&Holder| plan.victims.iter().all(|victim| victim.group != holder.group);
-    if claim.whole && capacity.is_some_and(|it| holders.iter().filter(stays).count() >= it) {
-        let weakness = |it: &&Holder| (stoppable(it), table[it.call_type].priority, it.id);
-        if let Some(weakest) = holders.iter().filter(stays).max_by_key(weakness) {
-            let list = if stoppable(weakest) { &mut plan.victims } else { &mut plan.obstacles };
-            list.push(weakest.as_rival(Stake::Load));
+    let stays =
+        |holder: &&RunningCall| plan.preempted.iter().all(|target| target.group != holder.group);
+    if resource_request.is_whole_call
+        && capacity.is_some_and(|it| holders.iter().filter(stays).count() >= it)
+    {
+        let preemption_order =
+            |it: &&RunningCall| (stoppable(it), table[it.call_type].priority, it.id);
+        if let Some(lowest_priority) = holders.iter().filter(stays).max_by_key(preemption_order) {
+            let list =
+                if stoppable(lowest_priority) { &mut plan.preempted } else { &mut plan.blockers };
+            list.push(lowest_priority.as_contender(Resource::Load));
         }
     }
     plan

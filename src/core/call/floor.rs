@@ -7,10 +7,10 @@ use lmr_types::call::{
 use lmr_types::clock::Instant;
 
 /// More people than this never wait to speak in one group; the bound is against a faulty peer.
-const LONGEST_QUEUE: usize = 64;
+const MAX_QUEUE: usize = 64;
 
 /// One request for the floor, from the press to the release.
-pub(super) struct Talk {
+pub(super) struct FloorEntry {
     pub(super) request: FloorRequest,
     pub(super) emergency: bool,
     /// The more urgent of its sign and its priority's band; `None` for an everyday talker.
@@ -24,7 +24,7 @@ pub(super) struct Talk {
     /// The queue position that the talker was last told.
     pub(super) position: Option<u8>,
     /// It is denied unless it gets the floor at once.
-    pub(super) must_be_served: bool,
+    pub(super) is_unqueueable: bool,
     /// It had the floor and lost it to another.
     pub(super) was_displaced: bool,
     /// An operator gave it the floor, which no priority takes away again.
@@ -34,7 +34,7 @@ pub(super) struct Talk {
     pub(super) unheard: u64,
 }
 
-impl Talk {
+impl FloorEntry {
     pub(super) fn new(request: FloorRequest, table: &CallTable, now: Instant) -> Self {
         let mut talk = Self {
             request: request.clone(),
@@ -46,7 +46,7 @@ impl Talk {
             is_selected: false,
             spurt: None,
             position: None,
-            must_be_served: request.patience == QueueingCapability::None,
+            is_unqueueable: request.patience == QueueingCapability::None,
             was_displaced: false,
             frames: 0,
             unheard: 0,
@@ -105,13 +105,13 @@ impl Talk {
 #[derive(Default)]
 pub(super) struct Floor {
     /// In the order in which they were granted.
-    pub(super) holders: Vec<Talk>,
+    pub(super) holders: Vec<FloorEntry>,
     /// A talker on whose behalf the group's home has been asked.
-    pub(super) asking: Option<Talk>,
+    pub(super) asking: Option<FloorEntry>,
     /// First in line first.
-    pub(super) queue: Vec<Talk>,
+    pub(super) queue: Vec<FloorEntry>,
     /// Those whom an operator has removed and who are still keyed.
-    pub(super) removed: Vec<Talk>,
+    pub(super) removed: Vec<FloorEntry>,
 }
 
 impl Floor {
@@ -120,50 +120,54 @@ impl Floor {
     }
 
     /// Those who have the floor or wait for it.
-    pub(super) fn contenders(&self) -> impl Iterator<Item = &Talk> {
+    pub(super) fn contenders(&self) -> impl Iterator<Item = &FloorEntry> {
         self.holders.iter().chain(&self.asking).chain(&self.queue)
     }
 
-    pub(super) fn talks(&self) -> impl Iterator<Item = &Talk> {
+    pub(super) fn talks(&self) -> impl Iterator<Item = &FloorEntry> {
         self.contenders().chain(&self.removed)
     }
 
     /// The holder whom the others outrank; of equals, the last to be granted.
-    pub(super) fn weakest(&self) -> Option<&Talk> {
-        let by_rank = |a: &&Talk, b: &&Talk| a.outranks(b).cmp(&b.outranks(a));
+    pub(super) fn lowest_priority(&self) -> Option<&FloorEntry> {
+        let by_rank = |a: &&FloorEntry, b: &&FloorEntry| a.outranks(b).cmp(&b.outranks(a));
         self.holders.iter().rev().min_by(by_rank)
     }
 
-    pub(super) fn find(&mut self, id: TalkId) -> Option<&mut Talk> {
+    pub(super) fn find(&mut self, id: TalkId) -> Option<&mut FloorEntry> {
         let talks = self.holders.iter_mut().chain(&mut self.asking).chain(&mut self.queue);
         talks.chain(&mut self.removed).find(|talk| talk.id() == id)
     }
 
     /// Takes a talk out, wherever it stands.
-    pub(super) fn remove(&mut self, id: TalkId) -> Option<Talk> {
-        let is_it = |talk: &mut Talk| talk.id() == id;
-        let taken = self.unseat(|talk| talk.id() == id).or_else(|| self.asking.take_if(is_it));
+    pub(super) fn remove(&mut self, id: TalkId) -> Option<FloorEntry> {
+        let is_it = |talk: &mut FloorEntry| talk.id() == id;
+        let taken =
+            self.remove_holder(|talk| talk.id() == id).or_else(|| self.asking.take_if(is_it));
         taken.or_else(|| self.dequeue(id)).or_else(|| self.removed.extract_if(.., is_it).next())
     }
 
     /// Takes out the first holder that is `chosen`.
-    pub(super) fn unseat(&mut self, chosen: impl Fn(&Talk) -> bool) -> Option<Talk> {
+    pub(super) fn remove_holder(
+        &mut self,
+        chosen: impl Fn(&FloorEntry) -> bool,
+    ) -> Option<FloorEntry> {
         let index = self.holders.iter().position(chosen)?;
         Some(self.holders.remove(index))
     }
 
-    pub(super) fn dequeue(&mut self, id: TalkId) -> Option<Talk> {
+    pub(super) fn dequeue(&mut self, id: TalkId) -> Option<FloorEntry> {
         let index = self.queue.iter().position(|talk| talk.id() == id)?;
         Some(self.queue.remove(index))
     }
 
     /// Puts a talk in line. Returns the last in line if there is then one too many.
-    pub(super) fn enqueue(&mut self, talk: Talk) -> Option<Talk> {
-        let goes_before = |other: &Talk| {
+    pub(super) fn enqueue(&mut self, talk: FloorEntry) -> Option<FloorEntry> {
+        let goes_before = |other: &FloorEntry| {
             talk.outranks(other) || (!other.outranks(&talk) && talk.asked < other.asked)
         };
         let index = self.queue.iter().position(goes_before).unwrap_or(self.queue.len());
         self.queue.insert(index, talk);
-        if self.queue.len() > LONGEST_QUEUE { self.queue.pop() } else { None }
+        if self.queue.len() > MAX_QUEUE { self.queue.pop() } else { None }
     }
 }

@@ -91,12 +91,12 @@ impl Leg {
     }
 
     /// Notes what is wrong. Returns whether that is news, so that retries are not each logged.
-    pub(super) fn note_trouble(&mut self, why: &str) -> bool {
+    pub(super) fn note_failure(&mut self, why: &str) -> bool {
         self.trouble.replace(why.to_owned()).as_deref() != Some(why)
     }
 
     /// The leg's outcome in words, and whether it is a failure.
-    pub(super) fn floor_response(&self) -> (String, bool) {
+    pub(super) fn summary(&self) -> (String, bool) {
         let Outcome { reached, sent, dropped, delay } = self.outcome;
         let trouble = self.trouble.as_deref();
         if !reached {

@@ -17,13 +17,13 @@ use super::group_call::Call;
 /// Three frames: more than a listener's jitter buffer is likely to hide.
 const LATE: Duration = Duration::from_millis(60);
 
-/// Jobs have to come late for this long, with no gap of more than [`RESPITE`]. A single stall of the
+/// Jobs have to come late for this long, with no gap of more than [`MAX_LATE_GAP`]. A single stall of the
 /// machine is not overload.
-const PERSISTENCE: Duration = Duration::from_millis(500);
-const RESPITE: Duration = Duration::from_millis(150);
+const OVERLOAD_TIME: Duration = Duration::from_millis(500);
+const MAX_LATE_GAP: Duration = Duration::from_millis(150);
 
 /// With fewer talkers, lateness is not their doing, and stopping one would not mend it.
-const FEWEST_TALKERS: usize = 8;
+const MIN_TALKERS: usize = 8;
 
 /// Between two steps of growth.
 const RECOVERY: Duration = Duration::from_secs(10);
@@ -38,7 +38,7 @@ pub(super) struct Load {
 }
 
 impl Load {
-    pub(super) fn take_job(
+    pub(super) fn observe_job(
         &mut self,
         issued: Instant,
         calls: &mut BTreeMap<GroupId, Call>,
@@ -47,10 +47,12 @@ impl Load {
         if cx.now.since(issued) <= LATE {
             return;
         }
-        let since =
-            self.late.filter(|&(_, last)| cx.now.since(last) <= RESPITE).map_or(cx.now, |it| it.0);
+        let since = self
+            .late
+            .filter(|&(_, last)| cx.now.since(last) <= MAX_LATE_GAP)
+            .map_or(cx.now, |it| it.0);
         self.late = Some((since, cx.now));
-        if cx.now.since(since) >= PERSISTENCE {
+        if cx.now.since(since) >= OVERLOAD_TIME {
             self.late = None;
             self.shed(calls, cx);
         }
@@ -60,10 +62,10 @@ impl Load {
     fn shed(&mut self, calls: &mut BTreeMap<GroupId, Call>, cx: &mut Context) {
         let table = &cx.config.call_table;
         let mut holders: Vec<_> =
-            calls.values().filter_map(|call| call.as_holder(cx.config)).collect();
+            calls.values().filter_map(|call| call.as_running(cx.config)).collect();
         let running = holders.len();
         holders.retain(|it| it.talking);
-        if holders.len() < FEWEST_TALKERS {
+        if holders.len() < MIN_TALKERS {
             return;
         }
         let quarter = holders.len() / 4;
@@ -79,9 +81,9 @@ impl Load {
         cx.out.journal.record(cx.now, Kind::Overload, reason).alarm(true);
         for holder in holders {
             calls.entry(holder.group).and_modify(|call| call.stop(None, cx));
-            cx.touched.push(holder.group);
+            cx.to_advance.push(holder.group);
         }
-        cx.contested = true;
+        cx.needs_admission = true;
     }
 
     pub(super) fn handle_timeout(&mut self, calls: usize, cx: &mut Context) {
@@ -95,6 +97,6 @@ impl Load {
         if self.capacity.is_none() {
             cx.out.journal.record(cx.now, Kind::Overload, "there is room for every call again");
         }
-        cx.contested = true;
+        cx.needs_admission = true;
     }
 }

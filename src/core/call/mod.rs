@@ -8,13 +8,13 @@ mod barring;
 mod contention;
 mod floor;
 mod group_call;
-mod guest;
+mod invitee;
 mod leg;
 mod load;
 mod moderation;
-mod oversight;
 mod private;
 mod remote;
+mod supervision;
 #[cfg(test)]
 mod tests;
 
@@ -35,10 +35,10 @@ use lmr_types::railway::{Device, Notice};
 use self::group_call::Call;
 use self::load::Load;
 pub use self::moderation::{FloorOrder, FloorRefusal, FloorView, TalkNumber, TalkView};
-pub use self::oversight::{CallView, GuestState, GuestView};
 pub use self::private::PartyRefusal;
 use self::remote::Requests;
 pub use self::remote::{Progress, RequestNumber};
+pub use self::supervision::{CallView, InvitedUserState, InvitedUserView};
 use crate::media::CodecJob;
 
 /// A command with its destination.
@@ -73,7 +73,7 @@ pub trait Core {
 
     /// Is offered a bulletin for one user, and returns whether that is somebody of its own. Only
     /// a simulator has such people.
-    fn keep_letter(
+    fn accept_individual_message(
         &mut self,
         _now: Instant,
         _to: &Talker,
@@ -105,14 +105,14 @@ struct Context<'a> {
     config: &'a Config,
     out: &'a mut Outbox,
     /// Set when a channel or zone was freed or is newly wanted, or a call changed rank.
-    contested: bool,
+    needs_admission: bool,
     /// The groups whose calls must be looked at again before the input is done with.
-    touched: Vec<GroupId>,
+    to_advance: Vec<GroupId>,
 }
 
 impl<'a> Context<'a> {
     fn new(now: Instant, config: &'a Config, out: &'a mut Outbox) -> Self {
-        Self { now, config, out, contested: false, touched: Vec::new() }
+        Self { now, config, out, needs_admission: false, to_advance: Vec::new() }
     }
 }
 
@@ -174,32 +174,32 @@ impl CallControl {
     /// Follows up a voice frame or a finished codec job. While the call is in a steady state and
     /// none of its timers is due, only its relay has anything to do.
     fn advance_media(&mut self, group: GroupId, cx: &mut Context) {
-        let is_media_only = !cx.contested && !self.deadlines.is_due(&group, cx.now);
+        let is_media_only = !cx.needs_admission && !self.deadlines.is_due(&group, cx.now);
         if let Some(call) = self.calls.get_mut(&group).filter(|it| is_media_only && it.is_steady())
         {
             call.play(cx);
             self.deadlines.set(group, call.next_deadline(cx.config));
         } else {
-            cx.touched.push(group);
-            self.settle(cx);
+            cx.to_advance.push(group);
+            self.run_to_completion(cx);
         }
     }
 
     /// Lets each change have its consequences: a call that ends frees a channel, which resumes
     /// another, which may stop a third. It ends, because a call only ever stops lower ones.
-    fn settle(&mut self, cx: &mut Context) {
+    fn run_to_completion(&mut self, cx: &mut Context) {
         loop {
-            if std::mem::take(&mut cx.contested) {
+            if std::mem::take(&mut cx.needs_admission) {
                 admission::review(&mut self.calls, self.load.capacity, cx);
             }
-            let Some(group) = cx.touched.pop() else { return };
+            let Some(group) = cx.to_advance.pop() else { return };
             let Some(call) = self.calls.get_mut(&group) else { continue };
             call.advance(cx);
             #[cfg(test)]
             {
                 self.advances += 1;
             }
-            self.tend_guests(group, cx);
+            self.ring_invitees(group, cx);
             let Some(call) = self.calls.get(&group) else { continue };
             if call.is_over() {
                 self.hosts.retain(|_, host| *host != group);
@@ -227,16 +227,21 @@ impl Core for CallControl {
         }
         if group.is_line() {
             self.handle_line((link, group), event, &mut cx);
-            return self.settle(&mut cx);
+            return self.run_to_completion(&mut cx);
         }
         let is_barred = match &event {
             Event::Offered(Offer { caller, signalled_type, .. })
                 if !self.calls.contains_key(&group) =>
             {
-                barring::turn_away((link, group), caller.as_ref(), [*signalled_type, None], &mut cx)
+                barring::check_barring(
+                    (link, group),
+                    caller.as_ref(),
+                    [*signalled_type, None],
+                    &mut cx,
+                )
             }
             Event::ShortMessage(ShortMessage { from, content, .. }) if !content.is_alert() => {
-                barring::turn_away((link, group), from.as_ref(), [None; 2], &mut cx)
+                barring::check_barring((link, group), from.as_ref(), [None; 2], &mut cx)
             }
             _ => false,
         };
@@ -269,8 +274,8 @@ impl Core for CallControl {
             // The rest crossed the command that released the call.
             (None, _) => {}
         }
-        cx.touched.push(group);
-        self.settle(&mut cx);
+        cx.to_advance.push(group);
+        self.run_to_completion(&mut cx);
     }
 
     fn has_emergency(&self, group: GroupId) -> bool {
@@ -281,8 +286,8 @@ impl Core for CallControl {
     fn handle_job(&mut self, now: Instant, job: CodecJob, out: &mut Outbox) {
         let config = self.config.clone();
         let mut cx = Context::new(now, &config, out);
-        self.load.take_job(job.ticket.issued, &mut self.calls, &mut cx);
-        let group = job.ticket.group;
+        self.load.observe_job(job.tag.issued, &mut self.calls, &mut cx);
+        let group = job.tag.group;
         if let Some(call) = self.calls.get_mut(&group) {
             call.handle_job(job);
         }
@@ -292,10 +297,10 @@ impl Core for CallControl {
     fn handle_timeout(&mut self, now: Instant, out: &mut Outbox) {
         let config = self.config.clone();
         let mut cx = Context::new(now, &config, out);
-        cx.touched.extend(std::iter::from_fn(|| self.deadlines.pop_due(now)));
+        cx.to_advance.extend(std::iter::from_fn(|| self.deadlines.pop_due(now)));
         self.load.handle_timeout(self.calls.len(), &mut cx);
         self.expire_requests(&mut cx);
-        self.settle(&mut cx);
+        self.run_to_completion(&mut cx);
     }
 
     fn next_deadline(&self) -> Option<Instant> {

@@ -9,7 +9,7 @@ use lmr_types::railway::restriction::{Destination, barring};
 use lmr_types::railway::{Device, Notice};
 
 use super::group_call::Call;
-use super::guest::{Guest, Role};
+use super::invitee::{InvitedUser, Role};
 use super::{CallControl, Context, Order, Outbox};
 
 /// Why an order about the people in a call was not carried out.
@@ -32,16 +32,16 @@ impl CallControl {
                 }
             }
             Event::Line(LineEvent::Requested(request)) => {
-                _ = self.take_request(Some(leg), *request, cx);
+                _ = self.handle_request(Some(leg), *request, cx);
             }
             Event::Line(LineEvent::Responded { by, accepts }) => {
-                self.take_response(link, &by, accepts, cx);
+                self.handle_response(link, &by, accepts, cx);
             }
-            Event::Line(LineEvent::Undelivered { why }) => self.pass_over(line, why, cx),
+            Event::Line(LineEvent::Undelivered { why }) => self.try_next_device(line, why, cx),
             event => {
                 let host = self.hosts.get(&line).and_then(|group| self.calls.get_mut(group));
                 if let Some(call) = host {
-                    cx.touched.push(call.group);
+                    cx.to_advance.push(call.group);
                     call.handle_line(leg, event, cx);
                 }
             }
@@ -107,23 +107,23 @@ impl CallControl {
         called: Called,
         cx: &mut Context,
     ) -> Result<Vec<Talker>, String> {
-        let (mut invited, mut excuse) = (Vec::new(), format!("nobody holds {called}"));
+        let (mut invited, mut failure) = (Vec::new(), format!("nobody holds {called}"));
         for callee in called.callees {
             let who = callee.who.clone();
-            match self.seat(group, Role::Callee, callee, cx) {
+            match self.add_invitee(group, Role::Callee, callee, cx) {
                 Ok(()) => invited.push(who),
                 Err(why) => {
-                    excuse = format!("{who} {why}");
+                    failure = format!("{who} {why}");
                     let record = cx.out.journal.record(cx.now, Kind::GuestMissed, why);
                     record.call = self.calls.get(&group).map(|it| (it.id, it.call_type));
                     record.group(group).talker(Some(&who));
                 }
             }
         }
-        if invited.is_empty() { Err(excuse) } else { Ok(invited) }
+        if invited.is_empty() { Err(failure) } else { Ok(invited) }
     }
 
-    pub(super) fn seat(
+    pub(super) fn add_invitee(
         &mut self,
         group: GroupId,
         role: Role,
@@ -132,24 +132,25 @@ impl CallControl {
     ) -> Result<(), &'static str> {
         let line = self.lines.next();
         let call = self.calls.get_mut(&group).ok_or("is too late for the call")?;
-        cx.touched.push(group);
-        call.invite(Guest::new(line, role, callee).ok_or("is on none of the links")?, cx)?;
+        cx.to_advance.push(group);
+        call.invite(InvitedUser::new(line, role, callee).ok_or("is on none of the links")?, cx)?;
         self.hosts.retain(|&line, host| *host != group || call.has_line(line));
         self.hosts.insert(line, group);
         Ok(())
     }
 
     /// Does for a call's guests what takes a view of all calls.
-    pub(super) fn tend_guests(&mut self, group: GroupId, cx: &mut Context) {
-        while let Some((seat, link)) = self.calls.get(&group).and_then(|it| it.next_to_ring(cx.now))
+    pub(super) fn ring_invitees(&mut self, group: GroupId, cx: &mut Context) {
+        while let Some((index, link)) =
+            self.calls.get(&group).and_then(|it| it.next_to_ring(cx.now))
         {
             let channels = self.calls.values().flat_map(|call| call.channels(cx.config));
             let in_use = channels.filter(|&it| it == link).count();
-            self.calls.entry(group).and_modify(|call| call.ring(seat, in_use, cx));
-            cx.touched.push(group);
+            self.calls.entry(group).and_modify(|call| call.ring(index, in_use, cx));
+            cx.to_advance.push(group);
         }
         if group.is_line() {
-            self.follow_summons(group, cx);
+            self.follow_target_answer(group, cx);
         }
     }
 
@@ -162,7 +163,7 @@ impl CallControl {
         let config = self.config.clone();
         let mut cx = Context::new(now, &config, out);
         let outcome = act(self, &mut cx);
-        self.settle(&mut cx);
+        self.run_to_completion(&mut cx);
         outcome
     }
 
@@ -184,7 +185,7 @@ impl CallControl {
     }
 
     /// Returns whether the user was a guest of the call.
-    pub fn remove_guest(
+    pub fn remove_invitee(
         &mut self,
         now: Instant,
         group: GroupId,
@@ -192,8 +193,8 @@ impl CallControl {
         out: &mut Outbox,
     ) -> bool {
         self.with_context(now, out, |this, cx| {
-            cx.touched.push(group);
-            this.calls.get_mut(&group).is_some_and(|call| call.remove_guest(user, cx))
+            cx.to_advance.push(group);
+            this.calls.get_mut(&group).is_some_and(|call| call.remove_invitee(user, cx))
         })
     }
 

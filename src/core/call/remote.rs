@@ -13,11 +13,11 @@ use lmr_types::journal::{Discard, Kind};
 use lmr_types::railway::Device;
 
 use super::group_call::Call;
-use super::guest::Role;
+use super::invitee::Role;
 use super::{CallControl, Context, Order, Outbox, PartyRefusal};
 
 /// Those that are open, and the latest that are not.
-const MOST_REQUESTS: usize = 256;
+const MAX_REQUESTS: usize = 256;
 
 /// Counts requests from the start of the gateway.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -55,7 +55,7 @@ impl Entry {
     }
 
     /// Puts the outcome on record, and reports it to whoever asked.
-    fn settle(&mut self, outcome: Progress, cx: &mut Context) {
+    fn conclude(&mut self, outcome: Progress, cx: &mut Context) {
         let why = match &outcome {
             Progress::Failed(why) => format!("failed: {why}"),
             _ => "accepted".to_owned(),
@@ -89,7 +89,7 @@ impl Requests {
     }
 
     fn make_room(&mut self) -> bool {
-        self.entries.len() < MOST_REQUESTS || {
+        self.entries.len() < MAX_REQUESTS || {
             let oldest = self.entries.iter().position(|it| !it.is_open());
             oldest.and_then(|index| self.entries.remove(index)).is_some()
         }
@@ -112,14 +112,14 @@ impl CallControl {
         request: Request,
         out: &mut Outbox,
     ) -> Result<RequestNumber, PartyRefusal> {
-        self.with_context(now, out, |this, cx| this.take_request(None, request, cx))
+        self.with_context(now, out, |this, cx| this.handle_request(None, request, cx))
     }
 
     pub fn progress_of(&self, number: RequestNumber) -> Option<&Progress> {
         self.requests.entries.iter().find(|it| it.number == number).map(|it| &it.progress)
     }
 
-    pub(super) fn take_request(
+    pub(super) fn handle_request(
         &mut self,
         origin: Option<(LinkId, GroupId)>,
         request: Request,
@@ -130,7 +130,7 @@ impl CallControl {
         let what = format_args!("request {}: {}", number.0, describe(&request, cx.config));
         cx.out.journal.record(cx.now, Kind::RemoteCall, what).talker(Some(&request.target.who));
 
-        let excuse = match &request.to {
+        let failure = match &request.to {
             _ if self.closed => Some(Cause::Shutdown.to_string()),
             _ if !request.is_authorised() => Some("only a controller may ask that".to_owned()),
             Goal::People(called) if called.callees.iter().all(|it| it.devices.is_empty()) => {
@@ -144,22 +144,22 @@ impl CallControl {
             _ => None,
         };
         let mut entry = Entry { number, request, origin, line, progress: Progress::Rung };
-        if let Some(why) = excuse {
-            entry.settle(Progress::Failed(why.clone()), cx);
+        if let Some(why) = failure {
+            entry.conclude(Progress::Failed(why.clone()), cx);
             return Err(PartyRefusal::Cannot(why));
         }
         self.requests.entries.push_back(entry);
-        self.approach_target(line, "they are on none of the links".to_owned(), cx);
+        self.contact_target(line, "they are on none of the links".to_owned(), cx);
         Ok(number)
     }
 
     /// Tries the target's first remaining device. With none the request fails, for `why`.
-    fn approach_target(&mut self, line: GroupId, why: String, cx: &mut Context) {
+    fn contact_target(&mut self, line: GroupId, why: String, cx: &mut Context) {
         let Some(entry) = self.requests.open_on(line) else { return };
         let (request, line) = (entry.request.clone(), self.lines.next());
         entry.line = line;
         let Some(device) = request.target.devices.first().cloned() else {
-            return entry.settle(Progress::Failed(why), cx);
+            return entry.conclude(Progress::Failed(why), cx);
         };
         if cx.config.link(device.link).kind.takes_remote_requests() && !request.rings {
             entry.progress = Progress::Asked { until: cx.now + cx.config.private_calls.ring_time };
@@ -175,25 +175,25 @@ impl CallControl {
             Goal::Group(_) => request.by,
         });
         self.calls.insert(line, call);
-        _ = self.seat(line, Role::Target, request.target, cx);
+        _ = self.add_invitee(line, Role::Target, request.target, cx);
     }
 
     /// The device that was asked has not answered.
-    pub(super) fn pass_over(&mut self, line: GroupId, why: String, cx: &mut Context) {
+    pub(super) fn try_next_device(&mut self, line: GroupId, why: String, cx: &mut Context) {
         if let Some(entry) = self.requests.open_on(line).filter(|it| it.deadline().is_some()) {
             entry.request.target.devices.remove(0);
-            self.approach_target(line, why, cx);
+            self.contact_target(line, why, cx);
         }
     }
 
     pub(super) fn expire_requests(&mut self, cx: &mut Context) {
         let is_due = |it: &&Entry| it.deadline().is_some_and(|at| at <= cx.now);
         let due: Vec<_> = self.requests.entries.iter().filter(is_due).map(|it| it.line).collect();
-        due.into_iter().for_each(|line| self.pass_over(line, "no answer".to_owned(), cx));
+        due.into_iter().for_each(|line| self.try_next_device(line, "no answer".to_owned(), cx));
     }
 
     /// A response names no request, so it is taken for the oldest that its sender was asked.
-    pub(super) fn take_response(
+    pub(super) fn handle_response(
         &mut self,
         link: LinkId,
         by: &Identity,
@@ -203,8 +203,8 @@ impl CallControl {
         let is_sender = |device: &Device| device.link == link && device.user.identity == *by;
         let mut asked = self.requests.entries.iter_mut().filter(|it| it.deadline().is_some());
         match asked.find(|it| it.request.target.devices.first().is_some_and(is_sender)) {
-            Some(entry) if accepts => entry.settle(Progress::Accepted(None), cx),
-            Some(entry) => entry.settle(Progress::Failed("they refused".to_owned()), cx),
+            Some(entry) if accepts => entry.conclude(Progress::Accepted(None), cx),
+            Some(entry) => entry.conclude(Progress::Failed("they refused".to_owned()), cx),
             None => {
                 let why = format_args!("{by} responds to a request that is not open");
                 cx.out.journal.record(cx.now, Kind::RemoteCall, why).link(link);
@@ -213,8 +213,8 @@ impl CallControl {
     }
 
     /// If the call on `line` is a summons that has had its answer, does what follows from that.
-    pub(super) fn follow_summons(&mut self, line: GroupId, cx: &mut Context) {
-        let Some(answer) = self.calls.get(&line).and_then(Call::targets_answer) else { return };
+    pub(super) fn follow_target_answer(&mut self, line: GroupId, cx: &mut Context) {
+        let Some(answer) = self.calls.get(&line).and_then(Call::target_answer) else { return };
         let Some(request) = self.requests.open_on(line).map(|it| it.request.clone()) else {
             return;
         };
@@ -234,7 +234,7 @@ impl CallControl {
         {
             call.release(Cause::NoParticipants, cx);
         }
-        self.requests.open_on(line).into_iter().for_each(|it| it.settle(outcome.clone(), cx));
+        self.requests.open_on(line).into_iter().for_each(|it| it.conclude(outcome.clone(), cx));
     }
 
     /// Where the group has no leg, its caller is brought in as a guest.
@@ -245,10 +245,10 @@ impl CallControl {
         call_type: CallTypeId,
         cx: &mut Context,
     ) -> CallId {
-        cx.touched.push(group);
+        cx.to_advance.push(group);
         let id = match self.calls.get_mut(&group) {
             Some(call) => {
-                call.raise_to(call_type, cx);
+                call.upgrade_to(call_type, cx);
                 call.id
             }
             None => {
@@ -260,7 +260,7 @@ impl CallControl {
         };
         if cx.config.group(group).legs.iter().all(|leg| leg.link != caller.link) {
             let callee = Callee { who: caller.user.clone(), devices: vec![caller] };
-            _ = self.seat(group, Role::Caller, callee, cx);
+            _ = self.add_invitee(group, Role::Caller, callee, cx);
         }
         id
     }

@@ -10,12 +10,12 @@ use gateway_config::{GroupId, Priority};
 use lmr_types::call::{PartyId, SpurtId};
 use lmr_types::clock::Instant;
 
-use super::beat::Beat;
-use super::sound::{Decoding, Sound};
+use super::decoded_frame::{DecodedFrame, Decoding};
+use super::mix_frame::MixFrame;
 
 /// Where a job's results go, and how urgent it is.
 #[derive(Clone, Copy, Debug)]
-pub struct JobTicket {
+pub struct JobTag {
     pub group: GroupId,
     pub priority: Priority,
     pub(crate) issued: Instant,
@@ -23,14 +23,14 @@ pub struct JobTicket {
 
 /// A few beats of one spurt to decode once, and to mix and encode once for each track.
 pub struct CodecJob {
-    pub ticket: JobTicket,
+    pub tag: JobTag,
     pub spurt: SpurtId,
     pub codecs: Codecs,
     pub(crate) decoding: Decoding,
     /// The position in the spurt of the first of `beats`.
     pub from: u64,
-    pub(crate) beats: Vec<Beat>,
-    pub decoded: Vec<Arc<Sound>>,
+    pub(crate) mix_frames: Vec<MixFrame>,
+    pub decoded: Vec<Arc<DecodedFrame>>,
     pub(crate) encodings: Vec<Encoding>,
 }
 
@@ -44,7 +44,7 @@ pub(crate) struct Encoding {
     /// The position in the spurt of the first input.
     pub from: u64,
     /// Sound that an earlier job decoded.
-    pub backlog: Vec<Arc<Sound>>,
+    pub backlog: Vec<Arc<DecodedFrame>>,
     /// Which of this job's own decoded frames follow the backlog.
     pub fresh: std::ops::Range<usize>,
     /// The spurt ends here: what the encoder still holds goes into `tail`.
@@ -59,36 +59,39 @@ pub(crate) struct Encoding {
 pub(crate) struct TrackId(pub u32);
 
 /// Only the radio vocoders hold back enough to be part of a word.
-pub(crate) fn holds_back(format: Format) -> bool {
+pub(crate) fn has_lookahead(format: Format) -> bool {
     matches!(format, Format::Imbe | Format::Acelp)
 }
 
 impl CodecJob {
     pub fn frames(&self) -> usize {
-        self.beats.len()
+        self.mix_frames.len()
     }
 
     /// Whether it is one talker's next frame, for at most two formats: a millisecond at worst.
     pub fn is_light(&self) -> bool {
-        matches!(&self.beats[..], [beat] if beat.parts().len() == 1)
+        matches!(&self.mix_frames[..], [mix_frame] if mix_frame.parts().len() == 1)
             && self.encodings.len() <= 2
             && self.encodings.iter().all(|it| it.backlog.is_empty())
     }
 
     /// Does the work.
     pub fn run(&mut self) {
-        for beat in &self.beats {
-            self.decoded.push(Arc::new(self.decoding.decode(beat, &self.codecs)));
+        for mix_frame in &self.mix_frames {
+            self.decoded.push(Arc::new(self.decoding.decode(mix_frame, &self.codecs)));
         }
         for work in &mut self.encodings {
             work.encoder = work.encoder.take().or_else(|| self.codecs.encoder(work.format));
             let Some(encoder) = &mut work.encoder else { continue };
             encoder.retarget(work.format);
-            for sound in work.backlog.iter().chain(&self.decoded[work.fresh.clone()]) {
-                encoder.encode(&sound.without(work.without), work.encoded.push_mut(Vec::new()));
+            for decoded_frame in work.backlog.iter().chain(&self.decoded[work.fresh.clone()]) {
+                encoder.encode(
+                    &decoded_frame.without(work.without),
+                    work.encoded.push_mut(Vec::new()),
+                );
             }
             // Any other would add a frame that the talker never sent, for a moment of sound.
-            if work.flush && holds_back(work.format) {
+            if work.flush && has_lookahead(work.format) {
                 encoder.flush(&mut work.tail);
             }
         }

@@ -12,10 +12,10 @@ use codecs::{Codec, Frame};
 use lmr_types::call::{Duplex, PartyId, SpurtId, SpurtInfo};
 use lmr_types::clock::Instant;
 
-use super::beat::{Beat, Intake, MIXED_BEAT, Part, Source};
+use super::mix_frame::{Contribution, MIX_INTERVAL, MixFrame, Part, Source};
 
 /// How long a frame waits for those of the other talkers.
-const PATIENCE: Duration = Duration::from_millis(40);
+const MAX_MIX_WAIT: Duration = Duration::from_millis(40);
 
 /// The most that one packet may carry, and so the most that a mix runs ahead of real time.
 const LONGEST_PACKET: Duration = Duration::from_millis(240);
@@ -27,13 +27,13 @@ const SILENT: Duration = Duration::from_millis(300);
 const SHORTEST_PAUSE: usize = 10;
 
 /// Ten seconds. Only a flood, or a home that is very slow to grant, leaves this many waiting.
-const MOST_WAITING: usize = 500;
+const MAX_WAITING: usize = 500;
 
 pub(crate) struct Voice {
     pub info: SpurtInfo,
     pub source: Arc<Source>,
     codec: Option<Codec>,
-    waiting: VecDeque<(Instant, Intake)>,
+    waiting: VecDeque<(Instant, Contribution)>,
     /// By how much its frames so far are longer than the beats that they have been given.
     surplus: Duration,
     heard: Option<Instant>,
@@ -56,20 +56,20 @@ impl Voice {
         self.codec = self.codec.or(frame.as_ref().map(Frame::codec));
         // A loss before the first frame is nothing that could be concealed.
         let Some(codec) = self.codec else { return true };
-        if self.waiting.len() >= MOST_WAITING {
+        if self.waiting.len() >= MAX_WAITING {
             return false;
         }
         self.heard = Some(now);
-        let intake = Intake::of(frame, codec);
+        let contribution = Contribution::of(frame, codec);
         let pause = self.waiting.iter().rev().take_while(|(_, it)| it.is_dtx()).count();
-        if intake.is_dtx() && pause >= SHORTEST_PAUSE {
+        if contribution.is_dtx() && pause >= SHORTEST_PAUSE {
             return true;
         }
-        self.waiting.push_back((now, intake));
-        self.surplus += codec.frame_duration().saturating_sub(MIXED_BEAT);
-        if self.surplus >= MIXED_BEAT {
-            self.surplus -= MIXED_BEAT;
-            self.waiting.push_back((now, Intake::Remainder));
+        self.waiting.push_back((now, contribution));
+        self.surplus += codec.frame_duration().saturating_sub(MIX_INTERVAL);
+        if self.surplus >= MIX_INTERVAL {
+            self.surplus -= MIX_INTERVAL;
+            self.waiting.push_back((now, Contribution::Remainder));
         }
         true
     }
@@ -78,7 +78,7 @@ impl Voice {
     pub(crate) fn end(&mut self) {
         self.ended = true;
         if let Some(heard) = self.heard.filter(|_| !std::mem::take(&mut self.surplus).is_zero()) {
-            self.waiting.push_back((heard, Intake::Remainder));
+            self.waiting.push_back((heard, Contribution::Remainder));
         }
     }
 
@@ -89,8 +89,11 @@ impl Voice {
     }
 
     fn next_part(&mut self) -> Part {
-        let intake = self.waiting.pop_front().map_or(Intake::Nothing, |(_, intake)| intake);
-        Part { source: self.source.clone(), emergency: self.info.emergency, intake }
+        let contribution = self
+            .waiting
+            .pop_front()
+            .map_or(Contribution::Nothing, |(_, contribution)| contribution);
+        Part { source: self.source.clone(), emergency: self.info.emergency, contribution }
     }
 }
 
@@ -137,7 +140,7 @@ impl Mix {
     }
 
     /// Whether `party` is talking, and cannot hear while it does.
-    pub(crate) fn deafens(&self, party: PartyId) -> bool {
+    pub(crate) fn is_transmitting_half_duplex(&self, party: PartyId) -> bool {
         let mut sources = self.voices.iter().map(|voice| &voice.source);
         sources.any(|source| source.party == party && source.duplex == Duplex::Half)
     }
@@ -157,14 +160,14 @@ impl Mix {
         let oldest = self.voices.iter().filter_map(|voice| Some(voice.waiting.front()?.0)).min()?;
         let missing = self.voices.iter().filter(|voice| voice.waiting.is_empty() && !voice.ended);
         Some(match missing.filter_map(|voice| voice.heard).max() {
-            Some(heard) => self.clock.max(oldest + PATIENCE).min(heard + SILENT).max(oldest),
+            Some(heard) => self.clock.max(oldest + MAX_MIX_WAIT).min(heard + SILENT).max(oldest),
             None => oldest,
         })
     }
 
-    pub(crate) fn next_beat(&mut self, now: Instant) -> Option<Beat> {
+    pub(crate) fn next_frame(&mut self, now: Instant) -> Option<MixFrame> {
         let due = self.due().filter(|&due| due <= now)?;
-        self.clock = (self.clock.max(due) + MIXED_BEAT).min(now + LONGEST_PACKET);
-        Some(Beat::Mixed(self.voices.iter_mut().map(Voice::next_part).collect()))
+        self.clock = (self.clock.max(due) + MIX_INTERVAL).min(now + LONGEST_PACKET);
+        Some(MixFrame::Mixed(self.voices.iter_mut().map(Voice::next_part).collect()))
     }
 }

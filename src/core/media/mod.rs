@@ -5,15 +5,15 @@
 //! for the listeners who need that, and plays them out at each listener's own pace. While
 //! several talk, each listener gets a [`mix`] of all but itself.
 
-mod beat;
+mod cursor;
+mod decoded_frame;
 mod job;
 mod mix;
+mod mix_frame;
 mod pauses;
 mod relay;
-mod share;
-mod sound;
 mod spurt;
 
-pub use self::job::{CodecJob, JobTicket};
+pub use self::cursor::Delivery;
+pub use self::job::{CodecJob, JobTag};
 pub use self::relay::{Output, Relay};
-pub use self::share::Delivery;

@@ -11,13 +11,13 @@ use lmr_types::call::{Duplex, Gate, PartyId, Playback, Reception, SpurtId, Spurt
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::identity::Talker;
 
-use super::beat::Source;
-use super::job::{CodecJob, JobTicket};
-use super::share::{Delivery, Share};
+use super::cursor::{Delivery, PlayoutCursor};
+use super::job::{CodecJob, JobTag};
+use super::mix_frame::Source;
 use super::spurt::Spurt;
 
 /// Nobody presses the button this often within one hold; the bound is against a faulty peer.
-const MOST_SPURTS: usize = 64;
+const MAX_SPURTS: usize = 64;
 
 pub enum Output {
     Play(PartyId, Playback),
@@ -35,12 +35,12 @@ struct Listener {
     is_home: bool,
     reception: Option<Reception>,
     /// Oldest first. At most one is started.
-    shares: Vec<Share>,
+    cursors: Vec<PlayoutCursor>,
 }
 
 impl Listener {
     fn new(link: LinkId, party: Option<PartyId>, who: Option<Talker>, is_home: bool) -> Self {
-        Self { link, party, who, is_home, reception: None, shares: Vec::new() }
+        Self { link, party, who, is_home, reception: None, cursors: Vec::new() }
     }
 
     fn is_not(&self, talker: PartyId) -> bool {
@@ -50,7 +50,7 @@ impl Listener {
     /// Of a mix, whether it may hear some part.
     fn hears(&self, spurt: &Spurt) -> bool {
         spurt.mix.is_some()
-            || (self.is_not(spurt.source.party) && (self.is_home || !spurt.is_guest))
+            || (self.is_not(spurt.source.party) && (self.is_home || !spurt.is_mixed_in))
     }
 }
 
@@ -73,26 +73,26 @@ impl Relay {
 
     /// Keeps what is said from now on until somebody on `link` can hear.
     pub(crate) fn hold_for(&mut self, link: LinkId) {
-        if self.place_of(link).is_none() {
+        if self.placeholder_of(link).is_none() {
             self.enter(link, None, None, false);
         }
     }
 
     pub(crate) fn stop_holding(&mut self, link: LinkId, why: &str) {
-        if let Some(index) = self.place_of(link) {
-            self.settle(index, |_| true, why);
+        if let Some(index) = self.placeholder_of(link) {
+            self.close_cursors(index, |_| true, why);
             self.listeners.remove(index);
         }
     }
 
     /// Keeps for `to` what was being kept for `from`, unless `to` has a place of its own.
     pub fn hand_over(&mut self, from: LinkId, to: LinkId) {
-        if let (Some(index), None) = (self.place_of(from), self.place_of(to)) {
+        if let (Some(index), None) = (self.placeholder_of(from), self.placeholder_of(to)) {
             self.listeners[index].link = to;
         }
     }
 
-    fn place_of(&self, link: LinkId) -> Option<usize> {
+    fn placeholder_of(&self, link: LinkId) -> Option<usize> {
         self.listeners.iter().position(|it| it.link == link && it.party.is_none())
     }
 
@@ -106,15 +106,16 @@ impl Relay {
 
     fn enter(&mut self, link: LinkId, party: Option<PartyId>, who: Option<Talker>, is_home: bool) {
         let mut listener = Listener::new(link, party, who, is_home);
-        let held = self.place_of(link).map_or(&[][..], |index| &self.listeners[index].shares);
+        let held =
+            self.placeholder_of(link).map_or(&[][..], |index| &self.listeners[index].cursors);
         for spurt in &self.spurts {
             if !listener.hears(spurt) {
                 continue;
             }
-            let before = listener.shares.len();
-            listener.shares.extend(held.iter().filter(|it| it.spurt == spurt.info.id).cloned());
-            if listener.shares.len() == before && !spurt.ended && spurt.mix.is_none() {
-                listener.shares.push(Share::new(spurt));
+            let before = listener.cursors.len();
+            listener.cursors.extend(held.iter().filter(|it| it.spurt == spurt.info.id).cloned());
+            if listener.cursors.len() == before && !spurt.ended && spurt.mix.is_none() {
+                listener.cursors.push(PlayoutCursor::new(spurt));
             }
         }
         self.listeners.push(listener);
@@ -124,23 +125,25 @@ impl Relay {
     /// Keeps what a listener has yet to hear for whoever is next on its leg.
     pub(crate) fn take_over_from(&mut self, party: PartyId) {
         let Some(index) = self.index_of(party) else { return };
-        if self.place_of(party.link).is_some() {
+        if self.placeholder_of(party.link).is_some() {
             return;
         }
-        let mut place = Listener::new(party.link, None, None, false);
-        for share in &mut self.listeners[index].shares {
-            if let Some(spurt) = find(&mut self.spurts, share.spurt).filter(|it| place.hears(it)) {
-                place.shares.push(share.split_off(spurt));
+        let mut placeholder = Listener::new(party.link, None, None, false);
+        for cursor in &mut self.listeners[index].cursors {
+            if let Some(spurt) =
+                find(&mut self.spurts, cursor.spurt).filter(|it| placeholder.hears(it))
+            {
+                placeholder.cursors.push(cursor.split_off(spurt));
             }
         }
-        self.listeners.push(place);
+        self.listeners.push(placeholder);
         self.note_change();
     }
 
     /// Returns who that was.
     pub(crate) fn remove_listener(&mut self, party: PartyId) -> Option<Talker> {
         let index = self.index_of(party)?;
-        self.settle(index, |_| true, "the listener left");
+        self.close_cursors(index, |_| true, "the listener left");
         self.listeners.remove(index).who
     }
 
@@ -148,30 +151,30 @@ impl Relay {
         let Some(index) = self.index_of(party) else { return };
         let before = std::mem::replace(&mut self.listeners[index].reception, reception);
         let Some(reception) = reception.filter(|&now| before != Some(now)) else { return };
-        for seat in 0..self.listeners[index].shares.len() {
-            let Share { spurt, track, .. } = self.listeners[index].shares[seat];
-            let shares = self.listeners.iter().flat_map(|listener| &listener.shares);
-            let users = shares.filter(|it| it.spurt == spurt && it.track == track).count();
+        for position in 0..self.listeners[index].cursors.len() {
+            let PlayoutCursor { spurt, track, .. } = self.listeners[index].cursors[position];
+            let cursors = self.listeners.iter().flat_map(|listener| &listener.cursors);
+            let users = cursors.filter(|it| it.spurt == spurt && it.track == track).count();
             match (find(&mut self.spurts, spurt), track) {
                 (Some(spurt), Some(track)) if users == 1 => spurt.retarget(track, reception.format),
-                _ => self.listeners[index].shares[seat].track = None,
+                _ => self.listeners[index].cursors[position].track = None,
             }
         }
-        if let Some(place) = self.place_of(party.link) {
-            self.listeners.remove(place);
+        if let Some(placeholder) = self.placeholder_of(party.link) {
+            self.listeners.remove(placeholder);
         }
     }
 
     /// Starts a spurt. Until it is [opened](Self::open) only the group's home hears of it.
     pub fn begin(&mut self, info: SpurtInfo, party: PartyId, duplex: Duplex, level: Level) {
-        if self.spurts.len() >= MOST_SPURTS {
+        if self.spurts.len() >= MAX_SPURTS {
             let oldest = self.spurts[0].info.id;
             self.cut(|spurt| spurt.id == oldest, "too many spurts were held");
         }
         let source = Source { spurt: info.id, party, duplex, level };
         let spurt = Spurt::new(info, source, self.codecs.clone());
         for listener in self.listeners.iter_mut().filter(|listener| listener.hears(&spurt)) {
-            listener.shares.push(Share::new(&spurt));
+            listener.cursors.push(PlayoutCursor::new(&spurt));
         }
         self.spurts.push(spurt);
     }
@@ -188,9 +191,9 @@ impl Relay {
     }
 
     pub fn set_gate(&mut self, party: PartyId, spurt: SpurtId, gate: Gate) {
-        let shares = self.index_of(party).map(|index| &mut self.listeners[index].shares);
-        if let Some(share) = shares.and_then(|all| all.iter_mut().find(|it| it.spurt == spurt)) {
-            share.gate = gate;
+        let cursors = self.index_of(party).map(|index| &mut self.listeners[index].cursors);
+        if let Some(cursor) = cursors.and_then(|all| all.iter_mut().find(|it| it.spurt == spurt)) {
+            cursor.gate = gate;
         }
     }
 
@@ -199,13 +202,13 @@ impl Relay {
             voice.info = info.clone();
             self.note_change();
         }
-        let is_news = |it: &&mut Spurt| it.mix.is_none() && it.info != info;
-        let Some(spurt) = find(&mut self.spurts, info.id).filter(is_news) else { return };
+        let is_changed = |it: &&mut Spurt| it.mix.is_none() && it.info != info;
+        let Some(spurt) = find(&mut self.spurts, info.id).filter(is_changed) else { return };
         spurt.info = info.clone();
         for listener in &mut self.listeners {
-            for share in listener.shares.iter_mut().filter(|share| share.spurt == info.id) {
-                share.info = info.clone();
-                if let Some(party) = listener.party.filter(|_| share.started) {
+            for cursor in listener.cursors.iter_mut().filter(|cursor| cursor.spurt == info.id) {
+                cursor.info = info.clone();
+                if let Some(party) = listener.party.filter(|_| cursor.started) {
                     self.outputs.push_back(Output::Play(party, Playback::Update(info.clone())));
                 }
             }
@@ -235,67 +238,67 @@ impl Relay {
     /// Ends spurts at once and drops what is held of them.
     pub fn cut(&mut self, chosen: impl Fn(&SpurtInfo) -> bool, why: &str) {
         for index in 0..self.listeners.len() {
-            self.settle(index, |spurt| chosen(&spurt.info), why);
+            self.close_cursors(index, |spurt| chosen(&spurt.info), why);
         }
         self.spurts.retain(|spurt| !chosen(&spurt.info));
     }
 
     /// Closes a listener's shares of the chosen spurts.
-    fn settle(&mut self, index: usize, chosen: impl Fn(&Spurt) -> bool, why: &str) {
+    fn close_cursors(&mut self, index: usize, chosen: impl Fn(&Spurt) -> bool, why: &str) {
         let ids: Vec<_> = self.spurts.iter().filter(|it| chosen(it)).map(|it| it.info.id).collect();
-        let is_chosen = |share: &Share| ids.contains(&share.spurt);
-        while let Some(seat) = self.listeners[index].shares.iter().position(is_chosen) {
-            self.close_share(index, seat, why);
+        let is_chosen = |cursor: &PlayoutCursor| ids.contains(&cursor.spurt);
+        while let Some(position) = self.listeners[index].cursors.iter().position(is_chosen) {
+            self.close_cursor(index, position, why);
         }
     }
 
     /// Reports how far the share got.
-    fn close_share(&mut self, index: usize, seat: usize, why: &str) {
+    fn close_cursor(&mut self, index: usize, position: usize, why: &str) {
         // While a leg's place is kept, it answers for those who are being called there.
         let Listener { link, party, .. } = self.listeners[index];
-        let is_covered = party.is_some() && self.place_of(link).is_some();
+        let is_covered = party.is_some() && self.placeholder_of(link).is_some();
         let listener = &mut self.listeners[index];
-        let share = listener.shares.remove(seat);
-        if let Some(party) = party.filter(|_| share.started) {
+        let cursor = listener.cursors.remove(position);
+        if let Some(party) = party.filter(|_| cursor.started) {
             self.outputs.push_back(Output::Play(party, Playback::End));
         }
-        let unplayed = find(&mut self.spurts, share.spurt).map_or(0, |it| share.unplayed(it));
+        let unplayed = find(&mut self.spurts, cursor.spurt).map_or(0, |it| cursor.unplayed(it));
         let delivery = Delivery {
             link,
             to: listener.who.clone(),
-            sent: share.sent,
-            skipped: share.skipped,
-            dropped: share.dropped + unplayed,
-            delay: share.delay,
-            why: if unplayed > 0 { why } else { share.why_dropped }.to_owned(),
+            sent: cursor.sent,
+            skipped: cursor.skipped,
+            dropped: cursor.dropped + unplayed,
+            delay: cursor.delay,
+            why: if unplayed > 0 { why } else { cursor.why_dropped }.to_owned(),
         };
         if delivery.sent > 0 || (!is_covered && delivery.dropped > 0) {
-            self.outputs.push_back(Output::Delivered(share.info, delivery));
+            self.outputs.push_back(Output::Delivered(cursor.info, delivery));
         }
     }
 
     pub fn handle_job(&mut self, job: CodecJob) {
         if let Some(spurt) = find(&mut self.spurts, job.spurt) {
-            spurt.absorb(job);
+            spurt.store_results(job);
         }
     }
 
     /// Plays what is due, lets go of what nobody needs, and asks for what must be coded next.
-    pub fn advance(&mut self, now: Instant, ticket: JobTicket) {
+    pub fn advance(&mut self, now: Instant, tag: JobTag) {
         self.advance_mixes(now);
         for index in 0..self.listeners.len() {
             while let Some(finished) = self.advance_listener(index, now) {
-                self.close_share(index, finished, "the spurt ended");
+                self.close_cursor(index, finished, "the spurt ended");
             }
         }
         self.spurts.retain_mut(|spurt| {
             let id = spurt.info.id;
-            let shares =
-                || self.listeners.iter().flat_map(|it| &it.shares).filter(|it| it.spurt == id);
-            let needed_from = shares().map(|share| share.next).min();
-            let tracks: Vec<_> = shares().filter_map(|share| share.track).collect();
+            let cursors =
+                || self.listeners.iter().flat_map(|it| &it.cursors).filter(|it| it.spurt == id);
+            let needed_from = cursors().map(|cursor| cursor.next).min();
+            let tracks: Vec<_> = cursors().filter_map(|cursor| cursor.track).collect();
             spurt.trim(needed_from.unwrap_or(u64::MAX), &tracks);
-            let job = spurt.next_job(ticket, shares().any(|share| share.behind));
+            let job = spurt.next_job(tag, cursors().any(|cursor| cursor.behind));
             self.outputs.extend(job.map(Output::Job));
             needed_from.is_some() || !spurt.ended
         });
@@ -306,32 +309,32 @@ impl Relay {
         let is_keyed = self.hold_while_keyed(index);
         let listener = &mut self.listeners[index];
         let is_home = listener.is_home;
-        let mut busy = is_keyed || listener.shares.iter().any(|share| share.started);
-        for (seat, share) in listener.shares.iter_mut().enumerate() {
-            let Some(spurt) = find(&mut self.spurts, share.spurt) else { continue };
-            listener.party.inspect(|&party| share.pass_over_own(spurt, party));
-            share.expire(spurt, self.hold, now);
-            share.due = None;
-            if share.is_over(spurt) && share.sent == 0 {
-                return Some(seat);
+        let mut busy = is_keyed || listener.cursors.iter().any(|cursor| cursor.started);
+        for (position, cursor) in listener.cursors.iter_mut().enumerate() {
+            let Some(spurt) = find(&mut self.spurts, cursor.spurt) else { continue };
+            listener.party.inspect(|&party| cursor.skip_own_voice(spurt, party));
+            cursor.expire(spurt, self.hold, now);
+            cursor.due = None;
+            if cursor.is_over(spurt) && cursor.sent == 0 {
+                return Some(position);
             }
             let (Some(party), Some(reception)) = (listener.party, listener.reception) else {
-                if share.is_over(spurt) {
-                    return Some(seat);
+                if cursor.is_over(spurt) {
+                    return Some(position);
                 }
                 continue;
             };
             let mut emit = |playback| self.outputs.push_back(Output::Play(party, playback));
             if !busy && (spurt.open || is_home) {
-                (share.started, busy) = (true, true);
-                share.gate = if is_home || reception.gated { Gate::Shut } else { Gate::Open };
-                emit(Playback::Start(share.info.clone()));
+                (cursor.started, busy) = (true, true);
+                cursor.gate = if is_home || reception.gated { Gate::Shut } else { Gate::Open };
+                emit(Playback::Start(cursor.info.clone()));
             }
-            if share.gate == Gate::Open {
-                share.play(spurt, (party, reception), now, &mut emit);
+            if cursor.gate == Gate::Open {
+                cursor.play(spurt, (party, reception), now, &mut emit);
             }
-            if share.started && share.finish(spurt, &mut emit) {
-                return Some(seat);
+            if cursor.started && cursor.finish(spurt, &mut emit) {
+                return Some(position);
             }
         }
         None
@@ -342,11 +345,11 @@ impl Relay {
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {
-        let shares = self.listeners.iter().flat_map(|listener| &listener.shares);
-        let beats = self.spurts.iter().flat_map(|spurt| &spurt.mix).map(|mix| mix.due());
-        earliest(beats.chain(shares.flat_map(|share| {
-            let spurt = self.spurts.iter().find(|spurt| spurt.info.id == share.spurt);
-            [share.due, spurt.and_then(|spurt| share.expiry(spurt, self.hold))]
+        let cursors = self.listeners.iter().flat_map(|listener| &listener.cursors);
+        let mix_frames = self.spurts.iter().flat_map(|spurt| &spurt.mix).map(|mix| mix.due());
+        earliest(mix_frames.chain(cursors.flat_map(|cursor| {
+            let spurt = self.spurts.iter().find(|spurt| spurt.info.id == cursor.spurt);
+            [cursor.due, spurt.and_then(|spurt| cursor.expiry(spurt, self.hold))]
         })))
     }
 
@@ -355,13 +358,14 @@ impl Relay {
     }
 
     pub(crate) fn is_playing_to(&self, party: PartyId) -> bool {
-        self.index_of(party).is_some_and(|it| self.listeners[it].shares.iter().any(|it| it.started))
+        self.index_of(party)
+            .is_some_and(|it| self.listeners[it].cursors.iter().any(|it| it.started))
     }
 
     /// Whether speech is still on its way to `link`. Once somebody there hears, others who are
     /// slow to answer are not waited for.
-    pub(crate) fn owes(&self, link: LinkId) -> bool {
+    pub(crate) fn has_pending_for(&self, link: LinkId) -> bool {
         let counts = |it: &&Listener| it.party.is_none() || it.reception.is_some();
-        self.listeners.iter().filter(counts).any(|it| it.link == link && !it.shares.is_empty())
+        self.listeners.iter().filter(counts).any(|it| it.link == link && !it.cursors.is_empty())
     }
 }

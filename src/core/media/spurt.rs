@@ -10,25 +10,28 @@ use codecs::{Codec, Codecs, Encoder, Format, Frame};
 use lmr_types::call::{PartyId, SpurtId, SpurtInfo};
 use lmr_types::clock::Instant;
 
-use super::beat::{Beat, Intake, Part, Source};
-use super::job::{CodecJob, Encoding, JobTicket, TrackId};
+use super::decoded_frame::{DecodedFrame, Decoding};
+use super::job::{CodecJob, Encoding, JobTag, TrackId};
 use super::mix::{Mix, Voice};
-use super::sound::{Decoding, Sound};
+use super::mix_frame::{Contribution, MixFrame, Part, Source};
 
 /// Frames per job. Few enough that a backlog never keeps a worker from an emergency for long.
 const BATCH: u64 = 4;
 
 pub(crate) struct Slot {
     pub arrived: Instant,
-    pub(crate) beat: Beat,
-    sound: Option<Arc<Sound>>,
+    pub(crate) mix_frame: MixFrame,
+    decoded_frame: Option<Arc<DecodedFrame>>,
 }
 
 impl Slot {
     /// Whether this is known to be part of a pause in all that `listener` hears.
     pub(crate) fn is_quiet_for(&self, listener: PartyId) -> bool {
-        self.beat.audible_to(listener).all(Intake::is_dtx)
-            || self.sound.as_ref().is_some_and(|sound| sound.is_pause_for(listener))
+        self.mix_frame.audible_to(listener).all(Contribution::is_dtx)
+            || self
+                .decoded_frame
+                .as_ref()
+                .is_some_and(|decoded_frame| decoded_frame.is_pause_for(listener))
     }
 }
 
@@ -58,7 +61,7 @@ pub(crate) struct Spurt {
     /// Present from the moment that a second talker joins in.
     pub(crate) mix: Option<Mix>,
     /// It goes out as part of another spurt's mix.
-    pub(crate) is_guest: bool,
+    pub(crate) is_mixed_in: bool,
     /// The talker has the floor, so that listeners other than the home may hear.
     pub open: bool,
     pub ended: bool,
@@ -84,7 +87,7 @@ impl Spurt {
             info,
             source: Arc::new(source),
             mix: None,
-            is_guest: false,
+            is_mixed_in: false,
             open: false,
             ended: false,
             codec: None,
@@ -113,42 +116,42 @@ impl Spurt {
         // A loss before the first frame is nothing that could be concealed.
         if let Some(codec) = self.codec.filter(|_| !self.ended) {
             let (source, emergency) = (self.source.clone(), self.info.emergency);
-            let intake = Intake::of(frame, codec);
-            self.append(Beat::Solo(Part { source, emergency, intake }), now);
+            let contribution = Contribution::of(frame, codec);
+            self.append(MixFrame::Solo(Part { source, emergency, contribution }), now);
         }
     }
 
-    pub(crate) fn append(&mut self, beat: Beat, now: Instant) {
-        if beat.parts().iter().any(|part| part.emergency) {
+    pub(crate) fn append(&mut self, mix_frame: MixFrame, now: Instant) {
+        if mix_frame.parts().iter().any(|part| part.emergency) {
             self.emergency_until = self.end() + 1;
         }
-        self.slots.push_back(Slot { arrived: now, beat, sound: None });
+        self.slots.push_back(Slot { arrived: now, mix_frame, decoded_frame: None });
     }
 
     /// Whether the talker of `id` reaches the listeners in this spurt.
     pub(crate) fn carries(&mut self, id: SpurtId) -> bool {
         match &mut self.mix {
             Some(mix) => mix.voice(id).is_some(),
-            None => self.info.id == id && !self.is_guest,
+            None => self.info.id == id && !self.is_mixed_in,
         }
     }
 
     /// Its talker as a voice for another spurt's mix, with all that they have said so far.
-    pub(crate) fn become_guest(&mut self) -> Voice {
-        self.is_guest = true;
+    pub(crate) fn start_mixing_in(&mut self) -> Voice {
+        self.is_mixed_in = true;
         let mut voice = Voice::new(self.info.clone(), self.source.clone(), None);
         for slot in &self.slots {
-            for part in slot.beat.parts() {
-                voice.push(part.intake.frame().cloned(), slot.arrived);
+            for part in slot.mix_frame.parts() {
+                voice.push(part.contribution.frame().cloned(), slot.arrived);
             }
         }
         voice
     }
 
-    pub(crate) fn take_guest(&mut self, guest: Voice, now: Instant) {
+    pub(crate) fn add_voice(&mut self, voice: Voice, now: Instant) {
         let so_far = self.codec.map(|codec| (codec, now));
         let own = || Mix::new(Voice::new(self.info.clone(), self.source.clone(), so_far));
-        self.mix.get_or_insert_with(own).add(guest);
+        self.mix.get_or_insert_with(own).add(voice);
     }
 
     /// Lets go of everything before `position`, and of the tracks that are not `in_use`.
@@ -170,7 +173,7 @@ impl Spurt {
         }
     }
 
-    pub(crate) fn can_become(&self, format: Format) -> bool {
+    pub(crate) fn can_transcode_to(&self, format: Format) -> bool {
         let own = self.codec.filter(|_| self.mix.is_none());
         own.into_iter().chain([format.codec()]).all(|codec| self.codecs.has(codec))
     }
@@ -226,7 +229,7 @@ impl Spurt {
 
     /// The next piece of codec work, if there is any and none is under way. `find_pauses` asks for
     /// decoding even though nobody needs another format.
-    pub(crate) fn next_job(&mut self, ticket: JobTicket, find_pauses: bool) -> Option<CodecJob> {
+    pub(crate) fn next_job(&mut self, tag: JobTag, find_pauses: bool) -> Option<CodecJob> {
         let (from, end) = (self.decoded, self.end());
         let unfinished = |track: &Track| track.end() < end || (self.ended && track.tail.is_none());
         if !(self.tracks.iter().any(unfinished) || (find_pauses && from < end)) {
@@ -237,13 +240,15 @@ impl Spurt {
         }
         let decoding = self.decoding.take()?;
         let upto = end.min(from + BATCH);
-        let beats = (from..upto).filter_map(|at| Some(self.slot(at)?.beat.clone())).collect();
+        let mix_frames =
+            (from..upto).filter_map(|at| Some(self.slot(at)?.mix_frame.clone())).collect();
 
         let mut encodings = Vec::new();
         for index in 0..self.tracks.len() {
             let start = self.tracks[index].end();
             let stop = upto.min(start + BATCH).max(start);
-            let backlog = (start..stop.min(from)).filter_map(|at| self.slot(at)?.sound.clone());
+            let backlog =
+                (start..stop.min(from)).filter_map(|at| self.slot(at)?.decoded_frame.clone());
             let backlog = backlog.collect();
             let offset = |position: u64| (position.clamp(from, upto) - from) as usize;
             let track = &mut self.tracks[index];
@@ -263,23 +268,23 @@ impl Spurt {
         let spurt = self.info.id;
         let codecs = self.codecs.clone();
         Some(CodecJob {
-            ticket,
+            tag,
             spurt,
             codecs,
             decoding,
             from,
-            beats,
+            mix_frames,
             decoded: Vec::new(),
             encodings,
         })
     }
 
     /// Stores a job's results, less those that were trimmed while it was out.
-    pub(crate) fn absorb(&mut self, job: CodecJob) {
+    pub(crate) fn store_results(&mut self, job: CodecJob) {
         self.decoding = Some(job.decoding);
-        for (position, sound) in (job.from..).zip(job.decoded) {
+        for (position, decoded_frame) in (job.from..).zip(job.decoded) {
             if let Some(index) = position.checked_sub(self.first) {
-                self.slots[index as usize].sound = Some(sound);
+                self.slots[index as usize].decoded_frame = Some(decoded_frame);
                 self.decoded = position + 1;
             }
         }

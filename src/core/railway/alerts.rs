@@ -15,18 +15,20 @@ use serde::{Deserialize, Serialize};
 
 use super::criteria::Scope;
 use super::recipients::Recipient;
-use super::{Criteria, Order, Railway};
+use super::{Criteria, Railway, RailwayAction};
 
 /// Open at once. Beyond it a new one is merged into the newest, since none is ever refused.
-const MOST_ALERTS: usize = 256;
+const MAX_ALERTS: usize = 256;
 
 /// What fits in one TETRA message beside the alert's number and initiator.
-const LONGEST_TEXT: usize = 160;
+const MAX_TEXT: usize = 160;
 
 /// What an alert is to be.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct Wish {
+#[serde(rename = "Wish")]
+#[schema(as = Wish)]
+pub struct AlertRequest {
     pub criteria: Criteria,
     /// Up to 160 characters.
     pub text: String,
@@ -36,7 +38,7 @@ pub struct Wish {
     pub voice: bool,
 }
 
-impl Default for Wish {
+impl Default for AlertRequest {
     fn default() -> Self {
         Self { criteria: Criteria::default(), text: String::new(), prompt: true, voice: false }
     }
@@ -57,13 +59,13 @@ pub(super) struct Alert {
     pub(super) raised: Timestamp,
     /// The first is the initiator; the rest raised alerts that were merged into this.
     pub(super) causes: Vec<Cause>,
-    pub(super) wish: Wish,
+    pub(super) request: AlertRequest,
     pub(super) scope: Scope,
     /// `None` while there is none to lend it.
     pub(super) group: Option<GroupId>,
     pub(super) recipients: BTreeMap<PersonId, Recipient>,
     /// Those who have been withdrawn from it.
-    pub(super) leavers: BTreeSet<PersonId>,
+    pub(super) withdrawn: BTreeSet<PersonId>,
     /// When membership is next checked.
     pub(super) check_at: Instant,
     /// When its group is next called.
@@ -75,19 +77,19 @@ pub(super) struct Alert {
 }
 
 impl Alert {
-    pub(super) fn new(id: AlertId, cause: Cause, wish: Wish, cx: &Context) -> Self {
-        let (scope, group, recipients, leavers, call_at, quiet_until) = Default::default();
+    pub(super) fn new(id: AlertId, cause: Cause, request: AlertRequest, cx: &Context) -> Self {
+        let (scope, group, recipients, withdrawn, call_at, quiet_until) = Default::default();
         let (raised, causes, check_at) = (cx.time(), vec![cause], cx.now);
         let report_at = Some(cx.now + Duration::from_secs(1));
         Self {
             id,
             raised,
             causes,
-            wish,
+            request,
             scope,
             group,
             recipients,
-            leavers,
+            withdrawn,
             check_at,
             call_at,
             report_at,
@@ -121,81 +123,88 @@ impl Railway {
         self.alerts.values().find(|alert| alert.causes.contains(cause)).map(|alert| alert.id)
     }
 
-    fn check_wish(&self, wish: &Wish) -> Result<(), Refusal> {
-        if wish.text.chars().count() > LONGEST_TEXT || wish.text.contains(char::is_control) {
+    fn check_request(&self, request: &AlertRequest) -> Result<(), Refusal> {
+        if request.text.chars().count() > MAX_TEXT || request.text.contains(char::is_control) {
             return Err(Refusal::Denied(format!(
-                "`text` is one line of up to {LONGEST_TEXT} characters"
+                "`text` is one line of up to {MAX_TEXT} characters"
             )));
         }
-        self.check(&wish.criteria)
+        self.check(&request.criteria)
     }
 
     /// With a key that an open alert has, it changes that one instead.
     pub fn raise(
         &mut self,
         cause: Cause,
-        wish: Wish,
+        request: AlertRequest,
         cx: &mut Context,
     ) -> Result<AlertId, Refusal> {
-        self.check_wish(&wish)?;
+        self.check_request(&request)?;
         let is_keyed = matches!(cause, Cause::Operator { key: Some(_), .. });
         match self.alert_of(&cause).filter(|_| is_keyed).and_then(|id| self.alerts.get(&id)) {
             // What others have merged into it is not theirs to take away.
-            Some(alert) if alert.causes.len() > 1 => Ok(self.widen(alert.id, cause, wish, cx)),
-            Some(&Alert { id, .. }) => self.change(id, wish, cx).map(|()| id),
-            None => Ok(self.open(cause, wish, None, cx)),
+            Some(alert) if alert.causes.len() > 1 => {
+                Ok(self.extend_alert(alert.id, cause, request, cx))
+            }
+            Some(&Alert { id, .. }) => self.change(id, request, cx).map(|()| id),
+            None => Ok(self.open(cause, request, None, cx)),
         }
     }
 
     pub(super) fn open(
         &mut self,
         cause: Cause,
-        wish: Wish,
+        request: AlertRequest,
         group: Option<GroupId>,
         cx: &mut Context,
     ) -> AlertId {
         if let Some((&newest, _)) =
-            self.alerts.last_key_value().filter(|_| self.alerts.len() >= MOST_ALERTS)
+            self.alerts.last_key_value().filter(|_| self.alerts.len() >= MAX_ALERTS)
         {
-            return self.widen(newest, cause, wish, cx);
+            return self.extend_alert(newest, cause, request, cx);
         }
         self.last_alert.0 += 1;
         let id = self.last_alert;
-        let mut alert = Alert::new(id, cause, wish, cx);
+        let mut alert = Alert::new(id, cause, request, cx);
         alert.group = group.or_else(|| self.free_group());
         let lack =
             if alert.group.is_none() { "; no group is free, so it has no voice" } else { "" };
-        let reason = format_args!("{}{lack}", self.headline(&alert));
+        let reason = format_args!("{}{lack}", self.alert_text(&alert));
         alert
             .record(cx, Kind::AlertRaised, reason)
             .talker(self.initiator(&alert).as_ref())
             .alarm(true);
-        alert.call_at = Some(cx.now + self.time_for_initiator(&alert));
-        alert.quiet_until.0 = cx.now + self.time_for_initiator(&alert);
+        alert.call_at = Some(cx.now + self.prompt_delay(&alert));
+        alert.quiet_until.0 = cx.now + self.prompt_delay(&alert);
         self.alerts.insert(id, alert);
-        self.take_up_criteria(id, cx);
+        self.apply_criteria(id, cx);
         id
     }
 
-    pub fn change(&mut self, id: AlertId, mut wish: Wish, cx: &mut Context) -> Result<(), Refusal> {
-        self.check_wish(&wish)?;
+    pub fn change(
+        &mut self,
+        id: AlertId,
+        mut request: AlertRequest,
+        cx: &mut Context,
+    ) -> Result<(), Refusal> {
+        self.check_request(&request)?;
         let alert = self.alerts.get_mut(&id).ok_or_else(|| unknown(id))?;
-        if alert.wish == wish {
+        if alert.request == request {
             return Ok(());
         }
-        std::mem::swap(&mut alert.wish, &mut wish);
+        std::mem::swap(&mut alert.request, &mut request);
         let (is_new_text, wants_call) = (
-            alert.wish.text != wish.text,
-            (alert.wish.voice, alert.wish.prompt) > (wish.voice, wish.prompt),
+            alert.request.text != request.text,
+            (alert.request.voice, alert.request.prompt) > (request.voice, request.prompt),
         );
         alert.call_at = alert.call_at.or(wants_call.then_some(cx.now));
         // The new conditions are to be taken at their word.
-        alert.leavers.clear();
-        alert.recipients.values_mut().for_each(|it| it.is_back = false);
-        let reason = format!("its conditions are now {}", serde_json::json!(alert.wish));
+        alert.withdrawn.clear();
+        alert.recipients.values_mut().for_each(|it| it.is_readmitted = false);
+        let reason = format!("its conditions are now {}", serde_json::json!(alert.request));
         alert.record(cx, Kind::AlertChanged, reason);
         let before: Vec<_> = alert.recipients.keys().copied().collect();
-        self.take_up_criteria(id, cx);
+        self.apply_criteria(id, cx);
         before
             .into_iter()
             .filter(|_| is_new_text)
@@ -204,38 +213,39 @@ impl Railway {
     }
 
     /// Adds another's cause and conditions to an alert.
-    pub(super) fn widen(
+    pub(super) fn extend_alert(
         &mut self,
         id: AlertId,
         cause: Cause,
-        wish: Wish,
+        request: AlertRequest,
         cx: &mut Context,
     ) -> AlertId {
         let Some(alert) = self.alerts.get_mut(&id) else { return id };
-        let before = alert.wish.clone();
-        if !alert.causes.contains(&cause) && !alert.wish.criteria.is_too_long() {
+        let before = alert.request.clone();
+        if !alert.causes.contains(&cause) && !alert.request.criteria.is_too_long() {
             alert.causes.push(cause);
         }
-        if !alert.wish.criteria.is_too_long() {
-            alert.wish.criteria.absorb(wish.criteria);
+        if !alert.request.criteria.is_too_long() {
+            alert.request.criteria.absorb(request.criteria);
         }
-        if !alert.wish.text.contains(&wish.text) {
-            let both = [alert.wish.text.as_str(), &wish.text].join(" ");
-            alert.wish.text = both.trim().chars().take(LONGEST_TEXT).collect();
+        if !alert.request.text.contains(&request.text) {
+            let both = [alert.request.text.as_str(), &request.text].join(" ");
+            alert.request.text = both.trim().chars().take(MAX_TEXT).collect();
         }
-        alert.call_at = alert.call_at.or((wish.voice && !alert.wish.voice).then_some(cx.now));
-        (alert.wish.voice, alert.wish.prompt) =
-            (alert.wish.voice || wish.voice, alert.wish.prompt || wish.prompt);
-        if alert.wish != before {
-            let reason = format!("its conditions are widened to {}", serde_json::json!(alert.wish));
+        alert.call_at = alert.call_at.or((request.voice && !alert.request.voice).then_some(cx.now));
+        (alert.request.voice, alert.request.prompt) =
+            (alert.request.voice || request.voice, alert.request.prompt || request.prompt);
+        if alert.request != before {
+            let reason =
+                format!("its conditions are widened to {}", serde_json::json!(alert.request));
             alert.record(cx, Kind::AlertChanged, reason);
             let told: Vec<_> = alert
                 .recipients
                 .keys()
                 .copied()
-                .filter(|_| alert.wish.text != before.text)
+                .filter(|_| alert.request.text != before.text)
                 .collect();
-            self.take_up_criteria(id, cx);
+            self.apply_criteria(id, cx);
             told.into_iter().for_each(|person| self.send_again(id, person, cx));
         }
         id
@@ -249,7 +259,7 @@ impl Railway {
         self.alerts.get(&into).ok_or_else(|| unknown(into))?;
         let merged = self.alerts.remove(&from).ok_or_else(|| unknown(from))?;
         for cause in &merged.causes {
-            self.widen(into, cause.clone(), merged.wish.clone(), cx);
+            self.extend_alert(into, cause.clone(), merged.request.clone(), cx);
         }
         // Some were in it though their position is not known, as after a restart.
         merged.recipients.keys().for_each(|&person| self.admit(into, person, cx));
@@ -281,14 +291,14 @@ impl Railway {
     }
 
     /// `fate` completes "alert 3 ...".
-    fn close(&mut self, alert: Alert, fate: &str, cx: &mut Context) {
-        alert.record(cx, Kind::AlertEnded, format_args!("alert {} {fate}", alert.id));
+    fn close(&mut self, alert: Alert, ending: &str, cx: &mut Context) {
+        alert.record(cx, Kind::AlertEnded, format_args!("alert {} {ending}", alert.id));
         for (&person, recipient) in &alert.recipients {
-            self.see_off(&alert, person, recipient, fate, cx);
+            self.notify_withdrawal(&alert, person, recipient, ending, cx);
         }
         if let Some(group) = alert.group {
-            let was_lent = self.config.railway.alert_groups.contains(&group);
-            self.orders.push_back(Order::Dissolve { group, was_lent });
+            let is_from_pool = self.config.railway.alert_groups.contains(&group);
+            self.actions.push_back(RailwayAction::Dissolve { group, is_from_pool });
         }
         self.alert_ids().into_iter().for_each(|id| self.find_group(id, cx));
     }
@@ -319,18 +329,18 @@ impl Railway {
         }
     }
 
-    pub(super) fn take_up_criteria(&mut self, id: AlertId, cx: &mut Context) {
-        self.surround_initiators(id, cx);
+    pub(super) fn apply_criteria(&mut self, id: AlertId, cx: &mut Context) {
+        self.resolve_near_criteria(id, cx);
         self.review_everybody(id, cx);
-        self.tend(id, cx);
+        self.advance_alert(id, cx);
     }
 
     /// What recipients read.
-    pub(super) fn headline(&self, alert: &Alert) -> String {
-        let text = if alert.wish.text.is_empty() {
+    pub(super) fn alert_text(&self, alert: &Alert) -> String {
+        let text = if alert.request.text.is_empty() {
             String::new()
         } else {
-            format!(": {}", alert.wish.text)
+            format!(": {}", alert.request.text)
         };
         format!("EMERGENCY ALERT {} from {}{text}", alert.id, self.initiator_name(alert))
     }

@@ -9,10 +9,10 @@ use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::Kind;
 use lmr_types::railway::{Device, Notice, PersonId, Refusal};
 
-use super::{Order, Railway, people};
+use super::{Railway, RailwayAction, people};
 
 /// For one person.
-const MOST_ALIASES: usize = 16;
+const MAX_ALIASES: usize = 16;
 
 const USAGE: &str = "write ALIAS ON, OFF or TAKE, and the alias";
 
@@ -73,10 +73,8 @@ impl Railway {
         let is_exclusive = self.rule_for(alias).is_some_and(|rule| !rule.shared);
         match (action, others.first()) {
             (AliasAction::Deactivate, _) => {}
-            _ if held.len() >= MOST_ALIASES && !held.contains(alias) => {
-                return Err(Refusal::Denied(format!(
-                    "a user holds at most {MOST_ALIASES} aliases"
-                )));
+            _ if held.len() >= MAX_ALIASES && !held.contains(alias) => {
+                return Err(Refusal::Denied(format!("a user holds at most {MAX_ALIASES} aliases")));
             }
             (AliasAction::Activate, Some(&holder)) if is_exclusive => {
                 let holder = &self.people[holder].identity;
@@ -99,13 +97,13 @@ impl Railway {
             let (talker, what) =
                 (self.people.talker_of(id), if holds { "activated" } else { "deactivated" });
             cx.record(Kind::Alias, format_args!("{alias} was {what} {how}")).talker(Some(&talker));
-            self.orders.push_back(Order::Publish(talker));
+            self.actions.push_back(RailwayAction::Publish(talker));
             self.review_in_every_alert(id, cx);
         }
     }
 
     /// Follows what has changed in the user table, and leaves alone what users have changed since.
-    pub(super) fn give_out_configured_aliases(&mut self, cx: &mut Context) {
+    pub(super) fn apply_configured_aliases(&mut self, cx: &mut Context) {
         let rows = self
             .config
             .users
@@ -132,15 +130,15 @@ impl Railway {
     }
 
     /// Acts on a status or text that is about an alias, and answers it. Returns whether it was.
-    pub fn obey_radio(
+    pub fn handle_alias_command(
         &mut self,
         link: LinkId,
         from: &Talker,
         content: &ShortMessageContent,
         cx: &mut Context,
     ) -> bool {
-        let Some(wish) = self.read_wish(content) else { return false };
-        let outcome = wish.and_then(|(action, alias)| {
+        let Some(request) = self.parse_alias_command(content) else { return false };
+        let outcome = request.and_then(|(action, alias)| {
             self.check_rights(from, &alias, action)?;
             self.change_alias(&from.identity, &alias, action, "by the radio", cx)?;
             Ok(format!(
@@ -152,12 +150,14 @@ impl Railway {
             cx.record(Kind::AliasRefused, &why).link(link).talker(Some(from));
             format!("Refused: {why}")
         });
-        self.orders
-            .push_back(Order::Notify(Device { link, user: from.clone() }, Notice::Text(answer)));
+        self.actions.push_back(RailwayAction::Notify(
+            Device { link, user: from.clone() },
+            Notice::Text(answer),
+        ));
         true
     }
 
-    fn read_wish(
+    fn parse_alias_command(
         &self,
         content: &ShortMessageContent,
     ) -> Option<Result<(AliasAction, Alias), Refusal>> {

@@ -11,10 +11,10 @@ use utoipa::ToSchema;
 
 use super::Railway;
 use super::areas::Shape;
-use super::people::FASTEST;
+use super::people::MAX_SPEED;
 
 /// Of all the lists together.
-const MOST_CONDITIONS: usize = 10_000;
+const MAX_CONDITIONS: usize = 10_000;
 
 /// Whoever meets any one of these conditions is alerted. So is every controller.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -75,7 +75,7 @@ impl Criteria {
     pub(super) fn is_too_long(&self) -> bool {
         let names = [&self.users, &self.trains, &self.areas, &self.near].map(Vec::len);
         names.iter().sum::<usize>() + self.aliases.len() + self.only.len() + self.around.len()
-            > MOST_CONDITIONS
+            > MAX_CONDITIONS
     }
 
     fn names(&self, alias: &Alias) -> bool {
@@ -96,14 +96,14 @@ pub(super) struct Scope {
 
 /// How somebody stands to an alert, from the farthest to the nearest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Standing {
+pub(super) enum Proximity {
     Outside,
     /// Outside, but so near that they will be in doubt if they do not report again.
     Close,
     /// The alert has a place, and they have none.
     Unlocated,
     /// Their last position is outside, but they may be inside.
-    InDoubt,
+    Uncertain,
     Inside,
 }
 
@@ -118,13 +118,13 @@ impl Railway {
         {
             return Err(Refusal::Unknown(format!("there is no area {name:?}")));
         }
-        let is_sound = |it: &Vicinity| {
+        let is_valid = |it: &Vicinity| {
             it.at.is_real()
                 && it.towards.is_none_or(Place::is_real)
                 && (0.0..=1e6).contains(&it.radius_m.0)
         };
         let why = match criteria {
-            _ if !criteria.around.iter().all(is_sound) => {
+            _ if !criteria.around.iter().all(is_valid) => {
                 "`around` needs degrees other than 0, 0, and a radius of up to 1000 km"
             }
             _ if criteria.is_too_long() => "an alert has at most 10000 conditions",
@@ -163,42 +163,42 @@ impl Railway {
     pub(super) fn near_to(&self, scope: &Scope) -> Vec<PersonId> {
         let settings = &self.config.railway;
         let near = |(shape, looks_ahead): &(Arc<Shape>, bool)| {
-            let approach = if *looks_ahead { FASTEST.over(settings.look_ahead).0 } else { 0.0 };
+            let approach = if *looks_ahead { MAX_SPEED.over(settings.look_ahead).0 } else { 0.0 };
             self.people.within(shape.bounds(Metres(settings.doubt_limit.0 + approach)))
         };
         scope.shapes.iter().flat_map(near).collect()
     }
 
-    pub(super) fn standing(
+    pub(super) fn proximity(
         &self,
         id: PersonId,
         criteria: &Criteria,
         scope: &Scope,
         now: Instant,
-    ) -> Standing {
+    ) -> Proximity {
         let (person, settings) = (&self.people[id], &self.config.railway);
         if scope.listed.contains(&id)
             || self.people.controllers.contains(&id)
             || person.aliases.iter().any(|it| criteria.names(it))
         {
-            return Standing::Inside;
+            return Proximity::Inside;
         }
         let is_wanted = |alias| criteria.only.iter().any(|pattern| pattern.matches(alias));
         if scope.shapes.is_empty()
             || !(criteria.only.is_empty() || person.aliases.iter().any(is_wanted))
         {
-            return Standing::Outside;
+            return Proximity::Outside;
         }
-        let Some(sighting) = person.sighting else { return Standing::Unlocated };
-        let (here, ahead) = (sighting.fix.place, sighting.bound_for(settings));
+        let Some(location) = person.location else { return Proximity::Unlocated };
+        let (here, ahead) = (location.fix.place, location.projected_place(settings));
         let distances = scope.shapes.iter().map(|(shape, looks_ahead)| {
             shape.distance(here, if *looks_ahead { ahead } else { here }).0
         });
         match distances.fold(f64::INFINITY, f64::min) {
-            ..=0.0 => Standing::Inside,
-            metres if metres <= sighting.doubt(now, settings).0 => Standing::InDoubt,
-            metres if metres <= settings.doubt_limit.0 => Standing::Close,
-            _ => Standing::Outside,
+            ..=0.0 => Proximity::Inside,
+            metres if metres <= location.uncertainty(now, settings).0 => Proximity::Uncertain,
+            metres if metres <= settings.doubt_limit.0 => Proximity::Close,
+            _ => Proximity::Outside,
         }
     }
 }

@@ -1,11 +1,11 @@
 //! The FRMCS railway services: functional aliases, positions, emergency alerts and restrictions.
 //!
 //! Like the call core, it knows no protocol and does no I/O. Links and operators tell it things,
-//! and it answers with [`Order`]s, which the gateway carries out.
+//! and it answers with [`RailwayAction`]s, which the gateway carries out.
 //!
 //! | Module | Job |
 //! |---|---|
-//! | `people`, `sighting` | who there is, where they are, and how to reach them |
+//! | `people`, `location` | who there is, where they are, and how to reach them |
 //! | `aliases` | who holds which alias |
 //! | `callees` | whom a dialled identity or alias stands for |
 //! | `areas`, `criteria` | whom an alert is for |
@@ -18,10 +18,10 @@ mod areas;
 mod callees;
 mod criteria;
 mod directory;
+mod location;
 mod people;
 mod recipients;
 mod saved;
-mod sighting;
 #[cfg(test)]
 mod tests;
 mod user_alerts;
@@ -39,7 +39,7 @@ use lmr_types::journal::Discard;
 use lmr_types::railway::{AlertId, Device, Fix, Notice, Refusal, Report};
 
 use self::alerts::Alert;
-pub use self::alerts::{Cause, Wish};
+pub use self::alerts::{AlertRequest, Cause};
 use self::areas::Areas;
 pub use self::criteria::{Criteria, Vicinity};
 use self::people::People;
@@ -47,7 +47,7 @@ pub use self::saved::Saved;
 
 /// What the services ask of the gateway.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Order {
+pub enum RailwayAction {
     Notify(Device, Notice),
     /// This user's aliases have changed. Every link is told.
     Publish(Talker),
@@ -61,7 +61,7 @@ pub enum Order {
     /// The alert on this group is over. So is its call, if the group was only lent to it.
     Dissolve {
         group: GroupId,
-        was_lent: bool,
+        is_from_pool: bool,
     },
 }
 
@@ -73,25 +73,25 @@ pub struct Railway {
     last_alert: AlertId,
     /// The aliases that the configuration gave out when it was last read.
     configured: Vec<(Identity, Alias)>,
-    orders: VecDeque<Order>,
+    actions: VecDeque<RailwayAction>,
 }
 
 impl Railway {
     pub fn new(config: Arc<Config>) -> Self {
         let (people, areas) = (People::new(&config), Areas::new(&config.railway.areas));
-        let (alerts, last_alert, configured, orders) = Default::default();
-        Self { config, people, areas, alerts, last_alert, configured, orders }
+        let (alerts, last_alert, configured, actions) = Default::default();
+        Self { config, people, areas, alerts, last_alert, configured, actions }
     }
 
     pub fn start(&mut self, saved: Saved, cx: &mut Context) {
         self.restore(saved, cx);
-        self.give_out_configured_aliases(cx);
+        self.apply_configured_aliases(cx);
     }
 
     pub fn reconfigure(&mut self, config: Arc<Config>, cx: &mut Context) {
         self.people.reconfigure(&config);
         (self.areas, self.config) = (Areas::new(&config.railway.areas), config);
-        self.give_out_configured_aliases(cx);
+        self.apply_configured_aliases(cx);
         for id in self.alert_ids() {
             self.find_group(id, cx);
             self.review_everybody(id, cx);
@@ -110,8 +110,8 @@ impl Railway {
 
     /// Somebody's last position, with the age that it has by now.
     pub fn fix_of(&self, who: &Identity, now: Instant) -> Option<Fix> {
-        let sighting = self.people[self.people.find(who)?].sighting?;
-        Some(Fix { age: sighting.age(now), ..sighting.fix })
+        let location = self.people[self.people.find(who)?].location?;
+        Some(Fix { age: location.age(now), ..location.fix })
     }
 
     /// Takes in what a link has learnt. A refusal is for the link to pass on, if it can.
@@ -138,13 +138,15 @@ impl Railway {
             Report::EndAlert { who, group, is_authorised } => {
                 return self.end_for_user(who, group, is_authorised, cx);
             }
-            Report::Outcome { receipt, outcome } => self.take_outcome(receipt, outcome, cx),
+            Report::Outcome { receipt, outcome } => {
+                self.handle_delivery_result(receipt, outcome, cx)
+            }
         }
         Ok(())
     }
 
     /// Listens to what a link tells the call core. Returns whether it was meant for us alone.
-    pub fn overhear(
+    pub fn observe_call_event(
         &mut self,
         (link, group): (LinkId, GroupId),
         event: &Event,
@@ -162,10 +164,10 @@ impl Railway {
         talker.inspect(|talker| self.people.heard(&talker.identity, link));
         match event {
             Event::ShortMessage(ShortMessage { from: Some(from), content, .. }) => {
-                self.obey_radio(link, from, content, cx)
+                self.handle_alias_command(link, from, content, cx)
             }
             _ => {
-                self.notice_emergency(link, group, event, cx);
+                self.detect_emergency(link, group, event, cx);
                 false
             }
         }
@@ -190,7 +192,7 @@ impl Railway {
 
     pub fn handle_timeout(&mut self, cx: &mut Context) {
         for id in self.alert_ids() {
-            self.tend(id, cx);
+            self.advance_alert(id, cx);
         }
     }
 
@@ -198,8 +200,8 @@ impl Railway {
         earliest(self.alerts.values().map(|alert| Some(alert.next_deadline())))
     }
 
-    pub fn poll(&mut self) -> Option<Order> {
-        self.orders.pop_front()
+    pub fn poll(&mut self) -> Option<RailwayAction> {
+        self.actions.pop_front()
     }
 
     fn alert_ids(&self) -> Vec<AlertId> {

@@ -11,19 +11,19 @@ use lmr_types::railway::{Device, Fix, PersonId, Refusal};
 use rstar::primitives::GeomWithData;
 use rstar::{AABB, RTree};
 
-use crate::railway::sighting::Sighting;
+use crate::railway::location::LocationReport;
 
 /// Besides those of the configuration.
-const MOST_PEOPLE: usize = 250_000;
+const MAX_PEOPLE: usize = 250_000;
 
 /// Nothing on rails is faster, so a report that says so is not believed.
-pub(super) const FASTEST: Kmh = Kmh(600.0);
+pub(super) const MAX_SPEED: Kmh = Kmh(600.0);
 
 pub(super) struct Person {
     /// The first by which they were known.
     pub(super) identity: Identity,
     pub(super) aliases: Arc<[Alias]>,
-    pub(super) sighting: Option<Sighting>,
+    pub(super) location: Option<LocationReport>,
     last_link: Option<LinkId>,
 }
 
@@ -42,7 +42,7 @@ pub(super) struct People {
 
 pub(super) fn too_many() -> Refusal {
     Refusal::Denied(format!(
-        "{MOST_PEOPLE} users are known already; add this one to the configuration"
+        "{MAX_PEOPLE} users are known already; add this one to the configuration"
     ))
 }
 
@@ -81,13 +81,13 @@ impl People {
     /// `None` if there is no room for a stranger.
     pub(super) fn enrol(&mut self, identity: &Identity) -> Option<PersonId> {
         self.find(identity).or_else(|| {
-            (self.all.len() < MOST_PEOPLE || self.directory.user(identity).is_some()).then(|| {
+            (self.all.len() < MAX_PEOPLE || self.directory.user(identity).is_some()).then(|| {
                 let (id, identity) = (PersonId(self.all.len() as u32), identity.clone());
                 self.ids.insert(identity.clone(), id);
                 self.all.push(Person {
                     identity,
                     aliases: Arc::default(),
-                    sighting: None,
+                    location: None,
                     last_link: None,
                 });
                 id
@@ -146,13 +146,13 @@ impl People {
 
     /// Returns whether it is news: a real place, and not older than what is known.
     pub(super) fn locate(&mut self, id: PersonId, mut fix: Fix, now: Instant) -> bool {
-        let sighting = &mut self.all[id.0 as usize].sighting;
-        if !fix.place.is_real() || sighting.is_some_and(|known| known.age(now) < fix.age) {
+        let location = &mut self.all[id.0 as usize].location;
+        if !fix.place.is_real() || location.is_some_and(|known| known.age(now) < fix.age) {
             return false;
         }
-        fix.speed.take_if(|speed| !(0.0..=FASTEST.0).contains(&speed.0));
+        fix.speed.take_if(|speed| !(0.0..=MAX_SPEED.0).contains(&speed.0));
         let pin = |fix: Fix| Pin::new([fix.place.longitude, fix.place.latitude], id);
-        if let Some(old) = sighting.replace(Sighting { fix, received: now }) {
+        if let Some(old) = location.replace(LocationReport { fix, received: now }) {
             self.map.remove(&pin(old.fix));
         }
         self.map.insert(pin(fix));

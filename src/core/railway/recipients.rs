@@ -10,8 +10,8 @@ use lmr_types::railway::{AlertId, Notice, PersonId, Receipt};
 use serde::{Deserialize, Serialize};
 
 use super::alerts::Alert;
-use super::criteria::Standing;
-use super::{Cause, Order, Railway};
+use super::criteria::Proximity;
+use super::{Cause, Railway, RailwayAction};
 
 /// A report is acted on at once. This is for those whom time alone brings into doubt.
 const CHECK: Duration = Duration::from_millis(500);
@@ -21,7 +21,7 @@ const PROMPT_GAP: Duration = Duration::from_secs(5);
 const REPORT_GAP: Duration = Duration::from_secs(10);
 
 /// Lets a late joiner's call come up before the prompt, and receipts come in before a report.
-const SETTLING: Duration = Duration::from_secs(1);
+const NOTIFY_DELAY: Duration = Duration::from_secs(1);
 
 /// A report names this many of each kind, which is about what a radio's display holds.
 const NAMED: usize = 4;
@@ -50,25 +50,28 @@ pub(super) struct Recipient {
     /// Why they were not reached.
     pub(super) trouble: String,
     /// Devices that have not failed this time.
-    hopes: usize,
+    pending_devices: usize,
     attempts: u32,
     retry_at: Option<Instant>,
     /// They have been withdrawn once and alerted again. So that a slow reporter is not thrown in and
     /// out, they now stay until they are far away.
-    pub(super) is_back: bool,
+    pub(super) is_readmitted: bool,
 }
 
 impl Railway {
     pub(super) fn notify(&mut self, person: PersonId, notice: &Notice) -> usize {
         let devices = self.devices(&self.people.talker_of(person));
         let count = devices.len();
-        self.orders.extend(devices.into_iter().map(|device| Order::Notify(device, notice.clone())));
+        self.actions.extend(
+            devices.into_iter().map(|device| RailwayAction::Notify(device, notice.clone())),
+        );
         count
     }
 
     /// Looks its names up afresh, and goes through all whom it may concern.
     pub(super) fn review_everybody(&mut self, id: AlertId, cx: &mut Context) {
-        let Some(criteria) = self.alerts.get(&id).map(|alert| alert.wish.criteria.clone()) else {
+        let Some(criteria) = self.alerts.get(&id).map(|alert| alert.request.criteria.clone())
+        else {
             return;
         };
         let scope = self.scope_of(&criteria);
@@ -93,14 +96,14 @@ impl Railway {
     fn review(&mut self, id: AlertId, person: PersonId, cx: &mut Context) {
         let Some(alert) = self.alerts.get(&id) else { return };
         let is_initiator = |cause: &Cause| matches!(cause, Cause::User(Some(who)) if self.people.find(who) == Some(person));
-        let standing = match alert.causes.iter().any(is_initiator) {
-            true => Standing::Inside,
-            false => self.standing(person, &alert.wish.criteria, &alert.scope, cx.now),
+        let proximity = match alert.causes.iter().any(is_initiator) {
+            true => Proximity::Inside,
+            false => self.proximity(person, &alert.request.criteria, &alert.scope, cx.now),
         };
-        match (alert.recipients.get(&person), standing) {
-            (None, Standing::Inside | Standing::InDoubt) => self.admit(id, person, cx),
-            (Some(recipient), Standing::Close) if recipient.is_back => {}
-            (Some(_), Standing::Close | Standing::Outside) => self.withdraw(id, person, cx),
+        match (alert.recipients.get(&person), proximity) {
+            (None, Proximity::Inside | Proximity::Uncertain) => self.admit(id, person, cx),
+            (Some(recipient), Proximity::Close) if recipient.is_readmitted => {}
+            (Some(_), Proximity::Close | Proximity::Outside) => self.withdraw(id, person, cx),
             _ => {}
         }
     }
@@ -112,14 +115,14 @@ impl Railway {
         else {
             return;
         };
-        let (reach, is_back) = (Reach::Held, alert.leavers.remove(&person));
+        let (reach, is_readmitted) = (Reach::Held, alert.withdrawn.remove(&person));
         let recipient = Recipient {
             reach,
             trouble: String::new(),
-            hopes: 0,
+            pending_devices: 0,
             attempts: 0,
             retry_at: None,
-            is_back,
+            is_readmitted,
         };
         alert.recipients.insert(person, recipient);
         if must_wait
@@ -147,8 +150,8 @@ impl Railway {
         let Some(alert) = self.alerts.get_mut(&id) else { return };
         let Some(recipient) = alert.recipients.get_mut(&person) else { return };
         recipient.reach = Reach::Sent;
-        if alert.wish.prompt || alert.wish.voice {
-            alert.call_at.get_or_insert(alert.quiet_until.0.max(cx.now + SETTLING));
+        if alert.request.prompt || alert.request.voice {
+            alert.call_at.get_or_insert(alert.quiet_until.0.max(cx.now + NOTIFY_DELAY));
         }
         self.note(id, person, "alerted", cx);
         self.send_again(id, person, cx);
@@ -162,24 +165,28 @@ impl Railway {
         let Some(alert) = self.alerts.get(&id).filter(is_told) else { return };
         let (receipt, initiator) = (Receipt { alert: id, person }, self.initiator(alert));
         let notice =
-            Notice::Alert { receipt, group: alert.group, initiator, text: self.headline(alert) };
+            Notice::Alert { receipt, group: alert.group, initiator, text: self.alert_text(alert) };
         let devices = self.notify(person, &notice);
         if let Some(recipient) =
             self.alerts.get_mut(&id).and_then(|it| it.recipients.get_mut(&person))
         {
-            (recipient.hopes, recipient.retry_at) = (devices, None);
+            (recipient.pending_devices, recipient.retry_at) = (devices, None);
             recipient.attempts += 1;
             if recipient.reach == Reach::Delivered {
                 recipient.reach = Reach::Sent;
             }
         }
         if devices == 0 {
-            self.take_outcome(receipt, Err("no link has such users".to_owned()), cx);
+            self.handle_delivery_result(receipt, Err("no link has such users".to_owned()), cx);
         }
     }
 
     /// A link has taken a notice that had failed before.
-    pub fn take_acceptance(&mut self, Receipt { alert: id, person }: Receipt, cx: &mut Context) {
+    pub fn handle_notice_accepted(
+        &mut self,
+        Receipt { alert: id, person }: Receipt,
+        cx: &mut Context,
+    ) {
         let recipient = self.alerts.get_mut(&id).and_then(|it| it.recipients.get_mut(&person));
         if let Some(recipient) =
             recipient.filter(|it| matches!(it.reach, Reach::Unreachable | Reach::VoiceOnly))
@@ -189,7 +196,7 @@ impl Railway {
         }
     }
 
-    pub(super) fn take_outcome(
+    pub(super) fn handle_delivery_result(
         &mut self,
         Receipt { alert: id, person }: Receipt,
         outcome: Result<(), String>,
@@ -208,11 +215,11 @@ impl Railway {
             recipient.trouble.clear();
             return self.note(id, person, "delivered", cx);
         };
-        recipient.hopes = recipient.hopes.saturating_sub(1);
-        if recipient.hopes > 0 {
+        recipient.pending_devices = recipient.pending_devices.saturating_sub(1);
+        if recipient.pending_devices > 0 {
             return;
         }
-        let (reach, words) = match is_on_air && (alert.wish.prompt || alert.wish.voice) {
+        let (reach, words) = match is_on_air && (alert.request.prompt || alert.request.voice) {
             true => (Reach::VoiceOnly, "only by voice, if they listen to its group"),
             false => (Reach::Unreachable, "not reached"),
         };
@@ -227,26 +234,30 @@ impl Railway {
         self.note(id, person, "withdrawn: they no longer meet its conditions", cx);
         let Some(mut alert) = self.alerts.remove(&id) else { return };
         if let Some(recipient) = alert.recipients.remove(&person) {
-            alert.leavers.insert(person);
-            self.see_off(&alert, person, &recipient, "no longer concerns you", cx);
+            alert.withdrawn.insert(person);
+            self.notify_withdrawal(&alert, person, &recipient, "no longer concerns you", cx);
         }
         self.alerts.insert(id, alert);
     }
 
     /// Tells somebody that they are out of `alert`, and gives them the next that waits for them.
-    pub(super) fn see_off(
+    pub(super) fn notify_withdrawal(
         &mut self,
         alert: &Alert,
         person: PersonId,
         recipient: &Recipient,
-        fate: &str,
+        ending: &str,
         cx: &mut Context,
     ) {
         if recipient.reach != Reach::Held {
             let (group, initiator) = (alert.group, self.initiator(alert));
             self.notify(
                 person,
-                &Notice::Withdrawn { group, initiator, text: format!("Alert {} {fate}", alert.id) },
+                &Notice::Withdrawn {
+                    group,
+                    initiator,
+                    text: format!("Alert {} {ending}", alert.id),
+                },
             );
         }
         let waits =
@@ -264,11 +275,11 @@ impl Railway {
         let is_missed = what.starts_with("not reached");
         let kind = if is_missed { Kind::AlertUndelivered } else { Kind::AlertRecipient };
         alert.record(cx, kind, what).alarm(is_missed).talker = Some(self.people.talker_of(person));
-        alert.report_at.get_or_insert(alert.quiet_until.1.max(cx.now + SETTLING));
+        alert.report_at.get_or_insert(alert.quiet_until.1.max(cx.now + NOTIFY_DELAY));
     }
 
     /// Does whatever is due.
-    pub(super) fn tend(&mut self, id: AlertId, cx: &mut Context) {
+    pub(super) fn advance_alert(&mut self, id: AlertId, cx: &mut Context) {
         let now = cx.now;
         if let Some(alert) = self.alerts.get(&id).filter(|alert| alert.check_at <= now) {
             let failed =
@@ -283,12 +294,14 @@ impl Railway {
         let Some(alert) = self.alerts.get_mut(&id) else { return };
         if alert.call_at.take_if(|at| *at <= now).is_some() {
             alert.quiet_until.0 = now + PROMPT_GAP;
-            let (prompt, stays) = (alert.wish.prompt, alert.wish.voice);
-            self.orders.extend(alert.group.filter(|_| prompt || stays).map(|group| Order::Call {
-                group,
-                prompt,
-                stays,
-            }));
+            let (prompt, stays) = (alert.request.prompt, alert.request.voice);
+            self.actions.extend(
+                alert.group.filter(|_| prompt || stays).map(|group| RailwayAction::Call {
+                    group,
+                    prompt,
+                    stays,
+                }),
+            );
         }
         if alert.report_at.take_if(|at| *at <= now).is_some() {
             alert.quiet_until.1 = now + REPORT_GAP;

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::alerts::Alert;
 use super::recipients::Reach;
-use super::{Cause, Railway, Wish};
+use super::{AlertRequest, Cause, Railway};
 
 /// Positions are left out: by the time they were read they would mislead.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -27,7 +27,8 @@ struct SavedAlert {
     id: AlertId,
     raised: Timestamp,
     causes: Vec<Cause>,
-    wish: Wish,
+    #[serde(rename = "wish")]
+    request: AlertRequest,
     group: Option<String>,
     told: Vec<Identity>,
     held: Vec<Identity>,
@@ -45,7 +46,7 @@ impl Railway {
                 id: alert.id,
                 raised: alert.raised,
                 causes: alert.causes.clone(),
-                wish: alert.wish.clone(),
+                request: alert.request.clone(),
                 group: alert.group.map(|group| self.config.group(group).name.clone()),
                 told: who(false),
                 held: who(true),
@@ -69,7 +70,7 @@ impl Railway {
             let Some(person) = self.people.enrol(who) else { continue };
             aliases.iter().rev().for_each(|alias| _ = self.people.set_alias(person, alias, true));
         }
-        for SavedAlert { id, raised, causes, wish, group, .. } in saved.alerts.iter().cloned() {
+        for SavedAlert { id, raised, causes, request, group, .. } in saved.alerts.iter().cloned() {
             let group = self
                 .config
                 .groups
@@ -77,10 +78,10 @@ impl Railway {
                 .find(|it| Some(&it.name) == group.as_ref())
                 .map(|it| it.id);
             let alert =
-                Alert { raised, causes, group, ..Alert::new(id, Cause::User(None), wish, cx) };
+                Alert { raised, causes, group, ..Alert::new(id, Cause::User(None), request, cx) };
             let reason = format_args!(
                 "{}; open since {raised:.0}, before the restart",
-                self.headline(&alert)
+                self.alert_text(&alert)
             );
             alert.record(cx, Kind::AlertRaised, reason).alarm(true);
             self.alerts.insert(id, alert);

@@ -10,10 +10,10 @@ use lmr_types::journal::Kind;
 use lmr_types::railway::{AlertId, PersonId, Refusal};
 
 use super::alerts::Alert;
-use super::{Cause, Criteria, Railway, Vicinity, Wish};
+use super::{AlertRequest, Cause, Criteria, Railway, Vicinity};
 
 /// Whoever has pressed the button is about to speak, and the prompt must not get in their way.
-const FIRST_WORD: Duration = Duration::from_secs(5);
+const INITIATOR_PROMPT_DELAY: Duration = Duration::from_secs(5);
 
 /// A position that is this new says where the emergency is. With an older one, the next counts too.
 const CURRENT: Duration = Duration::from_secs(5);
@@ -31,9 +31,9 @@ impl Railway {
         }
     }
 
-    pub(super) fn time_for_initiator(&self, alert: &Alert) -> Duration {
+    pub(super) fn prompt_delay(&self, alert: &Alert) -> Duration {
         if matches!(alert.causes.first(), Some(Cause::User(_))) {
-            FIRST_WORD
+            INITIATOR_PROMPT_DELAY
         } else {
             Duration::ZERO
         }
@@ -52,8 +52,8 @@ impl Railway {
         }
         let criteria =
             Criteria { near: who.iter().map(Identity::to_string).collect(), ..Criteria::default() };
-        let (wish, is_named, cause) =
-            (Wish { criteria, ..Wish::default() }, who.is_some(), Cause::User(who));
+        let (request, is_named, cause) =
+            (AlertRequest { criteria, ..AlertRequest::default() }, who.is_some(), Cause::User(who));
         let own = || self.alert_of(&cause).filter(|_| is_named && group.is_none());
         match group
             .and_then(|group| self.alert_on(group))
@@ -74,15 +74,15 @@ impl Railway {
                     None
                 };
                 alert.record(cx, Kind::AlertChanged, "a user has raised it too").talker = talker;
-                self.widen(id, cause, wish, cx);
+                self.extend_alert(id, cause, request, cx);
             }
-            None => _ = self.open(cause, wish, group, cx),
+            None => _ = self.open(cause, request, group, cx),
         }
     }
 
     /// On some radio systems the button shows only as an emergency call, whose caller is named by
     /// their first words.
-    pub(super) fn notice_emergency(
+    pub(super) fn detect_emergency(
         &mut self,
         link: LinkId,
         group: GroupId,
@@ -150,27 +150,27 @@ impl Railway {
             self.people.named(name).is_ok_and(|it| self.people.find(&it) == Some(person))
         };
         let waiting =
-            self.alerts.values().filter(|alert| alert.wish.criteria.near.iter().any(is_them));
+            self.alerts.values().filter(|alert| alert.request.criteria.near.iter().any(is_them));
         for id in waiting.map(|alert| alert.id).collect::<Vec<_>>() {
-            self.take_up_criteria(id, cx);
+            self.apply_criteria(id, cx);
         }
     }
 
     /// Turns each `near` into the ground around that user: the areas that they are in, and the way
     /// that they are going. The ground stays where it is when they move on.
-    pub(super) fn surround_initiators(&mut self, id: AlertId, cx: &mut Context) {
+    pub(super) fn resolve_near_criteria(&mut self, id: AlertId, cx: &mut Context) {
         let settings = &self.config.railway;
         let Some(alert) = self.alerts.get_mut(&id) else { return };
-        let criteria = &mut alert.wish.criteria;
+        let criteria = &mut alert.request.criteria;
         for name in criteria.near.clone() {
             let person = self.people.named(&name).ok().and_then(|it| self.people.find(&it));
-            let Some(sighting) = person.and_then(|it| self.people[it].sighting) else { continue };
-            let (at, areas) = (sighting.fix.place, self.areas.at(sighting.fix.place));
+            let Some(location) = person.and_then(|it| self.people[it].location) else { continue };
+            let (at, areas) = (location.fix.place, self.areas.at(location.fix.place));
             let by_line_speed =
                 areas.iter().filter_map(|&(_, speed)| Some(speed?.over(settings.look_ahead).0));
             let radius = by_line_speed.fold(settings.alert_radius.0, f64::max)
-                + sighting.doubt(cx.now, settings).0;
-            let towards = Some(sighting.bound_for(settings)).filter(|&it| it != at);
+                + location.uncertainty(cx.now, settings).0;
+            let towards = Some(location.projected_place(settings)).filter(|&it| it != at);
             let is_known = criteria.around.iter().any(|it| (it.at, it.towards) == (at, towards));
             let around = Vec::from_iter((!is_known).then_some(Vicinity {
                 at,
@@ -181,8 +181,8 @@ impl Railway {
                 areas.into_iter().map(|(name, _)| name.to_owned()).collect(),
                 criteria.only.clone(),
             );
-            let is_settled = sighting.age(cx.now) <= CURRENT
-                || !sighting.is_stale(cx.now, settings) && sighting.received == cx.now;
+            let is_settled = location.age(cx.now) <= CURRENT
+                || !location.is_stale(cx.now, settings) && location.received == cx.now;
             let users = Vec::from_iter(is_settled.then(|| name.clone()));
             if !criteria.is_too_long() {
                 criteria.absorb(Criteria { users, areas, around, only, ..Criteria::default() });

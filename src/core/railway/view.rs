@@ -90,10 +90,10 @@ impl Railway {
             initiator: self.initiator_name(alert),
             keys: alert.causes.iter().filter_map(key).collect(),
             group: alert.group.map(|group| self.config.group(group).name.clone()),
-            criteria: alert.wish.criteria.clone(),
-            text: alert.wish.text.clone(),
-            prompt: alert.wish.prompt,
-            voice: alert.wish.voice,
+            criteria: alert.request.criteria.clone(),
+            text: alert.request.text.clone(),
+            prompt: alert.request.prompt,
+            voice: alert.request.voice,
             recipients: recipients.collect(),
         }
     }
@@ -120,14 +120,14 @@ impl Railway {
             identity: person.identity.to_string(),
             name: self.people.talker_of(id).short_name(),
             aliases: person.aliases.iter().map(ToString::to_string).collect(),
-            position: person.sighting.map(|it| PositionView {
+            position: person.location.map(|it| PositionView {
                 place: it.fix.place,
                 accuracy_m: it.fix.accuracy,
                 speed_kmh: it.fix.speed,
                 heading: it.fix.heading,
                 age_s: it.age(now).as_secs_f64(),
                 stale: it.is_stale(now, settings),
-                doubt_m: it.doubt(now, settings),
+                doubt_m: it.uncertainty(now, settings),
             }),
         }
     }

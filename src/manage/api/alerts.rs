@@ -5,7 +5,7 @@ use std::sync::Arc;
 use axum::Json;
 use axum::extract::Path;
 use lmr_core::railway::view::AlertView;
-use lmr_core::railway::{Cause, Wish};
+use lmr_core::railway::{AlertRequest, Cause};
 use lmr_types::railway::AlertId;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -51,30 +51,30 @@ async fn show(control: State, Path(id): Path<AlertId>) -> Result<Json<AlertView>
 }
 
 /// Raises an alert. Needs a controller.
-#[utoipa::path(post, path = "/alerts", operation_id = "raise_alert", request_body = Wish,
+#[utoipa::path(post, path = "/alerts", operation_id = "raise_alert", request_body = AlertRequest,
     responses((status = OK, body = AlertView), (status = "4XX", body = Problem)))]
 async fn raise(
     control: State,
     by: Asker,
-    Body(wish): Body<Wish>,
+    Body(alert_request): Body<AlertRequest>,
 ) -> Result<Json<AlertView>, Refusal> {
     let cause = Cause::Operator { name: by.title(&control.config()), key: None };
-    let id = control.railway(|railway, cx| railway.raise(cause, wish, cx)).await?;
+    let id = control.railway(|railway, cx| railway.raise(cause, alert_request, cx)).await?;
     // By now the links have said whom they cannot reach.
     let alert = control.railway(move |railway, _| railway.view_alert(id)).await?;
     Ok(control.note_alert(&by.name, "raised the alert", alert))
 }
 
 /// Replaces an alert's conditions and text. Needs a controller.
-#[utoipa::path(put, path = "/alerts/{id}", operation_id = "change_alert", params(("id" = u64, Path)), request_body = Wish,
+#[utoipa::path(put, path = "/alerts/{id}", operation_id = "change_alert", params(("id" = u64, Path)), request_body = AlertRequest,
     responses((status = OK, body = AlertView), (status = "4XX", body = Problem)))]
 async fn change(
     control: State,
     by: Asker,
     Path(id): Path<AlertId>,
-    Body(wish): Body<Wish>,
+    Body(alert_request): Body<AlertRequest>,
 ) -> Result<Json<AlertView>, Refusal> {
-    control.railway(move |railway, cx| railway.change(id, wish, cx)).await?;
+    control.railway(move |railway, cx| railway.change(id, alert_request, cx)).await?;
     let alert = control.railway(move |railway, _| railway.view_alert(id)).await?;
     Ok(control.note_alert(&by.name, "changed the alert", alert))
 }
@@ -125,17 +125,17 @@ fn signal(by: &Asker, key: String) -> Result<Cause, Refusal> {
 
 /// Makes sure that there is such an alert under a key of the token's own choosing. It can be
 /// repeated. Needs a signalling system or a controller.
-#[utoipa::path(put, path = "/signals/{key}", params(("key" = String, Path)), request_body = Wish,
+#[utoipa::path(put, path = "/signals/{key}", params(("key" = String, Path)), request_body = AlertRequest,
     responses((status = OK, body = AlertView), (status = "4XX", body = Problem)))]
 async fn set_signal(
     control: State,
     by: Asker,
     Path(key): Path<String>,
-    Body(wish): Body<Wish>,
+    Body(alert_request): Body<AlertRequest>,
 ) -> Result<Json<AlertView>, Refusal> {
     let (what, cause) = (format!("raised the alert under the key {key:?}"), signal(&by, key)?);
     let raised = control.railway(|railway, cx| {
-        Ok((railway.alert_of(&cause).is_none(), railway.raise(cause, wish, cx)?))
+        Ok((railway.alert_of(&cause).is_none(), railway.raise(cause, alert_request, cx)?))
     });
     let (is_new, id) = raised.await?;
     let alert = control.railway(move |railway, _| railway.view_alert(id)).await?;

@@ -1,6 +1,6 @@
 //! An operator's orders about people, given to a gateway in virtual time.
 
-use lmr_core::call::{GuestState, Progress, RequestNumber};
+use lmr_core::call::{InvitedUserState, Progress, RequestNumber};
 use lmr_manage::parties::{CallOrder, Forwarding};
 use lmr_types::call::{CallId, Request};
 
@@ -47,9 +47,9 @@ impl Network {
         removed.map_err(|why| why.to_string())
     }
 
-    pub(super) fn guests(&self) -> Vec<GuestState> {
+    pub(super) fn guests(&self) -> Vec<InvitedUserState> {
         let calls = self.gateway.core.calls().into_iter();
-        calls.flat_map(|call| call.guests).map(|guest| guest.state).collect()
+        calls.flat_map(|call| call.invitees).map(|invitee| invitee.state).collect()
     }
 
     #[track_caller]

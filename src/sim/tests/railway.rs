@@ -1,7 +1,7 @@
 //! Restrictions and alerts among calls, between MCPTT and P25.
 
 use gateway_config::LinkId;
-use lmr_core::railway::{Cause, Criteria, Wish};
+use lmr_core::railway::{AlertRequest, Cause, Criteria};
 use lmr_types::journal::Kind;
 
 use super::rig::{CREW, FRMCS, NOTICE, P25, Site, ms};
@@ -71,12 +71,14 @@ fn an_alerts_call_stops_a_lower_one_yields_to_a_talker_and_lets_other_calls_be()
         let mut network = start(Site { p25, notice, more, ..Site::default() }, &lines);
         network.run_for(ms(2000));
         let criteria = Criteria { users: vec!["abcde002001771".to_owned()], ..Criteria::default() };
-        let (cause, wish) = (
+        let (cause, alert_request) = (
             Cause::Operator { name: "desk".to_owned(), key: None },
-            Wish { criteria, voice: true, ..Wish::default() },
+            AlertRequest { criteria, voice: true, ..AlertRequest::default() },
         );
-        let alert =
-            network.gateway.use_railway(network.now, |it, cx| it.raise(cause, wish, cx)).unwrap();
+        let alert = network
+            .gateway
+            .use_railway(network.now, |it, cx| it.raise(cause, alert_request, cx))
+            .unwrap();
         network.run_for(ms(15_000));
         // The prompt, cut short; the controller, whole; the prompt again.
         assert!(matches!(spurts(&network, P25)[..], [1..100, 400..410, 150..200]));

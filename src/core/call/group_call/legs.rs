@@ -10,7 +10,7 @@ use lmr_types::journal::Kind;
 
 use super::{Call, Origin, Phase};
 use crate::call::Context;
-use crate::call::contention::{Rival, Stake};
+use crate::call::contention::{ContendingCall, Resource};
 use crate::call::leg::{Admission, Leg, LegState, Party, Setup};
 
 /// A radio system offers a call first and names the caller a few milliseconds later, with the
@@ -21,11 +21,11 @@ const CALLER_GRACE: Duration = Duration::from_millis(40);
 const REDIAL: Duration = Duration::from_secs(1);
 
 /// A talker whose last frame is no older than this is in mid-sentence.
-const MID_SENTENCE: Duration = Duration::from_millis(500);
+const ACTIVE_SPEECH: Duration = Duration::from_millis(500);
 
 /// A hang-up this soon after another link raised the call may have been sent before the news came.
 /// It covers four transmissions over a network that loses some.
-const CROSSING: Duration = Duration::from_secs(4);
+const GLARE_WINDOW: Duration = Duration::from_secs(4);
 
 impl Call {
     pub(super) fn leg(&mut self, link: LinkId) -> Option<&mut Leg> {
@@ -33,7 +33,7 @@ impl Call {
     }
 
     /// The gateway's own link has a leg only for as long as it has something to say.
-    pub(super) fn make_room_for(&mut self, link: LinkId) -> bool {
+    pub(super) fn ensure_leg(&mut self, link: LinkId) -> bool {
         let is_new = self.leg(link).is_none();
         self.legs.extend(is_new.then(|| Leg::new(link)));
         is_new
@@ -43,9 +43,9 @@ impl Call {
         self.legs.iter().filter(move |leg| leg.state == state).map(|leg| leg.link)
     }
 
-    pub(super) fn note_trouble(&mut self, why: &str) {
+    pub(super) fn note_failure(&mut self, why: &str) {
         for leg in &mut self.legs {
-            leg.note_trouble(why);
+            leg.note_failure(why);
         }
     }
 
@@ -56,7 +56,7 @@ impl Call {
         admission: Admission,
         is_home: bool,
     ) {
-        let is_home = is_home || (self.home == Some(id.link) && !self.guests.has(id));
+        let is_home = is_home || (self.home == Some(id.link) && !self.invitees.has(id));
         let Some(leg) = self.leg(id.link) else { return };
         leg.engaged |= admission == Admission::Offered;
         if !leg.engaged || leg.party(id).is_some() {
@@ -64,8 +64,8 @@ impl Call {
         }
         leg.parties.push(Party { id, admission, is_home, reception: None });
         self.relay.add_listener(id, who, is_home);
-        if self.origin.set_aside && self.origin.party.link == id.link {
-            (self.origin.party, self.origin.set_aside) = (id, false);
+        if self.origin.is_suspended && self.origin.party.link == id.link {
+            (self.origin.party, self.origin.is_suspended) = (id, false);
         }
     }
 
@@ -77,13 +77,13 @@ impl Call {
         }
         self.is_in_use = true;
         self.reclaim_legs(|link| link == offer.party.link, cx);
-        cx.contested |= self.make_room_for(offer.party.link);
+        cx.needs_admission |= self.ensure_leg(offer.party.link);
         if let Some(leg) = self.leg(offer.party.link).filter(|leg| leg.state == LegState::Closed) {
             leg.state = LegState::Waiting;
-            cx.contested = true;
+            cx.needs_admission = true;
         }
         self.add_party(offer.party, offer.caller.clone(), Admission::Offered, offer.is_home);
-        self.raise(offer.signalled_type, offer.caller.as_ref(), cx);
+        self.upgrade(offer.signalled_type, offer.caller.as_ref(), cx);
     }
 
     pub(super) fn listening(&mut self, id: PartyId, reception: Option<Reception>) {
@@ -93,7 +93,12 @@ impl Call {
     }
 
     /// Gives every waiting leg its channel, but for those that `obstacles` hold.
-    pub(super) fn take_channels(&mut self, obstacles: &[Rival], is_new: bool, cx: &mut Context) {
+    pub(super) fn take_channels(
+        &mut self,
+        blockers: &[ContendingCall],
+        is_new: bool,
+        cx: &mut Context,
+    ) {
         let emergency = self.is_emergency(cx);
         for link in self.legs_in(LegState::Waiting).collect::<Vec<_>>() {
             let waits_for_name =
@@ -101,14 +106,14 @@ impl Call {
             self.relay.hold_for(link);
             let Some(leg) = self.leg(link) else { continue };
             leg.setup.get_or_insert(Setup { since: cx.now, late: false });
-            match obstacles.iter().find(|rival| rival.stake == Stake::Channel(link)) {
+            match blockers.iter().find(|contender| contender.resource == Resource::Channel(link)) {
                 None if waits_for_name => leg.state = LegState::Dialling(cx.now + CALLER_GRACE),
                 None => leg.state = LegState::Dialling(cx.now),
-                Some(rival) => {
-                    let reason = format!("waits behind {}", rival.describe(cx.config));
-                    if leg.note_trouble(&reason) {
+                Some(contender) => {
+                    let reason = format!("waits behind {}", contender.describe(cx.config));
+                    if leg.note_failure(&reason) {
                         let record = self.record(cx, Kind::LegWaiting, reason);
-                        record.link(link).rival(rival.group).alarm(emergency);
+                        record.link(link).rival(contender.group).alarm(emergency);
                     }
                 }
             }
@@ -137,10 +142,10 @@ impl Call {
     /// Somebody has something to say, so legs that had dropped out are wanted again.
     pub(super) fn reopen_legs(&mut self, cx: &mut Context) {
         self.reclaim_legs(|_| true, cx);
-        let legs = self.legs.iter_mut().filter(|leg| !self.guests.own_legs.contains(&leg.link));
+        let legs = self.legs.iter_mut().filter(|leg| !self.invitees.own_legs.contains(&leg.link));
         for leg in legs.filter(|leg| leg.state == LegState::Closed) {
             leg.state = LegState::Waiting;
-            cx.contested = true;
+            cx.needs_admission = true;
         }
     }
 
@@ -189,14 +194,14 @@ impl Call {
         // An emergency's speech is taken in even from a leg that has no channel to send on.
         let admit = self.is_on_air() && (self.is_emergency(cx) || self.legs[index].has_channel());
         let admit = admit && !self.keeps_caller_waiting(cx);
-        for seat in 0..self.legs[index].parties.len() {
-            let Party { id: party, admission, .. } = self.legs[index].parties[seat];
+        for position in 0..self.legs[index].parties.len() {
+            let Party { id: party, admission, .. } = self.legs[index].parties[position];
             let (admission, command) = match (admission, admit) {
                 (Admission::Admitted, _) | (Admission::ToldToWait, false) => continue,
                 (_, true) => (Admission::Admitted, Command::Admit { party, call: self.info() }),
                 (_, false) => (Admission::ToldToWait, Command::Wait { party, call: self.info() }),
             };
-            self.legs[index].parties[seat].admission = admission;
+            self.legs[index].parties[position].admission = admission;
             self.order(party.link, command, cx);
         }
     }
@@ -210,13 +215,13 @@ impl Call {
     }
 
     pub(super) fn left(&mut self, id: PartyId, how: &Departure, cx: &mut Context) {
-        if self.guest_left(id, how, cx) {
+        if self.invitee_left(id, how, cx) {
             return;
         }
         let Some(leg) = self.legs.iter_mut().find(|leg| leg.link == id.link) else { return };
-        let Some(seat) = leg.parties.iter().position(|party| party.id == id) else { return };
-        leg.parties.remove(seat);
-        let vacated = leg.parties.iter().all(|party| self.guests.has(party.id));
+        let Some(position) = leg.parties.iter().position(|party| party.id == id) else { return };
+        leg.parties.remove(position);
+        let vacated = leg.parties.iter().all(|party| self.invitees.has(party.id));
         self.end_talks(|party| party == id, "the talker left the call", cx);
         if vacated && self.is_on_air() {
             self.relay.take_over_from(id);
@@ -224,13 +229,13 @@ impl Call {
         let who = self.relay.remove_listener(id);
         let (was_caller, emergency) = (self.origin.party == id, self.is_emergency(cx));
         let mid_sentence = (self.floor.holders.iter())
-            .any(|talk| talk.frames > 0 && cx.now.since(talk.active) < MID_SENTENCE);
+            .any(|talk| talk.frames > 0 && cx.now.since(talk.active) < ACTIVE_SPEECH);
         let crossed =
-            self.raised.is_some_and(|(at, on)| on != id.link && cx.now.since(at) < CROSSING);
+            self.upgraded.is_some_and(|(at, on)| on != id.link && cx.now.since(at) < GLARE_WINDOW);
         let is_wanted = vacated && emergency && !cx.config.link(id.link).is_own();
 
         match how {
-            Departure::Suspended => return self.origin.set_aside |= was_caller,
+            Departure::Suspended => return self.origin.is_suspended |= was_caller,
             Departure::Failed(why) if vacated => return self.leg_failed(id.link, why, cx),
             Departure::Failed(why) => {
                 let record = self.record(cx, Kind::PartyLost, why);
@@ -253,7 +258,7 @@ impl Call {
                 }
             }
         }
-        self.finish_if_deserted(Cause::NoParticipants, cx);
+        self.finish_if_no_participants(Cause::NoParticipants, cx);
         if cx.config.link(id.link).is_own() {
             self.legs.retain(|leg| leg.link != id.link);
         } else if vacated && self.phase == Phase::Running {
@@ -280,7 +285,7 @@ impl Call {
         leg.setup = None;
         self.report_leg_down(link, why, cx);
         self.relay.stop_holding(link, why);
-        self.finish_if_deserted(Cause::Unreachable, cx);
+        self.finish_if_no_participants(Cause::Unreachable, cx);
     }
 
     /// The leg has lost everybody. An emergency keeps its channel and tries again.
@@ -298,37 +303,37 @@ impl Call {
             }
             None => {}
         }
-        self.finish_if_deserted(Cause::Unreachable, cx);
+        self.finish_if_no_participants(Cause::Unreachable, cx);
     }
 
     fn report_leg_down(&mut self, link: LinkId, why: &str, cx: &mut Context) {
-        if self.leg(link).is_some_and(|leg| leg.note_trouble(why)) {
+        if self.leg(link).is_some_and(|leg| leg.note_failure(why)) {
             self.record(cx, Kind::LegDown, why).link(link).alarm(true);
         }
     }
 
-    pub(super) fn finish_if_deserted(&mut self, cause: Cause, cx: &mut Context) {
+    pub(super) fn finish_if_no_participants(&mut self, cause: Cause, cx: &mut Context) {
         let mut parties = self.legs.iter().flat_map(|leg| &leg.parties);
-        let deserted = match (parties.next(), parties.next()) {
-            (None, _) => !self.origin.set_aside,
+        let is_empty = match (parties.next(), parties.next()) {
+            (None, _) => !self.origin.is_suspended,
             (Some(lone), None) => {
                 let self_sufficient = self.origin.is_system && lone.id == self.origin.party;
                 !self_sufficient && !self.legs.iter().any(Leg::is_pending)
             }
             _ => false,
         };
-        if deserted && !self.expects_company() {
+        if is_empty && !self.expects_participants() {
             self.finish(cause, cx);
         }
     }
 
     pub(super) fn close_leg(&mut self, link: LinkId, cause: Cause, cx: &mut Context) {
-        if self.spare_leg_for_guests(link, cause, cx) {
+        if self.keep_leg_for_invitees(link, cause, cx) {
             return;
         }
         self.end_talks(|party| party.link == link, "the leg was closed", cx);
         self.relay.stop_holding(link, "the leg was closed");
-        self.origin.set_aside &= self.origin.party.link != link;
+        self.origin.is_suspended &= self.origin.party.link != link;
         let Some(leg) = self.leg(link) else { return };
         (leg.state, leg.setup) = (LegState::Closed, None);
         let engaged = std::mem::take(&mut leg.engaged);
@@ -338,14 +343,14 @@ impl Call {
         if engaged {
             self.order(link, Command::Release(cause), cx);
         }
-        cx.contested = true;
+        cx.needs_admission = true;
     }
 
     /// Lets go of each leg as soon as it has heard everything, and of the call after the last.
     pub(super) fn close_drained_legs(&mut self, cause: Cause, cx: &mut Context) {
         for index in 0..self.legs.len() {
             let Leg { link, state, .. } = self.legs[index];
-            if state != LegState::Closed && !self.relay.owes(link) {
+            if state != LegState::Closed && !self.relay.has_pending_for(link) {
                 self.close_leg(link, cause, cx);
             }
         }
@@ -360,8 +365,8 @@ impl Call {
         for index in 0..self.legs.len() {
             self.close_leg(self.legs[index].link, cause, cx);
             let leg = &self.legs[index];
-            let (floor_response, failed) = leg.floor_response();
-            self.record(cx, Kind::LegOutcome, floor_response)
+            let (summary, failed) = leg.summary();
+            self.record(cx, Kind::LegOutcome, summary)
                 .link(leg.link)
                 .frames(leg.outcome.sent, leg.outcome.dropped)
                 .elapsed(leg.outcome.delay)

@@ -2,12 +2,12 @@
 //!
 //! This file has the call's rank and its life; [`legs`] has the parties and [`talks`] the floor.
 
-mod guest_legs;
-mod guests;
+mod invitee_legs;
+mod invitees;
 mod legs;
 mod moderation;
-mod placing;
-mod sharing;
+mod multi_talker;
+mod origination;
 mod talks;
 
 use std::fmt::Display;
@@ -21,13 +21,13 @@ use lmr_types::clock::{Instant, earliest};
 use lmr_types::identity::Talker;
 use lmr_types::journal::{Kind, Record};
 
-use self::sharing::Sharing;
+use self::multi_talker::MultiTalker;
 use super::Context;
-use super::contention::{Claim, Holder, Rival, Stake};
+use super::contention::{ContendingCall, Resource, ResourceRequest, RunningCall};
 use super::floor::Floor;
-use super::guest::Guests;
+use super::invitee::InvitedUsers;
 use super::leg::{Admission, Leg, LegState};
-use super::oversight::{CallView, LegView};
+use super::supervision::{CallView, LegView};
 use crate::media::{CodecJob, Relay};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,13 +49,13 @@ struct Origin {
     caller: Option<Talker>,
     is_system: bool,
     /// Its session was dropped to free a channel; the next one on that link takes its place.
-    set_aside: bool,
+    is_suspended: bool,
 }
 
 impl From<&Offer> for Origin {
     fn from(offer: &Offer) -> Self {
         let Offer { party, caller, is_system, .. } = offer.clone();
-        Self { party, caller, is_system, set_aside: false }
+        Self { party, caller, is_system, is_suspended: false }
     }
 }
 
@@ -66,23 +66,23 @@ pub(super) struct Call {
     started: Instant,
     phase: Phase,
     /// It ran as an emergency, no longer is one, and must be weighed against the others again.
-    demoted: bool,
+    downgraded: bool,
     /// When it became an emergency while it ran, and on which link.
-    raised: Option<(Instant, LinkId)>,
+    upgraded: Option<(Instant, LinkId)>,
     origin: Origin,
     /// Somebody has talked in it, or has joined it by themselves.
     is_in_use: bool,
     /// The highest `call_type` among those who placed the call.
     callers_type: Option<CallTypeId>,
     /// The types that signalling has claimed and not cancelled.
-    signs: Vec<CallTypeId>,
+    signalled_types: Vec<CallTypeId>,
     home: Option<LinkId>,
     legs: Vec<Leg>,
-    guests: Guests,
+    invitees: InvitedUsers,
     /// Whose name a target sees when rung.
     on_behalf_of: Option<Talker>,
     floor: Floor,
-    sharing: Sharing,
+    multi_talker: MultiTalker,
     /// A confirmed call gives out no floor before this time while a leg is still setting up.
     confirm_by: Option<Instant>,
     relay: Relay,
@@ -116,32 +116,32 @@ impl Call {
             call_type: settings.call_type,
             started: cx.now,
             phase: Phase::New,
-            demoted: false,
-            raised: None,
+            downgraded: false,
+            upgraded: None,
             origin: Origin::from(&offer),
             is_in_use: false,
             callers_type: offer.caller.as_ref().and_then(Talker::call_type),
-            signs: Vec::from_iter(offer.signalled_type),
+            signalled_types: Vec::from_iter(offer.signalled_type),
             home: settings.home,
-            guests: Guests::default(),
+            invitees: InvitedUsers::default(),
             on_behalf_of: None,
             legs: settings.legs.iter().map(|leg| Leg::new(leg.link)).collect(),
             floor: Floor::default(),
-            sharing: Sharing::new(settings),
+            multi_talker: MultiTalker::new(settings),
             confirm_by: offer.confirm_within.map(|limit| cx.now + limit),
             relay: Relay::new(cx.config.gateway.hold, codecs),
             last_spurt: SpurtId { call: id, serial: 0 },
             idle_since: None,
             dormancy: Dormancy::Awake,
         };
-        call.make_room_for(offer.party.link);
-        let (call_type, basis) = call.rank(cx.config);
+        call.ensure_leg(offer.party.link);
+        let (call_type, basis) = call.effective_call_type(cx.config);
         call.call_type = call_type;
         let Offer { party, caller, is_home, .. } = offer;
         let reason = format!("{} by {basis}", cx.config.call_table[call_type].name);
         call.record(cx, Kind::CallStarted, reason).link(party.link).talker(caller.as_ref());
         call.add_party(party, caller, Admission::Offered, is_home);
-        cx.contested = true;
+        cx.needs_admission = true;
         call
     }
 
@@ -156,8 +156,8 @@ impl Call {
             Event::Listening { party, reception } => self.listening(party, reception),
             Event::Left { party, how } => self.left(party, &how, cx),
             Event::Upgraded { signalled_type } => {
-                self.revive_for(Some(signalled_type), cx);
-                self.raise(Some(signalled_type), None, cx);
+                self.resume_for_emergency(Some(signalled_type), cx);
+                self.upgrade(Some(signalled_type), None, cx);
             }
             Event::Cancelled { by, signalled_type } => self.cancel(link, by, signalled_type, cx),
             Event::FloorRequested(request) => self.talk_requested(request, cx),
@@ -172,7 +172,7 @@ impl Call {
             Event::ShortMessage(_) | Event::Line(_) => {}
         }
         if !was_emergency && self.is_emergency(cx) {
-            self.raised = Some((cx.now, link));
+            self.upgraded = Some((cx.now, link));
         }
     }
 
@@ -190,7 +190,7 @@ impl Call {
             && !self.floor.holders.is_empty()
             && self.floor.asking.is_none()
             && self.confirm_by.is_none()
-            && !self.guests.are_awaited()
+            && !self.invitees.are_awaited()
     }
 
     /// Does whatever is due, by the clock or because of what last happened.
@@ -199,8 +199,8 @@ impl Call {
         if matches!(self.phase, Phase::Queued { since } if cx.now >= since + gateway.queue_time) {
             self.release(Cause::QueueTimeout, cx);
         }
-        if !self.is_over() && !self.guests.all.is_empty() {
-            self.advance_guests(cx);
+        if !self.is_over() && !self.invitees.all.is_empty() {
+            self.advance_invitees(cx);
         }
         if self.is_over() {
             return;
@@ -218,12 +218,12 @@ impl Call {
             _ if !(waits && self.floor.is_idle()) => Dormancy::Awake,
             Dormancy::Awake => Dormancy::DueAt(cx.now + gateway.hang_time),
             Dormancy::DueAt(at) if at <= cx.now => {
-                cx.contested = true;
+                cx.needs_admission = true;
                 Dormancy::Dormant
             }
             unchanged => unchanged,
         };
-        let waits = waits || self.guests.are_awaited();
+        let waits = waits || self.invitees.are_awaited();
         let idle = self.phase == Phase::Running && !waits && self.floor.is_idle();
         self.idle_since =
             (idle && self.relay.is_empty()).then(|| self.idle_since.unwrap_or(cx.now));
@@ -247,9 +247,9 @@ impl Call {
             if let Dormancy::DueAt(at) = self.dormancy { Some(at) } else { None },
             self.idle_since.map(|since| since + gateway.hang_time),
             self.floor.holders.iter().map(|talk| talk.active + gateway.talker_timeout).min(),
-            self.sharing_deadline(),
+            self.multi_talker_deadline(),
             self.legs_deadline(config),
-            self.guests_deadline(),
+            self.invitees_deadline(),
             self.relay.next_deadline(),
         ])
     }
@@ -275,7 +275,7 @@ impl Call {
             waiting: self.floor.queue.len() + usize::from(self.floor.asking.is_some()),
             queued: if let Phase::Queued { since } = self.phase { Some(since) } else { None },
             legs: self.legs.iter().map(leg).collect(),
-            guests: self.guests_view(),
+            invitees: self.invitees_view(),
         }
     }
 
@@ -300,15 +300,22 @@ impl Call {
     }
 
     /// What the call lacks, if anything.
-    pub(super) fn claim(&self) -> Option<Claim> {
-        let whole = self.is_new() || self.is_queued() || (self.demoted && self.is_on_air());
+    pub(super) fn resource_request(&self) -> Option<ResourceRequest> {
+        let is_whole_call =
+            self.is_new() || self.is_queued() || (self.downgraded && self.is_on_air());
         let channels: Vec<_> = self.legs_in(LegState::Waiting).collect();
-        let claim = Claim { group: self.group, call_type: self.call_type, whole, channels };
-        (claim.whole || !claim.channels.is_empty()).then_some(claim)
+        let resource_request = ResourceRequest {
+            group: self.group,
+            call_type: self.call_type,
+            is_whole_call,
+            channels,
+        };
+        (resource_request.is_whole_call || !resource_request.channels.is_empty())
+            .then_some(resource_request)
     }
 
-    pub(super) fn as_holder(&self, config: &Config) -> Option<Holder> {
-        self.is_on_air().then(|| Holder {
+    pub(super) fn as_running(&self, config: &Config) -> Option<RunningCall> {
+        self.is_on_air().then(|| RunningCall {
             id: self.id,
             group: self.group,
             call_type: self.call_type,
@@ -318,59 +325,59 @@ impl Call {
     }
 
     /// Puts the call on the air, on every leg but those that `obstacles` hold.
-    pub(super) fn run(&mut self, obstacles: &[Rival], cx: &mut Context) {
+    pub(super) fn run(&mut self, blockers: &[ContendingCall], cx: &mut Context) {
         if let Phase::Queued { since } = self.phase {
             let waited = cx.now.since(since);
             self.record(cx, Kind::CallResumed, "its way is clear").elapsed(waited);
         }
-        for rival in obstacles.iter().filter(|rival| rival.stake == Stake::Zone) {
-            let reason = format_args!("goes out beside {}", rival.describe(cx.config));
-            self.record(cx, Kind::EmergenciesOverlap, reason).rival(rival.group).alarm(true);
+        for contender in blockers.iter().filter(|contender| contender.resource == Resource::Zone) {
+            let reason = format_args!("goes out beside {}", contender.describe(cx.config));
+            self.record(cx, Kind::EmergenciesOverlap, reason).rival(contender.group).alarm(true);
         }
         let is_new = self.is_new();
-        self.demoted = false;
+        self.downgraded = false;
         if !self.is_on_air() {
             self.phase = Phase::Running;
         }
-        self.take_channels(obstacles, is_new, cx);
+        self.take_channels(blockers, is_new, cx);
     }
 
     /// Gives an emergency its channel of a link, if it is dormant. Its next talker asks for it again.
-    pub(super) fn give_way(&mut self, link: LinkId, to: GroupId, cx: &mut Context) -> bool {
+    pub(super) fn yield_channel(&mut self, link: LinkId, to: GroupId, cx: &mut Context) -> bool {
         let gives =
             self.dormancy == Dormancy::Dormant && self.leg(link).is_some_and(|it| it.has_channel());
         if gives {
             let why = "nobody talked for the hang time, and another emergency needs the channel";
             self.record(cx, Kind::LegDown, why).link(link).rival(to).alarm(true);
             self.close_leg(link, Cause::Idle, cx);
-            cx.touched.push(self.group);
+            cx.to_advance.push(self.group);
         }
         gives
     }
 
     /// Holds back a new call.
-    pub(super) fn queue(&mut self, obstacle: Rival, cx: &mut Context) {
+    pub(super) fn queue(&mut self, blocker: ContendingCall, cx: &mut Context) {
         self.phase = Phase::Queued { since: cx.now };
-        let reason = format!("waits behind {}", obstacle.describe(cx.config));
-        self.record(cx, Kind::CallQueued, &reason).rival(obstacle.group);
-        self.note_trouble(&reason);
+        let reason = format!("waits behind {}", blocker.describe(cx.config));
+        self.record(cx, Kind::CallQueued, &reason).rival(blocker.group);
+        self.note_failure(&reason);
     }
 
-    pub(super) fn refuse(&mut self, obstacle: Rival, cx: &mut Context) {
-        let reason = format!("cannot stop {}", obstacle.describe(cx.config));
-        self.record(cx, Kind::CallRefused, &reason).rival(obstacle.group);
-        self.note_trouble(&reason);
+    pub(super) fn refuse(&mut self, blocker: ContendingCall, cx: &mut Context) {
+        let reason = format!("cannot stop {}", blocker.describe(cx.config));
+        self.record(cx, Kind::CallRefused, &reason).rival(blocker.group);
+        self.note_failure(&reason);
         self.release(Cause::Blocked, cx);
     }
 
     /// Takes the call off the air in favour of `winner`, or with none to lighten the load.
-    pub(super) fn stop(&mut self, winner: Option<Rival>, cx: &mut Context) {
+    pub(super) fn stop(&mut self, winner: Option<ContendingCall>, cx: &mut Context) {
         let queues = cx.config.call_table[self.call_type].when_stopped == WhenStopped::Queue
             && self.phase == Phase::Running;
-        let fate = if queues { "queued" } else { "released" };
+        let action = if queues { "queued" } else { "released" };
         let reason = match winner {
-            Some(winner) => format!("{fate} in favour of {}", winner.describe(cx.config)),
-            None => format!("{fate} because the gateway is overloaded"),
+            Some(winner) => format!("{action} in favour of {}", winner.describe(cx.config)),
+            None => format!("{action} because the gateway is overloaded"),
         };
         self.record(cx, Kind::CallStopped, reason).rival = winner.map(|it| it.group);
         if queues { self.suspend(cx) } else { self.release(Cause::Preempted, cx) }
@@ -378,14 +385,14 @@ impl Call {
 
     fn suspend(&mut self, cx: &mut Context) {
         self.phase = Phase::Queued { since: cx.now };
-        self.silence(Revocation::CallStopped, cx);
-        self.set_guests_aside(cx);
+        self.revoke_all(Revocation::CallStopped, cx);
+        self.suspend_invitees(cx);
         self.give_up_channels(cx);
     }
 
     pub(super) fn release(&mut self, cause: Cause, cx: &mut Context) {
         if cause == Cause::Preempted {
-            self.silence(Revocation::CallStopped, cx);
+            self.revoke_all(Revocation::CallStopped, cx);
         }
         self.end_talks(|_| true, "the call ended", cx);
         self.relay.cut(|_| true, "the call ended");
@@ -394,7 +401,7 @@ impl Call {
         let cut_short = self.is_emergency(cx) && matches!(cause, Cause::Shutdown | Cause::Operator);
         self.record(cx, Kind::CallEnded, cause).alarm(cut_short);
         self.phase = Phase::Over;
-        cx.contested = true;
+        cx.needs_admission = true;
     }
 
     /// Ends the call once the speech that it holds has been played.
@@ -410,7 +417,7 @@ impl Call {
     }
 
     /// An emergency is not turned away from a call that is only playing out held speech.
-    fn revive_for(&mut self, signalled_type: Option<CallTypeId>, cx: &mut Context) {
+    fn resume_for_emergency(&mut self, signalled_type: Option<CallTypeId>, cx: &mut Context) {
         let emergency = signalled_type.is_some_and(|id| cx.config.call_table[id].is_emergency());
         if emergency && matches!(self.phase, Phase::Draining(_)) {
             self.phase = Phase::Running;
@@ -419,25 +426,26 @@ impl Call {
     }
 
     /// The highest of the group's type, the caller's and the signalled ones, and which that was.
-    fn rank(&self, config: &Config) -> (CallTypeId, &'static str) {
+    fn effective_call_type(&self, config: &Config) -> (CallTypeId, &'static str) {
         let group = (config.group(self.group).call_type, "its group");
         let caller = self.callers_type.map(|id| (id, "its caller"));
-        let signs = self.signs.iter().map(|&id| (id, "its signalling"));
-        let claims = [group].into_iter().chain(caller).chain(signs);
+        let signalled_types = self.signalled_types.iter().map(|&id| (id, "its signalling"));
+        let claims = [group].into_iter().chain(caller).chain(signalled_types);
         claims.min_by_key(|&(id, _)| config.call_table[id].priority).unwrap_or(group)
     }
 
-    fn raise(
+    fn upgrade(
         &mut self,
         signalled_type: Option<CallTypeId>,
         caller: Option<&Talker>,
         cx: &mut Context,
     ) {
-        self.signs
-            .extend(signalled_type.filter(|signalled_type| !self.signs.contains(signalled_type)));
+        self.signalled_types.extend(
+            signalled_type.filter(|signalled_type| !self.signalled_types.contains(signalled_type)),
+        );
         let types = self.callers_type.into_iter().chain(caller.and_then(Talker::call_type));
         self.callers_type = cx.config.call_table.highest(types);
-        self.rerank(cx);
+        self.update_call_type(cx);
     }
 
     fn cancel(
@@ -447,12 +455,12 @@ impl Call {
         signalled_type: CallTypeId,
         cx: &mut Context,
     ) {
-        let in_danger = self.floor.contenders().find(|talk| {
+        let emergency_talk = self.floor.contenders().find(|talk| {
             talk.emergency
                 && talk.request.signalled_type == Some(signalled_type)
                 && Some(talk.id().party) != by
         });
-        if let Some(talk) = in_danger {
+        if let Some(talk) = emergency_talk {
             self.record(
                 cx,
                 Kind::CancelRefused,
@@ -461,8 +469,8 @@ impl Call {
             .link(link)
             .talker(talk.request.talker.as_ref());
         } else {
-            self.signs.retain(|&other| other != signalled_type);
-            self.rerank(cx);
+            self.signalled_types.retain(|&other| other != signalled_type);
+            self.update_call_type(cx);
         }
         // The link takes a cancel as done unless it is told otherwise.
         if self.call_type == signalled_type {
@@ -470,8 +478,8 @@ impl Call {
         }
     }
 
-    fn rerank(&mut self, cx: &mut Context) {
-        let (call_type, basis) = self.rank(cx.config);
+    fn update_call_type(&mut self, cx: &mut Context) {
+        let (call_type, basis) = self.effective_call_type(cx.config);
         if call_type == self.call_type {
             return;
         }
@@ -485,10 +493,10 @@ impl Call {
         }
         match (was_emergency, self.is_emergency(cx)) {
             (false, true) => self.reopen_legs(cx),
-            (true, false) => self.demoted = true,
+            (true, false) => self.downgraded = true,
             _ => {}
         }
-        cx.contested = true;
+        cx.needs_admission = true;
     }
 
     fn info(&self) -> CallInfo {
@@ -497,7 +505,7 @@ impl Call {
     }
 
     fn order(&self, link: LinkId, command: Command, cx: &mut Context) {
-        self.guests.route(link, self.group, command, cx.out);
+        self.invitees.route(link, self.group, command, cx.out);
     }
 
     fn record<'a>(&self, cx: &'a mut Context, kind: Kind, reason: impl Display) -> &'a mut Record {

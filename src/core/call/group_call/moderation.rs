@@ -3,12 +3,12 @@
 use lmr_types::call::{Denial, FloorResponse, Revocation};
 
 use super::Call;
-use crate::call::floor::Talk;
+use crate::call::floor::FloorEntry;
 use crate::call::{Context, FloorOrder, FloorRefusal, FloorView, TalkNumber, TalkView};
 
 impl Call {
     pub(super) fn floor_view(&self) -> FloorView {
-        let view = |talk: &Talk| TalkView {
+        let view = |talk: &FloorEntry| TalkView {
             number: talk.id().into(),
             link: talk.id().party.link,
             talker: talk.request.talker.clone(),
@@ -18,7 +18,7 @@ impl Call {
             asked: talk.asked,
         };
         FloorView {
-            limit: (!self.home_decides()).then_some(self.sharing.limit),
+            limit: (!self.home_decides()).then_some(self.multi_talker.limit),
             talkers: self.floor.holders.iter().map(view).collect(),
             requests: self.floor.asking.iter().chain(&self.floor.queue).map(view).collect(),
         }
@@ -39,7 +39,7 @@ impl Call {
     }
 
     fn select(&mut self, number: TalkNumber, cx: &mut Context) -> Result<(), FloorRefusal> {
-        let is_it = |talk: &Talk| number == talk.id().into();
+        let is_it = |talk: &FloorEntry| number == talk.id().into();
         if self.floor.holders.iter().any(is_it) {
             return Err(FloorRefusal::HasFloor);
         }
@@ -47,7 +47,8 @@ impl Call {
         if !self.gives_out_floor() {
             return Err(FloorRefusal::NotRunning);
         }
-        if self.rivals(&self.floor.queue[index]).iter().any(|rival| rival.emergency) {
+        if self.conflicting_holders(&self.floor.queue[index]).iter().any(|holder| holder.emergency)
+        {
             return Err(FloorRefusal::Emergency);
         }
         let mut talk = self.floor.queue.remove(index);
@@ -58,7 +59,8 @@ impl Call {
 
     fn remove_talk(&mut self, number: TalkNumber, cx: &mut Context) -> Result<(), FloorRefusal> {
         let floor = &self.floor;
-        let mut ids = floor.holders.iter().chain(&floor.asking).chain(&floor.queue).map(Talk::id);
+        let mut ids =
+            floor.holders.iter().chain(&floor.asking).chain(&floor.queue).map(FloorEntry::id);
         let id = ids.find(|&id| number == id.into());
         let had_floor = floor.holders.iter().any(|talk| Some(talk.id()) == id);
         let mut talk =
@@ -69,13 +71,13 @@ impl Call {
         talk.is_selected = false;
         // A denial ends a talk, and the next word of somebody who stays keyed would be a new one.
         if talk.stays_keyed() {
-            self.tell(&talk, FloorResponse::Revoked(why), cx);
+            self.send_floor_response(&talk, FloorResponse::Revoked(why), cx);
             self.floor.removed.push(talk);
         } else if had_floor {
-            self.tell(&talk, FloorResponse::Revoked(why), cx);
+            self.send_floor_response(&talk, FloorResponse::Revoked(why), cx);
             self.report_end(&talk, why, cx);
         } else {
-            self.tell(&talk, FloorResponse::Denied(Denial::ByOperator), cx);
+            self.send_floor_response(&talk, FloorResponse::Denied(Denial::ByOperator), cx);
             self.report_end(&talk, Denial::ByOperator, cx);
         }
         Ok(())

@@ -10,15 +10,15 @@ use lmr_types::call::{
 use lmr_types::journal::Kind;
 
 use super::{Call, Phase};
-use crate::call::floor::Talk;
+use crate::call::floor::FloorEntry;
 use crate::call::{Context, barring};
-use crate::media::{Delivery, JobTicket, Output};
+use crate::media::{Delivery, JobTag, Output};
 
 pub(super) const EMERGENCY_FIRST: &str = "an emergency talker came first";
 
 /// How the first in line can have the floor.
-enum Way {
-    Take,
+enum GrantPath {
+    Grant,
     AskHome,
 }
 
@@ -29,11 +29,11 @@ impl Call {
         let (who, types) =
             (request.talker.as_ref(), [request.signalled_type, Some(self.call_type)]);
         // A guest was let in when they were called.
-        let is_guest = self.guests.has(id.party);
-        if !is_guest && barring::turn_away((id.party.link, self.group), who, types, cx) {
+        let is_invitee = self.invitees.has(id.party);
+        if !is_invitee && barring::check_barring((id.party.link, self.group), who, types, cx) {
             self.talk_ended(id, Denial::Barred, cx);
-            self.tell(
-                &Talk::new(request, &cx.config.call_table, cx.now),
+            self.send_floor_response(
+                &FloorEntry::new(request, &cx.config.call_table, cx.now),
                 FloorResponse::Denied(Denial::Barred),
                 cx,
             );
@@ -49,19 +49,19 @@ impl Call {
             self.dial_now(cx.now);
         }
         let is_party = self.leg(id.party.link).is_some_and(|leg| leg.party(id.party).is_some());
-        self.revive_for(request.signalled_type.filter(|_| is_party), cx);
+        self.resume_for_emergency(request.signalled_type.filter(|_| is_party), cx);
         if !is_party || matches!(self.phase, Phase::Draining(_)) {
-            let talk = Talk::new(request, &cx.config.call_table, cx.now);
-            return self.tell(&talk, FloorResponse::Denied(Denial::NoResources), cx);
+            let talk = FloorEntry::new(request, &cx.config.call_table, cx.now);
+            return self.send_floor_response(&talk, FloorResponse::Denied(Denial::NoResources), cx);
         }
-        self.raise(request.signalled_type, request.talker.as_ref().filter(|_| names_caller), cx);
+        self.upgrade(request.signalled_type, request.talker.as_ref().filter(|_| names_caller), cx);
         if self.floor.find(id).is_some() {
             return self.talk_changed(request, cx);
         }
 
         // The request may be what lets a queued call run, so its answer waits for `advance_floor`.
         self.reopen_legs(cx);
-        self.enqueue(Talk::new(request, &cx.config.call_table, cx.now), cx);
+        self.enqueue(FloorEntry::new(request, &cx.config.call_table, cx.now), cx);
     }
 
     fn talk_changed(&mut self, request: FloorRequest, cx: &mut Context) {
@@ -70,7 +70,7 @@ impl Call {
         let newly_known = request.talker.clone().filter(|_| request.talker != talk.request.talker);
         let was_emergency = talk.emergency;
         talk.update(request, &cx.config.call_table);
-        let is_in_danger = talk.emergency && !was_emergency;
+        let became_emergency = talk.emergency && !was_emergency;
         if let Some(info) = talk.spurt.map(|spurt| talk.spurt_info(spurt)) {
             self.relay.update(info);
         }
@@ -78,17 +78,17 @@ impl Call {
             let record = self.record(cx, Kind::TalkerKnown, "named in mid-spurt");
             record.link(id.party.link).talker(Some(&talker));
         }
-        if is_in_danger {
-            self.put_first(id, cx);
+        if became_emergency {
+            self.promote_to_emergency(id, cx);
         }
         if let Some(talk) = self.floor.dequeue(id) {
             self.enqueue(talk, cx);
         }
     }
 
-    pub(super) fn enqueue(&mut self, talk: Talk, cx: &mut Context) {
+    pub(super) fn enqueue(&mut self, talk: FloorEntry, cx: &mut Context) {
         if let Some(last) = self.floor.enqueue(talk) {
-            self.tell(&last, FloorResponse::Denied(Denial::QueueFull), cx);
+            self.send_floor_response(&last, FloorResponse::Denied(Denial::QueueFull), cx);
         }
     }
 
@@ -117,13 +117,14 @@ impl Call {
     }
 
     pub(super) fn end_talks(&mut self, of: impl Fn(PartyId) -> bool, why: &str, cx: &mut Context) {
-        let ids: Vec<_> = self.floor.talks().map(Talk::id).filter(|id| of(id.party)).collect();
+        let ids: Vec<_> =
+            self.floor.talks().map(FloorEntry::id).filter(|id| of(id.party)).collect();
         for id in ids {
             self.talk_ended(id, why, cx);
         }
     }
 
-    pub(super) fn report_end(&self, talk: &Talk, why: impl Display, cx: &mut Context) {
+    pub(super) fn report_end(&self, talk: &FloorEntry, why: impl Display, cx: &mut Context) {
         self.record(cx, Kind::TalkEnded, why)
             .link(talk.id().party.link)
             .talker(talk.request.talker.as_ref())
@@ -146,7 +147,7 @@ impl Call {
         floor_response: FloorResponse,
         cx: &mut Context,
     ) {
-        let ours = |talk: &mut Talk| talk.spurt == Some(spurt);
+        let ours = |talk: &mut FloorEntry| talk.spurt == Some(spurt);
         self.relay.set_gate(
             party,
             spurt,
@@ -156,13 +157,13 @@ impl Call {
             FloorResponse::Granted => {
                 self.relay.open(spurt);
                 if let Some(talk) = self.floor.asking.take_if(ours) {
-                    self.seat(talk, "the group's home granted it", cx);
+                    self.grant_floor(talk, "the group's home granted it", cx);
                 }
             }
             FloorResponse::Pending | FloorResponse::Queued { .. } => {
                 if let Some(talk) = self.floor.asking.as_ref().filter(|it| it.spurt == Some(spurt))
                 {
-                    self.tell(talk, floor_response, cx);
+                    self.send_floor_response(talk, floor_response, cx);
                 }
             }
             // In an emergency the other legs go on hearing, and the link goes on asking.
@@ -178,10 +179,10 @@ impl Call {
                     .map(|talk| (talk, FloorResponse::Denied(Denial::ByHome)));
                 let holder = self
                     .floor
-                    .unseat(|talk| talk.spurt == Some(spurt))
+                    .remove_holder(|talk| talk.spurt == Some(spurt))
                     .map(|talk| (talk, FloorResponse::Revoked(Revocation::ByHome)));
                 if let Some((talk, floor_response)) = asking.or(holder) {
-                    self.tell(&talk, floor_response, cx);
+                    self.send_floor_response(&talk, floor_response, cx);
                     self.report_end(&talk, WHY, cx);
                 }
             }
@@ -190,9 +191,9 @@ impl Call {
 
     pub(super) fn drop_silent_talkers(&mut self, cx: &mut Context) {
         let (now, timeout) = (cx.now, cx.config.gateway.talker_timeout);
-        while let Some(talk) = self.floor.unseat(|talk| now >= talk.active + timeout) {
+        while let Some(talk) = self.floor.remove_holder(|talk| now >= talk.active + timeout) {
             talk.spurt.inspect(|&spurt| self.relay.end(spurt));
-            self.tell(&talk, FloorResponse::Revoked(Revocation::Silent), cx);
+            self.send_floor_response(&talk, FloorResponse::Revoked(Revocation::Silent), cx);
             self.report_end(&talk, Revocation::Silent, cx);
         }
     }
@@ -203,23 +204,27 @@ impl Call {
         if home_is_lost {
             self.relay.open_ended();
         }
-        let free = self.floor.asking.as_ref().is_some_and(|talk| self.rivals(talk).is_empty());
+        let free = self
+            .floor
+            .asking
+            .as_ref()
+            .is_some_and(|talk| self.conflicting_holders(talk).is_empty());
         if let Some(talk) = self.floor.asking.take_if(|_| free && (home_is_lost || emergency)) {
-            self.seat(talk, "it cannot wait for the group's home", cx);
+            self.grant_floor(talk, "it cannot wait for the group's home", cx);
         }
 
         let confirmed = self.is_on_air() && self.legs.iter().all(|leg| leg.setup.is_none());
         self.confirm_by.take_if(|limit| confirmed || emergency || *limit <= cx.now);
-        self.advance_sharing(cx);
+        self.advance_multi_talker(cx);
 
-        while let Some((id, way)) = self.next_in_line(emergency) {
+        while let Some((id, path)) = self.next_grant(emergency) {
             let Some(talk) = self.floor.dequeue(id) else { break };
-            match way {
-                Way::Take => {
-                    let reason = self.grounds_for(&talk);
+            match path {
+                GrantPath::Grant => {
+                    let reason = self.grant_reason(&talk);
                     self.take_floor(talk, reason, cx);
                 }
-                Way::AskHome => self.ask_home(talk, cx),
+                GrantPath::AskHome => self.ask_home(talk, cx),
             }
         }
         self.answer_queue(cx);
@@ -236,7 +241,7 @@ impl Call {
         self.legs.iter().flat_map(|leg| &leg.parties).any(|party| party.is_home && party.id == id)
     }
 
-    pub(super) fn is_from_home(&self, talk: &Talk) -> bool {
+    pub(super) fn is_from_home(&self, talk: &FloorEntry) -> bool {
         self.is_home(talk.id().party)
     }
 
@@ -244,23 +249,26 @@ impl Call {
         self.phase == Phase::Running && self.confirm_by.is_none()
     }
 
-    fn next_in_line(&self, emergency: bool) -> Option<(TalkId, Way)> {
+    fn next_grant(&self, emergency: bool) -> Option<(TalkId, GrantPath)> {
         if !self.gives_out_floor() {
             return None;
         }
-        self.floor.queue.iter().find_map(|talk| Some((talk.id(), self.way_for(talk, emergency)?)))
+        self.floor
+            .queue
+            .iter()
+            .find_map(|talk| Some((talk.id(), self.grant_path(talk, emergency)?)))
     }
 
-    fn way_for(&self, talk: &Talk, emergency_call: bool) -> Option<Way> {
-        let rivals = self.rivals(talk);
+    fn grant_path(&self, talk: &FloorEntry, emergency_call: bool) -> Option<GrantPath> {
+        let conflicting_holders = self.conflicting_holders(talk);
         if self.is_from_home(talk) {
             // The home has already decided. It does not get to silence an emergency talker, nor
             // does a talker whom it granted earlier come back over a later one.
             let yields =
-                |holder: &&Talk| (talk.emergency || !holder.emergency) && !talk.was_displaced;
-            return rivals.iter().all(yields).then_some(Way::Take);
+                |holder: &&FloorEntry| (talk.emergency || !holder.emergency) && !talk.was_displaced;
+            return conflicting_holders.iter().all(yields).then_some(GrantPath::Grant);
         }
-        if self.is_held_back(talk) {
+        if self.is_blocked_by_reservation(talk) {
             return None;
         }
         // Somebody who is still hearing held speech cannot know yet that the floor is free.
@@ -271,19 +279,20 @@ impl Call {
         if self.floor.asking.as_ref().is_some_and(|asking| !talk.outranks(asking)) {
             return None;
         }
-        let beats = |rival: &&Talk| talk.outranks(rival);
-        if rivals.iter().all(beats) && (emergency_call || !self.home_decides()) {
-            return Some(Way::Take);
+        let beats = |holder: &&FloorEntry| talk.outranks(holder);
+        if conflicting_holders.iter().all(beats) && (emergency_call || !self.home_decides()) {
+            return Some(GrantPath::Grant);
         }
         // A home that has one floor decides between its talker and ours. One that shares it would
         // grant both, and the radios would not hear its emergency.
-        let is_for_home = |it: &&Talk| self.is_from_home(it) && it.request.duplex == Duplex::Half;
-        let may_ask = rivals.iter().all(|rival| is_for_home(rival) || beats(rival));
-        (self.home_decides() && may_ask).then_some(Way::AskHome)
+        let is_for_home =
+            |it: &&FloorEntry| self.is_from_home(it) && it.request.duplex == Duplex::Half;
+        let may_ask = conflicting_holders.iter().all(|holder| is_for_home(holder) || beats(holder));
+        (self.home_decides() && may_ask).then_some(GrantPath::AskHome)
     }
 
-    fn grounds_for(&self, talk: &Talk) -> &'static str {
-        match (self.floor.holders.len(), self.rivals(talk).len()) {
+    fn grant_reason(&self, talk: &FloorEntry) -> &'static str {
+        match (self.floor.holders.len(), self.conflicting_holders(talk).len()) {
             _ if self.is_from_home(talk) => "the group's home granted it",
             (0, _) => "the floor is free",
             (_, 0) => "there is room for another talker",
@@ -292,10 +301,10 @@ impl Call {
         }
     }
 
-    pub(super) fn take_floor(&mut self, mut talk: Talk, reason: &str, cx: &mut Context) {
+    pub(super) fn take_floor(&mut self, mut talk: FloorEntry, reason: &str, cx: &mut Context) {
         let from_home = self.is_from_home(&talk);
         let is_shared = talk.request.duplex == Duplex::Full;
-        let must_yield = |it: &mut Talk| !from_home || (is_shared && it.would_miss(&talk));
+        let must_yield = |it: &mut FloorEntry| !from_home || (is_shared && it.would_miss(&talk));
         if let Some(asking) = self.floor.asking.take_if(must_yield) {
             self.withdraw(asking, cx);
         }
@@ -305,25 +314,25 @@ impl Call {
             self.relay.cut(lesser, EMERGENCY_FIRST);
         }
         self.begin_spurt(&mut talk, cx);
-        self.seat(talk, reason, cx);
+        self.grant_floor(talk, reason, cx);
     }
 
-    fn ask_home(&mut self, mut talk: Talk, cx: &mut Context) {
+    fn ask_home(&mut self, mut talk: FloorEntry, cx: &mut Context) {
         if let Some(asking) = self.floor.asking.take() {
             self.withdraw(asking, cx);
         }
         let ours = self.floor.holders.iter().filter(|holder| !self.is_from_home(holder));
-        self.displace(&ours.map(Talk::id).collect::<Vec<_>>(), Revocation::Outranked, cx);
+        self.displace(&ours.map(FloorEntry::id).collect::<Vec<_>>(), Revocation::Outranked, cx);
         self.begin_spurt(&mut talk, cx);
-        self.tell(&talk, FloorResponse::Pending, cx);
+        self.send_floor_response(&talk, FloorResponse::Pending, cx);
         self.floor.asking = Some(talk);
     }
 
-    pub(super) fn begin_spurt(&mut self, talk: &mut Talk, cx: &mut Context) {
+    pub(super) fn begin_spurt(&mut self, talk: &mut FloorEntry, cx: &mut Context) {
         self.last_spurt.serial += 1;
         let (id, party) = (self.last_spurt, talk.id().party);
         let link = cx.config.link(party.link);
-        (talk.spurt, talk.position, talk.must_be_served) = (Some(id), None, false);
+        (talk.spurt, talk.position, talk.is_unqueueable) = (Some(id), None, false);
         self.relay.begin(
             talk.spurt_info(id),
             party,
@@ -333,10 +342,11 @@ impl Call {
     }
 
     /// Makes `talk`, whose spurt has begun, a holder.
-    fn seat(&mut self, mut talk: Talk, reason: &str, cx: &mut Context) {
-        let rivals: Vec<_> = self.rivals(&talk).into_iter().map(Talk::id).collect();
+    fn grant_floor(&mut self, mut talk: FloorEntry, reason: &str, cx: &mut Context) {
+        let conflicting_holders: Vec<_> =
+            self.conflicting_holders(&talk).into_iter().map(FloorEntry::id).collect();
         let why = if talk.is_selected { Revocation::Deselected } else { Revocation::Outranked };
-        self.displace(&rivals, why, cx);
+        self.displace(&conflicting_holders, why, cx);
         if let Some(spurt) = talk.spurt {
             self.relay.open(spurt);
             self.join_holders(spurt, talk.emergency, cx);
@@ -355,15 +365,15 @@ impl Call {
     }
 
     pub(super) fn displace(&mut self, holders: &[TalkId], why: Revocation, cx: &mut Context) {
-        while let Some(holder) = self.floor.unseat(|talk| holders.contains(&talk.id())) {
+        while let Some(holder) = self.floor.remove_holder(|talk| holders.contains(&talk.id())) {
             self.revoke(holder, why, cx);
         }
     }
 
     /// Takes the floor away. What the talker said and nobody has heard yet is not played late.
-    fn revoke(&mut self, mut talk: Talk, why: Revocation, cx: &mut Context) {
+    fn revoke(&mut self, mut talk: FloorEntry, why: Revocation, cx: &mut Context) {
         talk.spurt.take().inspect(|&spurt| self.relay.cut_voice(spurt, &why.to_string()));
-        self.tell(&talk, FloorResponse::Revoked(why), cx);
+        self.send_floor_response(&talk, FloorResponse::Revoked(why), cx);
         if talk.stays_keyed() {
             (talk.was_displaced, talk.is_selected) = (true, false);
             self.enqueue(talk, cx);
@@ -373,15 +383,15 @@ impl Call {
     }
 
     /// Takes back a request that the home has not answered, and puts the talker back in line.
-    fn withdraw(&mut self, mut talk: Talk, cx: &mut Context) {
+    fn withdraw(&mut self, mut talk: FloorEntry, cx: &mut Context) {
         let spurt = talk.spurt.take();
         self.relay.cut(|it| Some(it.id) == spurt, "the request for the floor was withdrawn");
-        talk.must_be_served = talk.request.patience == QueueingCapability::None;
+        talk.is_unqueueable = talk.request.patience == QueueingCapability::None;
         self.enqueue(talk, cx);
     }
 
     /// Takes the floor from whoever has it and drops all held speech.
-    pub(super) fn silence(&mut self, why: Revocation, cx: &mut Context) {
+    pub(super) fn revoke_all(&mut self, why: Revocation, cx: &mut Context) {
         for holder in std::mem::take(&mut self.floor.holders) {
             self.revoke(holder, why, cx);
         }
@@ -394,30 +404,35 @@ impl Call {
 
     /// Denies those who cannot wait, and tells the rest where they stand.
     fn answer_queue(&mut self, cx: &mut Context) {
-        let denial = self.why_not_now();
-        let impatient: Vec<_> = self.floor.queue.extract_if(.., |it| it.must_be_served).collect();
-        for talk in impatient {
-            self.tell(&talk, FloorResponse::Denied(denial), cx);
+        let denial = self.denial_reason();
+        let unqueueable: Vec<_> = self.floor.queue.extract_if(.., |it| it.is_unqueueable).collect();
+        for talk in unqueueable {
+            self.send_floor_response(&talk, FloorResponse::Denied(denial), cx);
         }
         for (index, position) in (0..self.floor.queue.len()).zip(1..) {
             if self.floor.queue[index].position.replace(position) != Some(position) {
                 let floor_response = FloorResponse::Queued { position: Some(position) };
-                self.tell(&self.floor.queue[index], floor_response, cx);
+                self.send_floor_response(&self.floor.queue[index], floor_response, cx);
             }
         }
     }
 
-    fn why_not_now(&self) -> Denial {
+    fn denial_reason(&self) -> Denial {
         if self.is_queued() || self.confirm_by.is_some() {
             Denial::NoResources
-        } else if self.sharing.is_reserved() {
+        } else if self.multi_talker.is_reserved() {
             Denial::Reserved
         } else {
             Denial::Busy
         }
     }
 
-    pub(super) fn tell(&self, talk: &Talk, floor_response: FloorResponse, cx: &mut Context) {
+    pub(super) fn send_floor_response(
+        &self,
+        talk: &FloorEntry,
+        floor_response: FloorResponse,
+        cx: &mut Context,
+    ) {
         let link = talk.id().party.link;
         self.order(link, Command::Floor { talk: talk.id(), floor_response }, cx);
         let (kind, reason) = match floor_response {
@@ -429,7 +444,7 @@ impl Call {
                 (Kind::FloorQueued, "the group's home queued it".to_owned())
             }
             FloorResponse::Queued { position: Some(position) } => {
-                (Kind::FloorQueued, format!("{}; number {position} in line", self.why_not_now()))
+                (Kind::FloorQueued, format!("{}; number {position} in line", self.denial_reason()))
             }
             FloorResponse::Denied(why) => (Kind::FloorDenied, why.to_string()),
             FloorResponse::Revoked(why) => (Kind::FloorRevoked, why.to_string()),
@@ -442,7 +457,7 @@ impl Call {
     /// Hands on whatever speech is due, and whatever has to be coded first.
     pub(in crate::call) fn play(&mut self, cx: &mut Context) {
         let priority = cx.config.call_table[self.call_type].priority;
-        self.relay.advance(cx.now, JobTicket { group: self.group, priority, issued: cx.now });
+        self.relay.advance(cx.now, JobTag { group: self.group, priority, issued: cx.now });
         while let Some(output) = self.relay.poll() {
             match output {
                 Output::Play(party, playback) => {

@@ -34,7 +34,7 @@ pub(super) fn ms(milliseconds: u64) -> Duration {
 
 /// What a link does when it is told to connect.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Conduct {
+pub(super) enum LinkBehaviour {
     AnswersAfter(Duration),
     Fails,
     FindsNobody,
@@ -43,8 +43,8 @@ pub(super) enum Conduct {
 pub(super) struct Bench {
     pub(super) now: Instant,
     pub(super) config: Arc<Config>,
-    pub(super) switch: CallControl,
-    pub(super) conduct: [Conduct; 3],
+    pub(super) control: CallControl,
+    pub(super) behaviour: [LinkBehaviour; 3],
     pub(super) reception: [Reception; 3],
     pub(super) orders: Vec<(Instant, Order)>,
     pub(super) records: Vec<Record>,
@@ -84,9 +84,9 @@ impl Bench {
         let config = Arc::new(Config::parse(&text, Path::new("bench.toml")).unwrap());
         Self {
             now: Instant::ZERO,
-            switch: CallControl::new(config.clone(), codecs::Codecs::default()),
+            control: CallControl::new(config.clone(), codecs::Codecs::default()),
             config,
-            conduct: [Conduct::AnswersAfter(Duration::ZERO); 3],
+            behaviour: [LinkBehaviour::AnswersAfter(Duration::ZERO); 3],
             reception: [Reception::of(Format::Imbe); 3],
             orders: Vec::new(),
             records: Vec::new(),
@@ -214,13 +214,13 @@ impl Bench {
 
     pub(super) fn send(&mut self, link: LinkId, group: GroupId, event: Event) {
         self.events.push_back((link, group, event));
-        self.exchange();
+        self.dispatch_pending();
     }
 
     pub(super) fn run_for(&mut self, span: Duration) {
         let end = self.now + span;
         let next = |bench: &Self| {
-            earliest([bench.switch.next_deadline(), bench.answers.first().map(|it| it.0)])
+            earliest([bench.control.next_deadline(), bench.answers.first().map(|it| it.0)])
         };
         let mut turns_without_time_passing = 0;
         while let Some(at) = next(self).filter(|&at| at <= end) {
@@ -228,15 +228,15 @@ impl Bench {
                 if at > self.now { 0 } else { turns_without_time_passing + 1 };
             assert!(turns_without_time_passing < 100, "a deadline keeps coming due");
             self.now = self.now.max(at);
-            self.switch.handle_timeout(self.now, &mut self.out);
-            self.exchange();
+            self.control.handle_timeout(self.now, &mut self.out);
+            self.dispatch_pending();
         }
         self.now = end;
     }
 
     /// The floor of the group's call, as an operator sees it.
     pub(super) fn floor(&self, group: GroupId) -> Option<FloorView> {
-        self.switch.calls().into_iter().find(|call| call.group == group).map(|call| call.floor)
+        self.control.calls().into_iter().find(|call| call.group == group).map(|call| call.floor)
     }
 
     pub(super) fn moderate(
@@ -244,46 +244,46 @@ impl Bench {
         group: GroupId,
         order: FloorOrder,
     ) -> Result<(), FloorRefusal> {
-        let call = self.switch.calls().into_iter().find(|call| call.group == group);
-        let outcome = self.switch.moderate(
+        let call = self.control.calls().into_iter().find(|call| call.group == group);
+        let outcome = self.control.moderate(
             self.now,
             call.map_or(CallId(0), |it| it.id),
             order,
             &mut self.out,
         );
-        self.exchange();
+        self.dispatch_pending();
         outcome
     }
 
     pub(super) fn reload(&mut self, change: impl FnOnce(&mut Config)) {
         change(Arc::make_mut(&mut self.config));
-        self.switch.reconfigure(
+        self.control.reconfigure(
             self.now,
             self.config.clone(),
             codecs::Codecs::default(),
             &mut self.out,
         );
-        self.exchange();
+        self.dispatch_pending();
     }
 
     pub(super) fn shut_down(&mut self) {
-        self.switch.shut_down(self.now, &mut self.out);
-        self.exchange();
+        self.control.shut_down(self.now, &mut self.out);
+        self.dispatch_pending();
     }
 
-    fn exchange(&mut self) {
+    fn dispatch_pending(&mut self) {
         loop {
             while let Some(order) = self.out.orders.pop_front() {
-                self.obey(&order);
+                self.handle_order(&order);
                 self.orders.push((self.now, order));
             }
             self.records.extend(std::iter::from_fn(|| self.out.journal.poll()));
             if let Some(mut job) = self.out.jobs.pop_front() {
                 job.run();
                 self.jobs += 1;
-                self.switch.handle_job(self.now, job, &mut self.out);
+                self.control.handle_job(self.now, job, &mut self.out);
             } else if let Some((link, group, event)) = self.events.pop_front() {
-                self.switch.handle_event(self.now, (link, group), event, &mut self.out);
+                self.control.handle_event(self.now, (link, group), event, &mut self.out);
             } else if let Some((_, party)) =
                 self.answers.first().copied().filter(|it| it.0 <= self.now)
             {
@@ -302,7 +302,7 @@ impl Bench {
         }
     }
 
-    fn obey(&mut self, &Order { link, group, ref command }: &Order) {
+    fn handle_order(&mut self, &Order { link, group, ref command }: &Order) {
         let on_leg = |(party, it): (&PartyId, &GroupId)| {
             (party.link == link && *it == group).then_some(*party)
         };
@@ -351,7 +351,7 @@ impl Bench {
     }
 
     fn dial(&mut self, link: LinkId, group: GroupId) {
-        if self.conduct[link.0] == Conduct::FindsNobody {
+        if self.behaviour[link.0] == LinkBehaviour::FindsNobody {
             return self.events.push_back((
                 link,
                 group,
@@ -360,7 +360,7 @@ impl Bench {
         }
         let party = self.new_party(link, group);
         self.events.push_back((link, group, Event::Inviting { party, who: None }));
-        if let Conduct::AnswersAfter(delay) = self.conduct[link.0] {
+        if let LinkBehaviour::AnswersAfter(delay) = self.behaviour[link.0] {
             self.answers.insert((self.now + delay, party));
         } else {
             self.parties.remove(&party);
@@ -412,12 +412,12 @@ impl Bench {
             .find_map(|(_, it)| if let Command::Release(cause) = it { Some(*cause) } else { None })
     }
 
-    pub(super) fn verdicts(&self, of: TalkId) -> Vec<FloorResponse> {
-        let verdicts = self.orders.iter().filter_map(|(_, order)| match order.command {
+    pub(super) fn floor_responses(&self, of: TalkId) -> Vec<FloorResponse> {
+        let floor_responses = self.orders.iter().filter_map(|(_, order)| match order.command {
             Command::Floor { talk, floor_response } if talk == of => Some(floor_response),
             _ => None,
         });
-        verdicts.collect()
+        floor_responses.collect()
     }
 
     /// The frames played on a leg, each with its time.

@@ -36,11 +36,11 @@ fn equals_are_served_in_the_order_of_asking_and_higher_ones_go_ahead() {
     let (early, late, high) =
         (press_at(&mut bench, b, 4), press_at(&mut bench, c, 4), press_at(&mut bench, c, 9));
     for talk in [holder, high, early] {
-        assert_eq!(bench.verdicts(talk).last(), Some(&Granted));
+        assert_eq!(bench.floor_responses(talk).last(), Some(&Granted));
         bench.let_go(talk);
     }
-    assert_eq!(bench.verdicts(early), [FIRST, SECOND, FIRST, Granted]);
-    assert_eq!(bench.verdicts(late).last(), Some(&Granted));
+    assert_eq!(bench.floor_responses(early), [FIRST, SECOND, FIRST, Granted]);
+    assert_eq!(bench.floor_responses(late).last(), Some(&Granted));
 }
 
 #[test]
@@ -48,10 +48,10 @@ fn a_higher_talker_takes_the_floor_and_an_emergency_takes_it_from_anyone() {
     let (mut bench, [a, b, c]) = three_parties("");
     let (low, high) = (press_at(&mut bench, a, 4), press_at(&mut bench, b, 255));
     let driver = bench.press_in_emergency(c);
-    assert_eq!([low, high].map(|talk| bench.verdicts(talk)), [[Granted, OUTRANKED]; 2]);
-    assert_eq!(bench.verdicts(driver), [Granted]);
+    assert_eq!([low, high].map(|talk| bench.floor_responses(talk)), [[Granted, OUTRANKED]; 2]);
+    assert_eq!(bench.floor_responses(driver), [Granted]);
     let second = bench.press_in_emergency(a);
-    assert_eq!(bench.verdicts(second), [FIRST]);
+    assert_eq!(bench.floor_responses(second), [FIRST]);
     assert!(bench.logged(Kind::FloorQueued)[0].alarm);
 }
 
@@ -66,8 +66,11 @@ fn numbers_of_two_protocols_are_compared_only_through_the_call_table() {
         }
     };
     let everyday = bench.ask(b, other(100, None));
-    let raised = bench.ask(b, other(1, Some(bench.call_type(PUBLIC))));
-    assert_eq!((bench.verdicts(everyday), bench.verdicts(raised)), (vec![FIRST], vec![Granted]));
+    let upgraded = bench.ask(b, other(1, Some(bench.call_type(PUBLIC))));
+    assert_eq!(
+        (bench.floor_responses(everyday), bench.floor_responses(upgraded)),
+        (vec![FIRST], vec![Granted])
+    );
 }
 
 #[test]
@@ -75,7 +78,7 @@ fn a_talker_who_cannot_queue_is_denied() {
     let (mut bench, [a, b, _]) = three_parties("");
     bench.press(a);
     let talk = bench.ask(b, |request| request.patience = QueueingCapability::None);
-    assert_eq!(bench.verdicts(talk), [Denied(Denial::Busy)]);
+    assert_eq!(bench.floor_responses(talk), [Denied(Denial::Busy)]);
 }
 
 #[test]
@@ -84,8 +87,8 @@ fn a_full_floor_queue_turns_away_its_last_and_never_an_emergency() {
     bench.press_in_emergency(a);
     let crowd: Vec<_> = (0..64).map(|_| bench.press(b)).collect();
     let driver = bench.press_in_emergency(c);
-    assert_eq!(bench.verdicts(driver), [FIRST]);
-    assert_eq!(bench.verdicts(crowd[63]).last(), Some(&Denied(Denial::QueueFull)));
+    assert_eq!(bench.floor_responses(driver), [FIRST]);
+    assert_eq!(bench.floor_responses(crowd[63]).last(), Some(&Denied(Denial::QueueFull)));
 }
 
 #[test]
@@ -109,10 +112,10 @@ fn a_talker_who_vanishes_loses_the_floor_and_the_timer_restarts_for_the_next() {
     let (gone, next) = (bench.press(a), bench.press(b));
     bench.say(gone, &words(0..50));
     bench.run_for(ms(3979));
-    assert_eq!(bench.verdicts(next), [FIRST]);
+    assert_eq!(bench.floor_responses(next), [FIRST]);
     bench.run_for(ms(3000));
-    assert_eq!(bench.verdicts(gone), [Granted, Revoked(Revocation::Silent)]);
-    assert_eq!(bench.verdicts(next), [FIRST, Granted]);
+    assert_eq!(bench.floor_responses(gone), [Granted, Revoked(Revocation::Silent)]);
+    assert_eq!(bench.floor_responses(next), [FIRST, Granted]);
 }
 
 #[test]
@@ -130,7 +133,7 @@ fn listeners_learn_who_is_talking_in_mid_spurt() {
 fn a_confirmed_call_gives_out_no_floor_until_every_leg_is_up_or_time_has_run_out() {
     for (answer, granted) in [(700, 700), (9000, 5000)] {
         let mut bench = Bench::new([0; 3], &[("ab", OPERATION, "")], "");
-        bench.conduct[A.0] = Conduct::AnswersAfter(ms(answer));
+        bench.behaviour[A.0] = LinkBehaviour::AnswersAfter(ms(answer));
         let radio = bench.offer(B, G[0], |offer| offer.confirm_within = Some(ms(5000)));
         bench.press(radio);
         bench.run_for(ms(6000));
@@ -143,10 +146,10 @@ fn with_a_home_elsewhere_nobody_hears_a_talker_until_it_grants_and_then_from_the
     let (mut bench, [a, home, _]) = three_parties("home = 'b'");
     let talk = bench.press(a);
     bench.say(talk, &words(0..5));
-    assert_eq!((bench.verdicts(talk), bench.spurts(C, G[0]).len()), (vec![Pending], 0));
+    assert_eq!((bench.floor_responses(talk), bench.spurts(C, G[0]).len()), (vec![Pending], 0));
     home_answers(&mut bench, home, Granted);
     bench.run_for(ms(100));
-    assert_eq!(bench.verdicts(talk), [Pending, Granted]);
+    assert_eq!(bench.floor_responses(talk), [Pending, Granted]);
     assert_eq!([B, C].map(|link| bench.heard(link, G[0])), [words(0..5), words(0..5)]);
 }
 
@@ -157,7 +160,7 @@ fn the_homes_denial_reaches_the_talker_and_the_speech_reaches_nobody() {
     bench.say(talk, &words(0..5));
     home_answers(&mut bench, home, Denied(Denial::ByHome));
     bench.run_for(ms(1000));
-    assert_eq!(bench.verdicts(talk), [Pending, Denied(Denial::ByHome)]);
+    assert_eq!(bench.floor_responses(talk), [Pending, Denied(Denial::ByHome)]);
     assert!(bench.heard(B, G[0]).is_empty() && bench.heard(C, G[0]).is_empty());
 }
 
@@ -167,10 +170,13 @@ fn the_homes_own_talker_displaces_ours_but_not_one_in_an_emergency() {
     let ours = press_at(&mut bench, a, 200);
     home_answers(&mut bench, home, Granted);
     let theirs = bench.press(home);
-    assert_eq!(bench.verdicts(ours), [Pending, Granted, OUTRANKED]);
+    assert_eq!(bench.floor_responses(ours), [Pending, Granted, OUTRANKED]);
     bench.let_go(theirs);
     let (driver, theirs) = (bench.press_in_emergency(c), bench.press(home));
-    assert_eq!((bench.verdicts(driver), bench.verdicts(theirs)), (vec![Granted], vec![FIRST]));
+    assert_eq!(
+        (bench.floor_responses(driver), bench.floor_responses(theirs)),
+        (vec![Granted], vec![FIRST])
+    );
 }
 
 #[test]
@@ -192,7 +198,10 @@ fn without_their_home_the_other_legs_still_talk() {
     bench.say(talk, &words(0..3));
     bench.leave(home, Departure::Failed("gone".to_owned()));
     bench.run_for(ms(100));
-    assert_eq!((bench.verdicts(talk), bench.heard(C, G[0])), (vec![Pending, Granted], words(0..3)));
+    assert_eq!(
+        (bench.floor_responses(talk), bench.heard(C, G[0])),
+        (vec![Pending, Granted], words(0..3))
+    );
 }
 
 #[test]
@@ -215,7 +224,7 @@ fn a_barred_radio_ends_a_call_that_it_placed_but_none_that_others_use() {
         use_call(&mut bench, system);
         let barred = Some(bench.talker("000007"));
         let talk = bench.ask(system, |request| request.talker = barred);
-        assert_eq!(bench.verdicts(talk), [FloorResponse::Denied(Denial::Barred)]);
+        assert_eq!(bench.floor_responses(talk), [FloorResponse::Denied(Denial::Barred)]);
         assert_eq!(bench.runs(G[0]), index > 0, "{index}");
     }
 }

@@ -109,10 +109,16 @@ fn random_step(bench: &mut Bench, rng: &mut Rng, talks: &mut Vec<TalkId>) {
             _ = bench.moderate(*group, pick(rng, orders).unwrap());
         }
         (13, ..) => {
-            let slow = Conduct::AnswersAfter(ms(rng.u64(..3000)));
-            bench.conduct[rng.usize(..3)] = pick(
+            let slow = LinkBehaviour::AnswersAfter(ms(rng.u64(..3000)));
+            bench.behaviour[rng.usize(..3)] = pick(
                 rng,
-                [slow, slow, Conduct::AnswersAfter(ms(0)), Conduct::Fails, Conduct::FindsNobody],
+                [
+                    slow,
+                    slow,
+                    LinkBehaviour::AnswersAfter(ms(0)),
+                    LinkBehaviour::Fails,
+                    LinkBehaviour::FindsNobody,
+                ],
             )
             .unwrap();
         }
@@ -174,9 +180,12 @@ fn assert_the_floor_is_shared_by_the_rules(bench: &Bench, counts: &mut [usize; 6
         let before = std::mem::replace(before, floor.talkers.len());
         let Some(limit) = floor.limit else { continue };
         assert!(floor.talkers.len() <= limit.get().max(before), "{group:?} has too many talkers");
-        let in_danger = |talks: &[TalkView]| talks.iter().any(|talk| talk.emergency);
-        let is_live = bench.runs(group) && in_danger(&floor.requests);
-        assert!(!is_live || in_danger(&floor.talkers), "an emergency talker waits in {group:?}");
+        let emergency_talk = |talks: &[TalkView]| talks.iter().any(|talk| talk.emergency);
+        let is_live = bench.runs(group) && emergency_talk(&floor.requests);
+        assert!(
+            !is_live || emergency_talk(&floor.talkers),
+            "an emergency talker waits in {group:?}"
+        );
     }
 }
 
@@ -237,7 +246,7 @@ fn the_priority_rules_hold_under_random_traffic() {
         talks.into_iter().for_each(|talk| bench.let_go(talk));
         bench.run_for(ms(400_000));
         assert!(
-            bench.switch.is_empty() && bench.parties.is_empty() && bench.connected.is_empty(),
+            bench.control.is_empty() && bench.parties.is_empty() && bench.connected.is_empty(),
             "something is left"
         );
         assert_no_emergency_was_lost(&bench);

@@ -110,11 +110,11 @@ fn everybody_hears_every_frame_of_the_others_in_one_stream_and_never_themselves(
     assert_eq!(heard, [[0, 30, 20], [30, 0, 20], [30, 30, 0], [30, 30, 20], [30, 30, 20]]);
     // A frame that comes just after a beat goes into the next, so the mix is one beat longer.
     assert_eq!((bench.starts_to(radio), bench.frames_to(radio).len()), (1, 41));
-    let company = bench.playback_to(radio).filter_map(|(_, playback)| match playback {
+    let mix_partner = bench.playback_to(radio).filter_map(|(_, playback)| match playback {
         Playback::Start(info) | Playback::Update(info) => Some(info.beside.len()),
         _ => None,
     });
-    assert_eq!(company.take(4).collect::<Vec<_>>(), [0, 1, 2, 1]);
+    assert_eq!(mix_partner.take(4).collect::<Vec<_>>(), [0, 1, 2, 1]);
     assert!(bench.logged(Kind::SpeechLost).is_empty());
 }
 
@@ -202,7 +202,7 @@ fn an_emergency_goes_out_at_once_on_a_keyed_link_and_over_the_other_talkers() {
 fn a_slow_leg_gets_the_mix_from_the_first_word_of_each_talker() {
     let mut bench = Bench::new([0; 3], &[("ab", OPERATION, "talkers = 2")], "");
     bench.reception = [Reception::of(Format::Pcma); 3];
-    bench.conduct[B.0] = Conduct::AnswersAfter(ms(900));
+    bench.behaviour[B.0] = LinkBehaviour::AnswersAfter(ms(900));
     let [a, b] = [0, 1].map(|talker| {
         let party = bench.call(A, G[0]);
         (talker, bench.press(party))
@@ -217,7 +217,7 @@ fn a_slow_leg_gets_the_mix_from_the_first_word_of_each_talker() {
 fn frames_of_30_ms_are_mixed_in_real_time_with_those_of_20() {
     let mut bench = Bench::new([0; 3], &[("ab", OPERATION, "talkers = 2")], "");
     let codecs = Codecs::with_acelp(Codebooks::stand_in());
-    bench.switch = CallControl::new(bench.config.clone(), codecs.clone());
+    bench.control = CallControl::new(bench.config.clone(), codecs.clone());
     bench.reception = [Reception::of(Format::Pcma); 3];
     let [tetra, user] = [(); 2].map(|()| {
         let party = bench.call(A, G[0]);

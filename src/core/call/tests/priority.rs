@@ -57,7 +57,7 @@ fn calls_that_do_not_contend_are_left_alone() {
 
 #[test]
 fn for_a_channel_only_one_call_is_stopped_the_lowest_then_the_silent_then_the_newest() {
-    for (types, talking, victim) in [
+    for (types, talking, target) in [
         ([PUBLIC, INFORMATION, OPERATION], [false, true, false], 1),
         ([OPERATION; 3], [true, false, true], 1),
         ([OPERATION; 3], [true; 3], 2),
@@ -71,7 +71,7 @@ fn for_a_channel_only_one_call_is_stopped_the_lowest_then_the_silent_then_the_ne
         }
         bench.call(A, G[3]);
         let waiting: Vec<_> = (0..4).filter(|&index| bench.waits(G[index])).collect();
-        assert_eq!(waiting, [victim], "{types:?} {talking:?}");
+        assert_eq!(waiting, [target], "{types:?} {talking:?}");
     }
 }
 
@@ -102,19 +102,19 @@ fn a_stopped_call_loses_its_floor_and_its_channel_before_the_winner_is_connected
     let talk = bench.press(caller);
     let control = bench.call(A, G[1]);
     assert_eq!(
-        bench.verdicts(talk),
+        bench.floor_responses(talk),
         [FloorResponse::Granted, FloorResponse::Revoked(Revocation::CallStopped)]
     );
     assert_eq!(bench.released(A, G[0]), None);
     assert_eq!(bench.logged(Kind::CallStopped)[0].rival, Some(G[1]));
 
-    let (patient, impatient) =
+    let (patient, unqueueable) =
         (bench.press(caller), bench.ask(caller, |it| it.patience = QueueingCapability::None));
-    assert_eq!(bench.verdicts(impatient), [FloorResponse::Denied(Denial::NoResources)]);
+    assert_eq!(bench.floor_responses(unqueueable), [FloorResponse::Denied(Denial::NoResources)]);
     bench.hang_up(control);
     assert!(bench.connected.contains(&(B, G[0])));
     assert_eq!(
-        bench.verdicts(patient),
+        bench.floor_responses(patient),
         [FloorResponse::Queued { position: Some(1) }, FloorResponse::Granted]
     );
 }
@@ -128,7 +128,7 @@ fn queued_calls_resume_by_priority_and_then_age() {
         assert_eq!(running, [next]);
         bench.hang_up(callers[next]);
     }
-    assert!(bench.switch.is_empty());
+    assert!(bench.control.is_empty());
 }
 
 #[test]
@@ -228,7 +228,7 @@ fn two_emergencies_share_a_zone_until_one_is_cancelled() {
 fn held_emergency_speech_that_is_lost_after_a_cancel_is_still_an_alarm() {
     let mut bench = Bench::new([0; 3], &[("ab", OPERATION, ZONE), ("ab", OPERATION, ZONE)], "");
     bench.call_as(A, G[1], EMERGENCY);
-    bench.conduct[B.0] = Conduct::AnswersAfter(ms(900));
+    bench.behaviour[B.0] = LinkBehaviour::AnswersAfter(ms(900));
     let driver = bench.call(A, G[0]);
     let talk = bench.press_in_emergency(driver);
     bench.say(talk, &words(0..10));
@@ -274,14 +274,14 @@ fn an_emergency_is_not_cancelled_while_another_emergency_user_waits_for_the_floo
     bench.let_go(talk);
     bench.call(A, G[1]);
     assert_eq!(bench.state(G[0]), Some((EMERGENCY, true)));
-    assert_eq!(bench.verdicts(waiting).last(), Some(&FloorResponse::Granted));
+    assert_eq!(bench.floor_responses(waiting).last(), Some(&FloorResponse::Granted));
 }
 
 #[test]
 fn each_leg_is_timed_against_the_budget_of_its_call_type() {
     for (call_type, late) in [(PUBLIC, true), (OPERATION, false)] {
         let mut bench = one_channel(&[call_type], "");
-        bench.conduct[B.0] = Conduct::AnswersAfter(ms(1500));
+        bench.behaviour[B.0] = LinkBehaviour::AnswersAfter(ms(1500));
         bench.call(A, G[0]);
         bench.run_for(ms(2000));
         let times: Vec<_> =
@@ -296,7 +296,8 @@ fn each_leg_is_timed_against_the_budget_of_its_call_type() {
 #[test]
 fn every_leg_has_its_outcome_on_record() {
     let mut bench = Bench::new([0; 3], &[("abc", OPERATION, "")], "");
-    bench.conduct = [Conduct::Fails, Conduct::AnswersAfter(ms(200)), Conduct::Fails];
+    bench.behaviour =
+        [LinkBehaviour::Fails, LinkBehaviour::AnswersAfter(ms(200)), LinkBehaviour::Fails];
     let caller = bench.call(A, G[0]);
     let talk = bench.press(caller);
     bench.say(talk, &words(0..20));
@@ -310,9 +311,9 @@ fn every_leg_has_its_outcome_on_record() {
 #[test]
 fn a_caller_whom_nobody_can_hear_is_told_but_a_radio_system_keeps_its_own_call() {
     for (is_system, released) in [(false, Some(Cause::Unreachable)), (true, None)] {
-        for conduct in [Conduct::Fails, Conduct::FindsNobody] {
+        for behaviour in [LinkBehaviour::Fails, LinkBehaviour::FindsNobody] {
             let mut bench = one_channel(&[OPERATION], "");
-            bench.conduct[A.0] = conduct;
+            bench.behaviour[A.0] = behaviour;
             bench.offer(B, G[0], |offer| offer.is_system = is_system);
             assert_eq!(bench.released(B, G[0]), released);
             assert!(bench.logged(Kind::LegDown)[0].alarm);
@@ -355,5 +356,5 @@ fn shutting_down_releases_running_and_queued_calls_and_refuses_new_ones() {
         [G[0], G[1], G[2]].map(|group| bench.released(A, group)),
         [Some(Cause::Shutdown); 3]
     );
-    assert!(bench.switch.is_empty() && bench.parties.is_empty());
+    assert!(bench.control.is_empty() && bench.parties.is_empty());
 }

@@ -15,7 +15,7 @@ fn amr_wb(mode: u8) -> Reception {
 /// A call from `a` in which `b` takes this long to answer, and `c` none.
 fn slow_leg(call_type: &str, milliseconds: u64) -> (Bench, lmr_types::call::TalkId) {
     let mut bench = Bench::new([0; 3], &[("abc", call_type, "")], "");
-    bench.conduct[B.0] = Conduct::AnswersAfter(ms(milliseconds));
+    bench.behaviour[B.0] = LinkBehaviour::AnswersAfter(ms(milliseconds));
     let caller = bench.call(A, G[0]);
     let talk = bench.press(caller);
     (bench, talk)
@@ -71,7 +71,7 @@ fn speech_for_a_leg_that_never_comes_up_is_reported_once_the_hold_has_passed() {
     let lost: Vec<_> =
         bench.logged(Kind::SpeechLost).iter().map(|it| (it.link, it.dropped, it.alarm)).collect();
     assert_eq!(lost, [(Some(B), Some(10), true)]);
-    assert!(bench.switch.is_empty());
+    assert!(bench.control.is_empty());
 }
 
 #[test]
@@ -81,17 +81,17 @@ fn a_short_message_is_delivered_although_its_talker_has_hung_up() {
     bench.hang_up(talk.party);
     bench.run_for(ms(2100));
     assert_eq!(bench.heard(B, G[0]), words(0..25));
-    assert!(bench.switch.is_empty());
+    assert!(bench.control.is_empty());
 }
 
 #[test]
 fn an_emergency_leg_that_fails_is_dialled_again_and_hears_everything() {
     let mut bench = Bench::new([0; 3], &[("ab", EMERGENCY, "")], "");
-    bench.conduct[B.0] = Conduct::Fails;
+    bench.behaviour[B.0] = LinkBehaviour::Fails;
     let caller = bench.call(A, G[0]);
     let talk = bench.press(caller);
     bench.say(talk, &words(0..125));
-    bench.conduct[B.0] = Conduct::AnswersAfter(ms(0));
+    bench.behaviour[B.0] = LinkBehaviour::AnswersAfter(ms(0));
     bench.say(talk, &words(125..200));
     bench.run_for(ms(3100));
     assert_eq!(bench.heard(B, G[0]), words(0..200));
@@ -116,7 +116,7 @@ fn an_emergency_leg_that_breaks_while_it_is_behind_goes_on_from_where_it_was() {
 #[test]
 fn speech_from_a_stopped_call_is_never_played_late() {
     let mut bench = Bench::new([0, 1, 0], &[("ab", OPERATION, ""), ("ab", EMERGENCY, "")], "");
-    bench.conduct[B.0] = Conduct::AnswersAfter(ms(1000));
+    bench.behaviour[B.0] = LinkBehaviour::AnswersAfter(ms(1000));
     let caller = bench.call(A, G[0]);
     let talk = bench.press(caller);
     bench.say(talk, &words(0..25));
@@ -147,10 +147,10 @@ fn spurts_reach_a_slow_leg_in_order_and_it_gets_the_floor_only_after_hearing_the
     bench.let_go(second);
     bench.run_for(ms(300));
     let reply = bench.press(bench.party_on(B, G[0]));
-    assert_eq!(bench.verdicts(reply), [FloorResponse::Queued { position: Some(1) }]);
+    assert_eq!(bench.floor_responses(reply), [FloorResponse::Queued { position: Some(1) }]);
     bench.run_for(ms(800));
     assert_eq!(
-        (bench.heard(B, G[0]), bench.verdicts(reply)[1]),
+        (bench.heard(B, G[0]), bench.floor_responses(reply)[1]),
         (words(0..40), FloorResponse::Granted)
     );
 }
@@ -226,9 +226,9 @@ fn transcoded_frames_do_not_run_the_calls_state_machine() {
     bench.reception[B.0] = amr_wb(2);
     let caller = bench.call(A, G[0]);
     let talk = bench.press(caller);
-    let before = bench.switch.advances;
+    let before = bench.control.advances;
     bench.say(talk, &words(0..100));
     assert_eq!((bench.jobs, bench.heard(C, G[0])), (100, words(0..100)));
     assert_eq!(bench.heard(B, G[0]).len(), 100);
-    assert_eq!(bench.switch.advances - before, 0);
+    assert_eq!(bench.control.advances - before, 0);
 }

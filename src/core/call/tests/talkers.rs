@@ -33,7 +33,7 @@ fn assert_floor(bench: &Bench, talkers: &[TalkId], requests: &[TalkId]) {
 }
 
 fn told(bench: &Bench, talk: TalkId) -> FloorResponse {
-    *bench.verdicts(talk).last().unwrap()
+    *bench.floor_responses(talk).last().unwrap()
 }
 
 fn limit(talkers: u8) -> FloorOrder {
@@ -83,7 +83,7 @@ fn the_first_permission_never_holds_back_an_emergency() {
     let (mut bench, p) = call_with("first_permission = '5s'");
     bench.press(p[0]);
     let driver = bench.press_in_emergency(p[1]);
-    assert_eq!(bench.verdicts(driver), [FloorResponse::Granted]);
+    assert_eq!(bench.floor_responses(driver), [FloorResponse::Granted]);
 }
 
 #[test]
@@ -134,7 +134,7 @@ fn a_selected_talker_displaces_the_weakest_and_yields_only_to_an_emergency() {
     let weak = press_at(&mut bench, p[1], 1);
     bench.moderate(G[0], FloorOrder::Select(weak.into())).unwrap();
     assert_floor(&bench, &[strong, weak], &[radio]);
-    assert!(bench.verdicts(radio).contains(&FloorResponse::Revoked(Revocation::Deselected)));
+    assert!(bench.floor_responses(radio).contains(&FloorResponse::Revoked(Revocation::Deselected)));
 
     let [one, two] = [2, 3].map(|party| bench.press_in_emergency(p[party]));
     assert_floor(&bench, &[one, two], &[radio]);

@@ -8,19 +8,19 @@ use lmr_types::call::{Playback, SpurtId};
 use lmr_types::clock::Instant;
 
 use super::{Listener, Output, Relay, find};
-use crate::media::beat::Source;
+use crate::media::cursor::PlayoutCursor;
 use crate::media::mix::Voice;
-use crate::media::share::Share;
+use crate::media::mix_frame::Source;
 use crate::media::spurt::Spurt;
 
 impl Relay {
     /// Has a spurt that nobody but the home has heard yet go out together with `beside`.
     pub(crate) fn mix_in(&mut self, id: SpurtId, beside: SpurtId, now: Instant) {
         let Some(host) = self.spurts.iter_mut().position(|it| it.carries(beside)) else { return };
-        let Some(voice) = find(&mut self.spurts, id).map(Spurt::become_guest) else { return };
-        self.spurts[host].take_guest(voice, now);
+        let Some(voice) = find(&mut self.spurts, id).map(Spurt::start_mixing_in) else { return };
+        self.spurts[host].add_voice(voice, now);
         for listener in self.listeners.iter_mut().filter(|listener| !listener.is_home) {
-            listener.shares.retain(|share| share.spurt != id);
+            listener.cursors.retain(|cursor| cursor.spurt != id);
         }
     }
 
@@ -54,8 +54,8 @@ impl Relay {
                 if mix.take_change() {
                     spurt.ended = mix.is_empty();
                     self.outputs.extend(self.listeners.iter_mut().flat_map(|it| it.follow(spurt)));
-                } else if let Some(beat) = mix.next_beat(now) {
-                    spurt.append(beat, now);
+                } else if let Some(mix_frame) = mix.next_frame(now) {
+                    spurt.append(mix_frame, now);
                 } else {
                     break;
                 }
@@ -66,18 +66,23 @@ impl Relay {
     /// Whether a listener's own talker is on, on a link that cannot hear meanwhile. Whatever it was
     /// being played is then ended, and the rest held.
     pub(super) fn hold_while_keyed(&mut self, index: usize) -> bool {
-        let Listener { party: Some(party), is_home: false, shares, .. } =
+        let Listener { party: Some(party), is_home: false, cursors, .. } =
             &mut self.listeners[index]
         else {
             return false;
         };
-        let is_keyed = self.spurts.iter().flat_map(|it| &it.mix).any(|mix| mix.deafens(*party));
-        if let Some(seat) = shares.iter().position(|share| share.started).filter(|_| is_keyed)
-            && let Some(spurt) = find(&mut self.spurts, shares[seat].spurt)
-            && !shares[seat].is_over(spurt)
+        let is_keyed = self
+            .spurts
+            .iter()
+            .flat_map(|it| &it.mix)
+            .any(|mix| mix.is_transmitting_half_duplex(*party));
+        if let Some(position) =
+            cursors.iter().position(|cursor| cursor.started).filter(|_| is_keyed)
+            && let Some(spurt) = find(&mut self.spurts, cursors[position].spurt)
+            && !cursors[position].is_over(spurt)
         {
-            let rest = shares[seat].split_off(spurt);
-            shares.insert(seat + 1, rest);
+            let rest = cursors[position].split_off(spurt);
+            cursors.insert(position + 1, rest);
         }
         is_keyed
     }
@@ -90,15 +95,15 @@ impl Listener {
         let (id, mix) = (spurt.info.id, spurt.mix.as_ref().filter(|_| !spurt.ended)?);
         let is_heard = |it: &Source| self.is_not(it.party) && (!self.is_home || it.spurt == id);
         let info = mix.info(id, is_heard);
-        let open = self.shares.iter_mut().find(|it| it.spurt == id && it.until.is_none());
+        let open = self.cursors.iter_mut().find(|it| it.spurt == id && it.until.is_none());
         match (open, info) {
             (None, None) => {}
-            (None, Some(info)) => self.shares.push(Share::told(spurt, info)),
-            (Some(share), None) => share.until = Some(spurt.end()),
-            (Some(share), Some(info)) => {
-                let is_news = std::mem::replace(&mut share.info, info.clone()) != info;
-                let told = self.party.filter(|_| is_news && share.started)?;
-                return Some(Output::Play(told, Playback::Update(info)));
+            (None, Some(info)) => self.cursors.push(PlayoutCursor::with_info(spurt, info)),
+            (Some(cursor), None) => cursor.until = Some(spurt.end()),
+            (Some(cursor), Some(info)) => {
+                let is_changed = std::mem::replace(&mut cursor.info, info.clone()) != info;
+                let party = self.party.filter(|_| is_changed && cursor.started)?;
+                return Some(Output::Play(party, Playback::Update(info)));
             }
         }
         None

@@ -75,11 +75,12 @@ fn by_role_a_second_alert_is_held_until_the_first_ends() {
 fn changed_conditions_add_and_withdraw_and_a_new_text_goes_to_all() {
     let mut bench = Bench::new();
     let alert = bench.raise(ALL);
-    bench.orders();
-    let changed = wish(r#"{"criteria": {"users": ["1002"], "trains": ["4711"]}, "text": "Stop"}"#);
+    bench.actions();
+    let changed =
+        request(r#"{"criteria": {"users": ["1002"], "trains": ["4711"]}, "text": "Stop"}"#);
     bench.act(|railway, cx| railway.change(alert, changed, cx)).unwrap();
-    let told = bench.orders().into_iter().filter_map(|order| match order {
-        Order::Notify(device, notice) => {
+    let told = bench.actions().into_iter().filter_map(|order| match order {
+        RailwayAction::Notify(device, notice) => {
             Some(format!("{}: {}", device.user.identity, notice.text()))
         }
         _ => None,
@@ -102,7 +103,7 @@ fn changed_conditions_add_and_withdraw_and_a_new_text_goes_to_all() {
 fn a_merge_leaves_nobody_without_an_alert_and_frees_a_group() {
     let mut bench = Bench::new();
     let (into, from) = (bench.raise(r#"{"trains": ["4711"]}"#), bench.raise(ALL));
-    bench.orders();
+    bench.actions();
     bench.act(|railway, cx| railway.merge(into, from, cx)).unwrap();
     assert_eq!(
         bench.texts(DRIVER),
@@ -118,8 +119,8 @@ fn the_initiator_and_the_controller_are_told_who_was_reached_and_the_rest_are_tr
     let mut bench = Bench::new();
     [DRIVER, CAB, SHUNTER].into_iter().for_each(|user| bench.locate(user, standing_at(YARD)));
     bench.report(TETRA, Report::Alert { who: Some(who(DRIVER)), group: Some(LINE) }).unwrap();
-    for order in bench.orders() {
-        let Order::Notify(device, Notice::Alert { receipt, .. }) = order else { continue };
+    for order in bench.actions() {
+        let RailwayAction::Notify(device, Notice::Alert { receipt, .. }) = order else { continue };
         let fails = [who(CAB), who(SHUNTER)].contains(&device.user.identity);
         let outcome = if fails { Err("no answer".to_owned()) } else { Ok(()) };
         bench.report(device.link, Report::Outcome { receipt, outcome }).unwrap();
@@ -132,8 +133,8 @@ fn the_initiator_and_the_controller_are_told_who_was_reached_and_the_rest_are_tr
          de.yard.hand.shunter. Alerted: the controller, de.4712.cab.driver."
             .to_owned(),
     );
-    let told = bench.orders().into_iter().filter_map(|order| match order {
-        Order::Notify(device, notice) if notice == report => Some(device.user.identity),
+    let told = bench.actions().into_iter().filter_map(|order| match order {
+        RailwayAction::Notify(device, notice) if notice == report => Some(device.user.identity),
         _ => None,
     });
     assert_eq!(told.collect::<Vec<_>>(), [who(CONTROLLER), who(DRIVER)]);
@@ -150,7 +151,9 @@ fn a_mobile_user_cannot_end_an_alert_even_their_own_and_a_controller_can() {
     assert!(bench.report(FRMCS, end(CAB)).is_err());
     assert_eq!(bench.recipients(AlertId(1)), [CAB]);
     bench.report(FRMCS, end(CONTROLLER)).unwrap();
-    assert!(bench.orders().contains(&Order::Dissolve { group: LINE, was_lent: false }));
+    assert!(
+        bench.actions().contains(&RailwayAction::Dissolve { group: LINE, is_from_pool: false })
+    );
 }
 
 #[test]
@@ -178,7 +181,7 @@ fn buttons_on_one_group_share_an_alert_whose_prompt_lets_the_initiator_speak_fir
         (1, vec![DRIVER.to_owned(), "77".to_owned()])
     );
     let calls = |bench: &mut Bench| {
-        bench.orders().iter().filter(|it| matches!(it, Order::Call { .. })).count()
+        bench.actions().iter().filter(|it| matches!(it, RailwayAction::Call { .. })).count()
     };
     bench.wait(4);
     assert_eq!(calls(&mut bench), 0);
@@ -193,7 +196,9 @@ fn a_key_makes_raising_and_clearing_repeatable_even_after_a_merge() {
         Cause::Operator { name: "interlocking".to_owned(), key: Some("signal 42".to_owned()) };
     let set = |bench: &mut Bench| {
         bench
-            .act(|it, cx| it.raise(cause.clone(), wish(r#"{"criteria": {"users": ["1002"]}}"#), cx))
+            .act(|it, cx| {
+                it.raise(cause.clone(), request(r#"{"criteria": {"users": ["1002"]}}"#), cx)
+            })
             .unwrap()
     };
     let clear = |bench: &mut Bench| bench.act(|it, cx| it.clear(&cause, "interlocking", cx));

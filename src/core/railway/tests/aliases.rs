@@ -20,7 +20,8 @@ impl Bench {
     /// The answer that a radio gets, if the message was about an alias.
     fn send(&mut self, radio: &str, content: ShortMessageContent) -> Option<String> {
         let from = self.railway.talker(who(radio));
-        let is_ours = self.act(|railway, cx| railway.obey_radio(TETRA, &from, &content, cx));
+        let is_ours =
+            self.act(|railway, cx| railway.handle_alias_command(TETRA, &from, &content, cx));
         is_ours.then(|| self.texts(radio).concat())
     }
 }
@@ -32,15 +33,15 @@ fn an_exclusive_alias_has_to_be_taken_over_and_its_holder_is_told() {
         bench.act(|it, cx| it.change_alias(&who("77"), &TRAIN.parse().unwrap(), action, "", cx))
     };
     assert!(change(&mut bench, Activate).unwrap_err().to_string().contains("is held by 1002"));
-    bench.orders();
+    bench.actions();
     change(&mut bench, TakeOver).unwrap();
-    let orders = bench.orders();
-    let published = orders
-        .iter()
-        .filter_map(|it| if let Order::Publish(user) = it { Some(user.to_string()) } else { None });
+    let actions = bench.actions();
+    let published = actions.iter().filter_map(|it| {
+        if let RailwayAction::Publish(user) = it { Some(user.to_string()) } else { None }
+    });
     assert_eq!(published.collect::<Vec<_>>(), [format!("{TRAIN} (77)"), DRIVER.to_owned()]);
     assert!(
-        matches!(&orders[2], Order::Notify(_, notice) if notice.text().contains("taken over by 77"))
+        matches!(&actions[2], RailwayAction::Notify(_, notice) if notice.text().contains("taken over by 77"))
     );
     change(&mut bench, Deactivate).unwrap();
     assert_eq!(bench.holders("###.###.cab.driver"), [CAB]);

@@ -16,7 +16,7 @@ use lmr_types::journal::Journal;
 use lmr_types::railway::{AlertId, Fix, Notice, Place, Refusal, Report};
 
 use super::view::Reach;
-use super::{Cause, Order, Railway, Wish};
+use super::{AlertRequest, Cause, Railway, RailwayAction};
 
 const FRMCS: LinkId = LinkId(0);
 const TETRA: LinkId = LinkId(1);
@@ -42,7 +42,7 @@ fn who(text: &str) -> Identity {
     text.parse().unwrap()
 }
 
-fn wish(json: &str) -> Wish {
+fn request(json: &str) -> AlertRequest {
     serde_json::from_str(json).unwrap()
 }
 
@@ -91,7 +91,7 @@ impl Bench {
 
     fn try_raise(&mut self, json: &str) -> Result<AlertId, Refusal> {
         self.act(|railway, cx| {
-            railway.raise(Cause::Operator { name: "desk".to_owned(), key: None }, wish(json), cx)
+            railway.raise(Cause::Operator { name: "desk".to_owned(), key: None }, request(json), cx)
         })
     }
 
@@ -133,17 +133,19 @@ impl Bench {
             .reach
     }
 
-    fn orders(&mut self) -> Vec<Order> {
+    fn actions(&mut self) -> Vec<RailwayAction> {
         std::iter::from_fn(|| self.railway.poll()).collect()
     }
 
     /// Takes out every order, and returns the notices for one user.
     fn notices(&mut self, user: &str) -> Vec<Notice> {
         let own = |order| match order {
-            Order::Notify(device, notice) if device.user.identity == who(user) => Some(notice),
+            RailwayAction::Notify(device, notice) if device.user.identity == who(user) => {
+                Some(notice)
+            }
             _ => None,
         };
-        self.orders().into_iter().filter_map(own).collect()
+        self.actions().into_iter().filter_map(own).collect()
     }
 
     fn texts(&mut self, user: &str) -> Vec<String> {

@@ -46,7 +46,7 @@ fn who_enters_is_alerted_at_once_and_who_leaves_is_withdrawn() {
     bench.locate(DRIVER, standing_at(YARD));
     assert_eq!(bench.texts(DRIVER), ["EMERGENCY ALERT 1 from desk: Fire"]);
     bench.wait(1);
-    assert!(bench.orders().contains(&Order::Call {
+    assert!(bench.actions().contains(&RailwayAction::Call {
         group: GroupId(1),
         prompt: true,
         stays: false

@@ -1,6 +1,6 @@
 //! Short data for one radio.
 
-use lmr_core::railway::{Cause, Criteria, Wish};
+use lmr_core::railway::{AlertRequest, Cause, Criteria};
 use lmr_types::journal::Kind;
 
 use super::short_data::transfer;
@@ -19,7 +19,9 @@ fn an_alert_goes_to_the_radios_cell_alone_and_again_until_the_radio_reports() {
     bench
         .network
         .gateway
-        .use_railway(now, |it, cx| it.raise(cause, Wish { criteria, ..Wish::default() }, cx))
+        .use_railway(now, |it, cx| {
+            it.raise(cause, AlertRequest { criteria, ..AlertRequest::default() }, cx)
+        })
         .unwrap();
     bench.run_for(ms(35_000));
     let sent = bench.take(near);

@@ -1,7 +1,7 @@
 //! Forwarding a group's call to guests, and taking people out of one.
 
 use codecs::Format;
-use lmr_core::call::GuestState::{Gone, Present};
+use lmr_core::call::InvitedUserState::{Gone, Present};
 
 use super::private::UNIT;
 use super::*;

@@ -1,6 +1,6 @@
 //! Private calls: to radios, to aliases, and on one device after another.
 
-use lmr_core::call::GuestState::{Present, Ringing, Waiting};
+use lmr_core::call::InvitedUserState::{Present, Ringing, Waiting};
 
 use super::*;
 

@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use lmr_capture::CaptureWriter;
-use lmr_core::call::GuestState::Present;
+use lmr_core::call::InvitedUserState::Present;
 use lmr_core::call::Progress;
 use lmr_types::net::Transport;
 

@@ -1,6 +1,6 @@
 //! Individual calls.
 
-use lmr_core::call::GuestState::{Present, Waiting};
+use lmr_core::call::InvitedUserState::{Present, Waiting};
 use lmr_core::call::Progress;
 use lmr_types::journal::Kind;
 

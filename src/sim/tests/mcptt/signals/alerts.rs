@@ -1,6 +1,6 @@
 //! Positions and alerts, in and out.
 
-use lmr_core::railway::{Cause, Criteria, Wish};
+use lmr_core::railway::{AlertRequest, Cause, Criteria};
 
 use super::*;
 
@@ -92,9 +92,12 @@ fn a_location_needs_no_group_and_an_invite_may_bring_an_alert() {
 fn an_alerted_user_is_brought_into_the_call_and_kept_there_until_it_ends() {
     let mut b = with_radio("call_type = 'operation-emergency'\n[railway]\nalert_groups = ['cab']");
     let users = ["sip:bob@rail.example", "1001"].map(str::to_owned).into();
-    let wish = Wish { criteria: Criteria { users, ..Criteria::default() }, ..Wish::default() };
+    let alert_request = AlertRequest {
+        criteria: Criteria { users, ..Criteria::default() },
+        ..AlertRequest::default()
+    };
     let (cause, now) = (Cause::Operator { name: "control".to_owned(), key: None }, b.now);
-    let id = b.gateway.use_railway(now, |it, cx| it.raise(cause, wish, cx)).unwrap();
+    let id = b.gateway.use_railway(now, |it, cx| it.raise(cause, alert_request, cx)).unwrap();
     let delivered = |b: &Bench| {
         b.logged(Kind::AlertRecipient).iter().filter(|it| it.reason == "delivered").count()
     };

@@ -11,12 +11,12 @@ const USUAL_ACCURACY: Metres = Metres(100.0);
 
 /// A fix that goes on ageing.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Sighting {
+pub(super) struct LocationReport {
     pub(super) fix: Fix,
     pub(super) received: Instant,
 }
 
-impl Sighting {
+impl LocationReport {
     pub(super) fn age(&self, now: Instant) -> Duration {
         self.fix.age.saturating_add(now.since(self.received))
     }
@@ -26,7 +26,7 @@ impl Sighting {
     }
 
     /// How far from the fix they may be.
-    pub(super) fn doubt(&self, now: Instant, settings: &Railway) -> Metres {
+    pub(super) fn uncertainty(&self, now: Instant, settings: &Railway) -> Metres {
         let speed = self.fix.speed.filter(|_| !self.is_stale(now, settings));
         let travelled = speed.unwrap_or(settings.top_speed).over(self.age(now));
         Metres(
@@ -36,7 +36,7 @@ impl Sighting {
     }
 
     /// Where their speed and heading take them within the time that alerts look ahead.
-    pub(super) fn bound_for(&self, settings: &Railway) -> Place {
+    pub(super) fn projected_place(&self, settings: &Railway) -> Place {
         let Fix { place, speed, heading, .. } = self.fix;
         let ahead =
             |(speed, heading): (Kmh, f64)| place.moved(heading, speed.over(settings.look_ahead));

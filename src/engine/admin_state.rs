@@ -15,43 +15,49 @@ use super::Gateway;
 use super::work_queue::{Rank, Work};
 
 /// How long a link's peer gets to answer its farewell.
-const FAREWELL: Duration = Duration::from_secs(1);
+const DRAIN_TIME: Duration = Duration::from_secs(1);
 
-pub(super) struct Absence {
+pub(super) struct LinkAdminState {
     why: &'static str,
     /// While the link is still taking its leave.
-    leaving_until: Option<Instant>,
+    draining_until: Option<Instant>,
     /// It is to be started anew as soon as it has left.
-    returns: bool,
+    restarts: bool,
 }
 
 impl<C: Core> Gateway<C> {
     /// The core must have let go of the link.
-    pub(super) fn send_away(&mut self, now: Instant, link: LinkId, why: &'static str) {
-        if let Entry::Vacant(entry) = self.absences.entry(link) {
-            entry.insert(Absence { why, leaving_until: Some(now + FAREWELL), returns: false });
+    pub(super) fn drain_link(&mut self, now: Instant, link: LinkId, why: &'static str) {
+        if let Entry::Vacant(entry) = self.out_of_service.entry(link) {
+            entry.insert(LinkAdminState {
+                why,
+                draining_until: Some(now + DRAIN_TIME),
+                restarts: false,
+            });
             self.with_link(link, now, |link, cx| link.shut_down(cx));
         }
     }
 
     /// Says whether an absent link is to come back.
-    pub(super) fn set_return(&mut self, link: LinkId, returns: bool) {
-        self.absences.entry(link).and_modify(|absence| absence.returns = returns);
+    pub(super) fn set_restart(&mut self, link: LinkId, restarts: bool) {
+        self.out_of_service.entry(link).and_modify(|admin_state| admin_state.restarts = restarts);
     }
 
     pub fn is_out_of_service(&self, link: LinkId) -> bool {
-        self.absences.get(&link).is_some_and(|absence| !absence.returns)
+        self.out_of_service.get(&link).is_some_and(|admin_state| !admin_state.restarts)
     }
 
     /// Hands the command back if the link is there to take it.
-    pub(super) fn stand_in(
+    pub(super) fn reject_if_out_of_service(
         &mut self,
         now: Instant,
         link: LinkId,
         group: GroupId,
         command: Command,
     ) -> Option<Command> {
-        let Some(&Absence { why, .. }) = self.absences.get(&link) else { return Some(command) };
+        let Some(&LinkAdminState { why, .. }) = self.out_of_service.get(&link) else {
+            return Some(command);
+        };
         if let Command::Connect(_) | Command::Line(LineCommand::Ring { .. }) = command {
             self.with_link(link, now, |_, cx| cx.fail_invitation(group, None, why));
             // Queued as link events, these would be discarded along with the link's own.
@@ -63,19 +69,19 @@ impl<C: Core> Gateway<C> {
     }
 
     /// Clears away the links that have left, and starts those that return.
-    pub(super) fn watch_absences(&mut self, now: Instant) {
-        for link in self.absences.keys().copied().collect::<Vec<_>>() {
-            let Some(absence) = self.absences.get_mut(&link) else { continue };
-            if absence
-                .leaving_until
+    pub(super) fn advance_draining(&mut self, now: Instant) {
+        for link in self.out_of_service.keys().copied().collect::<Vec<_>>() {
+            let Some(admin_state) = self.out_of_service.get_mut(&link) else { continue };
+            if admin_state
+                .draining_until
                 .take_if(|until| *until <= now || self.links[link.0].is_settled())
                 .is_some()
             {
                 self.links[link.0] = lmr_link::nothing();
                 self.resources.close_all_of(link);
             }
-            if absence.returns && absence.leaving_until.is_none() {
-                self.absences.remove(&link);
+            if admin_state.restarts && admin_state.draining_until.is_none() {
+                self.out_of_service.remove(&link);
                 self.start_link(now, link);
             }
         }
@@ -86,7 +92,7 @@ impl<C: Core> Gateway<C> {
         self.with_link(link, now, |link, cx| link.start(cx));
     }
 
-    pub(super) fn absences_deadline(&self) -> Option<Instant> {
-        earliest(self.absences.values().map(|absence| absence.leaving_until))
+    pub(super) fn drain_deadline(&self) -> Option<Instant> {
+        earliest(self.out_of_service.values().map(|admin_state| admin_state.draining_until))
     }
 }

@@ -8,8 +8,8 @@ use lmr_types::call::{Gate, PartyId, Playback, Reception, SpurtId, SpurtInfo};
 use lmr_types::clock::Instant;
 use lmr_types::identity::Talker;
 
-use super::beat::MIXED_BEAT;
-use super::job::{TrackId, holds_back};
+use super::job::{TrackId, has_lookahead};
+use super::mix_frame::MIX_INTERVAL;
 use super::spurt::{Slot, Spurt};
 
 /// Live speech goes out as it comes, up to this far ahead of real time: the most that one packet
@@ -65,7 +65,7 @@ impl fmt::Display for Delivery {
 }
 
 #[derive(Clone)]
-pub(crate) struct Share {
+pub(crate) struct PlayoutCursor {
     pub spurt: SpurtId,
     /// What the listener is told about it.
     pub info: SpurtInfo,
@@ -94,13 +94,13 @@ pub(crate) struct Share {
     pub due: Option<Instant>,
 }
 
-impl Share {
+impl PlayoutCursor {
     /// A share of whatever is said from now on.
     pub(crate) fn new(spurt: &Spurt) -> Self {
-        Self::told(spurt, spurt.info.clone())
+        Self::with_info(spurt, spurt.info.clone())
     }
 
-    pub(crate) fn told(spurt: &Spurt, info: SpurtInfo) -> Self {
+    pub(crate) fn with_info(spurt: &Spurt, info: SpurtInfo) -> Self {
         Self {
             spurt: spurt.info.id,
             info,
@@ -125,7 +125,7 @@ impl Share {
     /// Moves what has not been played to a new share.
     pub(crate) fn split_off(&mut self, spurt: &Spurt) -> Self {
         let until = self.until.replace(self.next);
-        let mut rest = Self { next: self.next, until, ..Self::told(spurt, self.info.clone()) };
+        let mut rest = Self { next: self.next, until, ..Self::with_info(spurt, self.info.clone()) };
         if self.sent == 0 {
             rest.dropped = std::mem::take(&mut self.dropped);
         }
@@ -147,8 +147,8 @@ impl Share {
 
     /// Passes over the beats that hold nothing but the listener's own voice, unless they are being
     /// encoded for it as silence.
-    pub(crate) fn pass_over_own(&mut self, spurt: &Spurt, listener: PartyId) {
-        let is_own = |slot: &Slot| slot.beat.audible_to(listener).next().is_none();
+    pub(crate) fn skip_own_voice(&mut self, spurt: &Spurt, listener: PartyId) {
+        let is_own = |slot: &Slot| slot.mix_frame.audible_to(listener).next().is_none();
         while self.track.is_none() && self.slot(spurt).is_some_and(is_own) {
             self.next += 1;
         }
@@ -168,7 +168,7 @@ impl Share {
             self.dropped += unplayed;
             (self.next, self.why_dropped) = (self.next + unplayed, why);
         }
-        let frame = self.slot(spurt).map_or(MIXED_BEAT, |slot| slot.beat.duration());
+        let frame = self.slot(spurt).map_or(MIX_INTERVAL, |slot| slot.mix_frame.duration());
         let most = (hold + PLAYING_SLACK + LIVE_BURST).div_duration_f64(frame) as u64;
         while self.expiry(spurt, hold).is_some_and(|at| at <= now || self.unplayed(spurt) > most) {
             self.next += 1;
@@ -179,8 +179,8 @@ impl Share {
     /// Whose voice to leave out from this slot on. A change means another encoder, which would
     /// cost a vocoder's listener part of a word, so that one stays on its own track.
     fn exclusion(&self, slot: &Slot, listener: PartyId, reception: Reception) -> Option<PartyId> {
-        let stays = self.without.is_some() && holds_back(reception.format);
-        (stays || slot.beat.includes(listener)).then_some(listener)
+        let stays = self.without.is_some() && has_lookahead(reception.format);
+        (stays || slot.mix_frame.includes(listener)).then_some(listener)
     }
 
     /// Plays every frame that is due and ready.
@@ -192,18 +192,18 @@ impl Share {
         emit: &mut impl FnMut(Playback),
     ) {
         loop {
-            self.pass_over_own(spurt, listener);
+            self.skip_own_voice(spurt, listener);
             let Some(slot) = self.slot(spurt) else { return };
             let without = self.exclusion(slot, listener, reception);
             if without != self.without {
                 (self.without, self.track) = (without, None);
                 continue;
             }
-            let untouched = slot.beat.untouched(listener, reception);
-            if untouched.is_none() && !spurt.can_become(reception.format) {
+            let passthrough = slot.mix_frame.passthrough(listener, reception);
+            if passthrough.is_none() && !spurt.can_transcode_to(reception.format) {
                 return self.gate = Gate::Muted("the TETRA codebooks have not been imported");
             }
-            if untouched.is_none() && self.track.is_none() {
+            if passthrough.is_none() && self.track.is_none() {
                 self.track = Some(spurt.track_for(reception.format, without, self.next));
                 continue;
             }
@@ -235,9 +235,9 @@ impl Share {
                 Some(frames) => {
                     frames.iter().for_each(|it| emit(Playback::Voice(Some(it.clone()))))
                 }
-                None => emit(Playback::Voice(untouched.and_then(|it| it.frame().cloned()))),
+                None => emit(Playback::Voice(passthrough.and_then(|it| it.frame().cloned()))),
             }
-            let duration = slot.beat.duration();
+            let duration = slot.mix_frame.duration();
             self.pause = if quiet { self.pause + duration } else { Duration::ZERO };
             self.clock = Some(if self.behind { clock } else { clock.max(now) } + duration);
             self.behind &= age > duration;

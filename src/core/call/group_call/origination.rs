@@ -8,11 +8,11 @@ use lmr_types::railway::Device;
 
 use super::Call;
 use crate::call::Context;
-use crate::call::guest::{Guest, Role, Stage};
-use crate::call::oversight::{GuestState, GuestView};
+use crate::call::invitee::{InvitedUser, Role, Stage};
+use crate::call::supervision::{InvitedUserState, InvitedUserView};
 
 /// No link gives a party this serial number.
-const NOBODY: u64 = 0;
+const NO_PARTY: u64 = 0;
 
 impl Call {
     /// A private call with only its caller in it so far.
@@ -26,11 +26,13 @@ impl Call {
         let (party, link) = (offer.party, offer.party.link);
         let mut call = Self::new(id, line, offer, codecs, cx);
         let caller = Callee { devices: vec![Device { link, user: caller.clone() }], who: caller };
-        call.guests.all.extend(Guest::new(line, Role::Caller, caller).map(|mut guest| {
-            (guest.stage, guest.party) = (Stage::Present, Some(party));
-            guest
-        }));
-        call.guests.own_legs.push(link);
+        call.invitees.all.extend(InvitedUser::new(line, Role::Caller, caller).map(
+            |mut invitee| {
+                (invitee.stage, invitee.party) = (Stage::Present, Some(party));
+                invitee
+            },
+        ));
+        call.invitees.own_legs.push(link);
         call
     }
 
@@ -43,7 +45,7 @@ impl Call {
         cx: &mut Context,
     ) -> Self {
         let (link, caller) = (caller.link, Some(caller.user.clone()));
-        let (party, signalled_type) = (PartyId { link, serial: NOBODY }, Some(call_type));
+        let (party, signalled_type) = (PartyId { link, serial: NO_PARTY }, Some(call_type));
         let offer = Offer {
             party,
             caller,
@@ -67,20 +69,20 @@ impl Call {
     }
 
     /// The call is to be of this type at least, as if a party had signalled it.
-    pub(in crate::call) fn raise_to(&mut self, call_type: CallTypeId, cx: &mut Context) {
-        self.raise(Some(call_type), None, cx);
+    pub(in crate::call) fn upgrade_to(&mut self, call_type: CallTypeId, cx: &mut Context) {
+        self.upgrade(Some(call_type), None, cx);
     }
 
     /// Whether people are on their way who are no parties yet, so that it is not deserted.
-    pub(super) fn expects_company(&self) -> bool {
-        let is_gathering =
-            self.origin.party.serial == NOBODY && self.legs.iter().any(|leg| leg.is_pending());
-        self.group.is_line() || self.guests.are_awaited() || is_gathering
+    pub(super) fn expects_participants(&self) -> bool {
+        let is_setting_up =
+            self.origin.party.serial == NO_PARTY && self.legs.iter().any(|leg| leg.is_pending());
+        self.group.is_line() || self.invitees.are_awaited() || is_setting_up
     }
 
     /// The device on which its target has answered, or why they have not and will not.
-    pub(in crate::call) fn targets_answer(&self) -> Option<Result<Device, String>> {
-        let target = self.guests.all.iter().find(|it| it.role == Role::Target)?;
+    pub(in crate::call) fn target_answer(&self) -> Option<Result<Device, String>> {
+        let target = self.invitees.all.iter().find(|it| it.role == Role::Target)?;
         match &target.stage {
             Stage::Present => Some(Ok(Device { link: target.link(), user: target.who().clone() })),
             Stage::Gone(why) => Some(Err(why.clone())),
@@ -89,25 +91,25 @@ impl Call {
     }
 
     pub(in crate::call) fn has_line(&self, line: GroupId) -> bool {
-        self.guests.all.iter().any(|guest| guest.line == line)
+        self.invitees.all.iter().any(|invitee| invitee.line == line)
     }
 
     pub(in crate::call) fn links(&self) -> impl Iterator<Item = LinkId> {
         let links = self.legs.iter().filter(|leg| leg.engaged).map(|leg| leg.link);
-        links.filter(|link| !self.guests.own_legs.contains(link))
+        links.filter(|link| !self.invitees.own_legs.contains(link))
     }
 
-    pub(super) fn guests_view(&self) -> Vec<GuestView> {
-        let view = |guest: &Guest| GuestView {
-            who: guest.who().clone(),
-            link: guest.link(),
-            state: match &guest.stage {
-                Stage::Due { .. } => GuestState::Waiting,
-                Stage::Ringing { .. } => GuestState::Ringing,
-                Stage::Present => GuestState::Present,
-                Stage::Gone(why) => GuestState::Gone(why.clone()),
+    pub(super) fn invitees_view(&self) -> Vec<InvitedUserView> {
+        let view = |invitee: &InvitedUser| InvitedUserView {
+            who: invitee.who().clone(),
+            link: invitee.link(),
+            state: match &invitee.stage {
+                Stage::Due { .. } => InvitedUserState::Waiting,
+                Stage::Ringing { .. } => InvitedUserState::Ringing,
+                Stage::Present => InvitedUserState::Present,
+                Stage::Gone(why) => InvitedUserState::Gone(why.clone()),
             },
         };
-        self.guests.all.iter().map(view).collect()
+        self.invitees.all.iter().map(view).collect()
     }
 }

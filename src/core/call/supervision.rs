@@ -26,17 +26,17 @@ pub struct CallView {
     pub queued: Option<Instant>,
     pub legs: Vec<LegView>,
     /// Those who are on lines of their own: everybody, in a private call.
-    pub guests: Vec<GuestView>,
+    pub invitees: Vec<InvitedUserView>,
 }
 
-pub struct GuestView {
+pub struct InvitedUserView {
     pub who: Talker,
     pub link: LinkId,
-    pub state: GuestState,
+    pub state: InvitedUserState,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum GuestState {
+pub enum InvitedUserState {
     Waiting,
     Ringing,
     Present,
@@ -55,7 +55,7 @@ pub struct LegView {
 
 impl CallControl {
     /// Numbers its calls from after this one.
-    pub fn count_on_from(&mut self, last_call: CallId) {
+    pub fn set_last_call_id(&mut self, last_call: CallId) {
         self.last_call = last_call;
     }
 
@@ -88,7 +88,7 @@ impl CallControl {
         out: &mut Outbox,
     ) {
         (self.config, self.codecs) = (config, codecs);
-        self.with_calls(now, out, |_, cx| cx.contested = true);
+        self.with_calls(now, out, |_, cx| cx.needs_admission = true);
     }
 
     pub(super) fn with_calls(
@@ -101,8 +101,8 @@ impl CallControl {
         let mut cx = Context::new(now, &config, out);
         for (&group, call) in &mut self.calls {
             act(call, &mut cx);
-            cx.touched.push(group);
+            cx.to_advance.push(group);
         }
-        self.settle(&mut cx);
+        self.run_to_completion(&mut cx);
     }
 }

@@ -12,12 +12,12 @@ use lmr_types::journal::Kind;
 use super::Call;
 use super::talks::EMERGENCY_FIRST;
 use crate::call::Context;
-use crate::call::floor::Talk;
+use crate::call::floor::FloorEntry;
 
 /// Longer than a pause for breath. Over the limit, a talker who is silent for this long has stopped.
-const STOPPED: Duration = Duration::from_millis(1500);
+const SILENCE_LIMIT: Duration = Duration::from_millis(1500);
 
-pub(super) struct Sharing {
+pub(super) struct MultiTalker {
     pub(super) limit: TalkerLimit,
     /// The group's own limit, by which to notice that a reload has changed it.
     configured: TalkerLimit,
@@ -34,7 +34,7 @@ enum FirstPermission {
     Over,
 }
 
-impl Sharing {
+impl MultiTalker {
     pub(super) fn new(group: &Group) -> Self {
         let first_permission =
             group.first_permission.map_or(FirstPermission::Over, FirstPermission::For);
@@ -49,17 +49,22 @@ impl Sharing {
 
 impl Call {
     /// The holders who must go if `talk` is to have the floor.
-    pub(super) fn rivals(&self, talk: &Talk) -> Vec<&Talk> {
+    pub(super) fn conflicting_holders(&self, talk: &FloorEntry) -> Vec<&FloorEntry> {
         let holders = &self.floor.holders;
-        let clashing: Vec<_> = holders.iter().filter(|holder| self.clash(talk, holder)).collect();
+        let conflicting: Vec<_> =
+            holders.iter().filter(|holder| self.conflicts(talk, holder)).collect();
         // Over a lowered limit a newcomer still takes only one place, so the number never grows.
-        let is_full = !self.home_decides() && holders.len() >= self.sharing.limit.get();
-        if is_full && clashing.is_empty() { Vec::from_iter(self.floor.weakest()) } else { clashing }
+        let is_full = !self.home_decides() && holders.len() >= self.multi_talker.limit.get();
+        if is_full && conflicting.is_empty() {
+            Vec::from_iter(self.floor.lowest_priority())
+        } else {
+            conflicting
+        }
     }
 
     /// Whether two cannot both have the floor, whatever the limit.
-    fn clash(&self, a: &Talk, b: &Talk) -> bool {
-        let is_half = |talk: &Talk| talk.request.duplex == Duplex::Half;
+    fn conflicts(&self, a: &FloorEntry, b: &FloorEntry) -> bool {
+        let is_half = |talk: &FloorEntry| talk.request.duplex == Duplex::Half;
         let share_a_channel = a.id().party == b.id().party && (is_half(a) || is_half(b));
         // We are one participant to the home, and only the home can say that its floor is shared.
         let home_forbids = match (self.is_from_home(a), self.is_from_home(b)) {
@@ -70,20 +75,20 @@ impl Call {
     }
 
     /// Whether the initiator's first permission keeps `talk` waiting.
-    pub(super) fn is_held_back(&self, talk: &Talk) -> bool {
+    pub(super) fn is_blocked_by_reservation(&self, talk: &FloorEntry) -> bool {
         // A radio system's party stands for all its radios, of which only one is the initiator.
         let names = talk.request.talker.as_ref().zip(self.origin.caller.as_ref());
         let is_initiator = talk.id().party == self.origin.party
             && names.is_none_or(|(talker, caller)| talker.identity == caller.identity);
-        self.sharing.is_reserved() && !is_initiator && !talk.emergency
+        self.multi_talker.is_reserved() && !is_initiator && !talk.emergency
     }
 
-    pub(super) fn advance_sharing(&mut self, cx: &mut Context) {
+    pub(super) fn advance_multi_talker(&mut self, cx: &mut Context) {
         let configured = cx.config.group(self.group).talkers;
-        if std::mem::replace(&mut self.sharing.configured, configured) != configured {
+        if std::mem::replace(&mut self.multi_talker.configured, configured) != configured {
             self.set_limit(configured, "a reload", cx);
         }
-        self.sharing.first_permission = match self.sharing.first_permission {
+        self.multi_talker.first_permission = match self.multi_talker.first_permission {
             FirstPermission::For(span) if self.gives_out_floor() => {
                 FirstPermission::Until(cx.now + span)
             }
@@ -94,13 +99,13 @@ impl Call {
             self.displace(&[talk], Revocation::OverLimit, cx);
         }
         // Those who are still talking under an earlier limit see the shared floor out.
-        let lingers = !self.sharing.told.is_empty() && !self.floor.holders.is_empty();
-        let is_ours_to_share = self.sharing.limit > TalkerLimit::ONE && !self.home_decides();
-        self.tell_of_sharing(is_ours_to_share || lingers, cx);
+        let lingers = !self.multi_talker.told.is_empty() && !self.floor.holders.is_empty();
+        let is_ours_to_share = self.multi_talker.limit > TalkerLimit::ONE && !self.home_decides();
+        self.signal_multi_talker(is_ours_to_share || lingers, cx);
     }
 
-    pub(super) fn sharing_deadline(&self) -> Option<Instant> {
-        let reservation = match self.sharing.first_permission {
+    pub(super) fn multi_talker_deadline(&self) -> Option<Instant> {
+        let reservation = match self.multi_talker.first_permission {
             FirstPermission::Until(end) => Some(end),
             FirstPermission::For(_) | FirstPermission::Over => None,
         };
@@ -110,26 +115,26 @@ impl Call {
     /// While there are too many talkers: who will first have been silent for long enough, and when.
     fn next_to_stop(&self) -> Option<(Instant, TalkId)> {
         let holders = &self.floor.holders;
-        let is_over = holders.len() > self.sharing.limit.get() && !self.home_decides();
+        let is_over = holders.len() > self.multi_talker.limit.get() && !self.home_decides();
         let may_go = holders.iter().filter(|talk| is_over && !talk.emergency);
-        may_go.map(|talk| (talk.spoke + STOPPED, talk.id())).min()
+        may_go.map(|talk| (talk.spoke + SILENCE_LIMIT, talk.id())).min()
     }
 
     pub(super) fn set_limit(&mut self, limit: TalkerLimit, by: &str, cx: &mut Context) {
-        let old = std::mem::replace(&mut self.sharing.limit, limit);
+        let old = std::mem::replace(&mut self.multi_talker.limit, limit);
         let is_over = self.floor.holders.len() > limit.get();
         let effect = if is_over { "; it is met as talkers stop" } else { "" };
         self.record(cx, Kind::TalkerLimit, format_args!("was {old}, now {limit} by {by}{effect}"));
     }
 
-    fn tell_of_sharing(&mut self, shared: bool, cx: &mut Context) {
+    fn signal_multi_talker(&mut self, shared: bool, cx: &mut Context) {
         let parties = self.legs.iter().flat_map(|leg| &leg.parties).map(|party| party.id);
         let told = if shared { parties.collect() } else { BTreeSet::new() };
-        for &party in told.symmetric_difference(&self.sharing.told) {
+        for &party in told.symmetric_difference(&self.multi_talker.told) {
             let command = Command::ShareFloor { party, shared: told.contains(&party) };
             self.order(party.link, command, cx);
         }
-        self.sharing.told = told;
+        self.multi_talker.told = told;
     }
 
     /// Has a new talker's spurt heard together with those of the holders.
@@ -137,9 +142,9 @@ impl Call {
         if self.floor.holders.is_empty() {
             return;
         }
-        self.tell_of_sharing(true, cx);
-        let company = self.floor.holders.iter().find(|holder| holder.emergency || !emergency);
-        if let Some(beside) = company.and_then(|holder| holder.spurt) {
+        self.signal_multi_talker(true, cx);
+        let mix_partner = self.floor.holders.iter().find(|holder| holder.emergency || !emergency);
+        if let Some(beside) = mix_partner.and_then(|holder| holder.spurt) {
             self.relay.mix_in(spurt, beside, cx.now);
         }
         // An emergency has dropped the lesser speech that slow listeners had yet to hear. Those
@@ -155,14 +160,14 @@ impl Call {
     }
 
     /// A talk has become an emergency. Neither company nor an earlier removal may hold it back.
-    pub(super) fn put_first(&mut self, id: TalkId, cx: &mut Context) {
+    pub(super) fn promote_to_emergency(&mut self, id: TalkId, cx: &mut Context) {
         let removed = self.floor.removed.extract_if(.., |talk| talk.id() == id).next();
         if let Some(talk) = removed {
             return self.enqueue(talk, cx);
         }
         if let Some(spurt) = self.floor.find(id).and_then(|talk| talk.spurt)
             && self.relay.is_mixed(spurt)
-            && let Some(talk) = self.floor.unseat(|talk| talk.id() == id)
+            && let Some(talk) = self.floor.remove_holder(|talk| talk.id() == id)
         {
             self.relay.cut_voice(spurt, EMERGENCY_FIRST);
             self.take_floor(talk, "the talker declared an emergency", cx);

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use codecs::{Codec, Codecs, Decoder, Level, Pcm, Strand};
 use lmr_types::call::{PartyId, SpurtId};
 
-use super::beat::{Beat, Intake, MIXED_BEAT, Part};
+use super::mix_frame::{Contribution, MIX_INTERVAL, MixFrame, Part};
 use super::pauses::Pauses;
 
 /// Beside an emergency talker the others are 12 dB down: still heard, but never over them.
@@ -13,10 +13,10 @@ const DUCKED: f32 = 0.25;
 
 /// The talkers' side of a spurt's codec state.
 #[derive(Default)]
-pub(crate) struct Decoding(Vec<Lane>);
+pub(crate) struct Decoding(Vec<VoiceDecoder>);
 
 /// That of one voice.
-struct Lane {
+struct VoiceDecoder {
     spurt: SpurtId,
     /// Made for its first frame, and anew if the talker changes codec.
     decoder: Option<(Codec, Box<dyn Decoder>)>,
@@ -27,7 +27,7 @@ struct Lane {
 }
 
 /// One decoded beat.
-pub struct Sound {
+pub struct DecodedFrame {
     is_mixed: bool,
     voices: Vec<Decoded>,
 }
@@ -40,17 +40,20 @@ struct Decoded {
 }
 
 impl Decoding {
-    pub(crate) fn decode(&mut self, beat: &Beat, codecs: &Codecs) -> Sound {
-        let (parts, is_mixed) = (beat.parts(), matches!(beat, Beat::Mixed(_)));
-        self.0.retain(|lane| parts.iter().any(|part| part.source.spurt == lane.spurt));
-        let voices = parts.iter().filter_map(|part| self.lane(part).decode(part, is_mixed, codecs));
-        Sound { is_mixed, voices: voices.collect() }
+    pub(crate) fn decode(&mut self, mix_frame: &MixFrame, codecs: &Codecs) -> DecodedFrame {
+        let (parts, is_mixed) = (mix_frame.parts(), matches!(mix_frame, MixFrame::Mixed(_)));
+        self.0.retain(|voice_decoder| {
+            parts.iter().any(|part| part.source.spurt == voice_decoder.spurt)
+        });
+        let voices =
+            parts.iter().filter_map(|part| self.voice_decoder(part).decode(part, is_mixed, codecs));
+        DecodedFrame { is_mixed, voices: voices.collect() }
     }
 
-    fn lane(&mut self, Part { source, .. }: &Part) -> &mut Lane {
-        match self.0.iter().position(|lane| lane.spurt == source.spurt) {
+    fn voice_decoder(&mut self, Part { source, .. }: &Part) -> &mut VoiceDecoder {
+        match self.0.iter().position(|voice_decoder| voice_decoder.spurt == source.spurt) {
             Some(index) => &mut self.0[index],
-            None => self.0.push_mut(Lane {
+            None => self.0.push_mut(VoiceDecoder {
                 spurt: source.spurt,
                 decoder: None,
                 level: source.level.clone(),
@@ -62,27 +65,27 @@ impl Decoding {
     }
 }
 
-impl Lane {
+impl VoiceDecoder {
     fn decode(&mut self, part: &Part, is_mixed: bool, codecs: &Codecs) -> Option<Decoded> {
         let fresh = self.decode_frame(part, codecs);
-        let pcm = match (is_mixed, &part.intake) {
+        let pcm = match (is_mixed, &part.contribution) {
             (false, _) => fresh?,
-            (true, Intake::Nothing) => return None,
+            (true, Contribution::Nothing) => return None,
             (true, _) => {
                 fresh.inspect(|pcm| self.strand.push(pcm));
-                self.strand.take(MIXED_BEAT)
+                self.strand.take(MIX_INTERVAL)
             }
         };
         let (party, emergency) = (part.source.party, part.emergency);
         Some(Decoded { party, emergency, is_pause: self.is_pausing, pcm })
     }
 
-    fn decode_frame(&mut self, Part { intake, .. }: &Part, codecs: &Codecs) -> Option<Pcm> {
-        let codec = intake.codec()?;
+    fn decode_frame(&mut self, Part { contribution, .. }: &Part, codecs: &Codecs) -> Option<Pcm> {
+        let codec = contribution.codec()?;
         let kept = self.decoder.take().filter(|(own, _)| *own == codec);
         self.decoder = kept.or_else(|| Some((codec, codecs.decoder(codec)?)));
         let (_, decoder) = self.decoder.as_mut()?;
-        let mut pcm = match intake.frame() {
+        let mut pcm = match contribution.frame() {
             Some(frame) => decoder.decode(frame),
             None => decoder.conceal(),
         };
@@ -92,7 +95,7 @@ impl Lane {
     }
 }
 
-impl Sound {
+impl DecodedFrame {
     fn others(&self, party: Option<PartyId>) -> impl Iterator<Item = &Decoded> {
         self.voices.iter().filter(move |voice| Some(voice.party) != party)
     }
@@ -106,8 +109,8 @@ impl Sound {
         if let Some(solo) = self.others(party).next().filter(|_| !self.is_mixed) {
             return Cow::Borrowed(&solo.pcm);
         }
-        let in_danger = self.others(party).any(|voice| voice.emergency);
-        let gain = |voice: &Decoded| if in_danger && !voice.emergency { DUCKED } else { 1.0 };
-        Cow::Owned(codecs::mix(MIXED_BEAT, self.others(party).map(|it| (&it.pcm, gain(it)))))
+        let has_emergency = self.others(party).any(|voice| voice.emergency);
+        let gain = |voice: &Decoded| if has_emergency && !voice.emergency { DUCKED } else { 1.0 };
+        Cow::Owned(codecs::mix(MIX_INTERVAL, self.others(party).map(|it| (&it.pcm, gain(it)))))
     }
 }

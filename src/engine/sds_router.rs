@@ -21,7 +21,7 @@ impl<C: Core> Gateway<C> {
     ) {
         let (mut is_sent, mut loss) = (false, None);
         for (link, group, short_message) in copies {
-            let outcome = self.hand_over(now, link, |link, cx| {
+            let outcome = self.send_via_link(now, link, |link, cx| {
                 link.send_short_message(group, &short_message, cx)
             });
             let record = match &outcome {
@@ -35,7 +35,7 @@ impl<C: Core> Gateway<C> {
             loss = short_message.message_ref.zip(outcome.err());
         }
         if let Some((message_ref, why)) = loss.filter(|_| !is_sent) {
-            self.tell_delivery_status(now, Some(message_ref), DeliveryStatus::Lost(why));
+            self.report_delivery_status(now, Some(message_ref), DeliveryStatus::Lost(why));
         }
     }
 
@@ -47,11 +47,11 @@ impl<C: Core> Gateway<C> {
         }
     }
 
-    pub(super) fn sort(&mut self, now: Instant, link: LinkId, sds_events: SdsEvent) {
-        match sds_events {
-            SdsEvent::Letter(to, letter) => {
-                let delivery_status = self.route(now, link, &to, &letter);
-                self.tell_delivery_status(now, letter.message_ref, delivery_status);
+    pub(super) fn route_sds(&mut self, now: Instant, link: LinkId, event: SdsEvent) {
+        match event {
+            SdsEvent::Letter(to, message) => {
+                let delivery_status = self.route_individual(now, link, &to, &message);
+                self.report_delivery_status(now, message.message_ref, delivery_status);
             }
             SdsEvent::DeliveryStatus(message_ref, delivery_status) => {
                 let (kind, reason) = match &delivery_status {
@@ -59,7 +59,7 @@ impl<C: Core> Gateway<C> {
                     _ => (Kind::MessageDelivered, "the addressee's device has confirmed it"),
                 };
                 self.outbox.journal.record(now, kind, reason).link(link);
-                self.tell_delivery_status(now, Some(message_ref), delivery_status);
+                self.report_delivery_status(now, Some(message_ref), delivery_status);
             }
             SdsEvent::Outcome(receipt, outcome) => {
                 let outcome =
@@ -72,16 +72,16 @@ impl<C: Core> Gateway<C> {
     }
 
     /// A letter goes to one device: the likeliest whose link will take it.
-    fn route(
+    fn route_individual(
         &mut self,
         now: Instant,
         origin: LinkId,
         to: &Talker,
-        letter: &ShortMessage,
+        message: &ShortMessage,
     ) -> DeliveryStatus {
-        let (config, from) = (self.config.clone(), letter.from.as_ref());
-        if self.core.keep_letter(now, to, letter, &mut self.outbox)
-            || self.is_command(now, origin, letter)
+        let (config, from) = (self.config.clone(), message.from.as_ref());
+        if self.core.accept_individual_message(now, to, message, &mut self.outbox)
+            || self.handle_alias_command(now, origin, message)
         {
             return DeliveryStatus::Delivered;
         }
@@ -93,12 +93,12 @@ impl<C: Core> Gateway<C> {
             record(Kind::Barred, &reason);
             return DeliveryStatus::Barred(reason);
         }
-        let what = format!("{} for {to}", letter.content);
+        let what = format!("{} for {to}", message.content);
         record(Kind::MessageReceived, &what);
 
-        let mut trouble = None;
+        let mut failure = None;
         for Device { link, user } in self.railway().devices(to) {
-            match self.hand_over(now, link, |link, cx| link.send_letter(&user, letter, cx)) {
+            match self.send_via_link(now, link, |link, cx| link.send_letter(&user, message, cx)) {
                 Ok(()) => {
                     self.outbox
                         .journal
@@ -108,19 +108,19 @@ impl<C: Core> Gateway<C> {
                     return DeliveryStatus::Sent;
                 }
                 // That it came from a link says least about why it could not go.
-                Err(why) if link == origin => _ = trouble.get_or_insert(why),
-                Err(why) => trouble = Some(why),
+                Err(why) if link == origin => _ = failure.get_or_insert(why),
+                Err(why) => failure = Some(why),
             }
         }
-        let why = trouble.unwrap_or_else(|| "no link has such a user".to_owned());
+        let why = failure.unwrap_or_else(|| "no link has such a user".to_owned());
         let reason = format_args!("{why}: {what}");
         self.outbox.journal.record(now, Kind::MessageLost, reason).link(origin).talker(from);
         DeliveryStatus::Lost(why)
     }
 
     /// Whether it was a radio's wish about an alias, which has now been answered.
-    fn is_command(&mut self, now: Instant, link: LinkId, letter: &ShortMessage) -> bool {
-        let Some(from) = &letter.from else { return false };
+    fn handle_alias_command(&mut self, now: Instant, link: LinkId, message: &ShortMessage) -> bool {
+        let Some(from) = &message.from else { return false };
         let is_radio = self.config.link(link).kind.is_radio();
         self.with_railway(now, |railway, cx| {
             // That it has been heard here is what brings an answer back this way.
@@ -129,18 +129,18 @@ impl<C: Core> Gateway<C> {
                 Report::Position { who: from.identity.clone(), fix: None },
                 cx,
             );
-            is_radio && railway.obey_radio(link, from, &letter.content, cx)
+            is_radio && railway.handle_alias_command(link, from, &message.content, cx)
         })
     }
 
-    fn hand_over(
+    fn send_via_link(
         &mut self,
         now: Instant,
         link: LinkId,
         send: impl FnOnce(&mut dyn ShortDataService, &mut LinkContext) -> Result<(), String>,
     ) -> Result<(), String> {
         let mut outcome = Err("the link is out of service".to_owned());
-        if !self.absences.contains_key(&link) {
+        if !self.out_of_service.contains_key(&link) {
             self.with_link(link, now, |link, cx| {
                 outcome = link
                     .short_data()
@@ -150,7 +150,7 @@ impl<C: Core> Gateway<C> {
         outcome
     }
 
-    fn tell_delivery_status(
+    fn report_delivery_status(
         &mut self,
         now: Instant,
         message_ref: Option<MessageRef>,

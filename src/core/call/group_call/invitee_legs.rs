@@ -8,24 +8,24 @@ use lmr_types::journal::Kind;
 
 use super::{Call, Phase};
 use crate::call::Context;
-use crate::call::guest::Stage;
+use crate::call::invitee::Stage;
 use crate::call::leg::{Leg, LegState, Setup};
 
 impl Call {
-    pub(super) fn want_leg_for_guest(&mut self, link: LinkId, cx: &mut Context) {
-        let is_new = self.make_room_for(link);
+    pub(super) fn ensure_invitee_leg(&mut self, link: LinkId, cx: &mut Context) {
+        let is_new = self.ensure_leg(link);
         let Some(leg) = self.leg(link).filter(|leg| is_new || leg.state == LegState::Closed) else {
             return;
         };
         leg.state = LegState::Waiting;
-        self.guests.own_legs.retain(|&it| it != link);
-        self.guests.own_legs.push(link);
-        cx.contested = true;
+        self.invitees.own_legs.retain(|&it| it != link);
+        self.invitees.own_legs.push(link);
+        cx.needs_admission = true;
     }
 
     /// The group's own, and one for each line.
     pub(super) fn conversations_on(&self, link: LinkId) -> usize {
-        usize::from(!self.guests.own_legs.contains(&link)) + self.guests.on_line(link).count()
+        usize::from(!self.invitees.own_legs.contains(&link)) + self.invitees.on_line(link).count()
     }
 
     /// A link for each channel that the call has. On a radio system every conversation takes one.
@@ -38,33 +38,33 @@ impl Call {
     }
 
     /// The time that somebody takes to pick up is not a set-up that has missed its budget.
-    pub(super) fn excuse_guests_legs(&mut self) {
-        let legs = self.legs.iter_mut().filter(|leg| self.guests.own_legs.contains(&leg.link));
+    pub(super) fn waive_setup_budgets(&mut self) {
+        let legs = self.legs.iter_mut().filter(|leg| self.invitees.own_legs.contains(&leg.link));
         legs.filter_map(|leg| leg.setup.as_mut()).for_each(|setup| setup.late = true);
     }
 
     /// A leg is about to close. If that is only because the group's parties have gone, it stays for
     /// its guests and true is returned. Otherwise they go too.
-    pub(super) fn spare_leg_for_guests(
+    pub(super) fn keep_leg_for_invitees(
         &mut self,
         link: LinkId,
         cause: Cause,
         cx: &mut Context,
     ) -> bool {
-        let is_spared = self.phase == Phase::Running
+        let is_kept = self.phase == Phase::Running
             && matches!(cause, Cause::NoParticipants | Cause::Unreachable)
-            && self.guests.need(link)
-            && !self.guests.own_legs.contains(&link);
-        if is_spared {
+            && self.invitees.need(link)
+            && !self.invitees.own_legs.contains(&link);
+        if is_kept {
             self.relay.stop_holding(link, "the leg was closed");
             self.order(link, Command::Release(cause), cx);
-            self.guests.own_legs.push(link);
+            self.invitees.own_legs.push(link);
             return true;
         }
-        for seat in 0..self.guests.all.len() {
-            let guest = &self.guests.all[seat];
-            if guest.link() == link && !guest.is_gone() {
-                self.hang_up_on(seat, cause, Stage::Gone(cause.to_string()), cx);
+        for index in 0..self.invitees.all.len() {
+            let invitee = &self.invitees.all[index];
+            if invitee.link() == link && !invitee.is_gone() {
+                self.release_line(index, cause, Stage::Gone(cause.to_string()), cx);
             }
         }
         false
@@ -74,7 +74,7 @@ impl Call {
     pub(super) fn reclaim_legs(&mut self, chosen: impl Fn(LinkId) -> bool, cx: &mut Context) {
         let legs = &cx.config.group(self.group).legs;
         let is_wanted = |link: &mut LinkId| chosen(*link) && legs.iter().any(|it| it.link == *link);
-        for link in self.guests.own_legs.extract_if(.., is_wanted).collect::<Vec<_>>() {
+        for link in self.invitees.own_legs.extract_if(.., is_wanted).collect::<Vec<_>>() {
             if let Some(leg) = self.leg(link).filter(|leg| leg.has_channel()) {
                 leg.state = LegState::Dialling(cx.now);
                 leg.setup = Some(Setup { since: cx.now, late: false });
@@ -84,18 +84,18 @@ impl Call {
     }
 
     /// Lets go of the legs whose guests have all gone. Returns whether there were any.
-    pub(super) fn drop_guests_legs(&mut self, cx: &mut Context) -> bool {
-        let unused = self.guests.own_legs.iter().copied().filter(|&it| !self.guests.need(it));
+    pub(super) fn close_unused_invitee_legs(&mut self, cx: &mut Context) -> bool {
+        let unused = self.invitees.own_legs.iter().copied().filter(|&it| !self.invitees.need(it));
         let unused: Vec<_> = unused.collect();
         for &link in &unused {
             self.close_leg(link, Cause::NoParticipants, cx);
-            self.guests.own_legs.retain(|&it| it != link);
+            self.invitees.own_legs.retain(|&it| it != link);
             if cx.config.group(self.group).legs.iter().any(|it| it.link == link) {
                 continue;
             }
             for leg in self.legs.extract_if(.., |leg| leg.link == link).collect::<Vec<_>>() {
-                let (floor_response, failed) = leg.floor_response();
-                let record = self.record(cx, Kind::LegOutcome, floor_response).link(link);
+                let (summary, failed) = leg.summary();
+                let record = self.record(cx, Kind::LegOutcome, summary).link(link);
                 record.frames(leg.outcome.sent, leg.outcome.dropped).elapsed(leg.outcome.delay);
                 record.delivered = Some(!failed);
             }

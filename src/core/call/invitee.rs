@@ -11,7 +11,7 @@ use lmr_types::railway::Device;
 use super::{Order, Outbox};
 
 /// The most guests that a call has at once.
-pub(super) const MOST_GUESTS: usize = 64;
+pub(super) const MAX_INVITEES: usize = 64;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Stage {
@@ -42,13 +42,13 @@ pub(super) enum Role {
     Callee,
 }
 
-pub(super) struct Guest {
+pub(super) struct InvitedUser {
     pub(super) line: GroupId,
     pub(super) role: Role,
     /// Never empty.
     devices: Vec<Device>,
     /// The one that is being tried.
-    turn: usize,
+    current_device: usize,
     pub(super) stage: Stage,
     /// Outlasts a hang-up, so that the last commands for it still go to its line.
     pub(super) party: Option<PartyId>,
@@ -58,16 +58,16 @@ pub(super) struct Guest {
     pub(super) is_overdue: bool,
 }
 
-impl Guest {
+impl InvitedUser {
     /// `None` for somebody without a device.
     pub(super) fn new(line: GroupId, role: Role, Callee { devices, .. }: Callee) -> Option<Self> {
-        let (turn, party, has_answered, is_overdue) = Default::default();
+        let (current_device, party, has_answered, is_overdue) = Default::default();
         let stage = Stage::DUE;
         (!devices.is_empty()).then_some(Self {
             line,
             role,
             devices,
-            turn,
+            current_device,
             stage,
             party,
             has_answered,
@@ -76,11 +76,11 @@ impl Guest {
     }
 
     pub(super) fn who(&self) -> &Talker {
-        &self.devices[self.turn].user
+        &self.devices[self.current_device].user
     }
 
     pub(super) fn link(&self) -> LinkId {
-        self.devices[self.turn].link
+        self.devices[self.current_device].link
     }
 
     pub(super) fn is(&self, user: &Talker) -> bool {
@@ -89,8 +89,8 @@ impl Guest {
 
     /// Goes on to the next device. Returns false if that is the first again.
     pub(super) fn try_next(&mut self) -> bool {
-        self.turn = (self.turn + 1) % self.devices.len();
-        self.turn > 0
+        self.current_device = (self.current_device + 1) % self.devices.len();
+        self.current_device > 0
     }
 
     pub(super) fn is_gone(&self) -> bool {
@@ -108,8 +108,8 @@ impl Guest {
 
     /// How long the present device is waited for. One that should answer by itself is soon passed
     /// over, but only for one that has not been tried: somebody may have to pick up after all.
-    pub(super) fn patience(&self, automatic: bool, config: &Config) -> Duration {
-        let has_untried = self.turn + 1 < self.devices.len() && !self.is_overdue;
+    pub(super) fn answer_timeout(&self, automatic: bool, config: &Config) -> Duration {
+        let has_untried = self.current_device + 1 < self.devices.len() && !self.is_overdue;
         let settings = &config.private_calls;
         if automatic && has_untried { settings.auto_answer_time } else { settings.ring_time }
     }
@@ -136,35 +136,35 @@ impl Guest {
 }
 
 #[derive(Default)]
-pub(super) struct Guests {
-    pub(super) all: Vec<Guest>,
+pub(super) struct InvitedUsers {
+    pub(super) all: Vec<InvitedUser>,
     /// The links on which the call has a leg for its guests alone. They know nothing of its group.
     pub(super) own_legs: Vec<LinkId>,
 }
 
-impl Guests {
-    pub(super) fn seat_of(&self, party: PartyId) -> Option<usize> {
-        self.all.iter().position(|guest| guest.party == Some(party))
+impl InvitedUsers {
+    pub(super) fn index_of(&self, party: PartyId) -> Option<usize> {
+        self.all.iter().position(|invitee| invitee.party == Some(party))
     }
 
     pub(super) fn has(&self, party: PartyId) -> bool {
-        self.seat_of(party).is_some()
+        self.index_of(party).is_some()
     }
 
-    pub(super) fn remaining(&self) -> impl Iterator<Item = &Guest> {
-        self.all.iter().filter(|guest| !guest.is_gone())
+    pub(super) fn remaining(&self) -> impl Iterator<Item = &InvitedUser> {
+        self.all.iter().filter(|invitee| !invitee.is_gone())
     }
 
     pub(super) fn need(&self, link: LinkId) -> bool {
-        self.remaining().any(|guest| guest.link() == link)
+        self.remaining().any(|invitee| invitee.link() == link)
     }
 
-    pub(super) fn on_line(&self, link: LinkId) -> impl Iterator<Item = &Guest> {
-        self.all.iter().filter(move |guest| guest.is_on_line() && guest.link() == link)
+    pub(super) fn on_line(&self, link: LinkId) -> impl Iterator<Item = &InvitedUser> {
+        self.all.iter().filter(move |invitee| invitee.is_on_line() && invitee.link() == link)
     }
 
     pub(super) fn are_awaited(&self) -> bool {
-        self.all.iter().any(Guest::is_awaited)
+        self.all.iter().any(InvitedUser::is_awaited)
     }
 
     pub(super) fn callee_is_present(&self) -> bool {
@@ -182,11 +182,11 @@ impl Guests {
             Command::Floor { talk, .. } => Some(talk.party),
             _ => None,
         };
-        if let Some(seat) = party.and_then(|party| self.seat_of(party)) {
-            return send(self.all[seat].line, command);
+        if let Some(index) = party.and_then(|party| self.index_of(party)) {
+            return send(self.all[index].line, command);
         }
         if matches!(command, Command::CallTypeChanged(_)) {
-            self.on_line(link).for_each(|guest| send(guest.line, command.clone()));
+            self.on_line(link).for_each(|invitee| send(invitee.line, command.clone()));
         }
         if !self.own_legs.contains(&link) {
             send(group, command);

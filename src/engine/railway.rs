@@ -2,7 +2,7 @@
 
 use gateway_config::{GroupId, LinkId};
 use lmr_core::call::Core;
-use lmr_core::railway::{Order, Railway};
+use lmr_core::railway::{Railway, RailwayAction};
 use lmr_link::{Announcement, Words};
 use lmr_types::call::Event;
 use lmr_types::clock::Instant;
@@ -46,17 +46,17 @@ impl<C: Core> Gateway<C> {
         self.config.links.iter().find(|link| link.is_own()).map(|link| link.id)
     }
 
-    pub(super) fn obey(&mut self, now: Instant, order: Order) {
-        if let Order::Dissolve { group, .. } = order {
+    pub(super) fn apply_railway_action(&mut self, now: Instant, action: RailwayAction) {
+        if let RailwayAction::Dissolve { group, .. } = action {
             self.end_alerts(now, group);
         }
-        match order {
-            Order::Notify(device, notice) => {
+        match action {
+            RailwayAction::Notify(device, notice) => {
                 self.work.push(Rank::PacedNotice, Work::Notice(device, notice))
             }
-            Order::Publish(user) => {
+            RailwayAction::Publish(user) => {
                 for link in (0..self.links.len()).map(LinkId) {
-                    if !self.absences.contains_key(&link) {
+                    if !self.out_of_service.contains_key(&link) {
                         self.with_link(link, now, |link, cx| {
                             link.short_data()
                                 .into_iter()
@@ -65,18 +65,18 @@ impl<C: Core> Gateway<C> {
                     }
                 }
             }
-            Order::Call { group, prompt, stays } => {
-                self.say(
+            RailwayAction::Call { group, prompt, stays } => {
+                self.announce_alert(
                     now,
                     group,
                     if prompt { self.prompt.clone() } else { Words::default() },
                     stays,
                 );
             }
-            Order::Dissolve { group, was_lent: false } => {
-                self.say(now, group, Words::default(), false)
+            RailwayAction::Dissolve { group, is_from_pool: false } => {
+                self.announce_alert(now, group, Words::default(), false)
             }
-            Order::Dissolve { group, was_lent: true } => {
+            RailwayAction::Dissolve { group, is_from_pool: true } => {
                 self.resources
                     .events
                     .extend(self.own_link().map(|own| (own, group, Event::Dissolved)));
@@ -84,7 +84,7 @@ impl<C: Core> Gateway<C> {
         }
     }
 
-    fn say(&mut self, now: Instant, group: GroupId, words: Words, stays: bool) {
+    fn announce_alert(&mut self, now: Instant, group: GroupId, words: Words, stays: bool) {
         let Some(own) = self.own_link() else { return };
         let (call_type, talker) = (self.config.call_table.emergency().id, None);
         let announcement = Announcement { group, call_type, talker, words, stays };
@@ -98,7 +98,7 @@ impl<C: Core> Gateway<C> {
         notice: &Notice,
     ) {
         let mut outcome = Err("it is out of service".to_owned());
-        if !self.absences.contains_key(&link) {
+        if !self.out_of_service.contains_key(&link) {
             self.with_link(link, now, |link, cx| {
                 outcome = match link.short_data() {
                     Some(link) => link.notify(user, notice, cx),
@@ -108,7 +108,7 @@ impl<C: Core> Gateway<C> {
         }
         match (notice, outcome) {
             (&Notice::Alert { receipt, .. }, Ok(())) => {
-                self.with_railway(now, |it, cx| it.take_acceptance(receipt, cx))
+                self.with_railway(now, |it, cx| it.handle_notice_accepted(receipt, cx))
             }
             (&Notice::Alert { receipt, .. }, Err(why)) => {
                 let outcome = Err(format!("{}: {why}", self.config.link(link).name));

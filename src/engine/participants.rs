@@ -46,7 +46,7 @@ impl Gateway<CallControl> {
         user: &Talker,
     ) -> Result<(), PartyRefusal> {
         let group = self.core.group_of(call)?;
-        let mut is_removed = self.core.remove_guest(now, group, user, &mut self.outbox);
+        let mut is_removed = self.core.remove_invitee(now, group, user, &mut self.outbox);
         self.dispatch_pending(now);
         for link in self.core.links_of(group) {
             self.with_link(link, now, |link, cx| is_removed |= link.dismiss(group, user, cx));

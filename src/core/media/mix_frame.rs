@@ -7,7 +7,7 @@ use codecs::{Codec, Frame, Level};
 use lmr_types::call::{Duplex, PartyId, Reception, SpurtId};
 
 /// The step of a mix. Every codec but ACELP has frames of this length.
-pub(crate) const MIXED_BEAT: Duration = Duration::from_millis(20);
+pub(crate) const MIX_INTERVAL: Duration = Duration::from_millis(20);
 
 /// Whose voice something is.
 pub(crate) struct Source {
@@ -20,7 +20,7 @@ pub(crate) struct Source {
 
 /// What one voice brings to one beat.
 #[derive(Clone)]
-pub(crate) enum Intake {
+pub(crate) enum Contribution {
     Frame(Frame),
     /// A frame that was lost on its way here.
     Lost(Codec),
@@ -30,7 +30,7 @@ pub(crate) enum Intake {
     Nothing,
 }
 
-impl Intake {
+impl Contribution {
     pub(crate) fn of(frame: Option<Frame>, codec: Codec) -> Self {
         frame.map_or(Self::Lost(codec), Self::Frame)
     }
@@ -56,17 +56,17 @@ impl Intake {
 pub(crate) struct Part {
     pub source: Arc<Source>,
     pub emergency: bool,
-    pub(crate) intake: Intake,
+    pub(crate) contribution: Contribution,
 }
 
 #[derive(Clone)]
-pub(crate) enum Beat {
+pub(crate) enum MixFrame {
     Solo(Part),
     /// One part for everybody in the mix, also for those who have nothing to say just now.
     Mixed(Vec<Part>),
 }
 
-impl Beat {
+impl MixFrame {
     pub(crate) fn parts(&self) -> &[Part] {
         match self {
             Self::Solo(part) => std::slice::from_ref(part),
@@ -76,8 +76,10 @@ impl Beat {
 
     pub(crate) fn duration(&self) -> Duration {
         match self {
-            Self::Solo(part) => part.intake.codec().map_or(MIXED_BEAT, Codec::frame_duration),
-            Self::Mixed(_) => MIXED_BEAT,
+            Self::Solo(part) => {
+                part.contribution.codec().map_or(MIX_INTERVAL, Codec::frame_duration)
+            }
+            Self::Mixed(_) => MIX_INTERVAL,
         }
     }
 
@@ -86,13 +88,19 @@ impl Beat {
     }
 
     /// What there is for `listener` to hear.
-    pub(crate) fn audible_to(&self, listener: PartyId) -> impl Iterator<Item = &Intake> {
+    pub(crate) fn audible_to(&self, listener: PartyId) -> impl Iterator<Item = &Contribution> {
         let others = self.parts().iter().filter(move |part| part.source.party != listener);
-        others.map(|part| &part.intake).filter(|intake| !matches!(intake, Intake::Nothing))
+        others
+            .map(|part| &part.contribution)
+            .filter(|contribution| !matches!(contribution, Contribution::Nothing))
     }
 
     /// The talker's own bits, if `listener` hears only one voice in this beat and takes its codec.
-    pub(crate) fn untouched(&self, listener: PartyId, reception: Reception) -> Option<&Intake> {
+    pub(crate) fn passthrough(
+        &self,
+        listener: PartyId,
+        reception: Reception,
+    ) -> Option<&Contribution> {
         let mut audible = self.audible_to(listener);
         let only = audible.next().filter(|_| audible.next().is_none())?;
         let codec = reception.format.codec();
