@@ -1,7 +1,7 @@
-//! Links that are not serving: taken out by an operator, or being started anew by a reload.
+//! Links that are out of service, by an operator's command or while a reload restarts them.
 //!
-//! An absent link first takes leave of its peer, as at a shutdown. Meanwhile and afterwards the
-//! gateway answers the core in its place.
+//! Such a link is first drained: it closes its sessions and registrations, as at a shutdown. From
+//! then on the gateway rejects the core's calls on its behalf.
 
 use std::collections::btree_map::Entry;
 use std::time::Duration;
@@ -14,19 +14,19 @@ use lmr_types::clock::{Instant, earliest};
 use super::Gateway;
 use super::work_queue::{Rank, Work};
 
-/// How long a link's peer gets to answer its farewell.
+/// How long a draining link waits for its peer's responses.
 const DRAIN_TIME: Duration = Duration::from_secs(1);
 
 pub(super) struct LinkAdminState {
     why: &'static str,
-    /// While the link is still taking its leave.
+    /// Set while the link is draining.
     draining_until: Option<Instant>,
-    /// It is to be started anew as soon as it has left.
+    /// The link is restarted as soon as it has drained.
     restarts: bool,
 }
 
 impl<C: Core> Gateway<C> {
-    /// The core must have let go of the link.
+    /// Starts to drain a link. The core must already have released its legs on it.
     pub(super) fn drain_link(&mut self, now: Instant, link: LinkId, why: &'static str) {
         if let Entry::Vacant(entry) = self.out_of_service.entry(link) {
             entry.insert(LinkAdminState {
@@ -38,7 +38,7 @@ impl<C: Core> Gateway<C> {
         }
     }
 
-    /// Says whether an absent link is to come back.
+    /// Sets whether a link that is out of service is restarted once it has drained.
     pub(super) fn set_restart(&mut self, link: LinkId, restarts: bool) {
         self.out_of_service.entry(link).and_modify(|admin_state| admin_state.restarts = restarts);
     }
@@ -47,7 +47,8 @@ impl<C: Core> Gateway<C> {
         self.out_of_service.get(&link).is_some_and(|admin_state| !admin_state.restarts)
     }
 
-    /// Hands the command back if the link is there to take it.
+    /// Returns the command if the link is in service. Otherwise a call attempt fails at once, and
+    /// any other command is dropped.
     pub(super) fn reject_if_out_of_service(
         &mut self,
         now: Instant,
@@ -68,7 +69,7 @@ impl<C: Core> Gateway<C> {
         None
     }
 
-    /// Clears away the links that have left, and starts those that return.
+    /// Removes the links that have drained, and starts those that are to restart.
     pub(super) fn advance_draining(&mut self, now: Instant) {
         for link in self.out_of_service.keys().copied().collect::<Vec<_>>() {
             let Some(admin_state) = self.out_of_service.get_mut(&link) else { continue };

@@ -1,5 +1,4 @@
-//! What must outlast the process, and how the next one takes it up: on this machine after a
-//! crash, or on the standby.
+//! The state that survives the process, and how it is restored after a crash or on the standby.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -18,12 +17,13 @@ use serde::{Deserialize, Serialize};
 
 use super::Gateway;
 
-/// After a longer gap people have turned to other means, and the call would be a false alarm.
+/// An emergency call is not resumed after a longer outage. Users will have turned to other means,
+/// and the call would be a false alarm.
 const RESUME_WITHIN: Duration = Duration::from_mins(5);
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Checkpoint {
-    /// When it was last known to be true.
+    /// When this state was last known to be current.
     #[serde(default)]
     pub at: Timestamp,
     pub railway: Arc<Saved>,
@@ -39,20 +39,20 @@ impl Checkpoint {
         Self { at, ..self }
     }
 
-    /// Whether what the next process makes of it depends on its age.
+    /// Whether the way it is restored depends on its age, so that it must be saved again regularly.
     pub fn is_time_sensitive(&self) -> bool {
         !self.emergencies.is_empty()
             || self.links.values().any(|it| !it.emergency_states.is_empty())
     }
 
-    /// For a process that is about to end them itself.
+    /// Leaves out the SIP dialogs, for a process that is about to end them itself.
     pub fn forget_dialogs(&mut self) {
         self.links.values_mut().for_each(|link| link.dialogs = Orphans::default());
     }
 }
 
 impl Gateway<CallControl> {
-    /// `railway` is passed in because it is the dearest part to copy, and seldom changes.
+    /// `railway` is passed in because it is the most expensive part to copy, and seldom changes.
     pub fn checkpoint(&mut self, at: Timestamp, railway: Arc<Saved>) -> Checkpoint {
         let config = &self.config;
         let calls = self.core.calls().into_iter();
@@ -71,15 +71,16 @@ impl Gateway<CallControl> {
 }
 
 impl<C: Core> Gateway<C> {
-    /// Gives it something to begin with.
+    /// Sets the checkpoint that [`Gateway::start`] restores.
     pub fn resume_from(&mut self, checkpoint: Checkpoint) {
         self.checkpoint = Some(checkpoint);
     }
 
-    /// The order is that of the wire. A dead session goes first, since it may hold the channel that
-    /// the emergency needs, and the subscriptions, which may be thousands, go last.
+    /// The steps are in the order in which their messages must be sent. Orphaned sessions end
+    /// first, since one may hold the channel that an emergency needs. Subscriptions, of which there
+    /// may be thousands, end last.
     pub(super) fn restore(&mut self, now: Instant, checkpoint: Checkpoint) {
-        // A clock that has gone back makes it new, which errs on the side of the emergency.
+        // If the clock has gone back, the age counts as zero, so the emergency is resumed.
         let time = self.with_railway(now, |_, cx| cx.time());
         let age = Duration::try_from(time.duration_since(checkpoint.at)).unwrap_or_default();
         let restart = Restart { age, resumes_calls: age <= RESUME_WITHIN };

@@ -1,4 +1,4 @@
-//! An operator's orders, and a new configuration.
+//! Operator commands, and reloading the configuration.
 
 use std::sync::Arc;
 
@@ -54,7 +54,7 @@ impl Gateway<CallControl> {
         self.drain_link(now, link, why);
     }
 
-    /// Places a call of the gateway's own, unless that would break into one.
+    /// Places an announcement call, unless the group is already in a call.
     pub fn announce(&mut self, now: Instant, words: Announcement) -> Result<CallId, &'static str> {
         let (group, own) = (words.group, self.own_link());
         let call = |this: &Self| {
@@ -119,7 +119,7 @@ impl Gateway<CallControl> {
     }
 }
 
-/// All that a link knows of a group, if it has a leg of it.
+/// The settings of a group that affect `link`, if the group has a leg on it.
 fn link_view_of(group: &Group, link: LinkId) -> Option<impl PartialEq> {
     let leg = group.legs.iter().find(|leg| leg.link == link)?;
     Some((&leg.address, group.home == Some(link), group.session_type))

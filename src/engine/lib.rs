@@ -40,14 +40,14 @@ pub enum Input {
         remote: SocketAddr,
     },
     Lookup(Lookup),
-    /// The driver has trouble with a link that somebody should look at.
+    /// The driver has a fault on a link, which raises an alarm.
     Alarm(LinkId, Kind, String),
     /// The driver had to drop something before it got here.
     Discarded(Discard, String),
     Pipe(PipeId, PipeEvent),
     Job(CodecJob),
     Timeout,
-    /// Release every call and take leave of every peer.
+    /// Release every call, and close every session and registration.
     ShutDown,
 }
 
@@ -65,8 +65,8 @@ pub enum Output {
 /// Makes the link with some id, from a seed.
 pub type BuildLink = fn(&Config, LinkId, u64) -> Box<dyn Link>;
 
-/// In service the core is a [`CallControl`](lmr_core::call::CallControl). A simulated peer is the same links
-/// around a script.
+/// In service the core is a [`CallControl`](lmr_core::call::CallControl). A simulated peer uses the
+/// same links, with a script as its core.
 pub struct Gateway<C> {
     config: Arc<Config>,
     pub core: C,
@@ -78,9 +78,9 @@ pub struct Gateway<C> {
     work: WorkQueue,
     resources: LinkResources,
     railway: Railway,
-    /// What is said to an alert's group.
+    /// The spoken prompt that is played to an alert's group.
     prompt: Words,
-    /// Until the start.
+    /// The checkpoint to restore when the gateway starts.
     checkpoint: Option<Checkpoint>,
 }
 
@@ -176,7 +176,8 @@ impl<C: Core> Gateway<C> {
             }
             Input::Job(job) => self.core.handle_job(now, job, &mut self.outbox),
             Input::Timeout => {
-                // Links first: what they were holding back came before the core's timers ran out.
+                // Links go first, because the packets they have buffered arrived before the core's
+                // timers expired.
                 self.each_link(now, |link, cx| {
                     if link.next_deadline().is_some_and(|at| at <= now) {
                         link.handle_timeout(cx);
@@ -203,7 +204,8 @@ impl<C: Core> Gateway<C> {
         }
     }
 
-    /// What a packet makes the link say shows whose port that is, so a port follows its call's rank.
+    /// Uses the event that this packet produced to find its group. If that call is an emergency,
+    /// the port moves to the priority queue.
     fn handle_media(&mut self, link: LinkId, now: Instant, packet: Packet) {
         let port = packet.local;
         self.with_link(link, now, |link, cx| cx.deliver_media(link, packet));
@@ -221,11 +223,11 @@ impl<C: Core> Gateway<C> {
                 .iter()
                 .filter(|it| it.kind.sip().is_some_and(|sip| sip.listen == packet.local))
         };
-        // Whatever still reaches a media port that has just been closed is of no interest.
+        // Ignore keep-alives, and packets for a media port that has just been closed.
         if links().next().is_none() || packet.payload.iter().all(|byte| b"\r\n\0".contains(byte)) {
             return;
         }
-        // A stranger gets no answer, and its message is not even parsed.
+        // A message from an address that is not allowed is neither parsed nor answered.
         let admits = |sip: &SipLink| {
             sip.allows(packet.remote.ip())
                 && (sip.tls.is_none() || packet.transport == Transport::Tcp)

@@ -1,4 +1,4 @@
-//! An operator's orders about single people: having them call, bringing them in, taking them out.
+//! Operator commands for individual users: requesting a call, adding a user and removing one.
 
 use gateway_config::LinkId;
 use lmr_core::call::{CallControl, PartyRefusal, RequestNumber};
@@ -10,7 +10,8 @@ use lmr_types::railway::Refusal;
 use super::Gateway;
 
 impl Gateway<CallControl> {
-    /// Whom a user's name, an identity or an alias stands for: on their own devices, or on `link`.
+    /// Resolves a user's name, an identity or an alias to callees, on their own devices or only on
+    /// `link`.
     pub fn called(&self, name: &str, link: Option<LinkId>) -> Result<Called, Refusal> {
         let railway = &self.railway;
         Ok(railway.called(railway.selector_named(name)?, link))
@@ -26,7 +27,7 @@ impl Gateway<CallControl> {
         number
     }
 
-    /// Returns those who are being brought in.
+    /// Invites users into a call. Returns those who will be rung.
     pub fn forward(
         &mut self,
         now: Instant,
@@ -38,7 +39,7 @@ impl Gateway<CallControl> {
         invited
     }
 
-    /// Hangs up on the user, as a guest and on each link where they have a session of their own.
+    /// Removes a user from a call: their invitation, and their own session on any link.
     pub fn remove_user(
         &mut self,
         now: Instant,

@@ -1,4 +1,4 @@
-//! Carries out the orders of the railway services.
+//! Carries out the actions that the railway services ask for.
 
 use gateway_config::{GroupId, LinkId};
 use lmr_core::call::Core;
@@ -18,7 +18,7 @@ impl<C: Core> Gateway<C> {
         &self.railway
     }
 
-    /// Acts on the services, and carries out what follows.
+    /// Runs `act` on the railway services, then dispatches the work that it caused.
     pub fn use_railway<T>(
         &mut self,
         now: Instant,

@@ -1,4 +1,4 @@
-//! Carries short data between links, and word of its fate back to the sender's.
+//! Routes short data between links, and its delivery status back to the sender's link.
 
 use gateway_config::{GroupId, LinkId};
 use lmr_core::call::Core;
@@ -13,7 +13,8 @@ use lmr_types::railway::{Device, Report};
 use super::Gateway;
 
 impl<C: Core> Gateway<C> {
-    /// Gives a group's bulletin to each of its other legs. It is lost only if none takes it.
+    /// Sends a group's short message on each of its other legs. It counts as lost only if no link
+    /// accepts it.
     pub(super) fn send_group_message(
         &mut self,
         now: Instant,
@@ -71,7 +72,8 @@ impl<C: Core> Gateway<C> {
         }
     }
 
-    /// A letter goes to one device: the likeliest whose link will take it.
+    /// Sends an individual message to one device: the first, in order of preference, whose link
+    /// accepts it.
     fn route_individual(
         &mut self,
         now: Instant,
@@ -107,7 +109,7 @@ impl<C: Core> Gateway<C> {
                         .talker(from);
                     return DeliveryStatus::Sent;
                 }
-                // That it came from a link says least about why it could not go.
+                // Prefer another link's reason to that of the link the message came from.
                 Err(why) if link == origin => _ = failure.get_or_insert(why),
                 Err(why) => failure = Some(why),
             }
@@ -118,12 +120,12 @@ impl<C: Core> Gateway<C> {
         DeliveryStatus::Lost(why)
     }
 
-    /// Whether it was a radio's wish about an alias, which has now been answered.
+    /// Answers a radio's alias command. Returns whether the message was one.
     fn handle_alias_command(&mut self, now: Instant, link: LinkId, message: &ShortMessage) -> bool {
         let Some(from) = &message.from else { return false };
         let is_radio = self.config.link(link).kind.is_radio();
         self.with_railway(now, |railway, cx| {
-            // That it has been heard here is what brings an answer back this way.
+            // Record the sender's link, so that an answer is routed back to it.
             _ = railway.report(
                 link,
                 Report::Position { who: from.identity.clone(), fix: None },

@@ -39,21 +39,21 @@ pub trait Directory {
     /// Somebody's last position, with the age that it has by now.
     fn fix_of(&self, who: &Identity, now: Instant) -> Option<Fix>;
 
-    /// Everybody who holds an alias that fits, each once.
+    /// Everybody who holds a matching alias, each listed once.
     fn holders(&self, pattern: &AliasPattern) -> Vec<Talker>;
 
-    /// Everybody who holds any.
+    /// Everybody who holds at least one alias.
     fn all_holders(&self) -> Vec<Talker>;
 
     /// The alias that a SIP URI stands for, if somebody holds it.
     fn alias_in(&self, uri: &str) -> Option<Selector>;
 
-    /// Whom a name stands for, with their devices.
+    /// Resolves an identity or alias to callees and their devices.
     fn called(&self, name: Selector, link: Option<LinkId>) -> Called;
 
-    /// Whom a caller on `link` gets by dialling `name`.
+    /// Resolves the `name` that a caller on `link` has dialled.
     fn dialled(&mut self, link: LinkId, caller: &Talker, name: Selector) -> Called;
 
-    /// Takes in what a link has learnt. A refusal is for the link to pass on, if it can.
+    /// Handles a link's report. The link passes a refusal on to its user, if it can.
     fn report(&mut self, link: LinkId, report: Report, cx: &mut Context) -> Result<(), Refusal>;
 }

@@ -19,7 +19,7 @@ impl ClientId {
         (1..=Self::LONGEST).contains(&text.len()).then(|| Self(text.to_owned()))
     }
 
-    /// Stands for the client of a user whose affiliation named none.
+    /// A substitute ID, for a user whose affiliation gave none.
     pub fn unnamed(user: &SipUri) -> Self {
         Self(user.to_string())
     }
@@ -37,7 +37,7 @@ pub struct Talker {
     pub identity: Identity,
     /// Its row of the identity table.
     pub user: Option<Arc<User>>,
-    /// They are shown under the first.
+    /// Functional aliases. The first is the one that is displayed.
     pub aliases: Arc<[Alias]>,
 }
 
@@ -51,7 +51,7 @@ impl Talker {
         self.user.as_ref().is_some_and(|user| user.role == CONTROLLER)
     }
 
-    /// The one that they have here, and then any others.
+    /// The identity in use, followed by those in the user table.
     pub fn identities(&self) -> impl Iterator<Item = Identity> {
         let others = self.user.iter().flat_map(|user| user.identities());
         [self.identity.clone()].into_iter().chain(others)
@@ -64,7 +64,8 @@ impl Talker {
         })
     }
 
-    /// The same, shown under the alias that their system gave with this call or this burst.
+    /// The same talker, displayed under the alias that their system sent with this call or talk
+    /// spurt.
     pub fn shown_as(self, alias: Option<&Alias>) -> Self {
         let Some(alias) = alias else { return self };
         let others = self.aliases.iter().filter(|it| *it != alias);

@@ -117,16 +117,16 @@ pub enum Discard {
     MalformedData,
     /// It was for a group that the link does not carry.
     UnknownGroup,
-    /// Speech of ours that came back.
+    /// The gateway's own speech, echoed back to it.
     Echo,
     DuplicateRtp,
-    /// It came after its place in the stream had been given up.
+    /// It arrived after the reorder buffer had declared it lost.
     LateRtp,
     /// Speech from someone who does not hold the floor.
     WithoutFloor,
     /// A bound on a table or queue was reached.
     Overflow,
-    /// The system would not take a packet of ours.
+    /// The operating system refused to send a packet.
     NotSent,
 }
 

@@ -1,4 +1,4 @@
-//! What the core and the links have in common. They meet only in these types.
+//! The types that the core and the links share. Neither depends on the other.
 
 pub mod call;
 pub mod clock;

@@ -1,7 +1,7 @@
 //! Byte streams as the state machines see them: serial ports, TCP connections and sound.
 //!
-//! A link asks for a pipe and is told, later, that it opened or why it did not. Trying again is
-//! the link's business, so that it happens in virtual time too.
+//! A link asks for a pipe and is told later that it opened, or why it did not. The link does any
+//! retrying, so that retries also run in virtual time.
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -11,7 +11,7 @@ use gateway_config::{LinkId, SerialPort, TlsIdentity, TlsTrust};
 
 use crate::clock::Instant;
 
-/// Never used twice, so news of a pipe that has been closed is known for what it is.
+/// An ID is never reused, so a late event for a closed pipe can be recognised.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct PipeId {
     pub link: LinkId,

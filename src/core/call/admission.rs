@@ -1,4 +1,4 @@
-//! Decisions between calls: which run, which are stopped, which wait and which are turned away.
+//! Admission control: which calls run, and which are pre-empted, queued or refused.
 
 use std::collections::BTreeMap;
 
@@ -9,14 +9,14 @@ use super::Context;
 use super::contention::{self, ContendingCall, Resource};
 use super::group_call::Call;
 
-/// Gives every call that lacks something its turn, by priority and then age.
+/// Serves every call that needs a resource, by priority and then by age.
 pub(super) fn review(
     calls: &mut BTreeMap<GroupId, Call>,
     capacity: Option<usize>,
     cx: &mut Context,
 ) {
     for group in in_order(calls, cx, |call| call.resource_request().is_some()) {
-        // Stopping a call puts it in the line, so the line has to be drawn up again.
+        // A pre-empted call joins the queue, so the order must be worked out again.
         if serve(group, calls, capacity, cx) {
             return review(calls, capacity, cx);
         }
@@ -41,7 +41,7 @@ fn in_order(
     chosen.into_iter().map(|call| call.group).collect()
 }
 
-/// Gives one call what it can have. Returns whether that stopped another.
+/// Gives one call the resources that it can get. Returns whether that pre-empted a call.
 fn serve(
     group: GroupId,
     calls: &mut BTreeMap<GroupId, Call>,
@@ -67,8 +67,8 @@ fn serve(
         }
     }
 
-    // An ordinary call starts whole or not at all, and stops nobody while it cannot. An emergency
-    // takes every leg that it can get.
+    // An ordinary call starts on all its legs or on none, and pre-empts nothing unless it can
+    // start. An emergency takes every leg that it can get.
     let blocker = plan
         .blockers
         .first()
@@ -95,7 +95,7 @@ fn serve(
         }
         Some(&contender) if is_new => call.queue(contender, cx),
         Some(_) if call.is_queued() => {}
-        // It went out beside another only as an emergency, and that has been cancelled.
+        // It ran beside the other call only because it was an emergency, which has been cancelled.
         Some(&contender) => {
             call.stop(Some(contender), cx);
             return true;

@@ -1,4 +1,4 @@
-//! Turns away the calls, talkers and messages that a restriction bars.
+//! Refuses the calls, talkers and messages that a restriction bars.
 
 use gateway_config::{CallTypeId, GroupId, LinkId};
 use lmr_types::identity::Talker;
@@ -8,7 +8,7 @@ use lmr_types::railway::{Device, Notice};
 
 use super::Context;
 
-/// Returns whether it is barred, having put that on record.
+/// Returns whether the user is barred. If so, logs it and notifies a radio user.
 pub(super) fn check_barring(
     (link, group): (LinkId, GroupId),
     who: Option<&Talker>,

@@ -1,4 +1,4 @@
-//! Which calls are in a call's way, and which of them it stops.
+//! Works out which running calls block a call, and which of them it pre-empts.
 
 use std::cmp::Reverse;
 
@@ -8,14 +8,14 @@ use lmr_types::call::CallId;
 /// What two calls contend for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Resource {
-    /// The ears of people who listen to both groups.
+    /// A zone, whose users listen to both groups.
     Zone,
     Channel(LinkId),
-    /// A share of the processor, while that is short.
+    /// Codec capacity, while the gateway is overloaded.
     Load,
 }
 
-/// A running call that is in the way.
+/// A running call that holds a resource which another needs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct ContendingCall {
     pub(super) group: GroupId,
@@ -41,7 +41,7 @@ impl ContendingCall {
     }
 }
 
-/// A running call, as far as contention cares.
+/// What the plan needs to know about a running call.
 pub(super) struct RunningCall {
     pub(super) id: CallId,
     pub(super) group: GroupId,
@@ -61,12 +61,12 @@ impl RunningCall {
 pub(super) struct ResourceRequest {
     pub(super) group: GroupId,
     pub(super) call_type: CallTypeId,
-    /// Whether it asks to be on the air at all, rather than running and lacking a channel.
+    /// Whether the call is asking to start or resume, rather than running and asking for a channel.
     pub(super) is_whole_call: bool,
     pub(super) channels: Vec<LinkId>,
 }
 
-/// What it would take to meet a claim.
+/// What must happen for a request to be met.
 #[derive(Debug, Default)]
 pub(super) struct Plan {
     /// The calls to stop, and no more than needed.
@@ -95,7 +95,7 @@ pub(super) fn plan(
         }
     }
 
-    // The calls that fill a link once `victims` are gone; none if it then has a channel free.
+    // The calls that fill a link once `preempted` have gone; none if it then has a free channel.
     let filling = |link: LinkId, preempted: &[ContendingCall]| -> Vec<&RunningCall> {
         let Some(limit) = config.link(link).channels else { return Vec::new() };
         let stays =
@@ -122,7 +122,8 @@ pub(super) fn plan(
         cleared.push(link);
     }
 
-    // A call stopped for a later link may free an earlier one too, sparing the victim chosen there.
+    // A call pre-empted for a later link may free an earlier link too, which spares the call chosen
+    // for that one.
     for index in (0..plan.preempted.len()).rev() {
         let target = plan.preempted.remove(index);
         let needed = target.resource == Resource::Zone

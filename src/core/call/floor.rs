@@ -13,7 +13,8 @@ const MAX_QUEUE: usize = 64;
 pub(super) struct FloorEntry {
     pub(super) request: FloorRequest,
     pub(super) emergency: bool,
-    /// The more urgent of its sign and its priority's band; `None` for an everyday talker.
+    /// The more urgent of its signalled call type and its priority's band; `None` for a normal
+    /// talker.
     band: Option<Priority>,
     pub(super) asked: Instant,
     /// When it was granted or last sent voice.
@@ -108,7 +109,7 @@ pub(super) struct Floor {
     pub(super) holders: Vec<FloorEntry>,
     /// A talker on whose behalf the group's home has been asked.
     pub(super) asking: Option<FloorEntry>,
-    /// First in line first.
+    /// The head of the queue comes first.
     pub(super) queue: Vec<FloorEntry>,
     /// Those whom an operator has removed and who are still keyed.
     pub(super) removed: Vec<FloorEntry>,
@@ -139,7 +140,7 @@ impl Floor {
         talks.chain(&mut self.removed).find(|talk| talk.id() == id)
     }
 
-    /// Takes a talk out, wherever it stands.
+    /// Removes a talk, whether it holds the floor, waits for it or was removed by an operator.
     pub(super) fn remove(&mut self, id: TalkId) -> Option<FloorEntry> {
         let is_it = |talk: &mut FloorEntry| talk.id() == id;
         let taken =
@@ -161,7 +162,7 @@ impl Floor {
         Some(self.queue.remove(index))
     }
 
-    /// Puts a talk in line. Returns the last in line if there is then one too many.
+    /// Queues a talk. If the queue overflows, returns its last entry.
     pub(super) fn enqueue(&mut self, talk: FloorEntry) -> Option<FloorEntry> {
         let goes_before = |other: &FloorEntry| {
             talk.outranks(other) || (!other.outranks(&talk) && talk.asked < other.asked)

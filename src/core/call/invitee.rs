@@ -1,4 +1,4 @@
-//! The people whom a call reaches one by one, each on a line of their own.
+//! The users whom a call reaches individually, each on a line of their own.
 
 use std::time::Duration;
 
@@ -10,13 +10,13 @@ use lmr_types::railway::Device;
 
 use super::{Order, Outbox};
 
-/// The most guests that a call has at once.
+/// The most invited users that a call has at once.
 pub(super) const MAX_INVITEES: usize = 64;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Stage {
-    /// To be rung, as soon after `from` as the call has a channel. That is waited for while the call
-    /// is queued, and else until `until`.
+    /// To be rung once `from` has passed and the call has a channel. The wait for a channel ends at
+    /// `until`, unless the call is queued.
     Due {
         from: Instant,
         until: Option<Instant>,
@@ -37,7 +37,7 @@ impl Stage {
 pub(super) enum Role {
     /// Placed the private call.
     Caller,
-    /// Is to place it, and may refuse.
+    /// The target of a remote request, who is to place the call and may refuse.
     Target,
     Callee,
 }
@@ -47,14 +47,14 @@ pub(super) struct InvitedUser {
     pub(super) role: Role,
     /// Never empty.
     devices: Vec<Device>,
-    /// The one that is being tried.
+    /// The index of the device that is being tried.
     current_device: usize,
     pub(super) stage: Stage,
-    /// Outlasts a hang-up, so that the last commands for it still go to its line.
+    /// Kept after a hang-up, so that the last commands for the party still go to its line.
     pub(super) party: Option<PartyId>,
     /// They have agreed to be in this call, so they need not pick up again.
     pub(super) has_answered: bool,
-    /// Every device has been tried, and that is on record.
+    /// Every device has been tried, and that is in the journal.
     pub(super) is_overdue: bool,
 }
 
@@ -106,8 +106,9 @@ impl InvitedUser {
         matches!(self.stage, Stage::Due { .. } | Stage::Ringing { .. })
     }
 
-    /// How long the present device is waited for. One that should answer by itself is soon passed
-    /// over, but only for one that has not been tried: somebody may have to pick up after all.
+    /// How long to wait for the current device. One that should answer automatically gets a shorter
+    /// time, but only while there is an untried device: the user may have to answer by hand after
+    /// all.
     pub(super) fn answer_timeout(&self, automatic: bool, config: &Config) -> Duration {
         let has_untried = self.current_device + 1 < self.devices.len() && !self.is_overdue;
         let settings = &config.private_calls;
@@ -138,7 +139,8 @@ impl InvitedUser {
 #[derive(Default)]
 pub(super) struct InvitedUsers {
     pub(super) all: Vec<InvitedUser>,
-    /// The links on which the call has a leg for its guests alone. They know nothing of its group.
+    /// The links on which the call has a leg for its invited users alone. They know nothing of its
+    /// group.
     pub(super) own_legs: Vec<LinkId>,
 }
 

@@ -1,4 +1,4 @@
-//! A call's presence on one link, and the account of how it fared there.
+//! A call's leg on one link, and its delivery statistics.
 
 use std::time::Duration;
 
@@ -90,7 +90,8 @@ impl Leg {
         self.setup.filter(|setup| !setup.late).map(|setup| setup.since + budget)
     }
 
-    /// Notes what is wrong. Returns whether that is news, so that retries are not each logged.
+    /// Stores the failure. Returns whether it differs from the last, so that retries are not each
+    /// logged.
     pub(super) fn note_failure(&mut self, why: &str) -> bool {
         self.trouble.replace(why.to_owned()).as_deref() != Some(why)
     }

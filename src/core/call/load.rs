@@ -22,7 +22,8 @@ const LATE: Duration = Duration::from_millis(60);
 const OVERLOAD_TIME: Duration = Duration::from_millis(500);
 const MAX_LATE_GAP: Duration = Duration::from_millis(150);
 
-/// With fewer talkers, lateness is not their doing, and stopping one would not mend it.
+/// With fewer talkers than this, they are not the cause of the lateness, and pre-empting one would
+/// not help.
 const MIN_TALKERS: usize = 8;
 
 /// Between two steps of growth.

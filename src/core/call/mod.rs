@@ -61,7 +61,7 @@ pub struct Outbox {
     pub speech: VecDeque<Speech>,
 }
 
-/// What stands behind the links and decides.
+/// The decision logic behind the links: call control in service, or a script in a simulator.
 pub trait Core {
     fn handle_event(
         &mut self,
@@ -71,8 +71,8 @@ pub trait Core {
         out: &mut Outbox,
     );
 
-    /// Is offered a bulletin for one user, and returns whether that is somebody of its own. Only
-    /// a simulator has such people.
+    /// Offers a short message for one user. Returns whether the core itself is that user, which is
+    /// true only in a simulator.
     fn accept_individual_message(
         &mut self,
         _now: Instant,
@@ -104,9 +104,9 @@ struct Context<'a> {
     now: Instant,
     config: &'a Config,
     out: &'a mut Outbox,
-    /// Set when a channel or zone was freed or is newly wanted, or a call changed rank.
+    /// Set when a channel or zone was freed or is newly needed, or a call changed type.
     needs_admission: bool,
-    /// The groups whose calls must be looked at again before the input is done with.
+    /// The groups whose calls must be advanced before this input is finished.
     to_advance: Vec<GroupId>,
 }
 
@@ -185,8 +185,9 @@ impl CallControl {
         }
     }
 
-    /// Lets each change have its consequences: a call that ends frees a channel, which resumes
-    /// another, which may stop a third. It ends, because a call only ever stops lower ones.
+    /// Runs admission control and the affected calls until nothing changes. For example, a call
+    /// that ends frees a channel, which resumes another, which may pre-empt a third. It terminates
+    /// because a call pre-empts only lower ones.
     fn run_to_completion(&mut self, cx: &mut Context) {
         loop {
             if std::mem::take(&mut cx.needs_admission) {

@@ -9,7 +9,7 @@ use lmr_types::identity::Talker;
 
 use super::{CallControl, Outbox};
 
-/// What an operator calls a talk.
+/// The number by which an operator refers to a talk.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TalkNumber(pub u64);
 
@@ -30,7 +30,7 @@ pub struct FloorView {
     /// `None` while the group's home gives out the floor.
     pub limit: Option<TalkerLimit>,
     pub talkers: Vec<TalkView>,
-    /// First in line first.
+    /// The head of the queue comes first.
     pub requests: Vec<TalkView>,
 }
 
@@ -49,7 +49,7 @@ pub enum FloorOrder {
     Limit(TalkerLimit),
     /// Gives the floor to somebody who waits for it.
     Select(TalkNumber),
-    /// Takes away the floor, or a place in line.
+    /// Revokes the floor, or removes a request from the queue.
     Remove(TalkNumber),
 }
 

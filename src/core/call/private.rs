@@ -1,4 +1,5 @@
-//! Starts private calls, brings guests into any call, and finds the call that a line belongs to.
+//! Starts private calls, brings invited users into any call, and finds the call that a line belongs
+//! to.
 
 use gateway_config::{GroupId, LinkId};
 use lmr_types::call::{CallId, Called, Callee, Cause, Command, Event, LineEvent, Offer};
@@ -139,7 +140,7 @@ impl CallControl {
         Ok(())
     }
 
-    /// Does for a call's guests what takes a view of all calls.
+    /// Rings a call's invited users. It is done here because it needs the channel use of all calls.
     pub(super) fn ring_invitees(&mut self, group: GroupId, cx: &mut Context) {
         while let Some((index, link)) =
             self.calls.get(&group).and_then(|it| it.next_to_ring(cx.now))
@@ -172,7 +173,7 @@ impl CallControl {
         call.map(|call| call.group).ok_or(PartyRefusal::NoSuchCall(id))
     }
 
-    /// Brings people into a call as its guests. Returns those who are going to be rung.
+    /// Brings people into a call as its invited users. Returns those who are going to be rung.
     pub fn forward(
         &mut self,
         now: Instant,
@@ -184,7 +185,7 @@ impl CallControl {
         invited.map_err(PartyRefusal::Cannot)
     }
 
-    /// Returns whether the user was a guest of the call.
+    /// Returns whether the user was an invited user of the call.
     pub fn remove_invitee(
         &mut self,
         now: Instant,

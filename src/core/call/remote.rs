@@ -1,7 +1,8 @@
 //! Remotely initiated calls: having somebody else place a call, which they may refuse.
 //!
-//! A device that can be asked is. Any other is rung, in a private call that is here called a
-//! *summons*: answering accepts, and the gateway then places the call in the target's name.
+//! The request is sent to the target's device if its protocol has such a request. Any other device
+//! is rung in a private call. Answering accepts the request, and the gateway then places the call
+//! in the target's name.
 
 use std::collections::VecDeque;
 
@@ -16,7 +17,7 @@ use super::group_call::Call;
 use super::invitee::Role;
 use super::{CallControl, Context, Order, Outbox, PartyRefusal};
 
-/// Those that are open, and the latest that are not.
+/// The bound on stored requests: all open ones, and the latest closed ones.
 const MAX_REQUESTS: usize = 256;
 
 /// Counts requests from the start of the gateway.
@@ -40,7 +41,7 @@ struct Entry {
     request: Request,
     /// Where it came from, unless from an operator.
     origin: Option<(LinkId, GroupId)>,
-    /// That of the present attempt.
+    /// The line of the current attempt.
     line: GroupId,
     progress: Progress,
 }
@@ -54,7 +55,7 @@ impl Entry {
         if let Progress::Asked { until } = self.progress { Some(until) } else { None }
     }
 
-    /// Puts the outcome on record, and reports it to whoever asked.
+    /// Puts the outcome in the journal, and reports it to whoever asked.
     fn conclude(&mut self, outcome: Progress, cx: &mut Context) {
         let why = match &outcome {
             Progress::Failed(why) => format!("failed: {why}"),
@@ -212,7 +213,8 @@ impl CallControl {
         }
     }
 
-    /// If the call on `line` is a summons that has had its answer, does what follows from that.
+    /// If the call on `line` rang the target of a remote request, and has been answered or has
+    /// failed, completes that request.
     pub(super) fn follow_target_answer(&mut self, line: GroupId, cx: &mut Context) {
         let Some(answer) = self.calls.get(&line).and_then(Call::target_answer) else { return };
         let Some(request) = self.requests.open_on(line).map(|it| it.request.clone()) else {
@@ -228,7 +230,8 @@ impl CallControl {
                 Progress::Accepted(Some(self.call_group(group, device, request.call_type, cx)))
             }
         };
-        // Only a private call goes on from its summons. A radio must be free to join its group.
+        // Only a private call continues on this line. For a group call, the radio must be freed to
+        // join the group.
         if let Some(call) = self.calls.get_mut(&line).filter(|call| !call.is_over())
             && outcome != Progress::Accepted(Some(call.id))
         {
@@ -237,7 +240,7 @@ impl CallControl {
         self.requests.open_on(line).into_iter().for_each(|it| it.conclude(outcome.clone(), cx));
     }
 
-    /// Where the group has no leg, its caller is brought in as a guest.
+    /// Where the group has no leg, its caller is brought in as an invited user.
     fn call_group(
         &mut self,
         group: GroupId,

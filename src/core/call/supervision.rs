@@ -54,7 +54,7 @@ pub struct LegView {
 }
 
 impl CallControl {
-    /// Numbers its calls from after this one.
+    /// Continues call numbering after `last_call`.
     pub fn set_last_call_id(&mut self, last_call: CallId) {
         self.last_call = last_call;
     }

@@ -76,7 +76,7 @@ pub(crate) struct PlayoutCursor {
     /// The listener has been sent [`Playback::Start`].
     pub started: bool,
     pub gate: Gate,
-    /// Set once the talker's own frames will not do.
+    /// Set once the talker's frames cannot be passed through, and must be transcoded.
     pub track: Option<TrackId>,
     /// Whose voice that track leaves out.
     without: Option<PartyId>,
@@ -95,7 +95,7 @@ pub(crate) struct PlayoutCursor {
 }
 
 impl PlayoutCursor {
-    /// A share of whatever is said from now on.
+    /// A cursor at the current end of the spurt.
     pub(crate) fn new(spurt: &Spurt) -> Self {
         Self::with_info(spurt, spurt.info.clone())
     }
@@ -122,7 +122,7 @@ impl PlayoutCursor {
         }
     }
 
-    /// Moves what has not been played to a new share.
+    /// Moves what has not been played to a new cursor.
     pub(crate) fn split_off(&mut self, spurt: &Spurt) -> Self {
         let until = self.until.replace(self.next);
         let mut rest = Self { next: self.next, until, ..Self::with_info(spurt, self.info.clone()) };
@@ -145,8 +145,8 @@ impl PlayoutCursor {
         spurt.slot(self.next).filter(|_| self.unplayed(spurt) > 0)
     }
 
-    /// Passes over the beats that hold nothing but the listener's own voice, unless they are being
-    /// encoded for it as silence.
+    /// Passes over the mix frames that hold nothing but the listener's own voice, unless they are
+    /// being encoded for it as silence.
     pub(crate) fn skip_own_voice(&mut self, spurt: &Spurt, listener: PartyId) {
         let is_own = |slot: &Slot| slot.mix_frame.audible_to(listener).next().is_none();
         while self.track.is_none() && self.slot(spurt).is_some_and(is_own) {
@@ -176,8 +176,8 @@ impl PlayoutCursor {
         }
     }
 
-    /// Whose voice to leave out from this slot on. A change means another encoder, which would
-    /// cost a vocoder's listener part of a word, so that one stays on its own track.
+    /// Whose voice to leave out from this slot on. A change needs another encoder, and with a radio
+    /// vocoder that loses part of a word, so such a listener stays on its own track.
     fn exclusion(&self, slot: &Slot, listener: PartyId, reception: Reception) -> Option<PartyId> {
         let stays = self.without.is_some() && has_lookahead(reception.format);
         (stays || slot.mix_frame.includes(listener)).then_some(listener)

@@ -1,4 +1,4 @@
-//! Decodes each voice of a beat once, and adds up those that a listener is to hear.
+//! Decodes each voice of a mix frame once, and adds up those that a listener is to hear.
 
 use std::borrow::Cow;
 
@@ -11,11 +11,11 @@ use super::pauses::Pauses;
 /// Beside an emergency talker the others are 12 dB down: still heard, but never over them.
 const DUCKED: f32 = 0.25;
 
-/// The talkers' side of a spurt's codec state.
+/// The decoder state of all talkers in a spurt.
 #[derive(Default)]
 pub(crate) struct Decoding(Vec<VoiceDecoder>);
 
-/// That of one voice.
+/// The decoder state of one talker.
 struct VoiceDecoder {
     spurt: SpurtId,
     /// Made for its first frame, and anew if the talker changes codec.
@@ -26,7 +26,7 @@ struct VoiceDecoder {
     strand: Strand,
 }
 
-/// One decoded beat.
+/// One decoded mix frame.
 pub struct DecodedFrame {
     is_mixed: bool,
     voices: Vec<Decoded>,

@@ -21,13 +21,13 @@ pub struct JobTag {
     pub(crate) issued: Instant,
 }
 
-/// A few beats of one spurt to decode once, and to mix and encode once for each track.
+/// A few mix frames of one spurt to decode once, and to mix and encode once for each track.
 pub struct CodecJob {
     pub tag: JobTag,
     pub spurt: SpurtId,
     pub codecs: Codecs,
     pub(crate) decoding: Decoding,
-    /// The position in the spurt of the first of `beats`.
+    /// The position in the spurt of the first of `mix frames`.
     pub from: u64,
     pub(crate) mix_frames: Vec<MixFrame>,
     pub decoded: Vec<Arc<DecodedFrame>>,
@@ -58,7 +58,7 @@ pub(crate) struct Encoding {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct TrackId(pub u32);
 
-/// Only the radio vocoders hold back enough to be part of a word.
+/// Whether the encoder buffers enough audio to hold part of a word. Only the radio vocoders do.
 pub(crate) fn has_lookahead(format: Format) -> bool {
     matches!(format, Format::Imbe | Format::Acelp)
 }
@@ -90,7 +90,7 @@ impl CodecJob {
                     work.encoded.push_mut(Vec::new()),
                 );
             }
-            // Any other would add a frame that the talker never sent, for a moment of sound.
+            // Flushing any other encoder would add a whole frame for a negligible amount of audio.
             if work.flush && has_lookahead(work.format) {
                 encoder.flush(&mut work.tail);
             }

@@ -1,8 +1,8 @@
-//! Lines up the frames of several talkers into beats.
+//! Aligns the frames of several talkers into mix frames.
 //!
-//! A beat is made as soon as everybody has something for it. Without somebody it is made a little
-//! later, and in real time; what that talker sends afterwards follows in order, so lateness costs a
-//! gap in one voice and never a word.
+//! A mix frame is made as soon as every talker has contributed. If one is late, it is made without
+//! them after a short wait, and then in real time. That talker's frames follow in order, so
+//! lateness causes a gap in one voice and loses no speech.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -23,7 +23,8 @@ const LONGEST_PACKET: Duration = Duration::from_millis(240);
 /// A talker who has sent nothing for this long is silent, not late, and is not waited for.
 const SILENT: Duration = Duration::from_millis(300);
 
-/// A voice that has this many beats of pause waiting lags, and catches up by leaving out the rest.
+/// A voice with this many silent frames waiting is lagging. It catches up by dropping further
+/// silence.
 const SHORTEST_PAUSE: usize = 10;
 
 /// Ten seconds. Only a flood, or a home that is very slow to grant, leaves this many waiting.
@@ -34,7 +35,7 @@ pub(crate) struct Voice {
     pub source: Arc<Source>,
     codec: Option<Codec>,
     waiting: VecDeque<(Instant, Contribution)>,
-    /// By how much its frames so far are longer than the beats that they have been given.
+    /// By how much its frames so far are longer than the mix frames that they have been given.
     surplus: Duration,
     heard: Option<Instant>,
     ended: bool,
@@ -100,7 +101,7 @@ impl Voice {
 pub(crate) struct Mix {
     /// In the order in which they joined.
     voices: Vec<Voice>,
-    /// When the beats made so far will have been played, in real time.
+    /// When the mix frames made so far will have been played, in real time.
     clock: Instant,
     /// Who should hear whom has to be worked out again.
     is_changed: bool,
@@ -120,7 +121,8 @@ impl Mix {
         self.is_changed = true;
     }
 
-    /// Lets go of the voices that are spent. Returns whether anything has changed since last asked.
+    /// Removes the voices that have ended and been mixed. Returns whether the mix has changed since
+    /// the last call.
     pub(crate) fn take_change(&mut self) -> bool {
         let before = self.voices.len();
         self.voices.retain(|voice| !(voice.ended && voice.waiting.is_empty()));
@@ -145,8 +147,8 @@ impl Mix {
         sources.any(|source| source.party == party && source.duplex == Duplex::Half)
     }
 
-    /// What to tell somebody who hears the `chosen` voices of the spurt `id`, if there are any. It
-    /// goes by the name of an emergency talker, or else of whoever has talked longest.
+    /// Describes the spurt `id` for a listener who hears the `chosen` voices, if there are any. The
+    /// talker named is one in an emergency, or else whoever has talked longest.
     pub(crate) fn info(&self, id: SpurtId, chosen: impl Fn(&Source) -> bool) -> Option<SpurtInfo> {
         let mut heard: Vec<_> = self.voices.iter().filter(|it| chosen(&it.source)).collect();
         heard.sort_by_key(|voice| !voice.info.emergency);
@@ -155,7 +157,7 @@ impl Mix {
         Some(SpurtInfo { id, beside, ..lead.info.clone() })
     }
 
-    /// When the next beat is to be made, if there is anything to make it of.
+    /// When the next mix frame is to be made, if there is anything to make it of.
     pub(crate) fn due(&self) -> Option<Instant> {
         let oldest = self.voices.iter().filter_map(|voice| Some(voice.waiting.front()?.0)).min()?;
         let missing = self.voices.iter().filter(|voice| voice.waiting.is_empty() && !voice.ended);

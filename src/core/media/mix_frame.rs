@@ -1,4 +1,5 @@
-//! One step of a spurt, still coded: a lone talker's frame, or a share of each voice in a mix.
+//! One step of a talk spurt, still encoded: a single talker's frame, or a part from each voice in a
+//! mix.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,22 +10,22 @@ use lmr_types::call::{Duplex, PartyId, Reception, SpurtId};
 /// The step of a mix. Every codec but ACELP has frames of this length.
 pub(crate) const MIX_INTERVAL: Duration = Duration::from_millis(20);
 
-/// Whose voice something is.
+/// The talker that a voice comes from.
 pub(crate) struct Source {
     pub spurt: SpurtId,
     pub party: PartyId,
     pub duplex: Duplex,
-    /// As it stands before the first frame.
+    /// The level control in its initial state.
     pub level: Level,
 }
 
-/// What one voice brings to one beat.
+/// What one voice brings to one mix frame.
 #[derive(Clone)]
 pub(crate) enum Contribution {
     Frame(Frame),
     /// A frame that was lost on its way here.
     Lost(Codec),
-    /// The rest of earlier frames that were longer than a beat.
+    /// The rest of earlier frames that were longer than a mix frame.
     Remainder,
     /// The talker is silent, or late.
     Nothing,
@@ -95,7 +96,8 @@ impl MixFrame {
             .filter(|contribution| !matches!(contribution, Contribution::Nothing))
     }
 
-    /// The talker's own bits, if `listener` hears only one voice in this beat and takes its codec.
+    /// The talker's own bits, if `listener` hears only one voice in this mix frame and takes its
+    /// codec.
     pub(crate) fn passthrough(
         &self,
         listener: PartyId,

@@ -1,4 +1,4 @@
-//! The way of speech through the gateway.
+//! The path of speech through the gateway.
 //!
 //! A link puts packets back in order and hands frames to the core. The call's
 //! [`Relay`] keeps them until every listener has had them, has them transcoded by [`CodecJob`]s

@@ -27,8 +27,8 @@ pub enum Output {
 
 struct Listener {
     link: LinkId,
-    /// `None` keeps the place of a leg on which nobody can hear yet. Whoever is called there
-    /// inherits its shares, and so misses nothing.
+    /// `None` is a placeholder for a leg on which nobody can hear yet. A party that is called there
+    /// inherits its cursors, and so misses nothing.
     party: Option<PartyId>,
     who: Option<Talker>,
     /// It hears of a spurt before anyone else, and is sent none of it until it grants the floor.
@@ -47,7 +47,7 @@ impl Listener {
         self.party.map_or(self.link != talker.link, |party| party != talker)
     }
 
-    /// Of a mix, whether it may hear some part.
+    /// Whether the listener is to hear the spurt or, for a mix, any part of it.
     fn hears(&self, spurt: &Spurt) -> bool {
         spurt.mix.is_some()
             || (self.is_not(spurt.source.party) && (self.is_home || !spurt.is_mixed_in))
@@ -85,7 +85,7 @@ impl Relay {
         }
     }
 
-    /// Keeps for `to` what was being kept for `from`, unless `to` has a place of its own.
+    /// Moves the speech buffered for `from` to `to`, unless `to` already has a placeholder.
     pub fn hand_over(&mut self, from: LinkId, to: LinkId) {
         if let (Some(index), None) = (self.placeholder_of(from), self.placeholder_of(to)) {
             self.listeners[index].link = to;
@@ -140,7 +140,7 @@ impl Relay {
         self.note_change();
     }
 
-    /// Returns who that was.
+    /// Returns the user who was listening, if known.
     pub(crate) fn remove_listener(&mut self, party: PartyId) -> Option<Talker> {
         let index = self.index_of(party)?;
         self.close_cursors(index, |_| true, "the listener left");
@@ -243,7 +243,7 @@ impl Relay {
         self.spurts.retain(|spurt| !chosen(&spurt.info));
     }
 
-    /// Closes a listener's shares of the chosen spurts.
+    /// Closes a listener's cursors of the chosen spurts.
     fn close_cursors(&mut self, index: usize, chosen: impl Fn(&Spurt) -> bool, why: &str) {
         let ids: Vec<_> = self.spurts.iter().filter(|it| chosen(it)).map(|it| it.info.id).collect();
         let is_chosen = |cursor: &PlayoutCursor| ids.contains(&cursor.spurt);
@@ -252,9 +252,9 @@ impl Relay {
         }
     }
 
-    /// Reports how far the share got.
+    /// Closes a cursor and reports how much of its spurt was delivered.
     fn close_cursor(&mut self, index: usize, position: usize, why: &str) {
-        // While a leg's place is kept, it answers for those who are being called there.
+        // While a leg has a placeholder, that reports the losses of the parties being called there.
         let Listener { link, party, .. } = self.listeners[index];
         let is_covered = party.is_some() && self.placeholder_of(link).is_some();
         let listener = &mut self.listeners[index];
@@ -283,7 +283,7 @@ impl Relay {
         }
     }
 
-    /// Plays what is due, lets go of what nobody needs, and asks for what must be coded next.
+    /// Plays what is due, releases what nobody needs, and asks for what must be coded next.
     pub fn advance(&mut self, now: Instant, tag: JobTag) {
         self.advance_mixes(now);
         for index in 0..self.listeners.len() {
@@ -304,7 +304,7 @@ impl Relay {
         });
     }
 
-    /// Returns the seat of a share that the listener is finished with, if there is one.
+    /// Returns the position of a cursor that has finished, if there is one.
     fn advance_listener(&mut self, index: usize, now: Instant) -> Option<usize> {
         let is_keyed = self.hold_while_keyed(index);
         let listener = &mut self.listeners[index];

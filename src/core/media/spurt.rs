@@ -67,7 +67,7 @@ pub(crate) struct Spurt {
     pub ended: bool,
     /// Known from the first frame that arrives whole.
     pub codec: Option<Codec>,
-    /// The position after the last beat that has an emergency talker in it.
+    /// The position after the last mix frame that has an emergency talker in it.
     emergency_until: u64,
     /// The position of `slots[0]`.
     first: u64,
@@ -154,13 +154,14 @@ impl Spurt {
         self.mix.get_or_insert_with(own).add(voice);
     }
 
-    /// Lets go of everything before `position`, and of the tracks that are not `in_use`.
+    /// Releases everything before `position`, and of the tracks that are not `in_use`.
     pub(crate) fn trim(&mut self, position: u64, in_use: &[TrackId]) {
         while self.first < position && self.slots.pop_front().is_some() {
             self.first += 1;
         }
         self.decoded = self.decoded.max(self.first);
-        // Once everybody has heard the emergency, what is left of a mix must yield to the next.
+        // Once everybody has heard the emergency talker, the rest of the mix no longer counts as
+        // emergency speech, so a new emergency can cut it.
         if let Some(mix) = &self.mix {
             self.info.emergency = mix.has_emergency() || self.first < self.emergency_until;
         }

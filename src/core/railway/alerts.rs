@@ -1,4 +1,4 @@
-//! An alert's life: raised, changed, merged and ended.
+//! The life cycle of an alert: raising, changing, merging and ending it.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
@@ -17,7 +17,8 @@ use super::criteria::Scope;
 use super::recipients::Recipient;
 use super::{Criteria, Railway, RailwayAction};
 
-/// Open at once. Beyond it a new one is merged into the newest, since none is ever refused.
+/// The most alerts that can be open. An alert is never refused, so a further one is merged into the
+/// newest.
 const MAX_ALERTS: usize = 256;
 
 /// What fits in one TETRA message beside the alert's number and initiator.
@@ -61,7 +62,7 @@ pub(super) struct Alert {
     pub(super) causes: Vec<Cause>,
     pub(super) request: AlertRequest,
     pub(super) scope: Scope,
-    /// `None` while there is none to lend it.
+    /// `None` while no group from the pool is free.
     pub(super) group: Option<GroupId>,
     pub(super) recipients: BTreeMap<PersonId, Recipient>,
     /// Those who have been withdrawn from it.
@@ -72,7 +73,7 @@ pub(super) struct Alert {
     pub(super) call_at: Option<Instant>,
     /// When the initiator and the controllers are next told who is in it.
     pub(super) report_at: Option<Instant>,
-    /// Neither of those two is repeated before its time here.
+    /// The earliest times for the next call and the next report.
     pub(super) quiet_until: (Instant, Instant),
 }
 
@@ -142,7 +143,7 @@ impl Railway {
         self.check_request(&request)?;
         let is_keyed = matches!(cause, Cause::Operator { key: Some(_), .. });
         match self.alert_of(&cause).filter(|_| is_keyed).and_then(|id| self.alerts.get(&id)) {
-            // What others have merged into it is not theirs to take away.
+            // The owner of a key may not remove the conditions that others have merged in.
             Some(alert) if alert.causes.len() > 1 => {
                 Ok(self.extend_alert(alert.id, cause, request, cx))
             }
@@ -198,7 +199,7 @@ impl Railway {
             (alert.request.voice, alert.request.prompt) > (request.voice, request.prompt),
         );
         alert.call_at = alert.call_at.or(wants_call.then_some(cx.now));
-        // The new conditions are to be taken at their word.
+        // Apply the new conditions without the hysteresis for users who left earlier.
         alert.withdrawn.clear();
         alert.recipients.values_mut().for_each(|it| it.is_readmitted = false);
         let reason = format!("its conditions are now {}", serde_json::json!(alert.request));
@@ -290,7 +291,7 @@ impl Railway {
         Some(id)
     }
 
-    /// `fate` completes "alert 3 ...".
+    /// `ending` completes "alert 3 ...".
     fn close(&mut self, alert: Alert, ending: &str, cx: &mut Context) {
         alert.record(cx, Kind::AlertEnded, format_args!("alert {} {ending}", alert.id));
         for (&person, recipient) in &alert.recipients {

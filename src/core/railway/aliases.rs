@@ -11,19 +11,19 @@ use lmr_types::railway::{Device, Notice, PersonId, Refusal};
 
 use super::{Railway, RailwayAction, people};
 
-/// For one person.
+/// The most aliases that one user can hold.
 const MAX_ALIASES: usize = 16;
 
 const USAGE: &str = "write ALIAS ON, OFF or TAKE, and the alias";
 
 impl Railway {
-    /// Everybody who holds an alias that fits, each once.
+    /// Everybody who holds a matching alias, each listed once.
     pub fn holders(&self, pattern: &AliasPattern) -> Vec<Talker> {
         let ids: BTreeSet<_> = self.holders_where(|alias| pattern.matches(alias)).collect();
         ids.into_iter().map(|id| self.people.talker_of(id)).collect()
     }
 
-    /// Everybody who holds any.
+    /// Everybody who holds at least one alias.
     pub fn all_holders(&self) -> impl Iterator<Item = Talker> {
         let holders = self.people.iter().filter(|(_, person)| !person.aliases.is_empty());
         holders.map(|(id, _)| self.people.talker_of(id))

@@ -1,4 +1,4 @@
-//! Whom a dialled identity or alias stands for, and where each of them is to be rung.
+//! Resolves a dialled identity or alias to callees, and to the devices on which to ring them.
 
 use gateway_config::{Alias, LinkId, Selector};
 use lmr_types::call::{Called, Callee};
@@ -27,7 +27,7 @@ impl Railway {
         Called { name, callees: people.into_iter().map(|who| self.callee(who, link)).collect() }
     }
 
-    /// Whom a caller on `link` gets by dialling `name`.
+    /// Resolves the `name` that a caller on `link` has dialled.
     pub fn dialled(&mut self, link: LinkId, caller: &Talker, name: Selector) -> Called {
         self.people.heard(&caller.identity, link);
         let mut called = self.called(name, None);

@@ -50,7 +50,7 @@ pub struct Vicinity {
 }
 
 impl Criteria {
-    /// Takes in everybody whom `other` does.
+    /// Extends the criteria to match everybody whom `other` matches.
     pub(super) fn absorb(&mut self, other: Self) {
         fn add<T: PartialEq>(ours: &mut Vec<T>, mut theirs: Vec<T>) {
             theirs.retain(|it| !ours.contains(it));
@@ -94,13 +94,13 @@ pub(super) struct Scope {
     shapes: Vec<(Arc<Shape>, bool)>,
 }
 
-/// How somebody stands to an alert, from the farthest to the nearest.
+/// Where a user is relative to an alert, from the farthest to the nearest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Proximity {
     Outside,
-    /// Outside, but so near that they will be in doubt if they do not report again.
+    /// Outside, but near enough to become `Uncertain` if they do not report again.
     Close,
-    /// The alert has a place, and they have none.
+    /// The alert covers an area, and the user's position is unknown.
     Unlocated,
     /// Their last position is outside, but they may be inside.
     Uncertain,
@@ -108,7 +108,7 @@ pub(super) enum Proximity {
 }
 
 impl Railway {
-    /// A slip in a name must not pass for an alert that has nobody to reach.
+    /// Rejects unknown names, so that a typing error does not raise an alert that reaches nobody.
     pub(super) fn check(&self, criteria: &Criteria) -> Result<(), Refusal> {
         for user in criteria.users.iter().chain(&criteria.near) {
             self.people.named(user)?;
@@ -159,7 +159,8 @@ impl Railway {
         named
     }
 
-    /// Everybody who may be in its place, and some more.
+    /// Candidates from the spatial index: everybody who may be in the alert's area, and some who
+    /// are not.
     pub(super) fn near_to(&self, scope: &Scope) -> Vec<PersonId> {
         let settings = &self.config.railway;
         let near = |(shape, looks_ahead): &(Arc<Shape>, bool)| {

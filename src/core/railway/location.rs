@@ -1,4 +1,4 @@
-//! How far from their last position somebody may be by now.
+//! A user's last reported position, and how its uncertainty grows with time.
 
 use std::time::Duration;
 
@@ -9,7 +9,7 @@ use lmr_types::railway::{Fix, Place};
 /// For a report that does not say how good it is.
 const USUAL_ACCURACY: Metres = Metres(100.0);
 
-/// A fix that goes on ageing.
+/// A position fix, with the time at which it was received.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct LocationReport {
     pub(super) fix: Fix,

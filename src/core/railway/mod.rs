@@ -1,7 +1,7 @@
 //! The FRMCS railway services: functional aliases, positions, emergency alerts and restrictions.
 //!
-//! Like the call core, it knows no protocol and does no I/O. Links and operators tell it things,
-//! and it answers with [`RailwayAction`]s, which the gateway carries out.
+//! Like call control, it knows no protocol and does no I/O. It takes reports from links and
+//! commands from operators, and returns [`RailwayAction`]s for the gateway to carry out.
 //!
 //! | Module | Job |
 //! |---|---|
@@ -58,7 +58,7 @@ pub enum RailwayAction {
         prompt: bool,
         stays: bool,
     },
-    /// The alert on this group is over. So is its call, if the group was only lent to it.
+    /// The alert on this group has ended. If the group came from the pool, its call ends too.
     Dissolve {
         group: GroupId,
         is_from_pool: bool,
@@ -114,7 +114,7 @@ impl Railway {
         Some(Fix { age: location.age(now), ..location.fix })
     }
 
-    /// Takes in what a link has learnt. A refusal is for the link to pass on, if it can.
+    /// Handles a link's report. The link passes a refusal on to its user, if it can.
     pub fn report(
         &mut self,
         link: LinkId,
@@ -145,7 +145,8 @@ impl Railway {
         Ok(())
     }
 
-    /// Listens to what a link tells the call core. Returns whether it was meant for us alone.
+    /// Observes an event on its way to call control. Returns true if it was an alias command, which
+    /// call control must not see.
     pub fn observe_call_event(
         &mut self,
         (link, group): (LinkId, GroupId),

@@ -1,4 +1,4 @@
-//! Everybody who has been heard of: their aliases, their positions and their devices.
+//! Every known user, with their aliases, position and devices.
 
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Index;
@@ -13,7 +13,7 @@ use rstar::{AABB, RTree};
 
 use crate::railway::location::LocationReport;
 
-/// Besides those of the configuration.
+/// The bound on known users. Those in the configuration are added even beyond it.
 const MAX_PEOPLE: usize = 250_000;
 
 /// Nothing on rails is faster, so a report that says so is not believed.
@@ -78,7 +78,7 @@ impl People {
         }
     }
 
-    /// `None` if there is no room for a stranger.
+    /// Finds or adds a user. `None` if the table is full and they are not in the configuration.
     pub(super) fn enrol(&mut self, identity: &Identity) -> Option<PersonId> {
         self.find(identity).or_else(|| {
             (self.all.len() < MAX_PEOPLE || self.directory.user(identity).is_some()).then(|| {
@@ -144,7 +144,7 @@ impl People {
         links.into_iter().filter_map(device).collect()
     }
 
-    /// Returns whether it is news: a real place, and not older than what is known.
+    /// Stores a position and returns true, unless it is invalid or older than the stored one.
     pub(super) fn locate(&mut self, id: PersonId, mut fix: Fix, now: Instant) -> bool {
         let location = &mut self.all[id.0 as usize].location;
         if !fix.place.is_real() || location.is_some_and(|known| known.age(now) < fix.age) {

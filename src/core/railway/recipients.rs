@@ -1,4 +1,4 @@
-//! Who is in an alert: bringing them in, reaching them, and letting them go.
+//! The recipients of an alert: adding, notifying and removing them.
 
 use std::time::Duration;
 
@@ -13,7 +13,8 @@ use super::alerts::Alert;
 use super::criteria::Proximity;
 use super::{Cause, Railway, RailwayAction};
 
-/// A report is acted on at once. This is for those whom time alone brings into doubt.
+/// A position report is acted on at once. This periodic check finds users whose position
+/// uncertainty has grown to reach the area.
 const CHECK: Duration = Duration::from_millis(500);
 
 /// Between two prompts, and between two reports of who is alerted.
@@ -49,12 +50,12 @@ pub(super) struct Recipient {
     pub(super) reach: Reach,
     /// Why they were not reached.
     pub(super) trouble: String,
-    /// Devices that have not failed this time.
+    /// How many devices have not yet failed in the current attempt.
     pending_devices: usize,
     attempts: u32,
     retry_at: Option<Instant>,
-    /// They have been withdrawn once and alerted again. So that a slow reporter is not thrown in and
-    /// out, they now stay until they are far away.
+    /// They were removed once and then alerted again. They now stay until they are far away, so
+    /// that a radio which reports seldom is not repeatedly added and removed.
     pub(super) is_readmitted: bool,
 }
 
@@ -68,7 +69,7 @@ impl Railway {
         count
     }
 
-    /// Looks its names up afresh, and goes through all whom it may concern.
+    /// Resolves the alert's criteria again, and reviews every user whom it may concern.
     pub(super) fn review_everybody(&mut self, id: AlertId, cx: &mut Context) {
         let Some(criteria) = self.alerts.get(&id).map(|alert| alert.request.criteria.clone())
         else {
@@ -92,7 +93,8 @@ impl Railway {
         self.alert_ids().into_iter().for_each(|id| self.review(id, person, cx));
     }
 
-    /// Nobody is withdrawn on a guess: it takes a position that is surely outside.
+    /// Adds or removes one user. A user is removed only if they are outside the area even allowing
+    /// for position uncertainty.
     fn review(&mut self, id: AlertId, person: PersonId, cx: &mut Context) {
         let Some(alert) = self.alerts.get(&id) else { return };
         let is_initiator = |cause: &Cause| matches!(cause, Cause::User(Some(who)) if self.people.find(who) == Some(person));
@@ -269,7 +271,7 @@ impl Railway {
         }
     }
 
-    /// Puts a change on record, and has the initiator and the controllers told.
+    /// Puts a change in the journal, and has the initiator and the controllers told.
     fn note(&mut self, id: AlertId, person: PersonId, what: &str, cx: &mut Context) {
         let Some(alert) = self.alerts.get_mut(&id) else { return };
         let is_missed = what.starts_with("not reached");

@@ -12,7 +12,7 @@ use lmr_types::railway::{AlertId, PersonId, Refusal};
 use super::alerts::Alert;
 use super::{AlertRequest, Cause, Criteria, Railway, Vicinity};
 
-/// Whoever has pressed the button is about to speak, and the prompt must not get in their way.
+/// The user who pressed the emergency button is about to speak, so the prompt waits this long.
 const INITIATOR_PROMPT_DELAY: Duration = Duration::from_secs(5);
 
 /// A position that is this new says where the emergency is. With an older one, the next counts too.
@@ -129,7 +129,7 @@ impl Railway {
         if talker.as_ref().is_some_and(Talker::is_controller) {
             return self.end(id, &by, cx);
         }
-        // A home speaks for its users, and not for an operator whose alert is on its group.
+        // The group's home may cancel its users' alerts, but not an operator's alert on that group.
         let users = alert.causes.iter().filter(|it| is_authorised && matches!(it, Cause::User(_)));
         let own: Vec<_> = users.cloned().collect();
         if own.is_empty() {
@@ -156,8 +156,8 @@ impl Railway {
         }
     }
 
-    /// Turns each `near` into the ground around that user: the areas that they are in, and the way
-    /// that they are going. The ground stays where it is when they move on.
+    /// Replaces each `near` user with the ground around them: the areas that they are in, and their
+    /// path ahead. That ground stays fixed when they move on.
     pub(super) fn resolve_near_criteria(&mut self, id: AlertId, cx: &mut Context) {
         let settings = &self.config.railway;
         let Some(alert) = self.alerts.get_mut(&id) else { return };

@@ -1,11 +1,11 @@
-//! The part of the [vocabulary](super) that is about single people.
+//! The [events and commands](super) for calls to individual users.
 //!
-//! Each conversation with one person is on a [line](GroupId::line), which its link treats as a
-//! group with one party. The core may join any number of lines to a call: a private call is nothing
-//! but lines, and a group's call has one for each *guest*.
+//! A [line](GroupId::line) is the leg to one individual user. Its link treats it as a group with
+//! one party. The core may join any number of lines to a call: a private call has only lines, and a
+//! group call has one for each invited user.
 //!
-//! On a line a link is never told to connect or to suspend. It is told to [ring](LineCommand::Ring),
-//! and to release when the line is done with, whoever left it.
+//! On a line, a link is never told to connect or to suspend. It is told to
+//! [ring](LineCommand::Ring), and later to release the line, whichever side ended it.
 
 use std::fmt;
 use std::time::Duration;
@@ -51,7 +51,7 @@ pub struct Callee {
     pub devices: Vec<Device>,
 }
 
-/// What was dialled, and everybody for whom that stands.
+/// What was dialled, and the callees that it resolves to.
 #[derive(Clone, Debug)]
 pub struct Called {
     pub name: Selector,
@@ -67,7 +67,7 @@ impl fmt::Display for Called {
     }
 }
 
-/// A wish that somebody else place a call.
+/// A request that another user place a call (a remotely initiated call).
 #[derive(Clone, Debug)]
 pub struct Request {
     /// `None` is an operator.
@@ -96,7 +96,7 @@ pub enum Goal {
     People(Called),
 }
 
-/// The links number their lines by one count, and the core by another.
+/// Allocates the core's lines. They have even numbers, and the links' lines have odd ones.
 #[derive(Default)]
 pub struct LineNumbers(u64);
 

@@ -1,8 +1,9 @@
-//! The language in which links and the core talk.
+//! The events and commands between the links and call control.
 //!
 //! A group has at most one *call*. The call has a *leg* on each of the group's links, and a leg has
-//! any number of *parties*: an MCPTT dialog, a peer RF subsystem. A party's wish to speak is a
-//! *talk*; what it says while it has the floor is a *spurt*.
+//! any number of *parties*, such as an MCPTT dialog or a peer RF subsystem. A *talk* is one PTT
+//! press, from the floor request to the release. A *spurt* is the speech sent while it holds the
+//! floor.
 
 mod line;
 mod reception;
@@ -81,7 +82,7 @@ pub enum Event {
     Upgraded {
         signalled_type: CallTypeId,
     },
-    /// Signalling takes back such a sign.
+    /// Signalling cancels a call type that it had set.
     Cancelled {
         by: Option<PartyId>,
         signalled_type: CallTypeId,
@@ -96,7 +97,7 @@ pub enum Event {
     TalkEnded {
         talk: TalkId,
     },
-    /// What the group's home said to the request that [`Playback::Start`] made.
+    /// The answer of the group's home to the floor request that [`Playback::Start`] made.
     HomeAnswered {
         party: PartyId,
         spurt: SpurtId,
@@ -111,7 +112,7 @@ pub enum Event {
     },
     /// A status or a text for the group. It needs no call.
     ShortMessage(ShortMessage),
-    /// The alert to which the group was lent has ended.
+    /// The alert that had this group from the pool has ended.
     Dissolved,
     /// Only on a line.
     Line(LineEvent),
@@ -130,7 +131,7 @@ pub enum Command {
         party: PartyId,
         call: CallInfo,
     },
-    /// Call whoever belongs to the group and is not here.
+    /// Call the group's members who are not yet in the call.
     Connect(CallInfo),
     /// The call was stopped and queued: free the radio channel.
     Suspend,
@@ -155,14 +156,14 @@ pub enum Command {
     },
 }
 
-/// A party's wish for a call.
+/// A party's request to start or join a call.
 #[derive(Clone, Debug)]
 pub struct Offer {
     pub party: PartyId,
     pub caller: Option<Talker>,
     /// The call type that its signalling claims.
     pub signalled_type: Option<CallTypeId>,
-    /// The party stands for many people, who have a call among themselves even with no other.
+    /// The party is a radio system, whose users keep their call even if no other party is in it.
     pub is_system: bool,
     /// The party gives out the floor in its session, whatever the group's `home` says.
     pub is_home: bool,
@@ -200,7 +201,7 @@ pub enum Duplex {
     Full,
 }
 
-/// What a talker does when the floor is not to be had.
+/// What a talker does when the floor is not available.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum QueueingCapability {
     /// Cannot be queued.
@@ -209,14 +210,14 @@ pub enum QueueingCapability {
     Queues,
     /// Stays keyed whatever it is told, like a radio, and is heard again when its turn comes.
     StaysKeyed,
-    /// The same, and is talking already: whatever it has to wait for, those words are lost.
+    /// Stays keyed and is already talking, so any speech before the grant is lost.
     OnAir,
 }
 
 /// A talker's priority as its own protocol gave it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TalkerPriority {
-    /// The most urgent call type whose talker priority it reaches; `None` for an everyday one.
+    /// The most urgent call type whose talker priority it reaches; `None` for a normal priority.
     pub band: Option<CallTypeId>,
     /// Orders talkers within a band, but only those whose numbers are on the same scale.
     pub level: u8,
@@ -224,7 +225,7 @@ pub struct TalkerPriority {
 }
 
 impl TalkerPriority {
-    /// The gateway's own, which everybody outranks.
+    /// The priority of the gateway's announcements, which every talker outranks.
     pub const ANNOUNCEMENT: Self = Self { band: None, level: 0, scale: Scale("announcement") };
 }
 
@@ -283,7 +284,8 @@ pub enum Revocation {
     ByOperator,
 }
 
-/// One party's share of a spurt: `Start`, any number of the middle two, `End`.
+/// A talk spurt as it is played to one party: `Start`, any number of `Update` and `Voice`, then
+/// `End`.
 #[derive(Clone, Debug)]
 pub enum Playback {
     /// To the group's home this is a request for the floor, and voice waits for its grant.
@@ -317,7 +319,7 @@ pub struct ShortMessage {
 }
 
 impl ShortMessage {
-    /// One whose fate nobody follows.
+    /// A message whose delivery is not tracked.
     pub fn new(from: Option<Talker>, content: ShortMessageContent) -> Self {
         Self { from, content, message_ref: None }
     }
@@ -332,14 +334,14 @@ impl ShortMessage {
     }
 }
 
-/// Stands for one bulletin. The link that it came from makes up the serial number.
+/// Identifies one short message. The link that it came from chooses the serial number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct MessageRef {
     pub link: LinkId,
     pub serial: u64,
 }
 
-/// What became of a bulletin.
+/// The delivery status of a short message.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum DeliveryStatus {
     /// A link has taken it. `Delivered` or `Lost` may follow, or nothing.
@@ -352,7 +354,7 @@ pub enum DeliveryStatus {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum ShortMessageContent {
-    /// A number that stands for a message.
+    /// A pre-coded status number.
     Status(u16),
     Text(String),
     /// Takes back the sender's [`Self::EMERGENCY`].
@@ -384,8 +386,8 @@ impl fmt::Display for ShortMessageContent {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Departure {
     HungUp,
-    /// The link dropped it and nothing follows from that: its call was suspended, or another
-    /// session took its place.
+    /// The link dropped it, and the call is unaffected: the call was suspended, or another session
+    /// replaced this one.
     Suspended,
     Failed(String),
 }

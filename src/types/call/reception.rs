@@ -10,7 +10,8 @@ pub struct Reception {
     pub format: Format,
     /// The AMR-WB modes that it has agreed to, and the highest that it wants now.
     pub modes: (ModeSet, Option<Mode>),
-    /// It must get on the air for each spurt, and is sent no voice until it opens its [`Gate`].
+    /// It needs a radio channel for each talk spurt, and is sent no voice until it opens its
+    /// [`Gate`].
     pub gated: bool,
 }
 
@@ -34,9 +35,9 @@ impl Reception {
 /// Whether a listener takes a spurt's voice.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Gate {
-    /// Not yet: it is held.
+    /// Voice is buffered until the gate opens.
     Shut,
     Open,
-    /// Not now, for this reason: it is dropped.
+    /// Voice is dropped, for this reason.
     Muted(&'static str),
 }

@@ -1,4 +1,4 @@
-//! The language in which links and the railway services talk.
+//! The reports and notices between the links and the railway services.
 
 mod position;
 pub mod restriction;
@@ -33,14 +33,14 @@ impl Display for AlertId {
     }
 }
 
-/// Somebody whom the services have heard of.
+/// Identifies a user who is known to the railway services.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct PersonId(pub u32);
 
 /// Why something was not done.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Refusal {
-    /// It names something that there is not.
+    /// The request names something that does not exist.
     #[error("{0}")]
     Unknown(String),
     #[error("{0}")]
@@ -54,23 +54,23 @@ pub enum Report {
     Position { who: Identity, fix: Option<Fix> },
     /// The user's own system says that they hold an alias, or no longer do.
     Alias { who: Identity, alias: Alias, action: AliasAction },
-    /// An emergency button, or its like. `group` is where its voice is, if that is one of ours.
+    /// A user has raised an emergency. `group` carries its voice, if that group is configured here.
     Alert { who: Option<Identity>, group: Option<GroupId> },
-    /// A wish to end the alert on a group or, with none, the one that `who` raised.
-    /// `is_authorised` if the system that is home to the group has decided it.
+    /// A request to end the alert on `group` or, without a group, the alert that `who` raised.
+    /// `is_authorised` is set if the group's home system has approved it.
     EndAlert { who: Option<Identity>, group: Option<GroupId>, is_authorised: bool },
     /// What became of a [`Notice::Alert`] that the link took. A link that cannot know says nothing.
     Outcome { receipt: Receipt, outcome: Result<(), String> },
 }
 
-/// Stands for one alert to one person.
+/// Identifies the delivery of one alert to one person.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Receipt {
     pub alert: AlertId,
     pub person: PersonId,
 }
 
-/// One of somebody's ways of being reached.
+/// A link on which a user can be reached.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Device {
     pub link: LinkId,
@@ -78,7 +78,7 @@ pub struct Device {
     pub user: Talker,
 }
 
-/// Something for one person. A link that has only text sends `text`.
+/// A notification for one user. A link that can send only text sends `text`.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Notice {
     /// They are in an alert. Where the link can, they are made a member of its group and brought
@@ -89,7 +89,7 @@ pub enum Notice {
         initiator: Option<Talker>,
         text: String,
     },
-    /// They are out of it, and out of its group and call.
+    /// The user has been removed from the alert, and from its group and call.
     Withdrawn {
         group: Option<GroupId>,
         initiator: Option<Talker>,

@@ -1,4 +1,4 @@
-//! Who may not call or write to whom. Nobody asks about an emergency, which is never barred.
+//! Call and message restrictions. An emergency is never barred.
 
 use gateway_config::{CallTypeId, Config, GroupId, Restriction};
 

@@ -1,6 +1,7 @@
-//! The legs and channels that a call holds for its guests.
+//! The legs and channels that a call holds for its invited users.
 //!
-//! A guest shares the group's leg where there is one, and either may outlast the other on it.
+//! An invited user shares the group's leg where there is one, and either may outlast the other on
+//! it.
 
 use gateway_config::{Config, LinkId};
 use lmr_types::call::{Cause, Command};
@@ -23,7 +24,7 @@ impl Call {
         cx.needs_admission = true;
     }
 
-    /// The group's own, and one for each line.
+    /// Counts the group's own conversation on `link`, and one for each line.
     pub(super) fn conversations_on(&self, link: LinkId) -> usize {
         usize::from(!self.invitees.own_legs.contains(&link)) + self.invitees.on_line(link).count()
     }
@@ -37,14 +38,14 @@ impl Call {
         self.legs.iter().filter(|leg| leg.has_channel()).flat_map(of_leg).collect()
     }
 
-    /// The time that somebody takes to pick up is not a set-up that has missed its budget.
+    /// The time that a user takes to answer does not count against the set-up budget.
     pub(super) fn waive_setup_budgets(&mut self) {
         let legs = self.legs.iter_mut().filter(|leg| self.invitees.own_legs.contains(&leg.link));
         legs.filter_map(|leg| leg.setup.as_mut()).for_each(|setup| setup.late = true);
     }
 
-    /// A leg is about to close. If that is only because the group's parties have gone, it stays for
-    /// its guests and true is returned. Otherwise they go too.
+    /// Called before a leg closes. If it is closing only because the group's parties have left, it
+    /// is kept for its invited users and true is returned. Otherwise they are released too.
     pub(super) fn keep_leg_for_invitees(
         &mut self,
         link: LinkId,
@@ -70,7 +71,7 @@ impl Call {
         false
     }
 
-    /// The group is wanted again on those of its links that only guests were keeping.
+    /// Reconnects the group on those of its links that were kept only for invited users.
     pub(super) fn reclaim_legs(&mut self, chosen: impl Fn(LinkId) -> bool, cx: &mut Context) {
         let legs = &cx.config.group(self.group).legs;
         let is_wanted = |link: &mut LinkId| chosen(*link) && legs.iter().any(|it| it.link == *link);
@@ -83,7 +84,7 @@ impl Call {
         }
     }
 
-    /// Lets go of the legs whose guests have all gone. Returns whether there were any.
+    /// Releases the legs whose invited users have all gone. Returns whether there were any.
     pub(super) fn close_unused_invitee_legs(&mut self, cx: &mut Context) -> bool {
         let unused = self.invitees.own_legs.iter().copied().filter(|&it| !self.invitees.need(it));
         let unused: Vec<_> = unused.collect();

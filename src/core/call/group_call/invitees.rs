@@ -1,4 +1,5 @@
-//! Ringing a call's guests on one device after another, and following them as they come and go.
+//! Ringing a call's invited users on one device after another, and following them as they come and
+//! go.
 
 use std::time::Duration;
 
@@ -15,11 +16,12 @@ use crate::call::invitee::{InvitedUser, MAX_INVITEES, Role, Stage};
 use crate::call::leg::LegState;
 use crate::call::{Context, Order};
 
-/// How soon an emergency that none of its callee's devices took starts again with the first.
+/// How soon an emergency call rings the first device again, after all of the callee's devices have
+/// failed.
 const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 
 impl Call {
-    /// Says why not, if they are not going to be rung.
+    /// Adds an invited user, or returns the reason why they will not be rung.
     pub(in crate::call) fn invite(
         &mut self,
         invitee: InvitedUser,
@@ -63,7 +65,7 @@ impl Call {
                 self.report_invitee(index, Kind::Guest, "answered", cx);
                 event
             }
-            // What a guest's system says of its own floor is not for a whole group to obey.
+            // An invited user's system does not control the floor of a whole group.
             Event::HomeAnswered { party, spurt, floor_response } if !self.group.is_line() => {
                 let gate = match floor_response {
                     FloorResponse::Granted => Gate::Open,
@@ -78,7 +80,7 @@ impl Call {
         self.handle(link, event, cx);
     }
 
-    /// Returns whether the party was a guest.
+    /// Returns whether the party was an invited user.
     pub(super) fn invitee_left(
         &mut self,
         party: PartyId,
@@ -94,7 +96,7 @@ impl Call {
         true
     }
 
-    /// Returns whether the user was a guest.
+    /// Returns whether the user was an invited user.
     pub(in crate::call) fn remove_invitee(&mut self, user: &Talker, cx: &mut Context) -> bool {
         let index = self.invitees.all.iter().position(|it| !it.is_gone() && it.is(user));
         index
@@ -110,7 +112,7 @@ impl Call {
         self.finish_if_no_participants(Cause::NoParticipants, cx);
     }
 
-    /// Releases a guest's line, if they are on it, and takes their party out of the call.
+    /// Releases an invited user's line, if they are on it, and takes their party out of the call.
     pub(super) fn release_line(
         &mut self,
         index: usize,
@@ -134,7 +136,8 @@ impl Call {
         }
     }
 
-    /// A guest's device has failed, or has not answered. What was held for it goes to the next.
+    /// An invited user's device has failed or not answered. The speech buffered for it goes to
+    /// their next device.
     fn fail_attempt(&mut self, index: usize, why: &str, cx: &mut Context) {
         let (link, party) = (self.invitees.all[index].link(), self.invitees.all[index].party);
         let others = self.invitees.remaining().filter(|it| it.link() == link).count() - 1;
@@ -179,7 +182,7 @@ impl Call {
         }
     }
 
-    /// Gives up on the devices whose time has run out, and on a call that nobody is left in.
+    /// Abandons the devices that have timed out, and ends a call that has nobody left.
     pub(super) fn advance_invitees(&mut self, cx: &mut Context) {
         for index in 0..self.invitees.all.len() {
             let wait = self.invitees.all[index]
@@ -215,7 +218,7 @@ impl Call {
         }))
     }
 
-    /// A guest who can be rung now, and on which link.
+    /// An invited user who can be rung now, and on which link.
     pub(in crate::call) fn next_to_ring(&self, now: Instant) -> Option<(usize, LinkId)> {
         let is_ready = |invitee: &InvitedUser| {
             matches!(invitee.stage, Stage::Due { from, .. } if from <= now)
@@ -225,7 +228,7 @@ impl Call {
         Some((index, self.invitees.all[index].link()))
     }
 
-    /// `in_use` counts the channels that all calls have on the guest's link.
+    /// `in_use` counts the channels that all calls have on the invited user's link.
     pub(in crate::call) fn ring(&mut self, index: usize, in_use: usize, cx: &mut Context) {
         let link = cx.config.link(self.invitees.all[index].link());
         let needs_another = link.kind.is_radio() && self.conversations_on(link.id) > 0;
@@ -269,12 +272,14 @@ impl Call {
         }
     }
 
-    /// Whether a private call's caller is still to hear it ring. An emergency talks at once.
+    /// Whether the caller of a private call must still wait for an answer. In an emergency they may
+    /// talk at once.
     pub(super) fn keeps_caller_waiting(&self, cx: &Context) -> bool {
         self.group.is_line() && !self.invitees.callee_is_present() && !self.is_emergency(cx)
     }
 
-    /// A private call takes two, unless its target is still being asked.
+    /// Ends a private call that has fewer than two users. One is enough while the target of a
+    /// remote request is being rung.
     fn finish_if_alone(&mut self, cx: &mut Context) {
         let invitees = &self.invitees;
         let has = |role| invitees.all.iter().any(|it| it.role == role);
@@ -292,7 +297,7 @@ impl Call {
             Cause::Unreachable
         };
         match self.phase {
-            // Nothing that is held has anybody to go to.
+            // Nobody is left to hear the buffered speech.
             Phase::Running if cause == Cause::Unreachable => self.release(cause, cx),
             _ => self.finish(cause, cx),
         }

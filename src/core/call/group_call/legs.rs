@@ -23,8 +23,8 @@ const REDIAL: Duration = Duration::from_secs(1);
 /// A talker whose last frame is no older than this is in mid-sentence.
 const ACTIVE_SPEECH: Duration = Duration::from_millis(500);
 
-/// A hang-up this soon after another link raised the call may have been sent before the news came.
-/// It covers four transmissions over a network that loses some.
+/// A hang-up this soon after another link upgraded the call may have been sent before the upgrade
+/// arrived. It allows for four transmissions over a lossy network.
 const GLARE_WINDOW: Duration = Duration::from_secs(4);
 
 impl Call {
@@ -32,7 +32,8 @@ impl Call {
         self.legs.iter_mut().find(|leg| leg.link == link)
     }
 
-    /// The gateway's own link has a leg only for as long as it has something to say.
+    /// Adds a leg on `link` if there is none, and returns whether it did. The gateway's own link
+    /// has a leg only while it plays an announcement.
     pub(super) fn ensure_leg(&mut self, link: LinkId) -> bool {
         let is_new = self.leg(link).is_none();
         self.legs.extend(is_new.then(|| Leg::new(link)));
@@ -69,7 +70,7 @@ impl Call {
         }
     }
 
-    /// A further party joins by itself.
+    /// Handles an offer from a party that joins the existing call.
     pub(super) fn offered(&mut self, offer: Offer, cx: &mut Context) {
         if let Phase::Draining(_) = self.phase {
             (self.phase, self.origin) = (Phase::Running, Origin::from(&offer));
@@ -139,7 +140,7 @@ impl Call {
         }
     }
 
-    /// Somebody has something to say, so legs that had dropped out are wanted again.
+    /// Reopens the legs that had dropped out, because there is a new talker.
     pub(super) fn reopen_legs(&mut self, cx: &mut Context) {
         self.reclaim_legs(|_| true, cx);
         let legs = self.legs.iter_mut().filter(|leg| !self.invitees.own_legs.contains(&leg.link));
@@ -346,7 +347,8 @@ impl Call {
         cx.needs_admission = true;
     }
 
-    /// Lets go of each leg as soon as it has heard everything, and of the call after the last.
+    /// Closes each leg once its buffered speech has been played, and releases the call after the
+    /// last.
     pub(super) fn close_drained_legs(&mut self, cause: Cause, cx: &mut Context) {
         for index in 0..self.legs.len() {
             let Leg { link, state, .. } = self.legs[index];
@@ -359,7 +361,7 @@ impl Call {
         }
     }
 
-    /// Closes every leg and puts its outcome on record.
+    /// Closes every leg and puts its outcome in the journal.
     pub(super) fn close_legs(&mut self, cause: Cause, cx: &mut Context) {
         let emergency = self.is_emergency(cx);
         for index in 0..self.legs.len() {

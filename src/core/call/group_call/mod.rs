@@ -1,6 +1,7 @@
 //! One call of one group, from its offer to its release.
 //!
-//! This file has the call's rank and its life; [`legs`] has the parties and [`talks`] the floor.
+//! This file has the call's type and life cycle. [`legs`] has the parties, and [`talks`] has the
+//! floor.
 
 mod invitee_legs;
 mod invitees;
@@ -32,7 +33,7 @@ use crate::media::{CodecJob, Relay};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Phase {
-    /// Offered, and not yet weighed against the other calls.
+    /// Offered, and not yet through admission control.
     New,
     Queued {
         since: Instant,
@@ -65,7 +66,7 @@ pub(super) struct Call {
     pub(super) call_type: CallTypeId,
     started: Instant,
     phase: Phase,
-    /// It ran as an emergency, no longer is one, and must be weighed against the others again.
+    /// Its emergency was cancelled while it ran, so it must pass admission control again.
     downgraded: bool,
     /// When it became an emergency while it ran, and on which link.
     upgraded: Option<(Instant, LinkId)>,
@@ -79,7 +80,7 @@ pub(super) struct Call {
     home: Option<LinkId>,
     legs: Vec<Leg>,
     invitees: InvitedUsers,
-    /// Whose name a target sees when rung.
+    /// The name shown to the target of a remote request.
     on_behalf_of: Option<Talker>,
     floor: Floor,
     multi_talker: MultiTalker,
@@ -92,8 +93,8 @@ pub(super) struct Call {
     dormancy: Dormancy,
 }
 
-/// An emergency that waits for one channel keeps its others, and two could wait for each other for
-/// ever. So one that has been silent for the hang time gives them up to an emergency that asks.
+/// An emergency that waits for one channel keeps its others, so two could deadlock. To prevent
+/// that, one that has been silent for the hang time yields its channels to another emergency.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Dormancy {
     Awake,
@@ -168,7 +169,7 @@ impl Call {
             }
             Event::Gated { party, spurt, gate } => self.gated(party, spurt, gate, cx),
             Event::Dissolved => self.release(Cause::AlertEnded, cx),
-            // The switch passes those on itself.
+            // `CallControl` handles these itself.
             Event::ShortMessage(_) | Event::Line(_) => {}
         }
         if !was_emergency && self.is_emergency(cx) {
@@ -181,7 +182,7 @@ impl Call {
     }
 
     /// Whether speech can be relayed without [`Self::advance`]: the call runs, somebody holds the
-    /// floor, and no answer is awaited from the home, a confirmed call's legs or a guest.
+    /// floor, and no answer is awaited from the home, a confirmed call's legs or an invited user.
     ///
     /// With a free floor this does not hold, because the end of playout may grant the next request,
     /// start the hang time or release a leg.
@@ -299,7 +300,7 @@ impl Call {
         cx.config.call_table[self.call_type].is_emergency()
     }
 
-    /// What the call lacks, if anything.
+    /// The resources that the call needs and does not have.
     pub(super) fn resource_request(&self) -> Option<ResourceRequest> {
         let is_whole_call =
             self.is_new() || self.is_queued() || (self.downgraded && self.is_on_air());
@@ -342,7 +343,8 @@ impl Call {
         self.take_channels(blockers, is_new, cx);
     }
 
-    /// Gives an emergency its channel of a link, if it is dormant. Its next talker asks for it again.
+    /// If the call is dormant, yields its channel on `link` to another emergency. Its next talker
+    /// requests the channel again.
     pub(super) fn yield_channel(&mut self, link: LinkId, to: GroupId, cx: &mut Context) -> bool {
         let gives =
             self.dormancy == Dormancy::Dormant && self.leg(link).is_some_and(|it| it.has_channel());
@@ -355,7 +357,7 @@ impl Call {
         gives
     }
 
-    /// Holds back a new call.
+    /// Queues a new call.
     pub(super) fn queue(&mut self, blocker: ContendingCall, cx: &mut Context) {
         self.phase = Phase::Queued { since: cx.now };
         let reason = format!("waits behind {}", blocker.describe(cx.config));
@@ -416,7 +418,8 @@ impl Call {
         }
     }
 
-    /// An emergency is not turned away from a call that is only playing out held speech.
+    /// An emergency resumes a call that is only playing out buffered speech, instead of being
+    /// refused.
     fn resume_for_emergency(&mut self, signalled_type: Option<CallTypeId>, cx: &mut Context) {
         let emergency = signalled_type.is_some_and(|id| cx.config.call_table[id].is_emergency());
         if emergency && matches!(self.phase, Phase::Draining(_)) {

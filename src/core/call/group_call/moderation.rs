@@ -1,4 +1,4 @@
-//! Carrying out an operator's orders about the floor.
+//! Carrying out an operator's commands about the floor.
 
 use lmr_types::call::{Denial, FloorResponse, Revocation};
 

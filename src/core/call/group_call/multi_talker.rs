@@ -1,5 +1,5 @@
-//! Who may talk beside whom: the limit on talkers, and the initiator's first permission
-//! (3GPP TR 22.889, 9.7).
+//! Multi-talker control: the limit on simultaneous talkers, and the initiator's first permission to
+//! talk (3GPP TR 22.889, 9.7).
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -14,7 +14,8 @@ use super::talks::EMERGENCY_FIRST;
 use crate::call::Context;
 use crate::call::floor::FloorEntry;
 
-/// Longer than a pause for breath. Over the limit, a talker who is silent for this long has stopped.
+/// While there are more talkers than the limit, one who is silent for this long loses the floor. It
+/// is longer than a pause for breath.
 const SILENCE_LIMIT: Duration = Duration::from_millis(1500);
 
 pub(super) struct MultiTalker {
@@ -98,7 +99,8 @@ impl Call {
         while let Some((_, talk)) = self.next_to_stop().filter(|&(at, _)| at <= cx.now) {
             self.displace(&[talk], Revocation::OverLimit, cx);
         }
-        // Those who are still talking under an earlier limit see the shared floor out.
+        // The floor stays shared until those who were granted it under an earlier limit have
+        // finished.
         let lingers = !self.multi_talker.told.is_empty() && !self.floor.holders.is_empty();
         let is_ours_to_share = self.multi_talker.limit > TalkerLimit::ONE && !self.home_decides();
         self.signal_multi_talker(is_ours_to_share || lingers, cx);
@@ -137,7 +139,7 @@ impl Call {
         self.multi_talker.told = told;
     }
 
-    /// Has a new talker's spurt heard together with those of the holders.
+    /// Mixes a new talker's spurt with those of the floor holders.
     pub(super) fn join_holders(&mut self, spurt: SpurtId, emergency: bool, cx: &mut Context) {
         if self.floor.holders.is_empty() {
             return;
@@ -147,8 +149,8 @@ impl Call {
         if let Some(beside) = mix_partner.and_then(|holder| holder.spurt) {
             self.relay.mix_in(spurt, beside, cx.now);
         }
-        // An emergency has dropped the lesser speech that slow listeners had yet to hear. Those
-        // talkers go on from here, under it.
+        // The emergency has dropped the non-emergency speech that was buffered for slow listeners.
+        // Those talkers continue in new spurts, mixed under the emergency talker.
         let mut holders = std::mem::take(&mut self.floor.holders);
         for holder in holders.iter_mut().filter(|holder| emergency && !holder.emergency) {
             holder.spurt.inspect(|&old| self.relay.cut_voice(old, EMERGENCY_FIRST));
@@ -159,7 +161,8 @@ impl Call {
         self.floor.holders = holders;
     }
 
-    /// A talk has become an emergency. Neither company nor an earlier removal may hold it back.
+    /// A talk has become an emergency. It must not be delayed by an existing mix, or by an earlier
+    /// removal by an operator.
     pub(super) fn promote_to_emergency(&mut self, id: TalkId, cx: &mut Context) {
         let removed = self.floor.removed.extract_if(.., |talk| talk.id() == id).next();
         if let Some(talk) = removed {

@@ -11,7 +11,7 @@ use crate::call::Context;
 use crate::call::invitee::{InvitedUser, Role, Stage};
 use crate::call::supervision::{InvitedUserState, InvitedUserView};
 
-/// No link gives a party this serial number.
+/// A serial number that no link gives to a party.
 const NO_PARTY: u64 = 0;
 
 impl Call {
@@ -36,7 +36,7 @@ impl Call {
         call
     }
 
-    /// A call that `caller` is on record as placing, though no party of theirs is in it yet.
+    /// A call that the gateway places in the name of `caller`, who is not yet a party to it.
     pub(in crate::call) fn in_name_of(
         (id, group): (CallId, GroupId),
         caller: &Device,
@@ -73,14 +73,15 @@ impl Call {
         self.upgrade(Some(call_type), None, cx);
     }
 
-    /// Whether people are on their way who are no parties yet, so that it is not deserted.
+    /// Whether users are being called who are not yet parties, so that the call must not end for
+    /// lack of any.
     pub(super) fn expects_participants(&self) -> bool {
         let is_setting_up =
             self.origin.party.serial == NO_PARTY && self.legs.iter().any(|leg| leg.is_pending());
         self.group.is_line() || self.invitees.are_awaited() || is_setting_up
     }
 
-    /// The device on which its target has answered, or why they have not and will not.
+    /// The device on which the target of a remote request answered, or why the attempt failed.
     pub(in crate::call) fn target_answer(&self) -> Option<Result<Device, String>> {
         let target = self.invitees.all.iter().find(|it| it.role == Role::Target)?;
         match &target.stage {

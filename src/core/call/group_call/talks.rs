@@ -16,7 +16,7 @@ use crate::media::{Delivery, JobTag, Output};
 
 pub(super) const EMERGENCY_FIRST: &str = "an emergency talker came first";
 
-/// How the first in line can have the floor.
+/// How a queued request can get the floor.
 enum GrantPath {
     Grant,
     AskHome,
@@ -28,7 +28,7 @@ impl Call {
         let names_caller = id.party == self.origin.party && self.origin.caller.is_none();
         let (who, types) =
             (request.talker.as_ref(), [request.signalled_type, Some(self.call_type)]);
-        // A guest was let in when they were called.
+        // Restrictions were applied to an invited user when they were called.
         let is_invitee = self.invitees.has(id.party);
         if !is_invitee && barring::check_barring((id.party.link, self.group), who, types, cx) {
             self.talk_ended(id, Denial::Barred, cx);
@@ -262,8 +262,8 @@ impl Call {
     fn grant_path(&self, talk: &FloorEntry, emergency_call: bool) -> Option<GrantPath> {
         let conflicting_holders = self.conflicting_holders(talk);
         if self.is_from_home(talk) {
-            // The home has already decided. It does not get to silence an emergency talker, nor
-            // does a talker whom it granted earlier come back over a later one.
+            // The home has already granted the floor. That does not displace an emergency talker,
+            // and a talker who was displaced does not displace a later one.
             let yields =
                 |holder: &&FloorEntry| (talk.emergency || !holder.emergency) && !talk.was_displaced;
             return conflicting_holders.iter().all(yields).then_some(GrantPath::Grant);
@@ -382,7 +382,7 @@ impl Call {
         }
     }
 
-    /// Takes back a request that the home has not answered, and puts the talker back in line.
+    /// Withdraws a request that the home has not answered, and queues the talker again.
     fn withdraw(&mut self, mut talk: FloorEntry, cx: &mut Context) {
         let spurt = talk.spurt.take();
         self.relay.cut(|it| Some(it.id) == spurt, "the request for the floor was withdrawn");
@@ -402,7 +402,7 @@ impl Call {
         self.play(cx);
     }
 
-    /// Denies those who cannot wait, and tells the rest where they stand.
+    /// Denies the requests that cannot be queued, and tells the rest their queue positions.
     fn answer_queue(&mut self, cx: &mut Context) {
         let denial = self.denial_reason();
         let unqueueable: Vec<_> = self.floor.queue.extract_if(.., |it| it.is_unqueueable).collect();
@@ -454,7 +454,7 @@ impl Call {
         record.link(link).talker(talk.request.talker.as_ref()).alarm(alarm).talk = Some(talk.id());
     }
 
-    /// Hands on whatever speech is due, and whatever has to be coded first.
+    /// Sends the speech that is due, and issues the codec jobs that are needed.
     pub(in crate::call) fn play(&mut self, cx: &mut Context) {
         let priority = cx.config.call_table[self.call_type].priority;
         self.relay.advance(cx.now, JobTag { group: self.group, priority, issued: cx.now });

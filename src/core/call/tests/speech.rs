@@ -1,4 +1,4 @@
-//! The way of speech: holding, pacing, catching up and transcoding.
+//! The speech path: buffering, pacing, catching up and transcoding.
 
 use codecs::amr_wb::Mode;
 use codecs::{Codec, Format, Frame};

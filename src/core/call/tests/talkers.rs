@@ -1,4 +1,4 @@
-//! Several talkers at once: the limit, the first permission and an operator's orders.
+//! Several talkers at once: the limit, the first permission and an operator's commands.
 
 use gateway_config::TalkerLimit;
 use lmr_types::call::*;

@@ -1,8 +1,8 @@
 //! Several talkers at once.
 //!
-//! The first talker's spurt carries on as the mix, so its listeners hear no seam. Each later
-//! talker is a *guest* in it, whose own spurt is left only to the group's home: for the home a
-//! spurt is a request for the floor, and it is never sent a mix.
+//! The first talker's spurt continues as the mix, so its listeners hear no break. Each later talker
+//! is mixed into it, and their own spurt goes only to the group's home. For the home a spurt is a
+//! floor request, so it is never sent a mix.
 
 use lmr_types::call::{Playback, SpurtId};
 use lmr_types::clock::Instant;
@@ -14,7 +14,7 @@ use crate::media::mix_frame::Source;
 use crate::media::spurt::Spurt;
 
 impl Relay {
-    /// Has a spurt that nobody but the home has heard yet go out together with `beside`.
+    /// Mixes a spurt, which only the home has heard so far, into the one that carries `beside`.
     pub(crate) fn mix_in(&mut self, id: SpurtId, beside: SpurtId, now: Instant) {
         let Some(host) = self.spurts.iter_mut().position(|it| it.carries(beside)) else { return };
         let Some(voice) = find(&mut self.spurts, id).map(Spurt::start_mixing_in) else { return };
@@ -42,12 +42,13 @@ impl Relay {
         self.spurts.iter_mut().find_map(|spurt| spurt.mix.as_mut()?.voice(id))
     }
 
-    /// Has every mix look again at who hears whom.
+    /// Makes every mix work out again who hears whom.
     pub(super) fn note_change(&mut self) {
         self.spurts.iter_mut().flat_map(|spurt| &mut spurt.mix).for_each(|mix| mix.note_change());
     }
 
-    /// Makes the beats that are due. Listeners come and go between two beats, as talkers do.
+    /// Makes the mix frames that are due. Listeners come and go between two mix frames, as talkers
+    /// do.
     pub(super) fn advance_mixes(&mut self, now: Instant) {
         for spurt in &mut self.spurts {
             while let Some(mix) = &mut spurt.mix {
@@ -89,8 +90,8 @@ impl Relay {
 }
 
 impl Listener {
-    /// Keeps a share of a mix open for as long as somebody else is in it. Returns what the listener
-    /// must be told.
+    /// Keeps the listener's cursor on a mix open while another talker is in it. Returns the update
+    /// to send to the listener, if any.
     fn follow(&mut self, spurt: &Spurt) -> Option<Output> {
         let (id, mix) = (spurt.info.id, spurt.mix.as_ref().filter(|_| !spurt.ended)?);
         let is_heard = |it: &Source| self.is_not(it.party) && (!self.is_home || it.spurt == id);
