@@ -6,7 +6,7 @@ use lmr_types::journal::Kind;
 use lmr_types::railway::restriction::objection;
 use lmr_types::railway::{Device, Notice};
 
-use super::Context;
+use super::context::Context;
 
 /// Returns whether the user is barred. If so, logs it and notifies a radio user.
 pub(super) fn check_barring(

@@ -8,7 +8,7 @@ use lmr_types::clock::Instant;
 use lmr_types::identity::Talker;
 use lmr_types::railway::Device;
 
-use super::{Order, Outbox};
+use super::context::{Order, Outbox};
 
 /// The most invited users that a call has at once.
 pub(super) const MAX_INVITEES: usize = 64;

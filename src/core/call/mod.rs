@@ -6,60 +6,44 @@
 mod admission;
 mod barring;
 mod contention;
+mod context;
 mod floor;
+mod floor_order;
 mod group_call;
 mod invitee;
 mod leg;
 mod load;
-mod moderation;
+mod view;
+
 mod private;
 mod remote;
 mod supervision;
 #[cfg(test)]
 mod tests;
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use codecs::Codecs;
 use gateway_config::{Config, GroupId, LinkId};
 use lmr_types::call::{
     CallId, Cause, Command, Denial, Event, FloorRequest, FloorResponse, LineNumbers, Offer,
-    ShortMessage, Speech,
+    ShortMessage,
 };
 use lmr_types::clock::{Deadlines, Instant, earliest};
 use lmr_types::identity::Talker;
-use lmr_types::journal::{Journal, Kind};
-use lmr_types::railway::{Device, Notice};
+use lmr_types::journal::Kind;
 
+use self::context::Context;
+pub use self::context::{Order, Outbox};
+pub use self::floor_order::{FloorOrder, FloorRefusal, TalkNumber};
 use self::group_call::Call;
 use self::load::Load;
-pub use self::moderation::{FloorOrder, FloorRefusal, FloorView, TalkNumber, TalkView};
 pub use self::private::PartyRefusal;
 use self::remote::Requests;
 pub use self::remote::{Progress, RequestNumber};
-pub use self::supervision::{CallView, InvitedUserState, InvitedUserView};
+pub use self::view::{CallView, FloorView, InvitedUserState, InvitedUserView, TalkView};
 use crate::media::CodecJob;
-
-/// A command with its destination.
-#[derive(Debug)]
-pub struct Order {
-    pub link: LinkId,
-    pub group: GroupId,
-    pub command: Command,
-}
-
-/// Everything that the core has to say, for its driver to drain after each input.
-#[derive(Default)]
-pub struct Outbox {
-    pub orders: VecDeque<Order>,
-    /// Each for one leg, whose link says whether it could carry it.
-    pub short_messages: VecDeque<(LinkId, GroupId, ShortMessage)>,
-    pub notices: VecDeque<(Device, Notice)>,
-    pub jobs: VecDeque<CodecJob>,
-    pub journal: Journal,
-    pub speech: VecDeque<Speech>,
-}
 
 /// The decision logic behind the links: call control in service, or a script in a simulator.
 pub trait Core {
@@ -97,23 +81,6 @@ pub trait Core {
 
     /// Releases every call and refuses new ones.
     fn shut_down(&mut self, now: Instant, out: &mut Outbox);
-}
-
-/// What a call needs from its surroundings while it handles one input.
-struct Context<'a> {
-    now: Instant,
-    config: &'a Config,
-    out: &'a mut Outbox,
-    /// Set when a channel or zone was freed or is newly needed, or a call changed type.
-    needs_admission: bool,
-    /// The groups whose calls must be advanced before this input is finished.
-    to_advance: Vec<GroupId>,
-}
-
-impl<'a> Context<'a> {
-    fn new(now: Instant, config: &'a Config, out: &'a mut Outbox) -> Self {
-        Self { now, config, out, needs_admission: false, to_advance: Vec::new() }
-    }
 }
 
 /// Every call of the gateway.

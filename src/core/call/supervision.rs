@@ -1,57 +1,14 @@
-//! What an operator can see of the calls, and do to them.
+//! Lists the calls, and carries out operator commands and reloads on them.
 
 use std::sync::Arc;
 
 use codecs::Codecs;
-use gateway_config::{CallTypeId, Config, GroupId, LinkId};
+use gateway_config::{Config, GroupId, LinkId};
 use lmr_types::call::{CallId, Cause};
 use lmr_types::clock::Instant;
-use lmr_types::identity::Talker;
 
 use super::group_call::Call;
-use super::{CallControl, Context, FloorView, Outbox};
-
-/// A call at one moment.
-pub struct CallView {
-    pub id: CallId,
-    pub group: GroupId,
-    pub call_type: CallTypeId,
-    pub started: Instant,
-    pub from: LinkId,
-    pub caller: Option<Talker>,
-    /// Present while somebody has the floor, with their name if that is known.
-    pub talker: Option<Option<Talker>>,
-    pub waiting: usize,
-    pub floor: FloorView,
-    pub queued: Option<Instant>,
-    pub legs: Vec<LegView>,
-    /// Those who are on lines of their own: everybody, in a private call.
-    pub invitees: Vec<InvitedUserView>,
-}
-
-pub struct InvitedUserView {
-    pub who: Talker,
-    pub link: LinkId,
-    pub state: InvitedUserState,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum InvitedUserState {
-    Waiting,
-    Ringing,
-    Present,
-    /// With the reason.
-    Gone(String),
-}
-
-pub struct LegView {
-    pub link: LinkId,
-    pub has_channel: bool,
-    /// One, and on a radio system one more for each further conversation.
-    pub channels: usize,
-    pub listeners: usize,
-    pub trouble: Option<String>,
-}
+use super::{CallControl, CallView, Context, FloorOrder, FloorRefusal, Outbox};
 
 impl CallControl {
     /// Continues call numbering after `last_call`.
@@ -89,6 +46,22 @@ impl CallControl {
     ) {
         (self.config, self.codecs) = (config, codecs);
         self.with_calls(now, out, |_, cx| cx.needs_admission = true);
+    }
+
+    pub fn moderate(
+        &mut self,
+        now: Instant,
+        id: CallId,
+        order: FloorOrder,
+        out: &mut Outbox,
+    ) -> Result<(), FloorRefusal> {
+        let mut outcome = Err(FloorRefusal::NoCall(id));
+        self.with_calls(now, out, |call, cx| {
+            if call.id == id {
+                outcome = call.moderate(order, cx);
+            }
+        });
+        outcome
     }
 
     pub(super) fn with_calls(

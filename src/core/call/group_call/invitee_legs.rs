@@ -8,7 +8,7 @@ use lmr_types::call::{Cause, Command};
 use lmr_types::journal::Kind;
 
 use super::{Call, Phase};
-use crate::call::Context;
+use crate::call::context::Context;
 use crate::call::invitee::Stage;
 use crate::call::leg::{Leg, LegState, Setup};
 

@@ -12,9 +12,9 @@ use lmr_types::identity::Talker;
 use lmr_types::journal::Kind;
 
 use super::{Call, Phase};
+use crate::call::context::{Context, Order};
 use crate::call::invitee::{InvitedUser, MAX_INVITEES, Role, Stage};
 use crate::call::leg::LegState;
-use crate::call::{Context, Order};
 
 /// How soon an emergency call rings the first device again, after all of the callee's devices have
 /// failed.

@@ -9,8 +9,8 @@ use lmr_types::identity::Talker;
 use lmr_types::journal::Kind;
 
 use super::{Call, Origin, Phase};
-use crate::call::Context;
 use crate::call::contention::{ContendingCall, Resource};
+use crate::call::context::Context;
 use crate::call::leg::{Admission, Leg, LegState, Party, Setup};
 
 /// A radio system offers a call first and names the caller a few milliseconds later, with the

@@ -23,12 +23,12 @@ use lmr_types::identity::Talker;
 use lmr_types::journal::{Kind, Record};
 
 use self::multi_talker::MultiTalker;
-use super::Context;
 use super::contention::{ContendingCall, Resource, ResourceRequest, RunningCall};
+use super::context::Context;
 use super::floor::Floor;
 use super::invitee::InvitedUsers;
 use super::leg::{Admission, Leg, LegState};
-use super::supervision::{CallView, LegView};
+use super::view::{CallView, LegView};
 use crate::media::{CodecJob, Relay};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -3,8 +3,10 @@
 use lmr_types::call::{Denial, FloorResponse, Revocation};
 
 use super::Call;
+use crate::call::context::Context;
 use crate::call::floor::FloorEntry;
-use crate::call::{Context, FloorOrder, FloorRefusal, FloorView, TalkNumber, TalkView};
+use crate::call::floor_order::{FloorOrder, FloorRefusal, TalkNumber};
+use crate::call::view::{FloorView, TalkView};
 
 impl Call {
     pub(super) fn floor_view(&self) -> FloorView {

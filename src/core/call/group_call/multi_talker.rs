@@ -11,7 +11,7 @@ use lmr_types::journal::Kind;
 
 use super::Call;
 use super::talks::EMERGENCY_FIRST;
-use crate::call::Context;
+use crate::call::context::Context;
 use crate::call::floor::FloorEntry;
 
 /// While there are more talkers than the limit, one who is silent for this long loses the floor. It

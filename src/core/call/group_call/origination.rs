@@ -7,9 +7,9 @@ use lmr_types::identity::Talker;
 use lmr_types::railway::Device;
 
 use super::Call;
-use crate::call::Context;
+use crate::call::context::Context;
 use crate::call::invitee::{InvitedUser, Role, Stage};
-use crate::call::supervision::{InvitedUserState, InvitedUserView};
+use crate::call::view::{InvitedUserState, InvitedUserView};
 
 /// A serial number that no link gives to a party.
 const NO_PARTY: u64 = 0;

@@ -10,8 +10,9 @@ use lmr_types::call::{
 use lmr_types::journal::Kind;
 
 use super::{Call, Phase};
+use crate::call::barring;
+use crate::call::context::Context;
 use crate::call::floor::FloorEntry;
-use crate::call::{Context, barring};
 use crate::media::{Delivery, JobTag, Output};
 
 pub(super) const EMERGENCY_FIRST: &str = "an emergency talker came first";

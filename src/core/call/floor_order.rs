@@ -1,13 +1,9 @@
-//! What an operator can see of a call's floor, and do to it.
+//! An operator's commands about a call's floor, and why one may be refused.
 
 use std::fmt;
 
-use gateway_config::{LinkId, TalkerLimit};
+use gateway_config::TalkerLimit;
 use lmr_types::call::{CallId, TalkId};
-use lmr_types::clock::Instant;
-use lmr_types::identity::Talker;
-
-use super::{CallControl, Outbox};
 
 /// The number by which an operator refers to a talk.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,24 +20,6 @@ impl fmt::Display for TalkNumber {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(f)
     }
-}
-
-pub struct FloorView {
-    /// `None` while the group's home gives out the floor.
-    pub limit: Option<TalkerLimit>,
-    pub talkers: Vec<TalkView>,
-    /// The head of the queue comes first.
-    pub requests: Vec<TalkView>,
-}
-
-pub struct TalkView {
-    pub number: TalkNumber,
-    pub link: LinkId,
-    pub talker: Option<Talker>,
-    pub emergency: bool,
-    pub is_selected: bool,
-    pub priority: u8,
-    pub asked: Instant,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -67,22 +45,4 @@ pub enum FloorRefusal {
     NotRunning,
     #[error("that would cut off an emergency talker, or keep a link from hearing one")]
     Emergency,
-}
-
-impl CallControl {
-    pub fn moderate(
-        &mut self,
-        now: Instant,
-        id: CallId,
-        order: FloorOrder,
-        out: &mut Outbox,
-    ) -> Result<(), FloorRefusal> {
-        let mut outcome = Err(FloorRefusal::NoCall(id));
-        self.with_calls(now, out, |call, cx| {
-            if call.id == id {
-                outcome = call.moderate(order, cx);
-            }
-        });
-        outcome
-    }
 }
