@@ -20,7 +20,7 @@ const MARGIN: Duration = Duration::from_millis(10);
 /// A jump of this many packets, either way, means that the sender started afresh.
 const RESTART: i64 = 128;
 
-/// A stream whose every packet is late for this long is the real one, and what went ahead was a stray.
+/// If every packet is late for this long, the packet that ran ahead of them was a stray.
 const MISLED: Duration = Duration::from_millis(60);
 
 /// What became of a packet.

@@ -1,4 +1,4 @@
-//! Which of a peer's groups get on the air, when more want to than it has slots.
+//! Allocates a peer's traffic slots when more groups want to transmit than it has slots.
 
 use std::cmp::Reverse;
 
@@ -38,8 +38,8 @@ impl Peer {
         self.channels.retain(|_, channel| !channel.is_idle());
     }
 
-    /// Finds a slot for each emergency that lacks one: the next to end its hang time, or else that
-    /// of our least urgent over, which is ended. Returns the groups that must leave theirs alone.
+    /// Finds a slot for each emergency that lacks one. It takes the slot whose hang time ends next,
+    /// or else ends our least urgent over. Returns the groups that must not reuse their slot.
     fn clear_slots_for_emergencies(&mut self, cx: &mut LinkContext) -> Vec<Ssi> {
         let urgent = self.channels.values().filter(|it| it.is_urgent()).map(|it| it.gssi);
         let urgent: Vec<_> = urgent.collect();
@@ -63,7 +63,7 @@ impl Peer {
         cleared
     }
 
-    /// The peer's talker is on a group, which we may or may not carry.
+    /// Notes that the peer's talker is using a slot, even if we do not carry that group.
     pub(super) fn note_talker(&mut self, gssi: Ssi, uuid: Uuid, cx: &mut LinkContext) {
         let loser = self.slots.begin_theirs(gssi, uuid, cx.now);
         if let Some(channel) = self.channels.values_mut().find(|it| Some(it.gssi) == loser) {

@@ -32,7 +32,7 @@ const RETRY: Duration = Duration::from_millis(200);
 /// How long a radio that has signalled an emergency gets to take the floor from our talker.
 const RIGHT_OF_WAY: Duration = Duration::from_secs(3);
 
-/// The peer's over.
+/// The over that the peer is sending.
 pub(super) struct Heard {
     pub(super) uuid: Uuid,
     pub(super) over: Over,
@@ -47,14 +47,14 @@ struct Turn {
     gate: Gate,
 }
 
-/// What keeps our speech off the air.
+/// Why our speech cannot be transmitted yet.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Obstacle {
     Talker,
     NoSlot,
 }
 
-/// A wait for the air, as it is on record.
+/// A wait to transmit, as it was last logged.
 #[derive(Clone, Copy)]
 struct Hold {
     since: Instant,
@@ -99,7 +99,7 @@ impl Channel {
         self.sender.uuid().is_some()
     }
 
-    /// Of what has yet to be sent; `None` if there is nothing.
+    /// The label of the speech that has yet to be sent; `None` if there is none.
     pub(super) fn call_priority(&self) -> Option<u8> {
         self.sender.pending().map(|label| label.priority)
     }
@@ -180,7 +180,7 @@ impl Channel {
         self.sender.go_off_air().inspect(|idle| socket.send(idle, cx));
     }
 
-    /// The peer is not playing our over. What it missed is said again if that can be known.
+    /// The peer is not playing our over. The speech that it missed is sent again, if that is known.
     pub(super) fn lose_air(&mut self, why: &str, socket: &Socket, cx: &mut LinkContext) {
         let is_trailing = self.sender.ends_at().is_some();
         let delivery_status = match self.sender.rewind(cx.now) {
@@ -293,7 +293,7 @@ impl Channel {
         }
     }
 
-    /// Puts a wait on record, and again if its cause changes or it becomes an emergency's.
+    /// Logs a wait, and logs it again if its cause changes or the call becomes an emergency.
     fn wait_for(&mut self, obstacle: Obstacle, cx: &mut LinkContext) {
         let (since, is_urgent) = (self.held_since().unwrap_or(cx.now), self.is_urgent());
         let before = self.hold.replace(Hold { since, obstacle, is_urgent });

@@ -18,7 +18,7 @@ const BLOCK_PERIOD: Duration = Duration::from_millis(114);
 const BLOCK_OCTETS: usize = 30;
 const HEADER_OCTETS: usize = 14;
 
-/// Of alerts, and as many again of other messages.
+/// The queue holds this many alerts, and as many other messages.
 const MOST_MESSAGES: usize = 32;
 
 pub(super) struct GroupMessage {
@@ -26,7 +26,7 @@ pub(super) struct GroupMessage {
     pub(super) source: Ssi,
     pub(super) parts: Vec<Part>,
     pub(super) is_alert: bool,
-    /// Those that have yet to be sent it.
+    /// The radios that have not been sent their copy yet.
     pub(super) radios: VecDeque<Ssi>,
 }
 

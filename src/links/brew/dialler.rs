@@ -1,4 +1,5 @@
-//! Gets a connection to a core: discovery with digest, then the upgrade on the path that it gave.
+//! The client's handshake with a core: discovery with digest authentication, then the WebSocket
+//! upgrade on the path that discovery returned.
 
 use std::time::Duration;
 
@@ -13,10 +14,10 @@ use lmr_types::pipe::{Endpoint, PipeEvent, PipeId};
 use super::http::{self, Head};
 use super::{Connected, Door};
 
-/// For one request, with its connection.
+/// The time limit for one request, including its connection.
 const PATIENCE: Duration = Duration::from_secs(10);
 
-/// An emergency may be waiting for this link, so it is never left alone for long.
+/// The pause between attempts is kept short, because an emergency may be waiting for this link.
 const LONGEST_PAUSE: Duration = Duration::from_secs(8);
 
 /// What a request is for. Each has a connection of its own.

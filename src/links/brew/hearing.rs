@@ -1,4 +1,4 @@
-//! What a peer's messages mean for its groups.
+//! Handles the messages that a peer sends about its groups.
 
 use gateway_config::{GroupId, Ssi};
 use lmr_link::air::Over;
@@ -68,7 +68,8 @@ impl BrewLink {
                 let is_it = |it: &&mut Channel| it.heard.as_ref().is_some_and(|it| it.uuid == uuid);
                 let gssi = match channels.values_mut().find(is_it) {
                     Some(channel) => {
-                        // A talker who was taken to be gone has had the floor all along.
+                        // Voice from a talker who had timed out shows that they still have the
+                        // floor.
                         if channel.is_on_air() {
                             channel.lose_air(TAKEN, socket, cx);
                         }

@@ -21,7 +21,7 @@ pub(super) struct Call {
     info: CallInfo,
     is_connected: bool,
     spurt: Option<SpurtInfo>,
-    /// Until when its last peer is waited for, and why that is gone.
+    /// The last peer has been lost: how long it is waited for, and why it was lost.
     lost: Option<(Instant, String)>,
 }
 
@@ -53,8 +53,8 @@ impl BrewLink {
     pub(super) fn connect(&mut self, group: GroupId, cx: &mut LinkContext) {
         let pipes: Vec<_> = self.peers.keys().copied().collect();
         pipes.iter().for_each(|&pipe| self.join(pipe, group, cx));
-        // A failed leg of an emergency is tried again, with its speech held meanwhile. Any other
-        // would be closed, and so out of reach of a peer that turns up.
+        // A failed leg of an emergency is retried, and its speech is held meanwhile. A failed leg
+        // of any other call would be closed, so a peer that connects later could not join it.
         if self.is_emergency_without_peer(group, cx) {
             cx.fail_invitation(group, None, self.why_nobody());
         } else if !self.has_party(group) {

@@ -1,4 +1,4 @@
-//! Short data for one radio, and the way to it.
+//! Routes and sends short data that is addressed to one radio.
 
 use gateway_config::Ssi;
 use lmr_link::tetra::post::{Part, Sender};
@@ -25,7 +25,7 @@ impl BrewLink {
         }
     }
 
-    /// A core finds a radio by itself. Of our cells, only the one that has it is troubled.
+    /// A core finds a radio by itself. As a server, we send only to the cell that has the radio.
     fn way_to(&self, radio: Ssi) -> Result<PipeId, String> {
         let core = self.peers.keys().next().copied().filter(|_| self.is_client);
         let cell = || self.short_data.cell_of(radio).filter(|cell| self.peers.contains_key(cell));

@@ -3,14 +3,14 @@
 //!
 //! | Module | Job |
 //! |---|---|
-//! | `message`, `frames`, `http` | syntax |
-//! | `dialler`, `porter` | getting a connection, as client and as server |
+//! | `http` | syntax, with the messages and frames in `lmr_wire::brew` |
+//! | `client_handshake`, `server_handshake` | getting a connection |
 //! | `socket`, `peer` | keeping it |
-//! | `hearing`, `short_data` | what a peer sends |
-//! | `letters`, `copies` | short data for one radio, and for each radio of a group |
+//! | `rx`, `short_data` | what a peer sends |
+//! | `individual_sds`, `group_sds` | short data for one radio, and for each radio of a group |
 //! | `legs` | which peers are in a call |
-//! | `channel`, `sender` | taking turns in one group |
-//! | `slots`, `airtime` | sharing a cell between its groups |
+//! | `channel`, `tx` | taking turns in one group |
+//! | `slots`, `slot_allocation` | sharing a cell between its groups |
 //!
 //! Each peer is a party of its own in a call, so it is the core that carries one cell to another.
 
@@ -56,9 +56,10 @@ const MOST_PEERS: usize = 256;
 /// Keeps an affiliation within a kilobyte.
 const GROUPS_PER_MESSAGE: usize = 250;
 
-/// How connections come about.
+/// Sets up connections, as a client or as a server.
 trait Door: Send {
-    /// Takes news of any pipe that is not a peer's. The pipe may have become one.
+    /// Handles an event on a pipe that is not yet a peer's. Returns the connection once it is
+    /// ready.
     fn handle_pipe(
         &mut self,
         pipe: PipeId,
@@ -78,7 +79,7 @@ trait Door: Send {
 
 struct Connected {
     name: String,
-    /// What came right behind the handshake.
+    /// The bytes that followed the handshake in the same read.
     early: Vec<u8>,
 }
 

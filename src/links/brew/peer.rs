@@ -9,7 +9,7 @@ use super::copies::Copies;
 use super::slots::{Capacity, Slots};
 use super::socket::Socket;
 
-/// Radios times their groups. A cell has some hundreds.
+/// The limit on pairs of radio and group. A cell has some hundreds.
 const MOST_AFFILIATIONS: usize = 65_536;
 
 pub(super) struct Peer {

@@ -1,4 +1,5 @@
-//! Lets base stations in: digest on the discovery path buys a ticket, which buys one upgrade.
+//! The server's handshake with base stations. Digest authentication on the discovery path returns a
+//! one-time token, which is valid for one WebSocket upgrade.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::net::SocketAddr;
@@ -18,14 +19,14 @@ use super::{Connected, Door};
 const REALM: &str = "lmr-gateway";
 const TICKETS: &str = "/brew/ws/";
 
-/// For a connection to bring its request.
+/// How long a new connection has to send its request.
 const PATIENCE: Duration = Duration::from_secs(5);
 const MOST_WAITING: usize = 256;
 
-/// How soon a port that could not be had is tried again.
+/// How soon a listening port that could not be opened is tried again.
 const RETRY: Duration = Duration::from_secs(2);
 
-/// Strings that are good for one use, soon.
+/// Tokens that can be used once, and expire soon.
 #[derive(Default)]
 struct Vouchers(VecDeque<(String, Instant)>);
 
@@ -123,7 +124,8 @@ impl Porter {
             }
         }
         upgrade.ok_or_else(|| {
-            // The gateway's random numbers are not secret, so the password makes the ticket so.
+            // The gateway's random numbers are predictable, so the password is mixed into the
+            // token.
             let secret = self.credentials.as_ref().map_or("", |it| &it.password);
             let message_ref = self.tickets.issue(fingerprint([secret.as_bytes(), &random]), cx.now);
             http::reply("200 OK", "", &format!("{TICKETS}{message_ref}"))

@@ -25,7 +25,7 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(1);
 /// An over that is lost this soon crossed another or was refused, and nobody heard any of it.
 const UNPROVEN: Duration = Duration::from_secs(1);
 
-/// A peer that keeps cutting us off should hear the later words too.
+/// Limits the repeats, so that a peer that keeps cutting us off also gets the later speech.
 const MOST_REWINDS: u8 = 2;
 
 /// Half a minute. The core paces what it sends, so only a rewind makes a queue at all.
@@ -41,7 +41,7 @@ pub(super) struct Label {
 }
 
 impl Label {
-    /// Whether it cannot wait for the last words of the over before.
+    /// Whether it must start before the previous over has been played out.
     fn interrupts(self, before: Self) -> bool {
         let rank = |it: Self| (it.priority, it.is_emergency_talker);
         self.priority == EMERGENCY_PRIORITY && rank(self) > rank(before)
@@ -72,7 +72,7 @@ struct OnAir {
 
 pub(super) struct Sender {
     group: Ssi,
-    /// Of the spurt that the core is playing, if it is.
+    /// The label of the spurt that the core is playing, if there is one.
     live: Option<Label>,
     half: Option<Frame>,
     queue: VecDeque<Piece>,
@@ -166,8 +166,8 @@ impl Sender {
         self.on_air.take().map(|it| Message::GroupIdle { uuid: it.uuid, cause: 0 })
     }
 
-    /// Takes back the opening of an over that was lost, to be said again. Returns whether all that
-    /// had been sent could be taken back.
+    /// Queues the start of a lost over to be sent again. Returns whether everything that had been
+    /// sent could be queued again.
     pub(super) fn rewind(&mut self, now: Instant) -> bool {
         let is_young = |it: &&mut OnAir| now < it.since + UNPROVEN && self.rewinds < MOST_REWINDS;
         let Some(on_air) = self.on_air.as_mut().filter(is_young) else { return false };

@@ -49,7 +49,7 @@ struct Radio {
 pub(super) struct ShortData {
     /// Those whose data has yet to come, the newest first.
     transfers: VecDeque<Transfer>,
-    /// Our own, each with its destination and reference.
+    /// The transfers that we have sent, each with its destination and reference.
     sent: ExpiringMap<Uuid, (Ssi, Option<u8>), 16_384>,
     radios: BTreeMap<Ssi, Radio>,
     pub(super) post: Post,

@@ -1,7 +1,7 @@
-//! A peer's traffic slots, reckoned from the overs that pass.
+//! A peer's traffic slots, estimated from the overs that we see.
 //!
-//! Brew says nothing about slots. A cell that has none for an over drops all of it without a word,
-//! so an over begins only when by this reckoning it has one.
+//! Brew does not report slots. A cell that has no slot for an over silently drops all of it, so an
+//! over begins only when this estimate says that a slot is free.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -22,7 +22,7 @@ const CELL_INACTIVITY: Duration = Duration::from_millis(3500);
 /// Two overs that began this close together may have been after the same slot.
 const CROSSING: Duration = Duration::from_millis(300);
 
-/// Against a peer that talks on ever more groups that we do not carry.
+/// Bounds the table, in case a peer talks on ever more groups that we do not carry.
 const MOST_SLOTS: usize = 65_536;
 
 /// What a link's keys say about each of its peers.
@@ -58,7 +58,7 @@ enum Slot {
         uuid: Uuid,
         until: Instant,
     },
-    /// Nobody talks, but it serves only the group that had it.
+    /// The slot is in hang time: nobody talks, but it is reserved for the group that had it.
     Hanging {
         until: Instant,
     },
@@ -91,7 +91,7 @@ impl Slots {
         self.is_held_by(group) || self.free() > spare
     }
 
-    /// The groups whose slots only hang, the next to come free first.
+    /// The groups whose slots are in hang time, the next to come free first.
     pub(super) fn hanging(&self) -> Vec<Ssi> {
         let hanging = self.taken.iter().filter_map(|(&group, slot)| match *slot {
             Slot::Hanging { until } => Some((until, group)),
@@ -112,8 +112,8 @@ impl Slots {
         }
     }
 
-    /// The peer's talker has a slot, whatever we reckoned. Returns the group of an over of ours
-    /// that crossed this one, and so cannot have got the last.
+    /// The peer's talker has a slot, whatever we had estimated. If an over of ours crossed this one
+    /// and so cannot have got the last slot, returns its group.
     pub(super) fn begin_theirs(&mut self, group: Ssi, uuid: Uuid, now: Instant) -> Option<Ssi> {
         let is_one_too_many = self.free() == 0 && !self.is_held_by(group);
         if self.is_held_by(group) || self.taken.len() < MOST_SLOTS {

@@ -1,7 +1,7 @@
-//! A group on a system that knows overs but no calls: somebody keys up, talks, and stops.
+//! A group on a radio system that has no call set-up: a user presses PTT, talks, and releases it.
 //!
-//! The core wants a call around them. [`HangTimeCall`] offers one with the first over, and hangs it up when
-//! the air has been quiet for a hang time.
+//! The core needs a call around these overs. [`HangTimeCall`] starts one with the first over, and
+//! ends it when nobody has transmitted for the hang time.
 
 use std::time::Duration;
 
@@ -20,7 +20,7 @@ use super::LinkContext;
 /// An emergency in which nobody has spoken yet is kept up this long, to be answered.
 const ANSWER_TIME: Duration = Duration::from_secs(30);
 
-/// What is known of whoever is on the air.
+/// What is known about the user who is transmitting.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Over {
     pub talker: Option<Talker>,
@@ -39,7 +39,7 @@ pub struct HangTimeCall {
     /// The core has given the call this link's channel.
     connected: bool,
     over: Option<Over>,
-    /// What the core knows of `over`; `None` if it turned that down.
+    /// The core's talk for `over`; `None` if the core denied it.
     request: Option<FloorRequest>,
     playing: bool,
     quiet_since: Instant,
@@ -88,7 +88,7 @@ impl HangTimeCall {
         self.over.as_ref()
     }
 
-    /// An emergency button.
+    /// Handles the press of an emergency button.
     pub fn declare_emergency(&mut self, caller: Option<Talker>, cx: &mut LinkContext) {
         self.declare(caller, Some(cx.table().emergency().id), cx);
         self.awaits_answer = true;
@@ -124,7 +124,7 @@ impl HangTimeCall {
         party
     }
 
-    /// Takes a party that its link is about to offer on a line, where no hang time applies.
+    /// Adopts a party that the link is about to offer in a private call, which has no hang time.
     pub fn adopt(&mut self, party: PartyId) {
         self.party = Some(party);
     }
@@ -179,8 +179,8 @@ impl HangTimeCall {
         }
     }
 
-    /// Keeps the call's books. `fault` says why the link cannot carry a call at present. What a
-    /// command means on the wire is left to the caller, who sees every one too.
+    /// Updates the call's state from a command. `fault` says why the link cannot carry a call at
+    /// present. The caller sees every command too, and does what it requires on the wire.
     pub fn handle_command(&mut self, command: &Command, fault: Option<&str>, cx: &mut LinkContext) {
         match *command {
             Command::Admit { party, .. } | Command::Wait { party, .. }
@@ -243,7 +243,7 @@ impl HangTimeCall {
         cx.emit(self.group, Event::Listening { party, reception: self.reception });
     }
 
-    /// A queued call does not hang: it waits to be resumed.
+    /// Hang time does not run while a call is queued, because the call waits to be resumed.
     pub fn next_deadline(&self) -> Option<Instant> {
         let hangs = self.is_caller
             && self.connected

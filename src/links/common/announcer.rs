@@ -1,4 +1,4 @@
-//! The gateway's own voice: a link with no outside system, which says clips to groups.
+//! The gateway's own link, which has no outside system and plays announcements to groups.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -21,12 +21,12 @@ const FORMAT: Format = Format::AmrWb { mode: Mode::DEFAULT, dtx: false };
 /// How long the other legs get to come up before the first word.
 const CONFIRM_WITHIN: Duration = Duration::from_secs(3);
 
-/// Speech that is ready to be said.
+/// Encoded speech that is ready to be played.
 #[derive(Clone, Default)]
 pub struct Words(Arc<[Frame]>);
 
 impl Words {
-    /// Takes as long as coding does, so it is not for the gateway's thread.
+    /// Encodes the speech, which is slow. Do not call this on the gateway's thread.
     pub fn of(speech: &Pcm) -> Self {
         let mut frames = Vec::new();
         if let Some(mut encoder) = Codecs::default().encoder(FORMAT) {
@@ -42,8 +42,8 @@ impl Words {
         Self(frames.expect("the built-in prompt is whole").into())
     }
 
-    /// "This is a test call from the gateway. No action is needed.", made likewise. It is coded anew,
-    /// so it is not for the gateway's thread either.
+    /// "This is a test call from the gateway. No action is needed.", made in the same way. This
+    /// encodes the clip again, so do not call it on the gateway's thread.
     pub fn test_call() -> Self {
         let frames = codecs::file::read_frames(Codec::AmrWb, include_bytes!("test-call.awb"));
         let mut decoder = Codecs::default().decoder(Codec::AmrWb).expect("AMR-WB is built in");
@@ -53,7 +53,7 @@ impl Words {
     }
 }
 
-/// Something to say to a group. With no words, and without `stays`, it takes the last one back.
+/// A clip to play to a group. An empty clip without `stays` cancels the previous announcement.
 pub struct Announcement {
     pub group: GroupId,
     pub call_type: CallTypeId,
@@ -66,7 +66,7 @@ pub struct Announcement {
 struct Presence {
     party: PartyId,
     announcement: Announcement,
-    /// Until it has said everything.
+    /// Present until the whole clip has been played.
     talk: Option<TalkId>,
     /// While it has the floor: the next frame, and when that is due.
     next: Option<(usize, Instant)>,
@@ -97,7 +97,7 @@ impl Link for Announcer {
             cx.emit(group, Event::Listening { party, reception: Some(Reception::of(FORMAT)) });
             party
         });
-        // What it is saying or waiting to say is not begun again.
+        // A clip that is playing, or waiting for the floor, is not restarted.
         let (mut talk, next) = old.map_or((None, None), |it| (it.talk, it.next));
         if talk.is_none() && !words.0.is_empty() {
             let (talk, talker) = (*talk.insert(cx.new_talk(party)), talker.clone());

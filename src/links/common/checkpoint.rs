@@ -1,5 +1,5 @@
-//! What a link needs to be told by the process before it. Groups go by name, because their ids
-//! mean nothing under another configuration.
+//! The state that a link saves for the next process. Groups are stored by name, because their ids
+//! may differ under another configuration.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -16,7 +16,7 @@ use super::LinkContext;
 #[serde(default)]
 pub struct LinkCheckpoint {
     pub dialogs: Orphans,
-    /// Shared with the roster, so that a copy costs the gateway's thread next to nothing.
+    /// Shared with the affiliation server, so that a copy costs the gateway's thread very little.
     pub affiliations: BTreeMap<String, UserList>,
     /// The same with each user's clients, which older files lack.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
@@ -59,7 +59,7 @@ impl PartialEq for UserList {
     }
 }
 
-/// The circumstances in which a [`LinkCheckpoint`] is taken up.
+/// The conditions under which a [`LinkCheckpoint`] is restored.
 #[derive(Clone, Copy)]
 pub struct Restart {
     /// How long ago it was last known to be true.
@@ -69,7 +69,7 @@ pub struct Restart {
 }
 
 impl LinkContext<'_> {
-    /// Queues what an agent was made to send from outside its link.
+    /// Queues the packets of an agent that the engine has used directly.
     pub fn send_from(&mut self, agent: &mut Agent) {
         self.resources.packets.extend(std::iter::from_fn(|| agent.poll_packet()));
     }

@@ -1,4 +1,4 @@
-//! How a link acts on the world, without touching it.
+//! The interface through which a link sends packets, opens ports and reports events, without I/O.
 
 use std::collections::{BTreeSet, VecDeque};
 use std::fmt::Display;
@@ -50,7 +50,7 @@ impl LinkResources {
     }
 }
 
-/// A link's window on the world while it handles one input.
+/// What a link can read and do while it handles one input.
 pub struct LinkContext<'a> {
     pub now: Instant,
     pub link: LinkId,
@@ -127,7 +127,8 @@ impl<'a> LinkContext<'a> {
 
     /// Hands `link` a packet that has reached one of its media ports, once SRTP has been taken off.
     pub fn deliver_media(&mut self, link: &mut dyn Link, packet: Packet) {
-        // A stranger's packet is not worth opening or keeping: the link counts it and drops it.
+        // A packet from a source that is not allowed is not decrypted. The link counts and drops
+        // it.
         let mut is_allowed =
             || link.sip().is_none_or(|sip| sip.trunk().settings.allows(packet.remote.ip()));
         match self
@@ -161,7 +162,7 @@ impl<'a> LinkContext<'a> {
             Some(Ok(sealed)) => sealed,
             Some(Err(why)) => return self.discard(Discard::NotSent, why),
             None if is_open => payload,
-            // Its key, if it had one, has gone with it.
+            // A closed port has lost its SRTP key, so the packet might go out unencrypted.
             None => return self.discard(Discard::NotSent, "media from a port that is closed"),
         };
         self.resources.packets.push_back(Packet {

@@ -1,4 +1,4 @@
-//! A table of what is worth remembering for a while, which a peer cannot make grow without end.
+//! A map whose entries expire and whose size is bounded, so that a peer cannot make it grow.
 
 use std::collections::BTreeMap;
 use std::ops::RangeBounds;
@@ -9,7 +9,7 @@ use lmr_types::journal::Discard;
 
 use super::LinkContext;
 
-/// An entry that has run out is never seen, so a ledger needs no timer unless that is an event.
+/// An expired entry is never returned, so the map needs a timer only if expiry must be acted on.
 pub struct ExpiringMap<K, V, const MOST: usize> {
     entries: BTreeMap<K, (V, Instant)>,
     deadlines: Deadlines<K>,
@@ -22,7 +22,7 @@ impl<K, V, const MOST: usize> Default for ExpiringMap<K, V, MOST> {
 }
 
 impl<K: Ord + Clone, V, const MOST: usize> ExpiringMap<K, V, MOST> {
-    /// When the ledger is full, the entry that is next to run out makes room.
+    /// When the map is full, the entry that would expire next is removed.
     pub fn keep(&mut self, key: K, value: V, span: Duration, cx: &mut LinkContext) {
         if self.entries.len() >= MOST
             && !self.entries.contains_key(&key)
@@ -51,7 +51,7 @@ impl<K: Ord + Clone, V, const MOST: usize> ExpiringMap<K, V, MOST> {
         self.entries.remove(key).filter(|(_, until)| now < *until).map(|(value, _)| value)
     }
 
-    /// Takes out one entry that has run out.
+    /// Removes and returns one expired entry.
     pub fn pop_due(&mut self, now: Instant) -> Option<(K, V)> {
         let (key, (value, _)) = self.entries.remove_entry(&self.deadlines.pop_due(now)?)?;
         Some((key, value))

@@ -64,8 +64,9 @@ impl EarlyMedia {
     }
 }
 
-/// The most urgent type whose talker priority `level` reaches, leaving out the everyday ones, and
-/// that type again if `level` is exactly its value. A bare number never makes an emergency.
+/// Returns two call types for a talker priority. The first is the most urgent type above the
+/// everyday one whose priority `level` reaches. The second is the type whose priority is exactly
+/// `level`, unless that is an emergency: a priority alone never declares one.
 pub fn classify_talker(
     table: &CallTable,
     level: u8,
@@ -78,7 +79,7 @@ pub fn classify_talker(
     (band.map(|it| it.id), signalled_type.map(|it| it.id))
 }
 
-/// When to try again after failures: soon at first, then not so often as to be a nuisance.
+/// The delay before the next attempt. It doubles with each failure, up to 30 s.
 pub fn backoff(failures: u32) -> std::time::Duration {
     std::time::Duration::from_secs((1 << failures.min(5)).min(30))
 }

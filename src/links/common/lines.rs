@@ -1,4 +1,4 @@
-//! What the links do alike with [lines](lmr_types::call::LineEvent).
+//! What the links have in common for private calls.
 
 use gateway_config::{CallTypeId, GroupId, Selector};
 use lmr_types::call::{Event, LineEvent, Offer, PartyId, UNTIL_ANSWERED, line_of_link};
@@ -14,7 +14,7 @@ pub struct Dial {
     pub signalled_type: Option<CallTypeId>,
     /// The caller's system gives out the floor.
     pub is_home: bool,
-    /// The caller hears it ring. One who does not may be talking already, and that is held.
+    /// The caller hears ringing. Otherwise they may be talking already, and that speech is held.
     pub awaits_answer: bool,
 }
 

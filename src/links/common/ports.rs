@@ -9,15 +9,15 @@ use gateway_config::{Dscp, LinkId, SipLink};
 use lmr_types::net::Packet;
 use lmr_wire::srtp::{Crypto, MasterKey, SrtpContext, SrtpError};
 
-/// How a driver opens a media port. This is the one thing that a state machine has to know at
-/// once, because the port goes into the message that it is writing.
+/// How a driver opens a media port. Unlike other I/O this is synchronous, because the port number
+/// goes into the message that the link is writing.
 pub trait Sockets: Send {
     fn open(&mut self, address: SocketAddr, dscp: Dscp) -> io::Result<()>;
 
     /// Says whether a port carries an emergency, whose packets must not queue behind others.
     fn set_urgent(&mut self, _address: SocketAddr, _is_urgent: bool) {}
 
-    /// A key for a port. In service nobody may be able to guess it, as they could a seed.
+    /// A new SRTP key. In service it must come from a secure source, not from the seed.
     fn new_key(&mut self) -> io::Result<MasterKey>;
 }
 
@@ -56,7 +56,7 @@ pub struct Ports {
     owners: BTreeMap<SocketAddr, LinkId>,
     urgent: BTreeSet<SocketAddr>,
     shields: BTreeMap<SocketAddr, SrtpContext>,
-    /// Packets that came before their key, which has now come.
+    /// Packets that arrived before their SRTP key, and can now be decrypted.
     unlocked: VecDeque<Packet>,
     closed: VecDeque<SocketAddr>,
 }
@@ -128,7 +128,7 @@ impl Ports {
         Ok(())
     }
 
-    /// A packet to be handled afresh.
+    /// A packet that was waiting for its key, and must now be delivered again.
     pub fn poll_unlocked(&mut self) -> Option<Packet> {
         self.unlocked.pop_front()
     }

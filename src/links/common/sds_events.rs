@@ -1,4 +1,4 @@
-//! What a link says that is not about a call: positions, alerts, letters and their fates.
+//! What a link reports outside calls: positions, alerts, short messages and their delivery status.
 
 use gateway_config::GroupId;
 use lmr_types::call::{DeliveryStatus, Event, MessageRef, ShortMessage, ShortMessageContent};
@@ -7,15 +7,15 @@ use lmr_types::railway::{Fix, Notice, Receipt, Report};
 
 use super::LinkContext;
 
-/// For the gateway to pass on, once the calls have had their turn.
+/// The engine handles these after all pending call events.
 pub enum SdsEvent {
-    /// A bulletin for one user.
+    /// A status or text for one user.
     Letter(Talker, ShortMessage),
     DeliveryStatus(MessageRef, DeliveryStatus),
     Outcome(Receipt, Result<(), String>),
 }
 
-/// Whoever waits to hear that a message has arrived.
+/// The alert or message whose delivery is waiting to be confirmed.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum PendingDelivery {
     Alert(Receipt),
@@ -32,7 +32,7 @@ impl PendingDelivery {
 impl LinkContext<'_> {
     /// `None` is from a device that has no fix.
     pub fn locate(&mut self, who: Identity, fix: Option<Fix>) {
-        // The one refusal is for want of room, which has been counted.
+        // This fails only when the table of positions is full, which has been counted already.
         _ = self.report(Report::Position { who, fix });
     }
 
@@ -53,7 +53,8 @@ impl LinkContext<'_> {
         MessageRef { link: self.link, serial: self.resources.last_serial }
     }
 
-    /// With a ticket, the link is told its first [`DeliveryStatus`] before any other input.
+    /// Sends a message to one user, on whichever link has them. If it has a [`MessageRef`], this
+    /// link is given its first [`DeliveryStatus`] before any other input.
     pub fn post(&mut self, to: Talker, letter: ShortMessage) {
         self.resources.sds_events.push_back((self.link, SdsEvent::Letter(to, letter)));
     }

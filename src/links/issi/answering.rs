@@ -84,7 +84,7 @@ impl IssiLink {
         };
         let ours = self.sessions.get_mut(&group);
         if let Some(ours) = ours.filter(|ours| loses_to(ours, priority, cx.now)) {
-            // The INVITE is lost, but not its claim: the caller will talk in our dialog.
+            // The INVITE loses, but its emergency still counts: the caller will talk in our dialog.
             if let Some(signalled_type) = signalled_type.filter(|_| priority.emergency) {
                 ours.ranking.peer_signalled_type = Some(signalled_type);
                 cx.emit(group, Event::Upgraded { signalled_type });

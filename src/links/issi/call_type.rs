@@ -34,8 +34,8 @@ impl CallType {
         }
     }
 
-    /// One of our talkers is in an emergency, which is the home's affair in any group. Returns
-    /// whether that changes what the home is to be told.
+    /// One of our talkers is in an emergency, which the home must be told of in any group. Returns
+    /// whether that changes the type to signal.
     pub(super) fn declare_emergency(&mut self) -> bool {
         self.is_homes = false;
         self.local.take() == Some(self.actual)
@@ -45,7 +45,7 @@ impl CallType {
         self.refused = Some(self.actual);
     }
 
-    /// The home has denied a request for the floor. Returns whether the next is to be plainer.
+    /// The home has denied a floor request. Returns whether the next omits the emergency option.
     pub(super) fn deny(&mut self) -> bool {
         self.is_option_refused = self.refused.is_some();
         self.is_option_refused

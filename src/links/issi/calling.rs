@@ -218,7 +218,7 @@ impl IssiLink {
         true
     }
 
-    /// The dialog is over. Our INVITE gets a second try if it was refused for a reason that passes.
+    /// The dialog is over. Our INVITE gets a second try if the cause of its refusal is temporary.
     pub(super) fn handle_ended(&mut self, group: GroupId, cause: &Ending, cx: &mut LinkContext) {
         if matches!(cause, Ending::Lost) {
             return self.recover(group, &cause.to_string(), cx);

@@ -33,7 +33,7 @@ impl IssiLink {
         let terms = match Terms::of(message, &self.settings.sip) {
             Ok(terms) => terms,
             Err(error) => {
-                // The old port still works, so an emergency does not fall with the new one.
+                // The old port still works, so an unusable new one does not end an emergency call.
                 let emergency = priority.filter(|priority| priority.emergency);
                 if let Some(signalled_type) =
                     emergency.and_then(|it| profile::signalled_type_of(it, cx.table()))

@@ -58,7 +58,7 @@ enum Subject {
     Units(UnitCall),
 }
 
-/// A session's place in the gateway.
+/// Identifies a session: its group, whom the call is between, our role, and its party in the core.
 #[derive(Clone, Copy)]
 struct Seat {
     group: GroupId,
@@ -167,7 +167,8 @@ impl IssiLink {
         Ok(Session::new(seat, stage, local, &self.settings, cx))
     }
 
-    /// Ends the group's session, and tells the core how unless it was the core's own wish.
+    /// Ends the group's session. `how` is reported to the core; it is `None` if the core asked for
+    /// this.
     fn close(&mut self, group: GroupId, how: Option<Departure>, cx: &mut LinkContext) {
         let Some(mut session) = self.sessions.remove(&group) else { return };
         session.close(cx);

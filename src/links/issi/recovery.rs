@@ -1,7 +1,7 @@
 //! A peer that has restarted, and no longer knows our call or our registrations.
 //!
-//! It says nothing of that by itself. It shows in the refusal of a re-INVITE, or in heartbeat
-//! queries that go unanswered, upon which a re-INVITE asks.
+//! The peer does not announce a restart. We detect it when a re-INVITE is refused. Unanswered
+//! heartbeat queries cause such a re-INVITE to be sent.
 
 use gateway_config::GroupId;
 use lmr_link::LinkContext;
@@ -31,7 +31,7 @@ impl IssiLink {
             let why = format!("the peer has forgotten the call: {}", describe_refusal(response));
             return self.recover(group, &why, cx);
         }
-        // One that only asked after a port is no refusal of the call's type.
+        // A re-INVITE that only asked for a port says nothing about the call's type when refused.
         if session.ranking.refused() {
             trunk::note(event, group, cx);
             if response.status() == Some(Status::FORBIDDEN)
@@ -43,7 +43,7 @@ impl IssiLink {
         session.stream.check(cx);
     }
 
-    /// Makes the peer know us again, and the group's call if there is one.
+    /// Registers with the peer again, and sets up the group's call again if there is one.
     pub(super) fn recover(&mut self, group: GroupId, why: &str, cx: &mut LinkContext) {
         if matches!(self.groups.get(&group), Some((_, Role::Serving))) {
             self.register_anew(group, cx);

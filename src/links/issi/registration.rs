@@ -91,7 +91,8 @@ impl IssiLink {
         }
     }
 
-    /// Registers a group that the home may have forgotten, and the others, which share its fate.
+    /// Registers a group that the home may have lost. The other groups are renewed too, since a
+    /// restart loses them all.
     pub(super) fn register_anew(&mut self, group: GroupId, cx: &mut LinkContext) {
         self.register(group, self.settings.registration, cx);
         if self.registrations.forgotten.is_none_or(|at| cx.now.since(at) >= BETWEEN_RENEWALS) {

@@ -41,8 +41,8 @@ pub(super) enum Stage {
         /// When an INVITE of higher priority takes this one's place.
         replace_at: Option<Instant>,
     },
-    /// Our INVITE was turned down for a reason that passes: it is sent again at this time, unless
-    /// the peer's own comes first.
+    /// Our INVITE was refused for a temporary reason. It is sent again at this time, unless the
+    /// peer's own INVITE comes first.
     Retrying(Instant),
     /// Our INVITE waits for the group's last dialog to end, until this time at most.
     Parting(Instant),
@@ -279,7 +279,8 @@ impl Session {
         if self.is_standing_by && self.inbound.is_news(&payload, cx.now) {
             self.rejoin(payload.options.is_emergency().then(|| cx.table().emergency().id), cx);
         }
-        // Answers about our own spurt are acted on at once; they only keep their place in line.
+        // Responses about our own spurt are handled at once. Only their sequence number is
+        // reordered.
         use PacketType::{Deny, Grant, HeartbeatQuery, Mute, Unmute, Wait};
         let is_answer =
             matches!(payload.packet_type, Grant | Wait | Deny | Mute | Unmute | HeartbeatQuery);

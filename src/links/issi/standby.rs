@@ -11,8 +11,8 @@ use lmr_types::call::{Cause, Event};
 use super::session::Stage;
 use super::{IssiLink, Role};
 
-/// Whether a call that ends so has only run its course here. The other causes need the radio
-/// channel, or are somebody's wish to be out of the call.
+/// Whether the dialog may stand by after a release with this cause. The other causes either need
+/// the radio channel, or mean that somebody has asked to leave the call.
 fn leaves_homes_call_alone(cause: Cause) -> bool {
     use Cause::{
         Barred, Blocked, CallerLeft, Idle, NoParticipants, QueueFull, QueueTimeout, Unreachable,

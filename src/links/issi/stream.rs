@@ -20,7 +20,7 @@ const QUIET: Duration = Duration::from_secs(1);
 /// Equipment answers a query within milliseconds. One that goes unanswered is repeated this often.
 const QUERY_REPEAT: Duration = Duration::from_millis(400);
 
-/// After this many of those the leg is in doubt, which is before a request would grant itself.
+/// After this many the peer counts as unresponsive, before a floor request would grant itself.
 const QUERIES_TO_DOUBT: u8 = 2;
 /// And after this many it is given up, while most of the hold is left for calling again.
 const QUERIES_TO_GIVE_UP: u8 = 8;

@@ -1,7 +1,7 @@
 //! Unit-to-unit calls, on the leg between the caller's home and the callee's.
 //!
-//! The called home gives out the floor, so a line has the [`Role::Home`] when the peer calls and
-//! the [`Role::Serving`] when we do. From there on it is a session like a group's.
+//! The called home controls the floor, so we have the [`Role::Home`] when the peer calls and the
+//! [`Role::Serving`] when we do. From there on the session works like a group's.
 
 use gateway_config::{GroupId, Rfss, Selector, Suid};
 use lmr_link::LinkContext;

@@ -241,7 +241,7 @@ impl McpttLink {
     fn lose_sight_of(&mut self, group: GroupId, cx: &mut LinkContext) {
         let standing = self.affiliations.groups.entry(group).or_default();
         if std::mem::take(&mut standing.confirmed) {
-            // Servers cut a subscription's lifetime short. Only a failed renewal is news.
+            // Servers shorten a subscription's lifetime, so only a failed renewal is reported.
             self.affiliate_at(group, cx.now + backoff(1), cx);
         } else {
             let why = "the server refused or ended the subscription that confirms it";

@@ -27,17 +27,17 @@ const SAME_ALERT: Duration = Duration::from_secs(20);
 /// How long an alert that nobody cancels is remembered.
 const MEMORY: Duration = Duration::from_hours(24);
 
-/// The last word on one user's alert in one group.
+/// The latest state of one user's alert in one group.
 #[derive(Clone)]
 struct Alert {
     whose: Option<Talker>,
     is_raised: bool,
-    /// That word came from another link.
+    /// That state came from another link.
     is_ours: bool,
     since: Instant,
 }
 
-/// One addressee's being told of one user's alert.
+/// The delivery of one user's alert to one addressee.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Telling {
     pub(super) group: GroupId,
@@ -54,7 +54,7 @@ pub(super) struct Alerts {
 }
 
 impl Alerts {
-    /// The request has failed, so the next try is no copy.
+    /// The request has failed, so the next attempt must not be suppressed as a duplicate.
     pub(super) fn forget_telling(&mut self, telling: &Telling, request: RequestId, now: Instant) {
         if self.told.get(telling, now).is_some_and(|&(_, last)| last == request) {
             self.told.take(telling, now);
@@ -63,8 +63,8 @@ impl Alerts {
 }
 
 impl McpttLink {
-    /// Takes what an event says of positions, alerts and those in them, whatever becomes of its
-    /// session. Returns whether the event is still to be handled.
+    /// Reads positions and alerts from a SIP event, whether or not its session is accepted. Returns
+    /// whether the event still has to be handled.
     pub(super) fn overhear(
         &mut self,
         event: &lmr_sip::Event,
@@ -82,8 +82,8 @@ impl McpttLink {
             _ => return true,
         };
         let Ok(info) = Info::of(message) else { return true };
-        // Every emergency call without an alert says `alert-ind` false, and a refresh repeats what
-        // the first INVITE said. So only the start or the end of an emergency brings news.
+        // Every emergency call without an alert says `alert-ind` false, and a refresh repeats the
+        // first INVITE. So the indicator counts only at the start or the end of an emergency.
         let has_declared =
             session.is_some_and(|it| signs::is_emergency(it.plane.signalled_type, cx.table()));
         let is_cancel = session.is_some() && info.says(Indicator::Emergency) == Some(false);
@@ -244,7 +244,7 @@ impl McpttLink {
         (!members.is_empty()).then_some(()).ok_or_else(|| names::NO_MEMBERS.to_owned())
     }
 
-    /// A radio never cancels its alert, so that ends with the railway's. A home's own are its affair.
+    /// A radio never cancels its alert, so it ends with the railway alert. A home ends its own.
     pub(super) fn cancel_standing_alerts(&mut self, group: GroupId, cx: &mut LinkContext) {
         let known = self.alerts.known.range(.., cx.now).filter(|((it, _), _)| *it == group);
         let standing =
@@ -255,8 +255,8 @@ impl McpttLink {
         }
     }
 
-    /// Tells a member, or with `None` the group's home. If they have just been told, that request
-    /// settles the errand.
+    /// Sends the alert to a member, or with `None` to the group's home. If it has just been sent to
+    /// them, the outcome of that request is used for this delivery too.
     pub(super) fn tell_of_alert(
         &mut self,
         (group, member): (GroupId, Option<&SipUri>),

@@ -41,7 +41,7 @@ type Holding = (SipUri, Alias);
 enum Reason {
     /// It goes first, so that the alias is free for its next holder.
     Deactivated,
-    /// It does not wait for a whole fleet.
+    /// A single change goes ahead of the republication of a whole fleet.
     Changed,
     /// The peer may not know of it.
     Repeated,
@@ -106,7 +106,7 @@ impl Publisher {
         }
     }
 
-    /// News of an alias waits for the outcome of the last, so that it cannot overtake that.
+    /// A change to an alias waits for the outcome of the previous one, so that they stay in order.
     fn next_place(&self) -> Option<Place> {
         let mut places = self.queue.iter().take_while(|_| self.under_way.len() < MOST_AT_ONCE);
         Some(*places.find(|(_, ((_, alias), _))| !self.under_way.contains_key(alias))?.0)
@@ -170,7 +170,7 @@ impl McpttLink {
 
     fn publish_holding(&mut self, (user, alias): Holding, who: Identity, cx: &mut LinkContext) {
         let is_held = cx.talker(who.clone()).aliases.contains(&alias);
-        // What the peer has told us needs no telling back.
+        // Aliases that the peer has published are not published back to it.
         let is_news = is_held && !self.aliases.has(&user, &alias);
         if !is_news && !self.alias_publisher.has_published(&user, &alias) {
             return;

@@ -17,8 +17,8 @@ use super::presence::AliasPresence;
 /// The `request-type` of a SUBSCRIBE that is about aliases and not affiliations.
 pub(super) const STATUS_REQUEST: &str = "functional-alias-status-determination";
 
-/// What each user holds by the peer's word, as against the configuration's or a radio's. It is
-/// bounded by the railway services, which must have agreed to each.
+/// The aliases that the peer has published for each user, as opposed to those from the
+/// configuration or a radio. The railway services must accept each one, which bounds the table.
 #[derive(Default)]
 pub(super) struct Aliases(BTreeMap<SipUri, BTreeSet<Alias>>);
 
@@ -38,8 +38,8 @@ impl Aliases {
 }
 
 impl McpttLink {
-    /// Takes a PUBLISH, and returns whose it is. Of its aliases those that can be held are, even if
-    /// another is refused.
+    /// Handles a PUBLISH, and returns its user. An alias that is refused does not prevent the
+    /// others from being activated.
     pub(super) fn take_aliases(
         &mut self,
         message: &Message,
@@ -86,7 +86,7 @@ impl McpttLink {
         Err(Refusal::not_allowed(why))
     }
 
-    /// Anybody's aliases have changed, by anybody's doing.
+    /// A user's aliases have changed, on this link or another.
     pub(super) fn follow_aliases(&mut self, user: &Talker, cx: &mut LinkContext) {
         let uri = names::own_name(Some(user), &self.settings);
         let held = cx.talker(user.identity.clone()).aliases;

@@ -133,7 +133,7 @@ impl McpttLink {
         let Some(session) = self.sessions.get_mut(&party) else { return };
         let channel = &mut session.plane.channel;
         channel.note_alias(&playback, &self.settings);
-        // A radio's own emergency is the home's affair too, even in a group that always is one.
+        // The home is told of a radio's own emergency, even in a group whose calls always are one.
         if channel.local_type.take_if(|it| is_in_danger && *it == emergency).is_some() {
             session.bring_up_to_date(&mut self.sip, cx);
         }

@@ -15,7 +15,7 @@ use super::{McpttLink, Timer, signs};
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum EmergencyState {
     Normal,
-    /// Somebody in the running call declared it. No timer takes that away from them.
+    /// Somebody in the running call declared it. It does not time out during that call.
     Declared,
     /// That call is over, and later ones inherit the emergency until TNG2 runs out.
     Lasting,
@@ -38,7 +38,7 @@ impl McpttLink {
         cx.table().highest(declared.chain(self.lasting_emergency(group, cx)))
     }
 
-    /// Somebody in the group's call has claimed `sign`.
+    /// Somebody in the group's call has signalled this call type.
     pub(super) fn note_emergency(
         &mut self,
         group: GroupId,
@@ -69,8 +69,9 @@ impl McpttLink {
         }
     }
 
-    /// Whether `party` has declared this type and so has another participant. Its cancel then takes
-    /// back only its own declaration. One who has declared nothing, such as a controller, ends all.
+    /// Whether both `party` and another participant have declared this type. A cancel from `party`
+    /// then withdraws only its own declaration. A cancel from somebody who has declared nothing,
+    /// such as a controller, ends them all.
     pub(super) fn shares_declaration(&self, party: PartyId, signalled_type: CallTypeId) -> bool {
         let declared = |it: &Session| {
             it.in_call && it.plane.is_server() && it.plane.signalled_type == Some(signalled_type)
@@ -83,8 +84,8 @@ impl McpttLink {
         cx.record(Kind::CancelRefused, "another user has declared it too").group(group);
     }
 
-    /// Passes a cancel to the core. Returns whether it is about the running call's type, in which
-    /// case the core may refuse it, and tells us either way by re-ranking the call.
+    /// Passes a cancel to the core. Returns whether it is about the running call's type. The core
+    /// may then refuse it, and its next command gives the outcome.
     pub(super) fn cancel(
         &mut self,
         group: GroupId,

@@ -130,7 +130,7 @@ pub struct McpttLink {
     by_identity: BTreeMap<String, GroupId>,
     sessions: BTreeMap<PartyId, Session>,
     index: SessionIndex<PartyId>,
-    /// The requests for remotely initiated calls that are on their way, each with its line.
+    /// The requests for remotely initiated calls that are under way, each with its private call.
     asked: BTreeMap<RequestId, GroupId>,
     roster: Roster,
     subscribers: subscriptions::Subscribers,
@@ -241,7 +241,7 @@ impl McpttLink {
         self.reschedule(party, cx);
     }
 
-    /// Ends a session, and tells the core how unless it was the core's own wish.
+    /// Ends a session. `how` is reported to the core; it is `None` if the core asked for this.
     fn close(&mut self, party: PartyId, how: Option<Departure>, cx: &mut LinkContext) {
         self.close_with(party, how, Content::default(), cx);
     }

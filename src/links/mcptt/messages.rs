@@ -1,4 +1,4 @@
-//! MESSAGE requests: sorting the peer's, following ours, and word of a group's state.
+//! MESSAGE requests: routing the peer's, tracking ours, and notifying members of a group's state.
 
 use gateway_config::{CallTypeId, GroupId, SipUri};
 use lmr_link::trunk::success;
@@ -50,7 +50,8 @@ impl McpttLink {
             self.alerts.forget_telling(telling, request, cx.now);
         }
         match (pending_delivery, outcome) {
-            // A server accepts a letter long before it arrives. Only a report says that it has.
+            // A server accepts a message long before it is delivered. Only a report confirms
+            // delivery.
             (None | Some(PendingDelivery::Letter(_)), Ok(())) => {}
             (Some(pending_delivery), outcome) => cx.settle(pending_delivery, outcome),
             (None, Err(why)) => {

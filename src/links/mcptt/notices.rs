@@ -24,7 +24,7 @@ const MOST_SUMMONED: usize = 1024;
 const AFTER_HANGING_UP: Duration = Duration::from_secs(1);
 const AFTER_FAILURE: Duration = Duration::from_secs(5);
 
-/// One user's place in an alert's group.
+/// One user's forced membership of an alert's group.
 #[derive(Clone, Copy)]
 pub(super) struct Summons {
     /// They belong to the group anyway, and so stay when they are out of the alert.
@@ -45,7 +45,8 @@ impl McpttLink {
         let carried = |group: &Option<GroupId>| {
             group.filter(|&group| self.settings.client.is_none() && cx.address_of(group).is_some())
         };
-        // The outcome is that of the weightiest request: a client need not have short data.
+        // The most important request decides the outcome, because a client need not support short
+        // data.
         let mut pending_delivery = PendingDelivery::of(notice);
         match notice {
             Notice::Alert { group, initiator, .. } if let Some(group) = carried(group) => {
@@ -148,7 +149,7 @@ impl McpttLink {
         }
     }
 
-    /// A session of the group has ended, and not by our wish.
+    /// A session of the group has ended, and we did not end it.
     pub(super) fn recall_later(&mut self, group: GroupId, cause: &Ending, cx: &LinkContext) {
         if self.roster.summoned.get(&group).is_some_and(|all| !all.is_empty()) {
             let wait = if matches!(cause, Ending::Bye) { AFTER_HANGING_UP } else { AFTER_FAILURE };

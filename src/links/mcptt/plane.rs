@@ -259,8 +259,8 @@ impl Plane {
         }
     }
 
-    /// A request made by INVITE, or by just talking where there is no floor control. Returns the
-    /// talk whose verdict is to come.
+    /// A floor request made by INVITE, or by just talking where there is no floor control. Returns
+    /// the talk that awaits a floor response.
     pub(super) fn request_implicitly(&mut self, cx: &mut LinkContext) -> Option<TalkId> {
         let Floor::Server(floor) = &mut self.floor else { return None };
         // `mc_priority` is the most that the participant may ask for, not what it asks for now.
@@ -415,7 +415,7 @@ impl Plane {
         }
     }
 
-    /// How many talk is for the server to say, so a participant says nothing of it.
+    /// Only the floor server decides how many may talk, so this has no effect on a participant.
     pub(super) fn share_floor(&mut self, shared: bool) {
         self.channel.is_shared = shared && self.is_server();
     }
@@ -478,7 +478,8 @@ impl Input {
     }
 }
 
-/// A request's indicator adds to the participant's own `sign`, unless it only repeats the call's.
+/// A request's indicator adds to the participant's `signalled_type`, unless it only repeats the
+/// call's type.
 fn read_request(
     request: &FloorMessage,
     user: &Option<Talker>,

@@ -1,4 +1,4 @@
-//! Private calls (TS 24.379, 11.1.1): a line is a group of ours with one session, for one call.
+//! Private calls (TS 24.379, 11.1.1). Each is kept as a temporary group with one session.
 
 use gateway_config::{GroupId, Selector, SipUri};
 use lmr_link::LinkContext;
@@ -124,7 +124,8 @@ impl McpttLink {
         self.groups.insert(line, Group::new(caller.clone(), &mut cx.resources.rng));
         let contact = self.contact(line, is_server);
         let subject = self.private_subject(uri.clone(), &caller);
-        // The core seats our talker at once, so a wait in the server's queue would mute the callee.
+        // The core grants our talker at once, so a wait in the server's queue would mute the
+        // callee.
         let options = FloorOptions { queueing: is_server, ..FloorOptions::offered() };
         let content = self
             .voice_headers()
@@ -170,7 +171,7 @@ impl McpttLink {
         }
     }
 
-    /// Responds to the line's INVITE, if that is unanswered.
+    /// Responds to the private call's INVITE, if that is unanswered.
     fn tell_caller(&mut self, line: GroupId, status: Status, content: Content, cx: &LinkContext) {
         let party = self.parties_where(line, |it| !it.established).pop();
         let Some(session) = party.and_then(|party| self.sessions.get_mut(&party)) else { return };

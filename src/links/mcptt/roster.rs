@@ -1,4 +1,4 @@
-//! Who belongs to the groups whose controlling function we are.
+//! The affiliations to the groups for which we are the controlling function.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -94,7 +94,7 @@ impl Roster {
         }
     }
 
-    /// Whoever is affiliated for calls or summoned, each once.
+    /// Everybody who is affiliated for calls or made a member by an alert, each once.
     pub(super) fn users_of(&self, group: GroupId) -> impl Iterator<Item = &SipUri> {
         let summoned = self.summoned.get(&group).into_iter().flat_map(BTreeMap::keys);
         self.voice.users_of(group).chain(summoned.filter(move |user| !self.voice.has(group, user)))

@@ -21,7 +21,7 @@ pub(super) enum Service {
 impl Service {
     pub(super) const ALL: [Self; 2] = [Self::Voice, Self::Data];
 
-    /// Which service a PUBLISH or SUBSCRIBE is for. Any one sign of MCData is enough.
+    /// Which service a PUBLISH or SUBSCRIBE is for. Any one indication of MCData is enough.
     pub(super) fn of(message: &Message, presence: Option<&Presence>) -> Result<Self, Refusal> {
         let is_asked_for = |icsi| {
             let headers = ["P-Asserted-Service", "P-Preferred-Service"].into_iter();

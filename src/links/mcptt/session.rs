@@ -17,7 +17,7 @@ use super::offer::{FloorOptions, FloorTerms, Terms};
 use super::plane::{Floor, Input, Plane};
 use super::signs;
 
-/// How long speech alone does not offer a chat's call again after it was turned away.
+/// After a chat group's call is refused, speech alone does not offer it again for this long.
 const REOFFER: Duration = Duration::from_secs(1);
 
 /// An INVITE or re-INVITE of the peer's that we have yet to answer.
@@ -46,7 +46,7 @@ pub(super) struct Session {
     pub(super) told: CallTypeId,
     /// What it took the call to be before the re-INVITE that it has yet to answer.
     pub(super) changing_from: Option<CallTypeId>,
-    /// Our INVITE without the signs of its type, until it is answered.
+    /// Our INVITE without the indicators and headers of its call type, until it is answered.
     pub(super) plain_invite: Option<(Addressing, Content)>,
     /// The Contact and the mcptt-info that name this session in our re-INVITEs.
     pub(super) contact: String,
@@ -133,7 +133,7 @@ impl Session {
         (self.in_call, self.reported) = (true, None);
     }
 
-    /// The group's home has begun a call. What our configuration makes of that is our own affair.
+    /// The group's home has begun a call. A type that only our configuration gives it stays local.
     pub(super) fn note_homes_call(&mut self, caller: Option<&Talker>, cx: &LinkContext) {
         let types =
             [Some(cx.config.group(self.group()).call_type), caller.and_then(Talker::call_type)];
@@ -347,7 +347,7 @@ impl Session {
         }
     }
 
-    /// The peer has refused our re-INVITE, and the call is to it what it was.
+    /// The peer has refused our re-INVITE, so it still has the call's previous type.
     pub(super) fn handle_refused_change(&mut self, sip: &mut SipTrunk, cx: &mut LinkContext) {
         if let Some(before) = self.changing_from.take() {
             self.plane.channel.refused_type = Some(std::mem::replace(&mut self.told, before));
@@ -372,7 +372,7 @@ impl Session {
         Self { plain_invite, ..Self::new(dialog, plane, told, contact, subject) }
     }
 
-    /// Takes the core's word on what type the call is.
+    /// Applies the call type that the core has decided.
     pub(super) fn set_call_type(
         &mut self,
         call_type: CallTypeId,

@@ -108,7 +108,7 @@ pub(super) fn next_step<'a>(
     }
 }
 
-/// Whether [`mark`] would give two call types the same signs.
+/// Whether [`mark`] would give two call types the same indicators and headers.
 pub(super) fn look_alike(a: &CallType, b: &CallType) -> bool {
     let (a, b) = (&a.mcptt, &b.mcptt);
     a.indicator == b.indicator

@@ -1,7 +1,7 @@
 //! What the link checks when it stands in for an MCPTT server, as the simulated peer.
 //!
-//! The gateway forgives its peers much, so that no emergency is lost to a matter of form. A server
-//! does not, and a simulator that did would hide our faults.
+//! The gateway is lenient with its peers, so that no emergency is lost to a formal error. A real
+//! server is strict, and a lenient simulator would hide our faults.
 
 use gateway_config::{Config, GroupId, LinkId, PeerFunctions, SipUri};
 use lmr_link::LinkContext;

@@ -27,14 +27,14 @@ pub(super) struct RadioCall {
     pub(super) is_connected: bool,
     /// The core has stopped the group's call, so its last words are not waited for.
     pub(super) is_stopped: bool,
-    /// Why it is of no more use.
+    /// Why the call must be ended.
     pub(super) must_end: Option<&'static str>,
     pub(super) transmit: Transmit,
-    /// When the radio last spoke of it.
+    /// When the radio last reported on it.
     pub(super) active: Instant,
 }
 
-/// Our own standing with the floor.
+/// Our own floor state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Transmit {
     Idle,

@@ -1,4 +1,4 @@
-//! Gets the radio into the call of the group that holds it, and out of any other.
+//! Call set-up: puts the radio into the call of the group that holds it, and clears any other call.
 
 use std::time::Duration;
 
@@ -35,7 +35,7 @@ const RIGHT_OF_WAY: Duration = Duration::from_secs(1);
 /// A selection that was refused, or that somebody undid at the radio, is repeated this often.
 const RESELECT: Duration = Duration::from_secs(5);
 
-/// A call that the radio has not spoken of for this long has lost its release.
+/// If the radio has not reported on a call for this long, its release is taken to have been lost.
 const FORGOTTEN: Duration = Duration::from_secs(60);
 
 #[derive(Default)]
@@ -123,7 +123,7 @@ impl PeiLink {
             return self.give_up(id, &why, cx);
         }
         if self.dialler.setup.as_ref().is_none_or(|setup| setup.group != id) {
-            // How long a line may ring is for the core to say.
+            // The core decides how long an individual call may ring.
             let ringing = id.is_line().then_some(cx.config.private_calls.ring_time);
             let until = cx.now + SETUP + ringing.unwrap_or_default();
             self.dialler.setup = Some(Setup { group: id, until, is_plain: false, refusals: 0 });

@@ -27,7 +27,7 @@ pub(super) struct Group {
     pub(super) is_released: bool,
     /// An emergency in which nobody has spoken is kept up until then.
     pub(super) answer_by: Option<Instant>,
-    /// Present if it is a line.
+    /// Present if this is an individual call.
     pub(super) individual: Option<Individual>,
 }
 

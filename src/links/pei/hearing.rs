@@ -79,7 +79,8 @@ impl PeiLink {
         let call_type = &table[table.highest(types.chain([own])).unwrap_or(own)];
         let is_allowed =
             objection(cx.config, id, caller.as_ref(), [signalled_type, None]).is_none();
-        // A call of the same rank that only hangs on must not cost the new one the radio.
+        // A call of the same priority that is only in hang time must not keep the radio from the
+        // new one.
         for (_, other) in self.groups.iter_mut().filter(|(other, _)| **other != id && is_allowed) {
             let is_equal = table[other.call_type].priority == call_type.priority;
             if other.answer_by.is_none() && (is_equal || other.is_released) {
@@ -121,8 +122,8 @@ impl PeiLink {
         self.key_up(cx);
     }
 
-    /// Whoever interrupted us demanded more than we did. Ranked so, they take the core's floor too,
-    /// and our talker hears them instead of talking on unheard.
+    /// Whoever interrupted us had a higher demand priority. With that priority they take the core's
+    /// floor too, so our talker hears them instead of talking on unheard.
     fn band_above_ours(&self, cx: &LinkContext) -> Option<CallTypeId> {
         let least = self.demand_priority(cx).map_or(0, |ours| ours + 1).max(INTERRUPTING);
         let above = cx.table().iter().filter(|it| it.tetra.demand_priority >= least);

@@ -1,5 +1,4 @@
-//! Individual calls. A line is one more of the radio's [groups](Group), for as long as its call
-//! lasts, whose number is the other radio's.
+//! Individual calls. Each is kept as a temporary [group](Group), whose number is the other radio's.
 
 use gateway_config::{CallTypeId, GroupId, Ssi};
 use lmr_link::LinkContext;
@@ -12,7 +11,7 @@ use super::at::At;
 use super::group::Group;
 use super::record::{Cause, Incoming};
 
-/// What a line has besides what a group has.
+/// The state that an individual call has in addition to a group's.
 #[derive(Clone, Copy)]
 pub(super) struct Individual {
     /// Hook signalling: the called radio rings, and is not simply put through.
@@ -32,7 +31,7 @@ enum Stage {
 }
 
 impl Individual {
-    /// Unlike a group's, a line's call is not there to be joined again once the radio has left it.
+    /// Unlike a group call, an individual call cannot be rejoined once the radio has left it.
     pub(super) fn may_be_dialled(self) -> bool {
         self.stage == Stage::New
     }
@@ -51,7 +50,7 @@ impl PeiLink {
         self.groups.entry(line).insert_entry(group).into_mut()
     }
 
-    /// The line for an individual call that comes in, if the link takes those.
+    /// The id for an incoming individual call, if the link accepts those.
     pub(super) fn line_for(
         &mut self,
         incoming: &Incoming,
@@ -74,7 +73,7 @@ impl PeiLink {
         cx: &mut LinkContext,
     ) {
         let Some(called) = self.settings.individual_calls_to.clone() else { return };
-        // The radio is in this call now, so one that only hangs on must not keep it waiting.
+        // The radio is in this call now, so a call that is only in hang time must not delay it.
         let others = self.groups.values_mut().filter(|it| it.individual.is_none());
         others.filter(|it| it.answer_by.is_none()).for_each(|it| it.air.end_hang_time(cx));
         let Some(group) = self.groups.get_mut(&line) else { return };
@@ -92,7 +91,7 @@ impl PeiLink {
         );
     }
 
-    /// Returns what is left to do as for a group.
+    /// Returns the command if it is still to be handled as for a group.
     pub(super) fn obey_on_line(
         &mut self,
         line: GroupId,
@@ -135,7 +134,8 @@ impl PeiLink {
         std::mem::take(&mut individual.must_answer).then_some(At::Answer)
     }
 
-    /// The network has released a line's call; `is_refused` if before it had put ours through.
+    /// The network has released an individual call; `is_refused` if ours had not been connected
+    /// yet.
     pub(super) fn line_released(&mut self, line: GroupId, is_refused: bool, why: Cause) {
         if let Some(individual) = self.groups.get_mut(&line).and_then(|it| it.individual.as_mut()) {
             let has_failed = is_refused || why == Cause::PRE_EMPTED;
@@ -143,7 +143,7 @@ impl PeiLink {
         }
     }
 
-    /// Tells the core of a line whose call is over, once its last word has been heard.
+    /// Tells the core that an individual call is over, once its last speech has been received.
     pub(super) fn watch_lines(&mut self, cx: &mut LinkContext) {
         let current = self.call.as_ref().and_then(|call| Some((call.group?, call.is_connected)));
         let heard = self.heard.as_ref().map(|heard| heard.group);

@@ -50,12 +50,12 @@ use self::wake::Wake;
 
 pub struct PeiLink {
     settings: gateway_config::PeiLink,
-    /// The identities that the site's radios are configured with. What they say, we sent.
+    /// The identities of the site's own radios. Speech from one of them is our own transmission.
     siblings: Vec<Ssi>,
     port: Port,
     supervisor: Supervisor,
     audio: Audio,
-    /// What is on record; `None` until the first news.
+    /// The health that was last logged; `None` until it is first known.
     health: Option<Result<(), String>>,
     groups: BTreeMap<GroupId, Group>,
     call: Option<RadioCall>,

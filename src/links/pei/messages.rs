@@ -18,7 +18,7 @@ use super::at::At;
 use super::outgoing::Rank;
 use super::record::{Message, Payload};
 
-/// A radio repeats its emergency signs. Within this time they are the same emergency.
+/// A radio repeats its emergency signalling. Repeats within this time are the same emergency.
 const SAME_EMERGENCY: Duration = Duration::from_secs(30);
 const MOST_EMERGENCIES: usize = 256;
 

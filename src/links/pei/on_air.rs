@@ -1,4 +1,4 @@
-//! The messages that the radio has taken, and may yet fail to send.
+//! The messages that the radio has accepted but has not yet confirmed as sent.
 //!
 //! A radio reports on most of them, but not on all. A failure comes as an error, a report, or both.
 //! Only the report on a text says which message is meant; for the rest it is the newest.

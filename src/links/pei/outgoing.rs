@@ -34,7 +34,7 @@ pub(super) enum Rank {
 }
 
 impl Rank {
-    /// Each has its own, so that none is crowded out by another.
+    /// Each rank has its own limit, so that none is crowded out by another.
     fn room(self) -> usize {
         match self {
             Self::Alert => 512,
@@ -64,7 +64,7 @@ struct Waiting {
 pub(super) struct Outgoing {
     encrypts_texts: bool,
     waiting: VecDeque<Waiting>,
-    /// The one for which a command is with the radio.
+    /// The message whose command the radio has not answered yet.
     offered: Option<Waiting>,
     on_air: OnAir<Waiting>,
     /// The radio is taken to be sending a message until then.
@@ -165,7 +165,7 @@ impl Outgoing {
             Answer::Refused(_) if answer.is_passing() => {
                 self.retry(message, &answer.to(command), cx)
             }
-            // Twice is better than never.
+            // The message may have been sent, but a duplicate is better than a loss.
             Answer::Silence if message.rank == Rank::Emergency => {
                 self.retry(message, &answer.to(command), cx)
             }

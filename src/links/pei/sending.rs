@@ -39,7 +39,7 @@ pub(super) struct Turn {
     next_demand: Instant,
     /// The network will not let this emergency interrupt.
     pub(super) is_barred: bool,
-    /// Its wait is on record.
+    /// Its wait has been logged.
     is_reported: bool,
 }
 
@@ -117,7 +117,7 @@ impl PeiLink {
         self.set_gate(if is_open { Gate::Open } else { Gate::Shut }, cx);
     }
 
-    /// Puts on record, once, why the turn waits.
+    /// Logs, once, why the spurt is waiting.
     fn report_wait(&mut self, why: &str, cx: &mut LinkContext) {
         let Some(turn) = self.turn.as_mut().filter(|turn| !turn.is_reported) else { return };
         turn.is_reported = true;
@@ -185,7 +185,7 @@ impl PeiLink {
         }
     }
 
-    /// Stops waiting for what the network has not said.
+    /// Times out a transmit demand that the network has not answered.
     pub(super) fn watch_demand(&mut self, cx: &mut LinkContext) {
         let has_talker = self.has_talker();
         let Some(call) = &mut self.call else { return };

@@ -36,7 +36,7 @@ pub(super) struct Supervisor {
     pub(super) identity: Option<Ssi>,
     /// Why the radio was lost. It stands until the radio is set up again.
     fault: Option<String>,
-    /// Refusals that are on record, so that a retry does not repeat them.
+    /// The refusals that have been logged, so that a retry does not log them again.
     refused: Vec<At>,
     radio: Radio,
 }
@@ -61,7 +61,7 @@ struct Radio {
     product: Vec<String>,
     is_direct_mode: bool,
     registration: Option<Registration>,
-    /// The last level on record.
+    /// The signal level that was last logged.
     signal: Option<Dbm>,
 }
 
@@ -180,7 +180,8 @@ impl Supervisor {
                 radio.probe = Some(cx.now + PROBE_PAUSE);
                 radio.refused_probes = radio.refused_probes.saturating_add(1);
                 if radio.refused_probes == MOST_REFUSED_PROBES {
-                    // One that worked before is booting. Any other has never been of use.
+                    // A radio that worked before is taken to be booting. Any other has never been
+                    // set up.
                     self.fault = Some(answer.to(command));
                     return radio.is_ready;
                 }

@@ -184,7 +184,8 @@ impl SipAudioLink {
         }
     }
 
-    /// Closes the group's line, and tells the core how unless it was the core's own wish.
+    /// Closes the group's line. `how` is reported to the core; it is `None` if the core asked for
+    /// this.
     pub(super) fn hang_up(&mut self, id: GroupId, how: Option<Departure>, cx: &mut LinkContext) {
         let Some(group) = self.groups.get_mut(&id) else { return };
         if let Some(mut line) = group.line.take() {

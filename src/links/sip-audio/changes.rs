@@ -18,7 +18,8 @@ impl SipAudioLink {
     ) {
         let Some(Group { air, line: Some(line), .. }) = self.groups.get_mut(&id) else { return };
         line.talker = callers::update(line.talker.take(), message, cx);
-        // The old media still work, so a new priority does not fall with new ones.
+        // The old media still work, so a new priority is accepted even if the new media are
+        // refused.
         let Change { claimed, withdrawn } = line.hear_priority(message, cx);
         if let Some((signalled_type, party)) = withdrawn.zip(air.party()) {
             cx.emit(id, Event::Cancelled { by: Some(party), signalled_type });

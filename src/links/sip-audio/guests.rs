@@ -8,7 +8,7 @@ use lmr_types::identity::Identity;
 use super::{Group, SipAudioLink, Timer};
 
 impl SipAudioLink {
-    /// Returns what is left to do as for a group.
+    /// Returns the command if it is still to be handled as for a group.
     pub(super) fn obey_on_line(
         &mut self,
         id: GroupId,

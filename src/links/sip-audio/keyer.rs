@@ -35,8 +35,8 @@ pub(super) struct Keyer {
     /// As a mean square of samples.
     threshold: f64,
     hang: Duration,
-    /// The one piece of codec work outside the workers: nobody can be told to decode for a talker
-    /// who is not known to be there.
+    /// This is the only decoding outside the workers. It has to run before there is a talker for
+    /// whom a worker could be given a job.
     decoder: Option<(Codec, Box<dyn Decoder>)>,
     recent: VecDeque<Option<Frame>>,
     loud_frames: usize,

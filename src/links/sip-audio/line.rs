@@ -160,7 +160,7 @@ impl Line {
         }
     }
 
-    /// Does whatever is due, and tells the core through `air` what the peer has said.
+    /// Does whatever is due, and passes the peer's overs to the core.
     pub(super) fn advance(&mut self, air: &mut HangTimeCall, cx: &mut LinkContext) {
         let Some(terms) = &self.terms else { return };
         self.outflow.handle_timeout(terms, cx);

@@ -1,4 +1,4 @@
-//! The serial port and the adapter on it: keeps the one open, and watches the other.
+//! Keeps the serial port open, and monitors the adapter on it.
 
 use std::time::Duration;
 
@@ -29,7 +29,7 @@ pub struct Adapter {
     stalled_at: Option<Instant>,
     next_poll: Instant,
     unanswered_polls: u8,
-    /// `None` until the first news.
+    /// `None` until the health is first known.
     health: Option<Result<(), String>>,
 }
 

@@ -1,4 +1,4 @@
-//! Radios' emergency alarms: raising the call, acknowledging them, and obeying their cancel.
+//! Radios' emergency alarms: raising the call, acknowledging them, and handling their cancel.
 
 use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
@@ -33,7 +33,7 @@ pub(super) struct Alarms {
 }
 
 impl Alarms {
-    /// Returns whether the signal is more than a repeat. It makes its opposite news again.
+    /// Returns whether the signal is new. After an alarm a cancel is new again, and the reverse.
     fn is_news(&mut self, signal: Signal, now: Instant) -> bool {
         self.recent.retain(|&(earlier, at)| {
             let is_undone = match (earlier, signal) {
@@ -154,7 +154,7 @@ impl<L: Line> V24Link<L> {
         cx.record(Kind::EmergencyAlert, "an emergency alarm was cancelled")
             .talker(talker.as_ref())
             .group = id;
-        // The railway services put a refusal on record themselves.
+        // The railway services log a refusal themselves.
         let who = talker.as_ref().map(|it| it.identity.clone());
         let has_ended =
             cx.report(Report::EndAlert { who, group: None, is_authorised: false }).is_ok();
@@ -175,7 +175,7 @@ impl<L: Line> V24Link<L> {
             let why = "somebody else has declared an emergency too";
             cx.record(Kind::CancelRefused, why).group(id).talker(talker.as_ref());
         } else {
-            // From now on the call hangs like any other.
+            // From now on the normal hang time applies to the call.
             group.air.declare(None, None, cx);
             cx.emit(
                 id,

@@ -158,7 +158,8 @@ impl<L: Line> V24Link<L> {
         }
     }
 
-    /// A call of the same rank that only hangs on must not cost a new talker the channel.
+    /// A call of the same priority that is only in hang time must not keep a new talker off the
+    /// channel.
     pub(super) fn make_room(
         &mut self,
         newcomer: GroupId,
@@ -189,7 +190,7 @@ impl<L: Line> V24Link<L> {
             .talker(talker.as_ref())
             .alarm(true)
             .group = id;
-        // The words are lost, but the other side must still learn that there is an emergency.
+        // The speech is lost, but the other side must still learn that there is an emergency.
         if let Some(id) = id.filter(|_| emergency) {
             self.declare_emergency(id, source, cx);
         }

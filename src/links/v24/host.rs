@@ -94,7 +94,7 @@ fn front(bytes: &[u8]) -> Front {
 #[derive(Default)]
 pub struct Deframer {
     buffer: VecDeque<u8>,
-    /// How many more bytes belong to chatter.
+    /// How many more bytes belong to a version text or to debug output.
     chatter: usize,
     noise: usize,
 }

@@ -7,7 +7,7 @@ use lmr_wire::p25::payload::CLEAR;
 use super::record::{Record, SUPERFRAME, word_part};
 use super::words::{Coded, Header, LinkControl, Talkgroup, Unit, decode_sync};
 
-/// How many frames wait to learn their group or their secrecy: three chances at each word.
+/// How many frames may wait for their group or encryption to be known: three repeats of each word.
 const LONGEST_WAIT: usize = 3 * SUPERFRAME as usize;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -47,7 +47,7 @@ impl Reception {
         has_begun && matches!(record, Record::Start | Record::Header { second: false, .. })
     }
 
-    /// No encryption sync will be read in time, so link control has the last word.
+    /// No encryption sync will be read in time, so link control decides.
     pub fn stop_waiting(&mut self) {
         if self.secrecy == Secrecy::Unconfirmed {
             self.secrecy = Secrecy::Clear;

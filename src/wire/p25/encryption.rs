@@ -2,8 +2,9 @@
 //!
 //! Three things say whether a spurt is encrypted: the service options on every packet, the header
 //! word at the start, and the encryption sync in every superframe. The last two crossed the air and
-//! may be corrupt, so one of them alone only makes voice wait for the next sync. The service options
-//! can only condemn a spurt: some equipment sends the same ones whatever the radio has said.
+//! may be corrupt, so one of them alone only makes voice wait for the next sync. The service
+//! options can only show a spurt to be encrypted, never to be clear: some equipment sends the same
+//! ones whatever the radio has said.
 
 use super::payload::{CLEAR, FramePlace, HeaderWord, Payload, SyncPart, VoiceBlock};
 
@@ -28,7 +29,7 @@ pub struct Secrecy {
     /// This superframe's message indicator is not all zero, as it is in clear voice. Voice waits for
     /// the algorithm that follows it.
     keyed: bool,
-    /// A sync has said "clear", so a repeated corrupt header is old news.
+    /// A sync has said "clear", so a repeat of a corrupt header is ignored.
     refuted: bool,
     withheld: Vec<VoiceBlock>,
 }
@@ -45,7 +46,8 @@ impl Secrecy {
         for block in &payload.voice {
             self.weigh_sync(block, payload.options.is_protected());
             self.withheld.push(block.clone());
-            // Doubt begins with a message indicator, three frames before its algorithm.
+            // Voice is held from a message indicator on, which comes three frames before its
+            // algorithm.
             let extra = if matches!(self.finding, Finding::Suspect(_)) { 3 } else { 0 };
             if self.withheld.len() > usize::from(FramePlace::COUNT) + extra {
                 self.stop_waiting();
@@ -55,7 +57,7 @@ impl Secrecy {
         clear
     }
 
-    /// The spurt is over. Returns the frames that were waiting and had nothing against them.
+    /// The spurt is over. Returns the waiting frames, unless they may be encrypted.
     pub fn finish(&mut self) -> Vec<VoiceBlock> {
         if !self.withheld.is_empty() {
             self.stop_waiting();

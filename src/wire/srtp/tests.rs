@@ -1,4 +1,4 @@
-//! The cipher against libsrtp's test vectors, and a shield against bad input.
+//! The cipher against libsrtp's test vectors, and an SRTP context against bad input.
 
 use bytes::Bytes;
 use lmr_types::net::{Packet, Transport};

@@ -98,7 +98,7 @@ impl Receiver {
         out
     }
 
-    /// Gives up what still waits, because the talk is over.
+    /// Returns the frames that are still waiting, because the talk is over.
     pub fn finish(&mut self, now: Instant) -> Vec<Option<Frame>> {
         self.rtp.flush();
         let frames = self.poll(now);

@@ -28,7 +28,7 @@ const LONGEST_EXCUSE: usize = 140;
 pub struct Part {
     pub data: Vec<u8>,
     pub is_status: bool,
-    /// By which its outcome is known, if that is awaited.
+    /// The reference that identifies its delivery report, if one is awaited.
     pub reference: Option<u8>,
 }
 
@@ -38,7 +38,7 @@ impl Part {
     }
 }
 
-/// A radio that has written to one user.
+/// A radio that has sent a message to one user.
 #[derive(Clone, Copy)]
 pub struct Sender {
     pub from: Ssi,
@@ -55,8 +55,8 @@ pub struct Post {
 }
 
 impl Post {
-    /// Puts a bulletin into messages of up to `longest` characters. A status cannot ask for a
-    /// report, but has a reference all the same, by which a failure to send it is known.
+    /// Splits a short message into parts of up to `longest` characters. A status cannot request a
+    /// report, but still gets a reference, so that a failure to send it can be identified.
     pub fn compose(
         &mut self,
         short_message: &ShortMessage,
@@ -73,7 +73,7 @@ impl Post {
                 }]);
             }
             ShortMessageContent::Text(text) => text.chars().collect(),
-            // No status takes the emergency status back.
+            // TETRA has no status that cancels the emergency status.
             ShortMessageContent::AlertCancelled => {
                 let whose =
                     short_message.from.as_ref().map(|it| format!(" of {}", it.short_name()));
@@ -96,7 +96,7 @@ impl Post {
         self.last_reference
     }
 
-    /// Awaits a report on each of the parts, in place of any earlier try at the same errand.
+    /// Awaits a report on each part. This replaces any earlier attempt at the same delivery.
     pub fn follow(
         &mut self,
         to: Ssi,
@@ -140,7 +140,7 @@ impl Post {
             .for_each(|key| _ = self.awaited.take(key, now));
     }
 
-    /// Silence says nothing of a letter, which may well have arrived.
+    /// A missing report does not fail an individual message, which may well have arrived.
     pub fn handle_timeout(&mut self, cx: &mut LinkContext) {
         let mut failed = Vec::new();
         while let Some(((to, _), pending_delivery)) = self.awaited.pop_due(cx.now) {
@@ -161,7 +161,7 @@ impl Post {
         self.awaited.next_deadline()
     }
 
-    /// Posts a radio's message for one user.
+    /// Routes a radio's message to one user.
     pub fn forward(&mut self, sender: Sender, content: ShortMessageContent, cx: &mut LinkContext) {
         let [from, to] = [sender.from, sender.to].map(|ssi| cx.talker(Identity::Tetra(ssi)));
         let message_ref = cx.new_message_ref();

@@ -19,9 +19,9 @@ const LOOK_AGAIN: Duration = Duration::from_millis(500);
 #[derive(Default)]
 pub(super) struct Invitations {
     deadlines: Deadlines<SessionId>,
-    /// When each was sent that has had no more than 100.
+    /// When each INVITE was sent, for those that have had no response but 100.
     trying: BTreeMap<SessionId, Instant>,
-    /// The longest that the peer has lately taken to say more. It halves with each quicker response.
+    /// The longest recent wait for a response other than 100. It halves with each quicker one.
     slowest: Duration,
 }
 

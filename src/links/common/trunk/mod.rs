@@ -1,5 +1,5 @@
-//! What the links that speak SIP have in common: an agent, a watch on the peers' health, and a
-//! limit on their requests.
+//! What the links that speak SIP have in common: a user agent, the monitoring of peers, failover
+//! between them, and a rate limit on their requests.
 
 mod index;
 mod invitations;
@@ -73,7 +73,7 @@ pub struct SipTrunk {
     watches: Vec<Watch>,
     /// Which of them new requests go to.
     in_use: usize,
-    /// The link's: it is up while either peer is.
+    /// The health of the link as a whole: it is up while either peer is.
     health: Health,
     news: VecDeque<TrunkEvent>,
     limit: Option<RateLimit>,
@@ -141,8 +141,8 @@ impl SipTrunk {
         }
     }
 
-    /// Counts a message against `rate_limit`, and says if it is beyond that. Unless the link finds
-    /// that it may be an emergency, it is then to be [turned away](Self::turn_away).
+    /// Counts a message against `rate_limit`, and returns whether it exceeds the limit. If so, it
+    /// is to be [rejected](Self::turn_away) unless it may be an emergency.
     pub(crate) fn exceeds_limit(&mut self, message: &Message, now: Instant) -> bool {
         // A peer whose OPTIONS is refused takes us for dead, and sends its emergencies elsewhere.
         let is_free = matches!(
@@ -282,7 +282,7 @@ impl SipTrunk {
     }
 }
 
-/// Puts on record what a peer says about a session that changes nothing in it.
+/// Logs a response that does not change the session: a Warning, or a refused re-INVITE.
 pub fn note(event: &lmr_sip::Event, group: GroupId, cx: &mut LinkContext) {
     match event {
         lmr_sip::Event::Progress { message, .. } => {

@@ -35,15 +35,15 @@ impl SipTrunk {
         self.watches[self.in_use].is_unresolved && self.peer(self.in_use).address().is_none()
     }
 
-    /// Has a peer that leaves OPTIONS unanswered probed with a REGISTER that has no Contact.
+    /// Sets the target of the REGISTER without a Contact that probes a peer which ignores OPTIONS.
     pub fn set_query(&mut self, target: Option<&Addressing>) {
         for watch in &mut self.watches {
             watch.query_target = target.cloned();
         }
     }
 
-    /// Notes a sign of life, and returns whose it is. One from an address in `allow` counts for the
-    /// peer in use.
+    /// Notes traffic from a peer, and returns that peer's index. Traffic from another address in
+    /// `allow` counts for the peer in use.
     pub(super) fn hear(&mut self, source: SocketAddr, now: Instant) -> usize {
         let fit = |&index: &usize| {
             let peer = self.peer(index);
@@ -149,13 +149,13 @@ impl SipTrunk {
     ) {
         self.watches[index].was_missed = true;
         self.set_health(index, Health::Down, why, cx);
-        // With somewhere else to go, no call is left on it for the rest of SIP's 32 s.
+        // If the other peer is up, its calls are ended now instead of after SIP's 32 s timeout.
         if used_to_answer && self.watches.iter().any(|it| it.health == Health::Up) {
             self.lose_sessions(index, cx);
         }
     }
 
-    /// Tells the link that the peer in use is there, or is back, unless it knows.
+    /// Tells the link that the peer in use is up, or is up again, unless it has been told already.
     fn announce(&mut self, index: usize) {
         let watch = &mut self.watches[index];
         let again = std::mem::take(&mut watch.was_missed);

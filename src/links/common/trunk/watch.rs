@@ -1,8 +1,8 @@
-//! What is known of one peer's health.
+//! Monitors one peer with OPTIONS.
 //!
-//! Silence shows a peer to be gone only if it follows something that the peer would have answered.
-//! For most that is OPTIONS. Some equipment carries calls but ignores it, and is judged by a query
-//! if the link has one, and by the requests that it is sent anyway.
+//! A silent peer counts as down only if it was sent something that it would have answered. For most
+//! peers that is OPTIONS. Some equipment carries calls but ignores OPTIONS. It is monitored with a
+//! REGISTER query if the link has one, and through its responses to ordinary requests.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -32,11 +32,11 @@ pub(super) enum Conduct {
     Answers,
     /// It says that it is out of service, or a proxy says so for it.
     Refuses,
-    /// It leaves them unanswered, and yet has spoken.
+    /// It does not answer probes, but has sent other SIP messages.
     Ignores,
 }
 
-/// What a watch's timers ask for.
+/// What a monitor's timers ask for.
 pub(super) enum Due {
     Probe,
     /// OPTIONS is slow to be answered, so the query is tried as well.
@@ -67,16 +67,16 @@ pub(super) struct Watch {
     pub(super) prefers_query: bool,
     pub(super) health: Health,
     pub(super) conduct: Conduct,
-    /// The last sign of life, and the last that was a SIP message of its own.
+    /// When the peer last sent anything, and when it last sent a SIP message of its own.
     pub(super) heard: Option<Instant>,
     pub(super) spoke: Option<Instant>,
     /// The kinds of request that it is known to answer.
     answered: BTreeSet<Method>,
-    /// When the first of those was sent since it was last heard, if it ignores probes.
+    /// For a peer that ignores probes: when the oldest unanswered request of those kinds was sent.
     owed: Option<Instant>,
-    /// The link has been told that it is there.
+    /// The link has been told that the peer is up.
     pub(super) is_announced: bool,
-    /// It has been away since, and may have forgotten us.
+    /// The peer has been down since then, and may have lost our registrations.
     pub(super) was_missed: bool,
     pub(super) probe: Option<Probe>,
     pub(super) next_probe: Option<Instant>,

@@ -105,8 +105,8 @@ impl Inbound {
         self.spurts.values().any(|spurt| spurt.talkers_type() == Some(call_type))
     }
 
-    /// Acts on the packets whose turn has come, on the spurts that have fallen silent, and on any
-    /// change of circumstances: a talker who waits or is muted sends no packet to show one.
+    /// Handles the packets that are in order, the spurts that have timed out, and any change in the
+    /// call's state. A talker who is waiting or muted sends no packet that would trigger the last.
     pub(super) fn advance(
         &mut self,
         state: Circumstances,
@@ -126,8 +126,8 @@ impl Inbound {
         self.review(state, cx);
     }
 
-    /// The home has given the floor to a talker of ours who had to wait. Whomever that talker does
-    /// not outrank has let go, though the End may come after the Grant.
+    /// The home has granted the floor to a queued talker of ours. Every talker of equal or higher
+    /// rank must have released it, although their End may arrive after the Grant.
     pub(super) fn hand_over(
         &mut self,
         next: Rank,

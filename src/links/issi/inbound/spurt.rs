@@ -47,7 +47,7 @@ pub(super) struct Spurt {
     pub(super) floor_response: Option<FloorResponse>,
     replies: Replies,
     secrecy: Secrecy,
-    /// Whether it was an emergency when its encryption was last put on record.
+    /// Whether it was an emergency when its encryption was last logged.
     reported_encrypted: Option<bool>,
     sends_voice: bool,
     /// The place of the last frame, and the packets lost since.
@@ -225,7 +225,7 @@ impl Spurt {
         };
         let record = cx.record(Kind::EncryptedVoice, reason);
         record.group(self.seat.group).talker(self.talker.as_ref()).alarm(true);
-        // The words are lost, but the other side must still learn that there is an emergency.
+        // The speech is lost, but the other side must still learn that there is an emergency.
         if self.emergency_option {
             cx.emit(self.seat.group, Event::Upgraded { signalled_type: cx.table().emergency().id });
         }
@@ -247,7 +247,7 @@ impl Spurt {
         }
     }
 
-    /// As the home, tells the sender where it stands, after its packet or after a new verdict.
+    /// As the home, sends Grant, Wait, Deny or Mute after a packet or a new floor response.
     pub(super) fn reply(
         &mut self,
         to: Option<&Payload>,

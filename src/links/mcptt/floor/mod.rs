@@ -1,6 +1,6 @@
 //! Floor control with one peer: as the [`server`] towards a participant, or as a [`participant`].
 //!
-//! Neither arbitrates. They put the core's decisions on the wire and make them stick.
+//! Neither arbitrates. They send the core's decisions, and repeat them until they are acknowledged.
 
 mod alias;
 pub mod message;

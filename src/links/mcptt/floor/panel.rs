@@ -89,12 +89,13 @@ impl Panel {
         self.is_open = true;
     }
 
-    /// Whether speech from `ssrc` is for the panel to sort out.
+    /// Whether speech from `ssrc` belongs to the multi-talker floor.
     pub(crate) fn takes(&self, ssrc: Ssrc) -> bool {
         self.is_open || self.members.iter().any(|member| member.ssrc == Some(ssrc))
     }
 
-    /// Takes a Floor Taken, in which `ours` is the name of our own talker. `sign` is the new talker's.
+    /// Handles a Floor Taken. `ours` is the name of our own talker, and `signalled_type` is that of
+    /// the new talker.
     pub(super) fn handle_taken(
         &mut self,
         taken: &FloorMessage,

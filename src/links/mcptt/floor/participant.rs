@@ -18,7 +18,7 @@ use super::panel::Panel;
 use super::{AFTERMATH, Channel, FROM_PARTICIPANT, NOT_QUEUED, REPEAT, Repeat, STRAGGLERS, TRIES};
 use crate::signs;
 
-/// T104: a queued request is asked after this often, in case its grant or denial was lost.
+/// T104: how often a queued request's position is asked for, in case its grant or denial was lost.
 const QUEUE_POLL: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -168,7 +168,7 @@ impl Participant {
         self.release = Repeat::after(cx.now);
     }
 
-    /// Moves our request to `state`, and tells the core if that is news.
+    /// Moves our request to `state`, and tells the core if that is a change.
     fn enter(
         &mut self,
         state: State,
@@ -219,7 +219,8 @@ impl Participant {
         self.ours.as_ref().is_some_and(|ours| Some(&ours.user) == named_in(message).as_ref())
     }
 
-    /// Taken and Idle share a counter, by which one that was overtaken is known.
+    /// Floor Taken and Floor Idle share a sequence number, which shows when one arrives out of
+    /// order.
     fn is_stale(&self, message: &FloorMessage) -> bool {
         let step =
             message.sequence().zip(self.sequence).map(|(new, old)| new.wrapping_sub(old) as i16);

@@ -64,7 +64,7 @@ pub(crate) struct Ask {
 }
 
 impl Ask {
-    /// The talker's rank and sign. `ceiling` is the participant's `mc_priority`.
+    /// The talker's priority and signalled call type. `ceiling` is the participant's `mc_priority`.
     fn rank(&self, ceiling: Option<u8>, table: &CallTable) -> (TalkerPriority, Option<CallTypeId>) {
         let level = self.priority.or(self
             .signalled_type
@@ -80,7 +80,7 @@ impl Ask {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum State {
-    /// No verdict yet, or only word that the home is being asked.
+    /// The core has not answered yet, or has only said that the home is being asked.
     Asked,
     Queued(u8),
     Granted {
@@ -180,7 +180,7 @@ impl Server {
         }
     }
 
-    /// Returns the talk whose verdict is to come, unless the request has been answered already.
+    /// Returns the talk that awaits a floor response, unless the request has been answered already.
     pub(crate) fn request(
         &mut self,
         ask: Ask,
