@@ -17,7 +17,7 @@ use lmr_types::railway::{Refusal, Report};
 
 use lmr_wire::srtp::Crypto;
 
-use super::{Link, NoPort, PortSettings, Ports, SdsEvent};
+use super::{NoPort, PortSettings, Ports, SdsEvent};
 
 /// What the links share, and what they leave for the gateway to pass on.
 pub struct LinkResources {
@@ -108,8 +108,8 @@ impl<'a> LinkContext<'a> {
         self.emit(group, Event::Left { party, how: Departure::Failed(why.to_string()) });
     }
 
-    /// Opens a UDP port, whose packets go to [`Link::handle_media`]. The link checks their source.
-    /// An `emergency` may take one of the ports that are held in reserve.
+    /// Opens a UDP port, whose packets go to [`Link::handle_media`](crate::Link::handle_media).
+    /// The link checks their source. An `emergency` may take one of the ports that are reserved.
     pub fn open_port(
         &mut self,
         settings: impl Into<PortSettings>,
@@ -122,28 +122,6 @@ impl<'a> LinkContext<'a> {
     pub fn agree_key(&mut self, port: SocketAddr, theirs: Option<Crypto>) {
         if let Some(Err(why)) = theirs.map(|theirs| self.resources.ports.agree(port, theirs)) {
             self.discard(Discard::SrtpRefused, why);
-        }
-    }
-
-    /// Hands `link` a packet that has reached one of its media ports, once SRTP has been taken off.
-    pub fn deliver_media(&mut self, link: &mut dyn Link, packet: Packet) {
-        // A packet from a source that is not allowed is not decrypted. The link counts and drops
-        // it.
-        let mut is_allowed =
-            || link.sip().is_none_or(|sip| sip.trunk().settings.allows(packet.remote.ip()));
-        match self
-            .resources
-            .ports
-            .srtp_context(packet.local)
-            .filter(|_| is_allowed())
-            .map(|it| it.open(&packet))
-        {
-            None => link.handle_media(&packet, self),
-            Some(Ok(Some(payload))) => link.handle_media(&Packet { payload, ..packet }, self),
-            Some(Ok(None)) => {}
-            Some(Err(why)) => {
-                self.discard(Discard::SrtpRefused, format_args!("from {}: {why}", packet.remote))
-            }
         }
     }
 

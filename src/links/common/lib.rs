@@ -10,6 +10,7 @@ pub mod checkpoint;
 mod context;
 pub mod expiring_map;
 pub mod lines;
+mod media;
 mod ports;
 pub mod rtp;
 pub mod sdp;

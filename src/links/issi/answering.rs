@@ -11,11 +11,11 @@ use lmr_types::journal::Kind;
 
 use super::calling::CROSSING;
 use super::description::Terms;
+use super::leg::UnitCall;
 use super::profile::{self, Code, Parameter};
 use super::ranking::Ranking;
 use super::session::{Session, Stage};
-use super::unit_call::{self, UnitCall};
-use super::{IssiLink, Role, Subject};
+use super::{IssiLink, Role, Subject, unit_call};
 
 /// What a missing Priority header counts as in a collision.
 const LOWEST: P25Priority = P25Priority { emergency: false, level: 1 };

@@ -9,6 +9,7 @@ mod calling;
 mod changing;
 mod description;
 mod inbound;
+mod leg;
 mod outbound;
 mod parting;
 mod profile;
@@ -29,43 +30,18 @@ use lmr_link::trunk::{self, SessionIndex, SipTrunk, TrunkEvent, UaProfile};
 use lmr_link::units::Units;
 use lmr_link::{Claim, Link, LinkContext, NoPort, SipSignalling};
 use lmr_sip::{Addressing, Content, Message, RequestId, SessionId};
-use lmr_types::call::{Command, Departure, Event, LineCommand, PartyId, Scale};
+use lmr_types::call::{Command, Departure, Event, LineCommand};
 use lmr_types::clock::{Deadlines, Instant, earliest};
 use lmr_types::journal::Kind;
 use lmr_types::net::Packet;
 use lmr_wire::sip_profile::is_issi;
 
+use self::leg::{Role, Seat, Subject};
 use self::parting::Parting;
 use self::profile::Code;
 pub use self::profile::{call_type_of, priority_of, says_protected};
 use self::registration::Registrations;
 use self::session::{Due, Session, Stage};
-use self::unit_call::UnitCall;
-
-const SCALE: Scale = Scale("P25 transmit priority");
-
-/// What we are for one group.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Role {
-    Home,
-    Serving,
-}
-
-/// Whom a session's call is between.
-#[derive(Clone, Copy)]
-enum Subject {
-    Group(Sgid),
-    Units(UnitCall),
-}
-
-/// Identifies a session: its group, whom the call is between, our role, and its party in the core.
-#[derive(Clone, Copy)]
-struct Seat {
-    group: GroupId,
-    subject: Subject,
-    role: Role,
-    party: PartyId,
-}
 
 pub struct IssiLink {
     settings: gateway_config::IssiLink,

@@ -17,11 +17,11 @@ use lmr_wire::p25::payload::{PacketType, Payload, PttWord};
 use super::call_type::CallType;
 use super::description::{Negotiation, Terms};
 use super::inbound::{Circumstances, Inbound, Rank};
+use super::leg::{Role, SCALE, Seat, Subject};
 use super::outbound::{Label, Outbound};
 use super::profile::{self, Parameter};
 use super::ranking::Ranking;
 use super::stream::{Lapse, Stream};
-use super::{Role, SCALE, Seat, Subject};
 
 /// Tgchstartconfirmed: the longest that a confirmed call waits for radio channels.
 const CONFIRM_WITHIN: Duration = Duration::from_secs(5);

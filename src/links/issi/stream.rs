@@ -9,7 +9,7 @@ use lmr_wire::p25::payload::{PacketType, Payload, ServiceOptions, Tsn};
 use lmr_wire::rtp::{RtpSender, Ssrc};
 
 use super::description::Endpoint;
-use super::{Role, Seat, Subject};
+use super::leg::{Role, Seat, Subject};
 
 /// The leg is dead after this many heartbeat periods with nothing from the peer.
 const MISSED_HEARTBEATS: u32 = 4;

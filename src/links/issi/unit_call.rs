@@ -10,18 +10,10 @@ use lmr_sip::{Addressing, Content, Message, Part, Status};
 use lmr_types::call::{CallInfo, Cause, Event, PartyId};
 use lmr_types::identity::{Identity, Talker};
 
+use super::leg::UnitCall;
 use super::profile::{self, Code, Parameter};
 use super::session::Stage;
 use super::{IssiLink, Role, Subject};
-
-/// The two ends of a unit call.
-#[derive(Clone, Copy)]
-pub(super) struct UnitCall {
-    ours: Suid,
-    theirs: Suid,
-    /// The callee is put through without an availability check.
-    is_direct: bool,
-}
 
 fn unit_uri(suid: Suid, host: &str) -> String {
     format!("sip:{suid}@{host};user=TIA-P25-SU")

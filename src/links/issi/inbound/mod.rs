@@ -19,8 +19,8 @@ use lmr_wire::reorder::InOrder;
 use lmr_wire::rtp::RtpPacket;
 
 use self::spurt::Spurt;
+use super::leg::{Role, Seat};
 use super::stream::Stream;
-use super::{Role, Seat};
 
 /// Equipment repeats End a second later, and packets of a finished spurt are to be ignored.
 const AFTERMATH: Duration = Duration::from_secs(2);

@@ -17,8 +17,8 @@ use lmr_wire::p25::payload::{FramePlace, PacketType, Payload, VoiceBlock};
 
 use super::replies::Replies;
 use super::{Circumstances, Rank};
+use crate::leg::{Role, SCALE, Seat};
 use crate::stream::Stream;
-use crate::{Role, SCALE, Seat};
 
 /// Tendloss. The standard's 200 ms would split a spurt at every hiccup of the network.
 const END_LOSS: Duration = Duration::from_secs(1);
