@@ -12,7 +12,7 @@ use codecs::Codecs;
 use gateway_config::{
     BrewRole, BrewServer, Config, Group, LinkKind, Problems, Report, Secrets, TlsTrust, Url,
 };
-use lmr_link::Words;
+use lmr_link::AudioClip;
 pub(super) use lmr_manage::service::Site;
 use lmr_runtime::tls;
 use lmr_types::journal::Kind;
@@ -48,8 +48,8 @@ pub(super) fn load(path: &Path) -> Result<Site> {
 /// A prompt keeps the controller from being the first to be heard.
 const LONGEST_PROMPT: Duration = Duration::from_secs(20);
 
-fn prompt(config: &Config, warn: &mut impl FnMut(String, &str)) -> Words {
-    let Some(path) = &config.railway.prompt else { return Words::prompt() };
+fn prompt(config: &Config, warn: &mut impl FnMut(String, &str)) -> AudioClip {
+    let Some(path) = &config.railway.prompt else { return AudioClip::prompt() };
     let read = || {
         let speech = codecs::file::read_wav(&std::fs::read(path)?)?;
         ensure!(!speech.is_quiet(), "it is silent");
@@ -57,14 +57,14 @@ fn prompt(config: &Config, warn: &mut impl FnMut(String, &str)) -> Words {
             speech.samples.len() as u64 <= LONGEST_PROMPT.as_secs() * u64::from(speech.rate.hz()),
             "it is longer than {LONGEST_PROMPT:?}"
         );
-        Ok(Words::of(&speech))
+        Ok(AudioClip::of(&speech))
     };
     read().unwrap_or_else(|error| {
         warn(
             format!("the built-in prompt will be played: {}: {error}", path.display()),
             "give `prompt` a short WAV file",
         );
-        Words::prompt()
+        AudioClip::prompt()
     })
 }
 

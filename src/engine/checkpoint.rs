@@ -8,7 +8,7 @@ use gateway_config::LinkId;
 use jiff::Timestamp;
 use lmr_core::call::{CallControl, Core};
 use lmr_core::railway::Saved;
-use lmr_link::{Announcement, LinkCheckpoint, Restart, Words};
+use lmr_link::{Announcement, AudioClip, LinkCheckpoint, Restart};
 use lmr_sip::{Agent, Orphans};
 use lmr_types::clock::Instant;
 use lmr_types::identity::Identity;
@@ -140,8 +140,8 @@ impl<C: Core> Gateway<C> {
         self.outbox.journal.record(now, kind, reason).talker(talker.as_ref()).alarm(true).group =
             group;
         if let Some((group, own)) = place {
-            let (call_type, words) = (self.config.call_table.emergency().id, Words::default());
-            let call = Announcement { group, call_type, talker, words, stays: true };
+            let (call_type, words) = (self.config.call_table.emergency().id, AudioClip::default());
+            let call = Announcement { group, call_type, talker, audio: words, stays: true };
             self.with_link(own, now, |link, cx| link.announce(call, cx));
         }
     }

@@ -21,7 +21,7 @@ use gateway_config::{Config, LinkId, SipLink};
 use lmr_core::call::{Core, Outbox};
 use lmr_core::media::CodecJob;
 use lmr_core::railway::Railway;
-use lmr_link::{Claim, Link, LinkContext, LinkResources, Ports, Sockets, Words};
+use lmr_link::{AudioClip, Claim, Link, LinkContext, LinkResources, Ports, Sockets};
 use lmr_sip::Message;
 use lmr_types::call::Speech;
 use lmr_types::clock::{Instant, earliest};
@@ -79,7 +79,7 @@ pub struct Gateway<C> {
     resources: LinkResources,
     railway: Railway,
     /// The spoken prompt that is played to an alert's group.
-    prompt: Words,
+    prompt: AudioClip,
     /// The checkpoint to restore when the gateway starts.
     checkpoint: Option<Checkpoint>,
 }
@@ -116,7 +116,7 @@ impl<C: Core> Gateway<C> {
             out_of_service,
             work,
             resources,
-            prompt: Words::prompt(),
+            prompt: AudioClip::prompt(),
             checkpoint: None,
         }
     }

@@ -3,7 +3,7 @@
 use gateway_config::{GroupId, LinkId};
 use lmr_core::call::Core;
 use lmr_core::railway::{Railway, RailwayAction};
-use lmr_link::{Announcement, Words};
+use lmr_link::{Announcement, AudioClip};
 use lmr_types::call::Event;
 use lmr_types::clock::Instant;
 use lmr_types::directory::Context;
@@ -38,7 +38,7 @@ impl<C: Core> Gateway<C> {
         act(&mut self.railway, &mut Context { now, epoch, journal })
     }
 
-    pub fn set_prompt(&mut self, prompt: Words) {
+    pub fn set_prompt(&mut self, prompt: AudioClip) {
         self.prompt = prompt;
     }
 
@@ -69,12 +69,12 @@ impl<C: Core> Gateway<C> {
                 self.announce_alert(
                     now,
                     group,
-                    if prompt { self.prompt.clone() } else { Words::default() },
+                    if prompt { self.prompt.clone() } else { AudioClip::default() },
                     stays,
                 );
             }
             RailwayAction::Dissolve { group, is_from_pool: false } => {
-                self.announce_alert(now, group, Words::default(), false)
+                self.announce_alert(now, group, AudioClip::default(), false)
             }
             RailwayAction::Dissolve { group, is_from_pool: true } => {
                 self.resources
@@ -84,10 +84,10 @@ impl<C: Core> Gateway<C> {
         }
     }
 
-    fn announce_alert(&mut self, now: Instant, group: GroupId, words: Words, stays: bool) {
+    fn announce_alert(&mut self, now: Instant, group: GroupId, words: AudioClip, stays: bool) {
         let Some(own) = self.own_link() else { return };
         let (call_type, talker) = (self.config.call_table.emergency().id, None);
-        let announcement = Announcement { group, call_type, talker, words, stays };
+        let announcement = Announcement { group, call_type, talker, audio: words, stays };
         self.with_link(own, now, |link, cx| link.announce(announcement, cx));
     }
 

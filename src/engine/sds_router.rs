@@ -50,7 +50,7 @@ impl<C: Core> Gateway<C> {
 
     pub(super) fn route_sds(&mut self, now: Instant, link: LinkId, event: SdsEvent) {
         match event {
-            SdsEvent::Letter(to, message) => {
+            SdsEvent::Individual(to, message) => {
                 let delivery_status = self.route_individual(now, link, &to, &message);
                 self.report_delivery_status(now, message.message_ref, delivery_status);
             }
@@ -100,7 +100,7 @@ impl<C: Core> Gateway<C> {
 
         let mut failure = None;
         for Device { link, user } in self.railway().devices(to) {
-            match self.send_via_link(now, link, |link, cx| link.send_letter(&user, message, cx)) {
+            match self.send_via_link(now, link, |link, cx| link.send_to_user(&user, message, cx)) {
                 Ok(()) => {
                     self.outbox
                         .journal

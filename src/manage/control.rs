@@ -8,7 +8,7 @@ use gateway_config::{Config, Link, LinkId, LinkKind};
 use jiff::Timestamp;
 use lmr_core::call::{CallControl, CallView};
 use lmr_core::railway::Railway;
-use lmr_link::{Announcement, Words};
+use lmr_link::{Announcement, AudioClip};
 use lmr_runtime::{Errand, Host};
 use lmr_types::call::CallId;
 use lmr_types::clock::Instant;
@@ -265,10 +265,10 @@ impl Control {
             }
             None => group.call_type,
         };
-        let words = tokio::task::spawn_blocking(Words::test_call);
+        let words = tokio::task::spawn_blocking(AudioClip::test_call);
         let words = words.await.or(Err(Refusal::Unavailable))?;
         let talker = TESTER.parse().ok().map(|uri| Identity::Mcptt(uri).into());
-        let words = Announcement { group: group.id, call_type, talker, words, stays: false };
+        let words = Announcement { group: group.id, call_type, talker, audio: words, stays: false };
         let placed = self.ask(move |host, now| host.gateway.announce(now, words)).await?;
         let CallId(id) = placed.map_err(|why| Refusal::Conflict(why.to_owned()))?;
         self.note(operator, "placed a test call", |event| {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use codecs::Codecs;
 use gateway_config::{Changes, Config};
 use lmr_core::call::CallControl;
-use lmr_link::Words;
+use lmr_link::AudioClip;
 use lmr_runtime::Host;
 use lmr_types::clock::Instant;
 use lmr_types::journal::Kind;
@@ -18,7 +18,7 @@ use super::systemd;
 pub struct Site {
     pub config: Config,
     pub codecs: Codecs,
-    pub prompt: Words,
+    pub prompt: AudioClip,
 }
 
 /// Reads and checks the file afresh. An error lists its problems.

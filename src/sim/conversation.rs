@@ -12,7 +12,7 @@ use bytes::Bytes;
 use codecs::{Pcm, SampleRate};
 use gateway_config::{Config, GroupId, LinkId};
 use lmr_engine::Input;
-use lmr_link::{Announcement, Words};
+use lmr_link::{Announcement, AudioClip};
 use lmr_types::clock::Instant;
 use lmr_types::net::{Packet, Transport};
 use lmr_types::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
@@ -33,8 +33,8 @@ const AUDIO: PipeId = PipeId { serial: 1, ..STREAM };
 const LAST_WORDS: Duration = Duration::from_secs(40);
 
 /// One frame, because coding speech would take most of the time.
-static WORDS: LazyLock<Words> =
-    LazyLock::new(|| Words::of(&Pcm { rate: SampleRate::Wide, samples: vec![1000; 320] }));
+static WORDS: LazyLock<AudioClip> =
+    LazyLock::new(|| AudioClip::of(&Pcm { rate: SampleRate::Wide, samples: vec![1000; 320] }));
 
 /// A wait, and then bytes for one of the gateway's ports.
 pub struct Step<'a> {
@@ -204,7 +204,7 @@ impl Partner {
 fn call(network: &mut Network, group: usize, call_type: usize) {
     let types: Vec<_> = network.config.call_table.iter().map(|it| it.id).collect();
     let (group, call_type) = (GroupId(group % 2), types[call_type % types.len()]);
-    let words = Announcement { group, call_type, talker: None, words: WORDS.clone(), stays: true };
+    let words = Announcement { group, call_type, talker: None, audio: WORDS.clone(), stays: true };
     // The group may be in a call already.
     let _ = network.gateway.announce(network.now, words);
     network.drain();

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use codecs::{Codec, Frame};
 use lmr_v24::host::{Deframer, HostFrame};
-use lmr_v24::reception::{Reception, Secrecy};
+use lmr_v24::reception::{Encryption, Reception};
 use lmr_v24::record::Record;
 use lmr_v24::signalling::{Alarm, Signal};
 
@@ -70,7 +70,7 @@ impl Follower {
             group: reception.group.map(|group| group.0.into()),
             talker: reception.source.map(|unit| unit.0),
             emergency: reception.emergency,
-            encrypted: reception.secrecy == Secrecy::Encrypted,
+            encrypted: reception.encryption == Encryption::Encrypted,
             ..Label::default()
         };
         if std::mem::replace(label, now) != now || now.encrypted {
@@ -90,7 +90,7 @@ impl Follower {
 }
 
 fn pass_on(id: OverId, reception: &mut Reception, out: &mut Sights) {
-    if reception.secrecy == Secrecy::Clear {
+    if reception.encryption == Encryption::Clear {
         let frames = reception.frames.drain(..).map(|bits| Frame::new(Codec::Imbe, &bits?).ok());
         frames.for_each(|frame| out.add(Sight::Voice(id, frame)));
     }

@@ -6,15 +6,15 @@ use std::time::Duration;
 use codecs::{Format, Frame};
 use gateway_config::{GroupId, Ssi};
 use lmr_link::LinkContext;
-use lmr_link::air::{HangTimeCall, Over};
+use lmr_link::hang_time::{HangTimeCall, Over};
 use lmr_link::tetra::EMERGENCY_PRIORITY;
 use lmr_types::call::{Event, FloorResponse, Gate, PartyId, Reception, SpurtId};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::journal::{Discard, Kind};
 use lmr_wire::brew::message::Uuid;
 
-use super::sender::{Label, Sender};
 use super::socket::Socket;
+use super::tx::{Label, Sender};
 
 /// An over whose end never comes is over after this long without voice. A gap of 113 ms is normal,
 /// and a TCP retransmission may add a second.
@@ -33,7 +33,7 @@ const RETRY: Duration = Duration::from_millis(200);
 const RIGHT_OF_WAY: Duration = Duration::from_secs(3);
 
 /// The over that the peer is sending.
-pub(super) struct Heard {
+pub(super) struct RxOver {
     pub(super) uuid: Uuid,
     pub(super) over: Over,
     at: Instant,
@@ -41,7 +41,7 @@ pub(super) struct Heard {
 }
 
 /// The spurt that the core is playing.
-struct Turn {
+struct TxSpurt {
     party: PartyId,
     spurt: SpurtId,
     gate: Gate,
@@ -65,10 +65,10 @@ struct Hold {
 pub(super) struct Channel {
     group: GroupId,
     pub(super) gssi: Ssi,
-    pub(super) air: HangTimeCall,
-    pub(super) heard: Option<Heard>,
+    pub(super) hang_time_call: HangTimeCall,
+    pub(super) heard: Option<RxOver>,
     pub(super) sender: Sender,
-    turn: Option<Turn>,
+    turn: Option<TxSpurt>,
     not_before: Option<Instant>,
     hold: Option<Hold>,
     last_sent: Option<(Label, Instant)>,
@@ -76,12 +76,12 @@ pub(super) struct Channel {
 
 impl Channel {
     pub(super) fn new(group: GroupId, gssi: Ssi, hang_time: Duration) -> Self {
-        let air = HangTimeCall::new(group, Reception::gated(Format::Acelp), hang_time);
+        let hang_time_call = HangTimeCall::new(group, Reception::gated(Format::Acelp), hang_time);
         let (heard, turn, not_before, hold, last_sent) = Default::default();
         Self {
             group,
             gssi,
-            air,
+            hang_time_call,
             heard,
             sender: Sender::new(gssi),
             turn,
@@ -110,7 +110,10 @@ impl Channel {
 
     pub(super) fn is_idle(&self) -> bool {
         let is_silent = self.sender.uuid().is_none() && self.sender.pending().is_none();
-        is_silent && self.air.party().is_none() && self.heard.is_none() && self.last_sent.is_none()
+        is_silent
+            && self.hang_time_call.party().is_none()
+            && self.heard.is_none()
+            && self.last_sent.is_none()
     }
 
     /// Whether an over from `source` is ours, sent back by the peer or by a bridge behind it.
@@ -119,26 +122,26 @@ impl Channel {
         sent.is_some_and(|sent| Some(sent.source) == source && sent.priority >= priority)
     }
 
-    pub(super) fn begin_hearing(&mut self, uuid: Uuid, over: Over, cx: &mut LinkContext) {
-        let is_same = |it: &Heard| it.uuid == uuid && it.over.talker == over.talker;
+    pub(super) fn begin_rx(&mut self, uuid: Uuid, over: Over, cx: &mut LinkContext) {
+        let is_same = |it: &RxOver| it.uuid == uuid && it.over.talker == over.talker;
         if !self.heard.as_ref().is_some_and(is_same) {
-            self.air.key_down(cx);
+            self.hang_time_call.key_down(cx);
         }
         self.not_before = None;
-        self.air.key_up(over.clone(), cx);
-        self.heard = Some(Heard { uuid, over, at: cx.now, is_keyed: true });
+        self.hang_time_call.key_up(over.clone(), cx);
+        self.heard = Some(RxOver { uuid, over, at: cx.now, is_keyed: true });
     }
 
-    pub(super) fn hear(&mut self, frames: [Frame; 2], cx: &mut LinkContext) {
+    pub(super) fn handle_message(&mut self, frames: [Frame; 2], cx: &mut LinkContext) {
         let Some(heard) = &mut self.heard else { return };
         (heard.at, heard.is_keyed) = (cx.now, true);
-        self.air.key_up(heard.over.clone(), cx);
-        frames.into_iter().for_each(|frame| self.air.voice(Some(frame), cx));
+        self.hang_time_call.key_up(heard.over.clone(), cx);
+        frames.into_iter().for_each(|frame| self.hang_time_call.voice(Some(frame), cx));
     }
 
-    pub(super) fn end_hearing(&mut self, cx: &mut LinkContext) {
+    pub(super) fn end_rx(&mut self, cx: &mut LinkContext) {
         self.heard = None;
-        self.air.key_down(cx);
+        self.hang_time_call.key_down(cx);
     }
 
     pub(super) fn begin_turn(
@@ -153,7 +156,7 @@ impl Channel {
             self.abandon(cx.now, "an emergency talker came first", cx);
         }
         self.not_before.take_if(|_| label.is_emergency_talker);
-        self.turn = Some(Turn { party, spurt, gate: Gate::Shut });
+        self.turn = Some(TxSpurt { party, spurt, gate: Gate::Shut });
         self.sender.set_live(Some(label), cx.now);
     }
 
@@ -222,7 +225,7 @@ impl Channel {
         self.go_off_air(socket, cx);
         self.sender.set_live(None, cx.now);
         self.sender.drop_until(cx.now);
-        if let Some(Turn { party, spurt, .. }) = self.turn.take() {
+        if let Some(TxSpurt { party, spurt, .. }) = self.turn.take() {
             let floor_response = FloorResponse::Revoked(lmr_types::call::Revocation::ByHome);
             cx.emit(
                 self.group,
@@ -246,7 +249,7 @@ impl Channel {
             self.heard.as_mut().filter(|it| it.is_keyed && cx.now >= it.at + SILENCE)
         {
             heard.is_keyed = false;
-            self.air.key_down(cx);
+            self.hang_time_call.key_down(cx);
         }
         self.last_sent.take_if(|(_, until)| *until <= cx.now);
         self.not_before.take_if(|at| *at <= cx.now);
@@ -267,7 +270,7 @@ impl Channel {
             turn.gate = gate;
             cx.emit(self.group, Event::Gated { party: turn.party, spurt: turn.spurt, gate });
         }
-        self.air.handle_timeout(cx);
+        self.hang_time_call.handle_timeout(cx);
     }
 
     fn claim_air(&mut self, obstacle: Option<Obstacle>, cx: &mut LinkContext) {
@@ -321,7 +324,7 @@ impl Channel {
             self.not_before,
             self.sender.oldest().map(|queued| queued + hold),
             self.sender.next_deadline(),
-            self.air.next_deadline(),
+            self.hang_time_call.next_deadline(),
         ])
     }
 }

@@ -11,7 +11,7 @@ use lmr_types::pipe::PipeId;
 use super::BrewLink;
 use super::channel::Channel;
 use super::peer::Peer;
-use super::sender::Label;
+use super::tx::Label;
 
 /// How long the speech of an ordinary call is kept for its last peer, when the connection is lost.
 const RECONNECT: Duration = Duration::from_secs(5);
@@ -46,7 +46,7 @@ impl BrewLink {
         call.lost = None;
         let connect = Command::Connect(call.info.clone());
         if let Some(channel) = self.channel(pipe, group) {
-            channel.air.handle_command(&connect, None, cx);
+            channel.hang_time_call.handle_command(&connect, None, cx);
         }
     }
 
@@ -81,14 +81,14 @@ impl BrewLink {
         why: String,
         cx: &mut LinkContext,
     ) {
-        let was_last = channel.air.party().is_some() && !self.has_party(group);
+        let was_last = channel.hang_time_call.party().is_some() && !self.has_party(group);
         let is_awaited = was_last && !self.is_emergency_without_peer(group, cx);
         match self.calls.get_mut(&group).filter(|call| call.is_connected && is_awaited) {
             Some(call) => {
                 call.lost = Some((cx.now + RECONNECT, why));
-                channel.air.leave(Departure::Suspended, cx);
+                channel.hang_time_call.leave(Departure::Suspended, cx);
             }
-            None => channel.air.leave(Departure::Failed(why), cx),
+            None => channel.hang_time_call.leave(Departure::Failed(why), cx),
         }
     }
 
@@ -103,7 +103,7 @@ impl BrewLink {
     /// Why no peer listens to a group.
     pub(super) fn why_nobody(&self) -> String {
         match self.peers.is_empty() {
-            true => self.door.why_nobody().to_owned(),
+            true => self.handshake.why_nobody().to_owned(),
             false => "no radio is affiliated to the group".to_owned(),
         }
     }

@@ -14,20 +14,20 @@
 //!
 //! Each peer is a party of its own in a call, so it is the core that carries one cell to another.
 
-mod airtime;
 mod channel;
-mod copies;
-mod dialler;
-mod hearing;
+mod client_handshake;
+mod group_sds;
 pub mod http;
+mod individual_sds;
 mod legs;
-mod letters;
 mod peer;
-mod porter;
-mod sender;
+mod rx;
+mod server_handshake;
 mod short_data;
+mod slot_allocation;
 mod slots;
 mod socket;
+mod tx;
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -43,10 +43,10 @@ use lmr_types::railway::Notice;
 use lmr_wire::brew::message::{Change, Message};
 
 use self::channel::Channel;
-use self::dialler::Dialler;
+use self::client_handshake::ClientHandshake;
 use self::legs::Call;
 use self::peer::Peer;
-use self::porter::Porter;
+use self::server_handshake::ServerHandshake;
 use self::short_data::ShortData;
 use self::slots::Capacity;
 use self::socket::Socket;
@@ -57,7 +57,7 @@ const MOST_PEERS: usize = 256;
 const GROUPS_PER_MESSAGE: usize = 250;
 
 /// Sets up connections, as a client or as a server.
-trait Door: Send {
+trait Handshake: Send {
     /// Handles an event on a pipe that is not yet a peer's. Returns the connection once it is
     /// ready.
     fn handle_pipe(
@@ -96,7 +96,7 @@ pub trait SimulatedCell: Send {
 }
 
 pub struct BrewLink {
-    door: Box<dyn Door>,
+    handshake: Box<dyn Handshake>,
     is_client: bool,
     /// When two overs cross, ours gives way.
     yields: bool,
@@ -130,9 +130,9 @@ impl BrewLink {
         let (peers, calls, short_data) = Default::default();
         Self {
             is_client: matches!(role, BrewRole::Client(_)),
-            door: match role {
-                BrewRole::Client(core) => Box::new(Dialler::new(core, credentials)),
-                BrewRole::Server(server) => Box::new(Porter::new(server, credentials)),
+            handshake: match role {
+                BrewRole::Client(core) => Box::new(ClientHandshake::new(core, credentials)),
+                BrewRole::Server(server) => Box::new(ServerHandshake::new(server, credentials)),
             },
             yields: true,
             issi,
@@ -155,7 +155,7 @@ impl BrewLink {
         Self { yields: false, simulated_cell, ..self }
     }
 
-    fn welcome(
+    fn add_peer(
         &mut self,
         pipe: PipeId,
         Connected { name, early }: Connected,
@@ -201,7 +201,7 @@ impl BrewLink {
         };
         socket.close(cx);
         match self.peers.is_empty() {
-            true => self.door.handle_loss(&name, why, cx),
+            true => self.handshake.handle_loss(&name, why, cx),
             false => {
                 _ = cx.record(Kind::PartyLost, format_args!("{name} is gone: {why}")).alarm(true)
             }
@@ -222,7 +222,7 @@ impl BrewLink {
 
     /// Does whatever is due on a connection.
     fn advance(&mut self, pipe: PipeId, cx: &mut LinkContext) {
-        self.hear_simulated_cell(pipe, cx);
+        self.poll_simulated_cell(pipe, cx);
         let Some(peer) = self.peers.get_mut(&pipe) else { return };
         peer.advance(cx);
         if let Some((ends, parts)) = peer.copies.poll(cx.now) {
@@ -237,7 +237,7 @@ impl BrewLink {
 
 impl Link for BrewLink {
     fn start(&mut self, cx: &mut LinkContext) {
-        self.door.handle_timeout(cx);
+        self.handshake.handle_timeout(cx);
     }
 
     fn handle_pipe(&mut self, pipe: PipeId, event: PipeEvent, cx: &mut LinkContext) {
@@ -245,8 +245,8 @@ impl Link for BrewLink {
             (true, PipeEvent::Data(bytes)) => self.receive(pipe, &bytes, cx),
             (true, PipeEvent::Closed(why)) => self.lose(pipe, &why, cx),
             (_, event) => {
-                if let Some(connected) = self.door.handle_pipe(pipe, event, cx) {
-                    self.welcome(pipe, connected, cx);
+                if let Some(connected) = self.handshake.handle_pipe(pipe, event, cx) {
+                    self.add_peer(pipe, connected, cx);
                 }
             }
         }
@@ -298,9 +298,9 @@ impl Link for BrewLink {
         let (label, mut reached) = (self.label(group, cx), Vec::new());
         for (&pipe, Peer { socket, channels, .. }) in &mut self.peers {
             let is_addressed =
-                |it: &&mut Channel| addressee.is_none() || it.air.party() == addressee;
+                |it: &&mut Channel| addressee.is_none() || it.hang_time_call.party() == addressee;
             let Some(channel) = channels.get_mut(&group).filter(is_addressed) else { continue };
-            channel.air.handle_command(&command, None, cx);
+            channel.hang_time_call.handle_command(&command, None, cx);
             match (&command, label) {
                 (Command::Play { party, playback: Playback::Start(spurt) }, Some(label)) => {
                     channel.begin_turn(*party, spurt.id, label, cx)
@@ -326,10 +326,10 @@ impl Link for BrewLink {
     }
 
     fn handle_timeout(&mut self, cx: &mut LinkContext) {
-        self.short_data.post.handle_timeout(cx);
+        self.short_data.reports.handle_timeout(cx);
         self.give_up_on_lost_peers(cx);
         if !self.closing {
-            self.door.handle_timeout(cx);
+            self.handshake.handle_timeout(cx);
         }
         for pipe in self.peers.keys().copied().collect::<Vec<_>>() {
             match self.peers.get_mut(&pipe).map(|peer| peer.socket.handle_timeout(cx)) {
@@ -346,9 +346,11 @@ impl Link for BrewLink {
             let cell = self.simulated_cell.as_ref().and_then(|cell| cell.next_deadline());
             channels.chain([Some(peer.socket.next_deadline()), slots, copies, cell])
         });
-        let door = self.door.next_deadline().filter(|_| !self.closing);
+        let handshake = self.handshake.next_deadline().filter(|_| !self.closing);
         let of_calls = self.calls.values().map(Call::next_deadline);
-        earliest(of_peers.chain(of_calls).chain([door, self.short_data.post.next_deadline()]))
+        earliest(
+            of_peers.chain(of_calls).chain([handshake, self.short_data.reports.next_deadline()]),
+        )
     }
 
     fn shut_down(&mut self, cx: &mut LinkContext) {
@@ -380,13 +382,13 @@ impl ShortDataService for BrewLink {
         }
     }
 
-    fn send_letter(
+    fn send_to_user(
         &mut self,
         to: &Talker,
-        letter: &ShortMessage,
+        message: &ShortMessage,
         cx: &mut LinkContext,
     ) -> Result<(), String> {
-        self.send_to_radio(to, letter, letter.message_ref.map(PendingDelivery::Letter), cx)
+        self.send_to_radio(to, message, message.message_ref.map(PendingDelivery::Individual), cx)
     }
 
     fn handle_delivery_status(

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use gateway_config::{GroupId, Ssi};
 
 use super::channel::Channel;
-use super::copies::Copies;
+use super::group_sds::GroupSdsQueue;
 use super::slots::{Capacity, Slots};
 use super::socket::Socket;
 
@@ -21,7 +21,7 @@ pub(super) struct Peer {
     /// The groups in which something is going on.
     pub(super) channels: BTreeMap<GroupId, Channel>,
     pub(super) slots: Slots,
-    pub(super) copies: Copies,
+    pub(super) copies: GroupSdsQueue,
 }
 
 impl Peer {
@@ -32,7 +32,7 @@ impl Peer {
             affiliations: (!is_core).then(BTreeSet::new),
             channels: BTreeMap::new(),
             slots: Slots::new(capacity),
-            copies: Copies::default(),
+            copies: GroupSdsQueue::default(),
         }
     }
 
@@ -49,7 +49,7 @@ impl Peer {
     }
 
     pub(super) fn is_party_to(&self, group: GroupId) -> bool {
-        self.channels.get(&group).is_some_and(|it| it.air.party().is_some())
+        self.channels.get(&group).is_some_and(|it| it.hang_time_call.party().is_some())
     }
 
     /// Returns whether there was room.

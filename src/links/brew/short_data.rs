@@ -6,7 +6,7 @@ use std::time::Duration;
 use gateway_config::{GroupId, Ssi};
 use lmr_link::LinkContext;
 use lmr_link::expiring_map::ExpiringMap;
-use lmr_link::tetra::post::{Part, Post, Sender};
+use lmr_link::tetra::delivery_reports::{DeliveryReports, Part, Sender};
 use lmr_link::tetra::{self, EMERGENCY_STATUS};
 use lmr_types::call::{Event, ShortMessage, ShortMessageContent};
 use lmr_types::clock::Instant;
@@ -18,7 +18,7 @@ use lmr_wire::brew::message::{Change, Message, Uuid};
 use lmr_wire::tetra::sds::{LONGEST_TEXT, Sds};
 
 use super::BrewLink;
-use super::copies::GroupMessage;
+use super::group_sds::GroupMessage;
 use super::peer::Peer;
 use super::socket::Socket;
 
@@ -52,7 +52,7 @@ pub(super) struct ShortData {
     /// The transfers that we have sent, each with its destination and reference.
     sent: ExpiringMap<Uuid, (Ssi, Option<u8>), 16_384>,
     radios: BTreeMap<Ssi, Radio>,
-    pub(super) post: Post,
+    pub(super) reports: DeliveryReports,
     /// For a simulator.
     pub(super) has_every_radio: bool,
 }
@@ -110,7 +110,7 @@ impl ShortData {
     pub(super) fn fail(&mut self, uuid: Uuid, why: String, cx: &mut LinkContext) {
         cx.record(Kind::MessageLost, &why);
         if let Some(&(to, Some(reference))) = self.sent.get(&uuid, cx.now) {
-            self.post.settle((to, reference), Err(why), cx);
+            self.reports.settle((to, reference), Err(why), cx);
         }
     }
 }
@@ -126,7 +126,7 @@ impl BrewLink {
     ) -> Result<usize, String> {
         let Some(&gssi) = self.numbers.get(&group) else { return Ok(0) };
         let source = short_message.from.as_ref().and_then(tetra::ssi_of).unwrap_or(self.issi);
-        let parts = self.short_data.post.compose(short_message, LONGEST_TEXT, false)?;
+        let parts = self.short_data.reports.compose(short_message, LONGEST_TEXT, false)?;
         let (is_alert, mut reached, mut crowded) = (short_message.content.is_alert(), 0, None);
         for (_, peer) in self.peers.iter_mut().filter(|(pipe, _)| Some(**pipe) != except) {
             let radios: VecDeque<_> = peer.radios_of(gssi).filter(|&it| it != source).collect();
@@ -164,7 +164,7 @@ impl BrewLink {
         talked.or_else(affiliated).or(self.numbers.keys().next().copied())
     }
 
-    pub(super) fn hear_short_data(
+    pub(super) fn handle_short_data(
         &mut self,
         pipe: PipeId,
         uuid: Uuid,
@@ -184,8 +184,8 @@ impl BrewLink {
         }
         source.inspect(|&radio| self.short_data.follow(radio, pipe, Change::Reregister));
         let named = self.by_number.get(&destination).copied();
-        let is_letter = named.is_none() && self.is_somebody(destination, cx);
-        let is_ours = named.is_some() || is_letter || destination == self.issi;
+        let is_individual = named.is_none() && self.is_somebody(destination, cx);
+        let is_ours = named.is_some() || is_individual || destination == self.issi;
         let from = source.map(|it| cx.talker(Identity::Tetra(it)));
         let Some(group) = named.or_else(|| self.group_of(pipe, source)) else { return };
         let Some(socket) = self.peers.get(&pipe).map(|peer| &peer.socket) else { return };
@@ -219,16 +219,18 @@ impl BrewLink {
             }
             Ok(Sds::Report { reference, outcome }) => {
                 if let Some((radio, outcome)) = source.zip(outcome) {
-                    self.short_data.post.settle((radio, reference), outcome, cx);
+                    self.short_data.reports.settle((radio, reference), outcome, cx);
                 }
                 return;
             }
             Ok(Sds::Other) => return,
         };
         match source {
-            Some(from) if is_letter => {
-                self.short_data.post.forward(Sender { from, to: destination, receipt }, content, cx)
-            }
+            Some(from) if is_individual => self.short_data.reports.forward(
+                Sender { from, to: destination, receipt },
+                content,
+                cx,
+            ),
             _ if named.is_some() => {
                 self.pass_round(pipe, group, ShortMessage::new(from, content), cx)
             }
@@ -293,9 +295,9 @@ impl BrewLink {
             match channel.heard.as_mut().filter(|heard| heard.over.talker == talker) {
                 Some(heard) => {
                     heard.over.signalled_type = signalled_type;
-                    channel.air.key_up(heard.over.clone(), cx);
+                    channel.hang_time_call.key_up(heard.over.clone(), cx);
                 }
-                None => channel.air.declare_emergency(talker.clone(), cx),
+                None => channel.hang_time_call.declare_emergency(talker.clone(), cx),
             }
         }
         if let Some(Peer { socket, channels, .. }) =

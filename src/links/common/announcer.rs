@@ -23,9 +23,9 @@ const CONFIRM_WITHIN: Duration = Duration::from_secs(3);
 
 /// Encoded speech that is ready to be played.
 #[derive(Clone, Default)]
-pub struct Words(Arc<[Frame]>);
+pub struct AudioClip(Arc<[Frame]>);
 
-impl Words {
+impl AudioClip {
     /// Encodes the speech, which is slow. Do not call this on the gateway's thread.
     pub fn of(speech: &Pcm) -> Self {
         let mut frames = Vec::new();
@@ -58,12 +58,12 @@ pub struct Announcement {
     pub group: GroupId,
     pub call_type: CallTypeId,
     pub talker: Option<Talker>,
-    pub words: Words,
+    pub audio: AudioClip,
     /// It does not hang up afterwards, so the call lasts until nobody has talked for the hang time.
     pub stays: bool,
 }
 
-struct Presence {
+struct Playout {
     party: PartyId,
     announcement: Announcement,
     /// Present until the whole clip has been played.
@@ -73,18 +73,18 @@ struct Presence {
 }
 
 #[derive(Default)]
-pub(crate) struct Announcer(BTreeMap<GroupId, Presence>);
+pub(crate) struct Announcer(BTreeMap<GroupId, Playout>);
 
 impl Link for Announcer {
     fn announce(&mut self, announcement: Announcement, cx: &mut LinkContext) {
-        let Announcement { group, call_type, ref talker, ref words, stays } = announcement;
-        if words.0.is_empty() && !stays {
+        let Announcement { group, call_type, ref talker, ref audio, stays } = announcement;
+        if audio.0.is_empty() && !stays {
             return self.hang_up(group, cx);
         }
         let old = self.0.remove(&group);
         let party = old.as_ref().map(|it| it.party).unwrap_or_else(|| {
             let (party, caller, signalled_type) = (cx.new_party(), talker.clone(), Some(call_type));
-            let confirm_within = (!words.0.is_empty()).then_some(CONFIRM_WITHIN);
+            let confirm_within = (!audio.0.is_empty()).then_some(CONFIRM_WITHIN);
             let offer = Offer {
                 party,
                 caller,
@@ -99,7 +99,7 @@ impl Link for Announcer {
         });
         // A clip that is playing, or waiting for the floor, is not restarted.
         let (mut talk, next) = old.map_or((None, None), |it| (it.talk, it.next));
-        if talk.is_none() && !words.0.is_empty() {
+        if talk.is_none() && !audio.0.is_empty() {
             let (talk, talker) = (*talk.insert(cx.new_talk(party)), talker.clone());
             let (priority, patience) =
                 (TalkerPriority::ANNOUNCEMENT, QueueingCapability::StaysKeyed);
@@ -115,18 +115,18 @@ impl Link for Announcer {
                 }),
             );
         }
-        self.0.insert(group, Presence { party, announcement, talk, next });
+        self.0.insert(group, Playout { party, announcement, talk, next });
     }
 
     fn handle_command(&mut self, group: GroupId, command: Command, cx: &mut LinkContext) {
-        let Some(presence) = self.0.get_mut(&group) else { return };
+        let Some(playout) = self.0.get_mut(&group) else { return };
         match command {
             Command::Floor { floor_response: FloorResponse::Denied(_), .. } => {
                 self.finish(group, cx)
             }
             // Having lost the floor, it starts again from the first word.
             Command::Floor { floor_response, .. } => {
-                presence.next = (floor_response == FloorResponse::Granted).then_some((0, cx.now))
+                playout.next = (floor_response == FloorResponse::Granted).then_some((0, cx.now))
             }
             Command::Release(_) => _ = self.0.remove(&group),
             _ => {}
@@ -135,9 +135,9 @@ impl Link for Announcer {
 
     fn handle_timeout(&mut self, cx: &mut LinkContext) {
         let mut finished = Vec::new();
-        for (&group, Presence { announcement, talk, next, .. }) in &mut self.0 {
+        for (&group, Playout { announcement, talk, next, .. }) in &mut self.0 {
             let Some((index, at)) = next.filter(|&(_, at)| at <= cx.now) else { continue };
-            match announcement.words.0.get(index).zip(*talk) {
+            match announcement.audio.0.get(index).zip(*talk) {
                 Some((frame, talk)) => {
                     *next = Some((index + 1, at + frame.codec().frame_duration()));
                     cx.emit(group, Event::Voice { talk, frame: Some(frame.clone()) });
@@ -149,22 +149,22 @@ impl Link for Announcer {
     }
 
     fn next_deadline(&self) -> Option<Instant> {
-        earliest(self.0.values().map(|presence| presence.next.map(|(_, at)| at)))
+        earliest(self.0.values().map(|playout| playout.next.map(|(_, at)| at)))
     }
 }
 
 impl Announcer {
     fn finish(&mut self, group: GroupId, cx: &mut LinkContext) {
-        let Some(presence) = self.0.get_mut(&group) else { return };
-        presence.next = None;
-        presence.talk.take().inspect(|&talk| cx.emit(group, Event::TalkEnded { talk }));
-        if !presence.announcement.stays {
+        let Some(playout) = self.0.get_mut(&group) else { return };
+        playout.next = None;
+        playout.talk.take().inspect(|&talk| cx.emit(group, Event::TalkEnded { talk }));
+        if !playout.announcement.stays {
             self.hang_up(group, cx);
         }
     }
 
     fn hang_up(&mut self, group: GroupId, cx: &mut LinkContext) {
-        if let Some(Presence { party, .. }) = self.0.remove(&group) {
+        if let Some(Playout { party, .. }) = self.0.remove(&group) {
             cx.emit(group, Event::Left { party, how: Departure::HungUp });
         }
     }

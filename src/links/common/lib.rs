@@ -3,15 +3,15 @@
 //! A link translates its protocol to and from the core's [events and commands](lmr_types::call). It
 //! does no I/O: packets and the time come in through [`Link`] and go out through [`LinkContext`].
 
-pub mod air;
 pub mod amr_wb;
 mod announcer;
 pub mod checkpoint;
 mod context;
 pub mod expiring_map;
-pub mod lines;
+pub mod hang_time;
 mod media;
 mod ports;
+pub mod private_calls;
 pub mod rtp;
 pub mod sdp;
 mod sds_events;
@@ -24,7 +24,7 @@ use gateway_config::{Address, CallTable, CallTypeId, Config, Group, LinkId};
 use lmr_types::journal::Discard;
 use lmr_types::net::Packet;
 
-pub use self::announcer::{Announcement, Words};
+pub use self::announcer::{Announcement, AudioClip};
 pub use self::checkpoint::{LinkCheckpoint, Restart};
 pub use self::context::{LinkContext, LinkResources};
 pub use self::ports::{NoPort, PortSettings, Ports, Sockets};

@@ -55,7 +55,7 @@ pub struct Ports {
     reserve: usize,
     owners: BTreeMap<SocketAddr, LinkId>,
     urgent: BTreeSet<SocketAddr>,
-    shields: BTreeMap<SocketAddr, SrtpContext>,
+    srtp_contexts: BTreeMap<SocketAddr, SrtpContext>,
     /// Packets that arrived before their SRTP key, and can now be decrypted.
     unlocked: VecDeque<Packet>,
     closed: VecDeque<SocketAddr>,
@@ -65,8 +65,8 @@ impl Ports {
     pub fn new(range: RangeInclusive<u16>, sockets: Box<dyn Sockets>) -> Self {
         let free: VecDeque<_> = range.filter(|port| port.is_multiple_of(2)).collect();
         let reserve = RESERVE.min(free.len() / 4);
-        let (owners, urgent, shields, unlocked, closed) = Default::default();
-        Self { sockets, free, reserve, owners, urgent, shields, unlocked, closed }
+        let (owners, urgent, srtp_contexts, unlocked, closed) = Default::default();
+        Self { sockets, free, reserve, owners, urgent, srtp_contexts, unlocked, closed }
     }
 
     pub fn open(
@@ -87,7 +87,8 @@ impl Ports {
                 Ok(()) => {
                     self.free.pop_back();
                     self.owners.insert(address, link);
-                    self.shields.extend(srtp_context.map(|srtp_context| (address, srtp_context)));
+                    self.srtp_contexts
+                        .extend(srtp_context.map(|srtp_context| (address, srtp_context)));
                     self.set_urgent(address, emergency);
                     return Ok(address);
                 }
@@ -118,7 +119,7 @@ impl Ports {
 
     /// What protects a port, if it belongs to an SRTP link.
     pub fn srtp_context(&mut self, port: SocketAddr) -> Option<&mut SrtpContext> {
-        self.shields.get_mut(&port)
+        self.srtp_contexts.get_mut(&port)
     }
 
     pub fn agree(&mut self, port: SocketAddr, theirs: Crypto) -> Result<(), SrtpError> {
@@ -134,7 +135,7 @@ impl Ports {
     }
 
     pub fn close(&mut self, address: SocketAddr) {
-        self.shields.remove(&address);
+        self.srtp_contexts.remove(&address);
         self.urgent.remove(&address);
         if self.owners.remove(&address).is_some() {
             self.free.push_back(address.port());

@@ -10,7 +10,7 @@ use super::LinkContext;
 /// The engine handles these after all pending call events.
 pub enum SdsEvent {
     /// A status or text for one user.
-    Letter(Talker, ShortMessage),
+    Individual(Talker, ShortMessage),
     DeliveryStatus(MessageRef, DeliveryStatus),
     Outcome(Receipt, Result<(), String>),
 }
@@ -19,7 +19,7 @@ pub enum SdsEvent {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum PendingDelivery {
     Alert(Receipt),
-    Letter(MessageRef),
+    Individual(MessageRef),
 }
 
 impl PendingDelivery {
@@ -55,15 +55,19 @@ impl LinkContext<'_> {
 
     /// Sends a message to one user, on whichever link has them. If it has a [`MessageRef`], this
     /// link is given its first [`DeliveryStatus`] before any other input.
-    pub fn post(&mut self, to: Talker, letter: ShortMessage) {
-        self.resources.sds_events.push_back((self.link, SdsEvent::Letter(to, letter)));
+    pub fn route_short_message(&mut self, to: Talker, message: ShortMessage) {
+        self.resources.sds_events.push_back((self.link, SdsEvent::Individual(to, message)));
     }
 
     /// Says that a message has arrived, or why it never will.
-    pub fn settle(&mut self, pending_delivery: PendingDelivery, outcome: Result<(), String>) {
+    pub fn report_delivery(
+        &mut self,
+        pending_delivery: PendingDelivery,
+        outcome: Result<(), String>,
+    ) {
         let sds_events = match pending_delivery {
             PendingDelivery::Alert(receipt) => SdsEvent::Outcome(receipt, outcome),
-            PendingDelivery::Letter(message_ref) => SdsEvent::DeliveryStatus(
+            PendingDelivery::Individual(message_ref) => SdsEvent::DeliveryStatus(
                 message_ref,
                 outcome.map_or_else(DeliveryStatus::Lost, |()| DeliveryStatus::Delivered),
             ),

@@ -89,7 +89,7 @@ pub trait SipSignalling {
     fn handle_sip(&mut self, message: Message, packet: &Packet, cx: &mut LinkContext) {
         if self.trunk().exceeds_limit(&message, cx.now) && !self.is_exempt_from_limit(&message, cx)
         {
-            self.trunk().turn_away(&message, packet, cx);
+            self.trunk().reject_over_limit(&message, packet, cx);
         } else {
             self.trunk().handle_message(message, packet, cx);
         }
@@ -124,10 +124,10 @@ pub trait ShortDataService {
     ) -> Result<(), String>;
 
     /// Sends a status or a text to one user, or says why it cannot.
-    fn send_letter(
+    fn send_to_user(
         &mut self,
         to: &Talker,
-        letter: &ShortMessage,
+        message: &ShortMessage,
         cx: &mut LinkContext,
     ) -> Result<(), String>;
 

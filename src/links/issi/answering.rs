@@ -12,8 +12,8 @@ use lmr_types::journal::Kind;
 use super::calling::CROSSING;
 use super::description::Terms;
 use super::leg::UnitCall;
+use super::priority_negotiation::PriorityNegotiation;
 use super::profile::{self, Code, Parameter};
-use super::ranking::Ranking;
 use super::session::{Session, Stage};
 use super::{IssiLink, Role, Subject, unit_call};
 
@@ -29,10 +29,10 @@ fn loses_to(ours: &Session, theirs: P25Priority, now: Instant) -> bool {
     let crosses = match ours.stage {
         Stage::Calling { since, .. } => now.since(since) < STALE,
         Stage::Established { since } => ours.we_called && now.since(since) < CROSSING,
-        Stage::Offered(_) | Stage::Retrying(_) | Stage::Parting(_) => false,
+        Stage::Offered(_) | Stage::Retrying(_) | Stage::Teardown(_) => false,
     };
-    let at_home = ours.seat.role == Role::Home;
-    crosses && (ours.ranking.latest(), at_home) > (theirs, !at_home)
+    let at_home = ours.leg.role == Role::Home;
+    crosses && (ours.priority_negotiation.latest(), at_home) > (theirs, !at_home)
 }
 
 impl IssiLink {
@@ -56,13 +56,13 @@ impl IssiLink {
         message: &Message,
         cx: &mut LinkContext,
     ) {
-        let seat = match UnitCall::of(message) {
+        let leg = match UnitCall::of(message) {
             Some(Ok(call)) => Ok((cx.new_line(), Subject::Units(call), Role::Home)),
             Some(Err(code)) => Err((code, "a unit call that does not name two units".to_owned())),
             None => self.subject(message).map(|(id, sgid, role)| (id, Subject::Group(sgid), role)),
         };
-        let seat @ (group, subject, role) = match seat {
-            Ok(seat) => seat,
+        let leg @ (group, subject, role) = match leg {
+            Ok(leg) => leg,
             Err((code, why)) => return self.refuse(request, code, why, cx),
         };
         let priority = profile::priority_of(message);
@@ -86,12 +86,12 @@ impl IssiLink {
         if let Some(ours) = ours.filter(|ours| loses_to(ours, priority, cx.now)) {
             // The INVITE loses, but its emergency still counts: the caller will talk in our dialog.
             if let Some(signalled_type) = signalled_type.filter(|_| priority.emergency) {
-                ours.ranking.peer_signalled_type = Some(signalled_type);
+                ours.priority_negotiation.peer_signalled_type = Some(signalled_type);
                 cx.emit(group, Event::Upgraded { signalled_type });
             }
             return self.refuse(request, Code::CollidingCall, "it crossed our own call", cx);
         }
-        let mut session = match self.open(seat, Stage::Offered(request), emergency, cx) {
+        let mut session = match self.open(leg, Stage::Offered(request), emergency, cx) {
             Ok(session) => session,
             Err(error) => return self.refuse(request, Code::NoRtpResource, error, cx),
         };
@@ -100,8 +100,8 @@ impl IssiLink {
         self.registrations.peer_called(group);
 
         session.dialog = Some(dialog);
-        session.ranking = Ranking::new(priority);
-        session.ranking.peer_signalled_type = signalled_type;
+        session.priority_negotiation = PriorityNegotiation::new(priority);
+        session.priority_negotiation.peer_signalled_type = signalled_type;
         session.call_type.is_homes = role == Role::Serving && !self.wanted.contains_key(&group);
         session.confirmed = Parameter::CONFIRMED.is_set(message);
         session.learn(terms, message, cx);
@@ -122,8 +122,7 @@ impl IssiLink {
         admitted: Option<CallTypeId>,
         cx: &mut LinkContext,
     ) {
-        let Some(session) = self.sessions.get_mut(&group).filter(|it| it.seat.party == party)
-        else {
+        let Some(session) = self.sessions.get_mut(&group).filter(|it| it.leg.party == party) else {
             return cx.emit(group, Event::Left { party, how: Departure::HungUp });
         };
         let Stage::Offered(request) = session.stage else {
@@ -147,7 +146,8 @@ impl IssiLink {
         let Some(session) = self.sessions.get_mut(&group) else { return };
         session.set_call_type(call_type, cx);
         session.refresh(cx);
-        if session.ranking.latest().emergency != session.wanted_priority(cx).emergency {
+        if session.priority_negotiation.latest().emergency != session.wanted_priority(cx).emergency
+        {
             self.send_priority(group, cx);
         }
     }

@@ -10,11 +10,11 @@ use lmr_types::call::{Departure, Event};
 use lmr_types::journal::{Discard, Kind};
 
 use super::description::Terms;
+use super::priority_negotiation::PriorityNegotiation;
 use super::profile::{self, Code};
-use super::ranking::Ranking;
 use super::recovery::says_unregistered;
 use super::session::Stage;
-use super::{IssiLink, Role, Seat, Subject};
+use super::{IssiLink, Leg, Role, Subject};
 
 /// How long two INVITEs can be crossing: one retransmission each way.
 pub(super) const CROSSING: Duration = Duration::from_secs(1);
@@ -26,7 +26,7 @@ const SLOWEST_ANSWER: Duration = Duration::from_secs(1);
 /// An emergency's INVITE that has had nothing but 100 for this long is replaced. That leaves time
 /// for a third before the default hold runs out. Each further one is given twice as long, so that a
 /// peer that is merely slow gets to answer.
-const FIRST_PATIENCE: Duration = Duration::from_secs(2);
+const FIRST_TRYING_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// How often an INVITE that is to be replaced is looked at, while it cannot be cancelled.
 const LOOK_AGAIN: Duration = Duration::from_millis(500);
@@ -45,13 +45,13 @@ impl IssiLink {
             return cx.emit(group, Event::Unreachable { why });
         }
         let (sgid, role) = self.groups[&group];
-        let seat = (group, Subject::Group(sgid), role);
+        let leg = (group, Subject::Group(sgid), role);
         self.free_channel_for(group, cx);
-        match self.open(seat, Stage::Retrying(cx.now), emergency, cx) {
+        match self.open(leg, Stage::Retrying(cx.now), emergency, cx) {
             Ok(mut session) => {
                 session.set_call_type(call_type, cx);
                 (session.we_called, session.confirmed) = (true, self.settings.confirmed_calls);
-                cx.emit(group, Event::Inviting { party: session.seat.party, who: None });
+                cx.emit(group, Event::Inviting { party: session.leg.party, who: None });
                 self.sessions.insert(group, session);
                 self.invite(group, cx);
             }
@@ -62,15 +62,15 @@ impl IssiLink {
     /// Sends an INVITE as soon as the one before is out of the way.
     pub(super) fn invite(&mut self, group: GroupId, cx: &mut LinkContext) {
         if let Some(old) = self.sessions.get_mut(&group).and_then(|it| it.dialog.take()) {
-            self.part_with(group, old, cx);
+            self.end_dialog(group, old, cx);
         }
-        let wait = self.is_parting_until(group, cx.now);
+        let wait = self.teardown_deadline(group, cx.now);
         let Some(session) = self.sessions.get_mut(&group) else { return };
         if let Some(until) = wait {
-            session.stage = Stage::Parting(until);
+            session.stage = Stage::Teardown(until);
             return self.reschedule(group);
         }
-        let (Seat { subject, role, .. }, peer) = (session.seat, self.settings.peer_rfss);
+        let (Leg { subject, role, .. }, peer) = (session.leg, self.settings.peer_rfss);
         let priority = session.wanted_priority(cx);
         let content = session.invitation(priority, &self.settings, cx);
         let to_group = |sgid, at| {
@@ -89,7 +89,8 @@ impl IssiLink {
             }
         };
         let dialog = self.sip.invite(cx.now, addressing, content);
-        (session.dialog, session.ranking) = (Some(dialog), Ranking::new(priority));
+        (session.dialog, session.priority_negotiation) =
+            (Some(dialog), PriorityNegotiation::new(priority));
         session.stage = Stage::Calling { since: cx.now, queued: false, replace_at: None };
         self.index.insert_dialog(dialog, group);
         self.schedule_replacement(group, cx);
@@ -108,8 +109,8 @@ impl IssiLink {
     pub(super) fn schedule_replacement(&mut self, group: GroupId, cx: &mut LinkContext) {
         let Some(session) = self.sessions.get_mut(&group) else { return };
         let wanted = session.wanted_priority(cx);
-        let outranked = wanted > session.ranking.latest();
-        let patience = FIRST_PATIENCE.min(cx.config.gateway.hold / 2).max(SLOWEST_ANSWER);
+        let outranked = wanted > session.priority_negotiation.latest();
+        let patience = FIRST_TRYING_TIMEOUT.min(cx.config.gateway.hold / 2).max(SLOWEST_ANSWER);
         match &mut session.stage {
             Stage::Calling { since, queued, replace_at } => {
                 let at = match (outranked, *queued) {
@@ -140,7 +141,7 @@ impl IssiLink {
                 *replace_at = Some(cx.now + LOOK_AGAIN);
             }
             _ => {
-                if session.wanted_priority(cx) == session.ranking.latest() {
+                if session.wanted_priority(cx) == session.priority_negotiation.latest() {
                     session.stalls = session.stalls.saturating_add(1);
                     let why = "the peer answers only 100; calling again";
                     cx.record(Kind::LegWaiting, why).group(group).alarm(true);
@@ -166,7 +167,7 @@ impl IssiLink {
         cx: &mut LinkContext,
     ) {
         let Some(session) = self.sessions.get_mut(&group) else { return };
-        session.ranking.accepted(cx.now);
+        session.priority_negotiation.accepted(cx.now);
         let is_first = matches!(session.stage, Stage::Calling { .. });
         if is_first {
             session.stage = Stage::Established { since: cx.now };
@@ -205,9 +206,9 @@ impl IssiLink {
         let Some(session) = sessions.get_mut(&group).filter(|session| {
             response.status() == Some(Status::FORBIDDEN)
                 && !says_unregistered(response)
-                && session.ranking.latest() > table.everyday().p25.priority
-                && session.ranking.latest() == session.wanted_priority(cx)
-                && session.ranking.peer_signalled_type.is_none()
+                && session.priority_negotiation.latest() > table.everyday().p25.priority
+                && session.priority_negotiation.latest() == session.wanted_priority(cx)
+                && session.priority_negotiation.peer_signalled_type.is_none()
         }) else {
             return false;
         };
@@ -228,7 +229,7 @@ impl IssiLink {
         }
         let first_try = self.sessions.get_mut(&group).filter(|it| !it.retried && !group.is_line());
         if let (Some(session), Ending::Rejected(response)) = (first_try, cause) {
-            let unregistered = session.seat.role == Role::Serving && says_unregistered(response);
+            let unregistered = session.leg.role == Role::Serving && says_unregistered(response);
             if unregistered || Code::CollidingCall.is_in(response) {
                 if let Some(dialog) = session.dialog.take() {
                     self.index.remove_dialog(dialog);
@@ -240,7 +241,7 @@ impl IssiLink {
                 return;
             }
             // It was the old priority that the peer had no room for.
-            if session.wanted_priority(cx) > session.ranking.latest() {
+            if session.wanted_priority(cx) > session.priority_negotiation.latest() {
                 return self.invite(group, cx);
             }
         }

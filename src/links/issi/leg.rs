@@ -21,7 +21,7 @@ pub(crate) enum Subject {
 
 /// Identifies a session: its group, whom the call is between, our role, and its party in the core.
 #[derive(Clone, Copy)]
-pub(crate) struct Seat {
+pub(crate) struct Leg {
     pub(crate) group: GroupId,
     pub(crate) subject: Subject,
     pub(crate) role: Role,

@@ -6,19 +6,19 @@
 mod answering;
 mod call_type;
 mod calling;
-mod changing;
 mod description;
 mod inbound;
 mod leg;
 mod outbound;
-mod parting;
+mod priority_negotiation;
 mod profile;
-mod ranking;
 mod recovery;
 mod registration;
+mod reinvite;
 mod session;
 mod standby;
 mod stream;
+mod teardown;
 mod unit_call;
 
 use std::collections::BTreeMap;
@@ -36,12 +36,12 @@ use lmr_types::journal::Kind;
 use lmr_types::net::Packet;
 use lmr_wire::sip_profile::is_issi;
 
-use self::leg::{Role, Seat, Subject};
-use self::parting::Parting;
+use self::leg::{Leg, Role, Subject};
 use self::profile::Code;
 pub use self::profile::{call_type_of, priority_of, says_protected};
 use self::registration::Registrations;
 use self::session::{Due, Session, Stage};
+use self::teardown::Teardown;
 
 pub struct IssiLink {
     settings: gateway_config::IssiLink,
@@ -55,7 +55,7 @@ pub struct IssiLink {
     /// A group has one call at a time, so one session.
     sessions: BTreeMap<GroupId, Session>,
     index: SessionIndex<GroupId>,
-    partings: BTreeMap<SessionId, Parting>,
+    teardowns: BTreeMap<SessionId, Teardown>,
     deadlines: Deadlines<GroupId>,
 }
 
@@ -92,7 +92,7 @@ impl IssiLink {
             wanted: BTreeMap::new(),
             sessions: BTreeMap::new(),
             index: SessionIndex::default(),
-            partings: BTreeMap::new(),
+            teardowns: BTreeMap::new(),
             deadlines: Deadlines::default(),
         }
     }
@@ -138,9 +138,9 @@ impl IssiLink {
                 outcome => break outcome?,
             }
         };
-        let seat = Seat { group, subject, role, party: cx.new_party() };
+        let leg = Leg { group, subject, role, party: cx.new_party() };
         self.index.insert_port(local, group);
-        Ok(Session::new(seat, stage, local, &self.settings, cx))
+        Ok(Session::new(leg, stage, local, &self.settings, cx))
     }
 
     /// Ends the group's session. `how` is reported to the core; it is `None` if the core asked for
@@ -151,10 +151,10 @@ impl IssiLink {
         self.deadlines.set(group, None);
         self.index.remove_port(session.stream.local);
         if let Some(dialog) = session.dialog {
-            self.part_with(group, dialog, cx);
+            self.end_dialog(group, dialog, cx);
         }
         if let Some(how) = how.filter(|_| !session.is_standing_by) {
-            cx.emit(group, Event::Left { party: session.seat.party, how });
+            cx.emit(group, Event::Left { party: session.leg.party, how });
         }
     }
 
@@ -163,15 +163,15 @@ impl IssiLink {
     }
 
     fn drain(&mut self, cx: &mut LinkContext) {
-        self.handle_happenings(cx);
-        while self.settle_parting(cx) {
-            self.handle_happenings(cx);
+        self.handle_trunk_events(cx);
+        while self.finish_teardown(cx) {
+            self.handle_trunk_events(cx);
         }
     }
 
-    fn handle_happenings(&mut self, cx: &mut LinkContext) {
-        while let Some(happening) = self.sip.poll(cx) {
-            match happening {
+    fn handle_trunk_events(&mut self, cx: &mut LinkContext) {
+        while let Some(event) = self.sip.poll(cx) {
+            match event {
                 TrunkEvent::Sip(event) => self.handle_event(event, cx),
                 TrunkEvent::PeerUp { again } => self.renew_registrations(again, true, cx.now),
                 TrunkEvent::PeerLost => {
@@ -274,7 +274,7 @@ impl Link for IssiLink {
             }
             Command::CallTypeChanged(call) => {
                 self.wanted.entry(group).and_modify(|wanted| *wanted = call.call_type);
-                self.rerank(group, call.call_type, cx);
+                self.change_call_type(group, call.call_type, cx);
                 if self.registrations.is_withdrawn(group) {
                     self.connect(group, cx);
                 }
@@ -294,7 +294,7 @@ impl Link for IssiLink {
             }
             Command::ShareFloor { .. } => {}
             Command::Play { party, playback } => {
-                if let Some(session) = session.filter(|session| session.seat.party == party) {
+                if let Some(session) = session.filter(|session| session.leg.party == party) {
                     let declares = session.takes_as_declaration(&playback);
                     session.play(playback, &mut self.units, cx);
                     if declares {

@@ -11,7 +11,7 @@ use lmr_wire::p25::payload::{
 };
 
 use super::stream::Stream;
-use super::{Role, Seat, Subject};
+use super::{Leg, Role, Subject};
 
 /// Trequest.
 const REQUEST_REPEAT: Duration = Duration::from_millis(500);
@@ -50,7 +50,7 @@ enum State {
     },
     Waiting,
     /// An emergency that was denied, between one attempt and the next.
-    Rebuffed,
+    Denied,
     Transmitting,
     Muted,
 }
@@ -84,7 +84,7 @@ impl Spurt {
 }
 
 pub(super) struct Outbound {
-    seat: Seat,
+    leg: Leg,
     frames_per_packet: u8,
     last_tsn: Tsn,
     spurt: Option<Spurt>,
@@ -93,9 +93,9 @@ pub(super) struct Outbound {
 }
 
 impl Outbound {
-    pub(super) fn new(seat: Seat, frames_per_packet: u8) -> Self {
-        let last_tsn = Tsn(if seat.role == Role::Home { 1 } else { 0 });
-        Self { seat, frames_per_packet, last_tsn, spurt: None, ending: None }
+    pub(super) fn new(leg: Leg, frames_per_packet: u8) -> Self {
+        let last_tsn = Tsn(if leg.role == Role::Home { 1 } else { 0 });
+        Self { leg, frames_per_packet, last_tsn, spurt: None, ending: None }
     }
 
     /// The label of the spurt that we are sending now.
@@ -119,7 +119,7 @@ impl Outbound {
     ) {
         self.end(stream, cx);
         self.last_tsn = self.last_tsn.next();
-        let (state, kind, pause) = match self.seat.role {
+        let (state, kind, pause) = match self.leg.role {
             Role::Home => (State::Transmitting, PacketType::Start, KEEP_ALIVE),
             Role::Serving => {
                 (State::Requesting { since: cx.now }, PacketType::Request, REQUEST_REPEAT)
@@ -144,13 +144,13 @@ impl Outbound {
     pub(super) fn relabel(&mut self, label: Label, stream: &mut Stream, cx: &mut LinkContext) {
         let Some(spurt) = &mut self.spurt else { return };
         let before = std::mem::replace(&mut spurt.label, label);
-        if label.urgency() <= before.urgency() || self.seat.role == Role::Home {
+        if label.urgency() <= before.urgency() || self.leg.role == Role::Home {
             return;
         }
         match spurt.state {
             State::Requesting { .. } | State::Waiting => self.request(stream, cx),
             // A muted spurt sends only heartbeats, which have no room for a transmit priority.
-            State::Muted | State::Rebuffed => {
+            State::Muted | State::Denied => {
                 let id = spurt.id;
                 self.start(id, label, stream, cx);
                 self.report(FloorResponse::Pending, cx);
@@ -204,7 +204,7 @@ impl Outbound {
             algorithm: CLEAR,
             key: 0,
             manufacturer: 0,
-            group: if let Subject::Group(sgid) = self.seat.subject { sgid.group() } else { 0 },
+            group: if let Subject::Group(sgid) = self.leg.subject { sgid.group() } else { 0 },
             network: NETWORK_ID,
             flags: self.frames_per_packet << 4,
         });
@@ -221,7 +221,7 @@ impl Outbound {
         {
             self.send_progress(stream, cx);
         }
-        if let Some(spurt) = self.spurt.take().filter(|spurt| spurt.state != State::Rebuffed) {
+        if let Some(spurt) = self.spurt.take().filter(|spurt| spurt.state != State::Denied) {
             self.send_end(spurt.payload(PacketType::End), END_REPEAT.1, stream, cx);
         }
     }
@@ -248,9 +248,9 @@ impl Outbound {
                 }
             }
             (PacketType::Deny, state)
-                if self.seat.role == Role::Serving && state != State::Rebuffed =>
+                if self.leg.role == Role::Serving && state != State::Denied =>
             {
-                (spurt.state, spurt.due) = (State::Rebuffed, cx.now + REQUEST_TIMEOUT);
+                (spurt.state, spurt.due) = (State::Denied, cx.now + REQUEST_TIMEOUT);
                 let end = spurt.payload(PacketType::End);
                 self.send_end(end, END_REPEAT.1, stream, cx);
                 self.report(FloorResponse::Denied(Denial::ByHome), cx);
@@ -273,14 +273,14 @@ impl Outbound {
         };
         stream.send(spurt.payload(PacketType::Heartbeat), cx);
         // What the home will not take of an emergency now is held for it, not dropped.
-        if muted && spurt.label.emergency && self.seat.role == Role::Serving {
+        if muted && spurt.label.emergency && self.leg.role == Role::Serving {
             return self.report(FloorResponse::Pending, cx);
         }
         if muted {
             spurt.blocks.clear();
         }
         let gate = if muted { Gate::Muted("the far end muted it") } else { Gate::Open };
-        cx.emit(self.seat.group, Event::Gated { party: self.seat.party, spurt: spurt.id, gate });
+        cx.emit(self.leg.group, Event::Gated { party: self.leg.party, spurt: spurt.id, gate });
     }
 
     fn transmit(&mut self, stream: &mut Stream, cx: &mut LinkContext) {
@@ -294,8 +294,8 @@ impl Outbound {
     fn report(&self, floor_response: FloorResponse, cx: &mut LinkContext) {
         if let Some(spurt) = &self.spurt {
             let event =
-                Event::HomeAnswered { party: self.seat.party, spurt: spurt.id, floor_response };
-            cx.emit(self.seat.group, event);
+                Event::HomeAnswered { party: self.leg.party, spurt: spurt.id, floor_response };
+            cx.emit(self.leg.group, event);
         }
     }
 
@@ -314,7 +314,7 @@ impl Outbound {
                 }
             }
             State::Requesting { .. } | State::Waiting => self.request(stream, cx),
-            State::Rebuffed => {
+            State::Denied => {
                 let (id, label) = (spurt.id, spurt.label);
                 self.start(id, label, stream, cx);
             }

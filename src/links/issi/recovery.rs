@@ -32,10 +32,10 @@ impl IssiLink {
             return self.recover(group, &why, cx);
         }
         // A re-INVITE that only asked for a port says nothing about the call's type when refused.
-        if session.ranking.refused() {
+        if session.priority_negotiation.refused() {
             trunk::note(event, group, cx);
             if response.status() == Some(Status::FORBIDDEN)
-                && session.wanted_priority(cx) > session.ranking.latest()
+                && session.wanted_priority(cx) > session.priority_negotiation.latest()
             {
                 session.call_type.refuse();
             }

@@ -21,7 +21,7 @@ const STAGGER: Duration = Duration::from_millis(5);
 const BETWEEN_RENEWALS: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-enum Standing {
+enum RegistrationState {
     /// As the home we call such a peer anyway: it may have registered before we restarted.
     #[default]
     Unknown,
@@ -35,7 +35,7 @@ enum Standing {
 
 #[derive(Default)]
 pub(super) struct Registrations {
-    standing: BTreeMap<GroupId, Standing>,
+    state: BTreeMap<GroupId, RegistrationState>,
     /// When to register again as a serving RFSS, or to query as the home.
     due: Deadlines<GroupId>,
     pending: BTreeMap<RequestId, GroupId>,
@@ -45,13 +45,13 @@ pub(super) struct Registrations {
 
 impl Registrations {
     pub(super) fn is_withdrawn(&self, group: GroupId) -> bool {
-        self.standing.get(&group) == Some(&Standing::Withdrawn)
+        self.state.get(&group) == Some(&RegistrationState::Withdrawn)
     }
 
     /// A peer that calls has somebody in the group, whatever it said before.
     pub(super) fn peer_called(&mut self, group: GroupId) {
         if self.is_withdrawn(group) {
-            self.standing.remove(&group);
+            self.state.remove(&group);
         }
     }
 
@@ -135,7 +135,7 @@ impl IssiLink {
 
     pub(super) fn deregister(&mut self, group: GroupId, cx: &mut LinkContext) {
         let was_registered =
-            self.registrations.standing.remove(&group) == Some(Standing::Registered);
+            self.registrations.state.remove(&group) == Some(RegistrationState::Registered);
         if was_registered && matches!(self.groups.get(&group), Some((_, Role::Serving))) {
             self.register(group, Duration::ZERO, cx);
         }
@@ -144,8 +144,8 @@ impl IssiLink {
     }
 
     pub(super) fn deregister_all(&mut self, cx: &mut LinkContext) {
-        let Registrations { standing, pending, .. } = std::mem::take(&mut self.registrations);
-        let registered = standing.into_iter().filter(|&(_, it)| it == Standing::Registered);
+        let Registrations { state, pending, .. } = std::mem::take(&mut self.registrations);
+        let registered = state.into_iter().filter(|&(_, it)| it == RegistrationState::Registered);
         // A REGISTER that is still on its way may yet be granted.
         let groups: BTreeSet<_> =
             registered.map(|(group, _)| group).chain(pending.into_values()).collect();
@@ -182,9 +182,10 @@ impl IssiLink {
     }
 
     fn not_registered(&mut self, group: GroupId, why: &str, cx: &mut LinkContext) {
-        let standing = self.registrations.standing.entry(group).or_default();
-        let attempts = if let Standing::Failed { attempts } = *standing { attempts + 1 } else { 1 };
-        *standing = Standing::Failed { attempts };
+        let state = self.registrations.state.entry(group).or_default();
+        let attempts =
+            if let RegistrationState::Failed { attempts } = *state { attempts + 1 } else { 1 };
+        *state = RegistrationState::Failed { attempts };
         self.registrations.due.set(group, Some(cx.now + backoff(attempts)));
         if attempts == 1 {
             let record = cx.record(Kind::Registration, format_args!("not registered: {why}"));
@@ -197,8 +198,8 @@ impl IssiLink {
         // A home that has restarted says nothing, and answers a query as if it knew us.
         let pause = refresh_interval(granted, self.settings.reregister);
         self.registrations.due.set(group, Some(cx.now + pause));
-        if self.registrations.standing.insert(group, Standing::Registered)
-            != Some(Standing::Registered)
+        if self.registrations.state.insert(group, RegistrationState::Registered)
+            != Some(RegistrationState::Registered)
         {
             let catch = [
                 (Parameter::SECURITY, 2, "allows only encrypted calls"),
@@ -257,16 +258,16 @@ impl IssiLink {
     }
 
     fn peer_registered(&mut self, group: GroupId, lifetime: Duration, cx: &mut LinkContext) {
-        let (standing, reason) = match lifetime.is_zero() {
-            true => (Standing::Withdrawn, "the peer deregistered"),
-            false => (Standing::Registered, "the peer registered"),
+        let (state, reason) = match lifetime.is_zero() {
+            true => (RegistrationState::Withdrawn, "the peer deregistered"),
+            false => (RegistrationState::Registered, "the peer registered"),
         };
         // When a registration runs out the peer is asked, rather than assumed to be gone.
         self.registrations.due.set(group, (!lifetime.is_zero()).then(|| cx.now + lifetime));
-        if self.registrations.standing.insert(group, standing) != Some(standing) {
+        if self.registrations.state.insert(group, state) != Some(state) {
             cx.record(Kind::Registration, reason).group(group);
         }
-        if standing == Standing::Registered {
+        if state == RegistrationState::Registered {
             // A peer that registers in mid-call may have restarted.
             self.sessions.get_mut(&group).into_iter().for_each(|it| it.stream.check(cx));
             self.reschedule(group);

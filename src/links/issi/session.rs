@@ -16,12 +16,12 @@ use lmr_wire::p25::payload::{PacketType, Payload, PttWord};
 
 use super::call_type::CallType;
 use super::description::{Negotiation, Terms};
-use super::inbound::{Circumstances, Inbound, Rank};
-use super::leg::{Role, SCALE, Seat, Subject};
+use super::inbound::{CallState, Inbound, Rank};
+use super::leg::{Leg, Role, SCALE, Subject};
 use super::outbound::{Label, Outbound};
+use super::priority_negotiation::PriorityNegotiation;
 use super::profile::{self, Parameter};
-use super::ranking::Ranking;
-use super::stream::{Lapse, Stream};
+use super::stream::{HeartbeatFailure, Stream};
 
 /// Tgchstartconfirmed: the longest that a confirmed call waits for radio channels.
 const CONFIRM_WITHIN: Duration = Duration::from_secs(5);
@@ -45,7 +45,7 @@ pub(super) enum Stage {
     /// peer's own INVITE comes first.
     Retrying(Instant),
     /// Our INVITE waits for the group's last dialog to end, until this time at most.
-    Parting(Instant),
+    Teardown(Instant),
     Established {
         since: Instant,
     },
@@ -64,7 +64,7 @@ pub(super) enum Due {
 }
 
 pub(super) struct Session {
-    pub(super) seat: Seat,
+    pub(super) leg: Leg,
     pub(super) dialog: Option<SessionId>,
     pub(super) stage: Stage,
     pub(super) we_called: bool,
@@ -75,7 +75,7 @@ pub(super) struct Session {
     /// The dialog outlasts the core's call: see [`super::standby`].
     pub(super) is_standing_by: bool,
     pub(super) call_type: CallType,
-    pub(super) ranking: Ranking,
+    pub(super) priority_negotiation: PriorityNegotiation,
     /// The peer says that the call is encrypted.
     protected: bool,
     pub(super) confirmed: bool,
@@ -93,45 +93,46 @@ pub(super) struct Session {
 
 impl Session {
     pub(super) fn new(
-        seat: Seat,
+        leg: Leg,
         stage: Stage,
         local: SocketAddr,
         settings: &IssiLink,
         cx: &mut LinkContext,
     ) -> Self {
         Self {
-            seat,
+            leg,
             dialog: None,
             stage,
             we_called: false,
             retried: false,
             stalls: 0,
             is_standing_by: false,
-            call_type: CallType::new(cx.config.group(seat.group).call_type),
-            ranking: Ranking::new(cx.table().everyday().p25.priority),
+            call_type: CallType::new(cx.config.group(leg.group).call_type),
+            priority_negotiation: PriorityNegotiation::new(cx.table().everyday().p25.priority),
             protected: false,
             confirmed: false,
             rf_wait: None,
             ask_for_port: None,
             listening: false,
             negotiation: Negotiation::new(settings, &mut cx.resources.rng),
-            stream: Stream::new(local, seat, settings.heartbeat, cx),
+            stream: Stream::new(local, leg, settings.heartbeat, cx),
             early: EarlyMedia::default(),
-            inbound: Inbound::new(seat),
-            outbound: Outbound::new(seat, settings.frames_per_packet),
+            inbound: Inbound::new(leg),
+            outbound: Outbound::new(leg, settings.frames_per_packet),
             playing: None,
         }
     }
 
     /// The Priority header that the call's type asks for.
     pub(super) fn wanted_priority(&self, cx: &LinkContext) -> P25Priority {
-        cx.table()[self.call_type.for_header(self.ranking.peer_signalled_type, cx.table())]
-            .p25
-            .priority
+        cx.table()
+            [self.call_type.for_header(self.priority_negotiation.peer_signalled_type, cx.table())]
+        .p25
+        .priority
     }
 
     pub(super) fn set_call_type(&mut self, call_type: CallTypeId, cx: &LinkContext) {
-        let is_configured = call_type == cx.config.group(self.seat.group).call_type
+        let is_configured = call_type == cx.config.group(self.leg.group).call_type
             || self.inbound.has_talker_of(call_type);
         self.call_type.set(call_type, is_configured);
     }
@@ -144,11 +145,11 @@ impl Session {
 
     /// The peer's call, as the core is told of it.
     pub(super) fn offer(&self) -> Offer {
-        let at_home = self.seat.role == Role::Home;
+        let at_home = self.leg.role == Role::Home;
         Offer {
-            party: self.seat.party,
+            party: self.leg.party,
             caller: None,
-            signalled_type: self.ranking.peer_signalled_type,
+            signalled_type: self.priority_negotiation.peer_signalled_type,
             is_system: true,
             is_home: !at_home,
             confirm_within: (self.confirmed && at_home).then_some(CONFIRM_WITHIN),
@@ -159,17 +160,19 @@ impl Session {
         (self.is_standing_by, self.listening, self.playing) = (true, false, None);
         self.outbound.end(&mut self.stream, cx);
         self.inbound.dismiss();
-        self.call_type =
-            CallType::new(self.ranking.peer_signalled_type.unwrap_or(cx.table().everyday().id));
+        self.call_type = CallType::new(
+            self.priority_negotiation.peer_signalled_type.unwrap_or(cx.table().everyday().id),
+        );
     }
 
     /// Offers the home's call to the core again, if the dialog has been standing by.
     pub(super) fn rejoin(&mut self, signalled_type: Option<CallTypeId>, cx: &mut LinkContext) {
         if std::mem::take(&mut self.is_standing_by) {
             self.call_type.is_homes = true;
-            let signs = signalled_type.into_iter().chain(self.ranking.peer_signalled_type);
+            let signs =
+                signalled_type.into_iter().chain(self.priority_negotiation.peer_signalled_type);
             let offer = Offer { signalled_type: cx.table().highest(signs), ..self.offer() };
-            cx.emit(self.seat.group, Event::Offered(offer));
+            cx.emit(self.leg.group, Event::Offered(offer));
         }
     }
 
@@ -178,7 +181,7 @@ impl Session {
     }
 
     pub(super) fn description(&mut self, cx: &mut LinkContext) -> Part {
-        let name = if self.seat.group.is_line() { "TIA-P25-U2UCall" } else { "TIA-P25-Groupcall" };
+        let name = if self.leg.group.is_line() { "TIA-P25-U2UCall" } else { "TIA-P25-Groupcall" };
         self.negotiation.describe(name, self.stream.local, cx)
     }
 
@@ -196,9 +199,9 @@ impl Session {
     /// Our side of the call, for an INVITE or its answer.
     pub(super) fn content(&mut self, settings: &IssiLink, cx: &mut LinkContext) -> Content {
         let sdp = self.description(cx);
-        let content = match self.seat.subject {
+        let content = match self.leg.subject {
             Subject::Group(sgid) => profile::about_group(sgid, settings.rfss).part(sdp),
-            Subject::Units(call) => return call.content(settings.rfss, self.seat.role, sdp),
+            Subject::Units(call) => return call.content(settings.rfss, self.leg.role, sdp),
         };
         if self.confirmed {
             content
@@ -226,7 +229,7 @@ impl Session {
         let default = Parameter::CONFIRMED.is_set(message).then_some(0);
         match Parameter::RF_AVAILABLE.of(message).or(default) {
             // Only the home waits. A serving RFSS is told to, when it asks for the floor.
-            Some(0) if self.confirmed && self.seat.role == Role::Home && !self.listening => {
+            Some(0) if self.confirmed && self.leg.role == Role::Home && !self.listening => {
                 self.rf_wait.get_or_insert(cx.now + CONFIRM_WITHIN);
             }
             Some(_) => self.rf_wait = None,
@@ -247,13 +250,13 @@ impl Session {
         // Speech is held rather than sent to a peer that may be gone.
         let listening = has_port
             && self.rf_wait.is_none()
-            && !self.stream.is_in_doubt()
+            && !self.stream.is_unresponsive()
             && !self.is_standing_by;
         if std::mem::replace(&mut self.listening, listening) != listening {
             // The core knows a group's home to wait for, but not a called unit's.
-            let gated = self.seat.group.is_line() && self.seat.role == Role::Serving;
+            let gated = self.leg.group.is_line() && self.leg.role == Role::Serving;
             let reception = listening.then_some(Reception { gated, ..Reception::of(Format::Imbe) });
-            cx.emit(self.seat.group, Event::Listening { party: self.seat.party, reception });
+            cx.emit(self.leg.group, Event::Listening { party: self.leg.party, reception });
         }
         for packet in self.early.take() {
             self.handle_media(&packet, cx);
@@ -262,7 +265,7 @@ impl Session {
     }
 
     pub(super) fn handle_media(&mut self, packet: &Packet, cx: &mut LinkContext) {
-        if matches!(self.stage, Stage::Calling { .. } | Stage::Retrying(_) | Stage::Parting(_)) {
+        if matches!(self.stage, Stage::Calling { .. } | Stage::Retrying(_) | Stage::Teardown(_)) {
             return self.early.keep(packet, cx);
         }
         let Some(rtp) = lmr_link::rtp::parse(&packet.payload, cx) else { return };
@@ -274,7 +277,7 @@ impl Session {
             Ok(payload) => payload,
             Err(error) => return cx.discard(Discard::MalformedRtp, error),
         };
-        let was_in_doubt = self.stream.is_in_doubt();
+        let was_unresponsive = self.stream.is_unresponsive();
         self.stream.heard(&payload, cx);
         if self.is_standing_by && self.inbound.is_news(&payload, cx.now) {
             self.rejoin(payload.options.is_emergency().then(|| cx.table().emergency().id), cx);
@@ -289,24 +292,24 @@ impl Session {
         }
         if let Some(Label { word, emergency, .. }) = self.outbound.leaves_queue(&payload) {
             let ours = Rank { emergency, transmit_priority: word.transmit_priority };
-            self.inbound.hand_over(ours, self.circumstances(cx), &mut self.stream, cx);
+            self.inbound.hand_over(ours, self.call_state(cx), &mut self.stream, cx);
         }
         if is_answer {
             self.outbound.handle(&payload, &mut self.stream, cx);
         }
         self.inbound.push(&rtp, (!is_answer).then_some(payload), cx);
-        if was_in_doubt { self.refresh(cx) } else { self.advance_inbound(cx) }
+        if was_unresponsive { self.refresh(cx) } else { self.advance_inbound(cx) }
     }
 
-    fn circumstances(&self, cx: &LinkContext) -> Circumstances {
+    fn call_state(&self, cx: &LinkContext) -> CallState {
         let sending = self.playing.as_ref().zip(self.outbound.transmitting());
         let emergency = self
-            .ranking
+            .priority_negotiation
             .peer_signalled_type
             .filter(|&signalled_type| cx.table()[signalled_type].is_emergency());
-        Circumstances {
+        CallState {
             emergency,
-            is_our_emergency: emergency.is_none() && self.ranking.latest().emergency,
+            is_our_emergency: emergency.is_none() && self.priority_negotiation.latest().emergency,
             protected: self.protected,
             ours: sending.map(|(info, label)| Rank {
                 emergency: info.emergency,
@@ -316,7 +319,7 @@ impl Session {
     }
 
     fn advance_inbound(&mut self, cx: &mut LinkContext) {
-        self.inbound.advance(self.circumstances(cx), &mut self.stream, cx);
+        self.inbound.advance(self.call_state(cx), &mut self.stream, cx);
     }
 
     pub(super) fn handle_floor_response(
@@ -358,7 +361,9 @@ impl Session {
 
     fn label(&self, info: &SpurtInfo, units: &mut Units, cx: &mut LinkContext) -> Label {
         let (table, priority) = (cx.table(), info.priority);
-        let signs = table[self.call_type.for_spurts(self.ranking.peer_signalled_type, table)].p25;
+        let signs = table
+            [self.call_type.for_spurts(self.priority_negotiation.peer_signalled_type, table)]
+        .p25;
         let own = match priority.scale == SCALE {
             true => priority.level,
             false => priority.band.map_or(0, |band| table[band].p25.transmit),
@@ -367,7 +372,7 @@ impl Session {
         // A home lets only a strictly higher priority interrupt. Whoever merely talks in an
         // emergency call has to leave room for a radio that is in one.
         let leaves_room =
-            self.seat.role == Role::Serving && signs.priority.emergency && !info.emergency;
+            self.leg.role == Role::Serving && signs.priority.emergency && !info.emergency;
         let level = signs.transmit.max(own).saturating_sub(leaves_room.into());
         let word = PttWord { unit, transmit_priority: level };
         let emergency = signs.priority.emergency;
@@ -377,17 +382,17 @@ impl Session {
     pub(super) fn handle_timeout(&mut self, cx: &mut LinkContext) -> Option<Due> {
         self.rf_wait.take_if(|until| *until <= cx.now);
         let asks_for_port = self.ask_for_port.take_if(|at| *at <= cx.now).is_some();
-        let lapse = self.stream.handle_timeout(cx);
+        let failure = self.stream.handle_timeout(cx);
         self.refresh(cx);
         self.advance_inbound(cx);
         self.outbound.handle_timeout(&mut self.stream, cx);
         let invites = self.next_invitation().is_some_and(|at| at <= cx.now);
-        match (lapse, self.stage) {
-            (Some(Lapse::NoHeartbeats), _) => Some(Due::Close),
-            (Some(Lapse::NoAnswer), _) => Some(Due::Recover),
+        match (failure, self.stage) {
+            (Some(HeartbeatFailure::NoHeartbeats), _) => Some(Due::Close),
+            (Some(HeartbeatFailure::NoAnswer), _) => Some(Due::Recover),
             // A re-INVITE that is under way asks as well as another would.
-            (Some(Lapse::SlowToAnswer), _) => {
-                (!self.ranking.is_proposing()).then_some(Due::Reinvite)
+            (Some(HeartbeatFailure::SlowToAnswer), _) => {
+                (!self.priority_negotiation.is_proposing()).then_some(Due::Reinvite)
             }
             (None, Stage::Calling { .. }) if invites => Some(Due::Reconsider),
             (None, _) if invites => Some(Due::Invite),
@@ -397,7 +402,7 @@ impl Session {
 
     fn next_invitation(&self) -> Option<Instant> {
         match self.stage {
-            Stage::Retrying(at) | Stage::Parting(at) => Some(at),
+            Stage::Retrying(at) | Stage::Teardown(at) => Some(at),
             Stage::Calling { replace_at, .. } => replace_at,
             Stage::Offered(_) | Stage::Established { .. } => None,
         }
@@ -416,7 +421,7 @@ impl Session {
 
     /// Passes on the last of the peer's voice, ends ours, and frees the port.
     pub(super) fn close(&mut self, cx: &mut LinkContext) {
-        self.inbound.close(self.circumstances(cx), &mut self.stream, cx);
+        self.inbound.close(self.call_state(cx), &mut self.stream, cx);
         self.outbound.end(&mut self.stream, cx);
         cx.close_port(self.stream.local);
     }

@@ -34,7 +34,7 @@ impl IssiLink {
     pub(super) fn release(&mut self, group: GroupId, cause: Cause, cx: &mut LinkContext) {
         self.wanted.remove(&group);
         let stays = self.sessions.get_mut(&group).filter(|session| {
-            session.seat.role == Role::Serving
+            session.leg.role == Role::Serving
                 && matches!(session.stage, Stage::Established { .. })
                 && leaves_homes_call_alone(cause)
                 && !group.is_line()
@@ -45,8 +45,8 @@ impl IssiLink {
         };
         session.stand_by(cx);
         // Our claim to a priority ends with our call, or the home's next talker would inherit it.
-        if session.ranking.peer_signalled_type.is_none()
-            && session.wanted_priority(cx) < session.ranking.latest()
+        if session.priority_negotiation.peer_signalled_type.is_none()
+            && session.wanted_priority(cx) < session.priority_negotiation.latest()
         {
             self.send_priority(group, cx);
         }
@@ -56,9 +56,9 @@ impl IssiLink {
     pub(super) fn resume(&mut self, group: GroupId, call_type: CallTypeId, cx: &mut LinkContext) {
         let Some(session) = self.sessions.get_mut(&group) else { return };
         session.is_standing_by = false;
-        cx.emit(group, Event::Inviting { party: session.seat.party, who: None });
+        cx.emit(group, Event::Inviting { party: session.leg.party, who: None });
         // The home's call is still what the home has declared it to be.
-        let declared = session.ranking.peer_signalled_type;
+        let declared = session.priority_negotiation.peer_signalled_type;
         declared.inspect(|&signalled_type| cx.emit(group, Event::Upgraded { signalled_type }));
         let highest = cx.table().highest(declared.into_iter().chain([call_type]));
         session.set_call_type(highest.unwrap_or(call_type), cx);

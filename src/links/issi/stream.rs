@@ -9,7 +9,7 @@ use lmr_wire::p25::payload::{PacketType, Payload, ServiceOptions, Tsn};
 use lmr_wire::rtp::{RtpSender, Ssrc};
 
 use super::description::Endpoint;
-use super::leg::{Role, Seat, Subject};
+use super::leg::{Leg, Role, Subject};
 
 /// The leg is dead after this many heartbeat periods with nothing from the peer.
 const MISSED_HEARTBEATS: u32 = 4;
@@ -21,12 +21,12 @@ const QUIET: Duration = Duration::from_secs(1);
 const QUERY_REPEAT: Duration = Duration::from_millis(400);
 
 /// After this many the peer counts as unresponsive, before a floor request would grant itself.
-const QUERIES_TO_DOUBT: u8 = 2;
+const QUERIES_TO_UNRESPONSIVE: u8 = 2;
 /// And after this many it is given up, while most of the hold is left for calling again.
 const QUERIES_TO_GIVE_UP: u8 = 8;
 
 /// What the peer has failed to do.
-pub(super) enum Lapse {
+pub(super) enum HeartbeatFailure {
     SlowToAnswer,
     NoAnswer,
     NoHeartbeats,
@@ -51,12 +51,12 @@ pub(super) struct Stream {
 impl Stream {
     pub(super) fn new(
         local: SocketAddr,
-        seat: Seat,
+        leg: Leg,
         heartbeat: Duration,
         cx: &mut LinkContext,
     ) -> Self {
         // The ISSI fixes the SSRC by role.
-        let ssrc = Ssrc(match (seat.subject, seat.role) {
+        let ssrc = Ssrc(match (leg.subject, leg.role) {
             (Subject::Group(_), Role::Home) => 1,
             (Subject::Group(_), Role::Serving) => 2,
             (Subject::Units(_), Role::Home) => 11,
@@ -95,8 +95,8 @@ impl Stream {
         }
     }
 
-    pub(super) fn is_in_doubt(&self) -> bool {
-        self.unanswered >= Some(QUERIES_TO_DOUBT)
+    pub(super) fn is_unresponsive(&self) -> bool {
+        self.unanswered >= Some(QUERIES_TO_UNRESPONSIVE)
     }
 
     pub(super) fn send(&mut self, mut payload: Payload, cx: &mut LinkContext) {
@@ -132,14 +132,14 @@ impl Stream {
         }
     }
 
-    pub(super) fn handle_timeout(&mut self, cx: &mut LinkContext) -> Option<Lapse> {
+    pub(super) fn handle_timeout(&mut self, cx: &mut LinkContext) -> Option<HeartbeatFailure> {
         let (sent, heard) = self.pulse?;
         if let Some(count) = self.unanswered.filter(|_| self.queried + QUERY_REPEAT <= cx.now) {
             self.unanswered = Some(count + 1);
             self.send_heartbeat(PacketType::HeartbeatQuery, cx);
             return match count + 1 {
-                QUERIES_TO_DOUBT => Some(Lapse::SlowToAnswer),
-                QUERIES_TO_GIVE_UP => Some(Lapse::NoAnswer),
+                QUERIES_TO_UNRESPONSIVE => Some(HeartbeatFailure::SlowToAnswer),
+                QUERIES_TO_GIVE_UP => Some(HeartbeatFailure::NoAnswer),
                 _ => None,
             };
         }
@@ -149,7 +149,8 @@ impl Stream {
             let kind = if overdue { PacketType::HeartbeatQuery } else { PacketType::Heartbeat };
             self.send_heartbeat(kind, cx);
         }
-        (cx.now >= heard + self.wanted.0 * MISSED_HEARTBEATS).then_some(Lapse::NoHeartbeats)
+        (cx.now >= heard + self.wanted.0 * MISSED_HEARTBEATS)
+            .then_some(HeartbeatFailure::NoHeartbeats)
     }
 
     fn period(&self) -> Duration {

@@ -5,7 +5,7 @@
 
 use gateway_config::{GroupId, Rfss, Selector, Suid};
 use lmr_link::LinkContext;
-use lmr_link::lines::Dial;
+use lmr_link::private_calls::Dial;
 use lmr_sip::{Addressing, Content, Message, Part, Status};
 use lmr_types::call::{CallInfo, Cause, Event, PartyId};
 use lmr_types::identity::{Identity, Talker};
@@ -85,8 +85,10 @@ impl IssiLink {
     ) {
         let borrower = self.units.borrower(call.ours).cloned().map(Identity::Mcptt);
         let called = Selector::Identity(borrower.unwrap_or(Identity::P25(call.ours)));
-        let signalled_type =
-            self.sessions.get(&line).and_then(|session| session.ranking.peer_signalled_type);
+        let signalled_type = self
+            .sessions
+            .get(&line)
+            .and_then(|session| session.priority_negotiation.peer_signalled_type);
         let caller = call.caller(cx);
         cx.dial(
             line,
@@ -116,7 +118,7 @@ impl IssiLink {
             Ok(mut session) => {
                 session.set_call_type(call.call_type, cx);
                 session.we_called = true;
-                cx.emit(line, Event::Inviting { party: session.seat.party, who: None });
+                cx.emit(line, Event::Inviting { party: session.leg.party, who: None });
                 self.sessions.insert(line, session);
                 self.invite(line, cx);
             }

@@ -9,7 +9,7 @@ use lmr_sip::Message;
 
 use super::info::Info;
 use super::names::Refusal;
-use super::{McpttLink, signs};
+use super::{McpttLink, call_types};
 
 /// How long after its last use a made-up id still leads to the same group.
 const MEMORY: Duration = Duration::from_hours(24);
@@ -64,8 +64,8 @@ impl McpttLink {
         } else {
             info.alert.is_some()
         };
-        let is_emergency =
-            is_alert || signs::is_emergency(self.signalled_type_of(message, info, cx), cx.table());
+        let is_emergency = is_alert
+            || call_types::is_emergency(self.signalled_type_of(message, info, cx), cx.table());
         let said = info.criteria.as_deref().unwrap_or_default().to_lowercase();
         let fits = |AdhocRule { id, from, priority, criteria, emergency, .. }: &&AdhocRule| {
             id.as_ref().is_none_or(|id| matches!(&key, Some(Key::MadeUp(uri)) if id.matches(uri)))

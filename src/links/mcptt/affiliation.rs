@@ -27,7 +27,7 @@ const RENEWAL: Duration = Duration::from_secs(60);
 const RENEWAL_STEP: Duration = Duration::from_millis(100);
 
 #[derive(Default)]
-struct Standing {
+struct AffiliationState {
     /// The PUBLISH that is out only repeats what has been confirmed.
     is_renewing: bool,
     /// The server has notified that we are affiliated. A 200 only says that it heard us.
@@ -38,7 +38,7 @@ struct Standing {
 
 #[derive(Default)]
 pub(super) struct Affiliations {
-    groups: BTreeMap<GroupId, Standing>,
+    groups: BTreeMap<GroupId, AffiliationState>,
     publishing: BTreeMap<RequestId, GroupId>,
     watching: BTreeMap<SubscriptionId, GroupId>,
 }

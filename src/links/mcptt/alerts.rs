@@ -18,7 +18,7 @@ use lmr_types::railway::Report;
 
 use super::info::Info;
 use super::names::{self, Refusal};
-use super::{McpttLink, location, signs};
+use super::{McpttLink, call_types, location};
 
 /// Within this time an alert is a copy of the one before. A radio that stays in its emergency is
 /// heard anew after 30 s, and that is passed on, for whoever has joined meanwhile.
@@ -39,7 +39,7 @@ struct Alert {
 
 /// The delivery of one user's alert to one addressee.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Telling {
+pub(super) struct AlertDelivery {
     pub(super) group: GroupId,
     /// `None` is the group's home.
     to: Option<SipUri>,
@@ -50,14 +50,19 @@ pub(super) struct Telling {
 pub(super) struct Alerts {
     known: ExpiringMap<(GroupId, SipUri), Alert, 4096>,
     /// Whether it was raised, and the request that said so.
-    told: ExpiringMap<Telling, (bool, RequestId), 16_384>,
+    told: ExpiringMap<AlertDelivery, (bool, RequestId), 16_384>,
 }
 
 impl Alerts {
     /// The request has failed, so the next attempt must not be suppressed as a duplicate.
-    pub(super) fn forget_telling(&mut self, telling: &Telling, request: RequestId, now: Instant) {
-        if self.told.get(telling, now).is_some_and(|&(_, last)| last == request) {
-            self.told.take(telling, now);
+    pub(super) fn forget_alert_delivery(
+        &mut self,
+        alert_delivery: &AlertDelivery,
+        request: RequestId,
+        now: Instant,
+    ) {
+        if self.told.get(alert_delivery, now).is_some_and(|&(_, last)| last == request) {
+            self.told.take(alert_delivery, now);
         }
     }
 }
@@ -65,7 +70,7 @@ impl Alerts {
 impl McpttLink {
     /// Reads positions and alerts from a SIP event, whether or not its session is accepted. Returns
     /// whether the event still has to be handled.
-    pub(super) fn overhear(
+    pub(super) fn observe_sip_event(
         &mut self,
         event: &lmr_sip::Event,
         party: Option<PartyId>,
@@ -76,7 +81,9 @@ impl McpttLink {
             lmr_sip::Event::Invited { request, message, .. }
             | lmr_sip::Event::Reinvited { request, message, .. } => (*request, message),
             lmr_sip::Event::Ended { cause, .. } => {
-                session.map(|it| it.group()).inspect(|&group| self.recall_later(group, cause, cx));
+                session
+                    .map(|it| it.group())
+                    .inspect(|&group| self.invite_again_later(group, cause, cx));
                 return true;
             }
             _ => return true,
@@ -85,7 +92,7 @@ impl McpttLink {
         // Every emergency call without an alert says `alert-ind` false, and a refresh repeats the
         // first INVITE. So the indicator counts only at the start or the end of an emergency.
         let has_declared =
-            session.is_some_and(|it| signs::is_emergency(it.plane.signalled_type, cx.table()));
+            session.is_some_and(|it| call_types::is_emergency(it.plane.signalled_type, cx.table()));
         let is_cancel = session.is_some() && info.says(Indicator::Emergency) == Some(false);
         let news = info
             .alert_news()
@@ -180,7 +187,7 @@ impl McpttLink {
         cx: &LinkContext,
     ) {
         let emergency = group.map(|group| {
-            signs::is_emergency(
+            call_types::is_emergency(
                 self.running_type(group).or(self.lasting_emergency(group, cx)),
                 cx.table(),
             )
@@ -201,7 +208,7 @@ impl McpttLink {
             .group(group)
             .members
             .iter()
-            .chain(self.roster.users_of(group))
+            .chain(self.affiliation_server.users_of(group))
             .chain(present)
             .cloned()
             .collect()
@@ -265,15 +272,18 @@ impl McpttLink {
         pending_delivery: Option<PendingDelivery>,
         cx: &mut LinkContext,
     ) {
-        let telling =
-            Telling { group, to: member.cloned(), whose: names::own_name(whose, &self.settings) };
+        let alert_delivery = AlertDelivery {
+            group,
+            to: member.cloned(),
+            whose: names::own_name(whose, &self.settings),
+        };
         if let Some((_, request)) =
-            self.alerts.told.get(&telling, cx.now).filter(|it| it.0 == is_raised)
+            self.alerts.told.get(&alert_delivery, cx.now).filter(|it| it.0 == is_raised)
         {
             match (self.messages.get_mut(request), pending_delivery) {
                 (_, None) => {}
                 (Some(sent), _) => sent.pending_delivery = pending_delivery,
-                (None, Some(pending_delivery)) => cx.settle(pending_delivery, Ok(())),
+                (None, Some(pending_delivery)) => cx.report_delivery(pending_delivery, Ok(())),
             }
             return;
         }
@@ -295,8 +305,10 @@ impl McpttLink {
         }
         let to = self.to_party(group, member);
         let request = self.send_message(to, content, pending_delivery, cx);
-        self.messages.entry(request).and_modify(|sent| sent.telling = Some(telling.clone()));
-        self.alerts.told.keep(telling, (is_raised, request), SAME_ALERT, cx);
+        self.messages
+            .entry(request)
+            .and_modify(|sent| sent.alert_delivery = Some(alert_delivery.clone()));
+        self.alerts.told.keep(alert_delivery, (is_raised, request), SAME_ALERT, cx);
     }
 }
 

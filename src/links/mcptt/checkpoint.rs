@@ -13,11 +13,11 @@ impl McpttLink {
     pub(super) fn checkpoint_groups(&self, config: &Config) -> LinkCheckpoint {
         let name = |id| config.group(id).name.clone();
         let mut checkpoint = LinkCheckpoint::default();
-        for (id, users) in self.roster.of(Service::Voice).lists() {
+        for (id, users) in self.affiliation_server.of(Service::Voice).lists() {
             checkpoint.affiliations.insert(name(id), UserList(users.clone()));
             checkpoint.clients.insert(name(id), users.clone());
         }
-        let data = self.roster.of(Service::Data).lists();
+        let data = self.affiliation_server.of(Service::Data).lists();
         checkpoint.data_clients.extend(data.map(|(id, users)| (name(id), users.clone())));
         for (&id, group) in &self.groups {
             if group.emergency != EmergencyState::Normal {
@@ -29,7 +29,7 @@ impl McpttLink {
                 let users = served.filter_map(|it| it.subject.request_uri.as_ref());
                 checkpoint
                     .participants
-                    .insert(name(id), users.chain(&group.recalled).cloned().collect());
+                    .insert(name(id), users.chain(&group.restored_participants).cloned().collect());
             }
         }
         checkpoint
@@ -47,12 +47,12 @@ impl McpttLink {
             let name = &cx.config.group(id).name;
             let voice =
                 checkpoint.clients.get(name).or(checkpoint.affiliations.get(name).map(|it| &it.0));
-            voice.inspect(|users| self.roster.restore(Service::Voice, id, users));
+            voice.inspect(|users| self.affiliation_server.restore(Service::Voice, id, users));
             let data = checkpoint.data_clients.get(name);
-            data.inspect(|users| self.roster.restore(Service::Data, id, users));
+            data.inspect(|users| self.affiliation_server.restore(Service::Data, id, users));
             if let Some(users) = checkpoint.participants.get(name).filter(|_| restart.resumes_calls)
             {
-                self.group_mut(id).recalled.clone_from(users);
+                self.group_mut(id).restored_participants.clone_from(users);
             }
             if checkpoint.emergency_states.contains(name) {
                 self.restore_emergency_state(id, restart, cx);

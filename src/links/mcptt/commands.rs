@@ -7,10 +7,15 @@ use lmr_sip::{Content, Status};
 use lmr_types::call::{CallInfo, Cause, Command, Departure, Event, PartyId, Playback};
 
 use super::names::Refusal;
-use super::{McpttLink, signs};
+use super::{McpttLink, call_types};
 
 impl McpttLink {
-    pub(super) fn obey(&mut self, group: GroupId, command: Command, cx: &mut LinkContext) {
+    pub(super) fn handle_group_command(
+        &mut self,
+        group: GroupId,
+        command: Command,
+        cx: &mut LinkContext,
+    ) {
         match command {
             // A queued call keeps its dialog, so an offer is accepted whether it runs or waits.
             Command::Admit { party, call } | Command::Wait { party, call } => {
@@ -79,7 +84,7 @@ impl McpttLink {
 
     fn change_call(&mut self, group: GroupId, call: CallInfo, cx: &mut LinkContext) {
         let (table, call_type) = (cx.table(), call.call_type);
-        let was_emergency = signs::is_emergency(self.running_type(group), table);
+        let was_emergency = call_types::is_emergency(self.running_type(group), table);
         let is_emergency = table[call_type].is_emergency();
         let entry = self.group_mut(group);
         let is_connected = entry.call.as_mut().map(|it| *it = call.clone()).is_some();
@@ -95,7 +100,7 @@ impl McpttLink {
         if is_connected && (is_emergency || was_awaited) {
             self.connect(group, &call, cx);
         } else {
-            self.rerank(group, call_type, cx);
+            self.change_call_type(group, call_type, cx);
         }
         self.answer_cancel_message(group, is_emergency, cx);
         if was_emergency && !is_emergency {
@@ -106,7 +111,12 @@ impl McpttLink {
     }
 
     /// Tells every party what type the call is.
-    pub(super) fn rerank(&mut self, group: GroupId, call_type: CallTypeId, cx: &mut LinkContext) {
+    pub(super) fn change_call_type(
+        &mut self,
+        group: GroupId,
+        call_type: CallTypeId,
+        cx: &mut LinkContext,
+    ) {
         for party in self.parties_where(group, |session| session.in_call) {
             if let Some(session) = self.sessions.get_mut(&party) {
                 session.set_call_type(call_type, &self.settings, cx);
@@ -148,7 +158,7 @@ impl McpttLink {
 
     fn release(&mut self, group: GroupId, cause: Cause, cx: &mut LinkContext) {
         self.forget_call(group);
-        self.group_mut(group).recalled.clear();
+        self.group_mut(group).restored_participants.clear();
         self.let_emergency_outlast_call(group, cx);
         let lasting = self.lasting_emergency(group, cx);
         for party in self.parties_where(group, |session| session.in_call) {
@@ -163,7 +173,7 @@ impl McpttLink {
                 let content = refusal.content(&self.settings);
                 self.sip.agent.respond(cx.now, unanswered.request, refusal.status, content);
             }
-            self.close_with(party, None, farewell(cause, &self.settings.domain), cx);
+            self.close_with(party, None, bye_content(cause, &self.settings.domain), cx);
         }
     }
 }
@@ -185,7 +195,7 @@ fn refusal_for(cause: Cause) -> Refusal {
 }
 
 /// RFC 4411 has a cause for pre-emption; anything else is said in words.
-fn farewell(cause: Cause, domain: &str) -> Content {
+fn bye_content(cause: Cause, domain: &str) -> Content {
     match cause {
         Cause::Preempted => {
             Content::default().header("Reason", "preemption;cause=1;text=\"UA Preemption\"")

@@ -11,8 +11,8 @@ use super::{McpttLink, private, remote};
 
 impl McpttLink {
     pub(super) fn drain(&mut self, cx: &mut LinkContext) {
-        while let Some(happening) = self.sip.poll(cx) {
-            match happening {
+        while let Some(event) = self.sip.poll(cx) {
+            match event {
                 TrunkEvent::Sip(event) => self.handle_event(event, cx),
                 TrunkEvent::PeerUp { again: false } => {}
                 TrunkEvent::PeerUp { again: true } => self.start(cx),
@@ -31,7 +31,9 @@ impl McpttLink {
             Response, SubscriptionEnded,
         };
         let party = self.index.of_event(&event);
-        if !self.closing && (self.intercepts(&event, cx) || !self.overhear(&event, party, cx)) {
+        if !self.closing
+            && (self.intercepts(&event, cx) || !self.observe_sip_event(&event, party, cx))
+        {
             return;
         }
         match (event, party) {

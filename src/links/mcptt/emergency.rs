@@ -9,7 +9,7 @@ use lmr_types::journal::Kind;
 
 use super::info::Info;
 use super::session::Session;
-use super::{McpttLink, Timer, signs};
+use super::{McpttLink, Timer, call_types};
 
 /// Kept only for a group that we control, on a link with `emergency_state`.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -49,7 +49,7 @@ impl McpttLink {
             && !group.is_line()
             && self.controls(group, cx)
             && !cx.is_emergency(group, &[]);
-        if !is_kept || !signs::is_emergency(signalled_type, cx.table()) {
+        if !is_kept || !call_types::is_emergency(signalled_type, cx.table()) {
             return;
         }
         self.deadlines.set(Timer::EmergencyState(group), None);
@@ -113,7 +113,8 @@ impl McpttLink {
         for party in self.parties_where(group, |session| !session.in_call) {
             self.with_session(party, cx, |session, sip, cx| session.rest(None, sip, cx));
         }
-        let everyone = cx.config.group(group).members.iter().chain(self.roster.users_of(group));
+        let everyone =
+            cx.config.group(group).members.iter().chain(self.affiliation_server.users_of(group));
         for member in everyone.cloned().collect::<BTreeSet<_>>() {
             if self.parties_where(group, |session| session.is_with(&member)).is_empty() {
                 self.tell_member(

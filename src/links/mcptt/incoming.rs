@@ -8,10 +8,10 @@ use lmr_types::call::Departure;
 use lmr_types::identity::{Identity, Talker};
 
 use super::info::Info;
+use super::media_plane::MediaPlane;
 use super::names::{self, Refusal};
-use super::plane::Plane;
 use super::session::{Session, Unanswered};
-use super::{McpttLink, signs};
+use super::{McpttLink, call_types};
 
 /// The most sessions in one group. An emergency caller is let in up to twice that.
 const MOST_PARTICIPANTS: usize = 512;
@@ -105,7 +105,12 @@ impl McpttLink {
         info: &Info,
         cx: &LinkContext,
     ) -> Option<CallTypeId> {
-        signs::of_request(message, info, self.settings.emergency_by_resource_priority, cx.table())
+        call_types::of_request(
+            message,
+            info,
+            self.settings.emergency_by_resource_priority,
+            cx.table(),
+        )
     }
 
     /// Whether refusing a request calls for an alarm. One that cannot be read might be anything.
@@ -116,13 +121,13 @@ impl McpttLink {
             [self.signalled_type_of(message, &info, cx), caller.and_then(|it| it.call_type())];
         match self.group_named(message, &info) {
             Ok(group) => cx.is_emergency(group, &types),
-            Err(_) => types.into_iter().any(|it| signs::is_emergency(it, cx.table())),
+            Err(_) => types.into_iter().any(|it| call_types::is_emergency(it, cx.table())),
         }
     }
 
     /// Whether a request is served even beyond `rate_limit`: it may be an emergency or an alert, or
     /// is about a group that is in one.
-    pub(super) fn is_spared(&self, message: &Message, cx: &LinkContext) -> bool {
+    pub(super) fn may_concern_emergency(&self, message: &Message, cx: &LinkContext) -> bool {
         let concerns_one = |info: Info| {
             let is_in_one = |group| {
                 let running = self.groups[&group].call.as_ref().map(|call| call.call_type);
@@ -198,7 +203,7 @@ impl McpttLink {
             ..
         } = invitation;
 
-        let mut plane = Plane::open(group, is_server, emergency, &self.settings, cx)
+        let mut plane = MediaPlane::open(group, is_server, emergency, &self.settings, cx)
             .map_err(|why| Refusal::new(Status::SERVICE_UNAVAILABLE, why))?;
         (plane.user, plane.signalled_type) = (caller.clone().filter(|_| is_server), signalled_type);
         let lasting = self.lasting_emergency(group, cx);
@@ -259,7 +264,8 @@ impl McpttLink {
             return Ok(());
         }
         let settings = cx.config.group(group);
-        let belongs = |user| settings.members.contains(user) || self.roster.has(group, user);
+        let belongs =
+            |user| settings.members.contains(user) || self.affiliation_server.has(group, user);
         let wrong_type = |code, kind| {
             let why = format_args!("the group identity indicated in the request is a {kind} group");
             Err(Refusal::coded(Status::NOT_FOUND, code, why))

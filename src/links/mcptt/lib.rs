@@ -8,10 +8,11 @@
 mod addressee;
 mod adhoc;
 mod affiliation;
+mod affiliation_server;
 mod alerts;
 mod alias_publisher;
 mod aliases;
-mod changes;
+mod call_types;
 mod checkpoint;
 mod client;
 mod commands;
@@ -24,22 +25,21 @@ mod incoming;
 pub mod info;
 mod location;
 pub mod mcdata;
+mod media_plane;
 mod messages;
 mod names;
 mod notices;
 mod offer;
 mod outgoing;
-mod plane;
 mod presence;
 mod private;
 mod publications;
+mod reinvite;
 mod remote;
-mod roster;
 mod routing;
 mod session;
 mod short_data;
-mod signs;
-mod strict;
+mod simulated_server;
 mod subscriptions;
 mod xml;
 
@@ -60,11 +60,11 @@ use lmr_types::railway::Notice;
 use lmr_wire::sip_profile::is_mcptt;
 
 use self::affiliation::Affiliations;
+use self::affiliation_server::AffiliationServer;
+pub use self::call_types::call_type_of;
 use self::emergency::EmergencyState;
 use self::names::Refusal;
-use self::roster::Roster;
 use self::session::Session;
-pub use self::signs::call_type_of;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Timer {
@@ -94,7 +94,7 @@ struct Group {
     awaited_type: Option<CallTypeId>,
     parties: BTreeSet<PartyId>,
     /// Those who were in the call before a restart cut it off.
-    recalled: BTreeSet<SipUri>,
+    restored_participants: BTreeSet<SipUri>,
     emergency: EmergencyState,
     /// A MESSAGE that cancels the emergency, while the core decides whether it may.
     cancel: Option<RequestId>,
@@ -114,7 +114,7 @@ impl Group {
             call: None,
             awaited_type: None,
             parties: BTreeSet::new(),
-            recalled: BTreeSet::new(),
+            restored_participants: BTreeSet::new(),
             emergency: EmergencyState::Normal,
             cancel: None,
             failed_joins: 0,
@@ -132,7 +132,7 @@ pub struct McpttLink {
     index: SessionIndex<PartyId>,
     /// The requests for remotely initiated calls that are under way, each with its private call.
     asked: BTreeMap<RequestId, GroupId>,
-    roster: Roster,
+    affiliation_server: AffiliationServer,
     subscribers: subscriptions::Subscribers,
     affiliations: Affiliations,
     data_affiliations: data_affiliation::DataAffiliations,
@@ -147,7 +147,7 @@ pub struct McpttLink {
     deadlines: Deadlines<Timer>,
     closing: bool,
     /// Present if the link is not the gateway's, but stands in for its peer.
-    simulated: Option<strict::Server>,
+    simulated: Option<simulated_server::Server>,
 }
 
 impl McpttLink {
@@ -164,7 +164,7 @@ impl McpttLink {
         config: &Config,
         id: LinkId,
         settings: &gateway_config::McpttLink,
-        simulated: Option<strict::Server>,
+        simulated: Option<simulated_server::Server>,
         seed: u64,
     ) -> Self {
         let mut rng = fastrand::Rng::with_seed(seed);
@@ -180,7 +180,7 @@ impl McpttLink {
         let ua_profile = UaProfile {
             via_host: None,
             contact: names::contact(settings, None),
-            allow: simulated.as_ref().map_or(names::ALLOW, strict::Server::methods),
+            allow: simulated.as_ref().map_or(names::ALLOW, simulated_server::Server::methods),
             accept: names::ACCEPT,
             probe: Addressing { uri: peer.clone(), from: settings.identity.to_string(), to: peer },
         };
@@ -195,7 +195,7 @@ impl McpttLink {
             sessions: BTreeMap::new(),
             index: SessionIndex::default(),
             asked: BTreeMap::new(),
-            roster: Roster::default(),
+            affiliation_server: AffiliationServer::default(),
             subscribers: Default::default(),
             affiliations: Affiliations::default(),
             data_affiliations: Default::default(),
@@ -250,13 +250,13 @@ impl McpttLink {
         &mut self,
         party: PartyId,
         how: Option<Departure>,
-        farewell: Content,
+        bye_content: Content,
         cx: &mut LinkContext,
     ) {
         let Some(mut session) = self.sessions.remove(&party) else { return };
         let group = session.group();
         session.plane.close(cx);
-        self.sip.end(cx.now, session.dialog, farewell);
+        self.sip.end(cx.now, session.dialog, bye_content);
         self.group_mut(group).parties.remove(&party);
         self.index.remove_dialog(session.dialog);
         self.index.remove_port(session.plane.speech_port);
@@ -364,8 +364,8 @@ impl Link for McpttLink {
 
     fn handle_command(&mut self, group: GroupId, command: Command, cx: &mut LinkContext) {
         match group.is_line() {
-            true => self.obey_on_line(group, command, cx),
-            false => self.obey(group, command, cx),
+            true => self.handle_private_command(group, command, cx),
+            false => self.handle_group_command(group, command, cx),
         }
         self.drain(cx);
     }
@@ -405,7 +405,7 @@ impl Link for McpttLink {
         }
         self.deaffiliate_all(cx);
         self.detach(cx);
-        self.dissolve_roster(cx);
+        self.end_served_affiliations(cx);
         self.drain(cx);
     }
 
@@ -436,7 +436,7 @@ impl SipSignalling for McpttLink {
     }
 
     fn is_exempt_from_limit(&self, request: &Message, cx: &LinkContext) -> bool {
-        self.is_spared(request, cx)
+        self.may_concern_emergency(request, cx)
     }
 
     fn poll_trunk(&mut self, cx: &mut LinkContext) {
@@ -461,13 +461,13 @@ impl ShortDataService for McpttLink {
         })
     }
 
-    fn send_letter(
+    fn send_to_user(
         &mut self,
         to: &Talker,
-        letter: &ShortMessage,
+        message: &ShortMessage,
         cx: &mut LinkContext,
     ) -> Result<(), String> {
-        self.try_sending(cx, |link, cx| link.write_to_user(to, letter, cx))
+        self.try_sending(cx, |link, cx| link.write_to_user(to, message, cx))
     }
 
     fn handle_delivery_status(

@@ -7,19 +7,19 @@ use lmr_sip::{Addressing, Content, Failure, Message, Method, RequestId, Status};
 use lmr_types::call::Event;
 use lmr_types::journal::Kind;
 
-use super::alerts::Telling;
+use super::alerts::AlertDelivery;
 use super::info::{self, Info};
 use super::names::Refusal;
 use super::routing::Service;
 use super::session::Session;
-use super::{McpttLink, location, mcdata, signs};
+use super::{McpttLink, call_types, location, mcdata};
 
 /// A MESSAGE of ours that has had no final response.
 pub(super) struct Sent {
     to: String,
     pub(super) pending_delivery: Option<PendingDelivery>,
     /// Present if it raises or cancels an alert.
-    pub(super) telling: Option<Telling>,
+    pub(super) alert_delivery: Option<AlertDelivery>,
 }
 
 impl McpttLink {
@@ -30,7 +30,7 @@ impl McpttLink {
         pending_delivery: Option<PendingDelivery>,
         cx: &LinkContext,
     ) -> RequestId {
-        let sent = Sent { to: to.to.clone(), pending_delivery, telling: None };
+        let sent = Sent { to: to.to.clone(), pending_delivery, alert_delivery: None };
         let request = self.sip.agent.request(cx.now, Method::Message, to, content);
         self.messages.insert(request, sent);
         request
@@ -42,22 +42,24 @@ impl McpttLink {
         outcome: Result<Message, Failure>,
         cx: &mut LinkContext,
     ) {
-        let Some(Sent { to, pending_delivery, telling }) = self.messages.remove(&request) else {
+        let Some(Sent { to, pending_delivery, alert_delivery }) = self.messages.remove(&request)
+        else {
             return;
         };
         let outcome = success(&outcome).map(drop);
-        if let (Err(_), Some(telling)) = (&outcome, &telling) {
-            self.alerts.forget_telling(telling, request, cx.now);
+        if let (Err(_), Some(alert_delivery)) = (&outcome, &alert_delivery) {
+            self.alerts.forget_alert_delivery(alert_delivery, request, cx.now);
         }
         match (pending_delivery, outcome) {
             // A server accepts a message long before it is delivered. Only a report confirms
             // delivery.
-            (None | Some(PendingDelivery::Letter(_)), Ok(())) => {}
-            (Some(pending_delivery), outcome) => cx.settle(pending_delivery, outcome),
+            (None | Some(PendingDelivery::Individual(_)), Ok(())) => {}
+            (Some(pending_delivery), outcome) => cx.report_delivery(pending_delivery, outcome),
             (None, Err(why)) => {
-                let what = if telling.is_some() { "word of an alert" } else { "a message" };
+                let what = if alert_delivery.is_some() { "word of an alert" } else { "a message" };
                 let record = cx.record(Kind::MessageLost, format_args!("{what} for {to}: {why}"));
-                (record.alarm, record.group) = (telling.is_some(), telling.map(|it| it.group));
+                (record.alarm, record.group) =
+                    (alert_delivery.is_some(), alert_delivery.map(|it| it.group));
             }
         }
     }
@@ -153,7 +155,7 @@ impl McpttLink {
         };
 
         let user = Self::calling_user(message, info);
-        if let Some(signalled_type) = signs::indicated(info, cx.table()) {
+        if let Some(signalled_type) = call_types::indicated(info, cx.table()) {
             self.take_declaration(group, signalled_type, user.as_ref(), cx);
         }
         self.take_cancels(request, group, info, user.as_ref(), cx);
@@ -200,7 +202,7 @@ impl McpttLink {
         let own = self.parties_where(group, |it| user.is_some_and(|user| it.is_with(user)));
         let by = own.first().or(homes.first()).copied();
         let (mut waits, mut stands) = (false, false);
-        for signalled_type in signs::withdrawn(info, cx.table()) {
+        for signalled_type in call_types::withdrawn(info, cx.table()) {
             let is_emergency = cx.table()[signalled_type].is_emergency();
             if let Some(party) = by.filter(|&it| self.shares_declaration(it, signalled_type)) {
                 self.with_session(party, cx, |session, _, _| session.plane.signalled_type = None);

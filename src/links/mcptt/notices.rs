@@ -18,7 +18,7 @@ use super::routing::Service;
 use super::{McpttLink, Timer, names};
 
 /// In one group: as many as its emergency call has room for.
-const MOST_SUMMONED: usize = 1024;
+const MOST_FORCED_MEMBERS: usize = 1024;
 
 /// How soon somebody is invited again who hung up, and somebody whose invitation failed.
 const AFTER_HANGING_UP: Duration = Duration::from_secs(1);
@@ -26,7 +26,7 @@ const AFTER_FAILURE: Duration = Duration::from_secs(5);
 
 /// One user's forced membership of an alert's group.
 #[derive(Clone, Copy)]
-pub(super) struct Summons {
+pub(super) struct ForcedMembership {
     /// They belong to the group anyway, and so stay when they are out of the alert.
     is_at_home: bool,
     /// A controller may have other emergencies to see to.
@@ -61,7 +61,7 @@ impl McpttLink {
                         cx,
                     );
                 }
-                self.summon(group, &uri, user.is_controller(), cx);
+                self.force_membership(group, &uri, user.is_controller(), cx);
             }
             Notice::Withdrawn { group, initiator, .. } if let Some(group) = carried(group) => {
                 self.tell_of_alert((group, Some(&uri)), initiator.as_ref(), false, None, cx);
@@ -97,27 +97,34 @@ impl McpttLink {
     }
 
     /// Where the peer is the group's home, it invites them once their client has affiliated.
-    fn summon(&mut self, group: GroupId, user: &SipUri, may_leave: bool, cx: &mut LinkContext) {
+    fn force_membership(
+        &mut self,
+        group: GroupId,
+        user: &SipUri,
+        may_leave: bool,
+        cx: &mut LinkContext,
+    ) {
         if !self.controls(group, cx) {
             return;
         }
         let is_at_home = cx.config.group(group).members.contains(user)
-            || self.roster.has(group, user)
+            || self.affiliation_server.has(group, user)
             || !self.parties_where(group, |session| session.is_with(user)).is_empty();
-        let summoned = self.roster.summoned.entry(group).or_default();
-        if summoned.len() >= MOST_SUMMONED && !summoned.contains_key(user) {
+        let forced_members = self.affiliation_server.forced_members.entry(group).or_default();
+        if forced_members.len() >= MOST_FORCED_MEMBERS && !forced_members.contains_key(user) {
             return cx
                 .discard(Discard::Overflow, format_args!("{user}'s place in an alert's call"));
         }
-        summoned.entry(user.clone()).or_insert(Summons { is_at_home, may_leave });
+        forced_members.entry(user.clone()).or_insert(ForcedMembership { is_at_home, may_leave });
         self.invite_member(group, user, cx);
     }
 
     fn dismiss(&mut self, group: GroupId, user: &SipUri, cx: &mut LinkContext) {
-        let summons = self.roster.summoned.get_mut(&group).and_then(|all| all.remove(user));
+        let membership =
+            self.affiliation_server.forced_members.get_mut(&group).and_then(|all| all.remove(user));
         // Of a home's group we cannot know who belongs to it, unless it is only lent to alerts.
         let is_lent = !self.controls(group, cx) && cx.config.railway.alert_groups.contains(&group);
-        if !summons.map_or(is_lent, |it| !it.is_at_home) {
+        if !membership.map_or(is_lent, |it| !it.is_at_home) {
             return;
         }
         self.tell_of_area(group, user, false, None, cx);
@@ -128,38 +135,41 @@ impl McpttLink {
     }
 
     /// A user has de-affiliated. Returns whether an alert keeps them in the group all the same.
-    pub(super) fn hold_to_summons(
+    pub(super) fn keep_forced_member(
         &mut self,
         group: GroupId,
         user: &SipUri,
         cx: &mut LinkContext,
     ) -> bool {
-        let Some(summoned) = self.roster.summoned.get_mut(&group) else { return false };
-        match summoned.get_mut(user) {
-            Some(Summons { may_leave: false, is_at_home }) => {
+        let Some(forced_members) = self.affiliation_server.forced_members.get_mut(&group) else {
+            return false;
+        };
+        match forced_members.get_mut(user) {
+            Some(ForcedMembership { may_leave: false, is_at_home }) => {
                 *is_at_home = cx.config.group(group).members.contains(user);
                 self.tell_of_area(group, user, true, None, cx);
                 self.invite_member(group, user, cx);
                 true
             }
             _ => {
-                summoned.remove(user);
+                forced_members.remove(user);
                 false
             }
         }
     }
 
     /// A session of the group has ended, and we did not end it.
-    pub(super) fn recall_later(&mut self, group: GroupId, cause: &Ending, cx: &LinkContext) {
-        if self.roster.summoned.get(&group).is_some_and(|all| !all.is_empty()) {
+    pub(super) fn invite_again_later(&mut self, group: GroupId, cause: &Ending, cx: &LinkContext) {
+        if self.affiliation_server.forced_members.get(&group).is_some_and(|all| !all.is_empty()) {
             let wait = if matches!(cause, Ending::Bye) { AFTER_HANGING_UP } else { AFTER_FAILURE };
             self.deadlines.hasten(Timer::InviteAgain(group), cx.now + wait);
         }
     }
 
     pub(super) fn invite_again(&mut self, group: GroupId, cx: &mut LinkContext) {
-        let summoned = self.roster.summoned.get(&group).into_iter().flatten();
-        let bound = summoned.filter(|(_, it)| !it.may_leave).map(|(user, _)| user.clone());
+        let forced_members =
+            self.affiliation_server.forced_members.get(&group).into_iter().flatten();
+        let bound = forced_members.filter(|(_, it)| !it.may_leave).map(|(user, _)| user.clone());
         for user in bound.collect::<Vec<_>>() {
             self.invite_member(group, &user, cx);
         }

@@ -9,11 +9,11 @@ use lmr_types::identity::Identity;
 use lmr_types::journal::Kind;
 
 use super::info::Info;
+use super::media_plane::{Floor, MediaPlane};
 use super::names::{self, Refusal};
 use super::offer::FloorOptions;
-use super::plane::{Floor, Plane};
 use super::session::Session;
-use super::{McpttLink, Timer, signs};
+use super::{McpttLink, Timer, call_types};
 
 /// Unknown Resource-Priority (RFC 4412).
 const UNKNOWN_PRIORITY: Status = Status(417);
@@ -62,8 +62,8 @@ impl McpttLink {
             let settings = cx.config.group(group);
             let fetch = settings.session_type != Some(SessionType::Chat)
                 || cx.table()[call.call_type].is_emergency();
-            let affiliated = self.roster.users_of(group).filter(|_| fetch);
-            let affiliated = affiliated.chain(&self.groups[&group].recalled);
+            let affiliated = self.affiliation_server.users_of(group).filter(|_| fetch);
+            let affiliated = affiliated.chain(&self.groups[&group].restored_participants);
             let everyone: Vec<_> = settings.members.iter().chain(affiliated).cloned().collect();
             for member in &everyone {
                 self.invite_member(group, member, cx);
@@ -73,7 +73,7 @@ impl McpttLink {
             }
         }
         // Last, so that those who are being called do not count as latecomers.
-        self.rerank(group, call.call_type, cx);
+        self.change_call_type(group, call.call_type, cx);
     }
 
     /// Calls a member into the group's running call, unless they are in it.
@@ -95,7 +95,7 @@ impl McpttLink {
     ) {
         let call_type = call.map_or(cx.table().everyday(), |call| &cx.table()[call.call_type]);
         let who = member.map(|uri| cx.talker(Identity::Mcptt(uri.clone())));
-        let mut plane = match Plane::open(
+        let mut plane = match MediaPlane::open(
             group,
             member.is_some(),
             call_type.is_emergency(),
@@ -203,7 +203,7 @@ impl McpttLink {
         let (table, everyday) = (cx.table(), cx.table().everyday());
         let refused = std::mem::replace(&mut session.told, everyday.id);
         session.plane.channel.refused_type = Some(refused);
-        let content = signs::mark(content, session.subject.clone(), everyday, None);
+        let content = call_types::mark(content, session.subject.clone(), everyday, None);
         self.index.remove_dialog(session.dialog);
         session.dialog = self.sip.invite(cx.now, to, content);
         self.index.insert_dialog(session.dialog, party);
@@ -262,7 +262,7 @@ impl McpttLink {
 /// The state that a home's answer says the group is in, if that is more than we asked for.
 fn inherited_from(answer: &Message, session: &Session, cx: &LinkContext) -> Option<CallTypeId> {
     let table = cx.table();
-    let signalled_type = signs::indicated(&Info::of(answer).ok()?, table)?;
+    let signalled_type = call_types::indicated(&Info::of(answer).ok()?, table)?;
     let is_news = table[signalled_type].priority.outranks(table[session.told].priority);
     (is_news && !session.plane.is_server()).then_some(signalled_type)
 }

@@ -2,16 +2,16 @@
 
 use gateway_config::{GroupId, Selector, SipUri};
 use lmr_link::LinkContext;
-use lmr_link::lines::Dial;
+use lmr_link::private_calls::Dial;
 use lmr_sip::{Content, Message, RequestId, SessionId, Status};
 use lmr_types::call::{CallInfo, Cause, Command, Departure, LineCommand};
 use lmr_types::identity::{Identity, Talker};
 
 use super::addressee::{self, Addressee};
 use super::info::Info;
+use super::media_plane::MediaPlane;
 use super::names::{self, Refusal};
 use super::offer::FloorOptions;
-use super::plane::Plane;
 use super::routing::Service;
 use super::session::{Session, Unanswered};
 use super::{Group, McpttLink};
@@ -69,7 +69,7 @@ impl McpttLink {
         let line = cx.new_line();
         let emergency = cx.is_emergency(line, &[signalled_type, caller.call_type()]);
 
-        let mut plane = Plane::open(line, is_server, emergency, &self.settings, cx)
+        let mut plane = MediaPlane::open(line, is_server, emergency, &self.settings, cx)
             .map_err(|why| Refusal::new(Status::SERVICE_UNAVAILABLE, why))?;
         (plane.user, plane.signalled_type) =
             (Some(caller.clone()).filter(|_| is_server), signalled_type);
@@ -115,7 +115,7 @@ impl McpttLink {
             return cx.fail_invitation(line, Some(callee), "that is the gateway's own user");
         }
         let mut plane =
-            match Plane::open(line, is_server, call_type.is_emergency(), &self.settings, cx) {
+            match MediaPlane::open(line, is_server, call_type.is_emergency(), &self.settings, cx) {
                 Ok(plane) => plane,
                 Err(why) => return cx.fail_invitation(line, Some(callee), &why),
             };
@@ -147,7 +147,12 @@ impl McpttLink {
         if self.settings.client.is_some() { self.with_client_id(info) } else { info }
     }
 
-    pub(super) fn obey_on_line(&mut self, line: GroupId, command: Command, cx: &mut LinkContext) {
+    pub(super) fn handle_private_command(
+        &mut self,
+        line: GroupId,
+        command: Command,
+        cx: &mut LinkContext,
+    ) {
         match command {
             Command::Line(LineCommand::Ring { callee, call, automatic }) => {
                 self.ring(line, callee, &call, automatic, cx);
@@ -164,10 +169,10 @@ impl McpttLink {
                 if let Some(refusal) = refusal_for(cause) {
                     self.tell_caller(line, refusal.status, refusal.content(&self.settings), cx);
                 }
-                self.obey(line, command, cx);
+                self.handle_group_command(line, command, cx);
                 self.groups.remove(&line);
             }
-            _ => self.obey(line, command, cx),
+            _ => self.handle_group_command(line, command, cx),
         }
     }
 

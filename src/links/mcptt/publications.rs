@@ -14,7 +14,7 @@ use super::names::Refusal;
 use super::presence::{AliasPresence, FOR_EVER, Presence};
 use super::routing::Service;
 use super::session::Session;
-use super::{McpttLink, signs};
+use super::{McpttLink, call_types};
 
 /// Whose affiliations a request is about: a user's to every group, or to one.
 pub(super) struct Subject {
@@ -107,8 +107,11 @@ impl McpttLink {
                 self.changes_in_client_form(&subject, client, wanted, cx)
             }
         };
-        let roster = self.roster.of(*service);
-        if changes.iter().any(|(&group, clients)| !roster.has_room(group, user, clients.len())) {
+        let affiliation_server = self.affiliation_server.of(*service);
+        if changes
+            .iter()
+            .any(|(&group, clients)| !affiliation_server.has_room(group, user, clients.len()))
+        {
             let why = "too many simultaneous affiliations";
             return Err(Refusal::coded(Status::BUSY_HERE, 102, why));
         }
@@ -131,13 +134,17 @@ impl McpttLink {
         wanted: Option<&Presence>,
         cx: &LinkContext,
     ) -> Changes {
-        let (roster, unnamed) = (self.roster.of(*service), ClientId::unnamed(user));
+        let (affiliation_server, unnamed) =
+            (self.affiliation_server.of(*service), ClientId::unnamed(user));
         let client = client.or(wanted.map(|_| unnamed.clone()));
         let stays =
             |it: &&ClientId| **it != unnamed && client.as_ref().is_some_and(|own| own != *it);
-        let others = |group| roster.clients_of(group, user).iter().filter(stays).cloned();
-        let mut changes: Changes =
-            roster.groups_of(user).map(|group| (group, others(group).collect())).collect();
+        let others =
+            |group| affiliation_server.clients_of(group, user).iter().filter(stays).cloned();
+        let mut changes: Changes = affiliation_server
+            .groups_of(user)
+            .map(|group| (group, others(group).collect()))
+            .collect();
         let listed = wanted.into_iter().flat_map(Presence::affiliations);
         let groups = listed.filter_map(|it| self.by_uri.get(it.group.as_ref()?).copied());
         for group in groups.filter(|&group| self.controls(group, cx)) {
@@ -161,8 +168,8 @@ impl McpttLink {
         cx: &mut LinkContext,
     ) {
         let (was_affiliated, is_affiliated) =
-            (self.roster.of(service).has(group, user), !clients.is_empty());
-        self.roster.set(service, group, user, clients);
+            (self.affiliation_server.of(service).has(group, user), !clients.is_empty());
+        self.affiliation_server.set(service, group, user, clients);
         if was_affiliated == is_affiliated {
             return;
         }
@@ -188,11 +195,12 @@ impl McpttLink {
     }
 
     fn take_out_of_call(&mut self, group: GroupId, user: &SipUri, cx: &mut LinkContext) {
-        if self.hold_to_summons(group, user, cx) || cx.config.group(group).members.contains(user) {
+        if self.keep_forced_member(group, user, cx) || cx.config.group(group).members.contains(user)
+        {
             return;
         }
         let must_leave = |it: &Session| {
-            it.is_with(user) && !signs::is_emergency(it.plane.signalled_type, cx.table())
+            it.is_with(user) && !call_types::is_emergency(it.plane.signalled_type, cx.table())
         };
         for party in self.parties_where(group, must_leave) {
             self.close(party, Some(Departure::HungUp), cx);
@@ -202,8 +210,8 @@ impl McpttLink {
     /// Ends a user's affiliations to a group without their asking, and tells those who watch them.
     pub(super) fn disaffiliate(&mut self, group: GroupId, user: &SipUri, cx: &mut LinkContext) {
         for service in Service::ALL {
-            if self.roster.of(service).has(group, user) {
-                self.roster.set(service, group, user, &[]);
+            if self.affiliation_server.of(service).has(group, user) {
+                self.affiliation_server.set(service, group, user, &[]);
                 self.notify_of_affiliations(service, user, [group], None, cx);
             }
         }

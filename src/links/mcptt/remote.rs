@@ -11,7 +11,7 @@ use super::addressee::{self, element};
 use super::info::{self, Info};
 use super::names::{self, Refusal};
 use super::routing::Service;
-use super::{McpttLink, signs};
+use super::{McpttLink, call_types};
 
 const PREFIX: &str = "remotely-initiated-";
 const PRIORITY: &str = "ric-app-level-priority";
@@ -126,7 +126,7 @@ impl McpttLink {
             it.mcptt.resource_priority.as_str().eq_ignore_ascii_case(&asked)
                 && (self.settings.emergency_by_resource_priority || !it.is_emergency())
         });
-        let types = fitting.map(|it| it.id).chain(signs::indicated(info, table));
+        let types = fitting.map(|it| it.id).chain(call_types::indicated(info, table));
         table.highest(types).unwrap_or(table.everyday().id)
     }
 

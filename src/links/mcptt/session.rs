@@ -12,10 +12,10 @@ use lmr_types::clock::Instant;
 use lmr_types::identity::Talker;
 use lmr_types::net::Packet;
 
+use super::call_types;
 use super::info::Info;
+use super::media_plane::{Floor, Input, MediaPlane};
 use super::offer::{FloorOptions, FloorTerms, Terms};
-use super::plane::{Floor, Input, Plane};
-use super::signs;
 
 /// After a chat group's call is refused, speech alone does not offer it again for this long.
 const REOFFER: Duration = Duration::from_secs(1);
@@ -35,7 +35,7 @@ pub(super) struct Unanswered {
 
 pub(super) struct Session {
     pub(super) dialog: SessionId,
-    pub(super) plane: Plane,
+    pub(super) plane: MediaPlane,
     pub(super) established: bool,
     pub(super) unanswered: Option<Unanswered>,
     /// A chat session outlasts the calls that take place in it.
@@ -62,7 +62,7 @@ pub(super) struct Session {
 impl Session {
     pub(super) fn new(
         dialog: SessionId,
-        plane: Plane,
+        plane: MediaPlane,
         told: CallTypeId,
         contact: String,
         subject: Info,
@@ -164,7 +164,7 @@ impl Session {
         if let Floor::Server(floor) = &self.plane.floor {
             floor.deny_waiting(&mut self.plane.channel, cx);
         }
-        self.plane.fall_silent(cx);
+        self.plane.end_all_talk(cx);
         (self.plane.channel.local_type, self.plane.channel.refused_type) = (None, None);
         // A home keeps the group's state, so what it indicated is for it to cancel.
         let (table, is_server) = (cx.table(), self.plane.is_server());
@@ -333,16 +333,16 @@ impl Session {
         let is_busy =
             !self.established || self.unanswered.is_some() || self.changing_from.is_some();
         let old = &table[self.told];
-        let new = signs::next_step(old, &table[call_type], table);
+        let new = call_types::next_step(old, &table[call_type], table);
         if is_busy || new.id == old.id || Some(new.id) == channel.refused_type {
             return;
         }
         self.told = new.id;
-        if !signs::look_alike(new, old) {
+        if !call_types::look_alike(new, old) {
             self.changing_from = Some(old.id);
             let sdp = self.plane.describe(self.standing_options(), cx);
             let content = Content::default().header("Contact", &self.contact).part(sdp);
-            let content = signs::mark(content, self.subject.clone(), new, Some(old));
+            let content = call_types::mark(content, self.subject.clone(), new, Some(old));
             sip.agent.reinvite(cx.now, self.dialog, content);
         }
     }
@@ -357,7 +357,7 @@ impl Session {
 
     /// Sends our first INVITE, and keeps what it takes to place it again as an ordinary call.
     pub(super) fn invite(
-        plane: Plane,
+        plane: MediaPlane,
         (to, content): (Addressing, Content),
         (contact, subject): (String, Info),
         sip: &mut SipTrunk,
@@ -365,10 +365,10 @@ impl Session {
     ) -> Self {
         let (table, told) = (cx.table(), plane.channel.call_type);
         let can_be_lowered =
-            !plane.is_server() && !signs::look_alike(&table[told], table.everyday());
+            !plane.is_server() && !call_types::look_alike(&table[told], table.everyday());
         let plain_invite = can_be_lowered.then(|| (to.clone(), content.clone()));
         let dialog =
-            sip.invite(cx.now, to, signs::mark(content, subject.clone(), &table[told], None));
+            sip.invite(cx.now, to, call_types::mark(content, subject.clone(), &table[told], None));
         Self { plain_invite, ..Self::new(dialog, plane, told, contact, subject) }
     }
 

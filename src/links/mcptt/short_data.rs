@@ -86,7 +86,7 @@ impl McpttLink {
                     .ok_or_else(Refusal::unknown_user)?;
                 let addressee = self.addressee(&to, cx);
                 let message_ref = Some(self.follow(sender(to), cx));
-                cx.post(addressee, ShortMessage { message_ref, ..short_message });
+                cx.route_short_message(addressee, ShortMessage { message_ref, ..short_message });
                 Ok(())
             }
         }
@@ -146,7 +146,10 @@ impl McpttLink {
         if let Some(message_ref) = self.short_data.awaited.take(&id, cx.now) {
             let outcome =
                 is_delivered.then_some(()).ok_or("the MCData system reports it undelivered");
-            cx.settle(PendingDelivery::Letter(message_ref), outcome.map_err(str::to_owned));
+            cx.report_delivery(
+                PendingDelivery::Individual(message_ref),
+                outcome.map_err(str::to_owned),
+            );
         }
     }
 
@@ -222,8 +225,10 @@ impl McpttLink {
     /// Those who get the texts of a group that we control.
     fn readers_of(&self, group: GroupId, cx: &LinkContext) -> BTreeSet<SipUri> {
         let (mut readers, listed) = (self.members_of(group, cx), &cx.config.group(group).members);
-        readers.retain(|user| listed.contains(user) || !self.roster.has_left_data(group, user));
-        readers.extend(self.roster.of(Service::Data).users_of(group).cloned());
+        readers.retain(|user| {
+            listed.contains(user) || !self.affiliation_server.has_left_data(group, user)
+        });
+        readers.extend(self.affiliation_server.of(Service::Data).users_of(group).cloned());
         readers
     }
 
@@ -259,18 +264,18 @@ impl McpttLink {
     pub(super) fn write_to_user(
         &mut self,
         to: &Talker,
-        letter: &ShortMessage,
+        message: &ShortMessage,
         cx: &mut LinkContext,
     ) -> Result<(), String> {
-        if letter.came_from(cx.link) {
+        if message.came_from(cx.link) {
             return Err("they have no radio here".to_owned());
         }
         let to = names::own_name(Some(to), &self.settings);
         self.write(
             &to,
-            letter.from.as_ref(),
-            &letter.content,
-            letter.message_ref.map(PendingDelivery::Letter),
+            message.from.as_ref(),
+            &message.content,
+            message.message_ref.map(PendingDelivery::Individual),
             cx,
         )
     }
@@ -285,7 +290,7 @@ impl McpttLink {
     ) -> Result<(), String> {
         let (id, payload) =
             (MessageId::random(&mut cx.resources.rng), mcdata::write_payload(content)?);
-        let message_ref = if let Some(PendingDelivery::Letter(message_ref)) = pending_delivery {
+        let message_ref = if let Some(PendingDelivery::Individual(message_ref)) = pending_delivery {
             Some(message_ref)
         } else {
             None

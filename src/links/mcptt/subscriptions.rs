@@ -156,10 +156,12 @@ impl McpttLink {
         publication: Option<String>,
         cx: &LinkContext,
     ) -> Part {
-        let roster = self.roster.of(service);
+        let affiliation_server = self.affiliation_server.of(service);
         let mut tuples = BTreeMap::<String, Vec<Affiliation>>::new();
-        for group in roster.groups_of(user).filter(|&it| only.is_none_or(|only| only == it)) {
-            for client in roster.clients_of(group, user) {
+        for group in
+            affiliation_server.groups_of(user).filter(|&it| only.is_none_or(|only| only == it))
+        {
+            for client in affiliation_server.clients_of(group, user) {
                 let id = if only.is_some() { user.to_string() } else { client.to_string() };
                 tuples.entry(id).or_default().push(Affiliation {
                     group: Some(self.groups[&group].uri.clone()),
@@ -190,10 +192,12 @@ impl McpttLink {
 
     /// Ends a group's affiliations, and tells those who watch them.
     pub(super) fn dismiss_group(&mut self, group: GroupId, cx: &mut LinkContext) {
-        self.roster.summoned.remove(&group);
+        self.affiliation_server.forced_members.remove(&group);
         for service in Service::ALL {
-            for user in self.roster.of(service).users_of(group).cloned().collect::<Vec<_>>() {
-                self.roster.set(service, group, &user, &[]);
+            for user in
+                self.affiliation_server.of(service).users_of(group).cloned().collect::<Vec<_>>()
+            {
+                self.affiliation_server.set(service, group, &user, &[]);
                 self.notify_of_affiliations(service, &user, [], None, cx);
                 let topic = Topic::Affiliations(service, Some(group));
                 if let Some(subscription) = self.subscribers.find(&user, topic) {
@@ -204,8 +208,8 @@ impl McpttLink {
     }
 
     /// Tells every subscriber that its affiliations end with us, so that it publishes them again.
-    pub(super) fn dissolve_roster(&mut self, cx: &mut LinkContext) {
-        self.roster.end_all_affiliations();
+    pub(super) fn end_served_affiliations(&mut self, cx: &mut LinkContext) {
+        self.affiliation_server.end_all_affiliations();
         for subscription in self.subscribers.topics.keys().copied().collect::<Vec<_>>() {
             self.end_subscription(subscription, DEACTIVATED, cx);
         }

@@ -37,8 +37,8 @@ pub struct Audio {
     is_open: bool,
     reopen_at: Instant,
     fault: Option<String>,
-    inflow: Inflow,
-    outflow: Outflow,
+    rx: AudioRx,
+    tx: AudioTx,
 }
 
 impl Audio {
@@ -49,8 +49,8 @@ impl Audio {
             RadioAudio::Rtp { listen, peer } => Endpoint::Datagram { local: listen, remote: peer },
         };
         let (pipe, is_open, reopen_at, fault) = Default::default();
-        let (inflow, outflow) = (Inflow::new(), Outflow::new(gain_db, seed));
-        Self { endpoint, pipe, is_open, reopen_at, fault, inflow, outflow }
+        let (rx, tx) = (AudioRx::new(), AudioTx::new(gain_db, seed));
+        Self { endpoint, pipe, is_open, reopen_at, fault, rx, tx }
     }
 
     pub fn owns(&self, pipe: PipeId) -> bool {
@@ -67,7 +67,7 @@ impl Audio {
 
     /// When the last of what has been played will have been heard.
     pub(crate) fn played_out(&self) -> Instant {
-        self.outflow.played_out
+        self.tx.played_out
     }
 
     fn is_rtp(&self) -> bool {
@@ -78,13 +78,13 @@ impl Audio {
         let Some(pipe) = self.pipe.filter(|_| self.is_open) else {
             return cx.discard(Discard::NotSent, "speech while the audio path is down");
         };
-        let pcm = self.outflow.prepare(frame);
+        let pcm = self.tx.prepare(frame);
         if self.is_rtp() {
-            self.outflow.packets(&pcm, cx.now).into_iter().for_each(|it| cx.write(pipe, it));
+            self.tx.packets(&pcm, cx.now).into_iter().for_each(|it| cx.write(pipe, it));
         } else {
             cx.write(pipe, Vec::from_iter(pcm.samples.iter().flat_map(|it| it.to_le_bytes())));
         }
-        self.outflow.played_out = self.outflow.played_out.max(cx.now) + FRAME;
+        self.tx.played_out = self.tx.played_out.max(cx.now) + FRAME;
     }
 
     pub fn handle_pipe(&mut self, event: PipeEvent, cx: &mut LinkContext) -> Vec<Sound> {
@@ -94,26 +94,24 @@ impl Audio {
                 (self.pipe, self.is_open, self.reopen_at) = (None, false, cx.now + REOPEN);
                 self.fault = Some(format!("the audio path is down: {why}"));
             }
-            PipeEvent::Data(datagram) if self.is_rtp() => {
-                _ = self.inflow.rtp.receive(&datagram, cx)
-            }
+            PipeEvent::Data(datagram) if self.is_rtp() => _ = self.rx.rtp.receive(&datagram, cx),
             PipeEvent::Data(samples) if samples.is_empty() => {
                 cx.discard(Discard::Overflow, "the sound card ran over or ran dry");
             }
-            PipeEvent::Data(samples) => return self.inflow.read_samples(&samples),
+            PipeEvent::Data(samples) => return self.rx.read_samples(&samples),
         }
-        self.inflow.poll(cx)
+        self.rx.poll(cx)
     }
 
     pub fn handle_timeout(&mut self, cx: &mut LinkContext) -> Vec<Sound> {
         if self.pipe.is_none() && self.reopen_at <= cx.now {
             self.pipe = Some(cx.open_pipe(self.endpoint.clone()));
         }
-        self.inflow.poll(cx)
+        self.rx.poll(cx)
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {
-        earliest([self.pipe.is_none().then_some(self.reopen_at), self.inflow.rtp.next_deadline()])
+        earliest([self.pipe.is_none().then_some(self.reopen_at), self.rx.rtp.next_deadline()])
     }
 }
 
@@ -122,14 +120,14 @@ fn a_law() -> (Box<dyn Encoder>, Box<dyn Decoder>) {
     codecs.encoder(Format::Pcma).zip(codecs.decoder(Codec::Pcma)).expect("G.711 is built in")
 }
 
-struct Inflow {
+struct AudioRx {
     rtp: RtpReceiver<RtpPacket>,
     framer: G711Framer,
     encoder: Box<dyn Encoder>,
     decoder: Box<dyn Decoder>,
 }
 
-impl Inflow {
+impl AudioRx {
     fn new() -> Self {
         let (rtp, framer) = Default::default();
         let (encoder, decoder) = a_law();
@@ -173,7 +171,7 @@ impl Inflow {
     }
 }
 
-struct Outflow {
+struct AudioTx {
     decoder: Box<dyn Decoder>,
     level: Level,
     encoder: Box<dyn Encoder>,
@@ -181,7 +179,7 @@ struct Outflow {
     played_out: Instant,
 }
 
-impl Outflow {
+impl AudioTx {
     fn new(gain_db: f32, seed: u64) -> Self {
         let (mut rng, (encoder, decoder)) = (fastrand::Rng::with_seed(seed), a_law());
         let mut sender = RtpSender::new(Ssrc(rng.u32(..)), &mut rng);

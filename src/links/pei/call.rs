@@ -152,9 +152,9 @@ impl PeiLink {
                 return;
             }
         }
-        let gssi = called.map(|it| it.ssi).or(self.dialler.selected);
+        let gssi = called.map(|it| it.ssi).or(self.call_setup.selected);
         let group = match (is_speech, is_individual) {
-            (true, true) => self.line_for(&incoming, cx),
+            (true, true) => self.individual_call_for(&incoming, cx),
             (true, false) => gssi.and_then(|it| self.group_of(it)),
             (false, _) => None,
         };
@@ -174,7 +174,7 @@ impl PeiLink {
                 self.end_over(cx);
                 self.call =
                     Some(RadioCall { signalled_type, ..RadioCall::new(group, priority, cx.now) });
-                self.dialler.resume();
+                self.call_setup.resume();
                 match line.filter(|_| rings) {
                     Some(_) => _ = self.call_numbered(instance, cx.now),
                     None => self.connect(instance, cx),
@@ -194,7 +194,7 @@ impl PeiLink {
             return cx.discard(Discard::UnknownGroup, format_args!("a call to {to}"));
         };
         match line {
-            Some(line) => self.offer_line(line, signalled_type, cx),
+            Some(line) => self.offer_individual_call(line, signalled_type, cx),
             None => self.offer(id, talker, signalled_type, cx),
         }
         self.rank_over_again(cx);
@@ -210,10 +210,10 @@ impl PeiLink {
     ) {
         if self.call.is_none()
             && grant == Grant::ToAnother
-            && !self.dialler.has_cleared(instance, cx.now)
+            && !self.call_setup.has_cleared(instance, cx.now)
         {
             // The call began before we were listening.
-            let group = self.dialler.selected.and_then(|gssi| self.group_of(gssi));
+            let group = self.call_setup.selected.and_then(|gssi| self.group_of(gssi));
             self.call = group.map(|id| RadioCall::new(Some(id), 0, cx.now));
         }
         if self.call_numbered(instance, cx.now).is_none() {
@@ -244,7 +244,7 @@ impl PeiLink {
 
     fn released(&mut self, instance: Instance, cause: Cause, cx: &mut LinkContext) {
         let is_named = self.call.as_ref().is_some_and(|call| call.instance == Some(instance));
-        if !is_named && self.dialler.confirm_cleared(instance, cx.now) {
+        if !is_named && self.call_setup.confirm_cleared(instance, cx.now) {
             return;
         }
         let is_it = |call: &mut RadioCall| call.instance.is_none_or(|it| it == instance);
@@ -252,7 +252,7 @@ impl PeiLink {
         self.talker_stopped(cx.now);
         let Some(id) = call.group else { return };
         if id.is_line() {
-            return self.line_released(id, call.we_dialled && !call.is_connected, cause);
+            return self.individual_call_released(id, call.we_dialled && !call.is_connected, cause);
         }
         let reason = format!("the network released the call ({cause})");
         if !call.is_connected && cause != Cause::PRE_EMPTED {
@@ -262,7 +262,7 @@ impl PeiLink {
         let is_emergency = self.is_emergency(id, cx);
         cx.record(Kind::RadioState, &reason).group(id).alarm(is_cut_off && is_emergency);
         if is_cut_off || cause == Cause::PRE_EMPTED {
-            self.dialler.stand_back(reason, is_emergency, cx.now);
+            self.call_setup.stand_back(reason, is_emergency, cx.now);
         } else if let Some(group) = self.groups.get_mut(&id) {
             group.is_released = true;
         }

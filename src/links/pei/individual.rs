@@ -2,7 +2,7 @@
 
 use gateway_config::{CallTypeId, GroupId, Ssi};
 use lmr_link::LinkContext;
-use lmr_link::lines::Dial;
+use lmr_link::private_calls::Dial;
 use lmr_types::call::{Command, Departure, LineCommand};
 use lmr_types::identity::Identity;
 
@@ -38,20 +38,20 @@ impl Individual {
 }
 
 impl PeiLink {
-    fn open_line(
+    fn open_individual_call(
         &mut self,
         line: GroupId,
         other: Ssi,
         rings: bool,
         cx: &LinkContext,
     ) -> &mut Group {
-        let mut group = Group::of_line(line, other, cx);
+        let mut group = Group::of_individual_call(line, other, cx);
         group.individual = Some(Individual { rings, stage: Stage::New, must_answer: false });
         self.groups.entry(line).insert_entry(group).into_mut()
     }
 
     /// The id for an incoming individual call, if the link accepts those.
-    pub(super) fn line_for(
+    pub(super) fn individual_call_for(
         &mut self,
         incoming: &Incoming,
         cx: &mut LinkContext,
@@ -60,13 +60,13 @@ impl PeiLink {
         known.and_then(|call| call.group).filter(|id| id.is_line()).or_else(|| {
             let caller = incoming.caller.map(|it| it.ssi).filter(|&it| !self.is_own(Some(it)))?;
             let line = self.settings.individual_calls_to.is_some().then(|| cx.new_line())?;
-            self.open_line(line, caller, incoming.rings, cx);
+            self.open_individual_call(line, caller, incoming.rings, cx);
             Some(line)
         })
     }
 
     /// Tells the core of that call, or that it has become more urgent.
-    pub(super) fn offer_line(
+    pub(super) fn offer_individual_call(
         &mut self,
         line: GroupId,
         signalled_type: Option<CallTypeId>,
@@ -75,7 +75,9 @@ impl PeiLink {
         let Some(called) = self.settings.individual_calls_to.clone() else { return };
         // The radio is in this call now, so a call that is only in hang time must not delay it.
         let others = self.groups.values_mut().filter(|it| it.individual.is_none());
-        others.filter(|it| it.answer_by.is_none()).for_each(|it| it.air.end_hang_time(cx));
+        others
+            .filter(|it| it.answer_by.is_none())
+            .for_each(|it| it.hang_time_call.end_hang_time(cx));
         let Some(group) = self.groups.get_mut(&line) else { return };
         let Some(Individual { rings, stage, .. }) = &mut group.individual else { return };
         if std::mem::replace(stage, Stage::Up) != Stage::New {
@@ -84,7 +86,7 @@ impl PeiLink {
             });
         }
         let (caller, awaits_answer) = (cx.talker(Identity::Tetra(group.gssi)), *rings);
-        let party = group.begin_line(cx);
+        let party = group.begin_individual_call(cx);
         cx.dial(
             line,
             Dial { party, caller, called, signalled_type, is_home: false, awaits_answer },
@@ -92,7 +94,7 @@ impl PeiLink {
     }
 
     /// Returns the command if it is still to be handled as for a group.
-    pub(super) fn obey_on_line(
+    pub(super) fn handle_private_command(
         &mut self,
         line: GroupId,
         command: Command,
@@ -102,7 +104,7 @@ impl PeiLink {
         match command {
             Command::Line(LineCommand::Ring { callee, call, automatic }) => {
                 let Identity::Tetra(ssi) = callee.identity else { return None };
-                self.open_line(line, ssi, !automatic, cx);
+                self.open_individual_call(line, ssi, !automatic, cx);
                 Some(Command::Connect(call))
             }
             Command::Admit { ref call, .. } => {
@@ -136,7 +138,7 @@ impl PeiLink {
 
     /// The network has released an individual call; `is_refused` if ours had not been connected
     /// yet.
-    pub(super) fn line_released(&mut self, line: GroupId, is_refused: bool, why: Cause) {
+    pub(super) fn individual_call_released(&mut self, line: GroupId, is_refused: bool, why: Cause) {
         if let Some(individual) = self.groups.get_mut(&line).and_then(|it| it.individual.as_mut()) {
             let has_failed = is_refused || why == Cause::PRE_EMPTED;
             individual.stage = if has_failed { Stage::Failed(why) } else { Stage::HungUp };
@@ -144,7 +146,7 @@ impl PeiLink {
     }
 
     /// Tells the core that an individual call is over, once its last speech has been received.
-    pub(super) fn watch_lines(&mut self, cx: &mut LinkContext) {
+    pub(super) fn check_individual_calls(&mut self, cx: &mut LinkContext) {
         let current = self.call.as_ref().and_then(|call| Some((call.group?, call.is_connected)));
         let heard = self.heard.as_ref().map(|heard| heard.group);
         for (&line, group) in self.groups.iter_mut().filter(|(id, _)| Some(**id) != heard) {
@@ -155,7 +157,7 @@ impl PeiLink {
                     group.fail("the radio has left the call", cx);
                 }
                 Stage::New | Stage::Up => {}
-                Stage::HungUp => group.air.leave(Departure::HungUp, cx),
+                Stage::HungUp => group.hang_time_call.leave(Departure::HungUp, cx),
                 Stage::Failed(why) => {
                     group.fail(&format!("the network released the call ({why})"), cx);
                 }

@@ -1,27 +1,27 @@
 //! The `tetra-pei` link: a TETRA radio, worked by AT commands on a serial port.
 //!
 //! The radio takes one command at a time and is in one call at a time. So no command is ever
-//! queued. The link keeps what the core wants ([`Group`], [`Turn`]) and what the radio is doing
+//! queued. The link keeps what the core wants ([`Group`], [`TxSpurt`]) and what the radio is doing
 //! ([`RadioCall`]), and whenever the port is free it works out the one command that brings the two
 //! closest. An emergency therefore waits for one answer at most, and nothing stale is ever sent.
 
 mod at;
 pub mod audio;
 mod call;
-mod dialling;
+mod call_setup;
 pub mod fields;
 mod group;
-mod hearing;
 mod individual;
 mod messages;
-mod on_air;
 mod outgoing;
 pub mod parser;
 mod port;
 pub mod record;
 mod route;
-mod sending;
+mod rx;
 mod supervisor;
+mod tx;
+mod unconfirmed;
 mod wake;
 
 use std::collections::{BTreeMap, VecDeque};
@@ -38,14 +38,14 @@ use lmr_types::railway::Notice;
 use self::at::{Answer, At};
 use self::audio::Audio;
 use self::call::RadioCall;
-use self::dialling::Dialler;
+use self::call_setup::CallSetup;
 use self::group::Group;
-use self::hearing::{Heard, Preroll};
 use self::outgoing::Outgoing;
-use self::port::{News, Port};
+use self::port::{Port, PortEvent};
 use self::record::{Instance, Record};
-use self::sending::Turn;
+use self::rx::{Preroll, RxOver};
 use self::supervisor::Supervisor;
+use self::tx::TxSpurt;
 use self::wake::Wake;
 
 pub struct PeiLink {
@@ -61,9 +61,9 @@ pub struct PeiLink {
     call: Option<RadioCall>,
     /// A call that is not ours, in which the radio has been given the floor all the same.
     stray: Option<Instance>,
-    dialler: Dialler,
-    turn: Option<Turn>,
-    heard: Option<Heard>,
+    call_setup: CallSetup,
+    turn: Option<TxSpurt>,
+    heard: Option<RxOver>,
     preroll: Preroll,
     /// The radios that have signalled an emergency by short data, and when. Newest first.
     emergencies: VecDeque<(Option<Ssi>, Instant)>,
@@ -83,7 +83,7 @@ impl PeiLink {
             LinkKind::Pei(radio) => radio.identity,
             _ => None,
         });
-        let (health, call, stray, dialler, turn, heard) = Default::default();
+        let (health, call, stray, call_setup, turn, heard) = Default::default();
         let (preroll, emergencies, last_taken, wake) = Default::default();
         Self {
             settings: settings.clone(),
@@ -95,7 +95,7 @@ impl PeiLink {
             groups: groups.collect(),
             call,
             stray,
-            dialler,
+            call_setup,
             turn,
             heard,
             preroll,
@@ -108,7 +108,7 @@ impl PeiLink {
 
     /// The group to which the core has given the radio.
     fn holder(&self) -> Option<GroupId> {
-        self.groups.iter().find(|(_, group)| group.air.is_connected()).map(|(&id, _)| id)
+        self.groups.iter().find(|(_, group)| group.hang_time_call.is_connected()).map(|(&id, _)| id)
     }
 
     fn standby(&self) -> Option<GroupId> {
@@ -128,10 +128,10 @@ impl PeiLink {
         ssi.is_some_and(|ssi| self.supervisor.identity == Some(ssi) || self.siblings.contains(&ssi))
     }
 
-    fn handle_news(&mut self, news: News, cx: &mut LinkContext) {
-        match news {
-            News::Lost(why) => self.lose_radio(why, cx),
-            News::Answered { command, answer, echoed } => {
+    fn handle_port_event(&mut self, port_event: PortEvent, cx: &mut LinkContext) {
+        match port_event {
+            PortEvent::Lost(why) => self.lose_radio(why, cx),
+            PortEvent::Answered { command, answer, echoed } => {
                 if self.supervisor.answered(&command, answer, echoed, cx) {
                     return self.lose_radio("the radio has restarted".to_owned(), cx);
                 }
@@ -140,35 +140,33 @@ impl PeiLink {
                     | At::DefineCall { .. }
                     | At::DefineIndividualCall { .. }
                     | At::Dial(_) => {
-                        self.dialling_answered(&command, answer, cx);
+                        self.setup_answered(&command, answer, cx);
                     }
                     At::Demand { .. } | At::Cease(_) => self.floor_answered(&command, answer, cx),
                     At::DefineMessage { .. } | At::Send { .. } => {
                         self.outgoing.answered(&command, answer, cx);
                     }
-                    At::EchoOff | At::Init(_) => self.dialler.forget_selection(),
+                    At::EchoOff | At::Init(_) => self.call_setup.forget_selection(),
                     At::Attention | At::Route(_) | At::Ask(_) | At::HangUp | At::Answer => {}
                 }
                 self.last_taken = (answer == Answer::Ok).then_some(command);
             }
-            News::MessageRefused(code) => self.outgoing.refused_late(code, cx.now),
-            News::Refused(code) => match self.last_taken.take() {
-                Some(dial @ At::Dial(_)) => {
-                    self.dialling_answered(&dial, Answer::Refused(code), cx)
-                }
+            PortEvent::MessageRefused(code) => self.outgoing.refused_late(code, cx.now),
+            PortEvent::Refused(code) => match self.last_taken.take() {
+                Some(dial @ At::Dial(_)) => self.setup_answered(&dial, Answer::Refused(code), cx),
                 Some(demand @ At::Demand { .. }) => {
                     self.floor_answered(&demand, Answer::Refused(code), cx)
                 }
                 _ => {}
             },
-            News::Record(Record::Message(message)) => self.receive(message, cx),
-            News::Record(Record::Sending { progress, reference }) => {
+            PortEvent::Record(Record::Message(message)) => self.receive(message, cx),
+            PortEvent::Record(Record::Sending { progress, reference }) => {
                 self.outgoing.progressed(progress, reference, cx)
             }
-            News::Record(Record::Group { group, selected: true }) => {
-                self.dialler.selected = Some(group.ssi);
+            PortEvent::Record(Record::Group { group, selected: true }) => {
+                self.call_setup.selected = Some(group.ssi);
             }
-            News::Record(record) => {
+            PortEvent::Record(record) => {
                 self.follow_call(&record, cx);
                 self.supervisor.observe(record, cx);
             }
@@ -183,7 +181,7 @@ impl PeiLink {
         let was_ours = self.call.take().is_some_and(|call| call.is_our_doing());
         self.call =
             was_ours.then(|| RadioCall::unknown("it is left from before the fault", cx.now));
-        (self.turn, self.stray, self.dialler, self.last_taken) = Default::default();
+        (self.turn, self.stray, self.call_setup, self.last_taken) = Default::default();
         self.groups.values_mut().for_each(|group| group.fail(&why, cx));
         self.outgoing.abandon(&why, cx);
     }
@@ -232,9 +230,16 @@ impl Link for PeiLink {
             if !matches!(event, PipeEvent::Data(_)) {
                 self.wake.at(cx.now);
             }
-            return self.audio.handle_pipe(event, cx).into_iter().for_each(|it| self.hear(it, cx));
+            return self
+                .audio
+                .handle_pipe(event, cx)
+                .into_iter()
+                .for_each(|it| self.receive_sound(it, cx));
         }
-        self.port.handle_pipe(pipe, event, cx).into_iter().for_each(|it| self.handle_news(it, cx));
+        self.port
+            .handle_pipe(pipe, event, cx)
+            .into_iter()
+            .for_each(|it| self.handle_port_event(it, cx));
         self.shut_gate_if_off_air(cx);
         self.wake.at(cx.now);
     }
@@ -253,20 +258,21 @@ impl Link for PeiLink {
                 self.groups
                     .insert(id, Group::new(cx.config.group(id), gssi, self.settings.hang_time));
             }
-            self.dialler.forget_selection();
+            self.call_setup.forget_selection();
         }
         self.wake.at(cx.now);
     }
 
     fn handle_command(&mut self, id: GroupId, command: Command, cx: &mut LinkContext) {
-        let command = if id.is_line() { self.obey_on_line(id, command, cx) } else { Some(command) };
+        let command =
+            if id.is_line() { self.handle_private_command(id, command, cx) } else { Some(command) };
         let Some((command, group)) = command.zip(self.groups.get_mut(&id)) else { return };
         group.handle_command(&command, cx);
         match command {
             Command::Play { playback: Playback::Voice(frame), .. } => {
                 return self.play(id, frame, cx);
             }
-            Command::Play { party, playback } => self.take_turns(id, party, playback, cx),
+            Command::Play { party, playback } => self.handle_playback(id, party, playback, cx),
             Command::Suspend | Command::Release(_) => {
                 self.turn.take_if(|turn| turn.group == id);
                 let is_cut =
@@ -281,18 +287,18 @@ impl Link for PeiLink {
 
     fn handle_timeout(&mut self, cx: &mut LinkContext) {
         self.wake = Wake::default();
-        self.audio.handle_timeout(cx).into_iter().for_each(|sound| self.hear(sound, cx));
-        if let Some(news) = self.port.handle_timeout(cx) {
-            self.handle_news(news, cx);
+        self.audio.handle_timeout(cx).into_iter().for_each(|sound| self.receive_sound(sound, cx));
+        if let Some(port_event) = self.port.handle_timeout(cx) {
+            self.handle_port_event(port_event, cx);
         }
         self.report_health(cx);
         self.outgoing.handle_timeout(&mut self.wake, cx);
-        self.watch_over(cx);
-        self.watch_demand(cx);
-        self.watch_lines(cx);
+        self.check_over_timers(cx);
+        self.check_demand_timers(cx);
+        self.check_individual_calls(cx);
         self.review_call(cx);
-        self.watch_setup(cx);
-        self.groups.values_mut().for_each(|group| group.watch_hang_time(&mut self.wake, cx));
+        self.check_setup_timers(cx);
+        self.groups.values_mut().for_each(|group| group.check_hang_time(&mut self.wake, cx));
         self.work_gate(cx);
         if self.port.is_free()
             && let Some(command) = self.next_command(cx)
@@ -302,7 +308,7 @@ impl Link for PeiLink {
     }
 
     fn next_deadline(&self) -> Option<Instant> {
-        let reports = self.outgoing.post.next_deadline();
+        let reports = self.outgoing.reports.next_deadline();
         earliest([
             self.wake.deadline(),
             self.port.next_deadline(),
@@ -346,13 +352,13 @@ impl ShortDataService for PeiLink {
         self.outgoing.push_for_group(id, group.gssi, short_message)
     }
 
-    fn send_letter(
+    fn send_to_user(
         &mut self,
         to: &Talker,
-        letter: &ShortMessage,
+        message: &ShortMessage,
         cx: &mut LinkContext,
     ) -> Result<(), String> {
-        self.write_to(to, letter, cx)
+        self.write_to(to, message, cx)
     }
 
     fn handle_delivery_status(

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use gateway_config::{GroupId, Ssi};
-use lmr_link::tetra::post::{Part, Sender};
+use lmr_link::tetra::delivery_reports::{Part, Sender};
 use lmr_link::tetra::{self, EMERGENCY_STATUS};
 use lmr_link::{LinkContext, PendingDelivery};
 use lmr_types::call::{DeliveryStatus, Event, MessageRef, ShortMessage, ShortMessageContent};
@@ -56,7 +56,7 @@ impl PeiLink {
             }
             Ok(Sds::Report { reference, outcome }) => {
                 if let Some((radio, outcome)) = from.zip(outcome) {
-                    self.outgoing.post.settle((radio, reference), outcome, cx);
+                    self.outgoing.reports.settle((radio, reference), outcome, cx);
                 }
                 return;
             }
@@ -68,7 +68,7 @@ impl PeiLink {
         let sender = from.filter(|_| named.is_none());
         match sender.zip(message.to) {
             Some((from, to)) if tetra::stands_for_another(to.ssi, cx) => {
-                return self.outgoing.post.forward(
+                return self.outgoing.reports.forward(
                     Sender { from, to: to.ssi, receipt },
                     content,
                     cx,
@@ -103,17 +103,17 @@ impl PeiLink {
     pub(super) fn write_to(
         &mut self,
         user: &Talker,
-        letter: &ShortMessage,
+        message: &ShortMessage,
         cx: &mut LinkContext,
     ) -> Result<(), String> {
-        if letter.came_from(cx.link) {
+        if message.came_from(cx.link) {
             return Err("the radio would only send it back".to_owned());
         }
         self.send_to(
             user,
-            letter,
+            message,
             Rank::Ordinary,
-            letter.message_ref.map(PendingDelivery::Letter),
+            message.message_ref.map(PendingDelivery::Individual),
             cx,
         )
     }
@@ -159,7 +159,7 @@ impl PeiLink {
         cx: &mut LinkContext,
     ) {
         if let Some((sender, answers)) =
-            self.outgoing.post.answers(message_ref, delivery_status, cx)
+            self.outgoing.reports.answers(message_ref, delivery_status, cx)
         {
             self.outgoing.push_answers(sender.from, answers, cx);
             self.wake.at(cx.now);
@@ -168,7 +168,7 @@ impl PeiLink {
 
     /// A message does not get between the commands that set a call up.
     pub(super) fn next_message_command(&mut self, now: Instant) -> Option<At> {
-        if self.dialler.is_setting_up() {
+        if self.call_setup.is_setting_up() {
             return None;
         }
         self.outgoing.next_command(self.last_taken.as_ref(), &mut self.wake, now)

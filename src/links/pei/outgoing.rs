@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use gateway_config::{GroupId, Ssi};
-use lmr_link::tetra::post::{Part, Post};
+use lmr_link::tetra::delivery_reports::{DeliveryReports, Part};
 use lmr_link::{LinkContext, PendingDelivery};
 use lmr_types::call::{ShortMessage, ShortMessageContent};
 use lmr_types::clock::Instant;
@@ -12,8 +12,8 @@ use lmr_types::journal::{Discard, Kind};
 use lmr_wire::tetra::sds;
 
 use super::at::{Answer, At};
-use super::on_air::OnAir;
 use super::record::{ErrorCode, Sending};
+use super::unconfirmed::Unconfirmed;
 use super::wake::Wake;
 
 /// What fits in the 1184 bits that a radio is known to take. A longer text is sent in parts.
@@ -66,16 +66,16 @@ pub(super) struct Outgoing {
     waiting: VecDeque<Waiting>,
     /// The message whose command the radio has not answered yet.
     offered: Option<Waiting>,
-    on_air: OnAir<Waiting>,
+    on_air: Unconfirmed<Waiting>,
     /// The radio is taken to be sending a message until then.
     busy_until: Instant,
-    pub(super) post: Post,
+    pub(super) reports: DeliveryReports,
 }
 
 impl Outgoing {
     pub(super) fn new(encrypts_texts: bool) -> Self {
-        let (waiting, offered, busy_until, post) = Default::default();
-        Self { encrypts_texts, waiting, offered, on_air: OnAir::new(), busy_until, post }
+        let (waiting, offered, busy_until, reports) = Default::default();
+        Self { encrypts_texts, waiting, offered, on_air: Unconfirmed::new(), busy_until, reports }
     }
 
     pub(super) fn push_for_group(
@@ -88,7 +88,7 @@ impl Outgoing {
             ShortMessageContent::EMERGENCY => Rank::Emergency,
             _ => Rank::Ordinary,
         };
-        let parts = self.post.compose(short_message, LONGEST_PART, false)?;
+        let parts = self.reports.compose(short_message, LONGEST_PART, false)?;
         self.push(Some(group), to, parts, rank)
     }
 
@@ -100,10 +100,11 @@ impl Outgoing {
         pending_delivery: Option<PendingDelivery>,
         cx: &mut LinkContext,
     ) -> Result<(), String> {
-        let parts = self.post.compose(short_message, LONGEST_PART, pending_delivery.is_some())?;
+        let parts =
+            self.reports.compose(short_message, LONGEST_PART, pending_delivery.is_some())?;
         self.push(None, to, parts.clone(), rank)?;
         pending_delivery
-            .inspect(|&pending_delivery| self.post.follow(to, &parts, pending_delivery, cx));
+            .inspect(|&pending_delivery| self.reports.follow(to, &parts, pending_delivery, cx));
         Ok(())
     }
 
@@ -158,7 +159,7 @@ impl Outgoing {
             Answer::Ok if matches!(command, At::DefineMessage { .. }) => self.put_back(message),
             Answer::Ok => {
                 let Part { data, is_status, reference } = &message.part;
-                reference.inspect(|&it| self.post.note_sent((message.to, it), cx));
+                reference.inspect(|&it| self.reports.note_sent((message.to, it), cx));
                 let on_the_air = sds::reference_of(data).filter(|_| !is_status);
                 self.on_air.push(message, on_the_air, cx.now);
             }
@@ -213,7 +214,7 @@ impl Outgoing {
     }
 
     pub(super) fn handle_timeout(&mut self, wake: &mut Wake, cx: &mut LinkContext) {
-        self.post.handle_timeout(cx);
+        self.reports.handle_timeout(cx);
         while let Some((message, code)) = self.on_air.pop_refused(wake, cx.now) {
             self.busy_until = cx.now;
             self.retry(message, &not_sent(code), cx);
@@ -221,7 +222,7 @@ impl Outgoing {
     }
 
     pub(super) fn abandon(&mut self, why: &str, cx: &mut LinkContext) {
-        self.on_air = OnAir::new();
+        self.on_air = Unconfirmed::new();
         for message in self.offered.take().into_iter().chain(std::mem::take(&mut self.waiting)) {
             self.lose(&message, why, cx);
         }
@@ -231,7 +232,7 @@ impl Outgoing {
         cx.record(Kind::MessageLost, why).alarm(message.rank == Rank::Emergency).group =
             message.group;
         if let Some(reference) = message.part.reference {
-            self.post.settle((message.to, reference), Err(why.to_owned()), cx);
+            self.reports.settle((message.to, reference), Err(why.to_owned()), cx);
         }
     }
 }

@@ -25,7 +25,7 @@ const LATE_REFUSAL: Duration = Duration::from_secs(4);
 /// An error after which the radio says nothing for this long was the command's answer.
 const SECOND_ANSWER: Duration = Duration::from_millis(500);
 
-pub(super) enum News {
+pub(super) enum PortEvent {
     Record(Record),
     Answered {
         command: At,
@@ -99,7 +99,7 @@ impl Port {
         pipe: PipeId,
         event: PipeEvent,
         cx: &mut LinkContext,
-    ) -> Vec<News> {
+    ) -> Vec<PortEvent> {
         if !matches!(self.state, State::Opening(ours) | State::Open(ours) if ours == pipe) {
             return Vec::new();
         }
@@ -109,39 +109,44 @@ impl Port {
                 Vec::new()
             }
             PipeEvent::Data(bytes) => {
-                let mut news = Vec::new();
-                self.parser.push(&bytes).into_iter().for_each(|it| self.sort(it, &mut news, cx));
-                news
+                let mut port_event = Vec::new();
+                self.parser
+                    .push(&bytes)
+                    .into_iter()
+                    .for_each(|it| self.sort(it, &mut port_event, cx));
+                port_event
             }
             PipeEvent::Closed(why) => vec![self.lose(why, cx)],
         }
     }
 
-    fn sort(&mut self, record: Record, news: &mut Vec<News>, cx: &mut LinkContext) {
+    fn sort(&mut self, record: Record, port_event: &mut Vec<PortEvent>, cx: &mut LinkContext) {
         let unreported = if cx.now < self.unreported.1 { self.unreported.0 } else { 0 };
         match (record, &mut self.outstanding) {
-            (Record::Error(code), None) if unreported > 0 => news.push(News::MessageRefused(code)),
-            (Record::Error(code), None) => news.push(News::Refused(code)),
+            (Record::Error(code), None) if unreported > 0 => {
+                port_event.push(PortEvent::MessageRefused(code))
+            }
+            (Record::Error(code), None) => port_event.push(PortEvent::Refused(code)),
             (Record::Error(code), Some(Outstanding { held: held @ None, .. }))
                 if unreported > 0 =>
             {
                 *held = Some(HeldError { code, until: cx.now + SECOND_ANSWER });
             }
             (record @ (Record::Ok | Record::Error(_)), Some(outstanding)) => {
-                news.extend(outstanding.held.map(|it| News::MessageRefused(it.code)));
+                port_event.extend(outstanding.held.map(|it| PortEvent::MessageRefused(it.code)));
                 if record == Record::Ok && matches!(outstanding.command, At::Send { .. }) {
                     self.unreported = (unreported.saturating_add(1), cx.now + LATE_REFUSAL);
                 }
-                news.extend(self.finish(match record {
+                port_event.extend(self.finish(match record {
                     Record::Error(code) => Answer::Refused(code),
                     _ => Answer::Ok,
                 }));
             }
             (record @ Record::Sending { progress: Sending::Sent, .. }, _) => {
                 self.unreported.0 = unreported.saturating_sub(1);
-                news.push(News::Record(record));
+                port_event.push(PortEvent::Record(record));
                 if unreported == 1 {
-                    news.extend(self.refuse_with_held());
+                    port_event.extend(self.refuse_with_held());
                 }
             }
             // The error was most likely this message's, so the command gets all its time.
@@ -150,7 +155,7 @@ impl Port {
                 if let Some(Outstanding { until, held: Some(held), .. }) = outstanding {
                     held.until = held.until.max(*until);
                 }
-                news.push(News::Record(record));
+                port_event.push(PortEvent::Record(record));
             }
             (Record::Command(line), Some(outstanding)) => {
                 outstanding.echoed |= line == outstanding.command.to_string();
@@ -159,7 +164,7 @@ impl Port {
             (Record::Garbled(what), _) => {
                 cx.discard(Discard::MalformedData, format_args!("from the radio: {what}"));
             }
-            (record, _) => news.push(News::Record(record)),
+            (record, _) => port_event.push(PortEvent::Record(record)),
         }
     }
 
@@ -167,22 +172,22 @@ impl Port {
         self.outstanding.as_ref()?.held
     }
 
-    fn refuse_with_held(&mut self) -> Option<News> {
+    fn refuse_with_held(&mut self) -> Option<PortEvent> {
         self.finish(Answer::Refused(self.held()?.code))
     }
 
-    fn finish(&mut self, answer: Answer) -> Option<News> {
+    fn finish(&mut self, answer: Answer) -> Option<PortEvent> {
         let Outstanding { command, echoed, .. } = self.outstanding.take()?;
         self.in_doubt = answer == Answer::Silence;
-        Some(News::Answered { command, answer, echoed })
+        Some(PortEvent::Answered { command, answer, echoed })
     }
 
-    fn lose(&mut self, why: String, cx: &LinkContext) -> News {
+    fn lose(&mut self, why: String, cx: &LinkContext) -> PortEvent {
         *self = Self::closed(self.settings.clone(), cx.now + REOPEN);
-        News::Lost(why)
+        PortEvent::Lost(why)
     }
 
-    pub(super) fn handle_timeout(&mut self, cx: &mut LinkContext) -> Option<News> {
+    pub(super) fn handle_timeout(&mut self, cx: &mut LinkContext) -> Option<PortEvent> {
         self.next_deadline().filter(|&at| at <= cx.now)?;
         match self.state {
             State::Open(_) if self.held().is_some() => self.refuse_with_held(),

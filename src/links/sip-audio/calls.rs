@@ -82,7 +82,7 @@ impl SipAudioLink {
             }
         };
         line.talker = caller(invite, cx);
-        line.hear_priority(invite, cx);
+        line.read_priority(invite, cx);
 
         // A group has one line. A peer that dials again has lost the old one.
         self.hang_up(id, Some(Departure::Suspended), cx);
@@ -100,13 +100,15 @@ impl SipAudioLink {
     /// A line starts no call until somebody talks, unless it comes as an emergency. It joins the call
     /// that there is, and raises that to its own type.
     pub(super) fn declare(&mut self, id: GroupId, cx: &mut LinkContext) {
-        let Some(Group { air, line: Some(line), .. }) = self.groups.get_mut(&id) else { return };
+        let Some(Group { hang_time_call, line: Some(line), .. }) = self.groups.get_mut(&id) else {
+            return;
+        };
         let (talker, signalled_type) =
             (line.talker.clone(), line.priority.signalled_type(cx.table()));
         if signalled_type.is_some_and(|signalled_type| cx.table()[signalled_type].is_emergency()) {
-            air.declare_emergency(talker, cx);
-        } else if air.is_connected() {
-            air.declare(talker, signalled_type, cx);
+            hang_time_call.declare_emergency(talker, cx);
+        } else if hang_time_call.is_connected() {
+            hang_time_call.declare(talker, signalled_type, cx);
         }
     }
 
@@ -166,7 +168,7 @@ impl SipAudioLink {
     pub(super) fn handle_answer(&mut self, id: GroupId, message: &Message, cx: &mut LinkContext) {
         let Some(group) = self.groups.get_mut(&id) else { return };
         let Some(line) = &mut group.line else { return };
-        line.priority.hear_response(message, cx.table());
+        line.priority.read_response(message, cx.table());
         line.talker = callers::update(line.talker.take(), message, cx);
         let was_agreed = line.is_agreed();
         match line.negotiate(message, &self.settings, cx) {
@@ -189,14 +191,14 @@ impl SipAudioLink {
     pub(super) fn hang_up(&mut self, id: GroupId, how: Option<Departure>, cx: &mut LinkContext) {
         let Some(group) = self.groups.get_mut(&id) else { return };
         if let Some(mut line) = group.line.take() {
-            line.close(&mut group.air, cx);
+            line.close(&mut group.hang_time_call, cx);
             self.index.remove_port(line.port());
             if let Some(dialog) = line.dialog {
                 self.index.remove_dialog(dialog);
                 self.sip.end(cx.now, dialog, Content::default());
             }
         }
-        how.into_iter().for_each(|how| group.air.leave(how, cx));
+        how.into_iter().for_each(|how| group.hang_time_call.leave(how, cx));
     }
 
     /// The line has dropped, or could not be had.

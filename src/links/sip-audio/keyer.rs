@@ -7,7 +7,7 @@ use codecs::{Codec, Codecs, Decoder, Frame};
 use gateway_config::{Keying, SipAudioLink};
 use lmr_types::clock::Instant;
 
-use super::inflow::Sound;
+use super::rx::Sound;
 
 /// Loud frames in a row that make speech. One alone is a click.
 const ATTACK: usize = 2;
@@ -81,7 +81,7 @@ impl Keyer {
         !frame.is_dtx() && energy > self.threshold * samples.len() as f64
     }
 
-    pub(super) fn hear(&mut self, sound: Sound, now: Instant) -> Vec<Keyed> {
+    pub(super) fn handle_sound(&mut self, sound: Sound, now: Instant) -> Vec<Keyed> {
         match (self.keying, sound) {
             (Keying::Events, Sound::Key(event)) if event == self.events.0 && !self.is_up => {
                 self.is_up = true;
@@ -89,12 +89,12 @@ impl Keyer {
             }
             (Keying::Events, Sound::Key(event)) if event == self.events.1 => self.release(),
             (Keying::Events, Sound::Frame(frame)) if self.is_up => vec![Keyed::Voice(frame)],
-            (Keying::Voice, Sound::Frame(frame)) => self.hear_voice(frame, now),
+            (Keying::Voice, Sound::Frame(frame)) => self.handle_voice(frame, now),
             _ => Vec::new(),
         }
     }
 
-    fn hear_voice(&mut self, frame: Option<Frame>, now: Instant) -> Vec<Keyed> {
+    fn handle_voice(&mut self, frame: Option<Frame>, now: Instant) -> Vec<Keyed> {
         let is_loud = frame.as_ref().is_some_and(|frame| self.is_loud(frame));
         self.loud_frames = if is_loud { self.loud_frames + 1 } else { 0 };
         let may_be_echo =

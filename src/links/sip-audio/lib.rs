@@ -6,22 +6,22 @@
 
 mod callers;
 mod calls;
-mod changes;
 mod formats;
 mod functional_number;
-mod guests;
-mod inflow;
 mod keyer;
 mod line;
 mod offer;
-mod outflow;
 mod priority;
+mod private_calls;
 mod registration;
+mod reinvite;
+mod rx;
+mod tx;
 
 use std::collections::BTreeMap;
 
 use gateway_config::{Address, CallTypeId, Config, Dial, GroupId, LinkId, SipUri};
-use lmr_link::air::HangTimeCall;
+use lmr_link::hang_time::HangTimeCall;
 use lmr_link::trunk::registration::Registration;
 use lmr_link::trunk::users::user_in;
 use lmr_link::trunk::{self, SessionIndex, SipTrunk, TrunkEvent, UaProfile};
@@ -52,7 +52,7 @@ enum Timer {
 
 struct Group {
     number: SipUri,
-    air: HangTimeCall,
+    hang_time_call: HangTimeCall,
     line: Option<Line>,
     /// Attempts to dial since a line was last open.
     failures: u32,
@@ -62,8 +62,8 @@ struct Group {
 
 impl Group {
     fn new(id: GroupId, number: SipUri, link: &gateway_config::SipAudioLink) -> Self {
-        let air = HangTimeCall::new(id, None, link.hang_time);
-        Self { number, air, line: None, failures: 0, call_type: None }
+        let hang_time_call = HangTimeCall::new(id, None, link.hang_time);
+        Self { number, hang_time_call, line: None, failures: 0, call_type: None }
     }
 }
 
@@ -135,18 +135,18 @@ impl SipAudioLink {
 
     /// Does whatever is due in a group, and sets its timer.
     fn advance(&mut self, id: GroupId, cx: &mut LinkContext) {
-        let Some(Group { air, line, .. }) = self.groups.get_mut(&id) else { return };
-        line.iter_mut().for_each(|line| line.advance(air, cx));
-        air.handle_timeout(cx);
+        let Some(Group { hang_time_call, line, .. }) = self.groups.get_mut(&id) else { return };
+        line.iter_mut().for_each(|line| line.advance(hang_time_call, cx));
+        hang_time_call.handle_timeout(cx);
         self.deadlines.set(
             Timer::Group(id),
-            earliest([air.next_deadline(), line.as_ref().and_then(Line::next_deadline)]),
+            earliest([hang_time_call.next_deadline(), line.as_ref().and_then(Line::next_deadline)]),
         );
     }
 
     fn drain(&mut self, cx: &mut LinkContext) {
-        while let Some(happening) = self.sip.poll(cx) {
-            match happening {
+        while let Some(event) = self.sip.poll(cx) {
+            match event {
                 TrunkEvent::Sip(event) => self.handle_event(event, cx),
                 TrunkEvent::PeerUp { again: true } => self.register(cx),
                 TrunkEvent::PeerUp { again: false } => {}
@@ -215,12 +215,13 @@ impl Link for SipAudioLink {
     }
 
     fn handle_command(&mut self, id: GroupId, command: Command, cx: &mut LinkContext) {
-        let command = if id.is_line() { self.obey_on_line(id, command, cx) } else { Some(command) };
+        let command =
+            if id.is_line() { self.handle_private_command(id, command, cx) } else { Some(command) };
         let Some((command, group)) = command.zip(self.groups.get_mut(&id)) else { return };
-        let is_stranded = group.line.is_none() && self.settings.dial == Dial::Never;
-        group.air.handle_command(
+        let awaits_dial_in = group.line.is_none() && self.settings.dial == Dial::Never;
+        group.hang_time_call.handle_command(
             &command,
-            is_stranded.then_some("the peer has not dialled in"),
+            awaits_dial_in.then_some("the peer has not dialled in"),
             cx,
         );
         let call_type = match &command {
@@ -232,7 +233,7 @@ impl Link for SipAudioLink {
         };
         group.call_type = call_type.unwrap_or(group.call_type);
         match (command, &mut group.line) {
-            (Command::Connect(call), None) if !is_stranded => {
+            (Command::Connect(call), None) if !awaits_dial_in => {
                 self.dial(id, call.caller.as_ref(), cx)
             }
             (Command::Suspend, Some(line)) if line.is_for_one_call => {

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 use bytes::Bytes;
 use gateway_config::{GroupId, Keying, SipAudioLink};
 use lmr_link::LinkContext;
-use lmr_link::air::{HangTimeCall, Over};
+use lmr_link::hang_time::{HangTimeCall, Over};
 use lmr_link::sdp::{self, Description, SdpError};
 use lmr_sip::{Content, Message, Method, Part, SessionId};
 use lmr_types::call::{Event, Gate, PartyId, Playback, Scale, SpurtId, TalkerPriority};
@@ -14,11 +14,11 @@ use lmr_types::identity::Talker;
 use lmr_types::journal::Discard;
 
 use super::formats::Formats;
-use super::inflow::Inflow;
 use super::keyer::{Keyed, Keyer};
 use super::offer::{self, Terms};
-use super::outflow::Outflow;
 use super::priority::{Change, Priority};
+use super::rx::AudioRx;
+use super::tx::AudioTx;
 
 /// Plain audio has no talker priority.
 const PRIORITY: TalkerPriority = TalkerPriority { band: None, level: 0, scale: Scale("audio") };
@@ -33,8 +33,8 @@ pub(super) struct Line {
     formats: Formats,
     terms: Option<Terms>,
     origin: sdp::Origin,
-    inflow: Inflow,
-    outflow: Outflow,
+    rx: AudioRx,
+    tx: AudioTx,
     keyer: Keyer,
     /// A spurt whose voice waits for our key event to get through.
     keying_up: Option<(PartyId, SpurtId)>,
@@ -57,16 +57,16 @@ impl Line {
             formats: Formats::default(),
             terms: None,
             origin: sdp::Origin::new(&mut cx.resources.rng),
-            inflow: Inflow::default(),
-            outflow: Outflow::new(local, &mut cx.resources.rng),
+            rx: AudioRx::default(),
+            tx: AudioTx::new(local, &mut cx.resources.rng),
             keyer: Keyer::new(link),
             keying_up: None,
             is_playing: false,
         }
     }
 
-    pub(super) fn hear_priority(&mut self, request: &Message, cx: &LinkContext) -> Change {
-        let change = self.priority.hear_request(request, cx.table());
+    pub(super) fn read_priority(&mut self, request: &Message, cx: &LinkContext) -> Change {
+        let change = self.priority.read_request(request, cx.table());
         self.keyer.may_break_in &= change.withdrawn.is_none();
         self.keyer.may_break_in |= change.claimed.is_some_and(|it| cx.table()[it].is_emergency());
         change
@@ -78,7 +78,7 @@ impl Line {
     }
 
     pub(super) fn port(&self) -> SocketAddr {
-        self.outflow.local
+        self.tx.local
     }
 
     pub(super) fn is_agreed(&self) -> bool {
@@ -126,7 +126,7 @@ impl Line {
     pub(super) fn handle_media(&mut self, datagram: &Bytes, cx: &mut LinkContext) {
         // Ringing tones and announcements before the answer are not a talker.
         if self.is_agreed() {
-            self.inflow.push(datagram, cx);
+            self.rx.push(datagram, cx);
         }
     }
 
@@ -141,8 +141,8 @@ impl Line {
         let (key_up, key_down) = link.key_events;
         let key = match playback {
             Playback::Start(spurt) => {
-                if !self.outflow.is_pressing() {
-                    self.outflow.begin_spurt(terms.voice, cx.now);
+                if !self.tx.is_pressing() {
+                    self.tx.begin_spurt(terms.voice, cx.now);
                 }
                 (self.keying_up, self.is_playing) = (Some((party, spurt.id)), true);
                 key_up
@@ -151,62 +151,59 @@ impl Line {
                 (self.keying_up, self.is_playing) = (None, false);
                 key_down
             }
-            Playback::Voice(frame) => return self.outflow.send_voice(frame, terms, cx),
+            Playback::Voice(frame) => return self.tx.send_voice(frame, terms, cx),
             Playback::Update(_) => return,
         };
         self.keyer.set_sending(self.is_playing, cx.now);
         if link.keying == Keying::Events {
-            self.outflow.press(key, cx.now);
+            self.tx.press(key, cx.now);
         }
     }
 
     /// Does whatever is due, and passes the peer's overs to the core.
-    pub(super) fn advance(&mut self, air: &mut HangTimeCall, cx: &mut LinkContext) {
+    pub(super) fn advance(&mut self, hang_time_call: &mut HangTimeCall, cx: &mut LinkContext) {
         let Some(terms) = &self.terms else { return };
-        self.outflow.handle_timeout(terms, cx);
-        if let Some((party, spurt)) = self.keying_up.take_if(|_| !self.outflow.is_pressing()) {
+        self.tx.handle_timeout(terms, cx);
+        if let Some((party, spurt)) = self.keying_up.take_if(|_| !self.tx.is_pressing()) {
             cx.emit(self.group, Event::Gated { party, spurt, gate: Gate::Open });
         }
         let mut keyed = Vec::new();
-        for sound in self.inflow.poll(&self.formats, cx) {
-            keyed.extend(self.keyer.hear(sound, cx.now));
+        for sound in self.rx.poll(&self.formats, cx) {
+            keyed.extend(self.keyer.handle_sound(sound, cx.now));
         }
         if self.keyer.next_deadline().is_some_and(|at| at <= cx.now) {
             keyed.extend(self.keyer.release());
         }
-        air.set_reception(terms.address.map(|_| terms.voice.reception(self.inflow.ceiling)), cx);
+        hang_time_call
+            .set_reception(terms.address.map(|_| terms.voice.reception(self.rx.ceiling)), cx);
 
         let signalled_type = self.priority.signalled_type(cx.table());
         let over = || Over { talker: self.talker.clone(), signalled_type, priority: PRIORITY };
         for keyed in keyed {
             match keyed {
-                Keyed::Up => air.key_up(over(), cx),
+                Keyed::Up => hang_time_call.key_up(over(), cx),
                 Keyed::Voice(frame) => {
                     // The core may have given up on a keyed talker who sent nothing for a while.
-                    air.key_up(over(), cx);
-                    air.voice(frame, cx);
+                    hang_time_call.key_up(over(), cx);
+                    hang_time_call.voice(frame, cx);
                 }
-                Keyed::Down => air.key_down(cx),
+                Keyed::Down => hang_time_call.key_down(cx),
                 Keyed::Echo => cx.discard(Discard::Echo, "sound on the line while we were sending"),
             }
         }
     }
 
     /// Passes on the last of the peer's voice.
-    pub(super) fn close(&mut self, air: &mut HangTimeCall, cx: &mut LinkContext) {
-        self.inflow.hurry();
-        self.advance(air, cx);
+    pub(super) fn close(&mut self, hang_time_call: &mut HangTimeCall, cx: &mut LinkContext) {
+        self.rx.hurry();
+        self.advance(hang_time_call, cx);
         // A box that never hears the key go up may keep its transmitter on.
-        self.terms.iter().for_each(|terms| self.outflow.finish_keys(terms, cx));
-        air.set_reception(None, cx);
+        self.terms.iter().for_each(|terms| self.tx.finish_keys(terms, cx));
+        hang_time_call.set_reception(None, cx);
         cx.close_port(self.port());
     }
 
     pub(super) fn next_deadline(&self) -> Option<Instant> {
-        earliest([
-            self.inflow.next_deadline(),
-            self.outflow.next_deadline(),
-            self.keyer.next_deadline(),
-        ])
+        earliest([self.rx.next_deadline(), self.tx.next_deadline(), self.keyer.next_deadline()])
     }
 }

@@ -81,13 +81,13 @@ impl Priority {
         self.declaration = self.declaration.map(|_| false);
     }
 
-    pub(super) fn hear_response(&mut self, response: &Message, table: &CallTable) {
+    pub(super) fn read_response(&mut self, response: &Message, table: &CallTable) {
         let headers = [RESOURCE_PRIORITY, ACCEPTED];
         self.is_understood |= headers.iter().any(|it| named(response, it, table).is_some());
     }
 
     /// A session refresh repeats what the peer said before, or what we told it, and changes nothing.
-    pub(super) fn hear_request(&mut self, request: &Message, table: &CallTable) -> Change {
+    pub(super) fn read_request(&mut self, request: &Message, table: &CallTable) -> Change {
         let before = self.signalled_type(table);
         if says_emergency(request) {
             self.declaration.get_or_insert(true);

@@ -88,15 +88,15 @@ impl Declarers {
 }
 
 impl<L: Line> V24Link<L> {
-    pub(super) fn hear_signal(&mut self, block: &Block, cx: &mut LinkContext) {
+    pub(super) fn handle_signal(&mut self, block: &Block, cx: &mut LinkContext) {
         match Signal::decode(block) {
-            Some(Signal::Alarm(alarm)) => self.hear_alarm(alarm, cx),
-            Some(Signal::Cancel { group, source }) => self.hear_cancel(group, source, cx),
+            Some(Signal::Alarm(alarm)) => self.handle_alarm(alarm, cx),
+            Some(Signal::Cancel { group, source }) => self.handle_cancel(group, source, cx),
             Some(Signal::Acknowledgement { .. } | Signal::Deny { .. }) | None => {}
         }
     }
 
-    fn hear_alarm(&mut self, alarm: Alarm, cx: &mut LinkContext) {
+    fn handle_alarm(&mut self, alarm: Alarm, cx: &mut LinkContext) {
         let id = alarm.group.and_then(|it| self.by_talkgroup.get(&it)).copied();
         // An acknowledgement stops the radio trying, so one that calls nobody here is left to others.
         if let Some(unit) = alarm.source.filter(|_| id.is_some()) {
@@ -128,11 +128,11 @@ impl<L: Line> V24Link<L> {
         let talker = self.talker(unit, cx);
         if let Some(group) = self.groups.get_mut(&id) {
             group.note_declarer(unit, cx);
-            group.air.declare_emergency(talker, cx);
+            group.hang_time_call.declare_emergency(talker, cx);
         }
     }
 
-    fn hear_cancel(&mut self, talkgroup: Option<Talkgroup>, unit: Unit, cx: &mut LinkContext) {
+    fn handle_cancel(&mut self, talkgroup: Option<Talkgroup>, unit: Unit, cx: &mut LinkContext) {
         let declared = || {
             let mut active = self.active.iter().copied();
             active.find(|id| {
@@ -170,13 +170,15 @@ impl<L: Line> V24Link<L> {
         let talker = self.talker(Some(unit), cx);
         let Some(group) = self.groups.get_mut(&id) else { return };
         let Declarers { radios, has_others } = &mut group.declarers;
-        let Some(party) = group.air.party().filter(|_| radios.remove(&unit)) else { return };
+        let Some(party) = group.hang_time_call.party().filter(|_| radios.remove(&unit)) else {
+            return;
+        };
         if *has_others || !radios.is_empty() {
             let why = "somebody else has declared an emergency too";
             cx.record(Kind::CancelRefused, why).group(id).talker(talker.as_ref());
         } else {
             // From now on the normal hang time applies to the call.
-            group.air.declare(None, None, cx);
+            group.hang_time_call.declare(None, None, cx);
             cx.emit(
                 id,
                 Event::Cancelled { by: Some(party), signalled_type: cx.table().emergency().id },

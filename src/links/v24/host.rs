@@ -53,7 +53,7 @@ enum Front {
     Frame(HostFrame, usize),
     /// The start of a version text or debug output of this length. It is skipped like noise, in
     /// case it is noise and a frame follows within that length.
-    Chatter(usize),
+    DebugText(usize),
     Noise,
     TooEarlyToSay,
 }
@@ -73,7 +73,7 @@ fn front(bytes: &[u8]) -> Front {
         }
         [STATUS, ..] => size == 1 || length == STATUS_LENGTH,
         [NAK, ..] => size == 3,
-        [VERSION | ACK | 0xf1..=0xf5 | 0xfa, ..] => return Front::Chatter(length),
+        [VERSION | ACK | 0xf1..=0xf5 | 0xfa, ..] => return Front::DebugText(length),
         _ => false,
     };
     let frame = match rest.get(..size) {
@@ -95,7 +95,7 @@ fn front(bytes: &[u8]) -> Front {
 pub struct Deframer {
     buffer: VecDeque<u8>,
     /// How many more bytes belong to a version text or to debug output.
-    chatter: usize,
+    debug_text: usize,
     noise: usize,
 }
 
@@ -110,10 +110,10 @@ impl Deframer {
                 Front::TooEarlyToSay => return None,
                 Front::Frame(frame, length) => {
                     self.buffer.drain(..length);
-                    self.chatter = 0;
+                    self.debug_text = 0;
                     return Some(frame);
                 }
-                Front::Chatter(length) => self.chatter = self.chatter.max(length),
+                Front::DebugText(length) => self.debug_text = self.debug_text.max(length),
                 Front::Noise => {}
             }
             self.skip();
@@ -123,9 +123,10 @@ impl Deframer {
     /// Gives up on the frame that has begun, because the line has gone quiet.
     pub fn skip(&mut self) {
         // The adapter pads its status with zeros.
-        self.noise +=
-            usize::from(self.buffer.pop_front().is_some_and(|byte| byte != 0 && self.chatter == 0));
-        self.chatter = self.chatter.saturating_sub(1);
+        self.noise += usize::from(
+            self.buffer.pop_front().is_some_and(|byte| byte != 0 && self.debug_text == 0),
+        );
+        self.debug_text = self.debug_text.saturating_sub(1);
     }
 
     pub(crate) fn is_in_mid_frame(&self) -> bool {

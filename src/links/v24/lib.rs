@@ -5,14 +5,14 @@
 
 mod adapter;
 mod alarms;
-mod hearing;
 pub mod host;
 pub mod reception;
 pub mod record;
 pub mod reed_solomon;
-mod sending;
+mod rx;
 pub mod signalling;
 mod transmission;
+mod tx;
 pub mod words;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -20,7 +20,7 @@ use std::time::Duration;
 
 use codecs::Format;
 use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, Rfss};
-use lmr_link::air::HangTimeCall;
+use lmr_link::hang_time::HangTimeCall;
 use lmr_link::units::Units;
 use lmr_link::{Link, LinkContext};
 use lmr_types::call::{Command, Departure, FloorResponse, Playback, Reception};
@@ -29,10 +29,10 @@ use lmr_types::pipe::{PipeEvent, PipeId};
 
 use self::adapter::Adapter;
 use self::alarms::{Alarms, Declarers};
-use self::hearing::Heard;
 use self::record::Record;
-use self::sending::{Sending, Turn};
+use self::rx::RxOver;
 use self::transmission::Label;
+use self::tx::{Transmitter, TxSpurt};
 use self::words::{Talkgroup, Unit};
 
 /// What carries records to the other end. Both ends send the same records, so a simulated station
@@ -53,7 +53,7 @@ pub trait Line: Send {
 
 struct Group {
     talkgroup: Talkgroup,
-    air: HangTimeCall,
+    hang_time_call: HangTimeCall,
     call_type: CallTypeId,
     declarers: Declarers,
 }
@@ -61,17 +61,18 @@ struct Group {
 impl Group {
     fn new(group: &gateway_config::Group, address: &Address, hang_time: Duration) -> Option<Self> {
         let Address::P25(sgid) = address else { return None };
-        let air = HangTimeCall::new(group.id, Reception::gated(Format::Imbe), hang_time);
+        let hang_time_call = HangTimeCall::new(group.id, Reception::gated(Format::Imbe), hang_time);
         Some(Self {
             talkgroup: Talkgroup(sgid.group()),
-            air,
+            hang_time_call,
             call_type: group.call_type,
             declarers: Declarers::default(),
         })
     }
 
     fn note_declarer(&mut self, unit: Option<Unit>, cx: &LinkContext) {
-        let was_emergency = self.air.party().is_some() && cx.table()[self.call_type].is_emergency();
+        let was_emergency =
+            self.hang_time_call.party().is_some() && cx.table()[self.call_type].is_emergency();
         self.declarers.add(unit, was_emergency);
     }
 }
@@ -86,9 +87,9 @@ pub struct V24Link<L = Adapter> {
     by_talkgroup: BTreeMap<Talkgroup, GroupId>,
     /// The groups that may have a call.
     active: BTreeSet<GroupId>,
-    heard: Option<Heard>,
-    sending: Option<Sending>,
-    waiting: Option<Turn>,
+    heard: Option<RxOver>,
+    tx: Option<Transmitter>,
+    waiting: Option<TxSpurt>,
     /// Whom we last sent, and until when the station may send that back.
     last_sent: Option<(Label, Instant)>,
     alarms: Alarms,
@@ -112,7 +113,7 @@ impl<L: Line> V24Link<L> {
                 Some((group.id, Group::new(group, address, settings.hang_time)?))
             })
             .collect();
-        let (active, heard, sending, waiting, last_sent, alarms) = Default::default();
+        let (active, heard, tx, waiting, last_sent, alarms) = Default::default();
         Self {
             line,
             rfss: settings.rfss,
@@ -122,7 +123,7 @@ impl<L: Line> V24Link<L> {
             groups,
             active,
             heard,
-            sending,
+            tx,
             waiting,
             last_sent,
             alarms,
@@ -135,23 +136,23 @@ impl<L: Line> V24Link<L> {
 
     /// Acts on what the line has brought, or on its failure.
     fn advance(&mut self, records: &[Record], cx: &mut LinkContext) {
-        records.iter().for_each(|record| self.hear(record, cx));
+        records.iter().for_each(|record| self.handle_record(record, cx));
         let fault = self.line.fault().map(str::to_owned);
         if fault.is_some() || self.heard.as_ref().is_some_and(|heard| heard.until <= cx.now) {
-            self.stop_hearing(cx);
+            self.stop_rx(cx);
         }
         if fault.is_some() {
             self.waiting = None;
-            self.stop_sending(|_| true, cx);
+            self.stop_tx(|_| true, cx);
         }
-        self.advance_sending(cx);
+        self.advance_tx(cx);
         self.active.retain(|id| {
-            let Some(Group { air, .. }) = self.groups.get_mut(id) else { return false };
+            let Some(Group { hang_time_call, .. }) = self.groups.get_mut(id) else { return false };
             match &fault {
-                Some(why) => air.leave(Departure::Failed(why.clone()), cx),
-                None => air.handle_timeout(cx),
+                Some(why) => hang_time_call.leave(Departure::Failed(why.clone()), cx),
+                None => hang_time_call.handle_timeout(cx),
             }
-            air.party().is_some()
+            hang_time_call.party().is_some()
         });
     }
 }
@@ -167,7 +168,7 @@ impl<L: Line> Link for V24Link<L> {
     }
 
     fn reload_groups(&mut self, groups: &[GroupId], cx: &mut LinkContext) {
-        self.stop_sending(|sent| groups.contains(&sent), cx);
+        self.stop_tx(|sent| groups.contains(&sent), cx);
         self.waiting.take_if(|turn| groups.contains(&turn.group));
         for &id in groups {
             self.groups.remove(&id);
@@ -182,7 +183,7 @@ impl<L: Line> Link for V24Link<L> {
 
     fn handle_command(&mut self, id: GroupId, command: Command, cx: &mut LinkContext) {
         let Some(group) = self.groups.get_mut(&id) else { return };
-        group.air.handle_command(&command, self.line.fault(), cx);
+        group.hang_time_call.handle_command(&command, self.line.fault(), cx);
         self.active.insert(id);
         match command {
             Command::Admit { ref call, .. }
@@ -198,7 +199,7 @@ impl<L: Line> Link for V24Link<L> {
                     group.declarers = Declarers::default();
                 }
             }
-            Command::Suspend => self.stop_sending(|sent| sent == id, cx),
+            Command::Suspend => self.stop_tx(|sent| sent == id, cx),
             Command::Release(_) => group.declarers = Declarers::default(),
             Command::ShareFloor { .. } | Command::Line(_) => {}
             Command::Floor { floor_response, .. } => {
@@ -213,7 +214,7 @@ impl<L: Line> Link for V24Link<L> {
                 self.play(id, party, playback, cx);
             }
         }
-        self.advance_sending(cx);
+        self.advance_tx(cx);
     }
 
     fn handle_timeout(&mut self, cx: &mut LinkContext) {
@@ -222,17 +223,18 @@ impl<L: Line> Link for V24Link<L> {
     }
 
     fn next_deadline(&self) -> Option<Instant> {
-        let hang_times = self.active.iter().map(|id| self.groups.get(id)?.air.next_deadline());
-        let sending = self.sending.as_ref().and_then(|it| it.transmission.next_deadline());
+        let hang_times =
+            self.active.iter().map(|id| self.groups.get(id)?.hang_time_call.next_deadline());
+        let tx = self.tx.as_ref().and_then(|it| it.transmission.next_deadline());
         earliest(hang_times.chain([
             self.line.next_deadline(),
             self.heard.as_ref().map(|it| it.until),
-            sending,
-            self.alarms.next_deadline().filter(|_| self.sending.is_none()),
+            tx,
+            self.alarms.next_deadline().filter(|_| self.tx.is_none()),
         ]))
     }
 
     fn shut_down(&mut self, cx: &mut LinkContext) {
-        self.stop_sending(|_| true, cx);
+        self.stop_tx(|_| true, cx);
     }
 }

@@ -11,7 +11,7 @@ use super::words::{Coded, Header, LinkControl, Talkgroup, Unit, decode_sync};
 const LONGEST_WAIT: usize = 3 * SUPERFRAME as usize;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Secrecy {
+pub enum Encryption {
     #[default]
     Unknown,
     /// Only the header has named an algorithm. The first encryption sync will tell.
@@ -27,7 +27,7 @@ pub struct Reception {
     pub group: Option<Talkgroup>,
     pub source: Option<Unit>,
     pub emergency: bool,
-    pub secrecy: Secrecy,
+    pub encryption: Encryption,
     /// Link control has been read, so the talker and the emergency are as known as they will be.
     pub(crate) has_link_control: bool,
     /// Frames that have not been taken yet; `None` for each that was lost.
@@ -43,14 +43,14 @@ pub struct Reception {
 impl Reception {
     /// Whether a record begins another transmission, whose predecessor's stop was lost.
     pub fn is_superseded_by(&self, record: &Record) -> bool {
-        let has_begun = self.last_place.is_some() || self.secrecy != Secrecy::Unknown;
+        let has_begun = self.last_place.is_some() || self.encryption != Encryption::Unknown;
         has_begun && matches!(record, Record::Start | Record::Header { second: false, .. })
     }
 
     /// No encryption sync will be read in time, so link control decides.
     pub fn stop_waiting(&mut self) {
-        if self.secrecy == Secrecy::Unconfirmed {
-            self.secrecy = Secrecy::Clear;
+        if self.encryption == Encryption::Unconfirmed {
+            self.encryption = Encryption::Clear;
         }
     }
 
@@ -64,8 +64,8 @@ impl Reception {
                     .and_then(|first| [first, hexbits].concat().try_into().ok());
                 if let Some(Header { algorithm, group }) = whole.as_ref().and_then(Header::decode) {
                     self.group = group.or(self.group);
-                    self.secrecy =
-                        if algorithm == CLEAR { Secrecy::Clear } else { Secrecy::Suspect };
+                    self.encryption =
+                        if algorithm == CLEAR { Encryption::Clear } else { Encryption::Suspect };
                 }
             }
             Record::Voice { place, word, imbe, .. } => self.add_voice(place, word, imbe),
@@ -94,7 +94,7 @@ impl Reception {
         if self.frames.len() >= LONGEST_WAIT {
             self.stop_waiting();
         }
-        let excess = if self.secrecy == Secrecy::Encrypted {
+        let excess = if self.encryption == Encryption::Encrypted {
             self.frames.len()
         } else {
             self.frames.len().saturating_sub(LONGEST_WAIT)
@@ -115,21 +115,22 @@ impl Reception {
                 (self.group, self.source) = (group.or(self.group), source.or(self.source));
                 self.emergency |= options.is_emergency();
                 self.has_link_control = true;
-                self.secrecy = match (options.is_protected(), self.secrecy) {
-                    (true, _) => Secrecy::Encrypted,
-                    (false, Secrecy::Unknown) => Secrecy::Unconfirmed,
+                self.encryption = match (options.is_protected(), self.encryption) {
+                    (true, _) => Encryption::Encrypted,
+                    (false, Encryption::Unknown) => Encryption::Unconfirmed,
                     (false, known) => known,
                 };
             }
             Some(LinkControl::UnitToUnit) => self.group = None,
-            Some(LinkControl::Protected) => self.secrecy = Secrecy::Encrypted,
+            Some(LinkControl::Protected) => self.encryption = Encryption::Encrypted,
             Some(LinkControl::Other) | None => {}
         }
     }
 
     fn read_sync(&mut self, word: &Coded) {
         if let Some(algorithm) = decode_sync(word) {
-            self.secrecy = if algorithm == CLEAR { Secrecy::Clear } else { Secrecy::Encrypted };
+            self.encryption =
+                if algorithm == CLEAR { Encryption::Clear } else { Encryption::Encrypted };
         }
     }
 }

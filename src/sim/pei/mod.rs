@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use codecs::Format;
 use gateway_config::{Address, CallTypeId, Config, GroupId, LinkId, PeiLink, RadioAudio, Ssi};
-use lmr_link::air::HangTimeCall;
+use lmr_link::hang_time::HangTimeCall;
 use lmr_link::{Link, LinkContext};
 use lmr_pei::audio::{Audio, Sound};
 use lmr_pei::record::{Cause, Instance};

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use gateway_config::GroupId;
 use lmr_link::LinkContext;
-use lmr_link::air::Over;
+use lmr_link::hang_time::Over;
 use lmr_link::tetra::{TALKER_PRIORITY, signalled_type_of};
 use lmr_pei::record::{Cause, Instance};
 use lmr_types::call::{Departure, Event, Gate};

@@ -85,7 +85,7 @@ impl Radio {
         let short_message = ShortMessage::new(Some(self.host(cx)), content);
         match group {
             Some(group) => cx.emit(group, Event::ShortMessage(short_message)),
-            None => cx.post(cx.talker(Identity::Tetra(to)), short_message),
+            None => cx.route_short_message(cx.talker(Identity::Tetra(to)), short_message),
         }
         if let Some(receipt) = receipt.filter(|_| self.settings.reports_texts) {
             let (host, report) = (self.identity, u32::from_be_bytes(receipt));

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use gateway_config::{Config, GroupId, LinkId};
-use lmr_link::{Announcement, Words};
+use lmr_link::{Announcement, AudioClip};
 use lmr_types::journal::Kind;
 
 use super::rig::{CREW, FRMCS, NOTICE, ms};
@@ -145,8 +145,9 @@ fn a_test_call_is_heard_on_every_leg() {
         let mut network = start(keys, legs, 2, &[]);
         network.run_for(ms(5000));
         let cue = network.cue(FRMCS, ms(0), CREW, "operation", 0);
-        let (call_type, words) = (cue.call_type, Words::test_call());
-        let words = Announcement { group: CREW, call_type, talker: None, words, stays: false };
+        let (call_type, words) = (cue.call_type, AudioClip::test_call());
+        let words =
+            Announcement { group: CREW, call_type, talker: None, audio: words, stays: false };
         network.gateway.announce(network.now, words).unwrap();
         network.run_for(ms(10_000));
         network.print_records();

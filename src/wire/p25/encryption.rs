@@ -20,7 +20,7 @@ pub enum Finding {
 
 /// Follows one spurt.
 #[derive(Default)]
-pub struct Secrecy {
+pub struct EncryptionDetector {
     pub finding: Finding,
     /// The call was set up as encrypted, so only a sync can show a spurt to be clear.
     protected_call: bool,
@@ -34,7 +34,7 @@ pub struct Secrecy {
     withheld: Vec<VoiceBlock>,
 }
 
-impl Secrecy {
+impl EncryptionDetector {
     pub fn in_protected_call() -> Self {
         Self { protected_call: true, ..Self::default() }
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use codecs::{Codec, Frame};
 use gateway_config::Suid;
-use lmr_wire::p25::encryption::{Finding, Secrecy};
+use lmr_wire::p25::encryption::{EncryptionDetector, Finding};
 use lmr_wire::p25::payload::{FramePlace, Payload, Tsn, VoiceBlock};
 
 use super::recorder::Studio;
@@ -26,7 +26,7 @@ pub(super) struct IssiSpurt {
     priority: Option<u8>,
     emergency: bool,
     losing: bool,
-    secrecy: Secrecy,
+    secrecy: EncryptionDetector,
     /// `None` until there is voice: a request that came to nothing is no spurt.
     draft: Option<Draft>,
     /// The place of the last frame that was played, and the packets lost since.
@@ -45,7 +45,11 @@ impl IssiSpurt {
             priority: None,
             emergency: false,
             losing: false,
-            secrecy: if is_protected { Secrecy::in_protected_call() } else { Secrecy::default() },
+            secrecy: if is_protected {
+                EncryptionDetector::in_protected_call()
+            } else {
+                EncryptionDetector::default()
+            },
             draft: None,
             last_frame: None,
             lost_packets: 0,

@@ -19,7 +19,7 @@ use lmr_sim::Direction;
 use lmr_sip::{Message, Method};
 use lmr_types::clock::Instant;
 use lmr_types::identity::{Identity, UserTable};
-use lmr_wire::p25::encryption::Secrecy;
+use lmr_wire::p25::encryption::EncryptionDetector;
 use lmr_wire::p25::payload::{PacketType, Tsn, VoiceBlock};
 use lmr_wire::rtp::{RtpPacket, is_rtcp};
 
@@ -60,7 +60,7 @@ struct Speech {
     talker: Option<Identity>,
     /// Of the last RTP packet used, so that a mirror port's copy is not said twice.
     sequence: Option<u16>,
-    secrecy: Secrecy,
+    secrecy: EncryptionDetector,
     coders: Option<(Box<dyn Decoder>, Box<dyn Encoder>)>,
 }
 
@@ -210,7 +210,7 @@ impl Prompter {
             group.peer_talked.is_some_and(|(from, when)| from != leg && at.since(when) < ECHO);
         let is_new = group.speech.is_none() && !is_echo && !group.ignored.contains_key(&(leg, tsn));
         if is_new {
-            let (talker, secrecy) = (None, Secrecy::default());
+            let (talker, secrecy) = (None, EncryptionDetector::default());
             group.speech =
                 Some(Speech { leg, tsn, heard: at, talker, sequence: None, secrecy, coders: None });
         }

@@ -50,7 +50,7 @@ impl Receiver {
 
     /// A server with a dual floor forwards two sources in one stream. Taking turns frame by frame
     /// would make noise of both, so only the newest is heard.
-    pub fn is_drowned_out(&self, source: Ssrc, now: Instant) -> bool {
+    pub fn is_displaced(&self, source: Ssrc, now: Instant) -> bool {
         self.displaced.contains(&source) && now.since(self.heard) < LIVE
     }
 

@@ -1,6 +1,6 @@
 //! What the TETRA links share: identities, priorities and short data.
 
-pub mod post;
+pub mod delivery_reports;
 
 use gateway_config::{CallTable, CallTypeId, Ssi};
 use lmr_types::call::{Scale, TalkerPriority};

@@ -6,11 +6,11 @@ use std::time::Duration;
 use lmr_sip::{Agent, Event, Phase, SessionId};
 use lmr_types::clock::{Deadlines, Instant};
 
-const RINGING_PATIENCE: Duration = Duration::from_secs(60);
+const RINGING_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// How long an emergency waits with nothing but 100, which a proxy sends whether or not there is a
 /// peer behind it. A peer that is known to be slow gets twice its usual time instead.
-const TRYING_PATIENCE: Duration = Duration::from_secs(2);
+const TRYING_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// An INVITE that has had no response at all cannot be cancelled, and is looked at this often.
 const LOOK_AGAIN: Duration = Duration::from_millis(500);
@@ -27,15 +27,15 @@ pub(super) struct Invitations {
 
 impl Invitations {
     pub(super) fn begin(&mut self, session: SessionId, now: Instant) {
-        self.deadlines.set(session, Some(now + RINGING_PATIENCE));
+        self.deadlines.set(session, Some(now + RINGING_TIMEOUT));
         self.trying.insert(session, now);
     }
 
     /// The session is for an emergency, which is better dialled again than left waiting.
     pub(super) fn make_urgent(&mut self, session: SessionId, now: Instant) {
         if let Some(&sent) = self.trying.get(&session) {
-            let patience = TRYING_PATIENCE.max(self.slowest * 2);
-            self.deadlines.hasten(session, now.max(sent + patience));
+            let timeout = TRYING_TIMEOUT.max(self.slowest * 2);
+            self.deadlines.hasten(session, now.max(sent + timeout));
         }
     }
 
@@ -49,7 +49,7 @@ impl Invitations {
             && let Some(sent) = self.trying.remove(&session)
         {
             self.slowest = now.since(sent).max(self.slowest / 2);
-            self.deadlines.set(session, Some(sent + RINGING_PATIENCE));
+            self.deadlines.set(session, Some(sent + RINGING_TIMEOUT));
         }
         if let Event::Answered { session, .. } | Event::Ended { session, .. } = *event {
             self.forget(session);
@@ -69,7 +69,7 @@ impl Invitations {
                 continue;
             }
             let waited = self.trying.get(&session).map(|&sent| now.since(sent));
-            let was_urgent = waited.filter(|&it| it < RINGING_PATIENCE);
+            let was_urgent = waited.filter(|&it| it < RINGING_TIMEOUT);
             self.slowest = self.slowest.max(was_urgent.unwrap_or_default());
             return Some(session);
         }

@@ -3,11 +3,11 @@
 
 mod index;
 mod invitations;
+mod options_monitor;
 mod peers;
 mod rate;
 pub mod registration;
 pub mod users;
-mod watch;
 
 use std::collections::VecDeque;
 use std::fmt::Display;
@@ -25,8 +25,8 @@ use lmr_types::net::{Packet, Transport};
 
 pub use self::index::SessionIndex;
 use self::invitations::Invitations;
+use self::options_monitor::{Health, OptionsMonitor};
 use self::rate::RateLimit;
-use self::watch::{Health, Watch};
 use crate::LinkContext;
 
 /// How a link presents itself in SIP.
@@ -70,12 +70,12 @@ pub struct SipTrunk {
     /// With the addresses that its peers' names have been found to have.
     pub settings: SipLink,
     /// One for each of [`SipLink::peers`], in that order.
-    watches: Vec<Watch>,
+    monitors: Vec<OptionsMonitor>,
     /// Which of them new requests go to.
     in_use: usize,
     /// The health of the link as a whole: it is up while either peer is.
     health: Health,
-    news: VecDeque<TrunkEvent>,
+    events: VecDeque<TrunkEvent>,
     limit: Option<RateLimit>,
     invitations: Invitations,
     dropped: u64,
@@ -107,13 +107,13 @@ impl SipTrunk {
         Self {
             agent: Agent::new(profile, seed),
             settings: settings.clone(),
-            watches: settings
+            monitors: settings
                 .peers()
-                .map(|peer| Watch::new(settings, peer, &ua_profile.probe))
+                .map(|peer| OptionsMonitor::new(settings, peer, &ua_profile.probe))
                 .collect(),
             in_use: 0,
             health: Health::Unknown,
-            news: VecDeque::new(),
+            events: VecDeque::new(),
             limit: settings.rate_limit.map(RateLimit::new),
             invitations: Invitations::default(),
             dropped: 0,
@@ -142,7 +142,7 @@ impl SipTrunk {
     }
 
     /// Counts a message against `rate_limit`, and returns whether it exceeds the limit. If so, it
-    /// is to be [rejected](Self::turn_away) unless it may be an emergency.
+    /// is to be [rejected](Self::reject_over_limit) unless it may be an emergency.
     pub(crate) fn exceeds_limit(&mut self, message: &Message, now: Instant) -> bool {
         // A peer whose OPTIONS is refused takes us for dead, and sends its emergencies elsewhere.
         let is_free = matches!(
@@ -154,8 +154,13 @@ impl SipTrunk {
             .is_some_and(|limit| !is_free && !self.agent.owns(message) && !limit.admits(now))
     }
 
-    pub(crate) fn turn_away(&mut self, request: &Message, packet: &Packet, cx: &mut LinkContext) {
-        self.hear_message(request, packet.remote, cx);
+    pub(crate) fn reject_over_limit(
+        &mut self,
+        request: &Message,
+        packet: &Packet,
+        cx: &mut LinkContext,
+    ) {
+        self.note_message(request, packet.remote, cx);
         let what = format_args!("{} from {}", request.cseq_method(), packet.remote);
         if self.limit.as_mut().is_some_and(|limit| limit.begins_flood(cx.now)) {
             cx.record(
@@ -177,7 +182,7 @@ impl SipTrunk {
         packet: &Packet,
         cx: &mut LinkContext,
     ) {
-        self.hear_message(&message, packet.remote, cx);
+        self.note_message(&message, packet.remote, cx);
         self.agent.handle_message(cx.now, message, packet);
     }
 
@@ -198,7 +203,7 @@ impl SipTrunk {
     pub fn admits_media(&mut self, source: SocketAddr, cx: &mut LinkContext) -> bool {
         let allowed = self.settings.allows(source.ip());
         if allowed {
-            self.hear(source, cx.now);
+            self.note_activity(source, cx.now);
         } else {
             cx.discard(Discard::Stranger, format_args!("media from {source}"));
         }
@@ -211,7 +216,7 @@ impl SipTrunk {
     }
 
     pub fn next_deadline(&self) -> Option<Instant> {
-        let probes = self.watches.iter().map(Watch::deadline);
+        let probes = self.monitors.iter().map(OptionsMonitor::deadline);
         earliest(probes.chain([self.agent.next_deadline(), self.invitations.next_deadline()]))
     }
 
@@ -234,18 +239,18 @@ impl SipTrunk {
 
     pub fn stop_probing(&mut self) {
         self.closing = true;
-        self.watches.iter_mut().for_each(Watch::stop);
+        self.monitors.iter_mut().for_each(OptionsMonitor::stop);
     }
 
     /// Sends what the agent has to send, and returns what the link has to act on.
     pub fn poll(&mut self, cx: &mut LinkContext) -> Option<TrunkEvent> {
         loop {
-            if self.is_stranded() {
+            if self.has_no_address() {
                 self.agent.give_up_on_peer(cx.now);
             }
             self.flush(cx);
-            if let Some(news) = self.news.pop_front() {
-                return Some(news);
+            if let Some(events) = self.events.pop_front() {
+                return Some(events);
             }
             let event = self.agent.poll_event().or_else(|| {
                 let session = self.invitations.pop_overdue(&self.agent, cx.now)?;
@@ -262,7 +267,7 @@ impl SipTrunk {
             let lmr_sip::Event::Response { request, outcome } = &event else {
                 return Some(TrunkEvent::Sip(event));
             };
-            let Some(peer) = self.watches.iter().position(|it| it.awaits(*request)) else {
+            let Some(peer) = self.monitors.iter().position(|it| it.awaits(*request)) else {
                 return Some(TrunkEvent::Sip(event));
             };
             self.handle_probe_outcome(peer, *request, outcome, cx);

@@ -9,7 +9,7 @@ use lmr_types::clock::Instant;
 use lmr_types::journal::Kind;
 use lmr_types::net::{Lookup, Packet};
 
-use super::watch::{Conduct, Due, Health, Probe};
+use super::options_monitor::{Due, Health, Probe, ProbeBehaviour};
 use super::{SipTrunk, TrunkEvent};
 use crate::LinkContext;
 
@@ -21,7 +21,7 @@ pub(super) fn addresses(link: &SipLink, in_use: usize) -> (SocketAddr, Option<So
 }
 
 /// Whether a response says that the peer is out of reach or out of service.
-fn means_absence(status: Status) -> bool {
+fn means_unavailable(status: Status) -> bool {
     matches!(status, Status(408 | 503 | 504))
 }
 
@@ -31,50 +31,50 @@ impl SipTrunk {
     }
 
     /// Whether there is nowhere to send a request, and no first lookup to wait for.
-    pub(super) fn is_stranded(&self) -> bool {
-        self.watches[self.in_use].is_unresolved && self.peer(self.in_use).address().is_none()
+    pub(super) fn has_no_address(&self) -> bool {
+        self.monitors[self.in_use].is_unresolved && self.peer(self.in_use).address().is_none()
     }
 
     /// Sets the target of the REGISTER without a Contact that probes a peer which ignores OPTIONS.
     pub fn set_query(&mut self, target: Option<&Addressing>) {
-        for watch in &mut self.watches {
-            watch.query_target = target.cloned();
+        for monitor in &mut self.monitors {
+            monitor.query_target = target.cloned();
         }
     }
 
     /// Notes traffic from a peer, and returns that peer's index. Traffic from another address in
     /// `allow` counts for the peer in use.
-    pub(super) fn hear(&mut self, source: SocketAddr, now: Instant) -> usize {
+    pub(super) fn note_activity(&mut self, source: SocketAddr, now: Instant) -> usize {
         let fit = |&index: &usize| {
             let peer = self.peer(index);
             (peer.is_at(source), peer.has_ip(source.ip()), index == self.in_use)
         };
-        let index = (0..self.watches.len()).max_by_key(fit).unwrap_or_default();
-        self.watches[index].note_life(now);
+        let index = (0..self.monitors.len()).max_by_key(fit).unwrap_or_default();
+        self.monitors[index].note_activity(now);
         index
     }
 
-    pub(super) fn hear_message(
+    pub(super) fn note_message(
         &mut self,
         message: &Message,
         source: SocketAddr,
         cx: &mut LinkContext,
     ) {
-        let index = self.hear(source, cx.now);
-        let watch = &mut self.watches[index];
+        let index = self.note_activity(source, cx.now);
+        let monitor = &mut self.monitors[index];
         if let Some(status) = message.status() {
             // A proxy says these of its own accord, whether or not there is a peer behind it.
-            if status == Status::TRYING || means_absence(status) || !self.agent.owns(message) {
+            if status == Status::TRYING || means_unavailable(status) || !self.agent.owns(message) {
                 return;
             }
-            watch.note_answer_to(message.cseq_method());
+            monitor.note_answer_to(message.cseq_method());
         }
-        watch.spoke = Some(cx.now);
-        let counts = watch.is_probed() && watch.conduct != Conduct::Refuses;
-        if counts && watch.conduct == Conduct::Unknown {
-            watch.conduct = Conduct::Ignores;
+        monitor.last_sip = Some(cx.now);
+        let counts = monitor.is_probed() && monitor.behaviour != ProbeBehaviour::Refuses;
+        if counts && monitor.behaviour == ProbeBehaviour::Unknown {
+            monitor.behaviour = ProbeBehaviour::Ignores;
         }
-        let is_back = counts && watch.health == Health::Down;
+        let is_back = counts && monitor.health == Health::Down;
         if is_back {
             self.announce(index);
         }
@@ -87,16 +87,16 @@ impl SipTrunk {
     }
 
     pub(super) fn note_sent(&mut self, packet: &Packet, now: Instant) {
-        for (watch, peer) in self.watches.iter_mut().zip(self.settings.peers()) {
+        for (monitor, peer) in self.monitors.iter_mut().zip(self.settings.peers()) {
             if peer.is_at(packet.remote) {
-                watch.note_sent(&packet.payload, now);
+                monitor.note_sent(&packet.payload, now);
             }
         }
     }
 
     pub(super) fn probe_if_due(&mut self, cx: &mut LinkContext) {
-        for index in 0..self.watches.len() {
-            match self.watches[index].pop_due(cx.now) {
+        for index in 0..self.monitors.len() {
+            match self.monitors[index].pop_due(cx.now) {
                 Some(Due::Probe | Due::Query) => self.probe(index, cx.now),
                 Some(Due::ProbeOverdue) => self.handle_overdue_probe(index, cx),
                 Some(Due::RequestOverdue) => self.miss(index, "no answer to a request", true, cx),
@@ -108,32 +108,34 @@ impl SipTrunk {
     /// Begins a round of probing, or adds the query to the one that has begun.
     fn probe(&mut self, index: usize, now: Instant) {
         let address = self.peer(index).address();
-        let watch = &mut self.watches[index];
-        let begins = watch.probe.is_none();
+        let monitor = &mut self.monitors[index];
+        let begins = monitor.probe.is_none();
         if begins {
-            watch.next_probe = self.settings.options_interval.map(|every| now + every);
+            monitor.next_probe = self.settings.options_interval.map(|every| now + every);
         }
-        let Some(to) = address else { return watch.probe = None };
+        let Some(to) = address else { return monitor.probe = None };
         let round = Probe { options: None, query: None, sent: now, overdue: false };
-        let probe = watch.probe.get_or_insert(round);
-        match watch.query_target.as_ref().filter(|_| watch.prefers_query || !begins) {
+        let probe = monitor.probe.get_or_insert(round);
+        match monitor.query_target.as_ref().filter(|_| monitor.prefers_query || !begins) {
             Some(query) => probe.query = Some(self.agent.probe(now, Method::Register, query, to)),
-            None => probe.options = Some(self.agent.probe(now, Method::Options, &watch.target, to)),
+            None => {
+                probe.options = Some(self.agent.probe(now, Method::Options, &monitor.target, to))
+            }
         }
     }
 
     fn handle_overdue_probe(&mut self, index: usize, cx: &mut LinkContext) {
-        let watch = &mut self.watches[index];
-        let Some(probe) = &mut watch.probe else { return };
+        let monitor = &mut self.monitors[index];
+        let Some(probe) = &mut monitor.probe else { return };
         probe.overdue = true;
-        if watch.conduct != Conduct::Ignores {
-            watch.was_missed = true;
-            if watch.heard < Some(probe.sent) {
+        if monitor.behaviour != ProbeBehaviour::Ignores {
+            monitor.was_missed = true;
+            if monitor.last_activity < Some(probe.sent) {
                 let why = format!("no answer to {}", probe.name());
-                let used_to_answer = watch.conduct == Conduct::Answers;
+                let used_to_answer = monitor.behaviour == ProbeBehaviour::Answers;
                 self.miss(index, why, used_to_answer, cx);
             }
-        } else if watch.health != Health::Down {
+        } else if monitor.health != Health::Down {
             self.announce(index);
             self.set_health(index, Health::Up, "the peer ignores OPTIONS, but answers others", cx);
         }
@@ -147,20 +149,20 @@ impl SipTrunk {
         used_to_answer: bool,
         cx: &mut LinkContext,
     ) {
-        self.watches[index].was_missed = true;
+        self.monitors[index].was_missed = true;
         self.set_health(index, Health::Down, why, cx);
         // If the other peer is up, its calls are ended now instead of after SIP's 32 s timeout.
-        if used_to_answer && self.watches.iter().any(|it| it.health == Health::Up) {
+        if used_to_answer && self.monitors.iter().any(|it| it.health == Health::Up) {
             self.lose_sessions(index, cx);
         }
     }
 
     /// Tells the link that the peer in use is up, or is up again, unless it has been told already.
     fn announce(&mut self, index: usize) {
-        let watch = &mut self.watches[index];
-        let again = std::mem::take(&mut watch.was_missed);
-        if (!std::mem::replace(&mut watch.is_announced, true) || again) && index == self.in_use {
-            self.news.push_back(TrunkEvent::PeerUp { again });
+        let monitor = &mut self.monitors[index];
+        let again = std::mem::take(&mut monitor.was_missed);
+        if (!std::mem::replace(&mut monitor.is_announced, true) || again) && index == self.in_use {
+            self.events.push_back(TrunkEvent::PeerUp { again });
         }
     }
 
@@ -171,32 +173,33 @@ impl SipTrunk {
         outcome: &Result<Message, Failure>,
         cx: &mut LinkContext,
     ) {
-        let watch = &mut self.watches[index];
-        let Some(probe) = watch.probe.take() else { return };
-        let (name, silent) = (probe.name(), watch.heard < Some(probe.sent));
-        watch.prefers_query = false;
-        let (conduct, failure) = match outcome.as_ref().map(Message::status) {
-            Ok(Some(status)) if means_absence(status) => {
-                (Conduct::Refuses, format!("{name} got {status}"))
+        let monitor = &mut self.monitors[index];
+        let Some(probe) = monitor.probe.take() else { return };
+        let (name, silent) = (probe.name(), monitor.last_activity < Some(probe.sent));
+        monitor.prefers_query = false;
+        let (behaviour, failure) = match outcome.as_ref().map(Message::status) {
+            Ok(Some(status)) if means_unavailable(status) => {
+                (ProbeBehaviour::Refuses, format!("{name} got {status}"))
             }
             Ok(_) => {
                 let by_query = probe.query == Some(request);
                 // After an outage either may be the first to get through.
-                watch.prefers_query = by_query && !probe.overdue;
-                watch.conduct = Conduct::Answers;
+                monitor.prefers_query = by_query && !probe.overdue;
+                monitor.behaviour = ProbeBehaviour::Answers;
                 self.announce(index);
                 let what = if by_query { "a group query" } else { "OPTIONS" };
                 let why = format_args!("the peer answers {what}");
                 return self.set_health(index, Health::Up, why, cx);
             }
-            Err(_) if watch.spoke >= Some(probe.sent) && watch.is_probed() => {
-                return watch.conduct = Conduct::Ignores;
+            Err(_) if monitor.last_sip >= Some(probe.sent) && monitor.is_probed() => {
+                return monitor.behaviour = ProbeBehaviour::Ignores;
             }
-            Err(Failure::Timeout) if watch.conduct == Conduct::Ignores => return,
-            Err(failure) => (Conduct::Unknown, format!("{name} failed: {failure}")),
+            Err(Failure::Timeout) if monitor.behaviour == ProbeBehaviour::Ignores => return,
+            Err(failure) => (ProbeBehaviour::Unknown, format!("{name} failed: {failure}")),
         };
-        watch.was_missed = true;
-        if std::mem::replace(&mut watch.conduct, conduct) == Conduct::Answers && silent {
+        monitor.was_missed = true;
+        if std::mem::replace(&mut monitor.behaviour, behaviour) == ProbeBehaviour::Answers && silent
+        {
             self.lose_sessions(index, cx);
         }
         if silent || outcome.is_ok() {
@@ -206,13 +209,13 @@ impl SipTrunk {
 
     /// A peer is gone. The sessions with the other one, if there is another, go on.
     fn lose_sessions(&mut self, index: usize, cx: &mut LinkContext) {
-        let Some(peer) = self.peer(index).address().filter(|_| self.watches.len() > 1) else {
-            return self.news.push_back(TrunkEvent::PeerLost);
+        let Some(peer) = self.peer(index).address().filter(|_| self.monitors.len() > 1) else {
+            return self.events.push_back(TrunkEvent::PeerLost);
         };
         for session in self.agent.sessions_with(peer) {
             self.end(cx.now, session, Content::default());
             let cause = Ending::Failed(Failure::Unreachable);
-            self.news.push_back(TrunkEvent::Sip(lmr_sip::Event::Ended { session, cause }));
+            self.events.push_back(TrunkEvent::Sip(lmr_sip::Event::Ended { session, cause }));
         }
     }
 
@@ -229,8 +232,8 @@ impl SipTrunk {
                 continue;
             }
             let address = self.peer(index).address();
-            let watch = &mut self.watches[index];
-            let was_unresolved = std::mem::replace(&mut watch.is_unresolved, failure.is_some());
+            let monitor = &mut self.monitors[index];
+            let was_unresolved = std::mem::replace(&mut monitor.is_unresolved, failure.is_some());
             match (failure, address) {
                 (Some(why), _) if !was_unresolved => {
                     let kept =
@@ -247,9 +250,9 @@ impl SipTrunk {
                 self.set_health(index, Health::Down, format_args!("{name} has no address"), cx);
             } else if address != before && !self.closing {
                 if index == self.in_use && (was_unresolved || before.is_some()) {
-                    self.news.push_back(TrunkEvent::PeerUp { again: true });
+                    self.events.push_back(TrunkEvent::PeerUp { again: true });
                 }
-                watch.start_afresh(self.settings.options_interval.map(|_| cx.now));
+                monitor.start_afresh(self.settings.options_interval.map(|_| cx.now));
             }
             self.choose_peer(cx);
         }
@@ -262,15 +265,15 @@ impl SipTrunk {
         why: impl Display,
         cx: &mut LinkContext,
     ) {
-        if std::mem::replace(&mut self.watches[index].health, health) == health {
+        if std::mem::replace(&mut self.monitors[index].health, health) == health {
             return;
         }
         let is_down = health == Health::Down;
-        if self.watches.len() > 1 {
+        if self.monitors.len() > 1 {
             let kind = if is_down { Kind::PeerDown } else { Kind::PeerUp };
             cx.record(kind, format_args!("{}: {why}", self.peer(index))).alarm(is_down);
         }
-        let holds_for_link = !is_down || self.watches.iter().all(|it| it.health == Health::Down);
+        let holds_for_link = !is_down || self.monitors.iter().all(|it| it.health == Health::Down);
         if holds_for_link && std::mem::replace(&mut self.health, health) != health {
             cx.record(if is_down { Kind::LinkDown } else { Kind::LinkUp }, why).alarm(is_down);
         }
@@ -279,14 +282,14 @@ impl SipTrunk {
 
     /// Takes the first peer that is not down or, if both are, the first that has an address.
     fn choose_peer(&mut self, cx: &mut LinkContext) {
-        let alive = self.watches.iter().position(|it| it.health != Health::Down);
+        let alive = self.monitors.iter().position(|it| it.health != Health::Down);
         let addressed = || self.settings.peers().position(|it| it.address().is_some());
         let best = alive.or_else(addressed).unwrap_or_default();
         if std::mem::replace(&mut self.in_use, best) != best {
             cx.record(Kind::PeerChanged, format_args!("requests now go to {}", self.peer(best)));
             // It has none of our registrations.
             if alive.is_some() && !self.closing {
-                self.news.push_back(TrunkEvent::PeerUp { again: true });
+                self.events.push_back(TrunkEvent::PeerUp { again: true });
             }
         }
         let ((peer, spare), guard) = (addresses(&self.settings, best), self.settings.clone());

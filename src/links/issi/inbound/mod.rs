@@ -19,11 +19,11 @@ use lmr_wire::reorder::InOrder;
 use lmr_wire::rtp::RtpPacket;
 
 use self::spurt::Spurt;
-use super::leg::{Role, Seat};
+use super::leg::{Leg, Role};
 use super::stream::Stream;
 
 /// Equipment repeats End a second later, and packets of a finished spurt are to be ignored.
-const AFTERMATH: Duration = Duration::from_secs(2);
+const TAIL_TIME: Duration = Duration::from_secs(2);
 
 /// A talker's claim to the floor. The greater wins.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -34,7 +34,7 @@ pub(super) struct Rank {
 
 /// What the rest of the session knows that bears on an incoming spurt.
 #[derive(Clone, Copy)]
-pub(super) struct Circumstances {
+pub(super) struct CallState {
     /// The emergency that the peer's Priority header declared, which covers all its talkers.
     pub(super) emergency: Option<CallTypeId>,
     /// The call is an emergency by our header, and not by the peer's.
@@ -46,7 +46,7 @@ pub(super) struct Circumstances {
 }
 
 pub(super) struct Inbound {
-    seat: Seat,
+    leg: Leg,
     /// `None` keeps the place of a packet that belongs to no spurt of the peer's.
     rtp: RtpReceiver<Option<Payload>>,
     spurts: BTreeMap<Tsn, Spurt>,
@@ -54,9 +54,9 @@ pub(super) struct Inbound {
 }
 
 impl Inbound {
-    pub(super) fn new(seat: Seat) -> Self {
+    pub(super) fn new(leg: Leg) -> Self {
         let (rtp, spurts, ended) = Default::default();
-        Self { seat, rtp, spurts, ended }
+        Self { leg, rtp, spurts, ended }
     }
 
     pub(super) fn push(&mut self, rtp: &RtpPacket, payload: Option<Payload>, cx: &mut LinkContext) {
@@ -92,7 +92,7 @@ impl Inbound {
     }
 
     fn has_just_ended(&self, tsn: Tsn, now: Instant) -> bool {
-        self.ended.get(&tsn).is_some_and(|&at| now.since(at) < AFTERMATH)
+        self.ended.get(&tsn).is_some_and(|&at| now.since(at) < TAIL_TIME)
     }
 
     /// Whether a radio that is keyed now has the emergency option set.
@@ -107,12 +107,7 @@ impl Inbound {
 
     /// Handles the packets that are in order, the spurts that have timed out, and any change in the
     /// call's state. A talker who is waiting or muted sends no packet that would trigger the last.
-    pub(super) fn advance(
-        &mut self,
-        state: Circumstances,
-        stream: &mut Stream,
-        cx: &mut LinkContext,
-    ) {
+    pub(super) fn advance(&mut self, state: CallState, stream: &mut Stream, cx: &mut LinkContext) {
         while let Some(InOrder { packet, lost }) = self.rtp.pop(cx.now) {
             self.spurts.values_mut().for_each(|spurt| spurt.note_loss(lost));
             if let Some(payload) = packet {
@@ -131,7 +126,7 @@ impl Inbound {
     pub(super) fn hand_over(
         &mut self,
         next: Rank,
-        state: Circumstances,
+        state: CallState,
         stream: &mut Stream,
         cx: &mut LinkContext,
     ) {
@@ -145,12 +140,7 @@ impl Inbound {
     }
 
     /// Passes on all that has come, without waiting for the packets that have not.
-    pub(super) fn close(
-        &mut self,
-        state: Circumstances,
-        stream: &mut Stream,
-        cx: &mut LinkContext,
-    ) {
+    pub(super) fn close(&mut self, state: CallState, stream: &mut Stream, cx: &mut LinkContext) {
         self.rtp.flush();
         self.advance(state, stream, cx);
         std::mem::take(&mut self.spurts).into_values().for_each(|spurt| spurt.finish(cx));
@@ -159,7 +149,7 @@ impl Inbound {
     fn handle(
         &mut self,
         payload: &Payload,
-        state: Circumstances,
+        state: CallState,
         stream: &mut Stream,
         cx: &mut LinkContext,
     ) {
@@ -175,7 +165,7 @@ impl Inbound {
             _ => return,
         }
         let spurt = self.spurts.entry(tsn);
-        let spurt = spurt.or_insert_with(|| Spurt::new(self.seat, payload, state.protected, cx));
+        let spurt = spurt.or_insert_with(|| Spurt::new(self.leg, payload, state.protected, cx));
         let clear = spurt.absorb(payload, cx);
         self.review(state, cx);
         if let Some(spurt) = self.spurts.get_mut(&tsn) {
@@ -185,13 +175,13 @@ impl Inbound {
     }
 
     /// Brings the core's view of every spurt up to date.
-    fn review(&mut self, state: Circumstances, cx: &mut LinkContext) {
+    fn review(&mut self, state: CallState, cx: &mut LinkContext) {
         let winners = self.spurts.values().filter(|spurt| spurt.is_winning(cx.now));
         let winner = winners.map(|spurt| spurt.rank(state)).chain(state.ours).max();
         for spurt in self.spurts.values_mut() {
             // Some homes mark every spurt as losing, so the mark counts only when there is someone
             // to whom it could have lost.
-            let outvoted = self.seat.role == Role::Serving
+            let outvoted = self.leg.role == Role::Serving
                 && spurt.is_losing()
                 && winner >= Some(spurt.rank(state));
             spurt.update_core(state, outvoted, cx);

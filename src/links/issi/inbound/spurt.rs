@@ -12,12 +12,12 @@ use lmr_types::call::{
 use lmr_types::clock::Instant;
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::Kind;
-use lmr_wire::p25::encryption::{Finding, Secrecy};
+use lmr_wire::p25::encryption::{EncryptionDetector, Finding};
 use lmr_wire::p25::payload::{FramePlace, PacketType, Payload, VoiceBlock};
 
 use super::replies::Replies;
-use super::{Circumstances, Rank};
-use crate::leg::{Role, SCALE, Seat};
+use super::{CallState, Rank};
+use crate::leg::{Leg, Role, SCALE};
 use crate::stream::Stream;
 
 /// Tendloss. The standard's 200 ms would split a spurt at every hiccup of the network.
@@ -29,7 +29,7 @@ const WAITING_LOSS: Duration = Duration::from_secs(12);
 const MOST_FRAMES_PER_PACKET: u16 = 3;
 
 pub(super) struct Spurt {
-    seat: Seat,
+    leg: Leg,
     heard: Instant,
     talker: Option<Talker>,
     transmit_priority: u8,
@@ -46,7 +46,7 @@ pub(super) struct Spurt {
     request: Option<FloorRequest>,
     pub(super) floor_response: Option<FloorResponse>,
     replies: Replies,
-    secrecy: Secrecy,
+    encryption: EncryptionDetector,
     /// Whether it was an emergency when its encryption was last logged.
     reported_encrypted: Option<bool>,
     sends_voice: bool,
@@ -56,9 +56,9 @@ pub(super) struct Spurt {
 }
 
 impl Spurt {
-    pub(super) fn new(seat: Seat, first: &Payload, protected: bool, cx: &LinkContext) -> Self {
+    pub(super) fn new(leg: Leg, first: &Payload, protected: bool, cx: &LinkContext) -> Self {
         Self {
-            seat,
+            leg,
             heard: cx.now,
             talker: None,
             transmit_priority: cx.table().everyday().p25.transmit,
@@ -70,7 +70,11 @@ impl Spurt {
             request: None,
             floor_response: None,
             replies: Replies::new(first),
-            secrecy: if protected { Secrecy::in_protected_call() } else { Secrecy::default() },
+            encryption: if protected {
+                EncryptionDetector::in_protected_call()
+            } else {
+                EncryptionDetector::default()
+            },
             reported_encrypted: None,
             sends_voice: false,
             last_frame: None,
@@ -88,7 +92,7 @@ impl Spurt {
 
     /// An RFSS may mark every packet of an emergency call. Whoever merely talks in ours must not
     /// keep the floor from the one who declared it.
-    fn judge_emergency_option(&mut self, state: Circumstances, cx: &LinkContext) {
+    fn judge_emergency_option(&mut self, state: CallState, cx: &LinkContext) {
         if !state.is_our_emergency {
             self.began_as_ordinary = !self.emergency_option;
         }
@@ -104,7 +108,7 @@ impl Spurt {
         self.talker.as_ref()?.call_type().filter(|&it| Some(it) != claimed)
     }
 
-    pub(super) fn rank(&self, state: Circumstances) -> Rank {
+    pub(super) fn rank(&self, state: CallState) -> Rank {
         let emergency = self.has_emergency_option() || state.emergency.is_some();
         Rank { emergency, transmit_priority: self.transmit_priority }
     }
@@ -128,7 +132,7 @@ impl Spurt {
     }
 
     fn is_encrypted(&self) -> bool {
-        matches!(self.secrecy.finding, Finding::Encrypted(_))
+        matches!(self.encryption.finding, Finding::Encrypted(_))
     }
 
     pub(super) fn note_loss(&mut self, packets: u16) {
@@ -151,16 +155,11 @@ impl Spurt {
                 self.talker = Some(cx.talker(Identity::P25(unit)));
             }
         }
-        self.secrecy.sift(payload)
+        self.encryption.sift(payload)
     }
 
     /// Tells the core of a new talk, of what has changed about one, or that it is not to be heard.
-    pub(super) fn update_core(
-        &mut self,
-        state: Circumstances,
-        outvoted: bool,
-        cx: &mut LinkContext,
-    ) {
+    pub(super) fn update_core(&mut self, state: CallState, outvoted: bool, cx: &mut LinkContext) {
         self.judge_emergency_option(state, cx);
         if self.is_encrypted() {
             self.withdraw(cx);
@@ -172,13 +171,13 @@ impl Spurt {
         }
     }
 
-    fn request_floor(&mut self, state: Circumstances, cx: &mut LinkContext) {
+    fn request_floor(&mut self, state: CallState, cx: &mut LinkContext) {
         let (table, level) = (cx.table(), self.transmit_priority);
         let (band, by_level) = classify_talker(table, level, |call_type| call_type.p25.transmit);
         self.signalled_type = table.highest(self.signalled_type.into_iter().chain(by_level));
         let by_option = self.has_emergency_option().then(|| table.emergency().id);
         let request = FloorRequest {
-            talk: self.talk().unwrap_or_else(|| cx.new_talk(self.seat.party)),
+            talk: self.talk().unwrap_or_else(|| cx.new_talk(self.leg.party)),
             talker: self.talker.clone(),
             signalled_type: table
                 .highest([state.emergency, by_option, self.signalled_type].into_iter().flatten()),
@@ -201,14 +200,14 @@ impl Spurt {
             // The old refusal must not be sent in answer to the new claim.
             self.floor_response.take_if(|_| turned_away);
             self.request = Some(request.clone());
-            cx.emit(self.seat.group, Event::FloorRequested(request));
+            cx.emit(self.leg.group, Event::FloorRequested(request));
         }
     }
 
     fn withdraw(&mut self, cx: &mut LinkContext) {
         self.floor_response = None;
         if let Some(FloorRequest { talk, .. }) = self.request.take() {
-            cx.emit(self.seat.group, Event::TalkEnded { talk });
+            cx.emit(self.leg.group, Event::TalkEnded { talk });
         }
     }
 
@@ -217,17 +216,17 @@ impl Spurt {
             return;
         }
         let voice = if emergency { "emergency voice" } else { "voice" };
-        let reason = match self.secrecy.finding {
+        let reason = match self.encryption.finding {
             Finding::Encrypted(Some(id)) => {
                 format!("{voice} encrypted with algorithm {id:#04x} cannot be bridged")
             }
             _ => format!("{voice} marked as protected cannot be bridged"),
         };
         let record = cx.record(Kind::EncryptedVoice, reason);
-        record.group(self.seat.group).talker(self.talker.as_ref()).alarm(true);
+        record.group(self.leg.group).talker(self.talker.as_ref()).alarm(true);
         // The speech is lost, but the other side must still learn that there is an emergency.
         if self.emergency_option {
-            cx.emit(self.seat.group, Event::Upgraded { signalled_type: cx.table().emergency().id });
+            cx.emit(self.leg.group, Event::Upgraded { signalled_type: cx.table().emergency().id });
         }
     }
 
@@ -239,11 +238,11 @@ impl Spurt {
             let most =
                 std::mem::take(&mut self.lost_packets).saturating_mul(MOST_FRAMES_PER_PACKET);
             for _ in 0..most.min(gap.into()) {
-                cx.emit(self.seat.group, Event::Voice { talk, frame: None });
+                cx.emit(self.leg.group, Event::Voice { talk, frame: None });
             }
             self.last_frame = block.place();
             let frame = Frame::new(Codec::Imbe, &block.imbe).ok().filter(|_| !block.is_lost());
-            cx.emit(self.seat.group, Event::Voice { talk, frame });
+            cx.emit(self.leg.group, Event::Voice { talk, frame });
         }
     }
 
@@ -254,7 +253,7 @@ impl Spurt {
         stream: &mut Stream,
         cx: &mut LinkContext,
     ) {
-        if self.seat.role != Role::Home {
+        if self.leg.role != Role::Home {
             return;
         }
         let floor_response = match (self.is_encrypted(), self.reported_encrypted) {
@@ -267,7 +266,7 @@ impl Spurt {
     }
 
     pub(super) fn finish(mut self, cx: &mut LinkContext) {
-        let clear = self.secrecy.finish();
+        let clear = self.encryption.finish();
         self.pass_on(clear, cx);
         if self.is_encrypted() && self.reported_encrypted.is_none() {
             self.report_encrypted(self.emergency_option, cx);

@@ -4,7 +4,7 @@
 
 mod alias;
 pub mod message;
-mod panel;
+mod multi_talker;
 mod participant;
 mod server;
 
@@ -19,7 +19,7 @@ use lmr_wire::rtp::Ssrc;
 
 use self::message::{Field, FloorIndicator, FloorMessage, Kind};
 pub(super) use self::participant::Participant;
-pub(super) use self::server::{Ask, Server};
+pub(super) use self::server::{ParticipantRequest, Server};
 use super::offer::FloorTerms;
 
 /// Speech and floor control travel apart, so the last packets of a spurt may come this long after
@@ -27,7 +27,7 @@ use super::offer::FloorTerms;
 const STRAGGLERS: Duration = Duration::from_millis(40);
 
 /// Speech this soon after a talk has ended is its tail, not a new talker.
-const AFTERMATH: Duration = Duration::from_millis(500);
+const TAIL_TIME: Duration = Duration::from_millis(500);
 
 /// T7, T8, T20, T100 and T101: how soon an unanswered message is repeated.
 const REPEAT: Duration = Duration::from_secs(1);

@@ -14,9 +14,9 @@ use lmr_types::journal::Discard;
 use lmr_wire::rtp::{RtpPacket, Ssrc};
 
 use super::message::{Field, FloorIndicator, FloorMessage, Kind};
-use super::panel::Panel;
-use super::{AFTERMATH, Channel, FROM_PARTICIPANT, NOT_QUEUED, REPEAT, Repeat, STRAGGLERS, TRIES};
-use crate::signs;
+use super::multi_talker::MultiTalker;
+use super::{Channel, FROM_PARTICIPANT, NOT_QUEUED, REPEAT, Repeat, STRAGGLERS, TAIL_TIME, TRIES};
+use crate::call_types;
 
 /// T104: how often a queued request's position is asked for, in case its grant or denial was lost.
 const QUEUE_POLL: Duration = Duration::from_secs(5);
@@ -65,7 +65,7 @@ pub(crate) struct Participant {
     ours: Option<Ours>,
     theirs: Option<Theirs>,
     /// Takes the place of `theirs` on a multi-talker floor.
-    pub(crate) panel: Panel,
+    pub(crate) multi_talker: MultiTalker,
     /// Who the last Floor Taken named, and what it indicated.
     taken: (Option<Talker>, Option<Indicator>),
     /// What the server's Floor Taken indicated before the call was of that type.
@@ -199,7 +199,7 @@ impl Participant {
     pub(crate) fn changes_talker(&self, message: &FloorMessage) -> bool {
         let named = named_in(message).map(Identity::Mcptt);
         let is_another = |it: &Theirs| self.announces_talker(message) && it.is_not(named.as_ref());
-        self.theirs.as_ref().is_some_and(|it| is_another(it) || opens_panel(message))
+        self.theirs.as_ref().is_some_and(|it| is_another(it) || starts_multi_talker(message))
             || self.hands_over(message)
     }
 
@@ -245,8 +245,8 @@ impl Participant {
         if message.kind == Kind::Granted {
             channel.speak_as(message.talker_ssrc());
         }
-        if opens_panel(message) {
-            self.open_panel(channel, cx);
+        if starts_multi_talker(message) {
+            self.start_multi_talker(channel, cx);
         }
         let state = self.ours.as_ref().map(|ours| ours.state);
         match (message.kind, state) {
@@ -284,13 +284,13 @@ impl Participant {
                     ),
                 }
             }
-            (Kind::Taken, _) if self.panel.is_open() => {
+            (Kind::Taken, _) if self.multi_talker.is_open() => {
                 self.share_floor(message, signalled_type, channel, cx)
             }
             (Kind::ReleaseMultiTalker, _) => {
                 let answers_ours = message.talker_ssrc().is_some_and(|it| channel.is_ours(it));
                 self.release.take_if(|_| answers_ours && self.implicit.is_none());
-                self.panel.handle_release(message, cx.now);
+                self.multi_talker.handle_release(message, cx.now);
             }
             (Kind::Taken, _) if !self.names_ours(message) => {
                 self.handle_taken(message, signalled_type, channel, cx);
@@ -338,14 +338,14 @@ impl Participant {
     }
 
     /// Whoever had the floor alone goes on as the first of several.
-    fn open_panel(&mut self, channel: &Channel, cx: &mut LinkContext) {
+    fn start_multi_talker(&mut self, channel: &Channel, cx: &mut LinkContext) {
         let lone = self.theirs.as_ref().filter(|it| it.ending.is_none());
         let lone = lone.map(|it| (it.request.talker.clone(), it.request.signalled_type));
         self.finish(channel, cx);
         self.taken = (None, None);
-        self.panel.open();
+        self.multi_talker.open();
         if let Some((Some(Talker { identity: Identity::Mcptt(user), .. }), signalled_type)) = lone {
-            self.panel.admit(user, None, signalled_type, channel, cx);
+            self.multi_talker.admit(user, None, signalled_type, channel, cx);
         }
     }
 
@@ -357,10 +357,10 @@ impl Participant {
         cx: &mut LinkContext,
     ) {
         self.note_urgency(taken, channel, cx);
-        let indicated = self.declared.and_then(|it| signs::of_indicator(it, cx.table()));
+        let indicated = self.declared.and_then(|it| call_types::of_indicator(it, cx.table()));
         let signalled_type = cx.table().highest(indicated.into_iter().chain(signalled_type));
         let ours = self.ours.as_ref().map(|ours| &ours.user);
-        self.panel.handle_taken(taken, (ours, signalled_type), channel, cx);
+        self.multi_talker.handle_taken(taken, (ours, signalled_type), channel, cx);
     }
 
     fn handle_idle(&mut self, channel: &mut Channel, cx: &mut LinkContext) {
@@ -372,8 +372,8 @@ impl Participant {
         self.lose_place(cx.now);
         self.release.take_if(|_| self.implicit.is_none());
         self.end_theirs_soon(cx.now);
-        if self.panel.is_open() {
-            self.panel.handle_idle(cx.now);
+        if self.multi_talker.is_open() {
+            self.multi_talker.handle_idle(cx.now);
             self.idle_since = Some(cx.now);
         }
     }
@@ -398,7 +398,7 @@ impl Participant {
         {
             self.finish(channel, cx);
         }
-        let (priority, indicated) = signs::of_talker(None, indicator, cx.table());
+        let (priority, indicated) = call_types::of_talker(None, indicator, cx.table());
         let request = FloorRequest {
             talk: self
                 .theirs
@@ -420,7 +420,7 @@ impl Participant {
     pub(crate) fn expects_speech(&self, rtp: &RtpPacket, channel: &Channel, now: Instant) -> bool {
         // Floor Taken is sent once. If it is lost, only the marker shows that somebody has begun.
         let begins = rtp.marker && self.is_newest(rtp);
-        let is_tail = !begins && self.idle_since.is_some_and(|at| now.since(at) < AFTERMATH);
+        let is_tail = !begins && self.idle_since.is_some_and(|at| now.since(at) < TAIL_TIME);
         let we_talk = channel.terms.is_some() && self.has_permission();
         self.theirs.is_some() || !(is_tail || we_talk)
     }
@@ -455,7 +455,7 @@ impl Participant {
             FloorResponse::Revoked(Revocation::Silent) | FloorResponse::Denied(_)
         ) {
             self.theirs.take_if(|theirs| theirs.request.talk == talk);
-            self.panel.forget(talk);
+            self.multi_talker.forget(talk);
         }
     }
 
@@ -468,7 +468,7 @@ impl Participant {
     /// The call is over, and the next one in this session starts afresh.
     pub(crate) fn end_call(&mut self, channel: &Channel, cx: &mut LinkContext) {
         self.finish(channel, cx);
-        self.panel.close(channel, cx);
+        self.multi_talker.close(channel, cx);
         (self.taken.1, self.declared) = (None, None);
     }
 
@@ -481,7 +481,7 @@ impl Participant {
         if self.is_ending(cx.now) {
             self.finish(channel, cx);
         }
-        self.panel.handle_timeout(channel, cx);
+        self.multi_talker.handle_timeout(channel, cx);
         if Repeat::fire(&mut self.release, cx.now) {
             self.implicit = None;
             channel.send(Kind::Release, [], cx);
@@ -510,12 +510,12 @@ impl Participant {
             self.ours.as_ref().and_then(|ours| ours.due),
             self.theirs.as_ref().and_then(|theirs| theirs.ending),
             self.release.map(|release| release.due),
-            self.panel.next_deadline(),
+            self.multi_talker.next_deadline(),
         ])
     }
 }
 
-fn opens_panel(message: &FloorMessage) -> bool {
+fn starts_multi_talker(message: &FloorMessage) -> bool {
     matches!(message.kind, Kind::Taken | Kind::Granted)
         && message.indicator().is_some_and(FloorIndicator::is_multi_talker)
 }

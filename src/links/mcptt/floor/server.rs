@@ -15,10 +15,10 @@ use lmr_wire::rtp::Ssrc;
 
 use super::message::{Field, FloorMessage, Kind};
 use super::{
-    AFTERMATH, Channel, FROM_CONTROLLING, NOT_QUEUED, REPEAT, Repeat, STRAGGLERS, TRIES,
+    Channel, FROM_CONTROLLING, NOT_QUEUED, REPEAT, Repeat, STRAGGLERS, TAIL_TIME, TRIES,
     UNDISCLOSED,
 };
-use crate::signs;
+use crate::call_types;
 
 /// T3: how long a revoked talker has to let go.
 const GRACE: Duration = Duration::from_secs(3);
@@ -55,7 +55,7 @@ fn deny_cause(denial: Denial) -> Cause {
 }
 
 /// A request for the floor, explicit or implicit.
-pub(crate) struct Ask {
+pub(crate) struct ParticipantRequest {
     pub talker: Option<Talker>,
     pub priority: Option<u8>,
     pub indicator: Option<Indicator>,
@@ -63,7 +63,7 @@ pub(crate) struct Ask {
     pub signalled_type: Option<CallTypeId>,
 }
 
-impl Ask {
+impl ParticipantRequest {
     /// The talker's priority and signalled call type. `ceiling` is the participant's `mc_priority`.
     fn rank(&self, ceiling: Option<u8>, table: &CallTable) -> (TalkerPriority, Option<CallTypeId>) {
         let level = self.priority.or(self
@@ -73,7 +73,7 @@ impl Ask {
         // Everyone in an emergency call sets its bit, so the bit needs the priority to back it.
         let is_backed = level >= Some(table.emergency().mcptt.floor_priority);
         let (priority, claimed) =
-            signs::of_talker(level, self.indicator.filter(|_| is_backed), table);
+            call_types::of_talker(level, self.indicator.filter(|_| is_backed), table);
         (priority, table.highest(claimed.into_iter().chain(self.signalled_type)))
     }
 }
@@ -102,7 +102,7 @@ pub(crate) struct Server {
     /// When the participant last stopped holding the floor.
     stopped: Option<Instant>,
     /// Who holds the floor, as far as this participant has been played.
-    hearing: Vec<SipUri>,
+    current_talkers: Vec<SipUri>,
     /// Who holds a shared floor, as far as this participant has been told.
     told: Vec<SipUri>,
     /// The name under which the participant itself last held it.
@@ -125,7 +125,7 @@ impl Server {
             max_talk,
             talk: None,
             stopped: None,
-            hearing: Vec::new(),
+            current_talkers: Vec::new(),
             told: Vec::new(),
             own: None,
             talker_ssrc,
@@ -183,7 +183,7 @@ impl Server {
     /// Returns the talk that awaits a floor response, unless the request has been answered already.
     pub(crate) fn request(
         &mut self,
-        ask: Ask,
+        ask: ParticipantRequest,
         channel: &mut Channel,
         cx: &mut LinkContext,
     ) -> Option<TalkId> {
@@ -191,7 +191,7 @@ impl Server {
         let ceiling = channel.terms.and_then(|terms| terms.options.priority);
         let (priority, signalled_type) = ask.rank(ceiling, table);
         let must_wait = self.retry_after.is_some_and(|until| cx.now < until);
-        if must_wait && !signs::is_emergency(signalled_type, table) {
+        if must_wait && !call_types::is_emergency(signalled_type, table) {
             self.reject(Kind::Deny, DENY_RETRY_AFTER, channel, cx);
             return None;
         }
@@ -310,7 +310,7 @@ impl Server {
             Discard::WithoutFloor,
             "speech from a participant that has not been granted the floor",
         );
-        let is_tail = self.stopped.is_some_and(|at| cx.now.since(at) < AFTERMATH);
+        let is_tail = self.stopped.is_some_and(|at| cx.now.since(at) < TAIL_TIME);
         if !is_tail && self.revoke.is_none() && self.talk.is_none() {
             self.start_revoking(REVOKE_NO_PERMISSION, channel, cx);
         }
@@ -318,16 +318,16 @@ impl Server {
     }
 
     /// The participant is being played these talkers.
-    pub(crate) fn set_hearing(
+    pub(crate) fn set_current_talkers(
         &mut self,
         talkers: Vec<SipUri>,
         channel: &mut Channel,
         cx: &mut LinkContext,
     ) {
-        if std::mem::replace(&mut self.hearing, talkers) == self.hearing {
+        if std::mem::replace(&mut self.current_talkers, talkers) == self.current_talkers {
             return;
         }
-        match self.hearing.is_empty() {
+        match self.current_talkers.is_empty() {
             false => self.send_state(channel, cx),
             true => self.announce_soon(cx.now),
         }
@@ -351,13 +351,13 @@ impl Server {
     fn send_state(&mut self, channel: &mut Channel, cx: &mut LinkContext) {
         let is_mine =
             matches!(self.state(), Some(State::Granted { .. } | State::Ending(_) | State::Asked));
-        if !self.hearing.is_empty() || is_mine {
+        if !self.current_talkers.is_empty() || is_mine {
             self.announce = None;
         }
-        let holders = self.hearing.iter().cloned().chain(self.own_name());
+        let holders = self.current_talkers.iter().cloned().chain(self.own_name());
         let holders = if channel.is_shared { holders.collect() } else { Vec::new() };
         let before = std::mem::replace(&mut self.told, holders);
-        let newcomer = self.hearing.iter().find(|user| !before.contains(user));
+        let newcomer = self.current_talkers.iter().find(|user| !before.contains(user));
         // The last to let go is followed by Floor Idle alone.
         let gone = before.iter().filter(|user| !self.told.is_empty() && !self.told.contains(user));
         let gone: Vec<_> = gone.collect();
@@ -368,13 +368,13 @@ impl Server {
             let ssrc = Field::Ssrc(if is_own { self.talker_ssrc } else { channel.speech_ssrc });
             channel.send(Kind::ReleaseMultiTalker, [Field::UserId(user.to_string()), ssrc], cx);
         }
-        if says_it_all || (is_mine && self.hearing.is_empty()) {
+        if says_it_all || (is_mine && self.current_talkers.is_empty()) {
             return;
         }
 
         self.sequence = self.sequence.wrapping_add(1);
         let sequence = Field::Sequence(self.sequence);
-        let Some(talker) = newcomer.or(self.hearing.first()) else {
+        let Some(talker) = newcomer.or(self.current_talkers.first()) else {
             return channel.send(Kind::Idle, [sequence], cx);
         };
         let name = Field::GrantedParty(talker.to_string());
@@ -460,7 +460,7 @@ impl Server {
             if Repeat::fire(&mut timer, cx.now) {
                 self.reject(Kind::Revoke, cause, channel, cx);
                 // Speech that still comes draws a new Revoke, but no sooner than a repeat would.
-                self.stopped = self.stopped.map(|_| cx.now + (REPEAT - AFTERMATH));
+                self.stopped = self.stopped.map(|_| cx.now + (REPEAT - TAIL_TIME));
             }
             self.revoke = timer.map(|timer| (cause, Some(timer)));
         }

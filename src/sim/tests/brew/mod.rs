@@ -1,7 +1,7 @@
 //! The `tetra-brew` link, from the wire.
 
 mod connecting;
-mod letters;
+mod individual_sds;
 mod overs;
 mod played;
 mod recorded;

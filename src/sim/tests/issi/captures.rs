@@ -11,7 +11,7 @@ use std::time::Duration;
 use etherparse::{NetSlice, SlicedPacket, TransportSlice};
 use lmr_types::clock::Instant;
 use lmr_types::journal::Kind;
-use lmr_wire::p25::encryption::{Finding, Secrecy};
+use lmr_wire::p25::encryption::{EncryptionDetector, Finding};
 use lmr_wire::p25::payload::Payload;
 use lmr_wire::rtp::RtpPacket;
 use pcap_file::pcap::PcapReader;
@@ -98,7 +98,7 @@ fn describe(datagram: &Datagram) -> Vec<String> {
         format!("{} {} {}", payload.tsn, u8::from(payload.losing), payload.interval),
         format!("{ptt} {header} {voice}"),
     ];
-    let mut secrecy = Secrecy::default();
+    let mut secrecy = EncryptionDetector::default();
     secrecy.sift(&payload);
     assert_eq!(secrecy.finding, Finding::Clear);
     row.join(" ").split(' ').map(str::to_owned).collect()

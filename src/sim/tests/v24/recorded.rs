@@ -2,7 +2,7 @@
 
 use lmr_types::journal::Kind;
 use lmr_v24::host::{Deframer, HostFrame};
-use lmr_v24::reception::{Reception, Secrecy};
+use lmr_v24::reception::{Encryption, Reception};
 use lmr_v24::record::Record;
 use lmr_v24::words::{Talkgroup, Unit};
 
@@ -65,10 +65,10 @@ fn every_recorded_frame_is_read_however_the_bytes_are_split_and_with_noise_betwe
                 }
             }
             assert_eq!((count, &frames), (records.len(), &voice), "{name}, seed {seed}");
-            let Reception { group: found, source: talker, emergency, secrecy, .. } = reception;
+            let Reception { group: found, source: talker, emergency, encryption, .. } = reception;
             assert_eq!(
-                (found, talker, emergency, secrecy),
-                (Some(Talkgroup(group)), Some(Unit(source)), false, Secrecy::Clear)
+                (found, talker, emergency, encryption),
+                (Some(Talkgroup(group)), Some(Unit(source)), false, Encryption::Clear)
             );
         }
     }

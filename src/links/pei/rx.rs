@@ -9,7 +9,7 @@ use std::time::Duration;
 use codecs::Frame;
 use gateway_config::{CallTypeId, GroupId, Ssi};
 use lmr_link::LinkContext;
-use lmr_link::air::Over;
+use lmr_link::hang_time::Over;
 use lmr_link::tetra::TALKER_PRIORITY;
 use lmr_types::call::TalkerPriority;
 use lmr_types::clock::Instant;
@@ -31,7 +31,7 @@ const SHORTEST_OVER: Duration = Duration::from_secs(1);
 const INTERRUPTING: u8 = 2;
 
 /// Whoever has the floor on the air.
-pub(super) struct Heard {
+pub(super) struct RxOver {
     pub(super) group: GroupId,
     ssi: Option<Ssi>,
     over: Over,
@@ -84,11 +84,11 @@ impl PeiLink {
         for (_, other) in self.groups.iter_mut().filter(|(other, _)| **other != id && is_allowed) {
             let is_equal = table[other.call_type].priority == call_type.priority;
             if other.answer_by.is_none() && (is_equal || other.is_released) {
-                other.air.end_hang_time(cx);
+                other.hang_time_call.end_hang_time(cx);
             }
         }
         let Some(group) = self.groups.get_mut(&id) else { return };
-        if call_type.is_emergency() && group.air.over().is_none() {
+        if call_type.is_emergency() && group.hang_time_call.over().is_none() {
             group.answer_by = Some(cx.now + self.settings.answer_time);
         }
         group.declare(caller, signalled_type, cx);
@@ -102,7 +102,7 @@ impl PeiLink {
     ) {
         let Some(group) = self.call.as_ref().and_then(|call| call.group) else { return };
         let talker = ssi.map(|ssi| cx.talker(Identity::Tetra(ssi)));
-        let is_same = |heard: &&mut Heard| {
+        let is_same = |heard: &&mut RxOver| {
             heard.ends.is_none() && (heard.ssi == ssi || heard.ssi.is_none() || ssi.is_none())
         };
         if let Some(heard) = self.heard.as_mut().filter(is_same) {
@@ -118,7 +118,7 @@ impl PeiLink {
             Over { talker, signalled_type: self.signalled_type_of_talker(ssi, cx), priority };
         let (began, last_sound) = (cx.now, cx.now);
         self.heard =
-            Some(Heard { group, ssi, over, began, last_sound, has_audio: false, ends: None });
+            Some(RxOver { group, ssi, over, began, last_sound, has_audio: false, ends: None });
         self.key_up(cx);
     }
 
@@ -142,14 +142,15 @@ impl PeiLink {
         let Some(mut heard) = self.heard.take() else { return };
         let signs = [heard.over.signalled_type, self.signalled_type_of_talker(heard.ssi, cx)];
         heard.over.signalled_type = cx.table().highest(signs.into_iter().flatten());
-        if let Some(group) = self.groups.get_mut(&heard.group).filter(|it| it.air.over().is_some())
+        if let Some(group) =
+            self.groups.get_mut(&heard.group).filter(|it| it.hang_time_call.over().is_some())
         {
             group.key_up(heard.over.clone(), cx);
         }
         self.heard = Some(heard);
     }
 
-    pub(super) fn hears_emergency(&self, cx: &LinkContext) -> bool {
+    pub(super) fn is_receiving_emergency(&self, cx: &LinkContext) -> bool {
         let signalled_type = self.heard.as_ref().and_then(|heard| heard.over.signalled_type);
         signalled_type.is_some_and(|signalled_type| cx.table()[signalled_type].is_emergency())
     }
@@ -165,12 +166,12 @@ impl PeiLink {
         group.key_up(heard.over.clone(), cx);
         for frame in self.preroll.take(cx.now) {
             heard.has_audio = true;
-            group.air.voice(frame, cx);
+            group.hang_time_call.voice(frame, cx);
         }
         self.wake.at(cx.now);
     }
 
-    pub(super) fn hear(&mut self, sound: Sound, cx: &mut LinkContext) {
+    pub(super) fn receive_sound(&mut self, sound: Sound, cx: &mut LinkContext) {
         let Some(heard) = &mut self.heard else {
             let played_out = self.audio.played_out();
             if played_out == Instant::ZERO || cx.now > played_out + SKEW {
@@ -184,8 +185,12 @@ impl PeiLink {
         if !sound.is_quiet {
             heard.last_sound = cx.now;
         }
-        match self.groups.get_mut(&heard.group).filter(|group| group.air.over().is_some()) {
-            Some(group) => group.air.voice(sound.frame, cx),
+        match self
+            .groups
+            .get_mut(&heard.group)
+            .filter(|group| group.hang_time_call.over().is_some())
+        {
+            Some(group) => group.hang_time_call.voice(sound.frame, cx),
             // The talker was taken to be gone, and may only have been silent.
             None => {
                 let is_back = !sound.is_quiet && heard.ends.is_none();
@@ -208,17 +213,17 @@ impl PeiLink {
                 cx.record(Kind::RadioState, "no sound came from the audio path in this over");
             record.group(heard.group).talker(heard.over.talker.as_ref()).alarm(true);
         }
-        self.groups.entry(heard.group).and_modify(|group| group.air.key_down(cx));
+        self.groups.entry(heard.group).and_modify(|group| group.hang_time_call.key_down(cx));
     }
 
     /// Whether somebody is talking, as far as the sound shows.
     pub(super) fn has_talker(&self) -> bool {
         let group = self.heard.as_ref().and_then(|heard| self.groups.get(&heard.group));
-        group.is_some_and(|group| group.air.over().is_some())
+        group.is_some_and(|group| group.hang_time_call.over().is_some())
     }
 
     /// A sound card delivers frames for ever, so the core cannot tell that a talker has vanished.
-    pub(super) fn watch_over(&mut self, cx: &mut LinkContext) {
+    pub(super) fn check_over_timers(&mut self, cx: &mut LinkContext) {
         let has_talker = self.has_talker();
         let Some(heard) = &self.heard else { return };
         if heard.ends.is_some_and(|at| self.wake.is_due(at, cx.now)) {
@@ -234,7 +239,7 @@ impl PeiLink {
             };
             let record = cx.record(Kind::FloorRevoked, why).alarm(is_endless || !heard.has_audio);
             record.group(heard.group).talker(heard.over.talker.as_ref());
-            self.groups.entry(heard.group).and_modify(|group| group.air.key_down(cx));
+            self.groups.entry(heard.group).and_modify(|group| group.hang_time_call.key_down(cx));
         }
         if is_endless {
             self.heard = None;

@@ -7,7 +7,7 @@ use lmr_types::call::Event;
 use lmr_types::journal::Kind;
 
 use super::description::Terms;
-use super::ranking::Change;
+use super::priority_negotiation::Change;
 use super::session::Stage;
 use super::{IssiLink, profile};
 
@@ -22,8 +22,8 @@ impl IssiLink {
         let Some(session) = self.sessions.get_mut(&group) else { return };
         let priority = profile::priority_of(message);
         let claim = priority.filter(|&it| {
-            it > session.ranking.latest()
-                || (it.emergency && session.ranking.peer_signalled_type.is_none())
+            it > session.priority_negotiation.latest()
+                || (it.emergency && session.priority_negotiation.peer_signalled_type.is_none())
         });
         if let Some(signalled_type) =
             claim.and_then(|it| profile::signalled_type_of(it, cx.table()))
@@ -38,7 +38,7 @@ impl IssiLink {
                 if let Some(signalled_type) =
                     emergency.and_then(|it| profile::signalled_type_of(it, cx.table()))
                 {
-                    session.ranking.peer_signalled_type = Some(signalled_type);
+                    session.priority_negotiation.peer_signalled_type = Some(signalled_type);
                     cx.emit(group, Event::Upgraded { signalled_type });
                     session.refresh(cx);
                 }
@@ -67,12 +67,12 @@ impl IssiLink {
         cx: &mut LinkContext,
     ) {
         let Some(session) = self.sessions.get_mut(&group) else { return };
-        let incidental = incidental || session.ranking.may_be_crossed(cx.now);
-        let change = session.ranking.peer_says(priority, cx.table());
+        let incidental = incidental || session.priority_negotiation.may_be_crossed(cx.now);
+        let change = session.priority_negotiation.peer_says(priority, cx.table());
         if session.is_standing_by {
             return;
         }
-        if let Some(signalled_type) = session.ranking.peer_signalled_type {
+        if let Some(signalled_type) = session.priority_negotiation.peer_signalled_type {
             cx.emit(group, Event::Upgraded { signalled_type });
         }
         match change {
@@ -84,13 +84,18 @@ impl IssiLink {
                 self.send_priority(group, cx);
             }
             Change::Retracts(signalled_type) | Change::Undercuts(signalled_type) => {
-                cx.emit(group, Event::Cancelled { by: Some(session.seat.party), signalled_type });
+                cx.emit(group, Event::Cancelled { by: Some(session.leg.party), signalled_type });
             }
         }
     }
 
     /// The call's type has changed.
-    pub(super) fn rerank(&mut self, group: GroupId, call_type: CallTypeId, cx: &mut LinkContext) {
+    pub(super) fn change_call_type(
+        &mut self,
+        group: GroupId,
+        call_type: CallTypeId,
+        cx: &mut LinkContext,
+    ) {
         let Some(session) = self.sessions.get_mut(&group) else { return };
         session.set_call_type(call_type, cx);
         session.relabel(&mut self.units, cx);
@@ -103,7 +108,7 @@ impl IssiLink {
         let Some(session) = self.sessions.get_mut(&group) else { return };
         let wanted = session.wanted_priority(cx);
         if matches!(session.stage, Stage::Established { .. })
-            && session.ranking.propose(wanted, cx.table())
+            && session.priority_negotiation.propose(wanted, cx.table())
         {
             self.reinvite(group, cx);
         }
@@ -112,9 +117,9 @@ impl IssiLink {
     pub(super) fn reinvite(&mut self, group: GroupId, cx: &mut LinkContext) {
         let Some(session) = self.sessions.get_mut(&group) else { return };
         let Some(dialog) = session.dialog else { return };
-        let content = session.invitation(session.ranking.latest(), &self.settings, cx);
+        let content = session.invitation(session.priority_negotiation.latest(), &self.settings, cx);
         self.sip.agent.reinvite(cx.now, dialog, content);
-        if session.ranking.latest().emergency {
+        if session.priority_negotiation.latest().emergency {
             self.sip.agent.hurry(cx.now, dialog);
         }
     }

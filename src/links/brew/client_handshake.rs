@@ -12,34 +12,34 @@ use lmr_types::journal::Kind;
 use lmr_types::pipe::{Endpoint, PipeEvent, PipeId};
 
 use super::http::{self, Head};
-use super::{Connected, Door};
+use super::{Connected, Handshake};
 
 /// The time limit for one request, including its connection.
-const PATIENCE: Duration = Duration::from_secs(10);
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The pause between attempts is kept short, because an emergency may be waiting for this link.
 const LONGEST_PAUSE: Duration = Duration::from_secs(8);
 
 /// What a request is for. Each has a connection of its own.
-enum Errand {
+enum Purpose {
     Discover { authorization: Option<String> },
     Upgrade { path: String, key: String },
 }
 
 struct Attempt {
     pipe: PipeId,
-    errand: Errand,
+    purpose: Purpose,
     response: Vec<u8>,
 }
 
 enum Outcome {
     Incomplete,
-    Next(Errand),
+    Next(Purpose),
     /// The response's head took this many bytes.
     Upgraded(usize),
 }
 
-pub(super) struct Dialler {
+pub(super) struct ClientHandshake {
     core: Url,
     credentials: Option<Credentials>,
     attempt: Option<Attempt>,
@@ -49,7 +49,7 @@ pub(super) struct Dialler {
     fault: Option<String>,
 }
 
-impl Dialler {
+impl ClientHandshake {
     pub(super) fn new(core: Url, credentials: Option<Credentials>) -> Self {
         let deadline = Some(Instant::ZERO);
         Self { core, credentials, attempt: None, deadline, failures: 0, fault: None }
@@ -62,11 +62,11 @@ impl Dialler {
         }
     }
 
-    fn begin(&mut self, errand: Errand, cx: &mut LinkContext) {
+    fn begin(&mut self, purpose: Purpose, cx: &mut LinkContext) {
         let Url { host, port, tls, .. } = self.core.clone();
         let pipe = cx.open_pipe(Endpoint::Connect { host, port, tls });
-        self.attempt = Some(Attempt { pipe, errand, response: Vec::new() });
-        self.deadline = Some(cx.now + PATIENCE);
+        self.attempt = Some(Attempt { pipe, purpose, response: Vec::new() });
+        self.deadline = Some(cx.now + REQUEST_TIMEOUT);
     }
 
     fn fail(&mut self, why: &str, cx: &mut LinkContext) {
@@ -79,13 +79,13 @@ impl Dialler {
         }
     }
 
-    fn request(&self, errand: &mut Errand, cx: &mut LinkContext) -> String {
-        let (target, lines) = match errand {
-            Errand::Discover { authorization } => {
+    fn request(&self, purpose: &mut Purpose, cx: &mut LinkContext) -> String {
+        let (target, lines) = match purpose {
+            Purpose::Discover { authorization } => {
                 let proof = authorization.iter().map(|it| format!("Authorization: {it}\r\n"));
                 (self.core.path.as_str(), proof.collect::<String>() + "Connection: close\r\n")
             }
-            Errand::Upgrade { path, key } => {
+            Purpose::Upgrade { path, key } => {
                 let lines;
                 (*key, lines) = http::upgrade_lines(&mut cx.resources.rng);
                 (path.as_str(), lines)
@@ -101,34 +101,34 @@ impl Dialler {
         cx: &mut LinkContext,
     ) -> Result<Outcome, String> {
         let Some(head) = http::response(&attempt.response)? else { return Ok(Outcome::Incomplete) };
-        match (&attempt.errand, head.start) {
-            (Errand::Upgrade { key, .. }, 101) => {
+        match (&attempt.purpose, head.start) {
+            (Purpose::Upgrade { key, .. }, 101) => {
                 let is_right = head.header("Sec-WebSocket-Accept") == Some(&http::accept(key));
                 let upgraded = is_right.then_some(Outcome::Upgraded(head.length));
                 upgraded.ok_or_else(|| "its WebSocket handshake is wrong".to_owned())
             }
-            (Errand::Discover { .. }, 200) => {
+            (Purpose::Discover { .. }, 200) => {
                 let Some(body) = http::body(&head, &attempt.response, is_closed)? else {
                     return Ok(Outcome::Incomplete);
                 };
                 let path = String::from_utf8_lossy(body.trim_ascii()).into_owned();
                 let is_path = path.starts_with('/') && path.bytes().all(|it| it.is_ascii_graphic());
                 let next =
-                    is_path.then(|| Outcome::Next(Errand::Upgrade { path, key: String::new() }));
+                    is_path.then(|| Outcome::Next(Purpose::Upgrade { path, key: String::new() }));
                 next.ok_or_else(|| {
                     "it answers with no path: is `url` that of a Brew core?".to_owned()
                 })
             }
-            (Errand::Discover { authorization: None }, 401) => {
+            (Purpose::Discover { authorization: None }, 401) => {
                 let authorization = self.answer(&head, cx);
-                let next = authorization.is_some().then_some(Errand::Discover { authorization });
+                let next = authorization.is_some().then_some(Purpose::Discover { authorization });
                 next.map(Outcome::Next)
                     .ok_or_else(|| "its challenge is not one of digest".to_owned())
             }
             (_, 401 | 403) if self.credentials.is_none() => {
                 Err("it wants a `username` and a `password`".to_owned())
             }
-            (Errand::Discover { .. }, 401 | 403) => {
+            (Purpose::Discover { .. }, 401 | 403) => {
                 Err("it refuses our `username` or `password`".to_owned())
             }
             (_, 300..=399) if let Some(place) = head.header("Location") => {
@@ -147,7 +147,7 @@ impl Dialler {
     }
 }
 
-impl Door for Dialler {
+impl Handshake for ClientHandshake {
     fn handle_pipe(
         &mut self,
         pipe: PipeId,
@@ -160,15 +160,15 @@ impl Door for Dialler {
             PipeEvent::Data(bytes) => attempt.response.extend(bytes),
             PipeEvent::Closed(why) => closed = Some(why),
             PipeEvent::Opened | PipeEvent::Accepted(_) => {
-                let request = self.request(&mut attempt.errand, cx);
+                let request = self.request(&mut attempt.purpose, cx);
                 cx.write(pipe, request);
             }
         }
         match (self.read(&attempt, closed.is_some(), cx), closed) {
             (Ok(Outcome::Incomplete), None) => self.attempt = Some(attempt),
-            (Ok(Outcome::Next(errand)), _) => {
+            (Ok(Outcome::Next(purpose)), _) => {
                 cx.close_pipe(pipe);
-                self.begin(errand, cx);
+                self.begin(purpose, cx);
             }
             (Ok(Outcome::Upgraded(length)), _) => {
                 (self.deadline, self.failures, self.fault) = (None, 0, None);
@@ -195,10 +195,9 @@ impl Door for Dialler {
         }
         match (&self.attempt, &self.credentials) {
             (Some(_), _) => self.fail("it does not answer", cx),
-            (None, Some(_)) => self.begin(Errand::Discover { authorization: None }, cx),
-            (None, None) => {
-                self.begin(Errand::Upgrade { path: self.core.path.clone(), key: String::new() }, cx)
-            }
+            (None, Some(_)) => self.begin(Purpose::Discover { authorization: None }, cx),
+            (None, None) => self
+                .begin(Purpose::Upgrade { path: self.core.path.clone(), key: String::new() }, cx),
         }
     }
 

@@ -12,7 +12,7 @@ use super::record::ErrorCode;
 use super::wake::Wake;
 
 /// A message without a report by then is taken to have been sent.
-const PATIENCE: Duration = Duration::from_secs(30);
+const TIMEOUT: Duration = Duration::from_secs(30);
 
 /// How long the report on a message may trail its error.
 const REPORT_AFTER_ERROR: Duration = Duration::from_millis(300);
@@ -29,9 +29,9 @@ struct Taken<M> {
 }
 
 /// The newest first.
-pub(super) struct OnAir<M>(VecDeque<Taken<M>>);
+pub(super) struct Unconfirmed<M>(VecDeque<Taken<M>>);
 
-impl<M> OnAir<M> {
+impl<M> Unconfirmed<M> {
     pub(super) fn new() -> Self {
         Self(VecDeque::new())
     }
@@ -57,7 +57,7 @@ impl<M> OnAir<M> {
         reference: Option<u8>,
         now: Instant,
     ) -> Option<(M, Option<ErrorCode>)> {
-        self.0.retain(|it| now < it.at + PATIENCE);
+        self.0.retain(|it| now < it.at + TIMEOUT);
         let named = self.0.iter().position(|it| reference.is_some() && it.reference == reference);
         let nameless =
             || self.0.iter().position(|it| reference.is_none() || it.reference.is_none());

@@ -10,7 +10,7 @@ use super::profile::signalled_type_of;
 /// A re-INVITE that met ours and got 491 comes again within 4 s, with the header that it had then.
 const GLARE: Duration = Duration::from_secs(5);
 
-pub(super) struct Ranking {
+pub(super) struct PriorityNegotiation {
     /// The header that both sides know.
     agreed: P25Priority,
     /// That of our re-INVITE, until it is answered. The peer may not have seen it yet, so nothing
@@ -30,7 +30,7 @@ pub(super) enum Change {
     Undercuts(CallTypeId),
 }
 
-impl Ranking {
+impl PriorityNegotiation {
     pub(super) fn new(agreed: P25Priority) -> Self {
         Self { agreed, proposed: None, accepted_at: None, peer_signalled_type: None }
     }

@@ -14,8 +14,8 @@ use lmr_types::journal::Discard;
 use lmr_wire::rtp::{RtpPacket, Ssrc};
 
 use super::message::FloorMessage;
-use super::{AFTERMATH, Channel, STRAGGLERS};
-use crate::signs;
+use super::{Channel, STRAGGLERS, TAIL_TIME};
+use crate::call_types;
 
 /// As many as we would grant, and as many again who are just letting go.
 const MOST_MEMBERS: usize = 2 * *TalkerLimit::RANGE.end() as usize;
@@ -42,7 +42,7 @@ impl Member {
             talk: known.unwrap_or_else(|| cx.new_talk(channel.party)),
             talker: self.user.clone().map(|uri| cx.talker(Identity::Mcptt(uri))),
             signalled_type: self.signalled_type,
-            priority: signs::of_talker(None, None, cx.table()).0,
+            priority: call_types::of_talker(None, None, cx.table()).0,
             patience: QueueingCapability::StaysKeyed,
             duplex: Duplex::Full,
         };
@@ -70,7 +70,7 @@ impl Member {
 }
 
 #[derive(Default)]
-pub(crate) struct Panel {
+pub(crate) struct MultiTalker {
     /// From the first multi-talker indicator to the next Floor Idle: a server may leave the
     /// indicator out of a Floor Taken while its other talkers go on.
     is_open: bool,
@@ -79,7 +79,7 @@ pub(crate) struct Panel {
     stopped: VecDeque<(Ssrc, Instant)>,
 }
 
-impl Panel {
+impl MultiTalker {
     pub(crate) fn is_open(&self) -> bool {
         self.is_open
     }
@@ -185,7 +185,7 @@ impl Panel {
         if let Some((index, _)) = same.min_by_key(|(_, it)| (it.ending.is_some(), !it.is_heard)) {
             return Some(index);
         }
-        let is_tail = self.stopped.iter().any(|&(it, at)| it == ssrc && cx.now < at + AFTERMATH);
+        let is_tail = self.stopped.iter().any(|&(it, at)| it == ssrc && cx.now < at + TAIL_TIME);
         if !has_speech {
             None
         } else if is_tail {

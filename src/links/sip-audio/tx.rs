@@ -20,7 +20,7 @@ const KEY_PACKETS: u16 = 4;
 const END_OF_EVENT: u8 = 0x80;
 const VOLUME: u8 = 10;
 
-pub(super) struct Outflow {
+pub(super) struct AudioTx {
     pub(super) local: SocketAddr,
     rtp: RtpSender,
     /// The time that the next frame's timestamp stands for.
@@ -30,7 +30,7 @@ pub(super) struct Outflow {
     key_progress: (u16, Instant),
 }
 
-impl Outflow {
+impl AudioTx {
     pub(super) fn new(local: SocketAddr, rng: &mut fastrand::Rng) -> Self {
         let (timestamp, mut rtp) = (rng.u32(..), RtpSender::new(Ssrc(rng.u32(1..)), rng));
         rtp.advance(timestamp);

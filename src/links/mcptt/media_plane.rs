@@ -17,9 +17,9 @@ use lmr_types::net::Packet;
 use lmr_wire::rtp::{PayloadType, RtpPacket, Ssrc};
 
 use super::floor::message::{FloorIndicator, FloorMessage, Kind};
-use super::floor::{Ask, Channel, Participant, Server};
+use super::floor::{Channel, Participant, ParticipantRequest, Server};
 use super::offer::{FloorOptions, Local, Terms};
-use super::{names, signs};
+use super::{call_types, names};
 
 pub(super) enum Floor {
     Server(Server),
@@ -32,7 +32,7 @@ pub(super) enum Input {
     Floor(Vec<FloorMessage>),
 }
 
-pub(super) struct Plane {
+pub(super) struct MediaPlane {
     pub(super) channel: Channel,
     pub(super) floor: Floor,
     pub(super) speech_port: SocketAddr,
@@ -57,7 +57,7 @@ pub(super) struct Plane {
     pub(super) playing: Option<SpurtInfo>,
 }
 
-impl Plane {
+impl MediaPlane {
     pub(super) fn open(
         group: GroupId,
         is_server: bool,
@@ -264,7 +264,7 @@ impl Plane {
     pub(super) fn request_implicitly(&mut self, cx: &mut LinkContext) -> Option<TalkId> {
         let Floor::Server(floor) = &mut self.floor else { return None };
         // `mc_priority` is the most that the participant may ask for, not what it asks for now.
-        let ask = Ask {
+        let ask = ParticipantRequest {
             talker: self.user.clone(),
             priority: None,
             indicator: None,
@@ -287,9 +287,9 @@ impl Plane {
     ) {
         self.ceiling = payload.cmr;
         if let Floor::Participant(floor) = &mut self.floor
-            && floor.panel.takes(rtp.ssrc)
+            && floor.multi_talker.takes(rtp.ssrc)
         {
-            return floor.panel.handle_speech(
+            return floor.multi_talker.handle_speech(
                 (rtp, payload),
                 self.signalled_type,
                 &self.channel,
@@ -314,7 +314,7 @@ impl Plane {
             self.receiver.begin_talk();
             self.speaker = talk;
         }
-        if talk.is_some() && self.receiver.is_drowned_out(rtp.ssrc, cx.now) {
+        if talk.is_some() && self.receiver.is_displaced(rtp.ssrc, cx.now) {
             cx.discard(Discard::WithoutFloor, "speech from a second talker at once");
         } else if talk.is_some() {
             self.receiver.push(rtp, payload.frames, cx);
@@ -354,9 +354,11 @@ impl Plane {
             Playback::Start(spurt) => {
                 let (user, priority) = self.label(&spurt, settings, cx);
                 match &mut self.floor {
-                    Floor::Server(floor) => {
-                        floor.set_hearing(everyone_in(&spurt, settings), &mut self.channel, cx)
-                    }
+                    Floor::Server(floor) => floor.set_current_talkers(
+                        everyone_in(&spurt, settings),
+                        &mut self.channel,
+                        cx,
+                    ),
                     Floor::Participant(floor) => {
                         floor.start(&spurt, user, priority, &mut self.channel, cx)
                     }
@@ -379,7 +381,8 @@ impl Plane {
 
     fn label(&self, spurt: &SpurtInfo, settings: &McpttLink, cx: &LinkContext) -> (SipUri, u8) {
         // Asking with the priority of somebody else's emergency would cut that somebody off.
-        let is_bystander = signs::is_emergency(self.signalled_type, cx.table()) && !spurt.emergency;
+        let is_bystander =
+            call_types::is_emergency(self.signalled_type, cx.table()) && !spurt.emergency;
         let call_type = if self.channel.local_type == Some(self.channel.call_type) {
             cx.table().everyday().id
         } else if is_bystander {
@@ -387,7 +390,7 @@ impl Plane {
         } else {
             self.channel.call_type
         };
-        let priority = signs::floor_priority(spurt, &cx.table()[call_type], cx.table());
+        let priority = call_types::floor_priority(spurt, &cx.table()[call_type], cx.table());
         let allowed = self.channel.terms.and_then(|terms| terms.options.priority);
         (names::user_of(spurt.talker.as_ref(), settings), priority.min(allowed.unwrap_or(u8::MAX)))
     }
@@ -398,7 +401,7 @@ impl Plane {
         let (user, priority) = self.label(spurt, settings, cx);
         match &mut self.floor {
             Floor::Server(floor) => {
-                floor.set_hearing(everyone_in(spurt, settings), &mut self.channel, cx)
+                floor.set_current_talkers(everyone_in(spurt, settings), &mut self.channel, cx)
             }
             Floor::Participant(floor) => floor.update(spurt, user, priority, &mut self.channel, cx),
         }
@@ -410,7 +413,7 @@ impl Plane {
             self.sender.end_spurt(route, cx);
         }
         match &mut self.floor {
-            Floor::Server(floor) => floor.set_hearing(Vec::new(), &mut self.channel, cx),
+            Floor::Server(floor) => floor.set_current_talkers(Vec::new(), &mut self.channel, cx),
             Floor::Participant(floor) => floor.end(&mut self.channel, cx),
         }
     }
@@ -428,7 +431,7 @@ impl Plane {
     }
 
     /// Ends all talking in both directions. The session itself may go on.
-    pub(super) fn fall_silent(&mut self, cx: &mut LinkContext) {
+    pub(super) fn end_all_talk(&mut self, cx: &mut LinkContext) {
         self.flush_speech(cx);
         if self.playing.is_some() {
             self.stop_playing(cx);
@@ -463,7 +466,7 @@ impl Plane {
     }
 
     pub(super) fn close(&mut self, cx: &mut LinkContext) {
-        self.fall_silent(cx);
+        self.end_all_talk(cx);
         cx.close_port(self.speech_port);
         cx.close_port(self.channel.local);
     }
@@ -486,15 +489,20 @@ fn read_request(
     signalled_type: &mut Option<CallTypeId>,
     channel: &Channel,
     cx: &LinkContext,
-) -> Ask {
+) -> ParticipantRequest {
     let indicator = request.indicator().and_then(FloorIndicator::urgency);
     let news = indicator.filter(|&it| channel.is_news(it, cx));
-    let claimed = news.and_then(|it| signs::of_indicator(it, cx.table()));
+    let claimed = news.and_then(|it| call_types::of_indicator(it, cx.table()));
     *signalled_type = cx.table().highest(claimed.into_iter().chain(*signalled_type));
     let named = request.user_id().and_then(|name| name.parse().ok());
     let talker = named.map(|uri| cx.talker(Identity::Mcptt(uri))).or_else(|| user.clone());
     let talker = talker.map(|talker| request.under_alias(talker));
-    Ask { talker, priority: request.priority(), indicator, signalled_type: *signalled_type }
+    ParticipantRequest {
+        talker,
+        priority: request.priority(),
+        indicator,
+        signalled_type: *signalled_type,
+    }
 }
 
 fn everyone_in(spurt: &SpurtInfo, settings: &McpttLink) -> Vec<SipUri> {

@@ -26,10 +26,10 @@ const QUEUED_GRANT: Duration = Duration::from_secs(5);
 const ASK_AGAIN: Duration = Duration::from_millis(500);
 
 /// An emergency that has not got the floor after this long is barred from it.
-const EMERGENCY_PATIENCE: Duration = Duration::from_secs(1);
+const EMERGENCY_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// A spurt that the core has started.
-pub(super) struct Turn {
+pub(super) struct TxSpurt {
     pub(super) group: GroupId,
     party: PartyId,
     spurt: SpurtInfo,
@@ -44,17 +44,17 @@ pub(super) struct Turn {
 }
 
 impl PeiLink {
-    pub(super) fn take_turns(
+    pub(super) fn handle_playback(
         &mut self,
         group: GroupId,
         party: PartyId,
         playback: Playback,
         cx: &LinkContext,
     ) {
-        let ours = |turn: &&mut Turn| turn.party == party;
+        let ours = |turn: &&mut TxSpurt| turn.party == party;
         match playback {
             Playback::Start(spurt) => {
-                self.turn = Some(Turn {
+                self.turn = Some(TxSpurt {
                     group,
                     party,
                     spurt,
@@ -82,7 +82,7 @@ impl PeiLink {
 
     /// The higher of the call's demand priority and the talker's.
     pub(super) fn demand_priority(&self, cx: &LinkContext) -> Option<u8> {
-        let (Turn { group, spurt, .. }, table) = (self.turn.as_ref()?, cx.table());
+        let (TxSpurt { group, spurt, .. }, table) = (self.turn.as_ref()?, cx.table());
         let emergency = spurt.emergency.then(|| table.emergency().id);
         let types = [Some(self.groups.get(group)?.call_type), spurt.priority.band, emergency];
         types.into_iter().flatten().map(|id| table[id].tetra.demand_priority).max()
@@ -186,7 +186,7 @@ impl PeiLink {
     }
 
     /// Times out a transmit demand that the network has not answered.
-    pub(super) fn watch_demand(&mut self, cx: &mut LinkContext) {
+    pub(super) fn check_demand_timers(&mut self, cx: &mut LinkContext) {
         let has_talker = self.has_talker();
         let Some(call) = &mut self.call else { return };
         match call.transmit {
@@ -204,8 +204,8 @@ impl PeiLink {
         let waits =
             self.turn.as_ref().filter(|it| it.gate == Gate::Shut && self.on_air_since().is_none());
         let since = waits.filter(|turn| self.is_emergency(turn.group, cx)).map(|it| it.waits_since);
-        let is_barred = since.is_some_and(|at| self.wake.is_due(at + EMERGENCY_PATIENCE, cx.now))
-            && !self.hears_emergency(cx);
+        let is_barred = since.is_some_and(|at| self.wake.is_due(at + EMERGENCY_TIMEOUT, cx.now))
+            && !self.is_receiving_emergency(cx);
         self.turn.iter_mut().for_each(|turn| turn.is_barred = is_barred);
     }
 

@@ -7,7 +7,7 @@ use lmr_types::call::{Event, PartyId};
 use super::info::Info;
 use super::names::Refusal;
 use super::session::Unanswered;
-use super::{McpttLink, signs};
+use super::{McpttLink, call_types};
 
 impl McpttLink {
     pub(super) fn handle_reinvite(
@@ -19,7 +19,7 @@ impl McpttLink {
     ) -> Result<(), Refusal> {
         let (info, table) = (Info::of(message)?, cx.table());
         let signalled_type = self.signalled_type_of(message, &info, cx);
-        let withdrawn = signs::withdrawn(&info, table);
+        let withdrawn = call_types::withdrawn(&info, table);
         let shared = withdrawn.iter().copied().find(|&it| self.shares_declaration(party, it));
         let Some(session) = self.sessions.get_mut(&party) else { return Ok(()) };
         let options = session.negotiate(message, &self.settings, cx)?;
@@ -27,7 +27,7 @@ impl McpttLink {
         session.plane.channel.deferred = Some(Vec::new());
 
         // A session refresh repeats the header, and perhaps the body, of what is already so.
-        let is_indicated = signs::indicated(&info, table).is_some();
+        let is_indicated = call_types::indicated(&info, table).is_some();
         let raised = signalled_type.filter(|&signalled_type| {
             Some(signalled_type) != session.plane.signalled_type
                 && (is_indicated

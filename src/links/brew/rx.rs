@@ -1,7 +1,7 @@
 //! Handles the messages that a peer sends about its groups.
 
 use gateway_config::{GroupId, Ssi};
-use lmr_link::air::Over;
+use lmr_link::hang_time::Over;
 use lmr_link::{LinkContext, tetra};
 use lmr_types::call::Departure;
 use lmr_types::identity::Identity;
@@ -26,9 +26,9 @@ impl BrewLink {
                 Ok(Some(message)) => match &mut self.simulated_cell {
                     Some(cell) => {
                         cell.push(message, cx);
-                        self.hear_simulated_cell(pipe, cx);
+                        self.poll_simulated_cell(pipe, cx);
                     }
-                    None => self.hear(pipe, message, cx),
+                    None => self.handle_message(pipe, message, cx),
                 },
                 Ok(None) => return self.advance(pipe, cx),
                 Err(why) => self.lose(pipe, &why, cx),
@@ -36,13 +36,13 @@ impl BrewLink {
         }
     }
 
-    pub(super) fn hear_simulated_cell(&mut self, pipe: PipeId, cx: &mut LinkContext) {
+    pub(super) fn poll_simulated_cell(&mut self, pipe: PipeId, cx: &mut LinkContext) {
         while let Some(message) = self.simulated_cell.as_mut().and_then(|it| it.poll(cx.now)) {
-            self.hear(pipe, message, cx);
+            self.handle_message(pipe, message, cx);
         }
     }
 
-    fn hear(&mut self, pipe: PipeId, message: Message, cx: &mut LinkContext) {
+    fn handle_message(&mut self, pipe: PipeId, message: Message, cx: &mut LinkContext) {
         let Some(peer) = self.peers.get_mut(&pipe) else { return };
         let Peer { socket, channels, slots, name, .. } = peer;
         match message {
@@ -73,7 +73,7 @@ impl BrewLink {
                         if channel.is_on_air() {
                             channel.lose_air(TAKEN, socket, cx);
                         }
-                        channel.hear(*frames, cx);
+                        channel.handle_message(*frames, cx);
                         Some(channel.gssi)
                     }
                     None => {
@@ -90,7 +90,7 @@ impl BrewLink {
                 slots.end_theirs(uuid, cx.now);
                 for channel in channels.values_mut() {
                     if channel.heard.as_ref().is_some_and(|heard| heard.uuid == uuid) {
-                        channel.end_hearing(cx);
+                        channel.end_rx(cx);
                     } else if channel.sender.uuid() == Some(uuid) {
                         channel.be_cut_off(self.is_client, socket, cx);
                     }
@@ -118,7 +118,7 @@ impl BrewLink {
                 self.short_data.expect(uuid, source, destination)
             }
             Message::ShortData { uuid, bits, data } => {
-                self.hear_short_data(pipe, uuid, bits, &data, cx)
+                self.handle_short_data(pipe, uuid, bits, &data, cx)
             }
             Message::Report { uuid, status: status @ 1.. } => {
                 self.short_data.fail(uuid, format!("{name} reports failure {status}"), cx)
@@ -158,7 +158,7 @@ impl BrewLink {
             }
             channel.lose_air(TAKEN, &peer.socket, cx);
         }
-        channel.begin_hearing(
+        channel.begin_rx(
             uuid,
             Over { talker, signalled_type, priority: tetra::TALKER_PRIORITY },
             cx,
@@ -202,7 +202,7 @@ impl BrewLink {
             {
                 Some(channel) => {
                     channel.end_turn(cx);
-                    channel.air.leave(Departure::HungUp, cx);
+                    channel.hang_time_call.leave(Departure::HungUp, cx);
                 }
                 None => joined.push(group),
             }

@@ -18,7 +18,7 @@ use super::session::Stage;
 const LONGEST_WAIT: Duration = Duration::from_millis(600);
 
 #[derive(Clone, Copy)]
-pub(super) struct Parting {
+pub(super) struct Teardown {
     group: GroupId,
     /// The group's next INVITE is held back no longer than this.
     wait_until: Instant,
@@ -29,31 +29,31 @@ pub(super) struct Parting {
 
 impl IssiLink {
     /// Ends a dialog, unless the peer has.
-    pub(super) fn part_with(&mut self, group: GroupId, dialog: SessionId, cx: &LinkContext) {
+    pub(super) fn end_dialog(&mut self, group: GroupId, dialog: SessionId, cx: &LinkContext) {
         self.index.remove_dialog(dialog);
         self.sip.end(cx.now, dialog, Content::default());
         if let Some(phase) = self.sip.agent.phase(dialog) {
             let (wait_until, was_early) = (cx.now + LONGEST_WAIT, phase != Phase::Dialog);
-            self.partings.insert(dialog, Parting { group, wait_until, was_early, phase });
+            self.teardowns.insert(dialog, Teardown { group, wait_until, was_early, phase });
         }
     }
 
     /// Until when a new INVITE for the group has to wait.
-    pub(super) fn is_parting_until(&self, group: GroupId, now: Instant) -> Option<Instant> {
-        let own = self.partings.values().filter(|parting| parting.group == group);
-        own.map(|parting| parting.wait_until).max().filter(|&until| now < until)
+    pub(super) fn teardown_deadline(&self, group: GroupId, now: Instant) -> Option<Instant> {
+        let own = self.teardowns.values().filter(|teardown| teardown.group == group);
+        own.map(|teardown| teardown.wait_until).max().filter(|&until| now < until)
     }
 
     /// Acts on one dialog that is over at last. Returns whether there was one.
-    pub(super) fn settle_parting(&mut self, cx: &mut LinkContext) -> bool {
+    pub(super) fn finish_teardown(&mut self, cx: &mut LinkContext) -> bool {
         let agent = &self.sip.agent;
-        let mut over = self.partings.extract_if(.., |&dialog, parting| {
-            agent.phase(dialog).inspect(|&phase| parting.phase = phase).is_none()
+        let mut over = self.teardowns.extract_if(.., |&dialog, teardown| {
+            agent.phase(dialog).inspect(|&phase| teardown.phase = phase).is_none()
         });
-        let Some((_, Parting { group, was_early, phase, .. })) = over.next() else { return false };
+        let Some((_, Teardown { group, was_early, phase, .. })) = over.next() else { return false };
         let Some(session) = self.sessions.get_mut(&group) else { return true };
         match session.stage {
-            Stage::Parting(_) => self.invite(group, cx),
+            Stage::Teardown(_) => self.invite(group, cx),
             // The peer accepted both INVITEs after all, and has now had the first one's BYE.
             Stage::Established { .. }
                 if was_early && phase == Phase::Dialog && session.we_called =>

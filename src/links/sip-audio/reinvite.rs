@@ -16,12 +16,14 @@ impl SipAudioLink {
         message: &Message,
         cx: &mut LinkContext,
     ) {
-        let Some(Group { air, line: Some(line), .. }) = self.groups.get_mut(&id) else { return };
+        let Some(Group { hang_time_call, line: Some(line), .. }) = self.groups.get_mut(&id) else {
+            return;
+        };
         line.talker = callers::update(line.talker.take(), message, cx);
         // The old media still work, so a new priority is accepted even if the new media are
         // refused.
-        let Change { claimed, withdrawn } = line.hear_priority(message, cx);
-        if let Some((signalled_type, party)) = withdrawn.zip(air.party()) {
+        let Change { claimed, withdrawn } = line.read_priority(message, cx);
+        if let Some((signalled_type, party)) = withdrawn.zip(hang_time_call.party()) {
             cx.emit(id, Event::Cancelled { by: Some(party), signalled_type });
         }
         let reply = line.reply_to(message, &self.settings, cx);

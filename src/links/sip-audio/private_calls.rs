@@ -9,7 +9,7 @@ use super::{Group, SipAudioLink, Timer};
 
 impl SipAudioLink {
     /// Returns the command if it is still to be handled as for a group.
-    pub(super) fn obey_on_line(
+    pub(super) fn handle_private_command(
         &mut self,
         id: GroupId,
         command: Command,
@@ -20,7 +20,7 @@ impl SipAudioLink {
                 let Identity::Mcptt(number) = callee.identity else { return None };
                 let mut group = Group::new(id, number, &self.settings);
                 group.call_type = Some(call.call_type);
-                group.air.handle_command(&Command::Connect(call.clone()), None, cx);
+                group.hang_time_call.handle_command(&Command::Connect(call.clone()), None, cx);
                 self.groups.insert(id, group);
                 self.call_number(id, call.caller.as_ref(), automatic, cx);
             }

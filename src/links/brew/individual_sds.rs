@@ -1,7 +1,7 @@
 //! Routes and sends short data that is addressed to one radio.
 
 use gateway_config::Ssi;
-use lmr_link::tetra::post::{Part, Sender};
+use lmr_link::tetra::delivery_reports::{Part, Sender};
 use lmr_link::{LinkContext, PendingDelivery, tetra};
 use lmr_types::call::{DeliveryStatus, MessageRef, ShortMessage};
 use lmr_types::clock::Instant;
@@ -26,11 +26,11 @@ impl BrewLink {
     }
 
     /// A core finds a radio by itself. As a server, we send only to the cell that has the radio.
-    fn way_to(&self, radio: Ssi) -> Result<PipeId, String> {
+    fn route_to(&self, radio: Ssi) -> Result<PipeId, String> {
         let core = self.peers.keys().next().copied().filter(|_| self.is_client);
         let cell = || self.short_data.cell_of(radio).filter(|cell| self.peers.contains_key(cell));
         core.or_else(cell).ok_or_else(|| match self.peers.is_empty() {
-            true => self.door.why_nobody().to_owned(),
+            true => self.handshake.why_nobody().to_owned(),
             false => "no cell has the radio".to_owned(),
         })
     }
@@ -49,14 +49,15 @@ impl BrewLink {
         if self.is_client && short_message.came_from(cx.link) {
             return Err("the core would only send it back".to_owned());
         }
-        let pipe = self.way_to(to)?;
+        let pipe = self.route_to(to)?;
         // A core brings us the reports for our own number only.
         let source =
             short_message.from.as_ref().and_then(tetra::ssi_of).filter(|_| !self.is_client);
-        let post = &mut self.short_data.post;
-        let parts = post.compose(short_message, LONGEST_TEXT, pending_delivery.is_some())?;
-        pending_delivery.inspect(|&pending_delivery| post.follow(to, &parts, pending_delivery, cx));
-        parts.iter().filter_map(|it| it.reference).for_each(|it| post.note_sent((to, it), cx));
+        let reports = &mut self.short_data.reports;
+        let parts = reports.compose(short_message, LONGEST_TEXT, pending_delivery.is_some())?;
+        pending_delivery
+            .inspect(|&pending_delivery| reports.follow(to, &parts, pending_delivery, cx));
+        parts.iter().filter_map(|it| it.reference).for_each(|it| reports.note_sent((to, it), cx));
         self.send_parts(pipe, (source.unwrap_or(self.issi), to), &parts, cx);
         Ok(())
     }
@@ -68,8 +69,8 @@ impl BrewLink {
         cx: &mut LinkContext,
     ) {
         if let Some((Sender { from, to, .. }, answers)) =
-            self.short_data.post.answers(message_ref, delivery_status, cx)
-            && let Ok(pipe) = self.way_to(from)
+            self.short_data.reports.answers(message_ref, delivery_status, cx)
+            && let Ok(pipe) = self.route_to(from)
         {
             self.send_parts(pipe, (to, from), &answers, cx);
         }

@@ -137,11 +137,15 @@ impl McpttLink {
         group: GroupId,
         message: &Message,
     ) -> Result<(), Refusal> {
-        let (info, roster) = (Info::for_service(service, message)?, self.roster.of(service));
+        let (info, affiliation_server) =
+            (Info::for_service(service, message)?, self.affiliation_server.of(service));
         let is_implicit = info.emergency.or(info.imminent_peril).or(info.alert).is_some()
             || info.session_type.as_deref() == Some("chat");
-        let is_affiliated =
-            |client| roster.users_of(group).any(|it| roster.clients_of(group, it).contains(client));
+        let is_affiliated = |client| {
+            affiliation_server
+                .users_of(group)
+                .any(|it| affiliation_server.clients_of(group, it).contains(client))
+        };
         match info.client_id.as_ref().is_some_and(|it| is_implicit || is_affiliated(it)) {
             true => Ok(()),
             false => Err(Refusal::not_affiliated()),

@@ -12,7 +12,7 @@ use lmr_sip::{Addressing, Method, RequestId};
 use lmr_types::clock::{Instant, earliest};
 
 /// A request has been sent four times by then. The alarm does not wait for SIP's 32 s.
-const PATIENCE: Duration = Duration::from_secs(5);
+const RESPONSE_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// OPTIONS has been sent twice by then, and the query can still be sent four times.
 const QUERY_AFTER: Duration = Duration::from_millis(600);
@@ -26,7 +26,7 @@ pub(super) enum Health {
 
 /// What a peer does with probes, as far as the last one has shown.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Conduct {
+pub(super) enum ProbeBehaviour {
     /// None has been sent yet, or the last had no answer and there was no other sign of life.
     Unknown,
     Answers,
@@ -59,21 +59,21 @@ impl Probe {
     }
 }
 
-pub(super) struct Watch {
+pub(super) struct OptionsMonitor {
     pub(super) target: Addressing,
     /// Where a REGISTER without a Contact goes, which changes nothing (RFC 3261, 10.2.3).
     pub(super) query_target: Option<Addressing>,
     /// The query was answered and OPTIONS was not, so OPTIONS is left out.
     pub(super) prefers_query: bool,
     pub(super) health: Health,
-    pub(super) conduct: Conduct,
+    pub(super) behaviour: ProbeBehaviour,
     /// When the peer last sent anything, and when it last sent a SIP message of its own.
-    pub(super) heard: Option<Instant>,
-    pub(super) spoke: Option<Instant>,
+    pub(super) last_activity: Option<Instant>,
+    pub(super) last_sip: Option<Instant>,
     /// The kinds of request that it is known to answer.
     answered: BTreeSet<Method>,
     /// For a peer that ignores probes: when the oldest unanswered request of those kinds was sent.
-    owed: Option<Instant>,
+    awaited_since: Option<Instant>,
     /// The link has been told that the peer is up.
     pub(super) is_announced: bool,
     /// The peer has been down since then, and may have lost our registrations.
@@ -84,7 +84,7 @@ pub(super) struct Watch {
     pub(super) is_unresolved: bool,
 }
 
-impl Watch {
+impl OptionsMonitor {
     /// `target` is how the link addresses OPTIONS to its first peer.
     pub(super) fn new(link: &SipLink, peer: &Peer, target: &Addressing) -> Self {
         let mut target = target.clone();
@@ -96,11 +96,11 @@ impl Watch {
             query_target: None,
             prefers_query: false,
             health: Health::Unknown,
-            conduct: Conduct::Unknown,
-            heard: None,
-            spoke: None,
+            behaviour: ProbeBehaviour::Unknown,
+            last_activity: None,
+            last_sip: None,
             answered: BTreeSet::from([Method::Invite]),
-            owed: None,
+            awaited_since: None,
             is_announced: false,
             was_missed: false,
             probe: None,
@@ -113,8 +113,8 @@ impl Watch {
         self.next_probe.is_some()
     }
 
-    pub(super) fn note_life(&mut self, now: Instant) {
-        (self.heard, self.owed) = (Some(now), None);
+    pub(super) fn note_activity(&mut self, now: Instant) {
+        (self.last_activity, self.awaited_since) = (Some(now), None);
     }
 
     pub(super) fn note_answer_to(&mut self, method: &Method) {
@@ -126,11 +126,11 @@ impl Watch {
     /// Takes a message of ours that is on its way to this peer.
     pub(super) fn note_sent(&mut self, message: &[u8], now: Instant) {
         let is_of = |method: &Method| message.starts_with(format!("{method} ").as_bytes());
-        if self.conduct == Conduct::Ignores
+        if self.behaviour == ProbeBehaviour::Ignores
             && self.health != Health::Down
             && self.answered.iter().any(is_of)
         {
-            self.owed.get_or_insert(now);
+            self.awaited_since.get_or_insert(now);
         }
     }
 
@@ -141,16 +141,19 @@ impl Watch {
             Some(Probe { query: None, sent, .. }) if self.query_target.is_some() => {
                 Some((*sent + QUERY_AFTER, Due::Query))
             }
-            Some(probe) => Some((probe.sent + PATIENCE, Due::ProbeOverdue)),
+            Some(probe) => Some((probe.sent + RESPONSE_TIMEOUT, Due::ProbeOverdue)),
         }
     }
 
     pub(super) fn deadline(&self) -> Option<Instant> {
-        earliest([self.probe_timer().map(|(at, _)| at), self.owed.map(|since| since + PATIENCE)])
+        earliest([
+            self.probe_timer().map(|(at, _)| at),
+            self.awaited_since.map(|since| since + RESPONSE_TIMEOUT),
+        ])
     }
 
     pub(super) fn pop_due(&mut self, now: Instant) -> Option<Due> {
-        if self.owed.take_if(|since| *since + PATIENCE <= now).is_some() {
+        if self.awaited_since.take_if(|since| *since + RESPONSE_TIMEOUT <= now).is_some() {
             return Some(Due::RequestOverdue);
         }
         self.probe_timer().filter(|(at, _)| *at <= now).map(|(_, due)| due)
@@ -162,10 +165,10 @@ impl Watch {
 
     /// Whatever was known of the old address says nothing of the new one.
     pub(super) fn start_afresh(&mut self, first_probe: Option<Instant>) {
-        (self.probe, self.next_probe, self.owed) = (None, first_probe, None);
+        (self.probe, self.next_probe, self.awaited_since) = (None, first_probe, None);
         self.prefers_query = false;
-        if self.conduct == Conduct::Ignores {
-            self.conduct = Conduct::Unknown;
+        if self.behaviour == ProbeBehaviour::Ignores {
+            self.behaviour = ProbeBehaviour::Unknown;
         }
         if first_probe.is_none() {
             self.health = Health::Unknown;
@@ -173,7 +176,7 @@ impl Watch {
     }
 
     pub(super) fn stop(&mut self) {
-        (self.next_probe, self.probe, self.owed) = (None, None, None);
-        self.conduct = Conduct::Unknown;
+        (self.next_probe, self.probe, self.awaited_since) = (None, None, None);
+        self.behaviour = ProbeBehaviour::Unknown;
     }
 }

@@ -5,21 +5,21 @@ use lmr_link::LinkContext;
 use lmr_types::call::{Event, Gate, PartyId, Playback, SpurtInfo};
 use lmr_types::journal::{Discard, Kind};
 
-use super::hearing::ECHO;
 use super::record::Record;
+use super::rx::ECHO;
 use super::transmission::{Label, Transmission};
 use super::words::Unit;
 use super::{Line, V24Link};
 
 /// A spurt that the core has started.
-pub(super) struct Turn {
+pub(super) struct TxSpurt {
     pub(super) group: GroupId,
     party: PartyId,
     spurt: SpurtInfo,
 }
 
-pub(super) struct Sending {
-    turn: Turn,
+pub(super) struct Transmitter {
+    turn: TxSpurt,
     pub(super) transmission: Transmission,
 }
 
@@ -31,25 +31,21 @@ impl<L: Line> V24Link<L> {
         playback: Playback,
         cx: &mut LinkContext,
     ) {
-        let sending =
-            self.sending.as_mut().filter(|it| it.turn.party == party && !it.transmission.ended);
-        match (playback, sending) {
-            (Playback::Start(spurt), _) => self.waiting = Some(Turn { group, party, spurt }),
-            (Playback::Update(spurt), Some(sending)) => sending.turn.spurt = spurt,
+        let tx = self.tx.as_mut().filter(|it| it.turn.party == party && !it.transmission.ended);
+        match (playback, tx) {
+            (Playback::Start(spurt), _) => self.waiting = Some(TxSpurt { group, party, spurt }),
+            (Playback::Update(spurt), Some(tx)) => tx.turn.spurt = spurt,
             (Playback::Update(spurt), None) => {
                 self.waiting.iter_mut().for_each(|it| it.spurt = spurt.clone())
             }
-            (Playback::Voice(frame), Some(sending)) => {
-                match sending.transmission.push(frame, cx.now) {
-                    Some(records) => self.send_all(records, cx),
-                    None => cx.discard(
-                        Discard::Overflow,
-                        "voice beyond what the station's line can carry",
-                    ),
+            (Playback::Voice(frame), Some(tx)) => match tx.transmission.push(frame, cx.now) {
+                Some(records) => self.send_all(records, cx),
+                None => {
+                    cx.discard(Discard::Overflow, "voice beyond what the station's line can carry")
                 }
-            }
+            },
             (Playback::Voice(_), None) => {}
-            (Playback::End, Some(sending)) => sending.transmission.ended = true,
+            (Playback::End, Some(tx)) => tx.transmission.ended = true,
             (Playback::End, None) => self.waiting = None,
         }
     }
@@ -58,7 +54,7 @@ impl<L: Line> V24Link<L> {
         records.into_iter().for_each(|record| self.line.send(record, cx));
     }
 
-    fn label(&mut self, turn: &Turn, cx: &mut LinkContext) -> Label {
+    fn label(&mut self, turn: &TxSpurt, cx: &mut LinkContext) -> Label {
         let group = &self.groups[&turn.group];
         let source = Unit(self.units.of(turn.spurt.talker.as_ref(), cx).unit());
         Label {
@@ -69,31 +65,31 @@ impl<L: Line> V24Link<L> {
     }
 
     /// Sends what is due, and lets the next spurt on when the last has left.
-    pub(super) fn advance_sending(&mut self, cx: &mut LinkContext) {
-        if let Some(mut sending) = self.sending.take() {
+    pub(super) fn advance_tx(&mut self, cx: &mut LinkContext) {
+        if let Some(mut tx) = self.tx.take() {
             // A call that has ended leaves its last words labelled as they were.
-            if !sending.transmission.ended {
-                sending.transmission.label = self.label(&sending.turn, cx);
+            if !tx.transmission.ended {
+                tx.transmission.label = self.label(&tx.turn, cx);
             }
-            while let Some(record) = sending.transmission.pop(cx.now) {
+            while let Some(record) = tx.transmission.pop(cx.now) {
                 self.line.send(record, cx);
             }
-            let is_urgent = |turn: &Turn| {
+            let is_urgent = |turn: &TxSpurt| {
                 turn.spurt.emergency
                     || cx.table()[self.groups[&turn.group].call_type].is_emergency()
             };
-            let yields = self.waiting.as_ref().is_some_and(is_urgent)
-                && !sending.transmission.label.emergency;
-            let is_done = sending.transmission.is_finished() || yields;
-            self.sending = Some(sending);
+            let yields =
+                self.waiting.as_ref().is_some_and(is_urgent) && !tx.transmission.label.emergency;
+            let is_done = tx.transmission.is_finished() || yields;
+            self.tx = Some(tx);
             if is_done {
-                self.stop_sending(|_| true, cx);
+                self.stop_tx(|_| true, cx);
             }
         }
-        if self.sending.is_none() {
+        if self.tx.is_none() {
             self.acknowledge(cx);
         }
-        if let Some(turn) = self.waiting.take_if(|_| self.sending.is_none()) {
+        if let Some(turn) = self.waiting.take_if(|_| self.tx.is_none()) {
             let label = self.label(&turn, cx);
             if label.emergency && self.heard.as_ref().is_some_and(|heard| !heard.is_echo()) {
                 let reason =
@@ -104,13 +100,13 @@ impl<L: Line> V24Link<L> {
                 turn.group,
                 Event::Gated { party: turn.party, spurt: turn.spurt.id, gate: Gate::Open },
             );
-            self.sending = Some(Sending { turn, transmission: Transmission::new(label) });
+            self.tx = Some(Transmitter { turn, transmission: Transmission::new(label) });
         }
     }
 
     /// Takes the station off the air at once, if it is on for one of these groups.
-    pub(super) fn stop_sending(&mut self, chosen: impl Fn(GroupId) -> bool, cx: &mut LinkContext) {
-        let Some(Sending { transmission, .. }) = self.sending.take_if(|it| chosen(it.turn.group))
+    pub(super) fn stop_tx(&mut self, chosen: impl Fn(GroupId) -> bool, cx: &mut LinkContext) {
+        let Some(Transmitter { transmission, .. }) = self.tx.take_if(|it| chosen(it.turn.group))
         else {
             return;
         };

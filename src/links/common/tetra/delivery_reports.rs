@@ -12,10 +12,10 @@ use crate::expiring_map::ExpiringMap;
 use crate::{LinkContext, PendingDelivery};
 
 /// An alert that a radio has not confirmed by then has failed, and so is tried again.
-const ALERT_PATIENCE: Duration = Duration::from_secs(30);
+const ALERT_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// How long anything else is remembered, and an alert that has yet to be sent.
-const PATIENCE: Duration = Duration::from_mins(10);
+const RESPONSE_TIMEOUT: Duration = Duration::from_mins(10);
 
 /// A longer text would hold up a cell's control channel for too long.
 const MOST_PARTS: usize = 8;
@@ -48,13 +48,13 @@ pub struct Sender {
 }
 
 #[derive(Default)]
-pub struct Post {
+pub struct DeliveryReports {
     last_reference: u8,
     awaited: ExpiringMap<(Ssi, u8), PendingDelivery, 32_768>,
     senders: ExpiringMap<MessageRef, Sender, 1024>,
 }
 
-impl Post {
+impl DeliveryReports {
     /// Splits a short message into parts of up to `longest` characters. A status cannot request a
     /// report, but still gets a reference, so that a failure to send it can be identified.
     pub fn compose(
@@ -106,7 +106,7 @@ impl Post {
     ) {
         self.forget(to, pending_delivery, cx.now);
         for reference in parts.iter().filter_map(|part| part.reference) {
-            self.awaited.keep((to, reference), pending_delivery, PATIENCE, cx);
+            self.awaited.keep((to, reference), pending_delivery, RESPONSE_TIMEOUT, cx);
         }
     }
 
@@ -114,7 +114,7 @@ impl Post {
     pub fn note_sent(&mut self, key: (Ssi, u8), cx: &mut LinkContext) {
         if let Some(&pending_delivery @ PendingDelivery::Alert(_)) = self.awaited.get(&key, cx.now)
         {
-            self.awaited.keep(key, pending_delivery, ALERT_PATIENCE, cx);
+            self.awaited.keep(key, pending_delivery, ALERT_TIMEOUT, cx);
         }
     }
 
@@ -125,7 +125,7 @@ impl Post {
             self.forget(key.0, pending_delivery, cx.now);
         }
         if self.parts_of(key.0, pending_delivery, cx.now).is_empty() {
-            cx.settle(pending_delivery, outcome);
+            cx.report_delivery(pending_delivery, outcome);
         }
     }
 
@@ -153,7 +153,10 @@ impl Post {
             }
         }
         for pending_delivery in failed {
-            cx.settle(pending_delivery, Err("the radio has sent no delivery report".to_owned()));
+            cx.report_delivery(
+                pending_delivery,
+                Err("the radio has sent no delivery report".to_owned()),
+            );
         }
     }
 
@@ -165,8 +168,11 @@ impl Post {
     pub fn forward(&mut self, sender: Sender, content: ShortMessageContent, cx: &mut LinkContext) {
         let [from, to] = [sender.from, sender.to].map(|ssi| cx.talker(Identity::Tetra(ssi)));
         let message_ref = cx.new_message_ref();
-        self.senders.keep(message_ref, sender, PATIENCE, cx);
-        cx.post(to, ShortMessage { from: Some(from), content, message_ref: Some(message_ref) });
+        self.senders.keep(message_ref, sender, RESPONSE_TIMEOUT, cx);
+        cx.route_short_message(
+            to,
+            ShortMessage { from: Some(from), content, message_ref: Some(message_ref) },
+        );
     }
 
     /// What the sender of such a message is to be told. A report has no room for a reason, and may

@@ -19,7 +19,7 @@ pub(super) enum Sound {
 }
 
 #[derive(Default)]
-pub(super) struct Inflow {
+pub(super) struct AudioRx {
     rtp: RtpReceiver<RtpPacket>,
     /// That of the last voice.
     codec: Option<Codec>,
@@ -32,7 +32,7 @@ pub(super) struct Inflow {
     pub(super) ceiling: Option<Mode>,
 }
 
-impl Inflow {
+impl AudioRx {
     pub(super) fn push(&mut self, datagram: &Bytes, cx: &mut LinkContext) {
         if self.rtp.receive(datagram, cx) {
             self.expected = None;

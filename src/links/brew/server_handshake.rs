@@ -14,13 +14,13 @@ use lmr_types::journal::{Discard, Kind};
 use lmr_types::pipe::{Endpoint, PipeEvent, PipeId};
 
 use super::http::{self, Head};
-use super::{Connected, Door};
+use super::{Connected, Handshake};
 
 const REALM: &str = "lmr-gateway";
 const TICKETS: &str = "/brew/ws/";
 
 /// How long a new connection has to send its request.
-const PATIENCE: Duration = Duration::from_secs(5);
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
 const MOST_WAITING: usize = 256;
 
 /// How soon a listening port that could not be opened is tried again.
@@ -28,41 +28,41 @@ const RETRY: Duration = Duration::from_secs(2);
 
 /// Tokens that can be used once, and expire soon.
 #[derive(Default)]
-struct Vouchers(VecDeque<(String, Instant)>);
+struct OneTimeTokens(VecDeque<(String, Instant)>);
 
-impl Vouchers {
+impl OneTimeTokens {
     const LIFETIME: Duration = Duration::from_secs(30);
     const MOST: usize = 1024;
 
-    fn issue(&mut self, voucher: String, now: Instant) -> &str {
+    fn issue(&mut self, token: String, now: Instant) -> &str {
         self.0.truncate(Self::MOST);
-        &self.0.push_front_mut((voucher, now + Self::LIFETIME)).0
+        &self.0.push_front_mut((token, now + Self::LIFETIME)).0
     }
 
-    fn redeem(&mut self, voucher: &str, now: Instant) -> bool {
-        let place = self.0.iter().position(|(it, until)| it == voucher && now < *until);
+    fn redeem(&mut self, token: &str, now: Instant) -> bool {
+        let place = self.0.iter().position(|(it, until)| it == token && now < *until);
         place.and_then(|place| self.0.remove(place)).is_some()
     }
 }
 
-struct Visitor {
+struct PendingConnection {
     remote: SocketAddr,
     request: Vec<u8>,
     until: Instant,
 }
 
-pub(super) struct Porter {
+pub(super) struct ServerHandshake {
     server: BrewServer,
     credentials: Option<Credentials>,
     listener: Result<PipeId, Instant>,
     fault: Option<String>,
     /// The oldest first, as pipes are numbered.
-    waiting: BTreeMap<PipeId, Visitor>,
-    nonces: Vouchers,
-    tickets: Vouchers,
+    waiting: BTreeMap<PipeId, PendingConnection>,
+    nonces: OneTimeTokens,
+    tickets: OneTimeTokens,
 }
 
-impl Porter {
+impl ServerHandshake {
     pub(super) fn new(server: BrewServer, credentials: Option<Credentials>) -> Self {
         let (fault, waiting, nonces, tickets) = Default::default();
         Self { server, credentials, listener: Err(Instant::ZERO), fault, waiting, nonces, tickets }
@@ -83,8 +83,10 @@ impl Porter {
             cx.discard(Discard::Overflow, "a connection that had sent no request yet");
             cx.close_pipe(oldest);
         }
-        self.waiting
-            .insert(pipe, Visitor { remote, request: Vec::new(), until: cx.now + PATIENCE });
+        self.waiting.insert(
+            pipe,
+            PendingConnection { remote, request: Vec::new(), until: cx.now + REQUEST_TIMEOUT },
+        );
     }
 
     /// `Ok` grants the upgrade. `Err` is any other response, after which the connection is closed.
@@ -135,22 +137,22 @@ impl Porter {
     fn read(
         &mut self,
         pipe: PipeId,
-        mut visitor: Visitor,
+        mut connection: PendingConnection,
         cx: &mut LinkContext,
     ) -> Option<Connected> {
-        let response = match http::request(&visitor.request) {
-            Ok(None) => return self.waiting.insert(pipe, visitor).and(None),
-            Ok(Some(head)) => self.answer(&head, visitor.remote, cx).map(|it| (it, head.length)),
+        let response = match http::request(&connection.request) {
+            Ok(None) => return self.waiting.insert(pipe, connection).and(None),
+            Ok(Some(head)) => self.answer(&head, connection.remote, cx).map(|it| (it, head.length)),
             Err(why) => {
-                cx.discard(Discard::MalformedData, format_args!("{}: {why}", visitor.remote));
+                cx.discard(Discard::MalformedData, format_args!("{}: {why}", connection.remote));
                 Err(http::reply("400 Bad Request", "", ""))
             }
         };
         match response {
             Ok((upgrade, length)) => {
                 cx.write(pipe, upgrade);
-                let name = format!("the base station at {}", visitor.remote.ip());
-                Some(Connected { name, early: visitor.request.split_off(length) })
+                let name = format!("the base station at {}", connection.remote.ip());
+                Some(Connected { name, early: connection.request.split_off(length) })
             }
             Err(last) => {
                 cx.write(pipe, last);
@@ -161,7 +163,7 @@ impl Porter {
     }
 }
 
-impl Door for Porter {
+impl Handshake for ServerHandshake {
     fn handle_pipe(
         &mut self,
         pipe: PipeId,
@@ -170,11 +172,11 @@ impl Door for Porter {
     ) -> Option<Connected> {
         match (event, self.waiting.remove(&pipe)) {
             (PipeEvent::Accepted(remote), _) => self.admit(pipe, remote, cx),
-            (PipeEvent::Data(bytes), Some(mut visitor)) => {
-                visitor.request.extend(bytes);
-                return self.read(pipe, visitor, cx);
+            (PipeEvent::Data(bytes), Some(mut connection)) => {
+                connection.request.extend(bytes);
+                return self.read(pipe, connection, cx);
             }
-            (PipeEvent::Closed(why), Some(Visitor { remote, .. })) => {
+            (PipeEvent::Closed(why), Some(PendingConnection { remote, .. })) => {
                 cx.discard(Discard::MalformedData, format_args!("{remote} sent no request: {why}"));
             }
             (PipeEvent::Closed(why), None) if self.listener == Ok(pipe) => {
@@ -198,8 +200,10 @@ impl Door for Porter {
             let BrewServer { listen: address, tls, .. } = self.server.clone();
             self.listener = Ok(cx.open_pipe(Endpoint::Listen { address, tls }));
         }
-        while let Some(visitor) = self.waiting.first_entry().filter(|it| it.get().until <= cx.now) {
-            let (pipe, Visitor { remote, .. }) = visitor.remove_entry();
+        while let Some(connection) =
+            self.waiting.first_entry().filter(|it| it.get().until <= cx.now)
+        {
+            let (pipe, PendingConnection { remote, .. }) = connection.remove_entry();
             cx.discard(Discard::MalformedData, format_args!("{remote} sent no request in time"));
             cx.close_pipe(pipe);
         }

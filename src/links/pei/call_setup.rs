@@ -39,7 +39,7 @@ const RESELECT: Duration = Duration::from_secs(5);
 const FORGOTTEN: Duration = Duration::from_secs(60);
 
 #[derive(Default)]
-pub(super) struct Dialler {
+pub(super) struct CallSetup {
     pub(super) selected: Option<Ssi>,
     /// The group that was last asked for, and when it may be asked for again.
     selecting: Option<(Ssi, Instant)>,
@@ -61,7 +61,7 @@ struct Setup {
     refusals: u32,
 }
 
-impl Dialler {
+impl CallSetup {
     pub(super) fn forget_selection(&mut self) {
         (self.selected, self.selecting) = (None, None);
     }
@@ -107,41 +107,41 @@ impl PeiLink {
     }
 
     /// Times the holder's wait for its call, and fails its leg if that cannot come.
-    pub(super) fn watch_setup(&mut self, cx: &mut LinkContext) {
+    pub(super) fn check_setup_timers(&mut self, cx: &mut LinkContext) {
         let Some(id) = self.holder().filter(|&id| self.needs_radio(id)) else {
-            return self.dialler.setup = None;
+            return self.call_setup.setup = None;
         };
         if let Some(why) = self.audio.fault().map(str::to_owned) {
             return self.give_up(id, &why, cx);
         }
         if self.call.as_ref().is_some_and(|call| call.is_up_on(id)) {
-            (self.dialler.setup, self.dialler.trouble) = (None, None);
+            (self.call_setup.setup, self.call_setup.trouble) = (None, None);
             self.groups.entry(id).and_modify(|group| group.connected(cx));
             return;
         }
         if let Some(why) = self.supervisor.fault() {
             return self.give_up(id, &why, cx);
         }
-        if self.dialler.setup.as_ref().is_none_or(|setup| setup.group != id) {
+        if self.call_setup.setup.as_ref().is_none_or(|setup| setup.group != id) {
             // The core decides how long an individual call may ring.
             let ringing = id.is_line().then_some(cx.config.private_calls.ring_time);
             let until = cx.now + SETUP + ringing.unwrap_or_default();
-            self.dialler.setup = Some(Setup { group: id, until, is_plain: false, refusals: 0 });
+            self.call_setup.setup = Some(Setup { group: id, until, is_plain: false, refusals: 0 });
             if self.is_emergency(id, cx) {
-                self.dialler.not_before = self.dialler.not_before.min(cx.now + RETRY);
+                self.call_setup.not_before = self.call_setup.not_before.min(cx.now + RETRY);
             }
         }
-        if self.dialler.setup.as_ref().is_some_and(|it| self.wake.is_due(it.until, cx.now)) {
-            let why = self.dialler.trouble.take();
+        if self.call_setup.setup.as_ref().is_some_and(|it| self.wake.is_due(it.until, cx.now)) {
+            let why = self.call_setup.trouble.take();
             self.give_up(id, why.as_deref().unwrap_or("the network did not set the call up"), cx);
         }
     }
 
     pub(super) fn queued_by_network(&mut self, cx: &mut LinkContext) {
-        let Some(Setup { group, until, .. }) = &mut self.dialler.setup else { return };
+        let Some(Setup { group, until, .. }) = &mut self.call_setup.setup else { return };
         *until = cx.now + QUEUED_SETUP;
         let (group, why) = (*group, "the network has queued the call for a channel");
-        if self.dialler.trouble.replace(why.to_owned()).as_deref() != Some(why) {
+        if self.call_setup.trouble.replace(why.to_owned()).as_deref() != Some(why) {
             let is_emergency = self.is_emergency(group, cx);
             cx.record(Kind::RadioState, why).group(group).alarm(is_emergency);
         }
@@ -149,7 +149,7 @@ impl PeiLink {
 
     pub(super) fn give_up(&mut self, id: GroupId, why: &str, cx: &mut LinkContext) {
         self.turn.take_if(|turn| turn.group == id);
-        self.dialler.setup.take_if(|setup| setup.group == id);
+        self.call_setup.setup.take_if(|setup| setup.group == id);
         if let Some(call) = self.call.as_mut().filter(|it| it.group == Some(id) && !it.is_connected)
         {
             call.must_end = Some("it was not set up in time");
@@ -159,15 +159,16 @@ impl PeiLink {
 
     pub(super) fn next_call_command(&mut self, cx: &mut LinkContext) -> Option<At> {
         if self.call.is_none() {
-            return self.next_dialling_command(cx);
+            return self.next_setup_command(cx);
         }
         if let Some(command) = self.next_floor_command(cx) {
             return Some(command);
         }
         let call = self.call.take_if(|call| call.must_end.is_some() && !call.is_on_air())?;
         self.end_over(cx);
-        self.dialler.cleared = call.instance.map(|instance| (instance, cx.now + STRAGGLERS));
-        self.dialler.not_before = cx.now + if call.instance.is_some() { CLEARING } else { RETRY };
+        self.call_setup.cleared = call.instance.map(|instance| (instance, cx.now + STRAGGLERS));
+        self.call_setup.not_before =
+            cx.now + if call.instance.is_some() { CLEARING } else { RETRY };
         let reason = format_args!("the radio leaves its call: {}", call.must_end?);
         cx.record(Kind::RadioState, reason).group = call.group;
         Some(At::HangUp)
@@ -214,25 +215,27 @@ impl PeiLink {
         }
     }
 
-    fn next_dialling_command(&mut self, cx: &mut LinkContext) -> Option<At> {
-        if self.supervisor.fault().is_some() || !self.wake.is_due(self.dialler.not_before, cx.now) {
+    fn next_setup_command(&mut self, cx: &mut LinkContext) -> Option<At> {
+        if self.supervisor.fault().is_some()
+            || !self.wake.is_due(self.call_setup.not_before, cx.now)
+        {
             return None;
         }
         let id = self.holder().or(self.standby())?;
         let &Group { gssi, individual, .. } = self.groups.get(&id)?;
-        let asked = self.dialler.selecting.filter(|&(asked, _)| asked == gssi);
+        let asked = self.call_setup.selecting.filter(|&(asked, _)| asked == gssi);
         if individual.is_none()
-            && self.dialler.selected != Some(gssi)
+            && self.call_setup.selected != Some(gssi)
             && asked.is_none_or(|(_, again)| self.wake.is_due(again, cx.now))
         {
-            self.dialler.selecting = Some((gssi, cx.now + RESELECT));
+            self.call_setup.selecting = Some((gssi, cx.now + RESELECT));
             let others =
                 self.groups.values().filter(|it| it.individual.is_none()).map(|it| it.gssi);
             let scanned = others.filter(|&other| self.settings.scan && other != gssi).collect();
             return Some(At::Select { group: gssi, scanned });
         }
 
-        let setup = self.dialler.setup.as_ref().filter(|setup| setup.group == id)?;
+        let setup = self.call_setup.setup.as_ref().filter(|setup| setup.group == id)?;
         let priority = self.call_priority(id, cx);
         let asked = if setup.is_plain { 0 } else { priority };
         let definition = match individual {
@@ -248,14 +251,14 @@ impl PeiLink {
         Some(At::Dial(gssi))
     }
 
-    pub(super) fn dialling_answered(&mut self, command: &At, answer: Answer, cx: &mut LinkContext) {
+    pub(super) fn setup_answered(&mut self, command: &At, answer: Answer, cx: &mut LinkContext) {
         match (command, answer) {
             (&At::Select { group, .. }, Answer::Ok) => {
-                (self.dialler.selected, self.dialler.refused_group) = (Some(group), None);
+                (self.call_setup.selected, self.call_setup.refused_group) = (Some(group), None);
             }
             // The call names its group, so it is dialled all the same.
             (&At::Select { group, .. }, _) => {
-                if self.dialler.refused_group.replace(group) != Some(group) {
+                if self.call_setup.refused_group.replace(group) != Some(group) {
                     let record = cx.record(Kind::RadioState, answer.to(command));
                     record.alarm(!answer.is_passing()).group = self.group_of(group);
                 }
@@ -272,17 +275,17 @@ impl PeiLink {
     }
 
     fn refused(&mut self, command: &At, answer: Answer, cx: &mut LinkContext) {
-        let Some(id) = self.dialler.setup.as_ref().map(|setup| setup.group) else { return };
+        let Some(id) = self.call_setup.setup.as_ref().map(|setup| setup.group) else { return };
         let (why, priority) = (answer.to(command), self.call_priority(id, cx));
-        let Some(setup) = &mut self.dialler.setup else { return };
+        let Some(setup) = &mut self.call_setup.setup else { return };
         if answer.is_passing() {
             setup.refusals += 1;
             let is_stuck = answer == Answer::Refused(Some(ErrorCode::WRONG_STATE));
             if is_stuck && setup.refusals > 1 && self.call.is_none() {
                 self.call = Some(RadioCall::unknown("it is in one that it did not report", cx.now));
             }
-            (self.dialler.not_before, self.dialler.selecting) = (cx.now + RETRY, None);
-            self.dialler.trouble = Some(why);
+            (self.call_setup.not_before, self.call_setup.selecting) = (cx.now + RETRY, None);
+            self.call_setup.trouble = Some(why);
         } else if priority > 0
             && !setup.is_plain
             && answer != Answer::Refused(Some(ErrorCode::NO_SERVICE))

@@ -5,14 +5,14 @@ use std::time::Duration;
 use codecs::{Codec, Frame};
 use gateway_config::{CallTypeId, GroupId};
 use lmr_link::LinkContext;
-use lmr_link::air::Over;
+use lmr_link::hang_time::Over;
 use lmr_types::call::{Scale, TalkerPriority};
 use lmr_types::clock::Instant;
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::{Discard, Kind};
 use lmr_types::railway::restriction::objection;
 
-use super::reception::{Reception, Secrecy};
+use super::reception::{Encryption, Reception};
 use super::record::{Record, SUPERFRAME};
 use super::transmission::Label;
 use super::words::Unit;
@@ -28,7 +28,7 @@ pub(super) const ECHO: Duration = Duration::from_secs(1);
 const PRIORITY: TalkerPriority = TalkerPriority { band: None, level: 0, scale: Scale("P25 air") };
 
 /// The transmission that is being received.
-pub(super) struct Heard {
+pub(super) struct RxOver {
     reception: Reception,
     pub(super) until: Instant,
     /// The group whose over it is, once the core has been told.
@@ -39,7 +39,7 @@ pub(super) struct Heard {
     reported_encrypted: bool,
 }
 
-impl Heard {
+impl RxOver {
     pub(super) fn is_echo(&self) -> bool {
         let Reception { source, emergency, .. } = self.reception;
         // An emergency that we did not send is somebody's own, even under the unit id that we used.
@@ -49,20 +49,20 @@ impl Heard {
 }
 
 impl<L: Line> V24Link<L> {
-    pub(super) fn hear(&mut self, record: &Record, cx: &mut LinkContext) {
+    pub(super) fn handle_record(&mut self, record: &Record, cx: &mut LinkContext) {
         match record {
-            Record::Stop => return self.stop_hearing(cx),
-            Record::Signalling(block) => return self.hear_signal(block, cx),
+            Record::Stop => return self.stop_rx(cx),
+            Record::Signalling(block) => return self.handle_signal(block, cx),
             Record::Other => return,
             _ if self.heard.as_ref().is_some_and(|it| it.reception.is_superseded_by(record)) => {
-                self.stop_hearing(cx)
+                self.stop_rx(cx)
             }
             _ => {}
         }
-        let sent = self.sending.as_ref().map(|it| it.transmission.label);
+        let sent = self.tx.as_ref().map(|it| it.transmission.label);
         let may_be_echo =
             sent.or(self.last_sent.filter(|&(_, until)| cx.now < until).map(|(label, _)| label));
-        let mut heard = self.heard.take().unwrap_or_else(|| Heard {
+        let mut heard = self.heard.take().unwrap_or_else(|| RxOver {
             reception: Reception::default(),
             until: cx.now,
             group: None,
@@ -76,14 +76,14 @@ impl<L: Line> V24Link<L> {
         self.heard = Some(heard);
     }
 
-    pub(super) fn stop_hearing(&mut self, cx: &mut LinkContext) {
+    pub(super) fn stop_rx(&mut self, cx: &mut LinkContext) {
         let Some(mut heard) = self.heard.take() else { return };
         heard.reception.stop_waiting();
         self.pass_on(&mut heard, true, cx);
         self.end_over(&mut heard, cx);
-        let Reception { group, frames, secrecy, .. } = &heard.reception;
+        let Reception { group, frames, encryption, .. } = &heard.reception;
         let count = frames.len() as u64 + heard.reception.dropped;
-        match (group, secrecy) {
+        match (group, encryption) {
             _ if count == 0 || heard.reported_encrypted => {}
             _ if heard.is_echo() => {
                 cx.discard(Discard::Echo, "the station sent our own transmission back")
@@ -94,7 +94,7 @@ impl<L: Line> V24Link<L> {
                     format_args!("a transmission on talkgroup {:04x}", group.0),
                 );
             }
-            (_, Secrecy::Suspect) => self.report_encrypted(&mut heard, cx),
+            (_, Encryption::Suspect) => self.report_encrypted(&mut heard, cx),
             _ => cx.discard(
                 Discard::MalformedData,
                 format_args!("{count} frames whose group or secrecy was never made out"),
@@ -102,10 +102,10 @@ impl<L: Line> V24Link<L> {
         }
     }
 
-    fn end_over(&mut self, heard: &mut Heard, cx: &mut LinkContext) {
+    fn end_over(&mut self, heard: &mut RxOver, cx: &mut LinkContext) {
         heard.granted = false;
         if let Some(group) = heard.group.take().and_then(|group| self.groups.get_mut(&group)) {
-            group.air.key_down(cx);
+            group.hang_time_call.key_down(cx);
         }
     }
 
@@ -113,17 +113,18 @@ impl<L: Line> V24Link<L> {
         unit.map(|unit| cx.talker(Identity::P25(self.rfss.unit(unit.0))))
     }
 
-    fn pass_on(&mut self, heard: &mut Heard, is_over: bool, cx: &mut LinkContext) {
-        let Reception { group, source, emergency, secrecy, has_link_control, .. } = heard.reception;
+    fn pass_on(&mut self, heard: &mut RxOver, is_over: bool, cx: &mut LinkContext) {
+        let Reception { group, source, emergency, encryption, has_link_control, .. } =
+            heard.reception;
         let target = group
             .and_then(|group| self.by_talkgroup.get(&group))
             .copied()
             .filter(|_| !heard.is_echo());
-        if heard.group != target || secrecy == Secrecy::Encrypted {
+        if heard.group != target || encryption == Encryption::Encrypted {
             self.end_over(heard, cx);
         }
         let Some(id) = target else { return };
-        if secrecy == Secrecy::Encrypted {
+        if encryption == Encryption::Encrypted {
             return self.report_encrypted(heard, cx);
         }
         let knows_enough =
@@ -131,7 +132,7 @@ impl<L: Line> V24Link<L> {
         // The header names no talker, and one who is barred must stop nobody else's call.
         let needs_talker =
             heard.may_be_echo.is_some() || !cx.config.railway.restrictions.is_empty();
-        if !matches!(secrecy, Secrecy::Clear | Secrecy::Unconfirmed)
+        if !matches!(encryption, Encryption::Clear | Encryption::Unconfirmed)
             || (needs_talker && !knows_enough)
         {
             return;
@@ -148,12 +149,14 @@ impl<L: Line> V24Link<L> {
         if emergency {
             group.note_declarer(source, cx);
         }
-        group.air.key_up(over, cx);
+        group.hang_time_call.key_up(over, cx);
         // Until link control has said whether it is an emergency, an over that lacks the floor may
         // yet get it, and must then have its first word.
-        if secrecy == Secrecy::Clear && (heard.granted || knows_enough) {
+        if encryption == Encryption::Clear && (heard.granted || knows_enough) {
             for bits in heard.reception.frames.drain(..) {
-                group.air.voice(bits.and_then(|bits| Frame::new(Codec::Imbe, &bits).ok()), cx);
+                group
+                    .hang_time_call
+                    .voice(bits.and_then(|bits| Frame::new(Codec::Imbe, &bits).ok()), cx);
             }
         }
     }
@@ -173,13 +176,13 @@ impl<L: Line> V24Link<L> {
             if let Some(other) =
                 self.groups.get_mut(id).filter(|it| table[it.call_type].priority == rank)
             {
-                other.air.end_hang_time(cx);
+                other.hang_time_call.end_hang_time(cx);
             }
         }
         self.active.insert(newcomer);
     }
 
-    fn report_encrypted(&mut self, heard: &mut Heard, cx: &mut LinkContext) {
+    fn report_encrypted(&mut self, heard: &mut RxOver, cx: &mut LinkContext) {
         if std::mem::replace(&mut heard.reported_encrypted, true) {
             return;
         }

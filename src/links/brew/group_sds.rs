@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use gateway_config::{GroupId, Ssi};
 use lmr_link::LinkContext;
-use lmr_link::tetra::post::Part;
+use lmr_link::tetra::delivery_reports::Part;
 use lmr_types::clock::Instant;
 use lmr_types::journal::Kind;
 
@@ -31,13 +31,13 @@ pub(super) struct GroupMessage {
 }
 
 #[derive(Default)]
-pub(super) struct Copies {
+pub(super) struct GroupSdsQueue {
     /// Alerts first.
     waiting: VecDeque<GroupMessage>,
     not_before: Instant,
 }
 
-impl Copies {
+impl GroupSdsQueue {
     /// Returns whether there was room.
     pub(super) fn push(&mut self, message: GroupMessage) -> bool {
         let alerts = self.waiting.partition_point(|it| it.is_alert);

@@ -7,7 +7,7 @@ use gateway_config::{GroupId, SipUri};
 use lmr_link::checkpoint::Affiliates;
 use lmr_types::identity::ClientId;
 
-use super::notices::Summons;
+use super::notices::ForcedMembership;
 use super::routing::Service;
 
 const MOST_USERS_PER_GROUP: usize = 512;
@@ -16,13 +16,13 @@ const MOST_CLIENTS_IN_ALL: usize = 200_000;
 
 /// The affiliations for one service. A user is affiliated for as long as one of their clients is.
 #[derive(Default)]
-pub(super) struct ServiceRoster {
+pub(super) struct ServiceAffiliations {
     by_group: BTreeMap<GroupId, Arc<Affiliates>>,
     by_user: BTreeMap<SipUri, BTreeSet<GroupId>>,
     clients: usize,
 }
 
-impl ServiceRoster {
+impl ServiceAffiliations {
     /// Each group that has anybody, with its users.
     pub(super) fn lists(&self) -> impl Iterator<Item = (GroupId, &Arc<Affiliates>)> {
         self.by_group.iter().filter(|(_, it)| !it.is_empty()).map(|(&id, it)| (id, it))
@@ -76,18 +76,18 @@ impl ServiceRoster {
 }
 
 #[derive(Default)]
-pub(super) struct Roster {
-    voice: ServiceRoster,
-    data: ServiceRoster,
+pub(super) struct AffiliationServer {
+    voice: ServiceAffiliations,
+    data: ServiceAffiliations,
     /// Those of `voice` who have left the group in MCData. The others get its texts, since many
     /// systems affiliate once for both services.
     voice_only: BTreeSet<(GroupId, SipUri)>,
     /// Those whom a railway emergency alert has made members, whether they affiliate or not.
-    pub(super) summoned: BTreeMap<GroupId, BTreeMap<SipUri, Summons>>,
+    pub(super) forced_members: BTreeMap<GroupId, BTreeMap<SipUri, ForcedMembership>>,
 }
 
-impl Roster {
-    pub(super) fn of(&self, service: Service) -> &ServiceRoster {
+impl AffiliationServer {
+    pub(super) fn of(&self, service: Service) -> &ServiceAffiliations {
         match service {
             Service::Voice => &self.voice,
             Service::Data => &self.data,
@@ -96,13 +96,15 @@ impl Roster {
 
     /// Everybody who is affiliated for calls or made a member by an alert, each once.
     pub(super) fn users_of(&self, group: GroupId) -> impl Iterator<Item = &SipUri> {
-        let summoned = self.summoned.get(&group).into_iter().flat_map(BTreeMap::keys);
-        self.voice.users_of(group).chain(summoned.filter(move |user| !self.voice.has(group, user)))
+        let forced_members = self.forced_members.get(&group).into_iter().flat_map(BTreeMap::keys);
+        self.voice
+            .users_of(group)
+            .chain(forced_members.filter(move |user| !self.voice.has(group, user)))
     }
 
     pub(super) fn has(&self, group: GroupId, user: &SipUri) -> bool {
         self.voice.has(group, user)
-            || self.summoned.get(&group).is_some_and(|all| all.contains_key(user))
+            || self.forced_members.get(&group).is_some_and(|all| all.contains_key(user))
     }
 
     pub(super) fn has_left_data(&self, group: GroupId, user: &SipUri) -> bool {
@@ -137,6 +139,7 @@ impl Roster {
     }
 
     pub(super) fn end_all_affiliations(&mut self) {
-        *self = Self { summoned: std::mem::take(&mut self.summoned), ..Self::default() };
+        *self =
+            Self { forced_members: std::mem::take(&mut self.forced_members), ..Self::default() };
     }
 }
