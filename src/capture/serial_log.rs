@@ -27,7 +27,7 @@ pub enum Dialect {
 /// As the gateway saw it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Display, EnumString)]
 #[strum(serialize_all = "lowercase", ascii_case_insensitive)]
-pub enum Happening {
+pub enum EntryKind {
     Opened,
     Read,
     Written,
@@ -39,7 +39,7 @@ pub enum Happening {
 pub struct Entry {
     /// Since the Unix epoch.
     pub time: Duration,
-    pub happening: Happening,
+    pub entry_kind: EntryKind,
     pub bytes: Vec<u8>,
 }
 
@@ -59,9 +59,9 @@ pub(crate) fn read_header(line: &str) -> Result<Dialect, String> {
 
 impl Entry {
     pub fn to_line(&self) -> String {
-        let Self { time, happening, bytes } = self;
+        let Self { time, entry_kind, bytes } = self;
         format!(
-            "{}.{:06} {happening} \"{}\"\n",
+            "{}.{:06} {entry_kind} \"{}\"\n",
             time.as_secs(),
             time.subsec_micros(),
             bytes.escape_ascii()
@@ -75,14 +75,14 @@ impl FromStr for Entry {
     fn from_str(line: &str) -> Result<Self, ()> {
         let read = || {
             let (head, quoted) = line.trim().strip_suffix('"')?.split_once('"')?;
-            let [time, happening] = head.split_whitespace().collect::<Vec<_>>()[..] else {
+            let [time, entry_kind] = head.split_whitespace().collect::<Vec<_>>()[..] else {
                 return None;
             };
             let (seconds, fraction) = time.split_once('.')?;
             let micros = format!("{fraction:0<6}").get(..6)?.parse().ok()?;
             let time = Duration::from_secs(seconds.parse::<u32>().ok()?.into())
                 + Duration::from_micros(micros);
-            Some(Self { time, happening: happening.parse().ok()?, bytes: unescape(quoted)? })
+            Some(Self { time, entry_kind: entry_kind.parse().ok()?, bytes: unescape(quoted)? })
         };
         read().ok_or(())
     }
@@ -116,7 +116,7 @@ mod tests {
         let time = Duration::from_micros(1_766_281_234_104_100);
         assert_eq!(
             entry,
-            Entry { time, happening: Happening::Read, bytes: b"\r\n+A: \"\\\xfe\0".into() }
+            Entry { time, entry_kind: EntryKind::Read, bytes: b"\r\n+A: \"\\\xfe\0".into() }
         );
     }
 
@@ -124,7 +124,7 @@ mod tests {
     fn every_byte_survives() {
         let entry = Entry {
             time: Duration::from_secs(1),
-            happening: Happening::Written,
+            entry_kind: EntryKind::Written,
             bytes: (0..=255).collect(),
         };
         assert_eq!(entry.to_line().parse(), Ok(entry));

@@ -9,7 +9,7 @@ use lmr_types::net::{Packet, Transport};
 use lmr_types::pipe::{Endpoint, PipeId, StreamData};
 
 use crate::reader::{BrewStream, Carrier, serial_ends};
-use crate::serial_log::Happening;
+use crate::serial_log::EntryKind;
 
 #[derive(Default)]
 pub struct Tap {
@@ -39,7 +39,7 @@ impl Tap {
         if let Ok(dialect) = link.kind.name().parse() {
             let carrier = Carrier::Serial(
                 dialect,
-                if outgoing { Happening::Written } else { Happening::Read },
+                if outgoing { EntryKind::Written } else { EntryKind::Read },
             );
             return vec![(carrier, packet(Transport::Tcp, serial_ends(link.id.0 as u16), bytes))];
         }

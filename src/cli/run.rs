@@ -124,9 +124,8 @@ async fn serve(mut site: Site, loader: Loader, logger: Logger) -> Result<()> {
     news.into_iter().for_each(|event| event_bus.tell(event));
     host.gateway.resume_from(Arc::unwrap_or_clone(checkpoint_store.latest()));
     host.gateway.set_prompt(prompt);
-    let service =
-        Service::start(event_bus.clone(), events, host.errands(), loader, checkpoint_store)
-            .context("cannot start the control interfaces")?;
+    let service = Service::start(event_bus.clone(), events, host.tasks(), loader, checkpoint_store)
+        .context("cannot start the control interfaces")?;
     event_bus.tell(Event::now(Kind::Started, false, started));
     systemd::ready();
     let orderly = async {

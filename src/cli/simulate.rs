@@ -107,7 +107,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
             "the simulator takes the link's `peer` address, which must be one of this machine",
         )?;
         print(format_args!("Playing the far end of link {} ({}).", link.name, link.kind.name()))?;
-        let mut narrator = Narrator { config, finished: CancellationToken::new() };
+        let mut narrator = EventPrinter { config, finished: CancellationToken::new() };
         let finished = narrator.finished.clone();
         let stop = async {
             tokio::select! {
@@ -167,12 +167,12 @@ fn cue(
 }
 
 /// Says what the far end's people see and hear.
-struct Narrator {
+struct EventPrinter {
     config: Arc<Config>,
     finished: CancellationToken,
 }
 
-impl Observer for Narrator {
+impl Observer for EventPrinter {
     fn record(&mut self, record: Record) {
         let group =
             record.group.map_or_else(String::new, |id| format!("{}: ", self.config.group(id).name));

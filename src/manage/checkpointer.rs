@@ -1,4 +1,4 @@
-//! Copies the gateway's [`Checkpoint`] whenever it may have changed, and hands it to the keeper.
+//! Copies the gateway's [`Checkpoint`] whenever it may have changed, and hands it to the store.
 
 use std::sync::Arc;
 use std::time::Duration;

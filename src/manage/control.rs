@@ -9,7 +9,7 @@ use jiff::Timestamp;
 use lmr_core::call::{CallControl, CallView};
 use lmr_core::railway::Railway;
 use lmr_link::{Announcement, AudioClip};
-use lmr_runtime::{Errand, Host};
+use lmr_runtime::{GatewayTask, Host};
 use lmr_types::call::CallId;
 use lmr_types::clock::Instant;
 use lmr_types::directory::Context;
@@ -17,7 +17,7 @@ use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::{Discard, Kind};
 use tokio::sync::{mpsc, oneshot};
 
-use super::board::Board;
+use super::alarm_table::AlarmTable;
 use super::checkpoint_store::CheckpointStore;
 use super::event::Event;
 use super::event_bus::EventBus;
@@ -26,7 +26,7 @@ use super::parties::PartyStatus;
 use super::reload::Loader;
 use super::status::{Alarm, CallStatus, LegStatus, LinkState, LinkStatus, Status};
 
-/// A gateway that takes longer than this to get to an errand is not well.
+/// A gateway that takes longer than this to get to a task is not well.
 const PATIENCE: Duration = Duration::from_secs(5);
 
 const TESTER: &str = "sip:test-call@gateway.invalid";
@@ -52,8 +52,8 @@ pub(super) struct Counts {
 
 pub(crate) struct Control {
     pub(super) event_bus: EventBus,
-    pub(super) errands: mpsc::Sender<Errand<CallControl>>,
-    pub(super) board: Mutex<Board>,
+    pub(super) tasks: mpsc::Sender<GatewayTask<CallControl>>,
+    pub(super) alarm_table: Mutex<AlarmTable>,
     pub(super) metrics: Metrics,
     /// Held for the length of a reload.
     pub(super) loader: tokio::sync::Mutex<Loader>,
@@ -77,22 +77,22 @@ impl Control {
         self.event_bus.config.borrow().clone()
     }
 
-    pub(super) fn board(&self) -> MutexGuard<'_, Board> {
-        self.board.lock().unwrap_or_else(PoisonError::into_inner)
+    pub(super) fn alarm_table(&self) -> MutexGuard<'_, AlarmTable> {
+        self.alarm_table.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// An errand that is given up on is not run later.
+    /// A task that is given up on is not run later.
     pub(super) async fn ask<T: Send + 'static>(
         &self,
-        errand: impl FnOnce(&mut Host<CallControl>, Instant) -> T + Send + 'static,
+        task: impl FnOnce(&mut Host<CallControl>, Instant) -> T + Send + 'static,
     ) -> Result<T, Refusal> {
         let (answer, answered) = oneshot::channel();
-        let errand: Errand<CallControl> = Box::new(move |host, now| {
+        let task: GatewayTask<CallControl> = Box::new(move |host, now| {
             if !answer.is_closed() {
-                drop(answer.send(errand(host, now)));
+                drop(answer.send(task(host, now)));
             }
         });
-        self.errands.try_send(errand).map_err(|_| Refusal::Unavailable)?;
+        self.tasks.try_send(task).map_err(|_| Refusal::Unavailable)?;
         tokio::time::timeout(PATIENCE, answered)
             .await
             .ok()
@@ -100,7 +100,7 @@ impl Control {
             .ok_or(Refusal::Unavailable)
     }
 
-    /// An errand to the railway services.
+    /// A task for the railway services.
     pub(super) async fn railway<T: Send + 'static>(
         &self,
         act: impl FnOnce(&mut Railway, &mut Context) -> Result<T, lmr_types::railway::Refusal>
@@ -135,10 +135,13 @@ impl Control {
                 (gateway.config().clone(), gateway.core.calls(), withdrawn)
             })
             .await?;
-        let board = self.board();
+        let alarm_table = self.alarm_table();
         let link = |link: &Link| {
-            let (state, since, reason) =
-                board.link(&link.name).unwrap_or((LinkState::Unknown, self.started, String::new()));
+            let (state, since, reason) = alarm_table.link(&link.name).unwrap_or((
+                LinkState::Unknown,
+                self.started,
+                String::new(),
+            ));
             let legs = calls.iter().flat_map(|call| &call.legs);
             LinkStatus {
                 name: link.name.clone(),
@@ -166,7 +169,7 @@ impl Control {
             links: links(&config).map(link).collect(),
             calls: running,
             queue,
-            alarms: board.alarms(),
+            alarms: alarm_table.alarms(),
         })
     }
 
@@ -240,7 +243,7 @@ impl Control {
             };
             self.note(operator, what, |event| event.link = Some(name.to_owned()));
             if !is_in_service {
-                self.board().forget(Some(name), None);
+                self.alarm_table().forget(Some(name), None);
             }
         }
         Ok(())
@@ -278,7 +281,7 @@ impl Control {
     }
 
     pub(super) fn acknowledge(&self, id: u64, operator: &str) -> Result<Alarm, Refusal> {
-        let alarm = self.board().acknowledge(id).ok_or_else(|| unknown("alarm", id))?;
+        let alarm = self.alarm_table().acknowledge(id).ok_or_else(|| unknown("alarm", id))?;
         let what = format!("acknowledged the alarm {}", <&str>::from(alarm.event));
         self.note(operator, what, |event| {
             (event.link, event.group) = (alarm.link.clone(), alarm.group.clone())

@@ -18,9 +18,9 @@ const BUCKETS: [f64; 13] =
 
 /// Makes metrics, each of which it then has.
 #[derive(Default)]
-struct Shelf(Registry);
+struct MetricRegistry(Registry);
 
-impl Shelf {
+impl MetricRegistry {
     fn add<T: Collector + Clone + 'static>(&self, metric: Result<T>) -> Result<T> {
         metric.and_then(|metric| self.0.register(Box::new(metric.clone())).map(|()| metric))
     }
@@ -45,7 +45,7 @@ impl Shelf {
 
 /// Those that add up over the events. The rest are read off the status at each scrape.
 pub(super) struct Metrics {
-    shelf: Shelf,
+    metrics: MetricRegistry,
     setup: HistogramVec,
     floor_access: HistogramVec,
     voice_delay: HistogramVec,
@@ -59,45 +59,45 @@ pub(super) struct Metrics {
 
 impl Metrics {
     pub(super) fn new() -> Result<Self> {
-        let (shelf, both) = (Shelf::default(), ["call_type", "link"]);
+        let (metrics, both) = (MetricRegistry::default(), ["call_type", "link"]);
         Ok(Self {
-            setup: shelf.histogram(
+            setup: metrics.histogram(
                 "setup_seconds",
                 "From when a call may run until somebody on a leg can hear.",
             )?,
-            floor_access: shelf
+            floor_access: metrics
                 .histogram("floor_access_seconds", "From a request for the floor to its grant.")?,
-            voice_delay: shelf.histogram(
+            voice_delay: metrics.histogram(
                 "voice_delay_seconds",
                 "How long the first frame of a spurt was in the gateway.",
             )?,
-            calls: shelf.counter(
+            calls: metrics.counter(
                 "calls_total",
                 "Calls offered, by the link that they came on.",
                 &both,
             )?,
-            preemptions: shelf.counter(
+            preemptions: metrics.counter(
                 "preemptions_total",
                 "Calls stopped, by their own type.",
                 &["call_type"],
             )?,
-            undelivered: shelf.counter(
+            undelivered: metrics.counter(
                 "undelivered_legs_total",
                 "Legs that did not carry all of their call.",
                 &both,
             )?,
-            sent: shelf.counter(
+            sent: metrics.counter(
                 "sent_frames_total",
                 "Frames of speech sent to listeners.",
                 &both,
             )?,
-            dropped: shelf.counter(
+            dropped: metrics.counter(
                 "dropped_frames_total",
                 "Frames of speech that a listener should have had.",
                 &both,
             )?,
-            alarms: shelf.counter("alarms_total", "Alarms raised.", &["event"])?,
-            shelf,
+            alarms: metrics.counter("alarms_total", "Alarms raised.", &["event"])?,
+            metrics,
         })
     }
 
@@ -136,7 +136,7 @@ impl Metrics {
         status: &Status,
         counts: &Counts,
     ) -> Result<String> {
-        let now = Shelf::default();
+        let now = MetricRegistry::default();
         let running = now.gauge("running_calls", "Calls on the air.", &["call_type"])?;
         let queued = now.gauge("queued_calls", "Calls that wait.", &["call_type"])?;
         for name in config.call_table.iter().map(|it| it.name.as_str()) {
@@ -191,6 +191,6 @@ impl Metrics {
         }
         let start = now.gauge("start_time_seconds", "When the gateway started.", &["version"])?;
         start.with_label_values(&[&status.version]).set(status.started.as_second());
-        TextEncoder::new().encode_to_string(&[self.shelf.0.gather(), now.0.gather()].concat())
+        TextEncoder::new().encode_to_string(&[self.metrics.0.gather(), now.0.gather()].concat())
     }
 }

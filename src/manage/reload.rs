@@ -67,8 +67,8 @@ impl Control {
 
         let links: Vec<_> = changes.links.iter().map(|&id| new.link(id).name.as_str()).collect();
         let groups: Vec<_> = changes.groups.iter().map(|&id| new.group(id).name.as_str()).collect();
-        links.iter().for_each(|link| self.board().forget(Some(link), None));
-        groups.iter().for_each(|group| self.board().forget(None, Some(group)));
+        links.iter().for_each(|link| self.alarm_table().forget(Some(link), None));
+        groups.iter().for_each(|group| self.alarm_table().forget(None, Some(group)));
         Ok(format!(
             "links started or stopped: {}; groups changed: {}",
             listed(&links),

@@ -7,7 +7,7 @@ use std::time::Duration;
 use gateway_config::Config;
 use jiff::Timestamp;
 use lmr_core::call::CallControl;
-use lmr_runtime::Errand;
+use lmr_runtime::GatewayTask;
 use lmr_types::journal::Kind;
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::broadcast::Receiver;
@@ -38,7 +38,7 @@ impl Service {
     pub fn start(
         event_bus: EventBus,
         events: Receiver<Arc<Event>>,
-        errands: mpsc::Sender<Errand<CallControl>>,
+        tasks: mpsc::Sender<GatewayTask<CallControl>>,
         loader: Loader,
         checkpoint_store: CheckpointStore,
     ) -> io::Result<Self> {
@@ -48,12 +48,12 @@ impl Service {
             .enable_all()
             .build()?;
         let _within = runtime.enter();
-        let (board, metrics, started) =
+        let (alarm_table, metrics, started) =
             (Default::default(), Metrics::new().map_err(io::Error::other)?, Timestamp::now());
         let control = Arc::new(Control {
             event_bus,
-            errands,
-            board,
+            tasks,
+            alarm_table,
             metrics,
             loader: loader.into(),
             checkpoint_store: checkpoint_store.clone(),
@@ -134,7 +134,7 @@ async fn follow_events(control: Arc<Control>, mut events: Receiver<Arc<Event>>) 
             )),
             Err(RecvError::Closed) => return,
         };
-        control.board().take(&event);
+        control.alarm_table().take(&event);
         control.metrics.take(&event);
     }
 }

@@ -4,7 +4,7 @@ use lmr_types::net::Packet;
 use tokio::sync::mpsc::Receiver;
 
 use super::names::Found;
-use super::pipes::News;
+use super::pipes::PipeNotice;
 use super::tcp::TcpEvent;
 
 /// Each kind has its own and they take turns, so that a backlog of voice cannot delay signalling or
@@ -14,14 +14,14 @@ pub(super) struct Inbox {
     pub(super) connections: Receiver<TcpEvent>,
     pub(super) media: Receiver<Packet>,
     pub(super) urgent_media: Receiver<Packet>,
-    pub(super) pipes: Receiver<News>,
+    pub(super) pipes: Receiver<PipeNotice>,
     pub(super) names: Receiver<Found>,
 }
 
 pub(super) enum Arrival {
     Packet(Packet),
     Tcp(TcpEvent),
-    Pipe(News),
+    Pipe(PipeNotice),
     Name(Found),
 }
 

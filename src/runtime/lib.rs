@@ -43,7 +43,7 @@ use self::workers::Workers;
 /// Entries in each of the queues into the gateway's task.
 const QUEUE: usize = 1024;
 
-/// Inputs that may go before an errand that is waiting.
+/// Inputs that may go before a task that is waiting.
 const ERRAND_TURN: u32 = 256;
 
 #[derive(Debug, thiserror::Error)]
@@ -65,7 +65,7 @@ fn hint(error: &io::Error) -> &'static str {
 }
 
 /// Something to do on the gateway's thread, between two inputs. It is given the time.
-pub type Errand<C> = Box<dyn FnOnce(&mut Host<C>, Instant) + Send>;
+pub type GatewayTask<C> = Box<dyn FnOnce(&mut Host<C>, Instant) + Send>;
 
 /// Sees what a running gateway does.
 pub trait Observer {
@@ -84,7 +84,7 @@ impl Observer for () {}
 /// A gateway with its sockets bound.
 pub struct Host<C> {
     pub gateway: Gateway<C>,
-    errands: (mpsc::Sender<Errand<C>>, mpsc::Receiver<Errand<C>>),
+    tasks: (mpsc::Sender<GatewayTask<C>>, mpsc::Receiver<GatewayTask<C>>),
     udp: Udp,
     tcp: Tcp,
     pipes: Pipes,
@@ -111,7 +111,7 @@ impl<C: Core> Host<C> {
         let mut host = Self {
             gateway: Gateway::new(config.clone(), core, build, fastrand::u64(..), sockets),
             udp,
-            errands: mpsc::channel(QUEUE),
+            tasks: mpsc::channel(QUEUE),
             tcp: Tcp::new(to_connections),
             pipes: Pipes::new(to_pipes),
             names: Names::new(to_names),
@@ -124,8 +124,8 @@ impl<C: Core> Host<C> {
         Ok(host)
     }
 
-    pub fn errands(&self) -> mpsc::Sender<Errand<C>> {
-        self.errands.0.clone()
+    pub fn tasks(&self) -> mpsc::Sender<GatewayTask<C>> {
+        self.tasks.0.clone()
     }
 
     /// Serves until `stop`, then releases every call, gives the peers as long to answer as `stop`
@@ -166,8 +166,8 @@ impl<C: Core> Host<C> {
                 Some(job) = self.workers.finished() => Input::Job(job),
                 // One at a time, and only when no packet waits or a while has passed: neither a flood
                 // of requests nor one of packets can shut the other out.
-                Some(errand) = self.errands.1.recv(), if give_up.is_none() && (self.inbox.is_empty() || inputs > ERRAND_TURN) => {
-                    errand(&mut self, now());
+                Some(task) = self.tasks.1.recv(), if give_up.is_none() && (self.inbox.is_empty() || inputs > ERRAND_TURN) => {
+                    task(&mut self, now());
                     inputs = 0;
                     tokio::task::yield_now().await;
                     continue;

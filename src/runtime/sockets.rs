@@ -10,14 +10,14 @@ use lmr_engine::Input;
 use lmr_types::journal::{Discard, Kind};
 use tokio::net::{TcpListener, UdpSocket};
 
-use super::tcp::{self, Door, Security};
+use super::tcp::{self, ListenerPolicy, Security};
 use super::tls::Mutual;
 use super::{Host, StartError, udp};
 
 /// All that can fail about one listening address, done and not yet in use.
 struct Prepared {
     address: SocketAddr,
-    door: Door,
+    listener_policy: ListenerPolicy,
     /// Each is `None` if it is open already or not wanted.
     udp: Option<UdpSocket>,
     tcp: Option<TcpListener>,
@@ -34,8 +34,11 @@ impl<C: Core> Host<C> {
         for (id, sip) in config.links.iter().filter_map(|it| Some((it.id, it.kind.sip()?))) {
             sharing.entry(sip.listen).or_default().push((id, sip.clone()));
         }
-        let gone =
-            self.tcp.doors().map(|(address, _)| address).filter(|it| !sharing.contains_key(it));
+        let gone = self
+            .tcp
+            .listener_policies()
+            .map(|(address, _)| address)
+            .filter(|it| !sharing.contains_key(it));
         let gone = gone.collect();
         let prepared = sharing.into_iter().map(|(address, links)| self.prepare(address, links));
         let prepared = prepared.collect::<Result<Vec<_>, _>>()?;
@@ -45,7 +48,7 @@ impl<C: Core> Host<C> {
         let peers = config.links.iter().filter_map(|it| it.kind.sip()).flat_map(SipLink::peers);
         let known = self.names.follow(peers.filter_map(|peer| peer.name.clone()).collect());
         for mut one in prepared {
-            for (_, link) in &mut one.door.links {
+            for (_, link) in &mut one.listener_policy.links {
                 known.iter().for_each(|lookup| link.resolve(&lookup.name, &lookup.ips));
             }
             self.commit(one);
@@ -61,7 +64,7 @@ impl<C: Core> Host<C> {
         links: Vec<(LinkId, SipLink)>,
     ) -> Result<Prepared, StartError> {
         let dscp = links.first().map(|(_, link)| link.signalling_dscp).unwrap_or_default();
-        let old = self.tcp.door(address);
+        let old = self.tcp.listener_policy(address);
         let security = match links.iter().find_map(|(_, link)| link.tls.as_ref()).map(Mutual::load)
         {
             None => Security::Plain,
@@ -83,23 +86,28 @@ impl<C: Core> Host<C> {
             .map_err(failed("UDP"))?;
         let tcp =
             old.is_none().then(|| tcp::bind(address, dscp)).transpose().map_err(failed("TCP"))?;
-        Ok(Prepared { address, door: Door { links, dscp, security }, udp, tcp })
+        Ok(Prepared {
+            address,
+            listener_policy: ListenerPolicy { links, dscp, security },
+            udp,
+            tcp,
+        })
     }
 
-    fn commit(&mut self, Prepared { address, door, udp, tcp }: Prepared) {
-        if let Security::Broken(why) = &door.security {
+    fn commit(&mut self, Prepared { address, listener_policy, udp, tcp }: Prepared) {
+        if let Security::Broken(why) = &listener_policy.security {
             let alarm = |&(link, _): &_| Input::Alarm(link, Kind::TlsFailed, why.clone());
-            self.news.extend(door.links.iter().map(alarm));
+            self.news.extend(listener_policy.links.iter().map(alarm));
         }
         match udp {
             Some(socket) => self.udp.listen(address, socket),
-            None if matches!(door.security, Security::Plain) => {}
+            None if matches!(listener_policy.security, Security::Plain) => {}
             None => self.udp.close(address),
         }
-        let mut marked = self.udp.mark(address, door.dscp);
+        let mut marked = self.udp.mark(address, listener_policy.dscp);
         match tcp {
-            Some(socket) => self.tcp.listen(address, socket, door),
-            None => marked = marked.and(self.tcp.change(address, door, &mut self.news)),
+            Some(socket) => self.tcp.listen(address, socket, listener_policy),
+            None => marked = marked.and(self.tcp.change(address, listener_policy, &mut self.news)),
         }
         if let Err(error) = marked {
             let detail = format!("the new mark on {address}: {error}");

@@ -8,6 +8,8 @@ mod auto_answer;
 pub mod brew;
 pub mod clips;
 pub mod conversation;
+#[cfg(test)]
+mod corpus_recorder;
 mod issi;
 pub mod network;
 mod pei;
@@ -15,8 +17,6 @@ mod replay_users;
 mod script;
 mod scripted;
 mod sip_audio;
-#[cfg(test)]
-mod tape;
 #[cfg(test)]
 mod tests;
 mod v24;

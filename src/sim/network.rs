@@ -22,19 +22,19 @@ use super::virtual_streams::{Owner, VirtualStreams};
 use super::worker::Worker;
 use super::{Script, build_far_link, far_end};
 
-/// How long a packet takes in fair weather.
+/// How long a packet takes when the network is not impaired.
 const LATENCY: Duration = Duration::from_millis(1);
 
 /// Every port is free, and keys come from a seed like everything else.
-pub(crate) struct Imaginary(fastrand::Rng);
+pub(crate) struct VirtualSockets(fastrand::Rng);
 
-impl Imaginary {
+impl VirtualSockets {
     pub(crate) fn seeded(seed: u64) -> Box<Self> {
         Box::new(Self(fastrand::Rng::with_seed(seed)))
     }
 }
 
-impl Sockets for Imaginary {
+impl Sockets for VirtualSockets {
     fn open(&mut self, _address: SocketAddr, _dscp: Dscp) -> io::Result<()> {
         Ok(())
     }
@@ -46,10 +46,10 @@ impl Sockets for Imaginary {
 
 /// Decides what becomes of a packet, given whether it is on its way to the gateway: it arrives
 /// once after each of the delays returned.
-pub type Weather = Box<dyn FnMut(&Packet, bool) -> Vec<Duration>>;
+pub type NetworkImpairment = Box<dyn FnMut(&Packet, bool) -> Vec<Duration>>;
 
 struct Wire {
-    weather: Weather,
+    impairment: NetworkImpairment,
     /// By time of arrival and then of sending: whether it is for the gateway, and the packet as
     /// its receiver sees it.
     in_flight: BTreeMap<(Instant, u64), (bool, Packet)>,
@@ -58,7 +58,7 @@ struct Wire {
 
 impl Wire {
     fn send(&mut self, now: Instant, packet: &Packet, to_gateway: bool) {
-        for delay in (self.weather)(packet, to_gateway) {
+        for delay in (self.impairment)(packet, to_gateway) {
             self.count += 1;
             let arriving = Packet { local: packet.remote, remote: packet.local, ..packet.clone() };
             self.in_flight.insert((now + delay, self.count), (to_gateway, arriving));
@@ -86,7 +86,7 @@ pub struct Network<P = Script> {
     pub piped: Vec<(Instant, PipeId, PipeEvent)>,
     pub(crate) worker: Worker,
     #[cfg(test)]
-    pub(crate) tape: crate::tape::Tape,
+    pub(crate) corpus_recorder: crate::corpus_recorder::CorpusRecorder,
     wire: Wire,
 }
 
@@ -102,11 +102,14 @@ impl<P: Core> Network<P> {
             CallControl::new(config.clone(), codecs),
             lmr_links::build,
             seed,
-            Imaginary::seeded(seed),
+            VirtualSockets::seeded(seed),
         );
         gateway.start(Instant::ZERO);
-        let wire =
-            Wire { weather: Box::new(|_, _| vec![LATENCY]), in_flight: BTreeMap::new(), count: 0 };
+        let wire = Wire {
+            impairment: Box::new(|_, _| vec![LATENCY]),
+            in_flight: BTreeMap::new(),
+            count: 0,
+        };
         let (peers, records, sent, received, stream_data, virtual_streams, piped) =
             Default::default();
         Self {
@@ -123,7 +126,7 @@ impl<P: Core> Network<P> {
             piped,
             worker: Worker::default(),
             #[cfg(test)]
-            tape: crate::tape::Tape::new(),
+            corpus_recorder: crate::corpus_recorder::CorpusRecorder::new(),
             wire,
         }
     }
@@ -137,14 +140,14 @@ impl<P: Core> Network<P> {
             people(config),
             build_far_link,
             seed,
-            Imaginary::seeded(seed),
+            VirtualSockets::seeded(seed),
         );
         peer.start(self.now);
         self.peers.insert(link, peer);
     }
 
-    pub fn set_weather(&mut self, weather: Weather) {
-        self.wire.weather = weather;
+    pub fn set_impairment(&mut self, impairment: NetworkImpairment) {
+        self.wire.impairment = impairment;
     }
 
     /// Hands the gateway an input now.
@@ -155,7 +158,7 @@ impl<P: Core> Network<P> {
 
     fn hand_over(&mut self, input: Input) {
         #[cfg(test)]
-        self.tape.hear(self.now, &input, &self.config, &self.virtual_streams);
+        self.corpus_recorder.hear(self.now, &input, &self.config, &self.virtual_streams);
         self.gateway.handle(self.now, input);
     }
 
@@ -261,7 +264,7 @@ impl<P: Core> Network<P> {
                 }
                 Output::Record(record) => {
                     #[cfg(test)]
-                    self.tape.follow(&record, &self.config);
+                    self.corpus_recorder.follow(&record, &self.config);
                     self.records.push(record);
                 }
                 Output::Speech(speech) => {

@@ -1,4 +1,4 @@
-//! Follows calls through their SIP messages, as a bystander who may see only some of them.
+//! Follows calls through their SIP messages, of which a capture may hold only some.
 
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};

@@ -48,7 +48,7 @@ use self::findings::{ForReport, Protocol};
 use self::floor::Floor;
 use self::ladder::Ladder;
 pub use self::media::CodecChoice;
-use self::media::{Streams, Surroundings};
+use self::media::{StreamContext, Streams};
 use self::repeats::{Novelty, Repeats};
 use self::spurts::{Overs, Spurts};
 pub use self::time::Time;
@@ -149,7 +149,7 @@ impl Inspector {
             self.take_rtcp(now, datagram, extent);
         } else {
             let Self { calls, endpoints, floor, spurts, ladder, .. } = self;
-            let around = &mut Surroundings { calls, endpoints, floor, spurts, ladder };
+            let around = &mut StreamContext { calls, endpoints, floor, spurts, ladder };
             self.streams.take(now, datagram, extent, around)?;
         }
         Ok(())

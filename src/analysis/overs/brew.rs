@@ -6,43 +6,45 @@ use gateway_config::Ssi;
 use lmr_link::tetra::EMERGENCY_PRIORITY;
 use lmr_wire::brew::message::{Message, Uuid};
 
-use super::{Label, OverId, Sight, Sights};
+use super::{Label, Observation, Observations, OverId};
 
 /// Overs whose end has not come. Beyond this the oldest is taken to have lost it.
 const MOST_OPEN: usize = 1024;
 
 #[derive(Default)]
-pub(super) struct Follower {
+pub(super) struct Dissector {
     open: VecDeque<(Uuid, OverId, Label)>,
     /// The source and destination of the latest transfer.
     transfer: Option<(Uuid, Option<u32>, u32)>,
 }
 
-impl Follower {
+impl Dissector {
     pub(super) fn is_idle(&self) -> bool {
         self.open.is_empty()
     }
 
-    fn begin(&mut self, uuid: Uuid, label: Label, out: &mut Sights) -> OverId {
+    fn begin(&mut self, uuid: Uuid, label: Label, out: &mut Observations) -> OverId {
         if let Some((_, oldest, _)) =
             (self.open.len() >= MOST_OPEN).then(|| self.open.pop_front()).flatten()
         {
-            out.add(Sight::End(oldest, "no end was seen".to_owned()));
+            out.add(Observation::End(oldest, "no end was seen".to_owned()));
         }
         self.open.push_back_mut((uuid, out.begin(label), label)).1
     }
 
-    fn end(&mut self, uuid: Uuid, why: String, out: &mut Sights) {
+    fn end(&mut self, uuid: Uuid, why: String, out: &mut Observations) {
         let place = self.open.iter().position(|it| it.0 == uuid);
         if let Some((_, id, _)) = place.and_then(|place| self.open.remove(place)) {
-            out.add(Sight::End(id, why));
+            out.add(Observation::End(id, why));
         }
     }
 
-    pub(super) fn read(&mut self, bytes: &[u8], out: &mut Sights) {
+    pub(super) fn read(&mut self, bytes: &[u8], out: &mut Observations) {
         let message = match Message::parse(bytes) {
             Ok(message) => message,
-            Err(error) => return out.add(Sight::Message("malformed", Some(error.to_string()))),
+            Err(error) => {
+                return out.add(Observation::Message("malformed", Some(error.to_string())));
+            }
         };
         out.add(describe(&message));
         match message {
@@ -59,7 +61,7 @@ impl Follower {
                 match self.open.iter_mut().find(|it| it.0 == uuid) {
                     Some((_, id, known)) if known.group.is_none() || known.talker == talker => {
                         *known = label;
-                        out.add(Sight::Over(*id, label));
+                        out.add(Observation::Over(*id, label));
                     }
                     _ => {
                         self.end(uuid, "another talker took over".to_owned(), out);
@@ -70,7 +72,7 @@ impl Follower {
             Message::Voice { uuid, frames } => {
                 let known = self.open.iter().find(|it| it.0 == uuid).map(|it| it.1);
                 let id = known.unwrap_or_else(|| self.begin(uuid, Label::default(), out));
-                frames.into_iter().for_each(|frame| out.add(Sight::Voice(id, Some(frame))));
+                frames.into_iter().for_each(|frame| out.add(Observation::Voice(id, Some(frame))));
             }
             Message::GroupIdle { uuid, cause } => self.end(uuid, format!("cause {cause}"), out),
             Message::ShortTransfer { uuid, source, destination } => {
@@ -93,10 +95,10 @@ impl Follower {
     }
 }
 
-fn describe(message: &Message) -> Sight {
+fn describe(message: &Message) -> Observation {
     let number = |ssi: &Option<Ssi>| ssi.map_or(0, Ssi::get);
     let (kind, about) = match message {
-        Message::Voice { .. } => return Sight::Message("voice", None),
+        Message::Voice { .. } => return Observation::Message("voice", None),
         Message::Subscriber { change, issi, groups, .. } => {
             let groups: String = groups.iter().take(8).map(|group| format!(" {group}")).collect();
             (change.into(), format!("{issi}{}{groups}", if groups.is_empty() { "" } else { ":" }))
@@ -117,5 +119,5 @@ fn describe(message: &Message) -> Sight {
         }
         Message::Unknown { class, kind } => ("other", format!("{class:02x} {kind:02x}")),
     };
-    Sight::Message(kind, Some(format!("{kind} {about}").trim_end().to_owned()))
+    Observation::Message(kind, Some(format!("{kind} {about}").trim_end().to_owned()))
 }

@@ -1,4 +1,4 @@
-//! Follows Brew connections and serial ports as a bystander, and says what it sees in one
+//! Follows Brew connections and serial ports without taking part, and says what it sees in one
 //! vocabulary. `inspect` lists that; `replay` has simulated people act on it.
 
 mod brew;
@@ -10,7 +10,7 @@ use std::net::SocketAddr;
 
 use codecs::Frame;
 use lmr_capture::reader::{Carrier, Datagram};
-use lmr_capture::serial_log::{Dialect, Happening};
+use lmr_capture::serial_log::{Dialect, EntryKind};
 use lmr_link::tetra::EMERGENCY_STATUS;
 use lmr_wire::tetra::sds::Sds;
 
@@ -34,7 +34,7 @@ pub struct Label {
     pub(crate) is_reverse: bool,
 }
 
-pub enum Sight {
+pub enum Observation {
     /// An over begins, or more is known of it.
     Over(OverId, Label),
     /// Clear speech; `None` was lost.
@@ -53,24 +53,24 @@ pub enum Sight {
 
 /// Where a follower puts what it sees.
 #[derive(Default)]
-struct Sights {
-    all: Vec<Sight>,
+struct Observations {
+    all: Vec<Observation>,
     overs: u64,
 }
 
-impl Sights {
-    fn add(&mut self, sight: Sight) {
-        self.all.push(sight);
+impl Observations {
+    fn add(&mut self, observation: Observation) {
+        self.all.push(observation);
     }
 
     fn begin(&mut self, label: Label) -> OverId {
         self.overs += 1;
-        self.add(Sight::Over(OverId(self.overs), label));
+        self.add(Observation::Over(OverId(self.overs), label));
         OverId(self.overs)
     }
 
     fn status(&mut self, from: Option<u32>, to: Option<u32>, number: u16) {
-        self.add(Sight::Notice {
+        self.add(Observation::Notice {
             from,
             to,
             what: format!("status {number}"),
@@ -85,70 +85,70 @@ impl Sights {
             Sds::Report { reference, .. } => (format!("report on text {reference}"), false),
             Sds::Other => (format!("{} octets of short data", data.len()), false),
         };
-        self.add(Sight::Notice { from, to, what, emergency });
+        self.add(Observation::Notice { from, to, what, emergency });
     }
 }
 
-enum Follower {
-    Brew(brew::Follower),
-    V24(Box<v24::Follower>),
-    Pei(pei::Follower),
+enum Dissector {
+    Brew(brew::Dissector),
+    V24(Box<v24::Dissector>),
+    Pei(pei::Dissector),
 }
 
 #[derive(Default)]
-pub struct Bystander {
-    flows: BTreeMap<(SocketAddr, SocketAddr), Follower>,
-    sights: Sights,
+pub struct LineMonitor {
+    flows: BTreeMap<(SocketAddr, SocketAddr), Dissector>,
+    observations: Observations,
     /// Messages that there was no room to follow.
     pub(crate) unfollowed: u64,
 }
 
-impl Bystander {
-    pub fn watch(&mut self, datagram: &Datagram) -> Vec<Sight> {
+impl LineMonitor {
+    pub fn watch(&mut self, datagram: &Datagram) -> Vec<Observation> {
         let Datagram { src, dst, carrier, ref payload, time, .. } = *datagram;
-        let out = &mut self.sights;
+        let out = &mut self.observations;
         let new = match carrier {
             Carrier::Ip => return Vec::new(),
-            Carrier::Serial(_, happening @ (Happening::Opened | Happening::Closed)) => {
-                for follower in
+            Carrier::Serial(_, entry_kind @ (EntryKind::Opened | EntryKind::Closed)) => {
+                for dissector in
                     [(src, dst), (dst, src)].iter().filter_map(|ends| self.flows.remove(ends))
                 {
-                    follower.end("the port was closed", out);
+                    dissector.end("the port was closed", out);
                 }
-                let what = format!("port {happening} {}", String::from_utf8_lossy(payload));
-                out.add(Sight::Message("port", Some(what.trim().to_owned())));
+                let what = format!("port {entry_kind} {}", String::from_utf8_lossy(payload));
+                out.add(Observation::Message("port", Some(what.trim().to_owned())));
                 return std::mem::take(&mut out.all);
             }
-            Carrier::Brew { .. } => || Follower::Brew(brew::Follower::default()),
-            Carrier::Serial(Dialect::V24, _) => || Follower::V24(Box::default()),
-            Carrier::Serial(Dialect::Pei, _) => || Follower::Pei(pei::Follower::default()),
+            Carrier::Brew { .. } => || Dissector::Brew(brew::Dissector::default()),
+            Carrier::Serial(Dialect::V24, _) => || Dissector::V24(Box::default()),
+            Carrier::Serial(Dialect::Pei, _) => || Dissector::Pei(pei::Dissector::default()),
         };
         if self.flows.len() >= MOST_FLOWS && !self.flows.contains_key(&(src, dst)) {
-            self.flows.retain(|_, it| !matches!(it, Follower::Brew(it) if it.is_idle()));
+            self.flows.retain(|_, it| !matches!(it, Dissector::Brew(it) if it.is_idle()));
             if self.flows.len() >= MOST_FLOWS {
                 self.unfollowed += 1;
                 return Vec::new();
             }
         }
         // A dial's group and priority are in the host's commands, and its grant in the radio's lines.
-        let is_command = matches!(carrier, Carrier::Serial(Dialect::Pei, Happening::Written));
+        let is_command = matches!(carrier, Carrier::Serial(Dialect::Pei, EntryKind::Written));
         match self.flows.entry(if is_command { (dst, src) } else { (src, dst) }).or_insert_with(new)
         {
-            Follower::Brew(follower) => follower.read(payload, out),
-            Follower::V24(follower) => follower.read(time, payload, out),
-            Follower::Pei(follower) if is_command => follower.read_host(payload, out),
-            Follower::Pei(follower) => follower.read_radio(payload, out),
+            Dissector::Brew(dissector) => dissector.read(payload, out),
+            Dissector::V24(dissector) => dissector.read(time, payload, out),
+            Dissector::Pei(dissector) if is_command => dissector.read_host(payload, out),
+            Dissector::Pei(dissector) => dissector.read_radio(payload, out),
         }
         std::mem::take(&mut out.all)
     }
 }
 
-impl Follower {
-    fn end(self, why: &str, out: &mut Sights) {
+impl Dissector {
+    fn end(self, why: &str, out: &mut Observations) {
         match self {
             Self::Brew(_) => {}
-            Self::V24(mut follower) => follower.end(why, out),
-            Self::Pei(mut follower) => follower.end(why, out),
+            Self::V24(mut dissector) => dissector.end(why, out),
+            Self::Pei(mut dissector) => dissector.end(why, out),
         }
     }
 }

@@ -5,10 +5,10 @@ use lmr_pei::fields::Fields;
 use lmr_pei::parser::Parser;
 use lmr_pei::record::{Grant, Incoming, Message, Payload, Record, Subscriber};
 
-use super::{Label, OverId, Sight, Sights};
+use super::{Label, Observation, Observations, OverId};
 
 #[derive(Default)]
-pub(super) struct Follower {
+pub(super) struct Dissector {
     radio: Parser,
     host: Parser,
     /// What the host has defined for its next call.
@@ -22,8 +22,8 @@ fn number(subscriber: Option<Subscriber>) -> Option<u32> {
     subscriber.map(|it| it.ssi.get())
 }
 
-impl Follower {
-    pub(super) fn read_host(&mut self, bytes: &[u8], out: &mut Sights) {
+impl Dissector {
+    pub(super) fn read_host(&mut self, bytes: &[u8], out: &mut Observations) {
         for record in self.host.push(bytes) {
             // Anything else is the data of a message.
             let Record::Command(line) = record else { continue };
@@ -32,11 +32,11 @@ impl Follower {
             } else if let Some(group) = line.strip_prefix("ATD") {
                 self.call = (number(Fields::new(group).subscriber(0)), self.defined_priority);
             }
-            out.add(Sight::Message("command", (!line.ends_with('?')).then_some(line)));
+            out.add(Observation::Message("command", (!line.ends_with('?')).then_some(line)));
         }
     }
 
-    pub(super) fn read_radio(&mut self, bytes: &[u8], out: &mut Sights) {
+    pub(super) fn read_radio(&mut self, bytes: &[u8], out: &mut Observations) {
         for record in self.radio.push(bytes) {
             out.add(describe(&record));
             match record {
@@ -58,7 +58,13 @@ impl Follower {
         }
     }
 
-    fn floor(&mut self, grant: Grant, talker: Option<u32>, interrupts: bool, out: &mut Sights) {
+    fn floor(
+        &mut self,
+        grant: Grant,
+        talker: Option<u32>,
+        interrupts: bool,
+        out: &mut Observations,
+    ) {
         let (group, priority) = self.call;
         let (emergency, is_reverse) =
             (priority == Some(EMERGENCY_PRIORITY), grant == Grant::Granted);
@@ -70,12 +76,12 @@ impl Follower {
         }
     }
 
-    pub(super) fn end(&mut self, why: &str, out: &mut Sights) {
-        self.open.take().inspect(|(id, _)| out.add(Sight::End(*id, why.to_owned())));
+    pub(super) fn end(&mut self, why: &str, out: &mut Observations) {
+        self.open.take().inspect(|(id, _)| out.add(Observation::End(*id, why.to_owned())));
     }
 }
 
-fn describe(record: &Record) -> Sight {
+fn describe(record: &Record) -> Observation {
     let known = |value: Option<u32>| value.map_or("?".to_owned(), |it| it.to_string());
     let (kind, about) = match record {
         Record::Incoming(Incoming { caller, called, priority, .. }) => {
@@ -104,8 +110,8 @@ fn describe(record: &Record) -> Sight {
             ("+CREG", state.to_string())
         }
         Record::Garbled(text) => ("garbled", text.clone()),
-        Record::Ok => return Sight::Message("OK", None),
-        _ => return Sight::Message("other", None),
+        Record::Ok => return Observation::Message("OK", None),
+        _ => return Observation::Message("other", None),
     };
-    Sight::Message(kind, Some(format!("{kind} {about}").trim_end().to_owned()))
+    Observation::Message(kind, Some(format!("{kind} {about}").trim_end().to_owned()))
 }

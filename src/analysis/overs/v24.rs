@@ -8,7 +8,7 @@ use lmr_v24::reception::{Encryption, Reception};
 use lmr_v24::record::Record;
 use lmr_v24::signalling::{Alarm, Signal};
 
-use super::{Label, OverId, Sight, Sights};
+use super::{Label, Observation, Observations, OverId};
 
 /// A record that comes this long after the last belongs to another transmission.
 const SILENCE: Duration = Duration::from_millis(400);
@@ -21,13 +21,13 @@ struct Transmission {
 }
 
 #[derive(Default)]
-pub(super) struct Follower {
+pub(super) struct Dissector {
     deframer: Deframer,
     open: Option<Transmission>,
 }
 
-impl Follower {
-    pub(super) fn read(&mut self, time: Duration, bytes: &[u8], out: &mut Sights) {
+impl Dissector {
+    pub(super) fn read(&mut self, time: Duration, bytes: &[u8], out: &mut Observations) {
         if self.open.as_ref().is_some_and(|it| time.abs_diff(it.last) > SILENCE) {
             self.end("no stop was seen", out);
         }
@@ -45,7 +45,7 @@ impl Follower {
                     let what =
                         if man_down { "man-down alarm" } else { "emergency alarm" }.to_owned();
                     let (from, to) = (source.map(|it| it.0), group.map(|it| it.0.into()));
-                    out.add(Sight::Notice { from, to, what, emergency: true });
+                    out.add(Observation::Notice { from, to, what, emergency: true });
                 }
                 HostFrame::Record(Record::Other) => {}
                 HostFrame::Record(record) => self.add(time, &record, out),
@@ -53,11 +53,11 @@ impl Follower {
             }
         }
         if let noise @ 1.. = self.deframer.take_noise() {
-            out.add(Sight::Message("noise", Some(format!("{noise} bytes in no frame"))));
+            out.add(Observation::Message("noise", Some(format!("{noise} bytes in no frame"))));
         }
     }
 
-    fn add(&mut self, time: Duration, record: &Record, out: &mut Sights) {
+    fn add(&mut self, time: Duration, record: &Record, out: &mut Observations) {
         if self.open.as_ref().is_some_and(|it| it.reception.is_superseded_by(record)) {
             self.end("no stop was seen", out);
         }
@@ -74,29 +74,29 @@ impl Follower {
             ..Label::default()
         };
         if std::mem::replace(label, now) != now || now.encrypted {
-            out.add(Sight::Over(*id, now));
+            out.add(Observation::Over(*id, now));
         }
         *last = time;
         pass_on(*id, reception, out);
     }
 
-    pub(super) fn end(&mut self, why: &str, out: &mut Sights) {
+    pub(super) fn end(&mut self, why: &str, out: &mut Observations) {
         if let Some(Transmission { id, mut reception, .. }) = self.open.take() {
             reception.stop_waiting();
             pass_on(id, &mut reception, out);
-            out.add(Sight::End(id, why.to_owned()));
+            out.add(Observation::End(id, why.to_owned()));
         }
     }
 }
 
-fn pass_on(id: OverId, reception: &mut Reception, out: &mut Sights) {
+fn pass_on(id: OverId, reception: &mut Reception, out: &mut Observations) {
     if reception.encryption == Encryption::Clear {
         let frames = reception.frames.drain(..).map(|bits| Frame::new(Codec::Imbe, &bits?).ok());
-        frames.for_each(|frame| out.add(Sight::Voice(id, frame)));
+        frames.for_each(|frame| out.add(Observation::Voice(id, frame)));
     }
 }
 
-fn describe(frame: &HostFrame) -> Sight {
+fn describe(frame: &HostFrame) -> Observation {
     let (kind, is_routine) = match frame {
         HostFrame::Record(Record::Start) => ("start", false),
         HostFrame::Record(Record::Stop) => ("stop", false),
@@ -109,5 +109,5 @@ fn describe(frame: &HostFrame) -> Sight {
         HostFrame::Status { station_link_up: false } => ("station link down", false),
         HostFrame::Refusal { .. } => ("refusal", false),
     };
-    Sight::Message(kind, (!is_routine).then(|| kind.to_owned()))
+    Observation::Message(kind, (!is_routine).then(|| kind.to_owned()))
 }

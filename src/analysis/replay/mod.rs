@@ -2,18 +2,18 @@
 //!
 //! The gateway stands in for one host of each capture. That host's peers are played from the
 //! capture ([`peer`], [`lines`]); the far ends of all other links are simulated, and do what the host's own
-//! people did ([`prompter`]).
+//! people did ([`stimulus_player`]).
 
-mod casting;
+mod capture_merge;
+mod host_mapping;
+mod impairment;
 mod lines;
 mod media;
 pub mod outcome;
 mod peer;
 mod plain;
-mod prompter;
-mod reel;
+mod stimulus_player;
 mod survey;
-mod weather;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
@@ -32,15 +32,15 @@ use lmr_sip::Message;
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::net::Packet;
 
-pub use self::casting::HostName;
-use self::casting::Stage;
+use self::capture_merge::CaptureMerge;
+pub use self::capture_merge::Source;
+pub use self::host_mapping::HostName;
+use self::host_mapping::Stage;
+pub use self::impairment::Impairment;
 use self::lines::Lines;
-use self::outcome::{LinkRole, Outcome, Scribe};
+use self::outcome::{LinkRole, Outcome, OutcomeBuilder};
 use self::peer::{LEEWAY, RecordedPeer, Side};
-use self::prompter::Prompter;
-use self::reel::Reel;
-pub use self::reel::Source;
-pub use self::weather::Impairment;
+use self::stimulus_player::StimulusPlayer;
 
 /// How long a packet takes between the gateway and any peer. It is not zero, so that cause comes
 /// before effect in the capture that is written.
@@ -72,12 +72,12 @@ fn sip_in(datagram: &Datagram) -> Option<Message> {
 
 pub struct Replay {
     network: Network<ReplayUsers>,
-    reels: Vec<Reel>,
+    reels: Vec<CaptureMerge>,
     peers: BTreeMap<LinkId, RecordedPeer>,
     lines: Lines,
     pipe_tap: Tap,
-    prompter: Prompter,
-    scribe: Scribe,
+    stimulus_player: StimulusPlayer,
+    outcome_builder: OutcomeBuilder,
     /// When the first capture starts. The simulated peers have registered and affiliated by then.
     zero: Instant,
     frames: u64,
@@ -90,8 +90,10 @@ impl Replay {
             + Duration::from_secs(1)
             + Duration::from_millis(5) * plan.config.groups.len() as u32;
         let mut stage = Stage::new(plan.config);
-        let reels =
-            plan.sources.iter().map(|source| Reel::load(source, &plan.hosts, &mut stage, zero));
+        let reels = plan
+            .sources
+            .iter()
+            .map(|source| CaptureMerge::load(source, &plan.hosts, &mut stage, zero));
         let reels = reels.collect::<Result<Vec<_>>>()?;
         stage.seat_simulated_peers();
 
@@ -108,11 +110,11 @@ impl Replay {
                 _ => network.add_far_end(link.id, ReplayUsers::new),
             }
         }
-        for (index, reel) in reels.iter().enumerate() {
-            lines.connect(index, &reel.cast.roles, &mut network);
+        for (index, capture_merge) in reels.iter().enumerate() {
+            lines.connect(index, &capture_merge.cast.roles, &mut network);
         }
         let mut rng = fastrand::Rng::with_seed(plan.seed);
-        network.set_weather(Box::new(move |packet, to_gateway| match to_gateway {
+        network.set_impairment(Box::new(move |packet, to_gateway| match to_gateway {
             true => plan
                 .impairment
                 .apply(packet, &mut rng)
@@ -121,16 +123,17 @@ impl Replay {
                 .collect(),
             false => vec![LATENCY],
         }));
-        let prompter =
-            Prompter::new(config.clone(), plan.codecs, |link| !stage.recorded.contains(&link));
+        let stimulus_player = StimulusPlayer::new(config.clone(), plan.codecs, |link| {
+            !stage.recorded.contains(&link)
+        });
         Ok(Self {
             network,
             reels,
             peers,
             lines,
             pipe_tap: Tap::default(),
-            prompter,
-            scribe: Scribe::new(config, zero),
+            stimulus_player,
+            outcome_builder: OutcomeBuilder::new(config, zero),
             zero,
             frames: 0,
         })
@@ -142,7 +145,8 @@ impl Replay {
         let mut last_cue = self.zero;
         loop {
             self.collect(&mut tap)?;
-            let directed = self.prompter.directions.first_key_value().map(|((at, _), _)| *at);
+            let directed =
+                self.stimulus_player.directions.first_key_value().map(|((at, _), _)| *at);
             let cue = earliest(
                 self.peers
                     .values()
@@ -158,7 +162,10 @@ impl Replay {
             let until = self.network.now.max(last_cue + LAST_MESSAGES);
             let is_idle = self.network.is_quiet() && next.is_none_or(|next| next > until);
             let is_over = is_idle || next.is_none_or(|next| next > last_cue + OVERTIME);
-            if cue.is_none() && self.reels.iter().all(|reel| reel.peek().is_none()) && is_over {
+            if cue.is_none()
+                && self.reels.iter().all(|capture_merge| capture_merge.peek().is_none())
+                && is_over
+            {
                 break;
             }
             match cue.filter(|&cue| Some(cue) == next) {
@@ -179,60 +186,74 @@ impl Replay {
             .reels
             .iter()
             .enumerate()
-            .filter_map(|(index, reel)| Some((reel.peek()?, index)))
+            .filter_map(|(index, capture_merge)| Some((capture_merge.peek()?, index)))
             .min();
-        let Some((at, reel)) = due.filter(|&(at, _)| next.is_none_or(|next| at <= next + LEEWAY))
+        let Some((at, capture_merge)) =
+            due.filter(|&(at, _)| next.is_none_or(|next| at <= next + LEEWAY))
         else {
             return Ok(false);
         };
-        if let Some(datagram) = self.reels[reel].take()? {
+        if let Some(datagram) = self.reels[capture_merge].take()? {
             match sip_in(&datagram) {
                 _ if datagram.carrier != Carrier::Ip => self.lines.read(
-                    reel,
+                    capture_merge,
                     at,
                     &datagram,
-                    &self.reels[reel].cast.roles,
-                    &mut self.prompter,
+                    &self.reels[capture_merge].cast.roles,
+                    &mut self.stimulus_player,
                 ),
-                Some(message) => self.read_sip(reel, at, &datagram, &message),
-                None => self.read_media(reel, at, &datagram),
+                Some(message) => self.read_sip(capture_merge, at, &datagram, &message),
+                None => self.read_media(capture_merge, at, &datagram),
             }
         }
         Ok(true)
     }
 
     /// The link that a recorded SIP packet is on, and who sent it.
-    fn link_of(&self, reel: usize, datagram: &Datagram) -> Option<(LinkId, Side)> {
-        let Reel { survey, cast, .. } = &self.reels[reel];
+    fn link_of(&self, capture_merge: usize, datagram: &Datagram) -> Option<(LinkId, Side)> {
+        let CaptureMerge { survey, cast, .. } = &self.reels[capture_merge];
         let (from, to) = survey.hosts(datagram.src, datagram.dst);
         let from_host = cast.links.get(&(from, to)).map(|&link| (link, Side::Host));
         from_host.or_else(|| cast.links.get(&(to, from)).map(|&link| (link, Side::Peer)))
     }
 
-    fn read_sip(&mut self, reel: usize, at: Instant, datagram: &Datagram, message: &Message) {
-        let Some((link, from)) = self.link_of(reel, datagram) else { return };
+    fn read_sip(
+        &mut self,
+        capture_merge: usize,
+        at: Instant,
+        datagram: &Datagram,
+        message: &Message,
+    ) {
+        let Some((link, from)) = self.link_of(capture_merge, datagram) else { return };
         let news = self
             .peers
             .get_mut(&link)
-            .and_then(|peer| peer.read_sip(reel, at, from, datagram, message));
+            .and_then(|peer| peer.read_sip(capture_merge, at, from, datagram, message));
         if let Some((take, group)) = news.filter(|_| from == Side::Host) {
-            let has_cause = self.peers.values().any(|peer| peer.is_calling(reel, group, at));
-            self.prompter.read_request(reel, at, (link, take, group), message, has_cause);
+            let has_cause =
+                self.peers.values().any(|peer| peer.is_calling(capture_merge, group, at));
+            self.stimulus_player.read_request(
+                capture_merge,
+                at,
+                (link, take, group),
+                message,
+                has_cause,
+            );
         }
     }
 
-    fn read_media(&mut self, reel: usize, at: Instant, datagram: &Datagram) {
+    fn read_media(&mut self, capture_merge: usize, at: Instant, datagram: &Datagram) {
         let routes = self
             .peers
             .iter()
-            .filter_map(|(&link, peer)| Some((link, peer.route(reel, at, datagram)?)));
+            .filter_map(|(&link, peer)| Some((link, peer.route(capture_merge, at, datagram)?)));
         if let Some((link, route)) = routes.max_by_key(|(_, route)| route.is_exact) {
-            self.prompter.read_media(reel, at, link, route, &datagram.payload);
+            self.stimulus_player.read_media(capture_merge, at, link, route, &datagram.payload);
             if let Some(peer) = self.peers.get_mut(&link).filter(|_| route.from == Side::Peer) {
                 peer.read_media(at, route, datagram);
             }
-        } else if let Some((link, Side::Peer)) = self.link_of(reel, datagram)
-            && self.reels[reel].cast.links.keys().any(|(host, _)| *host == datagram.dst)
+        } else if let Some((link, Side::Peer)) = self.link_of(capture_merge, datagram)
+            && self.reels[capture_merge].cast.links.keys().any(|(host, _)| *host == datagram.dst)
             && let Some(peer) = self.peers.get_mut(&link)
         {
             peer.read_garbage(at, datagram);
@@ -244,7 +265,7 @@ impl Replay {
         let now = self.network.now;
         self.peers.values_mut().for_each(|peer| peer.play(now));
         while let Some(entry) =
-            self.prompter.directions.first_entry().filter(|entry| entry.key().0 <= now)
+            self.stimulus_player.directions.first_entry().filter(|entry| entry.key().0 <= now)
         {
             let (link, group, direction) = entry.remove();
             if let Some(peer) = self.network.peers.get_mut(&link) {
@@ -286,7 +307,7 @@ impl Replay {
         for packet in self.peers.values_mut().flat_map(RecordedPeer::take_packets) {
             self.network.send_to_gateway(&packet);
         }
-        self.network.records.drain(..).for_each(|record| self.scribe.add(record));
+        self.network.records.drain(..).for_each(|record| self.outcome_builder.add(record));
         Ok(())
     }
 
@@ -301,18 +322,21 @@ impl Replay {
 
     /// The time of the first capture's first packet, from which the outcome's times count.
     pub fn start(&self) -> Duration {
-        self.reels.first().map_or(Duration::ZERO, |reel| reel.survey.start)
+        self.reels.first().map_or(Duration::ZERO, |capture_merge| capture_merge.survey.start)
     }
 
     fn conclude(mut self) -> Outcome {
-        let mut outcome = self.scribe.outcome;
-        let pairs = || self.reels.iter().flat_map(|reel| reel.cast.pairs());
+        let mut outcome = self.outcome_builder.outcome;
+        let pairs = || self.reels.iter().flat_map(|capture_merge| capture_merge.cast.pairs());
         let hosts: BTreeSet<_> = pairs().map(|(_, host, _)| name_of(host)).collect();
         outcome.hosts = hosts.into_iter().collect();
-        for reel in &self.reels {
-            let name =
-                if self.reels.len() > 1 { format!("{}: ", reel.name) } else { String::new() };
-            outcome.notes.extend(reel.notes().map(|note| format!("{name}{note}")));
+        for capture_merge in &self.reels {
+            let name = if self.reels.len() > 1 {
+                format!("{}: ", capture_merge.name)
+            } else {
+                String::new()
+            };
+            outcome.notes.extend(capture_merge.notes().map(|note| format!("{name}{note}")));
         }
         for link in self.network.config.links.iter().filter(|link| !link.is_own()) {
             let peers: BTreeSet<_> =

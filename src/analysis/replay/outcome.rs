@@ -138,7 +138,7 @@ fn milliseconds(span: Duration) -> f64 {
     (span.as_secs_f64() * 10_000.0).round() / 10.0
 }
 
-pub(super) struct Scribe {
+pub(super) struct OutcomeBuilder {
     config: Arc<Config>,
     zero: Instant,
     pub(super) outcome: Outcome,
@@ -148,7 +148,7 @@ pub(super) struct Scribe {
     grants: BTreeMap<(CallId, Option<TalkId>), f64>,
 }
 
-impl Scribe {
+impl OutcomeBuilder {
     pub(super) fn new(config: Arc<Config>, zero: Instant) -> Self {
         Self {
             config,

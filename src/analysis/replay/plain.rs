@@ -27,7 +27,7 @@ pub(super) fn strip(link: &mut SipLink) {
 }
 
 #[derive(Default)]
-pub(super) struct Unveiler {
+pub(super) struct Decryptor {
     /// Every key in the capture, by the port that it was given for. Media may overtake its key.
     keys: BTreeMap<u16, Vec<MasterKey>>,
     /// The addresses whose latest description has no key.
@@ -68,7 +68,7 @@ fn without_savp(message: &Bytes) -> Bytes {
     text.into()
 }
 
-impl Unveiler {
+impl Decryptor {
     pub(super) fn new(site: &Config) -> Self {
         let links = site.links.iter().filter_map(|link| link.kind.sip());
         let translations = links.filter_map(|it| Some((it.listen.ip(), it.advertise?.ip())));

@@ -132,7 +132,7 @@ pub(super) struct Survey {
     /// The addresses at which somebody takes SIP.
     listeners: BTreeSet<SocketAddr>,
     flows: BTreeMap<(SocketAddr, SocketAddr), Flow>,
-    pub(super) lines: super::lines::casting::Survey,
+    pub(super) lines: super::lines::host_mapping::Survey,
     /// The time of the capture's first packet.
     pub(super) start: Duration,
 }

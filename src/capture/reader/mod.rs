@@ -49,7 +49,7 @@ use self::source::Source;
 use self::stack::Stack;
 pub use self::start_line::begins_like_sip;
 pub use self::websocket::BrewStream;
-use super::serial_log::{Dialect, Happening};
+use super::serial_log::{Dialect, EntryKind};
 
 /// What a datagram's payload was taken out of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,7 +59,7 @@ pub enum Carrier {
     Brew {
         from_client: bool,
     },
-    Serial(Dialect, Happening),
+    Serial(Dialect, EntryKind),
 }
 
 /// A reassembled UDP datagram, one whole message from a TCP stream, or an entry of a serial log.

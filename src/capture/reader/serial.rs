@@ -8,7 +8,7 @@ use memchr::memchr;
 use super::error::Cause;
 use super::source::Source;
 use super::{Carrier, Datagram};
-use crate::serial_log::{self, Dialect, Entry, Happening, MAGIC};
+use crate::serial_log::{self, Dialect, Entry, EntryKind, MAGIC};
 
 /// Four times the longest read, for its escapes, and then some.
 const LONGEST_LINE: usize = 1 << 20;
@@ -66,14 +66,17 @@ impl Log {
             if line.trim().is_empty() || line.trim_start().starts_with('#') {
                 continue;
             }
-            let Ok(Entry { time, happening, bytes }) = line.parse() else {
+            let Ok(Entry { time, entry_kind, bytes }) = line.parse() else {
                 self.unreadable.get_or_insert((0, self.line)).0 += 1;
                 continue;
             };
             let (gateway, device) = serial_ends(0);
-            let (src, dst) =
-                if happening == Happening::Written { (gateway, device) } else { (device, gateway) };
-            let (carrier, payload) = (Carrier::Serial(self.dialect, happening), bytes.into());
+            let (src, dst) = if entry_kind == EntryKind::Written {
+                (gateway, device)
+            } else {
+                (device, gateway)
+            };
+            let (carrier, payload) = (Carrier::Serial(self.dialect, entry_kind), bytes.into());
             return Ok(Some(Datagram {
                 frame: self.line,
                 time,

@@ -8,7 +8,7 @@ use gateway_config::{CallTypeId, Config, GroupId};
 use lmr_types::journal::{Kind, Record};
 use serde::Serialize;
 
-use super::rehearsal::Rehearsal;
+use super::dry_run::DryRun;
 
 #[derive(Serialize)]
 pub(super) struct Explanation {
@@ -58,13 +58,13 @@ impl Explanation {
     /// Each call is `GROUP` or `GROUP:CALL_TYPE`.
     pub(super) fn of(config: &Config, running: &str, arriving: &str) -> Result<Self> {
         let ((a, a_sign), (b, b_sign)) = (parse(config, running)?, parse(config, arriving)?);
-        let mut rehearsal = Rehearsal::new(Arc::new(config.clone()));
-        let first = rehearsal.call(a, a_sign);
-        let mut records = rehearsal.settle();
+        let mut dry_run = DryRun::new(Arc::new(config.clone()));
+        let first = dry_run.call(a, a_sign);
+        let mut records = dry_run.settle();
         let mut steps = vec![Step::new(format!("{running} is called"), &records, config)];
 
-        let second = rehearsal.call(b, b_sign);
-        let meeting = rehearsal.settle();
+        let second = dry_run.call(b, b_sign);
+        let meeting = dry_run.settle();
         steps.push(Step::new(format!("{arriving} is called meanwhile"), &meeting, config));
         records.extend(meeting);
         let [running, mut arriving] = [a, b].map(|group| Party::new(group, &records, config));
@@ -75,9 +75,9 @@ impl Explanation {
         let waits = |party: &Party| matches!(party.outcome, Outcome::Queued | Outcome::RunsInPart);
         let pairs = [(&running, &arriving, second), (&arriving, &running, first)];
         if let Some((_, winner, caller)) = pairs.into_iter().find(|pair| waits(pair.0)) {
-            rehearsal.hang_up(caller);
+            dry_run.hang_up(caller);
             let action = format!("The caller of {} hangs up", winner.group);
-            steps.push(Step::new(action, &rehearsal.settle(), config));
+            steps.push(Step::new(action, &dry_run.settle(), config));
         }
         Ok(Self { running, arriving, steps })
     }

@@ -1,8 +1,8 @@
 //! `lmr-gateway check`
 
+mod dry_run;
 mod explain;
 mod priorities;
-mod rehearsal;
 mod split;
 
 use std::path::PathBuf;

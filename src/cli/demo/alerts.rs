@@ -34,10 +34,10 @@ const SHUNTER: &str = "1003";
 const OBSTRUCTION: &str = "Obstruction on the line. Stop.";
 const FIRE: &str = "Fire in the yard. Leave it.";
 
-type Deed = fn(&mut Railway, &mut Context) -> Result<(), Refusal>;
+type Action = fn(&mut Railway, &mut Context) -> Result<(), Refusal>;
 
 /// Milliseconds from the start, what happens then, and how the gateway learns of it.
-const STORY: [(u64, &str, Deed); 5] = [
+const STORY: [(u64, &str, Action); 5] = [
     (
         700,
         "Train 4711 (FRMCS) is on the East line, 4712 (TETRA) on the West line, a shunter in the yard.",
@@ -89,9 +89,9 @@ fn raise(
     railway.raise(Cause::Operator { name: by.to_owned(), key: None }, alert_request, cx).map(drop)
 }
 
-struct Narrator(Arc<Config>);
+struct EventPrinter(Arc<Config>);
 
-impl Observer for Narrator {
+impl Observer for EventPrinter {
     fn record(&mut self, record: Record) {
         let Record { reason, .. } = &record;
         let name = record.talker.as_ref().map(|it| it.short_name()).unwrap_or_default();
@@ -149,16 +149,16 @@ pub(super) fn run(out: &Path) -> Result<()> {
     )?;
     let (mcptt, tetra) = runtime()?.block_on(async {
         let (gateway, [mcptt, tetra]) = assemble(folder.path())?;
-        let (errands, epoch, gone) =
-            (gateway.errands(), tokio::time::Instant::now(), CancellationToken::new());
+        let (tasks, epoch, gone) =
+            (gateway.tasks(), tokio::time::Instant::now(), CancellationToken::new());
         let story = async {
             for (at, words, deed) in STORY {
                 tokio::time::sleep_until(epoch + Duration::from_millis(at)).await;
                 drop(print(format_args!("\n{words}")));
-                let errand = move |host: &mut Host<CallControl>, now| {
+                let task = move |host: &mut Host<CallControl>, now| {
                     _ = host.gateway.use_railway(now, deed).map_err(print)
                 };
-                drop(errands.send(Box::new(errand)).await);
+                drop(tasks.send(Box::new(task)).await);
             }
             tokio::time::sleep(Duration::from_millis(500)).await;
             Duration::from_secs(1)
@@ -173,7 +173,7 @@ pub(super) fn run(out: &Path) -> Result<()> {
         let gateway = async {
             // The peers are to be listening first.
             tokio::time::sleep(Duration::from_millis(200)).await;
-            let mut narrator = Narrator(gateway.gateway.config().clone());
+            let mut narrator = EventPrinter(gateway.gateway.config().clone());
             gateway.run(epoch, story, &mut narrator).await;
             gone.cancel();
         };

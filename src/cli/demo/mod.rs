@@ -55,7 +55,7 @@ enum Scenario {
     Alerts,
 }
 
-struct Cast {
+struct Participants {
     gateway: Host<CallControl>,
     mcptt: Host<Script>,
     p25: Host<Script>,
@@ -176,7 +176,11 @@ fn cues(site: &Config) -> Result<(Cue, Cue)> {
 }
 
 /// Binds all four systems, moving up to other ports while any that they need is taken.
-fn assemble(site: &Config, announcement: &Cue, emergency: &Cue) -> Result<Cast, StartError> {
+fn assemble(
+    site: &Config,
+    announcement: &Cue,
+    emergency: &Cue,
+) -> Result<Participants, StartError> {
     let bind = |shift: u16| {
         let mut site = site.clone();
         for sip in site.links.iter_mut().filter_map(|link| link.kind.sip_mut()) {
@@ -214,7 +218,7 @@ fn assemble(site: &Config, announcement: &Cue, emergency: &Cue) -> Result<Cast, 
         );
         let tetra = peer(TETRA, 23000..=23999, None)?;
         let site = Arc::new(site);
-        Ok(Cast {
+        Ok(Participants {
             gateway: Host::bind(
                 site.clone(),
                 CallControl::new(site, Codecs::default()),

@@ -12,7 +12,7 @@ use utoipa::ToSchema;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use super::{Asker, Body, Problem, State};
+use super::{Body, Problem, Requester, State};
 use crate::control::{Control, Refusal};
 
 const LONGEST_KEY: usize = 128;
@@ -55,7 +55,7 @@ async fn show(control: State, Path(id): Path<AlertId>) -> Result<Json<AlertView>
     responses((status = OK, body = AlertView), (status = "4XX", body = Problem)))]
 async fn raise(
     control: State,
-    by: Asker,
+    by: Requester,
     Body(alert_request): Body<AlertRequest>,
 ) -> Result<Json<AlertView>, Refusal> {
     let cause = Cause::Operator { name: by.title(&control.config()), key: None };
@@ -70,7 +70,7 @@ async fn raise(
     responses((status = OK, body = AlertView), (status = "4XX", body = Problem)))]
 async fn change(
     control: State,
-    by: Asker,
+    by: Requester,
     Path(id): Path<AlertId>,
     Body(alert_request): Body<AlertRequest>,
 ) -> Result<Json<AlertView>, Refusal> {
@@ -91,7 +91,7 @@ pub struct Merger {
     responses((status = OK, body = AlertView), (status = "4XX", body = Problem)))]
 async fn merge(
     control: State,
-    by: Asker,
+    by: Requester,
     Path(id): Path<AlertId>,
     Body(Merger { alert: from }): Body<Merger>,
 ) -> Result<Json<AlertView>, Refusal> {
@@ -105,7 +105,7 @@ async fn merge(
     responses((status = OK, body = AlertView), (status = NOT_FOUND, body = Problem)))]
 async fn end(
     control: State,
-    by: Asker,
+    by: Requester,
     Path(id): Path<AlertId>,
 ) -> Result<Json<AlertView>, Refusal> {
     let name = by.title(&control.config());
@@ -116,7 +116,7 @@ async fn end(
     Ok(control.note_alert(&by.name, "ended the alert", ended.await?))
 }
 
-fn signal(by: &Asker, key: String) -> Result<Cause, Refusal> {
+fn signal(by: &Requester, key: String) -> Result<Cause, Refusal> {
     if key.len() > LONGEST_KEY {
         return Err(Refusal::Invalid(format!("a key has at most {LONGEST_KEY} bytes")));
     }
@@ -129,7 +129,7 @@ fn signal(by: &Asker, key: String) -> Result<Cause, Refusal> {
     responses((status = OK, body = AlertView), (status = "4XX", body = Problem)))]
 async fn set_signal(
     control: State,
-    by: Asker,
+    by: Requester,
     Path(key): Path<String>,
     Body(alert_request): Body<AlertRequest>,
 ) -> Result<Json<AlertView>, Refusal> {
@@ -153,7 +153,7 @@ struct Cleared {
 #[utoipa::path(delete, path = "/signals/{key}", params(("key" = String, Path)), responses((status = OK, body = Cleared)))]
 async fn clear_signal(
     control: State,
-    by: Asker,
+    by: Requester,
     Path(key): Path<String>,
 ) -> Result<Json<Cleared>, Refusal> {
     let (what, name, cause) =

@@ -33,7 +33,7 @@ use super::records;
 
 type State = axum::extract::State<Arc<Control>>;
 
-type Asker = axum::Extension<access::Operator>;
+type Requester = axum::Extension<access::Operator>;
 
 /// A request's JSON, which if it is wrong is refused like anything else.
 struct Body<T>(T);

@@ -10,7 +10,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::access::Operator;
-use super::{Asker, Body, Problem, State};
+use super::{Body, Problem, Requester, State};
 use crate::control::{Control, Refusal};
 use crate::status::{Alarm, CallStatus, LinkStatus};
 
@@ -31,7 +31,7 @@ pub(super) fn routes() -> OpenApiRouter<Arc<Control>> {
     responses((status = OK, body = CallStatus), (status = NOT_FOUND, body = Problem)))]
 async fn end_call(
     control: State,
-    Extension(by): Asker,
+    Extension(by): Requester,
     Path(call): Path<u64>,
 ) -> Result<Json<CallStatus>, Refusal> {
     control.end_call(call, &by.name).await.map(Json)
@@ -42,7 +42,7 @@ async fn end_call(
     responses((status = OK, body = Alarm), (status = NOT_FOUND, body = Problem)))]
 async fn acknowledge(
     control: State,
-    Extension(by): Asker,
+    Extension(by): Requester,
     Path(id): Path<u64>,
 ) -> Result<Json<Alarm>, Refusal> {
     control.acknowledge(id, &by.name).map(Json)
@@ -66,7 +66,7 @@ pub struct Placed {
     responses((status = OK, body = Placed), (status = NOT_FOUND, body = Problem), (status = CONFLICT, body = Problem)))]
 async fn test_call(
     control: State,
-    Extension(by): Asker,
+    Extension(by): Requester,
     Body(it): Body<TestCall>,
 ) -> Result<Json<Placed>, Refusal> {
     Ok(Json(Placed {
@@ -97,7 +97,7 @@ async fn set_in_service(
     responses((status = OK, body = LinkStatus), (status = NOT_FOUND, body = Problem)))]
 async fn take_out(
     control: State,
-    Extension(by): Asker,
+    Extension(by): Requester,
     Path(name): Path<String>,
 ) -> Result<Json<LinkStatus>, Refusal> {
     set_in_service(control, by, name, false).await
@@ -108,7 +108,7 @@ async fn take_out(
     responses((status = OK, body = LinkStatus), (status = NOT_FOUND, body = Problem)))]
 async fn put_back(
     control: State,
-    Extension(by): Asker,
+    Extension(by): Requester,
     Path(name): Path<String>,
 ) -> Result<Json<LinkStatus>, Refusal> {
     set_in_service(control, by, name, true).await
@@ -121,7 +121,7 @@ pub struct Reloaded {
 
 /// Reads the configuration file again. Needs an administrator.
 #[utoipa::path(post, path = "/reload", responses((status = OK, body = Reloaded), (status = CONFLICT, body = Problem)))]
-async fn reload(control: State, Extension(by): Asker) -> Result<Json<Reloaded>, Refusal> {
+async fn reload(control: State, Extension(by): Requester) -> Result<Json<Reloaded>, Refusal> {
     // In a task of its own, so that a client that goes away cannot leave it half done.
     let reloaded = tokio::spawn(async move { control.reload(&by.name).await }).await;
     Ok(Json(Reloaded { summary: reloaded.unwrap_or(Err(Refusal::Unavailable))? }))

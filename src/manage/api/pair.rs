@@ -17,7 +17,7 @@ use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use super::{Asker, Problem, State, listen, problem};
+use super::{Problem, Requester, State, listen, problem};
 use crate::checkpoint_store;
 use crate::control::{Control, Refusal};
 
@@ -74,7 +74,7 @@ struct Since {
 #[utoipa::path(get, path = "/memory", params(Since), responses((status = OK, content_type = "application/json"), (status = NO_CONTENT)))]
 async fn memory(
     control: State,
-    asker: Asker,
+    asker: Requester,
     since: Result<Query<Since>, QueryRejection>,
 ) -> Result<Response, Refusal> {
     let Query(Since { known }) = since.map_err(|why| Refusal::Invalid(why.body_text()))?;

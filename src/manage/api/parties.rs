@@ -17,7 +17,7 @@ use super::{Problem, State, problem};
 use crate::control::{Control, Refusal};
 use crate::parties::{CallOrder, Forwarding, People, Removal, RequestStatus};
 
-type Asker = Extension<Operator>;
+type Requester = Extension<Operator>;
 type Body<T> = Result<Json<T>, JsonRejection>;
 
 pub(super) fn routes() -> OpenApiRouter<Arc<Control>> {
@@ -44,14 +44,14 @@ async fn carry_out<T, A: Serialize, F: Future<Output = Result<A, Refusal>>>(
 /// Rings a user and, once they have answered, whom they are to call. Needs a controller.
 #[utoipa::path(post, path = "/calls/private", request_body = CallOrder,
     responses((status = OK, body = RequestStatus), (status = NOT_FOUND, body = Problem), (status = CONFLICT, body = Problem)))]
-async fn private_call(control: State, Extension(by): Asker, body: Body<CallOrder>) -> Response {
+async fn private_call(control: State, Extension(by): Requester, body: Body<CallOrder>) -> Response {
     carry_out(body, |order| control.order_call(order, true, &by.name)).await
 }
 
 /// Asks a user's device to place a call, or rings one that cannot be asked. Needs a controller.
 #[utoipa::path(post, path = "/calls/remote", request_body = CallOrder,
     responses((status = OK, body = RequestStatus), (status = NOT_FOUND, body = Problem), (status = CONFLICT, body = Problem)))]
-async fn remote_call(control: State, Extension(by): Asker, body: Body<CallOrder>) -> Response {
+async fn remote_call(control: State, Extension(by): Requester, body: Body<CallOrder>) -> Response {
     carry_out(body, |order| control.order_call(order, false, &by.name)).await
 }
 
@@ -71,7 +71,7 @@ async fn call_request(
     responses((status = OK, body = People), (status = NOT_FOUND, body = Problem), (status = CONFLICT, body = Problem)))]
 async fn forward_call(
     control: State,
-    Extension(by): Asker,
+    Extension(by): Requester,
     Path(call): Path<u64>,
     body: Body<Forwarding>,
 ) -> Response {
@@ -83,7 +83,7 @@ async fn forward_call(
     responses((status = OK, body = People), (status = NOT_FOUND, body = Problem), (status = CONFLICT, body = Problem)))]
 async fn remove_from_call(
     control: State,
-    Extension(by): Asker,
+    Extension(by): Requester,
     Path(call): Path<u64>,
     body: Body<Removal>,
 ) -> Response {

@@ -52,7 +52,7 @@ async fn queue(control: State) -> Result<Json<Vec<CallStatus>>, Refusal> {
 /// The alarms that still hold or have not been acknowledged, the latest first.
 #[utoipa::path(get, path = "/alarms", responses((status = OK, body = [Alarm])))]
 async fn alarms(control: State) -> Json<Vec<Alarm>> {
-    Json(control.board().alarms())
+    Json(control.alarm_table().alarms())
 }
 
 #[derive(Serialize, ToSchema)]

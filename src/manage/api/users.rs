@@ -14,7 +14,7 @@ use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use super::{Asker, Body, Problem, State};
+use super::{Body, Problem, Requester, State};
 use crate::control::{Control, Refusal};
 
 /// So many users take the gateway's thread about a millisecond.
@@ -66,7 +66,7 @@ pub struct AliasChange {
     responses((status = OK, body = UserView), (status = "4XX", body = Problem)))]
 async fn change_alias(
     control: State,
-    by: Asker,
+    by: Requester,
     Path(user): Path<String>,
     Body(change): Body<AliasChange>,
 ) -> Result<Json<UserView>, Refusal> {

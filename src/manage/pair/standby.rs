@@ -23,7 +23,7 @@ use crate::{api, systemd};
 const RETRY: Duration = Duration::from_millis(250);
 
 /// Returns when the gateway is to serve: at once if it has no partner or has the address, and else
-/// with the alarm of a takeover. By then `keeper` has the partner's memory, and `site` any reload.
+/// with the alarm of a takeover. By then the store has the partner's checkpoint, and `site` any reload.
 pub async fn stand_by(
     site: &mut Site,
     loader: &Loader,

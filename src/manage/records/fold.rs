@@ -16,14 +16,14 @@ use crate::event::Event;
 
 pub(super) const INTERRUPTED: &str = "interrupted: its end is not on record";
 
-pub(super) struct Fold<'a> {
+pub(super) struct RecordBuilder<'a> {
     pub(super) db: &'a Connection,
     pub(super) settings: &'a Settings,
     /// Added to each call's number.
     pub(super) shift: u64,
 }
 
-impl Fold<'_> {
+impl RecordBuilder<'_> {
     pub(super) fn store<'e>(&self, entries: impl Iterator<Item = &'e Entry>) -> Result<()> {
         let mut talks = BTreeMap::<_, Vec<&Speech>>::new();
         for entry in entries {

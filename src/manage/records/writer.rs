@@ -10,7 +10,7 @@ use rusqlite::{Connection, TransactionBehavior};
 
 use super::backlog::{Entry, Message};
 use super::error::Result;
-use super::fold::{self, Fold};
+use super::fold::{self, RecordBuilder};
 use super::{Connect, Settings, Shared, retention, schema};
 
 /// How long speech is gathered for one write, and so the most of it that a crash loses. An event
@@ -134,7 +134,8 @@ impl Writer {
         let count = self.pending.len().min(BATCH);
         if count > 0 {
             let batch = db.transaction_with_behavior(TransactionBehavior::Immediate)?;
-            let fold = Fold { db: &batch, settings, shift: self.shift.unwrap_or_default() };
+            let fold =
+                RecordBuilder { db: &batch, settings, shift: self.shift.unwrap_or_default() };
             fold.store(self.pending.range(..count))?;
             batch.commit()?;
             self.pending.drain(..count);

@@ -11,7 +11,7 @@ use jiff::Timestamp;
 use lmr_types::journal::Kind;
 use tempfile::TempDir;
 
-use super::traps::{Allowance, BURST};
+use super::traps::{BURST, TrapRateLimit};
 use super::*;
 use crate::status::{LinkState, LinkStatus};
 
@@ -151,9 +151,9 @@ fn alarms_and_links_that_come_up_are_traps() {
 
 #[test]
 fn a_storm_of_one_alarm_is_paced_and_hides_no_other() {
-    let (mut allowance, start) = (Allowance::default(), Instant::now());
+    let (mut rate_limit, start) = (TrapRateLimit::default(), Instant::now());
     let mut sent = |kind, seconds| {
-        (0..1000).filter(|_| allowance.take(kind, start + Duration::from_secs(seconds))).count()
+        (0..1000).filter(|_| rate_limit.take(kind, start + Duration::from_secs(seconds))).count()
     };
     assert_eq!(sent(Kind::LegLate, 0), BURST as usize);
     assert_eq!(sent(Kind::LinkDown, 0), BURST as usize);

@@ -19,7 +19,7 @@ const PACE: Duration = Duration::from_secs(1);
 
 pub(super) struct Traps {
     targets: Vec<(UdpSocket, SocketAddr)>,
-    allowance: Allowance,
+    rate_limit: TrapRateLimit,
     last_id: i32,
 }
 
@@ -30,14 +30,14 @@ impl Traps {
             let source = source(settings.listen.ip(), target.ip());
             targets.push((UdpSocket::bind((source, 0)).await?, target));
         }
-        Ok(Self { targets, allowance: Allowance::default(), last_id: 0 })
+        Ok(Self { targets, rate_limit: TrapRateLimit::default(), last_id: 0 })
     }
 
     /// Returns how many targets should have been sent a trap and were not.
     pub(super) async fn send(&mut self, event: &Event, status: &Status, settings: &Snmp) -> u64 {
         let Some((oid, values)) = mib::notification(event, status) else { return 0 };
         let mut unsent = self.targets.len() as u64;
-        if !self.allowance.take(event.event, Instant::now()) {
+        if !self.rate_limit.take(event.event, Instant::now()) {
             return unsent;
         }
         self.last_id = self.last_id % i32::MAX + 1;
@@ -66,9 +66,9 @@ fn source(agent: IpAddr, target: IpAddr) -> IpAddr {
 /// For each kind of event, when its allowance will be whole again. Each has its own, so that a
 /// flood of one cannot hide another.
 #[derive(Default)]
-pub(super) struct Allowance(Vec<(Kind, Instant)>);
+pub(super) struct TrapRateLimit(Vec<(Kind, Instant)>);
 
-impl Allowance {
+impl TrapRateLimit {
     pub(super) fn take(&mut self, kind: Kind, now: Instant) -> bool {
         self.0.retain(|&(_, whole)| whole > now);
         match self.0.iter_mut().find(|(other, _)| *other == kind) {

@@ -1,7 +1,7 @@
 //! Opens the [pipes](lmr_types::pipe) that links ask for, each with a task of its own.
 
 mod datagram;
-mod logbook;
+mod log_writer;
 mod serial;
 #[cfg(feature = "alsa")]
 mod sound;
@@ -15,13 +15,13 @@ use std::time::Duration;
 
 use bytes::{Bytes, BytesMut};
 use gateway_config::{Config, Dscp, LinkId, LinkKind};
-use lmr_capture::serial_log::Happening;
+use lmr_capture::serial_log::EntryKind;
 use lmr_types::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::sync::mpsc;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
-use self::logbook::Logbook;
+use self::log_writer::SerialLogWriter;
 
 /// Writes that may wait for one pipe: many seconds of voice.
 const BACKLOG: usize = 1024;
@@ -32,7 +32,7 @@ const STALL: Duration = Duration::from_secs(5);
 /// How long what was written before a close may take to leave.
 const LINGER: Duration = Duration::from_secs(1);
 
-pub(super) struct News {
+pub(super) struct PipeNotice {
     id: PipeId,
     event: PipeEvent,
     /// Comes with a connection that a listener has accepted.
@@ -48,20 +48,20 @@ struct Handle {
 /// The task's end.
 struct Tap {
     id: PipeId,
-    news: mpsc::Sender<News>,
+    news: mpsc::Sender<PipeNotice>,
     writes: mpsc::Receiver<Bytes>,
-    logbook: Option<Logbook>,
+    log_writer: Option<SerialLogWriter>,
 }
 
 impl Tap {
     /// Runs `work` as the task of a new pipe, and reports how it ends.
-    fn spawn<F>(id: PipeId, news: mpsc::Sender<News>, work: impl FnOnce(Self) -> F) -> Handle
+    fn spawn<F>(id: PipeId, news: mpsc::Sender<PipeNotice>, work: impl FnOnce(Self) -> F) -> Handle
     where
         F: Future<Output = io::Result<()>> + Send + 'static,
     {
         let ((sender, writes), closed) = (mpsc::channel(BACKLOG), CancellationToken::new());
         let (work, close) = (
-            work(Self { id, news: news.clone(), writes, logbook: None }),
+            work(Self { id, news: news.clone(), writes, log_writer: None }),
             closed.clone().drop_guard(),
         );
         tokio::spawn(async move {
@@ -70,7 +70,7 @@ impl Tap {
                 tokio::time::sleep(LINGER).await;
             };
             tokio::select! {
-                Err(error) = work => drop(news.send(News { id, event: PipeEvent::Closed(error.to_string()), handle: None }).await),
+                Err(error) = work => drop(news.send(PipeNotice { id, event: PipeEvent::Closed(error.to_string()), handle: None }).await),
                 () = lingered => {}
             }
         });
@@ -78,12 +78,12 @@ impl Tap {
     }
 
     async fn tell(&self, event: PipeEvent) -> io::Result<()> {
-        let news = News { id: self.id, event, handle: None };
+        let news = PipeNotice { id: self.id, event, handle: None };
         self.news.send(news).await.map_err(|_| io::ErrorKind::BrokenPipe.into())
     }
 
-    fn note(&self, happening: Happening, bytes: &[u8]) {
-        self.logbook.iter().for_each(|logbook| logbook.note(happening, bytes));
+    fn note(&self, entry_kind: EntryKind, bytes: &[u8]) {
+        self.log_writer.iter().for_each(|log_writer| log_writer.note(entry_kind, bytes));
     }
 
     /// Carries bytes both ways until the link closes the pipe or the far end does.
@@ -112,7 +112,7 @@ impl Tap {
                 biased;
                 write = self.writes.recv() => {
                     let Some(bytes) = write else { return Ok(()) };
-                    self.note(Happening::Written, &bytes);
+                    self.note(EntryKind::Written, &bytes);
                     let stalled = |_| io::Error::other("the far end takes no more data");
                     tokio::time::timeout(STALL, device.write_all(&bytes)).await.map_err(stalled)??;
                     if flush {
@@ -122,7 +122,7 @@ impl Tap {
                 read = device.read_buf(&mut buffer) => match read? {
                     0 => return Err(io::Error::other("the far end closed it")),
                     _ => {
-                        self.note(Happening::Read, &buffer);
+                        self.note(EntryKind::Read, &buffer);
                         self.tell(PipeEvent::Data(buffer.split().freeze())).await?;
                     }
                 },
@@ -134,11 +134,11 @@ impl Tap {
 pub(super) struct Pipes {
     open: HashMap<PipeId, Handle>,
     marks: HashMap<LinkId, Dscp>,
-    news: mpsc::Sender<News>,
+    news: mpsc::Sender<PipeNotice>,
 }
 
 impl Pipes {
-    pub(super) fn new(news: mpsc::Sender<News>) -> Self {
+    pub(super) fn new(news: mpsc::Sender<PipeNotice>) -> Self {
         Self { open: HashMap::new(), marks: HashMap::new(), news }
     }
 
@@ -190,7 +190,7 @@ impl Pipes {
     /// What a task's news means for the gateway; nothing, if it has closed that pipe meanwhile.
     pub(super) fn handle(
         &mut self,
-        News { id, event, handle }: News,
+        PipeNotice { id, event, handle }: PipeNotice,
     ) -> Option<(PipeId, PipeEvent)> {
         self.open.extend(handle.map(|handle| (id, handle)));
         let is_open = match event {

@@ -4,12 +4,12 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use gateway_config::SerialPort;
-use lmr_capture::serial_log::Happening;
+use lmr_capture::serial_log::EntryKind;
 use lmr_types::pipe::PipeEvent;
 use serialport::{FlowControl, SerialPort as _, TTYPort};
 use tokio_serial::SerialStream;
 
-use super::{Logbook, Tap};
+use super::{SerialLogWriter, Tap};
 
 fn about(path: &Path, error: impl std::fmt::Display) -> io::Error {
     io::Error::other(format!("{}: {error}", path.display()))
@@ -22,12 +22,12 @@ pub(super) async fn open(mut tap: Tap, port: SerialPort) -> io::Result<()> {
     // Opening a USB adapter can take a good part of a second.
     let opened = tokio::task::spawn_blocking(move || SerialStream::open(&builder)).await?;
     let device = opened.map_err(|error| about(&port.path, error))?;
-    tap.logbook = port.log.map(Logbook::open).transpose()?;
-    tap.note(Happening::Opened, &[]);
+    tap.log_writer = port.log.map(SerialLogWriter::open).transpose()?;
+    tap.note(EntryKind::Opened, &[]);
     tap.tell(PipeEvent::Opened).await?;
     let outcome = tap.carry(device).await;
     tap.note(
-        Happening::Closed,
+        EntryKind::Closed,
         outcome.as_ref().err().map(ToString::to_string).unwrap_or_default().as_bytes(),
     );
     outcome.map_err(|error| about(&port.path, error))

@@ -12,7 +12,7 @@ use tokio::sync::mpsc::error::TryRecvError;
 use tokio::sync::oneshot;
 
 use super::sound_drift::Drift;
-use super::{News, Tap};
+use super::{PipeNotice, Tap};
 
 const RATE: u32 = 8000;
 const TICK: Duration = Duration::from_millis(10);
@@ -46,7 +46,7 @@ fn serve(mut tap: Tap, device: &str) -> io::Result<()> {
     let mut playback = Playback::new(configure(device, Direction::Playback).map_err(failure)?);
     let (id, news) = (tap.id, tap.news.clone());
     let tell = |event| {
-        let sent = news.blocking_send(News { id, event, handle: None });
+        let sent = news.blocking_send(PipeNotice { id, event, handle: None });
         sent.map_err(|_| io::Error::from(io::ErrorKind::BrokenPipe))
     };
     tell(PipeEvent::Opened)?;
@@ -114,7 +114,7 @@ fn moved(pcm: &PCM, outcome: alsa::Result<usize>) -> alsa::Result<Option<usize>>
 struct Capture {
     pcm: PCM,
     /// How many samples may be read. A plugin with no clock would otherwise deliver without end.
-    allowance: f64,
+    rate_limit: f64,
     last_read: Instant,
     last_sample: Instant,
     ran_over: bool,
@@ -126,21 +126,21 @@ impl Capture {
 
     fn new(pcm: PCM) -> Self {
         let now = Instant::now();
-        Self { pcm, allowance: 0.0, last_read: now, last_sample: now, ran_over: false }
+        Self { pcm, rate_limit: 0.0, last_read: now, last_sample: now, ran_over: false }
     }
 
     fn read(&mut self) -> alsa::Result<Vec<i16>> {
         let now = Instant::now();
         let earned = (now - self.last_read).as_secs_f64() * f64::from(RATE) * Self::HEADROOM;
-        (self.allowance, self.last_read) = ((self.allowance + earned).min(BUFFER as f64), now);
+        (self.rate_limit, self.last_read) = ((self.rate_limit + earned).min(BUFFER as f64), now);
         if self.pcm.state() == State::Prepared {
             self.pcm.start()?;
         }
-        let mut samples = vec![0; self.allowance as usize];
+        let mut samples = vec![0; self.rate_limit as usize];
         let count = moved(&self.pcm, self.pcm.io_i16()?.readi(&mut samples))?;
         self.ran_over |= count.is_none();
         samples.truncate(count.unwrap_or(0));
-        self.allowance -= samples.len() as f64;
+        self.rate_limit -= samples.len() as f64;
         if !samples.is_empty() {
             self.last_sample = now;
         }

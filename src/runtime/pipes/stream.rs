@@ -11,7 +11,7 @@ use tokio::sync::oneshot;
 use tokio::task::spawn_blocking;
 use tokio::time::timeout;
 
-use super::{News, STALL, Tap};
+use super::{PipeNotice, STALL, Tap};
 use crate::dscp::mark;
 use crate::tls;
 
@@ -73,7 +73,7 @@ pub(super) async fn listen(
                 None => tap.carry(stream).await,
             }
         });
-        let news = News { id, event: PipeEvent::Accepted(remote), handle: Some(handle) };
+        let news = PipeNotice { id, event: PipeEvent::Accepted(remote), handle: Some(handle) };
         tap.news.send(news).await.map_err(|_| io::ErrorKind::BrokenPipe)?;
         drop(announce);
     }

@@ -1,7 +1,7 @@
 //! SIP over TCP and TLS: connections that peers open and that we open, each with a task of its own.
 
 mod connection;
-mod door;
+mod listener_policy;
 
 use std::collections::{HashMap, VecDeque};
 use std::io;
@@ -19,7 +19,7 @@ use tokio::sync::mpsc;
 use tokio_util::task::AbortOnDropHandle;
 
 use self::connection::{Opening, Task};
-pub(super) use self::door::{Door, Security};
+pub(super) use self::listener_policy::{ListenerPolicy, Security};
 use super::dscp::mark;
 
 /// Beyond this, a new connection takes the place of the oldest that never carried a message, or
@@ -59,7 +59,7 @@ struct Connection {
 
 struct Listener {
     socket: Arc<TcpListener>,
-    door: Door,
+    listener_policy: ListenerPolicy,
     /// Why TLS last failed towards each peer, so that an alarm is not repeated at every probe.
     failures: HashMap<SocketAddr, String>,
     _task: AbortOnDropHandle<()>,
@@ -102,45 +102,51 @@ impl Tcp {
         Self { events, listeners: HashMap::new(), connections: HashMap::new(), activity: 0 }
     }
 
-    pub(super) fn doors(&self) -> impl Iterator<Item = (SocketAddr, &Door)> {
-        self.listeners.iter().map(|(&local, listener)| (local, &listener.door))
+    pub(super) fn listener_policies(&self) -> impl Iterator<Item = (SocketAddr, &ListenerPolicy)> {
+        self.listeners.iter().map(|(&local, listener)| (local, &listener.listener_policy))
     }
 
-    pub(super) fn door(&self, local: SocketAddr) -> Option<&Door> {
-        self.listeners.get(&local).map(|listener| &listener.door)
+    pub(super) fn listener_policy(&self, local: SocketAddr) -> Option<&ListenerPolicy> {
+        self.listeners.get(&local).map(|listener| &listener.listener_policy)
     }
 
-    pub(super) fn listen(&mut self, local: SocketAddr, socket: TcpListener, door: Door) {
+    pub(super) fn listen(
+        &mut self,
+        local: SocketAddr,
+        socket: TcpListener,
+        listener_policy: ListenerPolicy,
+    ) {
         let socket = Arc::new(socket);
         let _task = AbortOnDropHandle::new(tokio::spawn(accept(
             local,
             socket.clone(),
             self.events.clone(),
         )));
-        self.listeners.insert(local, Listener { socket, door, failures: HashMap::new(), _task });
+        self.listeners
+            .insert(local, Listener { socket, listener_policy, failures: HashMap::new(), _task });
     }
 
     /// Gives a listener new terms, and ends the connections that do not meet them.
     pub(super) fn change(
         &mut self,
         local: SocketAddr,
-        door: Door,
+        listener_policy: ListenerPolicy,
         news: &mut VecDeque<Input>,
     ) -> io::Result<()> {
         let Some(listener) = self.listeners.get_mut(&local) else { return Ok(()) };
-        let is_same = door.has_terms_of(&listener.door);
+        let is_same = listener_policy.has_terms_of(&listener.listener_policy);
         let is_stale = |&(ours, remote): &Key, connection: &mut Connection| {
             let stands = || {
-                let names = door.names_for(remote);
-                door.links_with(remote).next().is_some()
+                let names = listener_policy.names_for(remote);
+                listener_policy.links_with(remote).next().is_some()
                     && connection.names.iter().all(|it| names.contains(it))
             };
             ours == local && !(is_same && stands())
         };
         let ended = self.connections.extract_if(is_stale);
         news.extend(ended.map(|((_, remote), _)| Input::Unreachable { remote }));
-        (listener.door, listener.failures) = (door, HashMap::new());
-        mark(&*listener.socket, listener.door.dscp)
+        (listener.listener_policy, listener.failures) = (listener_policy, HashMap::new());
+        mark(&*listener.socket, listener.listener_policy.dscp)
     }
 
     /// Stops listening. Its connections write what they have been given, and end.
@@ -152,7 +158,7 @@ impl Tcp {
     }
 
     pub(super) fn handle_lookup(&mut self, lookup: &Lookup) {
-        for (_, link) in self.listeners.values_mut().flat_map(|it| &mut it.door.links) {
+        for (_, link) in self.listeners.values_mut().flat_map(|it| &mut it.listener_policy.links) {
             link.resolve(&lookup.name, &lookup.ips);
         }
     }
@@ -160,7 +166,7 @@ impl Tcp {
     pub(super) fn handle(&mut self, event: TcpEvent) -> Option<Input> {
         match event {
             TcpEvent::Accepted(key @ (local, remote), stream) => {
-                if self.door(local)?.links_with(remote).next().is_none() {
+                if self.listener_policy(local)?.links_with(remote).next().is_none() {
                     return Some(Input::Discarded(
                         Discard::Stranger,
                         format!("a TCP connection from {remote}"),
@@ -173,7 +179,7 @@ impl Tcp {
                 // What a connection brought before a reload ended it has not met the new terms.
                 let is_connected = self.touch(key).is_some();
                 let listener = self.listeners.get_mut(&local)?;
-                if !is_connected && !matches!(listener.door.security, Security::Plain) {
+                if !is_connected && !matches!(listener.listener_policy.security, Security::Plain) {
                     return Some(Input::Discarded(
                         Discard::TlsRefused,
                         format!("from {remote}: its connection was ended"),
@@ -187,9 +193,11 @@ impl Tcp {
                 format!("over TCP from {remote}: {error}"),
             )),
             TcpEvent::TlsFailed { key: (local, remote), is_ours, why } => {
-                let Listener { door, failures, .. } = self.listeners.get_mut(&local)?;
-                let called =
-                    door.links.iter().find(|(_, it)| it.peers().any(|it| it.is_at(remote)));
+                let Listener { listener_policy, failures, .. } = self.listeners.get_mut(&local)?;
+                let called = listener_policy
+                    .links
+                    .iter()
+                    .find(|(_, it)| it.peers().any(|it| it.is_at(remote)));
                 Some(match called.filter(|_| is_ours) {
                     Some(&(link, _))
                         if failures.insert(remote, why.clone()).as_ref() != Some(&why) =>
@@ -222,7 +230,7 @@ impl Tcp {
     pub(super) fn send(&mut self, packet: Packet) -> io::Result<()> {
         let key = (packet.local, packet.remote);
         if self.connections.get(&key).is_none_or(|it| it.outgoing.is_closed()) {
-            let dscp = self.door(packet.local).ok_or(io::ErrorKind::NotConnected)?.dscp;
+            let dscp = self.listener_policy(packet.local).ok_or(io::ErrorKind::NotConnected)?.dscp;
             self.serve(key, Opening::Connect(dscp))?;
         }
         let connection = self.touch(key).ok_or(io::ErrorKind::NotConnected)?;
@@ -233,9 +241,9 @@ impl Tcp {
     }
 
     fn serve(&mut self, key @ (local, remote): Key, opening: Opening) -> io::Result<()> {
-        let door = self.door(local).ok_or(io::ErrorKind::NotConnected)?;
-        let names = door.names_for(remote);
-        let tls = match &door.security {
+        let listener_policy = self.listener_policy(local).ok_or(io::ErrorKind::NotConnected)?;
+        let names = listener_policy.names_for(remote);
+        let tls = match &listener_policy.security {
             Security::Plain => None,
             Security::Tls(tls) => Some((tls.clone(), names.clone())),
             Security::Broken(why) => {

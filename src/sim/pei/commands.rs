@@ -6,7 +6,7 @@ use lmr_pei::fields::Fields;
 use lmr_pei::record::{Cause, ErrorCode};
 use lmr_types::journal::Kind;
 
-use super::terminal::Typed;
+use super::terminal::CommandLine;
 use super::{Floor, Radio};
 
 pub(super) const UNSUPPORTED: ErrorCode = ErrorCode(4);
@@ -25,7 +25,7 @@ pub(super) struct Settings {
 }
 
 /// What is left to do once `OK` has been said.
-enum Sequel {
+enum FollowUp {
     Nothing,
     Dial(GroupId),
     Demand(u8),
@@ -34,7 +34,7 @@ enum Sequel {
 }
 
 impl Radio {
-    pub(super) fn obey(&mut self, typed: &Typed, cx: &mut LinkContext) {
+    pub(super) fn obey(&mut self, typed: &CommandLine, cx: &mut LinkContext) {
         if !self.settings.echo_is_off {
             self.pipe.inspect(|&pipe| cx.write(pipe, format!("{}\r", typed.line)));
         }
@@ -45,15 +45,19 @@ impl Radio {
         };
         self.say("OK", cx);
         match sequel {
-            Sequel::Nothing => {}
-            Sequel::Dial(group) => self.host_dials(group, self.settings.call_priority, cx),
-            Sequel::Demand(priority) => self.host_demands(priority, cx),
-            Sequel::Cease => self.host_ceases(cx),
-            Sequel::HangUp => self.release(Cause::USER_REQUEST, cx),
+            FollowUp::Nothing => {}
+            FollowUp::Dial(group) => self.host_dials(group, self.settings.call_priority, cx),
+            FollowUp::Demand(priority) => self.host_demands(priority, cx),
+            FollowUp::Cease => self.host_ceases(cx),
+            FollowUp::HangUp => self.release(Cause::USER_REQUEST, cx),
         }
     }
 
-    fn execute(&mut self, typed: &Typed, cx: &mut LinkContext) -> Result<Sequel, ErrorCode> {
+    fn execute(
+        &mut self,
+        typed: &CommandLine,
+        cx: &mut LinkContext,
+    ) -> Result<FollowUp, ErrorCode> {
         let command = typed.line.strip_prefix("AT").ok_or(ErrorCode::SYNTAX)?;
         let (name, fields) = match command.strip_prefix('D') {
             Some(number) => ("D", number),
@@ -97,15 +101,15 @@ impl Radio {
                 let group = group(0).ok();
                 self.take_message(to, group, &typed.data, cx)?;
             }
-            "D" if self.call.is_none() => return Ok(Sequel::Dial(group(0)?)),
-            "H" if self.call.is_some() => return Ok(Sequel::HangUp),
+            "D" if self.call.is_none() => return Ok(FollowUp::Dial(group(0)?)),
+            "H" if self.call.is_some() => return Ok(FollowUp::HangUp),
             "+CTXD" if call.is_some_and(|call| call.floor != Floor::Host) => {
-                return Ok(Sequel::Demand(number(1, 3)?));
+                return Ok(FollowUp::Demand(number(1, 3)?));
             }
-            "+CUTXC" if call.is_some() => return Ok(Sequel::Cease),
+            "+CUTXC" if call.is_some() => return Ok(FollowUp::Cease),
             "D" | "H" | "+CTXD" | "+CUTXC" => return Err(ErrorCode::WRONG_STATE),
             _ => return Err(UNSUPPORTED),
         }
-        Ok(Sequel::Nothing)
+        Ok(FollowUp::Nothing)
     }
 }

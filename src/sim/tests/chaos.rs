@@ -270,7 +270,7 @@ fn run(seed: u64) -> usize {
     let standing_ports = run.network.gateway.open_ports();
 
     let (mut dice, risk) = (rng.fork(), [0, 2, 5, 10][rng.usize(..4)]);
-    run.network.set_weather(Box::new(move |_, _| {
+    run.network.set_impairment(Box::new(move |_, _| {
         let roll = dice.u8(..100);
         let copies = if roll < risk { 0 } else { 1 + usize::from(roll < 2 * risk) };
         (0..copies).map(|_| ms(dice.u64(1..2 + 4 * u64::from(risk)))).collect()
@@ -286,7 +286,7 @@ fn run(seed: u64) -> usize {
     }
 
     // Everybody walks away in mid-word, and new peers take their places.
-    run.network.set_weather(Box::new(|_, _| vec![ms(1)]));
+    run.network.set_impairment(Box::new(|_, _| vec![ms(1)]));
     let probe = [(
         FRMCS,
         run.line(

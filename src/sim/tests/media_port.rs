@@ -12,7 +12,7 @@ use lmr_types::clock::Instant;
 use lmr_types::net::{Packet, Transport};
 
 use super::rig::Site;
-use crate::network::Imaginary;
+use crate::network::VirtualSockets;
 
 const RTP: &[u8] =
     b"\x80\x08\x00\x01\x00\x00\x00\xa0\x00\x00\x00\x07 twenty milliseconds of speech";
@@ -47,7 +47,7 @@ fn exchange(build: BuildLink) -> (Packet, Vec<Packet>) {
     let config = Arc::new(Site::default().config());
     let local = SocketAddr::from((Ipv4Addr::LOCALHOST, *config.gateway.media_ports.start()));
     let core = CallControl::new(config.clone(), crate::stand_in_codecs());
-    let mut gateway = Gateway::new(config, core, build, 1, Imaginary::seeded(1));
+    let mut gateway = Gateway::new(config, core, build, 1, VirtualSockets::seeded(1));
     gateway.start(Instant::ZERO);
     assert!(gateway.is_at(local));
 

@@ -2,6 +2,7 @@
 
 mod brew;
 mod chaos;
+mod corpus_recorder;
 mod issi;
 mod mcptt;
 mod media_port;
@@ -15,6 +16,5 @@ mod railway;
 mod rig;
 mod sip_audio;
 mod sites;
-mod tape;
 mod text;
 mod v24;

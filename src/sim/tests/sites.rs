@@ -139,7 +139,7 @@ fn an_emergency_gets_through_a_network_that_loses_repeats_and_reorders() {
             println!("seed {seed} from {from:?}");
             let mut network = Site { p25: "channels = 1", ..Site::default() }.start();
             let mut rng = fastrand::Rng::with_seed(seed);
-            network.set_weather(Box::new(move |_, _| {
+            network.set_impairment(Box::new(move |_, _| {
                 let copies = match rng.u8(..100) {
                     0..5 => 0,
                     5..10 => 2,

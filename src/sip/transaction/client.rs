@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use lmr_types::clock::Instant;
 use lmr_types::net::{Packet, Transport};
 
-use super::race::{Race, change_places};
+use super::failover::{Failover, change_places};
 use super::table::{Table, Timers, Transaction};
 use super::{Backoff, T1, T2, T4, TIMEOUT, Wire, if_unreliable};
 use crate::event::Usage;
@@ -71,7 +71,7 @@ struct Client {
     owner: Owner,
     request: Request,
     state: State,
-    race: Race,
+    failover: Failover,
     timers: Timers,
     /// A CANCEL that must wait for a provisional response, lest it overtake the INVITE.
     cancel: Option<Content>,
@@ -111,7 +111,7 @@ impl Client {
             wire.send_request(&self.request);
         }
         if self.state == State::Trying {
-            self.race.ask_spare(wire, &self.request);
+            self.failover.ask_spare(wire, &self.request);
         }
     }
 
@@ -124,24 +124,24 @@ impl Client {
         response: &Message,
         from: &Packet,
     ) -> bool {
-        if self.race.is_from_spare(&self.request, from) {
-            if self.state == State::Trying && self.race == Race::Asked {
+        if self.failover.is_from_spare(&self.request, from) {
+            if self.state == State::Trying && self.failover == Failover::Asked {
                 change_places(&mut self.request);
             } else if !status.is_success() {
-                self.race.call_off(wire, &self.request, response);
+                self.failover.call_off(wire, &self.request, response);
                 return false;
             } else if !self.is_lingering() {
                 // It was the slower to respond, but is the first to accept.
                 change_places(&mut self.request);
-                self.race.call_off(wire, &self.request, response);
+                self.failover.call_off(wire, &self.request, response);
             }
         }
         let is_wanted = !self.is_lingering() && !self.is_cancelled;
         if status == Status::SERVICE_UNAVAILABLE
             && is_wanted
-            && self.race.hand_over(&mut self.request)
+            && self.failover.hand_over(&mut self.request)
         {
-            self.race.call_off(wire, &self.request, response);
+            self.failover.call_off(wire, &self.request, response);
             self.transmit(wire, now);
             return false;
         }
@@ -232,14 +232,14 @@ impl Client {
             return true;
         }
         if self.request.hop != broken {
-            self.race = Race::Out;
+            self.failover = Failover::Out;
             return true;
         }
         // Once answered, the request has arrived, and sending it elsewhere would fork it.
-        let was_asked = self.race == Race::Asked;
+        let was_asked = self.failover == Failover::Asked;
         if self.state == State::Trying
             && !self.is_cancelled
-            && self.race.hand_over(&mut self.request)
+            && self.failover.hand_over(&mut self.request)
         {
             if !was_asked {
                 self.transmit(wire, now);
@@ -255,7 +255,7 @@ impl Client {
 
     fn uses(&self, hop: Hop) -> bool {
         self.request.hop == hop
-            || (self.race == Race::Asked && self.request.spare == Some(hop))
+            || (self.failover == Failover::Asked && self.request.spare == Some(hop))
             || self.acks.iter().any(|(_, ack)| ack.hop == hop)
     }
 }
@@ -278,7 +278,7 @@ impl Clients {
             owner,
             request,
             state,
-            race: Race::NotAsked,
+            failover: Failover::NotAsked,
             timers,
             cancel: None,
             is_cancelled: false,

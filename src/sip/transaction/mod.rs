@@ -1,7 +1,7 @@
 //! Transactions (17, as amended by RFC 6026). A transaction that terminates is simply removed.
 
 mod client;
-mod race;
+mod failover;
 mod server;
 mod table;
 

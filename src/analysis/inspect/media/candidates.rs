@@ -36,13 +36,13 @@ impl Candidates {
                 held.remove(0);
             }
             held.push(packet.into_owned());
-            (is_sure || followers(held) >= PROOF).then(|| std::mem::take(held))
+            (is_sure || dissectors(held) >= PROOF).then(|| std::mem::take(held))
         })
     }
 }
 
 /// How many different packets come soon after another, by sequence number and by timestamp.
-fn followers(packets: &[Packet]) -> usize {
+fn dissectors(packets: &[Packet]) -> usize {
     let follows = |packet: &Packet, other: &Packet| {
         packet.payload_type == other.payload_type
             && (1..=4).contains(&packet.sequence.wrapping_sub(other.sequence))

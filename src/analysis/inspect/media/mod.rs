@@ -44,7 +44,7 @@ const IDLE: Duration = Duration::from_secs(30);
 const MOST_SERIES: usize = 200;
 
 /// What a stream reads and writes outside itself.
-pub(super) struct Surroundings<'a> {
+pub(super) struct StreamContext<'a> {
     pub(super) calls: &'a Calls,
     pub(super) endpoints: &'a Endpoints,
     pub(super) floor: &'a mut Floor,
@@ -125,7 +125,7 @@ impl Streams {
         now: Time,
         datagram: &Datagram,
         extent: Extent,
-        around: &mut Surroundings,
+        around: &mut StreamContext,
     ) -> io::Result<()> {
         let Some((key, packet)) = Packet::parse(now, datagram, extent) else { return Ok(()) };
         if let Some(&index) = self.index.get(&key) {
@@ -146,7 +146,7 @@ impl Streams {
         index: usize,
         packet: Packet,
         datagram: &Datagram,
-        around: &mut Surroundings,
+        around: &mut StreamContext,
     ) -> io::Result<()> {
         if !self.streams[index].is_awake() {
             self.make_room(packet.time, around.spurts)?;

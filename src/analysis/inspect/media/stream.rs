@@ -13,7 +13,7 @@ use super::jitter::Jitter;
 use super::sequence::{Place, Sequence};
 use super::series::Series;
 use super::setting::Setting;
-use super::{Key, Packet, Surroundings, recognise};
+use super::{Key, Packet, StreamContext, recognise};
 use crate::inspect::findings::{self, CallId, Protocol, Tally};
 use crate::inspect::spurts::{Context, Heard, Listener, Spurts};
 use crate::inspect::{Time, words};
@@ -43,11 +43,11 @@ pub(super) struct Stream {
     contents: Tally,
     series: Option<Series>,
     spurts_begun: u32,
-    awake: Option<Box<Awake>>,
+    awake: Option<Box<ActiveState>>,
 }
 
 /// What a stream needs only while its packets are coming.
-struct Awake {
+struct ActiveState {
     setting: Setting,
     /// Packets that wait for enough of their kind to show their codec, and those behind them.
     held: VecDeque<Arrival<'static>>,
@@ -98,7 +98,7 @@ impl Stream {
         packet: Packet,
         datagram: &Datagram,
         flags: &[CodecChoice],
-        around: &mut Surroundings,
+        around: &mut StreamContext,
     ) -> io::Result<()> {
         let mut awake = self.awake.take().unwrap_or_else(|| self.wake(around));
         let arrival = self.count(packet, &mut awake.setting, flags, around);
@@ -125,8 +125,8 @@ impl Stream {
         Ok(())
     }
 
-    fn wake(&self, around: &Surroundings) -> Box<Awake> {
-        Box::new(Awake {
+    fn wake(&self, around: &StreamContext) -> Box<ActiveState> {
+        Box::new(ActiveState {
             setting: Setting::of(self.key, around.endpoints, around.calls),
             held: VecDeque::new(),
             voiced: Vec::new(),
@@ -149,7 +149,7 @@ impl Stream {
         packet: Packet<'a>,
         setting: &mut Setting,
         flags: &[CodecChoice],
-        around: &Surroundings,
+        around: &StreamContext,
     ) -> Arrival<'a> {
         let (now, call) = (packet.time, setting.call);
         if setting.edition != around.endpoints.edition() {
@@ -187,7 +187,7 @@ impl Stream {
     /// Passes on the held packets whose codec is known, and more until the rest fit in `room`.
     fn release(
         &mut self,
-        Awake { held, listener, .. }: &mut Awake,
+        ActiveState { held, listener, .. }: &mut ActiveState,
         room: usize,
         flags: &[CodecChoice],
         spurts: &mut Spurts,
@@ -240,11 +240,11 @@ impl Stream {
     /// Tells the floor of an ISSI packet, and the ladder unless it is more of the same.
     fn follow_ptt(
         &self,
-        Awake { setting, voiced, .. }: &mut Awake,
+        ActiveState { setting, voiced, .. }: &mut ActiveState,
         now: Time,
         payload: &Payload,
         datagram: &Datagram,
-        around: &mut Surroundings,
+        around: &mut StreamContext,
     ) {
         around.floor.take_issi(now, self.key.ends, setting.call, payload);
         match payload.packet_type {

@@ -8,7 +8,7 @@ use gateway_config::Suid;
 use lmr_wire::p25::encryption::{EncryptionDetector, Finding};
 use lmr_wire::p25::payload::{FramePlace, Payload, Tsn, VoiceBlock};
 
-use super::recorder::Studio;
+use super::recorder::AudioOutput;
 use super::{Draft, Heard, LONGEST_PAUSE, Numbering, Spurts};
 use crate::inspect::findings::CallId;
 use crate::inspect::{Time, words};
@@ -89,30 +89,30 @@ impl IssiSpurt {
             *draft.spurt.frames.get_or_insert(0) += u64::from(frames);
         }
         let clear = self.secrecy.sift(payload);
-        self.play(&clear, &mut spurts.studio)
+        self.play(&clear, &mut spurts.audio_output)
     }
 
-    fn play(&mut self, clear: &[VoiceBlock], studio: &mut Studio) -> io::Result<()> {
+    fn play(&mut self, clear: &[VoiceBlock], audio_output: &mut AudioOutput) -> io::Result<()> {
         let Some(Draft { recorder: Some(recorder), .. }) = &mut self.draft else { return Ok(()) };
         for block in clear {
             // A lost packet may have held three frames or none; the frame types tell which.
             let gap = self.last_frame.zip(block.place()).map_or(0, |(last, it)| last.gap_to(it));
             let lost = (self.lost_packets * MOST_FRAMES_PER_PACKET).min(gap.into());
-            (0..lost).try_for_each(|_| recorder.play(None, studio))?;
+            (0..lost).try_for_each(|_| recorder.play(None, audio_output))?;
             // Frames are withheld until they are known to be clear, so the gap may be yet to come.
             if lost > 0 {
                 self.lost_packets = 0;
             }
             self.last_frame = block.place();
             let frame = Frame::new(Codec::Imbe, &block.imbe).ok().filter(|_| !block.is_lost());
-            recorder.play(frame.as_ref(), studio)?;
+            recorder.play(frame.as_ref(), audio_output)?;
         }
         Ok(())
     }
 
     pub(super) fn end(mut self, spurts: &mut Spurts) -> io::Result<()> {
         let clear = self.secrecy.finish();
-        self.play(&clear, &mut spurts.studio)?;
+        self.play(&clear, &mut spurts.audio_output)?;
         let Some(mut draft) = self.draft else { return Ok(()) };
         let spurt = &mut draft.spurt;
         (spurt.talker, spurt.priority) = (self.talker.map(words::printable), self.priority);

@@ -65,7 +65,7 @@ impl Listener {
         if self.plain.is_none() {
             self.plain = PlainSpurt::begin(heard, &mut self.numbering, spurts);
         }
-        self.plain.as_mut().map_or(Ok(()), |spurt| spurt.take(heard, &mut spurts.studio))
+        self.plain.as_mut().map_or(Ok(()), |spurt| spurt.take(heard, &mut spurts.audio_output))
     }
 
     fn hear_issi(&mut self, heard: &Heard, payload: &Payload, to: &mut Spurts) -> io::Result<()> {

@@ -24,7 +24,7 @@ use codecs::{Codec, Codecs};
 
 pub(super) use self::listener::Listener;
 pub(super) use self::overs::Overs;
-use self::recorder::{Recorder, Studio};
+use self::recorder::{AudioOutput, Recorder};
 use super::Time;
 use super::calls::Calls;
 use super::findings::{CallId, Findings, Spurt, Text};
@@ -89,12 +89,15 @@ impl Draft {
 pub(super) struct Spurts {
     /// A place is taken when a spurt begins, and filled when it ends.
     spurts: Listing<Option<Spurt>, 100_000>,
-    studio: Studio,
+    audio_output: AudioOutput,
 }
 
 impl Spurts {
     pub(super) fn new(codecs: Codecs, wav_dir: Option<PathBuf>, for_report: bool) -> Self {
-        Self { spurts: Listing::default(), studio: Studio::new(codecs, wav_dir, for_report) }
+        Self {
+            spurts: Listing::default(),
+            audio_output: AudioOutput::new(codecs, wav_dir, for_report),
+        }
     }
 
     /// `codec` is `None` for speech that is not to be decoded.
@@ -119,15 +122,16 @@ impl Spurts {
             audio: None,
         };
         let index = self.spurts.push(None);
-        let recorder =
-            index.and(codec).and_then(|codec| self.studio.recorder(&numbering.file_name(), codec));
+        let recorder = index
+            .and(codec)
+            .and_then(|codec| self.audio_output.recorder(&numbering.file_name(), codec));
         Draft { spurt, index, recorder }
     }
 
     fn end(&mut self, Draft { mut spurt, index, recorder }: Draft) -> io::Result<()> {
         match recorder {
-            Some(recorder) if spurt.encrypted => recorder.discard(&mut self.studio)?,
-            Some(recorder) => (spurt.wav, spurt.audio) = recorder.finish(&mut self.studio)?,
+            Some(recorder) if spurt.encrypted => recorder.discard(&mut self.audio_output)?,
+            Some(recorder) => (spurt.wav, spurt.audio) = recorder.finish(&mut self.audio_output)?,
             None => {}
         }
         if let Some(index) = index {
@@ -143,6 +147,6 @@ impl Spurts {
         for it in &mut findings.spurts {
             it.emergency |= calls.was_emergency(it.call, it.start, it.end);
         }
-        self.studio.finish(findings);
+        self.audio_output.finish(findings);
     }
 }

@@ -12,14 +12,14 @@ use crate::inspect::findings::{Findings, Notice, Over, Protocol, Text};
 use crate::inspect::ladder::Ladder;
 use crate::inspect::listing::Listing;
 use crate::inspect::{Time, words};
-use crate::overs::{Bystander, Label, OverId, Sight};
+use crate::overs::{Label, LineMonitor, Observation, OverId};
 
 /// Overs that are recorded at once. Each has a file open.
 const MOST_RECORDERS: usize = 256;
 
 #[derive(Default)]
 pub(crate) struct Overs {
-    bystander: Bystander,
+    line_monitor: LineMonitor,
     overs: Listing<Over, 100_000>,
     notices: Listing<Notice, 100_000>,
     /// Places in `overs`.
@@ -47,9 +47,9 @@ impl Overs {
             Carrier::Serial(Dialect::V24, _) => Protocol::V24,
             Carrier::Brew { .. } | Carrier::Ip => Protocol::Brew,
         };
-        for sight in self.bystander.watch(datagram) {
-            match sight {
-                Sight::Message(kind, about) => {
+        for observation in self.line_monitor.watch(datagram) {
+            match observation {
+                Observation::Message(kind, about) => {
                     findings.link_messages.add(kind);
                     about.inspect(|it| {
                         ladder.add(now, datagram, protocol, || {
@@ -57,7 +57,7 @@ impl Overs {
                         })
                     });
                 }
-                Sight::Notice { from, to, what, emergency } => {
+                Observation::Notice { from, to, what, emergency } => {
                     let (from, to, what) = (
                         number(protocol, from, 6),
                         number(protocol, to, 4),
@@ -65,22 +65,22 @@ impl Overs {
                     );
                     self.notices.push(Notice { protocol, time: now, from, to, what, emergency });
                 }
-                Sight::Over(id, label) => self.label(id, label, (now, protocol), datagram),
-                Sight::Voice(id, frame) => {
+                Observation::Over(id, label) => self.label(id, label, (now, protocol), datagram),
+                Observation::Voice(id, frame) => {
                     let Some(&index) = self.open.get(&id) else { continue };
                     let over = &mut self.overs[index];
                     let is_first = over.frames == 0 && self.recorders.len() < MOST_RECORDERS;
                     if let Some(codec) = frame.as_ref().map(|it| it.codec()).filter(|_| is_first) {
                         let name = format!("over-{:03}.wav", index + 1);
                         self.recorders
-                            .extend(spurts.studio.recorder(&name, codec).map(|it| (id, it)));
+                            .extend(spurts.audio_output.recorder(&name, codec).map(|it| (id, it)));
                     }
                     (over.frames, over.end) = (over.frames + 1, now);
                     if let Some(recorder) = self.recorders.get_mut(&id) {
-                        recorder.play(frame.as_ref(), &mut spurts.studio)?;
+                        recorder.play(frame.as_ref(), &mut spurts.audio_output)?;
                     }
                 }
-                Sight::End(id, why) => self.end(id, Some((now, why)), spurts)?,
+                Observation::End(id, why) => self.end(id, Some((now, why)), spurts)?,
             }
         }
         Ok(())
@@ -142,8 +142,8 @@ impl Overs {
             over.ending = Some(words::printable(why));
         }
         match self.recorders.remove(&id) {
-            Some(recorder) if over.encrypted => recorder.discard(&mut spurts.studio)?,
-            Some(recorder) => (over.wav, over.audio) = recorder.finish(&mut spurts.studio)?,
+            Some(recorder) if over.encrypted => recorder.discard(&mut spurts.audio_output)?,
+            Some(recorder) => (over.wav, over.audio) = recorder.finish(&mut spurts.audio_output)?,
             None => {}
         }
         Ok(())
@@ -155,7 +155,7 @@ impl Overs {
         }
         findings.overs = self.overs.finish("overs", &mut findings.warnings);
         findings.notices = self.notices.finish("short messages", &mut findings.warnings);
-        if let count @ 1.. = self.bystander.unfollowed {
+        if let count @ 1.. = self.line_monitor.unfollowed {
             findings
                 .warnings
                 .push(format!("too many Brew connections at once; messages not followed: {count}"));

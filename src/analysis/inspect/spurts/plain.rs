@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use codecs::{Codec, Frame};
 
-use super::recorder::Studio;
+use super::recorder::AudioOutput;
 use super::{Draft, Heard, LONGEST_PAUSE, Numbering, Spurts};
 use crate::inspect::Time;
 use crate::inspect::media::Content;
@@ -85,7 +85,7 @@ impl PlainSpurt {
         self.has_loss |= packets > 0;
     }
 
-    pub(super) fn take(&mut self, heard: &Heard, studio: &mut Studio) -> io::Result<()> {
+    pub(super) fn take(&mut self, heard: &Heard, audio_output: &mut AudioOutput) -> io::Result<()> {
         let spurt = &mut self.draft.spurt;
         self.latest = heard.time;
         spurt.call = heard.context.call;
@@ -108,13 +108,13 @@ impl PlainSpurt {
         let Some(recorder) = &mut self.draft.recorder else { return Ok(()) };
         // A timestamp that jumps further, or back, is the sender's new clock and not a pause.
         if u64::from(gap) <= (LONGEST_PAUSE * hz).as_secs() {
-            recorder.fill(gap as usize, has_loss, studio)?;
+            recorder.fill(gap as usize, has_loss, audio_output)?;
         }
         match &heard.content {
             Content::AmrWb(frames) => {
-                frames.iter().try_for_each(|it| recorder.play(Some(it), studio))
+                frames.iter().try_for_each(|it| recorder.play(Some(it), audio_output))
             }
-            Content::G711(_, samples) => recorder.play_g711(samples, studio),
+            Content::G711(_, samples) => recorder.play_g711(samples, audio_output),
             _ => Ok(()),
         }
     }

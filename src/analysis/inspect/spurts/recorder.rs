@@ -15,7 +15,7 @@ const REPORT_BUDGET: usize = 8 << 20;
 const LONGEST_CLIP_SECONDS: usize = 120;
 
 /// Where sound goes, and how much more of it fits.
-pub(super) struct Studio {
+pub(super) struct AudioOutput {
     codecs: Codecs,
     wav_dir: Option<PathBuf>,
     /// The samples that a report can still take; `None` if there is no report.
@@ -24,7 +24,7 @@ pub(super) struct Studio {
     files_cut: u64,
 }
 
-impl Studio {
+impl AudioOutput {
     pub(super) fn new(codecs: Codecs, wav_dir: Option<PathBuf>, for_report: bool) -> Self {
         Self {
             codecs,
@@ -78,17 +78,25 @@ pub(super) struct Recorder {
 
 impl Recorder {
     /// `None` is a lost frame.
-    pub(super) fn play(&mut self, frame: Option<&Frame>, studio: &mut Studio) -> io::Result<()> {
-        self.play_part(frame, self.codec.frame_samples(), studio)
+    pub(super) fn play(
+        &mut self,
+        frame: Option<&Frame>,
+        audio_output: &mut AudioOutput,
+    ) -> io::Result<()> {
+        self.play_part(frame, self.codec.frame_samples(), audio_output)
     }
 
-    pub(super) fn play_g711(&mut self, samples: &[u8], studio: &mut Studio) -> io::Result<()> {
+    pub(super) fn play_g711(
+        &mut self,
+        samples: &[u8],
+        audio_output: &mut AudioOutput,
+    ) -> io::Result<()> {
         let all = [&std::mem::take(&mut self.partial), samples].concat();
         let frames = all.chunks_exact(self.codec.frame_samples());
         self.partial = frames.remainder().to_vec();
         frames
             .into_iter()
-            .try_for_each(|it| self.play(Frame::new(self.codec, it).ok().as_ref(), studio))
+            .try_for_each(|it| self.play(Frame::new(self.codec, it).ok().as_ref(), audio_output))
     }
 
     /// Stands in for samples that were lost, or that the sender saw no need to send.
@@ -96,24 +104,24 @@ impl Recorder {
         &mut self,
         samples: usize,
         lost: bool,
-        studio: &mut Studio,
+        audio_output: &mut AudioOutput,
     ) -> io::Result<()> {
         if samples == 0 {
             return Ok(());
         }
-        self.play_partial(studio)?;
+        self.play_partial(audio_output)?;
         let pause = (self.codec == Codec::AmrWb && !lost).then(Frame::amr_no_data);
         let mut starts = (0..samples).step_by(self.codec.frame_samples());
-        starts.try_for_each(|start| self.play_part(pause.as_ref(), samples - start, studio))
+        starts.try_for_each(|start| self.play_part(pause.as_ref(), samples - start, audio_output))
     }
 
     /// The decoder takes whole frames, so the samples are repeated to make one.
-    fn play_partial(&mut self, studio: &mut Studio) -> io::Result<()> {
+    fn play_partial(&mut self, audio_output: &mut AudioOutput) -> io::Result<()> {
         let partial = std::mem::take(&mut self.partial);
         let whole: Vec<_> =
             partial.iter().copied().cycle().take(self.codec.frame_samples()).collect();
         Frame::new(self.codec, &whole)
-            .map_or(Ok(()), |it| self.play_part(Some(&it), partial.len(), studio))
+            .map_or(Ok(()), |it| self.play_part(Some(&it), partial.len(), audio_output))
     }
 
     /// Keeps `most` of a frame's samples at the most.
@@ -121,7 +129,7 @@ impl Recorder {
         &mut self,
         frame: Option<&Frame>,
         most: usize,
-        studio: &mut Studio,
+        audio_output: &mut AudioOutput,
     ) -> io::Result<()> {
         if self.is_clip_cut && self.file.is_none() {
             return Ok(());
@@ -131,7 +139,7 @@ impl Recorder {
             None => self.decoder.conceal(),
         };
         samples.truncate(most);
-        if let Some(room) = &mut studio.room {
+        if let Some(room) = &mut audio_output.room {
             self.is_clip_cut |= samples.len() > *room
                 || self.clip.len() >= LONGEST_CLIP_SECONDS * rate.hz() as usize;
             if !self.is_clip_cut {
@@ -145,19 +153,19 @@ impl Recorder {
     /// Returns the file's path and a report's WAV file, as far as there is any sound.
     pub(super) fn finish(
         mut self,
-        studio: &mut Studio,
+        audio_output: &mut AudioOutput,
     ) -> io::Result<(Option<PathBuf>, Option<Vec<u8>>)> {
-        self.play_partial(studio)?;
-        studio.clips_cut += u64::from(self.is_clip_cut);
-        studio.files_cut += u64::from(self.file.as_ref().is_some_and(WavFile::is_full));
+        self.play_partial(audio_output)?;
+        audio_output.clips_cut += u64::from(self.is_clip_cut);
+        audio_output.files_cut += u64::from(self.file.as_ref().is_some_and(WavFile::is_full));
         let clip = Pcm { rate: self.codec.sample_rate(), samples: self.clip };
         let clip = (!clip.samples.is_empty()).then(|| codecs::file::write_wav(&clip));
         Ok((self.file.map(WavFile::finish).transpose()?.flatten(), clip))
     }
 
     /// For a spurt that passed for clear until its encryption sync came.
-    pub(super) fn discard(self, studio: &mut Studio) -> io::Result<()> {
-        studio.room = studio.room.map(|room| room + self.clip.len());
+    pub(super) fn discard(self, audio_output: &mut AudioOutput) -> io::Result<()> {
+        audio_output.room = audio_output.room.map(|room| room + self.clip.len());
         self.file.map_or(Ok(()), WavFile::discard)
     }
 }

@@ -16,7 +16,7 @@ use lmr_types::pipe::{Endpoint, PipeCommand, PipeEvent, PipeId};
 use lmr_wire::brew::frames::{self, Opcode};
 use lmr_wire::brew::message::{Change, Message};
 
-use super::casting::Role;
+use super::host_mapping::Role;
 
 /// The first byte of a ping.
 const PING: u8 = 0x89;
@@ -43,7 +43,12 @@ fn write(network: &mut Network<ReplayUsers>, pipe: PipeId, bytes: impl Into<Vec<
 }
 
 impl Stations {
-    pub(super) fn add(&mut self, reel: usize, role: &Role, network: &mut Network<ReplayUsers>) {
+    pub(super) fn add(
+        &mut self,
+        capture_merge: usize,
+        role: &Role,
+        network: &mut Network<ReplayUsers>,
+    ) {
         let (config, link, port) = (network.config.clone(), role.link, port_of(role.link));
         self.count += 1;
         let pipe = PipeId { link, serial: self.count, child: 0 };
@@ -69,7 +74,7 @@ impl Stations {
         open(network, Endpoint::Connect { host: String::new(), port, tls: None });
         let (_, upgrade) = http::upgrade_lines(&mut fastrand::Rng::with_seed(self.count));
         write(network, pipe, http::get("replay", "/brew/", &upgrade));
-        self.cells.insert((reel, role.peer), pipe);
+        self.cells.insert((capture_merge, role.peer), pipe);
 
         let groups = legs_of(&config, link)
             .filter_map(|(_, it)| if let Address::Tetra(gssi) = it { Some(*gssi) } else { None });
@@ -80,12 +85,18 @@ impl Stations {
                 time: Duration::ZERO,
                 groups: groups.collect(),
             };
-            self.schedule(reel, role, network.now, &all.to_bytes());
+            self.schedule(capture_merge, role, network.now, &all.to_bytes());
         }
     }
 
-    pub(super) fn schedule(&mut self, reel: usize, role: &Role, at: Instant, message: &[u8]) {
-        let cell = self.cells.get(&(reel, role.peer)).copied();
+    pub(super) fn schedule(
+        &mut self,
+        capture_merge: usize,
+        role: &Role,
+        at: Instant,
+        message: &[u8],
+    ) {
+        let cell = self.cells.get(&(capture_merge, role.peer)).copied();
         self.count += 1;
         self.due.insert(
             (at, self.count),

@@ -7,7 +7,7 @@
 //! | `tetra-pei` | the simulated radio, whose people place the recorded calls and say a built-in clip. Recorded short data is put on its line |
 
 mod brew;
-pub(super) mod casting;
+pub(super) mod host_mapping;
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
@@ -16,7 +16,7 @@ use std::time::Duration;
 use codecs::{Format, Frame};
 use gateway_config::{Address, Config, GroupId, LinkId, LinkKind, Ssi};
 use lmr_capture::reader::{Carrier, Datagram};
-use lmr_capture::serial_log::{Dialect, Happening};
+use lmr_capture::serial_log::{Dialect, EntryKind};
 use lmr_link::{legs_of, tetra};
 use lmr_pei::parser::Parser;
 use lmr_pei::record::{Message, Payload, Record};
@@ -29,16 +29,16 @@ use lmr_types::identity::Identity;
 use lmr_v24::host::{Deframer, HostFrame};
 
 use self::brew::Stations;
-use self::casting::Role;
+use self::host_mapping::Role;
 use super::peer::Side;
-use super::prompter::{Prompter, Turn};
-use crate::overs::{Bystander, Label, OverId, Sight};
+use super::stimulus_player::{StimulusPlayer, Turn};
+use crate::overs::{Label, LineMonitor, Observation, OverId};
 
 /// A radio's over whose end the log lacks is cut off after this many frames: five minutes.
 const LONGEST_OVER: usize = 15_000;
 
 /// An over that is going on in a capture.
-struct Going {
+struct OpenOver {
     turn: Turn,
     /// For an over that has no speech of its own: how many frames it has been lent, and from when.
     lent: Option<(usize, Instant)>,
@@ -47,8 +47,8 @@ struct Going {
 /// What is kept for each capture.
 #[derive(Default)]
 struct Reading {
-    bystander: Bystander,
-    overs: BTreeMap<OverId, Going>,
+    line_monitor: LineMonitor,
+    overs: BTreeMap<OverId, OpenOver>,
     adapter: Deframer,
     radio: Parser,
 }
@@ -87,33 +87,33 @@ impl Lines {
     /// Sets up the connections that a capture has.
     pub(super) fn connect(
         &mut self,
-        reel: usize,
+        capture_merge: usize,
         roles: &[Role],
         network: &mut Network<ReplayUsers>,
     ) {
-        roles.iter().for_each(|role| self.stations.add(reel, role, network));
+        roles.iter().for_each(|role| self.stations.add(capture_merge, role, network));
     }
 
     pub(super) fn read(
         &mut self,
-        reel: usize,
+        capture_merge: usize,
         at: Instant,
         datagram: &Datagram,
         roles: &[Role],
-        prompter: &mut Prompter,
+        stimulus_player: &mut StimulusPlayer,
     ) {
         let Some((role, from)) =
             roles.iter().find_map(|role| Some((role, role.side_of(datagram)?)))
         else {
             return;
         };
-        let mut reading = self.readings.remove(&reel).unwrap_or_default();
+        let mut reading = self.readings.remove(&capture_merge).unwrap_or_default();
         let bytes = match (datagram.carrier, from) {
             (Carrier::Brew { .. }, Side::Peer) => {
-                self.stations.schedule(reel, role, at, &datagram.payload);
+                self.stations.schedule(capture_merge, role, at, &datagram.payload);
                 Vec::new()
             }
-            (Carrier::Serial(Dialect::V24, Happening::Read), _) => {
+            (Carrier::Serial(Dialect::V24, EntryKind::Read), _) => {
                 reading.adapter.push(&datagram.payload);
                 let frames = std::iter::from_fn(|| reading.adapter.pop());
                 frames
@@ -121,7 +121,7 @@ impl Lines {
                     .flat_map(|it| it.to_bytes())
                     .collect()
             }
-            (Carrier::Serial(Dialect::Pei, Happening::Read), _) => reading
+            (Carrier::Serial(Dialect::Pei, EntryKind::Read), _) => reading
                 .radio
                 .push(&datagram.payload)
                 .iter()
@@ -134,23 +134,29 @@ impl Lines {
             self.count += 1;
             self.due.insert((at, self.count), (role.link, bytes));
         }
-        self.lend_speech(&mut reading, at, prompter);
-        for sight in reading.bystander.watch(datagram) {
-            self.follow(&mut reading, (reel, role.link, from), at, sight, prompter);
+        self.lend_speech(&mut reading, at, stimulus_player);
+        for observation in reading.line_monitor.watch(datagram) {
+            self.follow(
+                &mut reading,
+                (capture_merge, role.link, from),
+                at,
+                observation,
+                stimulus_player,
+            );
         }
-        self.readings.insert(reel, reading);
+        self.readings.insert(capture_merge, reading);
     }
 
     fn follow(
         &self,
         reading: &mut Reading,
-        (reel, link, from): (usize, LinkId, Side),
+        (capture_merge, link, from): (usize, LinkId, Side),
         at: Instant,
-        sight: Sight,
-        prompter: &mut Prompter,
+        observation: Observation,
+        stimulus_player: &mut StimulusPlayer,
     ) {
-        match sight {
-            Sight::Over(id, label) => {
+        match observation {
+            Observation::Over(id, label) => {
                 let Some(&group) = label.group.and_then(|number| self.groups.get(&(link, number)))
                 else {
                     return;
@@ -161,7 +167,7 @@ impl Lines {
                 );
                 let is_radio = matches!(kind, LinkKind::Pei(_));
                 let turn = Turn {
-                    reel,
+                    capture_merge,
                     link,
                     over: id,
                     group,
@@ -175,30 +181,37 @@ impl Lines {
                             .and_then(|it| tetra::signalled_type_of(it, &self.config.call_table)),
                     },
                 };
-                prompter.begin_turn(at, &turn, !reading.overs.contains_key(&id));
-                reading.overs.insert(id, Going { turn, lent: is_radio.then_some((0, at)) });
+                stimulus_player.begin_turn(at, &turn, !reading.overs.contains_key(&id));
+                reading.overs.insert(id, OpenOver { turn, lent: is_radio.then_some((0, at)) });
             }
-            Sight::Voice(id, Some(frame)) => reading
+            Observation::Voice(id, Some(frame)) => reading
                 .overs
                 .get(&id)
                 .into_iter()
-                .for_each(|it| prompter.say(at, &it.turn, frame.clone())),
-            Sight::End(id, _) => {
-                reading.overs.remove(&id).into_iter().for_each(|it| prompter.end_turn(at, &it.turn))
-            }
+                .for_each(|it| stimulus_player.say(at, &it.turn, frame.clone())),
+            Observation::End(id, _) => reading
+                .overs
+                .remove(&id)
+                .into_iter()
+                .for_each(|it| stimulus_player.end_turn(at, &it.turn)),
             _ => {}
         }
     }
 
-    fn lend_speech(&mut self, reading: &mut Reading, until: Instant, prompter: &mut Prompter) {
-        for Going { turn, lent } in reading.overs.values_mut() {
+    fn lend_speech(
+        &mut self,
+        reading: &mut Reading,
+        until: Instant,
+        stimulus_player: &mut StimulusPlayer,
+    ) {
+        for OpenOver { turn, lent } in reading.overs.values_mut() {
             while let Some((count, at)) =
                 lent.filter(|&(count, at)| at < until && count < LONGEST_OVER)
             {
                 if self.clip.is_empty() {
                     self.clip = ANNOUNCEMENT.frames(Format::Pcma);
                 }
-                prompter.say(at, turn, self.clip[count % self.clip.len()].clone());
+                stimulus_player.say(at, turn, self.clip[count % self.clip.len()].clone());
                 *lent = Some((count + 1, at + Duration::from_millis(20)));
             }
         }

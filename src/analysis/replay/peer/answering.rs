@@ -6,8 +6,8 @@ use lmr_types::clock::Instant;
 use lmr_types::net::Packet;
 use lmr_wire::sip_profile::is_issi;
 
+use super::media_rewriter::Prompt;
 use super::playing::{header, tagged_to};
-use super::splice::Prompt;
 use super::{Action, Exchange, Hop, LEEWAY, PATIENCE, RecordedPeer};
 
 /// The tag that the peer gives a dialog which the capture does not have.
@@ -243,10 +243,10 @@ impl RecordedPeer {
         let has_answer = take
             .and_then(|id| self.takes.get(&id))
             .is_some_and(|it| it.floor_answers.iter().any(is_near));
-        match live.splice.hear(port, self.is_issi, &packet.payload) {
+        match live.media_rewriter.hear(port, self.is_issi, &packet.payload) {
             Prompt::Request(_) if has_answer => {}
             Prompt::Request(reply) | Prompt::Answer(reply) => {
-                let payload = live.splice.improvise(reply);
+                let payload = live.media_rewriter.improvise(reply);
                 self.send_media(packet.remote, packet.local, payload);
             }
             Prompt::Nothing => {}

@@ -1,7 +1,7 @@
 //! The recorded far end of one link.
 //!
-//! A capture shows dialogs between the peer and the host ([`Take`]s); the gateway, standing in for
-//! that host, makes its own ([`Live`]). This module binds one to the other:
+//! A capture shows dialogs between the peer and the host ([`RecordedDialog`]s); the gateway, standing in for
+//! that host, makes its own ([`LiveDialog`]). This module binds one to the other:
 //!
 //! - [`reading`] turns the capture into actions on a timeline, some seconds ahead of the present.
 //! - [`playing`] carries them out, rewriting each packet to fit the live dialog.
@@ -9,9 +9,9 @@
 //!   with a plain yes if there is none.
 
 mod answering;
+mod media_rewriter;
 mod playing;
 mod reading;
-mod splice;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::net::SocketAddr;
@@ -23,9 +23,9 @@ use lmr_sip::{Message, Method};
 use lmr_types::clock::Instant;
 use lmr_types::net::{Packet, Transport};
 
+use self::media_rewriter::MediaRewriter;
+pub(super) use self::media_rewriter::issi_payload;
 pub(super) use self::reading::{MediaRoute, Side};
-use self::splice::Splice;
-pub(super) use self::splice::issi_payload;
 use super::media::{MediaEnds, Port};
 use super::survey::subject;
 
@@ -43,7 +43,7 @@ const MEMORY: Duration = Duration::from_secs(64);
 const MOST_FOLLOWED: usize = 4096;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct TakeId(u64);
+pub(super) struct RecordedDialogId(u64);
 
 /// How SIP travels from the peer.
 #[derive(Clone, Copy)]
@@ -53,8 +53,8 @@ struct Hop {
 }
 
 /// A dialog of the capture.
-struct Take {
-    reel: usize,
+struct RecordedDialog {
+    capture_merge: usize,
     /// Its Call-ID and the tag of its first INVITE's From.
     name: (String, String),
     group: Option<GroupId>,
@@ -73,16 +73,16 @@ struct Take {
     waiting: VecDeque<(Instant, Port, SocketAddr, Bytes)>,
 }
 
-impl Take {
+impl RecordedDialog {
     fn is_running(&self, at: Instant) -> bool {
         self.began <= at && self.ended.is_none_or(|end| at < end)
     }
 }
 
 /// A dialog that the gateway has with this peer.
-struct Live {
+struct LiveDialog {
     group: Option<GroupId>,
-    take: Option<TakeId>,
+    take: Option<RecordedDialogId>,
     hop: Hop,
     /// From and To of the peer's requests.
     peer_name: String,
@@ -93,7 +93,7 @@ struct Live {
     unacknowledged: Option<u32>,
     gateway_media: MediaEnds,
     peer_sdp: Option<Bytes>,
-    splice: Splice,
+    media_rewriter: MediaRewriter,
 }
 
 /// A request that the host sent, and what the peer said to it.
@@ -104,7 +104,7 @@ struct Exchange {
     to: String,
     group: Option<GroupId>,
     in_dialog: bool,
-    take: Option<TakeId>,
+    take: Option<RecordedDialogId>,
     at: Instant,
     /// Each with how long it took.
     responses: Vec<(Duration, Hop, Bytes)>,
@@ -114,19 +114,19 @@ struct Exchange {
 }
 
 enum Action {
-    Request { hop: Hop, take: Option<TakeId>, bytes: Bytes },
+    Request { hop: Hop, take: Option<RecordedDialogId>, bytes: Bytes },
     Response { hop: Hop, to_branch: String, bytes: Bytes },
-    Media { take: TakeId, port: Port, from: SocketAddr, bytes: Bytes },
+    Media { take: RecordedDialogId, port: Port, from: SocketAddr, bytes: Bytes },
 }
 
 pub(super) struct RecordedPeer {
     sip: SipLink,
     is_issi: bool,
     groups: BTreeMap<Address, GroupId>,
-    takes: BTreeMap<TakeId, Take>,
+    takes: BTreeMap<RecordedDialogId, RecordedDialog>,
     exchanges: VecDeque<Exchange>,
     /// By Call-ID.
-    live: BTreeMap<String, Live>,
+    live: BTreeMap<String, LiveDialog>,
     timeline: BTreeMap<(Instant, u64), Action>,
     serial: u64,
     /// For the gateway, each as its sender sees it.
@@ -201,7 +201,7 @@ impl RecordedPeer {
         }
         let excess = self.takes.len().saturating_sub(MOST_FOLLOWED);
         let mut age = 0..;
-        let is_past = |_: &TakeId, take: &mut Take| {
+        let is_past = |_: &RecordedDialogId, take: &mut RecordedDialog| {
             age.next() < Some(excess) || take.ended.is_some_and(|end| end + MEMORY < now)
         };
         self.unplayed += self

@@ -7,8 +7,8 @@ use lmr_sip::{Message, Method, rewrite};
 use lmr_types::clock::Instant;
 use lmr_types::net::{Packet, Transport};
 
-use super::splice::{Splice, is_floor_answer};
-use super::{Action, Hop, Live, MOST_FOLLOWED, PATIENCE, RecordedPeer, TakeId};
+use super::media_rewriter::{MediaRewriter, is_floor_answer};
+use super::{Action, Hop, LiveDialog, MOST_FOLLOWED, PATIENCE, RecordedDialogId, RecordedPeer};
 use crate::replay::media::MediaEnds;
 
 pub(super) fn header(message: &Message, name: &str) -> String {
@@ -41,7 +41,7 @@ impl RecordedPeer {
 
     /// The Call-ID of the live dialog that plays a recorded one. If there is none, any that the
     /// gateway has opened for the same group will do: that is how a stopped call resumes.
-    fn live_for(&mut self, id: TakeId) -> Option<String> {
+    fn live_for(&mut self, id: RecordedDialogId) -> Option<String> {
         let group = self.takes.get(&id)?.group;
         let bound = self.live.iter().find(|(_, live)| live.take == Some(id));
         let spare = || {
@@ -54,20 +54,26 @@ impl RecordedPeer {
         Some(call_id)
     }
 
-    pub(super) fn open(&mut self, call_id: &str, live: Live) {
+    pub(super) fn open(&mut self, call_id: &str, live: LiveDialog) {
         if self.live.len() >= MOST_FOLLOWED {
             self.live.pop_first();
         }
         self.live.insert(call_id.to_owned(), live);
     }
 
-    fn play_request(&mut self, now: Instant, hop: Hop, take: Option<TakeId>, bytes: Bytes) {
+    fn play_request(
+        &mut self,
+        now: Instant,
+        hop: Hop,
+        take: Option<RecordedDialogId>,
+        bytes: Bytes,
+    ) {
         let Ok(request) = Message::parse(bytes.clone()) else { return self.send_sip(hop, bytes) };
         if request.tag("To").is_empty() {
             if request.method() == Some(&Method::Invite)
                 && !self.live.contains_key(request.call_id())
             {
-                let live = Live {
+                let live = LiveDialog {
                     group: self.group_of(&request),
                     take,
                     hop,
@@ -77,7 +83,7 @@ impl RecordedPeer {
                     unacknowledged: None,
                     gateway_media: MediaEnds::default(),
                     peer_sdp: request.part("application/sdp").map(Bytes::copy_from_slice),
-                    splice: Splice::default(),
+                    media_rewriter: MediaRewriter::default(),
                 };
                 self.open(request.call_id(), live);
             }
@@ -149,10 +155,10 @@ impl RecordedPeer {
         hop: Hop,
         peer_name: String,
         peer_sdp: Option<Bytes>,
-        take: Option<TakeId>,
+        take: Option<RecordedDialogId>,
     ) {
         if invite.tag("To").is_empty() && !self.live.contains_key(invite.call_id()) {
-            let live = Live {
+            let live = LiveDialog {
                 group: self.group_of(invite),
                 take,
                 hop,
@@ -162,7 +168,7 @@ impl RecordedPeer {
                 unacknowledged: None,
                 gateway_media: MediaEnds::of(invite),
                 peer_sdp,
-                splice: Splice::default(),
+                media_rewriter: MediaRewriter::default(),
             };
             self.open(invite.call_id(), live);
         }
@@ -170,7 +176,7 @@ impl RecordedPeer {
     }
 
     /// Sends as much of a dialog's waiting media as the gateway is ready for.
-    pub(super) fn play_media(&mut self, now: Instant, id: TakeId) {
+    pub(super) fn play_media(&mut self, now: Instant, id: RecordedDialogId) {
         let call_id = self.live_for(id).unwrap_or_default();
         let Some(take) = self.takes.get_mut(&id) else { return };
         let mut live = self.live.get_mut(&call_id);
@@ -185,7 +191,7 @@ impl RecordedPeer {
             }
             let packet = live.as_mut().and_then(|live| {
                 let to = live.gateway_media.get(*port)?;
-                Some((*from, to, live.splice.fit(*port, self.is_issi, bytes)?))
+                Some((*from, to, live.media_rewriter.fit(*port, self.is_issi, bytes)?))
             });
             let stays = packet.is_none();
             ready.extend(packet);

@@ -8,8 +8,8 @@ use lmr_capture::reader::Datagram;
 use lmr_sip::{Message, Method};
 use lmr_types::clock::Instant;
 
-use super::splice::is_floor_answer;
-use super::{Action, Exchange, Hop, PATIENCE, RecordedPeer, Take, TakeId};
+use super::media_rewriter::is_floor_answer;
+use super::{Action, Exchange, Hop, PATIENCE, RecordedDialog, RecordedDialogId, RecordedPeer};
 use crate::replay::media::{MediaEnds, Port};
 
 /// Who sent a recorded packet.
@@ -22,7 +22,7 @@ pub(crate) enum Side {
 /// The recorded dialog that a packet belongs to.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct MediaRoute {
-    pub take: TakeId,
+    pub take: RecordedDialogId,
     pub group: Option<GroupId>,
     pub from: Side,
     pub port: Port,
@@ -31,10 +31,10 @@ pub(crate) struct MediaRoute {
 }
 
 impl RecordedPeer {
-    fn take_named(&self, reel: usize, message: &Message) -> Option<TakeId> {
-        let is_it = |take: &Take| {
+    fn take_named(&self, capture_merge: usize, message: &Message) -> Option<RecordedDialogId> {
+        let is_it = |take: &RecordedDialog| {
             let (call_id, tag) = &take.name;
-            take.reel == reel
+            take.capture_merge == capture_merge
                 && call_id == message.call_id()
                 && [message.tag("From"), message.tag("To")].contains(&&**tag)
         };
@@ -42,8 +42,10 @@ impl RecordedPeer {
     }
 
     /// Whether the peer has a call of its own running in this group.
-    pub(crate) fn is_calling(&self, reel: usize, group: GroupId, at: Instant) -> bool {
-        let is_peers = |take: &&Take| take.reel == reel && take.placed_by == Side::Peer;
+    pub(crate) fn is_calling(&self, capture_merge: usize, group: GroupId, at: Instant) -> bool {
+        let is_peers = |take: &&RecordedDialog| {
+            take.capture_merge == capture_merge && take.placed_by == Side::Peer
+        };
         self.takes
             .values()
             .filter(is_peers)
@@ -53,12 +55,12 @@ impl RecordedPeer {
     /// Takes in a recorded SIP message. Returns the dialog of a request that is news.
     pub(crate) fn read_sip(
         &mut self,
-        reel: usize,
+        capture_merge: usize,
         at: Instant,
         from: Side,
         datagram: &Datagram,
         message: &Message,
-    ) -> Option<(TakeId, GroupId)> {
+    ) -> Option<(RecordedDialogId, GroupId)> {
         self.forget_the_past(at);
         let (peer, host) = if from == Side::Peer {
             (datagram.src, datagram.dst)
@@ -66,11 +68,11 @@ impl RecordedPeer {
             (datagram.dst, datagram.src)
         };
         let hop = Hop { transport: datagram.transport, from: peer };
-        let mut id = self.take_named(reel, message);
+        let mut id = self.take_named(capture_merge, message);
         let opens = message.method() == Some(&Method::Invite) && message.tag("To").is_empty();
         if opens && id.is_none() {
-            let take = Take {
-                reel,
+            let take = RecordedDialog {
+                capture_merge,
                 name: (message.call_id().to_owned(), message.tag("From").to_owned()),
                 group: self.group_of(message),
                 placed_by: from,
@@ -85,7 +87,7 @@ impl RecordedPeer {
                 floor_answers: VecDeque::new(),
                 waiting: VecDeque::new(),
             };
-            let new = TakeId(self.next_serial());
+            let new = RecordedDialogId(self.next_serial());
             self.takes.insert(*id.insert(new), take);
         }
         let take = id.and_then(|id| self.takes.get_mut(&id));
@@ -98,11 +100,11 @@ impl RecordedPeer {
         match (from, message.method()) {
             (Side::Peer, Some(_)) => self.schedule(
                 at,
-                Action::Request { hop, take: id, bytes: unique(reel, message, bytes) },
+                Action::Request { hop, take: id, bytes: unique(capture_merge, message, bytes) },
             ),
-            (Side::Peer, None) => self.read_response(reel, at, hop, message, bytes),
+            (Side::Peer, None) => self.read_response(capture_merge, at, hop, message, bytes),
             (Side::Host, Some(method)) => {
-                let branch = format!("{reel} {}", message.branch());
+                let branch = format!("{capture_merge} {}", message.branch());
                 if self.exchanges.iter().any(|it| it.branch == branch && it.method == *method) {
                     return None;
                 }
@@ -127,7 +129,7 @@ impl RecordedPeer {
 
     fn read_response(
         &mut self,
-        reel: usize,
+        capture_merge: usize,
         at: Instant,
         hop: Hop,
         response: &Message,
@@ -135,7 +137,7 @@ impl RecordedPeer {
     ) {
         /// Provisional responses and repeats of the final one.
         const MOST_RESPONSES: usize = 16;
-        let branch = format!("{reel} {}", response.branch());
+        let branch = format!("{capture_merge} {}", response.branch());
         let is_it =
             |it: &&mut Exchange| it.branch == branch && it.method == *response.cseq_method();
         let Some(exchange) = self.exchanges.iter_mut().find(is_it) else { return };
@@ -155,14 +157,13 @@ impl RecordedPeer {
     /// The dialog whose SDP asked for this datagram, the newest if several did.
     pub(crate) fn route(
         &self,
-        reel: usize,
+        capture_merge: usize,
         at: Instant,
         datagram: &Datagram,
     ) -> Option<MediaRoute> {
-        let takes = self
-            .takes
-            .iter()
-            .filter(|(_, it)| it.reel == reel && it.ended.is_none_or(|end| at < end + PATIENCE));
+        let takes = self.takes.iter().filter(|(_, it)| {
+            it.capture_merge == capture_merge && it.ended.is_none_or(|end| at < end + PATIENCE)
+        });
         let routes = takes.flat_map(|(&id, take)| {
             let directions = [
                 (Side::Peer, take.host_media, take.peer_media, take.hop.from.ip()),
@@ -206,7 +207,7 @@ impl RecordedPeer {
     }
 }
 
-fn follow(take: &mut Take, at: Instant, from: Side, message: &Message) {
+fn follow(take: &mut RecordedDialog, at: Instant, from: Side, message: &Message) {
     match from {
         Side::Host => take.host_media.update(message),
         Side::Peer => {
@@ -229,16 +230,16 @@ fn follow(take: &mut Take, at: Instant, from: Side, message: &Message) {
 }
 
 /// A capture merged with itself must not look to the gateway like a retransmission of itself.
-fn unique(reel: usize, request: &Message, bytes: Bytes) -> Bytes {
-    if reel == 0 {
+fn unique(capture_merge: usize, request: &Message, bytes: Bytes) -> Bytes {
+    if capture_merge == 0 {
         return bytes;
     }
     let vias = request
         .values("Via")
-        .map(|via| via.replacen("z9hG4bK", &format!("z9hG4bK{reel}-"), 1))
+        .map(|via| via.replacen("z9hG4bK", &format!("z9hG4bK{capture_merge}-"), 1))
         .collect();
     lmr_sip::rewrite(
         &bytes,
-        &[("Call-ID", vec![format!("{reel}-{}", request.call_id())]), ("Via", vias)],
+        &[("Call-ID", vec![format!("{capture_merge}-{}", request.call_id())]), ("Via", vias)],
     )
 }

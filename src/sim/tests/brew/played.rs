@@ -317,9 +317,9 @@ fn a_talker_who_pauses_for_longer_than_a_cell_waits_is_still_played() {
     });
     let cell = bench.cell(RADIO, G91);
     bench.run_for(ms(1000));
-    bench.network.set_weather(Box::new(|_, _| vec![]));
+    bench.network.set_impairment(Box::new(|_, _| vec![]));
     bench.run_for(ms(3500));
-    bench.network.set_weather(Box::new(|_, _| vec![ms(1)]));
+    bench.network.set_impairment(Box::new(|_, _| vec![ms(1)]));
     bench.run_for(ms(4000));
     let overs = played(&mut bench, cell);
     assert!(matches!(counts(&overs)[..], [(2_000_002, 80..)]), "{overs:?}");

@@ -168,7 +168,7 @@ fn homed_on_p25(lines: &[(u64, &str)]) -> Network {
 
 /// The simulated home starts afresh. Like NIST's it sends no query, and so knows of no registration.
 fn restart_home(network: &mut Network, cues: Vec<Cue>) {
-    network.set_weather(Box::new(|packet, _| {
+    network.set_impairment(Box::new(|packet, _| {
         let is_query = packet.local == NEAR.sip && packet.payload.starts_with(b"REGISTER");
         Vec::from_iter((!is_query).then_some(ms(1)))
     }));
@@ -208,7 +208,7 @@ fn a_simulated_home_that_has_restarted_while_idle_calls_us_again_within_a_minute
 fn a_simulated_home_that_is_slow_to_answer_hears_an_emergency_that_follows_a_call_at_once() {
     let mut network = homed_on_p25(&[(1000, "operation"), (1100, EMERGENCY)]);
     network.run_for(ms(900));
-    network.set_weather(Box::new(|packet, _| {
+    network.set_impairment(Box::new(|packet, _| {
         let is_slow = packet.remote == NEAR.sip && packet.payload.starts_with(b"INVITE");
         vec![ms(if is_slow { 1500 } else { 1 })]
     }));

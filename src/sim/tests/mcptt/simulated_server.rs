@@ -18,7 +18,7 @@ fn run(site: Site, call_type: &str, spoil: fn(&mut Vec<u8>)) -> (usize, Vec<(u16
     let mut network = site.start();
     let held = Arc::new(Mutex::new(Vec::<Packet>::new()));
     let intercepted = held.clone();
-    network.set_weather(Box::new(move |packet, _| {
+    network.set_impairment(Box::new(move |packet, _| {
         if packet.remote.ip() != peer_port(0).ip() {
             return vec![ms(1)];
         }

@@ -17,7 +17,7 @@ fn site(kind: (&str, &str), keys: &str, calls: &[u64]) -> (Network, LinkId, Link
 impl Network {
     /// Packets to and from one host take this long from now on, or never arrive.
     fn delay(&mut self, number: u8, delay: Option<u64>) {
-        self.set_weather(Box::new(move |packet, _| {
+        self.set_impairment(Box::new(move |packet, _| {
             let is_hit = [packet.local.ip(), packet.remote.ip()].contains(&host(number).ip());
             Vec::from_iter(if is_hit { delay } else { Some(1) }.map(ms))
         }));

@@ -5,7 +5,7 @@ use super::*;
 impl Network {
     /// From now on no OPTIONS arrives, and nothing at all to or from these hosts.
     fn ignore_options(&mut self, dead: &'static [u8]) {
-        self.set_weather(Box::new(move |packet, _| {
+        self.set_impairment(Box::new(move |packet, _| {
             let ends = [packet.local.ip(), packet.remote.ip()];
             let is_dead = dead.iter().any(|&number| ends.contains(&host(number).ip()));
             Vec::from_iter((!is_dead && !packet.payload.starts_with(b"OPTIONS")).then_some(ms(1)))

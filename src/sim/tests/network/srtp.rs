@@ -61,7 +61,7 @@ fn every_link_carries_the_same_speech_as_in_the_clear_and_shows_none_of_it() {
 #[test]
 fn media_that_comes_twice_is_refused_and_counted() {
     let (network, listener) = call(config(MCPTT, SECURE), NEAR, |network| {
-        network.set_weather(Box::new(|packet, to_gateway| {
+        network.set_impairment(Box::new(|packet, to_gateway| {
             match to_gateway && is_near(packet) && is_media(packet) {
                 true => vec![ms(1), ms(300)],
                 false => vec![ms(1)],
@@ -76,7 +76,7 @@ fn media_that_comes_twice_is_refused_and_counted() {
 #[test]
 fn media_that_overtakes_the_answer_with_its_key_is_not_lost() {
     let late_answer = |network: &mut Network| {
-        network.set_weather(Box::new(|packet, to_gateway| {
+        network.set_impairment(Box::new(|packet, to_gateway| {
             let is_answer =
                 to_gateway && is_near(packet) && text(packet).starts_with("SIP/2.0 200");
             vec![ms(if is_answer { 200 } else { 1 })]

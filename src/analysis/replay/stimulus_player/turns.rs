@@ -6,13 +6,13 @@ use lmr_sim::Direction;
 use lmr_types::clock::Instant;
 use lmr_types::identity::Identity;
 
-use super::{Gesture, Prompter, Thread};
+use super::{Stimulus, StimulusPlayer, Thread};
 use crate::overs::OverId;
 use crate::replay::peer::Side;
 
 /// An over in a capture, on a group of the configuration.
 pub(crate) struct Turn {
-    pub(crate) reel: usize,
+    pub(crate) capture_merge: usize,
     pub link: LinkId,
     pub over: OverId,
     pub group: GroupId,
@@ -23,7 +23,7 @@ pub(crate) struct Turn {
     pub sign: Option<CallTypeId>,
 }
 
-impl Prompter {
+impl StimulusPlayer {
     /// Also for more that has become known of it.
     pub(crate) fn begin_turn(&mut self, at: Instant, turn: &Turn, is_new: bool) {
         let (talker, emergency) =
@@ -62,7 +62,7 @@ impl Prompter {
         frame: Option<Frame>,
         acted: Vec<Direction>,
     ) {
-        let (leg, key) = ((turn.link, Thread::Over(turn.over)), (turn.reel, turn.group));
+        let (leg, key) = ((turn.link, Thread::Over(turn.over)), (turn.capture_merge, turn.group));
         if turn.from == Side::Peer {
             self.groups.entry(key).or_default().peer_talked = Some((leg, at));
             let acted = acted.into_iter().filter(|_| turn.is_acted);
@@ -73,7 +73,7 @@ impl Prompter {
             return;
         }
         let (talks, stops) = (goes_on.then_some(None), (!goes_on).then_some(None));
-        let gesture = Gesture {
+        let stimulus = Stimulus {
             talks,
             stops,
             talker: turn.talker.clone(),
@@ -82,7 +82,7 @@ impl Prompter {
         let mut group = self.groups.remove(&key).unwrap_or_default();
         let was_silent = group.speech.is_none();
         let directions =
-            self.follow(&mut group, turn.group, at, leg, gesture, |_| Vec::from_iter(frame));
+            self.follow(&mut group, turn.group, at, leg, stimulus, |_| Vec::from_iter(frame));
         let (call, hang_up) = match (was_silent, group.speech.is_none()) {
             (true, false) => (Some(self.call_for(turn)), None),
             (false, true) => (None, Some(Direction::HangUp)),

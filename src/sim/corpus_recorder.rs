@@ -25,7 +25,7 @@ const LONGEST: usize = 8000;
 /// More voice packets in a row show nothing new.
 const MOST_ALIKE: usize = 4;
 
-pub(crate) struct Tape {
+pub(crate) struct CorpusRecorder {
     tracks: BTreeMap<Partner, Track>,
     /// Bytes in a track. With none it is switched off.
     room: usize,
@@ -52,7 +52,7 @@ fn partner_of(link: &Link) -> Option<Partner> {
     })
 }
 
-impl Tape {
+impl CorpusRecorder {
     pub(crate) fn new() -> Self {
         Self { tracks: BTreeMap::new(), room: if CORPUS.is_some() { LONGEST } else { 0 } }
     }
@@ -128,7 +128,7 @@ impl Tape {
     }
 }
 
-impl Drop for Tape {
+impl Drop for CorpusRecorder {
     fn drop(&mut self) {
         self.tracks.iter().for_each(|(partner, it)| save(&partner.to_string(), &it.input));
     }

@@ -7,20 +7,20 @@ use lmr_types::journal::Kind;
 use strum::VariantArray;
 
 use crate::conversation::{Partner, network};
-use crate::tape::Tape;
+use crate::corpus_recorder::CorpusRecorder;
 
-/// Otherwise the fuzzer would be knocking on a closed door.
+/// Otherwise the fuzzer would never get as far as a call.
 #[test]
-fn the_tape_of_a_simulated_peer_gets_a_talker_through_each_link() {
+fn the_recorded_input_of_a_simulated_peer_gets_a_talker_through_each_link() {
     for &partner in Partner::VARIANTS {
         let (mut network, link) =
             (network(partner.site()), LinkId((partner != Partner::Mcptt).into()));
-        network.tape = Tape::endless();
+        network.corpus_recorder = CorpusRecorder::endless();
         let cue = network.cue(link, Duration::from_secs(4), GroupId(0), "operation", 40);
         network.add_peer(link, vec![cue]);
         network.run_for(Duration::from_secs(6));
 
-        let again = partner.converse(network.tape.input_for(partner));
+        let again = partner.converse(network.corpus_recorder.input_for(partner));
         again.print_records();
         let talked =
             |it: &lmr_types::journal::Record| it.kind == Kind::TalkEnded && it.link == Some(link);

@@ -1,4 +1,4 @@
-//! Whom one listening address lets in, and on what terms.
+//! Which peers may connect to one listening address, and with what TLS.
 
 use std::net::SocketAddr;
 
@@ -13,14 +13,14 @@ pub(crate) enum Security {
     Broken(String),
 }
 
-pub(crate) struct Door {
+pub(crate) struct ListenerPolicy {
     /// The links that share the address. They agree on the mark and the TLS files.
     pub(crate) links: Vec<(LinkId, SipLink)>,
     pub(crate) dscp: Dscp,
     pub(crate) security: Security,
 }
 
-impl Door {
+impl ListenerPolicy {
     pub(super) fn links_with(
         &self,
         remote: SocketAddr,
@@ -45,12 +45,12 @@ impl Door {
         names.into_iter().map(|(_, name)| name).collect()
     }
 
-    /// Whether a connection that `old` let in was made as this door would make it. Files that only
+    /// Whether a connection that `old` let in was made as this policy demands. Files that only
     /// have new contents, as when a certificate is renewed, count as the same.
     pub(super) fn has_terms_of(&self, old: &Self) -> bool {
-        let terms = |door: &Self| {
-            let tls = door.links.iter().find_map(|(_, link)| link.tls.clone());
-            (door.dscp, tls.map(|tls| (tls.identity, tls.trust)))
+        let terms = |listener_policy: &Self| {
+            let tls = listener_policy.links.iter().find_map(|(_, link)| link.tls.clone());
+            (listener_policy.dscp, tls.map(|tls| (tls.identity, tls.trust)))
         };
         terms(self) == terms(old)
     }

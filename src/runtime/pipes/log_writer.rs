@@ -8,19 +8,19 @@ use std::sync::mpsc::{self, SyncSender};
 use std::time::UNIX_EPOCH;
 
 use gateway_config::SerialLog;
-use lmr_capture::serial_log::{Entry, Happening, header};
+use lmr_capture::serial_log::{Entry, EntryKind, header};
 
 /// At this size the log becomes `NAME.log.1`, in place of the one before: over an hour of voice.
 const LONGEST: u64 = 32 << 20;
 
 const BACKLOG: usize = 4096;
 
-pub(super) struct Logbook {
+pub(super) struct SerialLogWriter {
     entries: SyncSender<Entry>,
     dropped: Arc<AtomicU64>,
 }
 
-impl Logbook {
+impl SerialLogWriter {
     pub(super) fn open(log: SerialLog) -> io::Result<Self> {
         let (entries, queue) = mpsc::sync_channel::<Entry>(BACKLOG);
         let dropped = Arc::<AtomicU64>::default();
@@ -30,10 +30,10 @@ impl Logbook {
         Ok(Self { entries, dropped })
     }
 
-    pub(super) fn note(&self, happening: Happening, bytes: &[u8]) {
+    pub(super) fn note(&self, entry_kind: EntryKind, bytes: &[u8]) {
         let entry = Entry {
             time: UNIX_EPOCH.elapsed().unwrap_or_default(),
-            happening,
+            entry_kind,
             bytes: bytes.to_vec(),
         };
         if self.entries.try_send(entry).is_err() {

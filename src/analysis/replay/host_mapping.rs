@@ -8,7 +8,7 @@ use std::str::FromStr;
 
 use gateway_config::{Address, Config, Link, LinkId, LinkKind};
 
-use super::lines::casting::{Role, open_doors};
+use super::lines::host_mapping::{Role, open_doors};
 use super::plain;
 use super::survey::{Conversation, Protocol, Survey};
 
@@ -42,7 +42,7 @@ impl HostName {
 
 /// Who plays what in one capture.
 #[derive(Debug, Default)]
-pub(super) struct Cast {
+pub(super) struct HostMapping {
     /// The link that carries what passed between a host address and a peer. A host may listen on
     /// several ports, one for each link.
     pub(super) links: BTreeMap<(SocketAddr, SocketAddr), LinkId>,
@@ -51,7 +51,7 @@ pub(super) struct Cast {
     pub(super) notes: Vec<String>,
 }
 
-impl Cast {
+impl HostMapping {
     /// Each link that the capture plays, with the host's end and a peer's.
     pub(super) fn pairs(&self) -> impl Iterator<Item = (LinkId, SocketAddr, SocketAddr)> {
         let sip = self.links.iter().map(|(&(host, peer), &link)| (link, host, peer));
@@ -167,7 +167,11 @@ impl Stage {
     }
 
     /// Matches a capture to the links, and moves those links to the capture's addresses.
-    pub(super) fn cast(&mut self, survey: &Survey, names: &[HostName]) -> Result<Cast, String> {
+    pub(super) fn cast(
+        &mut self,
+        survey: &Survey,
+        names: &[HostName],
+    ) -> Result<HostMapping, String> {
         let sip = self.cast_sip(survey, names);
         if survey.lines.is_empty() {
             return sip;
@@ -176,7 +180,9 @@ impl Stage {
         let (mut cast, roles, left_out) = match (sip, survey.lines.cast(&self.site, names)) {
             (Ok(cast), Ok(roles)) => (cast, roles, None),
             (Ok(cast), Err(why)) => (cast, Vec::new(), Some(("Brew", why))),
-            (Err(why), Ok(roles)) => (Cast::default(), roles, has_sip.then_some(("SIP", why))),
+            (Err(why), Ok(roles)) => {
+                (HostMapping::default(), roles, has_sip.then_some(("SIP", why)))
+            }
             (Err(sip), Err(why)) if has_sip => {
                 return Err(format!("{sip}\nAs for its Brew, {why}"));
             }
@@ -187,10 +193,10 @@ impl Stage {
             left_out.map(|(part, why)| format!("its {part} is left out: {}", first_line(&why))),
         );
         self.recorded.extend(roles.iter().map(|role| role.link));
-        Ok(Cast { roles, ..cast })
+        Ok(HostMapping { roles, ..cast })
     }
 
-    fn cast_sip(&mut self, survey: &Survey, names: &[HostName]) -> Result<Cast, String> {
+    fn cast_sip(&mut self, survey: &Survey, names: &[HostName]) -> Result<HostMapping, String> {
         let hosts = survey.conversations();
         if hosts.is_empty() {
             return Err(
@@ -224,7 +230,7 @@ impl Stage {
         }
         candidates.sort_by_key(|&(fit, .., talk)| Reverse((fit, talk.from_peer.groups.len())));
 
-        let (mut cast, mut best) = (Cast::default(), BTreeMap::new());
+        let (mut cast, mut best) = (HostMapping::default(), BTreeMap::new());
         for (fit, link, host, peer, talk) in candidates {
             // An ISSI link has one peer. An MCPTT link has all that it allows, or if it allows
             // none of them, all that know its groups.

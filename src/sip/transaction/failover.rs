@@ -14,14 +14,14 @@ use crate::{Content, Message, Method, Status};
 
 /// Where a request's spare peer stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Race {
+pub(crate) enum Failover {
     NotAsked,
     Asked,
     /// It has refused, cannot be reached, or has been called off.
     Out,
 }
 
-impl Race {
+impl Failover {
     /// The request has still had no response.
     pub(crate) fn ask_spare(&mut self, wire: &mut Wire, request: &Request) {
         let Some(hop) = request.spare else { return };

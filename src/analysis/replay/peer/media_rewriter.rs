@@ -34,7 +34,7 @@ pub(super) fn is_floor_answer(is_issi: bool, port: Port, datagram: &Bytes) -> bo
 
 /// One live session's media.
 #[derive(Default)]
-pub(super) struct Splice {
+pub(super) struct MediaRewriter {
     /// The ISSI spurt that the gateway is sending or asking for.
     tsn: Option<Tsn>,
     /// The gateway has asked for an MCPTT floor and not released it.
@@ -59,7 +59,7 @@ pub(super) enum Reply {
     Floor(Kind, Vec<Field>),
 }
 
-impl Splice {
+impl MediaRewriter {
     /// The recorded packet as it is to be sent; `None` for an answer that has no question yet.
     pub(super) fn fit(&mut self, port: Port, is_issi: bool, recorded: &Bytes) -> Option<Bytes> {
         if port == Port::Floor {

@@ -11,8 +11,8 @@ use lmr_link::legs_of;
 use lmr_wire::brew::message::{Change, Message};
 
 use super::number_of;
-use crate::overs::{Bystander, Sight};
-use crate::replay::casting::HostName;
+use crate::overs::{LineMonitor, Observation};
+use crate::replay::host_mapping::HostName;
 use crate::replay::peer::Side;
 
 const MOST_CONNECTIONS: usize = 256;
@@ -21,7 +21,7 @@ const MOST_GROUPS: usize = 4096;
 /// What a first pass over a capture has found.
 #[derive(Default)]
 pub(crate) struct Survey {
-    bystander: Bystander,
+    line_monitor: LineMonitor,
     dialect: Option<Dialect>,
     /// By client and server: whether the client was seen to affiliate.
     connections: BTreeMap<(SocketAddr, SocketAddr), bool>,
@@ -68,10 +68,10 @@ impl Survey {
                 }
             }
         }
-        for sight in self.bystander.watch(datagram) {
-            let number = match sight {
-                Sight::Over(_, label) => label.group,
-                Sight::Notice { to, emergency, .. } => {
+        for observation in self.line_monitor.watch(datagram) {
+            let number = match observation {
+                Observation::Over(_, label) => label.group,
+                Observation::Notice { to, emergency, .. } => {
                     self.has_emergency |= emergency;
                     to
                 }

@@ -13,7 +13,7 @@ use lmr_types::call::{
 use lmr_types::clock::Instant;
 use lmr_types::journal::Record;
 
-pub(super) struct Rehearsal {
+pub(super) struct DryRun {
     config: Arc<Config>,
     switch: CallControl,
     parties: BTreeSet<(GroupId, PartyId)>,
@@ -28,7 +28,7 @@ pub(super) struct Caller {
     talk: TalkId,
 }
 
-impl Rehearsal {
+impl DryRun {
     pub(super) fn new(config: Arc<Config>) -> Self {
         let switch = CallControl::new(config.clone(), Codecs::default());
         Self { config, switch, parties: BTreeSet::new(), events: VecDeque::new(), serial: 0 }

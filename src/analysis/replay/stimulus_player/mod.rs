@@ -25,7 +25,7 @@ use lmr_wire::rtp::{RtpPacket, is_rtcp};
 
 pub(super) use self::turns::Turn;
 use super::media::Port;
-use super::peer::{MediaRoute, Side, TakeId, issi_payload};
+use super::peer::{MediaRoute, RecordedDialogId, Side, issi_payload};
 use crate::overs::OverId;
 
 /// What the host sends this soon after a peer's talker was heard is that talker, passed on.
@@ -39,13 +39,13 @@ type Leg = (LinkId, Thread);
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Thread {
-    Dialog(TakeId),
+    Dialog(RecordedDialogId),
     Over(OverId),
 }
 
 /// What one packet of media says about a talker.
 #[derive(Default)]
-struct Gesture {
+struct Stimulus {
     /// Somebody begins or goes on talking, under this spurt number on the ISSI.
     talks: Option<Option<Tsn>>,
     stops: Option<Option<Tsn>>,
@@ -74,7 +74,7 @@ struct Group {
     ignored: BTreeMap<(Leg, Option<Tsn>), Instant>,
 }
 
-pub(super) struct Prompter {
+pub(super) struct StimulusPlayer {
     config: Arc<Config>,
     codecs: Codecs,
     directory: UserTable,
@@ -85,7 +85,7 @@ pub(super) struct Prompter {
     serial: u64,
 }
 
-impl Prompter {
+impl StimulusPlayer {
     pub(super) fn new(
         config: Arc<Config>,
         codecs: Codecs,
@@ -130,14 +130,14 @@ impl Prompter {
     /// Takes a request of the host's. `has_cause` says that a peer has a call running in the group.
     pub(super) fn read_request(
         &mut self,
-        reel: usize,
+        capture_merge: usize,
         at: Instant,
-        (link, take, group): (LinkId, TakeId, GroupId),
+        (link, take, group): (LinkId, RecordedDialogId, GroupId),
         request: &Message,
         has_cause: bool,
     ) {
         let (leg, call_type) = ((link, Thread::Dialog(take)), self.call_type_of(request, link));
-        let prompted = &mut self.groups.entry((reel, group)).or_default().call;
+        let prompted = &mut self.groups.entry((capture_merge, group)).or_default().call;
         let direction = match request.method() {
             Some(Method::Invite) if request.tag("To").is_empty() && !has_cause => {
                 prompted.get_or_insert(leg);
@@ -160,7 +160,7 @@ impl Prompter {
 
     pub(super) fn read_media(
         &mut self,
-        reel: usize,
+        capture_merge: usize,
         at: Instant,
         link: LinkId,
         route: MediaRoute,
@@ -171,22 +171,22 @@ impl Prompter {
             (link, Thread::Dialog(route.take)),
             matches!(self.config.link(link).kind, LinkKind::Issi(_)),
         );
-        let gesture = read_gesture(is_issi, route.port, datagram);
-        let mut group = self.groups.remove(&(reel, id)).unwrap_or_default();
+        let stimulus = read_gesture(is_issi, route.port, datagram);
+        let mut group = self.groups.remove(&(capture_merge, id)).unwrap_or_default();
         match route.from {
-            Side::Peer if gesture.talks.is_some() => group.peer_talked = Some((leg, at)),
+            Side::Peer if stimulus.talks.is_some() => group.peer_talked = Some((leg, at)),
             Side::Peer => {}
             Side::Host => {
                 let frames = |speech: &mut Speech| match route.port {
                     Port::Speech => speech.frames_in(datagram),
                     Port::Floor => Vec::new(),
                 };
-                for direction in self.follow(&mut group, id, at, leg, gesture, frames) {
+                for direction in self.follow(&mut group, id, at, leg, stimulus, frames) {
                     self.direct(at, id, direction);
                 }
             }
         }
-        self.groups.insert((reel, id), group);
+        self.groups.insert((capture_merge, id), group);
     }
 
     /// Follows the host's talkers in one group, one at a time.
@@ -196,16 +196,16 @@ impl Prompter {
         id: GroupId,
         at: Instant,
         leg: Leg,
-        gesture: Gesture,
+        stimulus: Stimulus,
         frames: impl FnOnce(&mut Speech) -> Vec<Frame>,
     ) -> Vec<Direction> {
         let mut directions = Vec::new();
-        if let Some(mut ended) = group.end_speech(at, leg, &gesture) {
+        if let Some(mut ended) = group.end_speech(at, leg, &stimulus) {
             let last = imbe_frames(&ended.secrecy.finish());
             directions
                 .extend(self.repeat(&mut ended, id, last).into_iter().chain([Direction::LetGo]));
         }
-        let Some(tsn) = gesture.talks else { return directions };
+        let Some(tsn) = stimulus.talks else { return directions };
         let is_echo =
             group.peer_talked.is_some_and(|(from, when)| from != leg && at.since(when) < ECHO);
         let is_new = group.speech.is_none() && !is_echo && !group.ignored.contains_key(&(leg, tsn));
@@ -219,10 +219,10 @@ impl Prompter {
             return directions;
         };
         speech.heard = at;
-        if is_new || (gesture.talker.is_some() && gesture.talker != speech.talker) {
-            speech.talker = gesture.talker;
+        if is_new || (stimulus.talker.is_some() && stimulus.talker != speech.talker) {
+            speech.talker = stimulus.talker;
             let talker = speech.talker.clone().map(|identity| self.directory.talker(identity));
-            directions.push(Direction::Press { talker, emergency: gesture.emergency });
+            directions.push(Direction::Press { talker, emergency: stimulus.emergency });
         }
         let frames = frames(speech);
         directions.extend(self.repeat(speech, id, frames));
@@ -250,21 +250,21 @@ impl Prompter {
 }
 
 impl Group {
-    /// Ends the speech that is being followed, if this gesture or the time means that it is over.
-    fn end_speech(&mut self, at: Instant, leg: Leg, gesture: &Gesture) -> Option<Speech> {
+    /// Ends the speech that is being followed, if this stimulus or the time means that it is over.
+    fn end_speech(&mut self, at: Instant, leg: Leg, stimulus: &Stimulus) -> Option<Speech> {
         self.ignored.retain(|&key, last| {
-            at.since(*last) < VANISHED && Some(key) != gesture.stops.map(|tsn| (leg, tsn))
+            at.since(*last) < VANISHED && Some(key) != stimulus.stops.map(|tsn| (leg, tsn))
         });
         let speech = self.speech.as_ref()?;
         let is_on_its_leg = speech.leg == leg;
         let is_renamed =
-            speech.tsn.is_none() && gesture.talker.is_some() && gesture.talker != speech.talker;
+            speech.tsn.is_none() && stimulus.talker.is_some() && stimulus.talker != speech.talker;
         let is_another =
             |tsn| !self.ignored.contains_key(&(leg, tsn)) && (tsn != speech.tsn || is_renamed);
-        if is_on_its_leg && gesture.stops == Some(speech.tsn) {
+        if is_on_its_leg && stimulus.stops == Some(speech.tsn) {
             // A spurt that this one displaced may go on now.
             self.ignored.retain(|(on, _), _| *on != leg);
-        } else if is_on_its_leg && gesture.talks.is_some_and(is_another) {
+        } else if is_on_its_leg && stimulus.talks.is_some_and(is_another) {
             self.ignored.extend(speech.tsn.map(|tsn| ((leg, Some(tsn)), at)));
         } else if at.since(speech.heard) < VANISHED {
             return None;
@@ -301,32 +301,32 @@ fn amr_frames(rtp: &RtpPacket) -> Vec<Frame> {
         .map_or_else(Vec::new, |it| it.frames)
 }
 
-fn read_gesture(is_issi: bool, port: Port, datagram: &Bytes) -> Gesture {
-    let mut gesture = Gesture::default();
+fn read_gesture(is_issi: bool, port: Port, datagram: &Bytes) -> Stimulus {
+    let mut stimulus = Stimulus::default();
     if port == Port::Floor {
         for message in FloorMessage::parse_all(datagram).unwrap_or_default() {
             match message.kind {
-                Kind::Request | Kind::Taken => gesture.talks = Some(None),
-                Kind::Release | Kind::Idle => gesture.stops = Some(None),
+                Kind::Request | Kind::Taken => stimulus.talks = Some(None),
+                Kind::Release | Kind::Idle => stimulus.stops = Some(None),
                 _ => continue,
             }
             let name = message.granted_party().or(message.user_id());
-            gesture.talker = name.and_then(|name| name.parse().ok()).map(Identity::Mcptt);
-            gesture.emergency =
+            stimulus.talker = name.and_then(|name| name.parse().ok()).map(Identity::Mcptt);
+            stimulus.emergency =
                 message.indicator().and_then(|it| it.urgency()) == Some(Indicator::Emergency);
         }
     } else if !is_issi {
-        gesture.talks = (!is_rtcp(datagram)).then_some(None);
+        stimulus.talks = (!is_rtcp(datagram)).then_some(None);
     } else if let Some(payload) = issi_payload(datagram) {
         match payload.packet_type {
             PacketType::Request | PacketType::Start | PacketType::Progress => {
-                gesture.talks = Some(Some(payload.tsn))
+                stimulus.talks = Some(Some(payload.tsn))
             }
-            PacketType::End => gesture.stops = Some(Some(payload.tsn)),
+            PacketType::End => stimulus.stops = Some(Some(payload.tsn)),
             _ => {}
         }
-        gesture.talker = payload.ptt.and_then(|word| word.talker()).map(Identity::P25);
-        gesture.emergency = payload.options.is_emergency();
+        stimulus.talker = payload.ptt.and_then(|word| word.talker()).map(Identity::P25);
+        stimulus.emergency = payload.options.is_emergency();
     }
-    gesture
+    stimulus
 }

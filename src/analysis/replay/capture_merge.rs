@@ -10,8 +10,8 @@ use lmr_capture::reader::{Capture, Datagram};
 use lmr_types::clock::Instant;
 use tempfile::NamedTempFile;
 
-use super::casting::{Cast, HostName, Stage};
-use super::plain::Unveiler;
+use super::host_mapping::{HostMapping, HostName, Stage};
+use super::plain::Decryptor;
 use super::survey::Survey;
 
 /// A longer silence between two packets is a clock that was set, or captures of different days
@@ -25,12 +25,12 @@ pub struct Source {
     pub offset: Duration,
 }
 
-pub(super) struct Reel {
+pub(super) struct CaptureMerge {
     pub(super) name: String,
     pub(super) survey: Survey,
-    pub(super) cast: Cast,
+    pub(super) cast: HostMapping,
     capture: Capture,
-    unveiler: Unveiler,
+    decryptor: Decryptor,
     /// Standard input, kept so that it can be read twice.
     _spool: Option<NamedTempFile>,
     /// The capture's time and the replay's at the packet last read.
@@ -39,7 +39,7 @@ pub(super) struct Reel {
     gaps_cut: u64,
 }
 
-impl Reel {
+impl CaptureMerge {
     /// Surveys a capture and casts it, then opens it again for playing from `zero` on.
     pub(super) fn load(
         source: &Source,
@@ -57,9 +57,9 @@ impl Reel {
         };
 
         let (mut capture, mut survey) = (Capture::open(path).map_err(renamed)?, Survey::default());
-        let mut unveiler = Unveiler::new(&stage.site);
+        let mut decryptor = Decryptor::new(&stage.site);
         while let Some(datagram) = capture.read().map_err(renamed)? {
-            unveiler.survey(&datagram);
+            decryptor.survey(&datagram);
             survey.add(&datagram);
         }
         survey.start = capture.start().unwrap_or_default();
@@ -78,19 +78,19 @@ impl Reel {
 
         let (capture, clock) =
             (Capture::open(path).map_err(renamed)?, (survey.start, zero + source.offset));
-        let mut reel = Self {
+        let mut capture_merge = Self {
             name,
             survey,
             cast,
             capture,
-            unveiler,
+            decryptor,
             _spool: spool,
             clock,
             next: None,
             gaps_cut: 0,
         };
-        reel.take()?;
-        Ok(reel)
+        capture_merge.take()?;
+        Ok(capture_merge)
     }
 
     /// When the next packet is due.
@@ -100,7 +100,7 @@ impl Reel {
 
     pub(super) fn take(&mut self) -> Result<Option<Datagram>> {
         let following = loop {
-            match self.capture.read()?.map(|datagram| self.unveiler.unveil(datagram)) {
+            match self.capture.read()?.map(|datagram| self.decryptor.unveil(datagram)) {
                 Some(None) => {}
                 read => break read.flatten(),
             }
@@ -121,7 +121,7 @@ impl Reel {
     pub(super) fn notes(&self) -> impl Iterator<Item = String> {
         let gaps = (self.gaps_cut > 0)
             .then(|| format!("{} silences of over an hour were cut to one hour", self.gaps_cut));
-        self.cast.notes.iter().cloned().chain(gaps).chain(self.unveiler.note())
+        self.cast.notes.iter().cloned().chain(gaps).chain(self.decryptor.note())
     }
 }
 

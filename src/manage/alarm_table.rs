@@ -15,7 +15,7 @@ const MOST_ALARMS: usize = 1000;
 type Subject = (&'static str, Option<String>, Option<String>);
 
 #[derive(Default)]
-pub(super) struct Board {
+pub(super) struct AlarmTable {
     alarms: BTreeMap<u64, Alarm>,
     ids: HashMap<Subject, u64>,
     last_id: u64,
@@ -39,7 +39,7 @@ fn subject(kind: Kind, link: &Option<String>, group: &Option<String>) -> Subject
     (kind.into(), link.clone(), group.clone())
 }
 
-impl Board {
+impl AlarmTable {
     pub(super) fn take(&mut self, event: &Event) {
         let state = match event.event {
             Kind::LinkUp => Some(LinkState::Up),
@@ -94,7 +94,7 @@ impl Board {
         }
     }
 
-    /// An alarm leaves the board once it is over and has been acknowledged.
+    /// An alarm leaves the table once it is over and has been acknowledged.
     fn change(&mut self, id: u64, change: impl FnOnce(&mut Alarm)) -> Option<Alarm> {
         let alarm = self.alarms.get_mut(&id)?;
         change(alarm);
@@ -144,31 +144,35 @@ mod tests {
         Event { link: Some("cab".to_owned()), ..Event::now(kind, alarm, "why") }
     }
 
-    fn shown(board: &Board) -> Vec<(u64, bool, bool)> {
-        board.alarms().iter().map(|it| (it.count, it.active, it.acknowledged)).collect()
+    fn shown(alarm_table: &AlarmTable) -> Vec<(u64, bool, bool)> {
+        alarm_table.alarms().iter().map(|it| (it.count, it.active, it.acknowledged)).collect()
     }
 
     #[test]
     fn an_alarm_stays_until_it_is_both_over_and_acknowledged_and_a_repeat_wants_attention_again() {
-        let mut board = Board::default();
-        board.take(&on_cab(Kind::LinkDown, true));
-        board.acknowledge(1);
-        assert_eq!(shown(&board), [(1, true, true)]);
-        board.take(&on_cab(Kind::LinkDown, true));
-        board.take(&on_cab(Kind::LinkUp, false));
-        assert_eq!(shown(&board), [(2, false, false)]);
-        board.acknowledge(1);
-        assert_eq!((shown(&board), board.link("cab").unwrap().0), (vec![], LinkState::Up));
+        let mut alarm_table = AlarmTable::default();
+        alarm_table.take(&on_cab(Kind::LinkDown, true));
+        alarm_table.acknowledge(1);
+        assert_eq!(shown(&alarm_table), [(1, true, true)]);
+        alarm_table.take(&on_cab(Kind::LinkDown, true));
+        alarm_table.take(&on_cab(Kind::LinkUp, false));
+        assert_eq!(shown(&alarm_table), [(2, false, false)]);
+        alarm_table.acknowledge(1);
+        assert_eq!(
+            (shown(&alarm_table), alarm_table.link("cab").unwrap().0),
+            (vec![], LinkState::Up)
+        );
     }
 
     #[test]
     fn a_flood_of_passing_alarms_does_not_push_out_one_that_holds() {
-        let mut board = Board::default();
-        board.take(&on_cab(Kind::LinkDown, true));
+        let mut alarm_table = AlarmTable::default();
+        alarm_table.take(&on_cab(Kind::LinkDown, true));
         for group in 0..2 * MOST_ALARMS {
-            board.take(&Event { group: Some(group.to_string()), ..on_cab(Kind::LegLate, true) });
+            alarm_table
+                .take(&Event { group: Some(group.to_string()), ..on_cab(Kind::LegLate, true) });
         }
-        assert_eq!((board.alarms().len(), board.ids.len()), (MOST_ALARMS, MOST_ALARMS));
-        assert!(board.alarms().iter().any(|alarm| alarm.active));
+        assert_eq!((alarm_table.alarms().len(), alarm_table.ids.len()), (MOST_ALARMS, MOST_ALARMS));
+        assert!(alarm_table.alarms().iter().any(|alarm| alarm.active));
     }
 }
