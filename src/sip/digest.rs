@@ -3,6 +3,8 @@
 use md5::Md5;
 use sha2::{Digest, Sha256};
 
+pub use super::fingerprint::fingerprint;
+use super::fingerprint::hex;
 use super::message::syntax::{self, quote};
 use super::{Message, Method};
 
@@ -191,20 +193,6 @@ impl Challenge {
         params.extend(self.opaque.iter().map(|opaque| format!("opaque={}", quote(opaque))));
         format!("Digest {}", params.join(", "))
     }
-}
-
-/// A token that stands for `fields`, for where one must come out the same without being stored.
-pub fn fingerprint<'a>(fields: impl IntoIterator<Item = &'a [u8]>) -> String {
-    let mut hash = Sha256::new();
-    for field in fields {
-        hash.update(field);
-        hash.update(b"\n");
-    }
-    hex(&hash.finalize()[..12])
-}
-
-fn hex(bytes: &[u8]) -> String {
-    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 #[cfg(test)]

@@ -26,6 +26,7 @@ mod dialog;
 pub mod digest;
 mod endpoint;
 mod event;
+mod fingerprint;
 mod framer;
 mod message;
 mod redirect;

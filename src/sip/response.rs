@@ -5,9 +5,9 @@ use std::net::SocketAddr;
 use bytes::Bytes;
 use lmr_types::net::{Packet, Transport};
 
-use super::digest::fingerprint;
+use super::fingerprint::fingerprint;
 use super::message::headers::{Headers, write_line};
-use super::message::syntax;
+use super::message::{Cause, Malformed, syntax};
 use super::{Content, Status, transport};
 
 /// All that must be kept of a request to answer it.
@@ -77,5 +77,18 @@ impl Responder {
         }
         content.write(&mut out);
         Packet { payload: out.into(), ..self.envelope }
+    }
+}
+
+impl Malformed {
+    /// The stateless 400 or 505 for the packet that held the message, if it can be answered.
+    pub fn reply(&self, to: &Packet) -> Option<Packet> {
+        let responder = Responder::new(self.request.as_ref()?, to, None)?;
+        let status = match self.cause {
+            Cause::Version => Status::VERSION_NOT_SUPPORTED,
+            _ => Status::BAD_REQUEST,
+        };
+        let reason = format!("{} ({})", status.phrase(), self.cause);
+        Some(responder.packet_with_reason(status, &reason, &Content::default()))
     }
 }

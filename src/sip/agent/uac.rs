@@ -4,8 +4,8 @@ use lmr_types::clock::Instant;
 
 use super::Agent;
 use crate::dialog::Dialog;
-use crate::digest::fingerprint;
 use crate::event::Usage;
+use crate::fingerprint::fingerprint;
 use crate::request::Request;
 use crate::transaction::{Outcome, Owner, Report};
 use crate::{Addressing, Content, Event, Method, RequestId, binding, session};

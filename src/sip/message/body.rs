@@ -6,7 +6,7 @@ use memchr::{memchr, memmem};
 use super::headers::{Headers, end_of_headers, write_line};
 use super::malformed::Cause;
 use super::syntax;
-use crate::digest::fingerprint;
+use crate::fingerprint::fingerprint;
 use crate::sdp;
 
 /// An MCPTT INVITE has up to five.

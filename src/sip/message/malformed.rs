@@ -1,11 +1,6 @@
 //! What is wrong with a message that cannot be used.
 
-use lmr_types::net::Packet;
-
-use super::Status;
 use super::headers::Headers;
-use crate::Content;
-use crate::response::Responder;
 
 /// No cause quotes the message: its text goes into logs and into a reason phrase.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -48,20 +43,7 @@ pub(crate) enum Cause {
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{cause}")]
 pub struct Malformed {
-    pub(super) cause: Cause,
+    pub(crate) cause: Cause,
     /// What could be read, if it was a request that expects an answer.
-    pub(super) request: Option<Headers>,
-}
-
-impl Malformed {
-    /// The stateless 400 or 505 for the packet that held the message, if it can be answered.
-    pub fn reply(&self, to: &Packet) -> Option<Packet> {
-        let responder = Responder::new(self.request.as_ref()?, to, None)?;
-        let status = match self.cause {
-            Cause::Version => Status::VERSION_NOT_SUPPORTED,
-            _ => Status::BAD_REQUEST,
-        };
-        let reason = format!("{} ({})", status.phrase(), self.cause);
-        Some(responder.packet_with_reason(status, &reason, &Content::default()))
-    }
+    pub(crate) request: Option<Headers>,
 }

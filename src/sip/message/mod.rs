@@ -16,7 +16,7 @@ pub(super) mod syntax;
 
 pub use body::Part;
 use headers::Headers;
-pub(super) use malformed::Cause;
+pub(super) use malformed::{Cause, Malformed};
 pub use method::Method;
 pub use status::Status;
 
