@@ -1,5 +1,7 @@
 //! CSV that a spreadsheet opens as text, whatever a peer has called itself.
 
+use csv::{Terminator, WriterBuilder};
+
 use super::model::{CallRecord, StoredEvent};
 
 /// Without it Excel reads UTF-8 as the local code page.
@@ -56,13 +58,14 @@ pub(super) fn events(events: &[StoredEvent]) -> String {
 type Column<T> = (&'static str, fn(&T) -> String);
 
 fn table<T>(columns: &[Column<T>], rows: &[T]) -> String {
-    let headings: Vec<_> = columns.iter().map(|&(heading, _)| heading).collect();
-    let mut csv = format!("{BYTE_ORDER_MARK}{}\r\n", headings.join(","));
-    for row in rows {
-        csv += &columns.iter().map(|(_, cell)| cell(row)).collect::<Vec<_>>().join(",");
-        csv += "\r\n";
+    let mut csv = WriterBuilder::new().terminator(Terminator::CRLF).from_writer(Vec::new());
+    let headings = columns.iter().map(|&(heading, _)| heading.to_owned()).collect();
+    let cells = |row| columns.iter().map(|(_, cell)| cell(row)).collect::<Vec<_>>();
+    for record in std::iter::once(headings).chain(rows.iter().map(cells)) {
+        csv.write_record(record).expect("each row has a cell for each column");
     }
-    csv
+    let bytes = csv.into_inner().expect("writing to memory cannot fail");
+    format!("{BYTE_ORDER_MARK}{}", String::from_utf8_lossy(&bytes))
 }
 
 /// A number, a time or a truth value.
@@ -74,7 +77,7 @@ fn text_if_any(value: &Option<String>) -> String {
     value.as_deref().map(text).unwrap_or_default()
 }
 
-/// Quoted, on one line, and with an apostrophe before whatever could be taken for a formula. That
+/// On one line, and with an apostrophe before whatever could be taken for a formula. That
 /// goes for what follows a semicolon too: much of Europe's spreadsheets start a new cell there.
 fn text(value: &str) -> String {
     let value = value.replace(|c: char| c.is_control() || "\u{2028}\u{2029}".contains(c), " ");
@@ -82,6 +85,5 @@ fn text(value: &str) -> String {
         let start = part.trim_start_matches(|c: char| c.is_whitespace() || c == '"');
         format!("{}{part}", if start.starts_with(FORMULA) { "'" } else { "" })
     };
-    let parts: Vec<_> = value.split(';').map(defuse).collect();
-    format!("\"{}\"", parts.join(";").replace('"', "\"\""))
+    value.split(';').map(defuse).collect::<Vec<_>>().join(";")
 }

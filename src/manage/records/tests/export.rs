@@ -84,12 +84,12 @@ fn tetra_speech_is_kept_without_codebooks_and_says_why_it_cannot_be_played() {
 #[test]
 fn a_hostile_name_is_plain_text_in_a_spreadsheet() {
     let names = [
-        ("=HYPERLINK(\"x\",\"y\")", r#""'=HYPERLINK(""x"",""y"")""#),
-        ("\t+1", r#""' +1""#),
-        ("a\r\n@b", r#""a  @b""#),
-        ("a;-2;b", r#""a;'-2;b""#),
-        ("'); DROP TABLE calls; --", r#""'); DROP TABLE calls;' --""#),
-        ("Zoë, Łódź", r#""Zoë, Łódź""#),
+        ("=HYPERLINK(\"x\",\"y\")", "'=HYPERLINK(\"x\",\"y\")"),
+        ("\t+1", "' +1"),
+        ("a\r\n@b", "a  @b"),
+        ("a;-2;b", "a;'-2;b"),
+        ("'); DROP TABLE calls; --", "'); DROP TABLE calls;' --"),
+        ("Zoë, Łódź", "Zoë, Łódź"),
     ];
     let site = Site::new("");
     let (records, _) = site.start();
@@ -101,14 +101,14 @@ fn a_hostile_name_is_plain_text_in_a_spreadsheet() {
 
     let calls: Vec<CallRecord> = json(&records, "/records");
     assert!(calls.iter().rev().map(|it| it.caller.as_deref().unwrap()).eq(names.map(|it| it.0)));
-    for uri in ["/records?format=csv", "/log?format=csv"] {
+    for (uri, heading) in [("/records?format=csv", "caller"), ("/log?format=csv", "talker")] {
         let (_, headers, body) = get(&records, uri);
         assert_eq!(headers["content-type"], "text/csv; charset=utf-8");
         let csv = str::from_utf8(&body).unwrap().strip_prefix('\u{feff}').unwrap();
-        let lines: Vec<_> = csv.lines().collect();
-        assert_eq!(lines.len(), 1 + names.len());
-        for (line, (_, cell)) in lines.iter().rev().zip(names) {
-            assert!(line.contains(&format!(",{cell},")), "{line}");
-        }
+        assert_eq!(csv.lines().count(), 1 + names.len());
+        let mut reader = ::csv::Reader::from_reader(csv.as_bytes());
+        let column = reader.headers().unwrap().iter().position(|it| it == heading).unwrap();
+        let cells: Vec<_> = reader.records().map(|it| it.unwrap()[column].to_owned()).collect();
+        assert!(cells.iter().rev().eq(names.map(|it| it.1)), "{cells:?}");
     }
 }
