@@ -7,6 +7,7 @@ use lmr_link::{Announcement, AudioClip};
 use lmr_types::call::Event;
 use lmr_types::clock::Instant;
 use lmr_types::directory::Context;
+use lmr_types::failure::DeliveryError;
 use lmr_types::journal::Kind;
 use lmr_types::railway::{Device, Notice, Report};
 
@@ -97,12 +98,12 @@ impl<C: Core> Gateway<C> {
         &Device { link, ref user }: &Device,
         notice: &Notice,
     ) {
-        let mut outcome = Err("it is out of service".to_owned());
+        let mut outcome = Err(DeliveryError::OutOfService);
         if !self.out_of_service.contains_key(&link) {
             self.with_link(link, now, |link, cx| {
                 outcome = match link.short_data() {
                     Some(link) => link.notify(user, notice, cx),
-                    None => Err("this kind of link cannot send to one user".to_owned()),
+                    None => Err(DeliveryError::NoIndividualAddressing),
                 }
             });
         }
@@ -111,7 +112,7 @@ impl<C: Core> Gateway<C> {
                 self.with_railway(now, |it, cx| it.handle_notice_accepted(receipt, cx))
             }
             (&Notice::Alert { receipt, .. }, Err(why)) => {
-                let outcome = Err(format!("{}: {why}", self.config.link(link).name));
+                let outcome = Err(why.on_link(&self.config.link(link).name));
                 _ = self.with_railway(now, |it, cx| {
                     it.report(link, Report::Outcome { receipt, outcome }, cx)
                 });

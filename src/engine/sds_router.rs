@@ -2,9 +2,10 @@
 
 use gateway_config::{GroupId, LinkId};
 use lmr_core::call::Core;
-use lmr_link::{LinkContext, NO_SHORT_DATA, SdsEvent, ShortDataService};
+use lmr_link::{LinkContext, SdsEvent, ShortDataService};
 use lmr_types::call::{DeliveryStatus, MessageRef, ShortMessage};
 use lmr_types::clock::Instant;
+use lmr_types::failure::DeliveryError;
 use lmr_types::identity::Talker;
 use lmr_types::journal::Kind;
 use lmr_types::railway::restriction::{Destination, barring};
@@ -56,15 +57,17 @@ impl<C: Core> Gateway<C> {
             }
             SdsEvent::DeliveryStatus(message_ref, delivery_status) => {
                 let (kind, reason) = match &delivery_status {
-                    DeliveryStatus::Lost(why) => (Kind::MessageLost, why.as_str()),
-                    _ => (Kind::MessageDelivered, "the addressee's device has confirmed it"),
+                    DeliveryStatus::Lost(why) => (Kind::MessageLost, why.to_string()),
+                    _ => (
+                        Kind::MessageDelivered,
+                        "the addressee's device has confirmed it".to_owned(),
+                    ),
                 };
                 self.outbox.journal.record(now, kind, reason).link(link);
                 self.report_delivery_status(now, Some(message_ref), delivery_status);
             }
             SdsEvent::Outcome(receipt, outcome) => {
-                let outcome =
-                    outcome.map_err(|why| format!("{}: {why}", self.config.link(link).name));
+                let outcome = outcome.map_err(|why| why.on_link(&self.config.link(link).name));
                 _ = self.with_railway(now, |it, cx| {
                     it.report(link, Report::Outcome { receipt, outcome }, cx)
                 });
@@ -114,7 +117,7 @@ impl<C: Core> Gateway<C> {
                 Err(why) => failure = Some(why),
             }
         }
-        let why = failure.unwrap_or_else(|| "no link has such a user".to_owned());
+        let why = failure.unwrap_or(DeliveryError::UnknownUser);
         let reason = format_args!("{why}: {what}");
         self.outbox.journal.record(now, Kind::MessageLost, reason).link(origin).talker(from);
         DeliveryStatus::Lost(why)
@@ -139,14 +142,13 @@ impl<C: Core> Gateway<C> {
         &mut self,
         now: Instant,
         link: LinkId,
-        send: impl FnOnce(&mut dyn ShortDataService, &mut LinkContext) -> Result<(), String>,
-    ) -> Result<(), String> {
-        let mut outcome = Err("the link is out of service".to_owned());
+        send: impl FnOnce(&mut dyn ShortDataService, &mut LinkContext) -> Result<(), DeliveryError>,
+    ) -> Result<(), DeliveryError> {
+        let mut outcome = Err(DeliveryError::LinkOutOfService);
         if !self.out_of_service.contains_key(&link) {
             self.with_link(link, now, |link, cx| {
-                outcome = link
-                    .short_data()
-                    .map_or_else(|| Err(NO_SHORT_DATA.to_owned()), |it| send(it, cx))
+                outcome =
+                    link.short_data().map_or(Err(DeliveryError::NoShortData), |it| send(it, cx))
             });
         }
         outcome

@@ -145,7 +145,7 @@ impl Script {
             Event::Left { how: Departure::HungUp, .. } => {
                 (Kind::LegDown, None, "the call is over".to_owned())
             }
-            Event::Unreachable { why } => (Kind::LegDown, None, why.clone()),
+            Event::Unreachable { why } => (Kind::LegDown, None, why.to_string()),
             _ => return,
         };
         out.journal.record(now, kind, what).group(group).talker(talker);

@@ -3,6 +3,7 @@
 pub mod call;
 pub mod clock;
 pub mod directory;
+pub mod failure;
 pub mod identity;
 pub mod journal;
 pub mod markup;

@@ -38,7 +38,9 @@ impl CallControl {
             Event::Line(LineEvent::Responded { by, accepts }) => {
                 self.handle_response(link, &by, accepts, cx);
             }
-            Event::Line(LineEvent::Undelivered { why }) => self.try_next_device(line, why, cx),
+            Event::Line(LineEvent::Undelivered { why }) => {
+                self.try_next_device(line, why.to_string(), cx)
+            }
             event => {
                 let host = self.hosts.get(&line).and_then(|group| self.calls.get_mut(group));
                 if let Some(call) = host {

@@ -32,7 +32,7 @@ impl CallControl {
     }
 
     /// Every call loses its leg on the link, and goes on without it.
-    pub fn lose_link(&mut self, now: Instant, link: LinkId, why: &str, out: &mut Outbox) {
+    pub fn lose_link(&mut self, now: Instant, link: LinkId, why: &'static str, out: &mut Outbox) {
         self.with_calls(now, out, |call, cx| call.lose_link(link, why, cx));
     }
 

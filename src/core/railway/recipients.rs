@@ -5,6 +5,7 @@ use std::time::Duration;
 use gateway_config::MOBILE;
 use lmr_types::clock::Instant;
 use lmr_types::directory::Context;
+use lmr_types::failure::DeliveryError;
 use lmr_types::journal::Kind;
 use lmr_types::railway::{AlertId, Notice, PersonId, Receipt};
 use serde::{Deserialize, Serialize};
@@ -179,7 +180,7 @@ impl Railway {
             }
         }
         if devices == 0 {
-            self.handle_delivery_result(receipt, Err("no link has such users".to_owned()), cx);
+            self.handle_delivery_result(receipt, Err(DeliveryError::NoDevices), cx);
         }
     }
 
@@ -201,7 +202,7 @@ impl Railway {
     pub(super) fn handle_delivery_result(
         &mut self,
         Receipt { alert: id, person }: Receipt,
-        outcome: Result<(), String>,
+        outcome: Result<(), DeliveryError>,
         cx: &mut Context,
     ) {
         let devices = self.devices(&self.people.talker_of(person));
@@ -226,7 +227,7 @@ impl Railway {
             false => (Reach::Unreachable, "not reached"),
         };
         recipient.retry_at = Some(cx.now + Duration::from_secs(1 << recipient.attempts.min(6)));
-        recipient.trouble = why.clone();
+        recipient.trouble = why.to_string();
         if std::mem::replace(&mut recipient.reach, reach) != reach {
             self.note(id, person, &format!("{words}: {why}"), cx);
         }

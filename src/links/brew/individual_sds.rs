@@ -5,6 +5,7 @@ use lmr_link::tetra::delivery_reports::{Part, Sender};
 use lmr_link::{LinkContext, PendingDelivery, tetra};
 use lmr_types::call::{DeliveryStatus, MessageRef, ShortMessage};
 use lmr_types::clock::Instant;
+use lmr_types::failure::DeliveryError;
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::pipe::PipeId;
 use lmr_wire::brew::message::{Change, Message};
@@ -26,12 +27,12 @@ impl BrewLink {
     }
 
     /// A core finds a radio by itself. As a server, we send only to the cell that has the radio.
-    fn route_to(&self, radio: Ssi) -> Result<PipeId, String> {
+    fn route_to(&self, radio: Ssi) -> Result<PipeId, DeliveryError> {
         let core = self.peers.keys().next().copied().filter(|_| self.is_client);
         let cell = || self.short_data.cell_of(radio).filter(|cell| self.peers.contains_key(cell));
         core.or_else(cell).ok_or_else(|| match self.peers.is_empty() {
-            true => self.handshake.why_nobody().to_owned(),
-            false => "no cell has the radio".to_owned(),
+            true => DeliveryError::Unavailable(self.handshake.why_nobody().to_owned()),
+            false => DeliveryError::NoCell,
         })
     }
 
@@ -41,13 +42,13 @@ impl BrewLink {
         short_message: &ShortMessage,
         pending_delivery: Option<PendingDelivery>,
         cx: &mut LinkContext,
-    ) -> Result<(), String> {
-        let to = tetra::ssi_of(user).ok_or("they have no TETRA identity")?;
+    ) -> Result<(), DeliveryError> {
+        let to = tetra::ssi_of(user).ok_or(DeliveryError::NoTetraIdentity)?;
         if to == self.issi {
-            return Err("that is the gateway's own number".to_owned());
+            return Err(DeliveryError::OwnNumber);
         }
         if self.is_client && short_message.came_from(cx.link) {
-            return Err("the core would only send it back".to_owned());
+            return Err(DeliveryError::LoopThroughCore);
         }
         let pipe = self.route_to(to)?;
         // A core brings us the reports for our own number only.

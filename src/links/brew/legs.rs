@@ -6,6 +6,7 @@ use gateway_config::GroupId;
 use lmr_link::{LinkContext, tetra};
 use lmr_types::call::{CallInfo, Command, Departure, Event, Playback, SpurtInfo};
 use lmr_types::clock::Instant;
+use lmr_types::failure::LegFailure;
 use lmr_types::pipe::PipeId;
 
 use super::BrewLink;
@@ -58,7 +59,7 @@ impl BrewLink {
         if self.is_emergency_without_peer(group, cx) {
             cx.fail_invitation(group, None, self.why_nobody());
         } else if !self.has_party(group) {
-            cx.emit(group, Event::Unreachable { why: self.why_nobody() });
+            cx.emit(group, Event::Unreachable { why: LegFailure::NotAttempted(self.why_nobody()) });
         }
         self.calls.entry(group).and_modify(|call| call.lost = None);
     }
@@ -88,14 +89,14 @@ impl BrewLink {
                 call.lost = Some((cx.now + RECONNECT, why));
                 channel.hang_time_call.leave(Departure::Suspended, cx);
             }
-            None => channel.hang_time_call.leave(Departure::Failed(why), cx),
+            None => channel.hang_time_call.leave(Departure::Failed(LegFailure::Bearer(why)), cx),
         }
     }
 
     pub(super) fn give_up_on_lost_peers(&mut self, cx: &mut LinkContext) {
         for (&group, call) in &mut self.calls {
             if let Some((_, why)) = call.lost.take_if(|(until, _)| *until <= cx.now) {
-                cx.emit(group, Event::Unreachable { why });
+                cx.emit(group, Event::Unreachable { why: LegFailure::Bearer(why) });
             }
         }
     }

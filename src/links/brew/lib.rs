@@ -36,6 +36,7 @@ use gateway_config::{Address, BrewRole, Config, GroupId, LinkId, LinkKind, Ssi};
 use lmr_link::{Link, LinkContext, PendingDelivery, ShortDataService};
 use lmr_types::call::{Cause, Command, DeliveryStatus, MessageRef, Playback, ShortMessage};
 use lmr_types::clock::{Instant, earliest};
+use lmr_types::failure::DeliveryError;
 use lmr_types::identity::Talker;
 use lmr_types::journal::{Discard, Kind};
 use lmr_types::pipe::{PipeEvent, PipeId};
@@ -375,9 +376,9 @@ impl ShortDataService for BrewLink {
         group: GroupId,
         short_message: &ShortMessage,
         cx: &mut LinkContext,
-    ) -> Result<(), String> {
+    ) -> Result<(), DeliveryError> {
         match self.send_to_group(group, short_message, None, cx)? {
-            0 => Err(self.why_nobody()),
+            0 => Err(DeliveryError::Unavailable(self.why_nobody())),
             _ => Ok(()),
         }
     }
@@ -387,7 +388,7 @@ impl ShortDataService for BrewLink {
         to: &Talker,
         message: &ShortMessage,
         cx: &mut LinkContext,
-    ) -> Result<(), String> {
+    ) -> Result<(), DeliveryError> {
         self.send_to_radio(to, message, message.message_ref.map(PendingDelivery::Individual), cx)
     }
 
@@ -405,7 +406,7 @@ impl ShortDataService for BrewLink {
         user: &Talker,
         notice: &Notice,
         cx: &mut LinkContext,
-    ) -> Result<(), String> {
+    ) -> Result<(), DeliveryError> {
         self.send_to_radio(
             user,
             &ShortMessage::text(notice.text()),

@@ -10,6 +10,7 @@ use lmr_link::tetra::delivery_reports::{DeliveryReports, Part, Sender};
 use lmr_link::tetra::{self, EMERGENCY_STATUS};
 use lmr_types::call::{Event, ShortMessage, ShortMessageContent};
 use lmr_types::clock::Instant;
+use lmr_types::failure::DeliveryError;
 use lmr_types::identity::Identity;
 use lmr_types::journal::{Discard, Kind};
 use lmr_types::pipe::PipeId;
@@ -110,7 +111,7 @@ impl ShortData {
     pub(super) fn fail(&mut self, uuid: Uuid, why: String, cx: &mut LinkContext) {
         cx.record(Kind::MessageLost, &why);
         if let Some(&(to, Some(reference))) = self.sent.get(&uuid, cx.now) {
-            self.reports.settle((to, reference), Err(why), cx);
+            self.reports.settle((to, reference), Err(DeliveryError::Rejected(why)), cx);
         }
     }
 }
@@ -123,7 +124,7 @@ impl BrewLink {
         short_message: &ShortMessage,
         except: Option<PipeId>,
         cx: &mut LinkContext,
-    ) -> Result<usize, String> {
+    ) -> Result<usize, DeliveryError> {
         let Some(&gssi) = self.numbers.get(&group) else { return Ok(0) };
         let source = short_message.from.as_ref().and_then(tetra::ssi_of).unwrap_or(self.issi);
         let parts = self.short_data.reports.compose(short_message, LONGEST_TEXT, false)?;
@@ -141,7 +142,7 @@ impl BrewLink {
                 is_alert,
                 radios,
             }) {
-                crowded = Some(format!("more is waiting than {} can send", peer.name));
+                crowded = Some(DeliveryError::PeerQueueFull(peer.name.clone()));
                 continue;
             }
             reached += 1;
@@ -219,7 +220,11 @@ impl BrewLink {
             }
             Ok(Sds::Report { reference, outcome }) => {
                 if let Some((radio, outcome)) = source.zip(outcome) {
-                    self.short_data.reports.settle((radio, reference), outcome, cx);
+                    self.short_data.reports.settle(
+                        (radio, reference),
+                        outcome.map_err(DeliveryError::Rejected),
+                        cx,
+                    );
                 }
                 return;
             }

@@ -9,6 +9,7 @@ use gateway_config::{Address, CallTable, CallTypeId, Config, GroupId, LinkId};
 use lmr_types::call::{Departure, Event, PartyId, TalkId};
 use lmr_types::clock::Instant;
 use lmr_types::directory::{Context, Directory};
+use lmr_types::failure::LegFailure;
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::{Discard, Journal, Kind, Record};
 use lmr_types::net::{Packet, Transport};
@@ -105,7 +106,13 @@ impl<'a> LinkContext<'a> {
     pub fn fail_invitation(&mut self, group: GroupId, who: Option<Talker>, why: impl Display) {
         let party = self.new_party();
         self.emit(group, Event::Inviting { party, who });
-        self.emit(group, Event::Left { party, how: Departure::Failed(why.to_string()) });
+        self.emit(
+            group,
+            Event::Left {
+                party,
+                how: Departure::Failed(LegFailure::NotAttempted(why.to_string())),
+            },
+        );
     }
 
     /// Opens a UDP port, whose packets go to [`Link::handle_media`](crate::Link::handle_media).

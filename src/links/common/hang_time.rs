@@ -12,6 +12,7 @@ use lmr_types::call::{
     QueueingCapability, Reception, Revocation, TalkerPriority,
 };
 use lmr_types::clock::Instant;
+use lmr_types::failure::LegFailure;
 use lmr_types::identity::Talker;
 use lmr_types::railway::restriction::objection;
 
@@ -197,7 +198,9 @@ impl HangTimeCall {
                     party
                 });
                 match fault {
-                    Some(why) => self.leave(Departure::Failed(why.to_owned()), cx),
+                    Some(why) => {
+                        self.leave(Departure::Failed(LegFailure::Bearer(why.to_owned())), cx)
+                    }
                     None => self.listen(party, cx),
                 }
             }

@@ -29,7 +29,7 @@ pub use self::checkpoint::{LinkCheckpoint, Restart};
 pub use self::context::{LinkContext, LinkResources};
 pub use self::ports::{NoPort, PortSettings, Ports, Sockets};
 pub use self::sds_events::{PendingDelivery, SdsEvent};
-pub use self::traits::{Checkpointing, Link, NO_SHORT_DATA, ShortDataService, SipSignalling};
+pub use self::traits::{Checkpointing, Link, ShortDataService, SipSignalling};
 pub use self::trunk::Claim;
 
 /// A link with no outside system.

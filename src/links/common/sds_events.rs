@@ -2,6 +2,7 @@
 
 use gateway_config::GroupId;
 use lmr_types::call::{DeliveryStatus, Event, MessageRef, ShortMessage, ShortMessageContent};
+use lmr_types::failure::DeliveryError;
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::railway::{Fix, Notice, Receipt, Report};
 
@@ -12,7 +13,7 @@ pub enum SdsEvent {
     /// A status or text for one user.
     Individual(Talker, ShortMessage),
     DeliveryStatus(MessageRef, DeliveryStatus),
-    Outcome(Receipt, Result<(), String>),
+    Outcome(Receipt, Result<(), DeliveryError>),
 }
 
 /// The alert or message whose delivery is waiting to be confirmed.
@@ -63,7 +64,7 @@ impl LinkContext<'_> {
     pub fn report_delivery(
         &mut self,
         pending_delivery: PendingDelivery,
-        outcome: Result<(), String>,
+        outcome: Result<(), DeliveryError>,
     ) {
         let sds_events = match pending_delivery {
             PendingDelivery::Alert(receipt) => SdsEvent::Outcome(receipt, outcome),

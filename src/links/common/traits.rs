@@ -7,6 +7,7 @@ use gateway_config::{Config, GroupId, SipLink};
 use lmr_sip::Message;
 use lmr_types::call::{Command, DeliveryStatus, MessageRef, ShortMessage};
 use lmr_types::clock::Instant;
+use lmr_types::failure::DeliveryError;
 use lmr_types::identity::Talker;
 use lmr_types::net::{Lookup, Packet};
 use lmr_types::pipe::{PipeEvent, PipeId};
@@ -110,9 +111,6 @@ pub trait SipSignalling {
     }
 }
 
-/// Why a message cannot be sent on a link that has no [`ShortDataService`].
-pub const NO_SHORT_DATA: &str = "this kind of link carries no status or text";
-
 /// A link that carries status messages, texts and the railway services' notices.
 pub trait ShortDataService {
     /// Sends a status or a text to a group, or says why it cannot.
@@ -121,7 +119,7 @@ pub trait ShortDataService {
         group: GroupId,
         short_message: &ShortMessage,
         cx: &mut LinkContext,
-    ) -> Result<(), String>;
+    ) -> Result<(), DeliveryError>;
 
     /// Sends a status or a text to one user, or says why it cannot.
     fn send_to_user(
@@ -129,7 +127,7 @@ pub trait ShortDataService {
         to: &Talker,
         message: &ShortMessage,
         cx: &mut LinkContext,
-    ) -> Result<(), String>;
+    ) -> Result<(), DeliveryError>;
 
     /// Reports what became of a message to which this link gave a [`MessageRef`].
     fn handle_delivery_status(
@@ -145,7 +143,7 @@ pub trait ShortDataService {
         user: &Talker,
         notice: &Notice,
         cx: &mut LinkContext,
-    ) -> Result<(), String>;
+    ) -> Result<(), DeliveryError>;
 
     /// The railway emergency alert on this group is over, and so are those of its users.
     fn end_alerts(&mut self, _group: GroupId, _cx: &mut LinkContext) {}

@@ -7,6 +7,7 @@ use lmr_link::LinkContext;
 use lmr_link::trunk::{departure, describe_refusal};
 use lmr_sip::{Addressing, Ending, Message, Phase, Status};
 use lmr_types::call::{Departure, Event};
+use lmr_types::failure::LegFailure;
 use lmr_types::journal::{Discard, Kind};
 
 use super::description::Terms;
@@ -41,7 +42,7 @@ impl IssiLink {
         };
         let emergency = cx.table()[call_type].is_emergency();
         if self.registrations.is_withdrawn(group) && !emergency {
-            let why = "the peer has deregistered from the group".to_owned();
+            let why = LegFailure::Deregistered;
             return cx.emit(group, Event::Unreachable { why });
         }
         let (sgid, role) = self.groups[&group];
@@ -195,7 +196,9 @@ impl IssiLink {
             Err(error) if session.stream.peer.address.is_some() => {
                 cx.discard(Discard::MalformedSip, error);
             }
-            Err(error) => self.close(group, Some(Departure::Failed(error.to_string())), cx),
+            Err(error) => {
+                self.close(group, Some(Departure::Failed(LegFailure::Media(error.to_string()))), cx)
+            }
         }
     }
 

@@ -32,6 +32,7 @@ use lmr_link::{Claim, Link, LinkContext, NoPort, SipSignalling};
 use lmr_sip::{Addressing, Content, Message, RequestId, SessionId};
 use lmr_types::call::{Command, Departure, Event, LineCommand};
 use lmr_types::clock::{Deadlines, Instant, earliest};
+use lmr_types::failure::LegFailure;
 use lmr_types::journal::Kind;
 use lmr_types::net::Packet;
 use lmr_wire::sip_profile::is_issi;
@@ -320,7 +321,7 @@ impl Link for IssiLink {
                 }
                 Some(Due::Reinvite) => self.reinvite(group, cx),
                 Some(Due::Close) => {
-                    let how = Departure::Failed("its heartbeats stopped".to_owned());
+                    let how = Departure::Failed(LegFailure::HeartbeatLost);
                     self.close(group, Some(how), cx);
                 }
                 None => {}

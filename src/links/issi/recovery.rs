@@ -8,6 +8,7 @@ use lmr_link::LinkContext;
 use lmr_link::trunk::{self, describe_refusal};
 use lmr_sip::{Message, Status};
 use lmr_types::call::Departure;
+use lmr_types::failure::LegFailure;
 use lmr_types::journal::Kind;
 
 use super::profile::Code;
@@ -56,7 +57,11 @@ impl IssiLink {
     pub(super) fn call_again(&mut self, group: GroupId, why: &str, cx: &mut LinkContext) {
         let is_in_call = self.sessions.get(&group).is_some_and(|it| !it.is_standing_by);
         if !is_in_call || !self.wanted.contains_key(&group) {
-            return self.close(group, Some(Departure::Failed(why.to_owned())), cx);
+            return self.close(
+                group,
+                Some(Departure::Failed(LegFailure::Signalling(why.to_owned()))),
+                cx,
+            );
         }
         cx.record(Kind::LegDown, format_args!("{why}; calling again")).group(group).alarm(true);
         self.close(group, Some(Departure::Suspended), cx);

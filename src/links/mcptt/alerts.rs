@@ -12,6 +12,7 @@ use lmr_link::{LinkContext, PendingDelivery};
 use lmr_sip::{Message, RequestId};
 use lmr_types::call::{Event, PartyId, ShortMessage, ShortMessageContent};
 use lmr_types::clock::Instant;
+use lmr_types::failure::DeliveryError;
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::{Discard, Kind};
 use lmr_types::railway::Report;
@@ -220,7 +221,7 @@ impl McpttLink {
         group: GroupId,
         short_message: &ShortMessage,
         cx: &mut LinkContext,
-    ) -> Result<(), String> {
+    ) -> Result<(), DeliveryError> {
         self.spread(
             group,
             short_message.from.as_ref(),
@@ -235,7 +236,7 @@ impl McpttLink {
         whose: Option<&Talker>,
         is_raised: bool,
         cx: &mut LinkContext,
-    ) -> Result<(), String> {
+    ) -> Result<(), DeliveryError> {
         let name = names::shown_name(whose, self.controls(group, cx), &self.settings);
         let alert = Alert { whose: whose.cloned(), is_raised, is_ours: true, since: cx.now };
         self.alerts.known.keep((group, name.clone()), alert, MEMORY, cx);
@@ -248,7 +249,9 @@ impl McpttLink {
         for member in &members {
             self.tell_of_alert((group, Some(member)), whose, is_raised, None, cx);
         }
-        (!members.is_empty()).then_some(()).ok_or_else(|| names::NO_MEMBERS.to_owned())
+        (!members.is_empty())
+            .then_some(())
+            .ok_or_else(|| DeliveryError::Unavailable(names::NO_MEMBERS.to_owned()))
     }
 
     /// A radio never cancels its alert, so it ends with the railway alert. A home ends its own.

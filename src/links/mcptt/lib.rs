@@ -50,9 +50,10 @@ use lmr_link::trunk::{SessionIndex, SipTrunk, UaProfile};
 use lmr_link::{Checkpointing, Claim, Link, LinkContext, ShortDataService, SipSignalling};
 use lmr_sip::{Addressing, Content, Message, RequestId};
 use lmr_types::call::{
-    CallInfo, Cause, Command, DeliveryStatus, Departure, Event, MessageRef, PartyId, ShortMessage,
+    CallInfo, Command, DeliveryStatus, Departure, Event, MessageRef, PartyId, ShortMessage,
 };
 use lmr_types::clock::{Deadlines, Instant, earliest};
+use lmr_types::failure::DeliveryError;
 use lmr_types::identity::Talker;
 
 use lmr_types::net::Packet;
@@ -296,10 +297,9 @@ impl McpttLink {
     fn try_sending(
         &mut self,
         cx: &mut LinkContext,
-        send: impl FnOnce(&mut Self, &mut LinkContext) -> Result<(), String>,
-    ) -> Result<(), String> {
-        let outcome =
-            if self.closing { Err(Cause::LinkWithdrawn.to_string()) } else { send(self, cx) };
+        send: impl FnOnce(&mut Self, &mut LinkContext) -> Result<(), DeliveryError>,
+    ) -> Result<(), DeliveryError> {
+        let outcome = if self.closing { Err(DeliveryError::LinkStopping) } else { send(self, cx) };
         self.drain(cx);
         outcome
     }
@@ -454,7 +454,7 @@ impl ShortDataService for McpttLink {
         group: GroupId,
         short_message: &ShortMessage,
         cx: &mut LinkContext,
-    ) -> Result<(), String> {
+    ) -> Result<(), DeliveryError> {
         self.try_sending(cx, |link, cx| match short_message.content.is_alert() {
             true => link.relay_alert(group, short_message, cx),
             false => link.write_to_group(group, short_message, cx),
@@ -466,7 +466,7 @@ impl ShortDataService for McpttLink {
         to: &Talker,
         message: &ShortMessage,
         cx: &mut LinkContext,
-    ) -> Result<(), String> {
+    ) -> Result<(), DeliveryError> {
         self.try_sending(cx, |link, cx| link.write_to_user(to, message, cx))
     }
 
@@ -485,7 +485,7 @@ impl ShortDataService for McpttLink {
         user: &Talker,
         notice: &Notice,
         cx: &mut LinkContext,
-    ) -> Result<(), String> {
+    ) -> Result<(), DeliveryError> {
         self.try_sending(cx, |link, cx| link.give_notice(user, notice, cx))
     }
 

@@ -6,6 +6,7 @@ use bytes::{Buf, BufMut};
 use gateway_config::SipUri;
 use lmr_sip::{Message, Part};
 use lmr_types::call::ShortMessageContent;
+use lmr_types::failure::DeliveryError;
 use lmr_types::identity::ClientId;
 use lmr_types::markup::Escaped;
 
@@ -230,14 +231,14 @@ pub(super) fn read_payload(mut bytes: &[u8]) -> Result<ShortMessageContent, Data
     }
 }
 
-pub(super) fn write_payload(content: &ShortMessageContent) -> Result<Part, String> {
+pub(super) fn write_payload(content: &ShortMessageContent) -> Result<Part, DeliveryError> {
     let (kind, data) = match content {
         ShortMessageContent::Status(status) => (ENHANCED_STATUS, &status.to_be_bytes()[..]),
         ShortMessageContent::Text(text) if text.len() <= LONGEST_TEXT => (TEXT, text.as_bytes()),
         ShortMessageContent::Text(_) => {
-            return Err(format!("a text has at most {LONGEST_TEXT} bytes here"));
+            return Err(DeliveryError::TextSize(LONGEST_TEXT));
         }
-        ShortMessageContent::AlertCancelled => return Err("an alert is not short data".to_owned()),
+        ShortMessageContent::AlertCancelled => return Err(DeliveryError::AlertAsShortData),
     };
     let mut bytes = vec![DATA_PAYLOAD, 1, ONE_PAYLOAD];
     bytes.put_u16(1 + data.len() as u16);

@@ -5,6 +5,7 @@ use lmr_link::trunk::success;
 use lmr_link::{LinkContext, PendingDelivery};
 use lmr_sip::{Addressing, Content, Failure, Message, Method, RequestId, Status};
 use lmr_types::call::Event;
+use lmr_types::failure::DeliveryError;
 use lmr_types::journal::Kind;
 
 use super::alerts::AlertDelivery;
@@ -54,7 +55,9 @@ impl McpttLink {
             // A server accepts a message long before it is delivered. Only a report confirms
             // delivery.
             (None | Some(PendingDelivery::Individual(_)), Ok(())) => {}
-            (Some(pending_delivery), outcome) => cx.report_delivery(pending_delivery, outcome),
+            (Some(pending_delivery), outcome) => {
+                cx.report_delivery(pending_delivery, outcome.map_err(DeliveryError::Rejected))
+            }
             (None, Err(why)) => {
                 let what = if alert_delivery.is_some() { "word of an alert" } else { "a message" };
                 let record = cx.record(Kind::MessageLost, format_args!("{what} for {to}: {why}"));

@@ -9,6 +9,7 @@ use gateway_config::{GroupId, SipUri};
 use lmr_link::{LinkContext, PendingDelivery};
 use lmr_sip::Ending;
 use lmr_types::call::{Departure, ShortMessageContent};
+use lmr_types::failure::DeliveryError;
 use lmr_types::identity::Talker;
 use lmr_types::journal::Discard;
 use lmr_types::railway::Notice;
@@ -39,7 +40,7 @@ impl McpttLink {
         user: &Talker,
         notice: &Notice,
         cx: &mut LinkContext,
-    ) -> Result<(), String> {
+    ) -> Result<(), DeliveryError> {
         let uri = names::own_name(Some(user), &self.settings);
         // A client cannot speak for a group, and so has only the text.
         let carried = |group: &Option<GroupId>| {

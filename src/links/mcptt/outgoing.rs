@@ -5,6 +5,7 @@ use lmr_link::trunk::{departure, describe_refusal};
 use lmr_link::{LinkContext, backoff};
 use lmr_sip::{Ending, Message, Status};
 use lmr_types::call::{CallInfo, Departure, Event, PartyId};
+use lmr_types::failure::LegFailure;
 use lmr_types::identity::Identity;
 use lmr_types::journal::Kind;
 
@@ -69,7 +70,12 @@ impl McpttLink {
                 self.invite_member(group, member, cx);
             }
             if everyone.is_empty() && self.groups[&group].parties.is_empty() {
-                cx.emit(group, Event::Unreachable { why: names::NO_MEMBERS.to_owned() });
+                cx.emit(
+                    group,
+                    Event::Unreachable {
+                        why: LegFailure::NotAttempted(names::NO_MEMBERS.to_owned()),
+                    },
+                );
             }
         }
         // Last, so that those who are being called do not count as latecomers.
@@ -146,13 +152,15 @@ impl McpttLink {
         let options = match session.negotiate(message, &self.settings, cx) {
             Ok(options) if session.plane.terms.is_some() => options,
             Ok(_) => {
+                return self.close(party, Some(Departure::Failed(LegFailure::NoSdpAnswer)), cx);
+            }
+            Err(why) => {
                 return self.close(
                     party,
-                    Some(Departure::Failed("its answer had no SDP".to_owned())),
+                    Some(Departure::Failed(LegFailure::Media(why.to_string()))),
                     cx,
                 );
             }
-            Err(why) => return self.close(party, Some(Departure::Failed(why.to_string())), cx),
         };
         session.plain_invite = None;
         session.changing_from.take_if(|_| message.status().is_some());

@@ -4,6 +4,7 @@ use gateway_config::{CallTypeId, GroupId, Selector, SipUri};
 use lmr_link::LinkContext;
 use lmr_sip::{Addressing, Content, Failure, Message, Method, Part, RequestId, Status};
 use lmr_types::call::{Called, Event, Goal, LineEvent, Request};
+use lmr_types::failure::DeliveryError;
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::markup::Escaped;
 
@@ -154,7 +155,7 @@ impl McpttLink {
     ) {
         let (kind, called_party, group) = self.goal_of(request);
         if called_party.is_none() && group.is_none() {
-            let why = "what is to be called has no name on the MCPTT link".to_owned();
+            let why = DeliveryError::NoMcpttName;
             return cx.emit(line, Event::Line(LineEvent::Undelivered { why }));
         }
         let user = names::own_name(Some(user), &self.settings);
@@ -219,6 +220,6 @@ impl McpttLink {
             Ok(_) => return,
             Err(failure) => failure.to_string(),
         };
-        cx.emit(line, Event::Line(LineEvent::Undelivered { why }));
+        cx.emit(line, Event::Line(LineEvent::Undelivered { why: DeliveryError::Rejected(why) }));
     }
 }

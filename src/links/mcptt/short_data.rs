@@ -10,6 +10,7 @@ use lmr_link::expiring_map::ExpiringMap;
 use lmr_link::{LinkContext, PendingDelivery};
 use lmr_sip::{Content, Message, Part, RequestId, Status};
 use lmr_types::call::{DeliveryStatus, Event, MessageRef, ShortMessage, ShortMessageContent};
+use lmr_types::failure::DeliveryError;
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::{Discard, Kind};
 use lmr_types::railway::restriction::objection;
@@ -144,12 +145,8 @@ impl McpttLink {
 
     fn take_report(&mut self, id: MessageId, is_delivered: bool, cx: &mut LinkContext) {
         if let Some(message_ref) = self.short_data.awaited.take(&id, cx.now) {
-            let outcome =
-                is_delivered.then_some(()).ok_or("the MCData system reports it undelivered");
-            cx.report_delivery(
-                PendingDelivery::Individual(message_ref),
-                outcome.map_err(str::to_owned),
-            );
+            let outcome = is_delivered.then_some(()).ok_or(DeliveryError::ReportedUndelivered);
+            cx.report_delivery(PendingDelivery::Individual(message_ref), outcome);
         }
     }
 
@@ -189,13 +186,16 @@ impl McpttLink {
                 self.send_data(envelope, report, None, None, cx);
             }
             (DeliveryStatus::Delivered, None) => {}
-            (DeliveryStatus::Barred(why) | DeliveryStatus::Lost(why), None) => {
-                let excuse =
-                    ShortMessageContent::Text(format!("Not delivered to {}: {why}", sender.to));
-                // It is far shorter than the longest text.
-                _ = self.write(&sender.user, None, &excuse, None, cx);
-            }
+            (DeliveryStatus::Barred(why), None) => self.report_failure(&sender, &why, cx),
+            (DeliveryStatus::Lost(why), None) => self.report_failure(&sender, &why.to_string(), cx),
         }
+    }
+
+    /// Tells a sender who asked for no delivery report, in a text, that their message has failed.
+    fn report_failure(&mut self, sender: &Sender, why: &str, cx: &mut LinkContext) {
+        let text = ShortMessageContent::Text(format!("Not delivered to {}: {why}", sender.to));
+        // It is far shorter than the longest text.
+        _ = self.write(&sender.user, None, &text, None, cx);
     }
 
     pub(super) fn write_to_group(
@@ -203,7 +203,7 @@ impl McpttLink {
         group: GroupId,
         short_message: &ShortMessage,
         cx: &mut LinkContext,
-    ) -> Result<(), String> {
+    ) -> Result<(), DeliveryError> {
         let id = MessageId::random(&mut cx.resources.rng);
         self.short_data.seen.keep((group, id), (), MEMORY, cx);
         if self.controls(group, cx) {
@@ -239,13 +239,13 @@ impl McpttLink {
         id: MessageId,
         short_message: &ShortMessage,
         cx: &mut LinkContext,
-    ) -> Result<(), String> {
+    ) -> Result<(), DeliveryError> {
         let from = names::own_name(short_message.from.as_ref(), &self.settings);
         let payload = mcdata::write_payload(&short_message.content)?;
         let mut members = self.readers_of(group, cx);
         members.remove(&from);
         if members.is_empty() {
-            return Err(names::NO_MEMBERS.to_owned());
+            return Err(DeliveryError::Unavailable(names::NO_MEMBERS.to_owned()));
         }
         for member in members {
             let group = Some(self.groups[&group].uri.clone());
@@ -266,9 +266,9 @@ impl McpttLink {
         to: &Talker,
         message: &ShortMessage,
         cx: &mut LinkContext,
-    ) -> Result<(), String> {
+    ) -> Result<(), DeliveryError> {
         if message.came_from(cx.link) {
-            return Err("they have no radio here".to_owned());
+            return Err(DeliveryError::NoRadio);
         }
         let to = names::own_name(Some(to), &self.settings);
         self.write(
@@ -287,7 +287,7 @@ impl McpttLink {
         content: &ShortMessageContent,
         pending_delivery: Option<PendingDelivery>,
         cx: &mut LinkContext,
-    ) -> Result<(), String> {
+    ) -> Result<(), DeliveryError> {
         let (id, payload) =
             (MessageId::random(&mut cx.resources.rng), mcdata::write_payload(content)?);
         let message_ref = if let Some(PendingDelivery::Individual(message_ref)) = pending_delivery {

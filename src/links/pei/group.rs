@@ -8,6 +8,7 @@ use lmr_link::LinkContext;
 use lmr_link::hang_time::{HangTimeCall, Over};
 use lmr_types::call::{Command, Departure, PartyId, Playback, Reception};
 use lmr_types::clock::Instant;
+use lmr_types::failure::LegFailure;
 use lmr_types::identity::Talker;
 
 use super::individual::Individual;
@@ -97,7 +98,7 @@ impl Group {
     /// The core dials an emergency's leg again, and keeps its speech meanwhile.
     pub(super) fn fail(&mut self, why: &str, cx: &mut LinkContext) {
         (self.began_here, self.must_dial, self.is_released, self.answer_by) = Default::default();
-        self.hang_time_call.leave(Departure::Failed(why.to_owned()), cx);
+        self.hang_time_call.leave(Departure::Failed(LegFailure::Bearer(why.to_owned())), cx);
     }
 
     pub(super) fn handle_command(&mut self, command: &Command, cx: &mut LinkContext) {

@@ -30,6 +30,7 @@ use gateway_config::{Address, Config, GroupId, LinkId, LinkKind, Ssi};
 use lmr_link::{Checkpointing, Link, LinkContext, ShortDataService};
 use lmr_types::call::{Cause, Command, DeliveryStatus, MessageRef, Playback, ShortMessage};
 use lmr_types::clock::{Instant, earliest};
+use lmr_types::failure::DeliveryError;
 use lmr_types::identity::Talker;
 use lmr_types::journal::Kind;
 use lmr_types::pipe::{PipeEvent, PipeId};
@@ -345,9 +346,9 @@ impl ShortDataService for PeiLink {
         id: GroupId,
         short_message: &ShortMessage,
         cx: &mut LinkContext,
-    ) -> Result<(), String> {
-        let group = self.groups.get(&id).ok_or("the radio does not have this group")?;
-        self.supervisor.fault().map_or(Ok(()), Err)?;
+    ) -> Result<(), DeliveryError> {
+        let group = self.groups.get(&id).ok_or(DeliveryError::UnknownGroup)?;
+        self.supervisor.fault().map(DeliveryError::Unavailable).map_or(Ok(()), Err)?;
         self.wake.at(cx.now);
         self.outgoing.push_for_group(id, group.gssi, short_message)
     }
@@ -357,7 +358,7 @@ impl ShortDataService for PeiLink {
         to: &Talker,
         message: &ShortMessage,
         cx: &mut LinkContext,
-    ) -> Result<(), String> {
+    ) -> Result<(), DeliveryError> {
         self.write_to(to, message, cx)
     }
 
@@ -375,7 +376,7 @@ impl ShortDataService for PeiLink {
         user: &Talker,
         notice: &Notice,
         cx: &mut LinkContext,
-    ) -> Result<(), String> {
+    ) -> Result<(), DeliveryError> {
         self.tell(user, notice, cx)
     }
 }

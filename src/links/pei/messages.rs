@@ -8,6 +8,7 @@ use lmr_link::tetra::{self, EMERGENCY_STATUS};
 use lmr_link::{LinkContext, PendingDelivery};
 use lmr_types::call::{DeliveryStatus, Event, MessageRef, ShortMessage, ShortMessageContent};
 use lmr_types::clock::Instant;
+use lmr_types::failure::DeliveryError;
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::{Discard, Kind};
 use lmr_types::railway::Notice;
@@ -56,7 +57,11 @@ impl PeiLink {
             }
             Ok(Sds::Report { reference, outcome }) => {
                 if let Some((radio, outcome)) = from.zip(outcome) {
-                    self.outgoing.reports.settle((radio, reference), outcome, cx);
+                    self.outgoing.reports.settle(
+                        (radio, reference),
+                        outcome.map_err(DeliveryError::Rejected),
+                        cx,
+                    );
                 }
                 return;
             }
@@ -105,9 +110,9 @@ impl PeiLink {
         user: &Talker,
         message: &ShortMessage,
         cx: &mut LinkContext,
-    ) -> Result<(), String> {
+    ) -> Result<(), DeliveryError> {
         if message.came_from(cx.link) {
-            return Err("the radio would only send it back".to_owned());
+            return Err(DeliveryError::LoopThroughRadio);
         }
         self.send_to(
             user,
@@ -124,7 +129,7 @@ impl PeiLink {
         user: &Talker,
         notice: &Notice,
         cx: &mut LinkContext,
-    ) -> Result<(), String> {
+    ) -> Result<(), DeliveryError> {
         let rank = if matches!(notice, Notice::Text(_)) { Rank::Ordinary } else { Rank::Alert };
         self.send_to(
             user,
@@ -142,12 +147,12 @@ impl PeiLink {
         rank: Rank,
         pending_delivery: Option<PendingDelivery>,
         cx: &mut LinkContext,
-    ) -> Result<(), String> {
-        let to = tetra::ssi_of(user).ok_or("they have no TETRA identity")?;
+    ) -> Result<(), DeliveryError> {
+        let to = tetra::ssi_of(user).ok_or(DeliveryError::NoTetraIdentity)?;
         if self.is_own(Some(to)) {
-            return Err("that is the gateway's own radio".to_owned());
+            return Err(DeliveryError::OwnRadio);
         }
-        self.supervisor.fault().map_or(Ok(()), Err)?;
+        self.supervisor.fault().map(DeliveryError::Unavailable).map_or(Ok(()), Err)?;
         self.wake.at(cx.now);
         self.outgoing.push_for_radio(to, short_message, rank, pending_delivery, cx)
     }

@@ -8,6 +8,7 @@ use lmr_link::tetra::delivery_reports::{DeliveryReports, Part};
 use lmr_link::{LinkContext, PendingDelivery};
 use lmr_types::call::{ShortMessage, ShortMessageContent};
 use lmr_types::clock::Instant;
+use lmr_types::failure::DeliveryError;
 use lmr_types::journal::{Discard, Kind};
 use lmr_wire::tetra::sds;
 
@@ -83,7 +84,7 @@ impl Outgoing {
         group: GroupId,
         to: Ssi,
         short_message: &ShortMessage,
-    ) -> Result<(), String> {
+    ) -> Result<(), DeliveryError> {
         let rank = match short_message.content {
             ShortMessageContent::EMERGENCY => Rank::Emergency,
             _ => Rank::Ordinary,
@@ -99,7 +100,7 @@ impl Outgoing {
         rank: Rank,
         pending_delivery: Option<PendingDelivery>,
         cx: &mut LinkContext,
-    ) -> Result<(), String> {
+    ) -> Result<(), DeliveryError> {
         let parts =
             self.reports.compose(short_message, LONGEST_PART, pending_delivery.is_some())?;
         self.push(None, to, parts.clone(), rank)?;
@@ -120,10 +121,10 @@ impl Outgoing {
         to: Ssi,
         parts: Vec<Part>,
         rank: Rank,
-    ) -> Result<(), String> {
+    ) -> Result<(), DeliveryError> {
         let peers = self.waiting.iter().chain(&self.offered).filter(|it| it.rank == rank);
         if peers.count() + parts.len() > rank.room() {
-            return Err("more is waiting than the radio can send".to_owned());
+            return Err(DeliveryError::QueueFull);
         }
         for part in parts {
             let place = self.waiting.partition_point(|it| it.rank <= rank);
@@ -232,7 +233,11 @@ impl Outgoing {
         cx.record(Kind::MessageLost, why).alarm(message.rank == Rank::Emergency).group =
             message.group;
         if let Some(reference) = message.part.reference {
-            self.reports.settle((message.to, reference), Err(why.to_owned()), cx);
+            self.reports.settle(
+                (message.to, reference),
+                Err(DeliveryError::Rejected(why.to_owned())),
+                cx,
+            );
         }
     }
 }

@@ -8,6 +8,7 @@ use lmr_link::trunk::warning;
 use lmr_link::{LinkContext, backoff};
 use lmr_sip::{Addressing, Content, Message, RequestId, SessionId, Status};
 use lmr_types::call::Departure;
+use lmr_types::failure::LegFailure;
 use lmr_types::identity::{Identity, Talker};
 use lmr_types::journal::Kind;
 
@@ -147,7 +148,13 @@ impl SipAudioLink {
         let mut line = match cx.open_port(&self.settings.sip, cx.table()[call_type].is_emergency())
         {
             Ok(port) => Line::new(id, port, &self.settings, cx),
-            Err(why) => return self.lose_line(id, Departure::Failed(why.to_string()), cx),
+            Err(why) => {
+                return self.lose_line(
+                    id,
+                    Departure::Failed(LegFailure::Media(why.to_string())),
+                    cx,
+                );
+            }
         };
         line.is_for_one_call = self.settings.dial == Dial::OnDemand;
         let number = &group.number;
@@ -179,10 +186,10 @@ impl SipAudioLink {
                 self.signal_priority(id, cx);
                 self.sip.flush(cx);
             }
-            Ok(None) => {
-                self.lose_line(id, Departure::Failed("its answer had no SDP".to_owned()), cx)
+            Ok(None) => self.lose_line(id, Departure::Failed(LegFailure::NoSdpAnswer), cx),
+            Err(why) => {
+                self.lose_line(id, Departure::Failed(LegFailure::Media(why.to_string())), cx)
             }
-            Err(why) => self.lose_line(id, Departure::Failed(why.to_string()), cx),
         }
     }
 
@@ -210,7 +217,11 @@ impl SipAudioLink {
         // With `on-demand` a closed line is the normal state, and the core reports a call's failure.
         let should_be_open = self.settings.dial != Dial::OnDemand;
         if group.failures == 0 {
-            let why = if let Departure::Failed(why) = &how { why } else { "the peer hung up" };
+            let why = if let Departure::Failed(why) = &how {
+                why.to_string()
+            } else {
+                "the peer hung up".to_owned()
+            };
             cx.record(Kind::RadioState, format_args!("the line is closed: {why}"))
                 .group(id)
                 .alarm(should_be_open);

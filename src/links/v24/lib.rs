@@ -25,6 +25,7 @@ use lmr_link::units::Units;
 use lmr_link::{Link, LinkContext};
 use lmr_types::call::{Command, Departure, FloorResponse, Playback, Reception};
 use lmr_types::clock::{Instant, earliest};
+use lmr_types::failure::LegFailure;
 use lmr_types::pipe::{PipeEvent, PipeId};
 
 use self::adapter::Adapter;
@@ -149,7 +150,9 @@ impl<L: Line> V24Link<L> {
         self.active.retain(|id| {
             let Some(Group { hang_time_call, .. }) = self.groups.get_mut(id) else { return false };
             match &fault {
-                Some(why) => hang_time_call.leave(Departure::Failed(why.clone()), cx),
+                Some(why) => {
+                    hang_time_call.leave(Departure::Failed(LegFailure::Bearer(why.clone())), cx)
+                }
                 None => hang_time_call.handle_timeout(cx),
             }
             hang_time_call.party().is_some()

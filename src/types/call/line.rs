@@ -13,6 +13,7 @@ use std::time::Duration;
 use gateway_config::{CallTypeId, GroupId, Selector};
 
 use super::{CallInfo, Offer};
+use crate::failure::DeliveryError;
 use crate::identity::{Identity, Talker};
 use crate::railway::Device;
 
@@ -29,7 +30,7 @@ pub enum LineEvent {
     /// What a user says to [`LineCommand::Ask`]. It may come on any line.
     Responded { by: Identity, accepts: bool },
     /// [`LineCommand::Ask`] did not get through.
-    Undelivered { why: String },
+    Undelivered { why: DeliveryError },
 }
 
 /// What the core tells a link on a line.

@@ -16,6 +16,7 @@ use gateway_config::{CallTypeId, LinkId};
 
 pub use self::line::*;
 pub use self::reception::{Gate, Reception};
+use crate::failure::{DeliveryError, LegFailure};
 use crate::identity::Talker;
 
 /// Counts calls from the start of the gateway, so a greater one is newer.
@@ -66,7 +67,7 @@ pub enum Event {
     },
     /// [`Command::Connect`] found nobody to call.
     Unreachable {
-        why: String,
+        why: LegFailure,
     },
     /// The party can hear from now on, in this way; `None` when it no longer can.
     Listening {
@@ -349,7 +350,7 @@ pub enum DeliveryStatus {
     /// The addressee's device has confirmed it.
     Delivered,
     Barred(String),
-    Lost(String),
+    Lost(DeliveryError),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -389,7 +390,7 @@ pub enum Departure {
     /// The link dropped it, and the call is unaffected: the call was suspended, or another session
     /// replaced this one.
     Suspended,
-    Failed(String),
+    Failed(LegFailure),
 }
 
 /// Why a call was refused or ended.

@@ -90,7 +90,7 @@ impl Call {
         let Some(index) = self.invitees.index_of(party) else { return false };
         match how {
             _ if !self.invitees.all[index].is_on_line() => {}
-            Departure::Failed(why) => self.fail_attempt(index, why, cx),
+            Departure::Failed(why) => self.fail_attempt(index, &why.to_string(), cx),
             _ => self.release_invitee(index, "hung up", Cause::CallerLeft, cx),
         }
         true

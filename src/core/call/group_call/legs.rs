@@ -5,6 +5,7 @@ use std::time::Duration;
 use gateway_config::{Config, LinkId};
 use lmr_types::call::{Cause, Command, Departure, Offer, PartyId, Reception};
 use lmr_types::clock::{Instant, earliest};
+use lmr_types::failure::LegFailure;
 use lmr_types::identity::Talker;
 use lmr_types::journal::Kind;
 
@@ -237,7 +238,9 @@ impl Call {
 
         match how {
             Departure::Suspended => return self.origin.is_suspended |= was_caller,
-            Departure::Failed(why) if vacated => return self.leg_failed(id.link, why, cx),
+            Departure::Failed(why) if vacated => {
+                return self.leg_failed(id.link, &why.to_string(), cx);
+            }
             Departure::Failed(why) => {
                 let record = self.record(cx, Kind::PartyLost, why);
                 record.link(id.link).talker(who.as_ref()).alarm(emergency);
@@ -268,7 +271,7 @@ impl Call {
         }
     }
 
-    pub(in crate::call) fn lose_link(&mut self, link: LinkId, why: &str, cx: &mut Context) {
+    pub(in crate::call) fn lose_link(&mut self, link: LinkId, why: &'static str, cx: &mut Context) {
         let Some(leg) = self.leg(link).filter(|leg| leg.engaged) else { return };
         let parties: Vec<_> = leg.parties.iter().map(|party| party.id).collect();
         self.order(link, Command::Release(Cause::LinkWithdrawn), cx);
@@ -277,7 +280,7 @@ impl Call {
         }
         parties
             .into_iter()
-            .for_each(|party| self.left(party, &Departure::Failed(why.to_owned()), cx));
+            .for_each(|party| self.left(party, &Departure::Failed(LegFailure::Withdrawn(why)), cx));
     }
 
     /// There is nobody to call. The leg stays open, for whoever turns up later.

@@ -153,7 +153,7 @@ impl Call {
             Event::Inviting { party, who } => {
                 self.add_party(party, who, Admission::Admitted, false)
             }
-            Event::Unreachable { why } => self.unreachable(link, &why, cx),
+            Event::Unreachable { why } => self.unreachable(link, &why.to_string(), cx),
             Event::Listening { party, reception } => self.listening(party, reception),
             Event::Left { party, how } => self.left(party, &how, cx),
             Event::Upgraded { signalled_type } => {

@@ -10,6 +10,7 @@ use gateway_config::{CallTypeId, Config, GroupId, LinkId};
 use lmr_types::call::Reception;
 use lmr_types::call::*;
 use lmr_types::clock::{Instant, earliest};
+use lmr_types::failure::LegFailure;
 use lmr_types::identity::{Identity, Talker, UserTable};
 use lmr_types::journal::{Kind, Record};
 
@@ -355,7 +356,7 @@ impl Bench {
             return self.events.push_back((
                 link,
                 group,
-                Event::Unreachable { why: "nobody".to_owned() },
+                Event::Unreachable { why: LegFailure::NotAttempted("nobody".to_owned()) },
             ));
         }
         let party = self.new_party(link, group);
@@ -367,7 +368,10 @@ impl Bench {
             self.events.push_back((
                 link,
                 group,
-                Event::Left { party, how: Departure::Failed("503".to_owned()) },
+                Event::Left {
+                    party,
+                    how: Departure::Failed(LegFailure::Signalling("503".to_owned())),
+                },
             ));
         }
     }

@@ -4,6 +4,7 @@ use lmr_types::call::FloorResponse::{self, Denied, Granted, Pending, Queued, Rev
 use lmr_types::call::{
     Denial, Departure, Event, PartyId, QueueingCapability, Revocation, Scale, TalkId,
 };
+use lmr_types::failure::LegFailure;
 use lmr_types::journal::Kind;
 
 use super::bench::*;
@@ -196,7 +197,7 @@ fn without_their_home_the_other_legs_still_talk() {
     let (mut bench, [a, home, _]) = three_parties("home = 'b'");
     let talk = bench.press(a);
     bench.say(talk, &words(0..3));
-    bench.leave(home, Departure::Failed("gone".to_owned()));
+    bench.leave(home, Departure::Failed(LegFailure::Signalling("gone".to_owned())));
     bench.run_for(ms(100));
     assert_eq!(
         (bench.floor_responses(talk), bench.heard(C, G[0])),

@@ -10,6 +10,7 @@ use lmr_types::call::{
     Cause, Command, Departure, Duplex, Event, FloorResponse, PartyId, Playback, QueueingCapability,
     TalkId,
 };
+use lmr_types::failure::LegFailure;
 use lmr_types::journal::Kind;
 
 use super::bench::*;
@@ -62,7 +63,9 @@ fn random_step(bench: &mut Bench, rng: &mut Rng, talks: &mut Vec<TalkId>) {
             }
         }
         (3, Some(party), _) => bench.hang_up(party),
-        (4, Some(party), _) => bench.leave(party, Departure::Failed("gone".to_owned())),
+        (4, Some(party), _) => {
+            bench.leave(party, Departure::Failed(LegFailure::Signalling("gone".to_owned())))
+        }
         (5, Some(party), _) => bench.from(party, Event::Upgraded { signalled_type }),
         (6, Some(party), _) => {
             bench.from(party, Event::Cancelled { by: Some(party), signalled_type })

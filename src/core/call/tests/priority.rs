@@ -3,6 +3,7 @@
 use lmr_types::call::{
     Cause, Command, Denial, Departure, Event, FloorResponse, QueueingCapability, Revocation,
 };
+use lmr_types::failure::LegFailure;
 use lmr_types::journal::Kind;
 
 use super::bench::*;
@@ -325,7 +326,10 @@ fn a_caller_whom_nobody_can_hear_is_told_but_a_radio_system_keeps_its_own_call()
 fn a_leg_that_dropped_out_is_called_again_for_the_next_talker() {
     let mut bench = Bench::new([0; 3], &[("abc", OPERATION, "")], "");
     let caller = bench.call(A, G[0]);
-    bench.leave(bench.party_on(B, G[0]), Departure::Failed("gone".to_owned()));
+    bench.leave(
+        bench.party_on(B, G[0]),
+        Departure::Failed(LegFailure::Signalling("gone".to_owned())),
+    );
     assert!(!bench.connected.contains(&(B, G[0])));
     let talk = bench.press(caller);
     bench.say(talk, &words(0..3));

@@ -4,6 +4,7 @@ use codecs::amr_wb::Mode;
 use codecs::{Codec, Format, Frame};
 use lmr_types::call::{Departure, Event, FloorResponse, Reception};
 use lmr_types::clock::Instant;
+use lmr_types::failure::LegFailure;
 use lmr_types::journal::Kind;
 
 use super::bench::*;
@@ -100,7 +101,11 @@ fn an_emergency_leg_that_fails_is_dialled_again_and_hears_everything() {
 
 #[test]
 fn an_emergency_leg_that_breaks_while_it_is_behind_goes_on_from_where_it_was() {
-    for how in [Departure::HungUp, Departure::Failed("gone".to_owned()), Departure::Suspended] {
+    for how in [
+        Departure::HungUp,
+        Departure::Failed(LegFailure::Signalling("gone".to_owned())),
+        Departure::Suspended,
+    ] {
         let (mut bench, talk) = slow_leg(EMERGENCY, 500);
         bench.say(talk, &words(0..50));
         bench.leave(bench.party_on(B, G[0]), how.clone());

@@ -1,5 +1,6 @@
 //! An alert's life.
 
+use lmr_types::failure::DeliveryError;
 use lmr_types::journal::Kind;
 
 use super::*;
@@ -122,7 +123,8 @@ fn the_initiator_and_the_controller_are_told_who_was_reached_and_the_rest_are_tr
     for order in bench.actions() {
         let RailwayAction::Notify(device, Notice::Alert { receipt, .. }) = order else { continue };
         let fails = [who(CAB), who(SHUNTER)].contains(&device.user.identity);
-        let outcome = if fails { Err("no answer".to_owned()) } else { Ok(()) };
+        let outcome =
+            if fails { Err(DeliveryError::Rejected("no answer".to_owned())) } else { Ok(()) };
         bench.report(device.link, Report::Outcome { receipt, outcome }).unwrap();
     }
     let is_alarm = |it: &lmr_types::journal::Record| it.kind == Kind::AlertUndelivered && it.alarm;

@@ -5,6 +5,7 @@ use std::time::Duration;
 use gateway_config::Ssi;
 use lmr_types::call::{DeliveryStatus, MessageRef, ShortMessage, ShortMessageContent};
 use lmr_types::clock::Instant;
+use lmr_types::failure::DeliveryError;
 use lmr_types::identity::Identity;
 use lmr_wire::tetra::sds;
 
@@ -62,7 +63,7 @@ impl DeliveryReports {
         short_message: &ShortMessage,
         longest: usize,
         is_followed: bool,
-    ) -> Result<Vec<Part>, String> {
+    ) -> Result<Vec<Part>, DeliveryError> {
         let text: Vec<char> = match &short_message.content {
             ShortMessageContent::Status(status) => {
                 let reference = is_followed.then(|| self.next_reference());
@@ -81,7 +82,7 @@ impl DeliveryReports {
             }
         };
         if text.is_empty() || text.len() > longest * MOST_PARTS {
-            return Err(format!("a text has 1 to {} characters here", longest * MOST_PARTS));
+            return Err(DeliveryError::TextLength(longest * MOST_PARTS));
         }
         let part = |text| {
             let reference = self.next_reference();
@@ -119,7 +120,12 @@ impl DeliveryReports {
     }
 
     /// A message has arrived when its last part has, and has failed when any part has.
-    pub fn settle(&mut self, key: (Ssi, u8), outcome: Result<(), String>, cx: &mut LinkContext) {
+    pub fn settle(
+        &mut self,
+        key: (Ssi, u8),
+        outcome: Result<(), DeliveryError>,
+        cx: &mut LinkContext,
+    ) {
         let Some(pending_delivery) = self.awaited.take(&key, cx.now) else { return };
         if outcome.is_err() {
             self.forget(key.0, pending_delivery, cx.now);
@@ -153,10 +159,7 @@ impl DeliveryReports {
             }
         }
         for pending_delivery in failed {
-            cx.report_delivery(
-                pending_delivery,
-                Err("the radio has sent no delivery report".to_owned()),
-            );
+            cx.report_delivery(pending_delivery, Err(DeliveryError::NoReport));
         }
     }
 

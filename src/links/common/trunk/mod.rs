@@ -20,6 +20,7 @@ use lmr_sip::{
     Status,
 };
 use lmr_types::clock::{Instant, earliest};
+use lmr_types::failure::LegFailure;
 use lmr_types::journal::{Discard, Kind};
 use lmr_types::net::{Packet, Transport};
 
@@ -342,14 +343,14 @@ pub fn departure(cause: &Ending) -> lmr_types::call::Departure {
     use lmr_types::call::Departure::{Failed, HungUp};
     match cause {
         Ending::Bye | Ending::Cancelled => HungUp,
-        Ending::Rejected(response) => Failed(describe_refusal(response)),
-        other => Failed(other.to_string()),
+        Ending::Rejected(response) => Failed(LegFailure::Signalling(describe_refusal(response))),
+        other => Failed(LegFailure::Signalling(other.to_string())),
     }
 }
 
 /// What the core is told about each session after [`TrunkEvent::PeerLost`].
 pub fn link_down() -> lmr_types::call::Departure {
-    lmr_types::call::Departure::Failed("the link is down".to_owned())
+    lmr_types::call::Departure::Failed(LegFailure::LinkDown)
 }
 
 /// The lifetime that a message states, on its Contact or else in its Expires header. In the answer
