@@ -6,7 +6,7 @@ use codecs::Codecs;
 use gateway_config::{Changes, Config, Group, GroupId, LinkId};
 use lmr_core::call::{CallControl, CallView, FloorOrder, FloorRefusal};
 use lmr_link::Announcement;
-use lmr_types::call::{CallId, Cause};
+use lmr_types::call::{CallId, ReleaseCause};
 use lmr_types::clock::Instant;
 use lmr_types::journal::Journal;
 
@@ -24,7 +24,7 @@ impl Gateway<CallControl> {
     /// Returns the call as it was, if there was one of that number.
     pub fn end_call(&mut self, now: Instant, id: CallId) -> Option<CallView> {
         let call = self.core.calls().into_iter().find(|call| call.id == id)?;
-        self.core.end_call(now, call.group, Cause::Operator, &mut self.outbox);
+        self.core.end_call(now, call.group, ReleaseCause::Operator, &mut self.outbox);
         self.dispatch_pending(now);
         Some(call)
     }
@@ -90,7 +90,7 @@ impl Gateway<CallControl> {
             .into_iter()
             .filter(|it| changes.groups.binary_search(&it.group).is_ok())
         {
-            self.core.end_call(now, call.group, Cause::Reconfigured, &mut self.outbox);
+            self.core.end_call(now, call.group, ReleaseCause::Reconfigured, &mut self.outbox);
         }
         self.dispatch_pending(now);
         let serving = |link: &LinkId| link.0 < old.links.len() && !self.is_out_of_service(*link);

@@ -114,7 +114,7 @@ impl<C: Core> Gateway<C> {
             (&Notice::Alert { receipt, .. }, Err(why)) => {
                 let outcome = Err(why.on_link(&self.config.link(link).name));
                 _ = self.with_railway(now, |it, cx| {
-                    it.report(link, Report::Outcome { receipt, outcome }, cx)
+                    it.report(link, Report::AlertDelivery { receipt, outcome }, cx)
                 });
             }
             (_, Ok(())) => {}

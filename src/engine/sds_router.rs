@@ -69,7 +69,7 @@ impl<C: Core> Gateway<C> {
             SdsEvent::Outcome(receipt, outcome) => {
                 let outcome = outcome.map_err(|why| why.on_link(&self.config.link(link).name));
                 _ = self.with_railway(now, |it, cx| {
-                    it.report(link, Report::Outcome { receipt, outcome }, cx)
+                    it.report(link, Report::AlertDelivery { receipt, outcome }, cx)
                 });
             }
         }

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use gateway_config::{Config, GroupId};
 use lmr_core::call::{Order, Outbox};
 use lmr_types::call::{
-    CallId, CallInfo, Cause, Command, Departure, Event, FloorResponse, LineEvent, PartyId,
-    Playback, Scale, SpurtId, SpurtInfo, TalkId, TalkerPriority,
+    CallId, CallInfo, Command, Departure, Event, FloorResponse, LineEvent, PartyId, Playback,
+    ReleaseCause, Scale, SpurtId, SpurtInfo, TalkId, TalkerPriority,
 };
 use lmr_types::identity::Talker;
 
@@ -64,7 +64,7 @@ impl AutoAnswer {
                 self.listening.remove(&(group, party));
                 self.talking.retain(|talk| talk.party != party);
                 if *how != Departure::Suspended && self.listener(group).is_none() {
-                    self.hang_up(group, Cause::NoParticipants, out);
+                    self.hang_up(group, ReleaseCause::NoParticipants, out);
                 }
             }
             Event::FloorRequested(ref request) if self.talking.insert(request.talk) => {
@@ -117,14 +117,14 @@ impl AutoAnswer {
         id
     }
 
-    pub(super) fn hang_up(&mut self, group: GroupId, cause: Cause, out: &mut Outbox) {
+    pub(super) fn hang_up(&mut self, group: GroupId, cause: ReleaseCause, out: &mut Outbox) {
         self.listening.retain(|(it, _)| *it != group);
         order(out, group, Command::Release(cause));
     }
 
     pub(super) fn hang_up_all(&mut self, out: &mut Outbox) {
         while let Some(&(group, _)) = self.listening.first() {
-            self.hang_up(group, Cause::Shutdown, out);
+            self.hang_up(group, ReleaseCause::Shutdown, out);
         }
     }
 }

@@ -14,7 +14,7 @@ use lmr_issi::IssiLink;
 use lmr_link::trunk::SipTrunk;
 use lmr_link::{Claim, Link, LinkContext, SipSignalling, legs_of};
 use lmr_sip::{Content, Message, Method, Status};
-use lmr_types::call::{Cause, Command, Departure, Event, Offer, PartyId};
+use lmr_types::call::{Command, Departure, Event, Offer, PartyId, ReleaseCause};
 use lmr_types::clock::{Deadlines, Instant, earliest};
 use lmr_types::journal::Kind;
 use lmr_types::net::Packet;
@@ -149,7 +149,7 @@ impl Link for Rfss {
                 self.parties.remove(&group);
                 self.dialogs.remove(&group);
                 // Its people hang up for good, where our own link would stay in the home's call.
-                Command::Release(if is_home(group, cx) { cause } else { Cause::Operator })
+                Command::Release(if is_home(group, cx) { cause } else { ReleaseCause::Operator })
             }
             other => other,
         };
@@ -161,7 +161,7 @@ impl Link for Rfss {
         self.drive(cx, IssiLink::handle_timeout);
         while let Some(group) = self.idle.pop_due(cx.now) {
             if let Some(party) = self.parties.remove(&group) {
-                self.link.handle_command(group, Command::Release(Cause::Idle), cx);
+                self.link.handle_command(group, Command::Release(ReleaseCause::Idle), cx);
                 cx.emit(group, Event::Left { party, how: Departure::HungUp });
             }
         }

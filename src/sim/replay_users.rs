@@ -9,7 +9,8 @@ use codecs::Frame;
 use gateway_config::{CallTypeId, Config, GroupId, LinkId};
 use lmr_core::call::{Core, Outbox};
 use lmr_types::call::{
-    CallInfo, Cause, Command, Event, FloorResponse, Gate, PartyId, Playback, ShortMessage, SpurtId,
+    CallInfo, Command, Event, FloorResponse, Gate, PartyId, Playback, ReleaseCause, ShortMessage,
+    SpurtId,
 };
 use lmr_types::clock::Instant;
 use lmr_types::identity::Talker;
@@ -122,7 +123,7 @@ impl Part {
             }
             (Direction::Say(_) | Direction::LetGo, None) => {}
             (Direction::HangUp, _) => {
-                auto_answer.hang_up(group, Cause::CallerLeft, out);
+                auto_answer.hang_up(group, ReleaseCause::CallerLeft, out);
                 self.talk = None;
             }
         }

@@ -10,8 +10,8 @@ use gateway_config::{CallTypeId, Config, GroupId, LinkId};
 use lmr_capture::Recording;
 use lmr_core::call::{Core, Outbox};
 use lmr_types::call::{
-    CallInfo, Cause, Command, Departure, Event, FloorResponse, Gate, LineEvent, PartyId, Playback,
-    ShortMessage, TalkId,
+    CallInfo, Command, Departure, Event, FloorResponse, Gate, LineEvent, PartyId, Playback,
+    ReleaseCause, ShortMessage, TalkId,
 };
 use lmr_types::clock::Instant;
 use lmr_types::identity::Talker;
@@ -194,7 +194,7 @@ impl Script {
                 }
             },
             Stage::HangingUp(at) if at <= now => {
-                self.auto_answer.hang_up(group, Cause::CallerLeft, out);
+                self.auto_answer.hang_up(group, ReleaseCause::CallerLeft, out);
                 out.journal
                     .record(now, Kind::CallEnded, "has said everything, and hangs up")
                     .group(group)

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant as Stopwatch};
 use anyhow::{Context as _, Result};
 use gateway_config::{AliasAction, Area, Config, Identity, Kmh, Metres, Ssi};
 use geo::{Coord, Geometry, LineString, Point, Polygon};
-use lmr_core::railway::{AlertRequest, Cause, Criteria, Railway};
+use lmr_core::railway::{AlertRequest, AlertSource, Criteria, Railway};
 use lmr_types::clock::Instant;
 use lmr_types::directory::Context;
 use lmr_types::journal::Journal;
@@ -135,7 +135,7 @@ fn measure(
                 AlertRequest { criteria: criteria(index, radios, rng), ..AlertRequest::default() };
             let start = Stopwatch::now();
             let id = railway.raise(
-                Cause::Operator { name: String::new(), key: None },
+                AlertSource::Operator { name: String::new(), key: None },
                 alert_request,
                 &mut cx,
             )?;

@@ -9,7 +9,7 @@ use anyhow::{Context as _, Result, ensure};
 use codecs::Codec;
 use gateway_config::{Config, GroupId, Kmh, LinkId, Metres};
 use lmr_core::call::CallControl;
-use lmr_core::railway::{AlertRequest, Cause, Criteria, Railway};
+use lmr_core::railway::{AlertRequest, AlertSource, Criteria, Railway};
 use lmr_runtime::{Host, Observer};
 use lmr_sim::{Script, stand_in_codecs};
 use lmr_types::call::ShortMessageContent;
@@ -86,7 +86,9 @@ fn raise(
 ) -> Result<(), Refusal> {
     let criteria = Criteria { areas: vec![area.to_owned()], ..Criteria::default() };
     let alert_request = AlertRequest { criteria, text: text.to_owned(), ..AlertRequest::default() };
-    railway.raise(Cause::Operator { name: by.to_owned(), key: None }, alert_request, cx).map(drop)
+    railway
+        .raise(AlertSource::Operator { name: by.to_owned(), key: None }, alert_request, cx)
+        .map(drop)
 }
 
 struct EventPrinter(Arc<Config>);

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use gateway_config::{GroupId, WhenBlocked};
-use lmr_types::call::Cause;
+use lmr_types::call::ReleaseCause;
 
 use super::Context;
 use super::contention::{self, ContendingCall, Resource};
@@ -25,7 +25,7 @@ pub(super) fn review(
     let queue = in_order(calls, cx, Call::is_queued);
     for group in queue.into_iter().skip(cx.config.gateway.queue_length) {
         if let Some(call) = calls.get_mut(&group) {
-            call.release(Cause::QueueFull, cx);
+            call.release(ReleaseCause::QueueFull, cx);
             cx.to_advance.push(group);
         }
     }

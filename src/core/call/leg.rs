@@ -45,7 +45,7 @@ pub(super) struct Leg {
     pub(super) setup: Option<Setup>,
     /// What last kept the leg from carrying the call.
     pub(super) trouble: Option<String>,
-    pub(super) outcome: Outcome,
+    pub(super) statistics: LegStatistics,
 }
 
 #[derive(Clone, Copy)]
@@ -64,7 +64,7 @@ impl Leg {
             engaged: false,
             setup: None,
             trouble: None,
-            outcome: Outcome::default(),
+            statistics: LegStatistics::default(),
         }
     }
 
@@ -98,7 +98,7 @@ impl Leg {
 
     /// The leg's outcome in words, and whether it is a failure.
     pub(super) fn summary(&self) -> (String, bool) {
-        let Outcome { reached, sent, dropped, delay } = self.outcome;
+        let LegStatistics { reached, sent, dropped, delay } = self.statistics;
         let trouble = self.trouble.as_deref();
         if !reached {
             let why = trouble.unwrap_or("the call ended before the leg was up");
@@ -121,7 +121,7 @@ const NOTICEABLE_DELAY: Duration = Duration::from_millis(60);
 
 /// Totals over every party and spurt of a leg.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Outcome {
+pub(super) struct LegStatistics {
     /// Somebody on the leg could hear at some time.
     pub(super) reached: bool,
     pub(super) sent: u64,
@@ -130,7 +130,7 @@ pub(super) struct Outcome {
     pub(super) delay: Duration,
 }
 
-impl Outcome {
+impl LegStatistics {
     pub(super) fn add(&mut self, delivery: &Delivery) {
         self.sent += delivery.sent;
         self.dropped += delivery.dropped;

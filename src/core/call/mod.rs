@@ -27,7 +27,7 @@ use std::sync::Arc;
 use codecs::Codecs;
 use gateway_config::{Config, GroupId, LinkId};
 use lmr_types::call::{
-    CallId, Cause, Command, Denial, Event, FloorRequest, FloorResponse, LineNumbers, Offer,
+    CallId, Command, Denial, Event, FloorRequest, FloorResponse, LineNumbers, Offer, ReleaseCause,
     ShortMessage,
 };
 use lmr_types::clock::{Deadlines, Instant, earliest};
@@ -215,7 +215,7 @@ impl Core for CallControl {
         };
         let mut answer = |command| cx.out.orders.push_back(Order { link, group, command });
         match (self.calls.get_mut(&group), event) {
-            (_, Event::Offered(_)) if is_barred => answer(Command::Release(Cause::Barred)),
+            (_, Event::Offered(_)) if is_barred => answer(Command::Release(ReleaseCause::Barred)),
             _ if is_barred => {}
             (_, Event::ShortMessage(short_message)) => {
                 let record =
@@ -227,7 +227,9 @@ impl Core for CallControl {
                     .extend(others.map(|leg| (leg.link, group, short_message.clone())));
             }
             (Some(call), event) => call.handle(link, event, &mut cx),
-            (None, Event::Offered(_)) if self.closed => answer(Command::Release(Cause::Shutdown)),
+            (None, Event::Offered(_)) if self.closed => {
+                answer(Command::Release(ReleaseCause::Shutdown))
+            }
             (None, Event::Offered(offer)) => {
                 self.last_call.0 += 1;
                 let call = Call::new(self.last_call, group, offer, self.codecs.clone(), &mut cx);
@@ -280,7 +282,7 @@ impl Core for CallControl {
         (self.deadlines, self.hosts, self.requests) = Default::default();
         let mut cx = Context::new(now, &self.config, out);
         for mut call in std::mem::take(&mut self.calls).into_values() {
-            call.release(Cause::Shutdown, &mut cx);
+            call.release(ReleaseCause::Shutdown, &mut cx);
         }
     }
 }

@@ -2,7 +2,7 @@
 //! to.
 
 use gateway_config::{GroupId, LinkId};
-use lmr_types::call::{CallId, Called, Callee, Cause, Command, Event, LineEvent, Offer};
+use lmr_types::call::{CallId, Called, Callee, Command, Event, LineEvent, Offer, ReleaseCause};
 use lmr_types::clock::Instant;
 use lmr_types::identity::Talker;
 use lmr_types::journal::Kind;
@@ -57,9 +57,9 @@ impl CallControl {
         offer: Offer,
         mut called: Called,
         cx: &mut Context,
-    ) -> Result<(), Cause> {
+    ) -> Result<(), ReleaseCause> {
         let (config, link) = (cx.config, offer.party.link);
-        let caller = offer.caller.clone().ok_or(Cause::Barred)?;
+        let caller = offer.caller.clone().ok_or(ReleaseCause::Barred)?;
         let mut types = offer.signalled_type.into_iter().chain(caller.call_type());
         let is_emergency = types.any(|it| config.call_table[it].is_emergency());
         let bar = |callee: &Callee| {
@@ -75,15 +75,15 @@ impl CallControl {
             Err(cause)
         };
         match rule {
-            _ if self.closed => return Err(Cause::Shutdown),
+            _ if self.closed => return Err(ReleaseCause::Shutdown),
             _ if !called.callees.is_empty() => {}
             None => {
                 let why = format!("a private call to {called}, who is on none of the links");
-                return refuse(Kind::RequestRefused, &why, Cause::UnknownCallee);
+                return refuse(Kind::RequestRefused, &why, ReleaseCause::UnknownCallee);
             }
             Some(rule) => {
                 let why = format!("Not allowed to call {called}: {}", rule.name);
-                let refusal = refuse(Kind::Barred, &why, Cause::Barred);
+                let refusal = refuse(Kind::Barred, &why, ReleaseCause::Barred);
                 // A radio system may have no other way of telling its user.
                 if config.link(link).kind.is_radio() {
                     cx.out.notices.push_back((Device { link, user: caller }, Notice::Text(why)));

@@ -7,7 +7,7 @@
 use std::collections::VecDeque;
 
 use gateway_config::{CallTypeId, Config, GroupId, LinkId};
-use lmr_types::call::{CallId, Callee, Cause, Command, Goal, LineCommand, Request};
+use lmr_types::call::{CallId, Callee, Command, Goal, LineCommand, ReleaseCause, Request};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::identity::Identity;
 use lmr_types::journal::{Discard, Kind};
@@ -132,7 +132,7 @@ impl CallControl {
         cx.out.journal.record(cx.now, Kind::RemoteCall, what).talker(Some(&request.target.who));
 
         let failure = match &request.to {
-            _ if self.closed => Some(Cause::Shutdown.to_string()),
+            _ if self.closed => Some(ReleaseCause::Shutdown.to_string()),
             _ if !request.is_authorised() => Some("only a controller may ask that".to_owned()),
             Goal::People(called) if called.callees.iter().all(|it| it.devices.is_empty()) => {
                 Some(format!("{called} is on none of the links"))
@@ -235,7 +235,7 @@ impl CallControl {
         if let Some(call) = self.calls.get_mut(&line).filter(|call| !call.is_over())
             && outcome != Progress::Accepted(Some(call.id))
         {
-            call.release(Cause::NoParticipants, cx);
+            call.release(ReleaseCause::NoParticipants, cx);
         }
         self.requests.open_on(line).into_iter().for_each(|it| it.conclude(outcome.clone(), cx));
     }

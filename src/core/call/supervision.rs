@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use codecs::Codecs;
 use gateway_config::{Config, GroupId, LinkId};
-use lmr_types::call::{CallId, Cause};
+use lmr_types::call::{CallId, ReleaseCause};
 use lmr_types::clock::Instant;
 
 use super::group_call::Call;
@@ -23,7 +23,13 @@ impl CallControl {
         calls
     }
 
-    pub fn end_call(&mut self, now: Instant, group: GroupId, cause: Cause, out: &mut Outbox) {
+    pub fn end_call(
+        &mut self,
+        now: Instant,
+        group: GroupId,
+        cause: ReleaseCause,
+        out: &mut Outbox,
+    ) {
         self.with_calls(now, out, |call, cx| {
             if call.group == group {
                 call.release(cause, cx);

@@ -48,7 +48,7 @@ impl Default for AlertRequest {
 /// Who raised an alert.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Cause {
+pub enum AlertSource {
     /// A controller or an outside system. Its `key` makes raising it again harmless.
     Operator { name: String, key: Option<String> },
     /// A user, who may not have been named yet.
@@ -59,7 +59,7 @@ pub(super) struct Alert {
     pub(super) id: AlertId,
     pub(super) raised: Timestamp,
     /// The first is the initiator; the rest raised alerts that were merged into this.
-    pub(super) causes: Vec<Cause>,
+    pub(super) causes: Vec<AlertSource>,
     pub(super) request: AlertRequest,
     pub(super) scope: Scope,
     /// `None` while no group from the pool is free.
@@ -78,7 +78,12 @@ pub(super) struct Alert {
 }
 
 impl Alert {
-    pub(super) fn new(id: AlertId, cause: Cause, request: AlertRequest, cx: &Context) -> Self {
+    pub(super) fn new(
+        id: AlertId,
+        cause: AlertSource,
+        request: AlertRequest,
+        cx: &Context,
+    ) -> Self {
         let (scope, group, recipients, withdrawn, call_at, quiet_until) = Default::default();
         let (raised, causes, check_at) = (cx.time(), vec![cause], cx.now);
         let report_at = Some(cx.now + Duration::from_secs(1));
@@ -120,7 +125,7 @@ pub(super) fn unknown(id: AlertId) -> Refusal {
 
 impl Railway {
     /// The open alert that has this among its causes.
-    pub fn alert_of(&self, cause: &Cause) -> Option<AlertId> {
+    pub fn alert_of(&self, cause: &AlertSource) -> Option<AlertId> {
         self.alerts.values().find(|alert| alert.causes.contains(cause)).map(|alert| alert.id)
     }
 
@@ -136,12 +141,12 @@ impl Railway {
     /// With a key that an open alert has, it changes that one instead.
     pub fn raise(
         &mut self,
-        cause: Cause,
+        cause: AlertSource,
         request: AlertRequest,
         cx: &mut Context,
     ) -> Result<AlertId, Refusal> {
         self.check_request(&request)?;
-        let is_keyed = matches!(cause, Cause::Operator { key: Some(_), .. });
+        let is_keyed = matches!(cause, AlertSource::Operator { key: Some(_), .. });
         match self.alert_of(&cause).filter(|_| is_keyed).and_then(|id| self.alerts.get(&id)) {
             // The owner of a key may not remove the conditions that others have merged in.
             Some(alert) if alert.causes.len() > 1 => {
@@ -154,7 +159,7 @@ impl Railway {
 
     pub(super) fn open(
         &mut self,
-        cause: Cause,
+        cause: AlertSource,
         request: AlertRequest,
         group: Option<GroupId>,
         cx: &mut Context,
@@ -217,7 +222,7 @@ impl Railway {
     pub(super) fn extend_alert(
         &mut self,
         id: AlertId,
-        cause: Cause,
+        cause: AlertSource,
         request: AlertRequest,
         cx: &mut Context,
     ) -> AlertId {
@@ -276,7 +281,7 @@ impl Railway {
     }
 
     /// Takes back one cause. The alert ends if it had no other. Returns the alert, if there was one.
-    pub fn clear(&mut self, cause: &Cause, by: &str, cx: &mut Context) -> Option<AlertId> {
+    pub fn clear(&mut self, cause: &AlertSource, by: &str, cx: &mut Context) -> Option<AlertId> {
         let alert = self.alerts.values_mut().find(|alert| alert.causes.contains(cause))?;
         let id = alert.id;
         if alert.causes.len() == 1 {

@@ -39,7 +39,7 @@ use lmr_types::journal::Discard;
 use lmr_types::railway::{AlertId, Device, Fix, Notice, Refusal, Report};
 
 use self::alerts::Alert;
-pub use self::alerts::{AlertRequest, Cause};
+pub use self::alerts::{AlertRequest, AlertSource};
 use self::areas::Areas;
 pub use self::criteria::{Criteria, Vicinity};
 use self::people::People;
@@ -138,7 +138,7 @@ impl Railway {
             Report::EndAlert { who, group, is_authorised } => {
                 return self.end_for_user(who, group, is_authorised, cx);
             }
-            Report::Outcome { receipt, outcome } => {
+            Report::AlertDelivery { receipt, outcome } => {
                 self.handle_delivery_result(receipt, outcome, cx)
             }
         }

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::alerts::Alert;
 use super::criteria::Proximity;
-use super::{Cause, Railway, RailwayAction};
+use super::{AlertSource, Railway, RailwayAction};
 
 /// A position report is acted on at once. This periodic check finds users whose position
 /// uncertainty has grown to reach the area.
@@ -98,7 +98,7 @@ impl Railway {
     /// for position uncertainty.
     fn review(&mut self, id: AlertId, person: PersonId, cx: &mut Context) {
         let Some(alert) = self.alerts.get(&id) else { return };
-        let is_initiator = |cause: &Cause| matches!(cause, Cause::User(Some(who)) if self.people.find(who) == Some(person));
+        let is_initiator = |cause: &AlertSource| matches!(cause, AlertSource::User(Some(who)) if self.people.find(who) == Some(person));
         let proximity = match alert.causes.iter().any(is_initiator) {
             true => Proximity::Inside,
             false => self.proximity(person, &alert.request.criteria, &alert.scope, cx.now),
@@ -130,7 +130,7 @@ impl Railway {
         alert.recipients.insert(person, recipient);
         if must_wait
             && !alert.causes.iter().any(
-                |it| matches!(it, Cause::User(Some(who)) if self.people.find(who) == Some(person)),
+                |it| matches!(it, AlertSource::User(Some(who)) if self.people.find(who) == Some(person)),
             )
         {
             return self.note(id, person, "held until their other alert ends", cx);
@@ -337,7 +337,7 @@ impl Railway {
         let notice =
             Notice::Text(format!("Alert {id} from {}.{lists}", self.initiator_name(alert)));
         let initiators = alert.causes.iter().filter_map(|it| {
-            if let Cause::User(who) = it { self.people.find(who.as_ref()?) } else { None }
+            if let AlertSource::User(who) = it { self.people.find(who.as_ref()?) } else { None }
         });
         let mut told: Vec<_> = initiators.chain(self.people.controllers.iter().copied()).collect();
         told.sort_unstable();

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::alerts::Alert;
 use super::recipients::Reach;
-use super::{AlertRequest, Cause, Railway};
+use super::{AlertRequest, AlertSource, Railway};
 
 /// Positions are left out: by the time they were read they would mislead.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -26,7 +26,7 @@ pub struct Saved {
 struct SavedAlert {
     id: AlertId,
     raised: Timestamp,
-    causes: Vec<Cause>,
+    causes: Vec<AlertSource>,
     #[serde(rename = "wish")]
     request: AlertRequest,
     group: Option<String>,
@@ -77,8 +77,12 @@ impl Railway {
                 .iter()
                 .find(|it| Some(&it.name) == group.as_ref())
                 .map(|it| it.id);
-            let alert =
-                Alert { raised, causes, group, ..Alert::new(id, Cause::User(None), request, cx) };
+            let alert = Alert {
+                raised,
+                causes,
+                group,
+                ..Alert::new(id, AlertSource::User(None), request, cx)
+            };
             let reason = format_args!(
                 "{}; open since {raised:.0}, before the restart",
                 self.alert_text(&alert)

@@ -10,7 +10,7 @@ use lmr_types::journal::Kind;
 use lmr_types::railway::{AlertId, PersonId, Refusal};
 
 use super::alerts::Alert;
-use super::{AlertRequest, Cause, Criteria, Railway, Vicinity};
+use super::{AlertRequest, AlertSource, Criteria, Railway, Vicinity};
 
 /// The user who pressed the emergency button is about to speak, so the prompt waits this long.
 const INITIATOR_PROMPT_DELAY: Duration = Duration::from_secs(5);
@@ -20,19 +20,19 @@ const CURRENT: Duration = Duration::from_secs(5);
 
 impl Railway {
     pub(super) fn initiator(&self, alert: &Alert) -> Option<Talker> {
-        let Some(Cause::User(who)) = alert.causes.first() else { return None };
+        let Some(AlertSource::User(who)) = alert.causes.first() else { return None };
         who.clone().map(|who| self.talker(who))
     }
 
     pub(super) fn initiator_name(&self, alert: &Alert) -> String {
         match alert.causes.first() {
-            Some(Cause::Operator { name, .. }) => name.clone(),
+            Some(AlertSource::Operator { name, .. }) => name.clone(),
             _ => self.initiator(alert).map_or("an unknown user".to_owned(), |it| it.short_name()),
         }
     }
 
     pub(super) fn prompt_delay(&self, alert: &Alert) -> Duration {
-        if matches!(alert.causes.first(), Some(Cause::User(_))) {
+        if matches!(alert.causes.first(), Some(AlertSource::User(_))) {
             INITIATOR_PROMPT_DELAY
         } else {
             Duration::ZERO
@@ -52,8 +52,11 @@ impl Railway {
         }
         let criteria =
             Criteria { near: who.iter().map(Identity::to_string).collect(), ..Criteria::default() };
-        let (request, is_named, cause) =
-            (AlertRequest { criteria, ..AlertRequest::default() }, who.is_some(), Cause::User(who));
+        let (request, is_named, cause) = (
+            AlertRequest { criteria, ..AlertRequest::default() },
+            who.is_some(),
+            AlertSource::User(who),
+        );
         let own = || self.alert_of(&cause).filter(|_| is_named && group.is_none());
         match group
             .and_then(|group| self.alert_on(group))
@@ -66,9 +69,9 @@ impl Railway {
                 alert
                     .causes
                     .iter_mut()
-                    .filter(|it| **it == Cause::User(None))
+                    .filter(|it| **it == AlertSource::User(None))
                     .for_each(|it| *it = cause.clone());
-                let talker = if let Cause::User(Some(who)) = &cause {
+                let talker = if let AlertSource::User(Some(who)) = &cause {
                     Some(self.people.talker(who.clone()))
                 } else {
                     None
@@ -101,7 +104,7 @@ impl Railway {
             ) if is_emergency(signalled_type) => caller.as_ref(),
             (&Event::Upgraded { signalled_type }, None) if is_emergency(signalled_type) => None,
             (Event::FloorRequested(FloorRequest { talker, .. }), Some(alert))
-                if alert.causes.contains(&Cause::User(None)) =>
+                if alert.causes.contains(&AlertSource::User(None)) =>
             {
                 talker.as_ref()
             }
@@ -117,7 +120,7 @@ impl Railway {
         is_authorised: bool,
         cx: &mut Context,
     ) -> Result<(), Refusal> {
-        let own = || self.alert_of(&Cause::User(Some(who.clone()?)));
+        let own = || self.alert_of(&AlertSource::User(Some(who.clone()?)));
         let Some(alert) = group
             .map_or_else(own, |group| self.alert_on(group))
             .and_then(|id| self.alerts.get(&id))
@@ -130,7 +133,8 @@ impl Railway {
             return self.end(id, &by, cx);
         }
         // The group's home may cancel its users' alerts, but not an operator's alert on that group.
-        let users = alert.causes.iter().filter(|it| is_authorised && matches!(it, Cause::User(_)));
+        let users =
+            alert.causes.iter().filter(|it| is_authorised && matches!(it, AlertSource::User(_)));
         let own: Vec<_> = users.cloned().collect();
         if own.is_empty() {
             let why = "only a controller may end a railway emergency alert";

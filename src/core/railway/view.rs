@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 use super::alerts::{Alert, unknown};
 use super::people::Person;
 pub use super::recipients::Reach;
-use super::{Cause, Criteria, Railway};
+use super::{AlertSource, Criteria, Railway};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct AlertView {
@@ -75,8 +75,8 @@ impl Railway {
     }
 
     fn describe(&self, alert: &Alert) -> AlertView {
-        let key = |cause: &Cause| {
-            if let Cause::Operator { key, .. } = cause { key.clone() } else { None }
+        let key = |cause: &AlertSource| {
+            if let AlertSource::Operator { key, .. } = cause { key.clone() } else { None }
         };
         let recipients = alert.recipients.iter().map(|(&person, recipient)| RecipientView {
             identity: self.people[person].identity.to_string(),

@@ -34,7 +34,7 @@ use std::time::Duration;
 
 use gateway_config::{Address, BrewRole, Config, GroupId, LinkId, LinkKind, Ssi};
 use lmr_link::{Link, LinkContext, PendingDelivery, ShortDataService};
-use lmr_types::call::{Cause, Command, DeliveryStatus, MessageRef, Playback, ShortMessage};
+use lmr_types::call::{Command, DeliveryStatus, MessageRef, Playback, ReleaseCause, ShortMessage};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::failure::DeliveryError;
 use lmr_types::identity::Talker;
@@ -313,7 +313,11 @@ impl Link for BrewLink {
                 (Command::Play { .. } | Command::CallTypeChanged(_), Some(label)) => {
                     channel.sender.relabel(label)
                 }
-                (Command::Suspend | Command::Release(Cause::Preempted | Cause::Shutdown), _) => {
+                (
+                    Command::Suspend
+                    | Command::Release(ReleaseCause::Preempted | ReleaseCause::Shutdown),
+                    _,
+                ) => {
                     channel.end_turn(cx);
                     channel.abandon(cx.now, "the call was stopped", cx);
                     channel.go_off_air(socket, cx);

@@ -5,7 +5,7 @@ use std::time::Duration;
 use gateway_config::{CallTypeId, GroupId, P25Priority};
 use lmr_link::LinkContext;
 use lmr_sip::{Message, RequestId, SessionId, Status};
-use lmr_types::call::{Cause, Departure, Event, PartyId};
+use lmr_types::call::{Departure, Event, PartyId, ReleaseCause};
 use lmr_types::clock::Instant;
 use lmr_types::journal::Kind;
 
@@ -153,7 +153,7 @@ impl IssiLink {
     }
 
     /// Turns down the peer's INVITE, if it has one waiting.
-    pub(super) fn decline(&mut self, group: GroupId, cause: Cause, cx: &mut LinkContext) {
+    pub(super) fn decline(&mut self, group: GroupId, cause: ReleaseCause, cx: &mut LinkContext) {
         if let Some(Stage::Offered(request)) = self.sessions.get(&group).map(|it| it.stage) {
             let code =
                 if group.is_line() { unit_call::code_for(cause) } else { Code::NoRfResource };

@@ -6,15 +6,15 @@
 
 use gateway_config::{CallTypeId, GroupId};
 use lmr_link::LinkContext;
-use lmr_types::call::{Cause, Event};
+use lmr_types::call::{Event, ReleaseCause};
 
 use super::session::Stage;
 use super::{IssiLink, Role};
 
 /// Whether the dialog may stand by after a release with this cause. The other causes either need
 /// the radio channel, or mean that somebody has asked to leave the call.
-fn leaves_homes_call_alone(cause: Cause) -> bool {
-    use Cause::{
+fn leaves_homes_call_alone(cause: ReleaseCause) -> bool {
+    use ReleaseCause::{
         Barred, Blocked, CallerLeft, Idle, NoParticipants, QueueFull, QueueTimeout, Unreachable,
     };
     matches!(
@@ -31,7 +31,7 @@ fn leaves_homes_call_alone(cause: Cause) -> bool {
 
 impl IssiLink {
     /// The core has released the group's call.
-    pub(super) fn release(&mut self, group: GroupId, cause: Cause, cx: &mut LinkContext) {
+    pub(super) fn release(&mut self, group: GroupId, cause: ReleaseCause, cx: &mut LinkContext) {
         self.wanted.remove(&group);
         let stays = self.sessions.get_mut(&group).filter(|session| {
             session.leg.role == Role::Serving

@@ -7,7 +7,7 @@ use gateway_config::{GroupId, Rfss, Selector, Suid};
 use lmr_link::LinkContext;
 use lmr_link::private_calls::Dial;
 use lmr_sip::{Addressing, Content, Message, Part, Status};
-use lmr_types::call::{CallInfo, Cause, Event, PartyId};
+use lmr_types::call::{CallInfo, Event, PartyId, ReleaseCause};
 use lmr_types::identity::{Identity, Talker};
 
 use super::leg::UnitCall;
@@ -65,11 +65,11 @@ impl UnitCall {
 }
 
 /// The code with which a unit call is turned down.
-pub(super) fn code_for(cause: Cause) -> Code {
+pub(super) fn code_for(cause: ReleaseCause) -> Code {
     match cause {
-        Cause::Barred => Code::CallerNotAuthorised,
-        Cause::UnknownCallee => Code::UnknownCallee,
-        Cause::Unreachable => Code::CalleeRefuses,
+        ReleaseCause::Barred => Code::CallerNotAuthorised,
+        ReleaseCause::UnknownCallee => Code::UnknownCallee,
+        ReleaseCause::Unreachable => Code::CalleeRefuses,
         _ => Code::NoRfResource,
     }
 }

@@ -4,7 +4,7 @@ use gateway_config::{CallTypeId, GroupId};
 use lmr_link::LinkContext;
 use lmr_link::trunk::warning;
 use lmr_sip::{Content, Status};
-use lmr_types::call::{CallInfo, Cause, Command, Departure, Event, PartyId, Playback};
+use lmr_types::call::{CallInfo, Command, Departure, Event, PartyId, Playback, ReleaseCause};
 
 use super::names::Refusal;
 use super::{McpttLink, call_types};
@@ -156,14 +156,14 @@ impl McpttLink {
         (entry.call, entry.awaited_type) = (None, None);
     }
 
-    fn release(&mut self, group: GroupId, cause: Cause, cx: &mut LinkContext) {
+    fn release(&mut self, group: GroupId, cause: ReleaseCause, cx: &mut LinkContext) {
         self.forget_call(group);
         self.group_mut(group).restored_participants.clear();
         self.let_emergency_outlast_call(group, cx);
         let lasting = self.lasting_emergency(group, cx);
         for party in self.parties_where(group, |session| session.in_call) {
             let Some(session) = self.sessions.get_mut(&party) else { continue };
-            if session.is_chat && cause != Cause::Shutdown {
+            if session.is_chat && cause != ReleaseCause::Shutdown {
                 session.leave_call(cause, lasting, &mut self.sip, cx);
                 self.reschedule(party, cx);
                 continue;
@@ -178,26 +178,28 @@ impl McpttLink {
     }
 }
 
-fn refusal_for(cause: Cause) -> Refusal {
+fn refusal_for(cause: ReleaseCause) -> Refusal {
     match cause {
-        Cause::Blocked | Cause::QueueFull => {
+        ReleaseCause::Blocked | ReleaseCause::QueueFull => {
             let why = format_args!("maximum simultaneous MCPTT group calls reached: {cause}");
             Refusal::coded(Status::BUSY_HERE, 103, why)
         }
-        Cause::Barred => Refusal::coded(
+        ReleaseCause::Barred => Refusal::coded(
             Status::FORBIDDEN,
             119,
             "user is not authorised to initiate the group call",
         ),
-        Cause::Shutdown | Cause::LinkWithdrawn => Refusal::new(Status::SERVICE_UNAVAILABLE, cause),
+        ReleaseCause::Shutdown | ReleaseCause::LinkWithdrawn => {
+            Refusal::new(Status::SERVICE_UNAVAILABLE, cause)
+        }
         _ => Refusal::new(Status::TEMPORARILY_UNAVAILABLE, cause),
     }
 }
 
 /// RFC 4411 has a cause for pre-emption; anything else is said in words.
-fn bye_content(cause: Cause, domain: &str) -> Content {
+fn bye_content(cause: ReleaseCause, domain: &str) -> Content {
     match cause {
-        Cause::Preempted => {
+        ReleaseCause::Preempted => {
             Content::default().header("Reason", "preemption;cause=1;text=\"UA Preemption\"")
         }
         _ => Content::default().header("Warning", warning(domain, cause)),

@@ -3,7 +3,7 @@
 use lmr_link::trunk::{self, TrunkEvent};
 use lmr_link::{Link, LinkContext};
 use lmr_sip::{Content, Method, Status};
-use lmr_types::call::Cause;
+use lmr_types::call::ReleaseCause;
 
 use super::names::Refusal;
 use super::session::Session;
@@ -38,7 +38,7 @@ impl McpttLink {
         }
         match (event, party) {
             (Invited { request, .. } | Request { request, .. }, _) if self.closing => {
-                let refusal = Refusal::new(Status::SERVICE_UNAVAILABLE, Cause::Shutdown);
+                let refusal = Refusal::new(Status::SERVICE_UNAVAILABLE, ReleaseCause::Shutdown);
                 self.refuse(request, &refusal, false, cx);
             }
             (Invited { session, request, message }, _) => {

@@ -4,7 +4,7 @@ use gateway_config::{GroupId, Selector, SipUri};
 use lmr_link::LinkContext;
 use lmr_link::private_calls::Dial;
 use lmr_sip::{Content, Message, RequestId, SessionId, Status};
-use lmr_types::call::{CallInfo, Cause, Command, Departure, LineCommand};
+use lmr_types::call::{CallInfo, Command, Departure, LineCommand, ReleaseCause};
 use lmr_types::identity::{Identity, Talker};
 
 use super::addressee::{self, Addressee};
@@ -23,13 +23,13 @@ pub(super) fn is_private(message: &Message) -> bool {
 }
 
 /// The refusal of a private call that the core has turned down.
-fn refusal_for(cause: Cause) -> Option<Refusal> {
+fn refusal_for(cause: ReleaseCause) -> Option<Refusal> {
     Some(match cause {
-        Cause::Barred => {
+        ReleaseCause::Barred => {
             Refusal::coded(Status::FORBIDDEN, 107, "user not authorised to make private calls")
         }
-        Cause::UnknownCallee => Refusal::coded(Status::NOT_FOUND, 141, cause),
-        Cause::Blocked | Cause::QueueFull => Refusal::new(Status::BUSY_HERE, cause),
+        ReleaseCause::UnknownCallee => Refusal::coded(Status::NOT_FOUND, 141, cause),
+        ReleaseCause::Blocked | ReleaseCause::QueueFull => Refusal::new(Status::BUSY_HERE, cause),
         _ => return None,
     })
 }

@@ -7,7 +7,7 @@ use lmr_link::sdp::{Description, SdpError};
 use lmr_link::trunk::SipTrunk;
 use lmr_link::{EarlyMedia, LinkContext};
 use lmr_sip::{Addressing, Content, Message, RequestId, SessionId, Status};
-use lmr_types::call::{Cause, Event, FloorResponse, Offer, Reception, TalkId};
+use lmr_types::call::{Event, FloorResponse, Offer, Reception, ReleaseCause, TalkId};
 use lmr_types::clock::Instant;
 use lmr_types::identity::Talker;
 use lmr_types::net::Packet;
@@ -152,13 +152,16 @@ impl Session {
     /// The call is over, and the chat session stays.
     pub(super) fn leave_call(
         &mut self,
-        cause: Cause,
+        cause: ReleaseCause,
         lasting: Option<CallTypeId>,
         sip: &mut SipTrunk,
         cx: &mut LinkContext,
     ) {
         self.in_call = false;
-        if matches!(cause, Cause::Blocked | Cause::QueueFull | Cause::Preempted) {
+        if matches!(
+            cause,
+            ReleaseCause::Blocked | ReleaseCause::QueueFull | ReleaseCause::Preempted
+        ) {
             self.reoffer_at = cx.now + REOFFER;
         }
         if let Floor::Server(floor) = &self.plane.floor {

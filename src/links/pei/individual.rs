@@ -122,7 +122,7 @@ impl PeiLink {
                 self.groups.remove(&line);
                 for call in self.call_on(line) {
                     call.must_end = Some("the private call is over");
-                    call.is_stopped = cause == lmr_types::call::Cause::Preempted;
+                    call.is_stopped = cause == lmr_types::call::ReleaseCause::Preempted;
                 }
                 None
             }

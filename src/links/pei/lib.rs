@@ -28,7 +28,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use gateway_config::{Address, Config, GroupId, LinkId, LinkKind, Ssi};
 use lmr_link::{Checkpointing, Link, LinkContext, ShortDataService};
-use lmr_types::call::{Cause, Command, DeliveryStatus, MessageRef, Playback, ShortMessage};
+use lmr_types::call::{Command, DeliveryStatus, MessageRef, Playback, ReleaseCause, ShortMessage};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::failure::DeliveryError;
 use lmr_types::identity::Talker;
@@ -277,7 +277,7 @@ impl Link for PeiLink {
             Command::Suspend | Command::Release(_) => {
                 self.turn.take_if(|turn| turn.group == id);
                 let is_cut =
-                    matches!(command, Command::Suspend | Command::Release(Cause::Preempted));
+                    matches!(command, Command::Suspend | Command::Release(ReleaseCause::Preempted));
                 self.call_on(id).for_each(|call| call.is_stopped = is_cut);
             }
             Command::Connect(_) => self.call_on(id).for_each(|call| call.is_stopped = false),

@@ -27,7 +27,7 @@ use lmr_link::trunk::users::user_in;
 use lmr_link::trunk::{self, SessionIndex, SipTrunk, TrunkEvent, UaProfile};
 use lmr_link::{Claim, Link, LinkContext, SipSignalling};
 use lmr_sip::{Addressing, Message, Method};
-use lmr_types::call::{Cause, Command, Departure};
+use lmr_types::call::{Command, Departure, ReleaseCause};
 use lmr_types::clock::{Deadlines, Instant, earliest};
 use lmr_types::net::Packet;
 
@@ -228,7 +228,7 @@ impl Link for SipAudioLink {
             Command::Connect(call)
             | Command::CallTypeChanged(call)
             | Command::Admit { call, .. } => Some(Some(call.call_type)),
-            Command::Release(cause) if *cause != Cause::Shutdown => Some(None),
+            Command::Release(cause) if *cause != ReleaseCause::Shutdown => Some(None),
             _ => None,
         };
         group.call_type = call_type.unwrap_or(group.call_type);

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use axum::Json;
 use axum::extract::Path;
 use lmr_core::railway::view::AlertView;
-use lmr_core::railway::{AlertRequest, Cause};
+use lmr_core::railway::{AlertRequest, AlertSource};
 use lmr_types::railway::AlertId;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -58,7 +58,7 @@ async fn raise(
     by: Requester,
     Body(alert_request): Body<AlertRequest>,
 ) -> Result<Json<AlertView>, Refusal> {
-    let cause = Cause::Operator { name: by.title(&control.config()), key: None };
+    let cause = AlertSource::Operator { name: by.title(&control.config()), key: None };
     let id = control.railway(|railway, cx| railway.raise(cause, alert_request, cx)).await?;
     // By now the links have said whom they cannot reach.
     let alert = control.railway(move |railway, _| railway.view_alert(id)).await?;
@@ -116,11 +116,11 @@ async fn end(
     Ok(control.note_alert(&by.name, "ended the alert", ended.await?))
 }
 
-fn signal(by: &Requester, key: String) -> Result<Cause, Refusal> {
+fn signal(by: &Requester, key: String) -> Result<AlertSource, Refusal> {
     if key.len() > LONGEST_KEY {
         return Err(Refusal::Invalid(format!("a key has at most {LONGEST_KEY} bytes")));
     }
-    Ok(Cause::Operator { name: by.name.clone(), key: Some(key) })
+    Ok(AlertSource::Operator { name: by.name.clone(), key: Some(key) })
 }
 
 /// Makes sure that there is such an alert under a key of the token's own choosing. It can be

@@ -1,7 +1,7 @@
 //! Restrictions and alerts among calls, between MCPTT and P25.
 
 use gateway_config::LinkId;
-use lmr_core::railway::{AlertRequest, Cause, Criteria};
+use lmr_core::railway::{AlertRequest, AlertSource, Criteria};
 use lmr_types::journal::Kind;
 
 use super::rig::{CREW, FRMCS, NOTICE, P25, Site, ms};
@@ -72,7 +72,7 @@ fn an_alerts_call_stops_a_lower_one_yields_to_a_talker_and_lets_other_calls_be()
         network.run_for(ms(2000));
         let criteria = Criteria { users: vec!["abcde002001771".to_owned()], ..Criteria::default() };
         let (cause, alert_request) = (
-            Cause::Operator { name: "desk".to_owned(), key: None },
+            AlertSource::Operator { name: "desk".to_owned(), key: None },
             AlertRequest { criteria, voice: true, ..AlertRequest::default() },
         );
         let alert = network

@@ -139,7 +139,7 @@ pub enum Command {
     /// The call's type changed.
     CallTypeChanged(CallInfo),
     /// The call is over on this leg: refuse what is unanswered and hang up on the rest.
-    Release(Cause),
+    Release(ReleaseCause),
     /// Only on a line.
     Line(LineCommand),
     Floor {
@@ -395,7 +395,7 @@ pub enum Departure {
 
 /// Why a call was refused or ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Cause {
+pub enum ReleaseCause {
     CallerLeft,
     HomeReleased,
     NoParticipants,
@@ -414,7 +414,7 @@ pub enum Cause {
     UnknownCallee,
 }
 
-impl fmt::Display for Cause {
+impl fmt::Display for ReleaseCause {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::CallerLeft => "the caller hung up",

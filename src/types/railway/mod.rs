@@ -61,7 +61,7 @@ pub enum Report {
     /// `is_authorised` is set if the group's home system has approved it.
     EndAlert { who: Option<Identity>, group: Option<GroupId>, is_authorised: bool },
     /// What became of a [`Notice::Alert`] that the link took. A link that cannot know says nothing.
-    Outcome { receipt: Receipt, outcome: Result<(), DeliveryError> },
+    AlertDelivery { receipt: Receipt, outcome: Result<(), DeliveryError> },
 }
 
 /// Identifies the delivery of one alert to one person.

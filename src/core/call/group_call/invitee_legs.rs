@@ -4,7 +4,7 @@
 //! it.
 
 use gateway_config::{Config, LinkId};
-use lmr_types::call::{Cause, Command};
+use lmr_types::call::{Command, ReleaseCause};
 use lmr_types::journal::Kind;
 
 use super::{Call, Phase};
@@ -49,11 +49,11 @@ impl Call {
     pub(super) fn keep_leg_for_invitees(
         &mut self,
         link: LinkId,
-        cause: Cause,
+        cause: ReleaseCause,
         cx: &mut Context,
     ) -> bool {
         let is_kept = self.phase == Phase::Running
-            && matches!(cause, Cause::NoParticipants | Cause::Unreachable)
+            && matches!(cause, ReleaseCause::NoParticipants | ReleaseCause::Unreachable)
             && self.invitees.need(link)
             && !self.invitees.own_legs.contains(&link);
         if is_kept {
@@ -89,7 +89,7 @@ impl Call {
         let unused = self.invitees.own_legs.iter().copied().filter(|&it| !self.invitees.need(it));
         let unused: Vec<_> = unused.collect();
         for &link in &unused {
-            self.close_leg(link, Cause::NoParticipants, cx);
+            self.close_leg(link, ReleaseCause::NoParticipants, cx);
             self.invitees.own_legs.retain(|&it| it != link);
             if cx.config.group(self.group).legs.iter().any(|it| it.link == link) {
                 continue;
@@ -97,7 +97,9 @@ impl Call {
             for leg in self.legs.extract_if(.., |leg| leg.link == link).collect::<Vec<_>>() {
                 let (summary, failed) = leg.summary();
                 let record = self.record(cx, Kind::LegOutcome, summary).link(link);
-                record.frames(leg.outcome.sent, leg.outcome.dropped).elapsed(leg.outcome.delay);
+                record
+                    .frames(leg.statistics.sent, leg.statistics.dropped)
+                    .elapsed(leg.statistics.delay);
                 record.delivered = Some(!failed);
             }
         }

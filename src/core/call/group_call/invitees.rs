@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use gateway_config::{GroupId, LinkId};
 use lmr_types::call::{
-    CallInfo, Cause, Command, Departure, Event, FloorResponse, Gate, LineCommand, PartyId,
+    CallInfo, Command, Departure, Event, FloorResponse, Gate, LineCommand, PartyId, ReleaseCause,
 };
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::identity::Talker;
@@ -91,7 +91,7 @@ impl Call {
         match how {
             _ if !self.invitees.all[index].is_on_line() => {}
             Departure::Failed(why) => self.fail_attempt(index, &why.to_string(), cx),
-            _ => self.release_invitee(index, "hung up", Cause::CallerLeft, cx),
+            _ => self.release_invitee(index, "hung up", ReleaseCause::CallerLeft, cx),
         }
         true
     }
@@ -101,22 +101,22 @@ impl Call {
         let index = self.invitees.all.iter().position(|it| !it.is_gone() && it.is(user));
         index
             .map(|index| {
-                self.release_invitee(index, "an operator removed them", Cause::Operator, cx)
+                self.release_invitee(index, "an operator removed them", ReleaseCause::Operator, cx)
             })
             .is_some()
     }
 
-    fn release_invitee(&mut self, index: usize, why: &str, cause: Cause, cx: &mut Context) {
+    fn release_invitee(&mut self, index: usize, why: &str, cause: ReleaseCause, cx: &mut Context) {
         self.report_invitee(index, Kind::Guest, format_args!("left: {why}"), cx);
         self.release_line(index, cause, Stage::Gone(why.to_owned()), cx);
-        self.finish_if_no_participants(Cause::NoParticipants, cx);
+        self.finish_if_no_participants(ReleaseCause::NoParticipants, cx);
     }
 
     /// Releases an invited user's line, if they are on it, and takes their party out of the call.
     pub(super) fn release_line(
         &mut self,
         index: usize,
-        cause: Cause,
+        cause: ReleaseCause,
         next: Stage,
         cx: &mut Context,
     ) {
@@ -149,7 +149,7 @@ impl Call {
         if !self.invitees.all[index].is_overdue {
             self.report_invitee(index, Kind::GuestMissed, why, cx);
         }
-        self.release_line(index, Cause::Unreachable, Stage::Gone(why.to_owned()), cx);
+        self.release_line(index, ReleaseCause::Unreachable, Stage::Gone(why.to_owned()), cx);
 
         // A private emergency rings for as long as somebody is waiting for it to be answered.
         let keeps_ringing = self.group.is_line()
@@ -177,7 +177,7 @@ impl Call {
             let invitee = &self.invitees.all[index];
             let is_radio = cx.config.link(invitee.link()).kind.is_radio();
             if invitee.is_awaited() || (is_radio && !invitee.is_gone()) {
-                self.release_line(index, Cause::Preempted, Stage::DUE, cx);
+                self.release_line(index, ReleaseCause::Preempted, Stage::DUE, cx);
             }
         }
     }
@@ -204,7 +204,7 @@ impl Call {
             self.fail_attempt(index, why, cx);
         }
         if self.close_unused_invitee_legs(cx) {
-            self.finish_if_no_participants(Cause::NoParticipants, cx);
+            self.finish_if_no_participants(ReleaseCause::NoParticipants, cx);
         }
         self.finish_if_alone(cx);
     }
@@ -290,15 +290,15 @@ impl Call {
             return;
         }
         let cause = if invitees.all.iter().any(|it| it.role == Role::Caller && it.is_gone()) {
-            Cause::CallerLeft
+            ReleaseCause::CallerLeft
         } else if invitees.all.iter().any(|it| it.role == Role::Callee && it.has_answered) {
-            Cause::NoParticipants
+            ReleaseCause::NoParticipants
         } else {
-            Cause::Unreachable
+            ReleaseCause::Unreachable
         };
         match self.phase {
             // Nobody is left to hear the buffered speech.
-            Phase::Running if cause == Cause::Unreachable => self.release(cause, cx),
+            Phase::Running if cause == ReleaseCause::Unreachable => self.release(cause, cx),
             _ => self.finish(cause, cx),
         }
     }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use gateway_config::{Config, LinkId};
-use lmr_types::call::{Cause, Command, Departure, Offer, PartyId, Reception};
+use lmr_types::call::{Command, Departure, Offer, PartyId, Reception, ReleaseCause};
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::failure::LegFailure;
 use lmr_types::identity::Talker;
@@ -176,7 +176,7 @@ impl Call {
         }
         let mut finished = None;
         if leg.has_channel() && leg.parties.iter().any(|party| party.reception.is_some()) {
-            (leg.outcome.reached, leg.trouble, finished) = (true, None, leg.setup.take());
+            (leg.statistics.reached, leg.trouble, finished) = (true, None, leg.setup.take());
         }
 
         if dial {
@@ -253,16 +253,16 @@ impl Call {
             }
             Departure::HungUp => {
                 if vacated && self.home == Some(id.link) {
-                    self.finish(Cause::HomeReleased, cx);
+                    self.finish(ReleaseCause::HomeReleased, cx);
                 } else if was_caller && self.floor.is_idle() {
-                    self.finish(Cause::CallerLeft, cx);
+                    self.finish(ReleaseCause::CallerLeft, cx);
                 }
                 if vacated && self.is_on_air() {
-                    self.close_leg(id.link, Cause::NoParticipants, cx);
+                    self.close_leg(id.link, ReleaseCause::NoParticipants, cx);
                 }
             }
         }
-        self.finish_if_no_participants(Cause::NoParticipants, cx);
+        self.finish_if_no_participants(ReleaseCause::NoParticipants, cx);
         if cx.config.link(id.link).is_own() {
             self.legs.retain(|leg| leg.link != id.link);
         } else if vacated && self.phase == Phase::Running {
@@ -274,7 +274,7 @@ impl Call {
     pub(in crate::call) fn lose_link(&mut self, link: LinkId, why: &'static str, cx: &mut Context) {
         let Some(leg) = self.leg(link).filter(|leg| leg.engaged) else { return };
         let parties: Vec<_> = leg.parties.iter().map(|party| party.id).collect();
-        self.order(link, Command::Release(Cause::LinkWithdrawn), cx);
+        self.order(link, Command::Release(ReleaseCause::LinkWithdrawn), cx);
         if parties.is_empty() {
             self.leg_failed(link, why, cx);
         }
@@ -289,7 +289,7 @@ impl Call {
         leg.setup = None;
         self.report_leg_down(link, why, cx);
         self.relay.stop_holding(link, why);
-        self.finish_if_no_participants(Cause::Unreachable, cx);
+        self.finish_if_no_participants(ReleaseCause::Unreachable, cx);
     }
 
     /// The leg has lost everybody. An emergency keeps its channel and tries again.
@@ -303,11 +303,11 @@ impl Call {
             }
             Some(_) => {
                 self.relay.stop_holding(link, why);
-                self.close_leg(link, Cause::Unreachable, cx);
+                self.close_leg(link, ReleaseCause::Unreachable, cx);
             }
             None => {}
         }
-        self.finish_if_no_participants(Cause::Unreachable, cx);
+        self.finish_if_no_participants(ReleaseCause::Unreachable, cx);
     }
 
     fn report_leg_down(&mut self, link: LinkId, why: &str, cx: &mut Context) {
@@ -316,7 +316,7 @@ impl Call {
         }
     }
 
-    pub(super) fn finish_if_no_participants(&mut self, cause: Cause, cx: &mut Context) {
+    pub(super) fn finish_if_no_participants(&mut self, cause: ReleaseCause, cx: &mut Context) {
         let mut parties = self.legs.iter().flat_map(|leg| &leg.parties);
         let is_empty = match (parties.next(), parties.next()) {
             (None, _) => !self.origin.is_suspended,
@@ -331,7 +331,7 @@ impl Call {
         }
     }
 
-    pub(super) fn close_leg(&mut self, link: LinkId, cause: Cause, cx: &mut Context) {
+    pub(super) fn close_leg(&mut self, link: LinkId, cause: ReleaseCause, cx: &mut Context) {
         if self.keep_leg_for_invitees(link, cause, cx) {
             return;
         }
@@ -352,7 +352,7 @@ impl Call {
 
     /// Closes each leg once its buffered speech has been played, and releases the call after the
     /// last.
-    pub(super) fn close_drained_legs(&mut self, cause: Cause, cx: &mut Context) {
+    pub(super) fn close_drained_legs(&mut self, cause: ReleaseCause, cx: &mut Context) {
         for index in 0..self.legs.len() {
             let Leg { link, state, .. } = self.legs[index];
             if state != LegState::Closed && !self.relay.has_pending_for(link) {
@@ -365,7 +365,7 @@ impl Call {
     }
 
     /// Closes every leg and puts its outcome in the journal.
-    pub(super) fn close_legs(&mut self, cause: Cause, cx: &mut Context) {
+    pub(super) fn close_legs(&mut self, cause: ReleaseCause, cx: &mut Context) {
         let emergency = self.is_emergency(cx);
         for index in 0..self.legs.len() {
             self.close_leg(self.legs[index].link, cause, cx);
@@ -373,8 +373,8 @@ impl Call {
             let (summary, failed) = leg.summary();
             self.record(cx, Kind::LegOutcome, summary)
                 .link(leg.link)
-                .frames(leg.outcome.sent, leg.outcome.dropped)
-                .elapsed(leg.outcome.delay)
+                .frames(leg.statistics.sent, leg.statistics.dropped)
+                .elapsed(leg.statistics.delay)
                 .alarm(failed && emergency)
                 .delivered = Some(!failed);
         }

@@ -16,7 +16,7 @@ use std::fmt::Display;
 use codecs::Codecs;
 use gateway_config::{CallTypeId, Config, GroupId, LinkId, WhenStopped};
 use lmr_types::call::{
-    CallId, CallInfo, Cause, Command, Event, Offer, PartyId, Revocation, SpurtId,
+    CallId, CallInfo, Command, Event, Offer, PartyId, ReleaseCause, Revocation, SpurtId,
 };
 use lmr_types::clock::{Instant, earliest};
 use lmr_types::identity::Talker;
@@ -40,7 +40,7 @@ enum Phase {
     },
     Running,
     /// Finished but for speech that is still held for a slower leg.
-    Draining(Cause),
+    Draining(ReleaseCause),
     Over,
 }
 
@@ -168,7 +168,7 @@ impl Call {
                 self.home_answered(party, spurt, floor_response, cx)
             }
             Event::Gated { party, spurt, gate } => self.gated(party, spurt, gate, cx),
-            Event::Dissolved => self.release(Cause::AlertEnded, cx),
+            Event::Dissolved => self.release(ReleaseCause::AlertEnded, cx),
             // `CallControl` handles these itself.
             Event::ShortMessage(_) | Event::Line(_) => {}
         }
@@ -198,7 +198,7 @@ impl Call {
     pub(super) fn advance(&mut self, cx: &mut Context) {
         let gateway = &cx.config.gateway;
         if matches!(self.phase, Phase::Queued { since } if cx.now >= since + gateway.queue_time) {
-            self.release(Cause::QueueTimeout, cx);
+            self.release(ReleaseCause::QueueTimeout, cx);
         }
         if !self.is_over() && !self.invitees.all.is_empty() {
             self.advance_invitees(cx);
@@ -229,7 +229,7 @@ impl Call {
         self.idle_since =
             (idle && self.relay.is_empty()).then(|| self.idle_since.unwrap_or(cx.now));
         if self.idle_since.is_some_and(|since| cx.now >= since + gateway.hang_time) {
-            self.release(Cause::Idle, cx);
+            self.release(ReleaseCause::Idle, cx);
         }
         if let Phase::Draining(cause) = self.phase {
             self.close_drained_legs(cause, cx);
@@ -351,7 +351,7 @@ impl Call {
         if gives {
             let why = "nobody talked for the hang time, and another emergency needs the channel";
             self.record(cx, Kind::LegDown, why).link(link).rival(to).alarm(true);
-            self.close_leg(link, Cause::Idle, cx);
+            self.close_leg(link, ReleaseCause::Idle, cx);
             cx.to_advance.push(self.group);
         }
         gives
@@ -369,7 +369,7 @@ impl Call {
         let reason = format!("cannot stop {}", blocker.describe(cx.config));
         self.record(cx, Kind::CallRefused, &reason).rival(blocker.group);
         self.note_failure(&reason);
-        self.release(Cause::Blocked, cx);
+        self.release(ReleaseCause::Blocked, cx);
     }
 
     /// Takes the call off the air in favour of `winner`, or with none to lighten the load.
@@ -382,7 +382,7 @@ impl Call {
             None => format!("{action} because the gateway is overloaded"),
         };
         self.record(cx, Kind::CallStopped, reason).rival = winner.map(|it| it.group);
-        if queues { self.suspend(cx) } else { self.release(Cause::Preempted, cx) }
+        if queues { self.suspend(cx) } else { self.release(ReleaseCause::Preempted, cx) }
     }
 
     fn suspend(&mut self, cx: &mut Context) {
@@ -392,22 +392,23 @@ impl Call {
         self.give_up_channels(cx);
     }
 
-    pub(super) fn release(&mut self, cause: Cause, cx: &mut Context) {
-        if cause == Cause::Preempted {
+    pub(super) fn release(&mut self, cause: ReleaseCause, cx: &mut Context) {
+        if cause == ReleaseCause::Preempted {
             self.revoke_all(Revocation::CallStopped, cx);
         }
         self.end_talks(|_| true, "the call ended", cx);
         self.relay.cut(|_| true, "the call ended");
         self.play(cx);
         self.close_legs(cause, cx);
-        let cut_short = self.is_emergency(cx) && matches!(cause, Cause::Shutdown | Cause::Operator);
+        let cut_short = self.is_emergency(cx)
+            && matches!(cause, ReleaseCause::Shutdown | ReleaseCause::Operator);
         self.record(cx, Kind::CallEnded, cause).alarm(cut_short);
         self.phase = Phase::Over;
         cx.needs_admission = true;
     }
 
     /// Ends the call once the speech that it holds has been played.
-    fn finish(&mut self, cause: Cause, cx: &mut Context) {
+    fn finish(&mut self, cause: ReleaseCause, cx: &mut Context) {
         match self.phase {
             Phase::Running => {
                 self.phase = Phase::Draining(cause);

@@ -4,8 +4,8 @@ use std::fmt::Display;
 
 use codecs::{Frame, Level};
 use lmr_types::call::{
-    Cause, Command, Denial, Duplex, FloorRequest, FloorResponse, Gate, PartyId, QueueingCapability,
-    Revocation, Speech, SpurtId, SpurtInfo, TalkId,
+    Command, Denial, Duplex, FloorRequest, FloorResponse, Gate, PartyId, QueueingCapability,
+    ReleaseCause, Revocation, Speech, SpurtId, SpurtInfo, TalkId,
 };
 use lmr_types::journal::Kind;
 
@@ -40,7 +40,7 @@ impl Call {
             );
             // A radio system's party stands for all its radios, and names the caller only now.
             if names_caller && !self.is_in_use {
-                self.release(Cause::Barred, cx);
+                self.release(ReleaseCause::Barred, cx);
             }
             return;
         }
@@ -472,7 +472,7 @@ impl Call {
 
     fn report_delivery(&mut self, spurt: &SpurtInfo, delivery: &Delivery, cx: &mut Context) {
         if let Some(leg) = self.leg(delivery.link) {
-            leg.outcome.add(delivery);
+            leg.statistics.add(delivery);
         }
         let lost = delivery.dropped > 0;
         let kind = if lost { Kind::SpeechLost } else { Kind::SpeechDelivered };

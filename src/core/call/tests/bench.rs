@@ -410,7 +410,7 @@ impl Bench {
         orders.map(|(at, order)| (*at, &order.command))
     }
 
-    pub(super) fn released(&self, link: LinkId, group: GroupId) -> Option<Cause> {
+    pub(super) fn released(&self, link: LinkId, group: GroupId) -> Option<ReleaseCause> {
         self.commands(link, group)
             .rev()
             .find_map(|(_, it)| if let Command::Release(cause) = it { Some(*cause) } else { None })

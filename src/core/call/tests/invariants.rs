@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 use fastrand::Rng;
 use gateway_config::{GroupId, LinkId, TalkerLimit};
 use lmr_types::call::{
-    Cause, Command, Departure, Duplex, Event, FloorResponse, PartyId, Playback, QueueingCapability,
-    TalkId,
+    Command, Departure, Duplex, Event, FloorResponse, PartyId, Playback, QueueingCapability,
+    ReleaseCause, TalkId,
 };
 use lmr_types::failure::LegFailure;
 use lmr_types::journal::Kind;
@@ -194,8 +194,13 @@ fn assert_the_floor_is_shared_by_the_rules(bench: &Bench, counts: &mut [usize; 6
 
 fn assert_no_emergency_was_lost(bench: &Bench) {
     let emergency = bench.call_type(EMERGENCY);
-    let turned_away = [Cause::Preempted, Cause::Blocked, Cause::QueueFull, Cause::QueueTimeout]
-        .map(|it| it.to_string());
+    let turned_away = [
+        ReleaseCause::Preempted,
+        ReleaseCause::Blocked,
+        ReleaseCause::QueueFull,
+        ReleaseCause::QueueTimeout,
+    ]
+    .map(|it| it.to_string());
     let mut outcomes = BTreeMap::new();
     for record in &bench.records {
         let (call, call_type) = record.call.unwrap();

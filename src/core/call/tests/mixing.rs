@@ -55,7 +55,7 @@ impl Bench {
         self.from(talk.party, Event::Voice { talk, frame: Some(tone(talker)) });
     }
 
-    /// They all speak for so many beats, each at another moment of the beat.
+    /// They all speak for so many frames, each at another moment of the frame interval.
     fn chorus(&mut self, talkers: &[(usize, TalkId)], beats: usize) {
         for _ in 0..beats {
             for &(talker, talk) in talkers {
@@ -108,7 +108,7 @@ fn everybody_hears_every_frame_of_the_others_in_one_stream_and_never_themselves(
 
     let heard = [p[0], p[1], p[2], p[3], radio].map(|party| bench.tones_to(party));
     assert_eq!(heard, [[0, 30, 20], [30, 0, 20], [30, 30, 0], [30, 30, 20], [30, 30, 20]]);
-    // A frame that comes just after a beat goes into the next, so the mix is one beat longer.
+    // A frame that comes just after a mix frame goes into the next, so the mix is one longer.
     assert_eq!((bench.starts_to(radio), bench.frames_to(radio).len()), (1, 41));
     let mix_partner = bench.playback_to(radio).filter_map(|(_, playback)| match playback {
         Playback::Start(info) | Playback::Update(info) => Some(info.beside.len()),

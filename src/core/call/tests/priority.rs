@@ -1,7 +1,7 @@
 //! Between calls: types, contention, the queue, set-up budgets and outcomes.
 
 use lmr_types::call::{
-    Cause, Command, Denial, Departure, Event, FloorResponse, QueueingCapability, Revocation,
+    Command, Denial, Departure, Event, FloorResponse, QueueingCapability, ReleaseCause, Revocation,
 };
 use lmr_types::failure::LegFailure;
 use lmr_types::journal::Kind;
@@ -141,7 +141,7 @@ fn a_radio_call_resumes_even_if_its_listeners_left_while_it_waited() {
     bench.hang_up(control);
     assert!(bench.runs(G[0]));
     bench.hang_up(bench.party_on(B, G[0]));
-    assert_eq!(bench.released(A, G[0]), Some(Cause::CallerLeft));
+    assert_eq!(bench.released(A, G[0]), Some(ReleaseCause::CallerLeft));
 }
 
 #[test]
@@ -152,8 +152,8 @@ fn a_type_can_be_set_to_be_released_or_refused_instead_of_queued() {
     for group in &G[..3] {
         bench.call(A, *group);
     }
-    assert_eq!([A, B].map(|link| bench.released(link, G[0])), [Some(Cause::Preempted); 2]);
-    assert_eq!(bench.released(A, G[2]), Some(Cause::Blocked));
+    assert_eq!([A, B].map(|link| bench.released(link, G[0])), [Some(ReleaseCause::Preempted); 2]);
+    assert_eq!(bench.released(A, G[2]), Some(ReleaseCause::Blocked));
     assert_eq!(bench.commands(B, G[2]).count(), 0);
 }
 
@@ -175,11 +175,11 @@ fn a_full_queue_sheds_its_lowest_call_and_a_slow_one_times_out() {
     for group in &G[..3] {
         bench.call(A, *group);
     }
-    assert_eq!(bench.released(A, G[1]), Some(Cause::QueueFull));
+    assert_eq!(bench.released(A, G[1]), Some(ReleaseCause::QueueFull));
     bench.run_for(ms(19_999));
     assert!(bench.waits(G[2]));
     bench.run_for(ms(1));
-    assert_eq!(bench.released(A, G[2]), Some(Cause::QueueTimeout));
+    assert_eq!(bench.released(A, G[2]), Some(ReleaseCause::QueueTimeout));
 }
 
 #[test]
@@ -311,7 +311,7 @@ fn every_leg_has_its_outcome_on_record() {
 
 #[test]
 fn a_caller_whom_nobody_can_hear_is_told_but_a_radio_system_keeps_its_own_call() {
-    for (is_system, released) in [(false, Some(Cause::Unreachable)), (true, None)] {
+    for (is_system, released) in [(false, Some(ReleaseCause::Unreachable)), (true, None)] {
         for behaviour in [LinkBehaviour::Fails, LinkBehaviour::FindsNobody] {
             let mut bench = one_channel(&[OPERATION], "");
             bench.behaviour[A.0] = behaviour;
@@ -346,7 +346,7 @@ fn a_call_in_which_nobody_talks_is_released_after_the_hang_time() {
     bench.run_for(ms(29_999));
     assert!(bench.runs(G[0]));
     bench.run_for(ms(1));
-    assert_eq!(bench.released(B, G[0]), Some(Cause::Idle));
+    assert_eq!(bench.released(B, G[0]), Some(ReleaseCause::Idle));
 }
 
 #[test]
@@ -358,7 +358,7 @@ fn shutting_down_releases_running_and_queued_calls_and_refuses_new_ones() {
     bench.call(A, G[2]);
     assert_eq!(
         [G[0], G[1], G[2]].map(|group| bench.released(A, group)),
-        [Some(Cause::Shutdown); 3]
+        [Some(ReleaseCause::Shutdown); 3]
     );
     assert!(bench.control.is_empty() && bench.parties.is_empty());
 }

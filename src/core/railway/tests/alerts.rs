@@ -125,7 +125,7 @@ fn the_initiator_and_the_controller_are_told_who_was_reached_and_the_rest_are_tr
         let fails = [who(CAB), who(SHUNTER)].contains(&device.user.identity);
         let outcome =
             if fails { Err(DeliveryError::Rejected("no answer".to_owned())) } else { Ok(()) };
-        bench.report(device.link, Report::Outcome { receipt, outcome }).unwrap();
+        bench.report(device.link, Report::AlertDelivery { receipt, outcome }).unwrap();
     }
     let is_alarm = |it: &lmr_types::journal::Record| it.kind == Kind::AlertUndelivered && it.alarm;
     assert_eq!(std::iter::from_fn(|| bench.journal.poll()).filter(is_alarm).count(), 1);
@@ -194,8 +194,10 @@ fn buttons_on_one_group_share_an_alert_whose_prompt_lets_the_initiator_speak_fir
 #[test]
 fn a_key_makes_raising_and_clearing_repeatable_even_after_a_merge() {
     let mut bench = Bench::new();
-    let cause =
-        Cause::Operator { name: "interlocking".to_owned(), key: Some("signal 42".to_owned()) };
+    let cause = AlertSource::Operator {
+        name: "interlocking".to_owned(),
+        key: Some("signal 42".to_owned()),
+    };
     let set = |bench: &mut Bench| {
         bench
             .act(|it, cx| {

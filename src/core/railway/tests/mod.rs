@@ -16,7 +16,7 @@ use lmr_types::journal::Journal;
 use lmr_types::railway::{AlertId, Fix, Notice, Place, Refusal, Report};
 
 use super::view::Reach;
-use super::{AlertRequest, Cause, Railway, RailwayAction};
+use super::{AlertRequest, AlertSource, Railway, RailwayAction};
 
 const FRMCS: LinkId = LinkId(0);
 const TETRA: LinkId = LinkId(1);
@@ -91,7 +91,11 @@ impl Bench {
 
     fn try_raise(&mut self, json: &str) -> Result<AlertId, Refusal> {
         self.act(|railway, cx| {
-            railway.raise(Cause::Operator { name: "desk".to_owned(), key: None }, request(json), cx)
+            railway.raise(
+                AlertSource::Operator { name: "desk".to_owned(), key: None },
+                request(json),
+                cx,
+            )
         })
     }
 

@@ -1,6 +1,6 @@
 //! Short data for one radio.
 
-use lmr_core::railway::{AlertRequest, Cause, Criteria};
+use lmr_core::railway::{AlertRequest, AlertSource, Criteria};
 use lmr_types::journal::Kind;
 
 use super::short_data::transfer;
@@ -15,7 +15,7 @@ fn an_alert_goes_to_the_radios_cell_alone_and_again_until_the_radio_reports() {
     let (near, far) = (bench.cell(RADIO, G91), bench.cell(OTHER, G91));
     let criteria = Criteria { users: vec!["1000001".to_owned()], ..Criteria::default() };
     let (cause, now) =
-        (Cause::Operator { name: "control".to_owned(), key: None }, bench.network.now);
+        (AlertSource::Operator { name: "control".to_owned(), key: None }, bench.network.now);
     bench
         .network
         .gateway

@@ -1,6 +1,6 @@
 //! Positions and alerts, in and out.
 
-use lmr_core::railway::{AlertRequest, Cause, Criteria};
+use lmr_core::railway::{AlertRequest, AlertSource, Criteria};
 
 use super::*;
 
@@ -96,7 +96,7 @@ fn an_alerted_user_is_brought_into_the_call_and_kept_there_until_it_ends() {
         criteria: Criteria { users, ..Criteria::default() },
         ..AlertRequest::default()
     };
-    let (cause, now) = (Cause::Operator { name: "control".to_owned(), key: None }, b.now);
+    let (cause, now) = (AlertSource::Operator { name: "control".to_owned(), key: None }, b.now);
     let id = b.gateway.use_railway(now, |it, cx| it.raise(cause, alert_request, cx)).unwrap();
     let delivered = |b: &Bench| {
         b.logged(Kind::AlertRecipient).iter().filter(|it| it.reason == "delivered").count()
