@@ -2,10 +2,9 @@
 
 use gateway_config::SipUri;
 use lmr_sip::{Message, Part};
-use lmr_types::markup::Escaped;
 
 use super::info::{self, Info};
-use super::xml;
+use super::xml::{self, Element};
 
 const RESOURCE_LISTS: &str = "application/resource-lists+xml";
 
@@ -43,11 +42,7 @@ pub(super) fn listed(message: &Message) -> Option<SipUri> {
 
 /// A resource list (RFC 5366) of one.
 pub(super) fn list(user: &SipUri) -> Part {
-    let document = format!(
-        "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n\
-         <resource-lists xmlns=\"urn:ietf:params:xml:ns:resource-lists\">\
-         <list><entry uri=\"{}\"/></list></resource-lists>",
-        Escaped(user)
-    );
-    Part::new(RESOURCE_LISTS, document)
+    Element::in_namespace("resource-lists", "urn:ietf:params:xml:ns:resource-lists")
+        .child(Element::new("list").child(Element::new("entry").attribute("uri", user)))
+        .into_part(RESOURCE_LISTS)
 }

@@ -8,13 +8,14 @@ use std::time::Duration;
 use lmr_link::trunk::registration::{RegisterOutcome, Registration};
 use lmr_link::trunk::success;
 use lmr_link::{LinkContext, backoff};
-use lmr_sip::{Addressing, Content, Failure, Message, Method, Part, RequestId, SubscriptionId};
+use lmr_sip::{Addressing, Content, Failure, Message, Method, RequestId, SubscriptionId};
 use lmr_types::clock::Instant;
 use lmr_types::journal::Kind;
 
 use super::info::Info;
 use super::presence::{self, Affiliation, FOR_EVER, Presence, Tuple};
 use super::routing::Service;
+use super::xml::Element;
 use super::{McpttLink, Timer, names};
 
 #[derive(Clone, Copy, PartialEq, Eq, strum::Display)]
@@ -93,13 +94,13 @@ impl McpttLink {
     pub(super) fn authorise(&mut self, service: Service, cx: &LinkContext) -> RequestId {
         let token = self.settings.client.as_ref().map(|client| client.token.clone());
         let (to, content) = self.about_us(service, "poc-settings", FOR_EVER, token);
-        let settings = format!(
-            "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n\
-             <poc-settings xmlns=\"urn:oma:params:xml:ns:poc:poc-settings\"><entity id=\"{}\">\
-             <am-settings><answer-mode>automatic</answer-mode></am-settings></entity></poc-settings>",
-            names::client_id(&self.settings)
-        );
-        let content = content.part(Part::new("application/poc-settings+xml", settings));
+        let answer_mode =
+            Element::new("am-settings").child(Element::new("answer-mode").text("automatic"));
+        let entity = Element::new("entity").attribute("id", names::client_id(&self.settings));
+        let settings =
+            Element::in_namespace("poc-settings", "urn:oma:params:xml:ns:poc:poc-settings")
+                .child(entity.child(answer_mode));
+        let content = content.part(settings.into_part("application/poc-settings+xml"));
         self.sip.agent.request(cx.now, Method::Publish, to, content)
     }
 

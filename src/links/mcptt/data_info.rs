@@ -6,7 +6,7 @@ use lmr_types::identity::ClientId;
 
 use super::info::Info;
 use super::routing::Service;
-use super::xml::{self, XmlError};
+use super::xml::{self, Element, XmlError};
 
 const CONTENT_TYPE: &str = "application/vnd.3gpp.mcdata-info+xml";
 const ROOT: &str = "mcdatainfo";
@@ -42,12 +42,9 @@ impl Info {
             uri("mcdata-calling-user-id", &self.calling_user),
             uri("mcdata-calling-group-id", &self.calling_group),
             xml::wrapped("mcdata-client-id", "mcdataString", self.client_id.as_ref()),
-        ]
-        .concat();
-        let document = format!(
-            "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n\
-             <{ROOT} xmlns=\"urn:3gpp:ns:mcdataInfo:1.0\"><mcdata-Params>{params}</mcdata-Params></{ROOT}>"
-        );
-        Part::new(CONTENT_TYPE, document)
+        ];
+        Element::in_namespace(ROOT, "urn:3gpp:ns:mcdataInfo:1.0")
+            .child(Element::new("mcdata-Params").children(params.into_iter().flatten()))
+            .into_part(CONTENT_TYPE)
     }
 }

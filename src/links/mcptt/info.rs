@@ -4,7 +4,7 @@ use gateway_config::{Alias, Indicator, SipUri};
 use lmr_sip::{Message, Part};
 use lmr_types::identity::ClientId;
 
-use super::xml::{self, XmlError, bare, wrapped};
+use super::xml::{self, Element, XmlError, bare, wrapped};
 
 pub(super) const CONTENT_TYPE: &str = "application/vnd.3gpp.mcptt-info+xml";
 const ROOT: &str = "mcpttinfo";
@@ -139,8 +139,8 @@ impl Info {
             bare("adhoc-emergency-ind", self.adhoc_emergency),
             bare("adhoc-alert-ind", self.adhoc_alert),
             bare("adhoc-alert-ind-rcvd", self.adhoc_alert.and(self.alert_received)),
-        ]
-        .concat();
+        ];
+        let extensions: Vec<_> = extensions.into_iter().flatten().collect();
         let params = [
             wrapped("mcptt-access-token", "mcpttString", self.access_token.as_ref()),
             bare("session-type", self.session_type.as_ref()),
@@ -154,17 +154,15 @@ impl Info {
             uri("originated-by", &self.originated_by),
             wrapped("mcptt-client-id", "mcpttString", self.client_id.as_ref()),
             flag("alert-ind-rcvd", self.alert_received),
-            if extensions.is_empty() {
-                extensions
-            } else {
-                format!("<anyExt>{extensions}</anyExt>")
-            },
-        ]
-        .concat();
-        let document = format!(
-            "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n\
-             <{ROOT} xmlns=\"urn:3gpp:ns:mcpttInfo:1.0\"><mcptt-Params>{params}</mcptt-Params></{ROOT}>"
-        );
-        Part::new(CONTENT_TYPE, document)
+            (!extensions.is_empty()).then(|| Element::new("anyExt").children(extensions)),
+        ];
+        document(params.into_iter().flatten())
     }
+}
+
+/// An mcptt-info body with these children of `mcptt-Params`.
+pub(super) fn document(params: impl IntoIterator<Item = Element>) -> Part {
+    Element::in_namespace(ROOT, "urn:3gpp:ns:mcpttInfo:1.0")
+        .child(Element::new("mcptt-Params").children(params))
+        .into_part(CONTENT_TYPE)
 }

@@ -11,7 +11,7 @@ use lmr_types::identity::Identity;
 use lmr_types::railway::{Fix, Place};
 use roxmltree::Node;
 
-use super::xml::{self, XmlError};
+use super::xml::{self, Element, XmlError, wrapped};
 
 pub(super) const CONTENT_TYPE: &str = "application/vnd.3gpp.mcptt-location-info+xml";
 const ROOT: &str = "location-info";
@@ -72,35 +72,33 @@ fn read_fix(report: Node, now: Duration) -> Option<Fix> {
 
 /// The report that goes with an alert. It says when the fix was taken, which may be long ago.
 pub(super) fn emergency_report(fix: Option<Fix>, cx: &LinkContext) -> Part {
-    let current = fix.map(|fix| write_fix(fix, unix_time(cx))).unwrap_or_default();
-    let document = format!(
-        "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n<{ROOT} xmlns=\"urn:3gpp:ns:mcpttLocationInfo:1.0\">\
-         <Report ReportType=\"Emergency\"><CurrentLocation>{current}</CurrentLocation></Report></{ROOT}>"
-    );
-    Part::new(CONTENT_TYPE, document)
+    let current = fix.into_iter().flat_map(|fix| write_fix(fix, unix_time(cx)));
+    let report = Element::new("Report")
+        .attribute("ReportType", "Emergency")
+        .child(Element::new("CurrentLocation").children(current));
+    Element::in_namespace(ROOT, "urn:3gpp:ns:mcpttLocationInfo:1.0")
+        .child(report)
+        .into_part(CONTENT_TYPE)
 }
 
-fn write_fix(Fix { place, accuracy, age, .. }: Fix, now: Duration) -> String {
-    let wrapped = |name, kind, value: u32| {
-        format!("<{name} type=\"Normal\"><{kind}>{value}</{kind}></{name}>")
-    };
+/// The children of `CurrentLocation`.
+fn write_fix(Fix { place, accuracy, age, .. }: Fix, now: Duration) -> [Element; 2] {
     let north = ((place.latitude.abs() / LATITUDE_STEP) as u32).min(SIGN - 1);
-    let latitude =
-        wrapped("latitude", "threebytes", north | if place.latitude < 0.0 { SIGN } else { 0 });
+    let latitude = north | if place.latitude < 0.0 { SIGN } else { 0 };
     let east = ((place.longitude / LONGITUDE_STEP).floor() as i32).cast_unsigned();
-    let longitude = wrapped("longitude", "threebytes", east % (2 * SIGN));
-    let accuracy = accuracy.map(|Metres(radius)| {
-        let code = ((radius / 10.0 + 1.0).log(1.1).ceil() as u32).min(WORST_UNCERTAINTY);
-        format!(
-            "<anyExt>{}</anyExt>",
-            wrapped("horizontalaccuracy", "onebyteunsignedhalfrange", code)
-        )
+    let uncertainty = accuracy.map(|Metres(radius)| {
+        ((radius / 10.0 + 1.0).log(1.1).ceil() as u32).min(WORST_UNCERTAINTY)
     });
-    let accuracy = accuracy.unwrap_or_default();
+    let extension = |child| Element::new("anyExt").child(child);
+    let coordinate = [
+        wrapped("longitude", "threebytes", Some(east % (2 * SIGN))),
+        wrapped("latitude", "threebytes", Some(latitude)),
+        wrapped("horizontalaccuracy", "onebyteunsignedhalfrange", uncertainty).map(extension),
+    ];
     let taken =
         Timestamp::from_second(now.saturating_sub(age).as_secs().cast_signed()).unwrap_or_default();
-    format!(
-        "<CurrentCoordinate>{longitude}{latitude}{accuracy}</CurrentCoordinate>\
-         <anyExt><locTimestamp>{taken}</locTimestamp></anyExt>"
-    )
+    [
+        Element::new("CurrentCoordinate").children(coordinate.into_iter().flatten()),
+        extension(Element::new("locTimestamp").text(taken)),
+    ]
 }

@@ -8,8 +8,8 @@ use lmr_sip::{Message, Part};
 use lmr_types::call::ShortMessageContent;
 use lmr_types::failure::DeliveryError;
 use lmr_types::identity::ClientId;
-use lmr_types::markup::Escaped;
 
+use super::addressee;
 use super::info::Info;
 use super::routing::Service;
 use super::xml::{self, XmlError};
@@ -100,13 +100,8 @@ impl Envelope {
             client_id,
             ..Info::default()
         };
-        const PROLOG: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n";
-        let list = to.filter(|_| group.is_none()).map(|to| {
-            let entry = format_args!("<list><entry uri=\"{}\"/></list>", Escaped(to));
-            let root = "resource-lists";
-            format!("{PROLOG}<{root} xmlns=\"urn:ietf:params:xml:ns:{root}\">{entry}</{root}>")
-        });
-        list.map(|it| Part::new(RESOURCE_LISTS, it))
+        to.filter(|_| group.is_none())
+            .map(addressee::list)
             .into_iter()
             .chain([info.to_part_for(Service::Data)])
             .collect()

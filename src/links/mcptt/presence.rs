@@ -11,11 +11,10 @@ use jiff::Timestamp;
 use lmr_link::LinkContext;
 use lmr_sip::{Message, Part};
 use lmr_types::identity::ClientId;
-use lmr_types::markup::Escaped;
 
 use super::location::unix_time;
 use super::routing::Service;
-use super::xml::{self, XmlError};
+use super::xml::{self, Element, XmlError};
 
 pub(super) const CONTENT_TYPE: &str = "application/pidf+xml";
 const ROOT: &str = "presence";
@@ -93,13 +92,11 @@ impl Presence {
             Service::Data => ("mcdataPI10", DATA_NAMESPACE),
         };
         let entry = |Affiliation { group, client, status, expires }: &Affiliation| {
-            let attributes = [
-                ("group", group.as_ref().map(SipUri::to_string)),
-                ("client", client.as_ref().map(ClientId::to_string)),
-                ("status", status.clone()),
-                ("expires", expires.clone()),
-            ];
-            write_entry("affiliation", extension.1, attributes)
+            entry_element("affiliation", extension.1)
+                .optional_attribute("group", group.as_ref())
+                .optional_attribute("client", client.as_ref())
+                .optional_attribute("status", status.as_ref())
+                .optional_attribute("expires", expires.as_ref())
         };
         let tuples = self.tuples.iter();
         let tuples = tuples.map(|it| (it.id.as_str(), it.affiliations.iter().map(entry).collect()));
@@ -169,9 +166,12 @@ impl AliasPresence {
         expires: Option<String>,
         publication: Option<&str>,
     ) -> Part {
-        let attributes = [("user", Some(user.to_string())), ("expires", expires)];
-        let entry = is_held.then(|| write_entry("functionalAlias", ALIAS_NAMESPACE, attributes));
-        let tuple = (user.as_str(), entry.unwrap_or_default());
+        let entry = is_held.then(|| {
+            entry_element("functionalAlias", ALIAS_NAMESPACE)
+                .attribute("user", user)
+                .optional_attribute("expires", expires)
+        });
+        let tuple = (user.as_str(), Vec::from_iter(entry));
         write(alias.uri(), ALIAS_EXTENSION, [tuple], ("p-id-fa", publication))
     }
 
@@ -182,12 +182,9 @@ impl AliasPresence {
         publication: Option<&str>,
     ) -> Part {
         let entry = |alias: &Alias| {
-            let id = ("functionalAliasID", Some(alias.uri().to_string()));
-            write_entry(
-                "functionalAlias",
-                ALIAS_NAMESPACE,
-                [id, ("status", Some("activated".to_owned()))],
-            )
+            entry_element("functionalAlias", ALIAS_NAMESPACE)
+                .attribute("functionalAliasID", alias.uri())
+                .attribute("status", "activated")
         };
         let tuple = (user.as_str(), aliases.into_iter().map(entry).collect());
         write(user, ALIAS_EXTENSION, [tuple], ("p-id-fa", publication))
@@ -202,33 +199,25 @@ fn is_about(root: roxmltree::Node, namespace: &str, rather_than: &str) -> bool {
 }
 
 /// The element has no prefix, because some servers look for its name as plain text.
-fn write_entry<const N: usize>(
-    name: &str,
-    namespace: &str,
-    attributes: [(&str, Option<String>); N],
-) -> String {
-    let write = |(name, value): (_, Option<_>)| Some(format!(" {name}=\"{}\"", Escaped(value?)));
-    let attributes: String = attributes.into_iter().filter_map(write).collect();
-    format!("<{name} xmlns=\"{namespace}\"{attributes}/>")
+fn entry_element(name: &str, namespace: &str) -> Element {
+    Element::in_namespace(name, namespace)
 }
 
-/// Each tuple is an id and its written entries.
+/// Each tuple is an id and its entries.
 fn write<'a>(
     entity: &SipUri,
     (prefix, namespace): (&str, &str),
-    tuples: impl IntoIterator<Item = (&'a str, String)>,
+    tuples: impl IntoIterator<Item = (&'a str, Vec<Element>)>,
     (id_name, publication): (&str, Option<&str>),
 ) -> Part {
-    let tuple =
-        |(id, entries)| format!("<tuple id=\"{}\"><status>{entries}</status></tuple>", Escaped(id));
-    let id = |id| format!("<{prefix}:{id_name}>{}</{prefix}:{id_name}>", Escaped(id));
-    let children: String = tuples.into_iter().map(tuple).chain(publication.map(id)).collect();
-    let document = format!(
-        "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n<{ROOT} xmlns=\"urn:ietf:params:xml:ns:pidf\" \
-         xmlns:{prefix}=\"{namespace}\" entity=\"{}\">{children}</{ROOT}>",
-        Escaped(entity)
-    );
-    Part::new(CONTENT_TYPE, document)
+    let tuples = tuples.into_iter().map(|(id, entries)| {
+        Element::new("tuple").attribute("id", id).child(Element::new("status").children(entries))
+    });
+    Element::in_namespace(ROOT, "urn:ietf:params:xml:ns:pidf")
+        .attribute(&format!("xmlns:{prefix}"), namespace)
+        .attribute("entity", entity)
+        .children(tuples.chain(xml::bare(&format!("{prefix}:{id_name}"), publication)))
+        .into_part(CONTENT_TYPE)
 }
 
 fn entity_of(root: roxmltree::Node) -> Result<SipUri, XmlError> {

@@ -6,12 +6,12 @@ use lmr_sip::{Addressing, Content, Failure, Message, Method, Part, RequestId, St
 use lmr_types::call::{Called, Event, Goal, LineEvent, Request};
 use lmr_types::failure::DeliveryError;
 use lmr_types::identity::{Identity, Talker};
-use lmr_types::markup::Escaped;
 
 use super::addressee::{self, element};
 use super::info::{self, Info};
 use super::names::{self, Refusal};
 use super::routing::Service;
+use super::xml::{Element, wrapped};
 use super::{McpttLink, call_types};
 
 const PREFIX: &str = "remotely-initiated-";
@@ -46,18 +46,9 @@ impl Body<'_> {
             ("mcptt-called-party-id", self.called_party.as_ref()),
             ("mcptt-calling-group-id", self.calling_group.as_ref()),
         ];
-        let uris = String::from_iter(uris.into_iter().filter_map(|(name, uri)| {
-            Some(format!("<{name} type=\"Normal\"><mcpttURI>{}</mcpttURI></{name}>", Escaped(uri?)))
-        }));
-        let extensions = self.extensions.iter();
-        let extensions: String =
-            extensions.map(|(name, text)| format!("<{name}>{}</{name}>", Escaped(text))).collect();
-        let document = format!(
-            "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n\
-             <mcpttinfo xmlns=\"urn:3gpp:ns:mcpttInfo:1.0\"><mcptt-Params>\
-             {uris}<anyExt>{extensions}</anyExt></mcptt-Params></mcpttinfo>"
-        );
-        Part::new(info::CONTENT_TYPE, document)
+        let uris = uris.into_iter().filter_map(|(name, uri)| wrapped(name, "mcpttURI", uri));
+        let extensions = self.extensions.iter().map(|&(name, text)| Element::new(name).text(text));
+        info::document(uris.chain([Element::new("anyExt").children(extensions)]))
     }
 }
 
