@@ -17,7 +17,7 @@ use super::http::{self, Head};
 use super::{Connected, Handshake};
 
 const REALM: &str = "lmr-gateway";
-const TICKETS: &str = "/brew/ws/";
+const UPGRADE_PATH: &str = "/brew/ws/";
 
 /// How long a new connection has to send its request.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(5);
@@ -59,13 +59,13 @@ pub(super) struct ServerHandshake {
     /// The oldest first, as pipes are numbered.
     waiting: BTreeMap<PipeId, PendingConnection>,
     nonces: OneTimeTokens,
-    tickets: OneTimeTokens,
+    tokens: OneTimeTokens,
 }
 
 impl ServerHandshake {
     pub(super) fn new(server: BrewServer, credentials: Option<Credentials>) -> Self {
-        let (fault, waiting, nonces, tickets) = Default::default();
-        Self { server, credentials, listener: Err(Instant::ZERO), fault, waiting, nonces, tickets }
+        let (fault, waiting, nonces, tokens) = Default::default();
+        Self { server, credentials, listener: Err(Instant::ZERO), fault, waiting, nonces, tokens }
     }
 
     fn admit(&mut self, pipe: PipeId, remote: SocketAddr, cx: &mut LinkContext) {
@@ -98,8 +98,8 @@ impl ServerHandshake {
     ) -> Result<String, String> {
         let (target, random) = (request.start.as_str(), cx.resources.rng.u128(..).to_be_bytes());
         let upgrade = http::switching_protocols(request);
-        if let Some(message_ref) = target.strip_prefix(TICKETS) {
-            let upgrade = upgrade.filter(|_| self.tickets.redeem(message_ref, cx.now));
+        if let Some(token) = target.strip_prefix(UPGRADE_PATH) {
+            let upgrade = upgrade.filter(|_| self.tokens.redeem(token, cx.now));
             return upgrade.ok_or_else(|| http::reply("404 Not Found", "", ""));
         }
         if let Some(Credentials { username: user, password }) = &self.credentials {
@@ -129,8 +129,8 @@ impl ServerHandshake {
             // The gateway's random numbers are predictable, so the password is mixed into the
             // token.
             let secret = self.credentials.as_ref().map_or("", |it| &it.password);
-            let message_ref = self.tickets.issue(fingerprint([secret.as_bytes(), &random]), cx.now);
-            http::reply("200 OK", "", &format!("{TICKETS}{message_ref}"))
+            let token = self.tokens.issue(fingerprint([secret.as_bytes(), &random]), cx.now);
+            http::reply("200 OK", "", &format!("{UPGRADE_PATH}{token}"))
         })
     }
 

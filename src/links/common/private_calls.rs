@@ -24,12 +24,12 @@ impl LinkContext<'_> {
         line_of_link(self.resources.last_serial)
     }
 
-    pub fn dial(&mut self, line: GroupId, dial: Dial) {
+    pub fn dial(&mut self, call_id: GroupId, dial: Dial) {
         let Dial { party, caller, called, signalled_type, is_home, awaits_answer } = dial;
         let called = self.directory.dialled(self.link, &caller, called);
         let (caller, confirm_within) = (Some(caller), awaits_answer.then_some(UNTIL_ANSWERED));
         let offer =
             Offer { party, caller, signalled_type, is_system: false, is_home, confirm_within };
-        self.emit(line, Event::Line(LineEvent::Dialled { offer, called }));
+        self.emit(call_id, Event::Line(LineEvent::Dialled { offer, called }));
     }
 }

@@ -78,7 +78,7 @@ impl IssiLink {
     /// Tells the core of the peer's call. A unit that has been lent stands for its borrower.
     pub(super) fn offer_unit_call(
         &self,
-        line: GroupId,
+        call_id: GroupId,
         party: PartyId,
         call: UnitCall,
         cx: &mut LinkContext,
@@ -87,24 +87,24 @@ impl IssiLink {
         let called = Selector::Identity(borrower.unwrap_or(Identity::P25(call.ours)));
         let signalled_type = self
             .sessions
-            .get(&line)
+            .get(&call_id)
             .and_then(|session| session.priority_negotiation.peer_signalled_type);
         let caller = call.caller(cx);
         cx.dial(
-            line,
+            call_id,
             Dial { party, caller, called, signalled_type, is_home: false, awaits_answer: true },
         );
     }
 
-    pub(super) fn alert_caller(&mut self, line: GroupId, cx: &LinkContext) {
-        if let Some(Stage::Offered(request)) = self.sessions.get(&line).map(|it| it.stage) {
+    pub(super) fn alert_caller(&mut self, call_id: GroupId, cx: &LinkContext) {
+        if let Some(Stage::Offered(request)) = self.sessions.get(&call_id).map(|it| it.stage) {
             self.sip.agent.respond(cx.now, request, Status::RINGING, Content::default());
         }
     }
 
     pub(super) fn ring(
         &mut self,
-        line: GroupId,
+        call_id: GroupId,
         callee: &Talker,
         call: &CallInfo,
         is_direct: bool,
@@ -113,16 +113,16 @@ impl IssiLink {
         let [ours, theirs] = [call.caller.as_ref(), Some(callee)].map(|it| self.units.of(it, cx));
         let subject = Subject::Units(UnitCall { ours, theirs, is_direct });
         let emergency = cx.table()[call.call_type].is_emergency();
-        self.free_channel_for(line, cx);
-        match self.open((line, subject, Role::Serving), Stage::Retrying(cx.now), emergency, cx) {
+        self.free_channel_for(call_id, cx);
+        match self.open((call_id, subject, Role::Serving), Stage::Retrying(cx.now), emergency, cx) {
             Ok(mut session) => {
                 session.set_call_type(call.call_type, cx);
                 session.we_called = true;
-                cx.emit(line, Event::Inviting { party: session.leg.party, who: None });
-                self.sessions.insert(line, session);
-                self.invite(line, cx);
+                cx.emit(call_id, Event::Inviting { party: session.leg.party, who: None });
+                self.sessions.insert(call_id, session);
+                self.invite(call_id, cx);
             }
-            Err(error) => cx.fail_invitation(line, None, &error),
+            Err(error) => cx.fail_invitation(call_id, None, &error),
         }
     }
 }

@@ -104,7 +104,7 @@ impl McpttLink {
         self.sip.agent.request(cx.now, Method::Publish, to, content)
     }
 
-    /// One group's affiliation is in doubt, and a client can only publish them all.
+    /// One group's affiliation must be renewed, but a client can only publish them all.
     pub(super) fn renew_client_affiliations(&mut self, cx: &mut LinkContext) {
         if self.client.publishing.is_none() {
             self.affiliate_as_client(cx);

@@ -67,17 +67,17 @@ impl McpttLink {
         }
     }
 
-    /// Sends a member the indicators in `news`.
+    /// Sends a member the state of the group's indicators.
     pub(super) fn tell_member(
         &mut self,
         group: GroupId,
         member: &SipUri,
-        news: Info,
+        indicators: Info,
         cx: &mut LinkContext,
     ) {
         let Info { request_uri, calling_user, calling_group, .. } =
             self.subject_for_member(group, None, Some(member.clone()), None);
-        let info = Info { request_uri, calling_user, calling_group, ..news };
+        let info = Info { request_uri, calling_user, calling_group, ..indicators };
         let content = self.voice_headers().part(info.to_part());
         self.send_message(self.to_user(Service::Voice, member), content, None, cx);
     }

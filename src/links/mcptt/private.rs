@@ -66,10 +66,10 @@ impl McpttLink {
         let (caller, signalled_type) =
             (cx.talker(Identity::Mcptt(user.clone())), self.signalled_type_of(message, &info, cx));
         let is_server = self.settings.client.is_none() && !names::is_from_focus(message);
-        let line = cx.new_line();
-        let emergency = cx.is_emergency(line, &[signalled_type, caller.call_type()]);
+        let call_id = cx.new_line();
+        let emergency = cx.is_emergency(call_id, &[signalled_type, caller.call_type()]);
 
-        let mut plane = MediaPlane::open(line, is_server, emergency, &self.settings, cx)
+        let mut plane = MediaPlane::open(call_id, is_server, emergency, &self.settings, cx)
             .map_err(|why| Refusal::new(Status::SERVICE_UNAVAILABLE, why))?;
         (plane.user, plane.signalled_type) =
             (Some(caller.clone()).filter(|_| is_server), signalled_type);
@@ -80,11 +80,14 @@ impl McpttLink {
         let options = session
             .negotiate(message, &self.settings, cx)
             .inspect_err(|_| session.plane.close(cx))?;
-        self.groups.insert(line, Group::new(uri, &mut cx.resources.rng));
-        (session.contact, session.in_call) = (self.contact(line, is_server), true);
+        self.groups.insert(call_id, Group::new(uri, &mut cx.resources.rng));
+        (session.contact, session.in_call) = (self.contact(call_id, is_server), true);
 
         let is_home = !is_server;
-        cx.dial(line, Dial { party, caller, called, signalled_type, is_home, awaits_answer: true });
+        cx.dial(
+            call_id,
+            Dial { party, caller, called, signalled_type, is_home, awaits_answer: true },
+        );
         let implicit_request = is_server && options.is_some_and(|it| it.implicit_request);
         let awaits_floor_response =
             implicit_request.then(|| session.plane.request_implicitly(cx)).flatten();
@@ -103,7 +106,7 @@ impl McpttLink {
     /// we ask for it.
     fn ring(
         &mut self,
-        line: GroupId,
+        call_id: GroupId,
         callee: Talker,
         call: &CallInfo,
         auto: bool,
@@ -112,17 +115,22 @@ impl McpttLink {
         let (call_type, is_server) = (&cx.table()[call.call_type], self.settings.client.is_none());
         let uri = names::own_name(Some(&callee), &self.settings);
         if !is_server && uri == self.settings.identity {
-            return cx.fail_invitation(line, Some(callee), "that is the gateway's own user");
+            return cx.fail_invitation(call_id, Some(callee), "that is the gateway's own user");
         }
-        let mut plane =
-            match MediaPlane::open(line, is_server, call_type.is_emergency(), &self.settings, cx) {
-                Ok(plane) => plane,
-                Err(why) => return cx.fail_invitation(line, Some(callee), &why),
-            };
+        let mut plane = match MediaPlane::open(
+            call_id,
+            is_server,
+            call_type.is_emergency(),
+            &self.settings,
+            cx,
+        ) {
+            Ok(plane) => plane,
+            Err(why) => return cx.fail_invitation(call_id, Some(callee), &why),
+        };
         let caller = names::user_of(call.caller.as_ref(), &self.settings);
         (plane.user, plane.channel.call_type) = (Some(callee), call_type.id);
-        self.groups.insert(line, Group::new(caller.clone(), &mut cx.resources.rng));
-        let contact = self.contact(line, is_server);
+        self.groups.insert(call_id, Group::new(caller.clone(), &mut cx.resources.rng));
+        let contact = self.contact(call_id, is_server);
         let subject = self.private_subject(uri.clone(), &caller);
         // The core grants our talker at once, so a wait in the server's queue would mute the
         // callee.
@@ -149,36 +157,44 @@ impl McpttLink {
 
     pub(super) fn handle_private_command(
         &mut self,
-        line: GroupId,
+        call_id: GroupId,
         command: Command,
         cx: &mut LinkContext,
     ) {
         match command {
             Command::Line(LineCommand::Ring { callee, call, automatic }) => {
-                self.ring(line, callee, &call, automatic, cx);
+                self.ring(call_id, callee, &call, automatic, cx);
             }
             Command::Line(LineCommand::Ask { user, request }) => {
-                self.ask(line, &user, &request, cx)
+                self.ask(call_id, &user, &request, cx)
             }
             Command::Line(LineCommand::Report { request, accepted }) => {
                 self.respond_to(&request, accepted, cx);
             }
-            _ if !self.groups.contains_key(&line) => {}
-            Command::Wait { .. } => self.tell_caller(line, Status::RINGING, Content::default(), cx),
+            _ if !self.groups.contains_key(&call_id) => {}
+            Command::Wait { .. } => {
+                self.tell_caller(call_id, Status::RINGING, Content::default(), cx)
+            }
             Command::Release(cause) => {
                 if let Some(refusal) = refusal_for(cause) {
-                    self.tell_caller(line, refusal.status, refusal.content(&self.settings), cx);
+                    self.tell_caller(call_id, refusal.status, refusal.content(&self.settings), cx);
                 }
-                self.handle_group_command(line, command, cx);
-                self.groups.remove(&line);
+                self.handle_group_command(call_id, command, cx);
+                self.groups.remove(&call_id);
             }
-            _ => self.handle_group_command(line, command, cx),
+            _ => self.handle_group_command(call_id, command, cx),
         }
     }
 
     /// Responds to the private call's INVITE, if that is unanswered.
-    fn tell_caller(&mut self, line: GroupId, status: Status, content: Content, cx: &LinkContext) {
-        let party = self.parties_where(line, |it| !it.established).pop();
+    fn tell_caller(
+        &mut self,
+        call_id: GroupId,
+        status: Status,
+        content: Content,
+        cx: &LinkContext,
+    ) {
+        let party = self.parties_where(call_id, |it| !it.established).pop();
         let Some(session) = party.and_then(|party| self.sessions.get_mut(&party)) else { return };
         let Some(Unanswered { request, .. }) = session.unanswered else { return };
         session.unanswered.take_if(|_| status != Status::RINGING);

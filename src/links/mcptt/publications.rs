@@ -207,7 +207,7 @@ impl McpttLink {
         }
     }
 
-    /// Ends a user's affiliations to a group without their asking, and tells those who watch them.
+    /// Ends a user's affiliations to a group without their asking, and notifies their subscribers.
     pub(super) fn disaffiliate(&mut self, group: GroupId, user: &SipUri, cx: &mut LinkContext) {
         for service in Service::ALL {
             if self.affiliation_server.of(service).has(group, user) {

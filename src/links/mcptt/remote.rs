@@ -72,8 +72,8 @@ impl McpttLink {
             _ => return Err(Refusal::not_allowed("an unknown kind of remote initiation")),
         };
         self.sip.agent.respond(cx.now, request, Status::OK, Content::default());
-        let line = cx.new_line();
-        cx.emit(line, Event::Line(event));
+        let call_id = cx.new_line();
+        cx.emit(call_id, Event::Line(event));
         Ok(())
     }
 
@@ -139,7 +139,7 @@ impl McpttLink {
 
     pub(super) fn ask(
         &mut self,
-        line: GroupId,
+        call_id: GroupId,
         user: &Talker,
         request: &Request,
         cx: &mut LinkContext,
@@ -147,7 +147,7 @@ impl McpttLink {
         let (kind, called_party, group) = self.goal_of(request);
         if called_party.is_none() && group.is_none() {
             let why = DeliveryError::NoMcpttName;
-            return cx.emit(line, Event::Line(LineEvent::Undelivered { why }));
+            return cx.emit(call_id, Event::Line(LineEvent::Undelivered { why }));
         }
         let user = names::own_name(Some(user), &self.settings);
         // The server that controls a group is addressed as a client would address it.
@@ -168,7 +168,7 @@ impl McpttLink {
             _ => self.to_user(Service::Voice, &user),
         };
         let sent = self.send_remote(to, &user, &body, cx);
-        self.asked.insert(sent, line);
+        self.asked.insert(sent, call_id);
     }
 
     pub(super) fn respond_to(&mut self, request: &Request, accepted: bool, cx: &LinkContext) {
@@ -205,12 +205,12 @@ impl McpttLink {
         outcome: &Result<Message, Failure>,
         cx: &mut LinkContext,
     ) {
-        let Some(line) = self.asked.remove(&request) else { return };
+        let Some(call_id) = self.asked.remove(&request) else { return };
         let why = match outcome.as_ref().map(Message::status) {
             Ok(Some(status)) if !status.is_success() => format!("rejected with {status}"),
             Ok(_) => return,
             Err(failure) => failure.to_string(),
         };
-        cx.emit(line, Event::Line(LineEvent::Undelivered { why: DeliveryError::Rejected(why) }));
+        cx.emit(call_id, Event::Line(LineEvent::Undelivered { why: DeliveryError::Rejected(why) }));
     }
 }

@@ -92,7 +92,7 @@ impl McpttLink {
         Ok(())
     }
 
-    /// Tells those who watch one of `groups`, or the user's whole list.
+    /// Tells the subscribers to one of `groups`, or the user's whole list.
     pub(super) fn notify_of_affiliations(
         &mut self,
         service: Service,
@@ -190,7 +190,7 @@ impl McpttLink {
         self.sip.agent.forget(subscription);
     }
 
-    /// Ends a group's affiliations, and tells those who watch them.
+    /// Ends a group's affiliations, and notifies their subscribers.
     pub(super) fn dismiss_group(&mut self, group: GroupId, cx: &mut LinkContext) {
         self.affiliation_server.forced_members.remove(&group);
         for service in Service::ALL {

@@ -158,7 +158,7 @@ impl PeiLink {
             (true, false) => gssi.and_then(|it| self.group_of(it)),
             (false, _) => None,
         };
-        let line = group.filter(|id| id.is_line());
+        let call_id = group.filter(|id| id.is_line());
         let signalled_type = signalled_type_of(priority, cx.table()).filter(|_| !is_echo);
 
         // The network repeats its announcement for radios that come late.
@@ -175,7 +175,7 @@ impl PeiLink {
                 self.call =
                     Some(RadioCall { signalled_type, ..RadioCall::new(group, priority, cx.now) });
                 self.call_setup.resume();
-                match line.filter(|_| rings) {
+                match call_id.filter(|_| rings) {
                     Some(_) => _ = self.call_numbered(instance, cx.now),
                     None => self.connect(instance, cx),
                 }
@@ -193,8 +193,8 @@ impl PeiLink {
             }
             return cx.discard(Discard::UnknownGroup, format_args!("a call to {to}"));
         };
-        match line {
-            Some(line) => self.offer_individual_call(line, signalled_type, cx),
+        match call_id {
+            Some(call_id) => self.offer_individual_call(call_id, signalled_type, cx),
             None => self.offer(id, talker, signalled_type, cx),
         }
         self.rank_over_again(cx);
@@ -258,7 +258,7 @@ impl PeiLink {
         if !call.is_connected && cause != Cause::PRE_EMPTED {
             return self.give_up(id, &reason, cx);
         }
-        let is_cut_off = self.turn.as_ref().is_some_and(|turn| turn.group == id);
+        let is_cut_off = self.tx.as_ref().is_some_and(|tx| tx.group == id);
         let is_emergency = self.is_emergency(id, cx);
         cx.record(Kind::RadioState, &reason).group(id).alarm(is_cut_off && is_emergency);
         if is_cut_off || cause == Cause::PRE_EMPTED {

@@ -98,7 +98,7 @@ impl CallSetup {
 impl PeiLink {
     /// Whether the group has something for the radio to do.
     fn needs_radio(&self, id: GroupId) -> bool {
-        self.turn.as_ref().is_some_and(|turn| turn.group == id)
+        self.tx.as_ref().is_some_and(|tx| tx.group == id)
             || self.groups.get(&id).is_some_and(|group| group.must_dial)
     }
 
@@ -148,7 +148,7 @@ impl PeiLink {
     }
 
     pub(super) fn give_up(&mut self, id: GroupId, why: &str, cx: &mut LinkContext) {
-        self.turn.take_if(|turn| turn.group == id);
+        self.tx.take_if(|tx| tx.group == id);
         self.call_setup.setup.take_if(|setup| setup.group == id);
         if let Some(call) = self.call.as_mut().filter(|it| it.group == Some(id) && !it.is_connected)
         {
@@ -191,7 +191,7 @@ impl PeiLink {
                 // everybody; in another's we first try to interrupt.
                 let wanted = self.call_priority(id, cx);
                 let is_too_low = wanted >= PRE_EMPTIVE_PRIORITY && wanted > call.priority;
-                let may_end = call.we_dialled || self.turn.as_ref().is_some_and(|it| it.is_barred);
+                let may_end = call.we_dialled || self.tx.as_ref().is_some_and(|it| it.is_barred);
                 (is_too_low && may_end && !id.is_line() && self.needs_radio(id))
                     .then_some("it is set up again at a higher priority")
             }

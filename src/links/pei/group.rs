@@ -50,9 +50,9 @@ impl Group {
         }
     }
 
-    pub(super) fn of_individual_call(line: GroupId, other: Ssi, cx: &LinkContext) -> Self {
-        let hang_time_call = HangTimeCall::new(line, RECEPTION, Duration::ZERO);
-        Self { hang_time_call, ..Self::new(cx.config.group(line), other, Duration::ZERO) }
+    pub(super) fn of_individual_call(call_id: GroupId, other: Ssi, cx: &LinkContext) -> Self {
+        let hang_time_call = HangTimeCall::new(call_id, RECEPTION, Duration::ZERO);
+        Self { hang_time_call, ..Self::new(cx.config.group(call_id), other, Duration::ZERO) }
     }
 
     /// Returns the party of the radio that is calling.

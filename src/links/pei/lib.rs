@@ -63,7 +63,7 @@ pub struct PeiLink {
     /// A call that is not ours, in which the radio has been given the floor all the same.
     stray: Option<Instance>,
     call_setup: CallSetup,
-    turn: Option<TxSpurt>,
+    tx: Option<TxSpurt>,
     heard: Option<RxOver>,
     preroll: Preroll,
     /// The radios that have signalled an emergency by short data, and when. Newest first.
@@ -84,7 +84,7 @@ impl PeiLink {
             LinkKind::Pei(radio) => radio.identity,
             _ => None,
         });
-        let (health, call, stray, call_setup, turn, heard) = Default::default();
+        let (health, call, stray, call_setup, tx, heard) = Default::default();
         let (preroll, emergencies, last_taken, wake) = Default::default();
         Self {
             settings: settings.clone(),
@@ -97,7 +97,7 @@ impl PeiLink {
             call,
             stray,
             call_setup,
-            turn,
+            tx,
             heard,
             preroll,
             emergencies,
@@ -182,7 +182,7 @@ impl PeiLink {
         let was_ours = self.call.take().is_some_and(|call| call.is_our_doing());
         self.call =
             was_ours.then(|| RadioCall::unknown("it is left from before the fault", cx.now));
-        (self.turn, self.stray, self.call_setup, self.last_taken) = Default::default();
+        (self.tx, self.stray, self.call_setup, self.last_taken) = Default::default();
         self.groups.values_mut().for_each(|group| group.fail(&why, cx));
         self.outgoing.abandon(&why, cx);
     }
@@ -250,7 +250,7 @@ impl Link for PeiLink {
             self.end_over(cx);
         }
         for &id in groups {
-            self.turn.take_if(|turn| turn.group == id);
+            self.tx.take_if(|tx| tx.group == id);
             self.call_on(id).for_each(|call| {
                 (call.group, call.must_end) = (None, Some("a reload changed its group"))
             });
@@ -275,7 +275,7 @@ impl Link for PeiLink {
             }
             Command::Play { party, playback } => self.handle_playback(id, party, playback, cx),
             Command::Suspend | Command::Release(_) => {
-                self.turn.take_if(|turn| turn.group == id);
+                self.tx.take_if(|tx| tx.group == id);
                 let is_cut =
                     matches!(command, Command::Suspend | Command::Release(ReleaseCause::Preempted));
                 self.call_on(id).for_each(|call| call.is_stopped = is_cut);

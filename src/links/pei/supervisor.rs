@@ -188,9 +188,9 @@ impl Supervisor {
             }
             Answer::Ok => radio.answers_polls |= is_poll,
             // A radio that restarts quickly, with its echo off, gives no plainer sign than these.
-            Answer::Silence if radio.is_ready => self.doubt(&answer.to(command), cx),
+            Answer::Silence if radio.is_ready => self.repeat_setup(&answer.to(command), cx),
             Answer::Refused(_) if is_poll && std::mem::take(&mut radio.answers_polls) => {
-                self.doubt(&answer.to(command), cx);
+                self.repeat_setup(&answer.to(command), cx);
             }
             Answer::Silence | Answer::Refused(_) => {}
         }
@@ -234,7 +234,7 @@ impl Supervisor {
         }
     }
 
-    fn doubt(&mut self, why: &str, cx: &mut LinkContext) {
+    fn repeat_setup(&mut self, why: &str, cx: &mut LinkContext) {
         if self.radio.init_again.replace(cx.now).is_none() {
             cx.record(Kind::RadioState, format_args!("{why}: it will be set up again"));
         }
@@ -252,7 +252,7 @@ impl Supervisor {
                 cx.record(Kind::Registration, format_args!("the radio is {state}{area}"));
                 if before.is_some_and(Registration::is_out_of_service) && !state.is_out_of_service()
                 {
-                    self.doubt("the radio is back in service", cx);
+                    self.repeat_setup("the radio is back in service", cx);
                 }
             }
             Record::Signal(Some(level)) => {

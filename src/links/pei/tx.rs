@@ -51,10 +51,10 @@ impl PeiLink {
         playback: Playback,
         cx: &LinkContext,
     ) {
-        let ours = |turn: &&mut TxSpurt| turn.party == party;
+        let ours = |tx: &&mut TxSpurt| tx.party == party;
         match playback {
             Playback::Start(spurt) => {
-                self.turn = Some(TxSpurt {
+                self.tx = Some(TxSpurt {
                     group,
                     party,
                     spurt,
@@ -66,15 +66,15 @@ impl PeiLink {
                 });
             }
             Playback::Update(spurt) => {
-                self.turn.as_mut().filter(ours).into_iter().for_each(|it| it.spurt = spurt.clone());
+                self.tx.as_mut().filter(ours).into_iter().for_each(|it| it.spurt = spurt.clone());
             }
-            Playback::End => _ = self.turn.take_if(|turn| turn.party == party),
+            Playback::End => _ = self.tx.take_if(|tx| tx.party == party),
             Playback::Voice(_) => {}
         }
     }
 
     pub(super) fn play(&mut self, group: GroupId, frame: Option<Frame>, cx: &mut LinkContext) {
-        match self.turn.as_ref().is_some_and(|it| it.group == group && it.gate == Gate::Open) {
+        match self.tx.as_ref().is_some_and(|it| it.group == group && it.gate == Gate::Open) {
             true => self.audio.play(frame.as_ref(), cx),
             false => cx.discard(Discard::NotSent, "speech that came as the floor was lost"),
         }
@@ -82,15 +82,15 @@ impl PeiLink {
 
     /// The higher of the call's demand priority and the talker's.
     pub(super) fn demand_priority(&self, cx: &LinkContext) -> Option<u8> {
-        let (TxSpurt { group, spurt, .. }, table) = (self.turn.as_ref()?, cx.table());
+        let (TxSpurt { group, spurt, .. }, table) = (self.tx.as_ref()?, cx.table());
         let emergency = spurt.emergency.then(|| table.emergency().id);
         let types = [Some(self.groups.get(group)?.call_type), spurt.priority.band, emergency];
         types.into_iter().flatten().map(|id| table[id].tetra.demand_priority).max()
     }
 
-    /// Since when the radio has had the floor for the turn's group.
+    /// Since when the radio has had the floor for the group of our spurt.
     fn on_air_since(&self) -> Option<Instant> {
-        let group = self.turn.as_ref()?.group;
+        let group = self.tx.as_ref()?.group;
         match self.call.as_ref().filter(|call| call.is_up_on(group))?.transmit {
             Transmit::Granted { at } if self.audio.is_open() => Some(at),
             _ => None,
@@ -98,10 +98,9 @@ impl PeiLink {
     }
 
     fn set_gate(&mut self, gate: Gate, cx: &mut LinkContext) {
-        let Some(turn) = self.turn.as_mut().filter(|turn| turn.gate != gate) else { return };
-        (turn.gate, turn.waits_since, turn.is_barred, turn.is_reported) =
-            (gate, cx.now, false, false);
-        cx.emit(turn.group, Event::Gated { party: turn.party, spurt: turn.spurt.id, gate });
+        let Some(tx) = self.tx.as_mut().filter(|tx| tx.gate != gate) else { return };
+        (tx.gate, tx.waits_since, tx.is_barred, tx.is_reported) = (gate, cx.now, false, false);
+        cx.emit(tx.group, Event::Gated { party: tx.party, spurt: tx.spurt.id, gate });
     }
 
     /// The core holds the rest of the speech until we have the floor again.
@@ -119,9 +118,9 @@ impl PeiLink {
 
     /// Logs, once, why the spurt is waiting.
     fn report_wait(&mut self, why: &str, cx: &mut LinkContext) {
-        let Some(turn) = self.turn.as_mut().filter(|turn| !turn.is_reported) else { return };
-        turn.is_reported = true;
-        let (group, talker) = (turn.group, turn.spurt.talker.clone());
+        let Some(tx) = self.tx.as_mut().filter(|tx| !tx.is_reported) else { return };
+        tx.is_reported = true;
+        let (group, talker) = (tx.group, tx.spurt.talker.clone());
         let is_emergency = self.is_emergency(group, cx);
         let record = cx.record(Kind::RadioState, format_args!("{why}: speech is held"));
         record.group(group).talker(talker.as_ref()).alarm(is_emergency);
@@ -150,7 +149,7 @@ impl PeiLink {
         self.shut_gate_if_off_air(cx);
         match grant {
             _ if was_on_air => {
-                self.turn.iter_mut().for_each(|turn| turn.next_demand = cx.now + ASK_AGAIN);
+                self.tx.iter_mut().for_each(|tx| tx.next_demand = cx.now + ASK_AGAIN);
                 self.report_wait("the network interrupted our transmission", cx);
             }
             Grant::Queued if was_asking => self.report_wait("the network queued our demand", cx),
@@ -171,7 +170,7 @@ impl PeiLink {
             }
             Transmit::Idle | Transmit::Settling { .. } => call.transmit = Transmit::Idle,
         }
-        self.turn.iter_mut().for_each(|turn| turn.next_demand = cx.now);
+        self.tx.iter_mut().for_each(|tx| tx.next_demand = cx.now);
     }
 
     /// The network has taken the channel for a while. It may give the floor back unasked.
@@ -180,7 +179,7 @@ impl PeiLink {
             let until = cx.now + QUEUED_GRANT;
             call.transmit = Transmit::Asked { priority: 0, until, queued: true };
             self.shut_gate_if_off_air(cx);
-            self.turn.iter_mut().for_each(|turn| turn.next_demand = until);
+            self.tx.iter_mut().for_each(|tx| tx.next_demand = until);
             self.report_wait("the network paused the call", cx);
         }
     }
@@ -202,19 +201,19 @@ impl PeiLink {
             _ => {}
         }
         let waits =
-            self.turn.as_ref().filter(|it| it.gate == Gate::Shut && self.on_air_since().is_none());
-        let since = waits.filter(|turn| self.is_emergency(turn.group, cx)).map(|it| it.waits_since);
+            self.tx.as_ref().filter(|it| it.gate == Gate::Shut && self.on_air_since().is_none());
+        let since = waits.filter(|tx| self.is_emergency(tx.group, cx)).map(|it| it.waits_since);
         let is_barred = since.is_some_and(|at| self.wake.is_due(at + EMERGENCY_TIMEOUT, cx.now))
             && !self.is_receiving_emergency(cx);
-        self.turn.iter_mut().for_each(|turn| turn.is_barred = is_barred);
+        self.tx.iter_mut().for_each(|tx| tx.is_barred = is_barred);
     }
 
     pub(super) fn next_floor_command(&mut self, cx: &LinkContext) -> Option<At> {
         let wanted = self.demand_priority(cx);
         let call = self.call.as_mut()?;
         let instance = call.instance?;
-        let turn = self.turn.as_mut().filter(|turn| call.is_up_on(turn.group));
-        match (call.transmit, turn.zip(wanted)) {
+        let tx = self.tx.as_mut().filter(|tx| call.is_up_on(tx.group));
+        match (call.transmit, tx.zip(wanted)) {
             (Transmit::Granted { at }, None) => {
                 let quiet = self.audio.played_out().max(at) + TAIL;
                 if !call.is_stopped && !self.wake.is_due(quiet, cx.now) {
@@ -230,9 +229,9 @@ impl PeiLink {
             (Transmit::Asked { priority: asked, .. }, Some((_, priority))) if priority <= asked => {
                 None
             }
-            (Transmit::Idle | Transmit::Asked { .. }, Some((turn, priority))) => {
-                self.wake.is_due(turn.next_demand, cx.now).then(|| {
-                    turn.next_demand = cx.now + ASK_AGAIN;
+            (Transmit::Idle | Transmit::Asked { .. }, Some((tx, priority))) => {
+                self.wake.is_due(tx.next_demand, cx.now).then(|| {
+                    tx.next_demand = cx.now + ASK_AGAIN;
                     call.transmit =
                         Transmit::Asked { priority, until: cx.now + GRANT, queued: false };
                     At::Demand { instance, priority }

@@ -11,7 +11,7 @@ const TEXT: u8 = 0x82;
 const FLASH: u8 = 0x89;
 const TEXT_WITH_HEADER: u8 = 0x8a;
 
-/// In the octet after the protocol: the type of a report, and a transfer's wish for one.
+/// In the octet after the protocol: the type of a report, and a transfer's request for one.
 const REPORT: u8 = 0x10;
 const WANTS_REPORT: u8 = 0x04;
 

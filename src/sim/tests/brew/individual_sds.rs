@@ -45,8 +45,8 @@ fn a_radios_text_for_an_mcptt_user_gets_that_users_report() {
     transfer(&mut bench, cell, OTHER, "820408014869");
     assert_eq!(kinds(&bench.take(cell)), [("f202", 1)]);
     bench.run_for(ms(20));
-    let (to, letter) = &bench.network.peers[&FRMCS].core.letters[0];
-    assert_eq!(format!("{} for {to}", letter.content), "text \"Hi\" for sip:control@rail.example");
+    let (to, message) = &bench.network.peers[&FRMCS].core.letters[0];
+    assert_eq!(format!("{} for {to}", message.content), "text \"Hi\" for sip:control@rail.example");
     let sent = bench.take(cell);
     assert_eq!((&sent[0].1[36..52], &sent[1].1[40..]), (&*format!("{OTHER}{RADIO}"), "82100008"));
 }

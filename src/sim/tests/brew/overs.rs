@@ -210,7 +210,7 @@ fn a_server_carries_an_over_untouched_to_the_other_cells_that_listen() {
     assert_eq!((relayed, sent.len()), (voice(&uuid_in(&sent[0]), 10), 12));
     assert!(bench.take(near).is_empty() && bench.take(deaf).is_empty());
 
-    // That needed no codebooks. MCPTT's share did, and is on record as lost.
+    // That needed no codebooks. MCPTT's share did, and is logged as lost.
     assert_eq!(bench.heard(), []);
     let lost = bench.network.logged(Kind::SpeechLost)[0];
     assert!(

@@ -71,9 +71,10 @@ fn describe(datagram: &Datagram) -> Vec<String> {
         format!("{}.{}.{} {:02x}", &unit[..5], &unit[5..8], &unit[8..], word.transmit_priority)
     });
     let header = payload.header.map_or_else(absent, |it| {
-        let secrecy = format!("{}/{:02x}/{:04x}", hex(&it.message_indicator), it.algorithm, it.key);
+        let encryption =
+            format!("{}/{:02x}/{:04x}", hex(&it.message_indicator), it.algorithm, it.key);
         format!(
-            "{secrecy}/{:02x}/{:04x}/{:04x}/{}",
+            "{encryption}/{:02x}/{:04x}/{:04x}/{}",
             it.manufacturer,
             it.group,
             it.network,
@@ -98,9 +99,9 @@ fn describe(datagram: &Datagram) -> Vec<String> {
         format!("{} {} {}", payload.tsn, u8::from(payload.losing), payload.interval),
         format!("{ptt} {header} {voice}"),
     ];
-    let mut secrecy = EncryptionDetector::default();
-    secrecy.sift(&payload);
-    assert_eq!(secrecy.finding, Finding::Clear);
+    let mut encryption = EncryptionDetector::default();
+    encryption.sift(&payload);
+    assert_eq!(encryption.finding, Finding::Clear);
     row.join(" ").split(' ').map(str::to_owned).collect()
 }
 

@@ -54,7 +54,7 @@ fn an_upgrade_by_header_and_its_cancel_are_passed_on() {
             bench.talk(near, &mut radio, 1);
             assert_eq!(bench.progress(east).last().unwrap().label(), label);
         }
-        // News of the talker must not bring the emergency back.
+        // An update of the talker must not bring the emergency back.
         bench.say(near, Radio { unit: "abcde002000bb9", ..radio }, 2);
         assert_eq!(bench.call_type(), "operation");
     }
@@ -420,11 +420,11 @@ fn an_emergency_that_the_home_mutes_is_held_whole() {
 
 #[test]
 fn a_talker_whom_the_home_holds_back_asks_again_on_becoming_an_emergency() {
-    for (verdicts, tsn) in [(&["Wait"][..], 2), (&["Grant", "Mute"], 4)] {
+    for (floor_responses, tsn) in [(&["Wait"][..], 2), (&["Grant", "Mute"], 4)] {
         let mut bench = Bench::new(We::Serving);
         let (near, east) = bench.yard_call();
         bench.signal(east, "Request", 2);
-        verdicts.iter().for_each(|floor_response| bench.signal(near, floor_response, 2));
+        floor_responses.iter().for_each(|floor_response| bench.signal(near, floor_response, 2));
         bench.signals(near);
         let mut radio = Radio::in_emergency(2);
         bench.rtp(east, &radio.packet("Progress"));

@@ -77,7 +77,7 @@ pub(super) struct Dialog {
 pub(super) struct Bench {
     network: Network,
     dialogs: Vec<Dialog>,
-    /// Messages that have been read, so that their retransmissions are not news.
+    /// Messages that have been read, so that their retransmissions are ignored.
     read: HashSet<String>,
     serial: u32,
 }
@@ -409,7 +409,7 @@ impl Bench {
         self.logged(kind).iter().map(|record| record.reason.as_str()).collect()
     }
 
-    /// The type of the call that was last put on record.
+    /// The type of the call that was last logged.
     pub(super) fn call_type(&self) -> &str {
         let (_, id) = self.records.iter().rev().find_map(|record| record.call).unwrap();
         &self.config.call_table[id].name

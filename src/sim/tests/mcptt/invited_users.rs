@@ -1,4 +1,4 @@
-//! Forwarding a group's call to guests, and taking people out of one.
+//! Forwarding a group's call to invited users, and taking people out of one.
 
 use codecs::Format;
 use lmr_core::call::InvitedUserState::{Gone, Present};
@@ -48,7 +48,7 @@ fn a_drivers_report_is_forwarded_to_public_safety_and_the_crew_gets_an_order() {
 }
 
 #[test]
-fn a_guest_is_reached_on_a_link_where_the_group_has_no_leg() {
+fn an_invited_user_is_reached_on_a_link_where_the_group_has_no_leg() {
     let more = "[[link]]\nname = 'phone'\ntype = 'sip-audio'\nlisten = '127.0.0.10:5064'
                 peer = '127.0.0.50:5060'\noptions_interval = 'off'";
     let [phone, media] = [5060, 4000].map(|port| ([127, 0, 0, 50], port).into());
@@ -83,7 +83,7 @@ fn a_guest_is_reached_on_a_link_where_the_group_has_no_leg() {
 }
 
 #[test]
-fn a_radio_as_a_guest_takes_a_channel_of_its_own_or_is_not_called() {
+fn an_invited_radio_takes_a_channel_of_its_own_or_is_not_called() {
     let full = Gone("the link has no channel left for them".to_owned());
     for (p25, state, channels) in [("channels = 2", Present, 2), ("channels = 1", full, 1)] {
         let mut b = Bench::new(Site { p25, ..Site::default() }, &[]);
@@ -100,7 +100,7 @@ fn a_radio_as_a_guest_takes_a_channel_of_its_own_or_is_not_called() {
 }
 
 #[test]
-fn a_guest_outlasts_the_members_on_its_link_and_the_next_talker_calls_them_again() {
+fn an_invited_user_outlasts_the_members_on_its_link_and_the_next_talker_calls_them_again() {
     let mut b = bench(BOB_IS_MEMBER, &[(200, CREW, "operation", 200)]);
     let mut bob = b.answer(BOB);
     b.forward(POLICE, None).unwrap();
@@ -144,7 +144,7 @@ fn a_users_part_in_a_call_is_ended_and_the_call_goes_on() {
 }
 
 #[test]
-fn an_emergencys_guest_who_has_to_pick_up_is_given_the_time() {
+fn a_user_invited_to_an_emergency_who_has_to_pick_up_is_given_the_time() {
     let mut b = bench("", &[]);
     b.call(ALICE.saying(EMERGENCY));
     b.forward(POLICE, None).unwrap();

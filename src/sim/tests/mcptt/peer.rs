@@ -441,7 +441,7 @@ impl Bench {
         Some(invite)
     }
 
-    /// The type of the call that was last put on record for a group.
+    /// The type of the call that was last logged for a group.
     pub(super) fn call_type(&self, group: GroupId) -> &str {
         let mut records = self.records.iter().rev().filter(|it| it.group == Some(group));
         records.find_map(|it| it.call).map_or("none", |(_, id)| &self.config.call_table[id].name)

@@ -284,7 +284,7 @@ fn a_private_call_waits_behind_its_equal_and_rings_when_that_ends() {
 }
 
 #[test]
-fn a_link_that_is_out_of_service_fails_its_guests() {
+fn a_link_that_is_out_of_service_fails_its_invited_users() {
     let mut b = bench("", &[]);
     b.connect(private(RADIO));
     let now = b.now;
