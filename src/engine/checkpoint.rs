@@ -100,7 +100,7 @@ impl<C: Core> Gateway<C> {
             self.resume_emergency(now, &group, caller, restart);
         }
         self.dispatch_pending(now);
-        for (id, link_state) in links.into_iter().filter(|(_, it)| it.dialogs.len() > 0) {
+        for (id, link_state) in links.into_iter().filter(|(_, it)| !it.dialogs.is_empty()) {
             self.with_agent(id, now, |agent| {
                 agent.end_orphaned_subscriptions(now, &link_state.dialogs)
             });

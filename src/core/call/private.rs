@@ -133,7 +133,7 @@ impl CallControl {
         callee: Callee,
         cx: &mut Context,
     ) -> Result<(), &'static str> {
-        let line = self.lines.next();
+        let line = self.lines.allocate();
         let call = self.calls.get_mut(&group).ok_or("is too late for the call")?;
         cx.to_advance.push(group);
         call.invite(InvitedUser::new(line, role, callee).ok_or("is on none of the links")?, cx)?;

@@ -127,7 +127,7 @@ impl CallControl {
         cx: &mut Context,
     ) -> Result<RequestNumber, PartyRefusal> {
         self.requests.last.0 += 1;
-        let (number, line) = (self.requests.last, self.lines.next());
+        let (number, line) = (self.requests.last, self.lines.allocate());
         let what = format_args!("request {}: {}", number.0, describe(&request, cx.config));
         cx.out.journal.record(cx.now, Kind::RemoteCall, what).talker(Some(&request.target.who));
 
@@ -157,7 +157,7 @@ impl CallControl {
     /// Tries the target's first remaining device. With none the request fails, for `why`.
     fn contact_target(&mut self, line: GroupId, why: String, cx: &mut Context) {
         let Some(entry) = self.requests.open_on(line) else { return };
-        let (request, line) = (entry.request.clone(), self.lines.next());
+        let (request, line) = (entry.request.clone(), self.lines.allocate());
         entry.line = line;
         let Some(device) = request.target.devices.first().cloned() else {
             return entry.conclude(Progress::Failed(why), cx);

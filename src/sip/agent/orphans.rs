@@ -27,6 +27,10 @@ impl Orphans {
     pub fn len(&self) -> usize {
         self.sessions.len() + self.subscriptions.len()
     }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
 }
 
 impl Agent {

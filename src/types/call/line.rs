@@ -102,7 +102,7 @@ pub enum Goal {
 pub struct LineNumbers(u64);
 
 impl LineNumbers {
-    pub fn next(&mut self) -> GroupId {
+    pub fn allocate(&mut self) -> GroupId {
         self.0 += 1;
         GroupId::line(2 * self.0)
     }
