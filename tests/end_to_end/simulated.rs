@@ -82,10 +82,12 @@ impl Drop for Simulator {
 }
 
 /// The far end hears MCPTT. It goes away, which is an alarm, comes back, calls, and is heard.
-fn talk_both_ways(site: &Site, gateway: &Gateway, peer: &mut Peer, talker: &str) {
+/// `ready` is the event after which it can be called.
+fn talk_both_ways(site: &Site, gateway: &Gateway, peer: &mut Peer, talker: &str, ready: &str) {
     let (reply, order) = (speech::phrase(ANNOUNCEMENT, AMR_WB), speech::phrase(EMERGENCY, AMR_WB));
     let mut listener = Simulator::start(site, "--wav heard.wav");
     gateway.event("link_up", &[("link", "far")]);
+    gateway.event(ready, &[("link", "far")]);
     let mut user = Handset::new(peer).call_group(peer, CREW, "");
     gateway.event("leg_up", &[("link", "far")]);
     user.take_floor();
@@ -131,7 +133,7 @@ fn a_p25_station_talks_and_hears_on_a_pty_and_its_log_replays() {
         "abcde0020005",
     );
     let (mut peer, gateway) = (mcptt::peer(&site), Gateway::start(&site));
-    talk_both_ways(&site, &gateway, &mut peer, "abcde002001771");
+    talk_both_ways(&site, &gateway, &mut peer, "abcde002001771", "link_up");
 
     let json = |arguments: &[&str]| {
         let outcome = Outcome::of(
@@ -155,7 +157,7 @@ fn a_p25_station_talks_and_hears_on_a_pty_and_its_log_replays() {
 fn a_base_station_talks_and_hears_over_tls_with_digest() {
     let site = site_with(tls_server, "91");
     let (mut peer, gateway) = (mcptt::peer(&site), Gateway::start(&site));
-    talk_both_ways(&site, &gateway, &mut peer, "1000001");
+    talk_both_ways(&site, &gateway, &mut peer, "1000001", "affiliation");
 }
 
 #[test]
@@ -168,7 +170,7 @@ fn a_core_talks_and_hears_and_is_connected_to_again() {
     };
     let site = site_with(keys, "91");
     let (mut peer, gateway) = (mcptt::peer(&site), Gateway::start(&site));
-    talk_both_ways(&site, &gateway, &mut peer, "1000001");
+    talk_both_ways(&site, &gateway, &mut peer, "1000001", "link_up");
 }
 
 #[test]
